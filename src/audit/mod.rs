@@ -1,0 +1,9 @@
+//! Judges what has already happened.
+
+mod hints;
+mod replay;
+mod report;
+
+pub use replay::AuditOptions;
+pub(crate) use replay::{Outcome, Replay};
+pub use report::{Audit, Finding, Summary, Tally, Timeline, TimelineEvent, Violations};

@@ -1,0 +1,250 @@
+//! Takes the events of each case, in time order, past the judge.
+
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use crate::bits::Id;
+use crate::budget::Budget;
+use crate::datalog::PurposeId;
+use crate::error::Result;
+use crate::input::{CaseId, Event, Log};
+use crate::judge::{Act, Case, Fault, Judge, Judged};
+use crate::names::Name;
+use crate::policy::Snapshot;
+use crate::workflow::{State, TaskId};
+
+/// How to audit a log.
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub struct AuditOptions {
+    closed: bool,
+}
+
+impl AuditOptions {
+    /// Takes every case to have ended, so that one that stops short of its workflow is a finding.
+    pub fn closed(self, closed: bool) -> Self {
+        Self { closed }
+    }
+}
+
+/// A finding, by the event's place in [`Replay::order`].
+pub(crate) struct Found {
+    pub(crate) at: u32,
+    pub(crate) line: u32,
+    pub(crate) kind: Fault,
+    /// The line of the event that it conflicts with, or 0.
+    pub(crate) other: u32,
+    pub(crate) detail: Box<str>,
+}
+
+/// What a run of cases came to.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub(crate) found: Vec<Found>,
+    /// How many cases violate each constraint of each purpose.
+    pub(super) violations: HashMap<(PurposeId, usize), usize>,
+    /// Cases that go wrong mostly do so in a few ways, and finding the words can take a search.
+    details: HashMap<(Name, u32, Option<TaskId>), Box<str>>,
+}
+
+/// A log, grouped by case and translated into a policy's names.
+pub(crate) struct Replay<'a> {
+    pub(crate) snapshot: Snapshot<'a>,
+    pub(crate) log: &'a Log,
+    options: AuditOptions,
+    /// The policy's name for each of the log's.
+    pub(super) names: Vec<Name>,
+    /// The purpose of every event, if the log has none.
+    pub(super) assumed: Option<&'a str>,
+    assumed_name: Option<Name>,
+    /// The events' indexes, one case after another, and where each case starts.
+    order: Vec<u32>,
+    starts: Vec<u32>,
+}
+
+impl<'a> Replay<'a> {
+    pub(crate) fn new(snapshot: Snapshot<'a>, log: &'a Log, options: AuditOptions) -> Result<Self> {
+        let policy = snapshot.policy;
+        let assumed = log.assumed_purpose(policy.purposes())?;
+        let translate = |index| {
+            policy.facts.names.get(&log.names[Name::new(index)]).unwrap_or(Name::stranger(index))
+        };
+        let (names, (order, starts)) = rayon::join(
+            || (0..log.names.len()).into_par_iter().with_min_len(4096).map(translate).collect(),
+            || group(log),
+        );
+        Ok(Self {
+            snapshot,
+            log,
+            options,
+            names,
+            assumed,
+            assumed_name: assumed.and_then(|text| policy.name(text)),
+            order,
+            starts,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn event(&self, at: u32) -> &'a Event {
+        &self.log.events[self.order[at as usize] as usize]
+    }
+
+    /// Where a case's events are in [`Replay::order`].
+    pub(crate) fn span(&self, case: CaseId) -> std::ops::Range<u32> {
+        self.starts[case.index()]..self.starts[case.index() + 1]
+    }
+
+    pub(crate) fn spell(&self, name: Name) -> &'a str {
+        name.as_stranger().map_or_else(
+            || self.snapshot.policy.text(name),
+            |index| &self.log.names[Name::new(index)],
+        )
+    }
+
+    #[inline]
+    pub(crate) fn act(&self, at: u32) -> Act {
+        let event = self.event(at);
+        let [subject, task, owner, purpose] =
+            [event.subject, event.task, event.owner, event.purpose]
+                .map(|name| self.names[name.index()]);
+        let time = event.time().unwrap_or(self.snapshot.time);
+        Act {
+            subject,
+            task,
+            owner,
+            purpose: self.assumed_name.unwrap_or(purpose),
+            time,
+            line: event.line,
+        }
+    }
+
+    /// Judges every case, in parallel.
+    pub(super) fn all(&self) -> Vec<Outcome> {
+        let (policy, cases) = (self.snapshot.policy, self.log.cases.len());
+        // With cases enough to keep every thread busy, a hard search stays on its own.
+        let budget: Budget = if cases > 16 * rayon::current_num_threads() {
+            policy.budget.threads(1)
+        } else {
+            policy.budget
+        };
+        let run = |(mut judge, mut outcome): (Judge<'a>, Outcome), case| {
+            self.case(CaseId::new(case), &mut judge, &mut outcome, |_, _| {});
+            (judge, outcome)
+        };
+        let parts = (0..cases)
+            .into_par_iter()
+            .with_max_len(8192)
+            .fold(|| (Judge::new(policy, budget), Outcome::default()), run);
+        parts.map(|(_, outcome)| outcome).collect()
+    }
+
+    /// Judges one case. `dead_end` sees the case as it stands after such a finding.
+    pub(crate) fn case(
+        &self,
+        id: CaseId,
+        judge: &mut Judge<'a>,
+        outcome: &mut Outcome,
+        mut dead_end: impl FnMut(&Case, &Act),
+    ) {
+        let span = self.span(id);
+        let Some(first) = span.clone().next().map(|at| self.act(at)) else { return };
+        let mut case = Case::new(first.purpose, first.owner);
+        let (mut is_clean, mut has_left, mut is_undecided) = (true, false, false);
+        for at in span.clone() {
+            let act = self.act(at);
+            let judged = judge.take(&mut case, &act, is_clean);
+            for fault in judged.faults.iter() {
+                is_clean = false;
+                match fault {
+                    Fault::Workflow if std::mem::replace(&mut has_left, true) => continue,
+                    Fault::Undecided if std::mem::replace(&mut is_undecided, true) => continue,
+                    Fault::DeadEnd => dead_end(&case, &act),
+                    _ => {}
+                }
+                self.note(at, fault, (&case, &judged), judge, outcome);
+            }
+        }
+
+        let (Some(purpose), Some(state)) =
+            (self.snapshot.policy.purpose(case.purpose), &case.state)
+        else {
+            return;
+        };
+        let workflow = &purpose.flow.workflow;
+        let is_unfinished = self.options.closed && !workflow.node(state).accepting;
+        let last = Judged { faults: Default::default(), step: None };
+        if is_unfinished && !has_left {
+            self.note(span.end - 1, Fault::Incomplete, (&case, &last), judge, outcome);
+        }
+        if is_unfinished || has_left {
+            let acts =
+                span.clone().map(|at| self.act(at)).filter(|act| act.purpose == case.purpose);
+            let tasks = acts.filter_map(|act| purpose.flow.task(act.task));
+            match workflow.violated(
+                tasks,
+                self.options.closed,
+                &mut self.snapshot.policy.budget.start(),
+            ) {
+                Ok(violated) => violated
+                    .into_iter()
+                    .for_each(|c| *outcome.violations.entry((purpose.id, c)).or_default() += 1),
+                Err(_) if is_undecided => {}
+                Err(_) => self.note(span.end - 1, Fault::Undecided, (&case, &last), judge, outcome),
+            }
+        }
+    }
+
+    #[cold]
+    fn note(
+        &self,
+        at: u32,
+        kind: Fault,
+        (case, judged): (&Case, &Judged),
+        judge: &mut Judge<'a>,
+        outcome: &mut Outcome,
+    ) {
+        let act = self.act(at);
+        let other = judge.conflict(kind, case, &act).map_or(0, |run| run.line);
+        let mut words =
+            || judge.detail(kind, case, (&act, judged), &|name| self.spell(name)).into_boxed_str();
+        let key = match (kind, &judged.step, &case.state) {
+            (Fault::Workflow, Some((task, Some(State::Shared(state)))), _) => {
+                Some((case.purpose, *state, Some(*task)))
+            }
+            (Fault::Incomplete, _, Some(State::Shared(state))) => {
+                Some((case.purpose, *state, None))
+            }
+            _ => None,
+        };
+        let detail = match key {
+            Some(key) => outcome.details.entry(key).or_insert_with(words).clone(),
+            None => words(),
+        };
+        outcome.found.push(Found { at, line: act.line, kind, other, detail });
+    }
+}
+
+/// Sorts the events' indexes by case, then time, then line.
+fn group(log: &Log) -> (Vec<u32>, Vec<u32>) {
+    let mut starts = vec![0_u32; log.cases.len() + 2];
+    log.events.iter().for_each(|event| starts[event.case.index() + 2] += 1);
+    (1..starts.len()).for_each(|case| starts[case] += starts[case - 1]);
+    let mut order = vec![0; log.events.len()];
+    for (index, event) in (0..).zip(&log.events) {
+        let next = &mut starts[event.case.index() + 1];
+        order[*next as usize] = index;
+        *next += 1;
+    }
+    let mut rest = &mut order[..];
+    let cases: Vec<&mut [u32]> = starts
+        .windows(2)
+        .filter_map(|span| rest.split_off_mut(..(span[1] - span[0]) as usize))
+        .collect();
+    cases.into_par_iter().with_min_len(1024).for_each(|events| {
+        events.sort_by_key(|&index| {
+            (log.events[index as usize].stamp, log.events[index as usize].line)
+        });
+    });
+    (order, starts)
+}

@@ -1,0 +1,229 @@
+//! The result of an audit.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::hints::hints;
+use super::replay::{AuditOptions, Found, Outcome, Replay};
+use crate::bits::{Id, Set};
+use crate::error::{Diagnostic, Result};
+use crate::input::{CaseId, Log};
+use crate::judge::Fault;
+use crate::policy::Snapshot;
+use crate::request::Request;
+
+/// One fault of one event.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// The event's line in its file, the first being 1.
+    pub line: u32,
+    /// The fault.
+    pub kind: Fault,
+    /// The event.
+    #[serde(flatten)]
+    pub event: Request,
+    /// What is missing, or who conflicts with whom.
+    pub detail: String,
+    /// The line of the earlier event that it conflicts with, for `sod` and `bod`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conflicts_with: Option<u32>,
+}
+
+/// The totals of an audit.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Events in the log.
+    pub events: usize,
+    /// Cases in the log.
+    pub cases: usize,
+    /// Cases with a finding.
+    pub faulty_cases: usize,
+    /// Findings of all kinds.
+    pub findings: usize,
+    /// The kinds that were found, in the order of [`Fault`].
+    pub kinds: Vec<Tally>,
+    /// Each constraint of each workflow, in order.
+    pub constraints: Vec<Violations>,
+}
+
+/// How often one kind of fault was found.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tally {
+    /// The fault.
+    pub kind: Fault,
+    /// Its findings.
+    pub findings: usize,
+    /// The cases that they are in.
+    pub cases: usize,
+}
+
+/// The cases that violate one constraint, judged by itself.
+///
+/// An open case violates it once nothing more could satisfy it, and a closed one if it does not.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Violations {
+    /// The purpose whose workflow has it.
+    pub purpose: String,
+    /// Its label, template or line.
+    pub constraint: String,
+    /// How many cases violate it.
+    pub cases: usize,
+}
+
+/// One case that has findings.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Timeline {
+    /// Its events in the order in which they were judged.
+    pub events: Vec<TimelineEvent>,
+}
+
+/// One event of a [`Timeline`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct TimelineEvent {
+    /// Its line in its file.
+    pub line: u32,
+    /// The event.
+    pub event: Request,
+    /// Its findings, if it has any.
+    pub findings: Vec<Finding>,
+}
+
+/// What an audit found. It is the same for any number of threads.
+///
+/// ```
+/// use wherefore::{AuditOptions, Fault, Log, Policy};
+///
+/// let policy = Policy::load("facts/job-hunting/policy")?;
+/// let log = Log::open("facts/job-hunting/log.csv")?;
+/// let audit = policy.now().audit(&log, AuditOptions::default())?;
+/// let conflict = audit.findings().find(|finding| finding.kind == Fault::Sod).unwrap();
+/// assert_eq!(conflict.detail, "bob also did interview on line 10");
+/// # Ok::<(), wherefore::Error>(())
+/// ```
+pub struct Audit<'a> {
+    replay: Replay<'a>,
+    /// By line, then kind.
+    found: Vec<Found>,
+    summary: Summary,
+    warnings: Vec<Diagnostic>,
+}
+
+impl<'a> Snapshot<'a> {
+    /// Judges every event of a log, each by the policy at its own time if it has one.
+    pub fn audit(self, log: &'a Log, options: AuditOptions) -> Result<Audit<'a>> {
+        let replay = Replay::new(self, log, options)?;
+        let (outcomes, warnings) = rayon::join(|| replay.all(), || hints(&replay));
+        let mut summary = summarise(&replay, &outcomes);
+        let mut found: Vec<Found> =
+            outcomes.into_iter().flat_map(|outcome| outcome.found).collect();
+        found.par_sort_unstable_by_key(|found| (found.line, found.at, found.kind));
+        summary.findings = found.len();
+        Ok(Audit { replay, found, summary, warnings })
+    }
+}
+
+fn summarise(replay: &Replay, outcomes: &[Outcome]) -> Summary {
+    let mut kinds = BTreeMap::<Fault, (usize, Set<CaseId>)>::new();
+    for found in outcomes.iter().flat_map(|outcome| &outcome.found) {
+        let (findings, cases) = kinds.entry(found.kind).or_default();
+        *findings += 1;
+        cases.insert(replay.event(found.at).case);
+    }
+    let policy = replay.snapshot.policy;
+    let violations = outcomes
+        .iter()
+        .flat_map(|outcome| &outcome.violations)
+        .map(|(key, &cases)| (*key, cases))
+        .into_grouping_map()
+        .sum();
+    let constraints = policy.purposes.iter().flat_map(|purpose| {
+        let violations = &violations;
+        purpose.flow.workflow.constraints().into_iter().enumerate().map(move |(index, name)| {
+            Violations {
+                purpose: policy.text(purpose.name).to_owned(),
+                constraint: name.to_owned(),
+                cases: violations.get(&(purpose.id, index)).copied().unwrap_or(0),
+            }
+        })
+    });
+    Summary {
+        events: replay.log.len(),
+        cases: (0..replay.log.cases.len())
+            .filter(|&case| !replay.span(CaseId::new(case)).is_empty())
+            .count(),
+        faulty_cases: kinds.values().fold(Set::default(), |all, (_, cases)| all.or(cases)).len(),
+        findings: 0,
+        kinds: kinds
+            .iter()
+            .map(|(&kind, (findings, cases))| Tally {
+                kind,
+                findings: *findings,
+                cases: cases.len(),
+            })
+            .collect(),
+        constraints: constraints.collect(),
+    }
+}
+
+impl Audit<'_> {
+    /// The totals.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The findings, by line and then kind.
+    pub fn findings(&self) -> impl ExactSizeIterator<Item = Finding> {
+        self.found.iter().map(|found| self.finding(found))
+    }
+
+    /// The cases that have findings, in the order of their first.
+    pub fn timelines(&self) -> impl Iterator<Item = Timeline> {
+        let by_event = self.found.iter().into_group_map_by(|found| found.at);
+        self.found.iter().map(|found| self.replay.event(found.at).case).unique().map(move |case| {
+            let event = |at| {
+                let findings =
+                    by_event.get(&at).into_iter().flatten().map(|found| self.finding(found));
+                TimelineEvent {
+                    line: self.replay.event(at).line,
+                    event: self.request(at),
+                    findings: findings.collect(),
+                }
+            };
+            Timeline { events: self.replay.span(case).map(event).collect() }
+        })
+    }
+
+    /// Names in the log that look misspelt.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    fn request(&self, at: u32) -> Request {
+        let mut request = self.replay.log.request(self.replay.event(at));
+        self.replay
+            .assumed
+            .into_iter()
+            .for_each(|purpose| purpose.clone_into(&mut request.purpose));
+        request
+    }
+
+    fn finding(&self, found: &Found) -> Finding {
+        let conflicts_with = Some(found.other).filter(|&line| line > 0);
+        Finding {
+            line: found.line,
+            kind: found.kind,
+            event: self.request(found.at),
+            detail: found.detail.to_string(),
+            conflicts_with,
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! `wherefore audit`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use askama::Template;
+use itertools::Itertools;
+use wherefore::{Audit, AuditOptions, Fault, Finding};
+
+use crate::report::html::{Hash, Page};
+use crate::report::text::{self, counted, name, number};
+use crate::report::{Format, Out, Rows, diagnostics};
+use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, source};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    policy: PolicyArgs,
+    /// The log: CSV, XES or a monitor's journal, plain or gzipped; - for standard input
+    log: PathBuf,
+    #[command(flatten)]
+    events: EventArgs,
+    #[command(flatten)]
+    judging: Judging,
+}
+
+/// How a log is held to a policy.
+#[derive(clap::Args)]
+pub(crate) struct Judging {
+    /// Take every case to have ended, and report those that stop short of their workflow
+    #[arg(long)]
+    closed: bool,
+    /// Add the log's subjects and tasks to the policy, so that sod.csv alone is enough
+    #[arg(long)]
+    pub(crate) open_world: bool,
+}
+
+impl Judging {
+    pub(crate) fn options(&self) -> AuditOptions {
+        AuditOptions::default().closed(self.closed)
+    }
+}
+
+pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
+    let (format, hash, time) =
+        (session.format(&[Format::Html])?, Hash::default(), args.policy.reading.time());
+    let log = diagnostics::reading(source(&args.log)?);
+    let log_name = log.name().to_owned();
+    let log = if format == Format::Html { hash.watch(log) } else { log };
+    let (policy, log) =
+        session.policy_and_log(&args.policy, log, &args.events, args.judging.open_world)?;
+    let audit = policy.at(time).audit(log, args.judging.options())?;
+    session.warn(audit.warnings());
+
+    let (shown, out) = (session.shown(), &mut session.out);
+    match format {
+        Format::Csv => csv(out, &audit)?,
+        Format::Json => {
+            write!(
+                out,
+                "{{\"summary\":{},\n\"findings\":",
+                serde_json::to_string(audit.summary())?
+            )?;
+            out.json_array(audit.findings())?;
+            writeln!(out, "}}")?;
+        }
+        Format::Html => {
+            let files = policy
+                .files()
+                .iter()
+                .map(|file| Ok((file.display().to_string(), Hash::of_file(file)?)));
+            let inputs =
+                [Ok((log_name, hash.hex()))].into_iter().chain(files).collect::<io::Result<_>>()?;
+            let settings = [
+                Some(
+                    if args.judging.closed {
+                        "Every case is taken to have ended."
+                    } else {
+                        "Cases may still be open."
+                    }
+                    .to_owned(),
+                ),
+                args.judging
+                    .open_world
+                    .then(|| "The log's subjects and tasks were added to the policy.".to_owned()),
+                args.policy
+                    .reading
+                    .at
+                    .map(|time| format!("Events without a time were judged at {time}.")),
+            ];
+            Page::new(&audit, inputs, settings.into_iter().flatten().join(" "), &session.warnings)
+                .write_into(out)?;
+        }
+        _ => for_people(out, &audit, shown)?,
+    }
+    let kinds = &audit.summary().kinds;
+    Ok(Exit::of(
+        (!kinds.iter().any(|tally| tally.kind == Fault::Undecided)).then_some(kinds.is_empty()),
+    ))
+}
+
+fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
+    let mut rows = Rows::csv_with(
+        out,
+        &["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail"],
+    )?;
+    for Finding { line, kind, event, detail, .. } in audit.findings() {
+        let time = event.time.map(|time| time.to_string()).unwrap_or_default();
+        if !rows.push([
+            &line.to_string(),
+            &event.case,
+            kind.as_str(),
+            &event.subject,
+            &event.task,
+            &event.owner,
+            &event.purpose,
+            &time,
+            &detail,
+        ])? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn for_people(out: &mut Out, audit: &Audit, shown: usize) -> io::Result<()> {
+    let summary = audit.summary();
+    let audited =
+        format!("{} in {}", counted(summary.events, "event"), counted(summary.cases, "case"));
+    if summary.findings == 0 {
+        return out.line(format!("Audited {audited}: no findings."));
+    }
+    out.line(format!(
+        "Audited {audited}: {} in {}.",
+        counted(summary.findings, "finding"),
+        counted(summary.faulty_cases, "case")
+    ))?;
+    out.line("")?;
+    let width = summary.kinds.iter().map(|tally| number(tally.findings).len()).max().unwrap_or(0);
+    let kinds = summary.kinds.iter().map(|tally| {
+        vec![
+            format!("{:>width$} {}", number(tally.findings), tally.kind),
+            format!("in {}", counted(tally.cases, "case")),
+            tally.kind.meaning().to_owned(),
+        ]
+    });
+    text::table(out, "  ", &kinds.collect_vec())?;
+
+    let broken = summary
+        .constraints
+        .iter()
+        .filter(|constraint| constraint.cases > 0)
+        .sorted_by_key(|c| std::cmp::Reverse(c.cases));
+    let broken = broken
+        .map(|c| vec![counted(c.cases, "case"), c.purpose.clone(), c.constraint.clone()])
+        .collect_vec();
+    if !broken.is_empty() {
+        out.line("")?;
+        out.line("Constraints violated, each judged by itself:")?;
+        text::table(out, "  ", &broken[..broken.len().min(shown)])?;
+        if broken.len() > shown {
+            out.line(format!(
+                "  ... and {} more. See them all with --all or --format json.",
+                broken.len() - shown
+            ))?;
+        }
+    }
+
+    out.line("")?;
+    for Finding { line, kind, event, detail, .. } in audit.findings().take(shown) {
+        out.line(format!(
+            "line {line}, case {}: {} did {}",
+            event.case,
+            name(&event.subject),
+            event.task
+        ))?;
+        out.line(format!("  {kind}: {detail}"))?;
+    }
+    text::cut(out, Some(summary.findings.saturating_sub(shown)))
+}

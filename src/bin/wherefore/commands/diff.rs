@@ -1,0 +1,112 @@
+//! `wherefore diff`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use wherefore::{Aspect, Difference, Shift, Time};
+
+use crate::report::text::{self, counted, name, some};
+use crate::report::{Format, Rows};
+use crate::session::{Exit, Reading, Result, Session};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The policy folder before
+    old: PathBuf,
+    /// The policy folder after
+    new: PathBuf,
+    /// The time at which to take the old policy [default: that of --at]
+    #[arg(long, value_name = "TIME")]
+    old_at: Option<Time>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
+    let (format, time) = (session.format(&[])?, args.reading.time());
+    let (old, new) =
+        (session.load(&args.old, &args.reading)?, session.load(&args.new, &args.reading)?);
+    let differences = old.at(args.old_at.unwrap_or(time)).diff(new.at(time));
+    let (shown, out) = (session.shown(), &mut session.out);
+    match format {
+        Format::Json => out.json_array(differences.iter()).and_then(|()| writeln!(out))?,
+        Format::Csv => {
+            let mut rows = Rows::csv_with(out, &["aspect", "shift", "purpose", "what", "who"])?;
+            for d in &differences {
+                rows.push([
+                    &*d.aspect.to_string(),
+                    &d.shift.to_string(),
+                    d.purpose,
+                    &d.what,
+                    d.who,
+                ])?;
+            }
+        }
+        _ if differences.is_empty() => out.line("The policies do not differ.")?,
+        _ => {
+            for section in differences.chunk_by(|a, b| a.aspect == b.aspect) {
+                let groups: Vec<_> = section
+                    .chunk_by(|a, b| (a.purpose, &a.what, a.shift) == (b.purpose, &b.what, b.shift))
+                    .collect();
+                out.line(heading(section[0].aspect))?;
+                groups
+                    .iter()
+                    .take(shown)
+                    .try_for_each(|group| out.line(format!("  {}", sentence(group, shown / 4))))?;
+                let is_cut = groups.iter().any(|group| group.len() > shown / 4);
+                text::cut(
+                    out,
+                    Some(groups.len().saturating_sub(shown)).filter(|&more| more > 0 || !is_cut),
+                )?;
+            }
+        }
+    }
+    Ok(Exit::of(
+        differences.iter().all(|d| d.shift != Shift::Undecided).then_some(differences.is_empty()),
+    ))
+}
+
+fn heading(aspect: Aspect) -> &'static str {
+    match aspect {
+        Aspect::Purpose => "Purposes",
+        Aspect::Task => "Who can do which task",
+        Aspect::Consent => "Consents",
+        Aspect::Achievable => "What is achievable",
+        _ => "Workflows",
+    }
+}
+
+/// Differences that are alike but for whom they concern.
+fn sentence(group: &[Difference], shown: usize) -> String {
+    let Difference { aspect, purpose, what, shift, .. } = &group[0];
+    let who = |noun| match group {
+        [one] if one.who == "*" => "every owner (*)".to_owned(),
+        _ => format!(
+            "{}: {}",
+            counted(group.len(), noun),
+            some(group.iter().map(|d| name(d.who)), group.len(), shown)
+        ),
+    };
+    match (aspect, shift) {
+        (Aspect::Purpose, Shift::Gained) => format!("{purpose} is new"),
+        (Aspect::Purpose, _) => format!("{purpose} is gone"),
+        (Aspect::Task, _) => format!("{what} is {shift} by {}", who("subject")),
+        (Aspect::Consent, Shift::Gained) => {
+            format!("{what} is now released for {purpose} by {}", who("owner"))
+        }
+        (Aspect::Consent, _) => {
+            format!("{what} is no longer released for {purpose} by {}", who("owner"))
+        }
+        (Aspect::Achievable, Shift::Gained) => {
+            format!("{purpose} becomes achievable for {}", who("owner"))
+        }
+        (Aspect::Achievable, Shift::Lost) => {
+            format!("{purpose} becomes unachievable for {}", who("owner"))
+        }
+        (Aspect::Achievable, _) => format!("{purpose} is undecided for {}", who("owner")),
+        (_, Shift::Undecided) => {
+            format!("{purpose} is written differently, and too large to compare {what}")
+        }
+        _ => format!("{purpose} has {shift} {what}"),
+    }
+}

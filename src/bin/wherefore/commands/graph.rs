@@ -1,0 +1,138 @@
+//! `wherefore graph`.
+
+use std::io;
+
+use itertools::Itertools;
+use wherefore::Graph;
+
+use crate::report::text::escape;
+use crate::report::{Format, Out, Rows};
+use crate::session::{Exit, PolicyArgs, Result, Session, purpose};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    policy: PolicyArgs,
+    /// The purpose to draw [default: the policy's only one]
+    #[arg(long)]
+    purpose: Option<String>,
+    /// The most states that are worth drawing
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    max_states: usize,
+}
+
+const SOD: (&str, &str) = ("sod: different people", "#b3261e");
+const BOD: (&str, &str) = ("bod: the same person", "#1d7044");
+
+pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
+    let (format, policy) =
+        (session.format(&[Format::Dot, Format::Mermaid])?, session.policy(&args.policy)?);
+    let purpose = purpose(policy, args.purpose.as_deref())?;
+    let (graph, out) = (policy.graph(purpose, args.max_states)?, &mut session.out);
+    match format {
+        Format::Json => out.json(&graph)?,
+        Format::Mermaid => mermaid(out, &graph)?,
+        Format::Csv => {
+            let mut rows = Rows::csv_with(out, &["from", "task", "to", "accepting"])?;
+            for (edge, task) in
+                graph.edges.iter().flat_map(|edge| edge.tasks.iter().map(move |task| (edge, task)))
+            {
+                rows.push([
+                    &*edge.from.to_string(),
+                    task,
+                    &edge.to.to_string(),
+                    &graph.accepting[edge.to].to_string(),
+                ])?;
+            }
+        }
+        _ => dot(out, purpose, &graph)?,
+    }
+    Ok(Exit::Clean)
+}
+
+/// The tasks that are in duties, and each duty between two of them by their numbers.
+fn duties<'a>(
+    graph: &Graph<'a>,
+) -> (Vec<&'a str>, Vec<([usize; 2], (&'static str, &'static str))>) {
+    let mut tasks = indexmap::IndexSet::new();
+    let all =
+        graph.sod.iter().map(|pair| (pair, SOD)).chain(graph.bod.iter().map(|pair| (pair, BOD)));
+    let duties =
+        all.map(|(pair, style)| (pair.map(|task| tasks.insert_full(task).0), style)).collect();
+    (tasks.into_iter().collect(), duties)
+}
+
+fn dot(out: &mut Out, purpose: &str, graph: &Graph) -> io::Result<()> {
+    let quote = |text: &str| escape(text).replace('\\', "\\\\").replace('"', "\\\"");
+    out.line(format!("digraph \"{}\" {{", quote(purpose)))?;
+    out.line("  node [shape=circle];")?;
+    out.line("  start [shape=point];")?;
+    out.line("  start -> q0;")?;
+    for (state, &accepting) in graph.accepting.iter().enumerate() {
+        out.line(format!(
+            "  q{state} [label=\"{state}\"{}];",
+            if accepting { ", shape=doublecircle" } else { "" }
+        ))?;
+    }
+    for edge in &graph.edges {
+        out.line(format!(
+            "  q{} -> q{} [label=\" {}\"];",
+            edge.from,
+            edge.to,
+            edge.tasks.iter().map(|task| quote(task)).join("\\n ")
+        ))?;
+    }
+    let (tasks, duties) = duties(graph);
+    if !duties.is_empty() {
+        out.line("  subgraph cluster_duties {")?;
+        out.line("    label=\"duties\";")?;
+        for (number, task) in tasks.iter().enumerate() {
+            out.line(format!("    t{number} [shape=box, label=\"{}\"];", quote(task)))?;
+        }
+        for ([a, b], (label, colour)) in duties {
+            out.line(format!("    t{a} -> t{b} [dir=none, style=dashed, label=\" {label}\", color=\"{colour}\", fontcolor=\"{colour}\"];"))?;
+        }
+        out.line("  }")?;
+    }
+    out.line("}")
+}
+
+fn mermaid(out: &mut Out, graph: &Graph) -> io::Result<()> {
+    let entity = |c: char| {
+        if c.is_alphanumeric() || " _.,-".contains(c) {
+            c.to_string()
+        } else {
+            format!("#{};", u32::from(c))
+        }
+    };
+    let quote = |text: &str| text.chars().map(entity).join("");
+    out.line("flowchart TD")?;
+    out.line("  start([start]) --> q0")?;
+    for (state, &accepting) in graph.accepting.iter().enumerate() {
+        out.line(if accepting {
+            format!("  q{state}((({state})))")
+        } else {
+            format!("  q{state}(({state}))")
+        })?;
+    }
+    for edge in &graph.edges {
+        out.line(format!(
+            "  q{} -->|\"{}\"| q{}",
+            edge.from,
+            edge.tasks.iter().map(|task| quote(task)).join("<br>"),
+            edge.to
+        ))?;
+    }
+    let (tasks, duties) = duties(graph);
+    if !duties.is_empty() {
+        out.line("  subgraph duties")?;
+        tasks.iter().enumerate().try_for_each(|(number, task)| {
+            out.line(format!("    t{number}[\"{}\"]", quote(task)))
+        })?;
+        duties.iter().try_for_each(|([a, b], (label, _))| {
+            out.line(format!("    t{a} -.-|\"{label}\"| t{b}"))
+        })?;
+        out.line("  end")?;
+    }
+    Ok(())
+}

@@ -1,0 +1,13 @@
+//! One file for each command: its options, and how its results are shown.
+
+pub(crate) mod audit;
+pub(crate) mod check;
+pub(crate) mod derive;
+pub(crate) mod diff;
+pub(crate) mod explain;
+pub(crate) mod graph;
+pub(crate) mod monitor;
+pub(crate) mod plans;
+mod protocol;
+pub(crate) mod query;
+pub(crate) mod wsp;

@@ -1,0 +1,63 @@
+//! `wherefore plans`.
+
+use std::ops::ControlFlow;
+
+use wherefore::Filter;
+
+use super::derive::Whose;
+use crate::report::{Format, Rows};
+use crate::session::{Exit, PolicyArgs, Result, Session, purpose};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    policy: PolicyArgs,
+    #[command(flatten)]
+    whose: Whose,
+    /// Stop after this many
+    #[arg(long, value_name = "N")]
+    limit: Option<usize>,
+    /// Print only how many there are
+    #[arg(long)]
+    count: bool,
+}
+
+pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
+    let (format, policy) = (session.format(&[])?, session.policy(&args.policy)?);
+    session.warn(&args.whose.filter(Filter::default()).warnings(policy));
+    let plans = policy
+        .at(args.policy.reading.time())
+        .plans(purpose(policy, args.whose.purpose.as_deref())?, args.whose.owner.as_deref())?;
+    if args.count {
+        let count = plans.count()?;
+        session.out.line(&count)?;
+        return Ok(Exit::of(Some(count.to_u128() != Some(0))));
+    }
+    let (tasks, limit) = (plans.tasks(), args.limit.unwrap_or(usize::MAX));
+    let shown = args.limit.unwrap_or(session.shown());
+    let mut rows = Rows::new(&mut session.out, format, &tasks, shown)?;
+    let (mut found, mut written) = (0, Ok(true));
+    let searched = plans.for_each(|plan| {
+        found += 1;
+        if found <= limit {
+            written = rows.push(plan.iter().map(|subject| subject.unwrap_or_default()));
+        }
+        if found < limit && matches!(written, Ok(true)) {
+            ControlFlow::Continue(())
+        } else {
+            ControlFlow::Break(())
+        }
+    });
+    written?;
+    match (format, found, tasks.len()) {
+        (Format::Text, 0, _) if searched.is_ok() => rows.out.line(
+            "There is no plan: the purpose is not achievable. `wherefore explain` says why.",
+        )?,
+        (Format::Text, 1, 0) => {
+            rows.out.line("The workflow has no duties, so its one plan is the empty one.")?
+        }
+        _ => rows.finish(None)?,
+    }
+    searched?;
+    Ok(Exit::of(Some(found > 0)))
+}

@@ -1,0 +1,243 @@
+//! `wherefore bench`: each sweep varies one thing, around one base instance.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::ValueEnum;
+use itertools::Itertools;
+use serde::Serialize;
+use wherefore::Budget;
+
+use super::exhaustive;
+use super::generate::share;
+use super::plot::{self, Panel, Point};
+use super::shape::Shape;
+use crate::commands::wsp::word;
+use crate::report::{Rows, diagnostics};
+use crate::session::{Exit, Result, Session};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Sweep {
+    Steps,
+    Users,
+    Density,
+    Threads,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// What to vary
+    #[arg(long, value_enum, value_delimiter = ',', default_value = "steps,users,density,threads")]
+    sweep: Vec<Sweep>,
+    /// The numbers of steps to try
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "4,6,8,10,12,15,20,30,40,50,60"
+    )]
+    steps: Vec<usize>,
+    /// The numbers of users to try
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "50,100,200,500,1000,2000,5000,20000"
+    )]
+    users: Vec<usize>,
+    /// The shares of separated pairs to try
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = share, default_value = "0,0.04,0.08,0.1,0.12,0.14,0.16,0.18,0.2,0.24,0.3")]
+    density: Vec<f64>,
+    /// The numbers of threads to try [default: 1 up to one for each core]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    thread_counts: Vec<usize>,
+    /// The steps while something else varies
+    #[arg(long, value_name = "N", default_value_t = 50)]
+    base_steps: usize,
+    /// The users while something else varies
+    #[arg(long, value_name = "N", default_value_t = 500)]
+    base_users: usize,
+    /// The density while something else varies
+    #[arg(long, value_name = "SHARE", default_value_t = 0.14, value_parser = share)]
+    base_density: f64,
+    /// The chance that a user may do a step
+    #[arg(long, value_name = "SHARE", default_value_t = 0.2, value_parser = share)]
+    authorised: f64,
+    /// How many constraints of at most 3 users on 5 steps there are for each step
+    #[arg(long, value_name = "SHARE", default_value_t = 0.53, value_parser = share)]
+    at_most: f64,
+    /// How many instances to solve at each point
+    #[arg(long, value_name = "N", default_value_t = 15, value_parser = clap::value_parser!(u16).range(1..))]
+    samples: u16,
+    /// The seed of the first instance at each point
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Run the paper's exhaustive enumeration too, in the sweep of steps, until it times out
+    #[arg(long)]
+    exhaustive: bool,
+    /// The folder for bench.csv and bench.svg
+    #[arg(long, value_name = "FOLDER", default_value = ".")]
+    out: PathBuf,
+}
+
+/// One row of `bench.csv`.
+#[derive(Clone, Serialize)]
+struct Run {
+    sweep: Sweep,
+    solver: &'static str,
+    steps: usize,
+    users: usize,
+    density: f64,
+    threads: usize,
+    seed: u64,
+    answer: &'static str,
+    seconds: f64,
+    nodes: u64,
+}
+
+impl Args {
+    /// The points of a sweep: each with its place on the axis, its shape and its threads.
+    fn points(&self, sweep: Sweep) -> Vec<(f64, Shape, usize)> {
+        let shape = |steps: usize, users, density| Shape {
+            steps,
+            users,
+            density,
+            authorised: self.authorised,
+            at_most: (self.at_most * steps as f64).round() as usize,
+            ..Shape::default()
+        };
+        let (steps, users, density) = (self.base_steps, self.base_users, self.base_density);
+        let threads = if self.thread_counts.is_empty() {
+            (1..=rayon::current_num_threads()).collect()
+        } else {
+            self.thread_counts.clone()
+        };
+        match sweep {
+            Sweep::Steps => {
+                self.steps.iter().map(|&n| (n as f64, shape(n, users, density), 1)).collect()
+            }
+            Sweep::Users => {
+                self.users.iter().map(|&n| (n as f64, shape(steps, n, density), 1)).collect()
+            }
+            Sweep::Density => {
+                self.density.iter().map(|&d| (d, shape(steps, users, d), 1)).collect()
+            }
+            Sweep::Threads => {
+                threads.into_iter().map(|n| (n as f64, shape(steps, users, density), n)).collect()
+            }
+        }
+    }
+
+    /// Solves every sample of one point.
+    fn measure(
+        &self,
+        sweep: Sweep,
+        (shape, threads): (Shape, usize),
+        solver: &'static str,
+        timeout: Duration,
+    ) -> Result<Vec<Run>> {
+        let run = |sample: u16| {
+            let seed = self.seed.wrapping_add(sample.into());
+            let (instance, started) = (shape.instance(seed)?, Instant::now());
+            let (answer, nodes) = if solver == "exhaustive" {
+                exhaustive::solve(&instance, timeout)
+            } else {
+                let outcome = instance.solve(Budget::default().timeout(timeout).threads(threads));
+                (outcome.answer, outcome.nodes)
+            };
+            let (Shape { steps, users, density, .. }, seconds) =
+                (shape, started.elapsed().as_secs_f64());
+            Ok(Run {
+                sweep,
+                solver,
+                steps,
+                users,
+                density,
+                threads,
+                seed,
+                answer: word(&answer),
+                seconds,
+                nodes,
+            })
+        };
+        (0..self.samples).map(run).collect()
+    }
+}
+
+pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
+    let (format, timeout) =
+        (session.format(&[])?, session.timeout().unwrap_or(Duration::from_secs(1)));
+    std::fs::create_dir_all(&args.out)
+        .map_err(|cause| format!("{}: {cause}", args.out.display()))?;
+    let mut csv = csv::Writer::from_path(args.out.join("bench.csv"))?;
+    let progress = diagnostics::progress(
+        Some(args.sweep.iter().map(|&sweep| args.points(sweep).len() as u64).sum()),
+        "measuring {wide_bar} {pos} of {len}",
+    );
+    let mut panels = Vec::new();
+    for &sweep in args.sweep.iter().dedup() {
+        let mut series = vec![("wherefore", Vec::<Point>::new())];
+        series
+            .extend((args.exhaustive && sweep == Sweep::Steps).then(|| ("exhaustive", Vec::new())));
+        for (x, shape, threads) in args.points(sweep) {
+            for (solver, points) in series.iter_mut().filter(|(solver, points)| {
+                *solver == "wherefore" || points.last().is_none_or(|last| last.unknown <= 0.5)
+            }) {
+                let runs = args.measure(sweep, (shape, threads), solver, timeout)?;
+                runs.iter().try_for_each(|run| csv.serialize(run))?;
+                let share = |answer| {
+                    runs.iter().filter(|run| run.answer == answer).count() as f64
+                        / runs.len() as f64
+                };
+                let seconds =
+                    runs.iter().map(|run| run.seconds).sorted_by(f64::total_cmp).collect_vec();
+                points.push(Point {
+                    x,
+                    median: seconds[seconds.len() / 2],
+                    sat: share("sat"),
+                    unknown: share("unknown"),
+                });
+            }
+            progress.inc(1);
+        }
+        let axis = ["steps", "users", "density", "threads"][sweep as usize];
+        panels.push(Panel {
+            axis,
+            logarithmic: sweep == Sweep::Users,
+            with_sat: sweep == Sweep::Density,
+            series,
+        });
+    }
+    csv.flush()?;
+    progress.finish_and_clear();
+    let (steps, users, density) = (args.base_steps, args.base_users, args.base_density);
+    let caption = format!(
+        "Median of {} random instances. Unless varied: {steps} steps, {users} users, density {density}, one thread.",
+        args.samples
+    );
+    plot::draw(&args.out.join("bench.svg"), &caption, &panels)?;
+
+    let mut rows = Rows::new(
+        &mut session.out,
+        format,
+        &["sweep", "value", "solver", "median_ms", "sat", "unknown"],
+        usize::MAX,
+    )?;
+    for (axis, (solver, points)) in
+        panels.iter().flat_map(|panel| panel.series.iter().map(|series| (panel.axis, series)))
+    {
+        for Point { x, median, sat, unknown } in points {
+            rows.push([
+                axis,
+                &x.to_string(),
+                solver,
+                &format!("{:.3}", median * 1e3),
+                &format!("{sat:.2}"),
+                &format!("{unknown:.2}"),
+            ])?;
+        }
+    }
+    rows.finish(None)?;
+    Ok(Exit::Clean)
+}

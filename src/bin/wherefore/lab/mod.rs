@@ -1,0 +1,7 @@
+//! The scaling laboratory: random instances, sweeps and plots.
+
+pub(crate) mod bench;
+mod exhaustive;
+pub(crate) mod generate;
+mod plot;
+mod shape;

@@ -1,0 +1,46 @@
+//! The `wherefore` command: arguments, reports and exit statuses over the library.
+
+mod args;
+mod commands;
+mod lab;
+mod report;
+mod session;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use args::{Cli, Command};
+use session::{Exit, Result, Session};
+
+fn main() -> ExitCode {
+    let Cli { common, command } = Cli::parse();
+    let mut session = Session::new(common);
+    let status = run(&mut session, command).and_then(|status| session.finish().map(|()| status));
+    status.unwrap_or_else(|failure| session.fail(&*failure)).into()
+}
+
+fn run(session: &mut Session, command: Command) -> Result<Exit> {
+    session.start()?;
+    match command {
+        Command::Audit(args) => commands::audit::run(session, &args),
+        Command::Check(args) => commands::check::run(session, &args),
+        Command::Monitor(args) => commands::monitor::run(session, &args),
+        Command::Explain(args) => commands::explain::run(session, &args),
+        Command::Derive(args) => commands::derive::run(session, &args),
+        Command::Plans(args) => commands::plans::run(session, &args),
+        Command::Query(args) => commands::query::run(session, &args),
+        Command::Diff(args) => commands::diff::run(session, &args),
+        Command::Graph(args) => commands::graph::run(session, &args),
+        Command::Wsp(args) => commands::wsp::run(session, &args),
+        Command::Generate(args) => lab::generate::run(session, &args),
+        Command::Bench(args) => lab::bench::run(session, &args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "wherefore", &mut script);
+            session.out.write_all(&script)?;
+            Ok(Exit::Clean)
+        }
+    }
+}

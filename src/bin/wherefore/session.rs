@@ -1,0 +1,266 @@
+//! What every command shares: common options, loading, warnings and the exit status.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+use wherefore::{
+    Budget, Diagnostic, ErrorKind, Log, Policy, PolicyBuilder, ReadOptions, Source, Time,
+};
+
+use crate::report::{Format, Out, diagnostics};
+
+/// How many lines of a list text output shows, and how many warnings.
+const SHOWN: usize = 40;
+
+/// In order of precedence.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Exit {
+    Clean,
+    Faults,
+    Undecided,
+    BadInput,
+}
+
+impl Exit {
+    /// The status of a yes, a no or an unknown.
+    pub(crate) fn of(holds: Option<bool>) -> Self {
+        holds.map_or(Self::Undecided, |holds| if holds { Self::Clean } else { Self::Faults })
+    }
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from([0, 1, 3, 2][exit as usize])
+    }
+}
+
+pub(crate) type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub(crate) struct Common {
+    /// How to print results [default: text]
+    #[arg(long, global = true, value_enum)]
+    format: Option<Format>,
+    /// Show whole lists in text output, and every warning
+    #[arg(long, global = true)]
+    all: bool,
+    /// How many threads to use [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// How long one search may take before its answer is undecided [default: 60]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+}
+
+fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("give a number of seconds, such as 0.5")
+}
+
+fn mapping(text: &str) -> std::result::Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(field, name)| (field.to_owned(), name.to_owned()))
+        .ok_or("write it like subject=NAME")
+}
+
+/// How to read a policy, and when to ask it.
+#[derive(Args)]
+pub(crate) struct Reading {
+    /// The time whose policy applies to whatever has no time of its own [default: now]
+    #[arg(long, value_name = "TIME")]
+    pub(crate) at: Option<Time>,
+    /// Take a field from this column, like subject=User or rcp.subject=Login
+    #[arg(long, value_name = "FIELD=NAME", value_parser = mapping)]
+    column: Vec<(String, String)>,
+    /// How times are written: day-first, month-first, epoch, excel, or a pattern like '%d.%m.%Y %H:%M'
+    #[arg(long, value_name = "FORMAT")]
+    time_format: Option<String>,
+}
+
+impl Reading {
+    pub(crate) fn time(&self) -> Time {
+        self.at.unwrap_or_else(Time::now)
+    }
+
+    fn options(&self) -> ReadOptions {
+        let options = self
+            .column
+            .iter()
+            .fold(ReadOptions::default(), |options, (field, name)| options.column(field, name));
+        self.time_format.iter().fold(options, |options, format| options.time_format(format))
+    }
+}
+
+/// A policy folder and how to read it.
+#[derive(Args)]
+pub(crate) struct PolicyArgs {
+    /// The policy folder
+    pub(crate) policy: PathBuf,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Lifecycle {
+    Complete,
+    All,
+}
+
+/// How to read events or requests.
+#[derive(Args)]
+pub(crate) struct EventArgs {
+    /// The purpose, where there is no purpose column [default: the policy's only one]
+    #[arg(long)]
+    pub(crate) purpose: Option<String>,
+    /// Which rows count, where there is a lifecycle column
+    #[arg(long, value_enum, value_name = "ROWS", default_value = "complete")]
+    lifecycle: Lifecycle,
+}
+
+impl EventArgs {
+    pub(crate) fn options(&self, reading: &Reading) -> ReadOptions {
+        let options = reading.options().all_lifecycles(self.lifecycle == Lifecycle::All);
+        self.purpose.iter().fold(options, |options, purpose| options.purpose(purpose))
+    }
+}
+
+/// A file, or standard input for `-`.
+pub(crate) fn source(path: &Path) -> Result<Source<'static>> {
+    Ok(if path == Path::new("-") {
+        Source::new("standard input", io::stdin())
+    } else {
+        Source::open(path)?
+    })
+}
+
+/// The purpose that is named, or else the policy's only one.
+pub(crate) fn purpose<'a>(policy: &'a Policy, named: Option<&'a str>) -> Result<&'a str> {
+    match (named, &policy.purposes().collect::<Vec<_>>()[..]) {
+        (Some(purpose), _) | (None, &[purpose]) => Ok(purpose),
+        (None, purposes) => {
+            Err(format!("give --purpose with one of: {}", purposes.join(", ")).into())
+        }
+    }
+}
+
+pub(crate) struct Session {
+    common: Common,
+    pub(crate) out: Out,
+    /// Every warning so far.
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+impl Session {
+    pub(crate) fn new(common: Common) -> Self {
+        Self { common, out: Out::new(), warnings: Vec::new() }
+    }
+
+    pub(crate) fn start(&self) -> Result<()> {
+        if let Some(threads) = self.common.threads {
+            rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
+        }
+        Ok(())
+    }
+
+    /// The format that was asked for, which must be text, CSV, JSON or one of `extra`.
+    pub(crate) fn format(&self, extra: &[Format]) -> Result<Format> {
+        match self.common.format.unwrap_or(Format::Text) {
+            format if format <= Format::Json || extra.contains(&format) => Ok(format),
+            _ => Err("this command has no such format; give text, csv or json".into()),
+        }
+    }
+
+    pub(crate) fn has_format(&self) -> bool {
+        self.common.format.is_some()
+    }
+
+    /// How many lines of a list to show in text.
+    pub(crate) fn shown(&self) -> usize {
+        if self.common.all { usize::MAX } else { SHOWN }
+    }
+
+    pub(crate) fn timeout(&self) -> Option<Duration> {
+        self.common.timeout
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        self.common.timeout.into_iter().fold(Budget::default(), Budget::timeout)
+    }
+
+    pub(crate) fn builder<'a>(&self, folder: &Path, reading: &Reading) -> PolicyBuilder<'a> {
+        Policy::builder().folder(folder).read_options(reading.options()).budget(self.budget())
+    }
+
+    pub(crate) fn load(&mut self, folder: &Path, reading: &Reading) -> Result<&'static Policy> {
+        let policy = self.builder(folder, reading).build()?;
+        self.warn(policy.warnings());
+        Ok(keep(policy))
+    }
+
+    pub(crate) fn policy(&mut self, args: &PolicyArgs) -> Result<&'static Policy> {
+        self.load(&args.policy, &args.reading)
+    }
+
+    /// Reads a policy and a log, side by side unless the policy depends on the log.
+    pub(crate) fn policy_and_log(
+        &mut self,
+        args: &PolicyArgs,
+        log: Source,
+        events: &EventArgs,
+        open_world: bool,
+    ) -> Result<(&'static Policy, &'static Log)> {
+        let (builder, options) =
+            (self.builder(&args.policy, &args.reading), events.options(&args.reading));
+        let (policy, log) = if open_world {
+            let log = keep(Log::read(log, &options)?);
+            (builder.open_world(log).build()?, log)
+        } else {
+            let (policy, log) = rayon::join(|| builder.build(), || Log::read(log, &options));
+            (policy?, keep(log?))
+        };
+        self.warn(policy.warnings());
+        self.warn(log.warnings());
+        Ok((keep(policy), log))
+    }
+
+    pub(crate) fn warn(&mut self, warnings: &[Diagnostic]) {
+        warnings
+            .iter()
+            .take(self.shown())
+            .for_each(|warning| diagnostics::print(diagnostics::Level::Warning, warning));
+        if let Some(more) = warnings.len().checked_sub(self.shown()).filter(|&more| more > 0) {
+            diagnostics::note(&format!("and {more} more warnings; --all shows them"));
+        }
+        self.warnings.extend_from_slice(warnings);
+    }
+
+    pub(crate) fn finish(&mut self) -> Result<()> {
+        Ok(self.out.flush()?)
+    }
+
+    pub(crate) fn fail(&mut self, failure: &(dyn std::error::Error + 'static)) -> Exit {
+        // What was found before the failure is still true, and there is nowhere to report more.
+        let _ = self.out.flush();
+        match failure.downcast_ref::<wherefore::Error>() {
+            Some(error) => {
+                diagnostics::print(diagnostics::Level::Error, error.diagnostic());
+                if error.kind() == ErrorKind::Undecided { Exit::Undecided } else { Exit::BadInput }
+            }
+            None => {
+                diagnostics::note(&format!("error: {failure}"));
+                Exit::BadInput
+            }
+        }
+    }
+}
+
+/// Freeing millions of rows one by one would only delay the exit.
+fn keep<T>(value: T) -> &'static T {
+    Box::leak(Box::new(value))
+}

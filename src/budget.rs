@@ -1,0 +1,107 @@
+//! What a search may spend before its answer is "undecided".
+
+use std::time::{Duration, Instant};
+
+use crate::error::{Error, ErrorKind};
+
+/// The time and threads that each search may use.
+///
+/// One search answers one question: a request, a purpose and owner, or a WSP instance.
+///
+/// ```
+/// # use std::time::Duration;
+/// let budget = wherefore::Budget::default().timeout(Duration::from_millis(50)).threads(1);
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    timeout: Duration,
+    threads: Option<usize>,
+}
+
+impl Default for Budget {
+    /// One minute, on as many threads as rayon's current pool has.
+    fn default() -> Self {
+        Self { timeout: Duration::from_secs(60), threads: None }
+    }
+}
+
+impl Budget {
+    /// Sets the time after which a search gives up.
+    #[must_use]
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// Sets how many threads a hard search spreads over.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads.clamp(1, 1024)), ..self }
+    }
+
+    pub(crate) fn start(self) -> Meter {
+        Meter { budget: self, started: None, nodes: 0 }
+    }
+}
+
+/// A search ran out of its budget.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Undecided;
+
+impl From<Undecided> for Error {
+    fn from(_: Undecided) -> Self {
+        Self::new(ErrorKind::Undecided, "undecided: the search ran out of its budget")
+            .help("allow it more time")
+    }
+}
+
+/// A budget being spent. The clock starts at the first node, so easy answers never read it.
+#[derive(Clone, Debug)]
+pub(crate) struct Meter {
+    budget: Budget,
+    started: Option<Instant>,
+    pub(crate) nodes: u64,
+}
+
+impl Meter {
+    /// Counts one node of a search.
+    #[inline]
+    pub(crate) fn tick(&mut self) -> Result<(), Undecided> {
+        if self.nodes.is_multiple_of(16)
+            && self.started.get_or_insert_with(Instant::now).elapsed() >= self.budget.timeout
+        {
+            return Err(Undecided);
+        }
+        self.nodes += 1;
+        Ok(())
+    }
+
+    pub(crate) fn elapsed(&self) -> Duration {
+        self.started.map_or(Duration::ZERO, |started| started.elapsed())
+    }
+
+    /// Gives the whole budget again, to the next question.
+    pub(crate) fn restart(&mut self) {
+        *self = self.budget.start();
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.budget.threads.unwrap_or_else(rayon::current_num_threads)
+    }
+
+    /// A meter with the same deadline and no nodes yet, for one thread of a parallel search.
+    pub(crate) fn worker(&self) -> Self {
+        Self { budget: self.budget.threads(1), started: self.started, nodes: 0 }
+    }
+
+    /// Runs `work` in a rayon pool of its own, or returns `None` if none can be started.
+    ///
+    /// A rayon thread that waits runs other queued jobs meanwhile. If it holds a case's lock and
+    /// such a job wants the same lock, it deadlocks; so the caller waits on a plain thread instead.
+    pub(crate) fn isolated<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Option<T> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build().ok()?;
+        std::thread::scope(|scope| {
+            let waiter = std::thread::Builder::new().spawn_scoped(scope, || pool.install(work));
+            waiter.ok()?.join().ok()
+        })
+    }
+}

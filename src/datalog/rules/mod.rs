@@ -1,0 +1,16 @@
+//! Users' Datalog: rules and queries, interpreted on datafrog.
+
+mod check;
+mod eval;
+mod join;
+mod parse;
+mod plan;
+mod program;
+mod proof;
+mod query;
+mod syntax;
+mod tuple;
+
+pub(crate) use join::Computed;
+pub(crate) use program::Program;
+pub(crate) use query::query;

@@ -1,0 +1,73 @@
+//! Answers one query over stored, derived and users' relations.
+
+use std::collections::BTreeMap;
+
+use super::join::{Computed, Context};
+use super::program::{Program, arities, stored};
+use super::{check, eval, parse};
+use crate::budget::Budget;
+use crate::error::{Diagnostic, Result};
+use crate::facts::{Facts, Relation, Tuples, read_tuples};
+use crate::names::Names;
+use crate::time::Time;
+
+/// The relations that are [`Computed`], and their arities. A user's relation may take the name of
+/// any but the first.
+pub(crate) const DERIVED: [(&str, usize); 5] =
+    [("authorized", 4), ("can", 2), ("consents", 3), ("permitted", 3), ("released", 3)];
+
+/// The answers to a query, in no set order.
+pub(crate) struct Found {
+    pub(crate) variables: Vec<String>,
+    pub(crate) rows: Tuples,
+    /// The policy's names, and then the query's own.
+    pub(crate) names: Names,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+pub(crate) fn query(
+    text: &str,
+    (facts, program): (&Facts, &Program),
+    computed: &dyn Computed,
+    time: Time,
+    budget: Budget,
+) -> Result<Found> {
+    let (mut names, mut warnings) = (facts.names.clone(), Vec::new());
+    let rule = parse::query(text, &mut names)?;
+    let mut tables = BTreeMap::new();
+    for name in rule.reads().map(|atom| &atom.relation) {
+        match (Relation::named(name), facts.unread.get(name)) {
+            _ if tables.contains_key(name) || name == DERIVED[0].0 => None,
+            (Some(relation), _) => tables.insert(name.clone(), stored(facts, relation, Some(time))),
+            (_, Some(path)) => {
+                tables.insert(name.clone(), read_tuples(path, &mut names, &mut warnings)?)
+            }
+            _ => None,
+        };
+    }
+    let mut arities = arities(facts.own.iter().chain(&program.derived).chain(&tables));
+    for (name, arity) in DERIVED.into_iter().chain(facts.unread.keys().map(|name| (&**name, 0))) {
+        arities.entry(name.to_owned()).or_insert(arity);
+    }
+    rule.reads().try_for_each(|atom| check::atom(&rule, atom, &arities))?;
+    check::safety(&rule)?;
+
+    let mut context = Context {
+        names: &names,
+        computed: Some(computed),
+        meter: budget.start(),
+        warnings: Vec::new(),
+    };
+    let table = |name: &str| tables.get(name).or(program.derived.get(name)).or(facts.own.get(name));
+    let rows = eval::stratum(std::slice::from_ref(&rule), &table, &mut context)?
+        .into_values()
+        .next()
+        .unwrap_or_default();
+    warnings.append(&mut context.warnings);
+    Ok(Found {
+        variables: rule.variables.into_iter().map(|(name, _)| name).collect(),
+        rows,
+        names,
+        warnings,
+    })
+}

@@ -1,0 +1,185 @@
+//! Whether each purpose is achievable for each owner.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use serde::Serialize;
+
+use super::outlook::{Completion, Outlook};
+use super::tuples::Filter;
+use crate::budget::Undecided;
+use crate::error::{Error, Result, listing};
+use crate::names::Name;
+use crate::policy::{Purpose, Snapshot};
+use crate::request::check_owner;
+use crate::workflow::TaskSet;
+
+/// Stands for an owner whom the policy does not name.
+pub(crate) const STRANGER: Name = Name(u32::MAX);
+
+/// One request of a completion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Step<'a> {
+    /// What is done.
+    pub task: &'a str,
+    /// Who does it.
+    pub subject: &'a str,
+    /// On whose data.
+    pub owner: &'a str,
+}
+
+/// Whether a purpose is achievable for an owner.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Check<'a> {
+    /// The purpose.
+    pub purpose: &'a str,
+    /// The owner, or `*` if the purpose has many.
+    pub owner: &'a str,
+    /// Whether the empty case has a completion; `None` if the search ran out of its budget.
+    pub achievable: Option<bool>,
+    /// `None` stands for the owner.
+    steps: Option<Arc<[(&'a str, Option<&'a str>, Option<&'a str>)]>>,
+}
+
+impl<'a> Check<'a> {
+    /// A completion: who does what, in order. It is empty unless the purpose is achievable.
+    pub fn witness(&self) -> impl Iterator<Item = Step<'a>> {
+        let steps = self.steps.iter().flat_map(|steps| steps.iter());
+        steps.map(|&(task, subject, owner)| Step {
+            task,
+            subject: subject.unwrap_or(self.owner),
+            owner: owner.unwrap_or(self.owner),
+        })
+    }
+}
+
+/// Gives the same answer to owners who are alike: they consent to the same tasks, and are not
+/// subjects where that could matter.
+pub(crate) struct ByClass<'a, T> {
+    snapshot: Snapshot<'a>,
+    purpose: &'a Purpose,
+    /// The tasks that `*` rows alone consent to, and the answer for an owner who has only those.
+    plain: (TaskSet, Option<T>),
+    answers: HashMap<(TaskSet, Name), T>,
+}
+
+impl<'a, T: Clone> ByClass<'a, T> {
+    /// More classes than this are forgotten and worked out again.
+    const MOST: usize = 100_000;
+
+    pub(crate) fn new(snapshot: Snapshot<'a>, purpose: &'a Purpose) -> Self {
+        let plain = (Outlook::consented(snapshot.policy, purpose, STRANGER, snapshot.time).0, None);
+        Self { snapshot, purpose, plain, answers: HashMap::default() }
+    }
+
+    /// The outlook that `answer` sees has [`STRANGER`] for an owner who is like others.
+    #[inline]
+    pub(crate) fn get(&mut self, owner: Name, answer: impl FnOnce(&Outlook<'a>) -> T) -> T {
+        let (Snapshot { policy, time }, purpose) = (self.snapshot, self.purpose);
+        let flow = &purpose.flow;
+        let is_special = owner == Name::BLANK
+            || (flow.owner_tasks.meets(&flow.duty_tasks) && policy.guards.number(owner).is_some());
+        let stand_in = if is_special { owner } else { STRANGER };
+        let outlook = |consented: &TaskSet| Outlook {
+            policy,
+            purpose,
+            owner: stand_in,
+            time,
+            consented: consented.clone(),
+        };
+        if !is_special && !policy.guards.has_own_consents(owner, purpose.id) {
+            return self.plain.1.get_or_insert_with(|| answer(&outlook(&self.plain.0))).clone();
+        } else if self.answers.len() == Self::MOST {
+            self.answers.clear();
+        }
+        let consented = Outlook::consented(policy, purpose, owner, time).0;
+        self.answers
+            .entry((consented, stand_in))
+            .or_insert_with_key(|(consented, _)| answer(&outlook(consented)))
+            .clone()
+    }
+}
+
+impl<'a> Snapshot<'a> {
+    /// Whether each purpose is achievable for each owner, in order of their names. Only the
+    /// filter's purpose and owner count.
+    ///
+    /// ```
+    /// # let policy = wherefore::Policy::load("facts/job-hunting/policy")?;
+    /// let everything = wherefore::Filter::default();
+    /// let stuck: Vec<_> = policy.now().check(&everything)?.filter(|c| c.achievable != Some(true)).collect();
+    /// assert_eq!(stuck[0].owner, "lee");
+    /// # Ok::<(), wherefore::Error>(())
+    /// ```
+    pub fn check(self, filter: &'a Filter) -> Result<impl Iterator<Item = Check<'a>>> {
+        self.by_owner(filter, move |outlook| self.check_class(outlook))
+            .map(|rows| rows.map(|(purpose, owner, check)| Check { purpose, owner, ..check }))
+    }
+
+    fn check_class(self, outlook: &Outlook<'a>) -> Check<'a> {
+        let text = |name: Name| (name != STRANGER).then(|| self.policy.text(name));
+        let steps = |completion: Completion| {
+            let step = |(task, subject)| {
+                (
+                    outlook.purpose.flow.name(task),
+                    text(subject),
+                    text(outlook.owner_for(task, subject)),
+                )
+            };
+            completion.into_iter().map(step).collect()
+        };
+        let (achievable, steps) = match outlook.completion(&mut self.policy.budget.start()) {
+            Ok(completion) => (Some(completion.is_some()), completion.map(steps)),
+            Err(Undecided) => (None, None),
+        };
+        Check { purpose: "", owner: "", achievable, steps }
+    }
+
+    /// The purposes and owners that a filter selects, each with `answer` for the owner's class.
+    pub(crate) fn by_owner<T: Clone + 'a>(
+        self,
+        filter: &'a Filter,
+        answer: impl Fn(&Outlook<'a>) -> T + Copy + 'a,
+    ) -> Result<impl Iterator<Item = (&'a str, &'a str, T)>> {
+        let policy = self.policy;
+        let purposes = policy.some_purposes(filter.purpose.as_deref())?;
+        let chosen = filter.owner.as_deref();
+        if purposes.iter().any(|purpose| !purpose.many) {
+            chosen.into_iter().try_for_each(check_owner)?;
+        }
+        Ok(purposes.iter().flat_map(move |purpose| {
+            let one = if purpose.many {
+                Some((STRANGER, "*"))
+            } else {
+                chosen.map(|text| (policy.name(text).unwrap_or(STRANGER), text))
+            };
+            let all = if one.is_some() { &[] } else { policy.owners() };
+            let mut classes = ByClass::new(self, purpose);
+            let owners =
+                one.into_iter().chain(all.iter().map(move |&owner| (owner, policy.text(owner))));
+            owners.map(move |(owner, text)| {
+                (policy.text(purpose.name), text, classes.get(owner, answer))
+            })
+        }))
+    }
+
+    /// The outlook of a new case. The owner may be left out where only one could apply.
+    pub(crate) fn outlook(self, purpose: &str, owner: Option<&str>) -> Result<Outlook<'a>> {
+        let purpose = self.policy.named_purpose(purpose)?;
+        let owner = match (owner.map(str::trim), self.policy.owners()) {
+            _ if purpose.many => STRANGER,
+            (Some(owner), _) => {
+                check_owner(owner).map(|()| self.policy.name(owner).unwrap_or(STRANGER))?
+            }
+            (None, &[only]) => only,
+            (None, owners) => {
+                let names = listing(owners.iter().map(|&owner| self.policy.text(owner)), 5);
+                return Err(Error::invalid("the answer depends on the owner")
+                    .help(format!("give --owner with one of {names}")));
+            }
+        };
+        Ok(Outlook::new(self.policy, purpose, owner, self.time))
+    }
+}

@@ -1,0 +1,78 @@
+//! A purpose's minimal automaton and duties, ready to be drawn.
+
+use itertools::Itertools;
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::policy::Policy;
+
+/// The minimal automaton of a workflow without its dead state, and the workflow's duties.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Graph<'a> {
+    /// For each state, whether a case may end there. State 0 is the start.
+    pub accepting: Vec<bool>,
+    /// The transitions.
+    pub edges: Vec<GraphEdge<'a>>,
+    /// The pairs of tasks that are separated.
+    pub sod: Vec<[&'a str; 2]>,
+    /// The pairs of tasks that are bound.
+    pub bod: Vec<[&'a str; 2]>,
+}
+
+/// The tasks that lead from one state to another.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct GraphEdge<'a> {
+    /// The state before.
+    pub from: usize,
+    /// The state after.
+    pub to: usize,
+    /// The tasks.
+    pub tasks: Vec<&'a str>,
+}
+
+impl Policy {
+    /// The graph of a purpose. It fails with [`ErrorKind::Limit`](crate::ErrorKind::Limit) if the
+    /// automaton has more than `most_states` states.
+    pub fn graph(&self, purpose: &str, most_states: usize) -> Result<Graph<'_>> {
+        let flow = &self.named_purpose(purpose)?.flow;
+        let too_large = |size: String| {
+            Error::limit(format!(
+                "the automaton of `{purpose}` is too large to draw: it has {size} states"
+            ))
+        };
+        let states = flow
+            .workflow
+            .drawn(&mut self.budget.start())?
+            .ok_or_else(|| too_large("thousands of".to_owned()))?;
+        if states.len() > most_states {
+            return Err(too_large(states.len().to_string())
+                .help("raise --max-states to draw it all the same"));
+        }
+        let mut edges = Vec::new();
+        for (from, (_, moves)) in states.iter().enumerate() {
+            for (to, group) in &moves.iter().sorted_by_key(|&&(_, to)| to).chunk_by(|&&(_, to)| to)
+            {
+                edges.push(GraphEdge {
+                    from,
+                    to,
+                    tasks: group.map(|&(task, _)| flow.name(task)).collect(),
+                });
+            }
+        }
+        let pairs = |separates| {
+            flow.duties
+                .iter()
+                .filter(|duty| duty.separates() == separates)
+                .map(|duty| duty.tasks.map(|task| flow.name(task)))
+                .collect()
+        };
+        Ok(Graph {
+            accepting: states.iter().map(|state| state.0).collect(),
+            edges,
+            sod: pairs(true),
+            bod: pairs(false),
+        })
+    }
+}

@@ -1,0 +1,24 @@
+//! The paper's product layer: can this case still be completed, and by whom?
+
+mod check;
+mod graph;
+mod outlook;
+mod plans;
+mod problem;
+mod query;
+mod resilience;
+mod review;
+mod runs;
+mod tuples;
+
+pub(crate) use check::{ByClass, STRANGER};
+pub use check::{Check, Step};
+pub use graph::{Graph, GraphEdge};
+pub(crate) use outlook::{Outlook, Pool};
+pub use plans::{Count, Plans};
+pub(crate) use problem::{Problem, Solution};
+pub use query::Answers;
+pub use resilience::Resilience;
+pub use review::{BothSides, Review};
+pub(crate) use runs::{Run, Runs};
+pub use tuples::{Filter, Tuple};

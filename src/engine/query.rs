@@ -1,0 +1,185 @@
+//! Queries, and the derived relations that only they can read.
+
+use std::ops::ControlFlow;
+
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use super::tuples::Given;
+use crate::bits::{Id, Set};
+use crate::datalog::SubjectId;
+use crate::datalog::rules::{self, Computed};
+use crate::error::{Diagnostic, Result};
+use crate::facts::Tuples;
+use crate::names::{Name, Names};
+use crate::policy::Snapshot;
+use crate::workflow::TaskSet;
+
+/// The distinct answers to a query.
+pub struct Answers {
+    variables: Vec<String>,
+    rows: Tuples,
+    names: Names,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Answers {
+    /// The query's variables, in order of first appearance.
+    pub fn variables(&self) -> &[String] {
+        &self.variables
+    }
+
+    /// How many answers there are. A query with no variables has one if it holds.
+    pub fn len(&self) -> usize {
+        self.rows.len
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The value of each variable in each answer, in alphabetical order.
+    pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = &str>> {
+        let mut rank = vec![0_u32; self.names.len()];
+        let used: Set<Name> = self.rows.cells.iter().copied().collect();
+        (0..)
+            .zip(self.names.sorted(used.iter()))
+            .for_each(|(place, name)| rank[name.index()] = place);
+        let ranks = |row: usize| self.rows.row(row).iter().map(|name| rank[name.index()]);
+        let lead =
+            |row: usize| ranks(row).take(2).fold(0, |lead, rank| lead << 32 | u64::from(rank));
+        let mut order: Vec<(u64, usize)> = (0..self.len()).map(|row| (lead(row), row)).collect();
+        order.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| ranks(a.1).cmp(ranks(b.1))));
+        order.into_iter().map(|(_, row)| self.rows.row(row).iter().map(|&name| &self.names[name]))
+    }
+
+    /// What was passed over or assumed in answering.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+}
+
+impl Snapshot<'_> {
+    /// Asks a conjunction of any stored, derived or user's relations.
+    ///
+    /// ```
+    /// # let policy = wherefore::Policy::load("facts/job-hunting/policy")?;
+    /// let answers = policy.now().query(r#"can(S, "interview"), !can(S, "propJobs")"#)?;
+    /// assert_eq!(answers.rows().flatten().collect::<Vec<_>>(), ["adam"]);
+    /// # Ok::<(), wherefore::Error>(())
+    /// ```
+    pub fn query(self, query: &str) -> Result<Answers> {
+        let policy = self.policy;
+        let found =
+            rules::query(query, (&policy.facts, &policy.rules), &self, self.time, policy.budget)?;
+        Ok(Answers {
+            variables: found.variables,
+            rows: found.rows,
+            names: found.names,
+            warnings: found.warnings,
+        })
+    }
+
+    fn wanted_subjects(self, name: Option<Name>) -> Vec<SubjectId> {
+        let guards = &self.policy.guards;
+        name.map_or_else(
+            || guards.subjects.iter().collect(),
+            |name| guards.subject(name).into_iter().collect(),
+        )
+    }
+
+    /// The rows of `consents(owner, task, purpose)`, or else `released(object, owner, purpose)`.
+    fn each_consent(
+        self,
+        by_task: bool,
+        given: Given,
+        row: &mut dyn FnMut(&[Name]) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let guards = &self.policy.guards;
+        let one = given[2].filter(|&owner| guards.is_owner(owner));
+        let owners = if given[2].is_some() { one.as_slice() } else { self.policy.owners() };
+        for (purpose, &owner) in self.wanted_purposes(given).iter().cartesian_product(owners) {
+            if by_task {
+                let tasks: TaskSet = guards
+                    .consents(owner, purpose.id, self.time)
+                    .0
+                    .minus(&purpose.flow.owner_tasks);
+                tasks.iter().try_for_each(|task| {
+                    row(&[owner, purpose.flow.task_names[task.index()], purpose.name])
+                })?;
+            } else {
+                let objects = &guards.vocabulary.purposes[purpose.id.index()].objects;
+                guards
+                    .released(owner, purpose.id, self.time)
+                    .0
+                    .iter()
+                    .try_for_each(|slot| row(&[objects[slot], owner, purpose.name]))?;
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Each task that is not the owner's, with its job.
+    pub(crate) fn jobs(self) -> Vec<(Name, usize)> {
+        let tasks = self.policy.purposes.iter().flat_map(|purpose| {
+            let tasks = purpose
+                .flow
+                .workflow
+                .tasks
+                .ids()
+                .filter(|&task| !purpose.flow.owner_tasks.contains(task));
+            tasks.map(move |task| {
+                (purpose.flow.task_names[task.index()], self.policy.job(purpose, task))
+            })
+        });
+        tasks.unique().collect()
+    }
+}
+
+impl Computed for Snapshot<'_> {
+    fn each(
+        &self,
+        relation: &str,
+        given: &[Option<Name>],
+        row: &mut dyn FnMut(&[Name]) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let guards = &self.policy.guards;
+        let mut row = |names: &[Name]| match given
+            .iter()
+            .zip(names)
+            .all(|(given, name)| given.is_none_or(|given| given == *name))
+        {
+            true => row(names),
+            false => ControlFlow::Continue(()),
+        };
+        match (relation, given) {
+            ("authorized", &[s, t, o, p]) => {
+                self.tuples([s, t, o, p]).try_for_each(|names| row(&names))
+            }
+            ("consents", &[owner, _, purpose]) => {
+                self.each_consent(true, [None, None, owner, purpose], &mut row)
+            }
+            ("released", &[_, owner, purpose]) => {
+                self.each_consent(false, [None, None, owner, purpose], &mut row)
+            }
+            ("can", &[subject, task]) => {
+                let jobs = self
+                    .jobs()
+                    .into_iter()
+                    .filter(|&(name, _)| task.is_none_or(|task| task == name));
+                let pairs = jobs.cartesian_product(self.wanted_subjects(subject));
+                pairs
+                    .filter(|&((_, job), id)| guards.can(id, job, self.time))
+                    .try_for_each(|((task, _), id)| row(&[guards.subject_names[id.index()], task]))
+            }
+            _ => self.wanted_subjects(given[0]).into_iter().try_for_each(|id| {
+                let needs = guards.permitted(id, self.time);
+                needs
+                    .iter()
+                    .map(|need| guards.vocabulary.needs[need])
+                    .try_for_each(|(a, x)| row(&[guards.subject_names[id.index()], a, x]))
+            }),
+        }
+    }
+}

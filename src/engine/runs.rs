@@ -1,0 +1,80 @@
+//! Who has done which duty task in a case: all that duties need to know of its past.
+
+use smallvec::SmallVec;
+
+use crate::bits::Id;
+use crate::names::Name;
+use crate::policy::Flow;
+use crate::workflow::{TaskId, TaskSet};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Run {
+    pub(crate) task: TaskId,
+    pub(crate) subject: Name,
+    /// The line of the first event in which they did it, or 0.
+    pub(crate) line: u32,
+}
+
+/// Each task and subject once, in order.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Runs(SmallVec<[Run; 5]>);
+
+impl Runs {
+    #[inline]
+    pub(crate) fn add(&mut self, run: Run) {
+        if let Err(at) =
+            self.0.binary_search_by_key(&(run.task, run.subject), |run| (run.task, run.subject))
+        {
+            self.0.insert(at, run);
+        }
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Run> {
+        self.0.iter()
+    }
+
+    /// Gives a subject another number.
+    pub(crate) fn rename(&mut self, old: Name, new: Name) {
+        self.0.iter_mut().filter(|run| run.subject == old).for_each(|run| run.subject = new);
+        self.0.sort_unstable_by_key(|run| (run.task, run.subject));
+    }
+
+    /// A `wanted` run of one of `tasks`. In a long case it looks only at those by `subject`, and at
+    /// any two of each task.
+    #[inline]
+    fn find(&self, tasks: &TaskSet, subject: Name, wanted: impl Fn(&Run) -> bool) -> Option<&Run> {
+        let runs = self.0.as_slice();
+        if runs.len() <= 32 {
+            return runs.iter().find(|run| wanted(run) && tasks.contains(run.task));
+        }
+        let from = |key: (TaskId, Name)| {
+            &runs[runs.partition_point(|run| (run.task, run.subject) < key)..]
+        };
+        let near = |task| {
+            from((task, Name::BLANK))
+                .iter()
+                .take(2)
+                .chain(from((task, subject)).first())
+                .filter(move |run| run.task == task)
+        };
+        tasks.iter().flat_map(near).find(|run| wanted(run))
+    }
+
+    /// A run that `subject` doing `task` would break a separation with.
+    #[inline]
+    pub(crate) fn against_sod(&self, flow: &Flow, task: TaskId, subject: Name) -> Option<&Run> {
+        self.find(&flow.apart[task.index()], subject, |run| run.subject == subject)
+    }
+
+    /// A run that `subject` doing `task` would break a binding with.
+    #[inline]
+    pub(crate) fn against_bod(&self, flow: &Flow, task: TaskId, subject: Name) -> Option<&Run> {
+        self.find(&flow.bound[task.index()], subject, |run| run.subject != subject)
+    }
+
+    /// Someone who has done a task that `task` is bound to.
+    #[inline]
+    pub(crate) fn binder(&self, flow: &Flow, task: TaskId) -> Option<Name> {
+        self.find(&flow.bound[task.index()], Name::BLANK, |_| true).map(|run| run.subject)
+    }
+}

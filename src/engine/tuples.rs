@@ -1,0 +1,214 @@
+//! `authorized`, streamed as the join of its two factors.
+
+use itertools::Either;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::check::STRANGER;
+use crate::bits::Id;
+use crate::error::{Diagnostic, Result, did_you_mean};
+use crate::names::Name;
+use crate::policy::{Policy, Purpose, Snapshot};
+use crate::request::check_owner;
+use crate::workflow::{TaskId, TaskSet};
+
+/// Narrows a question to one subject, task, owner or purpose. The default selects everything.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Filter {
+    pub(crate) subject: Option<String>,
+    pub(crate) task: Option<String>,
+    pub(crate) owner: Option<String>,
+    pub(crate) purpose: Option<String>,
+}
+
+impl Filter {
+    /// Only this subject.
+    pub fn subject(self, subject: &str) -> Self {
+        Self { subject: Some(subject.trim().to_owned()), ..self }
+    }
+
+    /// Only this task.
+    pub fn task(self, task: &str) -> Self {
+        Self { task: Some(task.trim().to_owned()), ..self }
+    }
+
+    /// Only this owner.
+    pub fn owner(self, owner: &str) -> Self {
+        Self { owner: Some(owner.trim().to_owned()), ..self }
+    }
+
+    /// Only this purpose.
+    pub fn purpose(self, purpose: &str) -> Self {
+        Self { purpose: Some(purpose.trim().to_owned()), ..self }
+    }
+
+    /// A warning for its subject, task or owner if the policy has no such one.
+    pub fn warnings(&self, policy: &Policy) -> Vec<Diagnostic> {
+        let subjects =
+            policy.guards.subjects.iter().map(|id| policy.guards.subject_names[id.index()]);
+        let tasks =
+            policy.purposes.iter().flat_map(|purpose| purpose.flow.task_names.iter().copied());
+        let doubt = |what: &str, text: &Option<String>, known: &mut dyn Iterator<Item = Name>| {
+            let text = text.as_deref().filter(|&text| text != "*")?;
+            let known: Vec<&str> = known.map(|name| policy.text(name)).collect();
+            let message = format!("the policy names no {what} `{text}`");
+            (!known.contains(&text)).then(|| Diagnostic {
+                place: None,
+                message,
+                help: did_you_mean(text, known),
+            })
+        };
+        let owners = || std::iter::once(()).flat_map(|()| policy.owners().iter().copied());
+        let doubts = [
+            doubt("subject", &self.subject, &mut subjects.chain(owners())),
+            doubt("task", &self.task, &mut { tasks }),
+            doubt("owner", &self.owner, &mut owners()),
+        ];
+        doubts.into_iter().flatten().collect()
+    }
+}
+
+/// The subject may do the task on the owner's data for the purpose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct Tuple<'a> {
+    /// Who.
+    pub subject: &'a str,
+    /// What.
+    pub task: &'a str,
+    /// On whose data.
+    pub owner: &'a str,
+    /// What for.
+    pub purpose: &'a str,
+}
+
+/// The subject, task, owner and purpose to keep to, where given.
+pub(super) type Given = [Option<Name>; 4];
+
+/// One purpose's side of the join.
+struct Slice<'a> {
+    snapshot: Snapshot<'a>,
+    purpose: &'a Purpose,
+    subject: Option<Name>,
+    /// The wanted tasks that anyone can do, each with those who can.
+    tasks: Vec<(TaskId, Vec<Name>)>,
+    owners: Either<Option<Name>, &'a [Name]>,
+}
+
+impl<'a> Slice<'a> {
+    fn new(snapshot: Snapshot<'a>, purpose: &'a Purpose, [subject, task, owner, _]: Given) -> Self {
+        let (Snapshot { policy, time }, flow) = (snapshot, &purpose.flow);
+        let guards = &policy.guards;
+        let able = |task: TaskId| -> Vec<Name> {
+            let job = policy.job(purpose, task);
+            match subject {
+                _ if flow.owner_tasks.contains(task) => Vec::new(),
+                Some(name) => guards
+                    .subject(name)
+                    .filter(|&id| guards.can(id, job, time))
+                    .map(|_| name)
+                    .into_iter()
+                    .collect(),
+                None => guards
+                    .able(job, time)
+                    .iter()
+                    .map(|id| guards.subject_names[id.index()])
+                    .collect(),
+            }
+        };
+        let wanted: TaskSet = task.map_or_else(
+            || flow.workflow.tasks.all(),
+            |name| flow.task(name).into_iter().collect(),
+        );
+        let tasks = wanted.iter().map(|task| (task, able(task)));
+        let tasks: Vec<_> = tasks
+            .filter(|(task, able)| !able.is_empty() || flow.owner_tasks.contains(*task))
+            .collect();
+        let only_the_owners = tasks.iter().all(|(_, able)| able.is_empty());
+        let owners = match owner.or(subject.filter(|_| only_the_owners)) {
+            _ if tasks.is_empty() => Either::Left(None),
+            Some(owner) => Either::Left(guards.is_owner(owner).then_some(owner)),
+            None => Either::Right(policy.owners()),
+        };
+        Self { snapshot, purpose, subject, tasks, owners }
+    }
+
+    fn owners(&self) -> impl Iterator<Item = Name> + use<'a> {
+        self.owners.map_right(|owners| owners.iter().copied()).into_iter()
+    }
+
+    /// Each task with the subjects who are authorized for it on this owner's data.
+    fn groups<'s>(&'s self, owner: &'s Name) -> impl Iterator<Item = (TaskId, &'s [Name])> {
+        let consented: TaskSet =
+            self.snapshot.policy.guards.consents(*owner, self.purpose.id, self.snapshot.time).0;
+        let is_wanted =
+            *owner != Name::BLANK && self.subject.is_none_or(|subject| subject == *owner);
+        self.tasks.iter().filter_map(move |(task, able)| match able.is_empty() {
+            true => is_wanted.then(|| (*task, std::slice::from_ref(owner))),
+            false => consented.contains(*task).then_some((*task, &able[..])),
+        })
+    }
+}
+
+impl<'a> Snapshot<'a> {
+    /// The authorized tuples whose owner is in Owners, found as they are asked for.
+    ///
+    /// ```
+    /// # let policy = wherefore::Policy::load("facts/job-hunting/policy")?;
+    /// let filter = wherefore::Filter::default().task("propJobs").owner("sam");
+    /// let subjects: Vec<_> = policy.now().derive(&filter)?.map(|tuple| tuple.subject).collect();
+    /// assert_eq!(subjects, ["bob"]);
+    /// # Ok::<(), wherefore::Error>(())
+    /// ```
+    pub fn derive(self, filter: &Filter) -> Result<impl Iterator<Item = Tuple<'a>> + use<'a>> {
+        Ok(self.tuples(self.given(filter)?).map(move |names| {
+            let [subject, task, owner, purpose] = names.map(|name| self.policy.text(name));
+            Tuple { subject, task, owner, purpose }
+        }))
+    }
+
+    /// How many tuples [`Snapshot::derive`] would list.
+    pub fn count(self, filter: &Filter) -> Result<u128> {
+        let given = self.given(filter)?;
+        let count = |purpose| {
+            let slice = Slice::new(self, purpose, given);
+            slice
+                .owners()
+                .map(|owner| {
+                    slice.groups(&owner).map(|(_, subjects)| subjects.len() as u128).sum::<u128>()
+                })
+                .sum::<u128>()
+        };
+        Ok(self.wanted_purposes(given).par_iter().map(count).sum())
+    }
+
+    fn given(self, filter: &Filter) -> Result<Given> {
+        self.policy.some_purposes(filter.purpose.as_deref())?;
+        filter.owner.as_deref().into_iter().try_for_each(check_owner)?;
+        let name = |text: &String| self.policy.name(text).unwrap_or(STRANGER);
+        Ok([&filter.subject, &filter.task, &filter.owner, &filter.purpose]
+            .map(|text| text.as_ref().map(name)))
+    }
+
+    pub(super) fn wanted_purposes(self, given: Given) -> &'a [Purpose] {
+        given[3].map_or(&self.policy.purposes, |name| {
+            self.policy.purpose(name).map_or(&[], std::slice::from_ref)
+        })
+    }
+
+    pub(super) fn tuples(self, given: Given) -> impl Iterator<Item = [Name; 4]> + use<'a> {
+        self.wanted_purposes(given).iter().flat_map(move |purpose| {
+            let slice = Slice::new(self, purpose, given);
+            slice.owners().flat_map(move |owner| {
+                let tuple = |(task, subject): (TaskId, Name)| {
+                    [subject, purpose.flow.task_names[task.index()], owner, purpose.name]
+                };
+                slice
+                    .groups(&owner)
+                    .flat_map(|(task, subjects)| subjects.iter().map(move |&s| (task, s)))
+                    .map(tuple)
+                    .collect::<Vec<_>>()
+            })
+        })
+    }
+}

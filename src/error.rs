@@ -1,0 +1,218 @@
+//! Errors and warnings, each tied to the place in the input that caused it.
+
+use std::fmt;
+use std::io;
+
+use serde::Serialize;
+
+/// The result of anything in this crate that reads input or writes a journal.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The broad cause of an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The input is malformed or contradicts itself.
+    Invalid,
+    /// The input is past one of the documented limits.
+    Limit,
+    /// A file could not be read or written.
+    Io,
+    /// A search ran out of its [`Budget`](crate::Budget).
+    Undecided,
+}
+
+/// A position in an input file.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[non_exhaustive]
+pub struct Place {
+    /// The file, as it was named when it was opened.
+    pub file: String,
+    /// The line, the first being 1.
+    pub line: Option<u32>,
+    /// The character within the line, the first being 1.
+    pub column: Option<u32>,
+    /// The text of the line, where there is a column to point at.
+    #[serde(skip)]
+    pub text: Option<String>,
+}
+
+impl Place {
+    pub(crate) fn file(file: &str) -> Self {
+        Self { file: file.to_owned(), ..Self::default() }
+    }
+
+    /// Line 0 stands for a fact that was given in memory.
+    pub(crate) fn line(file: &str, line: u32) -> Self {
+        Self { line: (line > 0).then_some(line), ..Self::file(file) }
+    }
+
+    /// The place of byte `offset` of `source`.
+    pub(crate) fn offset(file: &str, source: &str, offset: usize) -> Self {
+        let (before, after) = source.split_at(source.floor_char_boundary(offset));
+        let lead = before.rsplit('\n').next().unwrap_or_default();
+        let rest = after.split('\n').next().unwrap_or_default();
+        Self {
+            column: Some(lead.chars().count() as u32 + 1),
+            text: Some(format!("{lead}{rest}")),
+            ..Self::line(file, before.matches('\n').count() as u32 + 1)
+        }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.file)?;
+        self.line.iter().chain(&self.column).try_for_each(|n| write!(f, ":{n}"))
+    }
+}
+
+/// Something about the input that a person should know: the body of an error, or a warning.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// Where it is, if it has a place.
+    pub place: Option<Place>,
+    /// What is wrong.
+    pub message: String,
+    /// What to do about it.
+    pub help: Option<String>,
+}
+
+impl Diagnostic {
+    pub(crate) fn new(place: Place, message: impl Into<String>) -> Self {
+        Self { place: Some(place), message: message.into(), help: None }
+    }
+
+    pub(crate) fn help(self, help: impl Into<Option<String>>) -> Self {
+        Self { help: help.into(), ..self }
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(place) = &self.place {
+            write!(f, "{place}: ")?;
+        }
+        f.write_str(&self.message)?;
+        self.help.iter().try_for_each(|help| write!(f, "; {help}"))
+    }
+}
+
+/// Why an operation gave no answer.
+///
+/// ```
+/// use wherefore::{ErrorKind, Notation, Policy};
+///
+/// let error = Policy::builder().workflow("pay", Notation::Ltlf, "F (pay &").build().unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Invalid);
+/// assert_eq!(error.diagnostic().place.as_ref().unwrap().line, Some(1));
+/// ```
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    diagnostic: Box<Diagnostic>,
+}
+
+impl Error {
+    /// The broad cause.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The place, message and help.
+    pub fn diagnostic(&self) -> &Diagnostic {
+        &self.diagnostic
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let diagnostic = Diagnostic { place: None, message: message.into(), help: None };
+        Self { kind, diagnostic: Box::new(diagnostic) }
+    }
+
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Invalid, message)
+    }
+
+    pub(crate) fn limit(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Limit, message)
+    }
+
+    pub(crate) fn io(file: &str, cause: &io::Error) -> Self {
+        // Readers pass our own errors up through `io::Read`.
+        let ours = cause.get_ref().and_then(|inner| inner.downcast_ref::<Self>()).cloned();
+        ours.unwrap_or_else(|| Self::new(ErrorKind::Io, cause.to_string())).at(Place::file(file))
+    }
+
+    /// Sets the place, unless a more exact one is already there.
+    pub(crate) fn at(mut self, place: Place) -> Self {
+        self.diagnostic.place.get_or_insert(place);
+        self
+    }
+
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.diagnostic.help = Some(help.into());
+        self
+    }
+
+    /// The error for a `name` that is not among the `known` ones of its kind.
+    pub(crate) fn unknown<'a>(
+        what: &str,
+        name: &str,
+        known: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
+        let error = Self::invalid(format!("unknown {what} `{name}`"));
+        match nearest(name, known) {
+            Some(near) => error.help(format!("the nearest known name is `{near}`")),
+            None => error,
+        }
+    }
+
+    pub(crate) fn line(&self) -> Option<u32> {
+        self.diagnostic.place.as_ref()?.line
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.diagnostic.fmt(f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Edits between two names, letter case aside.
+pub(crate) fn distance(a: &str, b: &str) -> usize {
+    // The distance is quadratic, and a name may be a megabyte long.
+    let head = |name: &str| name[..name.floor_char_boundary(100)].to_lowercase();
+    strsim::osa_distance(&head(a), &head(b))
+}
+
+pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    known.into_iter().filter(|k| !k.is_empty()).min_by_key(|k| (distance(name, k), *k))
+}
+
+/// A hint, if a known name is close enough to be a slip of the hand.
+pub(crate) fn did_you_mean<'a>(
+    name: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
+    let close = known.into_iter().filter(|k| k.len().abs_diff(name.len()) <= 4);
+    let near = nearest(name, close).filter(|near| distance(name, near) <= 1 + name.len() / 5)?;
+    Some(format!("did you mean `{near}`?"))
+}
+
+/// `a, b, c and 4 more`: a list that stays readable however long it is.
+pub(crate) fn listing(items: impl IntoIterator<Item = impl fmt::Display>, most: usize) -> String {
+    let mut items = items.into_iter();
+    let shown: Vec<String> = items.by_ref().take(most).map(|item| item.to_string()).collect();
+    match items.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// `1 row`, `2 rows`.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

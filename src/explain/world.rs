@@ -1,0 +1,167 @@
+//! A case's future with some of its restrictions lifted: the "what if" behind causes and repairs.
+
+use indexmap::IndexMap;
+use itertools::Itertools;
+
+use crate::bits::{Id, Set};
+use crate::budget::{Meter, Undecided};
+use crate::datalog::Demands;
+use crate::engine::{Outlook, Pool, Problem, Runs, Solution};
+use crate::minimal::minimal;
+use crate::names::Name;
+use crate::workflow::{Node, TaskId, TaskSet};
+
+/// A restriction to do without. `None` lifts it for everyone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Lift {
+    /// A duty, by its number in the workflow.
+    Duty(usize),
+    /// Someone who is not in Subjects may be a subject.
+    Subject(Option<usize>),
+    /// A user is given a need, and so is a subject if they are named.
+    Permission(usize, Option<usize>),
+    /// An object is released, by an owner of [`World::released`].
+    Consent(usize, Option<usize>),
+}
+
+pub(super) struct World<'a> {
+    pub(super) outlook: &'a Outlook<'a>,
+    node: &'a Node,
+    pub(super) pool: Pool<'a>,
+    past: Vec<(TaskId, Option<usize>)>,
+    /// For the owner's tasks, and those open to the blank subject, their users whatever is lifted.
+    fixed: Vec<Set>,
+    /// All who could be made subjects. Those past the pool's end are new.
+    pub(super) everyone: Set,
+    pub(super) subjects: Set,
+    /// Each need of the purpose's tasks, with the subjects who have it.
+    pub(super) holders: IndexMap<usize, Set>,
+    /// The case's owner, or one of each class of many, with the objects that they release.
+    pub(super) released: Vec<(Name, Set)>,
+}
+
+impl<'a> World<'a> {
+    pub(super) fn new(outlook: &'a Outlook<'a>, node: &'a Node, runs: &Runs) -> Self {
+        let Outlook { policy, purpose, time, .. } = *outlook;
+        let (flow, guards) = (&*purpose.flow, &policy.guards);
+        let (users, pool) = outlook.users(runs, false);
+        let blank = Set::from_iter(pool.user(Name::BLANK));
+        let fixed = flow.workflow.tasks.ids().zip(users).map(|(task, users)| {
+            if flow.owner_tasks.contains(task) { users } else { users.and(&blank) }
+        });
+        let needs = flow
+            .workflow
+            .tasks
+            .ids()
+            .flat_map(|task| guards.vocabulary.jobs[policy.job(purpose, task)].iter());
+        let mut holders: IndexMap<usize, Set> = needs.map(|need| (need, Set::default())).collect();
+        for subject in guards.subjects.iter() {
+            let permitted = guards.permitted(subject, time);
+            holders
+                .iter_mut()
+                .for_each(|(&need, users)| users.set(subject.index(), permitted.contains(need)));
+        }
+        let owners =
+            if purpose.many { policy.owners() } else { std::slice::from_ref(&outlook.owner) };
+        let released =
+            owners.iter().map(|&owner| (owner, guards.released(owner, purpose.id, time).0));
+        Self {
+            outlook,
+            node,
+            past: pool.past(runs),
+            fixed: fixed.collect(),
+            everyone: Set::full(pool.len() + flow.duty_tasks.len().max(1)).minus(&blank),
+            subjects: Set::from_words(guards.subjects.words()),
+            holders,
+            released: released.unique_by(|(_, objects)| objects.clone()).collect(),
+            pool,
+        }
+    }
+
+    pub(super) fn needs(&self, task: TaskId) -> &'a Set {
+        let Outlook { policy, purpose, .. } = self.outlook;
+        &policy.guards.vocabulary.jobs[policy.job(purpose, task)]
+    }
+
+    pub(super) fn demands(&self) -> &'a Demands {
+        &self.outlook.policy.guards.vocabulary.purposes[self.outlook.purpose.id.index()]
+    }
+
+    /// Every restriction, each lifted for everyone.
+    pub(super) fn restrictions(&self) -> Vec<Lift> {
+        let duties = (0..self.outlook.purpose.flow.duties.len()).map(Lift::Duty);
+        let permissions = self.holders.keys().map(|&need| Lift::Permission(need, None));
+        let withheld = (0..self.demands().objects.len())
+            .filter(|&slot| self.released.iter().any(|(_, objects)| !objects.contains(slot)));
+        [Lift::Subject(None)]
+            .into_iter()
+            .chain(duties)
+            .chain(permissions)
+            .chain(withheld.map(|slot| Lift::Consent(slot, None)))
+            .collect()
+    }
+
+    /// A completion, given these lifts.
+    pub(super) fn solve(
+        &self,
+        lifts: impl IntoIterator<Item = Lift>,
+        meter: &mut Meter,
+    ) -> Result<Option<Solution>, Undecided> {
+        let flow = &*self.outlook.purpose.flow;
+        let (mut subjects, mut holders, mut released, mut dropped) =
+            (self.subjects.clone(), self.holders.clone(), self.released.clone(), Set::default());
+        for lift in lifts {
+            match lift {
+                Lift::Duty(duty) => dropped.extend([duty]),
+                Lift::Subject(None) => subjects.add_all(&self.everyone),
+                Lift::Subject(user) => subjects.extend(user),
+                Lift::Permission(need, None) => holders[&need].add_all(&self.everyone),
+                Lift::Permission(need, user) => {
+                    holders[&need].extend(user);
+                    subjects.extend(user);
+                }
+                Lift::Consent(slot, None) => {
+                    released.iter_mut().for_each(|(_, objects)| objects.extend([slot]))
+                }
+                Lift::Consent(slot, Some(owner)) => released[owner].1.extend([slot]),
+            }
+        }
+        let users = |task: TaskId| {
+            let consented = released.iter().any(|(_, objects)| {
+                self.demands().objects_by_task[task.index()].is_subset(objects)
+            });
+            let able = (consented && !flow.owner_tasks.contains(task)).then(|| {
+                self.needs(task).iter().fold(subjects.clone(), |all, need| all.and(&holders[&need]))
+            });
+            able.unwrap_or_default().or(&self.fixed[task.index()])
+        };
+        let duties = flow
+            .duties
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !dropped.contains(*index))
+            .map(|(_, duty)| duty);
+        Problem::new(
+            (&flow.workflow, self.node),
+            flow.workflow.tasks.ids().map(users).collect(),
+            duties,
+            &self.past,
+        )
+        .solve(&TaskSet::default(), meter)
+    }
+
+    /// A minimal part of `among` that leaves no completion when the rest of `all` is lifted.
+    pub(super) fn obstacle(
+        &self,
+        all: &[Lift],
+        among: Vec<Lift>,
+        meter: &mut Meter,
+    ) -> Result<Vec<Lift>, Undecided> {
+        minimal(among, |kept| {
+            let kept: foldhash::HashSet<&Lift> = kept.iter().collect();
+            Ok(self
+                .solve(all.iter().copied().filter(|lift| !kept.contains(lift)), meter)?
+                .is_none())
+        })
+    }
+}

@@ -1,0 +1,12 @@
+//! A policy's stored facts, interned. Nothing here knows what follows from them.
+
+mod fact;
+mod folder;
+mod relation;
+mod rows;
+mod store;
+
+pub use fact::Fact;
+pub(crate) use folder::{Folder, read_tuples};
+pub(crate) use relation::Relation;
+pub(crate) use store::{Facts, Origin, Row, Tuples};

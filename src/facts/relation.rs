@@ -1,0 +1,153 @@
+//! The relations that every policy has, and their columns.
+
+use crate::error::{Error, Result};
+use crate::input::Column;
+use crate::names::Name;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Relation {
+    Rcp,
+    Dcp,
+    Uses,
+    Sod,
+    Bod,
+    Cont,
+    Def,
+    OwnerTask,
+    Subjects,
+    Owners,
+    HasRole,
+    RoleInherits,
+    RoleGrant,
+    PartOf,
+    Subpurpose,
+    Forbidden,
+    Withdrawn,
+}
+
+const fn column(name: &'static str, synonyms: &'static [&'static str]) -> Column {
+    Column { name, synonyms, required: true }
+}
+
+const fn optional(name: &'static str) -> Column {
+    Column { name, synonyms: &[], required: false }
+}
+
+const SUBJECT: Column = column(
+    "subject",
+    &["user", "userid", "username", "subjectid", "employee", "orgresource", "resource"],
+);
+const ACTION: Column = column("action", &["operation"]);
+const OBJECT: Column = column("object", &["objectid", "resource"]);
+const OWNER: Column = column("owner", &["dataowner", "ownerid", "datasubject"]);
+const PURPOSE: Column = column("purpose", &[]);
+const WORKFLOW: Column = column("workflow", &["process"]);
+const TASK: Column = column("task", &["activity", "conceptname"]);
+const TASK1: Column = column("task1", &["activity1"]);
+const TASK2: Column = column("task2", &["activity2"]);
+const ROLE: Column = column("role", &[]);
+const PARENT: Column = column("parent", &[]);
+const OWNERS: Column = optional("owners");
+pub(super) const PERIOD: [Column; 2] = [optional("from"), optional("until")];
+
+/// In the order of the enum.
+const SCHEMAS: [(Relation, &str, &[Column]); 17] = [
+    (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT]),
+    (Relation::Dcp, "dcp", &[OBJECT, OWNER, PURPOSE]),
+    (Relation::Uses, "uses", &[TASK, ACTION, OBJECT]),
+    (Relation::Sod, "sod", &[WORKFLOW, TASK1, TASK2]),
+    (Relation::Bod, "bod", &[WORKFLOW, TASK1, TASK2]),
+    (Relation::Cont, "cont", &[WORKFLOW, TASK]),
+    (Relation::Def, "def", &[PURPOSE, WORKFLOW, OWNERS]),
+    (Relation::OwnerTask, "owner_task", &[WORKFLOW, TASK]),
+    (Relation::Subjects, "subjects", &[SUBJECT]),
+    (Relation::Owners, "owners", &[OWNER]),
+    (Relation::HasRole, "has_role", &[SUBJECT, ROLE]),
+    (Relation::RoleInherits, "role_inherits", &[ROLE, PARENT]),
+    (Relation::RoleGrant, "role_grant", &[ROLE, ACTION, OBJECT]),
+    (Relation::PartOf, "part_of", &[OBJECT, PARENT]),
+    (Relation::Subpurpose, "subpurpose", &[PURPOSE, PARENT]),
+    (Relation::Forbidden, "forbidden", &[SUBJECT, ACTION, OBJECT]),
+    (Relation::Withdrawn, "withdrawn", &[OBJECT, OWNER, PURPOSE]),
+];
+
+impl Relation {
+    pub(crate) const COUNT: usize = SCHEMAS.len();
+
+    pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {
+        SCHEMAS.iter().map(|schema| schema.0)
+    }
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::all().find(|relation| relation.name() == name)
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        SCHEMAS[self as usize].1
+    }
+
+    pub(crate) fn columns(self) -> &'static [Column] {
+        SCHEMAS[self as usize].2
+    }
+
+    pub(crate) fn arity(self) -> usize {
+        self.columns().len()
+    }
+
+    /// Whether its rows may have `from` and `until`.
+    pub(crate) fn is_datable(self) -> bool {
+        matches!(
+            self,
+            Self::Rcp
+                | Self::Dcp
+                | Self::HasRole
+                | Self::RoleGrant
+                | Self::Forbidden
+                | Self::Withdrawn
+        )
+    }
+
+    /// The column whose name a row is filed under: the subject or owner that it is about.
+    pub(crate) fn key(self) -> Option<usize> {
+        match self {
+            Self::Rcp | Self::HasRole | Self::Forbidden | Self::Subjects | Self::Owners => Some(0),
+            Self::Dcp | Self::Withdrawn => Some(1),
+            _ => None,
+        }
+    }
+
+    /// The name that a row is filed under.
+    #[inline]
+    pub(crate) fn key_of(self, names: &[Name]) -> Name {
+        self.key().map_or(Name::BLANK, |column| names[column])
+    }
+
+    /// Checks a row's names, and fills in `def`'s default.
+    #[inline]
+    pub(crate) fn complete<'a>(self, names: &[&'a str]) -> Result<[&'a str; 3]> {
+        let mut row: [&str; 3] =
+            std::array::from_fn(|index| names.get(index).copied().unwrap_or_default());
+        if self == Self::Def {
+            row[2] = match &*row[2].to_ascii_lowercase() {
+                "" | "one" => "one",
+                "many" => "many",
+                _ => {
+                    return Err(Error::invalid(format!("owners is `{}`", row[2]))
+                        .help("it must be `one` or `many`"));
+                }
+            };
+        } else if self == Self::Owners && row[0] == "*" {
+            return Err(Error::invalid("`*` means every owner, and cannot be listed as one")
+                .help("remove the row"));
+        }
+        match self.columns().iter().zip(row).find(|(_, name)| name.is_empty()) {
+            None => Ok(row),
+            Some((column, _)) => Err(Error::invalid(format!("the {} is blank", column.name)).help(
+                match column.name {
+                    "owner" => "fill it in, or write * for every owner",
+                    _ => "fill it in, or remove the row",
+                },
+            )),
+        }
+    }
+}

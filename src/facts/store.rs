@@ -1,0 +1,156 @@
+//! Rows in memory, filed by the subject or owner that they are about.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use super::fact::Fact;
+use super::relation::Relation;
+use crate::bits::Id;
+use crate::error::{Error, Place, Result};
+use crate::limits;
+use crate::names::{Name, Names};
+use crate::time::Period;
+
+/// Where a row came from: a line of its relation's file, or one of the constants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Origin(pub(crate) u32);
+
+impl Origin {
+    pub(crate) const MEMORY: Self = Self(0);
+    pub(crate) const RULE: Self = Self(u32::MAX);
+}
+
+/// A row of one of the policy's own relations. Unused columns are blank.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Row {
+    pub(crate) origin: Origin,
+    pub(crate) names: [Name; 3],
+    pub(crate) period: Period,
+}
+
+/// Rows of any width: a user's relation, or the answers to a query.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tuples {
+    pub(crate) arity: usize,
+    pub(crate) len: usize,
+    pub(crate) cells: Vec<Name>,
+    /// The file, and each row's line in it, where the rows were stored and not derived.
+    pub(crate) file: String,
+    pub(crate) origins: Vec<Origin>,
+}
+
+impl Tuples {
+    pub(crate) fn new(arity: usize) -> Self {
+        Self { arity, ..Self::default() }
+    }
+
+    pub(crate) fn push(&mut self, row: impl IntoIterator<Item = Name>) {
+        self.cells.extend(row);
+        self.len += 1;
+    }
+
+    pub(crate) fn row(&self, index: usize) -> &[Name] {
+        &self.cells[index * self.arity..][..self.arity]
+    }
+
+    pub(crate) fn rows(&self) -> impl Iterator<Item = &[Name]> + Clone {
+        (0..self.len).map(|index| self.row(index))
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Facts {
+    pub(crate) names: Names,
+    /// For each relation, the rows under each key. A relation with no key has them under the blank.
+    pub(super) rows: [Vec<Vec<Row>>; Relation::COUNT],
+    /// The file of each relation that has one.
+    pub(crate) files: [Option<String>; Relation::COUNT],
+    /// Users' relations that have been read or given.
+    pub(crate) own: BTreeMap<String, Tuples>,
+    /// Other CSV files of the folder, read only when a rule or query names them.
+    pub(crate) unread: BTreeMap<String, PathBuf>,
+}
+
+impl Facts {
+    /// The rows about one subject or owner.
+    #[inline]
+    pub(crate) fn about(&self, relation: Relation, key: Name) -> &[Row] {
+        self.rows[relation as usize].get(key.index()).map_or(&[], Vec::as_slice)
+    }
+
+    /// All rows: in file order if the relation has no key, and otherwise in no set order.
+    pub(crate) fn all(&self, relation: Relation) -> impl Iterator<Item = &Row> + Clone {
+        self.rows[relation as usize].iter().flatten()
+    }
+
+    /// The subjects or owners that have rows.
+    pub(crate) fn keys(&self, relation: Relation) -> impl Iterator<Item = Name> {
+        let lists = self.rows[relation as usize].iter().enumerate();
+        lists.filter(|(_, rows)| !rows.is_empty()).map(|(key, _)| Name::new(key))
+    }
+
+    /// The list that a row with these names belongs in.
+    #[inline]
+    pub(crate) fn list(&mut self, relation: Relation, names: &[Name]) -> &mut Vec<Row> {
+        let key = relation.key_of(names).index();
+        let lists = &mut self.rows[relation as usize];
+        if lists.len() <= key {
+            lists.resize_with(key + 1, Vec::new);
+        }
+        &mut lists[key]
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, relation: Relation, row: Row) {
+        self.list(relation, &row.names).push(row);
+    }
+
+    /// Adds a fact given in memory.
+    pub(crate) fn add(&mut self, fact: &Fact) -> Result<()> {
+        if let Some(relation) = Relation::named(&fact.relation) {
+            let names = fact.row(relation)?.map(|name| self.names.intern(name));
+            self.push(relation, Row { origin: Origin::MEMORY, names, period: fact.period() });
+            return Ok(());
+        } else if fact.period() != Period::ALWAYS {
+            return Err(fact.undatable());
+        }
+        let tuples =
+            self.own.entry(fact.relation.clone()).or_insert_with(|| Tuples::new(fact.names.len()));
+        if tuples.arity != fact.names.len() || tuples.arity > limits::ARITY {
+            let most = tuples.arity.min(limits::ARITY);
+            return Err(Error::invalid(format!(
+                "{fact} should have {most} names, like the others of its relation"
+            )));
+        }
+        tuples.push(fact.names.iter().map(|name| self.names.intern(name.trim())));
+        tuples.origins.push(Origin::MEMORY);
+        Ok(())
+    }
+
+    /// Drops the rows that rules derived.
+    pub(crate) fn forget_derived(&mut self) {
+        self.rows
+            .iter_mut()
+            .flatten()
+            .for_each(|rows| rows.retain(|row| row.origin != Origin::RULE));
+    }
+
+    pub(crate) fn fact(&self, relation: Relation, row: &Row) -> Fact {
+        let (from, until) = row.period.bounds();
+        Fact::new(
+            relation.name(),
+            row.names[..relation.arity()].iter().map(|&name| &self.names[name]),
+        )
+        .valid(from, until)
+    }
+
+    pub(crate) fn place(&self, relation: Relation, row: &Row) -> Place {
+        match (&self.files[relation as usize], row.origin) {
+            (_, Origin::RULE) => {
+                Place::file(&format!("{}, derived by a rule", self.fact(relation, row)))
+            }
+            (None, _) | (_, Origin::MEMORY) => Place::file(&self.fact(relation, row).to_string()),
+            (Some(file), Origin(line)) => Place::line(file, line),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! What a user may have to say about a file before it can be read.
+
+use crate::error::{Error, Result};
+
+/// How to read a log or a policy's files, where the files alone do not settle it.
+///
+/// ```
+/// let options = wherefore::ReadOptions::default()
+///     .column("subject", "org:group")
+///     .time_format("day-first");
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct ReadOptions {
+    pub(crate) columns: Vec<(String, String)>,
+    pub(crate) time_format: Option<String>,
+    pub(crate) all_lifecycles: bool,
+    pub(crate) purpose: Option<String>,
+}
+
+impl ReadOptions {
+    /// Takes `field` from the column or XES attribute `header`. An empty header means that the
+    /// log has no such column.
+    ///
+    /// A log's fields are `case`, `subject`, `task`, `owner`, `purpose`, `time` and `lifecycle`.
+    /// A policy's are written with their relation, like `rcp.subject`.
+    #[must_use]
+    pub fn column(mut self, field: &str, header: &str) -> Self {
+        self.columns.push((field.trim().to_ascii_lowercase(), header.trim().to_owned()));
+        self
+    }
+
+    /// Says how times are written: `day-first`, `month-first`, `epoch`, `excel`, or a `strftime`
+    /// pattern such as `%d.%m.%Y %H:%M`. ISO 8601 is always understood.
+    #[must_use]
+    pub fn time_format(self, format: &str) -> Self {
+        Self { time_format: Some(format.to_owned()), ..self }
+    }
+
+    /// Keeps every row of a log that has a lifecycle column, not only the `complete` ones.
+    #[must_use]
+    pub fn all_lifecycles(self, all: bool) -> Self {
+        Self { all_lifecycles: all, ..self }
+    }
+
+    /// Sets the purpose of a log that has no purpose column.
+    #[must_use]
+    pub fn purpose(self, purpose: &str) -> Self {
+        Self { purpose: Some(purpose.trim().to_owned()), ..self }
+    }
+
+    /// The mappings for one relation's file, or with `None` for a log.
+    pub(crate) fn mapping(&self, relation: Option<&str>) -> Vec<(&str, &str)> {
+        let own = self.columns.iter().filter_map(|(field, header)| match field.split_once('.') {
+            Some((prefix, field)) => (relation == Some(prefix)).then_some((field, header.as_str())),
+            None => relation.is_none().then_some((field.as_str(), header.as_str())),
+        });
+        own.collect()
+    }
+
+    /// Refuses a mapping for a relation that there is not.
+    pub(crate) fn check_relations(&self, exists: impl Fn(&str) -> bool) -> Result<()> {
+        let mut named = self.columns.iter().filter_map(|(field, _)| Some(field.split_once('.')?.0));
+        match named.find(|relation| !exists(relation)) {
+            Some(name) => {
+                Err(Error::invalid(format!("there is no relation `{name}` to map a column of")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn counts(&self, lifecycle: &str) -> bool {
+        lifecycle.is_empty() || self.all_lifecycles || lifecycle.eq_ignore_ascii_case("complete")
+    }
+}

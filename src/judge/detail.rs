@@ -1,0 +1,156 @@
+//! Puts a fault into words, in the policy's own names.
+
+use itertools::Itertools;
+
+use super::case::{Act, Case, Judge, Judged};
+use super::fault::Fault;
+use crate::bits::Id;
+use crate::engine::{Outlook, Run};
+use crate::error::listing;
+use crate::names::Name;
+use crate::policy::Purpose;
+use crate::workflow::{TaskId, TaskSet};
+
+const LISTED: usize = 6;
+
+/// The text of any name of a case, known to the policy or not.
+pub(crate) type Spell<'t> = dyn Fn(Name) -> &'t str + 't;
+
+fn person(name: &str) -> &str {
+    if name.is_empty() { "(blank)" } else { name }
+}
+
+impl<'a> Judge<'a> {
+    /// The earlier run that a `sod` or `bod` fault conflicts with.
+    pub(crate) fn conflict(&self, fault: Fault, case: &Case, act: &Act) -> Option<Run> {
+        let flow = &self.policy.purpose(case.purpose)?.flow;
+        match fault {
+            Fault::Sod => case.runs.against_sod(flow, flow.task(act.task)?, act.subject).copied(),
+            Fault::Bod => case.runs.against_bod(flow, flow.task(act.task)?, act.subject).copied(),
+            _ => None,
+        }
+    }
+
+    /// What is missing, or who conflicts with whom. `case` is as `act` left it.
+    pub(crate) fn detail(
+        &mut self,
+        fault: Fault,
+        case: &Case,
+        (act, judged): (&Act, &Judged),
+        spell: &Spell<'_>,
+    ) -> String {
+        let [subject, task, owner, purpose] =
+            [act.subject, act.task, act.owner, act.purpose].map(|name| person(spell(name)));
+        let meter = &mut self.budget.start();
+        let conflict = self.conflict(fault, case, act);
+        match (fault, self.policy.purpose(case.purpose), &judged.step) {
+            (Fault::PurposeChanged, ..) => {
+                format!("the case is for {}, not {purpose}", person(spell(case.purpose)))
+            }
+            (Fault::UnknownPurpose, ..) => format!("the policy has no purpose {purpose}"),
+            (Fault::UnknownTask, ..) => format!("{task} is not a task of {purpose}"),
+            (Fault::OwnerChanged, ..) => {
+                format!("the case's owner is {}, not {owner}", person(spell(case.owner)))
+            }
+            (Fault::NotOwner, ..) => format!("only the owner, {owner}, may do {task}"),
+            (Fault::UnknownSubject, ..) if act.subject == Name::BLANK => {
+                format!("nobody is named as doing {task}")
+            }
+            (Fault::UnknownSubject, ..) => format!("{subject} is not among the policy's subjects"),
+            (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
+                format!("{subject} may not {}", self.unpermitted(purpose, task, act))
+            }
+            (Fault::NoConsent, Some(known), &Some((task, _))) => {
+                let objects = self.unreleased(known, task, act.owner, act);
+                match act.owner {
+                    Name::BLANK => format!(
+                        "there is no owner, and no `*` consent, to release {objects} for {purpose}"
+                    ),
+                    _ => format!("{owner} has not released {objects} for {purpose}"),
+                }
+            }
+            (Fault::Sod | Fault::Bod, Some(purpose), _) if let Some(run) = conflict => {
+                let (other, line) = (
+                    purpose.flow.name(run.task),
+                    if run.line > 0 { format!(" on line {}", run.line) } else { String::new() },
+                );
+                match fault {
+                    Fault::Sod => format!("{subject} also did {other}{line}"),
+                    _ => format!(
+                        "{} did {other}{line}, and so must be the one to do {task}",
+                        person(spell(run.subject))
+                    ),
+                }
+            }
+            (Fault::Workflow, Some(purpose), Some((task, Some(before)))) => {
+                purpose.flow.workflow.why_broken(before, Some(*task), meter)
+            }
+            (Fault::DeadEnd, Some(purpose), _) => {
+                let outlook = self.outlook(purpose, case, act.time);
+                self.obstacle(&outlook, case, act).unwrap_or_else(|| {
+                    "whoever does the remaining tasks would break a duty".to_owned()
+                })
+            }
+            (Fault::Incomplete, Some(purpose), _) if let Some(state) = &case.state => {
+                purpose.flow.workflow.why_unfinished(state, meter)
+            }
+            _ => fault.meaning().to_owned(),
+        }
+    }
+
+    fn unpermitted(&self, purpose: &Purpose, task: TaskId, act: &Act) -> String {
+        let (policy, guards) = (self.policy, &self.policy.guards);
+        let held = guards
+            .subject(act.subject)
+            .map(|subject| guards.permitted(subject, act.time))
+            .unwrap_or_default();
+        let lacking = guards.vocabulary.jobs[policy.job(purpose, task)].minus(&held);
+        let needs = lacking.iter().map(|need| guards.vocabulary.needs[need]);
+        listing(
+            needs
+                .map(|(action, object)| format!("{} {}", policy.text(action), policy.text(object))),
+            LISTED,
+        )
+    }
+
+    fn unreleased(&self, purpose: &Purpose, task: TaskId, owner: Name, act: &Act) -> String {
+        let demands = &self.policy.guards.vocabulary.purposes[purpose.id.index()];
+        let lacking = demands.objects_by_task[task.index()]
+            .minus(&self.policy.guards.released(owner, purpose.id, act.time).0);
+        listing(lacking.iter().map(|slot| self.policy.text(demands.objects[slot])), LISTED)
+    }
+
+    /// Tasks of which one must still run and none can, if the dead end is as plain as that.
+    fn obstacle(&self, outlook: &Outlook, case: &Case, act: &Act) -> Option<String> {
+        let (purpose, flow) = (outlook.purpose, &*outlook.purpose.flow);
+        let node = flow.workflow.node(case.state.as_ref()?);
+        let possible = outlook.problem(node, &case.runs, false).0.possible();
+        let cuts = flow
+            .workflow
+            .finish(node, &possible, &TaskSet::default(), &mut self.budget.start())
+            .ok()?
+            .err()?;
+        let why = |task: TaskId| {
+            let name = flow.name(task);
+            if outlook.is_enabled(task) {
+                format!("duties rule out everyone who may do {name}")
+            } else if flow.owner_tasks.contains(task) {
+                format!("there is no owner to do {name}")
+            } else if outlook.consented.contains(task) {
+                format!("nobody may do {name}")
+            } else if purpose.many {
+                format!("no owner consents to {name}")
+            } else {
+                format!(
+                    "{name} lacks consent for {}",
+                    self.unreleased(purpose, task, case.owner, act)
+                )
+            }
+        };
+        let cut = cuts.iter().filter(|cut| !cut.is_empty()).min_by_key(|cut| cut.len())?;
+        Some(format!(
+            "the case cannot be finished: {}",
+            cut.iter().take(LISTED).map(why).join(", and ")
+        ))
+    }
+}

@@ -1,0 +1,47 @@
+//! What a monitor says.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Diagnostic;
+use crate::judge::{Fault, Verdict};
+
+/// The answer to a request.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[must_use]
+#[non_exhaustive]
+pub struct Decision {
+    /// Whether the subject may go ahead.
+    pub granted: bool,
+    /// How the case then stands; [`Verdict::False`] or [`Verdict::Unknown`] for a denial.
+    pub verdict: Verdict,
+    /// The first fault of a request that is denied.
+    pub reason: Option<Fault>,
+    /// The fault in words; empty for a grant.
+    pub detail: String,
+}
+
+/// How an open case stands.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// Its purpose.
+    pub purpose: String,
+    /// The owner of its first request.
+    pub owner: String,
+    /// How many of its requests have been granted.
+    pub grants: u64,
+    /// [`Verdict::False`] if it no longer has a completion.
+    pub verdict: Verdict,
+}
+
+/// What a change of facts did.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Changed {
+    /// The open cases that had a completion before it and have none now, in order of name.
+    pub stranded: Vec<String>,
+    /// The open cases for which the budget did not suffice to tell.
+    pub undecided: Vec<String>,
+    /// Parts of the change that look like mistakes, such as removing a fact that was not there.
+    pub warnings: Vec<Diagnostic>,
+}

@@ -1,0 +1,12 @@
+//! Decides requests as they come, follows changes of facts, and can survive a crash.
+
+mod answers;
+mod cases;
+mod journal;
+mod live;
+mod restore;
+mod worklist;
+
+pub use answers::{Changed, Decision, Status};
+pub use live::{Batch, Monitor};
+pub use worklist::{Situation, Worklist};

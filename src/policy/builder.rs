@@ -1,0 +1,192 @@
+//! Gathers a policy's parts, and takes them through validation and derivation.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::model::{Policy, derive};
+use super::{lints, structure};
+use crate::budget::Budget;
+use crate::datalog::rules::Program;
+use crate::error::{Diagnostic, Error, Place, Result};
+use crate::facts::{Fact, Facts, Folder};
+use crate::input::{Log, ReadOptions, Source};
+use crate::limits;
+use crate::workflow::{Draft, Notation};
+
+/// The parts of a [`Policy`]. Nothing is read or checked until [`PolicyBuilder::build`].
+#[derive(Default)]
+#[must_use]
+pub struct PolicyBuilder<'a> {
+    folder: Option<PathBuf>,
+    options: ReadOptions,
+    facts: Vec<Fact>,
+    workflows: Vec<Document>,
+    /// Each file's name and text.
+    rules: Vec<(String, String)>,
+    open_world: Option<&'a Log>,
+    budget: Budget,
+}
+
+struct Document {
+    name: String,
+    file: String,
+    notation: Notation,
+    text: String,
+}
+
+impl<'a> PolicyBuilder<'a> {
+    /// Reads this policy folder. Anything else that is given adds to it.
+    pub fn folder(self, folder: impl AsRef<Path>) -> Self {
+        Self { folder: Some(folder.as_ref().to_owned()), ..self }
+    }
+
+    /// Sets how the folder's files are read.
+    pub fn read_options(self, options: ReadOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Adds a row to one of the policy's relations, or to a relation that its rules read.
+    pub fn fact(mut self, fact: Fact) -> Self {
+        self.facts.push(fact);
+        self
+    }
+
+    /// Adds many facts.
+    pub fn facts(mut self, facts: impl IntoIterator<Item = Fact>) -> Self {
+        self.facts.extend(facts);
+        self
+    }
+
+    /// Adds a workflow, from the text that its file would have.
+    pub fn workflow(mut self, name: &str, notation: Notation, text: &str) -> Self {
+        let file = format!("{name}.{}", notation.extension());
+        self.workflows.push(Document {
+            name: name.trim().to_owned(),
+            file,
+            notation,
+            text: text.to_owned(),
+        });
+        self
+    }
+
+    /// Adds Datalog rules, from the text that a `.dl` file would have.
+    pub fn rules(mut self, text: &str) -> Self {
+        self.rules.push((format!("rules {}", self.rules.len() + 1), text.to_owned()));
+        self
+    }
+
+    /// Adds the log's subjects to Subjects and its tasks to their purposes' workflows, so that
+    /// duties alone are enough to audit it.
+    pub fn open_world(self, log: &'a Log) -> Self {
+        Self { open_world: Some(log), ..self }
+    }
+
+    /// Sets what each search on the policy may spend.
+    pub fn budget(self, budget: Budget) -> Self {
+        Self { budget, ..self }
+    }
+
+    /// Reads, checks and derives the policy.
+    pub fn build(mut self) -> Result<Policy> {
+        let (mut facts, mut warnings, mut files) = (Facts::default(), Vec::new(), Vec::new());
+        if let Some(root) = self.folder.clone() {
+            let folder = Folder::read(&root, &self.options, &mut facts, &mut warnings)?;
+            files = self.read_documents(folder, &mut warnings)?;
+            if files.is_empty() && self.facts.is_empty() && self.workflows.is_empty() {
+                return Err(Error::invalid("this folder holds no policy")
+                    .at(Place::file(&root.display().to_string()))
+                    .help("a policy has files such as rcp.csv, sod.csv or workflows/NAME.ltlf"));
+            }
+        }
+        self.facts.iter().try_for_each(|fact| facts.add(fact))?;
+        let mut drafts = BTreeMap::new();
+        for (index, Document { name, file, notation, text }) in self.workflows.iter().enumerate() {
+            if drafts
+                .insert(name.clone(), Draft::parse(file, *notation, text, &mut warnings)?)
+                .is_some()
+            {
+                let other = self.workflows[..index]
+                    .iter()
+                    .find(|other| other.name == *name)
+                    .map_or("", |other| &other.file);
+                let message =
+                    format!("this is a second file for workflow `{name}`, besides {other}");
+                return Err(Error::invalid(message)
+                    .at(Place::file(file))
+                    .help("remove or rename one"));
+            }
+        }
+        let others = facts.unread.clone();
+        let mut rules = Program::new(self.rules, &mut facts, &mut warnings)?;
+        files.extend(
+            others.into_iter().filter(|(name, _)| rules.mentions(name)).map(|(_, path)| path),
+        );
+        warnings.extend(rules.run(&mut facts, self.budget)?);
+        structure::check_hierarchies(&facts)?;
+        let purposes = structure::purposes(&mut facts, drafts, self.open_world)?;
+
+        let mut policy = Policy {
+            guards: derive(&facts, &purposes),
+            purpose_ids: purposes.iter().map(|purpose| (purpose.name, purpose.id)).collect(),
+            open_world: self.open_world.is_some(),
+            budget: self.budget,
+            facts,
+            rules,
+            purposes,
+            warnings,
+            files,
+        };
+        let lints = lints::all(&policy);
+        policy.warnings.extend(lints);
+        policy.warnings.dedup();
+        Ok(policy)
+    }
+
+    /// Reads the folder's workflows and rules, and returns all the files that have been read.
+    fn read_documents(
+        &mut self,
+        folder: Folder,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Vec<PathBuf>> {
+        let mut files = folder.relations;
+        for (paths, are_rules) in [(folder.workflows, false), (folder.rules, true)] {
+            for path in paths {
+                let file = path.display().to_string();
+                let leaf = path.file_name().unwrap_or_default().to_string_lossy();
+                let (name, extension) =
+                    leaf.strip_suffix(".gz").unwrap_or(&leaf).rsplit_once('.').unwrap_or_default();
+                let mut text = || Source::open(&path)?.text(limits::DOCUMENT_BYTES, warnings);
+                match Notation::ALL
+                    .into_iter()
+                    .find(|notation| notation.extension().eq_ignore_ascii_case(extension))
+                {
+                    Some(notation) if !are_rules => {
+                        self.workflows.push(Document {
+                            name: name.trim().to_owned(),
+                            file,
+                            notation,
+                            text: text()?,
+                        });
+                    }
+                    _ if are_rules && extension.eq_ignore_ascii_case("dl") => {
+                        self.rules.push((file, text()?))
+                    }
+                    _ => {
+                        let help = if are_rules {
+                            "rules end in .dl"
+                        } else {
+                            "workflows end in .ltlf, .decl or .bpmn"
+                        };
+                        warnings.push(
+                            Diagnostic::new(Place::file(&file), "nothing reads this")
+                                .help(help.to_owned()),
+                        );
+                        continue;
+                    }
+                }
+                files.push(path);
+            }
+        }
+        Ok(files)
+    }
+}

@@ -1,0 +1,14 @@
+//! A policy: validated facts, compiled workflows and derived guards. Nothing here searches.
+
+mod builder;
+mod change;
+mod flow;
+mod lints;
+mod model;
+mod structure;
+
+pub use builder::PolicyBuilder;
+pub use change::Change;
+pub(crate) use flow::{Duty, Flow};
+pub(crate) use model::Purpose;
+pub use model::{Policy, Snapshot};

@@ -1,0 +1,210 @@
+//! The policy itself, and what can be read straight off it.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::builder::PolicyBuilder;
+use super::flow::Flow;
+use crate::bits::Id;
+use crate::budget::Budget;
+use crate::datalog::rules::Program;
+use crate::datalog::{Guards, PurposeId, Vocabulary};
+use crate::error::{Diagnostic, Error, Result};
+use crate::facts::{Facts, Relation, Row};
+use crate::names::{Name, trim};
+use crate::time::Time;
+use crate::workflow::TaskId;
+
+#[derive(Clone)]
+pub(crate) struct Purpose {
+    pub(crate) id: PurposeId,
+    pub(crate) name: Name,
+    /// Each request of a case may be for another owner.
+    pub(crate) many: bool,
+    pub(crate) flow: Arc<Flow>,
+}
+
+/// Permissions, consents, workflows and duties, checked and ready to be asked.
+///
+/// ```
+/// use wherefore::{Fact, Notation, Policy};
+///
+/// let policy = Policy::builder()
+///     .workflow("billing", Notation::Ltlf, "invoice & last")
+///     .fact(Fact::new("uses", ["invoice", "read", "address"]))
+///     .fact(Fact::new("rcp", ["ann", "read", "address"]))
+///     .fact(Fact::new("dcp", ["address", "ola", "billing"]))
+///     .build()?;
+/// assert!(policy.authorized("ann", "invoice", "ola", "billing"));
+/// assert!(!policy.authorized("ann", "invoice", "pim", "billing"));
+/// # Ok::<(), wherefore::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Policy {
+    pub(crate) facts: Facts,
+    pub(crate) rules: Program,
+    /// In order of name.
+    pub(crate) purposes: Vec<Purpose>,
+    pub(super) purpose_ids: HashMap<Name, PurposeId>,
+    pub(crate) guards: Guards,
+    /// The blank subject may do tasks that use nothing and are in no duty.
+    pub(crate) open_world: bool,
+    pub(crate) budget: Budget,
+    pub(super) warnings: Vec<Diagnostic>,
+    pub(super) files: Vec<PathBuf>,
+}
+
+/// A policy as it stands at one time.
+#[derive(Clone, Copy, Debug)]
+pub struct Snapshot<'a> {
+    pub(crate) policy: &'a Policy,
+    pub(crate) time: Time,
+}
+
+impl Policy {
+    /// Reads a policy folder with the default options.
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().folder(folder).build()
+    }
+
+    /// Starts a policy from a folder, from facts in memory, or from both.
+    pub fn builder<'a>() -> PolicyBuilder<'a> {
+        PolicyBuilder::default()
+    }
+
+    /// What looked like a mistake while loading. Show these: a misspelt name can switch a control off.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// The files that it was read from.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
+    /// The purposes that have a workflow, in order of name.
+    pub fn purposes(&self) -> impl Iterator<Item = &str> {
+        self.purposes.iter().map(|purpose| self.text(purpose.name))
+    }
+
+    /// The policy as it stands at `time`.
+    pub fn at(&self, time: Time) -> Snapshot<'_> {
+        Snapshot { policy: self, time }
+    }
+
+    /// The policy as it stands now.
+    pub fn now(&self) -> Snapshot<'_> {
+        self.at(Time::now())
+    }
+
+    /// Whether the subject may do the task on the owner's data for the purpose, now.
+    pub fn authorized(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> bool {
+        self.at(self.present()).authorized(subject, task, owner, purpose)
+    }
+
+    /// Now; or any time at all, sparing the clock, if nothing is dated.
+    pub(crate) fn present(&self) -> Time {
+        if self.guards.dated { Time::now() } else { Time::FIRST }
+    }
+
+    #[inline]
+    pub(crate) fn text(&self, name: Name) -> &str {
+        &self.facts.names[name]
+    }
+
+    #[inline]
+    pub(crate) fn name(&self, text: &str) -> Option<Name> {
+        self.facts.names.get(trim(text))
+    }
+
+    #[inline]
+    pub(crate) fn purpose(&self, name: Name) -> Option<&Purpose> {
+        self.purpose_ids.get(&name).map(|id| &self.purposes[id.index()])
+    }
+
+    /// The purpose that a user has named.
+    pub(crate) fn named_purpose(&self, text: &str) -> Result<&Purpose> {
+        self.name(text)
+            .and_then(|name| self.purpose(name))
+            .ok_or_else(|| Error::unknown("purpose", text, self.purposes()))
+    }
+
+    /// The one purpose that is named, or else all.
+    pub(crate) fn some_purposes(&self, text: Option<&str>) -> Result<&[Purpose]> {
+        text.map_or(Ok(&self.purposes), |text| self.named_purpose(text).map(std::slice::from_ref))
+    }
+
+    pub(crate) fn owners(&self) -> &[Name] {
+        self.guards.owners(&self.facts)
+    }
+
+    /// Whether the blank subject may do a task that is not the owner's.
+    pub(crate) fn is_open_to_blank(&self, purpose: &Purpose, task: TaskId) -> bool {
+        self.open_world
+            && !purpose.flow.duty_tasks.contains(task)
+            && self.guards.vocabulary.jobs[self.job(purpose, task)].is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn job(&self, purpose: &Purpose, task: TaskId) -> usize {
+        self.guards.vocabulary.purposes[purpose.id.index()].jobs[task.index()]
+    }
+}
+
+impl fmt::Debug for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Policy")
+            .field("purposes", &self.purposes().collect::<Vec<_>>())
+            .finish_non_exhaustive()
+    }
+}
+
+impl Snapshot<'_> {
+    /// Whether the subject may do the task on the owner's data for the purpose.
+    ///
+    /// A name that the policy does not know is never authorized, except that any owner has the
+    /// `*` consents and may do the owner's tasks.
+    pub fn authorized(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> bool {
+        let Self { policy, time } = *self;
+        let find = || {
+            let purpose = policy.purpose(policy.name(purpose)?)?;
+            let (task, owner) =
+                (purpose.flow.task(policy.name(task)?)?, Some(trim(owner)).filter(|&o| o != "*")?);
+            if purpose.flow.owner_tasks.contains(task) {
+                return Some(!owner.is_empty() && trim(subject) == owner);
+            }
+            let (subject, owner) =
+                (policy.name(subject), policy.name(owner).unwrap_or(Name::BLANK));
+            let objects = &policy.guards.vocabulary.purposes[purpose.id.index()].objects_by_task
+                [task.index()];
+            Some(
+                policy.guards.can(
+                    policy.guards.subject(subject?)?,
+                    policy.job(purpose, task),
+                    time,
+                ) && objects.is_subset(&policy.guards.released(owner, purpose.id, time).0),
+            )
+        };
+        find().unwrap_or(false)
+    }
+}
+
+/// Derives the guards of these purposes' tasks.
+pub(super) fn derive(facts: &Facts, purposes: &[Purpose]) -> Guards {
+    let mut uses: HashMap<Name, Vec<&Row>> = HashMap::default();
+    facts.all(Relation::Uses).for_each(|row| uses.entry(row.names[0]).or_default().push(row));
+    let mut vocabulary = Vocabulary::default();
+    for Purpose { name, flow, .. } in purposes {
+        let rows = |task: TaskId| {
+            uses.get(&flow.task_names[task.index()]).filter(|_| !flow.owner_tasks.contains(task))
+        };
+        vocabulary.add(
+            *name,
+            flow.workflow.tasks.ids().map(|task| rows(task).map_or(&[][..], Vec::as_slice)),
+        );
+    }
+    Guards::derive(facts, vocabulary)
+}

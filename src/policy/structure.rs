@@ -1,0 +1,176 @@
+//! Works out the purposes, their workflows and duties, and refuses names that do not fit.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use itertools::Itertools;
+
+use super::flow::{Duty, Flow};
+use super::model::Purpose;
+use crate::bits::{Id, Set};
+use crate::datalog::{PurposeId, check_acyclic};
+use crate::error::{Error, Place, Result, listing};
+use crate::facts::{Facts, Origin, Relation, Row};
+use crate::input::Log;
+use crate::names::Name;
+use crate::time::Period;
+use crate::workflow::Draft;
+
+/// The relations that shape workflows, and so cannot change while cases are open.
+pub(super) const STRUCTURE: [Relation; 5] =
+    [Relation::Sod, Relation::Bod, Relation::Cont, Relation::Def, Relation::OwnerTask];
+
+/// For each purpose: its workflow, and whether it has many owners.
+type Definitions = BTreeMap<String, (String, bool)>;
+
+pub(super) fn check_hierarchies(facts: &Facts) -> Result<()> {
+    [Relation::RoleInherits, Relation::PartOf, Relation::Subpurpose]
+        .into_iter()
+        .try_for_each(|r| check_acyclic(facts, r))
+}
+
+pub(super) fn purposes(
+    facts: &mut Facts,
+    mut drafts: BTreeMap<String, Draft>,
+    open_world: Option<&Log>,
+) -> Result<Vec<Purpose>> {
+    for row in facts.all(Relation::Cont) {
+        let tasks = &mut drafts.entry(facts.names[row.names[0]].to_owned()).or_default().tasks;
+        tasks
+            .add(&facts.names[row.names[1]])
+            .map_err(|error| error.at(facts.place(Relation::Cont, row)))?;
+    }
+    let written: Vec<String> = drafts.keys().cloned().collect();
+    for row in
+        facts.all(Relation::Sod).chain(facts.all(Relation::Bod)).filter(|_| open_world.is_some())
+    {
+        drafts.entry(facts.names[row.names[0]].to_owned()).or_default();
+    }
+    let definitions = definitions(facts, &drafts)?;
+    if let Some(log) = open_world {
+        admit(log, facts, &definitions, &mut drafts)?;
+    }
+    let mut flows = BTreeMap::new();
+    for (name, draft) in drafts {
+        flows.insert(name.clone(), Flow::new(&name, draft.compile()?, &mut facts.names));
+    }
+    for relation in [Relation::OwnerTask, Relation::Sod, Relation::Bod] {
+        for row in facts.all(relation) {
+            attach(facts, relation, row, &mut flows, &written)
+                .map_err(|error| error.at(facts.place(relation, row)))?;
+        }
+    }
+    let flows: BTreeMap<String, Arc<Flow>> =
+        flows.into_iter().map(|(name, flow)| (name, Arc::new(flow))).collect();
+    let purpose = |(index, (name, (workflow, many))): (usize, (String, (String, bool)))| Purpose {
+        id: PurposeId::new(index),
+        name: facts.names.intern(&name),
+        many,
+        flow: Arc::clone(&flows[&workflow]),
+    };
+    Ok(definitions.into_iter().enumerate().map(purpose).collect())
+}
+
+fn definitions(facts: &Facts, drafts: &BTreeMap<String, Draft>) -> Result<Definitions> {
+    let named: HashSet<&str> =
+        facts.all(Relation::Def).map(|row| &facts.names[row.names[1]]).collect();
+    let unnamed = drafts.keys().filter(|name| !named.contains(name.as_str()));
+    let mut definitions: Definitions =
+        unnamed.map(|name| (name.clone(), (name.clone(), false))).collect();
+    for row in facts.all(Relation::Def) {
+        let [purpose, workflow, owners] = row.names.map(|name| &facts.names[name]);
+        let meaning = (workflow.to_owned(), owners == "many");
+        let error = match definitions.insert(purpose.to_owned(), meaning.clone()) {
+            _ if !drafts.contains_key(workflow) => {
+                Error::unknown("workflow", workflow, drafts.keys().map(|name| &**name))
+            }
+            Some((other, _)) if other != workflow => Error::invalid(format!(
+                "purpose `{purpose}` has two workflows, `{other}` and `{workflow}`"
+            ))
+            .help("keep one; a workflow that no def row names is a purpose of its own name"),
+            Some(other) if other != meaning => {
+                Error::invalid(format!("purpose `{purpose}` has both one owner and many"))
+                    .help("keep one row")
+            }
+            _ => continue,
+        };
+        return Err(error.at(facts.place(Relation::Def, row)));
+    }
+    Ok(definitions)
+}
+
+/// Adds a log's subjects to Subjects, and its tasks to their purposes' workflows.
+fn admit(
+    log: &Log,
+    facts: &mut Facts,
+    definitions: &Definitions,
+    drafts: &mut BTreeMap<String, Draft>,
+) -> Result<()> {
+    let assumed = log.assumed_purpose(definitions.keys().map(|name| &**name))?;
+    let subjects: Set<Name> =
+        log.events.iter().map(|event| event.subject).filter(|&name| name != Name::BLANK).collect();
+    for subject in subjects.iter() {
+        let names = [facts.names.intern(&log.names[subject]), Name::BLANK, Name::BLANK];
+        facts.push(
+            Relation::Subjects,
+            Row { origin: Origin::MEMORY, names, period: Period::ALWAYS },
+        );
+    }
+    let pairs: HashSet<(Name, Name)> =
+        log.events.iter().map(|event| (event.purpose, event.task)).collect();
+    for (purpose, task) in
+        pairs.into_iter().map(|(p, t)| (assumed.unwrap_or(&log.names[p]), &log.names[t])).sorted()
+    {
+        if let Some(draft) =
+            definitions.get(purpose).and_then(|(workflow, _)| drafts.get_mut(workflow))
+        {
+            draft.tasks.add(task).map_err(|error| error.at(Place::file(&log.file)))?;
+        }
+    }
+    Ok(())
+}
+
+/// Adds an `owner_task`, `sod` or `bod` row to its workflow. `written` are those that have a file
+/// or `cont` rows.
+fn attach(
+    facts: &Facts,
+    relation: Relation,
+    row: &Row,
+    flows: &mut BTreeMap<String, Flow>,
+    written: &[String],
+) -> Result<()> {
+    let workflow = &facts.names[row.names[0]];
+    if flows.get(workflow).is_none_or(|flow| {
+        flow.task_names.is_empty() && !written.iter().any(|name| name == workflow)
+    }) {
+        let others = || flows.keys().map(|name| &**name).filter(|&name| name != workflow);
+        let error = Error::unknown("workflow", workflow, others());
+        return Err(match (flows.contains_key(workflow), others().count()) {
+            (true, 0) => error.help(format!("no event of the log has the purpose `{workflow}`")),
+            (true, _) => error.help(format!("no event of the log is for it; the others are {}", listing(others(), 8))),
+            (false, 0) => error.help(format!("write workflows/{workflow}.ltlf, list its tasks in cont.csv, or audit with --open-world")),
+            (false, _) => error,
+        });
+    }
+    let Some(flow) = flows.get_mut(workflow) else { return Ok(()) };
+    let task = |name: Name| {
+        flow.task(name)
+            .ok_or_else(|| Error::unknown("task", &facts.names[name], flow.workflow.tasks.names()))
+    };
+    let first = task(row.names[1])?;
+    if relation == Relation::OwnerTask {
+        flow.owner_tasks.insert(first);
+        return Ok(());
+    }
+    let duty = Duty { relation, tasks: [first, task(row.names[2])?], row: *row };
+    if duty.separates() && duty.tasks[1] == first {
+        return Err(Error::invalid(format!(
+            "`{}` cannot be separated from itself",
+            flow.name(first)
+        ))
+        .help("name two different tasks"));
+    }
+    flow.add(duty);
+    Ok(())
+}

@@ -1,0 +1,224 @@
+//! A workflow's automaton, built as far as cases walk it and shared by all threads.
+//!
+//! Everything remembered here is about the order of tasks alone, so no change of facts can make it
+//! stale.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use foldhash::{HashMap, HashSet};
+use parking_lot::{Mutex, RwLock};
+
+use super::language::{Finish, Language, Position};
+use super::task::{TaskId, TaskSet, Tasks};
+use crate::bits::{Id, Set};
+use crate::budget::{Meter, Undecided};
+
+/// Past this much, a workflow shares no more states, and each case carries its own.
+const SHARED_BYTES: usize = 16 << 20;
+/// How many routes and cuts a state remembers.
+const ROUTES: usize = 6;
+const CUTS: usize = 64;
+const UNKNOWN: u32 = u32::MAX;
+
+/// Where a case stands in its workflow.
+#[derive(Clone)]
+pub(crate) enum State {
+    Shared(u32),
+    Own(Arc<Node>),
+}
+
+impl State {
+    /// No sequence of tasks at all can finish from here.
+    pub(crate) const DEAD: Self = Self::Shared(0);
+    pub(crate) const START: Self = Self::Shared(1);
+
+    #[inline]
+    pub(crate) fn is_dead(&self) -> bool {
+        matches!(self, Self::Shared(0))
+    }
+}
+
+/// A way to finish.
+#[derive(Clone, Debug)]
+pub(crate) struct Route {
+    pub(crate) order: Vec<TaskId>,
+    pub(crate) tasks: TaskSet,
+}
+
+pub(crate) struct Node {
+    pub(super) position: Position,
+    /// The case is a sequence of its workflow.
+    pub(crate) accepting: bool,
+    next: Box<[AtomicU32]>,
+    routes: [OnceLock<Route>; ROUTES],
+    cuts: RwLock<Vec<TaskSet>>,
+}
+
+impl Node {
+    fn new(position: Position, accepting: bool, tasks: usize) -> Self {
+        let next = (0..tasks).map(|_| AtomicU32::new(UNKNOWN)).collect();
+        Self { position, accepting, next, routes: Default::default(), cuts: RwLock::default() }
+    }
+
+    /// Ways to finish that have been found before.
+    #[inline]
+    pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
+        self.routes.iter().map_while(OnceLock::get)
+    }
+
+    pub(crate) fn remember(&self, route: &Route) {
+        if !self.routes().any(|known| known.tasks.is_subset(&route.tasks)) {
+            let _ = self
+                .routes
+                .iter()
+                .any(|slot| slot.get().is_none() && slot.set(route.clone()).is_ok());
+        }
+    }
+
+    /// Sets of tasks, of each of which any way to finish runs one.
+    pub(crate) fn cuts(&self) -> parking_lot::RwLockReadGuard<'_, Vec<TaskSet>> {
+        self.cuts.read()
+    }
+}
+
+/// A set of finite, non-empty sequences of tasks.
+pub(crate) struct Workflow {
+    pub(crate) tasks: Tasks,
+    pub(super) language: Language,
+    /// The text that it was compiled from, to tell at once that two are the same.
+    pub(super) source: String,
+    nodes: boxcar::Vec<Node>,
+    /// The number of each position that has been met, and the bytes spent on them.
+    numbers: Mutex<(HashMap<Position, u32>, usize)>,
+}
+
+impl Workflow {
+    pub(super) fn new(tasks: Tasks, language: Language, source: String) -> Self {
+        let dead = Position { configs: Vec::new(), fresh: false };
+        let nodes = [dead, language.start()]
+            .into_iter()
+            .map(|at| Node::new(at, false, tasks.len()))
+            .collect();
+        Self { tasks, language, source, nodes, numbers: Mutex::default() }
+    }
+
+    #[inline]
+    pub(crate) fn node<'a>(&'a self, state: &'a State) -> &'a Node {
+        match state {
+            State::Shared(number) => &self.nodes[*number as usize],
+            State::Own(node) => node,
+        }
+    }
+
+    /// The state after `task`: [`State::DEAD`] if the workflow can then no longer be finished.
+    #[inline]
+    pub(crate) fn advance(
+        &self,
+        state: &State,
+        task: TaskId,
+        meter: &mut Meter,
+    ) -> Result<State, Undecided> {
+        let node = self.node(state);
+        match node.next[task.index()].load(Ordering::Acquire) {
+            UNKNOWN => self.discover(node, task, meter),
+            number => Ok(State::Shared(number)),
+        }
+    }
+
+    #[cold]
+    fn discover(&self, from: &Node, task: TaskId, meter: &mut Meter) -> Result<State, Undecided> {
+        let position = self.language.step(&from.position, task, meter)?;
+        let known = self.numbers.lock().0.get(&position).copied();
+        let state = match known {
+            Some(number) => State::Shared(number),
+            None => {
+                let accepting = self.language.accepts(&position, meter)?;
+                let node = Node::new(position, accepting, self.tasks.len());
+                let live = match self.finish(&node, &self.tasks.all(), &Set::default(), meter)? {
+                    Ok(route) => node.routes[0].set(route).is_ok(),
+                    Err(_) => false,
+                };
+                if live { self.share(node) } else { State::DEAD }
+            }
+        };
+        if let State::Shared(number) = state {
+            from.next[task.index()].store(number, Ordering::Release);
+        }
+        Ok(state)
+    }
+
+    fn share(&self, node: Node) -> State {
+        let (numbers, bytes) = &mut *self.numbers.lock();
+        if let Some(&number) = numbers.get(&node.position) {
+            return State::Shared(number);
+        } else if *bytes > SHARED_BYTES {
+            return State::Own(Arc::new(node));
+        }
+        let configs: usize = node.position.configs.iter().map(|config| 32 + 2 * config.len()).sum();
+        *bytes += size_of::<Node>() + 2 * configs + 8 * node.next.len();
+        let position = node.position.clone();
+        let number = self.nodes.push(node) as u32;
+        numbers.insert(position, number);
+        State::Shared(number)
+    }
+
+    /// A way to finish by `allowed` tasks that runs all that are `owed`; or else sets of other
+    /// tasks, of each of which any such way needs one.
+    pub(crate) fn finish(
+        &self,
+        node: &Node,
+        allowed: &TaskSet,
+        owed: &TaskSet,
+        meter: &mut Meter,
+    ) -> Result<Result<Route, Vec<TaskSet>>, Undecided> {
+        if node.accepting && owed.is_empty() {
+            return Ok(Ok(Route { order: Vec::new(), tasks: Set::default() }));
+        } else if let Some(route) = node
+            .routes()
+            .find(|route| route.tasks.is_subset(allowed) && owed.is_subset(&route.tasks))
+        {
+            return Ok(Ok(route.clone()));
+        }
+        match self.language.finish(&node.position, [&self.tasks.all(), allowed, owed], meter)? {
+            Finish::Route(order) => Ok(Ok(Route { tasks: order.iter().copied().collect(), order })),
+            Finish::Cuts(cuts) => {
+                let mut known = node.cuts.write();
+                for cut in cuts.iter().filter(|_| owed.is_empty()) {
+                    if known.len() < CUTS && !known.iter().any(|other| other.is_subset(cut)) {
+                        known.push(cut.clone());
+                    }
+                }
+                Ok(Err(cuts))
+            }
+        }
+    }
+
+    /// Whether `allowed` tasks can lead from an accepting state to one that is not.
+    pub(crate) fn can_leave(
+        &self,
+        state: &State,
+        allowed: &TaskSet,
+        meter: &mut Meter,
+    ) -> Result<bool, Undecided> {
+        if let (Language::Constraints(constraints), [config]) =
+            (&self.language, &self.node(state).position.configs[..])
+        {
+            return Ok(constraints.can_leave(config, &Set::from_words(allowed.words())));
+        }
+        let mut seen = HashSet::default();
+        let mut stack = vec![state.clone()];
+        while let Some(state) = stack.pop() {
+            for task in allowed.iter() {
+                let next = self.advance(&state, task, meter)?;
+                if !self.node(&next).accepting {
+                    return Ok(true);
+                } else if seen.insert(self.node(&next).position.clone()) {
+                    meter.tick()?;
+                    stack.push(next);
+                }
+            }
+        }
+        Ok(false)
+    }
+}

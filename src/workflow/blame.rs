@@ -1,0 +1,99 @@
+//! Says in the workflow's own terms why a sequence does not fit it.
+
+use super::automaton::{State, Workflow};
+use super::conjunction::Conjunction;
+use super::language::Language;
+use super::task::TaskId;
+use crate::bits::Id;
+use crate::budget::{Meter, Undecided};
+use crate::error::listing;
+
+const LISTED: usize = 8;
+
+fn names(conjunction: &Conjunction, which: impl IntoIterator<Item = usize>) -> String {
+    listing(
+        which.into_iter().map(|index| format!("`{}`", conjunction.constraints[index].0)),
+        LISTED,
+    )
+}
+
+impl Workflow {
+    /// The names of the constraints. A diagram has none.
+    pub(crate) fn constraints(&self) -> Vec<&str> {
+        match &self.language {
+            Language::Constraints(all) => all.constraints.iter().map(|(name, _)| &**name).collect(),
+            Language::Diagram(_) => Vec::new(),
+        }
+    }
+
+    /// The constraints that `tasks` violate, each judged by itself: those that the sequence does
+    /// not satisfy if it is `closed`, and else those that nothing after it could.
+    pub(crate) fn violated(
+        &self,
+        tasks: impl Iterator<Item = TaskId>,
+        closed: bool,
+        meter: &mut Meter,
+    ) -> Result<Vec<usize>, Undecided> {
+        let Language::Constraints(all) = &self.language else { return Ok(Vec::new()) };
+        let mut config = all.start();
+        tasks.for_each(|task| all.step(&mut config, task.index()));
+        let mut violated = Vec::new();
+        for constraint in (0..all.constraints.len()).filter(|&c| !all.is_met(&config, c)) {
+            if closed || all.is_lost(&config, &[constraint], meter)? {
+                violated.push(constraint);
+            }
+        }
+        Ok(violated)
+    }
+
+    /// Why the workflow cannot be finished after `task`, or with `None` from the start.
+    pub(crate) fn why_broken(
+        &self,
+        state: &State,
+        task: Option<TaskId>,
+        meter: &mut Meter,
+    ) -> String {
+        let mut why = || -> Result<String, Undecided> {
+            let from = &self.node(state).position;
+            let after = task
+                .map_or_else(|| Ok(from.clone()), |task| self.language.step(from, task, meter))?;
+            Ok(match (&self.language, after.configs.first()) {
+                _ if state.is_dead() => "the case has already left its workflow".to_owned(),
+                (Language::Constraints(all), Some(config)) => match all.culprits(config, meter)? {
+                    (each, true) if task.is_some() => format!("it breaks {}", names(all, each)),
+                    (each, true) => format!("nothing can satisfy {}", names(all, each)),
+                    (together, false) => format!("{} cannot all be met", names(all, together)),
+                },
+                _ => self.could_come_next(state, meter)?,
+            })
+        };
+        why().unwrap_or_else(|Undecided| "the workflow cannot be finished".to_owned())
+    }
+
+    /// What is still to be done in a state that is not accepting.
+    pub(crate) fn why_unfinished(&self, state: &State, meter: &mut Meter) -> String {
+        let why = match (&self.language, self.node(state).position.configs.first()) {
+            (Language::Constraints(all), Some(config)) => Ok(format!(
+                "still unmet: {}",
+                names(all, (0..all.constraints.len()).filter(|&c| !all.is_met(config, c)))
+            )),
+            _ => self.could_come_next(state, meter),
+        };
+        why.unwrap_or_else(|Undecided| "the workflow is not finished".to_owned())
+    }
+
+    fn could_come_next(&self, state: &State, meter: &mut Meter) -> Result<String, Undecided> {
+        let mut next = Vec::new();
+        for task in self.tasks.ids() {
+            if !self.advance(state, task, meter)?.is_dead() {
+                next.push(&self.tasks[task]);
+            }
+        }
+        Ok(match next.len() {
+            0 if self.node(state).accepting => "the workflow had already ended".to_owned(),
+            0 => "no sequence of tasks finishes the workflow".to_owned(),
+            1 => format!("only {} could come next", next[0]),
+            _ => format!("what could come next: {}", listing(next, LISTED)),
+        })
+    }
+}

@@ -1,0 +1,276 @@
+//! Turns processes, flows and gateways into places and moves.
+
+use foldhash::HashMap;
+
+use super::diagram::{Condition, Diagram, Kind, Node, Trigger};
+use super::event::Catcher;
+use super::sketch::{Holds, Scope, Sketch, Step, WORLD};
+use crate::error::{Diagnostic, Result};
+use crate::limits;
+use crate::workflow::task::Tasks;
+
+pub(super) struct Compiler<'a, 'b> {
+    pub(super) diagram: &'a Diagram<'a>,
+    pub(super) tasks: &'b mut Tasks,
+    pub(super) warnings: &'b mut Vec<Diagnostic>,
+    pub(super) sketch: Sketch<'a>,
+    inboxes: HashMap<usize, usize>,
+    /// The events that could catch an error or escalation thrown here, innermost last.
+    pub(super) catchers: Vec<Catcher<'a>>,
+    /// The processes and sub-processes that are being compiled, outermost first, with their scopes.
+    pub(super) containers: Vec<(usize, Scope)>,
+}
+
+/// One copy of a process or sub-process. A process that is called twice has two.
+pub(super) struct Frame {
+    pub(super) scope: Scope,
+    /// Where a token waits for each node.
+    pub(super) inputs: HashMap<usize, usize>,
+    /// Where a token waits on each flow. Flows that merge without waiting share a place.
+    flows: HashMap<usize, usize>,
+}
+
+/// A way into a process: by which start event, if any, and the places that then get a token.
+pub(super) type Entry = (Option<usize>, Vec<usize>);
+
+pub(super) fn compile<'a>(
+    diagram: &'a Diagram<'a>,
+    tasks: &mut Tasks,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Sketch<'a>> {
+    let (inboxes, catchers, containers) = Default::default();
+    let mut compiler =
+        Compiler { diagram, tasks, warnings, sketch: Sketch::new(), inboxes, catchers, containers };
+    diagram.pools.iter().try_for_each(|&pool| compiler.pool(pool))?;
+    Ok(compiler.sketch)
+}
+
+impl<'a> Compiler<'a, '_> {
+    pub(super) fn node(&self, node: usize) -> &'a Node<'a> {
+        &self.diagram.nodes[node]
+    }
+
+    pub(super) fn place(&mut self, node: usize, scope: Scope, holds: Holds) -> usize {
+        self.sketch.place(self.node(node).element, scope, holds)
+    }
+
+    pub(super) fn add(&mut self, step: Step) {
+        self.sketch.steps.push(step);
+    }
+
+    fn inbox(&mut self, node: usize) -> usize {
+        if let Some(&inbox) = self.inboxes.get(&node) {
+            return inbox;
+        }
+        // A message that starts a process is a token: the process must then run.
+        let starts = self.node(node).kind == Kind::Start
+            && self.node(node).parent.is_some_and(|p| self.diagram.pools.contains(&p));
+        let inbox = self.place(node, WORLD, if starts { Holds::Tokens } else { Holds::Messages });
+        self.inboxes.insert(node, inbox);
+        inbox
+    }
+
+    /// Makes `step` wait for the node's message, if it has one.
+    pub(super) fn reading(&mut self, node: usize, mut step: Step) -> Step {
+        if self.node(node).receives {
+            step.reads.push(self.inbox(node));
+        }
+        step
+    }
+
+    /// Makes `step` send the node's messages. An unheard signal is not kept twice.
+    pub(super) fn sending(&mut self, node: usize, mut step: Step) -> Step {
+        for &to in &self.node(node).sends {
+            let inbox = self.inbox(to);
+            if matches!(self.node(node).trigger, Trigger::Signal(_))
+                && self.sketch.places[inbox].holds == Holds::Messages
+            {
+                step.arcs.clear.push(inbox);
+            }
+            step.arcs.give.push(inbox);
+        }
+        step
+    }
+
+    /// A process starts once by itself, unless a message from another starts it.
+    fn pool(&mut self, process: usize) -> Result<()> {
+        let scope = self.sketch.scope(WORLD);
+        let entries = self.container(process, scope)?;
+        let is_told = |this: &Self, start: Option<usize>| {
+            start.is_some_and(|start| this.node(start).receives)
+        };
+        let optional = entries.iter().any(|&(start, _)| is_told(self, start));
+        let seed = self.place(process, WORLD, if optional { Holds::Marks } else { Holds::Tokens });
+        self.sketch.start.push(seed);
+        // Event sub-processes must be disarmed when the process ends.
+        let has_handlers =
+            self.node(process).children.iter().any(|&c| self.node(c).kind == Kind::EventSubProcess);
+        let running = has_handlers.then(|| self.place(process, WORLD, Holds::Tokens));
+        if running.is_some() {
+            self.add(Step { idle: Some(scope), ..Step::taking(running).ending(scope) });
+        }
+        for (start, places) in entries {
+            let mut step = Step::default().give(places).give(running);
+            match start.filter(|_| is_told(self, start)) {
+                Some(start) => {
+                    step.arcs.clear.push(seed);
+                    step = self.reading(start, step);
+                }
+                None => step = step.take([seed]),
+            }
+            self.add(step);
+        }
+        Ok(())
+    }
+
+    /// Compiles the inside of a process or sub-process, and returns the ways into it.
+    pub(super) fn container(&mut self, container: usize, scope: Scope) -> Result<Vec<Entry>> {
+        let Node { element, children, .. } = self.node(container);
+        if self.containers.iter().any(|&(outer, _)| outer == container) {
+            return Err(element.refuse("calls itself, so its tokens can grow without bound"));
+        } else if self.containers.len() > limits::DIAGRAM_NESTING {
+            return Err(element
+                .past_limit(&format!("is nested more than {} deep", limits::DIAGRAM_NESTING)));
+        }
+        self.containers.push((container, scope));
+        let frame = self.frame(children, scope);
+        let of_kind = |kind| {
+            children
+                .iter()
+                .copied()
+                .filter(|&child| self.diagram.nodes[child].kind == kind)
+                .collect::<Vec<_>>()
+        };
+        let (starts, handlers) = (of_kind(Kind::Start), of_kind(Kind::EventSubProcess));
+
+        let outer = self.catchers.len();
+        let mut always = self.arm_handlers(&handlers, &frame)?;
+        for &child in children {
+            let node = self.node(child);
+            if node.kind != Kind::EventSubProcess {
+                self.flow_node(child, &frame)?;
+            }
+            let is_entered =
+                matches!(node.kind, Kind::Start | Kind::Boundary | Kind::EventSubProcess)
+                    || matches!(node.trigger, Trigger::Link(_));
+            if node.incoming.is_empty() && !is_entered {
+                always.push(frame.inputs[&child]);
+                if !starts.is_empty() {
+                    self.warnings.push(
+                        node.element.warning("has no incoming flow, so it starts with its process"),
+                    );
+                }
+            }
+            if self.sketch.steps.len().max(self.sketch.places.len()) > limits::MOVES {
+                return Err(node
+                    .element
+                    .past_limit(&format!("takes the diagram past {} moves", limits::MOVES)));
+            }
+        }
+        self.release_catchers(outer);
+        handlers.iter().try_for_each(|&handler| self.activity(handler, &frame))?;
+        self.containers.pop();
+
+        let by_event = starts
+            .iter()
+            .map(|start| (Some(*start), [&always[..], &[frame.inputs[start]]].concat()));
+        Ok(if starts.is_empty() { vec![(None, always)] } else { by_event.collect() })
+    }
+
+    fn frame(&mut self, children: &[usize], scope: Scope) -> Frame {
+        let mut frame = Frame { scope, inputs: HashMap::default(), flows: HashMap::default() };
+        for &child in children {
+            let input = self.place(child, scope, Holds::Tokens);
+            frame.inputs.insert(child, input);
+            for &flow in &self.node(child).incoming {
+                let place = if self.is_join(child) {
+                    self.place(child, scope, Holds::Tokens)
+                } else {
+                    input
+                };
+                frame.flows.insert(flow, place);
+            }
+        }
+        frame
+    }
+
+    fn is_join(&self, node: usize) -> bool {
+        matches!(self.node(node).kind, Kind::Parallel | Kind::Inclusive)
+            && self.node(node).incoming.len() > 1
+    }
+
+    fn flow_node(&mut self, index: usize, frame: &Frame) -> Result<()> {
+        let (node, input) = (self.node(index), frame.inputs[&index]);
+        let places =
+            |flows: &[usize]| flows.iter().map(|flow| frame.flows[flow]).collect::<Vec<_>>();
+        match node.kind {
+            Kind::Task | Kind::SubProcess | Kind::Call => return self.activity(index, frame),
+            Kind::Start | Kind::Catch | Kind::Throw | Kind::End => self.event(index, frame),
+            Kind::Exclusive if !node.outgoing.is_empty() => {
+                places(&node.outgoing)
+                    .into_iter()
+                    .for_each(|place| self.add(Step::taking([input]).give([place])));
+            }
+            Kind::Parallel | Kind::Exclusive => {
+                let inputs = if self.is_join(index) { places(&node.incoming) } else { vec![input] };
+                self.add(Step::taking(inputs).give(places(&node.outgoing)));
+            }
+            Kind::Inclusive if node.incoming.len() > limits::INCLUSIVE_FLOWS => {
+                return Err(node
+                    .element
+                    .past_limit(&format!("joins more than {} flows", limits::INCLUSIVE_FLOWS)));
+            }
+            Kind::Inclusive => {
+                if self.is_join(index) {
+                    self.sketch.joins.push((places(&node.incoming), input, frame.scope));
+                }
+                self.split(index, input, frame);
+            }
+            Kind::Boundary => self.split(index, input, frame),
+            Kind::Process | Kind::EventSubProcess => {}
+        }
+        Ok(())
+    }
+
+    /// The places that get a token when a node is done, with any choice among its flows still to
+    /// be made.
+    pub(super) fn onward(&mut self, node: usize, frame: &Frame) -> Vec<usize> {
+        let outgoing = &self.node(node).outgoing;
+        if outgoing.iter().all(|&flow| self.diagram.flows[flow].condition != Condition::Maybe) {
+            return outgoing.iter().map(|flow| frame.flows[flow]).collect();
+        }
+        let done = self.place(node, frame.scope, Holds::Tokens);
+        self.split(node, done, frame);
+        vec![done]
+    }
+
+    /// Sends the token at `from` down every plain flow and any of the conditional ones. If it
+    /// takes none of those it takes the default, and it must take something.
+    fn split(&mut self, node: usize, from: usize, frame: &Frame) {
+        let having = |condition| -> Vec<usize> {
+            let flows = self
+                .node(node)
+                .outgoing
+                .iter()
+                .filter(|&&flow| self.diagram.flows[flow].condition == condition);
+            flows.map(|flow| frame.flows[flow]).collect()
+        };
+        let (always, maybe, default) =
+            (having(Condition::Always), having(Condition::Maybe), having(Condition::Default));
+        let step = Step::taking([from]).give(always.iter().copied());
+        if maybe.is_empty() || !always.is_empty() || !default.is_empty() {
+            self.add(step.clone().give(default));
+        }
+        // It picks the first flow to take, and leaves the later ones to be decided when needed.
+        let mut undecided = Vec::new();
+        for (index, &place) in maybe.iter().enumerate().rev() {
+            self.add(step.clone().give([place]).give(undecided.iter().copied()));
+            if index > 0 {
+                let choice = self.place(node, frame.scope, Holds::Tokens);
+                self.add(Step::taking([choice]));
+                self.add(Step::taking([choice]).give([place]));
+                undecided.push(choice);
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! Events: in the flow, on an activity's boundary, and at the start of an event sub-process.
+
+use super::compile::{Compiler, Frame};
+use super::diagram::{Kind, Trigger};
+use super::sketch::{Holds, Scope, Step, WORLD};
+use crate::error::Result;
+
+/// A boundary event or an event sub-process, while its activity is being compiled.
+pub(super) struct Catcher<'a> {
+    trigger: Trigger<'a>,
+    /// What it interrupts, if it does.
+    interrupts: Option<Scope>,
+    /// Where it puts its token.
+    handler: usize,
+    /// The moves by which it fires of its own accord, unless something inside throws to it.
+    unprompted: Vec<Step>,
+}
+
+fn repeats(trigger: Trigger) -> bool {
+    trigger != Trigger::Free { repeats: false }
+}
+
+impl Compiler<'_, '_> {
+    pub(super) fn event(&mut self, index: usize, frame: &Frame) {
+        let node = self.node(index);
+        let mut step = Step::taking([frame.inputs[&index]]);
+        if node.kind != Kind::Start {
+            step = self.reading(index, step);
+        }
+        step = self.sending(index, step);
+        let throws = matches!(node.kind, Kind::Throw | Kind::End);
+        let process = self.containers.first().map_or(WORLD, |&(_, scope)| scope);
+        match (node.trigger, self.catcher(node.trigger).filter(|_| throws)) {
+            (_, Some(catcher)) => {
+                let catcher = &mut self.catchers[catcher];
+                catcher.unprompted.clear();
+                step = Step { ends: catcher.interrupts, ..step.give([catcher.handler]) };
+            }
+            (Trigger::Terminate, _) if throws => step = step.ending(frame.scope),
+            (Trigger::Error(_) | Trigger::Cancel, _) if throws => step = step.ending(process),
+            _ => {}
+        }
+        if step.ends.is_none() {
+            step = step.give(self.onward(index, frame));
+        }
+        self.add(step);
+    }
+
+    /// The innermost catcher of what is thrown, one that names it before one that takes any.
+    fn catcher(&self, thrown: Trigger) -> Option<usize> {
+        let any = match thrown {
+            Trigger::Error(_) => Trigger::Error(None),
+            Trigger::Escalation(_) => Trigger::Escalation(None),
+            Trigger::Cancel => Trigger::Cancel,
+            _ => return None,
+        };
+        let innermost =
+            self.catchers.iter().rposition(|c| c.trigger == thrown || c.trigger == any)?;
+        let beside = |c: &Catcher| {
+            c.trigger == thrown
+                && c.interrupts == self.catchers[innermost].interrupts
+                && c.interrupts.is_some()
+        };
+        self.catchers.iter().rposition(beside).or(Some(innermost))
+    }
+
+    /// Registers the activity's boundary events, and returns the flags to raise when it begins.
+    /// An interruption takes the token from one of the `pending` places.
+    pub(super) fn arm_boundaries(
+        &mut self,
+        activity: usize,
+        scope: Scope,
+        pending: &[usize],
+        frame: &Frame,
+    ) -> Vec<usize> {
+        let mut flags = Vec::new();
+        for &event in &self.node(activity).boundaries {
+            let (node, handler) = (self.node(event), frame.inputs[&event]);
+            let interrupts = (node.element.flag("cancelActivity") != Some(false)).then_some(scope);
+            let fire = self.reading(event, Step::default().give([handler]));
+            let unprompted = if interrupts.is_some() {
+                pending.iter().map(|&place| fire.clone().take([place]).ending(scope)).collect()
+            } else {
+                let [armed, fired] = [(); 2].map(|()| self.place(event, scope, Holds::Marks));
+                flags.push(armed);
+                let again =
+                    Step { repeats: Some(scope), ..fire.clone().take([fired]).give([fired]) };
+                [fire.take([armed]).give([fired])]
+                    .into_iter()
+                    .chain(repeats(node.trigger).then_some(again))
+                    .collect()
+            };
+            self.catchers.push(Catcher { trigger: node.trigger, interrupts, handler, unprompted });
+        }
+        flags
+    }
+
+    /// Registers a process's event sub-processes, and returns the flags to raise when it begins.
+    pub(super) fn arm_handlers(&mut self, handlers: &[usize], frame: &Frame) -> Result<Vec<usize>> {
+        let mut flags = Vec::new();
+        for &index in handlers {
+            let starts: Vec<usize> = self
+                .node(index)
+                .children
+                .iter()
+                .copied()
+                .filter(|&c| self.node(c).kind == Kind::Start)
+                .collect();
+            let [start] = starts[..] else {
+                return Err(self
+                    .node(index)
+                    .element
+                    .refuse("is triggered by an event, so it needs exactly one start event"));
+            };
+            let (node, handler) = (self.node(start), frame.inputs[&index]);
+            let interrupts =
+                (node.element.flag("isInterrupting") != Some(false)).then_some(frame.scope);
+            let armed = self.place(start, frame.scope, Holds::Marks);
+            flags.push(armed);
+            let mut fire = self
+                .reading(start, Step { ends: interrupts, ..Step::taking([armed]).give([handler]) });
+            if interrupts.is_none() && repeats(node.trigger) {
+                fire = Step { repeats: Some(self.sketch.scope(frame.scope)), ..fire.give([armed]) };
+            }
+            self.catchers.push(Catcher {
+                trigger: node.trigger,
+                interrupts,
+                handler,
+                unprompted: vec![fire],
+            });
+        }
+        Ok(flags)
+    }
+
+    /// Ends the reach of all but the `outer` catchers.
+    pub(super) fn release_catchers(&mut self, outer: usize) {
+        self.sketch
+            .steps
+            .extend(self.catchers.drain(outer..).flat_map(|catcher| catcher.unprompted));
+    }
+}

@@ -1,0 +1,262 @@
+//! A net under construction. Some arcs depend on the whole of it, and are drawn at the end.
+
+use itertools::Itertools;
+
+use super::element::Element;
+use crate::bits::Set;
+use crate::error::{Diagnostic, Result};
+use crate::limits;
+use crate::workflow::net::{Arcs, Move, Net, arcs};
+
+/// A group of places that is cleared or tested as one: the inside of a process or activity.
+pub(super) type Scope = usize;
+/// The scope of everything.
+pub(super) const WORLD: Scope = 0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Holds {
+    /// Tokens, which must all be gone at the end.
+    Tokens,
+    /// Messages that may stay unread.
+    Messages,
+    /// A flag or a loop's count.
+    Marks,
+}
+
+pub(super) struct Place<'a> {
+    pub(super) element: Element<'a>,
+    pub(super) holds: Holds,
+    scope: Scope,
+}
+
+/// A move, and the arcs that are yet to be worked out.
+#[derive(Clone, Default)]
+pub(super) struct Step {
+    pub(super) arcs: Move,
+    /// A scope that must have no token.
+    pub(super) idle: Option<Scope>,
+    /// A scope that it clears.
+    pub(super) ends: Option<Scope>,
+    /// Inboxes, which are taken from along with `arcs.take`.
+    pub(super) reads: Vec<usize>,
+    /// It sends and then waits for an answer, if the answer cannot come first. Holds the place of
+    /// the wait.
+    pub(super) may_wait: Option<usize>,
+    /// It starts a handler again, once the last run has left. Holds the scope of the activity.
+    pub(super) repeats: Option<Scope>,
+}
+
+impl Step {
+    pub(super) fn taking(places: impl IntoIterator<Item = usize>) -> Self {
+        Self {
+            arcs: Move { take: places.into_iter().collect(), ..Move::default() },
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn take(mut self, places: impl IntoIterator<Item = usize>) -> Self {
+        self.arcs.take.extend(places);
+        self
+    }
+
+    pub(super) fn give(mut self, places: impl IntoIterator<Item = usize>) -> Self {
+        self.arcs.give.extend(places);
+        self
+    }
+
+    pub(super) fn unless(mut self, places: impl IntoIterator<Item = usize>) -> Self {
+        self.arcs.empty.extend(places);
+        self
+    }
+
+    pub(super) fn ending(self, scope: Scope) -> Self {
+        Self { ends: Some(scope), ..self }
+    }
+}
+
+/// An inclusive gateway: its input places, the place that it leads to, and its scope.
+type Join = (Vec<usize>, usize, Scope);
+
+pub(super) struct Sketch<'a> {
+    pub(super) places: Vec<Place<'a>>,
+    parents: Vec<Scope>,
+    pub(super) steps: Vec<Step>,
+    pub(super) start: Vec<usize>,
+    pub(super) joins: Vec<Join>,
+}
+
+impl<'a> Sketch<'a> {
+    pub(super) fn new() -> Self {
+        Self {
+            places: Vec::new(),
+            parents: vec![WORLD],
+            steps: Vec::new(),
+            start: Vec::new(),
+            joins: Vec::new(),
+        }
+    }
+
+    pub(super) fn scope(&mut self, parent: Scope) -> Scope {
+        self.parents.push(parent);
+        self.parents.len() - 1
+    }
+
+    pub(super) fn place(&mut self, element: Element<'a>, scope: Scope, holds: Holds) -> usize {
+        self.places.push(Place { element, holds, scope });
+        self.places.len() - 1
+    }
+
+    /// For each scope, the places in it at any depth.
+    fn contents(&self) -> Vec<Set> {
+        let mut contents = vec![Set::default(); self.parents.len()];
+        for (index, place) in self.places.iter().enumerate() {
+            let outward = std::iter::successors(Some(place.scope), |&s| {
+                (s != WORLD).then(|| self.parents[s])
+            });
+            outward.for_each(|scope| contents[scope].extend([index]));
+        }
+        contents
+    }
+
+    /// The net, and what each of its places is for.
+    pub(super) fn finish(
+        mut self,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<(Net, Vec<Place<'a>>)> {
+        self.untangle_messages();
+        let contents = self.contents();
+        let tokens: Set =
+            self.places.iter().positions(|place| place.holds == Holds::Tokens).collect();
+        let mut moves: Vec<Move> =
+            self.steps.iter().map(|step| step.clone().take(step.reads.clone()).arcs).collect();
+        // Until its real moves are known, each input of a join simply leads on.
+        let plain = moves.len();
+        for (inputs, next, _) in &self.joins {
+            moves.extend(inputs.iter().map(|&input| Step::taking([input]).give([*next]).arcs));
+        }
+        let graph = Graph { arcs: arcs(self.places.len(), &moves), moves: &moves };
+        let mut finished = moves[..plain].to_vec();
+        for (step, arcs) in self.steps.iter().zip(&mut finished) {
+            arcs.empty.extend(
+                step.idle
+                    .iter()
+                    .flat_map(|&scope| contents[scope].and(&tokens).iter().collect_vec()),
+            );
+            arcs.clear.extend(step.ends.iter().flat_map(|&scope| contents[scope].iter()));
+            if let Some(activity) = step.repeats {
+                let handler = graph.downstream(&arcs.give, &tokens.minus(&contents[activity]));
+                let tasks = handler
+                    .iter()
+                    .flat_map(|place| graph.arcs[place].takers.iter())
+                    .filter_map(|m| moves[m].task);
+                if tasks.unique().count() > 1 {
+                    let remark = "may start its handler many times; runs of the handler are taken not to overlap";
+                    warnings.push(self.places[arcs.take[0]].element.warning(remark));
+                }
+                arcs.empty.extend(handler.iter());
+            }
+        }
+        for (inputs, next, scope) in &self.joins {
+            let mut within = contents[*scope].and(&tokens);
+            within.remove(*next);
+            finished.extend(graph.inclusive_join(inputs, *next, &within));
+            if finished.len() > limits::MOVES {
+                return Err(self.places[*next]
+                    .element
+                    .past_limit(&format!("takes the diagram past {} moves", limits::MOVES)));
+            }
+        }
+        let mut start = vec![0; self.places.len()];
+        self.start.iter().for_each(|&place| start[place] += 1);
+        Ok((Net::new(finished, start.into(), &tokens), self.places))
+    }
+
+    /// A task that both sends and receives normally reads first. Where that leaves it stuck, the
+    /// message is the answer to its own, so it runs and then waits.
+    fn untangle_messages(&mut self) {
+        while self.steps.iter().any(|step| step.may_wait.is_some()) {
+            let mut marked: Set = self.start.iter().copied().collect();
+            let ready =
+                |marked: &Set, places: &[usize]| places.iter().all(|&place| marked.contains(place));
+            let mut size = 0;
+            while std::mem::replace(&mut size, marked.len()) != size {
+                for step in &self.steps {
+                    if ready(&marked, &step.arcs.take) && ready(&marked, &step.reads) {
+                        marked.extend(step.arcs.give.iter().copied());
+                    }
+                }
+                for (inputs, next, _) in &self.joins {
+                    marked.extend(
+                        inputs.iter().any(|&input| marked.contains(input)).then_some(*next),
+                    );
+                }
+            }
+            let stuck = |step: &Step| {
+                step.may_wait.is_some()
+                    && ready(&marked, &step.arcs.take)
+                    && !ready(&marked, &step.reads)
+            };
+            let stuck: Vec<usize> = self.steps.iter().positions(stuck).collect();
+            if stuck.is_empty() {
+                return;
+            }
+            for index in stuck {
+                let step = &mut self.steps[index];
+                let Some(waiting) = step.may_wait.take() else { continue };
+                let onward = std::mem::replace(&mut step.arcs.give[0], waiting);
+                let answered = Step {
+                    reads: std::mem::take(&mut step.reads),
+                    ..Step::taking([waiting]).give([onward])
+                };
+                self.steps.push(answered);
+            }
+        }
+    }
+}
+
+/// Which places lead to which.
+pub(super) struct Graph<'a> {
+    pub(super) arcs: Vec<Arcs>,
+    pub(super) moves: &'a [Move],
+}
+
+impl Graph<'_> {
+    fn flood<'s>(
+        &'s self,
+        from: &[usize],
+        within: &Set,
+        next: impl Fn(usize) -> Vec<&'s Vec<usize>>,
+    ) -> Set {
+        let (mut seen, mut stack) = (Set::default(), from.to_vec());
+        while let Some(place) = stack.pop() {
+            if within.contains(place) && seen.insert(place) {
+                stack.extend(next(place).into_iter().flatten());
+            }
+        }
+        seen
+    }
+
+    pub(super) fn downstream(&self, from: &[usize], within: &Set) -> Set {
+        self.flood(from, within, |place| {
+            self.arcs[place].takers.iter().map(|m| &self.moves[m].give).collect()
+        })
+    }
+
+    fn upstream(&self, from: usize, within: &Set) -> Set {
+        self.flood(&[from], within, |place| {
+            self.arcs[place].givers.iter().map(|m| &self.moves[m].take).collect()
+        })
+    }
+
+    /// One move for each set of inputs that may have tokens. As BPMN 2.0 has it, the join waits for
+    /// any token that could reach an empty input and no full one.
+    fn inclusive_join(&self, inputs: &[usize], next: usize, within: &Set) -> Vec<Move> {
+        let upstream: Vec<Set> = inputs.iter().map(|&input| self.upstream(input, within)).collect();
+        let everywhere = upstream.iter().fold(Set::default(), |all, places| all.or(places));
+        let join = |full: Vec<usize>| {
+            let awaited = full.iter().fold(everywhere.clone(), |rest, &i| rest.minus(&upstream[i]));
+            Step::taking(full.iter().map(|&i| inputs[i])).unless(awaited.iter()).give([next]).arcs
+        };
+        (0..inputs.len()).powerset().skip(1).map(join).collect()
+    }
+}

@@ -1,0 +1,83 @@
+//! A workflow that has been parsed, and may still gain tasks before it is compiled.
+
+use super::automaton::Workflow;
+use super::conjunction::Conjunction;
+use super::formula::{Constraint, Formulas};
+use super::language::Language;
+use super::net::Net;
+use super::task::Tasks;
+use super::{bpmn, declare, ltlf};
+use crate::error::{Diagnostic, Place, Result};
+
+/// A way to write a workflow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notation {
+    /// Lines of linear temporal logic on finite traces: a `.ltlf` file.
+    Ltlf,
+    /// Declare templates: a `.decl` file.
+    Declare,
+    /// A BPMN 2.0 diagram: a `.bpmn` file.
+    Bpmn,
+}
+
+impl Notation {
+    pub(crate) const ALL: [Self; 3] = [Self::Ltlf, Self::Declare, Self::Bpmn];
+
+    pub(crate) fn extension(self) -> &'static str {
+        match self {
+            Self::Ltlf => "ltlf",
+            Self::Declare => "decl",
+            Self::Bpmn => "bpmn",
+        }
+    }
+}
+
+/// The default allows its tasks in any order.
+#[derive(Default)]
+pub(crate) struct Draft {
+    pub(crate) tasks: Tasks,
+    file: String,
+    source: String,
+    formulas: Formulas,
+    constraints: Vec<Constraint>,
+    net: Option<Net>,
+}
+
+impl Draft {
+    pub(crate) fn parse(
+        file: &str,
+        notation: Notation,
+        source: &str,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self> {
+        let mut draft =
+            Self { file: file.to_owned(), source: source.to_owned(), ..Self::default() };
+        let Self { tasks, formulas, .. } = &mut draft;
+        match notation {
+            Notation::Ltlf => draft.constraints = ltlf::parse(file, source, tasks, formulas)?,
+            Notation::Declare => draft.constraints = declare::parse(file, source, tasks, formulas)?,
+            Notation::Bpmn => draft.net = Some(bpmn::parse(file, source, tasks, warnings)?),
+        }
+        if draft.net.is_none() && draft.constraints.is_empty() {
+            warnings.push(Diagnostic::new(
+                Place::file(file),
+                "it has no constraints, so it allows its tasks in any order",
+            ));
+        }
+        Ok(draft)
+    }
+
+    pub(crate) fn compile(self) -> Result<Workflow> {
+        let language = match self.net {
+            Some(net) => Language::Diagram(net),
+            None => Language::Constraints(Conjunction::compile(
+                &self.file,
+                self.formulas,
+                self.constraints,
+                self.tasks.len(),
+            )?),
+        };
+        Ok(Workflow::new(self.tasks, language, self.source))
+    }
+}

@@ -1,0 +1,146 @@
+//! What the two kinds of workflow have in common: a set of task sequences, walked by steps.
+
+use super::conjunction::Conjunction;
+use super::net::Net;
+use super::search::{self, Config, Found};
+use super::task::{TaskId, TaskSet};
+use crate::bits::{Id, Set};
+use crate::budget::{Meter, Undecided};
+
+pub(super) enum Language {
+    Constraints(Conjunction),
+    Diagram(Net),
+}
+
+/// Where a sequence of tasks leads.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Position {
+    /// One for constraints, and every marking that fits for a diagram. Empty if nothing fits.
+    pub(super) configs: Vec<Config>,
+    /// No task has run. The empty sequence is in no workflow.
+    pub(super) fresh: bool,
+}
+
+/// The answer to: can these tasks finish the workflow?
+pub(crate) enum Finish {
+    Route(Vec<TaskId>),
+    /// No. Any way to finish needs a task from each of these sets, none of which was allowed.
+    Cuts(Vec<TaskSet>),
+}
+
+fn untyped(tasks: &TaskSet) -> Set {
+    Set::from_words(tasks.words())
+}
+
+impl Position {
+    fn each(&self) -> impl Iterator<Item = &[u16]> {
+        self.configs.iter().map(|config| &**config)
+    }
+}
+
+impl Language {
+    pub(super) fn start(&self) -> Position {
+        let config = match self {
+            Self::Constraints(constraints) => constraints.start(),
+            Self::Diagram(net) => net.start.clone(),
+        };
+        Position { configs: vec![config], fresh: true }
+    }
+
+    pub(super) fn step(
+        &self,
+        from: &Position,
+        task: TaskId,
+        meter: &mut Meter,
+    ) -> Result<Position, Undecided> {
+        let configs = match self {
+            Self::Constraints(constraints) => {
+                let mut configs = from.configs.clone();
+                configs.iter_mut().for_each(|config| constraints.step(config, task.index()));
+                configs
+            }
+            Self::Diagram(net) => net.step(from.each(), task.index(), meter)?,
+        };
+        Ok(Position { configs, fresh: false })
+    }
+
+    /// A way to finish by `allowed` tasks that runs all that are `owed`. `every` is all the tasks.
+    pub(super) fn finish(
+        &self,
+        from: &Position,
+        [every, allowed, owed]: [&TaskSet; 3],
+        meter: &mut Meter,
+    ) -> Result<Finish, Undecided> {
+        let (every, allowed) = (untyped(every), untyped(allowed));
+        let mut owed: Vec<Set> = owed.iter().map(|task| Set::from_iter([task.index()])).collect();
+        owed.extend(from.fresh.then(|| every.clone()));
+        if let (Self::Constraints(constraints), [config]) = (self, &from.configs[..]) {
+            let cuts = constraints.cuts(config, &allowed);
+            if !cuts.is_empty() {
+                return Ok(Finish::Cuts(
+                    cuts.iter().map(|cut| Set::from_words(cut.words())).collect(),
+                ));
+            }
+        }
+        let mut cut = match self.search(from, &allowed, &owed, meter)? {
+            Found::Moves(tasks) => {
+                return Ok(Finish::Route(tasks.into_iter().map(TaskId::new).collect()));
+            }
+            Found::Cut(cut) => cut,
+        };
+        // A smaller cut rules out more. A task is dropped if allowing it too does not help.
+        for task in cut.clone().iter() {
+            if cut.contains(task) && cut.len() > 1 {
+                let more = every.minus(&cut).or(&Set::from_iter([task]));
+                if let Found::Cut(smaller) = self.search(from, &more, &owed, meter)? {
+                    cut = smaller;
+                }
+            }
+        }
+        Ok(Finish::Cuts(vec![Set::from_words(cut.words())]))
+    }
+
+    /// Whether the sequence so far is one of the workflow's.
+    pub(super) fn accepts(&self, at: &Position, meter: &mut Meter) -> Result<bool, Undecided> {
+        Ok(match self {
+            _ if at.fresh => false,
+            Self::Constraints(constraints) => at.each().any(|config| constraints.accepts(config)),
+            Self::Diagram(_) => {
+                matches!(self.search(at, &Set::default(), &[], meter)?, Found::Moves(_))
+            }
+        })
+    }
+
+    /// As [`search::finish`], with tasks for moves.
+    fn search(
+        &self,
+        from: &Position,
+        allowed: &Set,
+        owed: &[Set],
+        meter: &mut Meter,
+    ) -> Result<Found, Undecided> {
+        match (self, from.configs.first()) {
+            (_, None) => Ok(Found::Cut(Set::default())),
+            (Self::Constraints(constraints), Some(config)) => {
+                constraints.finish(config, (allowed, owed), meter)
+            }
+            (Self::Diagram(net), _) => {
+                let owed: Vec<Set> = owed.iter().map(|tasks| net.moves_of(tasks.iter())).collect();
+                let task = |step: usize| net.moves[step].task.map(TaskId::index);
+                let found = search::finish(
+                    net,
+                    from.each(),
+                    (&net.allowing(allowed), &owed),
+                    usize::MAX,
+                    meter,
+                )?;
+                Ok(match found.ok_or(Undecided)? {
+                    Found::Moves(moves) => {
+                        Found::Moves(moves.into_iter().filter_map(task).collect())
+                    }
+                    Found::Cut(moves) => Found::Cut(moves.iter().filter_map(task).collect()),
+                })
+            }
+        }
+    }
+}

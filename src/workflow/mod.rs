@@ -1,0 +1,23 @@
+//! LTLf, Declare and BPMN as automata over tasks, explored lazily. Nothing here knows of subjects.
+
+mod automaton;
+mod blame;
+mod bpmn;
+mod conjunction;
+mod declare;
+mod dfa;
+mod draft;
+mod formula;
+mod language;
+mod ltlf;
+mod net;
+mod progression;
+mod search;
+mod table;
+mod task;
+mod whole;
+
+pub(crate) use automaton::{Node, Route, State, Workflow};
+pub(crate) use draft::Draft;
+pub use draft::Notation;
+pub(crate) use task::{TaskId, TaskSet};

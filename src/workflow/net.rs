@@ -1,0 +1,215 @@
+//! A token game: a Petri net with inhibitor and reset arcs, whose moves are tasks or silent.
+
+use std::collections::VecDeque;
+
+use foldhash::HashSet;
+
+use super::search::{Config, System, stubborn};
+use super::task::TaskId;
+use crate::bits::{Id, Set};
+use crate::budget::{Meter, Undecided};
+
+/// The search for one step gives up rather than hold more markings than this.
+const MARKINGS: usize = 1_000_000;
+
+/// Its parts happen in the order of the fields.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Move {
+    /// `None` if it is silent.
+    pub(super) task: Option<TaskId>,
+    /// Places that must have no token.
+    pub(super) empty: Vec<usize>,
+    /// Places that must have a token, and lose one.
+    pub(super) take: Vec<usize>,
+    pub(super) clear: Vec<usize>,
+    pub(super) give: Vec<usize>,
+}
+
+/// The moves that have an arc to one place.
+#[derive(Clone, Default)]
+pub(super) struct Arcs {
+    pub(super) takers: Set,
+    pub(super) givers: Set,
+    clearers: Set,
+    inhibited: Set,
+    /// Takers and clearers.
+    removers: Set,
+}
+
+pub(super) fn arcs(places: usize, moves: &[Move]) -> Vec<Arcs> {
+    let mut arcs = vec![Arcs::default(); places];
+    for (index, step) in moves.iter().enumerate() {
+        let mut note = |places: &[usize], set: fn(&mut Arcs) -> &mut Set| {
+            places.iter().for_each(|&place| set(&mut arcs[place]).extend([index]));
+        };
+        note(&step.take, |arcs| &mut arcs.takers);
+        note(&step.give, |arcs| &mut arcs.givers);
+        note(&step.clear, |arcs| &mut arcs.clearers);
+        note(&step.empty, |arcs| &mut arcs.inhibited);
+        note(&step.take, |arcs| &mut arcs.removers);
+        note(&step.clear, |arcs| &mut arcs.removers);
+    }
+    arcs
+}
+
+pub(super) struct Net {
+    pub(super) moves: Vec<Move>,
+    pub(super) arcs: Vec<Arcs>,
+    pub(super) start: Config,
+    /// The places that must be empty at the end. The others hold messages and counters.
+    tokens: Vec<usize>,
+    /// For each place, the fewest moves that take a token from it off the net.
+    distances: Vec<u64>,
+    silent: Set,
+    moves_by_task: Vec<Set>,
+}
+
+impl Net {
+    pub(super) fn new(moves: Vec<Move>, start: Config, tokens: &Set) -> Self {
+        let arcs = arcs(start.len(), &moves);
+        let mut moves_by_task = Vec::new();
+        let mut silent = Set::default();
+        let mut queue = VecDeque::new();
+        for (index, step) in moves.iter().enumerate() {
+            match step.task {
+                None => silent.extend([index]),
+                Some(task) => {
+                    moves_by_task.resize(moves_by_task.len().max(task.index() + 1), Set::default());
+                    moves_by_task[task.index()].extend([index]);
+                }
+            }
+            if !step.give.iter().any(|&place| tokens.contains(place)) {
+                queue.push_back((index, 1));
+            }
+        }
+        let unreached = start.len() as u64 + 1;
+        let mut distances = vec![unreached; start.len()];
+        while let Some((step, distance)) = queue.pop_front() {
+            for &place in moves[step].take.iter().filter(|&&place| tokens.contains(place)) {
+                if distances[place] == unreached {
+                    distances[place] = distance;
+                    queue.extend(arcs[place].givers.iter().map(|giver| (giver, distance + 1)));
+                }
+            }
+        }
+        Self {
+            moves,
+            arcs,
+            start,
+            tokens: tokens.iter().collect(),
+            distances,
+            silent,
+            moves_by_task,
+        }
+    }
+
+    /// The moves that do any of these tasks. A task that is not in the diagram has none.
+    pub(super) fn moves_of(&self, tasks: impl IntoIterator<Item = usize>) -> Set {
+        let moves = tasks.into_iter().filter_map(|task| self.moves_by_task.get(task));
+        moves.fold(Set::default(), |all, moves| all.or(moves))
+    }
+
+    /// The moves that are silent or do one of these tasks.
+    pub(super) fn allowing(&self, tasks: &Set) -> Set {
+        self.silent.or(&self.moves_of(tasks.iter()))
+    }
+
+    /// The markings just after one of the `targets`, reached by `others`.
+    ///
+    /// Only moves that the target needs or competes with are made; the rest can as well come
+    /// later. That is what keeps silent branches from multiplying. `watch` sees every marking.
+    pub(super) fn after<'a, E: From<Undecided>>(
+        &self,
+        starts: impl Iterator<Item = &'a [u16]>,
+        (targets, others): (&Set, &Set),
+        meter: &mut Meter,
+        mut watch: impl FnMut(&[u16]) -> Result<(), E>,
+    ) -> Result<Vec<Config>, E> {
+        let allowed = targets.or(others);
+        let mut stack: Vec<Config> = starts.map(Config::from).collect();
+        let mut seen: HashSet<Config> = stack.iter().cloned().collect();
+        let mut reached = Vec::new();
+        while let Some(config) = stack.pop() {
+            meter.tick()?;
+            watch(&config)?;
+            if seen.len() + reached.len() > MARKINGS.min(250 * MARKINGS / config.len().max(1)) {
+                return Err(Undecided.into());
+            }
+            for step in stubborn(self, &config, targets, &allowed, usize::MAX)
+                .into_iter()
+                .flat_map(|set| set.ready)
+            {
+                let next = self.fire(&config, step);
+                if targets.contains(step) {
+                    reached.push(next);
+                } else if seen.insert(next.clone()) {
+                    stack.push(next);
+                }
+            }
+        }
+        reached.sort_unstable();
+        reached.dedup();
+        Ok(reached)
+    }
+
+    pub(super) fn step<'a>(
+        &self,
+        starts: impl Iterator<Item = &'a [u16]>,
+        task: usize,
+        meter: &mut Meter,
+    ) -> Result<Vec<Config>, Undecided> {
+        self.after(starts, (&self.moves_of([task]), &self.silent), meter, |_| Ok(()))
+    }
+}
+
+impl System for Net {
+    fn goals<'a>(&'a self, config: &'a [u16]) -> impl Iterator<Item = &'a Set> {
+        self.tokens
+            .iter()
+            .filter(|&&place| config[place] > 0)
+            .map(|&place| &self.arcs[place].removers)
+    }
+
+    fn enablers(&self, config: &[u16], step: usize, chosen: &Set) -> Option<&Set> {
+        let step = &self.moves[step];
+        let lacking = step
+            .take
+            .iter()
+            .filter(|&&place| config[place] == 0)
+            .map(|&place| &self.arcs[place].givers);
+        let in_the_way = step
+            .empty
+            .iter()
+            .filter(|&&place| config[place] > 0)
+            .map(|&place| &self.arcs[place].removers);
+        let reasons = in_the_way.chain(lacking);
+        reasons.clone().find(|moves| moves.is_subset(chosen)).or_else(|| reasons.clone().next())
+    }
+
+    fn add_rivals(&self, _: &[u16], step: usize, into: &mut Set) {
+        let step = &self.moves[step];
+        for &place in &step.take {
+            into.add_all(&self.arcs[place].removers);
+        }
+        for &place in &step.clear {
+            into.add_all(&self.arcs[place].takers);
+            into.add_all(&self.arcs[place].givers);
+        }
+        for &place in &step.give {
+            into.add_all(&self.arcs[place].clearers);
+            into.add_all(&self.arcs[place].inhibited);
+        }
+    }
+
+    fn fire(&self, config: &[u16], step: usize) -> Config {
+        let (step, mut next) = (&self.moves[step], Config::from(config));
+        step.take.iter().for_each(|&place| next[place] = next[place].saturating_sub(1));
+        step.clear.iter().for_each(|&place| next[place] = 0);
+        step.give.iter().for_each(|&place| next[place] = next[place].saturating_add(1));
+        next
+    }
+
+    fn distance(&self, config: &[u16]) -> u64 {
+        self.tokens.iter().map(|&place| u64::from(config[place]) * self.distances[place]).sum()
+    }
+}

@@ -1,0 +1,101 @@
+//! A pattern in the making: which steps share a user, which do not, and who could take each class.
+
+use super::staffing::Staffing;
+use super::trail::{Rows, meet, set};
+use crate::bits::{Set, has, ones};
+
+/// Classes of steps, each named by its leader. `U` and `S` are the words in a row of users and of
+/// steps, or 0 for any number.
+#[derive(Clone)]
+pub(super) struct Classes<const U: usize, const S: usize> {
+    leader: Vec<u32>,
+    pub(super) users: Rows<U>,
+    members: Rows<S>,
+    /// The steps that the class is separated from.
+    apart: Rows<S>,
+    /// Leaders that have been absorbed, latest last.
+    absorbed: Vec<u32>,
+}
+
+pub(super) type Mark = [usize; 4];
+
+impl<const U: usize, const S: usize> Classes<U, S> {
+    /// Each step in a class of its own, open to every user.
+    pub(super) fn new(steps: usize, user_count: usize) -> Self {
+        let everyone = Set::<usize>::full(user_count);
+        let (mut users, mut members) = (Rows::new(steps, user_count), Rows::new(steps, steps));
+        for step in 0..steps {
+            users.init(step)[..everyone.words().len()].copy_from_slice(everyone.words());
+            set(members.init(step), step);
+        }
+        let leader = (0..steps as u32).collect();
+        Self { leader, users, members, apart: Rows::new(steps, steps), absorbed: Vec::new() }
+    }
+
+    #[inline(always)]
+    pub(super) fn of(&self, step: usize) -> usize {
+        self.leader[step] as usize
+    }
+
+    pub(super) fn leaders(&self) -> impl Iterator<Item = usize> {
+        (0..self.leader.len()).filter(|&step| self.of(step) == step)
+    }
+
+    #[inline(always)]
+    pub(super) fn members(&self, class: usize) -> impl Iterator<Item = usize> {
+        ones(self.members.row(class))
+    }
+
+    #[inline(always)]
+    pub(super) fn separated(&self, a: usize, b: usize) -> bool {
+        meet(self.apart.row(a), self.members.row(b))
+    }
+
+    /// Whether two different classes could still share a user.
+    #[inline(always)]
+    pub(super) fn compatible(&self, a: usize, b: usize) -> bool {
+        !self.separated(a, b) && meet(self.users.row(a), self.users.row(b))
+    }
+
+    #[inline]
+    pub(super) fn merge(&mut self, a: usize, b: usize) {
+        self.users.combine(a, b, |a, b| a & b);
+        self.members.combine(a, b, |a, b| a | b);
+        self.apart.combine(a, b, |a, b| a | b);
+        ones(self.members.row(b)).for_each(|step| self.leader[step] = a as u32);
+        self.absorbed.push(b as u32);
+    }
+
+    #[inline]
+    pub(super) fn separate(&mut self, a: usize, b: usize) {
+        if !has(self.apart.row(a), b) {
+            set(self.apart.edit(a), b);
+            set(self.apart.edit(b), a);
+        }
+    }
+
+    pub(super) fn mark(&self) -> Mark {
+        [self.users.mark(), self.members.mark(), self.apart.mark(), self.absorbed.len()]
+    }
+
+    pub(super) fn undo(&mut self, [users, members, apart, absorbed]: Mark) {
+        // A class is never edited once absorbed, so its row still lists what it brought.
+        for class in self.absorbed.drain(absorbed..).rev() {
+            ones(self.members.row(class as usize)).for_each(|step| self.leader[step] = class);
+        }
+        self.users.undo(users);
+        self.members.undo(members);
+        self.apart.undo(apart);
+    }
+
+    /// The problem of giving each class a user. Its steps are ours, and only the leaders must run.
+    pub(super) fn staffing(&self) -> Staffing {
+        let mut staffing = Staffing::new(vec![Set::default(); self.leader.len()]);
+        for class in self.leaders() {
+            staffing.users[class] = Set::from_words(self.users.row(class));
+            staffing.apart[class] = ones(self.apart.row(class)).map(|step| self.of(step)).collect();
+            staffing.require(class);
+        }
+        staffing
+    }
+}

@@ -1,0 +1,150 @@
+//! An instance, what it means for a plan to satisfy it, and the way in to the solver.
+
+use itertools::Itertools;
+
+use super::pattern;
+use crate::budget::{Budget, Undecided};
+use crate::error::{Error, Result};
+use crate::limits;
+
+/// A condition on a plan.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Constraint {
+    /// The user may do these steps only. A user with no such constraint may do any.
+    Authorisations {
+        /// The user.
+        user: usize,
+        /// The steps that the user may do.
+        steps: Vec<usize>,
+    },
+    /// The two steps have different users.
+    Separation(usize, usize),
+    /// The two steps have the same user.
+    Binding(usize, usize),
+    /// At most this many users do these steps.
+    AtMost(usize, Vec<usize>),
+    /// At least this many users do these steps.
+    AtLeast(usize, Vec<usize>),
+    /// The users of the steps all belong to one of the teams.
+    OneTeam {
+        /// The steps.
+        steps: Vec<usize>,
+        /// The users of each team.
+        teams: Vec<Vec<usize>>,
+    },
+}
+
+/// Whether an instance has a plan.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Answer {
+    /// It has this one, which has been verified: the user of each step.
+    Sat(Vec<usize>),
+    /// It has none.
+    Unsat,
+    /// The budget ran out first.
+    Unknown,
+}
+
+/// An answer and what it cost.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The answer.
+    pub answer: Answer,
+    /// Nodes of the search tree, over all threads.
+    pub nodes: u64,
+}
+
+/// Steps, users and constraints. It displays in the text format that [`Instance::read`] reads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Instance {
+    steps: usize,
+    users: usize,
+    constraints: Vec<Constraint>,
+}
+
+impl Instance {
+    /// An instance with no constraints yet. It fails if the size is past the limits.
+    pub fn new(steps: usize, users: usize) -> Result<Self> {
+        if steps > limits::STEPS || steps.max(64).saturating_mul(users) > limits::STEP_USER_PAIRS {
+            return Err(Error::limit(format!("{steps} steps and {users} users are too many"))
+                .help(format!(
+                    "the limits are {} steps, and {} for steps (at least 64) times users",
+                    limits::STEPS,
+                    limits::STEP_USER_PAIRS
+                )));
+        }
+        Ok(Self { steps, users, constraints: Vec::new() })
+    }
+
+    /// How many steps there are.
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// How many users there are.
+    pub fn users(&self) -> usize {
+        self.users
+    }
+
+    /// The constraints, in the order they were added.
+    pub fn constraints(&self) -> &[Constraint] {
+        &self.constraints
+    }
+
+    /// Adds a constraint. It fails if a step or user is out of range.
+    pub fn add(&mut self, constraint: Constraint) -> Result<()> {
+        let (step, user) = match &constraint {
+            Constraint::Authorisations { user, steps } => (steps.iter().max(), Some(user)),
+            Constraint::Separation(a, b) | Constraint::Binding(a, b) => (Some(a.max(b)), None),
+            Constraint::AtMost(_, steps) | Constraint::AtLeast(_, steps) => {
+                (steps.iter().max(), None)
+            }
+            Constraint::OneTeam { steps, teams } => {
+                (steps.iter().max(), teams.iter().flatten().max())
+            }
+        };
+        for (what, highest, count) in [("step", step, self.steps), ("user", user, self.users)] {
+            if let Some(index) = highest.filter(|&&index| index >= count) {
+                let name = format!("{}{}", &what[..1], index.saturating_add(1));
+                return Err(Error::invalid(format!("{what} {name} is out of range"))
+                    .help(format!("the instance has {count} {what}s")));
+            }
+        }
+        self.constraints.push(constraint);
+        Ok(())
+    }
+
+    /// Whether `plan`, the user of each step, keeps every constraint.
+    pub fn accepts(&self, plan: &[usize]) -> bool {
+        if plan.len() != self.steps || plan.iter().any(|&user| user >= self.users) {
+            return false;
+        }
+        let distinct = |steps: &[usize]| steps.iter().map(|&step| plan[step]).unique().count();
+        self.constraints.iter().all(|constraint| match constraint {
+            Constraint::Authorisations { user, steps } => {
+                plan.iter().positions(|u| u == user).all(|step| steps.contains(&step))
+            }
+            Constraint::Separation(a, b) => plan[*a] != plan[*b],
+            Constraint::Binding(a, b) => plan[*a] == plan[*b],
+            Constraint::AtMost(k, steps) => distinct(steps) <= *k,
+            Constraint::AtLeast(k, steps) => distinct(steps) >= *k,
+            Constraint::OneTeam { steps, teams } => {
+                teams.iter().any(|team| steps.iter().all(|&step| team.contains(&plan[step])))
+            }
+        })
+    }
+
+    /// Searches for a plan.
+    pub fn solve(&self, budget: Budget) -> Outcome {
+        let mut meter = budget.start();
+        let answer = match meter.tick().and_then(|()| pattern::solve(self, &mut meter)) {
+            Ok(Some(plan)) if self.accepts(&plan) => Answer::Sat(plan),
+            Ok(None) => Answer::Unsat,
+            // A plan that fails its check would be a fault of ours, and is never passed on.
+            Ok(Some(_)) | Err(Undecided) => Answer::Unknown,
+        };
+        Outcome { answer, nodes: meter.nodes }
+    }
+}

@@ -1,0 +1,31 @@
+//! The workflow satisfiability problem: give each step a user, under constraints.
+//!
+//! The same solver answers the engine's look-ahead. Steps and users are numbered from 0 here and
+//! from 1 in the text format.
+//!
+//! ```
+//! use wherefore::Budget;
+//! use wherefore::wsp::{Answer, Constraint, Instance};
+//!
+//! let mut instance = Instance::new(2, 2)?;
+//! instance.add(Constraint::Authorisations { user: 1, steps: vec![0] })?;
+//! instance.add(Constraint::Separation(0, 1))?;
+//! assert_eq!(instance.solve(Budget::default()).answer, Answer::Sat(vec![1, 0]));
+//! # Ok::<(), wherefore::Error>(())
+//! ```
+
+mod classes;
+mod colouring;
+mod count;
+mod counting;
+mod instance;
+mod matching;
+mod partitions;
+mod pattern;
+mod search;
+mod staffing;
+mod text;
+mod trail;
+
+pub use instance::{Answer, Constraint, Instance, Outcome};
+pub(crate) use staffing::Staffing;

@@ -1,0 +1,92 @@
+//! Rows of bits whose changes can be undone, which is how the searches backtrack.
+
+/// A matrix of bits. `W` is the words in a row where that is known at compile time, else 0.
+#[derive(Clone)]
+pub(super) struct Rows<const W: usize> {
+    width: usize,
+    words: Vec<u64>,
+    changed: Vec<u32>,
+    saved: Vec<u64>,
+}
+
+impl<const W: usize> Rows<W> {
+    /// `rows` empty rows, each with room for `bits` bits.
+    pub(super) fn new(rows: usize, bits: usize) -> Self {
+        let width = if W == 0 { bits.div_ceil(64).max(1) } else { W };
+        Self { width, words: vec![0; rows * width], changed: Vec::new(), saved: Vec::new() }
+    }
+
+    #[inline(always)]
+    pub(super) fn width(&self) -> usize {
+        if W == 0 { self.width } else { W }
+    }
+
+    #[inline(always)]
+    pub(super) fn row(&self, row: usize) -> &[u64] {
+        &self.words[row * self.width()..][..self.width()]
+    }
+
+    /// A row to fill in before the search starts: the change cannot be undone.
+    #[inline(always)]
+    pub(super) fn init(&mut self, row: usize) -> &mut [u64] {
+        let width = self.width();
+        &mut self.words[row * width..][..width]
+    }
+
+    /// A row to change, until the next [`Rows::undo`] to an earlier mark.
+    #[inline(always)]
+    pub(super) fn edit(&mut self, row: usize) -> &mut [u64] {
+        let width = self.width();
+        let words = &mut self.words[row * width..][..width];
+        self.changed.push(row as u32);
+        self.saved.extend_from_slice(words);
+        words
+    }
+
+    /// Sets each word of row `into` to `combine` of itself and the same word of row `from`.
+    #[inline(always)]
+    pub(super) fn combine(&mut self, into: usize, from: usize, combine: impl Fn(u64, u64) -> u64) {
+        let width = self.width();
+        self.edit(into);
+        let both = [into * width..(into + 1) * width, from * width..(from + 1) * width];
+        if let Ok([into, from]) = self.words.get_disjoint_mut(both) {
+            into.iter_mut().zip(&*from).for_each(|(a, b)| *a = combine(*a, *b));
+        }
+    }
+
+    pub(super) fn mark(&self) -> usize {
+        self.changed.len()
+    }
+
+    #[inline]
+    pub(super) fn undo(&mut self, mark: usize) {
+        let width = self.width();
+        for (index, &row) in self.changed.iter().enumerate().skip(mark).rev() {
+            self.words[row as usize * width..][..width]
+                .copy_from_slice(&self.saved[index * width..][..width]);
+        }
+        self.changed.truncate(mark);
+        self.saved.truncate(mark * width);
+    }
+}
+
+#[inline(always)]
+pub(super) fn set(words: &mut [u64], bit: usize) {
+    words[bit / 64] |= 1 << (bit % 64);
+}
+
+#[inline(always)]
+pub(super) fn clear(words: &mut [u64], bit: usize) {
+    words[bit / 64] &= !(1 << (bit % 64));
+}
+
+/// Whether two rows share a bit. It has no early exit, so that it vectorises.
+#[inline(always)]
+pub(super) fn meet(a: &[u64], b: &[u64]) -> bool {
+    a.iter().zip(b).fold(0, |any, (a, b)| any | (a & b)) != 0
+}
+
+#[inline(always)]
+pub(super) fn is_empty(words: &[u64]) -> bool {
+    words.iter().fold(0, |any, word| any | word) == 0
+}
