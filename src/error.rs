@@ -3,6 +3,7 @@
 use std::fmt;
 use std::io;
 
+use itertools::Itertools;
 use serde::Serialize;
 
 /// The result of anything in this crate that reads input or writes a journal.
@@ -205,10 +206,10 @@ pub(crate) fn did_you_mean<'a>(
 /// `a, b, c and 4 more`: a list that stays readable however long it is.
 pub(crate) fn listing(items: impl IntoIterator<Item = impl fmt::Display>, most: usize) -> String {
     let mut items = items.into_iter();
-    let shown: Vec<String> = items.by_ref().take(most).map(|item| item.to_string()).collect();
+    let shown = items.by_ref().take(most).join(", ");
     match items.count() {
-        0 => shown.join(", "),
-        more => format!("{} and {more} more", shown.join(", ")),
+        0 => shown,
+        more => format!("{shown} and {more} more"),
     }
 }
 

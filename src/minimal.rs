@@ -8,20 +8,17 @@ pub(crate) fn minimal<T: Copy, E>(
     mut items: Vec<T>,
     mut enough: impl FnMut(&[T]) -> Result<bool, E>,
 ) -> Result<Vec<T>, E> {
-    // Long runs first: causes are mostly a few items among many.
-    let mut run = items.len();
-    while run > 0 {
-        run = run.div_ceil(2);
-        let mut at = 0;
-        while at < items.len() {
-            let without = [&items[..at], &items[items.len().min(at + run)..]].concat();
-            if enough(&without)? {
-                items = without;
-            } else {
-                at += run;
-            }
+    // Causes are mostly a few items among many, so the run to drop doubles while that works.
+    let (mut at, mut run) = (0, 1);
+    while at < items.len() {
+        let without = [&items[..at], &items[items.len().min(at + run)..]].concat();
+        if enough(&without)? {
+            (items, run) = (without, 2 * run);
+        } else if run > 1 {
+            run = run.div_ceil(4);
+        } else {
+            at += 1;
         }
-        run -= usize::from(run == 1);
     }
     Ok(items)
 }

@@ -3,7 +3,6 @@
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
 
 use crate::bits::{Id, id, ids};
 
@@ -48,6 +47,8 @@ impl Ends {
 }
 
 const SHORT: usize = 16;
+/// How many names [`Names::warm`] fetches at once.
+pub(crate) const WARMED: usize = 64;
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -56,20 +57,26 @@ struct Slot {
     name: Name,
 }
 
+const VACANT: Slot = Slot { ends: Ends(0, 0), len: u32::MAX, name: Name::BLANK };
+
 /// A table of names.
+///
+/// Reading a large log is mostly waiting for this table's memory. So it probes linearly in one
+/// array, which costs one cache miss, and [`Names::warm`] lets many of those overlap.
 #[derive(Clone)]
 pub(crate) struct Names {
     text: String,
     /// Name `n` is `text[bounds[n]..bounds[n + 1]]`.
     bounds: Vec<usize>,
-    slots: HashTable<Slot>,
+    /// A power of two of them, at most five in eight taken.
+    slots: Vec<Slot>,
     hasher: RandomState,
 }
 
 impl Default for Names {
     fn default() -> Self {
-        let (text, slots, hasher) = Default::default();
-        let mut names = Self { text, bounds: vec![0], slots, hasher };
+        let (text, hasher) = Default::default();
+        let mut names = Self { text, bounds: vec![0], slots: vec![VACANT; 16], hasher };
         names.intern("");
         names.intern("*");
         names
@@ -85,21 +92,50 @@ impl Names {
         ids(self.len()).map(|name| (name, &self[name]))
     }
 
+    /// Where the search for a name starts.
     #[inline(always)]
-    fn hash(&self, ends: Ends, len: usize, text: impl FnOnce(&Self) -> u64) -> u64 {
-        if len <= SHORT { self.hasher.hash_one((ends.0, ends.1)) } else { text(self) }
+    fn home<'t>(&self, ends: Ends, len: usize, text: impl FnOnce() -> &'t str) -> usize {
+        let hash = if len <= SHORT {
+            self.hasher.hash_one((ends.0, ends.1))
+        } else {
+            self.hasher.hash_one(text())
+        };
+        // Linear probing needs the low bits better mixed than a fast hash leaves them.
+        (hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize & (self.slots.len() - 1)
     }
 
+    /// The name, or else the vacant slot for it.
     #[inline(always)]
-    fn find(&self, text: &str) -> Result<Name, (Ends, u64)> {
+    fn find(&self, text: &str) -> Result<Name, usize> {
         let ends = Ends::of(text.as_bytes());
-        let hash = self.hash(ends, text.len(), |names| names.hasher.hash_one(text));
-        let same = |slot: &Slot| {
-            slot.ends == ends
+        let mut at = self.home(ends, text.len(), || text);
+        loop {
+            let slot = &self.slots[at];
+            if slot.ends == ends
                 && slot.len as usize == text.len()
                 && (text.len() <= SHORT || self[slot.name] == *text)
-        };
-        self.slots.find(hash, same).map(|slot| slot.name).ok_or((ends, hash))
+            {
+                return Ok(slot.name);
+            } else if slot.len == VACANT.len {
+                return Err(at);
+            }
+            at = (at + 1) & (self.slots.len() - 1);
+        }
+    }
+
+    /// Fetches into the cache what looking these up will need.
+    #[inline]
+    pub(crate) fn warm<'t>(&self, texts: impl Iterator<Item = &'t str>) {
+        let mut homes = [0; WARMED];
+        let found = texts
+            .zip(&mut homes)
+            .map(|(text, home)| *home = self.home(Ends::of(text.as_bytes()), text.len(), || text))
+            .count();
+        std::hint::black_box(
+            homes[..found]
+                .iter()
+                .fold(0, |all, &at| all ^ self.slots[at].ends.0 ^ u64::from(self.slots[at].len)),
+        );
     }
 
     #[inline]
@@ -109,26 +145,44 @@ impl Names {
 
     #[inline(always)]
     pub(crate) fn intern(&mut self, text: &str) -> Name {
-        self.find(text).unwrap_or_else(|(ends, hash)| self.add(text, ends, hash))
+        self.find(text).unwrap_or_else(|vacant| self.add(text, vacant))
     }
 
-    fn add(&mut self, text: &str, ends: Ends, hash: u64) -> Name {
+    fn add(&mut self, text: &str, vacant: usize) -> Name {
         let name = Name::new(self.len());
         self.text.push_str(text);
         self.bounds.push(self.text.len());
-        let mut slots = std::mem::take(&mut self.slots);
-        slots.insert_unique(hash, Slot { ends, len: text.len() as u32, name }, |slot| {
-            self.hash(slot.ends, slot.len as usize, |names| {
-                names.hasher.hash_one(&names[slot.name])
-            })
-        });
-        self.slots = slots;
+        self.slots[vacant] = Slot { ends: Ends::of(text.as_bytes()), len: text.len() as u32, name };
+        if 8 * self.len() > 5 * self.slots.len() {
+            self.grow();
+        }
         name
+    }
+
+    fn grow(&mut self) {
+        let larger = vec![VACANT; 2 * self.slots.len()];
+        for slot in std::mem::replace(&mut self.slots, larger)
+            .into_iter()
+            .filter(|slot| slot.len != VACANT.len)
+        {
+            let mut at = self.home(slot.ends, slot.len as usize, || &self[slot.name]);
+            while self.slots[at].len != VACANT.len {
+                at = (at + 1) & (self.slots.len() - 1);
+            }
+            self.slots[at] = slot;
+        }
     }
 
     /// Interns all of `other`, and returns what each of its names is called here.
     pub(crate) fn absorb(&mut self, other: &Self) -> Vec<Name> {
-        other.iter().map(|(_, text)| self.intern(text)).collect()
+        let mut renamed = Vec::with_capacity(other.len());
+        for (name, text) in other.iter() {
+            if name.index() % WARMED == 0 {
+                self.warm((name.index()..other.len()).map(|next| &other[Name::new(next)]));
+            }
+            renamed.push(self.intern(text));
+        }
+        renamed
     }
 
     /// Sorts names by their text, so that no output depends on the order of interning.

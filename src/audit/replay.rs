@@ -1,5 +1,7 @@
 //! Takes the events of each case, in time order, past the judge.
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 use rayon::prelude::*;
 
@@ -12,6 +14,9 @@ use crate::judge::{Act, Case, Fault, Judge, Judged};
 use crate::names::Name;
 use crate::policy::Snapshot;
 use crate::workflow::{State, TaskId};
+
+/// How many cases are fetched together.
+const BLOCK: usize = 16;
 
 /// How to audit a log.
 #[derive(Clone, Copy, Debug, Default)]
@@ -91,7 +96,7 @@ impl<'a> Replay<'a> {
     }
 
     /// Where a case's events are in [`Replay::order`].
-    pub(crate) fn span(&self, case: CaseId) -> std::ops::Range<u32> {
+    pub(crate) fn span(&self, case: CaseId) -> Range<u32> {
         self.starts[case.index()]..self.starts[case.index() + 1]
     }
 
@@ -103,8 +108,7 @@ impl<'a> Replay<'a> {
     }
 
     #[inline]
-    pub(crate) fn act(&self, at: u32) -> Act {
-        let event = self.event(at);
+    fn act(&self, event: &Event) -> Act {
         let [subject, task, owner, purpose] =
             [event.subject, event.task, event.owner, event.purpose]
                 .map(|name| self.names[name.index()]);
@@ -119,6 +123,11 @@ impl<'a> Replay<'a> {
         }
     }
 
+    pub(crate) fn acts(&self, span: Range<u32>) -> Vec<Act> {
+        let events: Vec<Event> = span.map(|at| *self.event(at)).collect();
+        events.iter().map(|event| self.act(event)).collect()
+    }
+
     /// Judges every case, in parallel.
     pub(super) fn all(&self) -> Vec<Outcome> {
         let (policy, cases) = (self.snapshot.policy, self.log.cases.len());
@@ -128,38 +137,42 @@ impl<'a> Replay<'a> {
         } else {
             policy.budget
         };
-        let run = |(mut judge, mut outcome): (Judge<'a>, Outcome), case| {
-            self.case(CaseId::new(case), &mut judge, &mut outcome, |_, _| {});
+        let run = |(mut judge, mut outcome): (Judge<'a>, Outcome), block: usize| {
+            let starts = &self.starts[block * BLOCK..=cases.min((block + 1) * BLOCK)];
+            // Short loops over a block let its cache misses overlap, which judging would take one by one.
+            let acts = self.acts(starts[0]..starts[starts.len() - 1]);
+            judge.warm(&acts);
+            for span in starts.windows(2) {
+                let acts = &acts[(span[0] - starts[0]) as usize..(span[1] - starts[0]) as usize];
+                self.case(span[0], acts, &mut judge, &mut outcome, |_| {});
+            }
             (judge, outcome)
         };
-        let parts = (0..cases)
-            .into_par_iter()
-            .with_max_len(8192)
-            .fold(|| (Judge::new(policy, budget), Outcome::default()), run);
+        let blocks = (0..cases.div_ceil(BLOCK)).into_par_iter().with_max_len(512);
+        let parts = blocks.fold(|| (Judge::new(policy, budget), Outcome::default()), run);
         parts.map(|(_, outcome)| outcome).collect()
     }
 
-    /// Judges one case. `dead_end` sees the case as it stands after such a finding.
+    /// Judges one case, whose events start at `start`. `dead_end` sees the case as it stands after
+    /// such a finding.
     pub(crate) fn case(
         &self,
-        id: CaseId,
+        start: u32,
+        acts: &[Act],
         judge: &mut Judge<'a>,
         outcome: &mut Outcome,
-        mut dead_end: impl FnMut(&Case, &Act),
+        mut dead_end: impl FnMut(&Case),
     ) {
-        let span = self.span(id);
-        let Some(first) = span.clone().next().map(|at| self.act(at)) else { return };
-        let mut case = Case::new(first.purpose, first.owner);
+        let Some((mut case, cleared)) = judge.clear_together(acts) else { return };
         let (mut is_clean, mut has_left, mut is_undecided) = (true, false, false);
-        for at in span.clone() {
-            let act = self.act(at);
-            let judged = judge.take(&mut case, &act, is_clean);
+        for (at, act) in (start..).zip(acts).skip(cleared) {
+            let judged = judge.take(&mut case, act, is_clean);
             for fault in judged.faults.iter() {
                 is_clean = false;
                 match fault {
                     Fault::Workflow if std::mem::replace(&mut has_left, true) => continue,
                     Fault::Undecided if std::mem::replace(&mut is_undecided, true) => continue,
-                    Fault::DeadEnd => dead_end(&case, &act),
+                    Fault::DeadEnd => dead_end(&case),
                     _ => {}
                 }
                 self.note(at, fault, (&case, &judged), judge, outcome);
@@ -175,12 +188,17 @@ impl<'a> Replay<'a> {
         let is_unfinished = self.options.closed && !workflow.node(state).accepting;
         let last = Judged { faults: Default::default(), step: None };
         if is_unfinished && !has_left {
-            self.note(span.end - 1, Fault::Incomplete, (&case, &last), judge, outcome);
+            self.note(
+                start + acts.len() as u32 - 1,
+                Fault::Incomplete,
+                (&case, &last),
+                judge,
+                outcome,
+            );
         }
         if is_unfinished || has_left {
-            let acts =
-                span.clone().map(|at| self.act(at)).filter(|act| act.purpose == case.purpose);
-            let tasks = acts.filter_map(|act| purpose.flow.task(act.task));
+            let counted = acts.iter().filter(|act| act.purpose == case.purpose);
+            let tasks = counted.filter_map(|act| purpose.flow.task(act.task));
             match workflow.violated(
                 tasks,
                 self.options.closed,
@@ -190,7 +208,13 @@ impl<'a> Replay<'a> {
                     .into_iter()
                     .for_each(|c| *outcome.violations.entry((purpose.id, c)).or_default() += 1),
                 Err(_) if is_undecided => {}
-                Err(_) => self.note(span.end - 1, Fault::Undecided, (&case, &last), judge, outcome),
+                Err(_) => self.note(
+                    start + acts.len() as u32 - 1,
+                    Fault::Undecided,
+                    (&case, &last),
+                    judge,
+                    outcome,
+                ),
             }
         }
     }
@@ -204,7 +228,7 @@ impl<'a> Replay<'a> {
         judge: &mut Judge<'a>,
         outcome: &mut Outcome,
     ) {
-        let act = self.act(at);
+        let act = self.act(self.event(at));
         let other = judge.conflict(kind, case, &act).map_or(0, |run| run.line);
         let mut words =
             || judge.detail(kind, case, (&act, judged), &|name| self.spell(name)).into_boxed_str();
@@ -231,10 +255,13 @@ fn group(log: &Log) -> (Vec<u32>, Vec<u32>) {
     log.events.iter().for_each(|event| starts[event.case.index() + 2] += 1);
     (1..starts.len()).for_each(|case| starts[case] += starts[case - 1]);
     let mut order = vec![0; log.events.len()];
-    for (index, event) in (0..).zip(&log.events) {
-        let next = &mut starts[event.case.index() + 1];
-        order[*next as usize] = index;
+    for index in log.runs.iter().cloned().flatten() {
+        let next = &mut starts[log.events[index].case.index() + 1];
+        order[*next as usize] = index as u32;
         *next += 1;
+    }
+    if log.in_time_order {
+        return (order, starts);
     }
     let mut rest = &mut order[..];
     let cases: Vec<&mut [u32]> = starts
@@ -242,9 +269,7 @@ fn group(log: &Log) -> (Vec<u32>, Vec<u32>) {
         .filter_map(|span| rest.split_off_mut(..(span[1] - span[0]) as usize))
         .collect();
     cases.into_par_iter().with_min_len(1024).for_each(|events| {
-        events.sort_by_key(|&index| {
-            (log.events[index as usize].stamp, log.events[index as usize].line)
-        });
+        events.sort_by_key(|&index| log.events[index as usize].stamp);
     });
     (order, starts)
 }

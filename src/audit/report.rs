@@ -185,6 +185,18 @@ impl Audit<'_> {
         self.found.iter().map(|found| self.finding(found))
     }
 
+    /// Lends each of the [`Audit::findings`] in turn, which is quicker where there are millions.
+    pub fn try_for_each<E>(
+        &self,
+        mut visit: impl FnMut(&Finding) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let Some(mut finding) = self.findings().next() else { return Ok(()) };
+        self.found.iter().try_for_each(|found| {
+            self.fill(found, &mut finding);
+            visit(&finding)
+        })
+    }
+
     /// The cases that have findings, in the order of their first.
     pub fn timelines(&self) -> impl Iterator<Item = Timeline> {
         let by_event = self.found.iter().into_group_map_by(|found| found.at);
@@ -207,23 +219,40 @@ impl Audit<'_> {
         &self.warnings
     }
 
+    fn fill_event(&self, at: u32, request: &mut Request) {
+        let (event, log) = (self.replay.event(at), self.replay.log);
+        let [subject, task, owner, purpose] =
+            [event.subject, event.task, event.owner, event.purpose].map(|name| &log.names[name]);
+        log.case_name(event.case).clone_into(&mut request.case);
+        subject.clone_into(&mut request.subject);
+        task.clone_into(&mut request.task);
+        owner.clone_into(&mut request.owner);
+        self.replay.assumed.unwrap_or(purpose).clone_into(&mut request.purpose);
+        request.time = event.time();
+    }
+
+    fn fill(&self, found: &Found, finding: &mut Finding) {
+        self.fill_event(found.at, &mut finding.event);
+        (*found.detail).clone_into(&mut finding.detail);
+        (finding.line, finding.kind, finding.conflicts_with) =
+            (found.line, found.kind, Some(found.other).filter(|&line| line > 0));
+    }
+
     fn request(&self, at: u32) -> Request {
-        let mut request = self.replay.log.request(self.replay.event(at));
-        self.replay
-            .assumed
-            .into_iter()
-            .for_each(|purpose| purpose.clone_into(&mut request.purpose));
+        let mut request = Request::default();
+        self.fill_event(at, &mut request);
         request
     }
 
     fn finding(&self, found: &Found) -> Finding {
-        let conflicts_with = Some(found.other).filter(|&line| line > 0);
-        Finding {
-            line: found.line,
+        let mut finding = Finding {
+            line: 0,
             kind: found.kind,
-            event: self.request(found.at),
-            detail: found.detail.to_string(),
-            conflicts_with,
-        }
+            event: Request::default(),
+            detail: String::new(),
+            conflicts_with: None,
+        };
+        self.fill(found, &mut finding);
+        finding
     }
 }

@@ -55,6 +55,7 @@ pub(crate) struct Guards {
     consenters: Vec<OnceLock<Vec<Consenters>>>,
     /// Whether any answer may depend on the time.
     pub(crate) dated: bool,
+    pub(crate) dated_permissions: bool,
 }
 
 impl Guards {
@@ -84,6 +85,7 @@ impl Guards {
             owners: OnceLock::new(),
             consenters: vec![OnceLock::new(); vocabulary.purposes.len()],
             dated: permissions.iter().chain(&consents).any(Holdings::is_dated),
+            dated_permissions: permissions.iter().any(Holdings::is_dated),
             vocabulary,
             joins,
             subject_names,
@@ -136,7 +138,8 @@ impl Guards {
             SubjectId::new(self.subject_names.len() - 1)
         });
         self.permissions[subject.index()] = self.joins.permissions(facts, name);
-        self.dated |= self.permissions[subject.index()].is_dated();
+        self.dated_permissions |= self.permissions[subject.index()].is_dated();
+        self.dated |= self.dated_permissions;
         for able in &mut self.able {
             able.always.remove(subject);
             able.sometimes.remove(subject);
@@ -220,6 +223,18 @@ impl Guards {
             self.able[job].sometimes.iter().filter(|&subject| self.can(subject, job, time)),
         );
         able
+    }
+
+    /// Fetches into the cache what asking about these subjects, jobs and owners will need.
+    pub(crate) fn warm(&self, asked: &[(Name, usize, Name)]) {
+        let subjects = asked.iter().filter_map(|&(subject, job, _)| {
+            Some(self.able[job].always.word(self.number(subject)?.index() / 64))
+        });
+        let consents = asked
+            .iter()
+            .filter_map(|(.., owner)| self.consents.get(owner.index()))
+            .map(Holdings::touch);
+        std::hint::black_box(subjects.chain(consents).fold(0, |all, word| all ^ word));
     }
 
     /// Whether the owner has rows of their own that bear on the purpose.

@@ -82,6 +82,11 @@ impl Holdings {
         self.group(group).next().is_some()
     }
 
+    /// Reads both ends, for the sake of the cache.
+    pub(super) fn touch(&self) -> u64 {
+        self.0.first().zip(self.0.last()).map_or(0, |(first, last)| first.bits ^ last.bits)
+    }
+
     pub(super) fn is_dated(&self) -> bool {
         self.0.iter().any(|span| span.period != Period::ALWAYS)
     }

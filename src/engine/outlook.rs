@@ -129,10 +129,53 @@ impl<'a> Outlook<'a> {
         }
     }
 
+    /// Someone who `fits`, may do a task that has its consent, and would keep the duties toward
+    /// `runs`. It looks at `only` if that is given, and at no more than `most`.
+    #[inline]
+    fn find(
+        &self,
+        task: TaskId,
+        runs: &Runs,
+        only: Option<Name>,
+        most: usize,
+        fits: impl Fn(Name) -> bool,
+    ) -> Option<Name> {
+        let (flow, guards) = (&*self.purpose.flow, &self.policy.guards);
+        let keeps =
+            |&subject: &Name| runs.against_sod(flow, task, subject).is_none() && fits(subject);
+        match runs.binder(flow, task).or(only) {
+            Some(subject) => Some(subject).filter(|s| {
+                self.may(*s, task) && runs.against_bod(flow, task, *s).is_none() && keeps(s)
+            }),
+            None if flow.owner_tasks.contains(task) => {
+                self.owners().iter().copied().take(most).find(keeps)
+            }
+            None => guards
+                .each_able(self.policy.job(self.purpose, task), self.time)
+                .map(|id| guards.subject_names[id.index()])
+                .take(most)
+                .find(keeps),
+        }
+    }
+
+    /// The tasks that anyone is left to do after `runs`.
+    pub(crate) fn possible(&self, runs: &Runs) -> TaskSet {
+        let flow = &*self.purpose.flow;
+        let has_someone = |task| {
+            !flow.duty_tasks.contains(task)
+                || self.find(task, runs, None, usize::MAX, |_| true).is_some()
+        };
+        flow.workflow
+            .tasks
+            .ids()
+            .filter(|&task| self.is_enabled(task) && has_someone(task))
+            .collect()
+    }
+
     /// Tries to staff a known route greedily, which is enough for most requests.
     #[inline]
     fn staffs(&self, route: &Route, runs: &Runs) -> bool {
-        let (flow, guards) = (&*self.purpose.flow, &self.policy.guards);
+        let flow = &*self.purpose.flow;
         let mut planned = SmallVec::<[(TaskId, Name); 16]>::new();
         for task in route.tasks.iter() {
             if !flow.duty_tasks.contains(task) {
@@ -142,38 +185,15 @@ impl<'a> Outlook<'a> {
                 return false;
             }
             let (apart, bound) = (&flow.apart[task.index()], &flow.bound[task.index()]);
-            let fits = |&subject: &Name| {
-                runs.against_sod(flow, task, subject).is_none()
-                    && planned.iter().all(|&(other, who)| {
-                        !if who == subject { apart } else { bound }.contains(other)
-                    })
-                    && (bound.is_empty()
-                        || (runs.against_bod(flow, task, subject).is_none()
-                            && bound.iter().all(|other| {
-                                other <= task
-                                    || !route.tasks.contains(other)
-                                    || self.may(subject, other)
-                            })))
+            let fits = |subject: Name| {
+                let later = |other: &TaskId| *other > task && route.tasks.contains(*other);
+                planned.iter().all(|&(other, who)| {
+                    !if who == subject { apart } else { bound }.contains(other)
+                }) && bound.iter().filter(later).all(|other| self.may(subject, other))
             };
-            let planned_binder =
-                || planned.iter().find(|(other, _)| bound.contains(*other)).map(|&(_, who)| who);
-            let subject = match (!bound.is_empty())
-                .then(|| runs.binder(flow, task).or_else(planned_binder))
-                .flatten()
-            {
-                Some(subject) => {
-                    Some(subject).filter(|subject| self.may(*subject, task) && fits(subject))
-                }
-                None if flow.owner_tasks.contains(task) => {
-                    self.owners().iter().copied().take(QUICK_CANDIDATES).find(fits)
-                }
-                None => {
-                    let able = guards.each_able(self.policy.job(self.purpose, task), self.time);
-                    able.map(|id| guards.subject_names[id.index()])
-                        .take(QUICK_CANDIDATES)
-                        .find(fits)
-                }
-            };
+            let binder =
+                planned.iter().find(|(other, _)| bound.contains(*other)).map(|&(_, who)| who);
+            let subject = self.find(task, runs, binder, QUICK_CANDIDATES, fits);
             let Some(subject) = subject else { return false };
             planned.push((task, subject));
         }
@@ -196,8 +216,8 @@ impl<'a> Outlook<'a> {
         {
             return Ok(true);
         }
-        let enabled = self.enabled();
-        if node.cuts().iter().any(|cut| !cut.meets(&enabled)) {
+        let possible = self.possible(runs);
+        if node.cuts().iter().any(|cut| !cut.meets(&possible)) {
             return Ok(false);
         }
         Ok(self.solve(node, runs, meter)?.is_some())

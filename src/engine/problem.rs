@@ -62,15 +62,6 @@ impl<'a> Problem<'a> {
         Self { workflow, node, staffing }
     }
 
-    /// The tasks that anyone is left to do.
-    pub(crate) fn possible(&self) -> TaskSet {
-        self.workflow
-            .tasks
-            .ids()
-            .filter(|task| !self.staffing.users[task.index()].is_empty())
-            .collect()
-    }
-
     /// A completion that runs at least the `owed` tasks.
     pub(crate) fn solve(
         &self,

@@ -88,7 +88,7 @@ impl<'a> Snapshot<'a> {
 fn cross_off(outlook: &Outlook, unseen: &mut TaskSet, meter: &mut Meter) -> Result<(), Undecided> {
     let (problem, _) =
         outlook.problem(outlook.purpose.flow.workflow.node(&State::START), &Runs::default(), false);
-    let wanted = problem.possible().and(unseen);
+    let wanted = outlook.enabled().and(unseen);
     if wanted.is_empty() || problem.solve(&TaskSet::default(), meter)?.is_none() {
         return Ok(());
     }

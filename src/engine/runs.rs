@@ -44,7 +44,9 @@ impl Runs {
     #[inline]
     fn find(&self, tasks: &TaskSet, subject: Name, wanted: impl Fn(&Run) -> bool) -> Option<&Run> {
         let runs = self.0.as_slice();
-        if runs.len() <= 32 {
+        if tasks.is_empty() {
+            return None;
+        } else if runs.len() <= 32 {
             return runs.iter().find(|run| wanted(run) && tasks.contains(run.task));
         }
         let from = |key: (TaskId, Name)| {

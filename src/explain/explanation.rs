@@ -169,10 +169,12 @@ impl Snapshot<'_> {
         let (mut findings, mut judge) = (0, Judge::new(self.policy, self.policy.budget));
         for id in cases().filter(|&id| log.case_name(id) == case.trim()) {
             let (mut outcome, mut dead_end) = (Outcome::default(), None);
-            replay.case(id, &mut judge, &mut outcome, |case, _| dead_end = Some(case.clone()));
+            let (span, acts) = (replay.span(id), replay.acts(replay.span(id)));
+            replay.case(span.start, &acts, &mut judge, &mut outcome, |case| {
+                dead_end = Some(case.clone())
+            });
             findings += outcome.found.len();
-            for at in replay.span(id) {
-                let act = replay.act(at);
+            for (at, act) in span.zip(acts) {
                 let [subject, task, owner, purpose] =
                     [act.subject, act.task, act.owner, act.purpose].map(|name| replay.spell(name));
                 let mut event = Reason::new(format!("{subject} does {task}"))

@@ -47,8 +47,18 @@ impl World<'_> {
                 .filter(move |(_, holders)| !holders.contains(user))
                 .map(move |(&need, _)| Lift::Permission(need, Some(user)))
         };
-        let mut all: Vec<Lift> = users.iter().flat_map(lacks).collect();
-        all.extend(users.minus(&self.subjects).iter().map(|user| Lift::Subject(Some(user))));
+        // Where there is a choice: a subject, then someone new, and only then an owner.
+        let users = users
+            .iter()
+            .sorted_by_key(|&user| (!self.subjects.contains(user), user < self.pool.len()))
+            .collect_vec();
+        let mut all: Vec<Lift> = users.iter().copied().flat_map(lacks).collect();
+        all.extend(
+            users
+                .iter()
+                .filter(|&&user| !self.subjects.contains(user))
+                .map(|&user| Lift::Subject(Some(user))),
+        );
         for (owner, (_, objects)) in self.released.iter().enumerate().take(CANDIDATES) {
             all.extend(
                 Set::full(self.demands().objects.len())

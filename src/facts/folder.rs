@@ -9,7 +9,7 @@ use super::relation::Relation;
 use super::rows;
 use super::store::{Facts, Origin, Tuples};
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
-use crate::input::{ReadOptions, Source, Table};
+use crate::input::{ReadOptions, Sink, Source, Table};
 use crate::names::Names;
 
 /// What a policy folder holds besides facts.
@@ -103,6 +103,15 @@ fn stray(name: &str, is_folder: bool) -> Option<String> {
     }
 }
 
+impl Sink for (Names, Tuples) {
+    fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
+        let (names, tuples) = self;
+        tuples.push(cells.iter().map(|cell| names.intern(cell)));
+        tuples.origins.push(Origin(line));
+        Ok(())
+    }
+}
+
 /// Reads a user's relation: every column, in order.
 pub(crate) fn read_tuples(
     path: &Path,
@@ -117,15 +126,8 @@ pub(crate) fn read_tuples(
         warnings,
     )?;
     let arity = table.headers().len();
-    let read = |(own, tuples): &mut (Names, Tuples), line, cells: &[&str]| {
-        tuples.push(cells.iter().map(|cell| own.intern(cell)));
-        tuples.origins.push(Origin(line));
-        Ok(())
-    };
     let mut all = Tuples { file: place(path).file, ..Tuples::new(arity) };
-    for (own, part) in
-        table.read(warnings, || (Names::default(), Tuples::new(arity)), read, |_| {})?
-    {
+    for (own, part) in table.read(warnings, || (Names::default(), Tuples::new(arity)))? {
         let renamed = names.absorb(&own);
         part.rows().for_each(|row| all.push(row.iter().map(|name| renamed[name.0 as usize])));
         all.origins.extend(part.origins);

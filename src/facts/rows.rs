@@ -1,15 +1,18 @@
 //! Reads the CSV file of one of the policy's own relations.
 
+use itertools::Itertools;
+
 use super::relation::{PERIOD, Relation};
 use super::store::{Facts, Origin, Row};
 use crate::bits::Id;
 use crate::error::{Diagnostic, Place, Result, distance};
-use crate::input::{Clock, ReadOptions, Source, Table};
+use crate::input::{Clock, ReadOptions, Sink, Source, Table};
 use crate::names::{Name, Names};
 use crate::time::Period;
 
 /// What one thread has read, in names of its own.
 struct Part<'a> {
+    relation: Relation,
     names: Names,
     clock: Clock<'a>,
     /// Neighbouring rows mostly have the same key, and are kept together from the start.
@@ -30,7 +33,7 @@ pub(super) fn parse(
     source: Source<'_>,
     options: &ReadOptions,
 ) -> Result<Parsed> {
-    let (file, arity, mut warnings) = (source.name().to_owned(), relation.arity(), Vec::new());
+    let (file, mut warnings) = (source.name().to_owned(), Vec::new());
     let columns = [relation.columns(), if relation.is_datable() { &PERIOD } else { &[] }].concat();
     let table =
         Table::open(source.decode()?, &columns, Some(relation.name()), options, &mut warnings)?;
@@ -38,31 +41,14 @@ pub(super) fn parse(
         table.ignored().filter_map(|header| near_miss(header, relation, table.header_place())),
     );
 
-    let key = relation.key();
-    let read = |part: &mut Part, line, cells: &[&str]| {
-        let mut names = [Name::BLANK; 3];
-        for (name, text) in names.iter_mut().zip(relation.complete(&cells[..arity])?).take(arity) {
-            *name = part.names.intern(text);
-        }
-        let period = match cells[arity..] {
-            [from, until] => {
-                Period::new(part.clock.read(from, line)?, part.clock.read(until, line)?)
-            }
-            _ => Period::ALWAYS,
-        };
-        if key.zip(part.run.last()).is_some_and(|(key, last)| last.names[key] != names[key]) {
-            part.end_run();
-        }
-        part.run.push(Row { origin: Origin(line), names, period });
-        Ok(())
-    };
     let start = || Part {
+        relation,
         names: Names::default(),
         clock: Clock::new(options),
         runs: Vec::new(),
         run: Vec::new(),
     };
-    let mut parts = table.read(&mut warnings, start, read, Part::end_run)?;
+    let mut parts = table.read(&mut warnings, start)?;
 
     let order = Clock::settle(parts.iter().map(|part| &part.clock), &file)?;
     let mut never = None;
@@ -90,8 +76,39 @@ pub(super) fn parse(
     })
 }
 
-impl Part<'_> {
-    fn end_run(&mut self) {
+impl Sink for Part<'_> {
+    #[inline]
+    fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
+        let (arity, mut names) = (self.relation.arity(), [Name::BLANK; 3]);
+        for (name, text) in
+            names.iter_mut().zip(self.relation.complete(&cells[..arity])?).take(arity)
+        {
+            *name = self.names.intern(text);
+        }
+        let period = match cells[arity..] {
+            [from, until] => {
+                Period::new(self.clock.read(from, line)?, self.clock.read(until, line)?)
+            }
+            _ => Period::ALWAYS,
+        };
+        if self
+            .run
+            .last()
+            .is_some_and(|last| self.relation.key_of(&last.names) != self.relation.key_of(&names))
+        {
+            self.flush();
+        }
+        self.run.push(Row { origin: Origin(line), names, period });
+        Ok(())
+    }
+
+    fn warm<'r>(&self, rows: impl Iterator<Item = &'r [&'r str]> + Clone) {
+        if let Some(key) = self.relation.key() {
+            self.names.warm(rows.map(|cells| cells[key]).dedup());
+        }
+    }
+
+    fn flush(&mut self) {
         if !self.run.is_empty() {
             self.runs.push(self.run.to_vec());
             self.run.clear();

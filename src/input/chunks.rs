@@ -1,8 +1,9 @@
 //! Cuts CSV text into runs of whole records, and those into fields.
 
-use memchr::{memchr, memchr2_iter, memrchr};
+use memchr::{memchr, memrchr};
 
 use super::source::{Text, count_lines};
+use crate::bits::word_ones;
 use crate::error::{Error, Place, Result};
 use crate::limits;
 
@@ -121,27 +122,57 @@ pub(super) fn whole_records(bytes: &mut [u8], delimiter: u8) -> Result<Scan, usi
 }
 
 /// Calls `record` with the line and fields of each record of `text`, which ends in a line end.
+///
+/// `unquoted` gives the fields somewhere to live, so that they outlast the call that sees them.
 #[inline]
-pub(super) fn split(
-    text: &str,
+pub(super) fn split<'t>(
+    text: &'t str,
+    unquoted: &'t mut String,
     delimiter: u8,
     mut line: u32,
-    mut record: impl FnMut(u32, &[&str]) -> Result<()>,
+    mut record: impl FnMut(u32, &[&'t str]) -> Result<()>,
 ) -> Result<()> {
     if memchr(b'"', text.as_bytes()).is_some() {
-        return split_quoted(text, delimiter, line, |line, _, fields| record(line, fields));
+        let (mut records, mut spans) = (Vec::new(), Vec::new());
+        split_quoted(text, delimiter, line, |line, _, fields| {
+            records.push((line, spans.len()..spans.len() + fields.len()));
+            spans.extend(fields.iter().map(|field| {
+                unquoted.push_str(field);
+                unquoted.len() - field.len()..unquoted.len()
+            }));
+            Ok(())
+        })?;
+        let fields: Vec<&str> = spans.into_iter().map(|span| &unquoted[span]).collect();
+        return records.into_iter().try_for_each(|(line, span)| record(line, &fields[span]));
     }
     let (mut fields, mut start) = (Vec::new(), 0);
-    for end in memchr2_iter(delimiter, b'\n', text.as_bytes()) {
-        fields.push(&text[start..end]);
-        start = end + 1;
-        if text.as_bytes()[end] == b'\n' {
-            record(line, &fields)?;
-            fields.clear();
-            line += 1;
+    for (block, bytes) in text.as_bytes().chunks(64).enumerate() {
+        for end in word_ones(separators(bytes, delimiter)).map(|bit| 64 * block + bit) {
+            fields.push(&text[start..end]);
+            start = end + 1;
+            if text.as_bytes()[end] == b'\n' {
+                record(line, &fields)?;
+                fields.clear();
+                line += 1;
+            }
         }
     }
     Ok(())
+}
+
+/// A bit for each delimiter and line end among up to 64 bytes. They are too close together for
+/// `memchr` to pay.
+#[inline(always)]
+fn separators(bytes: &[u8], delimiter: u8) -> u64 {
+    let is_separator = |byte: u8| u8::from((byte == delimiter) | (byte == b'\n'));
+    let Ok(block) = <&[u8; 64]>::try_from(bytes) else {
+        return bytes.iter().rfold(0, |all, &byte| all << 1 | u64::from(is_separator(byte)));
+    };
+    let mut hits = [0; 64];
+    hits.iter_mut().zip(block).for_each(|(hit, &byte)| *hit = is_separator(byte));
+    // The multiplication gathers the low bits of eight bytes into the top one.
+    let gather = |eight| u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    hits.as_chunks().0.iter().rfold(0, |all, &eight| all << 8 | gather(eight))
 }
 
 /// As [`split`], for any text. `record` is also told the offset at which the record ends.
@@ -179,14 +210,17 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
             let pieces =
-                (0..rng.usize(..30)).map(|_| ["a", "é", " ", ",", ";", "\n"][rng.usize(..6)]);
+                (0..rng.usize(..150)).map(|_| ["a", "é", " ", ",", ";", "\n"][rng.usize(..6)]);
             let text = pieces.collect::<String>() + "\n";
             let (mut quick, mut plain) = (Vec::new(), Vec::new());
             let keep = |rows: &mut Vec<_>, line, fields: &[&str]| {
                 rows.extend((fields != [""]).then(|| (line, fields.join("|"))));
                 Ok(())
             };
-            split(&text, b',', 7, |line, fields| keep(&mut quick, line, fields)).unwrap();
+            split(&text, &mut String::new(), b',', 7, |line, fields| {
+                keep(&mut quick, line, fields)
+            })
+            .unwrap();
             split_quoted(&text, b',', 7, |line, _, fields| keep(&mut plain, line, fields)).unwrap();
             assert_eq!(quick, plain, "{text:?}");
         }

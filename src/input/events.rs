@@ -91,6 +91,13 @@ impl<'a> LogBuilder<'a> {
         });
     }
 
+    /// Fetches the cases, subjects and owners of rows to come.
+    pub(super) fn warm<'r>(&self, rows: impl Iterator<Item = &'r [&'r str]> + Clone) {
+        self.cases.warm(rows.clone().map(|cells| cells[0]));
+        self.names.warm(rows.clone().map(|cells| cells[1]));
+        self.names.warm(rows.map(|cells| cells[3]));
+    }
+
     pub(super) fn flush(&mut self, all: &mut Vec<Event>) {
         self.flushed.push(all.len()..all.len() + self.events.len());
         all.append(&mut self.events);
@@ -136,7 +143,7 @@ pub(super) fn assemble(
         .collect();
     let settle_run = |(run, index): (&mut [Event], usize)| {
         let (mut untimed, mut timed) = (u32::MAX, false);
-        for event in run {
+        for event in &mut *run {
             if let Some(other) = index.checked_sub(1) {
                 event.case = CaseId(case_maps[other][event.case.index()].0);
                 for name in
@@ -152,12 +159,20 @@ pub(super) fn assemble(
                 None => untimed = untimed.min(event.line),
             }
         }
-        (untimed, timed)
+        (untimed, timed, run.is_sorted_by_key(|event| event.stamp))
     };
-    let (untimed, timed) = runs
+    let (untimed, timed, sorted) = runs
         .into_par_iter()
         .map(settle_run)
-        .reduce(|| (u32::MAX, false), |a, b| (a.0.min(b.0), a.1 || b.1));
+        .reduce(|| (u32::MAX, false, true), |a, b| (a.0.min(b.0), a.1 || b.1, a.2 && b.2));
+    let mut runs: Vec<Range<usize>> = builders
+        .iter()
+        .flat_map(|builder| builder.flushed.clone())
+        .filter(|run| !run.is_empty())
+        .collect();
+    runs.sort_unstable_by_key(|run| events[run.start].line);
+    let in_time_order = sorted
+        && runs.windows(2).all(|pair| events[pair[0].end - 1].stamp <= events[pair[1].start].stamp);
     if timed && untimed != u32::MAX {
         return Err(Error::invalid("this event has no time, though others do")
             .at(Place::line(file, untimed))
@@ -173,7 +188,17 @@ pub(super) fn assemble(
         ));
     }
     let has_purposes = has_purposes || given_purpose.is_some();
-    Ok(Log { file: file.to_owned(), names, cases, events, has_purposes, given_purpose, warnings })
+    Ok(Log {
+        file: file.to_owned(),
+        names,
+        cases,
+        events,
+        runs,
+        in_time_order,
+        has_purposes,
+        given_purpose,
+        warnings,
+    })
 }
 
 pub(super) fn lifecycle_note(file: &str, passed_over: usize) -> Option<Diagnostic> {

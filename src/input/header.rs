@@ -104,7 +104,7 @@ impl<'a> Wanted<'a> {
     /// Says which column was taken where two could have been.
     pub(super) fn rivals(&self, headers: &[&str], found: &[Option<usize>]) -> Vec<String> {
         let rival = |(index, at): (usize, &Option<usize>)| {
-            let (column, taken) = (self.columns[index], headers[(*at)?].trim());
+            let (column, taken) = (self.columns.get(index)?, headers[(*at)?].trim());
             let guessed =
                 self.mapped[index].is_none() && key(taken) != column.name && !taken.contains(':');
             let unused = |&i: &usize| !found.contains(&Some(i));
@@ -195,7 +195,11 @@ impl Header {
     #[inline(always)]
     pub(super) fn select<'t>(&self, fields: &[&'t str], cells: &mut [&'t str]) -> Result<bool> {
         let blank = |fields: &[&str]| fields.iter().all(|field| trim(field).is_empty());
-        if blank(fields) {
+        if fields.len() == self.names.len()
+            && fields[0].as_bytes().first().is_some_and(u8::is_ascii_graphic)
+        {
+            // The usual row.
+        } else if blank(fields) {
             return Ok(false);
         } else if fields.get(self.names.len()..).is_none_or(|extra| !blank(extra)) {
             return Err(self.misfit(fields.len()));

@@ -1,9 +1,10 @@
 //! An event log in memory.
 
+use std::ops::Range;
+
 use crate::bits::id;
 use crate::error::{Diagnostic, Error, Place, Result, listing};
 use crate::names::{Name, Names};
-use crate::request::Request;
 use crate::time::Time;
 
 id! {
@@ -44,8 +45,12 @@ pub struct Log {
     pub(crate) file: String,
     pub(crate) names: Names,
     pub(crate) cases: Names,
-    /// In no set order, except that events on one line keep theirs.
+    /// In the order in which threads delivered them.
     pub(crate) events: Vec<Event>,
+    /// The stretches of `events` that make up the file, first to last.
+    pub(crate) runs: Vec<Range<usize>>,
+    /// Whether file order is time order.
+    pub(crate) in_time_order: bool,
     /// Whether the events have purposes, from a column or from the options.
     pub(crate) has_purposes: bool,
     /// The purpose that the options gave to every event.
@@ -90,15 +95,6 @@ impl Log {
     pub(crate) fn case_name(&self, case: CaseId) -> &str {
         // A case id that a journal uses again has a NUL and a number after it.
         self.cases[Name(case.0)].split('\0').next().unwrap_or_default()
-    }
-
-    pub(crate) fn request(&self, event: &Event) -> Request {
-        let [subject, task, owner, purpose] =
-            [event.subject, event.task, event.owner, event.purpose].map(|name| &self.names[name]);
-        Request {
-            time: event.time(),
-            ..Request::new(self.case_name(event.case), subject, task, owner, purpose)
-        }
     }
 }
 

@@ -22,5 +22,5 @@ pub(crate) use log::{CaseId, Event};
 pub use options::ReadOptions;
 pub use requests::{Incoming, RequestReader};
 pub use source::Source;
-pub(crate) use table::Table;
+pub(crate) use table::{Sink, Table};
 pub(crate) use times::Clock;

@@ -6,10 +6,10 @@ use parking_lot::Mutex;
 
 use super::events::{COLUMNS, LogBuilder, PURPOSE, TIME, assemble};
 use super::header::key;
-use super::log::Log;
+use super::log::{Event, Log};
 use super::options::ReadOptions;
 use super::source::{Source, Text};
-use super::table::Table;
+use super::table::{Sink, Table};
 use super::{journal, xes};
 use crate::error::{Diagnostic, Place, Result};
 use crate::request::Request;
@@ -42,6 +42,27 @@ impl Log {
     }
 }
 
+/// One thread's builder, and the events of all.
+struct Shared<'a, 'e> {
+    builder: LogBuilder<'a>,
+    events: &'e Mutex<Vec<Event>>,
+}
+
+impl Sink for Shared<'_, '_> {
+    #[inline]
+    fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
+        self.builder.row(line, cells)
+    }
+
+    fn warm<'r>(&self, rows: impl Iterator<Item = &'r [&'r str]> + Clone) {
+        self.builder.warm(rows);
+    }
+
+    fn flush(&mut self) {
+        self.builder.flush(&mut self.events.lock());
+    }
+}
+
 fn read_csv(text: Text<'_>, options: &ReadOptions) -> Result<Log> {
     let file = text.name.clone();
     let mut warnings = Vec::new();
@@ -54,11 +75,7 @@ fn read_csv(text: Text<'_>, options: &ReadOptions) -> Result<Log> {
     }
     let has_purposes = table.has(PURPOSE);
     let events = Mutex::new(Vec::new());
-    let builders = table.read(
-        &mut warnings,
-        || LogBuilder::new(options, has_purposes),
-        LogBuilder::row,
-        |builder| builder.flush(&mut events.lock()),
-    )?;
+    let start = || Shared { builder: LogBuilder::new(options, has_purposes), events: &events };
+    let builders = table.read(&mut warnings, start)?.into_iter().map(|sink| sink.builder).collect();
     assemble(&file, events.into_inner(), builders, warnings)
 }

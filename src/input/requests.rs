@@ -241,7 +241,7 @@ impl<'a> RequestReader<'a> {
             (Some(header), _) => header,
         };
         let mut incoming = None;
-        chunks::split(&text, header.delimiter, line, |_, fields| {
+        chunks::split(&text, &mut String::new(), header.delimiter, line, |_, fields| {
             let mut cells = [""; COLUMNS.len()];
             if !header.select(fields, &mut cells)? {
                 return Ok(());

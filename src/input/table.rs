@@ -11,9 +11,16 @@ use super::options::ReadOptions;
 use super::source::{Text, legacy_warning, to_utf8};
 use crate::error::{Diagnostic, Error, Place, Result};
 use crate::limits;
+use crate::names::WARMED;
 
-/// The most fields that a reader can ask for.
-pub(super) const CELLS: usize = limits::ARITY;
+/// Takes the rows that one thread reads. A row has the wanted fields, trimmed.
+pub(crate) trait Sink: Send {
+    fn row(&mut self, line: u32, cells: &[&str]) -> Result<()>;
+    /// Sees the next few rows in advance.
+    fn warm<'r>(&self, _rows: impl Iterator<Item = &'r [&'r str]> + Clone) {}
+    /// The next row, if any, is from elsewhere in the file.
+    fn flush(&mut self) {}
+}
 
 /// A CSV file whose header has been found.
 pub(crate) struct Table<'a> {
@@ -45,8 +52,8 @@ impl<'a> Table<'a> {
         let (head, _) = to_utf8(text.pending[..size].to_vec(), &text.name, 1)?;
         let header =
             Header::find(&(head + "\n"), &text.name, &wanted).map_err(|(error, _)| error)?;
-        if header.found.len() > CELLS {
-            let message = format!("a relation may have at most {CELLS} columns");
+        if header.found.len() > limits::ARITY {
+            let message = format!("a relation may have at most {} columns", limits::ARITY);
             return Err(Error::limit(message).at(Place::line(&text.name, header.line)));
         }
         warnings.extend(header.warnings(&text.name, &wanted));
@@ -78,14 +85,12 @@ impl<'a> Table<'a> {
         names.filter(|(at, _)| !self.header.found.contains(&Some(*at))).map(|(_, name)| &**name)
     }
 
-    /// Hands each row's line and wanted fields to `row`. Each thread has a state of its own, which
-    /// `flush` sees after each run of rows. Of several errors, the one highest in the file wins.
-    pub(crate) fn read<S: Send>(
+    /// Hands each row to a sink, of which each thread has its own. Of several errors, the one
+    /// highest in the file wins.
+    pub(crate) fn read<S: Sink>(
         self,
         warnings: &mut Vec<Diagnostic>,
         start: impl Fn() -> S + Sync,
-        row: impl Fn(&mut S, u32, &[&str]) -> Result<()> + Sync,
-        flush: impl Fn(&mut S) + Sync,
     ) -> Result<Vec<S>> {
         let Self { chunks, header } = self;
         let file = chunks.text.name.clone();
@@ -96,18 +101,31 @@ impl<'a> Table<'a> {
         let parse = |state: &mut S, chunk: Chunk| {
             let (text, guessed) = to_utf8(chunk.bytes, &file, chunk.line)?;
             legacy.fetch_min(guessed.unwrap_or(u32::MAX), Ordering::Relaxed);
-            split(&text, header.delimiter, chunk.line, |line, fields| {
-                let mut cells = [""; CELLS];
-                let done = match header.select(fields, &mut cells) {
-                    Ok(true) if header.is_repeated(fields) => {
-                        repeated.fetch_min(line, Ordering::Relaxed);
-                        Ok(())
+            let (mut unquoted, width) = (String::new(), header.found.len());
+            let (mut lines, mut cells) = (Vec::with_capacity(WARMED), vec![""; WARMED * width]);
+            let mut deliver = |lines: &mut Vec<u32>, cells: &[&str]| {
+                let rows = cells[..lines.len() * width].chunks_exact(width);
+                state.warm(rows.clone());
+                lines.drain(..).zip(rows).try_for_each(|(line, row)| {
+                    state.row(line, row).map_err(|error| error.at(Place::line(&file, line)))
+                })
+            };
+            let parsed =
+                split(&text, &mut unquoted, header.delimiter, chunk.line, |line, fields| {
+                    let row = &mut cells[lines.len() * width..][..width];
+                    match header
+                        .select(fields, row)
+                        .map_err(|error| error.at(Place::line(&file, line)))?
+                    {
+                        true if header.is_repeated(fields) => {
+                            drop(repeated.fetch_min(line, Ordering::Relaxed))
+                        }
+                        true => lines.push(line),
+                        false => {}
                     }
-                    Ok(true) => row(state, line, &cells[..header.found.len()]),
-                    other => other.map(drop),
-                };
-                done.map_err(|error| error.at(Place::line(&file, line)))
-            })
+                    if lines.len() == WARMED { deliver(&mut lines, &cells) } else { Ok(()) }
+                });
+            deliver(&mut lines, &cells).and(parsed)
         };
         let work = |_| {
             let mut state = start();
@@ -120,7 +138,7 @@ impl<'a> Table<'a> {
                 };
                 let Some(chunk) = next? else { return Ok(state) };
                 parse(&mut state, chunk).inspect_err(|_| *chunks.lock() = None)?;
-                flush(&mut state);
+                state.flush();
             }
         };
         let results: Vec<Result<S>> = match small {

@@ -1,5 +1,7 @@
 //! Finds the faults of a request, and counts it toward its case.
 
+use foldhash::HashMap;
+
 use super::fault::{Fault, Faults, Verdict};
 use crate::budget::{Budget, Meter, Undecided};
 use crate::engine::{Outlook, Run, Runs};
@@ -59,6 +61,8 @@ pub(crate) struct Judge<'a> {
     pub(super) budget: Budget,
     /// The consents last looked up: of which owner and purpose, and for how long they hold.
     consents: (Name, Name, Period, TaskSet),
+    /// For a purpose, a state and the tasks that can still run: tasks of which one would have to.
+    pub(super) obstacles: HashMap<(Name, u32, TaskSet), Option<TaskSet>>,
 }
 
 impl<'a> Judge<'a> {
@@ -66,6 +70,7 @@ impl<'a> Judge<'a> {
         Self {
             policy,
             budget,
+            obstacles: HashMap::default(),
             consents: (Name::BLANK, Name::BLANK, Period::NEVER, TaskSet::default()),
         }
     }
@@ -78,6 +83,51 @@ impl<'a> Judge<'a> {
             self.consents = (owner, purpose.name, steady, tasks);
         }
         &self.consents.3
+    }
+
+    /// Fetches into the cache what judging these will need.
+    pub(crate) fn warm(&self, acts: &[Act]) {
+        let job = |act: &Act| {
+            let purpose = self.policy.purpose(act.purpose)?;
+            Some(self.policy.job(purpose, purpose.flow.task(act.task)?))
+        };
+        let asked: Vec<_> = acts
+            .iter()
+            .take(1024)
+            .filter_map(|act| Some((act.subject, job(act)?, act.owner)))
+            .collect();
+        self.policy.guards.warm(&asked);
+    }
+
+    /// A new case after as many of `acts` as can be cleared at once, and how many that is.
+    ///
+    /// While the facts stay the same, what came next shows that a case could go on. So one look
+    /// ahead, after the last faultless request, serves all before it.
+    pub(crate) fn clear_together(&mut self, acts: &[Act]) -> Option<(Case, usize)> {
+        let (first, last) = (acts.first()?, acts.last()?);
+        let start = || Case::new(first.purpose, first.owner);
+        let is_steady = self.policy.purpose(first.purpose).is_some_and(|purpose| {
+            self.consented(purpose, first.owner, first.time);
+            !purpose.many
+                && self.consents.2.contains(last.time)
+                && (!self.policy.guards.dated_permissions || first.time == last.time)
+        });
+        let mut run = |acts: &[Act]| {
+            let mut case = start();
+            let fault =
+                acts.iter().position(|act| !self.take(&mut case, act, false).faults.is_empty());
+            (case, fault)
+        };
+        let (case, cleared) = match is_steady.then(|| run(acts)) {
+            None => (start(), 0),
+            Some((case, None)) => (case, acts.len()),
+            Some((_, Some(fault))) => (run(&acts[..fault]).0, fault),
+        };
+        Some(if cleared > 0 && self.can_complete(&case, first.time) == Ok(true) {
+            (case, cleared)
+        } else {
+            (start(), 0)
+        })
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use crate::engine::{Outlook, Run};
 use crate::error::listing;
 use crate::names::Name;
 use crate::policy::Purpose;
-use crate::workflow::{TaskId, TaskSet};
+use crate::workflow::{State, TaskId, TaskSet};
 
 const LISTED: usize = 6;
 
@@ -58,7 +58,7 @@ impl<'a> Judge<'a> {
             }
             (Fault::UnknownSubject, ..) => format!("{subject} is not among the policy's subjects"),
             (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
-                format!("{subject} may not {}", self.unpermitted(purpose, task, act))
+                [subject, " may not ", &self.unpermitted(purpose, task, act)].concat()
             }
             (Fault::NoConsent, Some(known), &Some((task, _))) => {
                 let objects = self.unreleased(known, task, act.owner, act);
@@ -107,8 +107,9 @@ impl<'a> Judge<'a> {
         let lacking = guards.vocabulary.jobs[policy.job(purpose, task)].minus(&held);
         let needs = lacking.iter().map(|need| guards.vocabulary.needs[need]);
         listing(
-            needs
-                .map(|(action, object)| format!("{} {}", policy.text(action), policy.text(object))),
+            needs.map(|(action, object)| {
+                [policy.text(action), policy.text(object)].into_iter().format(" ")
+            }),
             LISTED,
         )
     }
@@ -121,15 +122,26 @@ impl<'a> Judge<'a> {
     }
 
     /// Tasks of which one must still run and none can, if the dead end is as plain as that.
-    fn obstacle(&self, outlook: &Outlook, case: &Case, act: &Act) -> Option<String> {
+    fn obstacle(&mut self, outlook: &Outlook, case: &Case, act: &Act) -> Option<String> {
         let (purpose, flow) = (outlook.purpose, &*outlook.purpose.flow);
         let node = flow.workflow.node(case.state.as_ref()?);
-        let possible = outlook.problem(node, &case.runs, false).0.possible();
-        let cuts = flow
-            .workflow
-            .finish(node, &possible, &TaskSet::default(), &mut self.budget.start())
-            .ok()?
-            .err()?;
+        let possible = outlook.possible(&case.runs);
+        let find = |possible: &TaskSet| {
+            let cuts = flow
+                .workflow
+                .finish(node, possible, &TaskSet::default(), &mut self.budget.start())
+                .ok()?
+                .err()?;
+            cuts.into_iter().filter(|cut| !cut.is_empty()).min_by_key(TaskSet::len)
+        };
+        let cut = match case.state {
+            Some(State::Shared(state)) => self
+                .obstacles
+                .entry((case.purpose, state, possible))
+                .or_insert_with_key(|key| find(&key.2))
+                .clone()?,
+            _ => find(&possible)?,
+        };
         let why = |task: TaskId| {
             let name = flow.name(task);
             if outlook.is_enabled(task) {
@@ -147,7 +159,6 @@ impl<'a> Judge<'a> {
                 )
             }
         };
-        let cut = cuts.iter().filter(|cut| !cut.is_empty()).min_by_key(|cut| cut.len())?;
         Some(format!(
             "the case cannot be finished: {}",
             cut.iter().take(LISTED).map(why).join(", and ")

@@ -46,7 +46,12 @@ pub(super) fn check((net, places): (Net, Vec<Place>)) -> Result<Net> {
     for &fork in &forks {
         let step = &net.moves[fork];
         let reached = graph.downstream(&step.give, &everywhere);
-        if !step.take.iter().all(|&place| reached.contains(place)) {
+        // A handler that starts again only once its last run has left cannot pile up.
+        let waits = step
+            .give
+            .iter()
+            .all(|place| places[*place].holds == Holds::Marks || step.empty.contains(place));
+        if waits || !step.take.iter().all(|&place| reached.contains(place)) {
             continue;
         }
         let mut watch = |config: &[u16]| {

@@ -104,9 +104,9 @@ fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
         out,
         &["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail"],
     )?;
-    for Finding { line, kind, event, detail, .. } in audit.findings() {
+    audit.try_for_each(|Finding { line, kind, event, detail, .. }| {
         let time = event.time.map(|time| time.to_string()).unwrap_or_default();
-        if !rows.push([
+        rows.push([
             &line.to_string(),
             &event.case,
             kind.as_str(),
@@ -115,12 +115,10 @@ fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
             &event.owner,
             &event.purpose,
             &time,
-            &detail,
-        ])? {
-            break;
-        }
-    }
-    Ok(())
+            detail,
+        ])
+        .map(drop)
+    })
 }
 
 fn for_people(out: &mut Out, audit: &Audit, shown: usize) -> io::Result<()> {
