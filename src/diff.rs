@@ -111,7 +111,7 @@ impl<'a> Snapshot<'a> {
         let owners: Vec<Owner> = owners
             .map(|both| {
                 (
-                    both.clone().into_left().0,
+                    both.into_left().0,
                     <[_; 2]>::from(both.left_and_right()).map(|side| side.map(|o| o.1)),
                 )
             })

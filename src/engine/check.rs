@@ -39,9 +39,11 @@ pub struct Check<'a> {
     pub owner: &'a str,
     /// Whether the empty case has a completion; `None` if the search ran out of its budget.
     pub achievable: Option<bool>,
-    /// `None` stands for the owner.
-    steps: Option<Arc<[(&'a str, Option<&'a str>, Option<&'a str>)]>>,
+    steps: Option<Arc<[SharedStep<'a>]>>,
 }
+
+/// A task, subject and owner, as all owners of a class have them: `None` stands for the owner.
+type SharedStep<'a> = (&'a str, Option<&'a str>, Option<&'a str>);
 
 impl<'a> Check<'a> {
     /// A completion: who does what, in order. It is empty unless the purpose is achievable.

@@ -107,6 +107,10 @@ impl Relation {
         )
     }
 
+    pub(crate) fn is_hierarchy(self) -> bool {
+        matches!(self, Self::RoleInherits | Self::PartOf | Self::Subpurpose)
+    }
+
     /// The column whose name a row is filed under: the subject or owner that it is about.
     pub(crate) fn key(self) -> Option<usize> {
         match self {

@@ -79,6 +79,10 @@ pub(super) fn parse(
 impl Sink for Part<'_> {
     #[inline]
     fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
+        // Taxonomies list their roots with a blank parent, which states nothing.
+        if self.relation.is_hierarchy() && cells[1].is_empty() && !cells[0].is_empty() {
+            return Ok(());
+        }
         let (arity, mut names) = (self.relation.arity(), [Name::BLANK; 3]);
         for (name, text) in
             names.iter_mut().zip(self.relation.complete(&cells[..arity])?).take(arity)

@@ -118,7 +118,7 @@ impl<'a> Table<'a> {
                         .map_err(|error| error.at(Place::line(&file, line)))?
                     {
                         true if header.is_repeated(fields) => {
-                            drop(repeated.fetch_min(line, Ordering::Relaxed))
+                            repeated.fetch_min(line, Ordering::Relaxed);
                         }
                         true => lines.push(line),
                         false => {}

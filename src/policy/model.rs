@@ -67,7 +67,7 @@ pub struct Snapshot<'a> {
 impl Policy {
     /// Reads a policy folder with the default options.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        Self::builder().folder(folder).build()
+        Self::builder().folder(folder.as_ref()).build()
     }
 
     /// Starts a policy from a folder, from facts in memory, or from both.

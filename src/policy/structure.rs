@@ -25,8 +25,8 @@ pub(super) const STRUCTURE: [Relation; 5] =
 type Definitions = BTreeMap<String, (String, bool)>;
 
 pub(super) fn check_hierarchies(facts: &Facts) -> Result<()> {
-    [Relation::RoleInherits, Relation::PartOf, Relation::Subpurpose]
-        .into_iter()
+    Relation::all()
+        .filter(|relation| relation.is_hierarchy())
         .try_for_each(|r| check_acyclic(facts, r))
 }
 

@@ -213,3 +213,74 @@ impl System for Net {
         self.tokens.iter().map(|&place| u64::from(config[place]) * self.distances[place]).sum()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::Budget;
+    use crate::workflow::search::{Found, finish};
+
+    /// Every marking that `allowed` moves lead to, by trying them all.
+    fn closure(net: &Net, from: BTreeSet<Config>, allowed: &Set) -> BTreeSet<Config> {
+        let next = &from | &fired(net, &from, allowed);
+        if next == from { from } else { closure(net, next, allowed) }
+    }
+
+    fn fired(net: &Net, from: &BTreeSet<Config>, moves: &Set) -> BTreeSet<Config> {
+        let ready = |config: &Config, step: &Move| {
+            step.take.iter().all(|&p| config[p] > 0) && step.empty.iter().all(|&p| config[p] == 0)
+        };
+        from.iter()
+            .flat_map(|config| {
+                moves
+                    .iter()
+                    .filter(move |&m| ready(config, &net.moves[m]))
+                    .map(|m| net.fire(config, m))
+            })
+            .collect()
+    }
+
+    #[test]
+    fn lazy_steps_and_stubborn_search_agree_with_a_plain_closure() {
+        let meter = &mut Budget::default().start();
+        for seed in 0..3000 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            // No move gives more than it takes, so the net is bounded.
+            let random_move = |_| {
+                let (takes, empties, clears) =
+                    (rng.usize(1..=2), rng.usize(..5) / 4, rng.usize(..5) / 4);
+                let gives = rng.usize(..=takes);
+                let [take, give, empty, clear] =
+                    [takes, gives, empties, clears].map(|count| rng.choose_multiple(0..6, count));
+                Move { task: rng.bool().then(|| TaskId(rng.u32(..2))), empty, take, clear, give }
+            };
+            let net = Net::new(
+                (0..10).map(random_move).collect(),
+                [1, 2, 1, 0, 0, 0].into(),
+                &Set::full(5),
+            );
+            let (mut lazy, mut plain) =
+                (vec![net.start.clone()], BTreeSet::from([net.start.clone()]));
+            for _ in 0..4 {
+                let (task, allowed) =
+                    (rng.usize(..2), net.allowing(&(0..2).filter(|_| rng.bool()).collect()));
+                let found = finish(
+                    &net,
+                    lazy.iter().map(|config| &**config),
+                    (&allowed, &[]),
+                    usize::MAX,
+                    meter,
+                )
+                .unwrap();
+                let finishes = closure(&net, plain.clone(), &allowed)
+                    .iter()
+                    .any(|config| config[..5] == [0; 5]);
+                assert_eq!(matches!(found, Some(Found::Moves(_))), finishes, "seed {seed}");
+                lazy = net.step(lazy.iter().map(|config| &**config), task, meter).unwrap();
+                plain = fired(&net, &closure(&net, plain, &net.silent), &net.moves_of([task]));
+            }
+        }
+    }
+}

@@ -152,11 +152,11 @@ impl Table {
         let subsets = &self.partitions.subsets;
         let stale = subsets[distinct & 31] & !subsets[distinct & !changed as usize & 31];
         for subset in word_ones(among(stale & TRIPLES, left)) {
-            left &= if shareable(classes, &class, subset) { !0 } else { !within[subset & 31] };
+            left &= if shareable(classes, class, subset) { !0 } else { !within[subset & 31] };
         }
         if self.large_blocks {
             for subset in word_ones(among(stale & LARGER, left)) {
-                left &= if shareable(classes, &class, subset) { !0 } else { !within[subset & 31] };
+                left &= if shareable(classes, class, subset) { !0 } else { !within[subset & 31] };
             }
         }
         left

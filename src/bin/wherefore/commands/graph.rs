@@ -21,8 +21,10 @@ pub(crate) struct Args {
     max_states: usize,
 }
 
-const SOD: (&str, &str) = ("sod: different people", "#b3261e");
-const BOD: (&str, &str) = ("bod: the same person", "#1d7044");
+/// A label and a colour.
+type Style = (&'static str, &'static str);
+const SOD: Style = ("sod: different people", "#b3261e");
+const BOD: Style = ("bod: the same person", "#1d7044");
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let (format, policy) =
@@ -51,9 +53,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 }
 
 /// The tasks that are in duties, and each duty between two of them by their numbers.
-fn duties<'a>(
-    graph: &Graph<'a>,
-) -> (Vec<&'a str>, Vec<([usize; 2], (&'static str, &'static str))>) {
+fn duties<'a>(graph: &Graph<'a>) -> (Vec<&'a str>, Vec<([usize; 2], Style)>) {
     let mut tasks = indexmap::IndexSet::new();
     let all =
         graph.sod.iter().map(|pair| (pair, SOD)).chain(graph.bod.iter().map(|pair| (pair, BOD)));

@@ -1,0 +1,203 @@
+#!/usr/bin/env python3
+"""Measure the release build beside its peers, in turns within one run, and check the answers.
+
+See docs/performance.md for each comparison and what it needs.
+"""
+
+import argparse
+import csv
+import io
+import os
+import random
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+WHEREFORE = str(ROOT / "target/release/wherefore")
+Command = list[str | Path]
+
+
+@dataclass
+class Ran:
+    seconds: float
+    megabytes: float
+    out: str
+    err: str
+
+
+def run(command: Command) -> Ran:
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        started = time.perf_counter()
+        child = subprocess.Popen(command, stdout=out, stderr=err)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - started
+        out.seek(0)
+        err.seek(0)
+        if os.waitstatus_to_exitcode(status) not in (0, 1):
+            sys.exit(f"{command} failed: {err.read()}")
+        return Ran(seconds, usage.ru_maxrss / 1024, out.read(), err.read())
+
+
+def in_turns(commands: dict[str, Command], rounds: int) -> dict[str, Ran]:
+    """Each command's median run. Taking turns spreads a machine's noise over all of them."""
+    runs: dict[str, list[Ran]] = {name: [] for name in commands}
+    for _ in range(rounds):
+        for name, command in commands.items():
+            ran = run(command)
+            # A child's peak memory starts from ours, so large outputs are not kept.
+            ran.out = ran.out[:10_000]
+            runs[name].append(ran)
+    return {name: sorted(all, key=lambda r: r.seconds)[rounds // 2] for name, all in runs.items()}
+
+
+def table(results: dict[str, Ran]) -> None:
+    base = next(iter(results.values())).seconds
+    for name, ran in results.items():
+        print(f"{name:28} {ran.seconds:7.3f} s {ran.seconds / base:6.2f}x {ran.megabytes:6.0f} MB")
+
+
+def wsp(args: argparse.Namespace) -> None:
+    for family in args.families:
+        ours = peer = 0.0
+        unsat = [0.0, 0.0]
+        for file in sorted(family.glob("*.txt")):
+            threads: dict[str, Command] = {
+                n: [WHEREFORE, "wsp", file, "--threads", n] for n in "12"
+            }
+            one, two = in_turns(threads, 5).values()
+            answers = {one.out.split()[0], two.out.split()[0]}
+            if args.peer:
+                theirs = run([*shlex.split(args.peer), file])
+                answers.add(theirs.out.split()[0])
+                peer += float(theirs.err.split()[-1])
+            if len(answers) > 1:
+                sys.exit(f"{file}: the answers differ: {answers}")
+            ours += one.seconds
+            if answers == {"unsat"}:
+                unsat = [unsat[0] + one.seconds, unsat[1] + two.seconds]
+        print(
+            f"{family.name}: ours {ours:.3f} s, peer {peer:.1f} s, {peer / ours:.0f}x;",
+            f"two threads on unsat {unsat[0] / max(unsat[1], 1e-9):.2f}x",
+            flush=True,
+        )
+
+
+def with_dated_consents(policy: Path, into: Path) -> None:
+    """A copy of the policy in which every consent starts at another second of 2025."""
+    into.mkdir()
+    for entry in policy.resolve().iterdir():
+        if entry.name != "dcp.csv":
+            (into / entry.name).symlink_to(entry)
+    with (policy / "dcp.csv").open() as rows, (into / "dcp.csv").open("w") as out:
+        out.write(f"{next(rows).rstrip()},from\n")
+        for number, row in enumerate(rows):
+            start = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(1_735_689_600 + number))
+            out.write(f"{row.rstrip()},{start}\n")
+
+
+def audit(args: argparse.Namespace) -> None:
+    policy, log = args.organisation / "policy", args.organisation / "log.csv"
+    with tempfile.TemporaryDirectory() as scratch:
+        dated, tenth = Path(scratch, "dated"), Path(scratch, "tenth.csv")
+        with_dated_consents(policy, dated)
+        with log.open() as rows, tenth.open("w") as out:
+            keep = sum(1 for _ in rows) // 10
+            rows.seek(0)
+            out.writelines(row for _, row in zip(range(keep + 1), rows, strict=False))
+        commands: dict[str, Command] = {
+            "audit": [WHEREFORE, "audit", policy, log, "--format", "csv"],
+            "peer": [*shlex.split(args.peer), args.organisation],
+            "audit, dated consents": [WHEREFORE, "audit", dated, log, "--format", "csv"],
+            "audit, a tenth of the log": [WHEREFORE, "audit", policy, tenth, "--format", "csv"],
+            "derive --count": [WHEREFORE, "derive", policy, "--count"],
+            "check": [WHEREFORE, "check", policy, "--format", "csv"],
+        }
+        results = in_turns(commands, 5)
+    table(results)
+    kinds = Counter(row["kind"] for row in csv.DictReader(io.StringIO(run(commands["audit"]).out)))
+    theirs = {kind: int(count) for kind, count in csv.reader(io.StringIO(results["peer"].out))}
+    if not theirs or any(kinds[kind] != count for kind, count in theirs.items()):
+        sys.exit(f"the counts differ: {kinds} and {theirs}")
+    print(f"the counts agree: {theirs}")
+
+
+CLINGO = """
+import sys, time, clingo
+started = time.perf_counter()
+control = clingo.Control()
+control.load(sys.argv[1])
+control.ground([("base", [])])
+print(time.perf_counter() - started, file=sys.stderr)
+if sys.argv[2:]:
+    print(sum(1 for _ in control.symbolic_atoms.by_signature("path", 2)))
+"""
+
+
+def rules(_: argparse.Namespace) -> None:
+    program = "path(X, Y) :- edge(X, Y).\npath(X, Z) :- edge(X, Y), path(Y, Z).\n"
+    rng = random.Random(1)
+    graphs = {
+        "chain": [(node, node + 1) for node in range(1414)],
+        "random": [(rng.randrange(1070), rng.randrange(1070)) for _ in range(3200)],
+    }
+    for name, edges in graphs.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            file = Path(scratch, "rules/closure.dl")
+            file.parent.mkdir()
+            file.write_text(program + "".join(f"edge({a}, {b}).\n" for a, b in edges))
+            ours = [run([WHEREFORE, "query", scratch, "path(X, Y)", "--count"]) for _i in range(5)]
+            clingo: Command = [sys.executable, "-c", CLINGO, file]
+            theirs = statistics.median(float(run(clingo).err) for _i in range(5))
+            if run([*clingo, "count"]).out != ours[0].out:
+                sys.exit(f"{name}: the closures differ")
+        seconds = statistics.median(ran.seconds for ran in ours)
+        print(
+            f"{name}, {ours[0].out.strip()} pairs: ours {seconds:.3f} s,",
+            f"clingo's grounding {theirs:.3f} s, {theirs / seconds:.1f}x",
+        )
+
+
+def spark(args: argparse.Namespace) -> None:
+    os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
+    policy, log = (args.organisation.resolve() / name for name in ("policy", "log.csv"))
+    cluster = ["--master", "local-cluster[2,1,2048]", "--conf", "spark.ui.enabled=false"]
+    cluster += ["--conf", "spark.driver.host=127.0.0.1"]
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "findings")
+        job: Command = [ROOT / "examples/spark_audit.py", policy, log, out, "--partitions", "4"]
+        submit = Path(sys.executable).with_name("spark-submit")
+        subprocess.run([submit, *cluster, *job, "--wherefore", WHEREFORE], check=True)
+        parts = [list(csv.reader(io.StringIO(part.read_text()))) for part in out.glob("*.csv")]
+    alone = run([WHEREFORE, "audit", policy, log, "--format", "csv"]).out
+    expected = sorted(list(csv.reader(io.StringIO(alone)))[1:])
+    if sorted(row for part in parts for row in part[1:]) != expected:
+        sys.exit("the findings differ")
+    print(f"Spark and one process give the same {len(expected)} findings")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(required=True)
+    parsers = {
+        action: commands.add_parser(action.__name__) for action in (wsp, audit, rules, spark)
+    }
+    for action, command in parsers.items():
+        command.set_defaults(action=action)
+    parsers[wsp].add_argument("families", type=Path, nargs="+", help="folders of instances")
+    parsers[wsp].add_argument("--peer", help="prints an answer, and its seconds to standard error")
+    for action in (audit, spark):
+        parsers[action].add_argument("organisation", type=Path, help="has policy/ and log.csv")
+    parsers[audit].add_argument("--peer", required=True, help="prints `kind,count` lines")
+    args = parser.parse_args()
+    args.action(args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,258 @@
+//! Tests on worked cases and public data that are not in the repository.
+//!
+//! `WHEREFORE_DATA=FOLDER cargo test --test shared -- --ignored` runs them.
+#![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use itertools::Itertools;
+use support::{folder, path, rows, run};
+use wherefore::wsp::{Answer, Instance};
+use wherefore::{
+    AuditOptions, Budget, Fact, Filter, Log, Monitor, Notation, Policy, ReadOptions, Request,
+    Source,
+};
+
+const AT: &str = "2026-03-15T00:00:00Z";
+
+fn data(name: &str) -> PathBuf {
+    Path::new(&std::env::var("WHEREFORE_DATA").expect("WHEREFORE_DATA names the folder")).join(name)
+}
+
+fn read(name: impl AsRef<Path>) -> String {
+    fs::read_to_string(name).unwrap()
+}
+
+fn entries(name: &str) -> Vec<PathBuf> {
+    fs::read_dir(data(name)).unwrap().map(|entry| entry.unwrap().path()).sorted().collect()
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn worked_cases() {
+    let cases = entries("cases").into_iter().filter(|case| case.is_dir()).collect_vec();
+    assert!(cases.len() >= 74);
+    for case in cases {
+        let (policy, log) = (case.join("policy"), case.join("log.csv"));
+        for (command, extra) in [
+            ("derive", &["--at", AT][..]),
+            ("check", &["--at", AT]),
+            ("monitor", &[path(&log)]),
+            ("audit", &[path(&log)]),
+        ] {
+            let Ok(expected) = fs::read_to_string(case.join(format!("{command}.csv"))) else {
+                continue;
+            };
+            let columns = expected.lines().next().unwrap().split(',').collect_vec();
+            let ran = run(&[&[command, path(&policy), "--format", "csv"], extra].concat());
+            let mut both = [ran.rows(&columns), rows(&expected, &columns)];
+            both.iter_mut().filter(|_| command != "monitor").for_each(|rows| rows.sort());
+            assert_eq!(both[0], both[1], "{command} on {case:?}");
+        }
+        for row in fs::read_to_string(case.join("plans.csv"))
+            .iter()
+            .flat_map(|text| rows(text, &["purpose", "owner", "count"]))
+        {
+            let owner = if row[1] == "*" { vec![] } else { vec!["--owner", &row[1]] };
+            let ran = run(&[
+                &["plans", path(&policy), "--purpose", &row[0], "--count", "--at", AT],
+                &owner[..],
+            ]
+            .concat());
+            assert_eq!(ran.out.trim(), row[2], "plans on {case:?}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn wsp_instances() {
+    for (set, size) in [("public", 179), ("generated", 18)] {
+        let root = data("data/wsp").join(set);
+        let expected = rows(&read(root.join("expected.csv")), &["file", "answer"]);
+        assert_eq!(expected.len(), size);
+        for row in expected {
+            let answer = Instance::read(Source::open(root.join(&row[0])).unwrap())
+                .unwrap()
+                .solve(Budget::default())
+                .answer;
+            assert_ne!(answer, Answer::Unknown);
+            assert_eq!(answer == Answer::Unsat, row[1] == "unsat", "{}", row[0]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn receipt_duties_from_csv_and_xes() {
+    for row in rows(
+        &read(data("data/logs/receipt-duties.csv")),
+        &["task1", "task2", "cases_with_sod", "cases_with_bod"],
+    ) {
+        for (file, count) in [("sod.csv", &row[2]), ("bod.csv", &row[3])] {
+            let policy =
+                folder(&[(file, format!("workflow,task1,task2\npermit,{},{}\n", row[0], row[1]))]);
+            let [csv, xes] = ["receipt.csv", "receipt.xes.gz"].map(|log| {
+                let ran = run(&[
+                    "audit",
+                    path(&policy),
+                    path(&data("data/logs").join(log)),
+                    "--open-world",
+                    "--purpose",
+                    "permit",
+                    "--format",
+                    "csv",
+                ]);
+                ran.rows(&["case", "kind", "subject", "task", "time"])
+                    .into_iter()
+                    .sorted()
+                    .collect_vec()
+            });
+            assert_eq!(csv.iter().map(|row| &row[0]).unique().count().to_string(), *count);
+            assert_eq!(csv, xes);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn every_log_reads() {
+    for log in entries("data/logs").iter().filter(|log| !log.ends_with("receipt-duties.csv")) {
+        let options = if log.ends_with("sepsis.xes.gz") {
+            ReadOptions::default().column("subject", "org:group")
+        } else {
+            ReadOptions::default()
+        };
+        assert!(Log::read(Source::open(log).unwrap(), &options).unwrap().len() > 40, "{log:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn declare_verdicts() {
+    let text = read(data("data/declare/template-verdicts.csv"));
+    for (index, template) in text.lines().next().unwrap().split(',').skip(1).enumerate() {
+        let model = format!(
+            "activity a\nactivity b\nactivity c\n{template}[{}]",
+            if index < 11 { "a" } else { "a, b" }
+        );
+        let monitor = Monitor::new(
+            Policy::builder()
+                .workflow("w", Notation::Declare, &model)
+                .fact(Fact::new("subjects", ["s"]))
+                .build()
+                .unwrap(),
+        );
+        for row in rows(&text, &["trace", template]) {
+            let decide = |task: char| {
+                monitor.decide(&Request::new(&row[0], "s", &task.to_string(), "", "w")).unwrap()
+            };
+            let last =
+                row[0].chars().map(decide).find_or_last(|decision| !decision.granted).unwrap();
+            assert_eq!(last.verdict.as_str(), row[1], "{template} on {}", row[0]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn sepsis_violations() {
+    let options = ReadOptions::default().column("subject", "org:group");
+    let log = Log::read(Source::open(data("data/logs/sepsis.xes.gz")).unwrap(), &options).unwrap();
+    for model in ["sepsis-mined", "sepsis-all-templates"] {
+        let file = data("data/declare").join(model);
+        let policy = Policy::builder()
+            .workflow("w", Notation::Declare, &read(file.with_extension("decl")))
+            .open_world(&log)
+            .build()
+            .unwrap();
+        let audit = policy.now().audit(&log, AuditOptions::default().closed(true)).unwrap();
+        let counts = audit.summary().constraints.iter().map(|c| c.cases.to_string()).collect_vec();
+        assert_eq!(
+            counts,
+            rows(&read(file.with_extension("csv")), &["violating"]).concat(),
+            "{model}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn diagrams_load_or_are_refused_by_name() {
+    let mut refused = Vec::new();
+    for diagram in entries("data/bpmn") {
+        let policy = folder(&[
+            ("workflows/w.bpmn", fs::read(&diagram).unwrap()),
+            ("subjects.csv", b"subject\nroot\n".to_vec()),
+        ]);
+        match Policy::load(&policy) {
+            Ok(policy) => assert_eq!(
+                policy.now().check(&Filter::default()).unwrap().next().unwrap().achievable,
+                Some(true),
+                "{diagram:?}"
+            ),
+            Err(error) => refused.push(error.to_string()),
+        }
+    }
+    assert!(
+        matches!(&refused[..], [a, b] if a.contains("startQuantity") && b.contains("compensate")),
+        "{refused:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn logs_fit_the_diagrams_mined_from_them() {
+    for (name, cases) in [("receipt", 1434), ("running-example", 6)] {
+        let log = Log::open(data(&format!("data/logs/{name}.csv"))).unwrap();
+        let diagram = read(data(&format!("data/bpmn/pm4py-{name}.bpmn")));
+        let policy = Policy::builder()
+            .workflow("w", Notation::Bpmn, &diagram)
+            .open_world(&log)
+            .build()
+            .unwrap();
+        let audit = policy.now().audit(&log, AuditOptions::default().closed(true)).unwrap();
+        assert_eq!((audit.summary().cases, audit.findings().next()), (cases, None));
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn real_permissions_and_taxonomies_load() {
+    // A root has no parent, which a hierarchy writes as a blank.
+    let renamed = |file: &str, to| {
+        read(data("data/access").join(file)).replacen("fides_key", to, 1).replacen(
+            "parent_key",
+            "parent",
+            1,
+        )
+    };
+    let policy = folder(&[
+        ("rcp.csv", read(data("data/access/americas-small-rcp.csv"))),
+        ("part_of.csv", renamed("data_categories.csv", "object")),
+        ("subpurpose.csv", renamed("data_uses.csv", "purpose")),
+        ("dcp.csv", "object,owner,purpose\nuser,ola,marketing\n".to_owned()),
+        ("uses.csv", "task,action,object\nmail,use,user.contact.email\n".to_owned()),
+        ("cont.csv", "workflow,task\nmarketing.communications.email,mail\n".to_owned()),
+    ]);
+    let policy = Policy::load(&policy).unwrap();
+    assert_eq!(policy.now().query("rcp(S, A, X)").unwrap().len(), 105_205);
+    assert_eq!(policy.now().query(r#"consents("ola", "mail", P)"#).unwrap().len(), 1);
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn only_bob_is_explained() {
+    let ran = run(&["explain", path(&data("cases/job-hunting-only-bob/policy")), "--owner", "sam"]);
+    for words in [
+        "separation of duty between interview and findJobs",
+        "bob is the only candidate for findJobs",
+        "let anyone but bob read jobOffers",
+    ] {
+        assert!(ran.out.contains(words), "{}", ran.out);
+    }
+}

@@ -1,0 +1,225 @@
+//! Every answer against brute force, on random policies with roles, prohibitions and periods.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::ControlFlow;
+
+use itertools::Itertools;
+use wherefore::{AuditOptions, Fault, Filter, Log, Monitor, Request, Time, Verdict};
+
+use crate::model::{Case, Model, PURPOSES, Reference, TASKS, day, random_requests};
+use crate::seeds;
+
+#[test]
+fn derive_and_query_agree_with_the_crepe_definition() {
+    for (seed, mut rng) in seeds(400) {
+        let (model, time) = (Model::random(&mut rng), day(rng.i64(0..10)));
+        let (policy, reference) = (model.policy(), Reference::new(&model, time));
+        let (snapshot, everything) = (policy.at(time), Filter::default());
+        let expected = reference
+            .authorized
+            .iter()
+            .copied()
+            .filter(|tuple| reference.owners.contains(tuple[2]))
+            .collect_vec();
+        let derived = |filter| {
+            snapshot
+                .derive(filter)
+                .unwrap()
+                .map(|t| [t.subject, t.task, t.owner, t.purpose])
+                .sorted()
+                .collect_vec()
+        };
+        assert_eq!(derived(&everything), expected, "seed {seed}");
+        assert_eq!(snapshot.count(&everything).unwrap(), expected.len() as u128);
+        let narrow = Filter::default().subject("ann").task("a");
+        assert_eq!(
+            derived(&narrow),
+            expected.iter().copied().filter(|t| t[..2] == ["ann", "a"]).collect_vec()
+        );
+        let answers = snapshot.query("authorized(S, T, O, P)").unwrap();
+        assert_eq!(answers.rows().map(Vec::from_iter).collect_vec(), expected);
+        for (s, t, o, p) in itertools::iproduct!(
+            ["ann", "bo", "ola", "zed", ""],
+            TASKS,
+            ["ola", "ann", "zed", "", "*"],
+            PURPOSES
+        ) {
+            let holds = reference.authorized.contains(&[s, t, o, p]);
+            assert_eq!(snapshot.authorized(s, t, o, p), holds, "seed {seed}: {s} {t} {o} {p}");
+        }
+    }
+}
+
+#[test]
+fn check_and_plans_agree_with_brute_force() {
+    let mut achievable = [0; 2];
+    for (seed, mut rng) in seeds(400) {
+        let (model, time, everything) =
+            (Model::random(&mut rng), day(rng.i64(0..10)), Filter::default());
+        let (policy, reference) = (model.policy(), Reference::new(&model, time));
+        let checks = policy.at(time).check(&everything).unwrap().collect_vec();
+        assert_eq!(
+            checks.iter().map(|check| (check.purpose, check.owner)).collect_vec(),
+            reference.checks()
+        );
+        for check in checks {
+            let start = Case::new(check.purpose, check.owner);
+            assert_eq!(check.achievable, Some(reference.completes(&start)), "seed {seed}");
+            achievable[usize::from(check.achievable == Some(true))] += 1;
+            let end = check.witness().fold(start.clone(), |case, step| {
+                let (faults, next) = reference.judge(
+                    &case,
+                    &Request::new("c", step.subject, step.task, step.owner, check.purpose),
+                );
+                assert_eq!(faults, [], "seed {seed}");
+                next
+            });
+            assert_eq!(Some(reference.is_finished(&end)), check.achievable, "seed {seed}");
+
+            let plans = policy.at(time).plans(check.purpose, Some(check.owner)).unwrap();
+            let mut listed = Vec::new();
+            plans
+                .for_each(|plan| {
+                    listed.push(
+                        plans
+                            .tasks()
+                            .iter()
+                            .zip(plan)
+                            .filter_map(|(task, who)| Some(format!("{task} {}", (*who)?)))
+                            .sorted()
+                            .collect_vec(),
+                    );
+                    ControlFlow::Continue(())
+                })
+                .unwrap();
+            let expected = reference
+                .plans(&start)
+                .iter()
+                .map(|plan| plan.iter().map(|(task, who)| format!("{task} {who}")).collect_vec())
+                .collect_vec();
+            assert_eq!(
+                plans.count().unwrap().to_u128(),
+                Some(expected.len() as u128),
+                "seed {seed}"
+            );
+            assert_eq!(listed.into_iter().sorted().collect_vec(), expected, "seed {seed}");
+        }
+    }
+    assert!(achievable.iter().all(|&count| count > 200), "{achievable:?}");
+}
+
+#[test]
+fn tasks_that_never_run_agree_with_brute_force() {
+    for (seed, mut rng) in seeds(100) {
+        let (model, time) = (Model::random(&mut rng), day(5));
+        let policy = model.policy();
+        let never_runs = |purpose: &str, task: &&str| {
+            let forced = Reference::new(
+                &Model { workflow: format!("{}\nF {task}", model.workflow), ..model.clone() },
+                time,
+            );
+            !forced
+                .checks()
+                .iter()
+                .any(|&(p, owner)| p == purpose && forced.completes(&Case::new(p, owner)))
+        };
+        for review in policy.at(time).review(&Filter::default()).unwrap() {
+            let expected =
+                TASKS.into_iter().filter(|task| never_runs(review.purpose, task)).collect_vec();
+            assert_eq!(
+                review.never_run.unwrap().into_iter().sorted().collect_vec(),
+                expected,
+                "seed {seed}"
+            );
+        }
+    }
+}
+
+/// The reference at each time, made when first needed.
+fn references(model: &Model) -> impl FnMut(Option<Time>) -> std::rc::Rc<Reference> {
+    let mut made = BTreeMap::new();
+    move |time| {
+        std::rc::Rc::clone(
+            made.entry(time)
+                .or_insert_with(|| Reference::new(model, time.unwrap_or(day(5))).into()),
+        )
+    }
+}
+
+#[test]
+fn the_monitor_agrees_with_brute_force() {
+    let mut seen = BTreeSet::new();
+    for (seed, mut rng) in seeds(400) {
+        let model = Model::random(&mut rng);
+        let (monitor, mut reference, mut cases) =
+            (Monitor::new(model.policy()), references(&model), HashMap::new());
+        for request in random_requests(&mut rng, 40) {
+            let reference = reference(request.time);
+            let case = cases
+                .get(&request.case)
+                .cloned()
+                .unwrap_or_else(|| Case::new(&request.purpose, &request.owner));
+            let (faults, next) = reference.judge(&case, &request);
+            let verdict = if faults.is_empty() { reference.verdict(&next) } else { Verdict::False };
+            let decision = monitor.decide(&request).unwrap();
+            assert_eq!(
+                (decision.granted, decision.verdict, decision.reason),
+                (faults.is_empty(), verdict, faults.first().copied()),
+                "seed {seed}: {request:?}"
+            );
+            cases.extend(decision.granted.then_some((request.case, next)));
+            seen.insert((verdict.as_str(), decision.reason));
+        }
+    }
+    assert_eq!(seen.len(), 15, "every verdict and every fault of a request: {seen:?}");
+}
+
+#[test]
+fn the_audit_agrees_with_brute_force() {
+    for (seed, mut rng) in seeds(500) {
+        let (model, closed, timed) = (Model::random(&mut rng), rng.bool(), rng.bool());
+        let mut requests = random_requests(&mut rng, 24);
+        // Long faultless cases come from leaving out most of what is not even authorized.
+        let policy = model.policy();
+        requests.retain(|r| {
+            policy.at(day(5)).authorized(&r.subject, &r.task, &r.owner, &r.purpose)
+                || rng.u8(..3) == 0
+        });
+        requests.iter_mut().filter(|_| !timed).for_each(|request| request.time = None);
+
+        let (mut reference, mut expected) = (references(&model), Vec::new());
+        let events = (1_u32..).zip(&requests).sorted_by_key(|(_, request)| request.time);
+        for events in events.into_group_map_by(|(_, request)| &request.case).into_values() {
+            let (mut case, mut found) =
+                (Case::new(&events[0].1.purpose, &events[0].1.owner), Vec::new());
+            for &(line, request) in &events {
+                let faults;
+                (faults, case) = reference(request.time).judge(&case, request);
+                for fault in faults {
+                    let has_left = found.iter().any(|&(_, kind)| kind == Fault::Workflow);
+                    found.extend(
+                        (!(fault == Fault::Workflow && has_left
+                            || fault == Fault::DeadEnd && !found.is_empty()))
+                        .then_some((line, fault)),
+                    );
+                }
+            }
+            if closed
+                && PURPOSES.contains(&case.purpose)
+                && !reference(None).is_finished(&case)
+                && found.iter().all(|f| f.1 != Fault::Workflow)
+            {
+                found.push((events[events.len() - 1].0, Fault::Incomplete));
+            }
+            expected.extend(found);
+        }
+        expected.sort();
+        let log = Log::from_requests(&requests).unwrap();
+        let audit = policy.at(day(5)).audit(&log, AuditOptions::default().closed(closed)).unwrap();
+        assert_eq!(
+            audit.findings().map(|finding| (finding.line, finding.kind)).collect_vec(),
+            expected,
+            "seed {seed}"
+        );
+    }
+}

@@ -1,0 +1,67 @@
+//! The tests that need nothing outside the repository. They are one program, which links once.
+//!
+//! `WHEREFORE_SEEDS=20` runs the seeded tests on twenty times as many inputs.
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    reason = "a test fails by panicking"
+)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod bpmn;
+mod cli;
+mod docs;
+mod engine;
+mod explain;
+mod formulas;
+mod fuzz;
+mod input;
+mod journal;
+mod model;
+mod monitor;
+mod policy;
+mod rules;
+mod wide;
+mod wsp;
+
+/// Each seed, with its generator.
+fn seeds(count: u64) -> impl Iterator<Item = (u64, fastrand::Rng)> {
+    let factor: u64 = std::env::var("WHEREFORE_SEEDS").map_or(1, |factor| factor.parse().unwrap());
+    (0..count * factor).map(|seed| (seed, fastrand::Rng::with_seed(seed)))
+}
+
+fn pick<T: Copy>(rng: &mut fastrand::Rng, items: &[T]) -> T {
+    items[rng.usize(..items.len())]
+}
+
+/// Facts written as `rcp ann read x; dcp x ola p`.
+fn facts(text: &str) -> Vec<wherefore::Fact> {
+    let fact = |text: &str| {
+        text.trim()
+            .split_once(' ')
+            .map(|(relation, names)| wherefore::Fact::new(relation, names.split(' ')))
+    };
+    text.split(';').filter_map(fact).collect()
+}
+
+/// Whether a sequence is one of a workflow's, going by its drawn automaton.
+fn accepts(graph: &wherefore::Graph, tasks: &[&str]) -> bool {
+    let step = |state: usize, task: &&str| {
+        graph
+            .edges
+            .iter()
+            .find(|edge| edge.from == state && edge.tasks.contains(task))
+            .map(|edge| edge.to)
+    };
+    tasks.iter().try_fold(0, step).is_some_and(|state| graph.accepting[state])
+}
+
+/// Every sequence of up to `longest` of these tasks, the empty one included.
+fn sequences<'a>(tasks: &'a [&'a str], longest: usize) -> impl Iterator<Item = Vec<&'a str>> {
+    (0..=longest).flat_map(|length| {
+        itertools::Itertools::multi_cartesian_product((0..length).map(|_| tasks.iter().copied()))
+    })
+}

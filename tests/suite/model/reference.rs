@@ -1,0 +1,295 @@
+//! The definitions, followed to the letter. `authorized` comes from `rules/authorized.rs`, and the
+//! workflow's automaton from the product, since `formulas` holds that to the semantics.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Mutex;
+
+use itertools::Itertools;
+use wherefore::{Fault, Request, Time, Verdict};
+
+use super::{Model, PURPOSES, TASKS};
+
+pub(crate) type Name = &'static str;
+
+include!("../../../rules/authorized.rs");
+
+fn name(text: &str) -> Name {
+    static NAMES: Mutex<BTreeSet<Name>> = Mutex::new(BTreeSet::new());
+    let mut names = NAMES.lock().unwrap();
+    let name = names.get(text).copied().unwrap_or_else(|| text.to_owned().leak());
+    names.insert(name);
+    name
+}
+
+/// Owners that requests may name without being in Owners.
+const OUTSIDERS: [Name; 5] = ["ola", "pim", "ann", "zed", ""];
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Case {
+    pub(crate) purpose: Name,
+    pub(crate) owner: Name,
+    /// `None` once the workflow cannot be finished.
+    state: Option<usize>,
+    /// Who has done which duty task.
+    runs: BTreeSet<(Name, Name)>,
+}
+
+impl Case {
+    pub(crate) fn new(purpose: &str, owner: &str) -> Self {
+        Self { purpose: name(purpose), owner: name(owner), state: Some(0), runs: BTreeSet::new() }
+    }
+}
+
+/// A policy at one time.
+pub(crate) struct Reference {
+    rows: BTreeMap<Name, Vec<Vec<Name>>>,
+    pub(crate) subjects: BTreeSet<Name>,
+    pub(crate) owners: BTreeSet<Name>,
+    /// For Owners and the outsiders.
+    pub(crate) authorized: BTreeSet<[Name; 4]>,
+    /// The same if every consent were given, and if `anyone` had every permission.
+    pub(crate) permitted: BTreeSet<[Name; 4]>,
+    consented: BTreeSet<[Name; 4]>,
+    next: BTreeMap<(usize, Name), usize>,
+    accepting: Vec<bool>,
+}
+
+impl Reference {
+    pub(crate) fn new(model: &Model, time: Time) -> Self {
+        let column = |relations: &[&str], at: usize| {
+            model
+                .facts
+                .iter()
+                .filter(|f| relations.contains(&&*f.relation))
+                .map(|f| name(&f.names[at]))
+                .collect_vec()
+        };
+        let mut owners: BTreeSet<Name> = [column(&["dcp"], 1), column(&["owners"], 0)]
+            .concat()
+            .into_iter()
+            .filter(|&o| o != "*")
+            .collect();
+        owners.extend(owners.is_empty().then_some(""));
+        let mut rows = BTreeMap::<Name, Vec<Vec<Name>>>::new();
+        for fact in model.facts.iter().filter(|f| {
+            f.from.is_none_or(|from| from <= time) && f.until.is_none_or(|until| time < until)
+        }) {
+            rows.entry(name(&fact.relation))
+                .or_default()
+                .push(fact.names.iter().map(|text| name(text)).collect());
+        }
+        let policy = Model {
+            facts: model.facts.iter().filter(|f| f.relation == "cont").cloned().collect(),
+            ..model.clone()
+        }
+        .policy();
+        let graph = policy.graph("w", 4000).unwrap();
+        let next = graph
+            .edges
+            .iter()
+            .flat_map(|edge| edge.tasks.iter().map(|task| ((edge.from, name(task)), edge.to)))
+            .collect();
+        let subjects = column(&["rcp", "has_role", "subjects"], 0).into_iter().collect();
+        let mut reference = Self {
+            rows,
+            subjects,
+            owners,
+            authorized: BTreeSet::new(),
+            permitted: BTreeSet::new(),
+            consented: BTreeSet::new(),
+            next,
+            accepting: graph.accepting,
+        };
+        reference.authorized = reference.derive(true, true);
+        (reference.permitted, reference.consented) =
+            (reference.derive(true, false), reference.derive(false, true));
+        reference
+    }
+
+    fn rows(&self, relation: &str) -> impl Iterator<Item = &Vec<Name>> + Clone {
+        self.rows.get(relation).into_iter().flatten()
+    }
+
+    fn derive(&self, permissions: bool, consents: bool) -> BTreeSet<[Name; 4]> {
+        let mut program = Crepe::new();
+        program.extend(self.rows("rcp").map(|r| Rcp(r[0], r[1], r[2])));
+        program.extend(self.rows("dcp").map(|r| Dcp(r[0], r[1], r[2])));
+        program.extend(self.rows("uses").map(|r| Uses(r[0], r[1], r[2])));
+        program.extend(self.rows("has_role").map(|r| HasRole(r[0], r[1])));
+        program.extend(self.rows("role_inherits").map(|r| RoleInherits(r[0], r[1])));
+        program.extend(self.rows("role_grant").map(|r| RoleGrant(r[0], r[1], r[2])));
+        program.extend(self.rows("part_of").map(|r| PartOf(r[0], r[1])));
+        program.extend(self.rows("subpurpose").map(|r| Subpurpose(r[0], r[1])));
+        program.extend(self.rows("forbidden").map(|r| Forbidden(r[0], r[1], r[2])));
+        program.extend(self.subjects.iter().map(|&s| Subject(s)));
+        program.extend(self.owners.iter().chain(&OUTSIDERS).map(|&o| Owner(o)));
+        program.extend(TASKS.into_iter().cartesian_product(PURPOSES).map(|(t, p)| Task(t, p)));
+        program.extend(
+            self.rows("owner_task").cartesian_product(PURPOSES).map(|(r, p)| OwnerTask(r[1], p)),
+        );
+        if consents {
+            program.extend(self.rows("withdrawn").map(|r| Withdrawn(r[0], r[1], r[2])));
+        } else {
+            program.extend(
+                self.rows("uses").cartesian_product(PURPOSES).map(|(r, p)| Dcp(r[2], "*", p)),
+            );
+        }
+        if !permissions {
+            program.extend([Subject("anyone")]);
+            program.extend(self.rows("uses").map(|r| Rcp("anyone", r[1], r[2])));
+        }
+        program.run().0.into_iter().map(|Authorized(s, t, o, p)| [s, t, o, p]).collect()
+    }
+
+    pub(crate) fn is_many(&self, purpose: &str) -> bool {
+        self.rows("def").any(|row| row[0] == purpose && row[2] == "many")
+    }
+
+    pub(crate) fn is_owner_task(&self, task: &str) -> bool {
+        self.rows("owner_task").any(|row| row[1] == task)
+    }
+
+    pub(crate) fn duty_tasks(&self) -> BTreeSet<Name> {
+        self.rows("sod").chain(self.rows("bod")).flat_map(|row| [row[1], row[2]]).collect()
+    }
+
+    fn conflicts(&self, relation: &str, case: &Case, (task, subject): (Name, Name)) -> bool {
+        let pairs = self.rows(relation).flat_map(|row| [(row[1], row[2]), (row[2], row[1])]);
+        pairs.cartesian_product(&case.runs).any(|(pair, &(other, who))| {
+            pair == (task, other) && (who == subject) == (relation == "sod")
+        })
+    }
+
+    fn breaks(&self, case: &Case, run: (Name, Name)) -> bool {
+        self.conflicts("sod", case, run) || self.conflicts("bod", case, run)
+    }
+
+    fn after(&self, case: &Case, run: (Name, Name)) -> Case {
+        let mut case = case.clone();
+        case.state = case.state.and_then(|state| self.next.get(&(state, run.0)).copied());
+        case.runs.extend(self.duty_tasks().contains(run.0).then_some(run));
+        case
+    }
+
+    pub(crate) fn is_finished(&self, case: &Case) -> bool {
+        case.state.is_some_and(|state| self.accepting[state])
+    }
+
+    /// The tasks and subjects that a continuation may have.
+    pub(crate) fn moves(&self, case: &Case) -> BTreeSet<(Name, Name)> {
+        let is_theirs = |owner| {
+            if self.is_many(case.purpose) {
+                self.owners.contains(owner)
+            } else {
+                owner == case.owner
+            }
+        };
+        self.authorized
+            .iter()
+            .filter(|[_, _, o, p]| *p == case.purpose && is_theirs(*o))
+            .map(|&[s, t, ..]| (t, s))
+            .collect()
+    }
+
+    /// Every case that these moves lead to without breaking a duty or leaving the workflow for good.
+    fn reach(&self, case: &Case, moves: &BTreeSet<(Name, Name)>) -> HashSet<Case> {
+        let (mut seen, mut stack) = (HashSet::from([case.clone()]), vec![case.clone()]);
+        while let Some(case) = stack.pop() {
+            let next = moves
+                .iter()
+                .filter(|&&run| case.state.is_some() && !self.breaks(&case, run))
+                .map(|&run| self.after(&case, run));
+            stack.extend(next.filter(|next| seen.insert(next.clone())));
+        }
+        seen
+    }
+
+    pub(crate) fn completes_by(&self, case: &Case, moves: &BTreeSet<(Name, Name)>) -> bool {
+        self.reach(case, moves).iter().any(|case| self.is_finished(case))
+    }
+
+    pub(crate) fn completes(&self, case: &Case) -> bool {
+        self.completes_by(case, &self.moves(case))
+    }
+
+    /// The paper's method: each substitution of subjects for duty tasks, and a reachability test.
+    pub(crate) fn plans(&self, case: &Case) -> BTreeSet<BTreeSet<(Name, Name)>> {
+        let (moves, tasks) = (self.moves(case), self.duty_tasks());
+        let choices = tasks.iter().map(|&task| {
+            moves
+                .iter()
+                .filter(|run| run.0 == task)
+                .map(|&run| Some(run))
+                .chain([None])
+                .collect_vec()
+        });
+        let substitutions = choices
+            .multi_cartesian_product()
+            .map(|plan| plan.into_iter().flatten().collect::<BTreeSet<_>>());
+        let counts = |plan: &BTreeSet<_>| {
+            let allowed = moves
+                .iter()
+                .filter(|run| !tasks.contains(run.0) || plan.contains(*run))
+                .copied()
+                .collect();
+            self.reach(case, &allowed).iter().any(|end| self.is_finished(end) && end.runs == *plan)
+        };
+        substitutions.filter(counts).collect()
+    }
+
+    pub(crate) fn verdict(&self, case: &Case) -> Verdict {
+        let moves = self.moves(case);
+        let goes_wrong = |case: &Case| {
+            !self.is_finished(case) || moves.iter().any(|&run| self.breaks(case, run))
+        };
+        match (self.is_finished(case), self.reach(case, &moves).iter().any(goes_wrong)) {
+            (false, _) => Verdict::TempFalse,
+            (true, true) => Verdict::TempTrue,
+            (true, false) => Verdict::True,
+        }
+    }
+
+    /// The faults of a request, and the case with it counted.
+    pub(crate) fn judge(&self, case: &Case, request: &Request) -> (Vec<Fault>, Case) {
+        let [s, t, o, p] = [&request.subject, &request.task, &request.owner, &request.purpose]
+            .map(|text| name(text));
+        let first = [
+            (p != case.purpose, Fault::PurposeChanged),
+            (!PURPOSES.contains(&p), Fault::UnknownPurpose),
+            (!TASKS.contains(&t), Fault::UnknownTask),
+        ];
+        if let Some((_, fault)) = first.into_iter().find(|(applies, _)| *applies) {
+            return (vec![fault], case.clone());
+        }
+        let (own, known, after) =
+            (self.is_owner_task(t), self.subjects.contains(s), self.after(case, (t, s)));
+        let rest = [
+            (!self.is_many(p) && o != case.owner, Fault::OwnerChanged),
+            (own && (s != o || s.is_empty()), Fault::NotOwner),
+            (!own && !known, Fault::UnknownSubject),
+            (!own && known && !self.permitted.contains(&[s, t, o, p]), Fault::NoPermission),
+            (!own && !self.consented.contains(&["anyone", t, o, p]), Fault::NoConsent),
+            (self.conflicts("sod", case, (t, s)), Fault::Sod),
+            (self.conflicts("bod", case, (t, s)), Fault::Bod),
+            (after.state.is_none(), Fault::Workflow),
+        ];
+        let mut faults =
+            rest.into_iter().filter(|(applies, _)| *applies).map(|(_, fault)| fault).collect_vec();
+        faults.extend((faults.is_empty() && !self.completes(&after)).then_some(Fault::DeadEnd));
+        (faults, after)
+    }
+
+    /// The purposes and owners that `check` has a row for.
+    pub(crate) fn checks(&self) -> Vec<(Name, Name)> {
+        PURPOSES
+            .into_iter()
+            .flat_map(|p| {
+                if self.is_many(p) {
+                    vec![(p, "*")]
+                } else {
+                    self.owners.iter().map(|&o| (p, o)).collect()
+                }
+            })
+            .collect()
+    }
+}
