@@ -28,7 +28,7 @@ impl Time {
     pub(crate) const MIN: Self = Self(i64::MIN);
     pub(crate) const MAX: Self = Self(i64::MAX);
     pub(crate) const FIRST: Self = Self(-62_167_219_200_000_000);
-    const LAST: Self = Self(253_402_300_799_999_999);
+    pub(crate) const LAST: Self = Self(253_402_300_799_999_999);
 
     /// The system clock's time.
     pub fn now() -> Self {

@@ -113,14 +113,12 @@ impl<'a> Replay<'a> {
             [event.subject, event.task, event.owner, event.purpose]
                 .map(|name| self.names[name.index()]);
         let time = event.time().unwrap_or(self.snapshot.time);
-        Act {
-            subject,
-            task,
-            owner,
-            purpose: self.assumed_name.unwrap_or(purpose),
+        Act::new(
+            self.snapshot.policy,
+            [subject, task, owner, self.assumed_name.unwrap_or(purpose)],
             time,
-            line: event.line,
-        }
+            event.line,
+        )
     }
 
     pub(crate) fn acts(&self, span: Range<u32>) -> Vec<Act> {

@@ -225,14 +225,14 @@ impl Guards {
         able
     }
 
-    /// Fetches into the cache what asking about these subjects, jobs and owners will need.
-    pub(crate) fn warm(&self, asked: &[(Name, usize, Name)]) {
-        let subjects = asked.iter().filter_map(|&(subject, job, _)| {
-            Some(self.able[job].always.word(self.number(subject)?.index() / 64))
+    /// Fetches into the cache what asking about each subject, owner, purpose and task will need.
+    pub(crate) fn warm(&self, asked: impl Iterator<Item = (Name, Name, PurposeId, usize)> + Clone) {
+        let subjects = asked.clone().filter_map(|(subject, _, purpose, task)| {
+            let able = &self.able[self.vocabulary.purposes[purpose.index()].jobs[task]];
+            Some(able.always.word(self.number(subject)?.index() / 64))
         });
         let consents = asked
-            .iter()
-            .filter_map(|(.., owner)| self.consents.get(owner.index()))
+            .filter_map(|(_, owner, ..)| self.consents.get(owner.index()))
             .map(Holdings::touch);
         std::hint::black_box(subjects.chain(consents).fold(0, |all, word| all ^ word));
     }

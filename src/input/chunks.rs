@@ -8,7 +8,7 @@ use crate::error::{Error, Place, Result};
 use crate::limits;
 
 /// Large enough to be worth a lock, small enough to stay in a core's cache.
-pub(super) const CHUNK_BYTES: usize = 1 << 18;
+pub(super) const CHUNK_BYTES: usize = 1 << 16;
 
 /// Whole records, and the line on which the first begins.
 pub(super) struct Chunk {

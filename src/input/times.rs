@@ -50,7 +50,7 @@ impl<'a> Clock<'a> {
             Some((last, time)) if last == text => return Ok(Some(*time)),
             _ => {}
         }
-        let time = self.parse(text, line).ok_or_else(|| {
+        let time = self.same_day(text).or_else(|| self.parse(text, line)).ok_or_else(|| {
             Error::invalid(format!("`{text}` is not a time")).help(match self.format {
                 Some(format) => format!("it fits neither ISO 8601 nor --time-format {format}"),
                 None => "write it like 2026-03-15T09:30:00Z, or give a --time-format".to_owned(),
@@ -60,6 +60,17 @@ impl<'a> Clock<'a> {
         text.clone_into(&mut last.0);
         last.1 = time;
         Ok(Some(time))
+    }
+
+    /// An ISO time that differs from the last only in its time of day, which spares most parsing.
+    #[inline]
+    fn same_day(&self, text: &str) -> Option<Time> {
+        let (last, time) = self.last.as_ref().filter(|_| self.format.is_none())?;
+        let ((day, clock, zone), (last_day, last_clock, last_zone)) =
+            (iso_parts(text)?, iso_parts(last)?);
+        let is_unclamped = Time::FIRST < *time && *time < Time::LAST;
+        (day == last_day && zone == last_zone && is_unclamped)
+            .then(|| Time::from_unix_micros(time.0 + clock - last_clock))
     }
 
     fn parse(&mut self, text: &str, line: u32) -> Option<Time> {
@@ -182,6 +193,34 @@ impl<'a> Clock<'a> {
     }
 }
 
+/// The date, the microseconds into the day, and the zone of `2026-03-15T09:30:00.5Z`.
+#[inline]
+fn iso_parts(text: &str) -> Option<(&[u8; 11], i64, &[u8])> {
+    let (day, rest) = text.as_bytes().split_first_chunk()?;
+    let (&[h1, h2, b':', m1, m2, b':', s1, s2], mut zone) = rest.split_first_chunk()? else {
+        return None;
+    };
+    let number = |tens: u8, ones: u8, end: i64| {
+        let value = i64::from(tens.wrapping_sub(b'0')) * 10 + i64::from(ones.wrapping_sub(b'0'));
+        (ones.is_ascii_digit() && value < end).then_some(value)
+    };
+    let mut micros =
+        ((number(h1, h2, 24)? * 60 + number(m1, m2, 60)?) * 60 + number(s1, s2, 60)?) * 1_000_000;
+    if let [b'.', fraction @ ..] = zone {
+        let digits = Some(fraction.iter().take_while(|byte| byte.is_ascii_digit()).count())
+            .filter(|digits| (1..=6).contains(digits))?;
+        micros +=
+            fraction[..digits].iter().fold(0, |all, digit| all * 10 + i64::from(digit - b'0'))
+                * 10_i64.pow(6 - digits as u32);
+        zone = &fraction[digits..];
+    }
+    let is_iso = matches!(
+        (day, zone),
+        ([_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' '], [] | [b'Z'] | [b'+' | b'-', ..])
+    );
+    is_iso.then_some((day, micros, zone))
+}
+
 fn patterned(pattern: &str, text: &str) -> Option<Time> {
     let parts = strtime::parse(pattern, text).ok()?;
     match parts.timestamp() {
@@ -280,4 +319,36 @@ fn time_of_day(text: &str) -> Option<(jiff::civil::Time, Option<jiff::tz::Offset
     let offset = ["%:z", "%z", "%:::z"].iter().find_map(|p| strtime::parse(p, zone).ok()?.offset());
     (zone.is_empty() || offset.is_some())
         .then_some((strtime::parse(pattern, clock).ok()?.to_time().ok()?, offset))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reading_by_the_last_time_agrees_with_reading_afresh() {
+        let (options, mut rng) = (ReadOptions::default(), fastrand::Rng::with_seed(1));
+        let mut clock = Clock::new(&options);
+        for _ in 0..100_000 {
+            let mut pick = |usual: &'static str, others: &[&'static str]| {
+                *others.get(rng.usize(..30)).unwrap_or(&usual)
+            };
+            let (day, zone) = (
+                pick("2026-03-15T", &["2026-03-16 ", "9999-12-31T"]),
+                pick("Z", &["", "-02:30", " PM"]),
+            );
+            let fraction = pick("", &[".5", ".000123", ".1234567", ".", ",5"]);
+            let text = format!(
+                "{day}{:02}:{:02}:{:02}{fraction}{zone}",
+                rng.u8(..25),
+                rng.u8(..61),
+                rng.u8(..62)
+            );
+            assert_eq!(
+                clock.read(&text, 1).ok(),
+                Clock::new(&options).read(&text, 1).ok(),
+                "{text}"
+            );
+        }
+    }
 }

@@ -3,7 +3,9 @@
 use foldhash::HashMap;
 
 use super::fault::{Fault, Faults, Verdict};
+use crate::bits::Id;
 use crate::budget::{Budget, Meter, Undecided};
+use crate::datalog::PurposeId;
 use crate::engine::{Outlook, Run, Runs};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
@@ -19,6 +21,23 @@ pub(crate) struct Act {
     pub(crate) purpose: Name,
     pub(crate) time: Time,
     pub(crate) line: u32,
+    /// The purpose and its task, if the policy has both.
+    known: Option<(PurposeId, TaskId)>,
+}
+
+impl Act {
+    #[inline]
+    pub(crate) fn new(
+        policy: &Policy,
+        [subject, task, owner, purpose]: [Name; 4],
+        time: Time,
+        line: u32,
+    ) -> Self {
+        let known = policy
+            .purpose(purpose)
+            .and_then(|purpose| Some((purpose.id, purpose.flow.task(task)?)));
+        Self { subject, task, owner, purpose, time, line, known }
+    }
 }
 
 /// All that is kept of a case's past.
@@ -87,16 +106,10 @@ impl<'a> Judge<'a> {
 
     /// Fetches into the cache what judging these will need.
     pub(crate) fn warm(&self, acts: &[Act]) {
-        let job = |act: &Act| {
-            let purpose = self.policy.purpose(act.purpose)?;
-            Some(self.policy.job(purpose, purpose.flow.task(act.task)?))
-        };
-        let asked: Vec<_> = acts
-            .iter()
-            .take(1024)
-            .filter_map(|act| Some((act.subject, job(act)?, act.owner)))
-            .collect();
-        self.policy.guards.warm(&asked);
+        let asked = acts.iter().take(1024).filter_map(|act| {
+            act.known.map(|(purpose, task)| (act.subject, act.owner, purpose, task.index()))
+        });
+        self.policy.guards.warm(asked);
     }
 
     /// A new case after as many of `acts` as can be cleared at once, and how many that is.
@@ -144,17 +157,19 @@ impl<'a> Judge<'a> {
     #[inline]
     pub(crate) fn take(&mut self, case: &mut Case, act: &Act, look_ahead: bool) -> Judged {
         let mut faults = Faults::default();
-        let purpose = self.policy.purpose(act.purpose);
-        let task = purpose.and_then(|purpose| purpose.flow.task(act.task));
-        let (Some(purpose), Some(task), true) = (purpose, task, act.purpose == case.purpose) else {
-            let unknown =
-                if purpose.is_none() { Fault::UnknownPurpose } else { Fault::UnknownTask };
+        let Some((purpose, task)) = act.known.filter(|_| act.purpose == case.purpose) else {
+            let unknown = if self.policy.purpose(act.purpose).is_none() {
+                Fault::UnknownPurpose
+            } else {
+                Fault::UnknownTask
+            };
             faults.add_if(
                 if act.purpose == case.purpose { unknown } else { Fault::PurposeChanged },
                 true,
             );
             return Judged { faults, step: None };
         };
+        let purpose = &self.policy.purposes[purpose.index()];
         let (flow, guards) = (&*purpose.flow, &self.policy.guards);
 
         faults.add_if(Fault::OwnerChanged, !purpose.many && act.owner != case.owner);

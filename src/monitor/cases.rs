@@ -71,9 +71,12 @@ impl Open {
         [_, subject, task, owner, purpose]: [&str; 5],
         time: Time,
     ) -> Act {
-        let [subject, task, owner, purpose] =
-            [subject, task, owner, purpose].map(|text| self.name(policy, text));
-        Act { subject, task, owner, purpose, time, line: 0 }
+        Act::new(
+            policy,
+            [subject, task, owner, purpose].map(|text| self.name(policy, text)),
+            time,
+            0,
+        )
     }
 }
 

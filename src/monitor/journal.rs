@@ -1,7 +1,7 @@
 //! Writes the journal. Records gather in memory, and whoever commits first syncs them all.
 
 use std::fs::{File, TryLockError};
-use std::io::{self, BufReader, Write};
+use std::io::{self, BufReader, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -32,8 +32,13 @@ impl Journal {
         let name = path.display().to_string();
         let failed = |cause: io::Error| Error::io(&name, &cause);
         let refuse = |message: &str| Err(Error::new(ErrorKind::Io, message).at(Place::file(&name)));
-        let mut file =
-            File::options().read(true).append(true).create(true).open(path).map_err(failed)?;
+        let mut file = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path)
+            .map_err(failed)?;
         match file.try_lock() {
             _ if !file.metadata().map_err(failed)?.is_file() => {
                 return refuse("a journal must be a regular file");
@@ -45,7 +50,7 @@ impl Journal {
             Ok(()) => {}
         }
         let mut end = journal::read(BufReader::new(&file), &name, warnings, visit)?;
-        file.set_len(end.bytes).map_err(failed)?;
+        file.set_len(end.bytes).and_then(|()| file.seek(SeekFrom::End(0))).map_err(failed)?;
         if end.bytes == 0 {
             file.write_all(HEADER.as_bytes()).map_err(failed)?;
             end.bytes = HEADER.len() as u64;

@@ -55,12 +55,14 @@ struct Trial<'a> {
     policy: &'a Policy,
     purpose: &'a Purpose,
     open: Open,
-    act: Act,
+    owner: Name,
+    time: Time,
 }
 
 impl<'a> Trial<'a> {
     fn fault(&self, subject: Name, task: Name) -> Option<Fault> {
-        let act = Act { subject, task, ..self.act };
+        let act =
+            Act::new(self.policy, [subject, task, self.owner, self.purpose.name], self.time, 0);
         Judge::new(self.policy, self.policy.budget)
             .take(&mut self.open.case.clone(), &act, true)
             .faults
@@ -103,7 +105,7 @@ impl Monitor {
     pub fn subjects_for(&self, situation: &Situation, task: &str) -> Result<Worklist> {
         let policy = self.policy.read();
         let trial = self.trial(&policy, situation)?;
-        let (flow, guards, time) = (&trial.purpose.flow, &policy.guards, trial.act.time);
+        let (flow, guards, time) = (&trial.purpose.flow, &policy.guards, trial.time);
         let task = flow
             .workflow
             .tasks
@@ -111,9 +113,7 @@ impl Monitor {
             .ok_or_else(|| Error::unknown("task", task, flow.workflow.tasks.names()))?;
         let task_name = flow.task_names[task.index()];
         if flow.owner_tasks.contains(task) {
-            return Ok(
-                trial.list([trial.act.owner].into_iter(), |owner| trial.fault(owner, task_name))
-            );
+            return Ok(trial.list([trial.owner].into_iter(), |owner| trial.fault(owner, task_name)));
         }
         // Subjects with no part in the case are alike if they can do the same duty tasks.
         let mut classes = HashMap::default();
@@ -158,18 +158,6 @@ impl Monitor {
         let purpose = policy
             .named_purpose(purpose.unwrap_or_else(|| open.spell(policy, open.case.purpose)))?;
         let time = self.time(policy, situation.time);
-        Ok(Trial {
-            policy,
-            purpose,
-            open,
-            act: Act {
-                subject: Name::BLANK,
-                task: Name::BLANK,
-                owner,
-                purpose: purpose.name,
-                time,
-                line: 0,
-            },
-        })
+        Ok(Trial { policy, purpose, open, owner, time })
     }
 }

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use foldhash::HashSet;
 
-use super::search::{Config, System, stubborn};
+use super::search::{Config, Found, System, finish, stubborn};
 use super::task::TaskId;
 use crate::bits::{Id, Set};
-use crate::budget::{Meter, Undecided};
+use crate::budget::{Budget, Meter, Undecided};
 
 /// The search for one step gives up rather than hold more markings than this.
 const MARKINGS: usize = 1_000_000;
@@ -101,6 +101,15 @@ impl Net {
             silent,
             moves_by_task,
         }
+    }
+
+    /// False only if it is certain that no run leaves the net without tokens.
+    pub(super) fn may_finish(&self) -> bool {
+        let (starts, every_move) = ([&*self.start].into_iter(), Set::full(self.moves.len()));
+        !matches!(
+            finish(self, starts, (&every_move, &[]), MARKINGS / 10, &mut Budget::default().start()),
+            Ok(Some(Found::Cut(_)))
+        )
     }
 
     /// The moves that do any of these tasks. A task that is not in the diagram has none.
@@ -219,8 +228,6 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
-    use crate::Budget;
-    use crate::workflow::search::{Found, finish};
 
     /// Every marking that `allowed` moves lead to, by trying them all.
     fn closure(net: &Net, from: BTreeSet<Config>, allowed: &Set) -> BTreeSet<Config> {

@@ -199,7 +199,7 @@ fn diagrams_load_or_are_refused_by_name() {
         }
     }
     assert!(
-        matches!(&refused[..], [a, b] if a.contains("startQuantity") && b.contains("compensate")),
+        matches!(&refused[..], [a, b, c] if a.contains("default flow") && b.contains("startQuantity") && c.contains("compensate")),
         "{refused:?}"
     );
 }

@@ -301,6 +301,10 @@ fn what_cannot_be_honoured_is_refused_by_name_and_id() {
             process("S>X>P>X2>X P>b>E X2>E", ""),
             "task `b` \"b\" can gather tokens or messages without bound",
         ),
+        (
+            process("S>I>a>P>E I>b>P", "<inclusiveGateway id='I' default='I-b'/>"),
+            "inclusiveGateway `I` has a default flow",
+        ),
         (process("S>a>a a>E", ""), "without bound"),
         (
             process("S>C", "<callActivity id='C' calledElement='main'/>"),

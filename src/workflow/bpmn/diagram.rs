@@ -139,6 +139,15 @@ impl<'a> Diagram<'a> {
         Ok(diagram)
     }
 
+    /// Each inclusive gateway that has a default flow, with that flow.
+    pub(super) fn inclusive_defaults(&self) -> Vec<(usize, usize)> {
+        let gateways =
+            self.nodes.iter().enumerate().filter(|(_, node)| node.kind == Kind::Inclusive);
+        let flows =
+            gateways.flat_map(|(index, node)| node.outgoing.iter().map(move |&flow| (index, flow)));
+        flows.filter(|&(_, flow)| self.flows[flow].condition == Condition::Default).collect()
+    }
+
     fn find(&self, element: Element<'a>, attribute: &str) -> Option<usize> {
         let exact = element.xml.attribute(attribute).and_then(|id| self.by_id.get(id.trim()));
         exact.or_else(|| self.by_id.get(element.reference(attribute)?)).copied()

@@ -8,9 +8,14 @@ mod element;
 mod event;
 mod sketch;
 
+use diagram::{Condition, Diagram};
+
 use super::net::Net;
 use super::task::Tasks;
 use crate::error::{Diagnostic, Error, Place, Result};
+
+/// How many default flows are tried as the reason that a diagram cannot finish.
+const SUSPECTS: usize = 10;
 
 pub(super) fn parse(
     file: &str,
@@ -37,7 +42,25 @@ pub(super) fn parse(
             };
             error.at(Place::line(file, line))
         })?;
-    let diagram = diagram::Diagram::read(file, &document)?;
-    let sketch = compile::compile(&diagram, tasks, warnings)?;
-    bounds::check(sketch.finish(warnings)?)
+    let mut diagram = Diagram::read(file, &document)?;
+    let net = build(&diagram, tasks, warnings)?;
+    // Modellers disagree on whether a default flow may be taken along with others. Where the
+    // standard's "no" leaves the diagram with no run at all, its author must have meant "yes".
+    let splits = diagram.inclusive_defaults();
+    for (node, flow) in splits.iter().copied().take(if splits.is_empty() || net.may_finish() {
+        0
+    } else {
+        SUSPECTS
+    }) {
+        diagram.flows[flow].condition = Condition::Maybe;
+        if build(&diagram, tasks, &mut Vec::new()).is_ok_and(|net| net.may_finish()) {
+            let why = "has a default flow, which is never taken with its others, but the diagram can finish only if it is";
+            return Err(diagram.nodes[node].element.refuse(why).help("make it an ordinary flow"));
+        }
+    }
+    Ok(net)
+}
+
+fn build(diagram: &Diagram, tasks: &mut Tasks, warnings: &mut Vec<Diagnostic>) -> Result<Net> {
+    bounds::check(compile::compile(diagram, tasks, warnings)?.finish(warnings)?)
 }
