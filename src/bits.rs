@@ -100,12 +100,15 @@ impl<I> Default for Set<I> {
 
 impl<I: Id> Set<I> {
     /// The first `count` ids.
+    #[inline]
     pub(crate) fn full(count: usize) -> Self {
-        let mut set = Self { words: SmallVec::from_elem(!0, count / 64), of: PhantomData };
+        let mut set = Self::default();
+        (0..count / 64).for_each(|_| set.words.push(!0));
         set.add_word(count / 64, (1 << (count % 64)) - 1);
         set
     }
 
+    #[inline]
     pub(crate) fn from_words(words: &[u64]) -> Self {
         let mut set = Self { words: SmallVec::from_slice(words), of: PhantomData };
         set.trim();

@@ -218,10 +218,11 @@ fn consents<'a>(
         ["*"].into_iter().chain(owners.iter().map(|owner| owner.0).filter(|&owner| is_named(owner)))
     {
         let [old, new] = sides.map(|(side, purpose)| {
-            side.policy
-                .guards
-                .released(side.policy.name(owner).unwrap_or(STRANGER), purpose.id, side.time)
-                .0
+            side.policy.guards.released(
+                side.policy.name(owner).unwrap_or(STRANGER),
+                purpose.id,
+                side.time,
+            )
         });
         for (object, [before, after]) in &shared {
             if old.contains(*before) != new.contains(*after) {

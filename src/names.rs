@@ -108,7 +108,11 @@ impl Names {
     #[inline(always)]
     fn find(&self, text: &str) -> Result<Name, usize> {
         let ends = Ends::of(text.as_bytes());
-        let mut at = self.home(ends, text.len(), || text);
+        self.probe(text, ends, self.home(ends, text.len(), || text))
+    }
+
+    #[inline(always)]
+    fn probe(&self, text: &str, ends: Ends, mut at: usize) -> Result<Name, usize> {
         loop {
             let slot = &self.slots[at];
             if slot.ends == ends
@@ -131,16 +135,35 @@ impl Names {
             .zip(&mut homes)
             .map(|(text, home)| *home = self.home(Ends::of(text.as_bytes()), text.len(), || text))
             .count();
-        std::hint::black_box(
-            homes[..found]
-                .iter()
-                .fold(0, |all, &at| all ^ self.slots[at].ends.0 ^ u64::from(self.slots[at].len)),
-        );
+        self.touch(homes[..found].iter().copied());
     }
 
     #[inline]
     pub(crate) fn get(&self, text: &str) -> Option<Name> {
         self.find(text).ok()
+    }
+
+    /// Several names at once, with the waits for memory overlapping.
+    #[inline(always)]
+    pub(crate) fn get_all<const N: usize>(&self, texts: [&str; N]) -> [Option<Name>; N] {
+        let mut keys = [(Ends(0, 0), 0); N];
+        for (key, text) in keys.iter_mut().zip(texts) {
+            key.0 = Ends::of(text.as_bytes());
+            key.1 = self.home(key.0, text.len(), || text);
+        }
+        self.touch(keys.iter().map(|key| key.1));
+        let mut names = [None; N];
+        for ((name, text), (ends, home)) in names.iter_mut().zip(texts).zip(keys) {
+            *name = self.probe(text, ends, home).ok();
+        }
+        names
+    }
+
+    #[inline(always)]
+    fn touch(&self, slots: impl Iterator<Item = usize>) {
+        std::hint::black_box(
+            slots.fold(0, |all, at| all ^ self.slots[at].ends.0 ^ u64::from(self.slots[at].len)),
+        );
     }
 
     #[inline(always)]

@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use super::holdings::{Holdings, Tally};
+use super::holdings::Holdings;
 use super::joins::{Joins, Vocabulary};
-use crate::bits::{Id, Set, id, ids};
+use crate::bits::{Id, Set, id, ids, word_ones};
 use crate::facts::{Facts, Relation};
 use crate::names::Name;
 use crate::time::{Period, Time};
@@ -190,9 +190,7 @@ impl Guards {
 
     /// The needs that a subject is permitted at `time`.
     pub(crate) fn permitted(&self, subject: SubjectId, time: Time) -> Set {
-        let (mut tally, mut steady) = (Tally::default(), Period::ALWAYS);
-        self.permissions[subject.index()].tally(0, time, &mut tally, &mut steady);
-        tally.net()
+        self.permissions[subject.index()].at(time)
     }
 
     #[inline]
@@ -243,16 +241,51 @@ impl Guards {
         self.consents.get(owner.index()).is_some_and(|own| own.mentions(purpose.0))
     }
 
-    /// The purpose's objects that the owner releases at `time`, and how long that stays so.
-    #[inline]
-    pub(crate) fn released(&self, owner: Name, purpose: PurposeId, time: Time) -> (Set, Period) {
-        let (mut tally, mut steady) = (Tally::default(), Period::ALWAYS);
-        for holdings in
-            [Name::STAR, owner].iter().filter_map(|owner| self.consents.get(owner.index()))
-        {
-            holdings.tally(purpose.0, time, &mut tally, &mut steady);
+    /// One word of the purpose's objects that the owner releases at `time`. It narrows `steady` to
+    /// the times at which that stays so.
+    #[inline(always)]
+    fn released_word(
+        &self,
+        (owner, purpose): (Name, PurposeId),
+        word: usize,
+        time: Time,
+        steady: &mut Period,
+    ) -> u64 {
+        let [all, barred_to_all] =
+            self.consents[Name::STAR.index()].word(purpose.0, word, time, steady);
+        let [own, barred] = match self.consents.get(owner.index()) {
+            Some(holdings) => holdings.word(purpose.0, word, time, steady),
+            None => [0; 2],
+        };
+        (all | own) & !(barred_to_all | barred)
+    }
+
+    /// The purpose's objects that the owner releases at `time`.
+    pub(crate) fn released(&self, owner: Name, purpose: PurposeId, time: Time) -> Set {
+        let (mut released, mut steady) = (Set::default(), Period::ALWAYS);
+        for word in 0..self.vocabulary.purposes[purpose.index()].objects.len().div_ceil(64) {
+            released.add_word(word, self.released_word((owner, purpose), word, time, &mut steady));
         }
-        (tally.net(), steady)
+        released
+    }
+
+    /// Whether the subject can do one task of the purpose, and the owner consents to it.
+    #[inline]
+    pub(crate) fn allows(
+        &self,
+        (subject, owner): (Name, Name),
+        purpose: PurposeId,
+        task: usize,
+        time: Time,
+    ) -> bool {
+        let (demands, mut steady) = (&self.vocabulary.purposes[purpose.index()], Period::ALWAYS);
+        // The wait for the owner's memory then overlaps the wait for the subject's.
+        std::hint::black_box(self.consents.get(owner.index()).map(Holdings::touch));
+        let is_released = |(word, objects): (usize, &u64)| {
+            objects & !self.released_word((owner, purpose), word, time, &mut steady) == 0
+        };
+        self.number(subject).is_some_and(|id| self.can(id, demands.jobs[task], time))
+            && demands.objects_by_task[task].words().iter().enumerate().all(is_released)
     }
 
     /// The purpose's tasks that the owner consents to at `time`, and how long that stays so.
@@ -263,15 +296,17 @@ impl Guards {
         purpose: PurposeId,
         time: Time,
     ) -> (Set<I>, Period) {
-        let (released, steady) = self.released(owner, purpose, time);
-        let tasks = self.vocabulary.purposes[purpose.index()].objects_by_task.iter().enumerate();
-        (
-            tasks
-                .filter(|(_, objects)| objects.is_subset(&released))
-                .map(|(task, _)| I::new(task))
-                .collect(),
-            steady,
-        )
+        let demands = &self.vocabulary.purposes[purpose.index()];
+        let (mut tasks, mut steady) = (Set::full(demands.jobs.len()), Period::ALWAYS);
+        for (word, objects) in demands.tasks_by_object.chunks(64).enumerate() {
+            let released = self.released_word((owner, purpose), word, time, &mut steady);
+            for object in word_ones(!released & u64::MAX >> (64 - objects.len())) {
+                for (index, &users) in objects[object].words().iter().enumerate() {
+                    tasks.remove_word(index, users);
+                }
+            }
+        }
+        (tasks, steady)
     }
 
     /// One of Owners who consents to the purpose's task at `time`.

@@ -2,6 +2,8 @@
 //!
 //! Periods stay on the derived facts, so nothing is derived again for another time.
 
+use smallvec::SmallVec;
+
 use crate::bits::Set;
 use crate::time::{Period, Time};
 
@@ -17,19 +19,29 @@ pub(super) struct Held {
 #[derive(Clone, Copy)]
 struct Span {
     group: u32,
-    word: u32,
-    barred: bool,
+    /// Twice the number of the word, plus one if the bits are barred: a span is then 32 bytes.
+    place: u32,
     bits: u64,
     period: Period,
 }
 
+impl Span {
+    fn word(&self) -> usize {
+        self.place as usize / 2
+    }
+
+    fn is_barred(&self) -> bool {
+        self.place % 2 == 1
+    }
+}
+
 /// For a subject, the bits are needs. For an owner, the groups are purposes and the bits objects.
 #[derive(Clone, Default)]
-pub(super) struct Holdings(Box<[Span]>);
+pub(super) struct Holdings(SmallVec<[Span; 2]>);
 
 /// Bits that are given, and bits that are barred whether given or not.
 #[derive(Default)]
-pub(super) struct Tally {
+struct Tally {
     given: Set,
     barred: Set,
 }
@@ -37,12 +49,12 @@ pub(super) struct Tally {
 impl Tally {
     #[inline]
     fn add(&mut self, span: &Span) {
-        let bits = if span.barred { &mut self.barred } else { &mut self.given };
-        bits.add_word(span.word as usize, span.bits);
+        let bits = if span.is_barred() { &mut self.barred } else { &mut self.given };
+        bits.add_word(span.word(), span.bits);
     }
 
     #[inline]
-    pub(super) fn net(mut self) -> Set {
+    fn net(mut self) -> Set {
         self.given.remove_all(&self.barred);
         self.given
     }
@@ -51,7 +63,7 @@ impl Tally {
 impl Holdings {
     /// Packs lists of facts, each of them sorted.
     pub(super) fn new(given: &[&[Held]], barred: &[Held]) -> Self {
-        let mut spans = smallvec::SmallVec::<[Span; 16]>::new();
+        let mut spans = SmallVec::<[Span; 16]>::new();
         for (list, barred) in given.iter().map(|&list| (list, false)).chain([(barred, true)]) {
             for run in list
                 .chunk_by(|a, b| (a.group, a.period, a.bit / 64) == (b.group, b.period, b.bit / 64))
@@ -60,18 +72,17 @@ impl Holdings {
                 let bits = run.iter().fold(0, |bits, held| bits | 1 << (held.bit % 64));
                 spans.extend((!period.is_empty()).then_some(Span {
                     group,
-                    word: bit / 64,
-                    barred,
+                    place: bit / 64 * 2 + u32::from(barred),
                     bits,
                     period,
                 }));
             }
         }
         spans.sort_by_key(|span| span.group);
-        Self(spans.as_slice().into())
+        Self(SmallVec::from_slice(&spans))
     }
 
-    #[inline]
+    #[inline(always)]
     fn group(&self, group: u32) -> impl Iterator<Item = &Span> {
         let start = self.0.partition_point(|span| span.group < group);
         self.0[start..].iter().take_while(move |span| span.group == group)
@@ -91,15 +102,33 @@ impl Holdings {
         self.0.iter().any(|span| span.period != Period::ALWAYS)
     }
 
-    /// Adds what holds at `time`, and narrows `steady` to the times at which the same does.
-    #[inline]
-    pub(super) fn tally(&self, group: u32, time: Time, tally: &mut Tally, steady: &mut Period) {
-        for span in self.group(group) {
-            *steady = steady.and(span.period.steady(time));
+    /// The bits that hold at `time`, where there is only one group.
+    pub(super) fn at(&self, time: Time) -> Set {
+        let mut tally = Tally::default();
+        self.0.iter().filter(|span| span.period.contains(time)).for_each(|span| tally.add(span));
+        tally.net()
+    }
+
+    /// One word of what is given at `time`, and of what is barred. It narrows `steady` to the times
+    /// at which the same holds.
+    #[inline(always)]
+    pub(super) fn word(
+        &self,
+        group: u32,
+        word: usize,
+        time: Time,
+        steady: &mut Period,
+    ) -> [u64; 2] {
+        let mut both = [0; 2];
+        for span in self.group(group).filter(|span| span.word() == word) {
+            if span.period != Period::ALWAYS {
+                *steady = steady.and(span.period.steady(time));
+            }
             if span.period.contains(time) {
-                tally.add(span);
+                both[usize::from(span.is_barred())] |= span.bits;
             }
         }
+        both
     }
 
     /// The bits that hold at every time for certain, and those that may at some time.
@@ -107,10 +136,10 @@ impl Holdings {
         let (mut always, mut ever) = (Tally::default(), Tally::default());
         for span in &self.0 {
             let lasting = span.period == Period::ALWAYS;
-            if lasting || span.barred {
+            if lasting || span.is_barred() {
                 always.add(span);
             }
-            if lasting || !span.barred {
+            if lasting || !span.is_barred() {
                 ever.add(span);
             }
         }

@@ -22,6 +22,7 @@ pub(crate) struct Demands {
     pub(crate) objects: Numbering<Name>,
     /// For each task, its objects by their number here.
     pub(crate) objects_by_task: Vec<Set>,
+    pub(super) tasks_by_object: Vec<Set>,
     /// For each task, its job.
     pub(crate) jobs: Vec<usize>,
 }
@@ -39,8 +40,8 @@ pub(crate) struct Vocabulary {
 impl Vocabulary {
     /// Adds a purpose, with the `uses` rows of each of its tasks.
     pub(crate) fn add<'a>(&mut self, purpose: Name, tasks: impl Iterator<Item = &'a [&'a Row]>) {
-        let (objects, objects_by_task, jobs) = Default::default();
-        let mut demands = Demands { purpose, objects, objects_by_task, jobs };
+        let (objects, objects_by_task, tasks_by_object, jobs) = Default::default();
+        let mut demands = Demands { purpose, objects, objects_by_task, tasks_by_object, jobs };
         for uses in tasks {
             let job = uses
                 .iter()
@@ -50,6 +51,10 @@ impl Vocabulary {
             demands
                 .objects_by_task
                 .push(uses.iter().map(|row| demands.objects.insert_full(row.names[2]).0).collect());
+        }
+        demands.tasks_by_object.resize(demands.objects.len(), Set::default());
+        for (task, objects) in demands.objects_by_task.iter().enumerate() {
+            objects.iter().for_each(|object| demands.tasks_by_object[object].extend([task]));
         }
         self.purposes.push(demands);
     }

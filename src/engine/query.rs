@@ -112,7 +112,6 @@ impl Snapshot<'_> {
                 let objects = &guards.vocabulary.purposes[purpose.id.index()].objects;
                 guards
                     .released(owner, purpose.id, self.time)
-                    .0
                     .iter()
                     .try_for_each(|slot| row(&[objects[slot], owner, purpose.name]))?;
             }

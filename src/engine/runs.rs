@@ -16,8 +16,16 @@ pub(crate) struct Run {
 }
 
 /// Each task and subject once, in order.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Runs(SmallVec<[Run; 5]>);
+
+/// The derived one copies run by run, and every request clones its case.
+impl Clone for Runs {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self(SmallVec::from_slice(&self.0))
+    }
+}
 
 impl Runs {
     #[inline]

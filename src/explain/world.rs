@@ -64,7 +64,7 @@ impl<'a> World<'a> {
         let owners =
             if purpose.many { policy.owners() } else { std::slice::from_ref(&outlook.owner) };
         let released =
-            owners.iter().map(|&owner| (owner, guards.released(owner, purpose.id, time).0));
+            owners.iter().map(|&owner| (owner, guards.released(owner, purpose.id, time)));
         Self {
             outlook,
             node,

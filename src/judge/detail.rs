@@ -117,7 +117,7 @@ impl<'a> Judge<'a> {
     fn unreleased(&self, purpose: &Purpose, task: TaskId, owner: Name, act: &Act) -> String {
         let demands = &self.policy.guards.vocabulary.purposes[purpose.id.index()];
         let lacking = demands.objects_by_task[task.index()]
-            .minus(&self.policy.guards.released(owner, purpose.id, act.time).0);
+            .minus(&self.policy.guards.released(owner, purpose.id, act.time));
         listing(lacking.iter().map(|slot| self.policy.text(demands.objects[slot])), LISTED)
     }
 

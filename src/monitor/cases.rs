@@ -2,6 +2,7 @@
 
 use std::hash::BuildHasher;
 
+use compact_str::CompactString;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use parking_lot::{Mutex, MutexGuard};
@@ -71,9 +72,11 @@ impl Open {
         [_, subject, task, owner, purpose]: [&str; 5],
         time: Time,
     ) -> Act {
+        let texts = [subject, task, owner, purpose];
+        let known = policy.facts.names.get_all(texts);
         Act::new(
             policy,
-            [subject, task, owner, purpose].map(|text| self.name(policy, text)),
+            std::array::from_fn(|i| known[i].unwrap_or_else(|| self.name(policy, texts[i]))),
             time,
             0,
         )
@@ -82,7 +85,7 @@ impl Open {
 
 #[derive(Default)]
 pub(super) struct Shard {
-    open: IndexMap<Box<str>, Open, RandomState>,
+    open: IndexMap<CompactString, Open, RandomState>,
     /// A hash of each case's owner, side by side, so that one owner's cases are found at once.
     tags: Vec<u32>,
 }

@@ -145,6 +145,7 @@ impl Monitor {
 fn judge(policy: &Policy, open: &mut Open, fields: [&str; 5], time: Time) -> Decision {
     let act = open.act(policy, fields, time);
     let mut judge = Judge::new(policy, policy.budget);
+    judge.warm(&[act]);
     let judged = judge.take(&mut open.case, &act, true);
     let deny = |fault, detail| {
         let verdict = if fault == Fault::Undecided { Verdict::Unknown } else { Verdict::False };

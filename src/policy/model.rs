@@ -169,24 +169,20 @@ impl Snapshot<'_> {
     /// `*` consents and may do the owner's tasks.
     pub fn authorized(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> bool {
         let Self { policy, time } = *self;
+        let texts = [trim(subject), trim(task), trim(owner), trim(purpose)];
+        let [subject, task, owner, purpose] = policy.facts.names.get_all(texts);
         let find = || {
-            let purpose = policy.purpose(policy.name(purpose)?)?;
-            let (task, owner) =
-                (purpose.flow.task(policy.name(task)?)?, Some(trim(owner)).filter(|&o| o != "*")?);
-            if purpose.flow.owner_tasks.contains(task) {
-                return Some(!owner.is_empty() && trim(subject) == owner);
-            }
-            let (subject, owner) =
-                (policy.name(subject), policy.name(owner).unwrap_or(Name::BLANK));
-            let objects = &policy.guards.vocabulary.purposes[purpose.id.index()].objects_by_task
-                [task.index()];
-            Some(
-                policy.guards.can(
-                    policy.guards.subject(subject?)?,
-                    policy.job(purpose, task),
+            let purpose = policy.purpose(purpose?).filter(|_| owner != Some(Name::STAR))?;
+            let task = purpose.flow.task(task?)?;
+            Some(match purpose.flow.owner_tasks.contains(task) {
+                true => !texts[2].is_empty() && texts[0] == texts[2],
+                false => policy.guards.allows(
+                    (subject?, owner.unwrap_or(Name::BLANK)),
+                    purpose.id,
+                    task.index(),
                     time,
-                ) && objects.is_subset(&policy.guards.released(owner, purpose.id, time).0),
-            )
+                ),
+            })
         };
         find().unwrap_or(false)
     }
