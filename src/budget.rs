@@ -94,14 +94,31 @@ impl Meter {
     }
 
     /// Runs `work` in a rayon pool of its own, or returns `None` if none can be started.
-    ///
-    /// A rayon thread that waits runs other queued jobs meanwhile. If it holds a case's lock and
-    /// such a job wants the same lock, it deadlocks; so the caller waits on a plain thread instead.
     pub(crate) fn isolated<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Option<T> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads()).build().ok()?;
-        std::thread::scope(|scope| {
-            let waiter = std::thread::Builder::new().spawn_scoped(scope, || pool.install(work));
-            waiter.ok()?.join().ok()
-        })
+        beside(self.threads(), work, || ()).0
     }
+
+    /// Runs `work` on this thread, and on as many more as the budget allows and can be started.
+    pub(crate) fn on_each_thread<T: Send>(&self, work: impl Fn() -> T + Sync) -> Vec<T> {
+        let (others, own) = beside(self.threads() - 1, || rayon::broadcast(|_| work()), &work);
+        others.into_iter().flatten().chain([own]).collect()
+    }
+}
+
+/// Runs `there` in a new rayon pool while this thread runs `here`.
+///
+/// A rayon thread that waits runs other queued jobs meanwhile. If it holds a case's lock and such a
+/// job wants the same lock, it deadlocks; so the caller waits on a plain thread instead.
+fn beside<A: Send, B>(
+    threads: usize,
+    there: impl FnOnce() -> A + Send,
+    here: impl FnOnce() -> B,
+) -> (Option<A>, B) {
+    let pool = || rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok();
+    std::thread::scope(|scope| {
+        let waiter =
+            std::thread::Builder::new().spawn_scoped(scope, || Some(pool()?.install(there)));
+        let own = here();
+        (waiter.ok().and_then(|waiter| waiter.join().ok()?), own)
+    })
 }

@@ -4,6 +4,7 @@
 //! [`Staffing`]: super::Staffing
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use itertools::Itertools;
 
@@ -63,12 +64,17 @@ struct Problem {
     goals: Vec<Goal>,
     /// The goals of each step, with the step's position in a table as a mask.
     goals_by_step: Vec<Vec<(u32, u8)>>,
+    /// How often any thread has broken each goal: the search starts where it is hard.
+    weight: Vec<AtomicU32>,
 }
 
 impl Problem {
     fn new(instance: &Instance) -> Self {
-        let mut problem =
-            Self { goals: Vec::new(), goals_by_step: vec![Vec::new(); instance.steps()] };
+        let mut problem = Self {
+            goals: Vec::new(),
+            goals_by_step: vec![Vec::new(); instance.steps()],
+            weight: Vec::new(),
+        };
         for constraint in instance.constraints() {
             let (Constraint::AtMost(_, steps)
             | Constraint::AtLeast(_, steps)
@@ -94,6 +100,7 @@ impl Problem {
             let table = Table::new(&counting, &counting.scope);
             problem.goals.push(table.map_or(Goal::Wide(counting), Goal::Table));
         }
+        problem.weight.resize_with(problem.goals.len(), || 1.into());
         problem
     }
 }
@@ -116,8 +123,6 @@ struct Pattern<'a, const U: usize, const S: usize> {
     status: Rows<2>,
     /// For each goal, the teams that it has refused.
     refused: Rows<0>,
-    /// How often each goal has been broken: the search starts where it is hard.
-    weight: Vec<f64>,
     /// For each goal, the positions that have changed since it was last revised.
     changed: Vec<u8>,
     queue: VecDeque<u32>,
@@ -145,7 +150,6 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
             classes,
             status: Rows::new(goals, 128),
             refused: Rows::new(goals, teams.max().unwrap_or(0)),
-            weight: vec![1.0; goals],
             changed: vec![!0; goals],
             queue: (0..goals as u32).collect(),
             inferences: Vec::new(),
@@ -234,7 +238,9 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
             }
         }
         if let Some(goal) = culprit {
-            self.weight[goal] += 1.0;
+            // A count that is lost in a race does no harm, and a plain store does not stall.
+            let weight = &self.problem.weight[goal];
+            weight.store(weight.load(Relaxed).saturating_add(1), Relaxed);
         }
         self.inferences.clear();
         self.queue.drain(..).for_each(|goal| self.changed[goal as usize] = 0);
@@ -300,7 +306,13 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
     fn hardest_goal(&mut self) -> Option<usize> {
         let open = self.problem.goals.iter().enumerate().filter_map(|(index, goal)| {
             let ways = self.status.row(index)[WAYS];
-            (ways != 0).then(|| (index, goal.scope(), self.weight[index] / ways as f64))
+            (ways != 0).then(|| {
+                (
+                    index,
+                    goal.scope(),
+                    f64::from(self.problem.weight[index].load(Relaxed)) / ways as f64,
+                )
+            })
         });
         self.pressure.fill(0.0);
         for (_, scope, urgency) in open.clone() {

@@ -71,14 +71,10 @@ pub(super) fn solve<S: Space>(
             Stop::Exhausted => return Ok(None),
             Stop::Interrupted => space.undo(root),
         }
-        let team = Team::new(meter.threads());
-        let shared = &*meter;
-        let spent =
-            shared.isolated(|| rayon::broadcast(|_| team.work(space.clone(), shared.worker())));
-        if let Some(spent) = spent {
-            meter.nodes += spent.iter().sum::<u64>();
-            return team.state.into_inner().result;
-        }
+        let (team, shared) = (Team::new(), &*meter);
+        let spent = shared.on_each_thread(|| team.work(space.clone(), shared.worker()));
+        meter.nodes += spent.iter().sum::<u64>();
+        return team.state.into_inner().result;
     }
     match explore(&mut space, &[], meter, |_, _| false)? {
         Stop::Solved(plan) => Ok(Some(plan)),
@@ -124,7 +120,6 @@ fn explore<S: Space>(
 
 /// Threads that share one tree. A busy one gives away its shallowest untried branch.
 struct Team<S: Space> {
-    size: usize,
     state: Mutex<TeamState<S>>,
     wake: Condvar,
     /// The queue is empty. One subtree is kept ready, so that no thread has to sleep for it.
@@ -134,14 +129,15 @@ struct Team<S: Space> {
 
 struct TeamState<S: Space> {
     queue: Vec<Path<S::Choice>>,
-    idle: usize,
+    /// How many threads are in a subtree.
+    busy: usize,
     result: Result<Option<S::Plan>, Undecided>,
 }
 
 impl<S: Space> Team<S> {
-    fn new(size: usize) -> Self {
-        let state = Mutex::new(TeamState { queue: vec![Vec::new()], idle: 0, result: Ok(None) });
-        Self { size, state, wake: Condvar::new(), hungry: false.into(), done: false.into() }
+    fn new() -> Self {
+        let state = Mutex::new(TeamState { queue: vec![Vec::new()], busy: 0, result: Ok(None) });
+        Self { state, wake: Condvar::new(), hungry: false.into(), done: false.into() }
     }
 
     /// Searches until the tree is exhausted or anyone has an answer. Returns the nodes spent.
@@ -160,6 +156,7 @@ impl<S: Space> Team<S> {
                 Ok(Stop::Solved(plan)) => self.finish(Ok(Some(plan))),
                 Err(undecided) => self.finish(Err(undecided)),
             }
+            self.state.lock().busy -= 1;
         }
         meter.nodes
     }
@@ -169,15 +166,13 @@ impl<S: Space> Team<S> {
         while !self.done.load(Ordering::Relaxed) {
             if let Some(path) = state.queue.pop() {
                 self.hungry.store(state.queue.is_empty(), Ordering::Relaxed);
+                state.busy += 1;
                 return Some(path);
-            }
-            state.idle += 1;
-            if state.idle == self.size {
+            } else if state.busy == 0 {
                 self.done.store(true, Ordering::Relaxed);
                 self.wake.notify_all();
             } else {
                 self.wake.wait(&mut state);
-                state.idle -= 1;
             }
         }
         None
