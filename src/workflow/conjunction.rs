@@ -40,8 +40,7 @@ impl Conjunction {
             let first = this.dfas.len();
             this.add(&mut formulas, formula).map_err(|TooLarge| {
                 Error::limit(format!(
-                    "the automaton of this constraint is too large: the limit is {} states",
-                    limits::AUTOMATON_STATES
+                    "the automaton of this constraint is too large: the limits are {} states and {} steps to build it", limits::AUTOMATON_STATES, limits::AUTOMATON_WORK
                 ))
                 .at(Place::line(file, line))
                 .help("write it as several simpler lines")

@@ -190,7 +190,9 @@ fn formulas_past_a_limit_are_refused() {
 #[test]
 fn formulas_at_the_limits_compile() {
     let sequence = (0..160).map(|n| format!("t{n} & X (")).join("") + "last" + &")".repeat(160);
-    for text in [sequence, "F G ".repeat(249) + "a", "a <-> ".repeat(400) + "a"] {
+    for text in
+        [sequence, "F G ".repeat(20) + "a", "X ".repeat(498) + "a", "a <-> ".repeat(400) + "a"]
+    {
         assert!(
             policy(Notation::Ltlf, &text)
                 .unwrap()
