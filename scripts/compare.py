@@ -32,7 +32,8 @@ class Ran:
     err: str
 
 
-def run(command: Command) -> Ran:
+def run(command: Command, keep: int = -1) -> Ran:
+    """Runs a command, and keeps that many characters of its output."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         started = time.perf_counter()
         child = subprocess.Popen(command, stdout=out, stderr=err)
@@ -42,7 +43,7 @@ def run(command: Command) -> Ran:
         err.seek(0)
         if os.waitstatus_to_exitcode(status) not in (0, 1):
             sys.exit(f"{command} failed: {err.read()}")
-        return Ran(seconds, usage.ru_maxrss / 1024, out.read(), err.read())
+        return Ran(seconds, usage.ru_maxrss / 1024, out.read(keep), err.read())
 
 
 def in_turns(commands: dict[str, Command], rounds: int) -> dict[str, Ran]:
@@ -50,10 +51,8 @@ def in_turns(commands: dict[str, Command], rounds: int) -> dict[str, Ran]:
     runs: dict[str, list[Ran]] = {name: [] for name in commands}
     for _ in range(rounds):
         for name, command in commands.items():
-            ran = run(command)
-            # A child's peak memory starts from ours, so large outputs are not kept.
-            ran.out = ran.out[:10_000]
-            runs[name].append(ran)
+            # A child's peak memory starts from ours, so large outputs are not read.
+            runs[name].append(run(command, keep=10_000))
     return {name: sorted(all, key=lambda r: r.seconds)[rounds // 2] for name, all in runs.items()}
 
 

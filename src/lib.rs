@@ -75,3 +75,7 @@ pub use reason::Reason;
 pub use request::Request;
 pub use time::Time;
 pub use workflow::Notation;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingExamples;

@@ -144,12 +144,7 @@ fn for_people(out: &mut Out, audit: &Audit, shown: usize) -> io::Result<()> {
     });
     text::table(out, "  ", &kinds.collect_vec())?;
 
-    let broken = summary
-        .constraints
-        .iter()
-        .filter(|constraint| constraint.cases > 0)
-        .sorted_by_key(|c| std::cmp::Reverse(c.cases));
-    let broken = broken
+    let broken = text::violated(summary)
         .map(|c| vec![counted(c.cases, "case"), c.purpose.clone(), c.constraint.clone()])
         .collect_vec();
     if !broken.is_empty() {

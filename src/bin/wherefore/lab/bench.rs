@@ -47,19 +47,19 @@ pub(crate) struct Args {
     )]
     users: Vec<usize>,
     /// The shares of separated pairs to try
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = share, default_value = "0,0.04,0.08,0.1,0.12,0.14,0.16,0.18,0.2,0.24,0.3")]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = share, default_value = "0,0.02,0.04,0.06,0.08,0.1,0.12,0.14,0.16,0.2,0.25")]
     density: Vec<f64>,
     /// The numbers of threads to try [default: 1 up to one for each core]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     thread_counts: Vec<usize>,
     /// The steps while something else varies
-    #[arg(long, value_name = "N", default_value_t = 50)]
+    #[arg(long, value_name = "N", default_value_t = 60)]
     base_steps: usize,
     /// The users while something else varies
-    #[arg(long, value_name = "N", default_value_t = 500)]
+    #[arg(long, value_name = "N", default_value_t = 600)]
     base_users: usize,
     /// The density while something else varies
-    #[arg(long, value_name = "SHARE", default_value_t = 0.14, value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value_t = 0.1, value_parser = share)]
     base_density: f64,
     /// The chance that a user may do a step
     #[arg(long, value_name = "SHARE", default_value_t = 0.2, value_parser = share)]

@@ -78,7 +78,8 @@ fn draw_panel(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<()
         .right_y_label_area_size(if panel.with_sat { 46 } else { 0 })
         .build_cartesian_2d(
             xs.clone(),
-            (10_f64.powf(low.floor())..10_f64.powf(high.floor() + 1.0)).log_scale(),
+            // A little more than whole decades, or rounding loses the labels at the ends.
+            (0.9 * 10_f64.powf(low.floor())..1.1 * 10_f64.powf(high.floor() + 1.0)).log_scale(),
         )?
         .set_secondary_coord(xs, -0.02..1.02);
     let label = |&x: &f64| match (panel.logarithmic, panel.with_sat) {
@@ -92,6 +93,7 @@ fn draw_panel(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<()
         .max_light_lines(0)
         .bold_line_style(BLACK.mix(0.1))
         .x_labels(7)
+        .y_labels(8)
         .label_style((FONT, 16))
         .x_desc(if panel.with_sat {
             "share of pairs of steps that are separated"
@@ -134,14 +136,9 @@ fn draw_panel(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<()
             .legend(key(SAT));
     }
     if panel.with_sat || panel.series.len() > 1 || points().any(|point| point.unknown > 0.5) {
-        let corner = if panel.with_sat {
-            SeriesLabelPosition::UpperRight
-        } else {
-            SeriesLabelPosition::LowerRight
-        };
         chart
             .configure_series_labels()
-            .position(corner)
+            .position(SeriesLabelPosition::UpperRight)
             .label_font((FONT, 16))
             .background_style(WHITE.mix(0.85))
             .draw()?;

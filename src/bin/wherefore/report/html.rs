@@ -9,9 +9,9 @@ use askama::Template;
 use itertools::Itertools;
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
-use wherefore::{Audit, Diagnostic, Finding, Request, Source, Summary, Timeline};
+use wherefore::{Audit, Diagnostic, Finding, Request, Source, Summary, Timeline, Violations};
 
-use super::text::{counted, name, number};
+use super::text::{counted, name, number, violated};
 
 /// What keeps the page quick in a browser, however large the audit.
 const FINDINGS: usize = 5000;
@@ -127,6 +127,7 @@ pub(crate) struct Page<'a> {
     settings: String,
     warnings: &'a [Diagnostic],
     charts: Vec<Chart>,
+    violated: Vec<&'a Violations>,
     /// Each with its case's place among the timelines, if it has one.
     findings: Vec<(Finding, Option<usize>)>,
     cases: Vec<CaseView>,
@@ -173,7 +174,8 @@ impl<'a> Page<'a> {
             Chart::new("By task", tasks, BARS),
             Chart::new("By subject", subjects, BARS),
         ];
-        Self { summary, inputs, settings, warnings, charts, findings, cases }
+        let violated = violated(summary).collect();
+        Self { summary, inputs, settings, warnings, charts, violated, findings, cases }
     }
 
     fn n(&self, count: impl std::borrow::Borrow<usize>) -> String {
