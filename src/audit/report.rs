@@ -190,11 +190,20 @@ impl Audit<'_> {
         &self,
         mut visit: impl FnMut(&Finding) -> Result<(), E>,
     ) -> Result<(), E> {
-        let Some(mut finding) = self.findings().next() else { return Ok(()) };
-        self.found.iter().try_for_each(|found| {
-            self.fill(found, &mut finding);
-            visit(&finding)
-        })
+        // Looking up names is mostly waiting for memory, so other threads do it a block ahead.
+        let mut blocks = self.found.chunks(4096);
+        let (mut ready, mut next) = (Vec::new(), Vec::new());
+        loop {
+            let block = blocks.next().unwrap_or_default();
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| self.fill_all(block, &mut next));
+                ready.iter().try_for_each(&mut visit)
+            })?;
+            if block.is_empty() {
+                return Ok(());
+            }
+            std::mem::swap(&mut ready, &mut next);
+        }
     }
 
     /// The cases that have findings, in the order of their first.
@@ -236,6 +245,13 @@ impl Audit<'_> {
         (*found.detail).clone_into(&mut finding.detail);
         (finding.line, finding.kind, finding.conflicts_with) =
             (found.line, found.kind, Some(found.other).filter(|&line| line > 0));
+    }
+
+    /// Makes `findings` those of `block`, in the memory that they already have.
+    fn fill_all(&self, block: &[Found], findings: &mut Vec<Finding>) {
+        findings.truncate(block.len());
+        findings.par_iter_mut().zip(block).for_each(|(finding, found)| self.fill(found, finding));
+        findings.par_extend(block[findings.len()..].par_iter().map(|found| self.finding(found)));
     }
 
     fn request(&self, at: u32) -> Request {

@@ -31,6 +31,13 @@ fn read(bytes: &[u8], options: &ReadOptions) -> wherefore::Result<Vec<(u32, Stri
             e.time.map(|t| t.to_string()).unwrap_or_default()
         )
     };
+    let mut lent = audit.findings();
+    audit
+        .try_for_each(|finding| {
+            if lent.next().as_ref() == Some(finding) { Ok(()) } else { Err(finding.line) }
+        })
+        .unwrap();
+    assert_eq!(lent.len(), 0);
     Ok(audit.findings().map(|finding| (finding.line, show(&finding.event))).collect())
 }
 
