@@ -180,6 +180,13 @@ pub(super) fn assemble(
     }
 
     let passed_over: usize = builders.iter().map(|builder| builder.passed_over).sum();
+    if events.is_empty() && passed_over > 0 {
+        return Err(Error::invalid(
+            "no row's lifecycle is `complete`, so there is no event to audit",
+        )
+        .at(Place::file(file))
+        .help("--lifecycle all keeps every row"));
+    }
     warnings.extend(lifecycle_note(file, passed_over));
     if has_purposes && options.purpose.is_some() {
         warnings.push(Diagnostic::new(

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use itertools::Itertools;
 
 use super::chunks::split_quoted;
-use crate::error::{Diagnostic, Error, Place, Result, counted, listing};
+use crate::error::{Diagnostic, Error, Place, Result, counted, distance, listing};
 use crate::names::trim;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -105,8 +105,7 @@ impl<'a> Wanted<'a> {
     pub(super) fn rivals(&self, headers: &[&str], found: &[Option<usize>]) -> Vec<String> {
         let rival = |(index, at): (usize, &Option<usize>)| {
             let (column, taken) = (self.columns.get(index)?, headers[(*at)?].trim());
-            let guessed =
-                self.mapped[index].is_none() && key(taken) != column.name && !taken.contains(':');
+            let guessed = self.mapped[index].is_none() && !taken.contains(':');
             let unused = |&i: &usize| !found.contains(&Some(i));
             let other = (0..headers.len())
                 .filter(unused)
@@ -115,6 +114,21 @@ impl<'a> Wanted<'a> {
             Some(format!("the {} is read from `{taken}`, not `{other}`", column.name))
         };
         found.iter().enumerate().filter_map(rival).collect()
+    }
+
+    /// Names the ignored columns of a log that look like slips for a field that it lacks.
+    fn slips(&self, headers: &[&str], found: &[Option<usize>]) -> Vec<String> {
+        let lacking = (0..self.columns.len())
+            .filter(|&i| self.prefix.is_empty() && found[i].is_none() && self.mapped[i].is_none());
+        let ignored = (0..headers.len()).filter(|&at| !found.contains(&Some(at)));
+        let pairs =
+            lacking.map(|i| self.columns[i].name).cartesian_product(ignored.map(|at| headers[at]));
+        pairs
+            .filter(|(field, header)| distance(field, &key(header)) <= 1)
+            .map(|(field, header)| {
+                format!("the column `{header}` is ignored, and there is no `{field}`")
+            })
+            .collect()
     }
 }
 
@@ -187,7 +201,9 @@ impl Header {
     pub(super) fn warnings(&self, file: &str, wanted: &Wanted) -> Vec<Diagnostic> {
         let above = (self.above > 0)
             .then(|| format!("passed over {} above the header", counted(self.above, "row")));
-        let messages = above.into_iter().chain(wanted.rivals(&self.fields(), &self.found));
+        let (fields, found) = (self.fields(), &self.found);
+        let messages =
+            itertools::chain!(above, wanted.rivals(&fields, found), wanted.slips(&fields, found));
         messages.map(|message| Diagnostic::new(Place::line(file, self.line), message)).collect()
     }
 

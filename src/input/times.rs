@@ -9,6 +9,7 @@ use crate::time::Time;
 
 /// Days since 1899-12-30, from 1954 to 2119. As seconds they would all be on 1 January 1970.
 const SERIALS: std::ops::Range<f64> = 20_000.0..80_000.0;
+const YEARS: std::ops::Range<f64> = 1900.0..2200.0;
 const DAY_FIRST: usize = 0;
 const MONTH_FIRST: usize = 1;
 
@@ -28,9 +29,9 @@ pub(crate) struct Clock<'a> {
     ambiguous: Witness,
     /// A date that can only be day first, and one that can only be month first.
     only: [Witness; 2],
-    serial: Witness,
-    /// A number that cannot be a spreadsheet's.
-    epoch: bool,
+    /// A small number that could be a date, and whether another shows that the file only counts.
+    doubtful: Witness,
+    counts: bool,
 }
 
 /// Which reading of ambiguous dates a file has.
@@ -84,15 +85,18 @@ impl<'a> Clock<'a> {
             return match self.format {
                 Some("excel") => Some(serial(number)),
                 Some("epoch") => epoch(text, number),
-                _ => compact(text).or_else(|| {
-                    if SERIALS.contains(&number) {
-                        self.serial.get_or_insert_with(witness);
-                    } else {
-                        self.epoch = true;
-                    }
-                    epoch(text, number)
-                }),
+                _ => compact(text).or_else(|| self.bare_number(text, number, line)),
             };
+        }
+        // `26-03-15` may as well start with its year.
+        let is_short = text
+            .split(['-', ' ', 'T'])
+            .take(3)
+            .filter(|part| part.len() == 2 && part.parse::<u8>().is_ok())
+            .count()
+            == 3;
+        if is_short && self.format.is_none() {
+            return None;
         }
         match (
             Time::iso(text).map_or_else(|| written(text), |time| Some(Written::Plain(time)))?,
@@ -113,6 +117,18 @@ impl<'a> Clock<'a> {
                 both[order]
             }
         }
+    }
+
+    /// A number as a time since 1970, unless it has the length of a date without punctuation.
+    fn bare_number(&mut self, text: &str, number: f64, line: u32) -> Option<Time> {
+        let written = text.bytes().take_while(u8::is_ascii_digit).count();
+        match written.max(number.abs().max(1.0).log10() as usize + 1) {
+            9 | 10 | 13 | 16 | 19 => {}
+            ..=5 if !SERIALS.contains(&number) && !YEARS.contains(&number) => self.counts = true,
+            ..=8 => drop(self.doubtful.get_or_insert_with(|| (line, text.to_owned()))),
+            _ => return None,
+        }
+        epoch(text, number)
     }
 
     /// Decides how a file writes dates, from what each of its readers has seen.
@@ -137,11 +153,16 @@ impl<'a> Clock<'a> {
                 .help(format!("give {}, or a pattern such as %d.%m.%Y %H:%M", named.join(", "))));
         }
         if let Some((line, text)) =
-            first(|c| &c.serial).filter(|_| !clocks.clone().any(|c| c.epoch))
+            first(|c| &c.doubtful).filter(|_| !clocks.clone().any(|c| c.counts))
         {
-            let message =
-                format!("`{text}` could be a spreadsheet's count of days, or seconds since 1970");
-            return error(*line, message, "give --time-format excel or --time-format epoch");
+            let message = format!(
+                "`{text}` could be a date, a spreadsheet's count of days, or seconds since 1970"
+            );
+            return error(
+                *line,
+                message,
+                "give --time-format excel, epoch, or a pattern such as %d%m%Y",
+            );
         }
         match (
             first(|c| &c.only[DAY_FIRST]),
@@ -188,7 +209,7 @@ impl<'a> Clock<'a> {
         let time = order.map(|order| time.map(|time| self.resolve(time, order)));
         // A bad line must not spoil those after it.
         let only = if time.is_ok() { std::mem::take(&mut self.only) } else { known };
-        *self = Self { format: self.format, only, epoch: self.epoch, ..Self::default() };
+        *self = Self { format: self.format, only, counts: self.counts, ..Self::default() };
         time
     }
 }
@@ -223,6 +244,10 @@ fn iso_parts(text: &str) -> Option<(&[u8; 11], i64, &[u8])> {
 
 fn patterned(pattern: &str, text: &str) -> Option<Time> {
     let parts = strtime::parse(pattern, text).ok()?;
+    // `%Y` would take `26` for the year 26.
+    if parts.year().is_some_and(|year| year < 1000 && !text.contains(&format!("{year:04}"))) {
+        return None;
+    }
     match parts.timestamp() {
         Some(instant) => Some(Time::from_unix_micros(instant.as_microsecond())),
         None => Some(Time::civil(parts.to_datetime().ok()?, parts.offset())),
@@ -280,7 +305,8 @@ fn written(text: &str) -> Option<Written> {
         |month: &str| ["%b", "%B"].iter().find_map(|p| strtime::parse(p, month).ok()?.month());
     let date = |year: &str, month: Option<i8>, day: &str| {
         let year = match (year.len(), year.parse::<i16>().ok()?) {
-            (2, year) => year + if year < 69 { 2000 } else { 1900 },
+            // Later ones could be in either century, and 99 often stands for 9999.
+            (2, year) if year < 69 => 2000 + year,
             (4, year) => year,
             _ => return None,
         };

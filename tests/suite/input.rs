@@ -125,6 +125,9 @@ fn times_in_the_usual_forms() {
     ] {
         assert_eq!(times(Some(format), &[written]), "2026-03-02T14:30:00Z", "{format}");
     }
+    assert_eq!(times(None, &["0", "2027", "260315"]), "1970-01-01T00:00:00Z");
+    assert_eq!(times(Some("day-first"), &["26-03-15"]), "2015-03-26T00:00:00Z");
+    assert!(times(Some("%d.%m.%Y"), &["15.03.26"]).contains("is not a time"));
     assert_eq!(times(None, &["9999-12-31"]), "9999-12-31T00:00:00Z");
     for (written, expected) in [
         (
@@ -136,6 +139,16 @@ fn times_in_the_usual_forms() {
             "log:3: `03/14/2026` has the month first, but `13/03/2026` on line 2",
         ),
         (&["46083.6"], "give --time-format excel"),
+        (&["2027"], "`2027` could be a date"),
+        (&["260315"], "`260315` could be a date"),
+        (&["01012030"], "`01012030` could be a date"),
+        (&["1772461800", "31122027"], "log:3: `31122027` could be a date"),
+        (&["20260228", "20260230"], "log:3: `20260230` could be a date"),
+        (&["20260230093000"], "is not a time"),
+        (&["2.02603E+13"], "is not a time"),
+        (&["253402300799"], "is not a time"),
+        (&["26-03-15"], "is not a time"),
+        (&["31.12.99"], "is not a time"),
         (&["2026-02-30"], "log:2: `2026-02-30` is not a time"),
         (&["2026-03-02", "", ""], "log:3: this event has no time, though others do"),
     ] {
@@ -158,6 +171,7 @@ fn bad_rows_are_refused_with_their_line() {
         ("case,subject,task\n2,\"a,t\n3,\"b\",t\n", "log:2: the field that this quote opens"),
         ("case,subject,task\n,a,t\n", "log:2: the case is blank"),
         ("case,subject,task,owner\n1,a,t,*\n", "log:2: `*` means every owner"),
+        ("case,subject,task,lifecycle\n1,a,t,completed\n", "there is no event to audit"),
         ("PK\x03\x04", "save the sheet as CSV"),
     ] {
         assert!(error(text).contains(expected), "{}", error(text));
@@ -172,6 +186,20 @@ fn input_past_a_limit_is_refused() {
     let deep = format!("<log>{}", "<list>".repeat(1000));
     for bytes in [long.into_bytes(), bomb, deep.into_bytes()] {
         assert_eq!(read(&bytes, &ReadOptions::default()).unwrap_err().kind(), ErrorKind::Limit);
+    }
+}
+
+#[test]
+fn a_column_that_may_have_been_meant_gets_a_warning() {
+    for (header, expected) in [
+        ("case,subject,task,user", "the subject is read from `subject`, not `user`"),
+        ("case,subject,task,ownr", "the column `ownr` is ignored, and there is no `owner`"),
+        ("case,subject,task,Purpse", "the column `Purpse` is ignored, and there is no `purpose`"),
+        ("case,subject,task,type", ""),
+    ] {
+        let log =
+            Log::read(Source::new("log", header.as_bytes()), &ReadOptions::default()).unwrap();
+        assert_eq!(log.warnings().iter().map(|warning| &warning.message).join(""), expected);
     }
 }
 
