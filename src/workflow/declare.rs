@@ -2,7 +2,7 @@
 
 use super::formula::{Constraint, Formula, Formulas};
 use super::task::Tasks;
-use crate::error::{Error, Place, Result};
+use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
 use crate::limits;
 
 const UNARY: [&str; 5] = ["Init", "End", "Existence", "Absence", "Exactly"];
@@ -35,6 +35,7 @@ pub(super) fn parse(
     source: &str,
     tasks: &mut Tasks,
     formulas: &mut Formulas,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Constraint>> {
     let mut lines = Vec::new();
     for (line, text) in (1..).zip(source.lines().map(str::trim)) {
@@ -54,8 +55,16 @@ pub(super) fn parse(
     }
     let declared = tasks.clone();
     let read = |(line, text)| {
+        let known = tasks.len();
         let (name, formula) = constraint(text, &declared, tasks, formulas)
             .map_err(|e| e.at(Place::line(file, line)))?;
+        for task in tasks.names().skip(known).filter(|_| declared.names().next().is_some()) {
+            let message = format!("no `activity` line declares `{task}`");
+            warnings.push(
+                Diagnostic::new(Place::line(file, line), message)
+                    .help(did_you_mean(task, declared.names())),
+            );
+        }
         Ok(Constraint { name, line, formula })
     };
     lines.into_iter().map(read).collect()
@@ -122,7 +131,11 @@ fn constraint(
             .help("a task with a comma in its name needs an `activity` line")
         },
     )?;
-    if names.len() == 2 && names[0] == names[1] {
+    let runs_on = |name: &&str| name.split('[').next().is_some_and(|start| start.contains(']'));
+    if names.iter().any(|name| runs_on(name) && declared.get(name).is_none()) {
+        return Err(Error::invalid("this line goes on after its constraint")
+            .help("write one constraint on each line"));
+    } else if names.len() == 2 && names[0] == names[1] {
         return Err(Error::invalid(format!("{template} has `{}` as both of its tasks", names[0]))
             .help("to count the runs of one task, use Existence, Absence or Exactly"));
     }

@@ -56,7 +56,9 @@ impl Draft {
         let Self { tasks, formulas, .. } = &mut draft;
         match notation {
             Notation::Ltlf => draft.constraints = ltlf::parse(file, source, tasks, formulas)?,
-            Notation::Declare => draft.constraints = declare::parse(file, source, tasks, formulas)?,
+            Notation::Declare => {
+                draft.constraints = declare::parse(file, source, tasks, formulas, warnings)?
+            }
             Notation::Bpmn => draft.net = Some(bpmn::parse(file, source, tasks, warnings)?),
         }
         if draft.net.is_none() && draft.constraints.is_empty() {

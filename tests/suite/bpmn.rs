@@ -141,13 +141,12 @@ fn loops() {
         "aaab",
     );
     assert_language(&marked("<multiInstanceLoopCharacteristics/>"), "ab aaab", "b");
-    assert_language(
-        &marked(
-            "<multiInstanceLoopCharacteristics><loopCardinality>3</loopCardinality></multiInstanceLoopCharacteristics>",
-        ),
-        "aaab",
-        "aab aaaab",
-    );
+    for count in ["3", "3.0", "${3}", "= 3"] {
+        let marker = format!(
+            "<multiInstanceLoopCharacteristics><loopCardinality>{count}</loopCardinality></multiInstanceLoopCharacteristics>"
+        );
+        assert_language(&marked(&marker), "aaab", "aab aaaab");
+    }
     assert_language(
         &process("S>sub>c>E", &sub("", "S2>a>b>E2", "<standardLoopCharacteristics/>")),
         "abc ababc",
@@ -160,7 +159,8 @@ fn sub_processes_and_calls() {
     assert_language(&process("S>sub>c>E", &sub("", "S2>P>a>E2 P>b>E3", "")), "abc bac", "acb ac");
     let calls = process(
         "S>C>c>D>E",
-        "<callActivity id='C' calledElement='other'/><callActivity id='D' calledElement='ns:other'/>",
+        "<callActivity id='C' calledElement='ns:other'/><callActivity id='D'><extensionElements>\
+         <z:calledElement xmlns:z='zeebe' processId='other'/></extensionElements></callActivity>",
     );
     assert_language(
         &format!("{calls}<process id='other'>{}</process>", body("S2>a>b>E2", "")),
@@ -227,6 +227,18 @@ fn boundary_events() {
 }
 
 #[test]
+fn errors_are_caught_by_their_code() {
+    let inner = sub(
+        "",
+        "S2>a>X>b>E2 X>d>T",
+        "<endEvent id='T'><errorEventDefinition errorRef='e1'/></endEvent>",
+    );
+    let catch = "<boundaryEvent id='B' attachedToRef='sub'><errorEventDefinition errorRef='e2'/></boundaryEvent>";
+    let errors = "<error id='e1' errorCode='late'/><error id='e2' errorCode='late'/>";
+    assert_language(&(process("S>sub>c>E B>h>E", &(inner + catch)) + errors), "abc adh", "ad ah");
+}
+
+#[test]
 fn event_sub_processes() {
     let handler =
         |more| sub("triggeredByEvent='true'", "T>h>E2", &event("startEvent", "T", "message", more));
@@ -271,6 +283,10 @@ fn pools_joined_by_messages_and_signals() {
     assert_language(&pools(&[("a", "S2")], "S>X>a>E X>b>E", "S2>c>E2", ""), "ac b", "a bc");
     assert_language(&pools(&[("a", "S2"), ("c", "a")], "S>a>b>E", "S2>c>E2", ""), "acb", "abc cab");
     assert_language(&pools(&[("outside", "a")], "S>a>E", "S2>c>E2", ""), "ac ca", "a");
+    let border = pools(&[("a", "outside")], "S>a>E", "S2>c>E2", "");
+    assert_eq!(load(&border).unwrap().warnings(), []);
+    let border = border.replace("id='outside'", "id='outside' processRef='other'");
+    assert!(load(&border).unwrap().warnings()[0].message.contains("stops at the border"));
     let signal = |tag: &str, id: &str| {
         format!("<{tag} id='{id}'><signalEventDefinition signalRef='go'/></{tag}>")
     };

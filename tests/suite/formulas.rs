@@ -162,6 +162,7 @@ fn errors_point_at_the_place() {
             "w.decl:2: unknown template `Respons`; the nearest known name is `Response`",
         ),
         (Notation::Declare, "Response[a, a]", "w.decl:1: Response has `a` as both"),
+        (Notation::Declare, "Init[a] End[b]", "w.decl:1: this line goes on"),
         (Notation::Declare, "Response[a]", "w.decl:1: Response takes two tasks"),
         (Notation::Declare, "Response[a, b] | | |0,5,d", "w.decl:1: conditions on data or time"),
         (Notation::Declare, "Response[a, b] | |different org:resource |", "sod.csv"),

@@ -18,7 +18,11 @@ const ONCE: Runs = Runs { least: 1, most: Some(1) };
 
 fn runs(activity: Element) -> Result<Runs> {
     // A count that is an expression is a free choice, like a condition.
-    let count = |text: Option<&str>| match text.and_then(|text| text.trim().parse::<u64>().ok()) {
+    let literal = |text: &str| {
+        let bare = text.trim_matches(|c: char| c.is_whitespace() || "=$#{}".contains(c));
+        bare.parse::<f64>().ok().filter(|count| *count >= 0.0 && count.fract() == 0.0)
+    };
+    let count = |text: Option<&str>| match text.and_then(literal) {
         Some(count) if count > limits::REPEATS.into() => {
             Err(activity.past_limit(&format!("loops more than {} times", limits::REPEATS)))
         }

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::element::{Element, unprefixed};
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 use crate::limits;
 
 /// Children of a process that have no bearing on the order of tasks.
@@ -92,7 +92,11 @@ pub(super) struct Diagram<'a> {
 }
 
 impl<'a> Diagram<'a> {
-    pub(super) fn read(file: &'a str, document: &'a roxmltree::Document<'a>) -> Result<Self> {
+    pub(super) fn read(
+        file: &'a str,
+        document: &'a roxmltree::Document<'a>,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self> {
         let root = Element { file, xml: document.root_element() };
         if root.tag() != "definitions" {
             return Err(root.refuse("is not the `definitions` of a BPMN 2.0 file"));
@@ -112,7 +116,10 @@ impl<'a> Diagram<'a> {
             nodes[node].kind == Kind::Process && !nodes[node].children.is_empty()
         };
         for index in 0..diagram.nodes.len() {
-            let called = diagram.find(diagram.nodes[index].element, "calledElement");
+            let element = diagram.nodes[index].element;
+            let called = diagram
+                .find(element, "calledElement")
+                .or_else(|| diagram.find(element.extension("calledElement")?, "processId"));
             diagram.nodes[index].called =
                 called.filter(|&process| has_content(&diagram.nodes, process));
         }
@@ -135,7 +142,7 @@ impl<'a> Diagram<'a> {
         if diagram.pools.is_empty() {
             return Err(root.refuse("has no process that can start"));
         }
-        diagram.connect_messages(&collaboration)?;
+        diagram.connect_messages(&collaboration, warnings)?;
         Ok(diagram)
     }
 
@@ -270,23 +277,37 @@ impl<'a> Diagram<'a> {
     }
 
     /// Follows message flows, and joins the events that name the same signal or message.
-    fn connect_messages(&mut self, collaboration: &[Element<'a>]) -> Result<()> {
+    fn connect_messages(
+        &mut self,
+        collaboration: &[Element<'a>],
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<()> {
         let (mut links, mut from_outside) = (Vec::new(), Vec::new());
         for &flow in collaboration.iter().filter(|child| child.tag() == "messageFlow") {
-            let end = |attribute| {
-                let is_pool = || {
-                    collaboration
-                        .iter()
-                        .any(|pool| unprefixed(pool.id()) == flow.reference(attribute))
-                };
-                match self.find(flow, attribute).map(|node| (node, self.nodes[node].kind)) {
-                    Some((_, Kind::Exclusive | Kind::Parallel | Kind::Inclusive)) => {
-                        Err(flow.refuse("cannot end at a gateway"))
-                    }
-                    Some((node, kind)) => Ok((kind != Kind::Process).then_some(node)),
-                    None if is_pool() => Ok(None),
-                    None => Err(flow.refuse(&format!("has a {attribute} that is not in the file"))),
+            let pool = |attribute| {
+                collaboration.iter().find(|pool| unprefixed(pool.id()) == flow.reference(attribute))
+            };
+            let is_border = |attribute| {
+                let process = pool(attribute).and_then(|&pool| self.find(pool, "processRef"));
+                process
+                    .or_else(|| self.find(flow, attribute))
+                    .is_some_and(|p| self.pools.contains(&p))
+            };
+            if is_border("sourceRef") || is_border("targetRef") {
+                warnings.push(flow.warning(
+                    "stops at the border of a pool, so it does not order that pool's tasks",
+                ));
+            }
+            let end = |attribute| match self
+                .find(flow, attribute)
+                .map(|node| (node, self.nodes[node].kind))
+            {
+                Some((_, Kind::Exclusive | Kind::Parallel | Kind::Inclusive)) => {
+                    Err(flow.refuse("cannot end at a gateway"))
                 }
+                Some((node, kind)) => Ok((kind != Kind::Process).then_some(node)),
+                None if pool(attribute).is_some() => Ok(None),
+                None => Err(flow.refuse(&format!("has a {attribute} that is not in the file"))),
             };
             match (end("sourceRef")?, end("targetRef")?) {
                 (Some(from), Some(to)) => links.push((from, to)),
@@ -368,19 +389,26 @@ fn trigger<'a>(event: Element<'a>, root: Element<'a>) -> Result<Trigger<'a>> {
             }
             _ => child,
         };
+        // Two declarations with one code are one error. Without a code, the id tells them apart.
+        let identity = |reference, code: &str| {
+            let id = definition.reference(reference)?;
+            let declared = root.children().find(|other| unprefixed(other.id()) == Some(id));
+            let code = declared.and_then(|declared| declared.xml.attribute(code)).map(str::trim);
+            code.filter(|code| !code.is_empty()).or(Some(id))
+        };
         triggers.push(match definition.tag().strip_suffix("EventDefinition") {
             None => continue,
             Some("timer") => Trigger::Free { repeats: definition.child("timeCycle").is_some() },
             Some("conditional") => Trigger::Free { repeats: true },
             Some("message") => Trigger::Message(definition.reference("messageRef")),
-            Some("signal") => Trigger::Signal(definition.reference("signalRef")),
+            Some("signal") => Trigger::Signal(identity("signalRef", "name")),
             Some("link") => {
                 let names = [definition, event]
                     .map(|element| element.xml.attribute("name").unwrap_or_default().trim());
                 Trigger::Link(if names[0].is_empty() { names[1] } else { names[0] })
             }
-            Some("error") => Trigger::Error(definition.reference("errorRef")),
-            Some("escalation") => Trigger::Escalation(definition.reference("escalationRef")),
+            Some("error") => Trigger::Error(identity("errorRef", "errorCode")),
+            Some("escalation") => Trigger::Escalation(identity("escalationRef", "escalationCode")),
             Some("cancel") => Trigger::Cancel,
             Some("terminate") => Trigger::Terminate,
             Some(_) => {

@@ -49,6 +49,12 @@ impl<'a> Element<'a> {
         self.children().find(|child| child.tag() == tag)
     }
 
+    /// A vendor's addition, such as Camunda 8's `calledElement`.
+    pub(super) fn extension(self, tag: &str) -> Option<Self> {
+        let mut all = self.child("extensionElements")?.xml.children();
+        all.find(|xml| xml.tag_name().name() == tag).map(|xml| Self { xml, ..self })
+    }
+
     pub(super) fn place(self) -> Place {
         Place::line(self.file, self.xml.document().text_pos_at(self.xml.range().start).row)
     }

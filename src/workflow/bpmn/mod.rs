@@ -42,7 +42,7 @@ pub(super) fn parse(
             };
             error.at(Place::line(file, line))
         })?;
-    let mut diagram = Diagram::read(file, &document)?;
+    let mut diagram = Diagram::read(file, &document, warnings)?;
     let net = build(&diagram, tasks, warnings)?;
     // Modellers disagree on whether a default flow may be taken along with others. Where the
     // standard's "no" leaves the diagram with no run at all, its author must have meant "yes".
