@@ -21,6 +21,8 @@ pub enum Aspect {
     Purpose,
     /// A part of the purpose's workflow: its tasks, order, duties or what its tasks use.
     Workflow,
+    /// The policy names the owner.
+    Owner,
     /// The subject has the permissions for the task.
     Task,
     /// The owner releases the object for the purpose. Owner `*` is any with no rows of their own.
@@ -46,7 +48,7 @@ pub enum Shift {
 
 impl fmt::Display for Aspect {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["purpose", "workflow", "task", "consent", "achievable"][*self as usize])
+        f.pad(["purpose", "workflow", "owner", "task", "consent", "achievable"][*self as usize])
     }
 }
 
@@ -117,6 +119,21 @@ impl<'a> Snapshot<'a> {
             })
             .collect();
 
+        for &(owner, names) in owners.iter().filter(|(owner, _)| !owner.is_empty()) {
+            match names {
+                [None, _] => note(Aspect::Owner, "", "", Shift::Gained, owner),
+                [_, None] => note(Aspect::Owner, "", "", Shift::Lost, owner),
+                _ => {}
+            }
+        }
+        // Someone outside Owners can still withdraw what `*` releases.
+        let withdrawing = sides.iter().flat_map(|side| {
+            let rows = side.policy.facts.all(Relation::Withdrawn);
+            rows.map(|row| side.policy.text(row.names[1])).filter(|&owner| owner != "*")
+        });
+        let consenting: Vec<&str> =
+            owners.iter().map(|owner| owner.0).merge(withdrawing.sorted()).dedup().collect();
+
         shifts(self.policy.purposes(), new.policy.purposes())
             .for_each(|(shift, name)| note(Aspect::Purpose, name, "", shift, ""));
         for name in self.policy.purposes().merge(new.policy.purposes()).dedup() {
@@ -140,7 +157,7 @@ impl<'a> Snapshot<'a> {
                 }
                 consents(
                     [(self, old_purpose), (new, new_purpose)],
-                    &owners,
+                    &consenting,
                     |object, shift, owner| note(Aspect::Consent, name, object, shift, owner),
                 );
             }
@@ -197,7 +214,7 @@ impl<'a> Snapshot<'a> {
 /// The objects that both policies use for a purpose, and who comes to release them or stops.
 fn consents<'a>(
     sides: [(Snapshot<'a>, &Purpose); 2],
-    owners: &[Owner<'a>],
+    owners: &[&'a str],
     mut note: impl FnMut(&str, Shift, &'a str),
 ) {
     let [old, new] = sides
@@ -214,9 +231,7 @@ fn consents<'a>(
                 .is_some_and(|name| side.policy.guards.has_own_consents(name, purpose.id))
         })
     };
-    for owner in
-        ["*"].into_iter().chain(owners.iter().map(|owner| owner.0).filter(|&owner| is_named(owner)))
-    {
+    for owner in ["*"].into_iter().chain(owners.iter().copied().filter(|&owner| is_named(owner))) {
         let [old, new] = sides.map(|(side, purpose)| {
             side.policy.guards.released(
                 side.policy.name(owner).unwrap_or(STRANGER),
@@ -245,11 +260,14 @@ fn achievability<'a>(
     let achievable = |outlook: &Outlook| {
         outlook.completion(&mut outlook.policy.budget.start()).map(|found| found.is_some())
     };
-    for &(owner, names) in [("*", [Some(STRANGER); 2])].iter().chain(owners) {
+    // Where only one side has many owners, its one answer stands for each of them.
+    let anyone = [("*", [Some(STRANGER); 2])];
+    let asked =
+        if purposes.iter().flatten().all(|purpose| purpose.many) { &anyone } else { owners };
+    for &(owner, names) in asked {
         let answers = [0, 1].map(|side| match (&mut classes[side], names[side]) {
-            (Some((many, classes)), Some(name)) if *many == (owner == "*") => {
-                classes.get(name, achievable)
-            }
+            (Some((true, classes)), _) => classes.get(STRANGER, achievable),
+            (Some((false, classes)), Some(name)) => classes.get(name, achievable),
             _ => Ok(false),
         });
         match answers {

@@ -255,6 +255,25 @@ fn absences_agree_with_brute_force() {
 }
 
 #[test]
+fn a_difference_of_owners_is_reported_as_that() {
+    let policy = |more: &str| {
+        let base = facts("cont w a; uses a read x; rcp ann read x; dcp x * w; owners ola");
+        Policy::builder().facts(base).facts(facts(more)).build().unwrap()
+    };
+    for (more, expected) in [
+        ("withdrawn x kim w", "consent lost x kim"),
+        ("owners kim", "owner gained  kim, achievable gained  kim"),
+        ("def w w many", "workflow gained many owners "),
+    ] {
+        let (old, new) = (policy(""), policy(more));
+        let found = old.now().diff(new.now());
+        let mut found =
+            found.iter().map(|d| format!("{} {} {} {}", d.aspect, d.shift, d.what, d.who));
+        assert_eq!(found.join(", "), expected);
+    }
+}
+
+#[test]
 fn differences_agree_with_brute_force() {
     for (seed, mut rng) in seeds(200) {
         let mut old = Model::random(&mut rng);
@@ -299,7 +318,7 @@ fn differences_agree_with_brute_force() {
         for (shift, expected) in [(Shift::Lost, &held - &holds), (Shift::Gained, &holds - &held)] {
             let got = found.iter().filter(|d| {
                 d.shift == shift
-                    && d.aspect != Aspect::Workflow
+                    && !matches!(d.aspect, Aspect::Workflow | Aspect::Owner)
                     && (d.aspect != Aspect::Consent || d.who == "ola")
             });
             assert_eq!(

@@ -69,6 +69,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 fn heading(aspect: Aspect) -> &'static str {
     match aspect {
         Aspect::Purpose => "Purposes",
+        Aspect::Owner => "Owners",
         Aspect::Task => "Who can do which task",
         Aspect::Consent => "Consents",
         Aspect::Achievable => "What is achievable",
@@ -90,6 +91,7 @@ fn sentence(group: &[Difference], shown: usize) -> String {
     match (aspect, shift) {
         (Aspect::Purpose, Shift::Gained) => format!("{purpose} is new"),
         (Aspect::Purpose, _) => format!("{purpose} is gone"),
+        (Aspect::Owner, _) => format!("the policy has {shift} {}", who("owner")),
         (Aspect::Task, _) => format!("{what} is {shift} by {}", who("subject")),
         (Aspect::Consent, Shift::Gained) => {
             format!("{what} is now released for {purpose} by {}", who("owner"))
