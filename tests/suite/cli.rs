@@ -160,6 +160,16 @@ fn the_monitor_answers_each_csv_line_at_once_and_survives_bad_ones() {
 }
 
 #[test]
+fn the_monitor_refuses_a_repeated_key() {
+    let lines = [
+        r#"{"case":"1","subject":"eve","subject":"bob","task":"interview","owner":"sam"}"#,
+        r#"{"op":"change","add":[{"relation":"forbidden","relation":"rcp","names":["a","b","c"]}]}"#,
+    ];
+    let (replies, _) = converse(&[], "", 0, &lines.map(str::to_owned));
+    assert_eq!(replies.iter().filter(|reply| reply.contains("is there twice")).count(), 2);
+}
+
+#[test]
 fn the_monitor_speaks_json_lines() {
     let ask = |op: &str| json!({"op": op, "id": 7, "case": 1, "subject": "bob", "task": "interview", "owner": "sam"});
     let withdrawal = json!({"op": "change", "add": [{"relation": "withdrawn", "names": ["jobExpList", "sam", "jobHunting"]}]});

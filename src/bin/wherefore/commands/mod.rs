@@ -4,6 +4,7 @@ pub(crate) mod audit;
 pub(crate) mod check;
 pub(crate) mod derive;
 pub(crate) mod diff;
+mod distinct;
 pub(crate) mod explain;
 pub(crate) mod graph;
 pub(crate) mod monitor;

@@ -7,6 +7,7 @@ use wherefore::{
     Batch, Change, Decision, Monitor, Place, Request, Situation, Time, Verdict, Worklist,
 };
 
+use super::distinct::Distinct;
 use crate::session::{Exit, Result};
 
 pub(super) enum Asked {
@@ -40,13 +41,22 @@ struct Named {
 /// A line's `id`, to be sent back, and what it asks.
 pub(super) fn parse(line: &str, default_purpose: Option<&str>) -> (Option<Value>, Result<Asked>) {
     match serde_json::from_str::<Map<String, Value>>(line.trim()) {
-        Ok(mut fields) => (fields.remove("id"), interpret(fields, default_purpose)),
-        Err(cause) => (
-            None,
-            Err(format!("this is not a JSON object: {}", cause.to_string().replace(" line 1", ""))
-                .into()),
+        Ok(mut fields) => (
+            fields.remove("id"),
+            match serde_json::from_str(line.trim()) {
+                Ok(Distinct) => interpret(fields, default_purpose),
+                Err(cause) => Err(without_line(&cause).into()),
+            },
         ),
+        Err(cause) => {
+            (None, Err(format!("this is not a JSON object: {}", without_line(&cause)).into()))
+        }
     }
+}
+
+/// Each line is parsed by itself, so only the column means anything.
+fn without_line(cause: &serde_json::Error) -> String {
+    cause.to_string().replace(" line 1", "")
 }
 
 fn interpret(mut fields: Map<String, Value>, default_purpose: Option<&str>) -> Result<Asked> {
