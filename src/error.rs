@@ -199,7 +199,9 @@ pub(crate) fn did_you_mean<'a>(
     known: impl IntoIterator<Item = &'a str>,
 ) -> Option<String> {
     let close = known.into_iter().filter(|k| k.len().abs_diff(name.len()) <= 4);
-    let near = nearest(name, close).filter(|near| distance(name, near) <= 1 + name.len() / 5)?;
+    // Every name of one letter is one edit from every other.
+    let most = (1 + name.len() / 5).min(name.len().saturating_sub(1));
+    let near = nearest(name, close).filter(|near| distance(name, near) <= most)?;
     Some(format!("did you mean `{near}`?"))
 }
 

@@ -1,5 +1,6 @@
 //! Judges what has already happened.
 
+mod blanks;
 mod hints;
 mod replay;
 mod report;

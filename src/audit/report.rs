@@ -6,6 +6,7 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::blanks::blanks;
 use super::hints::hints;
 use super::replay::{AuditOptions, Found, Outcome, Replay};
 use crate::bits::{Id, Set};
@@ -121,7 +122,8 @@ impl<'a> Snapshot<'a> {
     /// Judges every event of a log, each by the policy at its own time if it has one.
     pub fn audit(self, log: &'a Log, options: AuditOptions) -> Result<Audit<'a>> {
         let replay = Replay::new(self, log, options)?;
-        let (outcomes, warnings) = rayon::join(|| replay.all(), || hints(&replay));
+        let (outcomes, warnings) =
+            rayon::join(|| replay.all(), || blanks(&replay).chain(hints(&replay)).collect());
         let mut summary = summarise(&replay, &outcomes);
         let mut found: Vec<Found> =
             outcomes.into_iter().flat_map(|outcome| outcome.found).collect();
@@ -223,7 +225,7 @@ impl Audit<'_> {
         })
     }
 
-    /// Names in the log that look misspelt.
+    /// Names in the log that look misspelt, and fields that it lacks though the policy turns on them.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

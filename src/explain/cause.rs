@@ -92,13 +92,13 @@ impl World<'_> {
                     tasks_with(&|task| self.demands().objects_by_task[task.index()].contains(slot));
                 let reason = match (purpose.many, self.outlook.owner) {
                     (true, _) => Reason::new(format!(
-                        "no owner releases {} along with all else that {tasks} uses",
+                        "no owner releases {} along with all else needed for {tasks}",
                         policy.text(object)
                     )),
                     (_, owner) => {
                         let mut reason =
                             snapshot.why_consent(object, (owner, spell(owner)), purpose.name)?;
-                        reason.text = format!("{}, which {tasks} needs", reason.text);
+                        reason.text = format!("{}, needed for {tasks}", reason.text);
                         reason
                     }
                 };

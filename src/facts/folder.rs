@@ -125,12 +125,24 @@ pub(crate) fn read_tuples(
         &ReadOptions::default(),
         warnings,
     )?;
-    let arity = table.headers().len();
+    let (arity, header) = (table.headers().len(), table.header_place());
+    if table.headers().iter().any(|name| name.eq_ignore_ascii_case("until")) {
+        let message = "`until` is an ordinary column here, so rules see every row at all times";
+        warnings.push(
+            Diagnostic::new(header.clone(), message).help("use roles for what is dated".to_owned()),
+        );
+    }
     let mut all = Tuples { file: place(path).file, ..Tuples::new(arity) };
     for (own, part) in table.read(warnings, || (Names::default(), Tuples::new(arity)))? {
         let renamed = names.absorb(&own);
         part.rows().for_each(|row| all.push(row.iter().map(|name| renamed[name.0 as usize])));
         all.origins.extend(part.origins);
+    }
+    if all.origins.is_empty() {
+        warnings.push(Diagnostic::new(
+            header,
+            "this line is taken for the header, and no row follows it",
+        ));
     }
     Ok(all)
 }

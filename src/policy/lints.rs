@@ -89,9 +89,10 @@ fn prohibitions(policy: &Policy) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in PROHIBITIONS {
         let mut seen = HashSet::default();
-        let strange = |column: usize, name: Name| {
-            !elsewhere.contains(name)
-                && (relation, column, name) != (Relation::Withdrawn, 1, Name::STAR)
+        let strange = |column: usize, name: Name| match (relation, column) {
+            (Relation::Forbidden, 0) => policy.guards.subject(name).is_none(),
+            (Relation::Withdrawn, 1) if name == Name::STAR => false,
+            _ => !elsewhere.contains(name),
         };
         let rows = facts.all(relation).filter(|row| {
             row.names.iter().enumerate().any(|(column, &name)| strange(column, name))
@@ -104,6 +105,11 @@ fn prohibitions(policy: &Policy) -> Vec<Diagnostic> {
                 .filter(|&(column, &name)| strange(column, name) && seen.insert(name.index()))
             {
                 let (field, text) = (relation.columns()[column].name, policy.text(name));
+                if elsewhere.contains(name) {
+                    let message = format!("`{text}` is not a subject, so this forbids nothing");
+                    warnings.push(Diagnostic::new(facts.place(relation, row), message));
+                    continue;
+                }
                 let hint = (warnings.len() < HINTED)
                     .then(|| did_you_mean(text, elsewhere.iter().map(|name| policy.text(name))))
                     .flatten();

@@ -10,7 +10,7 @@ use super::flow::{Duty, Flow};
 use super::model::Purpose;
 use crate::bits::{Id, Set};
 use crate::datalog::{PurposeId, check_acyclic};
-use crate::error::{Error, Place, Result, listing};
+use crate::error::{Error, Place, Result, listing, nearest};
 use crate::facts::{Facts, Origin, Relation, Row};
 use crate::input::Log;
 use crate::names::Name;
@@ -155,8 +155,14 @@ fn attach(
     }
     let Some(flow) = flows.get_mut(workflow) else { return Ok(()) };
     let task = |name: Name| {
-        flow.task(name)
-            .ok_or_else(|| Error::unknown("task", &facts.names[name], flow.workflow.tasks.names()))
+        flow.task(name).ok_or_else(|| {
+            let (text, known) = (&facts.names[name], || flow.workflow.tasks.names());
+            let error = Error::unknown("task", text, known());
+            match nearest(text, known()).filter(|_| !written.iter().any(|name| name == workflow)) {
+                Some(near) => error.help(format!("no event of the log has it, and the nearest known name is `{near}`; if it never ran, list it in cont.csv")),
+                None => error,
+            }
+        })
     };
     let first = task(row.names[1])?;
     if relation == Relation::OwnerTask {

@@ -110,7 +110,17 @@ fn a_misspelling_never_switches_a_control_off_in_silence() {
             "",
             "forbiden.csv: nothing reads this file; did you mean `forbidden.csv`?",
         ),
+        (
+            "forbidden.csv",
+            "subject,action,object\nenter,sign,x",
+            "`enter` is not a subject, so this forbids nothing",
+        ),
         ("sod.xlsx", "", "save it as sod.csv"),
+        (
+            "workflows/more.decl",
+            "activity pay\nInit[pya]",
+            "more.decl:2: no `activity` line declares `pya`; did you mean `pay`?",
+        ),
         ("workflows/more.ltl", "", "more.ltl: nothing reads this"),
         ("rcp.csv", "subject,action,object,untill\n", "rcp.csv:1: the column `untill` is ignored"),
         ("rcp.csv", "subject,action,object,Valid From\n", "if it is meant to be `from`"),
@@ -128,6 +138,38 @@ fn a_misspelling_never_switches_a_control_off_in_silence() {
     ] {
         assert!(warnings(file, content).contains(expected), "{}", warnings(file, content));
     }
+}
+
+#[test]
+fn a_rule_that_misreads_a_file_gets_a_warning() {
+    let rule = ("rules/r.dl", r#"subjects(S) :- staff(S, "suspend")."#);
+    for (staff, expected) in [
+        ("who,state\nann,suspend", ""),
+        ("who,state\nann,active", ""),
+        ("who,state\nann,suspended", "no row of `staff` has `suspend` there"),
+        ("ann,suspend", "this line is taken for the header, and no row follows it"),
+        (
+            "who,until\nann,suspend",
+            "`until` is an ordinary column here, so rules see every row at all times",
+        ),
+    ] {
+        let policy = Policy::load(folder(&[rule, ("staff.csv", staff)])).unwrap();
+        assert_eq!(policy.warnings().iter().map(|warning| &warning.message).join(""), expected);
+    }
+}
+
+#[test]
+fn an_audit_warns_of_what_could_hide_a_finding() {
+    let events = ["Jos\u{e9}", "Jose\u{301}", "x", "x\u{200b}"]
+        .map(|subject| Request::new("1", subject, "admit", "", "treatment"));
+    let log = Log::from_requests(&events).unwrap();
+    let policy = Policy::builder().folder("facts/clinic/policy").open_world(&log).build().unwrap();
+    let warnings =
+        policy.now().audit(&log, AuditOptions::default()).unwrap().warnings().iter().join("\n");
+    assert_eq!(warnings.matches("differ only by characters that are hard to see").count(), 2);
+    assert!(
+        warnings.contains("no event has its time") && warnings.contains("no event has its owner")
+    );
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod check;
 mod eval;
 mod join;
+mod lints;
 mod parse;
 mod plan;
 mod program;

@@ -7,6 +7,7 @@ use foldhash::HashSet;
 use super::check::{self, Arities};
 use super::eval;
 use super::join::Context;
+use super::lints;
 use super::parse;
 use super::query::DERIVED;
 use super::syntax::{File, Rule};
@@ -92,6 +93,7 @@ impl Program {
             check::atom(rule, atom, &arities)?;
         }
         rules.iter().try_for_each(check::safety)?;
+        warnings.extend(lints::misspelt_constants(&rules, facts));
         Ok(Self { strata: check::stratify(&rules)?, mentioned, derived: BTreeMap::new() })
     }
 
