@@ -119,13 +119,12 @@ impl<'a> Snapshot<'a> {
             })
             .collect();
 
-        for &(owner, names) in owners.iter().filter(|(owner, _)| !owner.is_empty()) {
-            match names {
-                [None, _] => note(Aspect::Owner, "", "", Shift::Gained, owner),
-                [_, None] => note(Aspect::Owner, "", "", Shift::Lost, owner),
-                _ => {}
-            }
-        }
+        let named = |side: Self| {
+            let owners = side.policy.owners().iter().map(move |&owner| side.policy.text(owner));
+            owners.filter(|owner| !owner.is_empty())
+        };
+        shifts(named(self), named(new))
+            .for_each(|(shift, owner)| note(Aspect::Owner, "", "", shift, owner));
         // Someone outside Owners can still withdraw what `*` releases.
         let withdrawing = sides.iter().flat_map(|side| {
             let rows = side.policy.facts.all(Relation::Withdrawn);

@@ -88,14 +88,7 @@ impl<'a> Clock<'a> {
                 _ => compact(text).or_else(|| self.bare_number(text, number, line)),
             };
         }
-        // `26-03-15` may as well start with its year.
-        let is_short = text
-            .split(['-', ' ', 'T'])
-            .take(3)
-            .filter(|part| part.len() == 2 && part.parse::<u8>().is_ok())
-            .count()
-            == 3;
-        if is_short && self.format.is_none() {
+        if self.format.is_none() && may_start_with_short_year(text) {
             return None;
         }
         match (
@@ -240,6 +233,12 @@ fn iso_parts(text: &str) -> Option<(&[u8; 11], i64, &[u8])> {
         ([_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' '], [] | [b'Z'] | [b'+' | b'-', ..])
     );
     is_iso.then_some((day, micros, zone))
+}
+
+/// `26-03-15`, which could as well end with its year.
+fn may_start_with_short_year(text: &str) -> bool {
+    let mut parts = text.split(['-', ' ', 'T']);
+    (0..3).all(|_| parts.next().is_some_and(|part| part.len() == 2 && part.parse::<u8>().is_ok()))
 }
 
 fn patterned(pattern: &str, text: &str) -> Option<Time> {

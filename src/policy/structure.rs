@@ -141,9 +141,8 @@ fn attach(
     written: &[String],
 ) -> Result<()> {
     let workflow = &facts.names[row.names[0]];
-    if flows.get(workflow).is_none_or(|flow| {
-        flow.task_names.is_empty() && !written.iter().any(|name| name == workflow)
-    }) {
+    let is_written = written.iter().any(|name| name == workflow);
+    if flows.get(workflow).is_none_or(|flow| flow.task_names.is_empty() && !is_written) {
         let others = || flows.keys().map(|name| &**name).filter(|&name| name != workflow);
         let error = Error::unknown("workflow", workflow, others());
         return Err(match (flows.contains_key(workflow), others().count()) {
@@ -156,12 +155,8 @@ fn attach(
     let Some(flow) = flows.get_mut(workflow) else { return Ok(()) };
     let task = |name: Name| {
         flow.task(name).ok_or_else(|| {
-            let (text, known) = (&facts.names[name], || flow.workflow.tasks.names());
-            let error = Error::unknown("task", text, known());
-            match nearest(text, known()).filter(|_| !written.iter().any(|name| name == workflow)) {
-                Some(near) => error.help(format!("no event of the log has it, and the nearest known name is `{near}`; if it never ran, list it in cont.csv")),
-                None => error,
-            }
+            let (text, known) = (&facts.names[name], flow.workflow.tasks.names());
+            if is_written { Error::unknown("task", text, known) } else { not_in_log(text, known) }
         })
     };
     let first = task(row.names[1])?;
@@ -179,4 +174,13 @@ fn attach(
     }
     flow.add(duty);
     Ok(())
+}
+
+/// The error for an unknown task of a workflow whose tasks all come from a log.
+fn not_in_log<'a>(task: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    let near = nearest(task, known).unwrap_or_default();
+    Error::unknown("task", task, []).help(format!(
+        "no event of the log has it, and the nearest known name is `{near}`; \
+         if it never ran, list it in cont.csv"
+    ))
 }

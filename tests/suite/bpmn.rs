@@ -162,11 +162,13 @@ fn sub_processes_and_calls() {
         "<callActivity id='C' calledElement='ns:other'/><callActivity id='D'><extensionElements>\
          <z:calledElement xmlns:z='zeebe' processId='other'/></extensionElements></callActivity>",
     );
-    assert_language(
-        &format!("{calls}<process id='other'>{}</process>", body("S2>a>b>E2", "")),
-        "abcab",
-        "abc ababcab",
-    );
+    for calls in [calls.replace("ns:other", "other"), calls] {
+        assert_language(
+            &format!("{calls}<process id='other'>{}</process>", body("S2>a>b>E2", "")),
+            "abcab",
+            "abc ababcab",
+        );
+    }
 }
 
 #[test]

@@ -207,6 +207,10 @@ fn an_open_world_needs_only_duties() {
     );
     for (duty, expected) in [
         ("sod w enter aprove", "unknown task `aprove`"),
+        (
+            "sod w enter aprove",
+            "no event of the log has it, and the nearest known name is `approve`",
+        ),
         ("sod v enter approve", "unknown workflow `v`"),
     ] {
         assert!(
