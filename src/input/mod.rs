@@ -4,6 +4,7 @@
 
 mod chunks;
 mod events;
+mod grants;
 mod header;
 pub(crate) mod journal;
 mod lines;

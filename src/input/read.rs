@@ -10,7 +10,7 @@ use super::log::{Event, Log};
 use super::options::ReadOptions;
 use super::source::{Source, Text};
 use super::table::{Sink, Table};
-use super::{journal, xes};
+use super::{grants, journal, xes};
 use crate::error::{Diagnostic, Place, Result};
 use crate::request::Request;
 
@@ -20,7 +20,7 @@ impl Log {
         let mut text = source.decode()?;
         match text.head()? {
             [b'<', ..] => xes::read(text, options),
-            head if journal::starts(head) => journal::read_log(text),
+            head if journal::starts(head) => grants::read_log(text),
             _ => read_csv(text, options),
         }
     }

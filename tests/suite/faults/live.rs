@@ -1,0 +1,1 @@
+//! Live changes, worklists and restarts.

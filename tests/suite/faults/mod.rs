@@ -1,0 +1,22 @@
+//! Small inputs that are easy to get wrong, one folder of `tests/faults` each, with the right result.
+
+mod columns;
+mod live;
+mod results;
+mod rows;
+mod workflows;
+
+use crate::support::{Ran, command, feed};
+
+/// Runs the command inside a folder of `tests/faults`.
+fn fault(folder: &str, args: &[&str]) -> Ran {
+    let mut command = command(args);
+    command.current_dir(format!("tests/faults/{folder}"));
+    feed(command, b"")
+}
+
+/// The line and kind of each finding of an audit, like `3 sod`. `args` follow `audit policy`.
+fn findings(folder: &str, args: &[&str]) -> Vec<String> {
+    let ran = fault(folder, &[&["audit", "policy", "--format", "csv"], args].concat());
+    ran.rows(&["line", "kind"]).iter().map(|row| row.join(" ")).collect()
+}

@@ -1,0 +1,1 @@
+//! Rows that could vanish, and ordinary files that must not be refused.
