@@ -1,5 +1,7 @@
 //! Queries, and the derived relations that only they can read.
 
+use std::path::PathBuf;
+
 use std::ops::ControlFlow;
 
 use itertools::Itertools;
@@ -21,6 +23,7 @@ pub struct Answers {
     rows: Tuples,
     names: Names,
     warnings: Vec<Diagnostic>,
+    files: Vec<PathBuf>,
 }
 
 impl Answers {
@@ -58,6 +61,11 @@ impl Answers {
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
+
+    /// The files of the policy's folder that only this query read.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
 }
 
 impl Snapshot<'_> {
@@ -78,6 +86,7 @@ impl Snapshot<'_> {
             rows: found.rows,
             names: found.names,
             warnings: found.warnings,
+            files: found.files,
         })
     }
 

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::ControlFlow;
 
+use super::lints::misordered;
 use super::plan::{Age, Column, Rows, Step};
 use super::syntax::{Comparison, Rule, Term};
 use super::tuple::Tuple;
@@ -214,18 +215,35 @@ impl<'a, T: Tuple> Join<'a, '_, T> {
             return (a == b) == (comparison == Comparison::Equal);
         }
         let (a, b) = (&self.context.names[a], &self.context.names[b]);
-        let order = match (number(a), number(b)) {
+        let numbers = (number(a), number(b));
+        let is_text = numbers == (None, None);
+        let order = match numbers {
             (Some(a), Some(b)) => a.partial_cmp(&b),
             (None, None) => Some(a.cmp(b)),
             _ => None,
         };
-        if order.is_none() && self.context.warnings.is_empty() {
+        const MIXED: &str = "write both as plain numbers, or both as text";
+        const AS_TEXT: &str = "write dates like 2026-03-01, and amounts like 1200.50";
+        let has_said =
+            |help| self.context.warnings.iter().any(|said| said.help.as_deref() == Some(help));
+        let doubt = if order.is_none() && !has_said(MIXED) {
             let message = format!(
                 "`{a}` and `{b}` have no order, as only one is a number; such comparisons are false"
             );
-            self.context
-                .warnings
-                .push(Diagnostic::new(self.rule.place(self.rule.head.offset), message));
+            Some((message, MIXED))
+        } else if is_text
+            && !has_said(AS_TEXT)
+            && let Some(what) = misordered(a).or_else(|| misordered(b))
+        {
+            let message =
+                format!("{what} such as `{a}` and `{b}` are compared as text, not by value");
+            Some((message, AS_TEXT))
+        } else {
+            None
+        };
+        if let Some((message, help)) = doubt {
+            let place = self.rule.place(self.rule.head.offset);
+            self.context.warnings.push(Diagnostic::new(place, message).help(help.to_owned()));
         }
         order == Some(Ordering::Less)
             || (order == Some(Ordering::Equal) && comparison == Comparison::AtMost)

@@ -7,9 +7,17 @@ use crate::error::{Error, Place, Result};
 use crate::limits;
 use crate::names::Names;
 
+const COMMENTS: [&str; 3] = ["%", "#", "//"];
+
 pub(super) fn rules(file: File, names: &mut Names) -> Result<Vec<Rule>> {
     let file = Arc::new(file);
-    let mut parser = Parser { file: &file, rest: &file.text, names, variables: Vec::new() };
+    let mut parser = Parser {
+        file: &file,
+        rest: &file.text,
+        names,
+        variables: Vec::new(),
+        doubtful_comments: Vec::new(),
+    };
     let mut rules = Vec::new();
     while !parser.skip().is_empty() {
         let head = parser.atom()?;
@@ -23,7 +31,13 @@ pub(super) fn rules(file: File, names: &mut Names) -> Result<Vec<Rule>> {
 /// A query is the body of a rule whose head has each of its variables.
 pub(super) fn query(text: &str, names: &mut Names) -> Result<Rule> {
     let file = Arc::new(File { name: "query".to_owned(), text: text.to_owned() });
-    let mut parser = Parser { file: &file, rest: &file.text, names, variables: Vec::new() };
+    let mut parser = Parser {
+        file: &file,
+        rest: &file.text,
+        names,
+        variables: Vec::new(),
+        doubtful_comments: Vec::new(),
+    };
     parser.eat("?-");
     let body = parser.body()?;
     parser.eat(".");
@@ -44,6 +58,7 @@ struct Parser<'a> {
     rest: &'a str,
     names: &'a mut Names,
     variables: Vec<(String, usize)>,
+    doubtful_comments: Vec<usize>,
 }
 
 impl<'a> Parser<'a> {
@@ -62,13 +77,14 @@ impl<'a> Parser<'a> {
             variables: std::mem::take(&mut self.variables),
             file: Arc::clone(self.file),
             end: self.offset(),
+            doubtful_comments: std::mem::take(&mut self.doubtful_comments),
         }
     }
 
     /// Passes white space and comments, and returns what is left.
     fn skip(&mut self) -> &'a str {
         self.rest = self.rest.trim_start();
-        while ["%", "#", "//"].iter().any(|start| self.rest.starts_with(start)) {
+        while COMMENTS.iter().any(|start| self.rest.starts_with(start)) {
             self.rest = self.rest[self.rest.find('\n').unwrap_or(self.rest.len())..].trim_start();
         }
         self.rest
@@ -157,9 +173,25 @@ impl<'a> Parser<'a> {
 
     fn compared(&mut self) -> Result<Term> {
         if self.word() == "_" {
-            Err(self.unexpected("a variable or a constant to compare"))
-        } else {
-            self.term()
+            return Err(self.unexpected("a variable or a constant to compare"));
+        }
+        let term = self.term()?;
+        self.doubt_comment();
+        Ok(term)
+    }
+
+    /// Notes a comment that follows a compared term as an operator or a unit would.
+    fn doubt_comment(&mut self) {
+        let rest = self.rest.trim_start_matches([' ', '\t']);
+        let Some(comment) = COMMENTS.iter().find_map(|start| rest.strip_prefix(start)) else {
+            return;
+        };
+        let comment = comment.trim_start_matches(' ');
+        let word = comment.split(|c: char| !c.is_alphanumeric() && c != '_').next();
+        let is_operand = comment.starts_with(|c: char| c.is_ascii_digit() || c == '(' || c == ',')
+            || self.variables.iter().any(|(name, _)| Some(name.as_str()) == word);
+        if is_operand || rest.len() == self.rest.len() {
+            self.doubtful_comments.push(self.file.text.len() - rest.len());
         }
     }
 

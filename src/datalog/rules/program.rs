@@ -94,6 +94,7 @@ impl Program {
         }
         rules.iter().try_for_each(check::safety)?;
         warnings.extend(lints::misspelt_constants(&rules, facts));
+        warnings.extend(rules.iter().flat_map(|rule| lints::doubtful_comments(rule, "line")));
         Ok(Self { strata: check::stratify(&rules)?, mentioned, derived: BTreeMap::new() })
     }
 

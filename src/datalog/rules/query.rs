@@ -1,10 +1,13 @@
 //! Answers one query over stored, derived and users' relations.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use itertools::Itertools;
 
 use super::join::{Computed, Context};
 use super::program::{Program, arities, stored};
-use super::{check, eval, parse};
+use super::{check, eval, lints, parse};
 use crate::budget::Budget;
 use crate::error::{Diagnostic, Result};
 use crate::facts::{Facts, Relation, Tuples, read_tuples};
@@ -23,6 +26,8 @@ pub(crate) struct Found {
     /// The policy's names, and then the query's own.
     pub(crate) names: Names,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// The files that the query read and the policy did not.
+    pub(crate) files: Vec<PathBuf>,
 }
 
 pub(crate) fn query(
@@ -34,6 +39,14 @@ pub(crate) fn query(
 ) -> Result<Found> {
     let (mut names, mut warnings) = (facts.names.clone(), Vec::new());
     let rule = parse::query(text, &mut names)?;
+    let hidden = if text.trim_end().contains('\n') { "line" } else { "query" };
+    warnings.extend(lints::doubtful_comments(&rule, hidden));
+    let files = rule
+        .reads()
+        .filter_map(|atom| facts.unread.get(&atom.relation))
+        .unique()
+        .cloned()
+        .collect();
     let mut tables = BTreeMap::new();
     for name in rule.reads().map(|atom| &atom.relation) {
         match (Relation::named(name), facts.unread.get(name)) {
@@ -69,5 +82,6 @@ pub(crate) fn query(
         rows,
         names,
         warnings,
+        files,
     })
 }

@@ -58,6 +58,8 @@ pub(super) struct Rule {
     pub(super) file: Arc<File>,
     /// Where its text ends.
     pub(super) end: usize,
+    /// Where comments start that look like arithmetic, as in `Y = X % 2`.
+    pub(super) doubtful_comments: Vec<usize>,
 }
 
 impl Rule {
