@@ -4,6 +4,7 @@ mod blanks;
 mod hints;
 mod replay;
 mod report;
+mod ties;
 
 pub use replay::AuditOptions;
 pub(crate) use replay::{Outcome, Replay};

@@ -5,6 +5,7 @@ use std::ops::Range;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::ties;
 use crate::bits::Id;
 use crate::budget::Budget;
 use crate::datalog::PurposeId;
@@ -108,7 +109,7 @@ impl<'a> Replay<'a> {
     }
 
     #[inline]
-    fn act(&self, event: &Event) -> Act {
+    pub(super) fn act(&self, event: &Event) -> Act {
         let [subject, task, owner, purpose] =
             [event.subject, event.task, event.owner, event.purpose]
                 .map(|name| self.names[name.index()]);
@@ -147,7 +148,7 @@ impl<'a> Replay<'a> {
             (judge, outcome)
         };
         let blocks = (0..cases.div_ceil(BLOCK)).into_par_iter().with_max_len(512);
-        let parts = blocks.fold(|| (Judge::new(policy, budget), Outcome::default()), run);
+        let parts = blocks.fold(|| (Judge::for_many(policy, budget), Outcome::default()), run);
         parts.map(|(_, outcome)| outcome).collect()
     }
 
@@ -161,9 +162,11 @@ impl<'a> Replay<'a> {
         outcome: &mut Outcome,
         mut dead_end: impl FnMut(&Case),
     ) {
+        judge.next_question();
         let Some((mut case, cleared)) = judge.clear_together(acts) else { return };
         let (mut is_clean, mut has_left, mut is_undecided) = (true, false, false);
         for (at, act) in (start..).zip(acts).skip(cleared) {
+            judge.next_question();
             let judged = judge.take(&mut case, act, is_clean);
             for fault in judged.faults.iter() {
                 is_clean = false;
@@ -182,6 +185,7 @@ impl<'a> Replay<'a> {
         else {
             return;
         };
+        judge.next_question();
         let workflow = &purpose.flow.workflow;
         let is_unfinished = self.options.closed && !workflow.node(state).accepting;
         let last = Judged { faults: Default::default(), step: None };
@@ -197,11 +201,7 @@ impl<'a> Replay<'a> {
         if is_unfinished || has_left {
             let counted = acts.iter().filter(|act| act.purpose == case.purpose);
             let tasks = counted.filter_map(|act| purpose.flow.task(act.task));
-            match workflow.violated(
-                tasks,
-                self.options.closed,
-                &mut self.snapshot.policy.budget.start(),
-            ) {
+            match workflow.violated(tasks, self.options.closed, &mut judge.meter) {
                 Ok(violated) => violated
                     .into_iter()
                     .for_each(|c| *outcome.violations.entry((purpose.id, c)).or_default() += 1),
@@ -239,10 +239,18 @@ impl<'a> Replay<'a> {
             }
             _ => None,
         };
-        let detail = match key {
+        let mut detail = match key {
             Some(key) => outcome.details.entry(key).or_insert_with(words).clone(),
             None => words(),
         };
+        if let (Fault::Workflow | Fault::Incomplete, Some(purpose)) =
+            (kind, self.snapshot.policy.purpose(case.purpose))
+        {
+            let span = self.span(self.event(at).case);
+            if let Some(caveat) = ties::caveat(self, purpose, span, at, kind, &mut judge.meter) {
+                detail = format!("{detail}{caveat}").into();
+            }
+        }
         outcome.found.push(Found { at, line: act.line, kind, other, detail });
     }
 }

@@ -82,6 +82,11 @@ impl Runs {
         self.find(&flow.bound[task.index()], subject, |run| run.subject != subject)
     }
 
+    /// A run of `task` by `subject` if `same`, and otherwise by someone else.
+    pub(crate) fn of_task(&self, task: TaskId, subject: Name, same: bool) -> Option<&Run> {
+        self.find(&TaskSet::from_iter([task]), subject, |run| (run.subject == subject) == same)
+    }
+
     /// Someone who has done a task that `task` is bound to.
     #[inline]
     pub(crate) fn binder(&self, flow: &Flow, task: TaskId) -> Option<Name> {

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::world::{Lift, World};
 use crate::bits::{Id, Set};
+use crate::budget::Meter;
 use crate::error::{Result, listing};
 use crate::facts::Fact;
 use crate::judge::Spell;
@@ -41,7 +42,12 @@ impl World<'_> {
     }
 
     /// A restriction as data and in words.
-    pub(super) fn describe(&self, lift: Lift, spell: &Spell) -> Result<(Cause, Reason)> {
+    pub(super) fn describe(
+        &self,
+        lift: Lift,
+        spell: &Spell,
+        meter: &Meter,
+    ) -> Result<(Cause, Reason)> {
         let (policy, purpose) = (self.outlook.policy, self.outlook.purpose);
         let (flow, snapshot) = (&*purpose.flow, policy.at(self.outlook.time));
         let tasks_with = |has: &dyn Fn(TaskId) -> bool| {
@@ -56,7 +62,7 @@ impl World<'_> {
                     false => format!("the binding of duty between {a} and {b}"),
                 };
                 let reason =
-                    Reason::new(text).because([snapshot.cite((duty.relation, &duty.row))?]);
+                    Reason::new(text).because([snapshot.cite((duty.relation, &duty.row), meter)?]);
                 (Cause::Duty(policy.facts.fact(duty.relation, &duty.row)), reason)
             }
             Lift::Subject(_) if self.subjects.is_empty() => {
@@ -96,8 +102,12 @@ impl World<'_> {
                         policy.text(object)
                     )),
                     (_, owner) => {
-                        let mut reason =
-                            snapshot.why_consent(object, (owner, spell(owner)), purpose.name)?;
+                        let mut reason = snapshot.why_consent(
+                            object,
+                            (owner, spell(owner)),
+                            purpose.name,
+                            meter,
+                        )?;
                         reason.text = format!("{}, needed for {tasks}", reason.text);
                         reason
                     }

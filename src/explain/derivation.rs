@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 use itertools::Itertools;
 
+use crate::budget::Meter;
 use crate::datalog::Hierarchy;
 use crate::error::{Place, Result};
 use crate::facts::{Origin, Relation, Row};
@@ -131,10 +132,10 @@ impl<'a> Snapshot<'a> {
     }
 
     /// A row with its file and line, or with the rules that derived it.
-    pub(super) fn cite(self, (relation, row): Cited) -> Result<Reason> {
+    pub(super) fn cite(self, (relation, row): Cited, meter: &Meter) -> Result<Reason> {
         let facts = &self.policy.facts;
         if row.origin == Origin::RULE {
-            return self.policy.rules.prove(facts, relation, row.names, self.policy.budget);
+            return self.policy.rules.prove(facts, relation, row.names, meter);
         }
         let file = facts.files[relation as usize].as_ref().filter(|_| row.origin != Origin::MEMORY);
         Ok(Reason::new(facts.fact(relation, row).to_string())
@@ -151,9 +152,14 @@ impl<'a> Snapshot<'a> {
     }
 
     /// Says `yes` with its derivation, or `no` with everything that is `missing` or overrides it.
-    fn weigh(self, evidence: &Evidence<'a>, [yes, no, missing]: [String; 3]) -> Result<Reason> {
+    fn weigh(
+        self,
+        evidence: &Evidence<'a>,
+        [yes, no, missing]: [String; 3],
+        meter: &Meter,
+    ) -> Result<Reason> {
         let cite = |chain: &Vec<Cited>| {
-            chain.iter().map(|&row| self.cite(row)).collect::<Result<Vec<_>>>()
+            chain.iter().map(|&row| self.cite(row, meter)).collect::<Result<Vec<_>>>()
         };
         let mut reason = match self.giving(evidence) {
             Some(chain) if evidence.barred.is_empty() => {
@@ -182,6 +188,7 @@ impl<'a> Snapshot<'a> {
         self,
         (subject, who): (Name, &str),
         need: (Name, Name),
+        meter: &Meter,
     ) -> Result<Reason> {
         let (action, object) = (self.policy.text(need.0), self.policy.text(need.1));
         let missing = format!("missing: rcp({who}, {action}, {object}), or a role that grants it");
@@ -192,6 +199,7 @@ impl<'a> Snapshot<'a> {
                 format!("{who} may not {action} {object}"),
                 missing,
             ],
+            meter,
         )
     }
 
@@ -200,6 +208,7 @@ impl<'a> Snapshot<'a> {
         object: Name,
         (owner, who): (Name, &str),
         purpose: Name,
+        meter: &Meter,
     ) -> Result<Reason> {
         let (what, why) = (self.policy.text(object), self.policy.text(purpose));
         let (no, who) = match who {
@@ -213,6 +222,7 @@ impl<'a> Snapshot<'a> {
                 no,
                 format!("missing: dcp({what}, {who}, {why})"),
             ],
+            meter,
         )
     }
 }

@@ -66,6 +66,22 @@ impl Snapshot<'_> {
         owner: &str,
         purpose: &str,
     ) -> Result<Explanation> {
+        self.tuple([subject, task, owner, purpose], &self.deadline())
+    }
+
+    /// The one budget of an explanation. Its clock is running, so its copies end when it does.
+    fn deadline(self) -> Meter {
+        let mut meter = self.policy.budget.start();
+        // A budget that is spent already shows at the first search.
+        let _ = meter.tick();
+        meter
+    }
+
+    fn tuple(
+        self,
+        [subject, task, owner, purpose]: [&str; 4],
+        meter: &Meter,
+    ) -> Result<Explanation> {
         let (policy, [subject, task, owner]) = (self.policy, [subject, task, owner].map(str::trim));
         let known = policy.named_purpose(purpose)?;
         check_owner(owner)?;
@@ -88,7 +104,7 @@ impl Snapshot<'_> {
                 .all(Relation::OwnerTask)
                 .filter(|row| row.names[..2] == [known.flow.name, name(task)]);
             let rows = rows
-                .map(|row| self.cite((Relation::OwnerTask, row)))
+                .map(|row| self.cite((Relation::OwnerTask, row), meter))
                 .collect::<Result<Vec<_>>>()?;
             because.push(
                 Reason::new(format!(
@@ -103,10 +119,11 @@ impl Snapshot<'_> {
         }
         for row in policy.facts.all(Relation::Uses).filter(|row| row.names[0] == name(task)) {
             let [_, action, object] = row.names;
-            let permission = self.why_permission((name(subject), subject), (action, object))?;
-            because.push(self.cite((Relation::Uses, row))?.because([
+            let permission =
+                self.why_permission((name(subject), subject), (action, object), meter)?;
+            because.push(self.cite((Relation::Uses, row), meter)?.because([
                 permission,
-                self.why_consent(object, (name(owner), owner), known.name)?,
+                self.why_consent(object, (name(owner), owner), known.name, meter)?,
             ]));
         }
         because.extend(
@@ -132,7 +149,8 @@ impl Snapshot<'_> {
                 whose.map(|owner| format!(" for {owner}")).unwrap_or_default()
             )
         };
-        match outlook.completion(&mut self.policy.budget.start()) {
+        let meter = &mut self.deadline();
+        match outlook.completion(meter) {
             Err(_) => Ok(Explanation::new(
                 None,
                 format!("{}: {}", says("undecided"), Fault::Undecided.meaning()),
@@ -155,6 +173,7 @@ impl Snapshot<'_> {
                     &Case::new(outlook.purpose.name, outlook.owner),
                     &spell,
                     &mut explanation,
+                    meter,
                 )?;
                 Ok(explanation)
             }
@@ -166,7 +185,7 @@ impl Snapshot<'_> {
         let replay = Replay::new(self, log, options)?;
         let cases = || ids::<CaseId>(log.cases.len()).filter(|&id| !replay.span(id).is_empty());
         let mut explanation = Explanation::new(Some(true), String::new());
-        let (mut findings, mut judge) = (0, Judge::new(self.policy, self.policy.budget));
+        let (mut findings, mut judge) = (0, Judge::within(self.policy, self.deadline()));
         for id in cases().filter(|&id| log.case_name(id) == case.trim()) {
             let (mut outcome, mut dead_end) = (Outcome::default(), None);
             let (span, acts) = (replay.span(id), replay.acts(replay.span(id)));
@@ -188,7 +207,7 @@ impl Snapshot<'_> {
                     event.because.push(
                         self.policy
                             .at(act.time)
-                            .explain_tuple(subject, task, owner, purpose)?
+                            .tuple([subject, task, owner, purpose], &judge.meter)?
                             .reason,
                     );
                 } else if let (Some(case), Some(purpose)) = (
@@ -201,6 +220,7 @@ impl Snapshot<'_> {
                         &case,
                         &|name| replay.spell(name),
                         &mut explanation,
+                        &mut judge.meter,
                     )?);
                 }
                 if found().next().is_some() {
@@ -227,13 +247,13 @@ fn diagnose(
     case: &Case,
     spell: &Spell,
     explanation: &mut Explanation,
+    meter: &mut Meter,
 ) -> Result<Vec<Reason>> {
     let (workflow, state) =
         (&outlook.purpose.flow.workflow, case.state.as_ref().unwrap_or(&State::DEAD));
     let world = World::new(outlook, workflow.node(state), &case.runs);
     let mut reasons = Vec::new();
     let mut find = || -> Result<()> {
-        let meter = &mut outlook.policy.budget.start();
         let all = world.restrictions();
         if world.solve(all.iter().copied(), meter)?.is_none() {
             let by_itself = workflow
@@ -250,14 +270,14 @@ fn diagnose(
         let described = world
             .obstacle(&all, all.clone(), meter)?
             .into_iter()
-            .map(|lift| world.describe(lift, spell));
+            .map(|lift| world.describe(lift, spell, meter));
         let parts: Vec<Reason>;
         (explanation.cause, parts) = described.collect::<Result<_>>()?;
         reasons.push(
             Reason::new(if parts.len() == 1 { "the cause" } else { "the cause is these together" })
                 .because(parts),
         );
-        meter.restart();
+
         if let Some(repair) = world.repair(meter)? {
             reasons.push(offer(&world, &repair, (case, spell), &mut explanation.repair, meter)?);
         }
@@ -284,7 +304,7 @@ fn offer(
     let mut steps = repair
         .lifts
         .iter()
-        .map(|&lift| world.realise(lift, &mut change, spell))
+        .map(|&lift| world.realise(lift, &mut change, spell, meter))
         .collect::<Result<Vec<_>>>()?;
     let Outlook { policy, purpose, time, .. } = *world.outlook;
     // Duties cannot change in a built policy, so those are dropped in the search instead.

@@ -143,7 +143,13 @@ impl World<'_> {
     }
 
     /// The facts that make a lift real, and the same in words.
-    pub(super) fn realise(&self, lift: Lift, change: &mut Change, spell: &Spell) -> Result<Reason> {
+    pub(super) fn realise(
+        &self,
+        lift: Lift,
+        change: &mut Change,
+        spell: &Spell,
+        meter: &Meter,
+    ) -> Result<Reason> {
         let (policy, purpose) = (self.outlook.policy, self.outlook.purpose);
         let snapshot = policy.at(self.outlook.time);
         let (text, evidence, fact) = match lift {
@@ -160,7 +166,7 @@ impl World<'_> {
                         .filter(same)
                         .map(|row| policy.facts.fact(duty.relation, row)),
                 );
-                let (_, reason) = self.describe(lift, spell)?;
+                let (_, reason) = self.describe(lift, spell, meter)?;
                 return Ok(Reason::new(format!("drop {}", reason.text)).because(reason.because));
             }
             Lift::Subject(user) => {
@@ -198,7 +204,7 @@ impl World<'_> {
         for &(relation, row) in
             evidence.iter().flat_map(|evidence| &evidence.barred).map(|chain| &chain[0])
         {
-            let cited = snapshot.cite((relation, row))?;
+            let cited = snapshot.cite((relation, row), meter)?;
             reason.because.push(Reason { text: format!("remove {}", cited.text), ..cited });
             change.remove.push(policy.facts.fact(relation, row));
         }

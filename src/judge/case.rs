@@ -77,7 +77,10 @@ pub(crate) struct Judged {
 
 pub(crate) struct Judge<'a> {
     pub(super) policy: &'a Policy,
-    pub(super) budget: Budget,
+    /// All that it is asked is paid from this.
+    pub(crate) meter: Meter,
+    /// Whether [`Judge::next_question`] gives the whole budget again.
+    renews: bool,
     /// The consents last looked up: of which owner and purpose, and for how long they hold.
     consents: (Name, Name, Period, TaskSet),
     /// For a purpose, a state and the tasks that can still run: tasks of which one would have to.
@@ -85,12 +88,31 @@ pub(crate) struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
+    /// A judge for one call, with one budget for all that it is asked.
     pub(crate) fn new(policy: &'a Policy, budget: Budget) -> Self {
+        Self::within(policy, budget.start())
+    }
+
+    /// A judge for a whole log, with a budget for each event.
+    pub(crate) fn for_many(policy: &'a Policy, budget: Budget) -> Self {
+        Self { renews: true, ..Self::new(policy, budget) }
+    }
+
+    /// A judge that spends what is left of a budget.
+    pub(crate) fn within(policy: &'a Policy, meter: Meter) -> Self {
         Self {
             policy,
-            budget,
+            meter,
+            renews: false,
             obstacles: HashMap::default(),
             consents: (Name::BLANK, Name::BLANK, Period::NEVER, TaskSet::default()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn next_question(&mut self) {
+        if self.renews {
+            self.meter.restart();
         }
     }
 
@@ -199,15 +221,15 @@ impl<'a> Judge<'a> {
             case.runs.add(Run { task, subject: act.subject, line: act.line });
         }
 
-        let meter = &mut self.budget.start();
         let before = case.state.take();
-        case.state =
-            before.as_ref().and_then(|state| flow.workflow.advance(state, task, meter).ok());
+        case.state = before
+            .as_ref()
+            .and_then(|state| flow.workflow.advance(state, task, &mut self.meter).ok());
         match &case.state {
             None => faults.add_if(Fault::Undecided, true),
             Some(state) if state.is_dead() => faults.add_if(Fault::Workflow, true),
             Some(_) if look_ahead && faults.is_empty() => {
-                match self.look_ahead(purpose, case, act.time, meter) {
+                match self.look_ahead(purpose, case, act.time) {
                     Ok(completable) => faults.add_if(Fault::DeadEnd, !completable),
                     Err(Undecided) => faults.add_if(Fault::Undecided, true),
                 }
@@ -223,16 +245,19 @@ impl<'a> Judge<'a> {
         purpose: &'a Purpose,
         case: &Case,
         time: Time,
-        meter: &mut Meter,
     ) -> Result<bool, Undecided> {
         let state = case.state.as_ref().ok_or(Undecided)?;
         Ok(!case.conflicted
-            && self.outlook(purpose, case, time).can_complete(state, &case.runs, meter)?)
+            && self.outlook(purpose, case, time).can_complete(
+                state,
+                &case.runs,
+                &mut self.meter,
+            )?)
     }
 
     pub(crate) fn can_complete(&mut self, case: &Case, time: Time) -> Result<bool, Undecided> {
         let Some(purpose) = self.policy.purpose(case.purpose) else { return Ok(false) };
-        self.look_ahead(purpose, case, time, &mut self.budget.start())
+        self.look_ahead(purpose, case, time)
     }
 
     /// The verdict on a case that has a completion.
@@ -243,11 +268,7 @@ impl<'a> Judge<'a> {
         if !purpose.flow.workflow.node(state).accepting {
             return Verdict::TempFalse;
         }
-        match self.outlook(purpose, case, time).can_go_wrong(
-            state,
-            &case.runs,
-            &mut self.budget.start(),
-        ) {
+        match self.outlook(purpose, case, time).can_go_wrong(state, &case.runs, &mut self.meter) {
             Ok(true) => Verdict::TempTrue,
             Ok(false) => Verdict::True,
             Err(Undecided) => Verdict::Unknown,

@@ -20,6 +20,12 @@ fn person(name: &str) -> &str {
     if name.is_empty() { "(blank)" } else { name }
 }
 
+/// `approve on line 7`
+fn deed(purpose: &Purpose, run: &Run) -> String {
+    let task = purpose.flow.name(run.task);
+    if run.line > 0 { format!("{task} on line {}", run.line) } else { task.to_owned() }
+}
+
 impl<'a> Judge<'a> {
     /// The earlier run that a `sod` or `bod` fault conflicts with.
     pub(crate) fn conflict(&self, fault: Fault, case: &Case, act: &Act) -> Option<Run> {
@@ -29,6 +35,18 @@ impl<'a> Judge<'a> {
             Fault::Bod => case.runs.against_bod(flow, flow.task(act.task)?, act.subject).copied(),
             _ => None,
         }
+    }
+
+    /// An earlier run for each duty that a `sod` or `bod` fault breaks.
+    fn conflicts(&self, fault: Fault, case: &Case, act: &Act) -> Vec<Run> {
+        let Some(Purpose { flow, .. }) = self.policy.purpose(case.purpose) else {
+            return Vec::new();
+        };
+        let Some(task) = flow.task(act.task) else { return Vec::new() };
+        let separated = fault == Fault::Sod;
+        let partners = if separated { &flow.apart } else { &flow.bound };
+        let against = |partner| case.runs.of_task(partner, act.subject, separated).copied();
+        partners[task.index()].iter().filter_map(against).collect()
     }
 
     /// What is missing, or who conflicts with whom. `case` is as `act` left it.
@@ -41,8 +59,7 @@ impl<'a> Judge<'a> {
     ) -> String {
         let [subject, task, owner, purpose] =
             [act.subject, act.task, act.owner, act.purpose].map(|name| person(spell(name)));
-        let meter = &mut self.budget.start();
-        let conflict = self.conflict(fault, case, act);
+
         match (fault, self.policy.purpose(case.purpose), &judged.step) {
             (Fault::PurposeChanged, ..) => {
                 format!("the case is for {}, not {purpose}", person(spell(case.purpose)))
@@ -69,21 +86,22 @@ impl<'a> Judge<'a> {
                     _ => format!("{owner} has not released {objects} for {purpose}"),
                 }
             }
-            (Fault::Sod | Fault::Bod, Some(purpose), _) if let Some(run) = conflict => {
-                let (other, line) = (
-                    purpose.flow.name(run.task),
-                    if run.line > 0 { format!(" on line {}", run.line) } else { String::new() },
-                );
-                match fault {
-                    Fault::Sod => format!("{subject} also did {other}{line}"),
-                    _ => format!(
-                        "{} did {other}{line}, and so must be the one to do {task}",
-                        person(spell(run.subject))
-                    ),
-                }
+            (Fault::Sod, Some(purpose), _) => {
+                let runs = self.conflicts(fault, case, act);
+                format!(
+                    "{subject} also did {}",
+                    runs.iter().map(|run| deed(purpose, run)).join(", and ")
+                )
+            }
+            (Fault::Bod, Some(purpose), _) => {
+                let binding = |run: &Run| {
+                    let (binder, deed) = (person(spell(run.subject)), deed(purpose, run));
+                    format!("{binder} did {deed}, and so must be the one to do {task}")
+                };
+                self.conflicts(fault, case, act).iter().map(binding).join("; ")
             }
             (Fault::Workflow, Some(purpose), Some((task, Some(before)))) => {
-                purpose.flow.workflow.why_broken(before, Some(*task), meter)
+                purpose.flow.workflow.why_broken(before, Some(*task), &mut self.meter)
             }
             (Fault::DeadEnd, Some(purpose), _) => {
                 let outlook = self.outlook(purpose, case, act.time);
@@ -92,7 +110,7 @@ impl<'a> Judge<'a> {
                 })
             }
             (Fault::Incomplete, Some(purpose), _) if let Some(state) = &case.state => {
-                purpose.flow.workflow.why_unfinished(state, meter)
+                purpose.flow.workflow.why_unfinished(state, &mut self.meter)
             }
             _ => fault.meaning().to_owned(),
         }
@@ -126,10 +144,10 @@ impl<'a> Judge<'a> {
         let (purpose, flow) = (outlook.purpose, &*outlook.purpose.flow);
         let node = flow.workflow.node(case.state.as_ref()?);
         let possible = outlook.possible(&case.runs);
-        let find = |possible: &TaskSet| {
+        let mut find = |possible: &TaskSet| {
             let cuts = flow
                 .workflow
-                .finish(node, possible, &TaskSet::default(), &mut self.budget.start())
+                .finish(node, possible, &TaskSet::default(), &mut self.meter)
                 .ok()?
                 .err()?;
             cuts.into_iter().filter(|cut| !cut.is_empty()).min_by_key(TaskSet::len)

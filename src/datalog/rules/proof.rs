@@ -9,7 +9,7 @@ use super::eval;
 use super::join::Context;
 use super::program::{Program, stored};
 use super::syntax::{Atom, Comparison, Literal, Rule, Term};
-use crate::budget::Budget;
+use crate::budget::Meter;
 use crate::error::{Place, Result};
 use crate::facts::{Fact, Facts, Origin, Relation, Row, Tuples};
 use crate::limits;
@@ -41,17 +41,18 @@ struct Prover<'a> {
     facts: &'a Facts,
     tables: BTreeMap<String, Tuples>,
     met: IndexMap<Ground, Option<Support<'a>>>,
-    budget: Budget,
+    meter: &'a Meter,
 }
 
 impl Program {
-    /// The derivation of a row that rules added to one of the policy's own relations.
+    /// The derivation of a row that rules added to one of the policy's own relations, by the
+    /// deadline of `meter`.
     pub(crate) fn prove(
         &self,
         facts: &Facts,
         relation: Relation,
         names: [Name; 3],
-        budget: Budget,
+        meter: &Meter,
     ) -> Result<Reason> {
         let tables = Relation::all()
             .filter(|&r| self.reads(r))
@@ -59,7 +60,7 @@ impl Program {
             .collect();
         let goal = (relation.name().to_owned(), names[..relation.arity()].to_vec());
         let mut prover =
-            Prover { program: self, facts, tables, met: IndexMap::from([(goal, None)]), budget };
+            Prover { program: self, facts, tables, met: IndexMap::from([(goal, None)]), meter };
         // Breadth first, until the goal rests on stored rows alone.
         for next in 0..FACTS {
             if next == prover.met.len() || prover.is_proved(0) {
@@ -142,7 +143,7 @@ impl<'a> Prover<'a> {
             let mut context = Context {
                 names: &self.facts.names,
                 computed: None,
-                meter: self.budget.start(),
+                meter: self.meter.worker(),
                 warnings: Vec::new(),
             };
             let table = |name: &str| {
