@@ -33,6 +33,7 @@
 //! grant or a clean audit. Turn off the default `cli` feature to leave out what only the
 //! command-line tool needs.
 
+mod alike;
 mod audit;
 mod bits;
 mod budget;

@@ -1,10 +1,11 @@
 //! Judges what has already happened.
 
 mod blanks;
-mod hints;
+
 mod replay;
 mod report;
 mod ties;
+mod untested;
 
 pub use replay::AuditOptions;
 pub(crate) use replay::{Outcome, Replay};

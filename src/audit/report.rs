@@ -7,8 +7,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::blanks::blanks;
-use super::hints::hints;
 use super::replay::{AuditOptions, Found, Outcome, Replay};
+use super::untested::untested;
+use crate::alike;
 use crate::bits::{Id, Set};
 use crate::error::{Diagnostic, Result};
 use crate::input::{CaseId, Log};
@@ -122,13 +123,16 @@ impl<'a> Snapshot<'a> {
     /// Judges every event of a log, each by the policy at its own time if it has one.
     pub fn audit(self, log: &'a Log, options: AuditOptions) -> Result<Audit<'a>> {
         let replay = Replay::new(self, log, options)?;
-        let (outcomes, warnings) =
-            rayon::join(|| replay.all(), || blanks(&replay).chain(hints(&replay)).collect());
+        let doubts = || blanks(&replay).chain(alike::in_log(self.policy, log, &replay.names));
+        let (outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
         let mut summary = summarise(&replay, &outcomes);
         let mut found: Vec<Found> =
             outcomes.into_iter().flat_map(|outcome| outcome.found).collect();
         found.par_sort_unstable_by_key(|found| (found.line, found.at, found.kind));
         summary.findings = found.len();
+        if found.is_empty() {
+            warnings.extend(untested(&replay));
+        }
         Ok(Audit { replay, found, summary, warnings })
     }
 }
@@ -225,7 +229,8 @@ impl Audit<'_> {
         })
     }
 
-    /// Names in the log that look misspelt, and fields that it lacks though the policy turns on them.
+    /// Names in the log that look misspelt, fields that it lacks though the policy turns on them, and
+    /// what a clean result did not test.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use super::fact::Fact;
 use super::relation::Relation;
@@ -69,6 +70,8 @@ pub(crate) struct Facts {
     pub(crate) own: BTreeMap<String, Tuples>,
     /// Other CSV files of the folder, read only when a rule or query names them.
     pub(crate) unread: BTreeMap<String, PathBuf>,
+    /// Finds the names that look like a given one.
+    pub(crate) alike: OnceLock<crate::alike::Index>,
 }
 
 impl Facts {

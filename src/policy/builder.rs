@@ -138,6 +138,7 @@ impl<'a> PolicyBuilder<'a> {
         };
         let lints = lints::all(&policy);
         policy.warnings.extend(lints);
+        policy.warnings.extend(crate::alike::in_policy(&policy));
         policy.warnings.dedup();
         Ok(policy)
     }

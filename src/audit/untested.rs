@@ -1,0 +1,105 @@
+//! Warnings for an audit that is clean only because the log never met the policy's controls.
+
+use itertools::Itertools;
+
+use super::replay::Replay;
+use crate::bits::{Id, ids};
+use crate::error::{Diagnostic, Place, listing};
+use crate::facts::Relation;
+use crate::input::CaseId;
+use crate::policy::{Policy, Purpose};
+use crate::workflow::TaskSet;
+
+const LISTED: usize = 4;
+
+/// What the cases of one purpose have put to the test.
+struct Coverage {
+    /// The tasks that any case has.
+    tasks: TaskSet,
+    /// The duties of which no case has both tasks, by position.
+    untested: Vec<usize>,
+}
+
+/// What an audit with no findings did not test.
+pub(super) fn untested(replay: &Replay) -> Option<Diagnostic> {
+    let (policy, log) = (replay.snapshot.policy, replay.log);
+    let warning = |message: String, help: &str| {
+        Some(Diagnostic::new(Place::file(&log.file), message).help(help.to_owned()))
+    };
+    if log.is_empty() {
+        let message = "the log has no events, so nothing was tested";
+        return warning(message.to_owned(), "check the export's filter and dates");
+    }
+    if policy.open_world && has_no_controls(policy) {
+        let message = "the policy has no duties, constraints or uses, so nothing was tested";
+        return warning(message.to_owned(), "add sod.csv, uses.csv or a workflow");
+    }
+
+    let coverage = coverage(replay);
+    let any_tested = policy
+        .purposes
+        .iter()
+        .zip(&coverage)
+        .any(|(purpose, coverage)| coverage.untested.len() < purpose.flow.duties.len());
+    let mut duties = Vec::new();
+    for (purpose, coverage) in policy.purposes.iter().zip(&coverage) {
+        // Whoever names the log's purpose does not mean to test the others.
+        if log.given_purpose.is_some() && coverage.tasks.is_empty() {
+            continue;
+        }
+        for duty in coverage.untested.iter().map(|&duty| &purpose.flow.duties[duty]) {
+            // A task that has not come up yet is ordinary. Two that never meet suggest wrong cases.
+            if !any_tested || duty.tasks.iter().all(|&task| coverage.tasks.contains(task)) {
+                duties.push(policy.facts.fact(duty.relation, &duty.row).to_string());
+            }
+        }
+    }
+    if duties.is_empty() {
+        return None;
+    }
+    let duties = listing(duties.iter().unique(), LISTED);
+    warning(
+        format!("no case has both tasks of {duties}, so that was not tested"),
+        "check that the case column ties these tasks together, and that the export has them",
+    )
+}
+
+fn has_no_controls(policy: &Policy) -> bool {
+    let is_free = |Purpose { flow, .. }: &Purpose| {
+        flow.duties.is_empty()
+            && flow.owner_tasks.is_empty()
+            && flow.workflow.constraints().is_empty()
+    };
+    policy.facts.all(Relation::Uses).next().is_none() && policy.purposes.iter().all(is_free)
+}
+
+/// The coverage of each purpose. It stops as soon as every duty has been tested.
+fn coverage(replay: &Replay) -> Vec<Coverage> {
+    let policy = replay.snapshot.policy;
+    let nothing = |purpose: &Purpose| Coverage {
+        tasks: TaskSet::default(),
+        untested: (0..purpose.flow.duties.len()).collect(),
+    };
+    let mut coverage: Vec<Coverage> = policy.purposes.iter().map(nothing).collect();
+    let mut left: usize = coverage.iter().map(|coverage| coverage.untested.len()).sum();
+    for span in ids::<CaseId>(replay.log.cases.len()).map(|case| replay.span(case)) {
+        if left == 0 {
+            break;
+        }
+        let first = span.clone().next().map(|at| replay.act(replay.event(at)));
+        let Some(purpose) = first.and_then(|act| policy.purpose(act.purpose)) else { continue };
+        let coverage = &mut coverage[purpose.id.index()];
+        if coverage.untested.is_empty() {
+            continue;
+        }
+        let acts = replay.acts(span);
+        let tasks: TaskSet = acts.iter().filter_map(|act| purpose.flow.task(act.task)).collect();
+        let before = coverage.untested.len();
+        coverage.tasks.add_all(&tasks);
+        coverage.untested.retain(|&duty| {
+            !purpose.flow.duties[duty].tasks.iter().all(|&task| tasks.contains(task))
+        });
+        left -= before - coverage.untested.len();
+    }
+    coverage
+}
