@@ -18,7 +18,7 @@ Example:
   wherefore audit facts/purchase-to-pay/policy facts/purchase-to-pay/log.csv
 
 Exit status: 0 nothing wrong; 1 findings, denials, an unachievable purpose, a difference or unsat;
-2 bad input or usage; 3 undecided within the time limit."
+2 bad input or usage, or a warning under --strict; 3 undecided within the time limit."
 )]
 pub(crate) struct Cli {
     #[command(subcommand)]

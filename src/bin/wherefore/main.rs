@@ -17,7 +17,7 @@ use session::{Exit, Result, Session};
 fn main() -> ExitCode {
     let Cli { common, command } = Cli::parse();
     let mut session = Session::new(common);
-    let status = run(&mut session, command).and_then(|status| session.finish().map(|()| status));
+    let status = run(&mut session, command).and_then(|status| session.finish(status));
     status.unwrap_or_else(|failure| session.fail(&*failure)).into()
 }
 

@@ -6,10 +6,12 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
+use serde::Serialize;
 use wherefore::{
     Budget, Diagnostic, ErrorKind, Log, Policy, PolicyBuilder, ReadOptions, Source, Time,
 };
 
+use crate::report::text::counted;
 use crate::report::{Format, Out, diagnostics};
 
 /// How many lines of a list text output shows, and how many warnings.
@@ -48,6 +50,9 @@ pub(crate) struct Common {
     /// Show whole lists in text output, and every warning
     #[arg(long, global = true)]
     all: bool,
+    /// Exit with status 2 if there is any warning
+    #[arg(long, global = true)]
+    strict: bool,
     /// How many threads to use [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
@@ -219,14 +224,18 @@ impl Session {
             (self.builder(&args.policy, &args.reading), events.options(&args.reading));
         let (policy, log) = if open_world {
             let log = keep(Log::read(log, &options)?);
-            (builder.open_world(log).build()?, log)
+            (builder.open_world(log).build(), Ok(log))
         } else {
-            let (policy, log) = rayon::join(|| builder.build(), || Log::read(log, &options));
-            (policy?, keep(log?))
+            rayon::join(|| builder.build(), || Log::read(log, &options).map(keep))
         };
-        self.warn(policy.warnings());
-        self.warn(log.warnings());
-        Ok((keep(policy), log))
+        // The warnings of one often say why the other failed.
+        if let Ok(policy) = &policy {
+            self.warn(policy.warnings());
+        }
+        if let Ok(log) = &log {
+            self.warn(log.warnings());
+        }
+        Ok((keep(policy?), log?))
     }
 
     pub(crate) fn warn(&mut self, warnings: &[Diagnostic]) {
@@ -240,8 +249,34 @@ impl Session {
         self.warnings.extend_from_slice(warnings);
     }
 
-    pub(crate) fn finish(&mut self) -> Result<()> {
-        Ok(self.out.flush()?)
+    /// Starts a text result with the number of warnings, for a reader who never sees standard error.
+    pub(crate) fn count_warnings(&mut self, format: Format) -> io::Result<()> {
+        if format != Format::Text || self.warnings.is_empty() {
+            return Ok(());
+        }
+        self.out.line(format!("With {}:", counted(self.warnings.len(), "warning")))
+    }
+
+    /// Prints a JSON object, with the warnings as one more key.
+    pub(crate) fn json_with_warnings(&mut self, result: &impl Serialize) -> io::Result<()> {
+        #[derive(Serialize)]
+        struct Warned<'a, T> {
+            #[serde(flatten)]
+            result: T,
+            warnings: &'a [Diagnostic],
+        }
+        self.out.json(&Warned { result, warnings: &self.warnings })
+    }
+
+    /// The exit status of a command that came to `status`.
+    pub(crate) fn finish(&mut self, status: Exit) -> Result<Exit> {
+        self.out.flush()?;
+        if self.common.strict && !self.warnings.is_empty() {
+            return Err(
+                format!("{} under --strict", counted(self.warnings.len(), "warning")).into()
+            );
+        }
+        Ok(status)
     }
 
     pub(crate) fn fail(&mut self, failure: &(dyn std::error::Error + 'static)) -> Exit {
@@ -261,6 +296,6 @@ impl Session {
 }
 
 /// Freeing millions of rows one by one would only delay the exit.
-fn keep<T>(value: T) -> &'static T {
+pub(crate) fn keep<T>(value: T) -> &'static T {
     Box::leak(Box::new(value))
 }

@@ -62,7 +62,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                 serde_json::to_string(audit.summary())?
             )?;
             out.json_array(audit.findings())?;
-            writeln!(out, "}}")?;
+            writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
         }
         Format::Html => {
             let files = policy
@@ -91,7 +91,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
             Page::new(&audit, inputs, settings.into_iter().flatten().join(" "), &session.warnings)
                 .write_into(out)?;
         }
-        _ => for_people(out, &audit, shown)?,
+        _ => for_people(out, &audit, session.warnings.len(), shown)?,
     }
     let kinds = &audit.summary().kinds;
     Ok(Exit::of(
@@ -121,15 +121,19 @@ fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
     })
 }
 
-fn for_people(out: &mut Out, audit: &Audit, shown: usize) -> io::Result<()> {
+fn for_people(out: &mut Out, audit: &Audit, warnings: usize, shown: usize) -> io::Result<()> {
     let summary = audit.summary();
     let audited =
         format!("{} in {}", counted(summary.events, "event"), counted(summary.cases, "case"));
+    let warned = match warnings {
+        0 => String::new(),
+        _ => format!(", with {}", counted(warnings, "warning")),
+    };
     if summary.findings == 0 {
-        return out.line(format!("Audited {audited}: no findings."));
+        return out.line(format!("Audited {audited}: no findings{warned}."));
     }
     out.line(format!(
-        "Audited {audited}: {} in {}.",
+        "Audited {audited}: {} in {}{warned}.",
         counted(summary.findings, "finding"),
         counted(summary.faulty_cases, "case")
     ))?;

@@ -8,7 +8,7 @@ use wherefore::{Check, Filter, Resilience, Review, Step};
 
 use super::derive::Whose;
 use crate::report::text::{self, counted, name, some};
-use crate::report::{Format, Out, Rows};
+use crate::report::{Format, Out, Rows, diagnostics};
 use crate::session::{Exit, PolicyArgs, Result, Session};
 
 #[derive(clap::Args)]
@@ -55,13 +55,14 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         (check, resilience)
     });
 
+    session.count_warnings(format)?;
     let (shown, out) = (session.shown(), &mut session.out);
+    let reviews = snapshot.review(&filter)?;
     if format == Format::Csv {
         csv(out, rows, args.absent.is_some())?;
-        return Ok(exit);
-    }
-    let reviews = snapshot.review(&filter)?;
-    if format == Format::Json {
+        out.flush()?;
+        note_left_out(&reviews);
+    } else if format == Format::Json {
         write!(out, "{{\"checks\":")?;
         out.json_array(rows.map(|(check, resilience)| {
             let (survives, stopped_by) = resilience.map(|r| (r.survives, r.stopped_by)).unzip();
@@ -74,7 +75,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                 stopped_by,
             }
         }))?;
-        writeln!(out, ",\n\"purposes\":{}}}", serde_json::to_string(&reviews)?)?;
+        write!(out, ",\n\"purposes\":{}", serde_json::to_string(&reviews)?)?;
+        writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
     } else {
         for (index, ((_, rows), review)) in
             rows.chunk_by(|row| row.0.purpose).into_iter().zip(&reviews).enumerate()
@@ -84,6 +86,24 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         }
     }
     Ok(exit)
+}
+
+/// Says what the reviews have that CSV has no column for.
+fn note_left_out(reviews: &[Review]) {
+    let mut parts = Vec::new();
+    if reviews.iter().any(|review| !review.both_sides.is_empty()) {
+        parts.push("who holds both sides of a separation");
+    }
+    if reviews.iter().any(|review| review.never_run.as_ref().is_none_or(|tasks| !tasks.is_empty()))
+    {
+        parts.push("which tasks can never run");
+    }
+    if !parts.is_empty() {
+        diagnostics::note(&format!(
+            "note: CSV leaves out {}; see --format text or json",
+            parts.join(", and ")
+        ));
+    }
 }
 
 fn word(answer: Option<bool>) -> &'static str {

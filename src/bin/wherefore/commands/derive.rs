@@ -56,6 +56,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     }
     let total = (format == Format::Text).then(|| snapshot.count(&filter)).transpose()?;
     let (tuples, shown) = (snapshot.derive(&filter)?, session.shown());
+    session.count_warnings(format)?;
     let mut rows =
         Rows::new(&mut session.out, format, &["subject", "task", "owner", "purpose"], shown)?;
     for tuple in tuples {

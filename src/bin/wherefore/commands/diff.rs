@@ -27,6 +27,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let (old, new) =
         (session.load(&args.old, &args.reading)?, session.load(&args.new, &args.reading)?);
     let differences = old.at(args.old_at.unwrap_or(time)).diff(new.at(time));
+    session.count_warnings(format)?;
     let (shown, out) = (session.shown(), &mut session.out);
     match format {
         Format::Json => out.json_array(differences.iter()).and_then(|()| writeln!(out))?,

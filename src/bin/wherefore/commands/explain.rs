@@ -36,10 +36,11 @@ pub(crate) struct Args {
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[])?;
     let explanations = explain(session, args)?;
+    session.count_warnings(format)?;
     let out = &mut session.out;
     let lines = explanations.iter().flat_map(|explanation| explanation.reason.walk());
     match (format, &explanations[..]) {
-        (Format::Json, [one]) => out.json(one)?,
+        (Format::Json, [one]) => session.json_with_warnings(one)?,
         (Format::Json, many) => out.json(&many)?,
         (Format::Csv, _) => {
             let mut rows = Rows::csv_with(out, &["depth", "text", "file", "line"])?;

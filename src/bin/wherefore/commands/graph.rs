@@ -32,7 +32,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let purpose = purpose(policy, args.purpose.as_deref())?;
     let (graph, out) = (policy.graph(purpose, args.max_states)?, &mut session.out);
     match format {
-        Format::Json => out.json(&graph)?,
+        Format::Json => session.json_with_warnings(&graph)?,
         Format::Mermaid => mermaid(out, &graph)?,
         Format::Csv => {
             let mut rows = Rows::csv_with(out, &["from", "task", "to", "accepting"])?;

@@ -33,6 +33,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         session.out.line(&count)?;
         return Ok(Exit::of(Some(count.to_u128() != Some(0))));
     }
+    session.count_warnings(format)?;
     let (tasks, limit) = (plans.tasks(), args.limit.unwrap_or(usize::MAX));
     let shown = args.limit.unwrap_or(session.shown());
     let mut rows = Rows::new(&mut session.out, format, &tasks, shown)?;

@@ -1,7 +1,11 @@
 //! `wherefore query`.
 
+use std::path::Path;
+
+use wherefore::Answers;
+
 use crate::report::{Format, Rows};
-use crate::session::{Exit, PolicyArgs, Result, Session};
+use crate::session::{Exit, PolicyArgs, Result, Session, keep};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -15,9 +19,22 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
-    let (format, policy) = (session.format(&[])?, session.policy(&args.policy)?);
-    let answers = policy.at(args.policy.reading.time()).query(&args.query)?;
+    let format = session.format(&[])?;
+    let policy = keep(session.builder(&args.policy.policy, &args.policy.reading).build()?);
+    let answers = policy.at(args.policy.reading.time()).query(&args.query);
+    // The policy warns of the files that it does not read, but the query may read them.
+    let read = answers.as_ref().map_or(&[][..], Answers::files);
+    let mut warnings = policy.warnings().to_vec();
+    warnings.retain(|warning| {
+        let file = warning.place.as_ref().map(|place| Path::new(&place.file));
+        !read.iter().any(|path| Some(path.as_path()) == file)
+    });
+    session.warn(&warnings);
+    let answers = answers?;
     session.warn(answers.warnings());
+    if !args.count && !answers.variables().is_empty() {
+        session.count_warnings(format)?;
+    }
     let (shown, out, is_ground) =
         (session.shown(), &mut session.out, answers.variables().is_empty());
     if args.count {
