@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::holdings::Holdings;
 use super::joins::{Joins, Vocabulary};
+use super::terms::Terms;
 use crate::bits::{Id, Set, id, ids, word_ones};
 use crate::facts::{Facts, Relation};
 use crate::names::Name;
@@ -40,6 +41,7 @@ type Consenters = Vec<(Period, Name)>;
 #[derive(Clone)]
 pub(crate) struct Guards {
     pub(crate) vocabulary: Vocabulary,
+    pub(crate) terms: Terms,
     joins: Joins,
     /// In order of name, then those added since.
     pub(crate) subject_names: Vec<Name>,
@@ -83,6 +85,7 @@ impl Guards {
             able: vec![Able::default(); vocabulary.jobs.len()],
             named_owners: owners.filter(|&owner| owner != Name::STAR).collect(),
             owners: OnceLock::new(),
+            terms: Terms::default(),
             consenters: vec![OnceLock::new(); vocabulary.purposes.len()],
             dated: permissions.iter().chain(&consents).any(Holdings::is_dated),
             dated_permissions: permissions.iter().any(Holdings::is_dated),
@@ -120,6 +123,7 @@ impl Guards {
     pub(crate) fn update(&mut self, facts: &Facts, relation: Relation, name: Name) {
         let is_in =
             |relations: &[Relation]| relations.iter().any(|&r| !facts.about(r, name).is_empty());
+        self.terms.update(facts, relation, name);
         self.subject_ids.resize(facts.names.len(), None);
         self.consents.resize_with(facts.names.len(), Holdings::default);
         if matches!(relation, Relation::Dcp | Relation::Withdrawn | Relation::Owners) {
@@ -182,6 +186,11 @@ impl Guards {
             true => vec![Name::BLANK],
             false => facts.names.sorted(self.named_owners.iter()),
         })
+    }
+
+    /// The owners that the files name, in no set order.
+    pub(crate) fn named_owners(&self) -> impl Iterator<Item = Name> {
+        self.named_owners.iter()
     }
 
     pub(crate) fn is_owner(&self, name: Name) -> bool {

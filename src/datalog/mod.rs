@@ -7,7 +7,9 @@ mod hierarchy;
 mod holdings;
 mod joins;
 pub(crate) mod rules;
+mod terms;
 
 pub(crate) use guards::{Guards, PurposeId, SubjectId};
 pub(crate) use hierarchy::{Hierarchy, check_acyclic};
 pub(crate) use joins::{Demands, Vocabulary};
+pub(crate) use terms::Sort;

@@ -75,7 +75,9 @@ fn errors_name_the_file_the_line_and_the_fix() {
 fn a_misspelling_never_switches_a_control_off_in_silence() {
     let uses = "task,action,object\nenter,write,x\napprove,sign,x\n";
     let warnings = |file, content: &str| {
-        Policy::load(folder(&[WORKFLOW, ("uses.csv", uses), (file, content)]))
+        let rcp = ("rcp.csv", "subject,action,object\nann,sign,x");
+        let dcp = ("dcp.csv", "object,owner,purpose\nx,*,pay");
+        Policy::load(folder(&[WORKFLOW, ("uses.csv", uses), rcp, dcp, (file, content)]))
             .unwrap()
             .warnings()
             .iter()
@@ -83,6 +85,7 @@ fn a_misspelling_never_switches_a_control_off_in_silence() {
     };
     assert_eq!(warnings("README.md", ""), "");
     assert_eq!(warnings("withdrawn.csv", "object,owner,purpose,note\nx,*,pay,"), "");
+    assert_eq!(warnings("part_of.csv", "object,parent\na,\"x, north\""), "");
     for (file, content, expected) in [
         (
             "uses.csv",
@@ -115,6 +118,15 @@ fn a_misspelling_never_switches_a_control_off_in_silence() {
             "subject,action,object\nenter,sign,x",
             "`enter` is not a subject, so this forbids nothing",
         ),
+        ("rcp.csv", "subject,action,object\n", "nobody has a permission"),
+        ("role_grant.csv", "role,action,object\nclerk,sign,x", "nobody holds a role"),
+        ("has_role.csv", "subject,role\nann,sign|post", "the role `sign|post` looks like a list"),
+        ("part_of.csv", "object,parent\na,b\nc,\"b, x\"", "the parent `b, x` looks like a list"),
+        (
+            "withdrawn.csv",
+            "object,owner,purpose\nx,al,pay\nx,bo,pay",
+            "the owner `al` appears nowhere else in the policy (likewise `bo`)",
+        ),
         ("sod.xlsx", "", "save it as sod.csv"),
         (
             "workflows/more.decl",
@@ -137,6 +149,13 @@ fn a_misspelling_never_switches_a_control_off_in_silence() {
         ),
     ] {
         assert!(warnings(file, content).contains(expected), "{}", warnings(file, content));
+    }
+}
+
+#[test]
+fn the_examples_get_no_warning() {
+    for example in ["clinic", "job-hunting", "purchase-to-pay"] {
+        assert_eq!(Policy::load(format!("facts/{example}/policy")).unwrap().warnings(), []);
     }
 }
 

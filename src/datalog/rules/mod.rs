@@ -9,6 +9,7 @@ mod plan;
 mod program;
 mod proof;
 mod query;
+mod sway;
 mod syntax;
 mod tuple;
 

@@ -1,0 +1,133 @@
+//! Which names a policy uses as actions, objects and purposes, so that one row can be checked
+//! without reading the others. Each part is gathered when it is first asked for.
+
+use std::sync::OnceLock;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::bits::Set;
+use crate::facts::{Facts, Relation, Row};
+use crate::names::Name;
+
+/// What a name stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sort {
+    Action,
+    Object,
+    Purpose,
+    Other,
+}
+
+impl Sort {
+    const ALL: [Self; 4] = [Self::Action, Self::Object, Self::Purpose, Self::Other];
+
+    pub(crate) fn of(relation: Relation, column: usize) -> Self {
+        match (relation, column) {
+            (Relation::PartOf, _) => Self::Object,
+            (Relation::Subpurpose, _) => Self::Purpose,
+            _ => match relation.columns()[column].name {
+                "action" => Self::Action,
+                "object" => Self::Object,
+                "purpose" => Self::Purpose,
+                _ => Self::Other,
+            },
+        }
+    }
+}
+
+/// The names of each sort.
+#[derive(Clone, Default)]
+struct Sorted([Set<Name>; Sort::ALL.len()]);
+
+impl Sorted {
+    fn gather(facts: &Facts, relations: impl Iterator<Item = Relation>) -> Self {
+        let mut sorted = Self::default();
+        relations.for_each(|relation| sorted.add(relation, facts.all(relation)));
+        sorted
+    }
+
+    fn add<'a>(&mut self, relation: Relation, rows: impl Iterator<Item = &'a Row>) {
+        let sorts: Vec<Sort> = (0..relation.arity()).map(|at| Sort::of(relation, at)).collect();
+        for row in rows {
+            for (&sort, name) in sorts.iter().zip(row.names) {
+                self.0[sort as usize].insert(name);
+            }
+        }
+    }
+
+    fn of(&self, sort: Sort) -> &Set<Name> {
+        &self.0[sort as usize]
+    }
+}
+
+/// The relations that grant something to one subject or owner. They may have millions of rows.
+const PERSONAL: [Relation; 3] = [Relation::Rcp, Relation::Dcp, Relation::HasRole];
+
+/// Prohibitions are left out: they are what is checked against the rest.
+#[derive(Clone, Default)]
+pub(crate) struct Terms {
+    /// From the relations that are about no one person. A change to those derives new `Terms`.
+    general: OnceLock<Sorted>,
+    /// From [`PERSONAL`]. A name stays when its last row is removed live.
+    personal: OnceLock<Sorted>,
+    parents: OnceLock<HashMap<(Relation, Name), Vec<Name>>>,
+}
+
+impl Terms {
+    fn general(&self, facts: &Facts) -> &Sorted {
+        let relations = Relation::all().filter(|relation| relation.key().is_none());
+        self.general.get_or_init(|| Sorted::gather(facts, relations))
+    }
+
+    fn personal(&self, facts: &Facts) -> &Sorted {
+        self.personal.get_or_init(|| Sorted::gather(facts, PERSONAL.into_iter()))
+    }
+
+    /// Takes in the rows about one subject or owner, after a change to them.
+    pub(super) fn update(&mut self, facts: &Facts, relation: Relation, key: Name) {
+        if let Some(personal) = self.personal.get_mut().filter(|_| PERSONAL.contains(&relation)) {
+            personal.add(relation, facts.about(relation, key).iter());
+        }
+    }
+
+    /// The names of a sort in the relations that are about no one person.
+    pub(crate) fn declared(&self, facts: &Facts, sort: Sort) -> &Set<Name> {
+        self.general(facts).of(sort)
+    }
+
+    pub(crate) fn is(&self, facts: &Facts, sort: Sort, name: Name) -> bool {
+        self.declared(facts, sort).contains(name) || self.personal(facts).of(sort).contains(name)
+    }
+
+    pub(crate) fn is_any(&self, facts: &Facts, name: Name) -> bool {
+        Sort::ALL.into_iter().any(|sort| self.is(facts, sort, name))
+    }
+
+    /// Whether `name` is `whole`, or below it in a hierarchy.
+    pub(crate) fn is_within(
+        &self,
+        facts: &Facts,
+        hierarchy: Relation,
+        name: Name,
+        whole: Name,
+    ) -> bool {
+        let parents = self.parents.get_or_init(|| {
+            let mut parents = HashMap::<_, Vec<Name>>::default();
+            for relation in Relation::all().filter(|relation| relation.is_hierarchy()) {
+                for row in facts.all(relation) {
+                    parents.entry((relation, row.names[0])).or_default().push(row.names[1]);
+                }
+            }
+            parents
+        });
+        let (mut waiting, mut seen) = (vec![name], HashSet::default());
+        while let Some(name) = waiting.pop() {
+            if name == whole {
+                return true;
+            }
+            let above = parents.get(&(hierarchy, name)).into_iter().flatten();
+            waiting.extend(above.filter(|&&parent| seen.insert(parent)));
+        }
+        false
+    }
+}

@@ -1,0 +1,107 @@
+//! Rows that have no effect, or not the one that was meant.
+
+use foldhash::HashSet;
+use itertools::Itertools;
+
+use super::{HINTED, Scope};
+use crate::bits::Set;
+use crate::datalog::Sort;
+use crate::error::{Diagnostic, counted};
+use crate::facts::{Relation, Row};
+use crate::names::Name;
+use crate::policy::Policy;
+
+/// `uses` of a task that is in no workflow, or is the owner's.
+pub(super) fn idle_uses(scope: Scope<'_>) -> Vec<Diagnostic> {
+    let flows = || scope.policy.purposes.iter().map(|purpose| &purpose.flow);
+    let mut warnings = Vec::new();
+    for row in scope.rows(Relation::Uses).unique_by(|row| row.names[0]) {
+        let (name, text) = (row.names[0], scope.policy.text(row.names[0]));
+        if flows().any(|flow| flow.task(name).is_some_and(|task| flow.owner_tasks.contains(task))) {
+            let message = format!("`{text}` is an owner task, so its uses are ignored");
+            warnings.push(scope.warning(Relation::Uses, row, message));
+        } else if flows().all(|flow| flow.task(name).is_none()) {
+            let tasks = flows().flat_map(|flow| flow.task_names.iter().copied());
+            let hint = if warnings.len() < HINTED { scope.hint(name, tasks) } else { None };
+            let message = format!("task `{text}` is in no workflow");
+            warnings.push(scope.warning(Relation::Uses, row, message).help(hint));
+        }
+    }
+    warnings
+}
+
+pub(super) fn empty_periods(scope: Scope<'_>) -> Vec<Diagnostic> {
+    let mut warnings = Vec::new();
+    for relation in Relation::all().filter(|relation| relation.is_datable()) {
+        let mut never = Vec::new();
+        scope.rows(relation).filter(|row| row.period.is_empty()).for_each(|row| never.push(row));
+        let Some(first) = never.iter().min() else { continue };
+        let mut message = "this row never holds, since `until` is not after `from`".to_owned();
+        if never.len() > 1 {
+            message += &format!(" (likewise {})", counted(never.len() - 1, "other row"));
+        }
+        let help = "a date alone in `until` means the start of that day".to_owned();
+        warnings.push(scope.warning(relation, first, message).help(help));
+    }
+    warnings
+}
+
+/// Several parents or roles in one cell, which is then one name that nothing else has.
+pub(super) fn lists(scope: Scope<'_>) -> Vec<Diagnostic> {
+    let (policy, facts) = (scope.policy, &scope.policy.facts);
+    let mut warnings = Vec::new();
+    for relation in Relation::all().filter(|r| r.is_hierarchy() || *r == Relation::HasRole) {
+        let mut seen = Set::<Name>::default();
+        let mut rows: Vec<&Row> = scope
+            .rows(relation)
+            .filter(|row| seen.insert(row.names[1]) && is_list(policy, policy.text(row.names[1])))
+            .collect();
+        if rows.is_empty() {
+            continue;
+        }
+        if relation == Relation::HasRole {
+            let declared = policy.guards.terms.declared(facts, Sort::Other);
+            rows.retain(|row| !declared.contains(row.names[1]));
+        } else {
+            let in_use = names_besides_parents(policy, relation);
+            rows.retain(|row| !in_use.contains(row.names[1]));
+        }
+        rows.sort_unstable();
+        let Some(first) = rows.first() else { continue };
+        let column = relation.columns()[1].name;
+        let message = format!(
+            "the {column} `{}` looks like a list of known names, but counts as one name{}",
+            policy.text(first.names[1]),
+            scope.likewise(rows.iter().map(|row| row.names[1]))
+        );
+        let help = format!("write one row for each {column}");
+        warnings.push(scope.warning(relation, first, message).help(help));
+    }
+    warnings
+}
+
+fn is_list(policy: &Policy, text: &str) -> bool {
+    if !text.contains([';', '|', ',', '\n']) {
+        return false;
+    }
+    let is_padding = |c: char| c.is_whitespace() || "[]{}\"'".contains(c);
+    let parts: HashSet<&str> = text
+        .split([';', '|', ',', '\n'])
+        .map(|part| part.trim_matches(is_padding))
+        .filter(|part| !part.is_empty())
+        .collect();
+    let known = parts.iter().filter(|part| policy.name(part).is_some()).count();
+    // Ordinary names have commas too, so those take more evidence.
+    let needed = if text.contains([';', '|', '\n']) { 1 } else { parts.len() };
+    parts.len() > 1 && known >= needed
+}
+
+/// The names of all rows, but for the parents in one hierarchy.
+fn names_besides_parents(policy: &Policy, hierarchy: Relation) -> Set<Name> {
+    let mut names: Set<Name> = policy.purposes.iter().map(|purpose| purpose.name).collect();
+    for relation in Relation::all() {
+        let columns = if relation == hierarchy { 1 } else { relation.arity() };
+        names.extend(policy.facts.all(relation).flat_map(|row| &row.names[..columns]).copied());
+    }
+    names
+}

@@ -1,0 +1,91 @@
+//! A policy in which one part is missing, so that another tests nothing or denies everything.
+
+use itertools::Itertools;
+
+use crate::bits::Set;
+use crate::error::{Diagnostic, Place};
+use crate::facts::Relation;
+use crate::names::Name;
+use crate::policy::Policy;
+
+pub(super) fn lint(policy: &Policy) -> Vec<Diagnostic> {
+    // With no workflow it is there to be queried, and decides nothing.
+    if policy.purposes.is_empty() {
+        return Vec::new();
+    }
+    if !has(policy, Relation::Uses) {
+        return Vec::from_iter(untested(policy));
+    }
+    let mut warnings = open_tasks(policy);
+    if !policy.guards.vocabulary.needs.is_empty() {
+        warnings.extend(no_permissions(policy));
+        warnings.extend(no_consents(policy));
+    }
+    warnings
+}
+
+fn has(policy: &Policy, relation: Relation) -> bool {
+    policy.facts.all(relation).next().is_some()
+}
+
+fn file(policy: &Policy, relation: Relation) -> Place {
+    Place::file(policy.facts.files[relation as usize].as_deref().unwrap_or(relation.name()))
+}
+
+/// Permissions and consents in a policy with no `uses`.
+fn untested(policy: &Policy) -> Option<Diagnostic> {
+    use Relation::{Dcp, Forbidden, Rcp, RoleGrant, Withdrawn};
+    let idle = [Rcp, RoleGrant, Forbidden, Dcp, Withdrawn]
+        .into_iter()
+        .filter(|&relation| has(policy, relation) && !policy.rules.reads(relation))
+        .collect_vec();
+    let message = format!(
+        "permissions and consents test nothing without `uses`, so the rows of {} limit no task",
+        idle.iter().map(|relation| format!("`{}`", relation.name())).join(", ")
+    );
+    let help = "list what each task needs in uses.csv".to_owned();
+    Some(Diagnostic::new(file(policy, *idle.first()?), message).help(help))
+}
+
+fn open_tasks(policy: &Policy) -> Vec<Diagnostic> {
+    let mut seen: Set<Name> = policy.facts.all(Relation::Uses).map(|row| row.names[0]).collect();
+    let mut warnings = Vec::new();
+    for purpose in &policy.purposes {
+        for (task, &name) in purpose.flow.workflow.tasks.ids().zip(&purpose.flow.task_names) {
+            if !purpose.flow.owner_tasks.contains(task) && seen.insert(name) {
+                let message = format!(
+                    "task `{}` of `{}` uses nothing, so it is open to every subject",
+                    policy.text(name),
+                    policy.text(purpose.name)
+                );
+                warnings.push(Diagnostic::new(file(policy, Relation::Uses), message));
+            }
+        }
+    }
+    warnings
+}
+
+fn no_permissions(policy: &Policy) -> Option<Diagnostic> {
+    let (relation, message, help) = match has(policy, Relation::RoleGrant) {
+        true if !has(policy, Relation::HasRole) && !policy.rules.reads(Relation::RoleGrant) => (
+            Relation::RoleGrant,
+            "nobody holds a role, so these rows permit nothing",
+            "list who holds each role in has_role.csv",
+        ),
+        false if !has(policy, Relation::Rcp) && !policy.rules.mentions("rcp") => (
+            Relation::Uses,
+            "nobody has a permission, so every task that uses something is denied",
+            "list permissions in rcp.csv or role_grant.csv",
+        ),
+        _ => return None,
+    };
+    Some(Diagnostic::new(file(policy, relation), message).help(help.to_owned()))
+}
+
+fn no_consents(policy: &Policy) -> Option<Diagnostic> {
+    let message = "the policy has no consents, so every task that uses something is denied";
+    let help = "if no data is personal, release all of it in dcp.csv: `dcp(*, *, *)`, \
+                with each object for the first `*` and each purpose for the last";
+    (!has(policy, Relation::Dcp))
+        .then(|| Diagnostic::new(file(policy, Relation::Uses), message).help(help.to_owned()))
+}
