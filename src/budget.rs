@@ -38,6 +38,11 @@ impl Budget {
         Self { threads: Some(threads.clamp(1, 1024)), ..self }
     }
 
+    /// What is left after `spent`.
+    pub(crate) fn less(self, spent: Duration) -> Self {
+        self.timeout(self.timeout.saturating_sub(spent))
+    }
+
     pub(crate) fn start(self) -> Meter {
         Meter { budget: self, started: None, nodes: 0 }
     }

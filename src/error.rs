@@ -21,6 +21,8 @@ pub enum ErrorKind {
     Io,
     /// A search ran out of its [`Budget`](crate::Budget).
     Undecided,
+    /// A journal has a live change that no longer fits the policy, and dropping it could grant more.
+    Unfit,
 }
 
 /// A position in an input file.

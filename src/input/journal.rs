@@ -1,6 +1,7 @@
 //! The journal's format: a header line, then one checksummed JSON record on each line.
 //!
-//! Each checksum continues the one before, so a line that is lost or moved is noticed too.
+//! Each checksum continues the one before, so a line that is lost or moved is noticed too, unless
+//! no line follows it.
 
 use std::io::{BufRead, Read};
 

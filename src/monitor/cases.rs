@@ -20,6 +20,8 @@ const ANY_OWNER: u32 = 0;
 pub(super) struct Open {
     pub(super) case: Case,
     pub(super) grants: u64,
+    /// Why its history does not fit the policy, if it does not. It then gets no more grants.
+    pub(super) misfit: Option<Box<str>>,
     /// The names that the policy lacks. They are kept here so that they go when the case does.
     strangers: Vec<Box<str>>,
 }
@@ -31,6 +33,7 @@ impl Open {
             let mut open = Self {
                 case: Case::new(Name::BLANK, Name::BLANK),
                 grants: 0,
+                misfit: None,
                 strangers: Vec::new(),
             };
             open.case = Case::new(open.name(policy, purpose), open.name(policy, owner));
@@ -144,7 +147,7 @@ impl Cases {
     }
 
     /// Visits the cases that these owners' consents may bear on, or with `None` all.
-    pub(super) fn each(&self, owners: Option<&[&str]>, mut visit: impl FnMut(&str, &Open)) {
+    pub(super) fn each(&self, owners: Option<&[String]>, mut visit: impl FnMut(&str, &Open)) {
         let mut tags: Vec<u32> =
             owners.into_iter().flatten().map(|owner| self.tag(owner)).chain([ANY_OWNER]).collect();
         tags.sort_unstable();

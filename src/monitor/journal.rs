@@ -7,9 +7,9 @@ use std::sync::OnceLock;
 
 use parking_lot::Mutex;
 
+use super::overrides::Entry;
 use crate::error::{Diagnostic, Error, ErrorKind, Place, Result};
 use crate::input::journal::{self, HEADER, Record};
-use crate::policy::Change;
 use crate::request::Request;
 
 pub(super) struct Journal {
@@ -27,7 +27,7 @@ impl Journal {
     pub(super) fn open(
         path: &Path,
         warnings: &mut Vec<Diagnostic>,
-        visit: impl FnMut(u32, Record<Request, Change>) -> Result<()>,
+        visit: impl FnMut(u32, Record<Request, Entry>) -> Result<()>,
     ) -> Result<Self> {
         let name = path.display().to_string();
         let failed = |cause: io::Error| Error::io(&name, &cause);
@@ -70,7 +70,7 @@ impl Journal {
     }
 
     /// Queues a record. The caller holds the lock that orders it among those that it depends on.
-    pub(super) fn append(&self, record: &Record<&Request, &Change>) -> Result<()> {
+    pub(super) fn append(&self, record: &Record<&Request, &Entry>) -> Result<()> {
         let json =
             serde_json::to_vec(record).map_err(|cause| Error::io(&self.name, &cause.into()))?;
         let (lines, crc) = &mut *self.pending.lock();

@@ -1,10 +1,12 @@
 //! The monitor: locks, decisions and changes.
 
-use parking_lot::{MutexGuard, RwLock, RwLockUpgradableReadGuard};
+use parking_lot::{Mutex, MutexGuard, RwLock, RwLockUpgradableReadGuard};
 
+use super::allowance::Allowance;
 use super::answers::{Changed, Decision, Status};
 use super::cases::{Cases, Open, Shard};
 use super::journal::Journal;
+use super::overrides::{Entry, Overrides, effect_of};
 use crate::budget::Undecided;
 use crate::error::{Diagnostic, Result};
 use crate::input::journal::Record;
@@ -32,6 +34,8 @@ pub struct Monitor {
     /// Locked before any case.
     pub(super) policy: RwLock<Policy>,
     cases: Cases,
+    /// Locked after the policy.
+    overrides: Mutex<Overrides>,
     journal: Option<Journal>,
     warnings: Vec<Diagnostic>,
     time: Option<Time>,
@@ -43,16 +47,18 @@ pub struct Batch<'a>(&'a Monitor);
 impl Monitor {
     /// A monitor with no cases, which keeps them in memory only.
     pub fn new(policy: Policy) -> Self {
-        Self::restored(policy, Cases::new(), None, Vec::new())
+        Self::restored(policy, Cases::new(), Overrides::default(), None, Vec::new())
     }
 
     pub(super) fn restored(
         policy: Policy,
         cases: Cases,
+        overrides: Overrides,
         journal: Option<Journal>,
         warnings: Vec<Diagnostic>,
     ) -> Self {
-        Self { policy: RwLock::new(policy), cases, journal, warnings, time: None }
+        let (policy, overrides) = (RwLock::new(policy), Mutex::new(overrides));
+        Self { policy, cases, overrides, journal, warnings, time: None }
     }
 
     /// Judges by the policy at `time`, not now, whatever has no time of its own.
@@ -111,7 +117,13 @@ impl Monitor {
         self.cases.len()
     }
 
-    /// What was dropped or did not fit in restoring the journal.
+    /// The live changes in force: the rows by which the policy differs from the one that was loaded.
+    pub fn changes(&self) -> Change {
+        let effect = effect_of(self.overrides.lock().iter());
+        Change { remove: effect.removed, add: effect.added }
+    }
+
+    /// What restoring the journal found: what was dropped, does not fit, or overrides the folder.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
@@ -129,9 +141,9 @@ impl Monitor {
     }
 
     fn describe(&self, policy: &Policy, open: &Open) -> Status {
-        let (mut judge, time) = (Judge::new(policy, policy.budget), self.time(policy, None));
-        let verdict = match judge.can_complete(&open.case, time) {
-            Ok(true) => judge.verdict(&open.case, time),
+        let (allowance, time) = (Allowance::start(), self.time(policy, None));
+        let verdict = match can_complete(policy, open, time, allowance) {
+            Ok(true) => allowance.judge(policy).verdict(&open.case, time),
             Ok(false) => Verdict::False,
             Err(Undecided) => Verdict::Unknown,
         };
@@ -141,12 +153,22 @@ impl Monitor {
     }
 }
 
+fn can_complete(
+    policy: &Policy,
+    open: &Open,
+    time: Time,
+    allowance: Allowance,
+) -> Result<bool, Undecided> {
+    Ok(open.misfit.is_none() && allowance.judge(policy).can_complete(&open.case, time)?)
+}
+
 /// Decides a request on a working copy of its case.
 fn judge(policy: &Policy, open: &mut Open, fields: [&str; 5], time: Time) -> Decision {
     let act = open.act(policy, fields, time);
+    let allowance = Allowance::start();
     let mut judge = Judge::new(policy, policy.budget);
     judge.warm(&[act]);
-    let judged = judge.take(&mut open.case, &act, true);
+    let judged = judge.take(&mut open.case, &act, open.misfit.is_none());
     let deny = |fault, detail| {
         let verdict = if fault == Fault::Undecided { Verdict::Unknown } else { Verdict::False };
         Decision { granted: false, verdict, reason: Some(fault), detail }
@@ -154,10 +176,16 @@ fn judge(policy: &Policy, open: &mut Open, fields: [&str; 5], time: Time) -> Dec
     if let Some(fault) = judged.faults.iter().next() {
         return deny(
             fault,
-            judge.detail(fault, &open.case, (&act, &judged), &|name| open.spell(policy, name)),
+            allowance
+                .judge(policy)
+                .detail(fault, &open.case, (&act, &judged), &|name| open.spell(policy, name)),
         );
     }
-    match judge.verdict(&open.case, time) {
+    if let Some(misfit) = &open.misfit {
+        let detail = format!("the case's history no longer fits the policy: {misfit}");
+        return deny(Fault::DeadEnd, detail);
+    }
+    match allowance.judge(policy).verdict(&open.case, time) {
         Verdict::Unknown => deny(Fault::Undecided, Fault::Undecided.meaning().to_owned()),
         verdict => Decision { granted: true, verdict, reason: None, detail: String::new() },
     }
@@ -205,11 +233,12 @@ impl Batch<'_> {
         monitor.journal.iter().try_for_each(Journal::check)?;
         // Decisions go on while the change is prepared. Only other changes wait.
         let policy = monitor.policy.upgradable_read();
+        let allowance = Allowance::start();
         let prepared = policy.prepare(change)?;
         let mut policy = RwLockUpgradableReadGuard::upgrade(policy);
         let time = monitor.time.unwrap_or_else(Time::now);
         let completable = |policy: &Policy, open: &Open| {
-            Judge::new(policy, policy.budget).can_complete(&open.current(policy).case, time)
+            can_complete(policy, &open.current(policy), time, allowance)
         };
 
         // The cases are visited twice in one order, since nothing else can touch them meanwhile.
@@ -217,7 +246,10 @@ impl Batch<'_> {
         monitor.cases.each(owners.as_deref(), |_, open| {
             before.push(completable(&policy, open) != Ok(false))
         });
-        monitor.journal.iter().try_for_each(|journal| journal.append(&Record::Change(change)))?;
+        if let Some(journal) = monitor.journal.as_ref().filter(|_| !prepared.effect.is_empty()) {
+            journal.append(&Record::Change(&Entry::new(prepared.effect.clone())))?;
+        }
+        monitor.overrides.lock().record(&prepared.effect);
         let mut changed = Changed { warnings: policy.commit(prepared), ..Changed::default() };
         let mut before = before.into_iter();
         monitor.cases.each(owners.as_deref(), |case, open| {

@@ -1,9 +1,11 @@
 //! Decides requests as they come, follows changes of facts, and can survive a crash.
 
+mod allowance;
 mod answers;
 mod cases;
 mod journal;
 mod live;
+mod overrides;
 mod restore;
 mod worklist;
 

@@ -3,11 +3,12 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use super::allowance::Allowance;
 use super::cases::Open;
 use super::live::Monitor;
 use crate::bits::Id;
 use crate::error::{Error, Result};
-use crate::judge::{Act, Fault, Judge};
+use crate::judge::{Act, Fault};
 use crate::names::{Name, trim};
 use crate::policy::{Policy, Purpose};
 use crate::request::check_owner;
@@ -24,6 +25,9 @@ pub struct Situation {
     pub owner: Option<String>,
     /// The purpose; by default the case's. A case that is not open yet needs one.
     pub purpose: Option<String>,
+    /// The purpose if none is given and the case is not open.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub default_purpose: Option<String>,
     /// The time whose policy applies; by default, now.
     pub time: Option<Time>,
 }
@@ -57,13 +61,18 @@ struct Trial<'a> {
     open: Open,
     owner: Name,
     time: Time,
+    allowance: Allowance,
 }
 
 impl<'a> Trial<'a> {
     fn fault(&self, subject: Name, task: Name) -> Option<Fault> {
+        if self.open.misfit.is_some() {
+            return Some(Fault::DeadEnd);
+        }
         let act =
             Act::new(self.policy, [subject, task, self.owner, self.purpose.name], self.time, 0);
-        Judge::new(self.policy, self.policy.budget)
+        self.allowance
+            .judge(self.policy)
             .take(&mut self.open.case.clone(), &act, true)
             .faults
             .iter()
@@ -144,8 +153,11 @@ impl Monitor {
             situation.purpose.as_deref().map(trim),
         );
         owner.into_iter().try_for_each(check_owner)?;
+        let known = self.lock(case)?.get(case).cloned();
+        let default = situation.default_purpose.as_deref().filter(|_| known.is_none());
+        let purpose = purpose.or(default.map(trim));
         let mut open = Open::draft(
-            self.lock(case)?.get(case),
+            known.as_ref(),
             policy,
             owner.unwrap_or_default(),
             purpose.unwrap_or_default(),
@@ -158,6 +170,6 @@ impl Monitor {
         let purpose = policy
             .named_purpose(purpose.unwrap_or_else(|| open.spell(policy, open.case.purpose)))?;
         let time = self.time(policy, situation.time);
-        Ok(Trial { policy, purpose, open, owner, time })
+        Ok(Trial { policy, purpose, open, owner, time, allowance: Allowance::start() })
     }
 }

@@ -1,14 +1,15 @@
 //! Changes to the facts of a policy that is in use.
 
+use foldhash::HashSet;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::effect::{self, Effect};
+use super::lints;
 use super::model::{Policy, derive};
 use super::structure::{STRUCTURE, check_hierarchies};
 use crate::error::{Diagnostic, Error, Result};
-use crate::facts::{Fact, Facts, Origin, Relation, Row, Tuples};
-use crate::names::Name;
-use crate::time::Period;
+use crate::facts::{Fact, Facts, Origin, Relation, Row};
 
 /// Facts to remove and then facts to add, all at once.
 ///
@@ -55,56 +56,76 @@ impl Change {
 }
 
 /// A change that has been checked, and can no longer fail.
-pub(crate) struct Prepared<'a> {
-    change: &'a Change,
+pub(crate) struct Prepared {
+    pub(crate) effect: Effect,
     /// The whole new policy, where the change reaches past single subjects and owners.
     replacement: Option<Box<Policy>>,
     /// The owners that it bears on, if on no one else.
-    pub(crate) owners: Option<Vec<&'a str>>,
-    pub(crate) warnings: Vec<Diagnostic>,
+    pub(crate) owners: Option<Vec<String>>,
+    warnings: Vec<Diagnostic>,
+}
+
+/// A policy that has been derived again, and what its rules warned of.
+struct Rederived {
+    policy: Policy,
+    warnings: Vec<Diagnostic>,
+}
+
+fn remark(message: String) -> Diagnostic {
+    Diagnostic { place: None, message, help: None }
 }
 
 impl Policy {
-    pub(crate) fn prepare<'a>(&self, change: &'a Change) -> Result<Prepared<'a>> {
-        let (mut is_local, mut owners) = (true, Some(Vec::new()));
-        for fact in change.facts() {
-            let Some(relation) = self.changeable(fact)? else {
-                is_local = false;
-                continue;
-            };
-            let row = fact.row(relation)?;
-            is_local &= relation.key().is_some() && !self.rules.reads(relation);
-            match (&mut owners, relation) {
-                (Some(owners), Relation::Dcp | Relation::Withdrawn) if row[1] != "*" => {
-                    owners.push(row[1])
-                }
-                _ => owners = None,
-            }
-        }
-        let replacement = match is_local {
-            true => None,
-            false => {
-                let replace = || self.with_change(change).map(Box::new);
-                Some(self.budget.start().isolated(replace).unwrap_or_else(replace)?)
-            }
-        };
-        Ok(Prepared {
-            change,
-            replacement,
-            owners: owners.filter(|_| is_local),
-            warnings: self.doubts(change),
-        })
+    pub(crate) fn prepare(&self, change: &Change) -> Result<Prepared> {
+        change.facts().try_for_each(|fact| self.check_changeable(fact))?;
+        let mut prepared = self.prepare_effect(Effect::of(change, &self.facts))?;
+        // A misspelt revocation must not pass in silence.
+        let unmatched = change
+            .remove
+            .iter()
+            .filter(|fact| effect::matching(&self.facts, fact).is_empty())
+            .map(|fact| remark(format!("{fact} is not stored, so it was not removed")));
+        prepared.warnings.splice(..0, unmatched);
+        Ok(prepared)
     }
 
-    /// The fact's relation, or `None` for one of the user's.
-    fn changeable(&self, fact: &Fact) -> Result<Option<Relation>> {
+    /// Each fact of `effect` must have passed [`Policy::check_changeable`].
+    pub(crate) fn prepare_effect(&self, effect: Effect) -> Result<Prepared> {
+        let is_local = |fact: &Fact| {
+            Relation::named(&fact.relation)
+                .is_some_and(|relation| relation.key().is_some() && !self.rules.reads(relation))
+        };
+        if effect.facts().all(is_local) {
+            let owner = |fact: &Fact| match Relation::named(&fact.relation)? {
+                Relation::Dcp | Relation::Withdrawn if fact.names[1] != "*" => {
+                    Some(fact.names[1].clone())
+                }
+                _ => None,
+            };
+            let owners = effect.facts().map(owner).collect();
+            return Ok(Prepared { effect, replacement: None, owners, warnings: Vec::new() });
+        }
+        let rederive = || self.rederive(&effect);
+        let Rederived { policy, mut warnings } =
+            self.budget.start().isolated(rederive).unwrap_or_else(rederive)?;
+        if !effect.facts().any(|fact| self.rules.mentions(&fact.relation)) {
+            // The rules have seen nothing new, so they only repeat themselves.
+            warnings.clear();
+        }
+        warnings.extend(policy.lint_effect(&effect, self.newly_derived(&policy)));
+        warnings.extend(lints::brought(self, &policy));
+        Ok(Prepared { effect, replacement: Some(Box::new(policy)), owners: None, warnings })
+    }
+
+    /// Refuses a fact that no change may add or remove.
+    pub(crate) fn check_changeable(&self, fact: &Fact) -> Result<()> {
         match (Relation::named(&fact.relation), self.facts.own.get(&fact.relation)) {
             (Some(relation), _) if STRUCTURE.contains(&relation) => Err(Error::invalid(format!(
                 "`{}` shapes workflows, and cannot change while cases are open",
                 fact.relation
             ))),
-            (Some(relation), _) => Ok(Some(relation)),
-            (None, Some(own)) if own.arity == fact.names.len() => Ok(None),
+            (Some(relation), _) => fact.row(relation).map(drop),
+            (None, Some(own)) if own.arity == fact.names.len() => Ok(()),
             (None, Some(own)) => {
                 Err(Error::invalid(format!("{fact} should have {} names", own.arity)))
             }
@@ -119,43 +140,61 @@ impl Policy {
         }
     }
 
-    /// A misspelt revocation must not pass in silence.
-    fn doubts(&self, change: &Change) -> Vec<Diagnostic> {
-        let unmatched = change.remove.iter().filter(|fact| !is_stored(&self.facts, fact));
-        let prohibitions =
-            change.add.iter().filter(|fact| matches!(&*fact.relation, "forbidden" | "withdrawn"));
-        let strange = prohibitions.flat_map(|fact| {
-            fact.names.iter().filter(|name| self.name(name).is_none()).map(move |name| (fact, name))
-        });
-        let messages = unmatched
-            .map(|fact| format!("{fact} is not stored, so it was not removed"))
-            .chain(strange.map(|(fact, name)| {
-                format!("`{name}` in {fact} appears nowhere else in the policy")
-            }));
-        messages.map(|message| Diagnostic { place: None, message, help: None }).collect()
+    /// The rows that rules derive in `after`, and not here.
+    fn newly_derived(&self, after: &Self) -> Vec<(Relation, Row)> {
+        let is_derived = |row: &&Row| row.origin == Origin::RULE;
+        let mut rows = Vec::new();
+        for relation in Relation::all().filter(|relation| self.rules.mentions(relation.name())) {
+            let old: HashSet<_> =
+                self.facts.all(relation).filter(is_derived).map(|row| row.names).collect();
+            let derived = after.facts.all(relation).filter(is_derived);
+            rows.extend(
+                derived.filter(|row| !old.contains(&row.names)).map(|row| (relation, *row)),
+            );
+        }
+        rows
+    }
+
+    /// The warnings about an effect that has been made, and the `rows` that followed from it.
+    fn lint_effect(&self, effect: &Effect, mut rows: Vec<(Relation, Row)>) -> Vec<Diagnostic> {
+        rows.extend(effect.added.iter().filter_map(|fact| effect::as_row(&self.facts, fact)));
+        let mut warnings = lints::added(self, &rows);
+        for fact in effect.removed.iter().filter(|fact| self.rules.mentions(&fact.relation)) {
+            let Some((relation, removed)) = effect::as_row(&self.facts, fact) else { continue };
+            let rows = self.facts.about(relation, relation.key_of(&removed.names));
+            if rows.iter().any(|row| row.origin == Origin::RULE && row.names == removed.names) {
+                warnings.push(remark(format!("{fact} was removed, but a rule still derives it")));
+            }
+        }
+        warnings
     }
 
     /// Makes the change, and returns its warnings.
-    pub(crate) fn commit(&mut self, prepared: Prepared<'_>) -> Vec<Diagnostic> {
-        if let Some(policy) = prepared.replacement {
+    pub(crate) fn commit(&mut self, prepared: Prepared) -> Vec<Diagnostic> {
+        let Prepared { effect, replacement, mut warnings, .. } = prepared;
+        if let Some(policy) = replacement {
             *self = *policy;
-        } else if edit(&mut self.facts, prepared.change).is_ok() {
-            let keys = prepared.change.facts().filter_map(|fact| {
-                let relation = Relation::named(&fact.relation)?;
-                Some((relation, self.facts.names.get(fact.names.get(relation.key()?)?.trim())?))
-            });
-            keys.unique()
-                .for_each(|(relation, name)| self.guards.update(&self.facts, relation, name));
+        } else if effect.apply(&mut self.facts).is_ok() {
+            let rows = effect.facts().filter_map(|fact| effect::as_row(&self.facts, fact));
+            let keys = rows.map(|(relation, row)| (relation, relation.key_of(&row.names)));
+            for (relation, name) in keys.unique() {
+                self.guards.update(&self.facts, relation, name);
+            }
+            warnings.extend(self.lint_effect(&effect, Vec::new()));
         }
-        prepared.warnings
+        warnings
     }
 
     /// A policy with the change made and everything derived again. The workflows are shared.
     pub(crate) fn with_change(&self, change: &Change) -> Result<Self> {
+        Ok(self.rederive(&Effect::of(change, &self.facts))?.policy)
+    }
+
+    fn rederive(&self, effect: &Effect) -> Result<Rederived> {
         let (mut facts, mut rules) = (self.facts.clone(), self.rules.clone());
         facts.forget_derived();
-        edit(&mut facts, change)?;
-        rules.run(&mut facts, self.budget)?;
+        effect.apply(&mut facts)?;
+        let warnings = rules.run(&mut facts, self.budget)?;
         check_hierarchies(&facts)?;
         let shape = |facts: &Facts, relation| {
             facts.all(relation).map(|row| row.names).sorted().collect_vec()
@@ -170,7 +209,7 @@ impl Policy {
             );
             return Err(Error::invalid(message));
         }
-        Ok(Self {
+        let policy = Self {
             guards: derive(&facts, &self.purposes),
             facts,
             rules,
@@ -179,44 +218,7 @@ impl Policy {
             warnings: self.warnings.clone(),
             files: self.files.clone(),
             ..*self
-        })
+        };
+        Ok(Rederived { policy, warnings })
     }
-}
-
-fn known_names(facts: &Facts, fact: &Fact) -> Option<Vec<Name>> {
-    fact.names.iter().map(|name| facts.names.get(name.trim())).collect()
-}
-
-/// Whether removing `fact`, which has these names, removes `row`.
-fn removes(fact: &Fact, names: &[Name], row: &Row) -> bool {
-    row.origin != Origin::RULE
-        && row.names.starts_with(names)
-        && [Period::ALWAYS, row.period].contains(&fact.period())
-}
-
-fn is_stored(facts: &Facts, fact: &Fact) -> bool {
-    known_names(facts, fact).is_some_and(|names| match Relation::named(&fact.relation) {
-        Some(relation) => facts
-            .about(relation, relation.key_of(&names))
-            .iter()
-            .any(|row| removes(fact, &names, row)),
-        None => facts.own.get(&fact.relation).is_some_and(|own| own.rows().contains(&&names[..])),
-    })
-}
-
-fn edit(facts: &mut Facts, change: &Change) -> Result<()> {
-    for fact in &change.remove {
-        let Some(names) = known_names(facts, fact) else { continue };
-        if let Some(relation) = Relation::named(&fact.relation) {
-            facts.list(relation, &names).retain(|row| !removes(fact, &names, row));
-        } else if let Some(own) = facts.own.get_mut(&fact.relation) {
-            let mut kept = Tuples { file: own.file.clone(), ..Tuples::new(own.arity) };
-            for (row, &origin) in own.rows().zip(&own.origins).filter(|(row, _)| *row != names) {
-                kept.push(row.iter().copied());
-                kept.origins.push(origin);
-            }
-            *own = kept;
-        }
-    }
-    change.add.iter().try_for_each(|fact| facts.add(fact))
 }

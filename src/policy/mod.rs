@@ -2,6 +2,7 @@
 
 mod builder;
 mod change;
+pub(crate) mod effect;
 mod flow;
 mod lints;
 mod model;
@@ -9,6 +10,7 @@ mod structure;
 
 pub use builder::PolicyBuilder;
 pub use change::Change;
+pub(crate) use effect::Effect;
 pub(crate) use flow::{Duty, Flow};
 pub(crate) use model::Purpose;
 pub use model::{Policy, Snapshot};

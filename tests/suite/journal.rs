@@ -68,7 +68,7 @@ fn a_journal_cut_at_any_byte_restores_its_whole_records() {
         let monitor = reopen(&journal, kept.as_bytes()).unwrap();
         assert_eq!(state(&monitor), after_lines[kept.matches('\n').count()], "cut at {cut}");
         assert_eq!(
-            monitor.warnings().len(),
+            monitor.warnings().iter().filter(|warning| warning.message.contains("torn")).count(),
             usize::from(cut > 0 && !kept.ends_with('\n')),
             "cut at {cut}"
         );

@@ -24,6 +24,7 @@ mod journal;
 mod model;
 mod monitor;
 mod policy;
+mod restart;
 mod rules;
 mod wide;
 mod wsp;

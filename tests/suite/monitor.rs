@@ -187,6 +187,30 @@ fn a_change_is_all_or_nothing_and_reruns_the_rules() {
 }
 
 #[test]
+fn a_change_is_warned_of_what_it_brings_and_of_nothing_older() {
+    let given = facts(
+        "cont w view; cont w edit; uses view read x; uses edit write x; uses typo read x; \
+         part_of x all; rcp ann read x; dcp x ola w; withdrawn all ola w; away nobody",
+    );
+    let rules = r#"forbidden(S, "read", "x") :- away(S). rcp("ann", "read", "x") :- subjects(_)."#;
+    let policy = Policy::builder().facts(given).facts(facts("subjects bo")).rules(rules).build();
+    let monitor = Monitor::new(policy.unwrap());
+    let fact = |text| facts(text).remove(0);
+    for (change, expected) in [
+        (Change::default().adding(fact("role_inherits a b")), None),
+        (Change::default().adding(fact("withdrawn x ola w")), None),
+        (Change::default().adding(fact("dcp all ola w")), Some("can never take effect")),
+        (Change::default().adding(fact("away anne")), Some("the subject `anne` appears nowhere")),
+        (Change::default().removing(fact("uses edit write x")), Some("`edit` of `w` uses nothing")),
+        (Change::default().removing(fact("rcp ann read x")), Some("a rule still derives it")),
+    ] {
+        let warnings = monitor.change(&change).unwrap().warnings;
+        assert_eq!(warnings.len(), usize::from(expected.is_some()), "{warnings:?}");
+        assert!(expected.is_none_or(|text| warnings[0].message.contains(text)), "{warnings:?}");
+    }
+}
+
+#[test]
 fn a_closed_case_is_forgotten() {
     let monitor = Monitor::new(four_eyes());
     assert!(monitor.decide(&Request::new("c", "ann", "enter", "zed", "w")).unwrap().granted);

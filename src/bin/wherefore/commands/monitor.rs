@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use serde_json::Value;
-use wherefore::{Batch, Incoming, Monitor, Place, Request, RequestReader};
+use wherefore::{Batch, ErrorKind, Incoming, Monitor, Place, Request, RequestReader};
 
 use super::protocol::{self, Asked, Reply};
 use crate::report::text::name;
@@ -31,6 +31,9 @@ pub(crate) struct Args {
     /// Put each grant, change and close in this file before answering, and restore them on start
     #[arg(long, value_name = "FILE")]
     journal: Option<PathBuf>,
+    /// Start even if the journal has live changes that no longer fit, and drop them for good
+    #[arg(long, requires = "journal")]
+    drop_unfit_changes: bool,
     /// Take the input as JSON Lines even if its first line is not an object
     #[arg(long, value_enum, default_value = "auto")]
     input: Input,
@@ -45,7 +48,15 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let (options, requests) = (args.events.options(&args.policy.reading), source(&args.requests)?);
     let purposes: Vec<String> = policy.purposes().map(str::to_owned).collect();
     let monitor = match &args.journal {
-        Some(path) => Monitor::with_journal(policy, path)?,
+        Some(path) if args.drop_unfit_changes => {
+            Monitor::with_journal_dropping_unfit(policy, path)?
+        }
+        Some(path) => match Monitor::with_journal(policy, path) {
+            Err(error) if error.kind() == ErrorKind::Unfit => {
+                return Err(format!("{error} with --drop-unfit-changes").into());
+            }
+            restored => restored?,
+        },
         None => Monitor::new(policy),
     };
     let monitor = args.policy.reading.at.into_iter().fold(monitor, Monitor::at);

@@ -82,8 +82,8 @@ fn interpret(mut fields: Map<String, Value>, default_purpose: Option<&str>) -> R
         "worklist" => {
             let Worklisted { case, subject, task, owner, purpose, time } = read(fields)?;
             let mut situation = Situation::new(&case);
-            (situation.owner, situation.purpose, situation.time) =
-                (owner, purpose.or(default_purpose.map(str::to_owned)), time);
+            (situation.owner, situation.purpose, situation.time) = (owner, purpose, time);
+            situation.default_purpose = default_purpose.map(str::to_owned);
             match (subject, task) {
                 (Some(subject), None) => Asked::Tasks(situation, subject),
                 (None, Some(task)) => Asked::Subjects(situation, task),

@@ -1,0 +1,121 @@
+//! What a change really does: the stored rows that it removes, and the new ones that it adds.
+
+use foldhash::HashSet;
+use itertools::Itertools;
+
+use super::change::Change;
+use crate::error::Result;
+use crate::facts::{Fact, Facts, Origin, Relation, Row, Tuples};
+use crate::names::Name;
+use crate::time::Period;
+
+/// Each fact here is exactly one row: having no period, it is the row that always holds.
+#[derive(Clone, Default)]
+pub(crate) struct Effect {
+    pub(crate) removed: Vec<Fact>,
+    pub(crate) added: Vec<Fact>,
+}
+
+impl Effect {
+    pub(super) fn of(change: &Change, facts: &Facts) -> Self {
+        let wanted = change.add.iter().map(trimmed).unique().collect_vec();
+        let kept: HashSet<&Fact> = wanted.iter().collect();
+        let matched = change.remove.iter().flat_map(|fact| matching(facts, fact));
+        Self {
+            removed: matched.filter(|row| !kept.contains(row)).unique().collect(),
+            added: wanted.iter().filter(|fact| !is_stored(facts, fact)).cloned().collect(),
+        }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.removed.is_empty() && self.added.is_empty()
+    }
+
+    pub(super) fn facts(&self) -> impl Iterator<Item = &Fact> {
+        self.removed.iter().chain(&self.added)
+    }
+
+    pub(super) fn apply(&self, facts: &mut Facts) -> Result<()> {
+        for fact in &self.removed {
+            let Some(names) = known_names(facts, fact) else { continue };
+            if let Some(relation) = Relation::named(&fact.relation) {
+                facts
+                    .list(relation, &names)
+                    .retain(|row| !has_names(row, &names) || row.period != fact.period());
+            } else if let Some(own) = facts.own.get_mut(&fact.relation) {
+                let mut kept = Tuples { file: own.file.clone(), ..Tuples::new(own.arity) };
+                for (row, &origin) in own.rows().zip(&own.origins).filter(|(row, _)| *row != names)
+                {
+                    kept.push(row.iter().copied());
+                    kept.origins.push(origin);
+                }
+                *own = kept;
+            }
+        }
+        self.added.iter().try_for_each(|fact| facts.add(fact))
+    }
+}
+
+pub(crate) fn trimmed(fact: &Fact) -> Fact {
+    let names = fact.names.iter().map(|name| name.trim());
+    Fact::new(&fact.relation, names).valid(fact.from, fact.until)
+}
+
+/// The stored rows that removing `fact` removes: with no period, those of any period.
+pub(crate) fn matching(facts: &Facts, fact: &Fact) -> Vec<Fact> {
+    let periods = stored_periods(facts, fact).into_iter();
+    periods
+        .filter(|&period| fact.period() == Period::ALWAYS || fact.period() == period)
+        .map(|period| {
+            let (from, until) = period.bounds();
+            trimmed(fact).valid(from, until)
+        })
+        .collect()
+}
+
+/// Whether exactly this row is stored.
+pub(crate) fn is_stored(facts: &Facts, fact: &Fact) -> bool {
+    stored_periods(facts, fact).contains(&fact.period())
+}
+
+/// A fact of one of the policy's own relations, as the row that a change would add.
+pub(super) fn as_row(facts: &Facts, fact: &Fact) -> Option<(Relation, Row)> {
+    let relation = Relation::named(&fact.relation)?;
+    let known = known_names(facts, fact)?;
+    let names = std::array::from_fn(|column| known.get(column).copied().unwrap_or(Name::BLANK));
+    Some((relation, Row { origin: Origin::MEMORY, names, period: fact.period() }))
+}
+
+/// The period of each stored row that has the fact's names.
+fn stored_periods(facts: &Facts, fact: &Fact) -> Vec<Period> {
+    let Some(names) = known_names(facts, fact) else { return Vec::new() };
+    match Relation::named(&fact.relation) {
+        Some(relation) if names.len() == relation.arity() => {
+            let rows = facts.about(relation, relation.key_of(&names)).iter();
+            rows.filter(|row| has_names(row, &names)).map(|row| row.period).collect()
+        }
+        Some(_) => Vec::new(),
+        None => {
+            let own = facts.own.get(&fact.relation);
+            let is_there = own.is_some_and(|own| own.rows().contains(&&names[..]));
+            Vec::from_iter(is_there.then_some(Period::ALWAYS))
+        }
+    }
+}
+
+fn has_names(row: &Row, names: &[Name]) -> bool {
+    row.origin != Origin::RULE && row.names.starts_with(names)
+}
+
+fn known_names(facts: &Facts, fact: &Fact) -> Option<Vec<Name>> {
+    fact.names.iter().map(|name| facts.names.get(name.trim())).collect()
+}
+
+/// Whether the fact's relation is there, with as many columns as the fact has names.
+pub(crate) fn has_place_for(facts: &Facts, fact: &Fact) -> bool {
+    let arity = match Relation::named(&fact.relation) {
+        Some(relation) => Some(relation.arity()),
+        None => facts.own.get(&fact.relation).map(|own| own.arity),
+    };
+    arity == Some(fact.names.len())
+}
