@@ -11,6 +11,7 @@ mod formula;
 mod language;
 mod ltlf;
 mod net;
+mod partition;
 mod progression;
 mod search;
 mod table;

@@ -2,6 +2,8 @@
 
 use indexmap::IndexSet;
 
+use super::partition::Partition;
+
 type Numbering<T> = IndexSet<T, foldhash::fast::RandomState>;
 
 /// State 0 is the start.
@@ -18,22 +20,29 @@ impl Table {
         &self.next[state * self.letters..][..self.letters]
     }
 
-    /// Numbers the states so that those with the same future are equal (Moore's method).
+    /// Numbers the states so that those with the same future are equal (Hopcroft's method).
     pub(super) fn classes(&self) -> Vec<u32> {
-        let mut classes: Vec<u32> =
-            self.accepting.iter().map(|&accepting| accepting.into()).collect();
-        let mut count = 0;
-        loop {
-            let mut finer = Numbering::<Vec<u32>>::default();
-            let number = |state: usize| {
-                let successors = self.row(state).iter().map(|&next| classes[next as usize]);
-                finer.insert_full(successors.chain([classes[state]]).collect()).0 as u32
-            };
-            classes = (0..classes.len()).map(number).collect();
-            if std::mem::replace(&mut count, finer.len()) == finer.len() {
-                return classes;
+        let states = self.accepting.len();
+        let mut before = vec![Vec::new(); states];
+        for state in 0..states {
+            for (letter, &next) in self.row(state).iter().enumerate() {
+                before[next as usize].push((letter as u32, state as u32));
             }
         }
+        let mut partition = Partition::new(states);
+        partition.split((0..states).filter(|&state| self.accepting[state]));
+        // Class 0 is never a smaller part, so it splits nothing that the others do not.
+        let mut splitter = 1;
+        while let Some(members) = partition.members(splitter) {
+            let mut arcs: Vec<(u32, u32)> =
+                members.iter().flat_map(|&state| &before[state]).copied().collect();
+            arcs.sort_unstable();
+            for by_one_letter in arcs.chunk_by(|a, b| a.0 == b.0) {
+                partition.split(by_one_letter.iter().map(|&(_, state)| state as usize));
+            }
+            splitter += 1;
+        }
+        partition.classes
     }
 
     /// The automaton of those `classes` that can be reached from `start`.
@@ -72,5 +81,39 @@ impl Table {
             }
         }
         distances
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Moore's method: each round tells apart the states whose successors differ.
+    fn plain_classes(table: &Table) -> Vec<usize> {
+        let mut classes: Vec<usize> = table.accepting.iter().map(|&yes| yes.into()).collect();
+        for _ in 0..classes.len() {
+            let mut finer = Numbering::<Vec<usize>>::default();
+            let number = |state: usize| {
+                let successors = table.row(state).iter().map(|&next| classes[next as usize]);
+                finer.insert_full(successors.chain([classes[state]]).collect()).0
+            };
+            classes = (0..classes.len()).map(number).collect();
+        }
+        classes
+    }
+
+    #[test]
+    fn classes_agree_with_plain_refinement() {
+        for seed in 0..2000 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (states, letters) = (rng.usize(1..14), rng.usize(1..4));
+            let next = (0..states * letters).map(|_| rng.u32(..states as u32)).collect();
+            let accepting = (0..states).map(|_| rng.u8(..4) == 0).collect();
+            let table = Table { letters, next, accepting };
+            let (fast, plain) = (table.classes(), plain_classes(&table));
+            for (a, b) in itertools::iproduct!(0..states, 0..states) {
+                assert_eq!(fast[a] == fast[b], plain[a] == plain[b], "seed {seed}");
+            }
+        }
     }
 }

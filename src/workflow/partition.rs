@@ -1,0 +1,67 @@
+//! A partition of states that can be refined in time proportional to the states that are named.
+
+use std::ops::Range;
+
+pub(super) struct Partition {
+    /// The states, with those of one class side by side.
+    order: Vec<usize>,
+    positions: Vec<usize>,
+    /// The class of each state.
+    pub(super) classes: Vec<u32>,
+    blocks: Vec<Block>,
+}
+
+struct Block {
+    range: Range<usize>,
+    /// How many states at its front the split at hand has named.
+    marked: usize,
+}
+
+impl Partition {
+    /// One class of all the states.
+    pub(super) fn new(states: usize) -> Self {
+        Self {
+            order: (0..states).collect(),
+            positions: (0..states).collect(),
+            classes: vec![0; states],
+            blocks: vec![Block { range: 0..states, marked: 0 }],
+        }
+    }
+
+    pub(super) fn members(&self, class: usize) -> Option<&[usize]> {
+        self.blocks.get(class).map(|block| &self.order[block.range.clone()])
+    }
+
+    /// Parts these distinct states from the rest of their classes. The smaller part of each class
+    /// gets the next number.
+    pub(super) fn split(&mut self, states: impl Iterator<Item = usize>) {
+        let mut touched = Vec::new();
+        for state in states {
+            let class = self.classes[state] as usize;
+            let block = &mut self.blocks[class];
+            if block.marked == 0 {
+                touched.push(class);
+            }
+            let (from, to) = (self.positions[state], block.range.start + block.marked);
+            block.marked += 1;
+            self.order.swap(from, to);
+            self.positions[self.order[from]] = from;
+            self.positions[state] = to;
+        }
+        for class in touched {
+            let block = &mut self.blocks[class];
+            let middle = block.range.start + std::mem::take(&mut block.marked);
+            let (front, back) = (block.range.start..middle, middle..block.range.end);
+            let (small, large) =
+                if front.len() < back.len() { (front, back) } else { (back, front) };
+            if small.is_empty() {
+                continue;
+            }
+            block.range = large;
+            for &state in &self.order[small.clone()] {
+                self.classes[state] = self.blocks.len() as u32;
+            }
+            self.blocks.push(Block { range: small, marked: 0 });
+        }
+    }
+}
