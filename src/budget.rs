@@ -2,11 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Place};
 
 /// The time and threads that each search may use.
 ///
 /// One search answers one question: a request, a purpose and owner, or a WSP instance.
+/// Building a policy has one budget too, for its rules and all its workflows together.
 ///
 /// ```
 /// # use std::time::Duration;
@@ -55,6 +56,52 @@ pub(crate) struct Undecided;
 impl From<Undecided> for Error {
     fn from(_: Undecided) -> Self {
         Self::new(ErrorKind::Undecided, "undecided: the search ran out of its budget")
+            .help("allow it more time")
+    }
+}
+
+/// The budget of building one policy. Its clock runs from the start, and is first read after some
+/// work, so that a small workflow compiles under any budget.
+pub(crate) struct Deadline {
+    budget: Budget,
+    started: Instant,
+    steps: usize,
+}
+
+impl Deadline {
+    /// Steps of work between two looks at the clock: a few milliseconds.
+    const STRIDE: usize = 1 << 17;
+
+    pub(crate) fn new(budget: Budget) -> Self {
+        Self { budget, started: Instant::now(), steps: 0 }
+    }
+
+    /// Counts steps of work.
+    #[inline]
+    pub(crate) fn spend(&mut self, steps: usize) -> Result<(), Undecided> {
+        self.steps = self.steps.saturating_add(steps);
+        if self.steps >= Self::STRIDE {
+            self.check()?;
+            self.steps = 0;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Undecided> {
+        if self.remaining().timeout.is_zero() { Err(Undecided) } else { Ok(()) }
+    }
+
+    /// What is left, for a search that is part of the build.
+    pub(crate) fn remaining(&self) -> Budget {
+        self.budget.timeout(self.budget.timeout.saturating_sub(self.started.elapsed()))
+    }
+}
+
+impl Undecided {
+    /// The error for a budget that ran out while the workflow at `place` was compiled.
+    pub(crate) fn compiling(self, place: Place) -> Error {
+        Error::new(ErrorKind::Undecided, "undecided: compiling the workflow ran out of its budget")
+            .at(place)
             .help("allow it more time")
     }
 }

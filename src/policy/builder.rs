@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use super::model::{Policy, derive};
 use super::{lints, structure};
-use crate::budget::Budget;
+use crate::budget::{Budget, Deadline};
 use crate::datalog::rules::Program;
 use crate::error::{Diagnostic, Error, Place, Result};
 use crate::facts::{Fact, Facts, Folder};
 use crate::input::{Log, ReadOptions, Source};
 use crate::limits;
-use crate::workflow::{Draft, Notation};
+use crate::workflow::{Draft, Notation, foreign};
 
 /// The parts of a [`Policy`]. Nothing is read or checked until [`PolicyBuilder::build`].
 #[derive(Default)]
@@ -81,7 +81,7 @@ impl<'a> PolicyBuilder<'a> {
         Self { open_world: Some(log), ..self }
     }
 
-    /// Sets what each search on the policy may spend.
+    /// Sets what building the policy may spend, and then each search on it.
     pub fn budget(self, budget: Budget) -> Self {
         Self { budget, ..self }
     }
@@ -99,12 +99,11 @@ impl<'a> PolicyBuilder<'a> {
             }
         }
         self.facts.iter().try_for_each(|fact| facts.add(fact))?;
+        let mut deadline = Deadline::new(self.budget);
         let mut drafts = BTreeMap::new();
         for (index, Document { name, file, notation, text }) in self.workflows.iter().enumerate() {
-            if drafts
-                .insert(name.clone(), Draft::parse(file, *notation, text, &mut warnings)?)
-                .is_some()
-            {
+            let draft = Draft::parse(file, *notation, text, &mut deadline, &mut warnings)?;
+            if drafts.insert(name.clone(), draft).is_some() {
                 let other = self.workflows[..index]
                     .iter()
                     .find(|other| other.name == *name)
@@ -121,9 +120,10 @@ impl<'a> PolicyBuilder<'a> {
         files.extend(
             others.into_iter().filter(|(name, _)| rules.mentions(name)).map(|(_, path)| path),
         );
-        warnings.extend(rules.run(&mut facts, self.budget)?);
+        warnings.extend(rules.run(&mut facts, deadline.remaining())?);
         structure::check_hierarchies(&facts)?;
-        let purposes = structure::purposes(&mut facts, drafts, self.open_world)?;
+        let purposes =
+            structure::purposes(&mut facts, drafts, self.open_world, &mut deadline, &mut warnings)?;
 
         let mut policy = Policy {
             guards: derive(&facts, &purposes),
@@ -174,13 +174,12 @@ impl<'a> PolicyBuilder<'a> {
                     }
                     _ => {
                         let help = if are_rules {
-                            "rules end in .dl"
+                            "rules end in .dl".to_owned()
                         } else {
-                            "workflows end in .ltlf, .decl or .bpmn"
+                            foreign::advice(extension)
                         };
                         warnings.push(
-                            Diagnostic::new(Place::file(&file), "nothing reads this")
-                                .help(help.to_owned()),
+                            Diagnostic::new(Place::file(&file), "nothing reads this").help(help),
                         );
                         continue;
                     }

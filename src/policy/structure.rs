@@ -9,8 +9,9 @@ use itertools::Itertools;
 use super::flow::{Duty, Flow};
 use super::model::Purpose;
 use crate::bits::{Id, Set};
+use crate::budget::Deadline;
 use crate::datalog::{PurposeId, check_acyclic};
-use crate::error::{Error, Place, Result, listing, nearest};
+use crate::error::{Diagnostic, Error, Place, Result, listing, nearest};
 use crate::facts::{Facts, Origin, Relation, Row};
 use crate::input::Log;
 use crate::names::Name;
@@ -34,6 +35,8 @@ pub(super) fn purposes(
     facts: &mut Facts,
     mut drafts: BTreeMap<String, Draft>,
     open_world: Option<&Log>,
+    deadline: &mut Deadline,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Purpose>> {
     for row in facts.all(Relation::Cont) {
         let tasks = &mut drafts.entry(facts.names[row.names[0]].to_owned()).or_default().tasks;
@@ -53,7 +56,8 @@ pub(super) fn purposes(
     }
     let mut flows = BTreeMap::new();
     for (name, draft) in drafts {
-        flows.insert(name.clone(), Flow::new(&name, draft.compile()?, &mut facts.names));
+        let workflow = draft.compile(deadline, warnings)?;
+        flows.insert(name.clone(), Flow::new(&name, workflow, &mut facts.names));
     }
     for relation in [Relation::OwnerTask, Relation::Sod, Relation::Bod] {
         for row in facts.all(relation) {

@@ -1,20 +1,30 @@
 //! A workflow that is a conjunction of constraints: a small automaton for each conjunct, and their
 //! product, which is never built.
 
+use std::collections::hash_map::Entry;
+
 use itertools::Itertools;
 
 use super::dfa::Dfa;
 use super::formula::{Constraint, Formula, Formulas, Node};
-use super::progression::{self, TooLarge};
+use super::progression::{self, Stop};
 use super::search::{self, Config, Found, System};
+use super::table::Table;
 use crate::bits::{Id, Set};
-use crate::budget::{Meter, Undecided};
+use crate::budget::{Deadline, Meter, Undecided};
 use crate::error::{Error, Place, Result};
 use crate::limits;
 use crate::minimal::minimal;
 
 /// A conjunct with more states than this is taken apart further, if it can be.
 const SMALL_AUTOMATON: usize = 200;
+
+/// What the conjuncts of one workflow share while they are compiled.
+struct Workshop<'a> {
+    deadline: &'a mut Deadline,
+    /// The automaton of each shape of formula. A template is built once, whatever its tasks.
+    tables: foldhash::HashMap<Vec<usize>, Table>,
+}
 
 pub(super) struct Conjunction {
     dfas: Vec<Dfa>,
@@ -30,15 +40,20 @@ impl Conjunction {
         mut formulas: Formulas,
         constraints: Vec<Constraint>,
         tasks: usize,
+        deadline: &mut Deadline,
     ) -> Result<Self> {
         let mut this = Self {
             dfas: Vec::new(),
             constraints: Vec::new(),
             letters_by_task: vec![Vec::new(); tasks],
         };
+        let mut shop = Workshop { deadline, tables: foldhash::HashMap::default() };
         for Constraint { name, line, formula } in constraints {
             let first = this.dfas.len();
-            this.add(&mut formulas, formula).map_err(|TooLarge| {
+            this.add(&mut formulas, formula, &mut shop).map_err(|stop| {
+                if let Stop::OutOfTime = stop {
+                    return Undecided.compiling(Place::line(file, line));
+                }
                 Error::limit(format!(
                     "the automaton of this constraint is too large: the limits are {} states and {} steps to build it", limits::AUTOMATON_STATES, limits::AUTOMATON_WORK
                 ))
@@ -55,7 +70,12 @@ impl Conjunction {
         Ok(this)
     }
 
-    fn add(&mut self, formulas: &mut Formulas, formula: Formula) -> Result<(), TooLarge> {
+    fn add(
+        &mut self,
+        formulas: &mut Formulas,
+        formula: Formula,
+        shop: &mut Workshop,
+    ) -> Result<(), Stop> {
         let mut work = limits::AUTOMATON_WORK;
         let mut seen = foldhash::HashSet::default();
         let mut stack = vec![formula];
@@ -64,16 +84,26 @@ impl Conjunction {
                 continue;
             }
             let parts = formulas.split(formula);
+            shop.deadline.spend(parts.len() + self.letters_by_task.len())?;
             let built = match (formulas.get(formula), parts.len()) {
                 ((Node::And(_), true), _) => None,
-                (_, 1) => {
-                    Some(self.automaton(formulas, formula, limits::AUTOMATON_STATES, &mut work)?)
-                }
+                (_, 1) => Some(self.automaton(
+                    formulas,
+                    formula,
+                    limits::AUTOMATON_STATES,
+                    &mut work,
+                    shop,
+                )?),
                 _ => {
                     let allowance = work / 16;
                     let mut left = allowance;
-                    let whole = self.automaton(formulas, formula, SMALL_AUTOMATON, &mut left).ok();
-                    work = work.checked_sub(allowance - left + 1).ok_or(TooLarge)?;
+                    let whole =
+                        match self.automaton(formulas, formula, SMALL_AUTOMATON, &mut left, shop) {
+                            Ok(dfa) => Some(dfa),
+                            Err(Stop::TooLarge) => None,
+                            Err(stop) => return Err(stop),
+                        };
+                    work = work.checked_sub(allowance - left + 1).ok_or(Stop::TooLarge)?;
                     whole
                 }
             };
@@ -91,17 +121,30 @@ impl Conjunction {
         formula: Formula,
         most_states: usize,
         work: &mut usize,
-    ) -> Result<Dfa, TooLarge> {
+        shop: &mut Workshop,
+    ) -> Result<Dfa, Stop> {
         let mentioned = formulas.tasks(formula);
         let others = Set::full(self.letters_by_task.len())
             .minus(&mentioned.iter().map(|task| task.index()).collect());
         let letters = mentioned.iter().map(|&task| (Some(task), Set::from_iter([task.index()])));
         let (letters, tasks): (Vec<_>, _) =
             letters.chain((!others.is_empty()).then_some((None, others))).unzip();
-        Ok(Dfa::new(
-            &progression::automaton(formulas, formula, &letters, most_states, work)?,
-            tasks,
-        ))
+        let shape = formulas.shape(formula, &mentioned);
+        shop.deadline.spend(shape.len())?;
+        // Whether there is a letter for other tasks follows from the shape, within one workflow.
+        let table = match shop.tables.entry(shape) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(slot) => slot.insert(progression::automaton(
+                formulas,
+                formula,
+                &letters,
+                most_states,
+                work,
+                shop.deadline,
+            )?),
+        };
+        shop.deadline.spend(table.next.len())?;
+        Ok(Dfa::new(table, tasks))
     }
 
     fn push(&mut self, dfa: Dfa) {

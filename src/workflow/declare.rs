@@ -135,9 +135,6 @@ fn constraint(
     if names.iter().any(|name| runs_on(name) && declared.get(name).is_none()) {
         return Err(Error::invalid("this line goes on after its constraint")
             .help("write one constraint on each line"));
-    } else if names.len() == 2 && names[0] == names[1] {
-        return Err(Error::invalid(format!("{template} has `{}` as both of its tasks", names[0]))
-            .help("to count the runs of one task, use Existence, Absence or Exactly"));
     }
     let mut atoms = Vec::new();
     for name in &names {
@@ -196,7 +193,13 @@ fn unary(f: &mut Formulas, template: &str, count: u32, a: Formula) -> Formula {
 
 fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula) -> Formula {
     let (some_a, some_b) = (f.eventually(a), f.eventually(b));
-    let not_b_before_a = f.weak_until(!b, a);
+    // An event is never its own target, so one task in both places takes two events.
+    let (both, other_b, not_b_before_a) = if a == b {
+        let twice = unary(f, "Existence", 2, a);
+        (twice, twice, !some_a)
+    } else {
+        (f.and([some_a, some_b]), some_b, f.weak_until(!b, a))
+    };
     let whenever = |f: &mut Formulas, trigger, then| {
         let rule = f.implies(trigger, then);
         f.always(rule)
@@ -211,9 +214,10 @@ fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula) -> Formula {
     };
     let parts = match template {
         "Choice" => vec![f.or([some_a, some_b])],
-        "Exclusive Choice" => vec![f.or([some_a, some_b]), !f.and([some_a, some_b])],
-        "Responded Existence" => vec![f.implies(some_a, some_b)],
-        "Co-Existence" => vec![f.iff(some_a, some_b)],
+        "Exclusive Choice" => vec![f.or([some_a, some_b]), !both],
+        "Responded Existence" => vec![f.implies(some_a, other_b)],
+        "Co-Existence" => vec![f.iff(some_a, other_b)],
+        "Response" if a == b => vec![a_then(f, some_b)],
         "Response" => vec![whenever(f, a, some_b)],
         "Alternate Response" => {
             let b_first = f.until(!a, b);
@@ -229,7 +233,7 @@ fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula) -> Formula {
             let b_next = f.next(b);
             vec![!b, whenever(f, b_next, a)]
         }
-        "Not Responded Existence" | "Not Co-Existence" => vec![!f.and([some_a, some_b])],
+        "Not Responded Existence" | "Not Co-Existence" => vec![!both],
         "Not Response" | "Not Precedence" | "Not Succession" => vec![a_then_not(f, some_b)],
         not_chain if not_chain.starts_with("Not Chain") => vec![a_then_not(f, b)],
         succession => ["Response", "Precedence"]

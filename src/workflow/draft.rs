@@ -1,12 +1,15 @@
 //! A workflow that has been parsed, and may still gain tasks before it is compiled.
 
+use std::collections::BTreeMap;
+
 use super::automaton::Workflow;
 use super::conjunction::Conjunction;
 use super::formula::{Constraint, Formulas};
 use super::language::Language;
 use super::net::Net;
-use super::task::Tasks;
-use super::{bpmn, declare, ltlf};
+use super::task::{TaskId, Tasks};
+use super::{bpmn, declare, foreign, glued, ltlf};
+use crate::budget::Deadline;
 use crate::error::{Diagnostic, Place, Result};
 
 /// A way to write a workflow.
@@ -42,6 +45,8 @@ pub(crate) struct Draft {
     formulas: Formulas,
     constraints: Vec<Constraint>,
     net: Option<Net>,
+    /// The tasks that a formula names without quotes, each with its first place in the source.
+    unquoted: BTreeMap<TaskId, usize>,
 }
 
 impl Draft {
@@ -49,17 +54,23 @@ impl Draft {
         file: &str,
         notation: Notation,
         source: &str,
+        deadline: &mut Deadline,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
+        foreign::refuse(file, notation, source)?;
         let mut draft =
             Self { file: file.to_owned(), source: source.to_owned(), ..Self::default() };
-        let Self { tasks, formulas, .. } = &mut draft;
+        let Self { tasks, formulas, unquoted, .. } = &mut draft;
         match notation {
-            Notation::Ltlf => draft.constraints = ltlf::parse(file, source, tasks, formulas)?,
+            Notation::Ltlf => {
+                draft.constraints = ltlf::parse(file, source, tasks, formulas, unquoted)?
+            }
             Notation::Declare => {
                 draft.constraints = declare::parse(file, source, tasks, formulas, warnings)?
             }
-            Notation::Bpmn => draft.net = Some(bpmn::parse(file, source, tasks, warnings)?),
+            Notation::Bpmn => {
+                draft.net = Some(bpmn::parse(file, source, tasks, deadline, warnings)?)
+            }
         }
         if draft.net.is_none() && draft.constraints.is_empty() {
             warnings.push(Diagnostic::new(
@@ -70,7 +81,21 @@ impl Draft {
         Ok(draft)
     }
 
-    pub(crate) fn compile(self) -> Result<Workflow> {
+    pub(crate) fn compile(
+        self,
+        deadline: &mut Deadline,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Workflow> {
+        // Only now are all the tasks known.
+        for (&task, &offset) in &self.unquoted {
+            let name = &self.tasks[task];
+            if let Some(meant) = glued::reading(name, &self.tasks) {
+                let place = Place::offset(&self.file, &self.source, offset);
+                let message = format!("`{name}` is read as a task, but looks like `{meant}`");
+                let help = format!("write `{meant}`, or \"{name}\" in quotes if it is a task");
+                warnings.push(Diagnostic::new(place, message).help(help));
+            }
+        }
         let language = match self.net {
             Some(net) => Language::Diagram(net),
             None => Language::Constraints(Conjunction::compile(
@@ -78,6 +103,7 @@ impl Draft {
                 self.formulas,
                 self.constraints,
                 self.tasks.len(),
+                deadline,
             )?),
         };
         Ok(Workflow::new(self.tasks, language, self.source))

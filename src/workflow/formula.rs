@@ -125,6 +125,29 @@ impl Formulas {
         tasks
     }
 
+    /// A formula's structure, with each task as its position in `tasks`. Formulas of one shape
+    /// have one automaton.
+    pub(super) fn shape(&self, formula: Formula, tasks: &[TaskId]) -> Vec<usize> {
+        let mut nodes = IndexSet::<u32, foldhash::fast::RandomState>::from_iter([formula.0 / 2]);
+        let mut shape = vec![formula.0 as usize & 1];
+        let mut done = 0;
+        while let Some(&node) = nodes.get_index(done) {
+            done += 1;
+            let (kind, parts) = match &self.0[node as usize] {
+                Node::True => (0, &[][..]),
+                Node::And(parts) => (1, &parts[..]),
+                Node::Next(a) => (2, &[*a][..]),
+                Node::Until(a, b) => (3, &[*a, *b][..]),
+                Node::Task(task) => (4 + tasks.partition_point(|other| other < task), &[][..]),
+            };
+            shape.extend([kind, parts.len()]);
+            for part in parts {
+                shape.push(2 * nodes.insert_full(part.0 / 2).0 + (part.0 as usize & 1));
+            }
+        }
+        shape
+    }
+
     /// Formulas whose conjunction is this one: itself alone if it does not come apart.
     ///
     /// The `&` may lie deep: `G(a -> X(b & c))` is `G(a -> X b)` and `G(a -> X c)`.

@@ -1,9 +1,12 @@
 //! Parses `.ltlf` files.
 
+use std::collections::BTreeMap;
+
 use itertools::Itertools;
 
 use super::formula::{Constraint, Formula, Formulas};
-use super::task::Tasks;
+use super::glued;
+use super::task::{TaskId, Tasks};
 use crate::error::{Error, Place, Result};
 use crate::limits;
 
@@ -16,19 +19,27 @@ enum Token<'a> {
     End,
 }
 
-const SYMBOLS: [&str; 7] = ["<->", "->", "&", "|", "!", "(", ")"];
+/// Each spelling, and the symbol that it stands for.
+#[rustfmt::skip]
+const SYMBOLS: [(&str, &str); 10] = [
+    ("<->", "<->"), ("->", "->"), ("&&", "&"), ("&", "&"), ("||", "|"), ("|", "|"),
+    ("!", "!"), ("~", "!"), ("(", "("), (")", ")"),
+];
 
 pub(super) fn parse(
     file: &str,
     source: &str,
     tasks: &mut Tasks,
     formulas: &mut Formulas,
+    unquoted: &mut BTreeMap<TaskId, usize>,
 ) -> Result<Vec<Constraint>> {
     let mut parser = Parser {
         file,
         source,
         tasks,
         formulas,
+        unquoted,
+        previous: Token::End,
         token: Token::End,
         start: 0,
         end: 0,
@@ -75,6 +86,8 @@ struct Parser<'a> {
     source: &'a str,
     tasks: &'a mut Tasks,
     formulas: &'a mut Formulas,
+    unquoted: &'a mut BTreeMap<TaskId, usize>,
+    previous: Token<'a>,
     token: Token<'a>,
     start: usize,
     end: usize,
@@ -110,6 +123,7 @@ impl<'a> Parser<'a> {
             rest = &comment[comment.find('\n').unwrap_or(comment.len())..];
         }
         self.start = self.source.len() - rest.len();
+        self.previous = self.token;
         let length;
         (self.token, length) = match rest.chars().next() {
             None => (Token::End, 0),
@@ -127,8 +141,8 @@ impl<'a> Parser<'a> {
                 let end = rest.find(|c| !is_word(c)).unwrap_or(rest.len());
                 (Token::Word(&rest[..end]), end)
             }
-            Some(c) => match SYMBOLS.into_iter().find(|symbol| rest.starts_with(symbol)) {
-                Some(symbol) => (Token::Symbol(symbol), symbol.len()),
+            Some(c) => match SYMBOLS.into_iter().find(|(text, _)| rest.starts_with(text)) {
+                Some((text, symbol)) => (Token::Symbol(symbol), text.len()),
                 None => {
                     let help = "the operators are ! X WX F G U W R & | -> <->, and a task with other characters needs \"quotes\"";
                     return Err(
@@ -166,6 +180,12 @@ impl<'a> Parser<'a> {
                 "a task that has spaces, or is named like an operator, needs \"quotes\"",
             ),
         };
+        let respelt = |token| match token {
+            Token::Word(word) => Some(format!("write `{}` for `{word}`", glued::spelling(word)?)),
+            _ => None,
+        };
+        let help =
+            respelt(self.previous).or_else(|| respelt(self.token)).unwrap_or(help.to_owned());
         self.at(self.start, Error::invalid(format!("expected {wanted}, found {found}")).help(help))
     }
 
@@ -251,6 +271,9 @@ impl<'a> Parser<'a> {
             }
             Token::Word(name) | Token::Quoted(name) => {
                 let task = self.tasks.add(name).map_err(|error| self.at(self.start, error))?;
+                if token == Token::Word(name) {
+                    self.unquoted.entry(task).or_insert(self.start);
+                }
                 self.formulas.task(task)
             }
         };

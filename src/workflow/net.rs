@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use super::search::{Config, Found, System, finish, stubborn};
 use super::task::TaskId;
 use crate::bits::{Id, Set};
-use crate::budget::{Budget, Meter, Undecided};
+use crate::budget::{Deadline, Meter, Undecided};
 
 /// The search for one step gives up rather than hold more markings than this.
 const MARKINGS: usize = 1_000_000;
@@ -56,6 +56,8 @@ pub(super) struct Net {
     pub(super) moves: Vec<Move>,
     pub(super) arcs: Vec<Arcs>,
     pub(super) start: Config,
+    /// The most that each place holds. Messages past what can ever be read are dropped.
+    pub(super) capacities: Vec<u16>,
     /// The places that must be empty at the end. The others hold messages and counters.
     tokens: Vec<usize>,
     /// For each place, the fewest moves that take a token from it off the net.
@@ -95,6 +97,7 @@ impl Net {
         Self {
             moves,
             arcs,
+            capacities: vec![u16::MAX; start.len()],
             start,
             tokens: tokens.iter().collect(),
             distances,
@@ -104,12 +107,14 @@ impl Net {
     }
 
     /// False only if it is certain that no run leaves the net without tokens.
-    pub(super) fn may_finish(&self) -> bool {
+    pub(super) fn may_finish(&self, deadline: &Deadline) -> Result<bool, Undecided> {
         let (starts, every_move) = ([&*self.start].into_iter(), Set::full(self.moves.len()));
-        !matches!(
-            finish(self, starts, (&every_move, &[]), MARKINGS / 10, &mut Budget::default().start()),
-            Ok(Some(Found::Cut(_)))
-        )
+        let meter = &mut deadline.remaining().start();
+        match finish(self, starts, (&every_move, &[]), MARKINGS / 10, meter) {
+            Ok(found) => Ok(!matches!(found, Some(Found::Cut(_)))),
+            // It may have run out of room, and not of time.
+            Err(Undecided) => deadline.check().map(|()| true),
+        }
     }
 
     /// The moves that do any of these tasks. A task that is not in the diagram has none.
@@ -214,7 +219,9 @@ impl System for Net {
         let (step, mut next) = (&self.moves[step], Config::from(config));
         step.take.iter().for_each(|&place| next[place] = next[place].saturating_sub(1));
         step.clear.iter().for_each(|&place| next[place] = 0);
-        step.give.iter().for_each(|&place| next[place] = next[place].saturating_add(1));
+        step.give.iter().for_each(|&place| {
+            next[place] = next[place].saturating_add(1).min(self.capacities[place])
+        });
         next
     }
 
@@ -228,6 +235,7 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
+    use crate::budget::Budget;
 
     /// Every marking that `allowed` moves lead to, by trying them all.
     fn closure(net: &Net, from: BTreeSet<Config>, allowed: &Set) -> BTreeSet<Config> {

@@ -9,14 +9,25 @@ use itertools::Itertools;
 use super::formula::{Formula, Formulas, Node};
 use super::table::Table;
 use super::task::TaskId;
+use crate::budget::{Deadline, Undecided};
 
 /// A formula that must hold at the next instant, and whether there must be one.
 type Obligation = (Formula, bool);
 /// Alternative sets of obligations, sorted, with none that contains another.
 type Remainder = Vec<Vec<Obligation>>;
 
-/// The automaton would pass the allowed number of states, or take too long to build.
-pub(super) struct TooLarge;
+/// Why an automaton was not built.
+pub(super) enum Stop {
+    /// It would pass the allowed number of states or steps.
+    TooLarge,
+    OutOfTime,
+}
+
+impl From<Undecided> for Stop {
+    fn from(_: Undecided) -> Self {
+        Self::OutOfTime
+    }
+}
 
 /// The minimal automaton of `formula` over `letters`, where `None` is any task that it does not
 /// mention. No workflow has the empty sequence, so the start accepts it or not, whichever saves a
@@ -27,8 +38,9 @@ pub(super) fn automaton(
     letters: &[Option<TaskId>],
     most_states: usize,
     work: &mut usize,
-) -> Result<Table, TooLarge> {
-    let mut builder = Builder { formulas, known: HashMap::default(), work };
+    deadline: &mut Deadline,
+) -> Result<Table, Stop> {
+    let mut builder = Builder { formulas, known: HashMap::default(), work, deadline };
     let mut states = IndexSet::<Remainder, foldhash::fast::RandomState>::default();
     states.extend([true, false].map(|strong| vec![vec![(formula, strong)]]));
     let mut table = Table { letters: letters.len(), next: Vec::new(), accepting: Vec::new() };
@@ -42,7 +54,7 @@ pub(super) fn automaton(
             table.next.push(states.insert_full(builder.simplify(after)?).0 as u32);
         }
         if states.len() > most_states {
-            return Err(TooLarge);
+            return Err(Stop::TooLarge);
         }
     }
     let classes = table.classes();
@@ -54,20 +66,17 @@ struct Builder<'a> {
     formulas: &'a Formulas,
     known: HashMap<(Formula, Option<TaskId>), Rc<Remainder>>,
     work: &'a mut usize,
+    deadline: &'a mut Deadline,
 }
 
 impl Builder<'_> {
-    fn spend(&mut self, steps: usize) -> Result<(), TooLarge> {
-        *self.work = self.work.checked_sub(steps).ok_or(TooLarge)?;
-        Ok(())
+    fn spend(&mut self, steps: usize) -> Result<(), Stop> {
+        *self.work = self.work.checked_sub(steps).ok_or(Stop::TooLarge)?;
+        Ok(self.deadline.spend(steps)?)
     }
 
     /// What remains of `formula` after an instant at which `letter` runs.
-    fn after(
-        &mut self,
-        formula: Formula,
-        letter: Option<TaskId>,
-    ) -> Result<Rc<Remainder>, TooLarge> {
+    fn after(&mut self, formula: Formula, letter: Option<TaskId>) -> Result<Rc<Remainder>, Stop> {
         self.spend(1)?;
         let constant = |value: bool| if value { vec![Vec::new()] } else { Vec::new() };
         let (node, positive) = self.formulas.get(formula);
@@ -107,7 +116,7 @@ impl Builder<'_> {
         &mut self,
         formulas: impl Iterator<Item = Formula>,
         letter: Option<TaskId>,
-    ) -> Result<Remainder, TooLarge> {
+    ) -> Result<Remainder, Stop> {
         let mut all = vec![Vec::new()];
         for formula in formulas {
             let next = self.after(formula, letter)?;
@@ -119,14 +128,14 @@ impl Builder<'_> {
         Ok(all)
     }
 
-    fn both(&mut self, a: &Remainder, b: &Remainder) -> Result<Remainder, TooLarge> {
+    fn both(&mut self, a: &Remainder, b: &Remainder) -> Result<Remainder, Stop> {
         let size = |r: &Remainder| r.iter().map(|set| 1 + set.len()).sum::<usize>();
         self.spend(size(a) * b.len() + size(b) * a.len())?;
         let pairs = a.iter().cartesian_product(b);
         self.simplify(pairs.map(|(a, b)| a.iter().merge(b).dedup().copied().collect()).collect())
     }
 
-    fn simplify(&mut self, mut sets: Remainder) -> Result<Remainder, TooLarge> {
+    fn simplify(&mut self, mut sets: Remainder) -> Result<Remainder, Stop> {
         if sets.len() > 1 {
             self.spend(sets.len() * sets.len())?;
             sets.sort_unstable_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));

@@ -304,6 +304,75 @@ fn pools_joined_by_messages_and_signals() {
 }
 
 #[test]
+fn counts_that_come_from_data_may_be_zero() {
+    for inside in
+        ["xmlns:c='camunda' c:collection='items'>", "><loopCardinality>${n}</loopCardinality>"]
+    {
+        let task = format!(
+            "<task id='a' name='a'><multiInstanceLoopCharacteristics {inside}</multiInstanceLoopCharacteristics></task>"
+        );
+        assert_language(&process("S>a>b>E", &task), "b aab", "ba");
+    }
+}
+
+#[test]
+fn a_cycle_bounds_an_event_sub_process() {
+    let start = "<startEvent id='T' isInterrupting='false'><timerEventDefinition><timeCycle>R2/PT1H</timeCycle></timerEventDefinition></startEvent>";
+    let handler = sub("triggeredByEvent='true'", "T>h>E2", start);
+    assert_language(&process("S>a>E", &handler), "a ha hha hah", "hhha");
+}
+
+#[test]
+fn messages_by_name_start_a_process_at_an_instantiating_gateway() {
+    let sender = process(
+        "S>X>a>E X>b>E X>c>E",
+        "<sendTask id='a' name='a' messageRef='m'/><sendTask id='b' name='b' messageRef='n'/>",
+    );
+    let waits = "<eventBasedGateway id='G' instantiate='true'/><receiveTask id='r' name='r' messageRef='m'/>\
+                 <intermediateCatchEvent id='N'><messageEventDefinition messageRef='n'/></intermediateCatchEvent>";
+    let content =
+        format!("{sender}<process id='other'>{}</process>", body("G>r>E2 G>N>d>E2", waits));
+    assert_language(&content, "ar bd c", "a ra ad cr");
+}
+
+#[test]
+fn a_call_enters_by_the_plain_start_event() {
+    let called = body("S2>a>E2 T>b>E2", &event("startEvent", "T", "timer", ""));
+    let caller = process("S>C>c>E", "<callActivity id='C' calledElement='other'/>");
+    assert_language(&format!("{caller}<process id='other'>{called}</process>"), "ac", "bc");
+}
+
+#[test]
+fn every_message_that_can_be_read_is_kept() {
+    let flow = "<collaboration><messageFlow sourceRef='a' targetRef='b'/></collaboration>";
+    let twice = body("S2>P>b>E2 P>X2>b", "");
+    let content =
+        format!("{flow}{}<process id='other'>{twice}</process>", process("S>a>X>E X>a", ""));
+    assert_language(&content, "aabb aaaabb ababa", "abb aab");
+}
+
+#[test]
+fn what_is_not_honoured_gets_a_warning() {
+    let link = event("intermediateCatchEvent", "L", "link", "name='on'");
+    for (content, expected) in [
+        (process("S>a>E", "<receiveTask id='a' name='a' instantiate='true'/>"), "instantiate"),
+        (process("S>a>E", "<task id='a' name='a' default='gone'/>"), "not one of its outgoing"),
+        (process("S>a>E a>b", "<task id='a' name='a' default='a-b'/>"), "never taken"),
+        (process("S>a>E L>b", &link), "nothing throws to"),
+        (
+            process(
+                "S>a>E B>b",
+                &event("boundaryEvent", "B", "timer", "attachedToRef='a' cancelActivity='no'"),
+            ),
+            "neither true nor false",
+        ),
+    ] {
+        let policy = load(&content).unwrap();
+        assert!(policy.warnings().iter().any(|w| w.message.contains(expected)), "{expected}");
+    }
+}
+
+#[test]
 fn what_cannot_be_honoured_is_refused_by_name_and_id() {
     for (content, expected) in [
         (
@@ -324,6 +393,19 @@ fn what_cannot_be_honoured_is_refused_by_name_and_id() {
             "inclusiveGateway `I` has a default flow",
         ),
         (process("S>a>a a>E", ""), "without bound"),
+        (
+            process(
+                "S>sub>X>E X>sub B>h>E",
+                &(sub("", "S2>a>T>E2", &event("intermediateThrowEvent", "T", "escalation", ""))
+                    + &event(
+                        "boundaryEvent",
+                        "B",
+                        "escalation",
+                        "attachedToRef='sub' cancelActivity='false'",
+                    )),
+            ),
+            "without bound",
+        ),
         (
             process("S>C", "<callActivity id='C' calledElement='main'/>"),
             "process `main` calls itself",

@@ -102,6 +102,7 @@ fn automata_accept_what_the_semantics_does() {
 fn operators_bind_as_documented() {
     for (bare, bracketed) in [
         ("!a U b", "(!a) U b"),
+        ("~a && F b || c", "(!a & F b) | c"),
         ("a U b U c", "a U (b U c)"),
         ("F a U b & F c", "((F a) U b) & (F c)"),
         ("a | b & X c", "a | (b & X c)"),
@@ -144,6 +145,48 @@ fn templates_mean_their_formulas() {
 }
 
 #[test]
+fn an_event_is_never_its_own_target() {
+    // Each template, and the counts of `a` that it allows.
+    let none = ["Response", "Precedence", "Succession"]
+        .into_iter()
+        .flat_map(|name| ["", "Alternate ", "Chain "].map(|kind| (format!("{kind}{name}"), "0")));
+    let others = [
+        ("Choice", "12345"),
+        ("Exclusive Choice", "1"),
+        ("Responded Existence", "02345"),
+        ("Co-Existence", "02345"),
+        ("Not Responded Existence", "01"),
+        ("Not Co-Existence", "01"),
+        ("Not Response", "01"),
+        ("Not Precedence", "01"),
+        ("Not Succession", "01"),
+    ];
+    let words = || sequences(&["a", "b", "c"], 5).skip(1).map(|tasks| tasks.concat());
+    for (template, counts) in none.chain(others.map(|(name, counts)| (name.to_owned(), counts))) {
+        let plain = words().filter(|word| counts.contains(&word.matches('a').count().to_string()));
+        assert_eq!(
+            language(Notation::Declare, &format!("{template}[a, a]")),
+            plain.collect_vec(),
+            "{template}"
+        );
+    }
+    for name in ["Response", "Precedence", "Succession"] {
+        let plain = words().filter(|word| !word.contains("aa")).collect_vec();
+        assert_eq!(language(Notation::Declare, &format!("Not Chain {name}[a, a]")), plain);
+    }
+}
+
+#[test]
+fn a_task_that_looks_like_a_formula_gets_a_warning() {
+    for (text, count) in [("GFa | GFa", 1), ("aUb", 1), ("G True", 1), ("\"Fa\" | Finish | Go", 0)]
+    {
+        let policy = policy(Notation::Ltlf, text).unwrap();
+        let glued = policy.warnings().iter().filter(|w| w.message.contains("is read as a task"));
+        assert_eq!(glued.count(), count, "{text}");
+    }
+}
+
+#[test]
 fn errors_point_at_the_place() {
     for (notation, text, expected) in [
         (Notation::Ltlf, "F a\nG(a -> )", "w.ltlf:2:8: expected a task or a formula, found `)`"),
@@ -154,14 +197,15 @@ fn errors_point_at_the_place() {
             "F check order",
             "w.ltlf:1:9: expected an operator or the end of the line, found `order`",
         ),
-        (Notation::Ltlf, "é && b", "w.ltlf:1:4: expected a task"),
+        (Notation::Ltlf, "é & & b", "w.ltlf:1:5: expected a task"),
+        (Notation::Ltlf, "GF a", "write `G F` for `GF`"),
+        (Notation::Ltlf, "a and b", "write `&` for `and`"),
         (Notation::Ltlf, "F \"a", "w.ltlf:1:3: this quote is never closed"),
         (
             Notation::Declare,
             "Init[a]\nRespons[a, b]",
             "w.decl:2: unknown template `Respons`; the nearest known name is `Response`",
         ),
-        (Notation::Declare, "Response[a, a]", "w.decl:1: Response has `a` as both"),
         (Notation::Declare, "Init[a] End[b]", "w.decl:1: this line goes on"),
         (Notation::Declare, "Response[a]", "w.decl:1: Response takes two tasks"),
         (Notation::Declare, "Response[a, b] | | |0,5,d", "w.decl:1: conditions on data or time"),

@@ -1,6 +1,6 @@
 //! Tasks, sub-processes and calls, with their loop markers.
 
-use super::compile::{Compiler, Frame};
+use super::compile::{Compiler, Entry, Frame};
 use super::diagram::Kind;
 use super::element::Element;
 use super::sketch::{Holds, Scope, Step};
@@ -31,27 +31,38 @@ fn runs(activity: Element) -> Result<Runs> {
     if let Some(marker) = activity.child("standardLoopCharacteristics") {
         let least = u32::from(marker.flag("testBefore") != Some(true));
         // Some modellers write 0 for no maximum.
-        Ok(Runs {
-            least,
-            most: count(marker.xml.attribute("loopMaximum"))?.filter(|&most| most > 0),
-        })
+        Ok(Runs { least, most: count(marker.attribute("loopMaximum"))?.filter(|&most| most > 0) })
     } else if let Some(marker) = activity.child("multiInstanceLoopCharacteristics") {
         let most = count(marker.child("loopCardinality").map(Element::text))?;
         let may_stop_early =
             marker.child("completionCondition").is_some_and(|c| !c.text().is_empty());
-        Ok(Runs {
-            least: most.map_or(1, |most| if may_stop_early { most.min(1) } else { most }),
-            most,
-        })
+        let least = match most {
+            Some(most) if may_stop_early => most.min(1),
+            Some(most) => most,
+            None => u32::from(!may_be_empty(marker)),
+        };
+        Ok(Runs { least, most })
     } else {
         Ok(ONCE)
     }
 }
 
+/// Whether data says how many instances there are, in BPMN's terms or in an engine's.
+fn may_be_empty(marker: Element) -> bool {
+    let has_text = |tag| marker.child(tag).is_some_and(|child| !child.text().is_empty());
+    has_text("loopDataInputRef")
+        || has_text("loopCardinality")
+        || marker.child("inputDataItem").is_some()
+        || marker.xml.attributes().any(|attribute| attribute.name() == "collection")
+        || marker.extension("loopCharacteristics").is_some()
+}
+
 impl Compiler<'_, '_> {
     /// The process or sub-process whose nodes are this activity's, or `None` for a task.
     fn content(&self, node: usize) -> Option<usize> {
-        self.node(node).called.or((!self.node(node).children.is_empty()).then_some(node))
+        let content = self.node(node).called.unwrap_or(node);
+        let is_handler = self.node(node).kind == Kind::EventSubProcess;
+        (is_handler || self.diagram.has_substance(content)).then_some(content)
     }
 
     pub(super) fn activity(&mut self, index: usize, frame: &Frame) -> Result<()> {
@@ -75,7 +86,9 @@ impl Compiler<'_, '_> {
         let pending = if self.content(index).is_some() { vec![busy] } else { vec![ready, waiting] };
         let armed = self.arm_boundaries(index, scope, &pending, frame);
         let count = std::iter::repeat_n(left, runs.most.unwrap_or(0) as usize);
-        self.add(Step::taking([input]).unless([busy]).give([busy, ready]).give(count).give(armed));
+        let enter =
+            Step::taking([input]).unless([busy]).give([busy, ready]).give(count).give(armed);
+        self.add(Step { enters: Some(scope), ..enter });
 
         let begin = Step::taking([ready]).take(runs.most.map(|_| left));
         match self.content(index) {
@@ -114,7 +127,10 @@ impl Compiler<'_, '_> {
             self.warnings.push(element.warning("has no label, so its id is its name"));
         }
         step.arcs.task = Some(self.tasks.add(&name).map_err(|error| error.at(element.place()))?);
-        let step = self.reading(index, step);
+        // The message of a task that starts its process was read on the way in.
+        if !self.node(index).starts {
+            step = self.reading(index, step);
+        }
         Ok(self.sending(index, step))
     }
 
@@ -140,12 +156,18 @@ impl Compiler<'_, '_> {
         }
         let inside = self.sketch.scope(scope);
         let running = self.place(index, scope, Holds::Tokens);
-        for (start, places) in self.container(content, inside)? {
+        let mut entries = self.container(content, inside)?;
+        let is_plain =
+            |entry: &Entry| entry.0.is_some_and(|start| self.diagram.is_plain_start(start));
+        if node.kind == Kind::Call && entries.iter().any(is_plain) {
+            entries.retain(is_plain);
+        }
+        for (start, places) in entries {
             let mut step = self.reading(index, begin.clone().give([running]).give(places));
             if let Some(start) = start.filter(|_| node.kind != Kind::EventSubProcess) {
                 step = self.reading(start, step);
             }
-            self.add(step);
+            self.add(Step { enters: Some(inside), ..step });
         }
         let end = self.sending(index, Step::taking([running]).ending(inside).give([done]));
         self.add(Step { idle: Some(inside), ..end });

@@ -7,16 +7,17 @@ use std::time::Duration;
 
 use foldhash::HashSet;
 
-use super::sketch::{Graph, Holds, Place};
+use super::sketch::{Drawn, Graph, Holds, Place};
 use crate::bits::Set;
-use crate::budget::{Budget, Undecided};
-use crate::error::Result;
+use crate::budget::{Budget, Deadline, Undecided};
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::workflow::net::Net;
 
 enum Trouble {
     Grows(usize),
     TooComplex,
+    Late(Error),
 }
 
 impl From<Undecided> for Trouble {
@@ -25,12 +26,58 @@ impl From<Undecided> for Trouble {
     }
 }
 
-pub(super) fn check((net, places): (Net, Vec<Place>)) -> Result<Net> {
-    let counted: Vec<usize> =
-        (0..places.len()).filter(|&place| places[place].holds != Holds::Marks).collect();
-    let outputs = |step: usize| {
-        net.moves[step].give.iter().filter(|&&place| places[place].holds != Holds::Marks).count()
-    };
+/// Gives each inbox that is read only so often that capacity: further messages change nothing.
+fn cap_inboxes(net: &mut Net, places: &[Place], deadline: &mut Deadline) -> Result<()> {
+    const MANY: usize = limits::REPEATS as usize + 1;
+    if places.iter().all(|place| place.holds != Holds::Messages) {
+        return Ok(());
+    }
+    // Upper bounds on how often each move is made, lowered until they settle.
+    let mut firings = vec![MANY; net.moves.len()];
+    let mut settled = false;
+    while !settled {
+        settled = true;
+        places[0].spend(deadline, net.moves.len())?;
+        for (index, step) in net.moves.iter().enumerate() {
+            for &place in &step.take {
+                let given = |giver: usize| {
+                    firings[giver] * net.moves[giver].give.iter().filter(|&&p| p == place).count()
+                };
+                let supply = usize::from(net.start[place])
+                    + net.arcs[place].givers.iter().map(given).sum::<usize>();
+                if supply < firings[index] {
+                    firings[index] = supply;
+                    settled = false;
+                }
+            }
+        }
+    }
+    for inbox in (0..places.len()).filter(|&place| places[place].holds == Holds::Messages) {
+        let reads: usize = net.arcs[inbox].takers.iter().map(|taker| firings[taker]).sum();
+        if reads < MANY {
+            net.capacities[inbox] = reads as u16;
+        }
+    }
+    Ok(())
+}
+
+/// Whether nothing gets out of a scope but by ending it. Then entering it again piles nothing up.
+fn is_sealed(net: &Net, scope: &Set, counted: &Set) -> bool {
+    let takers = scope.iter().fold(Set::default(), |all, place| all.or(&net.arcs[place].takers));
+    takers.iter().map(|taker| &net.moves[taker]).all(|step| {
+        let leaks = step.give.iter().any(|&p| counted.contains(p) && !scope.contains(p));
+        !leaks || scope.is_subset(&step.clear.iter().copied().collect())
+    })
+}
+
+pub(super) fn check(drawn: Drawn, deadline: &mut Deadline) -> Result<Net> {
+    let Drawn { mut net, places, entered } = drawn;
+    cap_inboxes(&mut net, &places, deadline)?;
+    let may_grow =
+        |&place: &usize| places[place].holds != Holds::Marks && net.capacities[place] == u16::MAX;
+    let counted: Set = (0..places.len()).filter(may_grow).collect();
+    let outputs =
+        |step: usize| net.moves[step].give.iter().filter(|&&place| counted.contains(place)).count();
     let graph = Graph { arcs: net.arcs.clone(), moves: &net.moves };
     let forks: Vec<usize> = (0..net.moves.len())
         .filter(|&step| net.moves[step].give.len() > 1 && outputs(step) > 0)
@@ -40,24 +87,27 @@ pub(super) fn check((net, places): (Net, Vec<Place>)) -> Result<Net> {
         forks.iter().map(|&fork| outputs(fork)).sum::<usize>().clamp(8, limits::REPEATS as usize);
     let (everywhere, every_move) = (Set::full(places.len()), Set::full(net.moves.len()));
 
-    // Counted in markings, not seconds, so that a diagram loads on any machine or on none.
+    // Counted in markings, not seconds, so that the limit is the same on any machine.
     let meter = &mut Budget::default().timeout(Duration::MAX).start();
     let mut spent = 0;
     for &fork in &forks {
         let step = &net.moves[fork];
+        places[0].spend(deadline, places.len())?;
+        if entered.get(&fork).is_some_and(|scope| is_sealed(&net, scope, &counted)) {
+            continue;
+        }
         let reached = graph.downstream(&step.give, &everywhere);
         // A handler that starts again only once its last run has left cannot pile up.
-        let waits = step
-            .give
-            .iter()
-            .all(|place| places[*place].holds == Holds::Marks || step.empty.contains(place));
+        let waits =
+            step.give.iter().all(|place| !counted.contains(*place) || step.empty.contains(place));
         if waits || !step.take.iter().all(|&place| reached.contains(place)) {
             continue;
         }
         let mut watch = |config: &[u16]| {
             spent += 1;
-            match counted.iter().find(|&&place| usize::from(config[place]) > most) {
-                Some(&place) => Err(Trouble::Grows(place)),
+            places[0].spend(deadline, config.len()).map_err(Trouble::Late)?;
+            match counted.iter().find(|&place| usize::from(config[place]) > most) {
+                Some(place) => Err(Trouble::Grows(place)),
                 None if spent > limits::MARKINGS => Err(Trouble::TooComplex),
                 None => Ok(()),
             }
@@ -73,7 +123,7 @@ pub(super) fn check((net, places): (Net, Vec<Place>)) -> Result<Net> {
             ) {
                 Ok(mut next) => {
                     next.sort_by_cached_key(|config| {
-                        counted.iter().map(|&place| u64::from(config[place])).sum::<u64>()
+                        counted.iter().map(|place| u64::from(config[place])).sum::<u64>()
                     });
                     stack.extend(next.into_iter().filter(|config| seen.insert(config.clone())));
                 }
@@ -82,6 +132,7 @@ pub(super) fn check((net, places): (Net, Vec<Place>)) -> Result<Net> {
                         places[place].element.refuse("can gather tokens or messages without bound");
                     return Err(error.help("join the branches that the loop before it forks"));
                 }
+                Err(Trouble::Late(error)) => return Err(error),
                 Err(Trouble::TooComplex) => {
                     let why = format!(
                         "forks on a cycle, and {} markings did not show that its tokens are bounded",

@@ -2,9 +2,10 @@
 
 use foldhash::HashMap;
 
-use super::diagram::{Condition, Diagram, Kind, Node, Trigger};
+use super::diagram::{Condition, Diagram, Kind, Node};
 use super::event::Catcher;
 use super::sketch::{Holds, Scope, Sketch, Step, WORLD};
+use super::trigger::Trigger;
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::workflow::task::Tasks;
@@ -63,7 +64,7 @@ impl<'a> Compiler<'a, '_> {
             return inbox;
         }
         // A message that starts a process is a token: the process must then run.
-        let starts = self.node(node).kind == Kind::Start
+        let starts = self.node(node).starts
             && self.node(node).parent.is_some_and(|p| self.diagram.pools.contains(&p));
         let inbox = self.place(node, WORLD, if starts { Holds::Tokens } else { Holds::Messages });
         self.inboxes.insert(node, inbox);
@@ -92,7 +93,7 @@ impl<'a> Compiler<'a, '_> {
         step
     }
 
-    /// A process starts once by itself, unless a message from another starts it.
+    /// A process starts once by itself, unless it is called or a message from another starts it.
     fn pool(&mut self, process: usize) -> Result<()> {
         let scope = self.sketch.scope(WORLD);
         let entries = self.container(process, scope)?;
@@ -116,6 +117,7 @@ impl<'a> Compiler<'a, '_> {
                     step.arcs.clear.push(seed);
                     step = self.reading(start, step);
                 }
+                None if self.diagram.is_called(process) => continue,
                 None => step = step.take([seed]),
             }
             self.add(step);
@@ -134,14 +136,10 @@ impl<'a> Compiler<'a, '_> {
         }
         self.containers.push((container, scope));
         let frame = self.frame(children, scope);
-        let of_kind = |kind| {
-            children
-                .iter()
-                .copied()
-                .filter(|&child| self.diagram.nodes[child].kind == kind)
-                .collect::<Vec<_>>()
-        };
-        let (starts, handlers) = (of_kind(Kind::Start), of_kind(Kind::EventSubProcess));
+        let is_handler = |child: &usize| self.node(*child).kind == Kind::EventSubProcess;
+        let handlers: Vec<usize> = children.iter().copied().filter(is_handler).collect();
+        let starts: Vec<usize> =
+            children.iter().copied().filter(|&child| self.node(child).starts).collect();
 
         let outer = self.catchers.len();
         let mut always = self.arm_handlers(&handlers, &frame)?;
@@ -152,7 +150,8 @@ impl<'a> Compiler<'a, '_> {
             }
             let is_entered =
                 matches!(node.kind, Kind::Start | Kind::Boundary | Kind::EventSubProcess)
-                    || matches!(node.trigger, Trigger::Link(_));
+                    || matches!(node.trigger, Trigger::Link(_))
+                    || !self.diagram.instantiated_by(child).is_empty();
             if node.incoming.is_empty() && !is_entered {
                 always.push(frame.inputs[&child]);
                 if !starts.is_empty() {
@@ -236,7 +235,7 @@ impl<'a> Compiler<'a, '_> {
     /// be made.
     pub(super) fn onward(&mut self, node: usize, frame: &Frame) -> Vec<usize> {
         let outgoing = &self.node(node).outgoing;
-        if outgoing.iter().all(|&flow| self.diagram.flows[flow].condition != Condition::Maybe) {
+        if outgoing.iter().all(|&flow| self.diagram.flows[flow].condition == Condition::Always) {
             return outgoing.iter().map(|flow| frame.flows[flow]).collect();
         }
         let done = self.place(node, frame.scope, Holds::Tokens);
@@ -245,7 +244,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Sends the token at `from` down every plain flow and any of the conditional ones. If it
-    /// takes none of those it takes the default, and it must take something.
+    /// takes no other it takes the default, and it must take something.
     fn split(&mut self, node: usize, from: usize, frame: &Frame) {
         let having = |condition| -> Vec<usize> {
             let flows = self
@@ -258,7 +257,9 @@ impl<'a> Compiler<'a, '_> {
         let (always, maybe, default) =
             (having(Condition::Always), having(Condition::Maybe), having(Condition::Default));
         let step = Step::taking([from]).give(always.iter().copied());
-        if maybe.is_empty() || !always.is_empty() || !default.is_empty() {
+        if !always.is_empty() {
+            self.add(step.clone());
+        } else if maybe.is_empty() || !default.is_empty() {
             self.add(step.clone().give(default));
         }
         // It picks the first flow to take, and leaves the later ones to be decided when needed.

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::element::{Element, unprefixed};
+use super::trigger::{Trigger, are_linked, definitions, trigger};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 
@@ -22,6 +23,8 @@ const TASKS: &[&str] = &[
     "businessRuleTask",
 ];
 
+pub(super) const QUANTITIES: [&str; 2] = ["startQuantity", "completionQuantity"];
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Process,
@@ -39,20 +42,10 @@ pub(super) enum Kind {
     Boundary,
 }
 
-/// What an event throws or waits for. The text tells events of one kind apart.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Trigger<'a> {
-    /// None, or one from outside the diagram.
-    Free {
-        repeats: bool,
-    },
-    Message(Option<&'a str>),
-    Signal(Option<&'a str>),
-    Link(&'a str),
-    Error(Option<&'a str>),
-    Escalation(Option<&'a str>),
-    Cancel,
-    Terminate,
+impl Kind {
+    pub(super) fn is_activity(self) -> bool {
+        matches!(self, Self::Task | Self::SubProcess | Self::EventSubProcess | Self::Call)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -63,6 +56,7 @@ pub(super) enum Condition {
 }
 
 pub(super) struct Flow {
+    pub(super) target: usize,
     pub(super) condition: Condition,
 }
 
@@ -81,6 +75,8 @@ pub(super) struct Node<'a> {
     pub(super) sends: Vec<usize>,
     /// It waits for a message or signal that comes from within the diagram.
     pub(super) receives: bool,
+    /// It is a way into its process: a start event, or what waits for an instantiating message.
+    pub(super) starts: bool,
 }
 
 pub(super) struct Diagram<'a> {
@@ -110,40 +106,95 @@ impl<'a> Diagram<'a> {
             by_id: HashMap::default(),
         };
         for process in root.children().filter(|child| child.tag() == "process") {
-            diagram.add(process, Kind::Process, None, (root, 0))?;
+            diagram.add(process, Kind::Process, None, 0)?;
         }
-        let has_content = |nodes: &[Node], node: usize| {
-            nodes[node].kind == Kind::Process && !nodes[node].children.is_empty()
-        };
         for index in 0..diagram.nodes.len() {
             let element = diagram.nodes[index].element;
             let called = diagram
                 .find(element, "calledElement")
                 .or_else(|| diagram.find(element.extension("calledElement")?, "processId"));
-            diagram.nodes[index].called =
-                called.filter(|&process| has_content(&diagram.nodes, process));
+            diagram.nodes[index].called = called.filter(|&process| diagram.has_content(process));
         }
         let collaboration: Vec<_> = root
             .children()
             .filter(|c| c.tag() == "collaboration")
             .flat_map(Element::children)
             .collect();
-        let drawn: Vec<usize> =
-            collaboration.iter().filter_map(|&pool| diagram.find(pool, "processRef")).collect();
-        let is_called = |process| {
-            diagram
-                .nodes
-                .iter()
-                .any(|n| n.called == Some(process) && diagram.process_of(n) != process)
-        };
-        let processes = (0..diagram.nodes.len()).filter(|&node| has_content(&diagram.nodes, node));
-        diagram.pools =
-            processes.filter(|process| drawn.contains(process) || !is_called(*process)).collect();
+        diagram.connect_messages(&collaboration, warnings)?;
+        diagram.mark_instantiating();
+        let processes = (0..diagram.nodes.len()).filter(|&node| diagram.has_content(node));
+        diagram.pools = processes.filter(|&process| diagram.runs_uncalled(process)).collect();
         if diagram.pools.is_empty() {
             return Err(root.refuse("has no process that can start"));
         }
-        diagram.connect_messages(&collaboration, warnings)?;
         Ok(diagram)
+    }
+
+    pub(super) fn has_content(&self, process: usize) -> bool {
+        self.nodes[process].kind == Kind::Process && !self.nodes[process].children.is_empty()
+    }
+
+    /// Whether another process calls this one.
+    pub(super) fn is_called(&self, process: usize) -> bool {
+        self.nodes
+            .iter()
+            .any(|node| node.called == Some(process) && self.process_of(node) != process)
+    }
+
+    /// A start event with no trigger. A call enters by these, if there are any.
+    pub(super) fn is_plain_start(&self, node: usize) -> bool {
+        let Node { kind, element, receives, .. } = self.nodes[node];
+        kind == Kind::Start && !receives && definitions(element).is_ok_and(|all| all.is_empty())
+    }
+
+    /// A process that is called runs otherwise only if a message has its own way into it.
+    fn runs_uncalled(&self, process: usize) -> bool {
+        let children = &self.nodes[process].children;
+        let is_told = children.iter().any(|&c| self.nodes[c].starts && self.nodes[c].receives);
+        !self.is_called(process) || is_told && children.iter().any(|&c| self.is_plain_start(c))
+    }
+
+    /// Makes an instantiating receive task, and what follows an instantiating gateway, ways in.
+    fn mark_instantiating(&mut self) {
+        for index in 0..self.nodes.len() {
+            for way in self.instantiated_by(index) {
+                self.nodes[way].starts = true;
+            }
+        }
+    }
+
+    /// The ways into its process that a node's `instantiate` makes.
+    pub(super) fn instantiated_by(&self, index: usize) -> Vec<usize> {
+        let node = &self.nodes[index];
+        let is_outermost =
+            node.parent.is_some_and(|parent| self.nodes[parent].kind == Kind::Process);
+        if node.element.flag("instantiate") != Some(true)
+            || !node.incoming.is_empty()
+            || !is_outermost
+        {
+            return Vec::new();
+        }
+        let targets = node.outgoing.iter().map(|&flow| self.flows[flow].target);
+        let only_waits = |target: usize| {
+            let target = &self.nodes[target];
+            target.incoming.len() == 1 && matches!(target.kind, Kind::Catch | Kind::Task)
+        };
+        match node.element.tag() {
+            "receiveTask" => vec![index],
+            "eventBasedGateway" if targets.clone().all(only_waits) => targets.collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Whether a sub-process or called process has anything in it that bears on order.
+    pub(super) fn has_substance(&self, container: usize) -> bool {
+        self.nodes[container].children.iter().map(|&child| &self.nodes[child]).any(|node| {
+            let throws_out = matches!(
+                node.trigger,
+                Trigger::Error(_) | Trigger::Escalation(_) | Trigger::Cancel
+            );
+            node.kind.is_activity() || throws_out || node.receives || !node.sends.is_empty()
+        })
     }
 
     /// Each inclusive gateway that has a default flow, with that flow.
@@ -155,12 +206,12 @@ impl<'a> Diagram<'a> {
         flows.filter(|&(_, flow)| self.flows[flow].condition == Condition::Default).collect()
     }
 
-    fn find(&self, element: Element<'a>, attribute: &str) -> Option<usize> {
-        let exact = element.xml.attribute(attribute).and_then(|id| self.by_id.get(id.trim()));
+    pub(super) fn find(&self, element: Element<'a>, attribute: &str) -> Option<usize> {
+        let exact = element.attribute(attribute).and_then(|id| self.by_id.get(id.trim()));
         exact.or_else(|| self.by_id.get(element.reference(attribute)?)).copied()
     }
 
-    fn process_of(&self, node: &Node) -> usize {
+    pub(super) fn process_of(&self, node: &Node) -> usize {
         std::iter::successors(node.parent, |&parent| self.nodes[parent].parent)
             .last()
             .unwrap_or(usize::MAX)
@@ -171,7 +222,7 @@ impl<'a> Diagram<'a> {
         element: Element<'a>,
         kind: Kind,
         parent: Option<usize>,
-        (root, depth): (Element<'a>, usize),
+        depth: usize,
     ) -> Result<usize> {
         let index = self.nodes.len();
         if depth > limits::DIAGRAM_NESTING || index > limits::MOVES {
@@ -184,7 +235,7 @@ impl<'a> Diagram<'a> {
             return Err(element.refuse("has the id of another element"));
         }
         let (children, incoming, outgoing, boundaries, sends) = Default::default();
-        let trigger = trigger(element, root)?;
+        let trigger = trigger(element)?;
         self.nodes.push(Node {
             element,
             kind,
@@ -197,6 +248,7 @@ impl<'a> Diagram<'a> {
             called: None,
             sends,
             receives: false,
+            starts: kind == Kind::Start,
         });
         if !matches!(kind, Kind::Process | Kind::SubProcess | Kind::EventSubProcess) {
             return Ok(index);
@@ -205,7 +257,7 @@ impl<'a> Diagram<'a> {
             .children()
             .filter(|child| child.tag() != "sequenceFlow" && !HARMLESS.contains(&child.tag()))
         {
-            let child = self.add(child, kind_of(child)?, Some(index), (root, depth + 1))?;
+            let child = self.add(child, kind_of(child)?, Some(index), depth + 1)?;
             self.nodes[index].children.push(child);
         }
         self.connect_flows(index)?;
@@ -217,9 +269,7 @@ impl<'a> Diagram<'a> {
             let node = this
                 .find(element, attribute)
                 .filter(|&node| this.nodes[node].parent == Some(container));
-            node.ok_or_else(|| {
-                element.refuse(&format!("has a {attribute} that is not in the same process"))
-            })
+            node.ok_or_else(|| element.loose(attribute, "the same process"))
         };
         for flow in
             self.nodes[container].element.children().filter(|child| child.tag() == "sequenceFlow")
@@ -257,91 +307,49 @@ impl<'a> Diagram<'a> {
                 }
                 self.nodes[host].boundaries.push(child);
             } else if let (Kind::Throw | Kind::End, Trigger::Link(_)) = (kind, trigger) {
-                let catches = |&&other: &&usize| {
-                    self.nodes[other].kind == Kind::Catch && self.nodes[other].trigger == trigger
-                };
-                let target = children
-                    .iter()
-                    .find(catches)
-                    .ok_or_else(|| element.refuse("links to no catching event of the same name"))?;
-                self.connect(child, *target, Condition::Always);
+                let target = self.link_target(child, &children)?;
+                self.connect(child, target, Condition::Always);
             }
         }
         Ok(())
+    }
+
+    /// The catching link that a throwing one refers to, or else the one of the same name.
+    fn link_target(&self, throw: usize, siblings: &[usize]) -> Result<usize> {
+        let Node { element, trigger, .. } = self.nodes[throw];
+        let catches = |fits: &dyn Fn(&Node) -> bool| -> Vec<usize> {
+            let is_link =
+                |node: &Node| node.kind == Kind::Catch && matches!(node.trigger, Trigger::Link(_));
+            siblings
+                .iter()
+                .copied()
+                .filter(|&c| is_link(&self.nodes[c]) && fits(&self.nodes[c]))
+                .collect()
+        };
+        let mut targets = catches(&|catch| are_linked(element, catch.element));
+        if targets.is_empty() {
+            targets = catches(&|catch| catch.trigger == trigger);
+        }
+        match targets[..] {
+            [target] => Ok(target),
+            [] => Err(element.refuse("links to no catching event of the same name")),
+            _ => Err(element
+                .refuse("links to several catching events")
+                .help("give each a name of its own")),
+        }
     }
 
     fn connect(&mut self, from: usize, to: usize, condition: Condition) {
         self.nodes[from].outgoing.push(self.flows.len());
         self.nodes[to].incoming.push(self.flows.len());
-        self.flows.push(Flow { condition });
-    }
-
-    /// Follows message flows, and joins the events that name the same signal or message.
-    fn connect_messages(
-        &mut self,
-        collaboration: &[Element<'a>],
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Result<()> {
-        let (mut links, mut from_outside) = (Vec::new(), Vec::new());
-        for &flow in collaboration.iter().filter(|child| child.tag() == "messageFlow") {
-            let pool = |attribute| {
-                collaboration.iter().find(|pool| unprefixed(pool.id()) == flow.reference(attribute))
-            };
-            let is_border = |attribute| {
-                let process = pool(attribute).and_then(|&pool| self.find(pool, "processRef"));
-                process
-                    .or_else(|| self.find(flow, attribute))
-                    .is_some_and(|p| self.pools.contains(&p))
-            };
-            if is_border("sourceRef") || is_border("targetRef") {
-                warnings.push(flow.warning(
-                    "stops at the border of a pool, so it does not order that pool's tasks",
-                ));
-            }
-            let end = |attribute| match self
-                .find(flow, attribute)
-                .map(|node| (node, self.nodes[node].kind))
-            {
-                Some((_, Kind::Exclusive | Kind::Parallel | Kind::Inclusive)) => {
-                    Err(flow.refuse("cannot end at a gateway"))
-                }
-                Some((node, kind)) => Ok((kind != Kind::Process).then_some(node)),
-                None if pool(attribute).is_some() => Ok(None),
-                None => Err(flow.refuse(&format!("has a {attribute} that is not in the file"))),
-            };
-            match (end("sourceRef")?, end("targetRef")?) {
-                (Some(from), Some(to)) => links.push((from, to)),
-                (_, to) => from_outside.extend(to),
-            }
-        }
-        let named = |node: &&Node| {
-            matches!(node.trigger, Trigger::Signal(Some(_)) | Trigger::Message(Some(_)))
-        };
-        let events: Vec<(usize, &Node)> =
-            self.nodes.iter().enumerate().filter(|(_, node)| named(node)).collect();
-        let throws = |node: &Node| matches!(node.kind, Kind::Throw | Kind::End);
-        for &(to, catch) in events.iter().filter(|(_, node)| !throws(node)) {
-            let drawn = links.iter().any(|&(_, other)| other == to);
-            let heard = |throw: &Node| {
-                matches!(catch.trigger, Trigger::Signal(_))
-                    || self.process_of(throw) != self.process_of(catch)
-            };
-            let throwers = events.iter().filter(|(_, node)| {
-                !drawn && throws(node) && node.trigger == catch.trigger && heard(node)
-            });
-            links.extend(throwers.map(|&(from, _)| (from, to)));
-        }
-        for (from, to) in links.into_iter().filter(|(_, to)| !from_outside.contains(to)) {
-            self.nodes[from].sends.push(to);
-            self.nodes[to].receives = true;
-        }
-        Ok(())
+        self.flows.push(Flow { target: to, condition });
     }
 }
 
 fn kind_of(element: Element) -> Result<Kind> {
-    for name in ["startQuantity", "completionQuantity"] {
-        if element.xml.attribute(name).is_some_and(|value| value.trim() != "1") {
+    for name in QUANTITIES {
+        let is_one = element.number(name).is_some_and(|count| count == 0.0 || count == 1.0);
+        if element.attribute(name).is_some() && !is_one {
             return Err(
                 element.refuse(&format!("has a {name} other than 1, which is not supported"))
             );
@@ -350,7 +358,9 @@ fn kind_of(element: Element) -> Result<Kind> {
     if element.flag("isForCompensation") == Some(true) {
         return Err(element.refuse("is for compensation, which is not supported"));
     } else if element.flag("parallelMultiple") == Some(true)
-        || element.xml.attribute("eventGatewayType") == Some("Parallel")
+        || element
+            .attribute("eventGatewayType")
+            .is_some_and(|kind| kind.trim().eq_ignore_ascii_case("parallel"))
     {
         return Err(element.refuse("waits for several events at once, which is not supported"));
     }
@@ -373,62 +383,4 @@ fn kind_of(element: Element) -> Result<Kind> {
                 .help("redraw it with exclusive, parallel or inclusive gateways"));
         }
     })
-}
-
-fn trigger<'a>(event: Element<'a>, root: Element<'a>) -> Result<Trigger<'a>> {
-    let mut triggers = Vec::new();
-    for child in event.children() {
-        let definition = match child.tag() {
-            "eventDefinitionRef" => {
-                let shared = root
-                    .children()
-                    .find(|other| unprefixed(other.id()) == unprefixed(child.text()));
-                shared.ok_or_else(|| {
-                    event.refuse("refers to an event definition that is not in the file")
-                })?
-            }
-            _ => child,
-        };
-        // Two declarations with one code are one error. Without a code, the id tells them apart.
-        let identity = |reference, code: &str| {
-            let id = definition.reference(reference)?;
-            let declared = root.children().find(|other| unprefixed(other.id()) == Some(id));
-            let code = declared.and_then(|declared| declared.xml.attribute(code)).map(str::trim);
-            code.filter(|code| !code.is_empty()).or(Some(id))
-        };
-        triggers.push(match definition.tag().strip_suffix("EventDefinition") {
-            None => continue,
-            Some("timer") => Trigger::Free { repeats: definition.child("timeCycle").is_some() },
-            Some("conditional") => Trigger::Free { repeats: true },
-            Some("message") => Trigger::Message(definition.reference("messageRef")),
-            Some("signal") => Trigger::Signal(identity("signalRef", "name")),
-            Some("link") => {
-                let names = [definition, event]
-                    .map(|element| element.xml.attribute("name").unwrap_or_default().trim());
-                Trigger::Link(if names[0].is_empty() { names[1] } else { names[0] })
-            }
-            Some("error") => Trigger::Error(identity("errorRef", "errorCode")),
-            Some("escalation") => Trigger::Escalation(identity("escalationRef", "escalationCode")),
-            Some("cancel") => Trigger::Cancel,
-            Some("terminate") => Trigger::Terminate,
-            Some(_) => {
-                return Err(
-                    event.refuse(&format!("has a {}, which is not supported", definition.tag()))
-                );
-            }
-        });
-    }
-    match triggers[..] {
-        [] => Ok(Trigger::Free { repeats: false }),
-        [only] => Ok(only),
-        _ if triggers
-            .iter()
-            .all(|t| matches!(t, Trigger::Free { .. } | Trigger::Message(None))) =>
-        {
-            Ok(Trigger::Free { repeats: true })
-        }
-        _ => Err(event
-            .refuse("has several event definitions, which is not supported")
-            .help("draw one event for each")),
-    }
 }

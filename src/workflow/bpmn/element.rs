@@ -15,26 +15,47 @@ impl<'a> Element<'a> {
         self.xml.tag_name().name()
     }
 
+    /// An attribute of BPMN's own, never a vendor's of the same name.
+    pub(super) fn attribute(self, name: &str) -> Option<&'a str> {
+        let within = |namespace| {
+            self.xml.attributes().find(|a| a.name() == name && a.namespace() == namespace)
+        };
+        within(None).or_else(|| within(self.xml.tag_name().namespace())).map(|a| a.value())
+    }
+
+    pub(super) fn root(self) -> Self {
+        Self { xml: self.xml.document().root_element(), ..self }
+    }
+
+    pub(super) fn number(self, name: &str) -> Option<f64> {
+        self.attribute(name)?.trim().parse().ok()
+    }
+
     pub(super) fn id(self) -> &'a str {
-        self.xml.attribute("id").unwrap_or_default().trim()
+        self.attribute("id").unwrap_or_default().trim()
     }
 
     /// The label, with each run of white space made one space.
     pub(super) fn label(self) -> String {
-        self.xml.attribute("name").unwrap_or_default().split_whitespace().join(" ")
+        self.attribute("name").unwrap_or_default().split_whitespace().join(" ")
     }
 
     pub(super) fn flag(self, name: &str) -> Option<bool> {
-        self.xml.attribute(name).map(|value| matches!(value.trim(), "true" | "1"))
+        match &*self.attribute(name)?.trim().to_lowercase() {
+            "true" | "1" => Some(true),
+            "false" | "0" => Some(false),
+            _ => None,
+        }
     }
 
     /// The id that an attribute refers to, without any namespace prefix.
     pub(super) fn reference(self, name: &str) -> Option<&'a str> {
-        self.xml.attribute(name).and_then(unprefixed)
+        self.attribute(name).and_then(unprefixed)
     }
 
     pub(super) fn text(self) -> &'a str {
-        self.xml.text().unwrap_or_default().trim()
+        let texts = self.xml.children().filter(|xml| xml.is_text()).filter_map(|xml| xml.text());
+        texts.map(str::trim).find(|text| !text.is_empty()).unwrap_or_default()
     }
 
     /// The children in the same namespace. Those of other namespaces are layout and extensions.
@@ -64,6 +85,16 @@ impl<'a> Element<'a> {
             .filter(|label| !label.is_empty())
             .map(|label| format!(" \"{label}\""));
         format!("{} `{}`{} {remark}", self.tag(), self.id(), label.unwrap_or_default())
+    }
+
+    /// The error for a flow or boundary event whose `attribute` leads to nothing.
+    pub(super) fn loose(self, attribute: &str, within: &str) -> Error {
+        match self.reference(attribute) {
+            Some(_) => self.refuse(&format!("has a {attribute} that is not in {within}")),
+            None => self
+                .refuse(&format!("is not connected: it has no {attribute}"))
+                .help("connect it or delete it"),
+        }
     }
 
     /// An error that names this element.

@@ -1,8 +1,9 @@
 //! Events: in the flow, on an activity's boundary, and at the start of an event sub-process.
 
 use super::compile::{Compiler, Frame};
-use super::diagram::{Kind, Trigger};
+use super::diagram::Kind;
 use super::sketch::{Holds, Scope, Step, WORLD};
+use super::trigger::Trigger;
 use crate::error::Result;
 
 /// A boundary event or an event sub-process, while its activity is being compiled.
@@ -16,15 +17,11 @@ pub(super) struct Catcher<'a> {
     unprompted: Vec<Step>,
 }
 
-fn repeats(trigger: Trigger) -> bool {
-    trigger != Trigger::Free { repeats: false }
-}
-
 impl Compiler<'_, '_> {
     pub(super) fn event(&mut self, index: usize, frame: &Frame) {
         let node = self.node(index);
         let mut step = Step::taking([frame.inputs[&index]]);
-        if node.kind != Kind::Start {
+        if !node.starts {
             step = self.reading(index, step);
         }
         step = self.sending(index, step);
@@ -76,19 +73,24 @@ impl Compiler<'_, '_> {
         let mut flags = Vec::new();
         for &event in &self.node(activity).boundaries {
             let (node, handler) = (self.node(event), frame.inputs[&event]);
-            let interrupts = (node.element.flag("cancelActivity") != Some(false)).then_some(scope);
+            let cancels = node.element.flag("cancelActivity") != Some(false);
+            let interrupts = (cancels || node.trigger.always_interrupts()).then_some(scope);
             let fire = self.reading(event, Step::default().give([handler]));
             let unprompted = if interrupts.is_some() {
                 pending.iter().map(|&place| fire.clone().take([place]).ending(scope)).collect()
             } else {
                 let [armed, fired] = [(); 2].map(|()| self.place(event, scope, Holds::Marks));
                 flags.push(armed);
-                let again =
+                let mut again =
                     Step { repeats: Some(scope), ..fire.clone().take([fired]).give([fired]) };
-                [fire.take([armed]).give([fired])]
-                    .into_iter()
-                    .chain(repeats(node.trigger).then_some(again))
-                    .collect()
+                let most = node.trigger.most();
+                if let Some(most @ 2..) = most {
+                    let left = self.place(event, scope, Holds::Marks);
+                    flags.extend(std::iter::repeat_n(left, most as usize - 1));
+                    again = again.take([left]);
+                }
+                let first = fire.take([armed]).give([fired]);
+                if most == Some(1) { vec![first] } else { vec![first, again] }
             };
             self.catchers.push(Catcher { trigger: node.trigger, interrupts, handler, unprompted });
         }
@@ -113,14 +115,18 @@ impl Compiler<'_, '_> {
                     .refuse("is triggered by an event, so it needs exactly one start event"));
             };
             let (node, handler) = (self.node(start), frame.inputs[&index]);
-            let interrupts =
-                (node.element.flag("isInterrupting") != Some(false)).then_some(frame.scope);
+            let cancels = node.element.flag("isInterrupting") != Some(false);
+            let interrupts = (cancels || node.trigger.always_interrupts()).then_some(frame.scope);
             let armed = self.place(start, frame.scope, Holds::Marks);
             flags.push(armed);
             let mut fire = self
                 .reading(start, Step { ends: interrupts, ..Step::taking([armed]).give([handler]) });
-            if interrupts.is_none() && repeats(node.trigger) {
-                fire = Step { repeats: Some(self.sketch.scope(frame.scope)), ..fire.give([armed]) };
+            if interrupts.is_none() && node.trigger.most() != Some(1) {
+                fire.repeats = Some(self.sketch.scope(frame.scope));
+                match node.trigger.most() {
+                    Some(most) => flags.extend(std::iter::repeat_n(armed, most as usize - 1)),
+                    None => fire = fire.give([armed]),
+                }
             }
             self.catchers.push(Catcher {
                 trigger: node.trigger,

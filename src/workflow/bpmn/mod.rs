@@ -6,13 +6,18 @@ mod compile;
 mod diagram;
 mod element;
 mod event;
+mod lints;
+mod messages;
 mod sketch;
+mod trigger;
 
 use diagram::{Condition, Diagram};
+use itertools::Itertools;
 
 use super::net::Net;
 use super::task::Tasks;
-use crate::error::{Diagnostic, Error, Place, Result};
+use crate::budget::{Deadline, Undecided};
+use crate::error::{Diagnostic, Error, ErrorKind, Place, Result};
 
 /// How many default flows are tried as the reason that a diagram cannot finish.
 const SUSPECTS: usize = 10;
@@ -21,6 +26,7 @@ pub(super) fn parse(
     file: &str,
     source: &str,
     tasks: &mut Tasks,
+    deadline: &mut Deadline,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Net> {
     let document =
@@ -43,24 +49,34 @@ pub(super) fn parse(
             error.at(Place::line(file, line))
         })?;
     let mut diagram = Diagram::read(file, &document, warnings)?;
-    let net = build(&diagram, tasks, warnings)?;
+    warnings.extend(lints::all(&diagram));
+    let late = |undecided: Undecided| undecided.compiling(Place::file(file));
+    let mut build = |diagram: &Diagram, deadline: &mut Deadline, warnings: &mut Vec<Diagnostic>| {
+        let drawn = compile::compile(diagram, tasks, warnings)?.finish(deadline, warnings)?;
+        bounds::check(drawn, deadline)
+    };
+    // A process that is called twice is compiled twice, and so says everything twice.
+    let mut remarks = Vec::new();
+    let net = build(&diagram, deadline, &mut remarks)?;
+    warnings.extend(remarks.into_iter().unique_by(|remark| remark.message.clone()));
+
     // Modellers disagree on whether a default flow may be taken along with others. Where the
     // standard's "no" leaves the diagram with no run at all, its author must have meant "yes".
     let splits = diagram.inclusive_defaults();
-    for (node, flow) in splits.iter().copied().take(if splits.is_empty() || net.may_finish() {
-        0
-    } else {
-        SUSPECTS
-    }) {
+    if splits.is_empty() || net.may_finish(deadline).map_err(late)? {
+        return Ok(net);
+    }
+    for (node, flow) in splits.into_iter().take(SUSPECTS) {
         diagram.flows[flow].condition = Condition::Maybe;
-        if build(&diagram, tasks, &mut Vec::new()).is_ok_and(|net| net.may_finish()) {
+        let finishes = match build(&diagram, deadline, &mut Vec::new()) {
+            Ok(net) => net.may_finish(deadline).map_err(late)?,
+            Err(error) if error.kind() == ErrorKind::Undecided => return Err(error),
+            Err(_) => false,
+        };
+        if finishes {
             let why = "has a default flow, which is never taken with its others, but the diagram can finish only if it is";
             return Err(diagram.nodes[node].element.refuse(why).help("make it an ordinary flow"));
         }
     }
     Ok(net)
-}
-
-fn build(diagram: &Diagram, tasks: &mut Tasks, warnings: &mut Vec<Diagnostic>) -> Result<Net> {
-    bounds::check(compile::compile(diagram, tasks, warnings)?.finish(warnings)?)
 }

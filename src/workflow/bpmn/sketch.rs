@@ -4,7 +4,8 @@ use itertools::Itertools;
 
 use super::element::Element;
 use crate::bits::Set;
-use crate::error::{Diagnostic, Result};
+use crate::budget::Deadline;
+use crate::error::{self, Diagnostic, Result};
 use crate::limits;
 use crate::workflow::net::{Arcs, Move, Net, arcs};
 
@@ -37,6 +38,8 @@ pub(super) struct Step {
     pub(super) idle: Option<Scope>,
     /// A scope that it clears.
     pub(super) ends: Option<Scope>,
+    /// A scope that it starts, and that is empty before it can start it again.
+    pub(super) enters: Option<Scope>,
     /// Inboxes, which are taken from along with `arcs.take`.
     pub(super) reads: Vec<usize>,
     /// It sends and then waits for an answer, if the answer cannot come first. Holds the place of
@@ -71,6 +74,21 @@ impl Step {
 
     pub(super) fn ending(self, scope: Scope) -> Self {
         Self { ends: Some(scope), ..self }
+    }
+}
+
+/// A finished net, with what is needed to show that it is bounded.
+pub(super) struct Drawn<'a> {
+    pub(super) net: Net,
+    pub(super) places: Vec<Place<'a>>,
+    /// For each move that enters a scope, the places in that scope.
+    pub(super) entered: foldhash::HashMap<usize, Set>,
+}
+
+impl Place<'_> {
+    /// Counts work done for this place's diagram.
+    pub(super) fn spend(&self, deadline: &mut Deadline, steps: usize) -> Result<()> {
+        deadline.spend(steps).map_err(|late| late.compiling(error::Place::file(self.element.file)))
     }
 }
 
@@ -118,12 +136,12 @@ impl<'a> Sketch<'a> {
         contents
     }
 
-    /// The net, and what each of its places is for.
     pub(super) fn finish(
         mut self,
+        deadline: &mut Deadline,
         warnings: &mut Vec<Diagnostic>,
-    ) -> Result<(Net, Vec<Place<'a>>)> {
-        self.untangle_messages();
+    ) -> Result<Drawn<'a>> {
+        self.untangle_messages(deadline)?;
         let contents = self.contents();
         let tokens: Set =
             self.places.iter().positions(|place| place.holds == Holds::Tokens).collect();
@@ -144,6 +162,7 @@ impl<'a> Sketch<'a> {
             );
             arcs.clear.extend(step.ends.iter().flat_map(|&scope| contents[scope].iter()));
             if let Some(activity) = step.repeats {
+                self.places[0].spend(deadline, self.places.len())?;
                 let handler = graph.downstream(&arcs.give, &tokens.minus(&contents[activity]));
                 let tasks = handler
                     .iter()
@@ -160,6 +179,7 @@ impl<'a> Sketch<'a> {
             let mut within = contents[*scope].and(&tokens);
             within.remove(*next);
             finished.extend(graph.inclusive_join(inputs, *next, &within));
+            self.places[*next].spend(deadline, self.places.len() << inputs.len().min(4))?;
             if finished.len() > limits::MOVES {
                 return Err(self.places[*next]
                     .element
@@ -168,18 +188,25 @@ impl<'a> Sketch<'a> {
         }
         let mut start = vec![0; self.places.len()];
         self.start.iter().for_each(|&place| start[place] += 1);
-        Ok((Net::new(finished, start.into(), &tokens), self.places))
+        let entered = self
+            .steps
+            .iter()
+            .enumerate()
+            .filter_map(|(index, step)| Some((index, contents[step.enters?].clone())))
+            .collect();
+        Ok(Drawn { net: Net::new(finished, start.into(), &tokens), places: self.places, entered })
     }
 
     /// A task that both sends and receives normally reads first. Where that leaves it stuck, the
     /// message is the answer to its own, so it runs and then waits.
-    fn untangle_messages(&mut self) {
+    fn untangle_messages(&mut self, deadline: &mut Deadline) -> Result<()> {
         while self.steps.iter().any(|step| step.may_wait.is_some()) {
             let mut marked: Set = self.start.iter().copied().collect();
             let ready =
                 |marked: &Set, places: &[usize]| places.iter().all(|&place| marked.contains(place));
             let mut size = 0;
             while std::mem::replace(&mut size, marked.len()) != size {
+                self.places[0].spend(deadline, self.steps.len())?;
                 for step in &self.steps {
                     if ready(&marked, &step.arcs.take) && ready(&marked, &step.reads) {
                         marked.extend(step.arcs.give.iter().copied());
@@ -198,7 +225,7 @@ impl<'a> Sketch<'a> {
             };
             let stuck: Vec<usize> = self.steps.iter().positions(stuck).collect();
             if stuck.is_empty() {
-                return;
+                break;
             }
             for index in stuck {
                 let step = &mut self.steps[index];
@@ -211,6 +238,7 @@ impl<'a> Sketch<'a> {
                 self.steps.push(answered);
             }
         }
+        Ok(())
     }
 }
 

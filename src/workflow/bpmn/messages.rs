@@ -1,0 +1,71 @@
+//! Joins the senders of messages and signals to their receivers.
+
+use super::diagram::{Diagram, Kind, Node};
+use super::element::{Element, unprefixed};
+use super::trigger::Trigger;
+use crate::error::{Diagnostic, Result};
+
+impl<'a> Diagram<'a> {
+    /// Follows message flows, and joins the events that name the same signal or message.
+    pub(super) fn connect_messages(
+        &mut self,
+        collaboration: &[Element<'a>],
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<()> {
+        let (mut links, mut from_outside) = (Vec::new(), Vec::new());
+        for &flow in collaboration.iter().filter(|child| child.tag() == "messageFlow") {
+            let pool = |attribute| {
+                let id = flow.reference(attribute)?;
+                collaboration.iter().find(|pool| unprefixed(pool.id()) == Some(id))
+            };
+            let is_border = |attribute| {
+                let process = pool(attribute).and_then(|&pool| self.find(pool, "processRef"));
+                process.or_else(|| self.find(flow, attribute)).is_some_and(|p| self.has_content(p))
+            };
+            if is_border("sourceRef") || is_border("targetRef") {
+                warnings.push(flow.warning(
+                    "stops at the border of a pool, so it does not order that pool's tasks",
+                ));
+            }
+            let end = |attribute| match self
+                .find(flow, attribute)
+                .map(|node| (node, self.nodes[node].kind))
+            {
+                Some((_, Kind::Exclusive | Kind::Parallel | Kind::Inclusive)) => {
+                    Err(flow.refuse("cannot end at a gateway"))
+                }
+                Some((node, kind)) => Ok((kind != Kind::Process).then_some(node)),
+                None if pool(attribute).is_some() => Ok(None),
+                None => Err(flow.loose(attribute, "the file")),
+            };
+            match (end("sourceRef")?, end("targetRef")?) {
+                (Some(from), Some(to)) => links.push((from, to)),
+                (_, to) => from_outside.extend(to),
+            }
+        }
+        let named = |node: &&Node| {
+            matches!(node.trigger, Trigger::Signal(Some(_)) | Trigger::Message(Some(_)))
+        };
+        let events: Vec<(usize, &Node)> =
+            self.nodes.iter().enumerate().filter(|(_, node)| named(node)).collect();
+        let throws = |node: &Node| {
+            matches!(node.kind, Kind::Throw | Kind::End) || node.element.tag() == "sendTask"
+        };
+        for &(to, catch) in events.iter().filter(|(_, node)| !throws(node)) {
+            let drawn = links.iter().any(|&(_, other)| other == to);
+            let heard = |throw: &Node| {
+                matches!(catch.trigger, Trigger::Signal(_))
+                    || self.process_of(throw) != self.process_of(catch)
+            };
+            let throwers = events.iter().filter(|(_, node)| {
+                !drawn && throws(node) && node.trigger == catch.trigger && heard(node)
+            });
+            links.extend(throwers.map(|&(from, _)| (from, to)));
+        }
+        for (from, to) in links.into_iter().filter(|(_, to)| !from_outside.contains(to)) {
+            self.nodes[from].sends.push(to);
+            self.nodes[to].receives = true;
+        }
+        Ok(())
+    }
+}
