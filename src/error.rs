@@ -80,11 +80,40 @@ pub struct Diagnostic {
     pub message: String,
     /// What to do about it.
     pub help: Option<String>,
+    /// The options that would settle it, if any would.
+    #[serde(skip)]
+    pub settings: Vec<Setting>,
+    /// The lines of `wherefore.toml` that would settle it, if any would.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub toml: Option<String>,
+}
+
+/// An option, and a value for it. A front end shows it in its own terms, such as a flag.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Setting {
+    /// The option, such as `column` or `time-format`.
+    pub name: &'static str,
+    /// The value, such as `time=created_at`; empty for an option that is only turned on.
+    pub value: String,
 }
 
 impl Diagnostic {
     pub(crate) fn new(place: Place, message: impl Into<String>) -> Self {
-        Self { place: Some(place), message: message.into(), help: None }
+        Self { place: Some(place), ..Self::unplaced(message) }
+    }
+
+    pub(crate) fn unplaced(message: impl Into<String>) -> Self {
+        Self { place: None, message: message.into(), help: None, settings: Vec::new(), toml: None }
+    }
+
+    pub(crate) fn setting(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.settings.push(Setting { name, value: value.into() });
+        self
+    }
+
+    pub(crate) fn toml(self, lines: impl Into<String>) -> Self {
+        Self { toml: Some(lines.into()), ..self }
     }
 
     pub(crate) fn help(self, help: impl Into<Option<String>>) -> Self {
@@ -129,8 +158,12 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let diagnostic = Diagnostic { place: None, message: message.into(), help: None };
-        Self { kind, diagnostic: Box::new(diagnostic) }
+        Self { kind, diagnostic: Box::new(Diagnostic::unplaced(message)) }
+    }
+
+    /// Adds to the diagnostic.
+    pub(crate) fn with(self, add: impl FnOnce(Diagnostic) -> Diagnostic) -> Self {
+        Self { kind: self.kind, diagnostic: Box::new(add(*self.diagnostic)) }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {

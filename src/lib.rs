@@ -50,6 +50,7 @@ mod minimal;
 mod monitor;
 mod names;
 mod policy;
+mod positions;
 mod reason;
 mod request;
 mod time;
@@ -65,10 +66,10 @@ pub use engine::{
     Answers, BothSides, Check, Count, Filter, Graph, GraphEdge, Plans, Resilience, Review, Step,
     Tuple,
 };
-pub use error::{Diagnostic, Error, ErrorKind, Place, Result};
+pub use error::{Diagnostic, Error, ErrorKind, Place, Result, Setting};
 pub use explain::{Cause, Explanation};
 pub use facts::Fact;
-pub use input::{Incoming, Log, ReadOptions, RequestReader, Source};
+pub use input::{Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestReader, Source};
 pub use judge::{Fault, Verdict};
 pub use monitor::{Batch, Changed, Decision, Monitor, Situation, Status, Worklist};
 pub use policy::{Change, Policy, PolicyBuilder, Snapshot};

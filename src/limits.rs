@@ -12,6 +12,12 @@ pub(crate) const DECOMPRESSED_BYTES: u64 = 64 << 30;
 pub(crate) const COMPRESSION_RATIO: u64 = 500;
 /// Lines in one file, and names in one policy or log: ids are 32 bits wide.
 pub(crate) const ROWS: usize = 1 << 30;
+/// Different keys in the events of an XES or JSON Lines file.
+pub(crate) const COLUMNS: usize = 10_000;
+/// Rows that `split` makes of one.
+pub(crate) const SPLIT_ROWS: usize = 10_000;
+/// Rows that the patterns of all sources stand for.
+pub(crate) const PATTERN_ROWS: usize = 50_000_000;
 
 /// Levels of nesting in a formula or an XES file.
 pub(crate) const NESTING: usize = 500;

@@ -48,24 +48,46 @@ impl Request {
         Self { time: Some(time), ..self }
     }
 
-    /// The case, subject, task, owner and purpose, trimmed and checked.
-    pub(crate) fn fields(&self) -> Result<[&str; 5]> {
-        let fields =
-            [&self.case, &self.subject, &self.task, &self.owner, &self.purpose].map(|f| trim(f));
-        check(fields[0], fields[2], fields[3]).map(|()| fields)
+    /// The case and the other names, trimmed and checked.
+    pub(crate) fn checked(&self) -> Result<(&str, Named<&str>)> {
+        let Self { case, subject, task, owner, purpose, .. } = self;
+        let (case, names) =
+            (trim(case), Named { subject, task, owner, purpose }.map(|text| trim(text)));
+        check(case, &names)?;
+        Ok((case, names))
+    }
+}
+
+/// Who does what, on whose data and what for: as text, or as the names of a log or a policy.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Named<N> {
+    pub(crate) subject: N,
+    pub(crate) task: N,
+    pub(crate) owner: N,
+    pub(crate) purpose: N,
+}
+
+impl<N> Named<N> {
+    #[inline(always)]
+    pub(crate) fn map<M>(self, mut rename: impl FnMut(N) -> M) -> Named<M> {
+        Named {
+            subject: rename(self.subject),
+            task: rename(self.task),
+            owner: rename(self.owner),
+            purpose: rename(self.purpose),
+        }
     }
 }
 
 /// Refuses what no request may be.
 #[inline]
-pub(crate) fn check(case: &str, task: &str, owner: &str) -> Result<()> {
-    if case.is_empty() || task.is_empty() {
+pub(crate) fn check(case: &str, names: &Named<&str>) -> Result<()> {
+    if case.is_empty() || names.task.is_empty() {
         let field = if case.is_empty() { "case" } else { "task" };
-        return Err(
-            Error::invalid(format!("the {field} is blank")).help("fill it in, or remove the row")
-        );
+        return Err(Error::invalid(format!("the {field} is blank"))
+            .help("fill it in, or leave the row out"));
     }
-    check_owner(owner)
+    check_owner(names.owner)
 }
 
 #[inline]

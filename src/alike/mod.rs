@@ -31,7 +31,6 @@ pub(crate) fn in_policy(policy: &Policy) -> Vec<Diagnostic> {
 }
 
 /// The names of facts that are about to be added, held against the policy's and each other.
-#[allow(dead_code, reason = "live changes will call it")]
 pub(crate) fn in_change<'a>(
     policy: &'a Policy,
     added: impl IntoIterator<Item = &'a Fact>,
@@ -104,21 +103,17 @@ fn suspects(names: &Names, index: &Index) -> Set<Name> {
 
 /// The kind of name in each column.
 fn kinds(relation: Relation) -> Vec<Option<Kind>> {
-    let mut kinds = Vec::new();
-    for column in relation.columns() {
-        kinds.push(match column.name {
-            "subject" => Some(Kind::Subject),
-            "owner" => Some(Kind::Owner),
-            "role" => Some(Kind::Role),
-            "object" => Some(Kind::Object),
-            "action" => Some(Kind::Action),
-            "task" | "task1" | "task2" => Some(Kind::Task),
-            "purpose" => Some(Kind::Purpose),
-            "parent" => kinds.first().copied().flatten(),
-            _ => None,
-        });
-    }
-    kinds
+    let kind = |column| match relation.kind(column) {
+        "subject" => Some(Kind::Subject),
+        "owner" => Some(Kind::Owner),
+        "role" => Some(Kind::Role),
+        "object" => Some(Kind::Object),
+        "action" => Some(Kind::Action),
+        "task" => Some(Kind::Task),
+        "purpose" => Some(Kind::Purpose),
+        _ => None,
+    };
+    (0..relation.arity()).map(kind).collect()
 }
 
 /// Notes where the policy first has each of `wanted`, leaving out what an open world took from a log.
@@ -178,10 +173,10 @@ fn sight_in_log<'a>(
     let mut first: HashMap<(Kind, Name), u32> = HashMap::default();
     for event in &log.events {
         for (kind, name, wanted) in [
-            (Kind::Subject, event.subject, names),
-            (Kind::Task, event.task, names),
-            (Kind::Owner, event.owner, names),
-            (Kind::Purpose, event.purpose, names),
+            (Kind::Subject, event.names.subject, names),
+            (Kind::Task, event.names.task, names),
+            (Kind::Owner, event.names.owner, names),
+            (Kind::Purpose, event.names.purpose, names),
             (Kind::Case, Name::new(event.case.index()), cases),
         ] {
             if wanted.contains(name) {

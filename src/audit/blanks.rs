@@ -9,13 +9,15 @@ pub(super) fn blanks(replay: &Replay) -> impl Iterator<Item = Diagnostic> {
     let (policy, log) = (replay.snapshot.policy, replay.log);
     let lacks_times = policy.guards.dated && log.events.iter().all(|event| event.time().is_none());
     let lacks_owners = policy.facts.all(Relation::Withdrawn).any(|row| row.names[1] != Name::STAR)
-        && log.events.iter().all(|event| event.owner == Name::BLANK);
+        && log.events.iter().all(|event| event.names.owner == Name::BLANK);
     let blanks = [
         (lacks_times, "time", "dated facts are taken as they stand at one moment"),
         (lacks_owners, "owner", "no owner's withdrawal applies"),
     ];
     blanks.into_iter().filter(|blank| blank.0 && !log.is_empty()).map(|(_, field, effect)| {
         Diagnostic::new(Place::file(&log.file), format!("no event has its {field}, so {effect}"))
-            .help(format!("if the log has such a column, give --column {field}=NAME"))
+            .help(format!("if the log has such a column, take the {field} from it"))
+            .setting("column", format!("{field}=NAME"))
+            .toml(format!("[[log]]\ncolumns.{field} = \"NAME\""))
     })
 }

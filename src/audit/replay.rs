@@ -62,7 +62,6 @@ pub(crate) struct Replay<'a> {
     pub(super) names: Vec<Name>,
     /// The purpose of every event, if the log has none.
     pub(super) assumed: Option<&'a str>,
-    assumed_name: Option<Name>,
     /// The events' indexes, one case after another, and where each case starts.
     order: Vec<u32>,
     starts: Vec<u32>,
@@ -73,22 +72,14 @@ impl<'a> Replay<'a> {
         let policy = snapshot.policy;
         let assumed = log.assumed_purpose(policy.purposes())?;
         let translate = |index| {
-            policy.facts.names.get(&log.names[Name::new(index)]).unwrap_or(Name::stranger(index))
+            let text = log.purpose_name(Name::new(index), assumed);
+            policy.facts.names.get(text).unwrap_or(Name::stranger(index))
         };
         let (names, (order, starts)) = rayon::join(
             || (0..log.names.len()).into_par_iter().with_min_len(4096).map(translate).collect(),
             || group(log),
         );
-        Ok(Self {
-            snapshot,
-            log,
-            options,
-            names,
-            assumed,
-            assumed_name: assumed.and_then(|text| policy.name(text)),
-            order,
-            starts,
-        })
+        Ok(Self { snapshot, log, options, names, assumed, order, starts })
     }
 
     #[inline]
@@ -110,14 +101,11 @@ impl<'a> Replay<'a> {
 
     #[inline]
     pub(super) fn act(&self, event: &Event) -> Act {
-        let [subject, task, owner, purpose] =
-            [event.subject, event.task, event.owner, event.purpose]
-                .map(|name| self.names[name.index()]);
-        let time = event.time().unwrap_or(self.snapshot.time);
+        let names = event.names.map(|name| self.names[name.index()]);
         Act::new(
             self.snapshot.policy,
-            [subject, task, owner, self.assumed_name.unwrap_or(purpose)],
-            time,
+            names,
+            event.time().unwrap_or(self.snapshot.time),
             event.line,
         )
     }
@@ -255,7 +243,7 @@ impl<'a> Replay<'a> {
     }
 }
 
-/// Sorts the events' indexes by case, then time, then line.
+/// Sorts the events' indexes by case, then time, sequence and line.
 fn group(log: &Log) -> (Vec<u32>, Vec<u32>) {
     let mut starts = vec![0_u32; log.cases.len() + 2];
     log.events.iter().for_each(|event| starts[event.case.index() + 2] += 1);
@@ -266,7 +254,7 @@ fn group(log: &Log) -> (Vec<u32>, Vec<u32>) {
         order[*next as usize] = index as u32;
         *next += 1;
     }
-    if log.in_time_order {
+    if log.is_in_order {
         return (order, starts);
     }
     let mut rest = &mut order[..];
@@ -275,7 +263,10 @@ fn group(log: &Log) -> (Vec<u32>, Vec<u32>) {
         .filter_map(|span| rest.split_off_mut(..(span[1] - span[0]) as usize))
         .collect();
     cases.into_par_iter().with_min_len(1024).for_each(|events| {
-        events.sort_by_key(|&index| log.events[index as usize].stamp);
+        events.sort_by(|&a, &b| {
+            let (a, b) = (a as usize, b as usize);
+            log.events[a].stamp.cmp(&log.events[b].stamp).then_with(|| log.by_sequence(a, b))
+        });
     });
     (order, starts)
 }

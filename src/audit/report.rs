@@ -15,7 +15,7 @@ use crate::error::{Diagnostic, Result};
 use crate::input::{CaseId, Log};
 use crate::judge::Fault;
 use crate::policy::Snapshot;
-use crate::request::Request;
+use crate::request::{Named, Request};
 
 /// One fault of one event.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -237,13 +237,12 @@ impl Audit<'_> {
 
     fn fill_event(&self, at: u32, request: &mut Request) {
         let (event, log) = (self.replay.event(at), self.replay.log);
-        let [subject, task, owner, purpose] =
-            [event.subject, event.task, event.owner, event.purpose].map(|name| &log.names[name]);
+        let Named { subject, task, owner, .. } = event.names.map(|name| &log.names[name]);
         log.case_name(event.case).clone_into(&mut request.case);
         subject.clone_into(&mut request.subject);
         task.clone_into(&mut request.task);
         owner.clone_into(&mut request.owner);
-        self.replay.assumed.unwrap_or(purpose).clone_into(&mut request.purpose);
+        log.purpose_name(event.names.purpose, self.replay.assumed).clone_into(&mut request.purpose);
         request.time = event.time();
     }
 

@@ -32,6 +32,9 @@ pub(super) fn caveat(
     kind: Fault,
     meter: &mut Meter,
 ) -> Option<String> {
+    if replay.log.is_order_certain || !replay.log.sequences.is_empty() {
+        return None;
+    }
     // Later events do not matter, unless they have this one's time.
     let time = replay.event(at).time()?;
     let end = (at..span.end).find(|&later| replay.event(later).time() != Some(time));

@@ -179,7 +179,8 @@ impl<'a> Snapshot<'a> {
             (None, owners) => {
                 let names = listing(owners.iter().map(|&owner| self.policy.text(owner)), 5);
                 return Err(Error::invalid("the answer depends on the owner")
-                    .help(format!("give --owner with one of {names}")));
+                    .help(format!("say which of {names} it is for"))
+                    .with(|error| error.setting("owner", "NAME")));
             }
         };
         Ok(Outlook::new(self.policy, purpose, owner, self.time))

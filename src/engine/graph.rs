@@ -48,7 +48,8 @@ impl Policy {
             .ok_or_else(|| too_large("thousands of".to_owned()))?;
         if states.len() > most_states {
             return Err(too_large(states.len().to_string())
-                .help("raise --max-states to draw it all the same"));
+                .help("allow more states to draw it all the same")
+                .with(|error| error.setting("max-states", "N")));
         }
         let mut edges = Vec::new();
         for (from, (_, moves)) in states.iter().enumerate() {

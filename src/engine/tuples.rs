@@ -53,11 +53,8 @@ impl Filter {
             let text = text.as_deref().filter(|&text| text != "*")?;
             let known: Vec<&str> = known.map(|name| policy.text(name)).collect();
             let message = format!("the policy names no {what} `{text}`");
-            (!known.contains(&text)).then(|| Diagnostic {
-                place: None,
-                message,
-                help: did_you_mean(text, known),
-            })
+            (!known.contains(&text))
+                .then(|| Diagnostic::unplaced(message).help(did_you_mean(text, known)))
         };
         let owners = || std::iter::once(()).flat_map(|()| policy.owners().iter().copied());
         let doubts = [

@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use crate::budget::Meter;
 use crate::datalog::Hierarchy;
-use crate::error::{Place, Result};
+use crate::error::Result;
 use crate::facts::{Origin, Relation, Row};
 use crate::names::Name;
 use crate::policy::Snapshot;
@@ -137,9 +137,8 @@ impl<'a> Snapshot<'a> {
         if row.origin == Origin::RULE {
             return self.policy.rules.prove(facts, relation, row.names, meter);
         }
-        let file = facts.files[relation as usize].as_ref().filter(|_| row.origin != Origin::MEMORY);
         Ok(Reason::new(facts.fact(relation, row).to_string())
-            .at(file.map(|file| Place::line(file, row.origin.0))))
+            .at(facts.positions.place(row.origin.0)))
     }
 
     /// The shortest way that something is given at the time, overridden or not.

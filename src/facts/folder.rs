@@ -3,20 +3,20 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::relation::Relation;
 use super::rows;
-use super::store::{Facts, Origin, Tuples};
+use super::store::Facts;
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
-use crate::input::{ReadOptions, Sink, Source, Table};
-use crate::names::Names;
+use crate::input::{CONFIG_FILE, Config, Entry, ReadOptions, file_matches};
 
 /// What a policy folder holds besides facts.
 pub(crate) struct Folder {
     pub(crate) workflows: Vec<PathBuf>,
     pub(crate) rules: Vec<PathBuf>,
-    /// The files of the policy's own relations.
+    /// The files that facts were read from, and the one that says how.
     pub(crate) relations: Vec<PathBuf>,
 }
 
@@ -40,8 +40,35 @@ fn entries(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
     Ok(entries)
 }
 
+/// The files that a pattern from the folder matches, in order.
+fn matching(root: &Path, pattern: &str) -> Vec<PathBuf> {
+    let mut found =
+        vec![if pattern.starts_with('/') { PathBuf::from("/") } else { root.to_owned() }];
+    for part in pattern.split(['/', '\\']).filter(|part| !part.is_empty() && *part != ".") {
+        let inside = |folder: PathBuf| {
+            if folder.join(part).exists() {
+                return vec![folder.join(part)];
+            }
+            let entries = entries(&folder).unwrap_or_default().into_iter();
+            entries.filter(|(name, _)| file_matches(part, name)).map(|(_, path)| path).collect()
+        };
+        found = found.into_iter().flat_map(inside).collect();
+    }
+    found.retain(|path| !path.is_dir());
+    found
+}
+
+/// One file to read into one relation.
+struct Load {
+    relation: String,
+    path: PathBuf,
+    /// The place of its `[[source]]`, if it has one.
+    source: Option<usize>,
+}
+
 impl Folder {
-    /// Reads the policy's own relations into `facts`, and notes where everything else is.
+    /// Reads the policy's own relations and its sources into `facts`, and notes where everything
+    /// else is.
     pub(crate) fn read(
         root: &Path,
         options: &ReadOptions,
@@ -49,47 +76,102 @@ impl Folder {
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
         options.check_relations(|name| Relation::named(name).is_some())?;
+        let listed = entries(root)?;
+        let config = Config::load(root)?;
+        warnings.extend_from_slice(&config.warnings);
+        let sourced = sourced(root, &config)?;
         let mut folder = Self { workflows: Vec::new(), rules: Vec::new(), relations: Vec::new() };
         let mut tables = BTreeMap::new();
-        for (name, path) in entries(root)? {
+        for (name, path) in listed {
             let stem = name.strip_suffix(".gz").unwrap_or(&name).strip_suffix(".csv");
-            match (&*name, stem) {
-                ("workflows", _) => {
-                    folder.workflows.extend(entries(&path)?.into_iter().map(|(_, path)| path))
+            let inside = || Ok::<_, Error>(entries(&path)?.into_iter().map(|(_, path)| path));
+            if name == "workflows" {
+                folder.workflows.extend(inside()?);
+            } else if name == "rules" {
+                folder.rules.extend(inside()?);
+            } else if path.ends_with(CONFIG_FILE) {
+                folder.relations.push(path);
+            } else if let Some(stem) = stem {
+                if let Some(other) = tables.insert(stem.replace([' ', '-'], "_"), path.clone()) {
+                    let message =
+                        format!("this is a second file for `{stem}`, besides {}", other.display());
+                    return Err(Error::invalid(message).at(place(&path)).help("remove one"));
                 }
-                ("rules", _) => {
-                    folder.rules.extend(entries(&path)?.into_iter().map(|(_, path)| path))
-                }
-                (_, Some(stem)) => {
-                    if let Some(other) = tables.insert(stem.replace([' ', '-'], "_"), path.clone())
-                    {
-                        let message = format!(
-                            "this is a second file for `{stem}`, besides {}",
-                            other.display()
-                        );
-                        return Err(Error::invalid(message).at(place(&path)).help("remove one"));
-                    }
-                }
-                _ => warnings
-                    .extend(stray(&name, path.is_dir()).map(|help| {
-                        Diagnostic::new(place(&path), "nothing reads this").help(help)
-                    })),
+            } else if let Some(help) = stray(&name, path.is_dir())
+                && sourced.iter().all(|load| !load.path.starts_with(&path))
+            {
+                warnings.push(Diagnostic::new(place(&path), "nothing reads this").help(help));
             }
         }
-        let relations: Vec<_> =
-            Relation::all().filter_map(|r| Some((r, tables.remove(r.name())?))).collect();
-        let parse = |(relation, path): &(Relation, PathBuf)| {
-            rows::parse(*relation, Source::open(path)?, options)
-        };
-        for parsed in relations.par_iter().map(parse).collect::<Vec<_>>() {
-            let mut parsed = parsed?;
-            warnings.append(&mut parsed.warnings);
-            parsed.store(facts);
+
+        // A source for a relation's own file says how to read it, and it is read in no other way.
+        let mut loads = Vec::new();
+        let built_in = Relation::all().map(|relation| relation.name().to_owned());
+        let names = built_in.chain(sourced.iter().map(|load| load.relation.clone()));
+        for (relation, path) in names.filter_map(|name| tables.remove_entry(&name)) {
+            if !sourced.iter().any(|load| load.relation == relation && load.path == path) {
+                loads.push(Load { relation, path, source: None });
+            }
         }
-        folder.relations = relations.into_iter().map(|(_, path)| path).collect();
+        loads.extend(sourced);
+        read_all(&loads, &config, options, facts, warnings)?;
+        folder.relations.extend(loads.into_iter().map(|load| load.path).unique());
         facts.unread = tables;
         Ok(folder)
     }
+}
+
+/// The files of every `[[source]]`.
+fn sourced(root: &Path, config: &Config) -> Result<Vec<Load>> {
+    let mut loads = Vec::new();
+    for (index, entry) in config.sources.iter().enumerate() {
+        let (relation, pattern) =
+            (entry.relation.clone().unwrap_or_default(), entry.file.as_deref().unwrap_or_default());
+        let paths = matching(root, pattern);
+        if paths.is_empty() {
+            return Err(entry
+                .error(format!("no file matches `{pattern}`"))
+                .help("the pattern starts from the policy folder"));
+        }
+        loads.extend(paths.into_iter().map(|path| Load {
+            relation: relation.clone(),
+            path,
+            source: Some(index),
+        }));
+    }
+    Ok(loads)
+}
+
+fn read_all(
+    loads: &[Load],
+    config: &Config,
+    options: &ReadOptions,
+    facts: &mut Facts,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<()> {
+    let entry = |load: &Load| {
+        load.source.map_or_else(Entry::default, |index| config.sources[index].clone())
+    };
+    let parse = |load: &Load| {
+        Some(rows::parse(Relation::named(&load.relation)?, &load.path, entry(load), options))
+    };
+    let parsed: Vec<_> = loads.par_iter().map(parse).collect();
+    let mut kept = vec![0; config.sources.len()];
+    for (load, parsed) in loads.iter().zip(parsed) {
+        let rows = match parsed.transpose()? {
+            Some(mut parsed) => {
+                warnings.append(&mut parsed.warnings);
+                let rows = parsed.kept;
+                parsed.store(facts)?;
+                rows
+            }
+            None => facts.add_own(&load.relation, &load.path, entry(load), warnings)?,
+        };
+        if let Some(index) = load.source {
+            kept[index] += rows;
+        }
+    }
+    config.sources.iter().zip(kept).try_for_each(|(entry, kept)| entry.check_kept(kept))
 }
 
 /// Advice for a file or folder that looks like part of the policy and is not.
@@ -99,50 +181,9 @@ fn stray(name: &str, is_folder: bool) -> Option<String> {
         _ if is_folder => did_you_mean(name, ["workflows", "rules"]),
         "ltlf" | "decl" | "bpmn" => Some("workflows belong in the folder `workflows`".to_owned()),
         "dl" => Some("rules belong in the folder `rules`".to_owned()),
-        _ => Relation::named(stem).map(|_| format!("save it as {stem}.csv")),
+        "toml" => Some(format!("only {CONFIG_FILE} is read")),
+        _ if name.starts_with(CONFIG_FILE) => Some(format!("only {CONFIG_FILE} is read")),
+        _ => Relation::named(stem)
+            .map(|_| format!("save it as {stem}.csv, or name it in a [[source]]")),
     }
-}
-
-impl Sink for (Names, Tuples) {
-    fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
-        let (names, tuples) = self;
-        tuples.push(cells.iter().map(|cell| names.intern(cell)));
-        tuples.origins.push(Origin(line));
-        Ok(())
-    }
-}
-
-/// Reads a user's relation: every column, in order.
-pub(crate) fn read_tuples(
-    path: &Path,
-    names: &mut Names,
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<Tuples> {
-    let table = Table::open(
-        Source::open(path)?.decode()?,
-        &[],
-        Some(""),
-        &ReadOptions::default(),
-        warnings,
-    )?;
-    let (arity, header) = (table.headers().len(), table.header_place());
-    if table.headers().iter().any(|name| name.eq_ignore_ascii_case("until")) {
-        let message = "`until` is an ordinary column here, so rules see every row at all times";
-        warnings.push(
-            Diagnostic::new(header.clone(), message).help("use roles for what is dated".to_owned()),
-        );
-    }
-    let mut all = Tuples { file: place(path).file, ..Tuples::new(arity) };
-    for (own, part) in table.read(warnings, || (Names::default(), Tuples::new(arity)))? {
-        let renamed = names.absorb(&own);
-        part.rows().for_each(|row| all.push(row.iter().map(|name| renamed[name.0 as usize])));
-        all.origins.extend(part.origins);
-    }
-    if all.origins.is_empty() {
-        warnings.push(Diagnostic::new(
-            header,
-            "this line is taken for the header, and no row follows it",
-        ));
-    }
-    Ok(all)
 }

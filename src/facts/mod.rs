@@ -2,11 +2,14 @@
 
 mod fact;
 mod folder;
+mod own;
+mod patterns;
 mod relation;
 mod rows;
 mod store;
 
 pub use fact::Fact;
-pub(crate) use folder::{Folder, read_tuples};
+pub(crate) use folder::Folder;
+pub(crate) use own::read_own;
 pub(crate) use relation::Relation;
 pub(crate) use store::{Facts, Origin, Row, Tuples};

@@ -1,7 +1,7 @@
 //! The relations that every policy has, and their columns.
 
 use crate::error::{Error, Result};
-use crate::input::Column;
+use crate::input::{Field, Kind};
 use crate::names::Name;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -25,33 +25,52 @@ pub(crate) enum Relation {
     Withdrawn,
 }
 
-const fn column(name: &'static str, synonyms: &'static [&'static str]) -> Column {
-    Column { name, synonyms, required: true }
+const fn column(name: &'static str, synonyms: &'static [&'static str]) -> Field {
+    Field::new(name, Kind::Required, synonyms)
 }
 
-const fn optional(name: &'static str) -> Column {
-    Column { name, synonyms: &[], required: false }
-}
-
-const SUBJECT: Column = column(
+const SUBJECT: Field = column(
     "subject",
     &["user", "userid", "username", "subjectid", "employee", "orgresource", "resource"],
 );
-const ACTION: Column = column("action", &["operation"]);
-const OBJECT: Column = column("object", &["objectid", "resource"]);
-const OWNER: Column = column("owner", &["dataowner", "ownerid", "datasubject"]);
-const PURPOSE: Column = column("purpose", &[]);
-const WORKFLOW: Column = column("workflow", &["process"]);
-const TASK: Column = column("task", &["activity", "conceptname"]);
-const TASK1: Column = column("task1", &["activity1"]);
-const TASK2: Column = column("task2", &["activity2"]);
-const ROLE: Column = column("role", &[]);
-const PARENT: Column = column("parent", &[]);
-const OWNERS: Column = optional("owners");
-pub(super) const PERIOD: [Column; 2] = [optional("from"), optional("until")];
+const ACTION: Field = column("action", &["operation"]);
+const OBJECT: Field = column("object", &["objectid", "resource"]);
+const OWNER: Field = column("owner", &["dataowner", "ownerid", "datasubject"]);
+const PURPOSE: Field = column("purpose", &[]);
+const WORKFLOW: Field = column("workflow", &["process"]);
+const TASK: Field = column("task", &["activity", "conceptname"]);
+const TASK1: Field = column("task1", &["activity1"]);
+const TASK2: Field = column("task2", &["activity2"]);
+const ROLE: Field = column("role", &[]);
+const PARENT: Field = column("parent", &[]);
+const OWNERS: Field = Field::new("owners", Kind::Optional, &[]).hints(&["owners"]);
+const FROM: Field = Field::new("from", Kind::Time, &[]).hints(&[
+    "from",
+    "start",
+    "since",
+    "begin",
+    "effective",
+    "begda",
+]);
+const UNTIL: Field = Field::new("until", Kind::Time, &[]).hints(&[
+    "until",
+    "to",
+    "end",
+    "till",
+    "expires",
+    "expiry",
+    "expiration",
+    "validto",
+    "enddate",
+    "termination",
+    "endda",
+]);
+pub(super) const PERIOD: [Field; 2] = [FROM, UNTIL];
+/// The columns that limit a row. In a file whose relation has no such, they would be ignored.
+pub(super) const LIMITS: [Field; 3] = [FROM, UNTIL, OWNERS];
 
 /// In the order of the enum.
-const SCHEMAS: [(Relation, &str, &[Column]); 17] = [
+const SCHEMAS: [(Relation, &str, &[Field]); 17] = [
     (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT]),
     (Relation::Dcp, "dcp", &[OBJECT, OWNER, PURPOSE]),
     (Relation::Uses, "uses", &[TASK, ACTION, OBJECT]),
@@ -86,7 +105,7 @@ impl Relation {
         SCHEMAS[self as usize].1
     }
 
-    pub(crate) fn columns(self) -> &'static [Column] {
+    pub(crate) fn columns(self) -> &'static [Field] {
         SCHEMAS[self as usize].2
     }
 
@@ -105,6 +124,24 @@ impl Relation {
                 | Self::Forbidden
                 | Self::Withdrawn
         )
+    }
+
+    /// Whether its rows let someone do more.
+    pub(crate) fn grants(self) -> bool {
+        matches!(self, Self::Rcp | Self::Dcp | Self::HasRole | Self::RoleGrant)
+    }
+
+    /// Whether `*` in this column is every name.
+    pub(crate) fn has_wildcard(self, column: usize) -> bool {
+        matches!(self, Self::Dcp | Self::Withdrawn) && column == 1
+    }
+
+    /// What the names in a column are: subjects, tasks, and so on.
+    pub(crate) fn kind(self, column: usize) -> &'static str {
+        match self.columns()[column].name {
+            "parent" => self.columns()[0].name,
+            name => name.trim_end_matches(['1', '2']),
+        }
     }
 
     pub(crate) fn is_hierarchy(self) -> bool {

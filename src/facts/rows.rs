@@ -1,118 +1,160 @@
-//! Reads the CSV file of one of the policy's own relations.
+//! Reads a file as rows of one of the policy's own relations.
+
+use std::path::Path;
 
 use itertools::Itertools;
 
-use super::relation::{PERIOD, Relation};
+use super::relation::{LIMITS, PERIOD, Relation};
 use super::store::{Facts, Origin, Row};
 use crate::bits::Id;
-use crate::error::{Diagnostic, Place, Result, distance};
-use crate::input::{Clock, ReadOptions, Sink, Source, Table};
+use crate::error::{Diagnostic, Place, Result, counted};
+use crate::input::{
+    Clock, Concerns, Entry, Fate, Input, Mapping, Read, ReadOptions, Record, Sink, Source,
+};
 use crate::names::{Name, Names};
-use crate::time::Period;
+use crate::time::{Period, Time};
+
+const REFUSED: &str = "a cell says no";
 
 /// What one thread has read, in names of its own.
-struct Part<'a> {
+struct Part {
     relation: Relation,
     names: Names,
-    clock: Clock<'a>,
+    clock: Clock,
     /// Neighbouring rows mostly have the same key, and are kept together from the start.
     runs: Vec<Vec<Row>>,
     run: Vec<Row>,
+    /// Rows that `keep` or `skip` leaves out, where they end the periods of others.
+    unkept: Vec<Row>,
+    /// Rows that say no, and the header of the first cell that did.
+    refused: Vec<Row>,
+    refusal: Option<(u32, String)>,
+    last_line: u32,
 }
 
 /// A file that has been parsed, and is yet to join the others.
 pub(super) struct Parsed {
     relation: Relation,
-    file: String,
-    parts: Vec<(Names, Vec<Vec<Row>>)>,
+    entry: Entry,
+    parts: Vec<Part>,
+    input: Input,
+    pub(super) kept: usize,
     pub(super) warnings: Vec<Diagnostic>,
 }
 
 pub(super) fn parse(
     relation: Relation,
-    source: Source<'_>,
+    path: &Path,
+    entry: Entry,
     options: &ReadOptions,
 ) -> Result<Parsed> {
-    let (file, mut warnings) = (source.name().to_owned(), Vec::new());
-    let columns = [relation.columns(), if relation.is_datable() { &PERIOD } else { &[] }].concat();
-    let table =
-        Table::open(source.decode()?, &columns, Some(relation.name()), options, &mut warnings)?;
-    warnings.extend(
-        table.ignored().filter_map(|header| near_miss(header, relation, table.header_place())),
-    );
+    let source = Source::open(path)?;
+    let file = source.name().to_owned();
+    let fields = [relation.columns(), if relation.is_datable() { &PERIOD } else { &[] }].concat();
+    entry.check_fields(&fields)?;
+    let others = LIMITS
+        .into_iter()
+        .filter(|other| fields.iter().all(|own| own.name != other.name))
+        .collect_vec();
+    let mapping = Mapping::new(Some(relation.name()), fields, vec![entry.clone()], options)?;
+    let (reading, rows) = mapping.open(source)?;
+    let Read { sinks: mut parts, ledger, survey, kept } =
+        reading.read(rows, || Part::new(relation))?;
 
-    let start = || Part {
-        relation,
-        names: Names::default(),
-        clock: Clock::new(options),
-        runs: Vec::new(),
-        run: Vec::new(),
-    };
-    let mut parts = table.read(&mut warnings, start)?;
-
-    let order = Clock::settle(parts.iter().map(|part| &part.clock), &file)?;
-    let mut never = None;
-    for Part { clock, runs, .. } in parts.iter_mut().filter(|part| part.clock.is_used()) {
-        for row in runs.iter_mut().flatten() {
-            row.period = Period {
-                from: clock.resolve(row.period.from, order),
-                until: clock.resolve(row.period.until, order),
+    let order = Clock::settle(&parts.iter().map(|part| &part.clock).collect_vec(), &file)?;
+    for Part { clock, runs, unkept, refused, .. } in
+        parts.iter_mut().filter(|part| part.clock.is_unsure())
+    {
+        for Row { period, .. } in runs.iter_mut().flatten().chain(unkept).chain(refused) {
+            *period = Period {
+                from: clock.resolve(period.from, order),
+                until: clock.resolve(period.until, order),
             };
-            never = never.into_iter().chain(row.period.is_empty().then_some(row.origin.0)).min();
         }
     }
-    warnings.extend(never.map(|line| {
-        Diagnostic::new(
-            Place::line(&file, line),
-            "this row never holds, since `until` is not after `from`",
-        )
-        .help("a date alone in `until` means the start of that day".to_owned())
-    }));
-    Ok(Parsed {
-        relation,
-        file,
-        parts: parts.into_iter().map(|part| (part.names, part.runs)).collect(),
-        warnings,
-    })
+
+    let mut warnings = reading.doubts(&survey, &Concerns::Facts { others: &others });
+    let refusal = parts.iter().filter_map(|part| part.refusal.as_ref()).min();
+    if let (Some((line, header)), Some(refused)) = (refusal, ledger.passed(REFUSED)) {
+        let message = format!(
+            "`{header}` says no in {}, from which nothing is granted",
+            counted(refused.rows, "row")
+        );
+        let help = format!(
+            "such a row does not override another that grants; that takes `{}`",
+            if relation == Relation::Dcp { "withdrawn" } else { "forbidden" }
+        );
+        let filter = format!("keep = {{ {header:?} = [\"allow\"] }}  # the values that grant");
+        warnings.push(
+            Diagnostic::new(Place::line(&file, *line), message)
+                .help(help)
+                .toml(reading.toml(&filter)),
+        );
+    }
+    let input = ledger.close(&file, &mut warnings);
+    Ok(Parsed { relation, entry, parts, input, kept: kept[0], warnings })
 }
 
-impl Sink for Part<'_> {
+impl Part {
+    fn new(relation: Relation) -> Self {
+        let (names, clock, runs, run, unkept, refused) = Default::default();
+        Self { relation, names, clock, runs, run, unkept, refused, refusal: None, last_line: 0 }
+    }
+}
+
+impl Sink for Part {
     #[inline]
-    fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
+    fn take(&mut self, record: &Record<'_>) -> Result<Fate> {
+        let (relation, arity) = (self.relation, self.relation.arity());
+        let (cells, line) = (record.cells, record.line);
+        self.last_line = line;
         // Taxonomies list their roots with a blank parent, which states nothing.
-        if self.relation.is_hierarchy() && cells[1].is_empty() && !cells[0].is_empty() {
-            return Ok(());
+        if relation.is_hierarchy() && cells[1].is_empty() && !cells[0].is_empty() {
+            return Ok(Fate::Passed("a root, with no parent"));
         }
-        let (arity, mut names) = (self.relation.arity(), [Name::BLANK; 3]);
-        for (name, text) in
-            names.iter_mut().zip(self.relation.complete(&cells[..arity])?).take(arity)
-        {
+        let texts = match relation.complete(&cells[..arity]) {
+            // A row that lacks a name ends the period of no other.
+            Err(_) if !record.is_kept => return Ok(Fate::Used),
+            texts => texts?,
+        };
+        let mut row =
+            Row { origin: Origin(line), names: Default::default(), period: Period::ALWAYS };
+        for (name, text) in row.names.iter_mut().zip(texts).take(arity) {
             *name = self.names.intern(text);
         }
-        let period = match cells[arity..] {
-            [from, until] => {
-                Period::new(self.clock.read(from, line)?, self.clock.read(until, line)?)
-            }
-            _ => Period::ALWAYS,
-        };
-        if self
-            .run
-            .last()
-            .is_some_and(|last| self.relation.key_of(&last.names) != self.relation.key_of(&names))
+        if let [from, until] = cells[arity..] {
+            let from = self.clock.read(record.style(arity), from, line)?;
+            row.period = Period::new(from, self.clock.read(record.style(arity + 1), until, line)?);
+        }
+
+        if !record.is_kept {
+            self.unkept.push(row);
+        } else if let Some(header) =
+            record.refusal(row.period.until != Time::MAX).filter(|_| relation.grants())
         {
-            self.flush();
+            self.refusal.get_or_insert_with(|| (line, header.to_owned()));
+            self.refused.push(row);
+            return Ok(Fate::Passed(REFUSED));
+        } else {
+            if self
+                .run
+                .last()
+                .is_some_and(|last| relation.key_of(&last.names) != relation.key_of(&row.names))
+            {
+                self.end_block();
+            }
+            self.run.push(row);
         }
-        self.run.push(Row { origin: Origin(line), names, period });
-        Ok(())
+        Ok(Fate::Used)
     }
 
-    fn warm<'r>(&self, rows: impl Iterator<Item = &'r [&'r str]> + Clone) {
+    fn warm<'r>(&self, records: impl Iterator<Item = &'r [&'r str]> + Clone) {
         if let Some(key) = self.relation.key() {
-            self.names.warm(rows.map(|cells| cells[key]).dedup());
+            self.names.warm(records.map(|cells| cells[key]).dedup());
         }
     }
 
-    fn flush(&mut self) {
+    fn end_block(&mut self) {
         if !self.run.is_empty() {
             self.runs.push(self.run.to_vec());
             self.run.clear();
@@ -121,43 +163,65 @@ impl Sink for Part<'_> {
 }
 
 impl Parsed {
-    pub(super) fn store(self, facts: &mut Facts) {
-        let mut runs = Vec::new();
-        for (names, part) in self.parts {
-            let renamed = facts.names.absorb(&names);
-            runs.extend(part.into_iter().map(|mut run| {
-                run.iter_mut()
-                    .for_each(|row| row.names = row.names.map(|name| renamed[name.index()]));
-                (run[0].origin, run)
-            }));
+    pub(super) fn store(self, facts: &mut Facts) -> Result<()> {
+        let Self { relation, entry, parts, input, .. } = self;
+        let lines = parts.iter().map(|part| part.last_line).max().unwrap_or(0);
+        let base = facts.positions.add(&input.file, lines)?;
+        let (mut runs, mut unkept, mut refused) = (Vec::new(), Vec::new(), Vec::new());
+        for mut part in parts {
+            let renamed = facts.names.absorb(&part.names);
+            for row in
+                part.runs.iter_mut().flatten().chain(&mut part.unkept).chain(&mut part.refused)
+            {
+                row.names = row.names.map(|name| renamed[name.index()]);
+                row.origin.0 += base;
+            }
+            runs.extend(part.runs.into_iter().map(|run| (run[0].origin, run)));
+            unkept.append(&mut part.unkept);
+            refused.append(&mut part.refused);
         }
         runs.sort_by_key(|(origin, _)| *origin);
-        for (_, run) in runs {
-            let list = facts.list(self.relation, &run[0].names);
+        if entry.has_next() {
+            end_at_next(
+                runs.iter_mut().flat_map(|(_, run)| run).collect(),
+                unkept.iter().chain(&refused),
+            );
+        }
+        let prefixes =
+            relation.columns().iter().positions(|field| entry.is_prefix(field.name)).collect_vec();
+        for (_, mut run) in runs {
+            if !prefixes.is_empty() {
+                facts.defer_patterns(relation, &prefixes, &mut run);
+            }
+            let Some(first) = run.first() else { continue };
+            let list = facts.list(relation, &first.names);
             if list.is_empty() { *list = run } else { list.extend(run) }
         }
-        facts.files[self.relation as usize] = Some(self.file);
+        // Whoever a row refuses is still one of the Subjects or Owners.
+        let roster = if relation == Relation::Dcp { Relation::Owners } else { Relation::Subjects };
+        refused.sort_unstable();
+        for row in refused.iter().unique_by(|row| relation.key_of(&row.names)) {
+            let mut names = <[Name; _]>::default();
+            names[0] = relation.key_of(&row.names);
+            if names[0] != Name::BLANK && names[0] != Name::STAR {
+                facts.push(roster, Row { origin: row.origin, names, period: Period::ALWAYS });
+            }
+        }
+        facts.files[relation as usize].get_or_insert_with(|| input.file.clone());
+        facts.inputs.push(input);
+        Ok(())
     }
 }
 
-/// A warning for an ignored column that was probably meant to limit its rows.
-fn near_miss(header: &str, relation: Relation, place: Place) -> Option<Diagnostic> {
-    const MEANT: [(&str, usize, &[&str]); 3] = [
-        ("from", 1, &["start", "since", "begin"]),
-        ("until", 2, &["to", "end", "till", "expires", "expiry", "expiration", "validto"]),
-        ("owners", 2, &[]),
-    ];
-    let lower = header.to_lowercase();
-    let words: Vec<&str> = lower.split(|c: char| !c.is_alphanumeric()).collect();
-    let close = |&&(name, edits, alike): &&(&str, usize, &[&str])| {
-        lower.contains(name)
-            || distance(&lower, name) <= edits
-            || words.iter().any(|word| alike.contains(word))
-    };
-    let (meant, ..) = MEANT.iter().find(close)?;
-    let has_it = if *meant == "owners" { relation == Relation::Def } else { relation.is_datable() };
-    Some(Diagnostic::new(place, format!("the column `{header}` is ignored")).help(match has_it {
-        true => format!("if it is meant to be `{meant}`, rename it"),
-        false => format!("`{}` has no column `{meant}`", relation.name()),
-    }))
+/// Ends each of `rows` at the next later start among all rows with the same names.
+fn end_at_next<'a>(rows: Vec<&mut Row>, others: impl Iterator<Item = &'a Row>) {
+    let start = |row: &Row| (row.names, row.period.from);
+    let starts =
+        rows.iter().map(|row| start(row)).chain(others.map(start)).sorted_unstable().collect_vec();
+    for row in rows {
+        let next = starts.get(starts.partition_point(|other| *other <= start(row)));
+        if let Some(&(_, from)) = next.filter(|(names, _)| *names == row.names) {
+            row.period.until = from;
+        }
+    }
 }

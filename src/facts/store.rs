@@ -5,14 +5,17 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use super::fact::Fact;
+use super::patterns::Pattern;
 use super::relation::Relation;
 use crate::bits::Id;
 use crate::error::{Error, Place, Result};
+use crate::input::Input;
 use crate::limits;
 use crate::names::{Name, Names};
+use crate::positions::Positions;
 use crate::time::Period;
 
-/// Where a row came from: a line of its relation's file, or one of the constants.
+/// Where a row came from: one of [`Facts::positions`], or one of the constants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Origin(pub(crate) u32);
 
@@ -35,8 +38,7 @@ pub(crate) struct Tuples {
     pub(crate) arity: usize,
     pub(crate) len: usize,
     pub(crate) cells: Vec<Name>,
-    /// The file, and each row's line in it, where the rows were stored and not derived.
-    pub(crate) file: String,
+    /// One for each row, where the rows were stored and not derived.
     pub(crate) origins: Vec<Origin>,
 }
 
@@ -64,7 +66,11 @@ pub(crate) struct Facts {
     pub(crate) names: Names,
     /// For each relation, the rows under each key. A relation with no key has them under the blank.
     pub(super) rows: [Vec<Vec<Row>>; Relation::COUNT],
-    /// The file of each relation that has one.
+    pub(crate) positions: Positions,
+    /// What became of the rows of each file.
+    pub(crate) inputs: Vec<Input>,
+    pub(super) patterns: Vec<Pattern>,
+    /// The first file of each relation that has any.
     pub(crate) files: [Option<String>; Relation::COUNT],
     /// Users' relations that have been read or given.
     pub(crate) own: BTreeMap<String, Tuples>,
@@ -148,12 +154,9 @@ impl Facts {
     }
 
     pub(crate) fn place(&self, relation: Relation, row: &Row) -> Place {
-        match (&self.files[relation as usize], row.origin) {
-            (_, Origin::RULE) => {
-                Place::file(&format!("{}, derived by a rule", self.fact(relation, row)))
-            }
-            (None, _) | (_, Origin::MEMORY) => Place::file(&self.fact(relation, row).to_string()),
-            (Some(file), Origin(line)) => Place::line(file, line),
-        }
+        self.positions.place(row.origin.0).unwrap_or_else(|| {
+            let remark = if row.origin == Origin::RULE { ", derived by a rule" } else { "" };
+            Place::file(&format!("{}{remark}", self.fact(relation, row)))
+        })
     }
 }

@@ -1,217 +1,174 @@
-//! Turns rows of any format into a log's events.
+//! Gathers the events that several threads have read into one log.
 
 use std::ops::Range;
 
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
-use super::header::Column;
-use super::log::{CaseId, Event, Log};
+use super::fields::{self, CASE, OWNER, PURPOSE, SEQUENCE, SUBJECT, TIME};
+use super::log::{CaseId, Event, Log, NO_PURPOSE};
+use super::mapping::{Fate, Record, Sink};
 use super::options::ReadOptions;
-use super::times::Clock;
+use super::times::{Clock, Order};
 use crate::bits::Id;
-use crate::error::{Diagnostic, Error, Place, Result, counted};
+use crate::error::Result;
 use crate::names::{Name, Names};
-use crate::request;
+use crate::request::{self, Named};
 use crate::time::Time;
 
-const fn column(name: &'static str, required: bool, synonyms: &'static [&'static str]) -> Column {
-    Column { name, synonyms, required }
+/// Events, and beside them what only some logs have.
+#[derive(Default)]
+pub(super) struct Columns {
+    events: Vec<Event>,
+    /// One for each event, or none.
+    sequences: Vec<Name>,
 }
 
-#[rustfmt::skip]
-pub(super) const COLUMNS: [Column; 7] = [
-    column("case", true, &["caseconceptname", "caseid", "casename", "casenumber", "casekey", "trace", "traceid", "processinstanceid"]),
-    column("subject", true, &["orgresource", "user", "resource", "userid", "username", "subjectid", "resourceid", "performer", "performedby", "originator", "employee", "actor"]),
-    column("task", true, &["conceptname", "activity", "activityname", "taskname", "event", "eventname", "step"]),
-    column("owner", false, &["caseowner", "dataowner", "ownerid", "datasubject"]),
-    column("purpose", false, &["casepurpose", "purposeid", "purposename"]),
-    column("time", false, &["timetimestamp", "timestamp", "completetimestamp", "completetime", "endtimestamp", "endtime", "eventtime", "datetime", "date"]),
-    column("lifecycle", false, &["lifecycletransition"]),
-];
-pub(super) const PURPOSE: usize = 4;
-pub(super) const TIME: usize = 5;
-pub(super) const LIFECYCLE: usize = 6;
-
-/// Collects the events that one thread reads.
-pub(super) struct LogBuilder<'a> {
-    options: &'a ReadOptions,
-    has_purposes: bool,
+/// Collects the events that one thread reads, in names of its own.
+#[derive(Default)]
+pub(super) struct LogBuilder {
     names: Names,
     cases: Names,
-    clock: Clock<'a>,
-    events: Vec<Event>,
+    values: Names,
+    pub(super) clock: Clock,
+    fresh: Columns,
     /// Where its earlier events are in the whole log's.
-    flushed: Vec<Range<usize>>,
-    passed_over: usize,
+    runs: Vec<Range<usize>>,
 }
 
-impl<'a> LogBuilder<'a> {
-    pub(super) fn new(options: &'a ReadOptions, has_purposes: bool) -> Self {
-        let (names, cases, events, flushed) = Default::default();
-        Self {
-            options,
-            has_purposes,
-            names,
-            cases,
-            clock: Clock::new(options),
-            events,
-            flushed,
-            passed_over: 0,
-        }
-    }
-
-    /// Adds a row that has a field for each of [`COLUMNS`].
+impl LogBuilder {
     #[inline]
-    pub(super) fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
-        if !self.options.counts(cells[LIFECYCLE]) {
-            self.passed_over += 1;
-            return Ok(());
-        }
-        request::check(cells[0], cells[2], cells[3])?;
-        let time = self.clock.read(cells[TIME], line)?;
-        self.push(line, [cells[0], cells[1], cells[2], cells[3], cells[4]], time);
-        Ok(())
-    }
-
-    #[inline]
-    pub(super) fn push(
-        &mut self,
-        line: u32,
-        [case, subject, task, owner, purpose]: [&str; 5],
-        time: Option<Time>,
-    ) {
-        self.events.push(Event {
+    pub(super) fn push(&mut self, line: u32, case: &str, names: Named<&str>, time: Option<Time>) {
+        self.fresh.events.push(Event {
             case: CaseId(self.cases.intern(case).0),
-            subject: self.names.intern(subject),
-            task: self.names.intern(task),
-            owner: self.names.intern(owner),
-            purpose: self.names.intern(purpose),
+            names: names.map(|text| self.names.intern(text)),
             line,
             stamp: time.unwrap_or(Time::MIN),
         });
     }
 
-    /// Fetches the cases, subjects and owners of rows to come.
-    pub(super) fn warm<'r>(&self, rows: impl Iterator<Item = &'r [&'r str]> + Clone) {
-        self.cases.warm(rows.clone().map(|cells| cells[0]));
-        self.names.warm(rows.clone().map(|cells| cells[1]));
-        self.names.warm(rows.map(|cells| cells[3]));
+    fn hand_over(&mut self, all: &mut Columns) {
+        if !self.fresh.events.is_empty() {
+            self.runs.push(all.events.len()..all.events.len() + self.fresh.events.len());
+        }
+        all.events.append(&mut self.fresh.events);
+        all.sequences.append(&mut self.fresh.sequences);
     }
 
-    pub(super) fn flush(&mut self, all: &mut Vec<Event>) {
-        self.flushed.push(all.len()..all.len() + self.events.len());
-        all.append(&mut self.events);
-    }
-
-    /// The log, where this builder read all of it.
-    pub(super) fn finish(mut self, file: &str, warnings: Vec<Diagnostic>) -> Result<Log> {
-        let events = std::mem::take(&mut self.events);
-        self.flushed.push(0..events.len());
-        assemble(file, events, vec![self], warnings)
+    /// The log, where this builder read all of it and no time is provisional.
+    pub(super) fn finish(mut self, file: &str) -> Log {
+        let mut all = Columns::default();
+        self.hand_over(&mut all);
+        assemble(file, all, vec![self], Order::default())
     }
 }
 
-/// Gives the events of all builders one set of names and one way of reading dates.
+/// One thread's builder, and the events of all.
+pub(super) struct EventSink<'a> {
+    pub(super) builder: LogBuilder,
+    pub(super) all: &'a Mutex<Columns>,
+    pub(super) options: &'a ReadOptions,
+    pub(super) has_sequence: bool,
+}
+
+impl Sink for EventSink<'_> {
+    #[inline]
+    fn take(&mut self, record: &Record<'_>) -> Result<Fate> {
+        if let Some(reason) = fields::not_done(record, self.options) {
+            return Ok(Fate::Passed(reason));
+        }
+        let (builder, cells, mut names) = (&mut self.builder, record.cells, fields::names(record));
+        request::check(cells[CASE], &names)?;
+        if !record.has(PURPOSE) {
+            names.purpose = self.options.purpose.as_deref().unwrap_or(NO_PURPOSE);
+        }
+        let time = builder.clock.read(record.style(TIME), cells[TIME], record.line)?;
+        builder.push(record.line, cells[CASE], names, time);
+        if self.has_sequence {
+            builder.fresh.sequences.push(builder.values.intern(cells[SEQUENCE]));
+        }
+        Ok(Fate::Used)
+    }
+
+    fn warm<'r>(&self, records: impl Iterator<Item = &'r [&'r str]> + Clone) {
+        self.builder.cases.warm(records.clone().map(|cells| cells[CASE]));
+        self.builder.names.warm(records.clone().map(|cells| cells[SUBJECT]));
+        self.builder.names.warm(records.map(|cells| cells[OWNER]));
+    }
+
+    fn end_block(&mut self) {
+        self.builder.hand_over(&mut self.all.lock());
+    }
+}
+
+/// What the whole log calls each of one builder's names.
+struct Renaming {
+    names: Vec<Name>,
+    cases: Vec<Name>,
+    values: Vec<Name>,
+}
+
+/// Gives the events of all builders the names of the first, and one way of reading dates.
 pub(super) fn assemble(
     file: &str,
-    mut events: Vec<Event>,
+    all: Columns,
     mut builders: Vec<LogBuilder>,
-    mut warnings: Vec<Diagnostic>,
-) -> Result<Log> {
-    let order = Clock::settle(builders.iter().map(|builder| &builder.clock), file)?;
-    let (options, has_purposes) = (builders[0].options, builders[0].has_purposes);
-    let (mut names, mut cases) =
-        (std::mem::take(&mut builders[0].names), std::mem::take(&mut builders[0].cases));
-    let absorb =
-        |into: &mut Names, part: for<'b> fn(&'b LogBuilder) -> &'b Names| -> Vec<Vec<Name>> {
-            builders[1..].iter().map(|builder| into.absorb(part(builder))).collect()
-        };
-    let (name_maps, case_maps) =
-        rayon::join(|| absorb(&mut names, |b| &b.names), || absorb(&mut cases, |b| &b.cases));
-    let given_purpose = options.purpose.clone().filter(|_| !has_purposes);
-    let purpose = given_purpose.as_ref().map(|purpose| names.intern(purpose));
+    order: Order,
+) -> Log {
+    let Columns { mut events, mut sequences } = all;
+    let mut names = std::mem::take(&mut builders[0].names);
+    let mut cases = std::mem::take(&mut builders[0].cases);
+    let mut values = std::mem::take(&mut builders[0].values);
+    let mut renamings = vec![None];
+    for builder in &builders[1..] {
+        let (names, cases) =
+            rayon::join(|| names.absorb(&builder.names), || cases.absorb(&builder.cases));
+        renamings.push(Some(Renaming { names, cases, values: values.absorb(&builder.values) }));
+    }
 
-    let mut runs: Vec<(usize, usize, usize)> = Vec::new();
+    let mut runs: Vec<(Range<usize>, usize)> = Vec::new();
     for (index, builder) in builders.iter().enumerate() {
-        runs.extend(builder.flushed.iter().map(|run| (run.start, run.len(), index)));
+        runs.extend(builder.runs.iter().map(|run| (run.clone(), index)));
     }
-    runs.sort_unstable();
-    let mut rest = &mut events[..];
-    let runs: Vec<_> = runs
-        .iter()
-        .filter_map(|&(_, len, index)| Some((rest.split_off_mut(..len)?, index)))
-        .collect();
-    let settle_run = |(run, index): (&mut [Event], usize)| {
-        let (mut untimed, mut timed) = (u32::MAX, false);
-        for event in &mut *run {
-            if let Some(other) = index.checked_sub(1) {
-                event.case = CaseId(case_maps[other][event.case.index()].0);
-                for name in
-                    [&mut event.subject, &mut event.task, &mut event.owner, &mut event.purpose]
-                {
-                    *name = name_maps[other][name.index()];
-                }
-            }
-            event.purpose = purpose.unwrap_or(event.purpose);
-            event.stamp = builders[index].clock.resolve(event.stamp, order);
-            match event.time() {
-                Some(_) => timed = true,
-                None => untimed = untimed.min(event.line),
-            }
+    runs.sort_unstable_by_key(|(run, _)| run.start);
+    let (mut rest, mut slices) = (&mut events[..], Vec::new());
+    for (run, index) in &runs {
+        slices.extend(rest.split_off_mut(..run.len()).map(|slice| (slice, *index)));
+        if let (Some(renaming), Some(sequences)) =
+            (&renamings[*index], sequences.get_mut(run.clone()))
+        {
+            sequences.iter_mut().for_each(|value| *value = renaming.values[value.index()]);
         }
-        (untimed, timed, run.is_sorted_by_key(|event| event.stamp))
+    }
+    let settle = |(run, index): (&mut [Event], usize)| {
+        for event in &mut *run {
+            if let Some(renaming) = &renamings[index] {
+                event.case = CaseId(renaming.cases[event.case.index()].0);
+                event.names = event.names.map(|name| renaming.names[name.index()]);
+            }
+            event.stamp = builders[index].clock.resolve(event.stamp, order);
+        }
+        run.is_sorted_by_key(|event| event.stamp)
     };
-    let (untimed, timed, sorted) = runs
-        .into_par_iter()
-        .map(settle_run)
-        .reduce(|| (u32::MAX, false, true), |a, b| (a.0.min(b.0), a.1 || b.1, a.2 && b.2));
-    let mut runs: Vec<Range<usize>> = builders
-        .iter()
-        .flat_map(|builder| builder.flushed.clone())
-        .filter(|run| !run.is_empty())
-        .collect();
-    runs.sort_unstable_by_key(|run| events[run.start].line);
-    let in_time_order = sorted
-        && runs.windows(2).all(|pair| events[pair[0].end - 1].stamp <= events[pair[1].start].stamp);
-    if timed && untimed != u32::MAX {
-        return Err(Error::invalid("this event has no time, though others do")
-            .at(Place::line(file, untimed))
-            .help("fill it in, or give --column time= to take the events in file order"));
-    }
+    let are_runs_sorted = slices.into_par_iter().map(settle).reduce(|| true, |a, b| a && b);
 
-    let passed_over: usize = builders.iter().map(|builder| builder.passed_over).sum();
-    if events.is_empty() && passed_over > 0 {
-        return Err(Error::invalid(
-            "no row's lifecycle is `complete`, so there is no event to audit",
-        )
-        .at(Place::file(file))
-        .help("--lifecycle all keeps every row"));
-    }
-    warnings.extend(lifecycle_note(file, passed_over));
-    if has_purposes && options.purpose.is_some() {
-        warnings.push(Diagnostic::new(
-            Place::file(file),
-            "the log has purposes of its own, so the one given is not used",
-        ));
-    }
-    let has_purposes = has_purposes || given_purpose.is_some();
-    Ok(Log {
+    let mut runs: Vec<Range<usize>> = runs.into_iter().map(|(run, _)| run).collect();
+    runs.sort_by_key(|run| events[run.start].line);
+    let follows =
+        |pair: &[Range<usize>]| events[pair[0].end - 1].stamp <= events[pair[1].start].stamp;
+    let is_in_order = are_runs_sorted && sequences.is_empty() && runs.windows(2).all(follows);
+    Log {
         file: file.to_owned(),
         names,
         cases,
+        values,
         events,
+        sequences,
         runs,
-        in_time_order,
-        has_purposes,
-        given_purpose,
-        warnings,
-    })
-}
-
-pub(super) fn lifecycle_note(file: &str, passed_over: usize) -> Option<Diagnostic> {
-    let message =
-        format!("passed over {} whose lifecycle is not `complete`", counted(passed_over, "row"));
-    let note =
-        Diagnostic::new(Place::file(file), message).help("--lifecycle all keeps them".to_owned());
-    (passed_over > 0).then_some(note)
+        is_in_order,
+        is_order_certain: false,
+        given_purpose: None,
+        inputs: Vec::new(),
+        warnings: Vec::new(),
+    }
 }

@@ -5,48 +5,47 @@ use serde::de::IgnoredAny;
 
 use super::events::LogBuilder;
 use super::journal::{Record, read};
+use super::ledger::Ledger;
 use super::lines::Lines;
-use super::log::Log;
-use super::options::ReadOptions;
-use super::source::Text;
+use super::log::{Log, another_case};
+use super::text::Text;
 use crate::error::{Diagnostic, Place, Result, counted};
 
-/// The grants of a journal, as a log.
+const DENIED: &str = "a denied request";
+const CHANGE: &str = "a change of facts";
+
+/// The grants of a journal, in the order in which they were decided, whatever their times.
 pub(super) fn read_log(text: Text<'_>) -> Result<Log> {
-    let (file, options, mut warnings) = (text.name.clone(), ReadOptions::default(), Vec::new());
-    let mut builder = LogBuilder::new(&options, true);
+    let (file, mut warnings) = (text.name.clone(), Vec::new());
+    let (mut builder, mut ledger) = (LogBuilder::default(), Ledger::default());
     // The line on which each case id was last closed. Used again, it is another case.
     let mut closed = HashMap::<String, u32>::default();
-    let (mut denials, mut changes) = (0, 0);
-    read::<IgnoredAny>(Lines::new(text, usize::MAX), &file, &mut warnings, |line, record| {
+    read::<IgnoredAny>(Lines::exact(text), &file, &mut warnings, |line, record| {
         match record {
             Record::Grant(request) => {
-                let mut fields = request.fields()?;
-                let again = closed.get(fields[0]).map(|line| format!("{}\0{line}", fields[0]));
-                fields[0] = again.as_deref().unwrap_or(fields[0]);
-                builder.push(line, fields, request.time);
+                let (case, names) = request.checked()?;
+                let again = closed.get(case).map(|&line| another_case(case, line as usize));
+                builder.push(line, again.as_deref().unwrap_or(case), names, request.time);
+                ledger.used += 1;
             }
-            Record::Close(case) => drop(closed.insert(case, line)),
-            Record::Deny { .. } => denials += 1,
-            Record::Change(_) => changes += 1,
+            Record::Close(case) => {
+                closed.insert(case, line);
+                ledger.pass("the close of a case", line);
+            }
+            Record::Deny { .. } => ledger.pass(DENIED, line),
+            Record::Change(_) => ledger.pass(CHANGE, line),
         }
         Ok(())
     })?;
-    let notes = [
-        (denials, format!("passed over {}", counted(denials, "denied request"))),
-        (
-            changes,
-            format!(
-                "the journal has {} of facts, which an audit does not apply",
-                counted(changes, "change")
-            ),
-        ),
-    ];
-    warnings.extend(
-        notes
-            .into_iter()
-            .filter(|note| note.0 > 0)
-            .map(|note| Diagnostic::new(Place::file(&file), note.1)),
-    );
-    builder.finish(&file, warnings)
+    if let Some(denied) = ledger.passed(DENIED) {
+        let message = format!("passed over {}", counted(denied.rows, "denied request"));
+        warnings.push(Diagnostic::new(Place::file(&file), message));
+    }
+    if let Some(changes) = ledger.passed(CHANGE) {
+        let changes = counted(changes.rows, "change");
+        let message = format!("the journal has {changes} of facts, which an audit does not apply");
+        warnings.push(Diagnostic::new(Place::file(&file), message));
+    }
+    let inputs = vec![ledger.close(&file, &mut warnings)];
+    Ok(Log { is_in_order: true, is_order_certain: true, inputs, warnings, ..builder.finish(&file) })
 }

@@ -2,22 +2,52 @@
 
 use std::io::{self, BufRead, Read};
 
-use super::chunks::{CHUNK_BYTES, too_long};
-use super::source::{Text, count_lines};
-use crate::error::Place;
+use super::formats::{CHUNK_BYTES, too_long};
+use super::text::{Text, count_lines, to_utf8};
+use crate::error::{Place, Result};
 
 /// Counts lines, and bounds what is read between two resets of `token`.
 pub(super) struct Lines<'a> {
     text: Text<'a>,
+    ready: Vec<u8>,
     used: usize,
     pub(super) line: u32,
     pub(super) token: usize,
     longest: usize,
+    /// Whether bytes that are not UTF-8 are read as Windows-1252.
+    mends: bool,
+    /// The first line where they were.
+    pub(super) legacy: Option<u32>,
 }
 
 impl<'a> Lines<'a> {
-    pub(super) fn new(text: Text<'a>, longest: usize) -> Self {
-        Self { text, used: 0, line: 1, token: 0, longest }
+    /// The bytes as they are.
+    pub(super) fn exact(text: Text<'a>) -> Self {
+        Self { mends: false, ..Self::utf8(text, usize::MAX) }
+    }
+
+    /// Always UTF-8, with at most `longest` bytes in a token.
+    pub(super) fn utf8(text: Text<'a>, longest: usize) -> Self {
+        let ready = Vec::new();
+        Self { text, ready, used: 0, line: 1, token: 0, longest, mends: true, legacy: None }
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        self.text.fill_to(CHUNK_BYTES)?;
+        let pending = &mut self.text.pending;
+        // The last character may be cut short, so it waits for the next piece.
+        let last_start = pending.iter().rposition(|byte| !(0x80..0xc0).contains(byte));
+        let end = last_start.filter(|&at| at > 0 && !self.text.ended).unwrap_or(pending.len());
+        let rest = pending.split_off(end);
+        self.ready = std::mem::replace(pending, rest);
+        self.used = 0;
+        if self.mends {
+            let (text, legacy) =
+                to_utf8(std::mem::take(&mut self.ready), &self.text.name, self.line)?;
+            self.ready = text.into_bytes();
+            self.legacy = self.legacy.or(legacy);
+        }
+        Ok(())
     }
 }
 
@@ -25,17 +55,15 @@ impl BufRead for Lines<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.token > self.longest {
             return Err(io::Error::other(too_long().at(Place::line(&self.text.name, self.line))));
-        } else if self.used == self.text.pending.len() {
-            self.text.pending.clear();
-            self.used = 0;
-            self.text.fill_to(CHUNK_BYTES).map_err(io::Error::other)?;
+        } else if self.used == self.ready.len() {
+            self.refill().map_err(io::Error::other)?;
         }
-        Ok(&self.text.pending[self.used..])
+        Ok(&self.ready[self.used..])
     }
 
     fn consume(&mut self, count: usize) {
         self.line =
-            self.line.saturating_add(count_lines(&self.text.pending[self.used..self.used + count]));
+            self.line.saturating_add(count_lines(&self.ready[self.used..self.used + count]));
         self.used += count;
         self.token += count;
     }

@@ -1,10 +1,13 @@
 //! An event log in memory.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::ledger::Input;
 use crate::bits::id;
 use crate::error::{Diagnostic, Error, Place, Result, listing};
 use crate::names::{Name, Names};
+use crate::request::Named;
 use crate::time::Time;
 
 id! {
@@ -12,14 +15,19 @@ id! {
     CaseId
 }
 
+/// Stands for the purpose of an event whose file has no such column. No text can have a NUL.
+pub(super) const NO_PURPOSE: &str = "\0";
+
+/// The key of a case whose name another case has too. [`Log::case_name`] leaves out the number.
+pub(super) fn another_case(name: &str, number: usize) -> String {
+    format!("{name}\0{number}")
+}
+
 /// One row of a log. Its names are the log's own, not a policy's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Event {
     pub(crate) case: CaseId,
-    pub(crate) subject: Name,
-    pub(crate) task: Name,
-    pub(crate) owner: Name,
-    pub(crate) purpose: Name,
+    pub(crate) names: Named<Name>,
     pub(crate) line: u32,
     /// [`Time::MIN`] if it has none.
     pub(crate) stamp: Time,
@@ -45,16 +53,21 @@ pub struct Log {
     pub(crate) file: String,
     pub(crate) names: Names,
     pub(crate) cases: Names,
+    /// The texts of `sequences`.
+    pub(crate) values: Names,
     /// In the order in which threads delivered them.
     pub(crate) events: Vec<Event>,
+    /// What orders events that tie in time: one for each event, or none.
+    pub(crate) sequences: Vec<Name>,
     /// The stretches of `events` that make up the file, first to last.
     pub(crate) runs: Vec<Range<usize>>,
-    /// Whether file order is time order.
-    pub(crate) in_time_order: bool,
-    /// Whether the events have purposes, from a column or from the options.
-    pub(crate) has_purposes: bool,
+    /// Whether the events are to be judged in file order.
+    pub(crate) is_in_order: bool,
+    /// Whether that order is the one in which they happened, as a journal's is.
+    pub(crate) is_order_certain: bool,
     /// The purpose that the options gave to every event.
     pub(crate) given_purpose: Option<String>,
+    pub(crate) inputs: Vec<Input>,
     pub(crate) warnings: Vec<Diagnostic>,
 }
 
@@ -74,7 +87,12 @@ impl Log {
         &self.warnings
     }
 
-    /// The purpose of every event, if the log has none of its own: the only one of `purposes`. A
+    /// What became of every row.
+    pub fn inputs(&self) -> &[Input] {
+        &self.inputs
+    }
+
+    /// The purpose of the events that have none of their own: the only one of `purposes`. A
     /// purpose that the options gave must be among them.
     pub(crate) fn assumed_purpose<'p>(
         &self,
@@ -85,15 +103,31 @@ impl Log {
             Some(given) if !purposes.contains(&&**given) => {
                 Err(Error::unknown("purpose", given, purposes))
             }
-            _ if self.has_purposes || self.is_empty() => Ok(None),
+            _ if self.names.get(NO_PURPOSE).is_none() => Ok(None),
             _ => {
                 only_purpose(&purposes).map(Some).map_err(|error| error.at(Place::file(&self.file)))
             }
         }
     }
 
+    /// An event's purpose, given what [`Log::assumed_purpose`] has returned.
+    pub(crate) fn purpose_name<'a>(&'a self, purpose: Name, assumed: Option<&'a str>) -> &'a str {
+        let written = &self.names[purpose];
+        assumed.filter(|_| written == NO_PURPOSE).unwrap_or(written)
+    }
+
+    /// How two events that tie in time are ordered: numbers by value, and then text.
+    pub(crate) fn by_sequence(&self, a: usize, b: usize) -> Ordering {
+        let key = |event: usize| {
+            let text = self.sequences.get(event).map_or("", |&value| &self.values[value]);
+            let digits = text.trim_start_matches('0');
+            // Past 15 digits a float is not exact, and the digits decide.
+            (text.parse::<f64>().ok().filter(|number| number.is_finite()), digits)
+        };
+        key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal)
+    }
+
     pub(crate) fn case_name(&self, case: CaseId) -> &str {
-        // A case id that a journal uses again has a NUL and a number after it.
         self.cases[Name(case.0)].split('\0').next().unwrap_or_default()
     }
 }
@@ -105,6 +139,7 @@ pub(super) fn only_purpose<'p>(purposes: &[&'p str]) -> Result<&'p str> {
         [] => Err(Error::invalid("there is no purpose column, and the policy has no purpose")
             .help("give the policy a workflow")),
         _ => Err(Error::invalid("there is no purpose column, and the policy has several purposes")
-            .help(format!("give --purpose with one of {}", listing(purposes, 8)))),
+            .help(format!("say which of {} it is", listing(purposes, 8)))
+            .with(|error| error.setting("purpose", purposes[0]))),
     }
 }

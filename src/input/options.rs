@@ -1,5 +1,8 @@
 //! What a user may have to say about a file before it can be read.
 
+use indexmap::IndexMap;
+
+use super::config::Config;
 use crate::error::{Error, Result};
 
 /// How to read a log or a policy's files, where the files alone do not settle it.
@@ -15,14 +18,15 @@ pub struct ReadOptions {
     pub(crate) time_format: Option<String>,
     pub(crate) all_lifecycles: bool,
     pub(crate) purpose: Option<String>,
+    pub(super) config: Config,
 }
 
 impl ReadOptions {
     /// Takes `field` from the column or XES attribute `header`. An empty header means that the
-    /// log has no such column.
+    /// log has no such column. Given again for the same field, it joins the columns.
     ///
-    /// A log's fields are `case`, `subject`, `task`, `owner`, `purpose`, `time` and `lifecycle`.
-    /// A policy's are written with their relation, like `rcp.subject`.
+    /// A log's fields are `case`, `subject`, `task`, `owner`, `purpose`, `time`, `lifecycle` and
+    /// `sequence`. A policy's are written with their relation, like `rcp.subject`.
     #[must_use]
     pub fn column(mut self, field: &str, header: &str) -> Self {
         self.columns.push((field.trim().to_ascii_lowercase(), header.trim().to_owned()));
@@ -42,19 +46,35 @@ impl ReadOptions {
         Self { all_lifecycles: all, ..self }
     }
 
+    /// Reads logs as the `[[log]]` entries of a policy's `wherefore.toml` say.
+    #[must_use]
+    pub fn config(self, config: &Config) -> Self {
+        Self { config: config.clone(), ..self }
+    }
+
     /// Sets the purpose of a log that has no purpose column.
     #[must_use]
     pub fn purpose(self, purpose: &str) -> Self {
         Self { purpose: Some(purpose.trim().to_owned()), ..self }
     }
 
-    /// The mappings for one relation's file, or with `None` for a log.
-    pub(crate) fn mapping(&self, relation: Option<&str>) -> Vec<(&str, &str)> {
-        let own = self.columns.iter().filter_map(|(field, header)| match field.split_once('.') {
-            Some((prefix, field)) => (relation == Some(prefix)).then_some((field, header.as_str())),
-            None => relation.is_none().then_some((field.as_str(), header.as_str())),
-        });
-        own.collect()
+    /// The columns that were named for each field of a relation, or with `None` of a log.
+    pub(super) fn columns_of(&self, relation: Option<&str>) -> IndexMap<&str, Vec<String>> {
+        let mut named = IndexMap::<&str, Vec<String>>::new();
+        for (key, header) in &self.columns {
+            let (prefix, field) =
+                key.split_once('.').map_or((None, &**key), |(prefix, field)| (Some(prefix), field));
+            if prefix != relation {
+                continue;
+            }
+            let headers = named.entry(field).or_default();
+            if header.is_empty() {
+                headers.clear();
+            } else if !headers.contains(header) {
+                headers.push(header.clone());
+            }
+        }
+        named
     }
 
     /// Refuses a mapping for a relation that there is not.
@@ -66,9 +86,5 @@ impl ReadOptions {
             }
             None => Ok(()),
         }
-    }
-
-    pub(crate) fn counts(&self, lifecycle: &str) -> bool {
-        lifecycle.is_empty() || self.all_lifecycles || lifecycle.eq_ignore_ascii_case("complete")
     }
 }

@@ -3,26 +3,33 @@
 use std::path::Path;
 
 use parking_lot::Mutex;
+use rayon::prelude::*;
 
-use super::events::{COLUMNS, LogBuilder, PURPOSE, TIME, assemble};
-use super::header::key;
+use super::events::{Columns, EventSink, LogBuilder, assemble};
+use super::fields::{self, FIELDS, LIFECYCLE, PURPOSE, SEQUENCE, TIME};
 use super::log::{Event, Log};
+use super::mapping::{Read, Reading, quoted};
 use super::options::ReadOptions;
-use super::source::{Source, Text};
-use super::table::{Sink, Table};
-use super::{grants, journal, xes};
-use crate::error::{Diagnostic, Place, Result};
+use super::source::Source;
+use super::text::Text;
+use super::times::Clock;
+use super::{grants, journal};
+use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
 use crate::request::Request;
 
 impl Log {
-    /// Reads CSV, XES or a monitor's journal, plain or gzipped. The content tells which it is.
+    /// Reads a log in any of the formats, or a monitor's journal. The content tells which it is.
     pub fn read(source: Source<'_>, options: &ReadOptions) -> Result<Self> {
         let mut text = source.decode()?;
-        match text.head()? {
-            [b'<', ..] => xes::read(text, options),
-            head if journal::starts(head) => grants::read_log(text),
-            _ => read_csv(text, options),
+        if journal::starts(text.head()?) {
+            return grants::read_log(text);
         }
+        let mut kept = vec![None; options.config.logs.len()];
+        let log = read_table(text, options, &mut kept)?;
+        for (entry, kept) in options.config.logs.iter().zip(kept) {
+            kept.map_or(Ok(()), |kept| entry.check_kept(kept))?;
+        }
+        Ok(log)
     }
 
     /// Reads a file with the default options.
@@ -32,50 +39,94 @@ impl Log {
 
     /// A log of these requests, the first on line 1.
     pub fn from_requests<'r>(requests: impl IntoIterator<Item = &'r Request>) -> Result<Self> {
-        let options = ReadOptions::default();
-        let mut builder = LogBuilder::new(&options, true);
+        let mut builder = LogBuilder::default();
         for (line, request) in (1..).zip(requests) {
-            let fields = request.fields().map_err(|error| error.at(Place::line("log", line)))?;
-            builder.push(line, fields, request.time);
+            let (case, names) =
+                request.checked().map_err(|error| error.at(Place::line("log", line)))?;
+            builder.push(line, case, names, request.time);
         }
-        builder.finish("log", Vec::new())
+        let log = builder.finish("log");
+        log.untimed().map_or(Ok(()), |event| Err(log.untimed_error(event)))?;
+        Ok(log)
+    }
+
+    /// The first event without a time, where others have one.
+    fn untimed(&self) -> Option<&Event> {
+        let untimed = self.events.par_iter().filter(|event| event.time().is_none());
+        untimed
+            .min_by_key(|event| event.line)
+            .filter(|_| self.events.iter().any(|event| event.time().is_some()))
+    }
+
+    fn untimed_error(&self, event: &Event) -> Error {
+        let (task, case) = (&self.names[event.names.task], self.case_name(event.case));
+        let message = format!(
+            "this event has no time, though others do: `{task}` may still be open in case `{case}`"
+        );
+        Error::invalid(message).at(Place::line(&self.file, event.line))
     }
 }
 
-/// One thread's builder, and the events of all.
-struct Shared<'a, 'e> {
-    builder: LogBuilder<'a>,
-    events: &'e Mutex<Vec<Event>>,
-}
-
-impl Sink for Shared<'_, '_> {
-    #[inline]
-    fn row(&mut self, line: u32, cells: &[&str]) -> Result<()> {
-        self.builder.row(line, cells)
-    }
-
-    fn warm<'r>(&self, rows: impl Iterator<Item = &'r [&'r str]> + Clone) {
-        self.builder.warm(rows);
-    }
-
-    fn flush(&mut self) {
-        self.builder.flush(&mut self.events.lock());
-    }
-}
-
-fn read_csv(text: Text<'_>, options: &ReadOptions) -> Result<Log> {
+/// `kept` counts the rows that each `[[log]]` has kept, once it has applied to a file.
+fn read_table(text: Text<'_>, options: &ReadOptions, kept: &mut [Option<usize>]) -> Result<Log> {
     let file = text.name.clone();
-    let mut warnings = Vec::new();
-    let table = Table::open(text, &COLUMNS, None, options, &mut warnings)?;
-    let timely = |header: &&str| ["time", "date"].iter().any(|word| key(header).contains(word));
-    if let Some(header) = table.ignored().find(timely).filter(|_| !table.has(TIME)) {
-        let help = format!("if `{header}` is the time, give --column 'time={header}'");
-        let message = "no time column was found, so events are taken in file order";
-        warnings.push(Diagnostic::new(table.header_place(), message).help(help));
+    let (mapping, entries) = fields::mapping(&file, options)?;
+    let (reading, rows) = mapping.open_text(text)?;
+    let (all, has_sequence) = (Mutex::new(Columns::default()), reading.has(SEQUENCE));
+    let start = || EventSink { builder: LogBuilder::default(), all: &all, options, has_sequence };
+    let Read { sinks, ledger, survey, kept: kept_here } = reading.read(rows, start)?;
+    for (entry, rows) in entries.into_iter().zip(kept_here) {
+        *kept[entry].get_or_insert(0) += rows;
     }
-    let has_purposes = table.has(PURPOSE);
-    let events = Mutex::new(Vec::new());
-    let start = || Shared { builder: LogBuilder::new(options, has_purposes), events: &events };
-    let builders = table.read(&mut warnings, start)?.into_iter().map(|sink| sink.builder).collect();
-    assemble(&file, events.into_inner(), builders, warnings)
+
+    let builders: Vec<LogBuilder> = sinks.into_iter().map(|sink| sink.builder).collect();
+    let clocks: Vec<&Clock> = builders.iter().map(|builder| &builder.clock).collect();
+    let order = Clock::settle(&clocks, &file)?;
+    let has_time_of_day = clocks.iter().any(|clock| clock.has_time_of_day);
+    let mut log = assemble(&file, all.into_inner(), builders, order);
+    if let Some(event) = log.untimed() {
+        return Err(log.untimed_error(event).with(|error| advise_untimed(error, &reading)));
+    }
+
+    let mut warnings = reading.doubts(&survey, &fields::concerns(has_time_of_day));
+    warnings.extend(misspelt_fields(&reading));
+    let mut lifecycles = fields::lifecycle_warnings(&reading, &ledger, &file);
+    if let Some(warning) = lifecycles.pop_if(|_| log.is_empty()) {
+        let message = "no row's lifecycle is `complete`, so there is no event to audit".to_owned();
+        return Err(Error::invalid("").with(|_| Diagnostic { message, ..warning }));
+    }
+    warnings.append(&mut lifecycles);
+    if !reading.has(PURPOSE) {
+        log.given_purpose.clone_from(&options.purpose);
+    } else if options.purpose.is_some() {
+        let message = "the log has purposes of its own, so the one given is not used";
+        warnings.push(Diagnostic::new(Place::file(&file), message));
+    }
+    log.inputs.push(ledger.close(&file, &mut log.warnings));
+    log.warnings.append(&mut warnings);
+    Ok(log)
+}
+
+fn advise_untimed(error: Diagnostic, reading: &Reading) -> Diagnostic {
+    let filter = match (&reading.headers_of(LIFECYCLE)[..], &reading.headers_of(TIME)[..]) {
+        ([lifecycle], _) => {
+            format!("keep = {{ {} = [\"complete\", \"completed\"] }}", quoted(&[lifecycle]))
+        }
+        (_, [time, ..]) => format!("skip = {{ {} = \"\" }}", quoted(&[time])),
+        _ => return error,
+    };
+    let help = "leave such rows out, or take all events in file order".to_owned();
+    error.help(help).setting("column", "time=").toml(reading.toml(&filter))
+}
+
+/// Any name in `columns` that is no field is an attribute, so a slip there would go unnoticed.
+fn misspelt_fields(reading: &Reading) -> Vec<Diagnostic> {
+    let lacking =
+        || (0..FIELDS.len()).filter(|&field| !reading.has(field)).map(|field| FIELDS[field].name);
+    let warning = |name: &&str| {
+        let help = did_you_mean(name, lacking())?;
+        let message = format!("`{name}` in `columns` is no field, so it is taken as an attribute");
+        Some(Diagnostic::new(reading.header_place(), message).help(help))
+    };
+    reading.names()[FIELDS.len()..].iter().filter_map(warning).collect()
 }

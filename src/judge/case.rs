@@ -9,6 +9,7 @@ use crate::datalog::PurposeId;
 use crate::engine::{Outlook, Run, Runs};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
+use crate::request::Named;
 use crate::time::{Period, Time};
 use crate::workflow::{State, TaskId, TaskSet};
 
@@ -29,7 +30,7 @@ impl Act {
     #[inline]
     pub(crate) fn new(
         policy: &Policy,
-        [subject, task, owner, purpose]: [Name; 4],
+        Named { subject, task, owner, purpose }: Named<Name>,
         time: Time,
         line: u32,
     ) -> Self {
@@ -139,13 +140,16 @@ impl<'a> Judge<'a> {
     /// While the facts stay the same, what came next shows that a case could go on. So one look
     /// ahead, after the last faultless request, serves all before it.
     pub(crate) fn clear_together(&mut self, acts: &[Act]) -> Option<(Case, usize)> {
-        let (first, last) = (acts.first()?, acts.last()?);
+        let first = acts.first()?;
         let start = || Case::new(first.purpose, first.owner);
         let is_steady = self.policy.purpose(first.purpose).is_some_and(|purpose| {
             self.consented(purpose, first.owner, first.time);
-            !purpose.many
-                && self.consents.2.contains(last.time)
-                && (!self.policy.guards.dated_permissions || first.time == last.time)
+            // A journal's times need not be in order, so each is looked at.
+            let is_alike = |act: &Act| {
+                self.consents.2.contains(act.time)
+                    && (!self.policy.guards.dated_permissions || act.time == first.time)
+            };
+            !purpose.many && acts.iter().all(is_alike)
         });
         let mut run = |acts: &[Act]| {
             let mut case = start();

@@ -10,6 +10,7 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::judge::{Act, Case};
 use crate::names::Name;
 use crate::policy::Policy;
+use crate::request::Named;
 use crate::time::Time;
 
 const SHARDS: usize = 128;
@@ -69,20 +70,13 @@ impl Open {
         name.as_stranger().map_or_else(|| policy.text(name), |nth| &self.strangers[nth])
     }
 
-    pub(super) fn act(
-        &mut self,
-        policy: &Policy,
-        [_, subject, task, owner, purpose]: [&str; 5],
-        time: Time,
-    ) -> Act {
-        let texts = [subject, task, owner, purpose];
-        let known = policy.facts.names.get_all(texts);
-        Act::new(
-            policy,
-            std::array::from_fn(|i| known[i].unwrap_or_else(|| self.name(policy, texts[i]))),
-            time,
-            0,
-        )
+    pub(super) fn act(&mut self, policy: &Policy, texts: Named<&str>, time: Time) -> Act {
+        let known =
+            policy.facts.names.get_all([texts.subject, texts.task, texts.owner, texts.purpose]);
+        let mut known = known.into_iter();
+        let names =
+            texts.map(|text| known.next().flatten().unwrap_or_else(|| self.name(policy, text)));
+        Act::new(policy, names, time, 0)
     }
 }
 

@@ -13,7 +13,7 @@ use crate::input::journal::Record;
 use crate::judge::{Fault, Judge, Verdict};
 use crate::names::trim;
 use crate::policy::{Change, Policy};
-use crate::request::Request;
+use crate::request::{Named, Request};
 use crate::time::Time;
 
 /// An enforcement point that many threads can share. Requests of one case are decided one at a time.
@@ -74,11 +74,10 @@ impl Monitor {
 
     /// The decision that a request would get. Nothing is recorded.
     pub fn dry_run(&self, request: &Request) -> Result<Decision> {
-        let fields = request.fields()?;
+        let (case, names) = request.checked()?;
         let policy = self.policy.read();
-        let mut open =
-            Open::draft(self.lock(fields[0])?.get(fields[0]), &policy, fields[3], fields[4]);
-        Ok(judge(&policy, &mut open, fields, self.time(&policy, request.time)))
+        let mut open = Open::draft(self.lock(case)?.get(case), &policy, names.owner, names.purpose);
+        Ok(judge(&policy, &mut open, names, self.time(&policy, request.time)))
     }
 
     /// How a case stands, or `None` if it is not open.
@@ -163,8 +162,8 @@ fn can_complete(
 }
 
 /// Decides a request on a working copy of its case.
-fn judge(policy: &Policy, open: &mut Open, fields: [&str; 5], time: Time) -> Decision {
-    let act = open.act(policy, fields, time);
+fn judge(policy: &Policy, open: &mut Open, names: Named<&str>, time: Time) -> Decision {
+    let act = open.act(policy, names, time);
     let allowance = Allowance::start();
     let mut judge = Judge::new(policy, policy.budget);
     judge.warm(&[act]);
@@ -194,13 +193,13 @@ fn judge(policy: &Policy, open: &mut Open, fields: [&str; 5], time: Time) -> Dec
 impl Batch<'_> {
     /// As [`Monitor::decide`].
     pub fn decide(&self, request: &Request) -> Result<Decision> {
-        let (monitor, fields) = (self.0, request.fields()?);
-        let [case, _, _, owner, purpose] = fields;
+        let monitor = self.0;
+        let (case, names) = request.checked()?;
         let policy = monitor.policy.read();
         let mut shard = monitor.lock(case)?;
         let time = monitor.time(&policy, request.time);
-        let mut open = Open::draft(shard.get(case), &policy, owner, purpose);
-        let decision = judge(&policy, &mut open, fields, time);
+        let mut open = Open::draft(shard.get(case), &policy, names.owner, names.purpose);
+        let decision = judge(&policy, &mut open, names, time);
         if let Some(journal) = &monitor.journal {
             let request = &request.clone().at(time);
             journal.append(&decision.reason.map_or(Record::Grant(request), |fault| {

@@ -17,7 +17,7 @@ use crate::facts::Relation;
 use crate::input::journal::Record;
 use crate::judge::{Fault, Judge};
 use crate::policy::{Policy, effect};
-use crate::request::Request;
+use crate::request::{Named, Request};
 use crate::time::Time;
 
 /// How many cases or changes one message names.
@@ -65,7 +65,8 @@ impl Monitor {
             );
             return Err(Error::new(ErrorKind::Unfit, message)
                 .at(place)
-                .help("make the folder fit them again, or say the same in it and drop them"));
+                .help("make the folder fit them again, or say the same in it and drop them")
+                .with(|error| error.setting("drop-unfit-changes", "")));
         }
         if !unfit.is_empty() {
             let message = format!(
@@ -95,10 +96,10 @@ impl Monitor {
 
 /// Counts a grant toward its case, and marks the case if the grant no longer fits it.
 fn restore_grant(policy: &Policy, cases: &Cases, request: &Request) -> Result<()> {
-    let fields @ [case, subject, task, owner, purpose] = request.fields()?;
+    let (case, names @ Named { subject, task, owner, purpose }) = request.checked()?;
     let mut shard = cases.lock(case);
     let mut open = Open::draft(shard.get(case), policy, owner, purpose);
-    let act = open.act(policy, fields, request.time.unwrap_or_else(Time::now));
+    let act = open.act(policy, names, request.time.unwrap_or_else(Time::now));
     let judged = Judge::new(policy, policy.budget).take(&mut open.case, &act, false);
     // Who may do a task can change without unsettling what was done.
     let is_about_history = |fault: &Fault| {

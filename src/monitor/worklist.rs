@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::judge::{Act, Fault};
 use crate::names::{Name, trim};
 use crate::policy::{Policy, Purpose};
-use crate::request::check_owner;
+use crate::request::{Named, check_owner};
 use crate::time::Time;
 use crate::workflow::TaskSet;
 
@@ -69,8 +69,12 @@ impl<'a> Trial<'a> {
         if self.open.misfit.is_some() {
             return Some(Fault::DeadEnd);
         }
-        let act =
-            Act::new(self.policy, [subject, task, self.owner, self.purpose.name], self.time, 0);
+        let act = Act::new(
+            self.policy,
+            Named { subject, task, owner: self.owner, purpose: self.purpose.name },
+            self.time,
+            0,
+        );
         self.allowance
             .judge(self.policy)
             .take(&mut self.open.case.clone(), &act, true)

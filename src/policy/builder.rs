@@ -5,12 +5,15 @@ use std::path::{Path, PathBuf};
 
 use super::model::{Policy, derive};
 use super::{lints, structure};
+use crate::bits::Set;
 use crate::budget::{Budget, Deadline};
 use crate::datalog::rules::Program;
 use crate::error::{Diagnostic, Error, Place, Result};
 use crate::facts::{Fact, Facts, Folder};
 use crate::input::{Log, ReadOptions, Source};
 use crate::limits;
+use crate::names::Name;
+use crate::request::Named;
 use crate::workflow::{Draft, Notation, foreign};
 
 /// The parts of a [`Policy`]. Nothing is read or checked until [`PolicyBuilder::build`].
@@ -115,6 +118,8 @@ impl<'a> PolicyBuilder<'a> {
                     .help("remove or rename one"));
             }
         }
+        let beyond_facts = |kind: &str| names_beyond_facts(kind, &drafts, self.open_world);
+        facts.expand_patterns(beyond_facts, &mut warnings)?;
         let others = facts.unread.clone();
         let mut rules = Program::new(self.rules, &mut facts, &mut warnings)?;
         files.extend(
@@ -188,5 +193,29 @@ impl<'a> PolicyBuilder<'a> {
             }
         }
         Ok(files)
+    }
+}
+
+/// The names of one kind that workflows give a policy, and under an open world its log.
+fn names_beyond_facts<'a>(
+    kind: &str,
+    drafts: &'a BTreeMap<String, Draft>,
+    log: Option<&'a Log>,
+) -> Vec<&'a str> {
+    let in_log = |pick: fn(&Named<Name>) -> Name| {
+        log.into_iter().flat_map(move |log| {
+            let names: Set<Name> = log.events.iter().map(|event| pick(&event.names)).collect();
+            names.iter().map(|name| &log.names[name]).collect::<Vec<_>>()
+        })
+    };
+    match kind {
+        "task" => drafts
+            .values()
+            .flat_map(|draft| draft.tasks.names())
+            .chain(in_log(|names| names.task))
+            .collect(),
+        "subject" => in_log(|names| names.subject).collect(),
+        "workflow" | "purpose" => drafts.keys().map(String::as_str).collect(),
+        _ => Vec::new(),
     }
 }

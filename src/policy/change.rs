@@ -71,21 +71,17 @@ struct Rederived {
     warnings: Vec<Diagnostic>,
 }
 
-fn remark(message: String) -> Diagnostic {
-    Diagnostic { place: None, message, help: None }
-}
-
 impl Policy {
     pub(crate) fn prepare(&self, change: &Change) -> Result<Prepared> {
         change.facts().try_for_each(|fact| self.check_changeable(fact))?;
         let mut prepared = self.prepare_effect(Effect::of(change, &self.facts))?;
         // A misspelt revocation must not pass in silence.
-        let unmatched = change
-            .remove
-            .iter()
-            .filter(|fact| effect::matching(&self.facts, fact).is_empty())
-            .map(|fact| remark(format!("{fact} is not stored, so it was not removed")));
+        let unmatched =
+            change.remove.iter().filter(|fact| effect::matching(&self.facts, fact).is_empty()).map(
+                |fact| Diagnostic::unplaced(format!("{fact} is not stored, so it was not removed")),
+            );
         prepared.warnings.splice(..0, unmatched);
+        prepared.warnings.extend(crate::alike::in_change(self, &change.add));
         Ok(prepared)
     }
 
@@ -163,7 +159,9 @@ impl Policy {
             let Some((relation, removed)) = effect::as_row(&self.facts, fact) else { continue };
             let rows = self.facts.about(relation, relation.key_of(&removed.names));
             if rows.iter().any(|row| row.origin == Origin::RULE && row.names == removed.names) {
-                warnings.push(remark(format!("{fact} was removed, but a rule still derives it")));
+                warnings.push(Diagnostic::unplaced(format!(
+                    "{fact} was removed, but a rule still derives it"
+                )));
             }
         }
         warnings

@@ -43,7 +43,7 @@ impl Effect {
                     .list(relation, &names)
                     .retain(|row| !has_names(row, &names) || row.period != fact.period());
             } else if let Some(own) = facts.own.get_mut(&fact.relation) {
-                let mut kept = Tuples { file: own.file.clone(), ..Tuples::new(own.arity) };
+                let mut kept = Tuples::new(own.arity);
                 for (row, &origin) in own.rows().zip(&own.origins).filter(|(row, _)| *row != names)
                 {
                     kept.push(row.iter().copied());

@@ -14,6 +14,7 @@ use crate::datalog::rules::Program;
 use crate::datalog::{Guards, PurposeId, Vocabulary};
 use crate::error::{Diagnostic, Error, Result};
 use crate::facts::{Facts, Relation, Row};
+use crate::input::Input;
 use crate::names::{Name, trim};
 use crate::time::Time;
 use crate::workflow::TaskId;
@@ -83,6 +84,11 @@ impl Policy {
     /// The files that it was read from.
     pub fn files(&self) -> &[PathBuf] {
         &self.files
+    }
+
+    /// What became of every row of its files of facts.
+    pub fn inputs(&self) -> &[Input] {
+        &self.facts.inputs
     }
 
     /// The purposes that have a workflow, in order of name.

@@ -112,8 +112,12 @@ fn admit(
     drafts: &mut BTreeMap<String, Draft>,
 ) -> Result<()> {
     let assumed = log.assumed_purpose(definitions.keys().map(|name| &**name))?;
-    let subjects: Set<Name> =
-        log.events.iter().map(|event| event.subject).filter(|&name| name != Name::BLANK).collect();
+    let subjects: Set<Name> = log
+        .events
+        .iter()
+        .map(|event| event.names.subject)
+        .filter(|&name| name != Name::BLANK)
+        .collect();
     for subject in subjects.iter() {
         let names = [facts.names.intern(&log.names[subject]), Name::BLANK, Name::BLANK];
         facts.push(
@@ -122,9 +126,9 @@ fn admit(
         );
     }
     let pairs: HashSet<(Name, Name)> =
-        log.events.iter().map(|event| (event.purpose, event.task)).collect();
+        log.events.iter().map(|event| (event.names.purpose, event.names.task)).collect();
     for (purpose, task) in
-        pairs.into_iter().map(|(p, t)| (assumed.unwrap_or(&log.names[p]), &log.names[t])).sorted()
+        pairs.into_iter().map(|(p, t)| (log.purpose_name(p, assumed), &log.names[t])).sorted()
     {
         if let Some(draft) =
             definitions.get(purpose).and_then(|(workflow, _)| drafts.get_mut(workflow))
@@ -151,8 +155,18 @@ fn attach(
         let error = Error::unknown("workflow", workflow, others());
         return Err(match (flows.contains_key(workflow), others().count()) {
             (true, 0) => error.help(format!("no event of the log has the purpose `{workflow}`")),
-            (true, _) => error.help(format!("no event of the log is for it; the others are {}", listing(others(), 8))),
-            (false, 0) => error.help(format!("write workflows/{workflow}.ltlf, list its tasks in cont.csv, or audit with --open-world")),
+            (true, _) => error.help(format!(
+                "no event of the log is for it; the others are {}",
+                listing(others(), 8)
+            )),
+            (false, 0) => {
+                let help = format!(
+                    "write workflows/{workflow}.ltlf, list its tasks in cont.csv, or take them from a log"
+                );
+                error.help(help).with(|error| {
+                    error.setting("open-world", "").toml("[audit]\nopen_world = true")
+                })
+            }
             (false, _) => error,
         });
     }

@@ -187,6 +187,38 @@ fn logs_and_streams() {
     });
 }
 
+/// Each line with text in it, below a header, is an event or is counted as passed over. Only quotes
+/// can join lines, and where they join whole rows there is a warning.
+#[test]
+fn no_row_vanishes() {
+    let samples: [&[u8]; 4] = [
+        b"case,user,task,lifecycle,note\n1,a,pay,,x\n,,,,\n2,b,pay,start,y\n3,c,pay,complete,z\n4,d,pay,,w\n",
+        b"title\ncase;user;task;note\n1;a;pay;\"x\"\n2;b;pay;y\"\ncase;user;task;note\n3;c;pay;z\n",
+        b"List\n------\n|case|user|task|\n------\n|1   |a   |pay |\n|2   |b   |pay |\n------\n",
+        b"{\"case\":1,\"user\":\"a\",\"task\":\"pay\"}\n{\"case\":2,\"user\":\"b\",\"task\":\"pay\"}\n",
+    ];
+    fuzz(&samples, 20_000, |bytes| {
+        let log = Log::read(Source::new("log", bytes), &ReadOptions::default())?;
+        let input = &log.inputs()[0];
+        assert_eq!(input.used, log.len());
+        let accounted =
+            input.used + input.passed_over.iter().map(|passed| passed.rows).sum::<usize>();
+        let text = String::from_utf8_lossy(bytes);
+        let text = text.strip_prefix('\u{feff}').unwrap_or(&text);
+        let lines: Vec<&str> = text.split(['\n', '\r']).filter(|line| !line.is_empty()).collect();
+        let is_json = text.trim_start().starts_with("{\"") || text.trim_start().starts_with("{ ");
+        let headers = usize::from(!is_json);
+        if is_json || !text.contains('"') {
+            assert_eq!(accounted + headers, lines.len());
+        } else if log.warnings().iter().all(|warning| !warning.message.contains("look like rows")) {
+            let is_whole =
+                |line: &&&str| line.matches(';').count() == 3 || line.matches(',').count() == 4;
+            assert!(accounted + headers >= lines.iter().filter(is_whole).count());
+        }
+        Ok(())
+    });
+}
+
 #[test]
 fn times() {
     fuzz(

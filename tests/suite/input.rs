@@ -138,7 +138,7 @@ fn times_in_the_usual_forms() {
             &["13/03/2026", "03/14/2026"],
             "log:3: `03/14/2026` has the month first, but `13/03/2026` on line 2",
         ),
-        (&["46083.6"], "give --time-format excel"),
+        (&["46083.6"], "give the format: excel"),
         (&["2027"], "`2027` could be a date"),
         (&["260315"], "`260315` could be a date"),
         (&["01012030"], "`01012030` could be a date"),
@@ -162,7 +162,7 @@ fn bad_rows_are_refused_with_their_line() {
         ("", "log:1: the file has no header"),
         (
             "Nr,Who,task\n1,a,t",
-            "log:1: no column `case` among `Nr`, `Who`, `task`; rename a column, or name it with --column case=NAME",
+            "log:1: no column `case` among `Nr`, `Who`, `task`; say which column is the case",
         ),
         ("case,subject,task,task\n", "log:1: two columns are named `task`"),
         ("case,subject,task\n\n1,a\n", "log:3: this row has 2 fields, but the header has 3"),
@@ -171,7 +171,7 @@ fn bad_rows_are_refused_with_their_line() {
         ("case,subject,task\n2,\"a,t\n3,\"b\",t\n", "log:2: the field that this quote opens"),
         ("case,subject,task\n,a,t\n", "log:2: the case is blank"),
         ("case,subject,task,owner\n1,a,t,*\n", "log:2: `*` means every owner"),
-        ("case,subject,task,lifecycle\n1,a,t,completed\n", "there is no event to audit"),
+        ("case,subject,task,lifecycle\n1,a,t,start\n", "there is no event to audit"),
         ("PK\x03\x04", "save the sheet as CSV"),
     ] {
         assert!(error(text).contains(expected), "{}", error(text));

@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 use wherefore::{
-    Budget, Diagnostic, ErrorKind, Log, Policy, PolicyBuilder, ReadOptions, Source, Time,
+    Budget, Config, Diagnostic, ErrorKind, Log, Policy, PolicyBuilder, ReadOptions, Source, Time,
 };
 
 use crate::report::text::counted;
@@ -80,7 +80,7 @@ pub(crate) struct Reading {
     /// The time whose policy applies to whatever has no time of its own [default: now]
     #[arg(long, value_name = "TIME")]
     pub(crate) at: Option<Time>,
-    /// Take a field from this column, like subject=User or rcp.subject=Login
+    /// Take a field from this column, like subject=User or rcp.subject=Login; repeat it to join columns
     #[arg(long, value_name = "FIELD=NAME", value_parser = mapping)]
     column: Vec<(String, String)>,
     /// How times are written: day-first, month-first, epoch, excel, or a pattern like '%d.%m.%Y %H:%M'
@@ -129,9 +129,10 @@ pub(crate) struct EventArgs {
 }
 
 impl EventArgs {
-    pub(crate) fn options(&self, reading: &Reading) -> ReadOptions {
-        let options = reading.options().all_lifecycles(self.lifecycle == Lifecycle::All);
-        self.purpose.iter().fold(options, |options, purpose| options.purpose(purpose))
+    pub(crate) fn options(&self, policy: &PolicyArgs) -> Result<ReadOptions> {
+        let options = policy.reading.options().config(&Config::load(&policy.policy)?);
+        let options = options.all_lifecycles(self.lifecycle == Lifecycle::All);
+        Ok(self.purpose.iter().fold(options, |options, purpose| options.purpose(purpose)))
     }
 }
 
@@ -220,8 +221,7 @@ impl Session {
         events: &EventArgs,
         open_world: bool,
     ) -> Result<(&'static Policy, &'static Log)> {
-        let (builder, options) =
-            (self.builder(&args.policy, &args.reading), events.options(&args.reading));
+        let (builder, options) = (self.builder(&args.policy, &args.reading), events.options(args)?);
         let (policy, log) = if open_world {
             let log = keep(Log::read(log, &options)?);
             (builder.open_world(log).build(), Ok(log))

@@ -13,7 +13,8 @@ use super::query::DERIVED;
 use super::syntax::{File, Rule};
 use crate::budget::Budget;
 use crate::error::{Diagnostic, Result, did_you_mean};
-use crate::facts::{Facts, Origin, Relation, Row, Tuples, read_tuples};
+use crate::facts::{Facts, Origin, Relation, Row, Tuples};
+use crate::input::Entry;
 use crate::names::Name;
 use crate::time::{Period, Time};
 
@@ -61,7 +62,7 @@ impl Program {
         for name in &mentioned {
             if let Some(path) = facts.unread.remove(name).filter(|_| !facts.own.contains_key(name))
             {
-                facts.own.insert(name.clone(), read_tuples(&path, &mut facts.names, warnings)?);
+                facts.add_own(name, &path, Entry::default(), warnings)?;
             }
         }
         let mut arities = arities(facts.own.iter());

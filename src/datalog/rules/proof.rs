@@ -97,33 +97,21 @@ impl<'a> Prover<'a> {
 
     /// Whether a fact is a stored row, and if so where, unless it was given in memory.
     fn stored_at(&self, (name, names): &Ground) -> Option<Option<Place>> {
-        let (file, Origin(line)) = match Relation::named(name) {
+        let origin = match Relation::named(name) {
             Some(relation) => {
-                let key = relation.key_of(names);
-                let lasting =
+                let is_lasting =
                     |row: &&Row| row.origin != Origin::RULE && row.period == Period::ALWAYS;
-                let row = self
-                    .facts
-                    .about(relation, key)
-                    .iter()
-                    .filter(lasting)
-                    .find(|row| row.names.starts_with(names))?;
-                (self.facts.files[relation as usize].as_deref().unwrap_or_default(), row.origin)
+                let mut rows =
+                    self.facts.about(relation, relation.key_of(names)).iter().filter(is_lasting);
+                rows.find(|row| row.names.starts_with(names))?.origin
             }
             None => {
                 let tuples = self.facts.own.get(name)?;
-                (
-                    &*tuples.file,
-                    tuples
-                        .rows()
-                        .zip(&tuples.origins)
-                        .filter(|(row, _)| row == names)
-                        .map(|(_, &at)| at)
-                        .min()?,
-                )
+                let rows = tuples.rows().zip(&tuples.origins).filter(|(row, _)| row == names);
+                rows.map(|(_, &origin)| origin).min()?
             }
         };
-        Some((line > 0).then(|| Place::line(file, line)))
+        Some(self.facts.positions.place(origin.0))
     }
 
     fn support(&mut self, fact: usize) -> Result<Support<'a>> {

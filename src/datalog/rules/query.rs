@@ -10,7 +10,8 @@ use super::program::{Program, arities, stored};
 use super::{check, eval, lints, parse};
 use crate::budget::Budget;
 use crate::error::{Diagnostic, Result};
-use crate::facts::{Facts, Relation, Tuples, read_tuples};
+use crate::facts::{Facts, Relation, Tuples, read_own};
+use crate::input::Entry;
 use crate::names::Names;
 use crate::time::Time;
 
@@ -53,7 +54,8 @@ pub(crate) fn query(
             _ if tables.contains_key(name) || name == DERIVED[0].0 => None,
             (Some(relation), _) => tables.insert(name.clone(), stored(facts, relation, Some(time))),
             (_, Some(path)) => {
-                tables.insert(name.clone(), read_tuples(path, &mut names, &mut warnings)?)
+                let own = read_own(name, path, Entry::default(), &mut names, &mut warnings)?;
+                tables.insert(name.clone(), own.tuples)
             }
             _ => None,
         };

@@ -69,7 +69,8 @@ impl<'a> Scope<'a> {
 pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
     let mut warnings = Scope { policy, added: None }.lint();
     warnings.extend(whole::lint(policy));
-    for (name, path) in &policy.facts.unread {
+    for (name, path) in policy.facts.unread.iter().filter(|(_, path)| !policy.files.contains(path))
+    {
         let hint = did_you_mean(name, Relation::all().map(Relation::name))
             .map(|hint| hint.replace("`?", ".csv`?"));
         warnings.push(

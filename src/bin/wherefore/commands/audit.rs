@@ -52,9 +52,13 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let audit = policy.at(time).audit(log, args.judging.options())?;
     session.warn(audit.warnings());
 
+    let inputs = log.inputs().iter().chain(policy.inputs()).collect_vec();
     let (shown, out) = (session.shown(), &mut session.out);
     match format {
-        Format::Csv => csv(out, &audit)?,
+        Format::Csv => {
+            text::passed_over(&inputs).for_each(|line| diagnostics::note(&format!("note: {line}")));
+            csv(out, &audit)?;
+        }
         Format::Json => {
             write!(
                 out,
@@ -62,6 +66,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                 serde_json::to_string(audit.summary())?
             )?;
             out.json_array(audit.findings())?;
+            write!(out, ",\n\"inputs\":{}", serde_json::to_string(&inputs)?)?;
             writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
         }
         Format::Html => {
@@ -91,7 +96,15 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
             Page::new(&audit, inputs, settings.into_iter().flatten().join(" "), &session.warnings)
                 .write_into(out)?;
         }
-        _ => for_people(out, &audit, session.warnings.len(), shown)?,
+        _ => {
+            for_people(out, &audit, session.warnings.len(), shown)?;
+            for (nth, line) in text::passed_over(&inputs).enumerate() {
+                if nth == 0 {
+                    out.line("")?;
+                }
+                out.line(line)?;
+            }
+        }
     }
     let kinds = &audit.summary().kinds;
     Ok(Exit::of(

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use serde_json::Value;
-use wherefore::{Batch, ErrorKind, Incoming, Monitor, Place, Request, RequestReader};
+use wherefore::{Batch, Incoming, Monitor, Place, Request, RequestReader};
 
 use super::protocol::{self, Asked, Reply};
 use crate::report::text::name;
@@ -45,18 +45,13 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[])?;
     let policy = session.builder(&args.policy.policy, &args.policy.reading).build()?;
     session.warn(policy.warnings());
-    let (options, requests) = (args.events.options(&args.policy.reading), source(&args.requests)?);
+    let (options, requests) = (args.events.options(&args.policy)?, source(&args.requests)?);
     let purposes: Vec<String> = policy.purposes().map(str::to_owned).collect();
     let monitor = match &args.journal {
         Some(path) if args.drop_unfit_changes => {
             Monitor::with_journal_dropping_unfit(policy, path)?
         }
-        Some(path) => match Monitor::with_journal(policy, path) {
-            Err(error) if error.kind() == ErrorKind::Unfit => {
-                return Err(format!("{error} with --drop-unfit-changes").into());
-            }
-            restored => restored?,
-        },
+        Some(path) => Monitor::with_journal(policy, path)?,
         None => Monitor::new(policy),
     };
     let monitor = args.policy.reading.at.into_iter().fold(monitor, Monitor::at);

@@ -4,7 +4,8 @@ use std::io::{IsTerminal, Write};
 
 use annotate_snippets::{AnnotationKind, Group, Renderer, Snippet};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use wherefore::{Diagnostic, Source};
+use itertools::Itertools;
+use wherefore::{Diagnostic, Setting, Source};
 
 use super::text::escape;
 
@@ -56,6 +57,28 @@ pub(crate) fn print(level: Level, diagnostic: &Diagnostic) {
     let rendered = if is_styled { Renderer::styled() } else { Renderer::plain() }.render(&[group]);
     let _ = writeln!(std::io::stderr(), "{rendered}");
     diagnostic.help.iter().for_each(|help| note(&format!("  help: {}", short(help))));
+    if !diagnostic.settings.is_empty() {
+        note(&format!("  give: {}", short(&diagnostic.settings.iter().map(flag).join(" "))));
+    }
+    if let Some(lines) = &diagnostic.toml {
+        note(if diagnostic.settings.is_empty() {
+            "  in wherefore.toml:"
+        } else {
+            "  or in wherefore.toml:"
+        });
+        lines.lines().for_each(|line| note(&format!("    {}", short(line))));
+    }
+}
+
+/// A setting as it is typed in a shell.
+fn flag(Setting { name, value, .. }: &Setting) -> String {
+    if value.is_empty() {
+        format!("--{name}")
+    } else if value.chars().all(|c| c.is_alphanumeric() || "=._:-/".contains(c)) {
+        format!("--{name} {value}")
+    } else {
+        format!("--{name} '{}'", value.replace('\'', "'\\''"))
+    }
 }
 
 /// A bar of `length` steps, which shows only on a terminal and goes when it is dropped.

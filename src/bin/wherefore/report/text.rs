@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io;
 
 use itertools::Itertools;
-use wherefore::{Summary, Violations};
+use wherefore::{Input, Summary, Violations};
 
 use super::out::Out;
 
@@ -81,4 +81,19 @@ pub(crate) fn cut(out: &mut Out, more: Option<usize>) -> io::Result<()> {
 pub(crate) fn violated(summary: &Summary) -> impl Iterator<Item = &Violations> {
     let violated = summary.constraints.iter().filter(|constraint| constraint.cases > 0);
     violated.sorted_by_key(|constraint| std::cmp::Reverse(constraint.cases))
+}
+
+/// A line for each reason for which rows of a file were not used.
+pub(crate) fn passed_over<'a>(inputs: &'a [&Input]) -> impl Iterator<Item = String> + 'a {
+    inputs.iter().flat_map(|input| {
+        input.passed_over.iter().map(|passed| {
+            format!(
+                "{}: passed over {}, from line {}: {}",
+                input.file,
+                counted(passed.rows, "row"),
+                passed.line,
+                passed.reason
+            )
+        })
+    })
 }

@@ -1,0 +1,204 @@
+//! Undoes compression and character encodings, and refuses what either would lose.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use flate2::bufread::GzDecoder;
+
+use super::text::count_lines;
+use crate::error::{Error, Place, Result};
+use crate::limits;
+
+pub(super) type Reader<'a> = Box<dyn Read + Send + 'a>;
+
+/// How a file starts, what it then is, and how to get something that can be read.
+#[rustfmt::skip]
+const FOREIGN: [(&[u8], &str, &str); 13] = [
+    (b"PK\x03\x04", "a workbook or a zip archive", "save the sheet as CSV, or unpack the archive"),
+    (b"\xd0\xcf\x11\xe0", "an old or encrypted Office file", "save the sheet as CSV"),
+    (b"PAR1", "a Parquet file", "export it as CSV"),
+    (b"%PDF", "a PDF document", "export the data as CSV"),
+    (b"SQLite f", "an SQLite database", "export the table as CSV"),
+    (b"ARROW1", "an Arrow file", "export it as CSV"),
+    (b"Obj\x01", "an Avro file", "export it as CSV"),
+    (b"\x28\xb5\x2f\xfd", "compressed with zstd", "unpack it first"),
+    (b"\xfd7zXZ", "compressed with xz", "unpack it first"),
+    (b"BZh91AY", "compressed with bzip2", "unpack it first"),
+    (b"7z\xbc\xaf", "a 7-Zip archive", "unpack it first"),
+    (b"\xff\xfe\0\0", "in UTF-32", "save the file as UTF-8"),
+    (b"\0\0\xfe\xff", "in UTF-32", "save the file as UTF-8"),
+];
+
+/// Reads until `enough` is content with the start, and puts what it read back.
+pub(super) fn peek<'a>(
+    mut reader: Reader<'a>,
+    enough: impl Fn(&[u8]) -> bool,
+) -> io::Result<(Vec<u8>, Reader<'a>)> {
+    let mut head = Vec::new();
+    let mut buffer = [0; 512];
+    while !enough(&head) {
+        match reader.read(&mut buffer) {
+            Ok(0) => break,
+            Ok(count) => head.extend_from_slice(&buffer[..count]),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
+}
+
+/// The bytes of a file, unpacked if it is gzipped.
+pub(super) fn unpack(reader: Reader<'_>) -> io::Result<Reader<'_>> {
+    let (head, reader) = peek(reader, |head| head.len() >= 2)?;
+    if !head.starts_with(&[0x1f, 0x8b]) {
+        return Ok(reader);
+    }
+    let member = GzDecoder::new(BufReader::with_capacity(1 << 15, reader.take(u64::MAX)));
+    Ok(Box::new(Gzip { member: Some(member), produced: 0 }))
+}
+
+/// Text in any encoding that it declares, as UTF-8.
+pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<Reader<'a>> {
+    // A live stream is never asked for more than its first line.
+    let (head, mut reader) = peek(reader, |head| match head {
+        [b'<', ..] => head.contains(&b'>') || head.len() >= 256,
+        _ => head.len() >= 8 || (head.len() >= 2 && head.contains(&b'\n')),
+    })?;
+    if let Some((_, what, help)) = FOREIGN.iter().find(|(start, ..)| head.starts_with(start)) {
+        let error = Error::invalid(format!("this is {what}, which cannot be read here"));
+        return Err(io::Error::other(error.help(*help)));
+    }
+    let encoding = match head[..] {
+        [0xef, 0xbb, 0xbf, ..] => {
+            reader.read_exact(&mut [0; 3])?;
+            UTF_8
+        }
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => UTF_16LE,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => UTF_16BE,
+        _ => declared_encoding(&head).map_err(io::Error::other)?,
+    };
+    if encoding == UTF_8 {
+        return Ok(reader);
+    }
+    Ok(Box::new(Transcoder {
+        reader: BufReader::with_capacity(1 << 15, reader),
+        decoder: encoding.new_decoder_with_bom_removal(),
+        ready: Cursor::default(),
+        place: Place::line(file, 1),
+        ended: false,
+    }))
+}
+
+/// The encoding that an XML declaration names, else UTF-8.
+fn declared_encoding(head: &[u8]) -> Result<&'static Encoding> {
+    let head = String::from_utf8_lossy(head);
+    let declaration = head.strip_prefix("<?xml").and_then(|rest| rest.split('>').next());
+    let label =
+        declaration.and_then(|text| text.split_once("encoding")?.1.split(['"', '\'']).nth(1));
+    let Some(label) = label else { return Ok(UTF_8) };
+    // A declaration that could be read byte by byte is not in UTF-16, whatever it says.
+    Encoding::for_label_no_replacement(label.as_bytes()).map(Encoding::output_encoding).ok_or_else(
+        || Error::invalid(format!("unknown encoding `{label}`")).help("save the file as UTF-8"),
+    )
+}
+
+/// Stops at bytes that mean nothing in the encoding. A replacement character would make two
+/// different names into one.
+struct Transcoder<'a> {
+    reader: BufReader<Reader<'a>>,
+    decoder: Decoder,
+    ready: Cursor<Vec<u8>>,
+    /// Where the text that has been decoded ends.
+    place: Place,
+    ended: bool,
+}
+
+impl Transcoder<'_> {
+    fn decode_more(&mut self) -> io::Result<()> {
+        let bytes = self.reader.fill_buf()?;
+        self.ended = bytes.is_empty();
+        let room = self.decoder.max_utf8_buffer_length_without_replacement(bytes.len());
+        let mut text = vec![0; room.unwrap_or(0)];
+        let (result, read, written) =
+            self.decoder.decode_to_utf8_without_replacement(bytes, &mut text, self.ended);
+        self.reader.consume(read);
+        text.truncate(written);
+        self.place.line = self.place.line.map(|line| line.saturating_add(count_lines(&text)));
+        self.ready = Cursor::new(text);
+        if let DecoderResult::Malformed(..) = result {
+            let encoding = self.decoder.encoding().name();
+            let error = Error::invalid(format!(
+                "these bytes are no character in {encoding}, so two names could be taken for one"
+            ));
+            return Err(io::Error::other(
+                error.at(self.place.clone()).help("export the file again"),
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Read for Transcoder<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.ready.fill_buf()?.is_empty() && !self.ended {
+            self.decode_more()?;
+        }
+        self.ready.read(buffer)
+    }
+}
+
+/// Gzip members one after another, with the zeros that tapes and some tools pad them with.
+struct Gzip<'a> {
+    member: Option<GzDecoder<BufReader<io::Take<Reader<'a>>>>>,
+    produced: u64,
+}
+
+impl Gzip<'_> {
+    fn start_next_member(&mut self) -> io::Result<()> {
+        let Some(finished) = self.member.take() else { return Ok(()) };
+        let mut rest = finished.into_inner();
+        loop {
+            let bytes = rest.fill_buf()?;
+            if bytes.is_empty() {
+                return Ok(());
+            }
+            let zeros = bytes.iter().take_while(|&&byte| byte == 0).count();
+            if zeros == 0 {
+                self.member = Some(GzDecoder::new(rest));
+                return Ok(());
+            }
+            rest.consume(zeros);
+        }
+    }
+}
+
+impl Read for Gzip<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.member {
+            let count = member.read(buffer).map_err(|cause| match cause.kind() {
+                io::ErrorKind::Interrupted => cause,
+                _ => io::Error::other(Error::invalid(format!("damaged gzip data: {cause}"))),
+            })?;
+            if count == 0 && !buffer.is_empty() {
+                self.start_next_member()?;
+                continue;
+            }
+            self.produced += count as u64;
+            let consumed = u64::MAX - member.get_ref().get_ref().limit();
+            check_expansion("the gzip data", consumed, self.produced).map_err(io::Error::other)?;
+            return Ok(count);
+        }
+        Ok(0)
+    }
+}
+
+/// Refuses `packed` bytes that unpack to far more than real data does.
+pub(super) fn check_expansion(what: &str, packed: u64, unpacked: u64) -> Result<()> {
+    let allowed = limits::DOCUMENT_BYTES + packed.saturating_mul(limits::COMPRESSION_RATIO);
+    if unpacked <= allowed.min(limits::DECOMPRESSED_BYTES) {
+        return Ok(());
+    }
+    let (ratio, most) = (limits::COMPRESSION_RATIO, limits::DECOMPRESSED_BYTES >> 30);
+    let message = format!("{what} expands past the limit of {ratio} times its size, or {most} GiB");
+    Err(Error::limit(message).help("unpack it first, or export it as CSV"))
+}

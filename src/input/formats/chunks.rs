@@ -1,0 +1,286 @@
+//! Cuts CSV text into runs of whole records, and those into fields.
+
+use memchr::{memchr, memchr2, memrchr};
+
+use crate::bits::word_ones;
+use crate::error::{Diagnostic, Error, Place, Result};
+use crate::input::text::{Text, count_lines};
+use crate::limits;
+
+/// Large enough to be worth a lock, small enough to stay in a core's cache.
+pub(in crate::input) const CHUNK_BYTES: usize = 1 << 16;
+
+/// Whole records, and the line on which the first begins.
+pub(super) struct Chunk {
+    pub(super) bytes: Vec<u8>,
+    pub(super) line: u32,
+}
+
+pub(super) struct Chunks<'a> {
+    pub(super) text: Text<'a>,
+    /// The delimiter, where quotes after it can hold line ends. Otherwise each line is a record.
+    pub(super) quoted_after: Option<u8>,
+    /// How to say that the file has no quotes.
+    pub(super) no_quotes: String,
+    pub(super) line: u32,
+}
+
+impl Chunks<'_> {
+    pub(super) fn next(&mut self) -> Result<Option<Chunk>> {
+        let mut size = CHUNK_BYTES;
+        loop {
+            self.text.fill_to(size)?;
+            let Text { pending, name, ended, .. } = &mut self.text;
+            if *ended && pending.last().is_some_and(|&last| last != b'\n') {
+                pending.push(b'\n');
+            }
+            let place =
+                |pending: &[u8], at| Place::line(name, self.line + count_lines(&pending[..at]));
+            let advise = |error: Diagnostic| error.toml(&self.no_quotes);
+            let scan = match self.quoted_after {
+                Some(delimiter) => whole_records(pending, delimiter),
+                None => {
+                    Ok(Scan { end: memrchr(b'\n', pending).map_or(0, |at| at + 1), open: None })
+                }
+            };
+            let end = match scan {
+                Ok(Scan { open: Some(quote), end: 0 }) if *ended => {
+                    return Err(unclosed_quote().at(place(pending, quote)).with(advise));
+                }
+                Ok(scan) => scan.end,
+                Err(at) => return Err(stray_quote().at(place(pending, at)).with(advise)),
+            };
+            if pending.is_empty() {
+                return Ok(None);
+            } else if end == 0 && size >= limits::RECORD_BYTES {
+                return Err(too_long().at(place(pending, 0)));
+            } else if end == 0 {
+                size *= 2;
+                continue;
+            }
+            let mut rest = Vec::with_capacity(CHUNK_BYTES + 1);
+            rest.extend_from_slice(&pending[end..]);
+            pending.truncate(end);
+            let chunk = Chunk { bytes: std::mem::replace(pending, rest), line: self.line };
+            self.line += count_lines(&chunk.bytes);
+            if self.line as usize > limits::ROWS {
+                let message = format!("the file has more than {} lines", limits::ROWS);
+                return Err(Error::limit(message).at(Place::file(name)));
+            }
+            return Ok(Some(chunk));
+        }
+    }
+}
+
+pub(super) fn unclosed_quote() -> Error {
+    Error::invalid("this quote is never closed")
+        .help("close it, and write a quote inside a field twice")
+}
+
+pub(super) fn stray_quote() -> Error {
+    Error::invalid("the field that this quote opens goes on after its closing quote")
+        .help("look for a missing quote, and write a quote inside a field twice")
+}
+
+pub(in crate::input) fn too_long() -> Error {
+    Error::limit(format!(
+        "this record is longer than the limit of {} MiB",
+        limits::RECORD_BYTES >> 20
+    ))
+    .help("look for a quote that is never closed")
+}
+
+pub(super) struct Scan {
+    /// Where the last whole record ends.
+    pub(super) end: usize,
+    /// A quote that is still open at the end of the bytes.
+    pub(super) open: Option<usize>,
+}
+
+/// Follows the quotes from the start of a record. The error is the position of a quote whose
+/// field has text after it closes, and holds a delimiter or line end: the csv crate would run such
+/// rows together without a word. `"A" grade` can be read only one way, and passes.
+pub(super) fn whole_records(bytes: &mut [u8], delimiter: u8) -> Result<Scan, usize> {
+    let (mut end, mut at) = (0, 0);
+    loop {
+        let quote = memchr(b'"', &bytes[at..]).map(|offset| at + offset);
+        if let Some(offset) = memrchr(b'\n', &bytes[at..quote.unwrap_or(bytes.len())]) {
+            end = at + offset + 1;
+        }
+        let Some(quote) = quote else { return Ok(Scan { end, open: None }) };
+        at = quote + 1;
+        let field = bytes[..quote].iter().rposition(|&byte| byte != b' ').map_or(0, |i| i + 1);
+        if field > 0 && ![delimiter, b'\n'].contains(&bytes[field - 1]) {
+            continue;
+        }
+        // `a, "b"` becomes `a," b"`, which the csv crate takes as quoted and we trim.
+        bytes.swap(field, quote);
+        loop {
+            let Some(offset) = memchr(b'"', &bytes[at..]) else {
+                return Ok(Scan { end, open: Some(field) });
+            };
+            at += offset + 1;
+            if bytes.get(at) != Some(&b'"') {
+                break;
+            }
+            at += 1;
+        }
+        let after = bytes[at..].iter().find(|&&byte| byte != b' ');
+        let goes_on = after.is_some_and(|byte| ![delimiter, b'\n'].contains(byte));
+        if goes_on && memchr2(delimiter, b'\n', &bytes[field..at]).is_some() {
+            return Err(field);
+        }
+    }
+}
+
+/// Takes the fields of records as they are cut.
+pub(super) trait Fields<'t> {
+    fn field(&mut self, text: &'t str);
+    /// The fields since the last call were the record that starts on `line`.
+    fn end_record(&mut self, line: u32) -> Result<()>;
+}
+
+/// Cuts text in which quotes mean nothing. It ends in a line end.
+#[inline]
+pub(super) fn split_plain<'t>(
+    text: &'t str,
+    delimiter: u8,
+    mut line: u32,
+    fields: &mut impl Fields<'t>,
+) -> Result<()> {
+    let mut start = 0;
+    for (block, bytes) in text.as_bytes().chunks(64).enumerate() {
+        for bit in word_ones(separators(bytes, delimiter)) {
+            let end = 64 * block + bit;
+            fields.field(&text[start..end]);
+            start = end + 1;
+            if bytes[bit] == b'\n' {
+                fields.end_record(line)?;
+                line += 1;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A bit for each delimiter and line end among up to 64 bytes. They are too close together for
+/// `memchr` to pay.
+#[inline(always)]
+fn separators(bytes: &[u8], delimiter: u8) -> u64 {
+    let is_separator = |byte: u8| u8::from((byte == delimiter) | (byte == b'\n'));
+    let Ok(block) = <&[u8; 64]>::try_from(bytes) else {
+        return bytes.iter().rfold(0, |all, &byte| all << 1 | u64::from(is_separator(byte)));
+    };
+    let mut hits = [0; 64];
+    hits.iter_mut().zip(block).for_each(|(hit, &byte)| *hit = is_separator(byte));
+    // The multiplication gathers the low bits of eight bytes into the top one.
+    let gather = |eight| u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    hits.as_chunks().0.iter().rfold(0, |all, &eight| all << 8 | gather(eight))
+}
+
+/// Records whose fields have lost their quotes, and so need somewhere to live.
+#[derive(Default)]
+pub(super) struct Unquoted {
+    text: String,
+    /// Where each field ends in `text`.
+    ends: Vec<usize>,
+    /// Each record's line, and how many fields it has.
+    records: Vec<(u32, usize)>,
+    /// The first record that looks like several rows which a stray quote has joined.
+    pub(super) swallows: Option<u32>,
+}
+
+impl Unquoted {
+    /// Reads up to `most` records of text that [`whole_records`] has passed.
+    pub(super) fn read(text: &str, delimiter: u8, first_line: u32, most: usize) -> Result<Self> {
+        // A leading line end keeps the csv crate from taking U+FEFF in mid-file for a byte-order mark.
+        let mut reader = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .flexible(true)
+            .delimiter(delimiter)
+            .terminator(csv::Terminator::Any(b'\n'))
+            .from_reader(std::io::Read::chain(&b"\n"[..], text.as_bytes()));
+        let (mut all, mut record) = (Self::default(), csv::StringRecord::new());
+        let (mut line, mut start) = (first_line, 0);
+        while all.records.len() < most
+            && reader.read_record(&mut record).map_err(|cause| Error::invalid(cause.to_string()))?
+        {
+            let blank = text.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
+            let (record_line, end) = (line + blank as u32, reader.position().byte() as usize - 1);
+            line = first_line + reader.position().line() as u32 - 2;
+            if line > record_line + 1
+                && looks_like_rows(&text[start + blank..end], delimiter, record.len())
+            {
+                all.swallows.get_or_insert(record_line);
+            }
+            start = end;
+            all.records.push((record_line, record.len()));
+            for field in &record {
+                all.text.push_str(field);
+                all.ends.push(all.text.len());
+            }
+        }
+        Ok(all)
+    }
+
+    pub(super) fn fields(&self) -> impl Iterator<Item = &str> {
+        let starts = [0].iter().chain(&self.ends);
+        starts.zip(&self.ends).map(|(&start, &end)| &self.text[start..end])
+    }
+
+    pub(super) fn hand_to<'t>(&'t self, fields: &mut impl Fields<'t>) -> Result<()> {
+        let mut all = self.fields();
+        for &(line, count) in &self.records {
+            all.by_ref().take(count).for_each(|field| fields.field(field));
+            fields.end_record(line)?;
+        }
+        Ok(())
+    }
+}
+
+/// Whether two of a record's lines each have the delimiters of a whole row. Those of an honest
+/// record are shared out among its lines.
+fn looks_like_rows(record: &str, delimiter: u8, fields: usize) -> bool {
+    let is_row = |line: &&str| line.bytes().filter(|&byte| byte == delimiter).count() + 1 >= fields;
+    record.lines().filter(is_row).count() > 1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Default)]
+    struct Kept<'t> {
+        fields: Vec<&'t str>,
+        records: Vec<(u32, Vec<&'t str>)>,
+    }
+
+    impl<'t> Fields<'t> for Kept<'t> {
+        fn field(&mut self, text: &'t str) {
+            self.fields.push(text);
+        }
+
+        fn end_record(&mut self, line: u32) -> Result<()> {
+            let fields = std::mem::take(&mut self.fields);
+            if fields != [""] {
+                self.records.push((line, fields));
+            }
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn the_quick_split_agrees_with_the_csv_crate() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let pieces =
+                (0..rng.usize(..150)).map(|_| ["a", "é", " ", ",", ";", "\n"][rng.usize(..6)]);
+            let text = pieces.collect::<String>() + "\n";
+            let unquoted = Unquoted::read(&text, b',', 7, usize::MAX).unwrap();
+            let (mut quick, mut plain) = (Kept::default(), Kept::default());
+            split_plain(&text, b',', 7, &mut quick).unwrap();
+            unquoted.hand_to(&mut plain).unwrap();
+            assert_eq!(quick.records, plain.records, "{text:?}");
+        }
+    }
+}

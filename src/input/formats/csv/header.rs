@@ -1,0 +1,139 @@
+//! Finds which line of delimited text is the header, and what the delimiter is.
+
+use std::cmp::Reverse;
+
+use crate::input::formats::chunks::{Unquoted, whole_records};
+use crate::input::formats::table::{Fit, Layout};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// How far down a file the header may be.
+pub(super) const HEADER_LINES: usize = 50;
+
+/// How a file is cut into fields.
+#[derive(Clone, Copy)]
+pub(super) struct Dialect {
+    pub(super) delimiter: u8,
+    pub(super) has_quotes: bool,
+    /// A list as reports print it: cells between bars, with rules of dashes and page titles.
+    pub(super) is_ruled: bool,
+}
+
+/// A line that could be the header.
+#[derive(Clone)]
+pub(super) struct Header {
+    pub(super) dialect: Dialect,
+    pub(super) line: u32,
+    /// Without any empty ones at the end.
+    pub(super) names: Vec<String>,
+    /// How many fields it has, counting empty ones.
+    fields: usize,
+    pub(super) fit: Fit,
+    /// The line itself.
+    pub(super) text: String,
+    /// How to say that the file has no quotes.
+    pub(super) no_quotes: String,
+}
+
+impl Header {
+    /// The likeliest header among the first lines of a file.
+    pub(super) fn find(head: &str, layout: &Layout<'_>) -> Option<Self> {
+        let declared = head.lines().next().and_then(declared_delimiter);
+        let delimiters = declared.map_or(DELIMITERS.to_vec(), |delimiter| vec![delimiter]);
+        let readings = delimiters.into_iter().map(|delimiter| candidates(head, delimiter, layout));
+        if layout.fit.is_none() {
+            let best = readings.filter_map(first_wide).max_by_key(|(_, score)| *score);
+            return best.map(|(header, _)| header);
+        }
+        readings.flatten().min_by_key(|header| {
+            let Fit { found, suffices } = header.fit;
+            let line = if suffices { header.line } else { u32::MAX };
+            let width = if found > 0 { header.fields } else { header.names.len() };
+            (line, Reverse(found), Reverse(width))
+        })
+    }
+}
+
+/// The delimiter in Excel's `sep=;` line.
+pub(super) fn declared_delimiter(line: &str) -> Option<u8> {
+    let (start, rest) = line.trim_start_matches([' ', '"']).split_at_checked(4)?;
+    let delimiter = rest.bytes().next().filter(|&byte| byte.is_ascii() && byte != b'"');
+    delimiter.filter(|_| start.eq_ignore_ascii_case("sep="))
+}
+
+/// `-----`, `|---+---|` and the like.
+pub(super) fn is_rule(line: &str) -> bool {
+    (line.contains("---") || line.contains("===")) && line.chars().all(|c| "-=+|: ".contains(c))
+}
+
+/// Each of the first lines, read as the start of a record. A stray quote in a title above the
+/// header can therefore hide nothing.
+fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
+    let mut headers = Vec::new();
+    let mut rest = head;
+    for (line, text) in (1..).zip(head.split_inclusive('\n')).take(HEADER_LINES) {
+        let from_here = rest;
+        rest = &rest[text.len()..];
+        let text = text.trim_end_matches('\n');
+        if text.trim().is_empty()
+            || is_rule(text)
+            || (line == 1 && declared_delimiter(text).is_some())
+        {
+            continue;
+        }
+        let is_framed = text.trim_start().starts_with('|') && text.trim_end().ends_with('|');
+        let is_underlined = text.contains('|') && rest.lines().next().is_some_and(is_rule);
+        let is_ruled = delimiter == b'|' && (is_framed || is_underlined);
+        let has_quotes = layout.has_quotes && !(is_ruled && !text.contains('"'));
+        let owned = |field: &str| field.trim().to_owned();
+        let mut names: Vec<String> = if has_quotes && text.contains('"') {
+            let mut bytes = from_here.as_bytes().to_vec();
+            // This only moves quotes past spaces. A fault in them is reported when rows are read.
+            let _ = whole_records(&mut bytes, delimiter);
+            let record = Unquoted::read(&String::from_utf8_lossy(&bytes), delimiter, line, 1);
+            record.unwrap_or_default().fields().map(owned).collect()
+        } else {
+            text.split(char::from(delimiter)).map(owned).collect()
+        };
+        let fields = names.len();
+        let Some(last) = names.iter().rposition(|name| !name.is_empty()) else { continue };
+        names.truncate(last + 1);
+        let borrowed: Vec<&str> = names.iter().map(String::as_str).collect();
+        let fit = layout.fit.map(|fit| fit(&borrowed)).unwrap_or_default();
+        let dialect = Dialect { delimiter, has_quotes, is_ruled };
+        headers.push(Header {
+            dialect,
+            line,
+            names,
+            fields,
+            fit,
+            text: text.to_owned(),
+            no_quotes: layout.no_quotes.clone(),
+        });
+        if fit.suffices {
+            break;
+        }
+    }
+    headers
+}
+
+/// How well a delimiter explains a file. Higher is better.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Score {
+    rows_alike: usize,
+    fields: usize,
+    is_comma: bool,
+}
+
+/// With no names to look for, the header is the first row that is more than a title, and the best
+/// delimiter is the one that splits most rows as it splits that one.
+fn first_wide(rows: Vec<Header>) -> Option<(Header, Score)> {
+    let titles = rows.iter().take_while(|row| row.names.len() == 1).count();
+    let below = &rows[titles..];
+    let is_table =
+        below.len() > 1 && (below[0].dialect.is_ruled || below.iter().all(|row| row.fields > 1));
+    let header = rows.get(if is_table { titles } else { 0 })?.clone();
+    let fields = header.fields;
+    let rows_alike = rows.iter().filter(|row| fields > 1 && row.fields == fields).count();
+    let score = Score { rows_alike, fields, is_comma: header.dialect.delimiter == b',' };
+    Some((header, score))
+}

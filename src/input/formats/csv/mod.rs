@@ -1,0 +1,74 @@
+//! Delimited text and ruled lists, read on several threads.
+
+mod header;
+mod records;
+mod stream;
+
+use header::{HEADER_LINES, Header};
+pub(in crate::input) use stream::CsvStream;
+
+use super::chunks::{CHUNK_BYTES, Chunks, too_long};
+use super::table::{Head, Layout, RowSink, Table, in_parallel};
+use crate::error::{Error, Place, Result};
+use crate::input::ledger::Ledger;
+use crate::input::text::{Text, to_utf8};
+use crate::limits;
+
+pub(super) struct Csv<'a> {
+    head: Head,
+    header: Header,
+    /// From the header on.
+    chunks: Chunks<'a>,
+    ledger: Ledger,
+}
+
+impl<'a> Csv<'a> {
+    pub(super) fn open(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Self> {
+        let file = text.name.clone();
+        text.fill_to(CHUNK_BYTES)?;
+        if !text.pending.contains(&b'\n') {
+            text.fill_to(limits::RECORD_BYTES)?;
+        }
+        let line_ends = || memchr::memchr_iter(b'\n', &text.pending).map(|at| at + 1);
+        // Twice as many lines as may be above the header, since it may have line breaks itself.
+        let size = match line_ends().nth(2 * HEADER_LINES) {
+            Some(size) => size,
+            None if text.ended => text.pending.len(),
+            None => line_ends().next_back().ok_or_else(|| too_long().at(Place::line(&file, 1)))?,
+        };
+        let (start, _) = to_utf8(text.pending[..size].to_vec(), &file, 1)?;
+        let Some(header) = Header::find(&start, layout) else {
+            let error = Error::invalid("the file has no header").at(Place::line(&file, 1));
+            return Err(error.help("start it with a line of column names"));
+        };
+        let mut ledger = Ledger::default();
+        records::pass_titles(&start, &header, &file, &mut ledger);
+        let above = line_ends().take(header.line as usize - 1).last().unwrap_or(0);
+        text.pending.drain(..above);
+        let quoted_after = header.dialect.has_quotes.then_some(header.dialect.delimiter);
+        let chunks =
+            Chunks { text, quoted_after, no_quotes: header.no_quotes.clone(), line: header.line };
+        Ok(Self { head: head(file, &header), header, chunks, ledger })
+    }
+}
+
+fn head(file: String, header: &Header) -> Head {
+    Head { file, line: header.line, columns: header.names.clone(), ..Head::default() }
+}
+
+impl Table for Csv<'_> {
+    fn head(&self) -> &Head {
+        &self.head
+    }
+
+    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
+        let Self { head, header, mut chunks, mut ledger } = *self;
+        let threads = if chunks.text.ended { 1 } else { sinks.len() };
+        ledger.merge(in_parallel(
+            &mut sinks[..threads],
+            || chunks.next(),
+            |chunk, sink, ledger| records::parse(chunk, &header, &head.file, sink, ledger),
+        )?);
+        Ok(ledger)
+    }
+}

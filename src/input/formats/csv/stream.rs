@@ -1,0 +1,165 @@
+//! A live stream, cut into records without waiting for more than one.
+
+use super::header::{HEADER_LINES, Header};
+use super::records;
+use crate::error::Result;
+use crate::input::formats::chunks::{
+    Chunk, Scan, Unquoted, stray_quote, too_long, unclosed_quote, whole_records,
+};
+use crate::input::formats::table::{Head, Layout, RowSink};
+use crate::input::ledger::Ledger;
+use crate::input::text::{Text, count_lines, legacy_warning, to_utf8};
+use crate::limits;
+
+const READ_BYTES: usize = 1 << 16;
+
+/// CSV once [`CsvStream::find_header`] has found one, and until then plain lines.
+pub(in crate::input) struct CsvStream<'a> {
+    text: Text<'a>,
+    header: Option<Header>,
+    /// How much of the pending text has been handed on, and the line that comes next.
+    used: usize,
+    line: u32,
+    /// The last read filled the buffer, so more is probably waiting.
+    flowing: bool,
+    pub(in crate::input) ledger: Ledger,
+}
+
+/// The bytes of one record.
+pub(in crate::input) struct Record {
+    pub(in crate::input) line: u32,
+    bytes: Vec<u8>,
+}
+
+impl<'a> CsvStream<'a> {
+    pub(in crate::input) fn new(text: Text<'a>) -> Self {
+        Self { text, header: None, used: 0, line: 1, flowing: false, ledger: Ledger::default() }
+    }
+
+    pub(in crate::input) fn file(&self) -> &str {
+        &self.text.name
+    }
+
+    /// Reads as far as a header. There is none if a line starts with `{` first, or if all is blank.
+    pub(in crate::input) fn find_header(&mut self, layout: &Layout<'_>) -> Result<Option<Head>> {
+        let (mut size, mut start) = (0, String::new());
+        for _ in 0..HEADER_LINES {
+            let Some(end) = self.line_end(size)? else { break };
+            if self.text.pending[size..end].trim_ascii_start().starts_with(b"{") {
+                self.header = None;
+                return Ok(None);
+            }
+            size = end;
+            (start, _) = to_utf8(self.text.pending[..size].to_vec(), &self.text.name, 1)?;
+            self.header = Header::find(&start, layout);
+            // With two columns it is the header, even if wrong: waiting for a better would hang.
+            if self
+                .header
+                .as_ref()
+                .is_some_and(|header| header.fit.suffices || header.fit.found > 1)
+            {
+                break;
+            }
+        }
+        let Some(header) = &self.header else { return Ok(None) };
+        records::pass_titles(&start, header, &self.text.name, &mut self.ledger);
+        (self.used, self.line) = (size, count_lines(start.as_bytes()) + 1);
+        Ok(Some(super::head(self.text.name.clone(), header)))
+    }
+
+    /// Whether a line with some text has arrived already, so that reading it will not wait.
+    pub(in crate::input) fn has_line(&self) -> bool {
+        let waiting = &self.text.pending[self.used..];
+        memchr::memchr(b'\n', waiting)
+            .is_some_and(|end| waiting[..end].iter().any(u8::is_ascii_alphanumeric))
+    }
+
+    /// The next record, or `None` at the end. An error means that reading cannot go on.
+    pub(in crate::input) fn next(&mut self) -> Result<Option<Record>> {
+        if self.used > READ_BYTES {
+            self.text.pending.drain(..std::mem::take(&mut self.used));
+        }
+        let Some(end) = self.line_end(self.used)? else { return Ok(None) };
+        let end = self.record_end(end)?;
+        let record = Record { line: self.line, bytes: self.text.pending[self.used..end].to_vec() };
+        self.used = end;
+        self.line = self.line.saturating_add(count_lines(&record.bytes));
+        Ok(Some(record))
+    }
+
+    /// A record as it was written.
+    pub(in crate::input) fn text(&mut self, record: Record) -> Result<String> {
+        if record.bytes.len() > limits::RECORD_BYTES {
+            return Err(too_long());
+        }
+        let (text, legacy) = to_utf8(record.bytes, &self.text.name, record.line)?;
+        if let Some(line) = legacy {
+            self.ledger.warn(legacy_warning(&self.text.name, line));
+        }
+        Ok(text)
+    }
+
+    /// Hands a record to `sink`, if it is a row.
+    pub(in crate::input) fn parse(&mut self, record: Record, sink: &mut dyn RowSink) -> Result<()> {
+        let Record { line, mut bytes } = record;
+        let Some(header) = &self.header else { return Ok(()) };
+        if bytes.len() > limits::RECORD_BYTES {
+            return Err(too_long());
+        } else if header.dialect.has_quotes {
+            let scan =
+                whole_records(&mut bytes, header.dialect.delimiter).map_err(|_| stray_quote())?;
+            if scan.open.is_some() {
+                return Err(unclosed_quote());
+            }
+        }
+        records::parse(Chunk { bytes, line }, header, &self.text.name, sink, &mut self.ledger)
+    }
+
+    /// The end of the line that starts at `from`. Of one that is too long, only enough is kept to
+    /// show that it is.
+    fn line_end(&mut self, from: usize) -> Result<Option<usize>> {
+        let mut searched = from;
+        loop {
+            let pending = &mut self.text.pending;
+            if let Some(at) = memchr::memchr(b'\n', &pending[searched..]) {
+                return Ok(Some(searched + at + 1));
+            }
+            pending.truncate(from + limits::RECORD_BYTES + 1);
+            searched = pending.len();
+            if self.text.ended && searched == from {
+                return Ok(None);
+            } else if self.text.ended {
+                pending.push(b'\n');
+            } else {
+                self.text.fill(READ_BYTES)?;
+                self.flowing = self.text.pending.len() - searched > READ_BYTES / 16;
+            }
+        }
+    }
+
+    /// A quoted line break joins lines, if the rest is there already and makes one whole row.
+    /// Otherwise the quote is a mistake, and must neither hang the caller nor swallow good lines.
+    fn record_end(&mut self, first: usize) -> Result<usize> {
+        let Some(header) = self.header.as_ref().filter(|header| header.dialect.has_quotes) else {
+            return Ok(first);
+        };
+        let (delimiter, columns) = (header.dialect.delimiter, header.names.len());
+        let mut end = first;
+        for _ in 0..HEADER_LINES {
+            let record = &mut self.text.pending[self.used..end];
+            match whole_records(record, delimiter) {
+                Ok(Scan { open: None, .. }) if end == first => break,
+                Ok(Scan { open: None, .. }) => {
+                    let row = Unquoted::read(&String::from_utf8_lossy(record), delimiter, 1, 1)?;
+                    let is_one_row = row.fields().count() >= columns && row.swallows.is_none();
+                    return Ok(if is_one_row { end } else { first });
+                }
+                Ok(_) if self.flowing || end < self.text.pending.len() => {
+                    end = self.line_end(end)?.unwrap_or(end);
+                }
+                _ => break,
+            }
+        }
+        Ok(first)
+    }
+}

@@ -1,0 +1,143 @@
+//! What every format gives: named columns, and numbered rows in small batches.
+
+use parking_lot::Mutex;
+use rayon::prelude::*;
+
+use crate::error::{Error, Place, Result};
+use crate::input::ledger::Ledger;
+use crate::names::WARMED;
+
+/// Ends a cell that the file stored as a number, and whose decimal mark is therefore `.` whatever
+/// its other cells have. It is white space, so it goes when the cell is trimmed.
+pub(in crate::input) const TYPED_NUMBER: char = '\u{2009}';
+
+/// A file whose columns are known, and whose rows are yet to be handed out.
+pub(in crate::input) trait Table {
+    fn head(&self) -> &Head;
+
+    /// Hands each row to one of `sinks`, of which each thread has its own, and accounts for what
+    /// is no row. Of several errors, the one highest in the file wins.
+    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger>;
+}
+
+#[derive(Clone, Default)]
+pub(in crate::input) struct Head {
+    pub(in crate::input) file: String,
+    /// The header's line, or where there is none the first row's.
+    pub(in crate::input) line: u32,
+    pub(in crate::input) columns: Vec<String>,
+    /// Whether keys such as `org:resource` have their standard meaning, whatever else there is.
+    pub(in crate::input) is_xes: bool,
+    /// Whether the columns are those that the rows happen to have, so that no rows means none.
+    pub(in crate::input) is_inferred: bool,
+}
+
+impl Head {
+    pub(in crate::input) fn place(&self) -> Place {
+        Place::line(&self.file, self.line)
+    }
+}
+
+/// What a format must be told before it can find the header.
+pub(in crate::input) struct Layout<'a> {
+    /// How well a row would do as the header. With `None`, any names will do.
+    pub(in crate::input) fit: Option<&'a (dyn Fn(&[&str]) -> Fit + Sync)>,
+    /// Whether a quote can open a field.
+    pub(in crate::input) has_quotes: bool,
+    /// The lines of TOML that would say that it cannot.
+    pub(in crate::input) no_quotes: String,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(in crate::input) struct Fit {
+    /// How many of the wanted columns a row names.
+    pub(in crate::input) found: usize,
+    /// Whether it names all that are needed.
+    pub(in crate::input) suffices: bool,
+}
+
+/// A few rows, each with a cell for every column. Cells are not trimmed.
+pub(in crate::input) struct Rows<'t> {
+    pub(in crate::input) lines: Vec<u32>,
+    pub(in crate::input) cells: Vec<&'t str>,
+    pub(in crate::input) width: usize,
+    /// False where the columns that are not needed have been left blank.
+    pub(in crate::input) is_whole: bool,
+}
+
+impl<'t> Rows<'t> {
+    pub(in crate::input) fn new(width: usize) -> Self {
+        Self {
+            lines: Vec::with_capacity(WARMED),
+            cells: Vec::with_capacity(WARMED * width),
+            width,
+            is_whole: true,
+        }
+    }
+
+    #[inline]
+    pub(in crate::input) fn row(&self, index: usize) -> &[&'t str] {
+        &self.cells[index * self.width..][..self.width]
+    }
+
+    /// Takes the cells that were pushed last as the row on `line`, and hands on a full batch.
+    #[inline]
+    pub(in crate::input) fn end_row(&mut self, line: u32, sink: &mut dyn RowSink) -> Result<()> {
+        self.lines.push(line);
+        debug_assert_eq!(self.cells.len(), self.lines.len() * self.width);
+        if self.lines.len() == WARMED { self.flush(sink) } else { Ok(()) }
+    }
+
+    pub(in crate::input) fn flush(&mut self, sink: &mut dyn RowSink) -> Result<()> {
+        let result = if self.lines.is_empty() { Ok(()) } else { sink.take(self) };
+        self.lines.clear();
+        self.cells.clear();
+        result
+    }
+}
+
+/// Takes the rows that one thread reads.
+pub(in crate::input) trait RowSink: Send {
+    fn take(&mut self, rows: &Rows<'_>) -> Result<()>;
+    /// The next row, if any, is from elsewhere in the file.
+    fn end_block(&mut self);
+}
+
+/// Shares out the blocks of a file among the sinks' threads. `next` runs under a lock, so the slow
+/// part belongs in `parse`.
+pub(super) fn in_parallel<B>(
+    sinks: &mut [&mut dyn RowSink],
+    next: impl FnMut() -> Result<Option<B>> + Send,
+    parse: impl Fn(B, &mut dyn RowSink, &mut Ledger) -> Result<()> + Sync,
+) -> Result<Ledger> {
+    // An error takes `next` away, which stops the other threads after their blocks.
+    let next = Mutex::new(Some(next));
+    let work = |sink: &mut &mut dyn RowSink| {
+        let mut ledger = Ledger::default();
+        loop {
+            let block = {
+                let mut next = next.lock();
+                let block = next.as_mut().map_or(Ok(None), |next| next());
+                next.take_if(|_| block.is_err());
+                block
+            };
+            let Some(block) = block? else { return Ok(ledger) };
+            parse(block, *sink, &mut ledger).inspect_err(|_| *next.lock() = None)?;
+            sink.end_block();
+        }
+    };
+    let results: Vec<Result<Ledger>> = match sinks {
+        [only] => vec![work(only)],
+        _ => sinks.par_iter_mut().map(work).collect(),
+    };
+    first_error(&results)?;
+    let mut all = Ledger::default();
+    results.into_iter().flatten().for_each(|ledger| all.merge(ledger));
+    Ok(all)
+}
+
+fn first_error<T>(results: &[Result<T>]) -> Result<()> {
+    let errors = results.iter().filter_map(|result| result.as_ref().err());
+    let first: Option<&Error> = errors.min_by_key(|error| error.line().unwrap_or(u32::MAX));
+    first.map_or(Ok(()), |error| Err(error.clone()))
+}

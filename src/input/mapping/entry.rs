@@ -1,0 +1,102 @@
+//! How to read one kind of file: a `[[source]]` or a `[[log]]`, as data.
+
+use indexmap::IndexMap;
+use jiff::tz::TimeZone;
+
+use super::field::Field;
+use crate::error::{Error, Place};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Entry {
+    /// The relation that a source adds to.
+    pub(crate) relation: Option<String>,
+    /// A pattern for the files that it applies to.
+    pub(crate) file: Option<String>,
+    pub(in crate::input) has_no_quotes: bool,
+    /// Columns that are left unread on purpose.
+    pub(in crate::input) ignore: Vec<String>,
+    pub(in crate::input) filters: Vec<Filter>,
+    /// The fields that are not simply found by their usual headers.
+    pub(in crate::input) rules: IndexMap<String, Rule>,
+    /// Where it was written, if it was.
+    pub(crate) place: Option<Place>,
+    pub(crate) field_places: IndexMap<String, Place>,
+}
+
+impl Entry {
+    /// Whether a name of this field that ends in `*` stands for all that it begins.
+    pub(crate) fn is_prefix(&self, field: &str) -> bool {
+        matches!(self.rules.get(field), Some(Rule::Columns(recipe)) if recipe.prefix)
+    }
+
+    pub(crate) fn has_next(&self) -> bool {
+        self.rules.values().any(|rule| matches!(rule, Rule::Next))
+    }
+
+    /// Refuses a key of `columns` that is none of `fields`.
+    pub(crate) fn check_fields(&self, fields: &[Field]) -> Result<(), Error> {
+        let known = || fields.iter().map(|field| field.name);
+        match self.field_places.iter().find(|(name, _)| !known().any(|field| field == *name)) {
+            Some((name, place)) => Err(Error::unknown("field", name, known()).at(place.clone())),
+            None => Ok(()),
+        }
+    }
+
+    /// An error in the entry itself.
+    pub(crate) fn error(&self, message: impl Into<String>) -> Error {
+        Error::invalid(message).at(self.place.clone().unwrap_or_default())
+    }
+
+    /// Refuses a `keep` that kept none of the rows of all the entry's files.
+    pub(crate) fn check_kept(&self, kept: usize) -> Result<(), Error> {
+        if kept > 0 || !self.filters.iter().any(|filter| filter.keeps) {
+            return Ok(());
+        }
+        Err(self
+            .error("the `keep` of this entry keeps no row")
+            .help("compare its values with the file's"))
+    }
+}
+
+/// One column of `keep` or `skip`.
+#[derive(Clone, Debug)]
+pub(in crate::input) struct Filter {
+    pub(in crate::input) column: String,
+    pub(in crate::input) values: Vec<String>,
+    /// Whether rows with one of the values are the ones to use.
+    pub(in crate::input) keeps: bool,
+}
+
+/// Where a field comes from.
+#[derive(Clone, Debug)]
+pub(in crate::input) enum Rule {
+    /// The file has no such column, whatever its headers suggest.
+    Absent,
+    Value(String),
+    /// Each row is a case of its own.
+    Row,
+    /// The next later `from` among the rows with the same names.
+    Next,
+    Columns(Recipe),
+}
+
+/// Columns, and what to do with their cells.
+#[derive(Clone, Debug, Default)]
+pub(in crate::input) struct Recipe {
+    /// With none, the field's usual headers are looked for.
+    pub(in crate::input) columns: Vec<String>,
+    pub(in crate::input) split: Option<String>,
+    pub(in crate::input) lower: bool,
+    /// The decimal mark.
+    pub(in crate::input) number: Option<char>,
+    pub(in crate::input) format: Option<String>,
+    pub(in crate::input) zone: Option<TimeZone>,
+    pub(in crate::input) inclusive: bool,
+    pub(in crate::input) prefix: bool,
+}
+
+impl Recipe {
+    pub(super) fn changes_text(&self) -> bool {
+        self.split.is_some() || self.lower || self.number.is_some()
+    }
+}

@@ -1,0 +1,240 @@
+//! The ways in which exports write one time.
+
+use jiff::SignedDuration;
+use jiff::civil::{self, Date, DateTime};
+use jiff::fmt::strtime;
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+
+use crate::time::Time;
+
+/// A date, and what else the text says.
+#[derive(Clone)]
+pub(super) struct Local {
+    pub(super) date: Date,
+    pub(super) clock: Option<civil::Time>,
+    pub(super) zone: Option<TimeZone>,
+}
+
+impl Local {
+    /// The instant, with `zone` if it has none of its own and otherwise UTC. With `through_day`, a
+    /// date alone is the end of that day.
+    pub(super) fn instant(&self, zone: Option<&TimeZone>, through_day: bool) -> Time {
+        let mut local = self.date.to_datetime(self.clock.unwrap_or_default());
+        if through_day && self.clock.is_none() {
+            local = local.saturating_add(SignedDuration::from_hours(24));
+        }
+        let offset = self.zone.as_ref().or(zone).map(|zone| offset_at(zone, local));
+        Time::civil(local, offset)
+    }
+}
+
+/// Where the clocks change, a time is read by the offset that held before.
+fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
+    match zone.to_ambiguous_timestamp(local).offset() {
+        AmbiguousOffset::Unambiguous { offset } => offset,
+        AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
+    }
+}
+
+/// A zone by its name, like `Europe/Berlin`, or by its offset, like `+02:00`.
+pub(in crate::input) fn zone(text: &str) -> Option<TimeZone> {
+    let offset =
+        ["%:z", "%z", "%:::z"].iter().find_map(|form| strtime::parse(form, text).ok()?.offset());
+    offset
+        .map(TimeZone::fixed)
+        .or_else(|| TimeZone::get(text).ok().filter(|zone| !zone.is_unknown()))
+}
+
+pub(super) fn iso(text: &str) -> Option<Local> {
+    let pieces = Pieces::parse(text).ok()?;
+    let zone = match pieces.to_numeric_offset() {
+        Some(offset) => Some(TimeZone::fixed(offset)),
+        None => pieces.to_time_zone().ok()?,
+    };
+    Some(Local { date: pieces.date(), clock: pieces.time(), zone })
+}
+
+pub(super) fn patterned(pattern: &str, text: &str) -> Option<Local> {
+    let parts = strtime::parse(pattern, text).ok()?;
+    // `%Y` would take `26` for the year 26.
+    if parts.year().is_some_and(|year| year < 1000 && !text.contains(&format!("{year:04}"))) {
+        return None;
+    }
+    if let Some(instant) = parts.timestamp() {
+        let utc = Offset::UTC.to_datetime(instant);
+        return Some(Local {
+            date: utc.date(),
+            clock: Some(utc.time()),
+            zone: Some(TimeZone::UTC),
+        });
+    }
+    let zone = match (parts.offset(), parts.iana_time_zone()) {
+        (Some(offset), _) => Some(TimeZone::fixed(offset)),
+        (None, Some(name)) => Some(zone(name)?),
+        (None, None) => None,
+    };
+    let local = parts.to_datetime().ok()?;
+    Some(Local { date: local.date(), clock: parts.hour().map(|_| local.time()), zone })
+}
+
+/// `20260315` and `20260315093000`, as ERP systems write them.
+pub(super) fn compact(text: &str) -> Option<Local> {
+    let is_plausible = ["19", "20", "21", "9999"].iter().any(|century| text.starts_with(century));
+    match text.len() {
+        8 if is_plausible => iso(text),
+        12 | 14 if is_plausible => iso(&format!("{}T{}", text.get(..8)?, text.get(8..)?)),
+        _ => None,
+    }
+}
+
+/// Seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by their size.
+pub(super) fn epoch(text: &str, number: f64) -> Option<Time> {
+    let size = [1e11, 1e14, 1e17, 1e20].iter().position(|&bound| number.abs() < bound)?;
+    let nanos_each = 1_000_000_000 / 1000_i128.pow(size as u32);
+    let micros = match text.parse::<i128>() {
+        Ok(whole) => (whole * nanos_each / 1000) as i64,
+        Err(_) => (number * nanos_each as f64 / 1e3).round() as i64,
+    };
+    Some(Time::from_unix_micros(micros))
+}
+
+/// A spreadsheet's count of days, to the millisecond.
+pub(super) fn serial(days: f64) -> Option<Local> {
+    let start = civil::date(1899, 12, 30).at(0, 0, 0, 0);
+    let millis = (days * 86_400e3).round() as i64;
+    let local = start.checked_add(SignedDuration::from_millis(millis)).ok()?;
+    let clock = (days.fract() != 0.0).then(|| local.time());
+    Some(Local { date: local.date(), clock, zone: None })
+}
+
+/// `26-03-15`, which could as well end with its year.
+pub(super) fn may_start_with_short_year(text: &str) -> bool {
+    let mut parts = text.split(['-', ' ', 'T']);
+    (0..3).all(|_| parts.next().is_some_and(|part| part.len() == 2 && part.parse::<u8>().is_ok()))
+}
+
+/// `00.00.0000`, which is how some systems write no date at all.
+pub(in crate::input) fn is_zero_date(text: &str) -> bool {
+    text.len() >= 8 && text.bytes().all(|byte| b"0-./: ".contains(&byte))
+}
+
+/// The same text with `00` for the hour, if it has the time `24:00`: the end of its day.
+pub(super) fn without_hour_24(text: &str) -> Option<String> {
+    let at = text.find(" 24:00").or_else(|| text.find("T24:00"))? + 1;
+    let seconds = text[at + 5..].trim_start_matches([':', '0', '.']);
+    if seconds.starts_with(|c: char| c.is_ascii_digit()) {
+        return None;
+    }
+    Some(format!("{}00{}", &text[..at], &text[at + 2..]))
+}
+
+pub(super) enum Written {
+    Plain(Local),
+    /// Numbers that could be in either order, and each reading that is a date.
+    Either {
+        day_first: Option<Local>,
+        month_first: Option<Local>,
+    },
+}
+
+/// A date of three parts in any usual order and punctuation, then perhaps a time of day.
+pub(super) fn written(text: &str) -> Option<Written> {
+    let mut rest = text;
+    let mut part = || {
+        let start = rest.trim_start_matches([' ', '/', '.', '-', ',']);
+        let numeric = start.starts_with(|c: char| c.is_ascii_digit());
+        let alike =
+            |byte: &u8| if numeric { byte.is_ascii_digit() } else { byte.is_ascii_alphabetic() };
+        let (part, after) = start.split_at(start.bytes().take_while(alike).count());
+        rest = after;
+        part
+    };
+    let (a, b, c) = (part(), part(), part());
+    let (clock, zone) = match rest.trim_start_matches([' ', ',', 'T', '.', ':']) {
+        "" => (None, None),
+        rest => time_of_day(rest).map(|(clock, zone)| (Some(clock), zone))?,
+    };
+    let named = |month: &str| {
+        ["%b", "%B"].iter().find_map(|form| strtime::parse(form, month).ok()?.month())
+    };
+    let date = |year: &str, month: Option<i8>, day: &str| {
+        let year = match (year.len(), year.parse::<i16>().ok()?) {
+            // Later ones could be in either century, and 99 often stands for 9999.
+            (2, year) if year < 69 => 2000 + year,
+            (4, year) => year,
+            _ => return None,
+        };
+        let date = Date::new(year, month?, day.parse().ok()?).ok()?;
+        Some(Local { date, clock, zone: zone.clone() })
+    };
+    match (a.parse::<i8>().ok(), b.parse::<i8>().ok()) {
+        (_, month) if a.len() == 4 && named(a).is_none() => {
+            date(a, month.or_else(|| named(b)), c).map(Written::Plain)
+        }
+        (None, _) => date(c, named(a), b).map(Written::Plain),
+        (_, None) => date(c, named(b), a).map(Written::Plain),
+        (first, second) => {
+            Some(Written::Either { day_first: date(c, second, a), month_first: date(c, first, b) })
+        }
+    }
+}
+
+/// `9:30`, `093000`, `09:30:00.5 PM`, `09:30 +02:00`, `09:30 UTC` or `09:30 Europe/Berlin`.
+pub(super) fn time_of_day(text: &str) -> Option<(civil::Time, Option<TimeZone>)> {
+    let pattern = match text.as_bytes() {
+        [_, _, b':', _, _, b':', _, _] => Some("%H:%M:%S"),
+        digits @ [_, _, _, _, _, _] if digits.iter().all(u8::is_ascii_digit) => Some("%H%M%S"),
+        _ => None,
+    };
+    if let Some(pattern) = pattern {
+        return Some((civil::Time::strptime(pattern, text).ok()?, None));
+    }
+    if let Some((clock, name)) =
+        text.rsplit_once(' ').filter(|(clock, name)| name.contains('/') && !clock.contains('/'))
+    {
+        let (clock, own) = time_of_day(clock)?;
+        return Some((clock, Some(own.or(zone(name))?)));
+    }
+    let text = text.to_ascii_uppercase().replace(char::is_whitespace, "").replace(',', ".");
+    let says_utc = text.contains("UTC") || text.contains("GMT") || text.ends_with('Z');
+    let text = text.replace("UTC", "").replace("GMT", "");
+    let text = text.trim_end_matches('Z');
+    let (clock, offset) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));
+    let pattern = match (clock.ends_with('M'), clock.matches(':').count()) {
+        (false, 1) => "%H:%M",
+        (false, _) => "%H:%M:%S%.f",
+        (true, 1) => "%I:%M%p",
+        (true, _) => "%I:%M:%S%.f%p",
+    };
+    let zone =
+        if offset.is_empty() { says_utc.then_some(TimeZone::UTC) } else { Some(zone(offset)?) };
+    Some((civil::Time::strptime(pattern, clock).ok()?, zone))
+}
+
+/// What a value of a column that nothing reads looks like.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::input) enum Shape {
+    Date,
+    DateAndTime,
+    TimeOfDay,
+}
+
+pub(in crate::input) fn shape(text: &str) -> Option<Shape> {
+    if !(4..=64).contains(&text.len()) {
+        return None;
+    }
+    let local = if text.bytes().all(|byte| byte.is_ascii_digit()) {
+        compact(text)
+    } else {
+        iso(text).or_else(|| match written(text)? {
+            Written::Plain(local) => Some(local),
+            Written::Either { day_first, month_first } => day_first.or(month_first),
+        })
+    };
+    match local {
+        Some(Local { clock: None, .. }) => Some(Shape::Date),
+        Some(_) => Some(Shape::DateAndTime),
+        None => time_of_day(text).filter(|_| text.contains(':')).map(|_| Shape::TimeOfDay),
+    }
+}

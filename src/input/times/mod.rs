@@ -1,0 +1,8 @@
+//! Times as exports write them.
+
+mod clock;
+mod forms;
+
+pub(super) use clock::check_format;
+pub(crate) use clock::{Clock, Order, TimeStyle};
+pub(super) use forms::{Shape, is_zero_date, shape, zone};
