@@ -21,7 +21,13 @@ pub(crate) enum Concerns<'a> {
 impl Reading {
     /// One warning for each column that may have been meant, or for several that are alike.
     pub(crate) fn doubts(&self, survey: &Survey, concerns: &Concerns<'_>) -> Vec<Diagnostic> {
-        let mut doubts = Doubts { reading: self, survey, warnings: Vec::new(), told: Vec::new() };
+        let mut doubts = Doubts {
+            reading: self,
+            survey,
+            warnings: Vec::new(),
+            told: Vec::new(),
+            has_told_times: false,
+        };
         doubts.rivals();
         match *concerns {
             Concerns::Events { time, lifecycle, has_time_of_day } => {
@@ -45,6 +51,7 @@ struct Doubts<'a> {
     warnings: Vec<Diagnostic>,
     /// The columns that have had their warning.
     told: Vec<usize>,
+    has_told_times: bool,
 }
 
 impl<'a> Doubts<'a> {
@@ -160,6 +167,7 @@ impl<'a> Doubts<'a> {
         };
         let columns: Vec<usize> = columns;
         if !columns.is_empty() {
+            self.has_told_times = true;
             let message =
                 format!("{} ignored, with times in it, so {effect}", self.subject(&columns));
             let message =
@@ -295,8 +303,12 @@ impl<'a> Doubts<'a> {
     fn slips(&mut self, others: &[Field]) {
         let reading = self.reading;
         let own = reading.mapping.fields.iter().enumerate();
+        // A warning of columns with times in them has said all there is to say of the time.
+        let is_untold = |field: &Field| field.name != "time" || !self.has_told_times;
         let lacking = own
-            .filter(|(index, field)| !reading.has(*index) && self.is_open(field))
+            .filter(|(index, field)| {
+                !reading.has(*index) && self.is_open(field) && is_untold(field)
+            })
             .map(|(_, field)| field)
             .collect_vec();
         for column in reading.unread.iter().map(|unread| unread.column) {
