@@ -8,7 +8,7 @@ use super::decode::Reader;
 use crate::error::{Diagnostic, Error, Place, Result};
 
 /// Decoded input. Its bytes may still be Windows-1252, which [`to_utf8`] puts right.
-pub(super) struct Text<'a> {
+pub(crate) struct Text<'a> {
     pub(super) name: String,
     reader: Reader<'a>,
     after_cr: bool,

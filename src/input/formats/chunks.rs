@@ -8,7 +8,7 @@ use crate::input::text::{Text, count_lines};
 use crate::limits;
 
 /// Large enough to be worth a lock, small enough to stay in a core's cache.
-pub(in crate::input) const CHUNK_BYTES: usize = 1 << 16;
+pub(crate) const CHUNK_BYTES: usize = 1 << 16;
 
 /// Whole records, and the line on which the first begins.
 pub(super) struct Chunk {
@@ -82,7 +82,7 @@ pub(super) fn stray_quote() -> Error {
         .help("look for a missing quote, and write a quote inside a field twice")
 }
 
-pub(in crate::input) fn too_long() -> Error {
+pub(crate) fn too_long() -> Error {
     Error::limit(format!(
         "this record is longer than the limit of {} MiB",
         limits::RECORD_BYTES >> 20

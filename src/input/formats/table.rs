@@ -9,10 +9,10 @@ use crate::names::WARMED;
 
 /// Ends a cell that the file stored as a number, and whose decimal mark is therefore `.` whatever
 /// its other cells have. It is white space, so it goes when the cell is trimmed.
-pub(in crate::input) const TYPED_NUMBER: char = '\u{2009}';
+pub(crate) const TYPED_NUMBER: char = '\u{2009}';
 
 /// A file whose columns are known, and whose rows are yet to be handed out.
-pub(in crate::input) trait Table {
+pub(crate) trait Table {
     fn head(&self) -> &Head;
 
     /// Hands each row to one of `sinks`, of which each thread has its own, and accounts for what
@@ -21,52 +21,54 @@ pub(in crate::input) trait Table {
 }
 
 #[derive(Clone, Default)]
-pub(in crate::input) struct Head {
-    pub(in crate::input) file: String,
+pub(crate) struct Head {
+    pub(crate) file: String,
     /// The header's line, or where there is none the first row's.
-    pub(in crate::input) line: u32,
-    pub(in crate::input) columns: Vec<String>,
+    pub(crate) line: u32,
+    pub(crate) columns: Vec<String>,
     /// Whether keys such as `org:resource` have their standard meaning, whatever else there is.
-    pub(in crate::input) is_xes: bool,
+    pub(crate) is_xes: bool,
     /// Whether the columns are those that the rows happen to have, so that no rows means none.
-    pub(in crate::input) is_inferred: bool,
+    pub(crate) is_inferred: bool,
 }
 
 impl Head {
-    pub(in crate::input) fn place(&self) -> Place {
+    pub(crate) fn place(&self) -> Place {
         Place::line(&self.file, self.line)
     }
 }
 
 /// What a format must be told before it can find the header.
-pub(in crate::input) struct Layout<'a> {
+pub(crate) struct Layout<'a> {
     /// How well a row would do as the header. With `None`, any names will do.
-    pub(in crate::input) fit: Option<&'a (dyn Fn(&[&str]) -> Fit + Sync)>,
+    pub(crate) fit: Option<&'a Fitter<'a>>,
     /// Whether a quote can open a field.
-    pub(in crate::input) has_quotes: bool,
+    pub(crate) has_quotes: bool,
     /// The lines of TOML that would say that it cannot.
-    pub(in crate::input) no_quotes: String,
+    pub(crate) no_quotes: String,
 }
 
+pub(crate) type Fitter<'a> = dyn Fn(&[&str]) -> Fit + Sync + 'a;
+
 #[derive(Clone, Copy, Default)]
-pub(in crate::input) struct Fit {
+pub(crate) struct Fit {
     /// How many of the wanted columns a row names.
-    pub(in crate::input) found: usize,
+    pub(crate) found: usize,
     /// Whether it names all that are needed.
-    pub(in crate::input) suffices: bool,
+    pub(crate) suffices: bool,
 }
 
 /// A few rows, each with a cell for every column. Cells are not trimmed.
-pub(in crate::input) struct Rows<'t> {
-    pub(in crate::input) lines: Vec<u32>,
-    pub(in crate::input) cells: Vec<&'t str>,
-    pub(in crate::input) width: usize,
+pub(crate) struct Rows<'t> {
+    pub(crate) lines: Vec<u32>,
+    pub(crate) cells: Vec<&'t str>,
+    pub(crate) width: usize,
     /// False where the columns that are not needed have been left blank.
-    pub(in crate::input) is_whole: bool,
+    pub(crate) is_whole: bool,
 }
 
 impl<'t> Rows<'t> {
-    pub(in crate::input) fn new(width: usize) -> Self {
+    pub(crate) fn new(width: usize) -> Self {
         Self {
             lines: Vec::with_capacity(WARMED),
             cells: Vec::with_capacity(WARMED * width),
@@ -76,19 +78,19 @@ impl<'t> Rows<'t> {
     }
 
     #[inline]
-    pub(in crate::input) fn row(&self, index: usize) -> &[&'t str] {
+    pub(crate) fn row(&self, index: usize) -> &[&'t str] {
         &self.cells[index * self.width..][..self.width]
     }
 
     /// Takes the cells that were pushed last as the row on `line`, and hands on a full batch.
     #[inline]
-    pub(in crate::input) fn end_row(&mut self, line: u32, sink: &mut dyn RowSink) -> Result<()> {
+    pub(crate) fn end_row(&mut self, line: u32, sink: &mut dyn RowSink) -> Result<()> {
         self.lines.push(line);
         debug_assert_eq!(self.cells.len(), self.lines.len() * self.width);
         if self.lines.len() == WARMED { self.flush(sink) } else { Ok(()) }
     }
 
-    pub(in crate::input) fn flush(&mut self, sink: &mut dyn RowSink) -> Result<()> {
+    pub(crate) fn flush(&mut self, sink: &mut dyn RowSink) -> Result<()> {
         let result = if self.lines.is_empty() { Ok(()) } else { sink.take(self) };
         self.lines.clear();
         self.cells.clear();
@@ -97,7 +99,7 @@ impl<'t> Rows<'t> {
 }
 
 /// Takes the rows that one thread reads.
-pub(in crate::input) trait RowSink: Send {
+pub(crate) trait RowSink: Send {
     fn take(&mut self, rows: &Rows<'_>) -> Result<()>;
     /// The next row, if any, is from elsewhere in the file.
     fn end_block(&mut self);

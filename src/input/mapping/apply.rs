@@ -85,9 +85,9 @@ struct Made {
 
 /// What one thread has made of its rows.
 #[derive(Default)]
-pub(in crate::input) struct Account {
-    pub(in crate::input) ledger: Ledger,
-    pub(in crate::input) survey: Survey,
+pub(crate) struct Account {
+    pub(crate) ledger: Ledger,
+    pub(crate) survey: Survey,
     /// How many rows each entry has kept.
     pub(super) kept: Vec<usize>,
     plan: Vec<Planned>,
@@ -95,14 +95,14 @@ pub(in crate::input) struct Account {
 }
 
 /// Stands between a format and a sink.
-pub(in crate::input) struct Mapper<'a, S> {
-    pub(in crate::input) reading: &'a Reading,
-    pub(in crate::input) sink: &'a mut S,
-    pub(in crate::input) account: &'a mut Account,
+pub(crate) struct Mapper<'a, S> {
+    pub(crate) reading: &'a Reading,
+    pub(crate) sink: &'a mut S,
+    pub(crate) account: &'a mut Account,
 }
 
 impl Reading {
-    pub(in crate::input) fn account(&self) -> Account {
+    pub(crate) fn account(&self) -> Account {
         Account {
             survey: Survey::new(self),
             kept: vec![0; self.entries.len()],

@@ -133,7 +133,7 @@ impl Mapping {
     }
 
     /// How well a row would do as the header.
-    pub(in crate::input) fn fit(&self, headers: &[&str]) -> Fit {
+    pub(crate) fn fit(&self, headers: &[&str]) -> Fit {
         let (mut found, mut suffices) = (IndexSet::new(), true);
         for entry in &self.entries {
             let guesses = self.guesses(entry, headers, false);
@@ -156,7 +156,7 @@ impl Mapping {
         Fit { found: found.len(), suffices: suffices && !found.is_empty() }
     }
 
-    pub(in crate::input) fn bind(self, head: Head) -> Result<Reading> {
+    pub(crate) fn bind(self, head: Head) -> Result<Reading> {
         let mut outputs: IndexSet<String> =
             self.fields.iter().map(|field| field.name.to_owned()).collect();
         outputs.extend(self.entries.iter().flat_map(|entry| entry.rules.keys().cloned()));
@@ -321,7 +321,7 @@ impl Reading {
     }
 
     /// Whether any entry has a `keep` or a `skip`.
-    pub(in crate::input) fn filters(&self) -> bool {
+    pub(crate) fn filters(&self) -> bool {
         self.entries.iter().any(|bound| !bound.tests.is_empty())
     }
 
@@ -376,7 +376,7 @@ impl Reading {
 }
 
 /// A TOML string, or a list of them.
-pub(in crate::input) fn quoted(texts: &[&str]) -> String {
+pub(crate) fn quoted(texts: &[&str]) -> String {
     // JSON's strings are TOML's too.
     let all = texts.iter().map(|text| serde_json::Value::from(*text)).join(", ");
     if texts.len() == 1 { all } else { format!("[{all}]") }

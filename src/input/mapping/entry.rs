@@ -12,12 +12,12 @@ pub(crate) struct Entry {
     pub(crate) relation: Option<String>,
     /// A pattern for the files that it applies to.
     pub(crate) file: Option<String>,
-    pub(in crate::input) has_no_quotes: bool,
+    pub(crate) has_no_quotes: bool,
     /// Columns that are left unread on purpose.
-    pub(in crate::input) ignore: Vec<String>,
-    pub(in crate::input) filters: Vec<Filter>,
+    pub(crate) ignore: Vec<String>,
+    pub(crate) filters: Vec<Filter>,
     /// The fields that are not simply found by their usual headers.
-    pub(in crate::input) rules: IndexMap<String, Rule>,
+    pub(crate) rules: IndexMap<String, Rule>,
     /// Where it was written, if it was.
     pub(crate) place: Option<Place>,
     pub(crate) field_places: IndexMap<String, Place>,
@@ -60,16 +60,16 @@ impl Entry {
 
 /// One column of `keep` or `skip`.
 #[derive(Clone, Debug)]
-pub(in crate::input) struct Filter {
-    pub(in crate::input) column: String,
-    pub(in crate::input) values: Vec<String>,
+pub(crate) struct Filter {
+    pub(crate) column: String,
+    pub(crate) values: Vec<String>,
     /// Whether rows with one of the values are the ones to use.
-    pub(in crate::input) keeps: bool,
+    pub(crate) keeps: bool,
 }
 
 /// Where a field comes from.
 #[derive(Clone, Debug)]
-pub(in crate::input) enum Rule {
+pub(crate) enum Rule {
     /// The file has no such column, whatever its headers suggest.
     Absent,
     Value(String),
@@ -82,17 +82,17 @@ pub(in crate::input) enum Rule {
 
 /// Columns, and what to do with their cells.
 #[derive(Clone, Debug, Default)]
-pub(in crate::input) struct Recipe {
+pub(crate) struct Recipe {
     /// With none, the field's usual headers are looked for.
-    pub(in crate::input) columns: Vec<String>,
-    pub(in crate::input) split: Option<String>,
-    pub(in crate::input) lower: bool,
+    pub(crate) columns: Vec<String>,
+    pub(crate) split: Option<String>,
+    pub(crate) lower: bool,
     /// The decimal mark.
-    pub(in crate::input) number: Option<char>,
-    pub(in crate::input) format: Option<String>,
-    pub(in crate::input) zone: Option<TimeZone>,
-    pub(in crate::input) inclusive: bool,
-    pub(in crate::input) prefix: bool,
+    pub(crate) number: Option<char>,
+    pub(crate) format: Option<String>,
+    pub(crate) zone: Option<TimeZone>,
+    pub(crate) inclusive: bool,
+    pub(crate) prefix: bool,
 }
 
 impl Recipe {

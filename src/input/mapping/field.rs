@@ -41,7 +41,7 @@ impl Field {
     }
 
     /// How well a header names the field. Lower is better.
-    pub(in crate::input) fn rank(&self, header: &str, is_xes: bool) -> Option<usize> {
+    pub(crate) fn rank(&self, header: &str, is_xes: bool) -> Option<usize> {
         let key = key(header);
         if is_xes && !self.standard.is_empty() && header == self.standard {
             Some(0)
@@ -69,7 +69,7 @@ impl Field {
 }
 
 /// A header without its case, spacing and punctuation.
-pub(in crate::input) fn key(header: &str) -> String {
+pub(crate) fn key(header: &str) -> String {
     header.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
@@ -88,7 +88,7 @@ pub(super) fn named(name: &str, headers: &[&str]) -> Option<usize> {
 }
 
 /// The column of each of `fields` by its usual headers. No two get the same.
-pub(in crate::input) fn guess(
+pub(crate) fn guess(
     fields: &[Option<&Field>],
     headers: &[&str],
     is_xes: bool,

@@ -27,17 +27,13 @@ impl Mapping {
         self.open_text(source.decode()?)
     }
 
-    pub(in crate::input) fn open_text(self, text: Text<'_>) -> Result<(Reading, Opened<'_>)> {
+    pub(crate) fn open_text(self, text: Text<'_>) -> Result<(Reading, Opened<'_>)> {
         let table = self.with_layout(&text.name.clone(), |layout| formats::open(text, layout))?;
         Ok((self.bind(table.head().clone())?, Opened(table)))
     }
 
     /// Tells a format what it must know to find the header.
-    pub(in crate::input) fn with_layout<T>(
-        &self,
-        file: &str,
-        open: impl FnOnce(&Layout<'_>) -> T,
-    ) -> T {
+    pub(crate) fn with_layout<T>(&self, file: &str, open: impl FnOnce(&Layout<'_>) -> T) -> T {
         let fit = |headers: &[&str]| self.fit(headers);
         open(&Layout {
             fit: if self.wants_every_column() { None } else { Some(&fit) },

@@ -3,7 +3,7 @@
 use super::field::words;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::input) enum Word {
+pub(crate) enum Word {
     Allow,
     Deny,
     /// It held once.
@@ -22,7 +22,7 @@ const LONGEST: usize = 40;
 
 impl Word {
     /// What a cell says, whatever its case and punctuation.
-    pub(in crate::input) fn of(cell: &str) -> Option<Self> {
+    pub(crate) fn of(cell: &str) -> Option<Self> {
         let mut buffer = [0; LONGEST];
         let buffer = buffer.get_mut(..cell.len())?;
         let mut length = 0;
@@ -71,7 +71,7 @@ impl Word {
     }
 
     /// Whether a lifecycle is one of an event that has not been done.
-    pub(in crate::input) fn is_unfinished(lifecycle: &str) -> bool {
+    pub(crate) fn is_unfinished(lifecycle: &str) -> bool {
         // `withdraw` is one of XES's transitions too.
         Self::of(lifecycle) == Some(Self::Unfinished) || lifecycle.eq_ignore_ascii_case("withdraw")
     }

@@ -16,15 +16,15 @@ const SEPARATORS: [char; 3] = ['.', '/', '-'];
 /// How one column writes its times.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TimeStyle {
-    pub(in crate::input) format: Option<String>,
+    pub(crate) format: Option<String>,
     /// The zone of times that name none.
-    pub(in crate::input) zone: Option<TimeZone>,
+    pub(crate) zone: Option<TimeZone>,
     /// A date alone lasts through its day.
-    pub(in crate::input) inclusive: bool,
+    pub(crate) inclusive: bool,
     /// Tells it from the other styles that one [`Clock`] meets.
-    pub(in crate::input) slot: usize,
+    pub(crate) slot: usize,
     /// The key of the mapping that would give it a format, with its columns.
-    pub(in crate::input) toml: String,
+    pub(crate) toml: String,
 }
 
 impl TimeStyle {
@@ -35,7 +35,7 @@ impl TimeStyle {
     }
 }
 
-pub(in crate::input) fn check_format(format: &str) -> Result<()> {
+pub(crate) fn check_format(format: &str) -> Result<()> {
     if format.contains('%') || NAMED_FORMATS.contains(&format) {
         return Ok(());
     }
@@ -80,7 +80,7 @@ pub(crate) struct Clock {
     doubtful: Option<Witness>,
     counts: bool,
     /// Whether any time was more than a date.
-    pub(in crate::input) has_time_of_day: bool,
+    pub(crate) has_time_of_day: bool,
 }
 
 /// For each separator, whether a file's dates have the month first.
@@ -271,7 +271,7 @@ impl Clock {
     }
 
     /// Reads a time of a stream, which only the rows before it can settle.
-    pub(in crate::input) fn read_now(
+    pub(crate) fn read_now(
         &mut self,
         style: &TimeStyle,
         text: &str,

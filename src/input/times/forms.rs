@@ -38,7 +38,7 @@ fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
 }
 
 /// A zone by its name, like `Europe/Berlin`, or by its offset, like `+02:00`.
-pub(in crate::input) fn zone(text: &str) -> Option<TimeZone> {
+pub(crate) fn zone(text: &str) -> Option<TimeZone> {
     let offset =
         ["%:z", "%z", "%:::z"].iter().find_map(|form| strtime::parse(form, text).ok()?.offset());
     offset
@@ -115,7 +115,7 @@ pub(super) fn may_start_with_short_year(text: &str) -> bool {
 }
 
 /// `00.00.0000`, which is how some systems write no date at all.
-pub(in crate::input) fn is_zero_date(text: &str) -> bool {
+pub(crate) fn is_zero_date(text: &str) -> bool {
     text.len() >= 8 && text.bytes().all(|byte| b"0-./: ".contains(&byte))
 }
 
@@ -214,13 +214,13 @@ pub(super) fn time_of_day(text: &str) -> Option<(civil::Time, Option<TimeZone>)>
 
 /// What a value of a column that nothing reads looks like.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::input) enum Shape {
+pub(crate) enum Shape {
     Date,
     DateAndTime,
     TimeOfDay,
 }
 
-pub(in crate::input) fn shape(text: &str) -> Option<Shape> {
+pub(crate) fn shape(text: &str) -> Option<Shape> {
     if !(4..=64).contains(&text.len()) {
         return None;
     }

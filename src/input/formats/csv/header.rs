@@ -83,7 +83,8 @@ fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
         let is_framed = text.trim_start().starts_with('|') && text.trim_end().ends_with('|');
         let is_underlined = text.contains('|') && rest.lines().next().is_some_and(is_rule);
         let is_ruled = delimiter == b'|' && (is_framed || is_underlined);
-        let has_quotes = layout.has_quotes && !(is_ruled && !text.contains('"'));
+        // A ruled list has no quotes, unless its header shows that it does.
+        let has_quotes = layout.has_quotes && (!is_ruled || text.contains('"'));
         let owned = |field: &str| field.trim().to_owned();
         let mut names: Vec<String> = if has_quotes && text.contains('"') {
             let mut bytes = from_here.as_bytes().to_vec();

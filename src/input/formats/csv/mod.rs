@@ -5,7 +5,7 @@ mod records;
 mod stream;
 
 use header::{HEADER_LINES, Header};
-pub(in crate::input) use stream::CsvStream;
+pub(crate) use stream::CsvStream;
 
 use super::chunks::{CHUNK_BYTES, Chunks, too_long};
 use super::table::{Head, Layout, RowSink, Table, in_parallel};

@@ -14,7 +14,7 @@ use crate::limits;
 const READ_BYTES: usize = 1 << 16;
 
 /// CSV once [`CsvStream::find_header`] has found one, and until then plain lines.
-pub(in crate::input) struct CsvStream<'a> {
+pub(crate) struct CsvStream<'a> {
     text: Text<'a>,
     header: Option<Header>,
     /// How much of the pending text has been handed on, and the line that comes next.
@@ -22,26 +22,26 @@ pub(in crate::input) struct CsvStream<'a> {
     line: u32,
     /// The last read filled the buffer, so more is probably waiting.
     flowing: bool,
-    pub(in crate::input) ledger: Ledger,
+    pub(crate) ledger: Ledger,
 }
 
 /// The bytes of one record.
-pub(in crate::input) struct Record {
-    pub(in crate::input) line: u32,
+pub(crate) struct Record {
+    pub(crate) line: u32,
     bytes: Vec<u8>,
 }
 
 impl<'a> CsvStream<'a> {
-    pub(in crate::input) fn new(text: Text<'a>) -> Self {
+    pub(crate) fn new(text: Text<'a>) -> Self {
         Self { text, header: None, used: 0, line: 1, flowing: false, ledger: Ledger::default() }
     }
 
-    pub(in crate::input) fn file(&self) -> &str {
+    pub(crate) fn file(&self) -> &str {
         &self.text.name
     }
 
     /// Reads as far as a header. There is none if a line starts with `{` first, or if all is blank.
-    pub(in crate::input) fn find_header(&mut self, layout: &Layout<'_>) -> Result<Option<Head>> {
+    pub(crate) fn find_header(&mut self, layout: &Layout<'_>) -> Result<Option<Head>> {
         let (mut size, mut start) = (0, String::new());
         for _ in 0..HEADER_LINES {
             let Some(end) = self.line_end(size)? else { break };
@@ -68,14 +68,14 @@ impl<'a> CsvStream<'a> {
     }
 
     /// Whether a line with some text has arrived already, so that reading it will not wait.
-    pub(in crate::input) fn has_line(&self) -> bool {
+    pub(crate) fn has_line(&self) -> bool {
         let waiting = &self.text.pending[self.used..];
         memchr::memchr(b'\n', waiting)
             .is_some_and(|end| waiting[..end].iter().any(u8::is_ascii_alphanumeric))
     }
 
     /// The next record, or `None` at the end. An error means that reading cannot go on.
-    pub(in crate::input) fn next(&mut self) -> Result<Option<Record>> {
+    pub(crate) fn next(&mut self) -> Result<Option<Record>> {
         if self.used > READ_BYTES {
             self.text.pending.drain(..std::mem::take(&mut self.used));
         }
@@ -88,7 +88,7 @@ impl<'a> CsvStream<'a> {
     }
 
     /// A record as it was written.
-    pub(in crate::input) fn text(&mut self, record: Record) -> Result<String> {
+    pub(crate) fn text(&mut self, record: Record) -> Result<String> {
         if record.bytes.len() > limits::RECORD_BYTES {
             return Err(too_long());
         }
@@ -100,7 +100,7 @@ impl<'a> CsvStream<'a> {
     }
 
     /// Hands a record to `sink`, if it is a row.
-    pub(in crate::input) fn parse(&mut self, record: Record, sink: &mut dyn RowSink) -> Result<()> {
+    pub(crate) fn parse(&mut self, record: Record, sink: &mut dyn RowSink) -> Result<()> {
         let Record { line, mut bytes } = record;
         let Some(header) = &self.header else { return Ok(()) };
         if bytes.len() > limits::RECORD_BYTES {
