@@ -173,8 +173,9 @@ impl<'a> Snapshot<'a> {
         let (policy, guards) = (self.policy, &self.policy.guards);
         let able = |job| {
             guards
+                .permissions
                 .each_able(job, self.time)
-                .map(|id| policy.text(guards.subject_names[id.index()]))
+                .map(|id| policy.text(guards.roster.name(id)))
                 .sorted()
                 .collect()
         };
@@ -227,12 +228,12 @@ fn consents<'a>(
         sides.iter().any(|(side, purpose)| {
             side.policy
                 .name(text)
-                .is_some_and(|name| side.policy.guards.has_own_consents(name, purpose.id))
+                .is_some_and(|name| side.policy.guards.consents.has_own(name, purpose.id))
         })
     };
     for owner in ["*"].into_iter().chain(owners.iter().copied().filter(|&owner| is_named(owner))) {
         let [old, new] = sides.map(|(side, purpose)| {
-            side.policy.guards.released(
+            side.policy.guards.consents.released(
                 side.policy.name(owner).unwrap_or(STRANGER),
                 purpose.id,
                 side.time,

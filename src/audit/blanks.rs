@@ -7,7 +7,8 @@ use crate::names::Name;
 
 pub(super) fn blanks(replay: &Replay) -> impl Iterator<Item = Diagnostic> {
     let (policy, log) = (replay.snapshot.policy, replay.log);
-    let lacks_times = policy.guards.dated && log.events.iter().all(|event| event.time().is_none());
+    let lacks_times =
+        policy.guards.is_dated() && log.events.iter().all(|event| event.time().is_none());
     let lacks_owners = policy.facts.all(Relation::Withdrawn).any(|row| row.names[1] != Name::STAR)
         && log.events.iter().all(|event| event.names.owner == Name::BLANK);
     let blanks = [

@@ -155,7 +155,7 @@ impl<'a> Replay<'a> {
         let (mut is_clean, mut has_left, mut is_undecided) = (true, false, false);
         for (at, act) in (start..).zip(acts).skip(cleared) {
             judge.next_question();
-            let judged = judge.take(&mut case, act, is_clean);
+            let judged = judge.advance(&mut case, act, is_clean);
             for fault in judged.faults.iter() {
                 is_clean = false;
                 match fault {

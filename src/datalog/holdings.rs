@@ -39,6 +39,21 @@ impl Span {
 #[derive(Clone, Default)]
 pub(super) struct Holdings(SmallVec<[Span; 2]>);
 
+/// One word of bits that are given, and of bits that are barred.
+#[derive(Default)]
+pub(super) struct Word {
+    pub(super) given: u64,
+    pub(super) barred: u64,
+}
+
+/// What can be said of some holdings without knowing the time.
+pub(super) struct Bounds {
+    /// The bits that hold at every time for certain.
+    pub(super) always: Set,
+    /// Those that may hold at some time.
+    pub(super) ever: Set,
+}
+
 /// Bits that are given, and bits that are barred whether given or not.
 #[derive(Default)]
 struct Tally {
@@ -61,23 +76,27 @@ impl Tally {
 }
 
 impl Holdings {
-    /// Packs lists of facts, each of them sorted.
+    /// Packs lists of facts. Neighbours share a span, so sorted lists pack best.
     pub(super) fn new(given: &[&[Held]], barred: &[Held]) -> Self {
         let mut spans = SmallVec::<[Span; 16]>::new();
-        for (list, barred) in given.iter().map(|&list| (list, false)).chain([(barred, true)]) {
-            for run in list
-                .chunk_by(|a, b| (a.group, a.period, a.bit / 64) == (b.group, b.period, b.bit / 64))
-            {
-                let Held { group, period, bit } = run[0];
-                let bits = run.iter().fold(0, |bits, held| bits | 1 << (held.bit % 64));
-                spans.extend((!period.is_empty()).then_some(Span {
-                    group,
-                    place: bit / 64 * 2 + u32::from(barred),
-                    bits,
-                    period,
-                }));
+        let share_a_span = |a: &Held, b: &Held| {
+            a.group == b.group && a.period == b.period && a.bit / 64 == b.bit / 64
+        };
+        let mut pack = |list: &[Held], is_barred: bool| {
+            for facts in list.chunk_by(share_a_span) {
+                let Held { group, period, bit } = facts[0];
+                if period.is_empty() {
+                    continue;
+                }
+                let bits = facts.iter().fold(0, |bits, held| bits | 1 << (held.bit % 64));
+                let place = bit / 64 * 2 + u32::from(is_barred);
+                spans.push(Span { group, place, bits, period });
             }
+        };
+        for list in given {
+            pack(list, false);
         }
+        pack(barred, true);
         spans.sort_by_key(|span| span.group);
         Self(SmallVec::from_slice(&spans))
     }
@@ -112,27 +131,21 @@ impl Holdings {
     /// One word of what is given at `time`, and of what is barred. It narrows `steady` to the times
     /// at which the same holds.
     #[inline(always)]
-    pub(super) fn word(
-        &self,
-        group: u32,
-        word: usize,
-        time: Time,
-        steady: &mut Period,
-    ) -> [u64; 2] {
-        let mut both = [0; 2];
+    pub(super) fn word(&self, group: u32, word: usize, time: Time, steady: &mut Period) -> Word {
+        let mut both = Word::default();
         for span in self.group(group).filter(|span| span.word() == word) {
             if span.period != Period::ALWAYS {
                 *steady = steady.and(span.period.steady(time));
             }
             if span.period.contains(time) {
-                both[usize::from(span.is_barred())] |= span.bits;
+                let bits = if span.is_barred() { &mut both.barred } else { &mut both.given };
+                *bits |= span.bits;
             }
         }
         both
     }
 
-    /// The bits that hold at every time for certain, and those that may at some time.
-    pub(super) fn bounds(&self) -> (Set, Set) {
+    pub(super) fn bounds(&self) -> Bounds {
         let (mut always, mut ever) = (Tally::default(), Tally::default());
         for span in &self.0 {
             let lasting = span.period == Period::ALWAYS;
@@ -143,6 +156,6 @@ impl Holdings {
                 ever.add(span);
             }
         }
-        (always.net(), ever.net())
+        Bounds { always: always.net(), ever: ever.net() }
     }
 }

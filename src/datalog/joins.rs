@@ -4,61 +4,13 @@
 //! to one fact derives one of them again.
 
 use datafrog::{Relation as Index, RelationLeaper};
-use indexmap::IndexSet;
 
 use super::hierarchy::Hierarchy;
 use super::holdings::{Held, Holdings};
-use crate::bits::Set;
+use super::vocabulary::{Numbering, Vocabulary};
 use crate::facts::{Facts, Relation, Row};
 use crate::names::Name;
 use crate::time::Period;
-
-pub(super) type Numbering<T> = IndexSet<T, foldhash::fast::RandomState>;
-
-/// What one purpose's tasks use. A task that uses nothing, or is the owner's, has empty sets.
-#[derive(Clone)]
-pub(crate) struct Demands {
-    pub(crate) purpose: Name,
-    pub(crate) objects: Numbering<Name>,
-    /// For each task, its objects by their number here.
-    pub(crate) objects_by_task: Vec<Set>,
-    pub(super) tasks_by_object: Vec<Set>,
-    /// For each task, its job.
-    pub(crate) jobs: Vec<usize>,
-}
-
-/// Everything that tasks ask for, numbered. Other permissions and consents never matter.
-#[derive(Clone, Default)]
-pub(crate) struct Vocabulary {
-    /// Each action and object that some task uses.
-    pub(crate) needs: Numbering<(Name, Name)>,
-    /// Each set of needs that some task has. Tasks with the same job have the same subjects.
-    pub(crate) jobs: Numbering<Set>,
-    pub(crate) purposes: Vec<Demands>,
-}
-
-impl Vocabulary {
-    /// Adds a purpose, with the `uses` rows of each of its tasks.
-    pub(crate) fn add<'a>(&mut self, purpose: Name, tasks: impl Iterator<Item = &'a [&'a Row]>) {
-        let (objects, objects_by_task, tasks_by_object, jobs) = Default::default();
-        let mut demands = Demands { purpose, objects, objects_by_task, tasks_by_object, jobs };
-        for uses in tasks {
-            let job = uses
-                .iter()
-                .map(|row| self.needs.insert_full((row.names[1], row.names[2])).0)
-                .collect();
-            demands.jobs.push(self.jobs.insert_full(job).0);
-            demands
-                .objects_by_task
-                .push(uses.iter().map(|row| demands.objects.insert_full(row.names[2]).0).collect());
-        }
-        demands.tasks_by_object.resize(demands.objects.len(), Set::default());
-        for (task, objects) in demands.objects_by_task.iter().enumerate() {
-            objects.iter().for_each(|object| demands.tasks_by_object[object].extend([task]));
-        }
-        self.purposes.push(demands);
-    }
-}
 
 /// Two names as one number, which compares faster.
 type Pair = u64;

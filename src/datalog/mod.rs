@@ -2,14 +2,22 @@
 //!
 //! Nothing here knows the order of a workflow's tasks.
 
+mod consents;
 mod guards;
 mod hierarchy;
 mod holdings;
 mod joins;
+mod permissions;
+mod prefetch;
+mod roster;
 pub(crate) mod rules;
 mod terms;
+mod vocabulary;
 
-pub(crate) use guards::{Guards, PurposeId, SubjectId};
+pub(crate) use consents::Consented;
+pub(crate) use guards::{Access, Guards};
 pub(crate) use hierarchy::{Hierarchy, check_acyclic};
-pub(crate) use joins::{Demands, Vocabulary};
+pub(crate) use prefetch::prefetch;
+pub(crate) use roster::SubjectId;
 pub(crate) use terms::Sort;
+pub(crate) use vocabulary::{Demands, JobId, PurposeId, Vocabulary};

@@ -72,7 +72,8 @@ impl<'a, T: Clone> ByClass<'a, T> {
     const MOST: usize = 100_000;
 
     pub(crate) fn new(snapshot: Snapshot<'a>, purpose: &'a Purpose) -> Self {
-        let plain = (Outlook::consented(snapshot.policy, purpose, STRANGER, snapshot.time).0, None);
+        let plain =
+            (Outlook::consented(snapshot.policy, purpose, STRANGER, snapshot.time).tasks, None);
         Self { snapshot, purpose, plain, answers: HashMap::default() }
     }
 
@@ -82,7 +83,8 @@ impl<'a, T: Clone> ByClass<'a, T> {
         let (Snapshot { policy, time }, purpose) = (self.snapshot, self.purpose);
         let flow = &purpose.flow;
         let is_special = owner == Name::BLANK
-            || (flow.owner_tasks.meets(&flow.duty_tasks) && policy.guards.number(owner).is_some());
+            || (flow.owner_tasks.meets(&flow.duty_tasks)
+                && policy.guards.roster.number(owner).is_some());
         let stand_in = if is_special { owner } else { STRANGER };
         let outlook = |consented: &TaskSet| Outlook {
             policy,
@@ -91,12 +93,12 @@ impl<'a, T: Clone> ByClass<'a, T> {
             time,
             consented: consented.clone(),
         };
-        if !is_special && !policy.guards.has_own_consents(owner, purpose.id) {
+        if !is_special && !policy.guards.consents.has_own(owner, purpose.id) {
             return self.plain.1.get_or_insert_with(|| answer(&outlook(&self.plain.0))).clone();
         } else if self.answers.len() == Self::MOST {
             self.answers.clear();
         }
-        let consented = Outlook::consented(policy, purpose, owner, time).0;
+        let consented = Outlook::consented(policy, purpose, owner, time).tasks;
         self.answers
             .entry((consented, stand_in))
             .or_insert_with_key(|(consented, _)| answer(&outlook(consented)))

@@ -6,7 +6,7 @@ use super::problem::{Problem, Solution};
 use super::runs::Runs;
 use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
-use crate::datalog::SubjectId;
+use crate::datalog::{Consented, SubjectId};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
 use crate::time::{Period, Time};
@@ -36,23 +36,23 @@ pub(crate) struct Pool<'a> {
 
 impl Pool<'_> {
     pub(crate) fn len(&self) -> usize {
-        self.policy.guards.subject_names.len() + self.others.len()
+        self.policy.guards.roster.names().len() + self.others.len()
     }
 
     fn add(&mut self, name: Name) -> usize {
         self.user(name).unwrap_or_else(|| {
-            self.policy.guards.subject_names.len() + self.others.insert_full(name).0
+            self.policy.guards.roster.names().len() + self.others.insert_full(name).0
         })
     }
 
     pub(crate) fn user(&self, name: Name) -> Option<usize> {
         let other =
-            || Some(self.policy.guards.subject_names.len() + self.others.get_index_of(&name)?);
-        self.policy.guards.number(name).map(SubjectId::index).or_else(other)
+            || Some(self.policy.guards.roster.names().len() + self.others.get_index_of(&name)?);
+        self.policy.guards.roster.number(name).map(SubjectId::index).or_else(other)
     }
 
     pub(crate) fn name(&self, user: usize) -> Name {
-        let subjects = &self.policy.guards.subject_names;
+        let subjects = self.policy.guards.roster.names();
         subjects.get(user).copied().unwrap_or_else(|| self.others[user - subjects.len()])
     }
 
@@ -68,7 +68,7 @@ impl<'a> Outlook<'a> {
             purpose,
             owner,
             time,
-            consented: Self::consented(policy, purpose, owner, time).0,
+            consented: Self::consented(policy, purpose, owner, time).tasks,
         }
     }
 
@@ -79,15 +79,14 @@ impl<'a> Outlook<'a> {
         purpose: &Purpose,
         owner: Name,
         time: Time,
-    ) -> (TaskSet, Period) {
+    ) -> Consented<TaskId> {
         if !purpose.many {
-            return policy.guards.consents(owner, purpose.id, time);
+            return policy.guards.consents.tasks(owner, purpose.id, time);
         }
-        let has_consenter = |task: &TaskId| {
-            policy.guards.consenter(&policy.facts, purpose.id, task.index(), time).is_some()
-        };
-        let steady = if policy.guards.dated { Period::NEVER } else { Period::ALWAYS };
-        (purpose.flow.workflow.tasks.ids().filter(has_consenter).collect(), steady)
+        let has_consenter = |&task: &TaskId| policy.consenter(purpose, task, time).is_some();
+        let steady = if policy.guards.is_dated() { Period::NEVER } else { Period::ALWAYS };
+        let tasks = purpose.flow.workflow.tasks.ids().filter(has_consenter).collect();
+        Consented { tasks, steady }
     }
 
     /// Those who may do the owner's tasks.
@@ -108,7 +107,11 @@ impl<'a> Outlook<'a> {
             return !self.owners().is_empty();
         }
         self.consented.contains(task)
-            && (self.policy.guards.anyone_can(self.policy.job(self.purpose, task), self.time)
+            && (self
+                .policy
+                .guards
+                .permissions
+                .anyone_can(self.policy.job(self.purpose, task), self.time)
                 || self.policy.is_open_to_blank(self.purpose, task))
     }
 
@@ -121,11 +124,11 @@ impl<'a> Outlook<'a> {
     fn may(&self, subject: Name, task: TaskId) -> bool {
         let guards = &self.policy.guards;
         match self.purpose.flow.owner_tasks.contains(task) {
-            true if self.purpose.many => subject != Name::BLANK && guards.is_owner(subject),
+            true if self.purpose.many => subject != Name::BLANK && guards.roster.is_owner(subject),
             true => subject != Name::BLANK && subject == self.owner,
-            false => guards
-                .number(subject)
-                .is_some_and(|id| guards.can(id, self.policy.job(self.purpose, task), self.time)),
+            false => guards.roster.number(subject).is_some_and(|id| {
+                guards.permissions.can(id, self.policy.job(self.purpose, task), self.time)
+            }),
         }
     }
 
@@ -151,8 +154,9 @@ impl<'a> Outlook<'a> {
                 self.owners().iter().copied().take(most).find(keeps)
             }
             None => guards
+                .permissions
                 .each_able(self.policy.job(self.purpose, task), self.time)
-                .map(|id| guards.subject_names[id.index()])
+                .map(|id| guards.roster.name(id))
                 .take(most)
                 .find(keeps),
         }
@@ -270,9 +274,9 @@ impl<'a> Outlook<'a> {
                 .owners()
                 .iter()
                 .copied()
-                .filter(|&owner| guards.number(owner).is_none())
+                .filter(|&owner| guards.roster.number(owner).is_none())
                 .take(enough);
-            let subjects = if self.purpose.many { &guards.subject_names } else { self.owners() };
+            let subjects = if self.purpose.many { guards.roster.names() } else { self.owners() };
             let known = past().chain(subjects.iter().copied()).filter(|&name| self.may(name, task));
             owners.extend(known.chain(outsiders).map(|name| pool.add(name)));
         }
@@ -281,7 +285,7 @@ impl<'a> Outlook<'a> {
             false if !self.consented.contains(task) => Set::default(),
             false => {
                 let mut users = Set::from_words(
-                    guards.able(self.policy.job(self.purpose, task), self.time).words(),
+                    guards.permissions.able(self.policy.job(self.purpose, task), self.time).words(),
                 );
                 users.extend(
                     self.policy.is_open_to_blank(self.purpose, task).then(|| pool.add(Name::BLANK)),
@@ -327,11 +331,7 @@ impl<'a> Outlook<'a> {
         match self.purpose.many {
             false => self.owner,
             true if self.purpose.flow.owner_tasks.contains(task) => subject,
-            true => self
-                .policy
-                .guards
-                .consenter(&self.policy.facts, self.purpose.id, task.index(), self.time)
-                .unwrap_or_default(),
+            true => self.policy.consenter(self.purpose, task, self.time).unwrap_or_default(),
         }
     }
 }

@@ -9,8 +9,8 @@ use rayon::prelude::*;
 
 use super::tuples::Given;
 use crate::bits::{Id, Set};
-use crate::datalog::SubjectId;
 use crate::datalog::rules::{self, Computed};
+use crate::datalog::{JobId, SubjectId};
 use crate::error::{Diagnostic, Result};
 use crate::facts::Tuples;
 use crate::names::{Name, Names};
@@ -93,8 +93,8 @@ impl Snapshot<'_> {
     fn wanted_subjects(self, name: Option<Name>) -> Vec<SubjectId> {
         let guards = &self.policy.guards;
         name.map_or_else(
-            || guards.subjects.iter().collect(),
-            |name| guards.subject(name).into_iter().collect(),
+            || guards.roster.subjects().iter().collect(),
+            |name| guards.roster.subject(name).into_iter().collect(),
         )
     }
 
@@ -106,13 +106,14 @@ impl Snapshot<'_> {
         row: &mut dyn FnMut(&[Name]) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let guards = &self.policy.guards;
-        let one = given[2].filter(|&owner| guards.is_owner(owner));
+        let one = given[2].filter(|&owner| guards.roster.is_owner(owner));
         let owners = if given[2].is_some() { one.as_slice() } else { self.policy.owners() };
         for (purpose, &owner) in self.wanted_purposes(given).iter().cartesian_product(owners) {
             if by_task {
                 let tasks: TaskSet = guards
-                    .consents(owner, purpose.id, self.time)
-                    .0
+                    .consents
+                    .tasks(owner, purpose.id, self.time)
+                    .tasks
                     .minus(&purpose.flow.owner_tasks);
                 tasks.iter().try_for_each(|task| {
                     row(&[owner, purpose.flow.task_names[task.index()], purpose.name])
@@ -120,6 +121,7 @@ impl Snapshot<'_> {
             } else {
                 let objects = &guards.vocabulary.purposes[purpose.id.index()].objects;
                 guards
+                    .consents
                     .released(owner, purpose.id, self.time)
                     .iter()
                     .try_for_each(|slot| row(&[objects[slot], owner, purpose.name]))?;
@@ -129,7 +131,7 @@ impl Snapshot<'_> {
     }
 
     /// Each task that is not the owner's, with its job.
-    pub(crate) fn jobs(self) -> Vec<(Name, usize)> {
+    pub(crate) fn jobs(self) -> Vec<(Name, JobId)> {
         let tasks = self.policy.purposes.iter().flat_map(|purpose| {
             let tasks = purpose
                 .flow
@@ -178,15 +180,15 @@ impl Computed for Snapshot<'_> {
                     .filter(|&(name, _)| task.is_none_or(|task| task == name));
                 let pairs = jobs.cartesian_product(self.wanted_subjects(subject));
                 pairs
-                    .filter(|&((_, job), id)| guards.can(id, job, self.time))
-                    .try_for_each(|((task, _), id)| row(&[guards.subject_names[id.index()], task]))
+                    .filter(|&((_, job), id)| guards.permissions.can(id, job, self.time))
+                    .try_for_each(|((task, _), id)| row(&[guards.roster.name(id), task]))
             }
             _ => self.wanted_subjects(given[0]).into_iter().try_for_each(|id| {
-                let needs = guards.permitted(id, self.time);
+                let needs = guards.permissions.permitted(id, self.time);
                 needs
                     .iter()
                     .map(|need| guards.vocabulary.needs[need])
-                    .try_for_each(|(a, x)| row(&[guards.subject_names[id.index()], a, x]))
+                    .try_for_each(|(a, x)| row(&[guards.roster.name(id), a, x]))
             }),
         }
     }

@@ -34,7 +34,7 @@ impl<'a> Snapshot<'a> {
         filter: &'a Filter,
         absent: usize,
     ) -> Result<impl Iterator<Item = Resilience<'a>>> {
-        let name = |user: usize| self.policy.text(self.policy.guards.subject_names[user]);
+        let name = |user: usize| self.policy.text(self.policy.guards.roster.names()[user]);
         let answer = move |outlook: &Outlook<'a>| {
             Absence::new(outlook).smallest(absent, &mut self.policy.budget.start())
         };
@@ -62,7 +62,7 @@ impl<'a> Absence<'a> {
         Self {
             problem,
             tasks: flow.workflow.tasks.all().minus(&flow.owner_tasks),
-            subjects: outlook.policy.guards.subject_names.len(),
+            subjects: outlook.policy.guards.roster.names().len(),
         }
     }
 

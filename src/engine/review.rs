@@ -6,7 +6,6 @@ use super::check::{ByClass, STRANGER};
 use super::outlook::Outlook;
 use super::runs::Runs;
 use super::tuples::Filter;
-use crate::bits::Id;
 use crate::budget::{Meter, Undecided};
 use crate::error::Result;
 use crate::policy::{Duty, Purpose, Snapshot};
@@ -58,9 +57,11 @@ impl<'a> Snapshot<'a> {
         if !duty.separates() || duty.tasks.iter().any(|&task| flow.owner_tasks.contains(task)) {
             return None;
         }
-        let [a, b] = duty.tasks.map(|task| guards.able(self.policy.job(purpose, task), self.time));
+        let [a, b] = duty
+            .tasks
+            .map(|task| guards.permissions.able(self.policy.job(purpose, task), self.time));
         let subjects: Vec<_> =
-            a.and(&b).iter().map(|id| self.policy.text(guards.subject_names[id.index()])).collect();
+            a.and(&b).iter().map(|id| self.policy.text(guards.roster.name(id))).collect();
         (!subjects.is_empty())
             .then(|| BothSides { tasks: duty.tasks.map(|task| flow.name(task)), subjects })
     }

@@ -46,7 +46,7 @@ impl Filter {
     /// A warning for its subject, task or owner if the policy has no such one.
     pub fn warnings(&self, policy: &Policy) -> Vec<Diagnostic> {
         let subjects =
-            policy.guards.subjects.iter().map(|id| policy.guards.subject_names[id.index()]);
+            policy.guards.roster.subjects().iter().map(|id| policy.guards.roster.name(id));
         let tasks =
             policy.purposes.iter().flat_map(|purpose| purpose.flow.task_names.iter().copied());
         let doubt = |what: &str, text: &Option<String>, known: &mut dyn Iterator<Item = Name>| {
@@ -101,15 +101,17 @@ impl<'a> Slice<'a> {
             match subject {
                 _ if flow.owner_tasks.contains(task) => Vec::new(),
                 Some(name) => guards
+                    .roster
                     .subject(name)
-                    .filter(|&id| guards.can(id, job, time))
+                    .filter(|&id| guards.permissions.can(id, job, time))
                     .map(|_| name)
                     .into_iter()
                     .collect(),
                 None => guards
+                    .permissions
                     .able(job, time)
                     .iter()
-                    .map(|id| guards.subject_names[id.index()])
+                    .map(|id| guards.roster.name(id))
                     .collect(),
             }
         };
@@ -124,7 +126,7 @@ impl<'a> Slice<'a> {
         let only_the_owners = tasks.iter().all(|(_, able)| able.is_empty());
         let owners = match owner.or(subject.filter(|_| only_the_owners)) {
             _ if tasks.is_empty() => Either::Left(None),
-            Some(owner) => Either::Left(guards.is_owner(owner).then_some(owner)),
+            Some(owner) => Either::Left(guards.roster.is_owner(owner).then_some(owner)),
             None => Either::Right(policy.owners()),
         };
         Self { snapshot, purpose, subject, tasks, owners }
@@ -136,8 +138,13 @@ impl<'a> Slice<'a> {
 
     /// Each task with the subjects who are authorized for it on this owner's data.
     fn groups<'s>(&'s self, owner: &'s Name) -> impl Iterator<Item = (TaskId, &'s [Name])> {
-        let consented: TaskSet =
-            self.snapshot.policy.guards.consents(*owner, self.purpose.id, self.snapshot.time).0;
+        let consented: TaskSet = self
+            .snapshot
+            .policy
+            .guards
+            .consents
+            .tasks(*owner, self.purpose.id, self.snapshot.time)
+            .tasks;
         let is_wanted =
             *owner != Name::BLANK && self.subject.is_none_or(|subject| subject == *owner);
         self.tasks.iter().filter_map(move |(task, able)| match able.is_empty() {

@@ -114,7 +114,7 @@ impl Snapshot<'_> {
                 .because(rows),
             );
             return Ok(explanation);
-        } else if policy.guards.subject(name(subject)).is_none() {
+        } else if policy.guards.roster.subject(name(subject)).is_none() {
             because.push(Reason::new(format!("{subject} is not among the policy's subjects")));
         }
         for row in policy.facts.all(Relation::Uses).filter(|row| row.names[0] == name(task)) {

@@ -53,10 +53,10 @@ impl<'a> World<'a> {
             .workflow
             .tasks
             .ids()
-            .flat_map(|task| guards.vocabulary.jobs[policy.job(purpose, task)].iter());
+            .flat_map(|task| guards.vocabulary.needs_of(policy.job(purpose, task)).iter());
         let mut holders: IndexMap<usize, Set> = needs.map(|need| (need, Set::default())).collect();
-        for subject in guards.subjects.iter() {
-            let permitted = guards.permitted(subject, time);
+        for subject in guards.roster.subjects().iter() {
+            let permitted = guards.permissions.permitted(subject, time);
             holders
                 .iter_mut()
                 .for_each(|(&need, users)| users.set(subject.index(), permitted.contains(need)));
@@ -64,14 +64,14 @@ impl<'a> World<'a> {
         let owners =
             if purpose.many { policy.owners() } else { std::slice::from_ref(&outlook.owner) };
         let released =
-            owners.iter().map(|&owner| (owner, guards.released(owner, purpose.id, time)));
+            owners.iter().map(|&owner| (owner, guards.consents.released(owner, purpose.id, time)));
         Self {
             outlook,
             node,
             past: pool.past(runs),
             fixed: fixed.collect(),
             everyone: Set::full(pool.len() + flow.duty_tasks.len().max(1)).minus(&blank),
-            subjects: Set::from_words(guards.subjects.words()),
+            subjects: Set::from_words(guards.roster.subjects().words()),
             holders,
             released: released.unique_by(|(_, objects)| objects.clone()).collect(),
             pool,
@@ -80,7 +80,7 @@ impl<'a> World<'a> {
 
     pub(super) fn needs(&self, task: TaskId) -> &'a Set {
         let Outlook { policy, purpose, .. } = self.outlook;
-        &policy.guards.vocabulary.jobs[policy.job(purpose, task)]
+        policy.guards.vocabulary.needs_of(policy.job(purpose, task))
     }
 
     pub(super) fn demands(&self) -> &'a Demands {

@@ -2,8 +2,10 @@
 
 use itertools::Itertools;
 
-use super::case::{Act, Case, Judge, Judged};
+use super::act::Act;
+use super::case::Case;
 use super::fault::Fault;
+use super::judgement::{Judge, Judged};
 use crate::bits::Id;
 use crate::engine::{Outlook, Run};
 use crate::error::listing;
@@ -119,10 +121,11 @@ impl<'a> Judge<'a> {
     fn unpermitted(&self, purpose: &Purpose, task: TaskId, act: &Act) -> String {
         let (policy, guards) = (self.policy, &self.policy.guards);
         let held = guards
+            .roster
             .subject(act.subject)
-            .map(|subject| guards.permitted(subject, act.time))
+            .map(|subject| guards.permissions.permitted(subject, act.time))
             .unwrap_or_default();
-        let lacking = guards.vocabulary.jobs[policy.job(purpose, task)].minus(&held);
+        let lacking = guards.vocabulary.needs_of(policy.job(purpose, task)).minus(&held);
         let needs = lacking.iter().map(|need| guards.vocabulary.needs[need]);
         listing(
             needs.map(|(action, object)| {
@@ -135,7 +138,7 @@ impl<'a> Judge<'a> {
     fn unreleased(&self, purpose: &Purpose, task: TaskId, owner: Name, act: &Act) -> String {
         let demands = &self.policy.guards.vocabulary.purposes[purpose.id.index()];
         let lacking = demands.objects_by_task[task.index()]
-            .minus(&self.policy.guards.released(owner, purpose.id, act.time));
+            .minus(&self.policy.guards.consents.released(owner, purpose.id, act.time));
         listing(lacking.iter().map(|slot| self.policy.text(demands.objects[slot])), LISTED)
     }
 

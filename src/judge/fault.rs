@@ -85,10 +85,6 @@ impl Faults {
         self.0 |= u16::from(present) << fault as u16;
     }
 
-    pub(crate) fn has(self, fault: Fault) -> bool {
-        self.0 >> fault as u16 & 1 == 1
-    }
-
     pub(crate) fn is_empty(self) -> bool {
         self.0 == 0
     }

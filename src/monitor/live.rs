@@ -167,7 +167,7 @@ fn judge(policy: &Policy, open: &mut Open, names: Named<&str>, time: Time) -> De
     let allowance = Allowance::start();
     let mut judge = Judge::new(policy, policy.budget);
     judge.warm(&[act]);
-    let judged = judge.take(&mut open.case, &act, open.misfit.is_none());
+    let judged = judge.advance(&mut open.case, &act, open.misfit.is_none());
     let deny = |fault, detail| {
         let verdict = if fault == Fault::Undecided { Verdict::Unknown } else { Verdict::False };
         Decision { granted: false, verdict, reason: Some(fault), detail }

@@ -100,7 +100,7 @@ fn restore_grant(policy: &Policy, cases: &Cases, request: &Request) -> Result<()
     let mut shard = cases.lock(case);
     let mut open = Open::draft(shard.get(case), policy, owner, purpose);
     let act = open.act(policy, names, request.time.unwrap_or_else(Time::now));
-    let judged = Judge::new(policy, policy.budget).take(&mut open.case, &act, false);
+    let judged = Judge::new(policy, policy.budget).advance(&mut open.case, &act, false);
     // Who may do a task can change without unsettling what was done.
     let is_about_history = |fault: &Fault| {
         use Fault::{NoConsent, NoPermission, NotOwner, UnknownSubject};

@@ -77,7 +77,7 @@ impl<'a> Trial<'a> {
         );
         self.allowance
             .judge(self.policy)
-            .take(&mut self.open.case.clone(), &act, true)
+            .advance(&mut self.open.case.clone(), &act, true)
             .faults
             .iter()
             .next()
@@ -131,19 +131,20 @@ impl Monitor {
         // Subjects with no part in the case are alike if they can do the same duty tasks.
         let mut classes = HashMap::default();
         let able = guards
+            .permissions
             .each_able(policy.job(trial.purpose, task), time)
-            .map(|id| guards.subject_names[id.index()]);
+            .map(|id| guards.roster.name(id));
         Ok(trial.list(able, |subject| {
             let can = |&task: &_| {
-                guards
-                    .subject(subject)
-                    .is_some_and(|id| guards.can(id, policy.job(trial.purpose, task), time))
+                guards.roster.subject(subject).is_some_and(|id| {
+                    guards.permissions.can(id, policy.job(trial.purpose, task), time)
+                })
             };
             let has_part = subject == trial.open.case.owner
                 || trial.open.case.runs.iter().any(|run| run.subject == subject);
             let class = (
                 flow.duty_tasks.iter().filter(can).collect::<TaskSet>(),
-                guards.is_owner(subject),
+                guards.roster.is_owner(subject),
                 has_part.then_some(subject),
             );
             *classes.entry(class).or_insert_with(|| trial.fault(subject, task_name))

@@ -11,7 +11,7 @@ use super::flow::Flow;
 use crate::bits::Id;
 use crate::budget::Budget;
 use crate::datalog::rules::Program;
-use crate::datalog::{Guards, PurposeId, Vocabulary};
+use crate::datalog::{Access, Guards, JobId, PurposeId, Vocabulary};
 use crate::error::{Diagnostic, Error, Result};
 use crate::facts::{Facts, Relation, Row};
 use crate::input::Input;
@@ -113,7 +113,7 @@ impl Policy {
 
     /// Now; or any time at all, sparing the clock, if nothing is dated.
     pub(crate) fn present(&self) -> Time {
-        if self.guards.dated { Time::now() } else { Time::FIRST }
+        if self.guards.is_dated() { Time::now() } else { Time::FIRST }
     }
 
     #[inline]
@@ -144,19 +144,24 @@ impl Policy {
     }
 
     pub(crate) fn owners(&self) -> &[Name] {
-        self.guards.owners(&self.facts)
+        self.guards.roster.owners(&self.facts)
+    }
+
+    /// One of Owners who consents to the task at `time`.
+    pub(crate) fn consenter(&self, purpose: &Purpose, task: TaskId, time: Time) -> Option<Name> {
+        self.guards.consents.consenter(self.owners(), purpose.id, task.index(), time)
     }
 
     /// Whether the blank subject may do a task that is not the owner's.
     pub(crate) fn is_open_to_blank(&self, purpose: &Purpose, task: TaskId) -> bool {
         self.open_world
             && !purpose.flow.duty_tasks.contains(task)
-            && self.guards.vocabulary.jobs[self.job(purpose, task)].is_empty()
+            && self.guards.vocabulary.needs_of(self.job(purpose, task)).is_empty()
     }
 
     #[inline]
-    pub(crate) fn job(&self, purpose: &Purpose, task: TaskId) -> usize {
-        self.guards.vocabulary.purposes[purpose.id.index()].jobs[task.index()]
+    pub(crate) fn job(&self, purpose: &Purpose, task: TaskId) -> JobId {
+        self.guards.vocabulary.job(purpose.id, task.index())
     }
 }
 
@@ -175,22 +180,22 @@ impl Snapshot<'_> {
     /// `*` consents and may do the owner's tasks.
     pub fn authorized(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> bool {
         let Self { policy, time } = *self;
-        let texts = [trim(subject), trim(task), trim(owner), trim(purpose)];
-        let [subject, task, owner, purpose] = policy.facts.names.get_all(texts);
-        let find = || {
-            let purpose = policy.purpose(purpose?).filter(|_| owner != Some(Name::STAR))?;
-            let task = purpose.flow.task(task?)?;
-            Some(match purpose.flow.owner_tasks.contains(task) {
-                true => !texts[2].is_empty() && texts[0] == texts[2],
-                false => policy.guards.allows(
-                    (subject?, owner.unwrap_or(Name::BLANK)),
-                    purpose.id,
-                    task.index(),
-                    time,
-                ),
-            })
-        };
-        find().unwrap_or(false)
+        let (subject, owner) = (trim(subject), trim(owner));
+        let [subject_name, task, owner_name, purpose] =
+            policy.facts.names.get_all([subject, trim(task), owner, trim(purpose)]);
+        let Some(purpose) = purpose.and_then(|name| policy.purpose(name)) else { return false };
+        let Some(task) = task.and_then(|name| purpose.flow.task(name)) else { return false };
+        if owner_name == Some(Name::STAR) {
+            return false;
+        }
+        if purpose.flow.owner_tasks.contains(task) {
+            return !owner.is_empty() && subject == owner;
+        }
+        let Some(subject) = subject_name else { return false };
+        let owner = owner_name.unwrap_or(Name::BLANK);
+        policy
+            .guards
+            .allows(Access { subject, owner, purpose: purpose.id, task: task.index() }, time)
     }
 }
 

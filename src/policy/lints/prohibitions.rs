@@ -20,11 +20,11 @@ enum Strange {
 
 fn strange(policy: &Policy, relation: Relation, column: usize, name: Name) -> Option<Strange> {
     let (facts, guards) = (&policy.facts, &policy.guards);
-    let is_subject = || guards.subject(name).is_some();
+    let is_subject = || guards.roster.subject(name).is_some();
     let is_purpose = || policy.purpose(name).is_some();
     let fits = match (relation, Sort::of(relation, column)) {
         (Relation::Forbidden, Sort::Other) => is_subject(),
-        (_, Sort::Other) => name == Name::STAR || guards.is_owner(name) || is_subject(),
+        (_, Sort::Other) => name == Name::STAR || guards.roster.is_owner(name) || is_subject(),
         (_, Sort::Purpose) if is_purpose() => true,
         (_, sort) => guards.terms.is(facts, sort, name),
     };
@@ -34,7 +34,7 @@ fn strange(policy: &Policy, relation: Relation, column: usize, name: Name) -> Op
         Some(Strange::Star)
     } else if is_subject()
         || is_purpose()
-        || guards.is_owner(name)
+        || guards.roster.is_owner(name)
         || guards.terms.is_any(facts, name)
     {
         Some(Strange::OtherSort)
@@ -99,9 +99,9 @@ fn candidates(policy: &Policy, relation: Relation, column: usize) -> impl Iterat
     let (guards, sort) = (&policy.guards, Sort::of(relation, column));
     match (relation, sort) {
         (Relation::Forbidden, Sort::Other) => {
-            Either::Left(Either::Left(guards.subject_names.iter().copied()))
+            Either::Left(Either::Left(guards.roster.names().iter().copied()))
         }
-        (_, Sort::Other) => Either::Left(Either::Right(guards.named_owners())),
+        (_, Sort::Other) => Either::Left(Either::Right(guards.roster.named_owners())),
         _ => {
             let purposes = policy.purposes.iter().filter(move |_| sort == Sort::Purpose);
             let declared = guards.terms.declared(&policy.facts, sort).iter();

@@ -1,0 +1,181 @@
+//! `consents(owner, task, purpose)`: the owner releases every object that the task uses.
+//!
+//! An object is released if the owner or `*` gives it, and neither bars it. Nothing is stored for
+//! each task: "every object" is a subset test on bits, made when it is asked for.
+
+use std::sync::{Arc, OnceLock};
+
+use super::holdings::{Holdings, Word};
+use super::vocabulary::{PurposeId, Vocabulary};
+use crate::bits::{Id, Set, word_ones};
+use crate::names::Name;
+use crate::time::{Period, Time};
+
+/// An owner who consents to some task throughout a period.
+#[derive(Clone, Copy)]
+struct Consenter {
+    period: Period,
+    owner: Name,
+}
+
+/// For one task, enough consenters to cover every time at which it has any. Both ends of their
+/// periods increase along the list.
+type Timeline = Vec<Consenter>;
+
+#[derive(Clone)]
+pub(crate) struct Consents {
+    vocabulary: Arc<Vocabulary>,
+    /// For each name, as an owner.
+    holdings: Vec<Holdings>,
+    /// For each purpose and task, once someone has asked.
+    timelines: Vec<OnceLock<Vec<Timeline>>>,
+    dated: bool,
+}
+
+impl Consents {
+    pub(super) fn new(vocabulary: Arc<Vocabulary>, holdings: Vec<Holdings>) -> Self {
+        Self {
+            timelines: vec![OnceLock::new(); vocabulary.purposes.len()],
+            dated: holdings.iter().any(Holdings::is_dated),
+            vocabulary,
+            holdings,
+        }
+    }
+
+    /// Replaces what an owner holds.
+    pub(super) fn replace(&mut self, owner: Name, holdings: Holdings) {
+        if owner.index() >= self.holdings.len() {
+            self.holdings.resize_with(owner.index() + 1, Holdings::default);
+        }
+        self.dated |= holdings.is_dated();
+        self.holdings[owner.index()] = holdings;
+        self.timelines.fill_with(OnceLock::new);
+    }
+
+    /// Whether any answer may depend on the time.
+    #[inline]
+    pub(super) fn is_dated(&self) -> bool {
+        self.dated
+    }
+
+    /// Reads the memory that a question about the owner will, for the sake of the cache.
+    #[inline]
+    pub(super) fn touch(&self, owner: Name) -> u64 {
+        self.holdings.get(owner.index()).map_or(0, Holdings::touch)
+    }
+
+    /// Whether the owner has rows of their own that bear on the purpose.
+    #[inline]
+    pub(crate) fn has_own(&self, owner: Name, purpose: PurposeId) -> bool {
+        self.holdings.get(owner.index()).is_some_and(|own| own.mentions(purpose.0))
+    }
+
+    /// One word of the purpose's objects that the owner releases at `time`. It narrows `steady` to
+    /// the times at which that stays so.
+    #[inline(always)]
+    fn released_word(
+        &self,
+        owner: Name,
+        purpose: PurposeId,
+        word: usize,
+        time: Time,
+        steady: &mut Period,
+    ) -> u64 {
+        let all = self.holdings[Name::STAR.index()].word(purpose.0, word, time, steady);
+        let own = match self.holdings.get(owner.index()) {
+            Some(holdings) => holdings.word(purpose.0, word, time, steady),
+            None => Word::default(),
+        };
+        (all.given | own.given) & !(all.barred | own.barred)
+    }
+
+    /// The purpose's objects that the owner releases at `time`.
+    pub(crate) fn released(&self, owner: Name, purpose: PurposeId, time: Time) -> Set {
+        let (mut released, mut steady) = (Set::default(), Period::ALWAYS);
+        for word in 0..self.vocabulary.purposes[purpose.index()].objects.len().div_ceil(64) {
+            released.add_word(word, self.released_word(owner, purpose, word, time, &mut steady));
+        }
+        released
+    }
+
+    /// Whether the owner consents to one task of the purpose.
+    #[inline]
+    pub(super) fn covers(&self, owner: Name, purpose: PurposeId, task: usize, time: Time) -> bool {
+        let used = &self.vocabulary.purposes[purpose.index()].objects_by_task[task];
+        let mut steady = Period::ALWAYS;
+        used.words().iter().enumerate().all(|(word, objects)| {
+            let released = self.released_word(owner, purpose, word, time, &mut steady);
+            objects & !released == 0
+        })
+    }
+
+    /// The purpose's tasks that the owner consents to at `time`, and how long that stays so.
+    #[inline]
+    pub(crate) fn tasks<I: Id>(&self, owner: Name, purpose: PurposeId, time: Time) -> Consented<I> {
+        let demands = &self.vocabulary.purposes[purpose.index()];
+        let mut tasks = Set::full(demands.jobs.len());
+        let mut steady = Period::ALWAYS;
+        for (word, objects) in demands.tasks_by_object.chunks(64).enumerate() {
+            let released = self.released_word(owner, purpose, word, time, &mut steady);
+            let in_use = u64::MAX >> (64 - objects.len());
+            for withheld in word_ones(in_use & !released) {
+                for (index, &blocked) in objects[withheld].words().iter().enumerate() {
+                    tasks.remove_word(index, blocked);
+                }
+            }
+        }
+        Consented { tasks, steady }
+    }
+
+    /// One of `owners`, who must be all of Owners, who consents to the purpose's task at `time`.
+    pub(crate) fn consenter(
+        &self,
+        owners: &[Name],
+        purpose: PurposeId,
+        task: usize,
+        time: Time,
+    ) -> Option<Name> {
+        let timelines =
+            self.timelines[purpose.index()].get_or_init(|| self.find_timelines(owners, purpose));
+        let timeline = &timelines[task];
+        let ended = timeline.partition_point(|consenter| consenter.period.until <= time);
+        let next = timeline.get(ended)?;
+        next.period.contains(time).then_some(next.owner)
+    }
+
+    fn find_timelines(&self, owners: &[Name], purpose: PurposeId) -> Vec<Timeline> {
+        let task_count = self.vocabulary.purposes[purpose.index()].jobs.len();
+        let mut timelines = vec![Timeline::new(); task_count];
+        // The tasks for which nobody has been found who always consents.
+        let mut open: Set = Set::full(task_count);
+        for &owner in owners {
+            let mut time = Time::MIN;
+            while time < Time::MAX && !open.is_empty() {
+                let Consented { tasks, steady } = self.tasks::<usize>(owner, purpose, time);
+                for task in tasks.and(&open).iter() {
+                    timelines[task].push(Consenter { period: steady, owner });
+                    open.set(task, steady != Period::ALWAYS);
+                }
+                time = steady.until;
+            }
+        }
+        for timeline in &mut timelines {
+            timeline.sort_by_key(|consenter| consenter.period.from);
+            let mut covered = Time::MIN;
+            timeline.retain(|consenter| {
+                let extends = covered < consenter.period.until;
+                covered = covered.max(consenter.period.until);
+                extends
+            });
+            debug_assert!(timeline.is_sorted_by_key(|consenter| consenter.period.until));
+        }
+        timelines
+    }
+}
+
+/// The tasks that have consent at some time.
+pub(crate) struct Consented<I> {
+    pub(crate) tasks: Set<I>,
+    /// The times at which the answer is the same.
+    pub(crate) steady: Period,
+}

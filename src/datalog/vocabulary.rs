@@ -1,0 +1,87 @@
+//! Numbers what tasks ask for, so that permissions and consents can be sets of bits.
+
+use indexmap::IndexSet;
+
+use crate::bits::{Id, Set, id};
+use crate::facts::Row;
+use crate::names::Name;
+
+id! {
+    /// A purpose that has a workflow.
+    PurposeId
+}
+
+id! {
+    /// A set of needs that some task has. Tasks with the same job have the same subjects.
+    JobId
+}
+
+pub(super) type Numbering<T> = IndexSet<T, foldhash::fast::RandomState>;
+
+/// What one purpose's tasks use. A task that uses nothing, or is the owner's, has empty sets.
+#[derive(Clone, Default)]
+pub(crate) struct Demands {
+    pub(crate) purpose: Name,
+    pub(crate) objects: Numbering<Name>,
+    /// For each task, its objects by their number here.
+    pub(crate) objects_by_task: Vec<Set>,
+    pub(super) tasks_by_object: Vec<Set>,
+    /// For each task, its job.
+    pub(crate) jobs: Vec<JobId>,
+}
+
+/// Everything that tasks ask for, numbered. Other permissions and consents never matter.
+#[derive(Clone, Default)]
+pub(crate) struct Vocabulary {
+    /// Each action and object that some task uses.
+    pub(crate) needs: Numbering<(Name, Name)>,
+    /// The needs of each job.
+    jobs: Numbering<Set>,
+    pub(crate) purposes: Vec<Demands>,
+}
+
+impl Vocabulary {
+    /// Adds a purpose, with the `uses` rows of each of its tasks.
+    pub(crate) fn add<'a>(&mut self, purpose: Name, tasks: impl Iterator<Item = &'a [&'a Row]>) {
+        let mut demands = Demands { purpose, ..Demands::default() };
+        for rows in tasks {
+            let mut needs = Set::default();
+            let mut objects = Set::default();
+            for row in rows {
+                let (action, object) = (row.names[1], row.names[2]);
+                needs.insert(number(&mut self.needs, (action, object)));
+                objects.insert(number(&mut demands.objects, object));
+            }
+            demands.jobs.push(JobId::new(number(&mut self.jobs, needs)));
+            demands.objects_by_task.push(objects);
+        }
+        demands.tasks_by_object.resize(demands.objects.len(), Set::default());
+        for (task, objects) in demands.objects_by_task.iter().enumerate() {
+            for object in objects.iter() {
+                demands.tasks_by_object[object].insert(task);
+            }
+        }
+        self.purposes.push(demands);
+    }
+
+    /// The job of one of a purpose's tasks.
+    #[inline]
+    pub(crate) fn job(&self, purpose: PurposeId, task: usize) -> JobId {
+        self.purposes[purpose.index()].jobs[task]
+    }
+
+    pub(super) fn job_count(&self) -> usize {
+        self.jobs.len()
+    }
+
+    #[inline]
+    pub(crate) fn needs_of(&self, job: JobId) -> &Set {
+        &self.jobs[job.index()]
+    }
+}
+
+/// The number of `item`, which is the next free one if it is new.
+fn number<T: std::hash::Hash + Eq>(numbering: &mut Numbering<T>, item: T) -> usize {
+    let (number, _is_new) = numbering.insert_full(item);
+    number
+}
