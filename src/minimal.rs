@@ -9,12 +9,17 @@ pub(crate) fn minimal<T: Copy, E>(
     mut enough: impl FnMut(&[T]) -> Result<bool, E>,
 ) -> Result<Vec<T>, E> {
     // Causes are mostly a few items among many, so the run to drop doubles while that works.
-    let (mut at, mut run) = (0, 1);
+    // Every item before `at` is needed: it was needed in a superset, so it is in what is left.
+    let mut at = 0;
+    let mut run = 1;
     while at < items.len() {
-        let without = [&items[..at], &items[items.len().min(at + run)..]].concat();
+        let end = items.len().min(at + run);
+        let without = [&items[..at], &items[end..]].concat();
         if enough(&without)? {
-            (items, run) = (without, 2 * run);
+            items = without;
+            run *= 2;
         } else if run > 1 {
+            // Back off faster than it grew: a needed item is near.
             run = run.div_ceil(4);
         } else {
             at += 1;

@@ -5,10 +5,11 @@ use super::trail::{Rows, meet, set};
 use crate::bits::{Set, has, ones};
 
 /// Classes of steps, each named by its leader. `U` and `S` are the words in a row of users and of
-/// steps, or 0 for any number.
+/// steps, or `ANY_WIDTH`.
 #[derive(Clone)]
 pub(super) struct Classes<const U: usize, const S: usize> {
     leader: Vec<u32>,
+    /// Who may do every step of the class.
     pub(super) users: Rows<U>,
     members: Rows<S>,
     /// The steps that the class is separated from.
@@ -17,7 +18,14 @@ pub(super) struct Classes<const U: usize, const S: usize> {
     absorbed: Vec<u32>,
 }
 
-pub(super) type Mark = [usize; 4];
+/// A point to go back to.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    users: usize,
+    members: usize,
+    apart: usize,
+    absorbed: usize,
+}
 
 impl<const U: usize, const S: usize> Classes<U, S> {
     /// Each step in a class of its own, open to every user.
@@ -59,6 +67,8 @@ impl<const U: usize, const S: usize> Classes<U, S> {
 
     #[inline]
     pub(super) fn merge(&mut self, a: usize, b: usize) {
+        debug_assert!(a != b && self.of(a) == a && self.of(b) == b, "only leaders merge");
+        debug_assert!(self.compatible(a, b));
         self.users.combine(a, b, |a, b| a & b);
         self.members.combine(a, b, |a, b| a | b);
         self.apart.combine(a, b, |a, b| a | b);
@@ -68,6 +78,7 @@ impl<const U: usize, const S: usize> Classes<U, S> {
 
     #[inline]
     pub(super) fn separate(&mut self, a: usize, b: usize) {
+        debug_assert!(a != b && self.of(a) == a && self.of(b) == b, "only leaders separate");
         if !has(self.apart.row(a), b) {
             set(self.apart.edit(a), b);
             set(self.apart.edit(b), a);
@@ -75,10 +86,16 @@ impl<const U: usize, const S: usize> Classes<U, S> {
     }
 
     pub(super) fn mark(&self) -> Mark {
-        [self.users.mark(), self.members.mark(), self.apart.mark(), self.absorbed.len()]
+        Mark {
+            users: self.users.mark(),
+            members: self.members.mark(),
+            apart: self.apart.mark(),
+            absorbed: self.absorbed.len(),
+        }
     }
 
-    pub(super) fn undo(&mut self, [users, members, apart, absorbed]: Mark) {
+    pub(super) fn undo(&mut self, mark: Mark) {
+        let Mark { users, members, apart, absorbed } = mark;
         // A class is never edited once absorbed, so its row still lists what it brought.
         for class in self.absorbed.drain(absorbed..).rev() {
             ones(self.members.row(class as usize)).for_each(|step| self.leader[step] = class);

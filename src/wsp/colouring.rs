@@ -1,4 +1,15 @@
 //! The search for users when they are scarce: list colouring, with steps that need not run.
+//!
+//! Steps are vertices, separations are edges, and users are colours. The search picks the unmet
+//! cover with the fewest options for its past failures, and gives one of its steps a user or else
+//! rules that user out. It ends when every cover has a step with a user.
+//!
+//! **Invariant.** The row of an open step holds only users that agree with every step staffed so
+//! far (forward checking: Haralick and Elliott, 1980). So an assignment never breaks a duty, and a
+//! cover whose rows are all empty cannot be met.
+//!
+//! Two things cut the tree. Users who may do just the same open steps can be swapped in any plan, so
+//! when one fails for a step, all do. And steps that are pairwise separated must have a `matching`.
 
 use std::cmp::Reverse;
 
@@ -7,7 +18,7 @@ use smallvec::SmallVec;
 use super::matching::Clique;
 use super::search::{Next, Space};
 use super::staffing::{Staff, Staffing};
-use super::trail::{Rows, clear, is_empty, set};
+use super::trail::{ANY_WIDTH, Rows, clear, is_empty, set};
 use crate::bits::{Set, count, has, ones, word_ones};
 use crate::budget::{Meter, Undecided};
 
@@ -20,18 +31,35 @@ const WATCHED_CLIQUE: usize = 9;
 pub(super) struct Colouring<'a, const W: usize> {
     problem: &'a Staffing,
     users: Rows<W>,
-    /// Row 0: the steps that have no user yet. Row 1: the covers that no such step meets yet.
-    open: Rows<0>,
+    /// The steps that have no user yet, in its one row.
+    open_steps: Rows<ANY_WIDTH>,
+    /// The covers in which no step has a user yet, likewise.
+    open_covers: Rows<ANY_WIDTH>,
     covers: Vec<Vec<usize>>,
     covers_by_step: Vec<Vec<usize>>,
     /// How often each cover has been part of a failure: the search starts where it is hard.
     weight: Vec<f32>,
     cliques: Vec<Clique>,
+    /// Covers that have one option left.
     forced: Vec<usize>,
 }
 
-const STEPS: usize = 0;
-const COVERS: usize = 1;
+const ONLY_ROW: usize = 0;
+
+/// The choice that this user does this step.
+#[derive(Clone, Copy)]
+pub(super) struct Assignment {
+    step: usize,
+    user: usize,
+}
+
+/// A point to go back to.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    users: usize,
+    open_steps: usize,
+    open_covers: usize,
+}
 
 impl<'a, const W: usize> Colouring<'a, W> {
     /// The space at its root, or `None` if that already fails.
@@ -39,12 +67,13 @@ impl<'a, const W: usize> Colouring<'a, W> {
         let steps = problem.users.len();
         let covers: Vec<Vec<usize>> = problem.covers.iter().map(|c| c.iter().collect()).collect();
         let mut users = Rows::new(steps, user_count);
-        let mut open = Rows::new(2, steps.max(covers.len()));
+        let mut open_steps = Rows::new(1, steps);
+        let mut open_covers = Rows::new(1, covers.len());
         let mut covers_by_step = vec![Vec::new(); steps];
         for (cover, members) in covers.iter().enumerate() {
-            set(open.init(COVERS), cover);
+            set(open_covers.init(ONLY_ROW), cover);
             for &step in members {
-                set(open.init(STEPS), step);
+                set(open_steps.init(ONLY_ROW), step);
                 covers_by_step[step].push(cover);
                 problem.users[step].iter().for_each(|user| set(users.init(step), user));
             }
@@ -59,24 +88,36 @@ impl<'a, const W: usize> Colouring<'a, W> {
             return None;
         }
         cliques.retain(|clique| clique.steps.len() >= WATCHED_CLIQUE);
-        Some(Self { problem, users, open, covers, covers_by_step, weight, cliques, forced: vec![] })
+        Some(Self {
+            problem,
+            users,
+            open_steps,
+            open_covers,
+            covers,
+            covers_by_step,
+            weight,
+            cliques,
+            forced: vec![],
+        })
     }
 
     /// Gives `step` to `user`, and takes the consequences for its partners in duties.
     fn assign(&mut self, step: usize, user: usize) -> bool {
+        debug_assert!(has(self.open_steps.row(ONLY_ROW), step), "a step is staffed once");
         let row = self.users.edit(step);
         row.fill(0);
         set(row, user);
-        clear(self.open.edit(STEPS), step);
-        let covers = self.open.edit(COVERS);
+        clear(self.open_steps.edit(ONLY_ROW), step);
+        let covers = self.open_covers.edit(ONLY_ROW);
         self.covers_by_step[step].iter().for_each(|&cover| clear(covers, cover));
 
         let problem = self.problem;
         for (word, &partners) in problem.apart[step].words().iter().enumerate() {
             // Collecting first keeps an unpredictable branch out of the loop.
-            let holders = word_ones(partners & self.open.row(STEPS)[word]).fold(0, |all, bit| {
-                all | u64::from(has(self.users.row(word * 64 + bit), user)) << bit
-            });
+            let holders = word_ones(partners & self.open_steps.row(ONLY_ROW)[word])
+                .fold(0, |all, bit| {
+                    all | u64::from(has(self.users.row(word * 64 + bit), user)) << bit
+                });
             for other in word_ones(holders).map(|bit| word * 64 + bit) {
                 clear(self.users.edit(other), user);
                 if !self.narrowed(other) {
@@ -86,11 +127,13 @@ impl<'a, const W: usize> Colouring<'a, W> {
             }
         }
         for other in problem.bound[step].iter() {
-            if has(self.open.row(STEPS), other) {
+            if has(self.open_steps.row(ONLY_ROW), other) {
                 let row = self.users.edit(other);
                 let able = has(row, user);
                 row.fill(0);
-                row[user / 64] = u64::from(able) << (user % 64);
+                if able {
+                    set(row, user);
+                }
                 if !self.narrowed(other) {
                     self.blame(step);
                     return false;
@@ -103,11 +146,12 @@ impl<'a, const W: usize> Colouring<'a, W> {
     /// Looks at the covers of a step that has lost users; false if one can no longer be met.
     #[inline]
     fn narrowed(&mut self, step: usize) -> bool {
-        if self.users.row(step).iter().any(|word| word & word.wrapping_sub(1) != 0) {
+        let has_two_bits = |word: &u64| word & word.wrapping_sub(1) != 0;
+        if self.users.row(step).iter().any(has_two_bits) {
             return true;
         }
         for &cover in &self.covers_by_step[step] {
-            if has(self.open.row(COVERS), cover) {
+            if has(self.open_covers.row(ONLY_ROW), cover) {
                 match self.options(cover) {
                     0 => {
                         self.weight[cover] += 1.0;
@@ -130,8 +174,9 @@ impl<'a, const W: usize> Colouring<'a, W> {
         self.covers[cover].iter().map(|&step| count(self.users.row(step))).sum()
     }
 
-    fn first_option(&self, cover: usize) -> Option<(usize, usize)> {
-        let first = |&step: &usize| Some((step, ones(self.users.row(step)).next()?));
+    fn first_option(&self, cover: usize) -> Option<Assignment> {
+        let first =
+            |&step: &usize| Some(Assignment { step, user: ones(self.users.row(step)).next()? });
         self.covers[cover].iter().find_map(first)
     }
 
@@ -139,11 +184,12 @@ impl<'a, const W: usize> Colouring<'a, W> {
     fn refuse(&mut self, step: usize, user: usize) -> bool {
         let mut twins = SmallVec::<[u64; 4]>::from_slice(self.users.row(step));
         clear(&mut twins, user);
-        for other in ones(self.open.row(STEPS)) {
+        for other in ones(self.open_steps.row(ONLY_ROW)) {
             if is_empty(&twins) {
                 break;
             }
             let row = self.users.row(other);
+            // A twin has this step if and only if `user` has it.
             let flip = if has(row, user) { 0 } else { !0 };
             twins.iter_mut().zip(row).for_each(|(twins, word)| *twins &= word ^ flip);
         }
@@ -154,26 +200,32 @@ impl<'a, const W: usize> Colouring<'a, W> {
 }
 
 impl<const W: usize> Space for Colouring<'_, W> {
-    /// A step and a user.
-    type Choice = (usize, usize);
-    type Mark = (usize, usize);
+    type Choice = Assignment;
+    type Mark = Mark;
     type Plan = Staff;
 
     fn mark(&self) -> Self::Mark {
-        (self.users.mark(), self.open.mark())
+        Mark {
+            users: self.users.mark(),
+            open_steps: self.open_steps.mark(),
+            open_covers: self.open_covers.mark(),
+        }
     }
 
-    fn undo(&mut self, (users, open): Self::Mark) {
-        self.users.undo(users);
-        self.open.undo(open);
+    fn undo(&mut self, mark: Mark) {
+        self.users.undo(mark.users);
+        self.open_steps.undo(mark.open_steps);
+        self.open_covers.undo(mark.open_covers);
     }
 
-    fn apply(&mut self, (step, user): Self::Choice, taken: bool) -> bool {
+    fn apply(&mut self, choice: Assignment, taken: bool) -> bool {
+        let Assignment { step, user } = choice;
         self.forced.clear();
         let mut consistent = if taken { self.assign(step, user) } else { self.refuse(step, user) };
         while consistent && let Some(cover) = self.forced.pop() {
-            if has(self.open.row(COVERS), cover) {
-                consistent = self.first_option(cover).is_some_and(|(s, u)| self.assign(s, u));
+            if has(self.open_covers.row(ONLY_ROW), cover) {
+                consistent =
+                    self.first_option(cover).is_some_and(|only| self.assign(only.step, only.user));
             }
         }
         if !consistent {
@@ -189,18 +241,21 @@ impl<const W: usize> Space for Colouring<'_, W> {
     }
 
     fn next(&mut self, _: &mut Meter) -> Result<Next<Self::Choice, Staff>, Undecided> {
-        let mut best = (f32::INFINITY, None);
-        for cover in ones(self.open.row(COVERS)) {
+        let mut hardest = None;
+        let mut best_score = f32::INFINITY;
+        for cover in ones(self.open_covers.row(ONLY_ROW)) {
             let options = self.options(cover) as f32;
+            // Squared, so that having few options counts for more than having failed.
             let score = options * options / self.weight[cover];
-            if score < best.0 {
-                best = (score, Some(cover));
+            if score < best_score {
+                best_score = score;
+                hardest = Some(cover);
             }
         }
-        Ok(match best.1 {
+        Ok(match hardest {
             Some(cover) => self.first_option(cover).map_or(Next::Failed, Next::Branch),
             None => {
-                let runs = |step| !has(self.open.row(STEPS), step);
+                let runs = |step| !has(self.open_steps.row(ONLY_ROW), step);
                 let user = |step| ones(self.users.row(step)).next().filter(|_| runs(step));
                 Next::Solved((0..self.covers_by_step.len()).map(user).collect())
             }

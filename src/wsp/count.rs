@@ -1,4 +1,8 @@
 //! Counts and lists the ways to staff all the steps that must run.
+//!
+//! Steps that no chain of separations connects are staffed independently, so their counts multiply.
+//! Within a connected part, users who may do the same steps are of one *kind*, and only their number
+//! matters. A small part is counted by inclusion and exclusion, and a large one by a sweep.
 
 use std::ops::ControlFlow;
 
@@ -11,13 +15,13 @@ use crate::budget::{Meter, Undecided};
 
 /// Up to this many connected steps, counting over their subsets is affordable.
 const SUBSET_STEPS: usize = 15;
-/// With this few classes of users, the sweep is quicker even so.
-const FEW_CLASSES: usize = 6;
+/// With this few kinds of users, the sweep is quicker even so.
+const FEW_KINDS: usize = 6;
 /// The sweep gives up rather than hold more states than this.
 const SWEEP_STATES: usize = 2_000_000;
 
 /// Interchangeable users: the steps that they may do, and how many they are.
-type Classes = HashMap<Set, usize>;
+type Kinds = HashMap<Set, usize>;
 
 impl Staffing {
     /// The exact number of plans. Every cover must be a single step.
@@ -32,15 +36,15 @@ impl Staffing {
             let steps = core.take_component(&mut left);
             let local = |set: &Set| (0..steps.len()).filter(|&i| set.contains(steps[i])).collect();
             let apart: Vec<Set> = steps.iter().map(|&step| local(&core.apart[step])).collect();
-            let mut classes = Classes::default();
+            let mut kinds = Kinds::default();
             for user in steps.iter().fold(Set::default(), |all, &s| all.or(&core.users[s])).iter() {
                 let may = (0..steps.len()).filter(|&i| core.users[steps[i]].contains(user));
-                *classes.entry(may.collect()).or_default() += 1;
+                *kinds.entry(may.collect()).or_default() += 1;
             }
-            total *= if steps.len() <= SUBSET_STEPS && classes.len() > FEW_CLASSES {
-                by_subsets(&apart, &classes, meter)?
+            total *= if steps.len() <= SUBSET_STEPS && kinds.len() > FEW_KINDS {
+                by_subsets(&apart, &kinds, meter)?
             } else {
-                by_sweep(&apart, classes, meter)?
+                by_sweep(&apart, kinds, meter)?
             };
         }
         Ok(total)
@@ -98,10 +102,10 @@ impl Staffing {
 
 /// Inclusion and exclusion over the separations that are broken, gathered by the blocks of steps
 /// that they join. The cost does not depend on the users.
-fn by_subsets(apart: &[Set], classes: &Classes, meter: &mut Meter) -> Result<BigUint, Undecided> {
+fn by_subsets(apart: &[Set], kinds: &Kinds, meter: &mut Meter) -> Result<BigUint, Undecided> {
     let size = 1_usize << apart.len();
     let mut able = vec![0_usize; size];
-    classes.iter().for_each(|(may, count)| able[may.word(0) as usize] += count);
+    kinds.iter().for_each(|(may, count)| able[may.word(0) as usize] += count);
     for bit in (0..apart.len()).map(|step| 1 << step) {
         (0..size).filter(|set| set & bit == 0).for_each(|set| able[set] += able[set | bit]);
     }
@@ -127,40 +131,49 @@ fn by_subsets(apart: &[Set], classes: &Classes, meter: &mut Meter) -> Result<Big
 
 /// Staffs the steps in order. Partial plans are alike, and counted together, if they bar the same
 /// kinds of user from the same later steps.
-fn by_sweep(apart: &[Set], mut classes: Classes, meter: &mut Meter) -> Result<BigUint, Undecided> {
-    /// For each user who is barred from something: their class, and what they may still do.
-    type Barred = Vec<(Set, Set)>;
+fn by_sweep(apart: &[Set], mut kinds: Kinds, meter: &mut Meter) -> Result<BigUint, Undecided> {
+    /// A user who is barred from something: their kind, and what they may still do.
+    #[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
+    struct BarredUser {
+        kind: Set,
+        may: Set,
+    }
+    type Barred = Vec<BarredUser>;
     let mut states: HashMap<Barred, BigUint> = HashMap::from_iter([(Vec::new(), 1_u8.into())]);
     for (step, apart) in apart.iter().enumerate() {
         let done = Set::from_iter([step]);
         let mut next: HashMap<Barred, BigUint> = HashMap::default();
         let mut add = |barred: &mut dyn Iterator<Item = (&Set, Set)>, ways: BigUint| {
-            let later = barred.map(|(class, may)| (class.minus(&done), may.minus(&done)));
-            let mut state: Barred = later.filter(|(class, may)| class != may).collect();
+            let later = barred
+                .map(|(kind, may)| BarredUser { kind: kind.minus(&done), may: may.minus(&done) });
+            let mut state: Barred = later.filter(|user| user.kind != user.may).collect();
             state.sort_unstable();
             *next.entry(state).or_default() += ways;
             if next.len() > SWEEP_STATES { Err(Undecided) } else { meter.tick() }
         };
-        let able: Vec<_> = classes.iter().filter(|(class, _)| class.contains(step)).collect();
+        let able: Vec<_> = kinds.iter().filter(|(kind, _)| kind.contains(step)).collect();
         for (barred, ways) in &states {
-            for chosen in (0..barred.len()).filter(|&i| barred[i].1.contains(step)) {
+            for chosen in (0..barred.len()).filter(|&i| barred[i].may.contains(step)) {
                 let after = |i, may: &Set| if i == chosen { may.minus(apart) } else { may.clone() };
                 add(
-                    &mut barred.iter().enumerate().map(|(i, (class, may))| (class, after(i, may))),
+                    &mut barred
+                        .iter()
+                        .enumerate()
+                        .map(|(i, user)| (&user.kind, after(i, &user.may))),
                     ways.clone(),
                 )?;
             }
-            for &(class, &count) in &able {
-                let fresh = count - barred.iter().filter(|(other, _)| other == class).count();
+            for &(kind, &count) in &able {
+                let fresh = count - barred.iter().filter(|user| user.kind == *kind).count();
                 if fresh > 0 {
-                    let before = barred.iter().map(|(class, may)| (class, may.clone()));
-                    add(&mut before.chain([(class, class.minus(apart))]), ways * fresh)?;
+                    let before = barred.iter().map(|user| (&user.kind, user.may.clone()));
+                    add(&mut before.chain([(kind, kind.minus(apart))]), ways * fresh)?;
                 }
             }
         }
         states = next;
-        for (class, count) in std::mem::take(&mut classes) {
-            *classes.entry(class.minus(&done)).or_default() += count;
+        for (kind, count) in std::mem::take(&mut kinds) {
+            *kinds.entry(kind.minus(&done)).or_default() += count;
         }
     }
     Ok(states.into_values().sum())
@@ -190,14 +203,10 @@ mod tests {
                 (0..steps).all(|a| problem.apart[a].iter().all(|b| plan[a] != plan[b]))
             };
             let plain = BigUint::from(plans.multi_cartesian_product().filter(keeps).count());
-            let classes: Classes = users.iter().cloned().counts().into_iter().collect();
+            let kinds: Kinds = users.iter().cloned().counts().into_iter().collect();
             let meter = &mut Budget::default().start();
-            assert_eq!(
-                by_subsets(&problem.apart, &classes, meter),
-                Ok(plain.clone()),
-                "seed {seed}"
-            );
-            assert_eq!(by_sweep(&problem.apart, classes, meter), Ok(plain), "seed {seed}");
+            assert_eq!(by_subsets(&problem.apart, &kinds, meter), Ok(plain.clone()), "seed {seed}");
+            assert_eq!(by_sweep(&problem.apart, kinds, meter), Ok(plain), "seed {seed}");
         }
     }
 }

@@ -1,11 +1,26 @@
 //! What an at-most or at-least constraint implies for the classes in its scope.
+//!
+//! A scope of up to five steps has at most 52 partitions, so a set of them is one word. A
+//! [`Narrow`] constraint keeps the set that is still *possible*, and drops a partition only when it
+//! parts steps of one class, or joins classes that cannot share a user. So the partition of every
+//! remaining plan stays in the set. If none of the set is allowed, the constraint is broken; if all
+//! are, it is kept; and if the allowed ones agree about a pair, that pair is merged or separated.
+//!
+//! A *position* is an index into the scope, and a *subset* is a mask of positions. A wider scope is
+//! judged by bounds until it has few enough classes.
 
 use smallvec::SmallVec;
 
 use super::classes::Classes;
-use super::partitions::{LARGER, MOST, Options, PAIRS, PARTITIONS, Partitions, TRIPLES};
+use super::partitions::{
+    ALL_POSITIONS, LARGER, MOST, Options, PAIRS, PARTITIONS, Partitions, TRIPLES,
+};
 use super::trail::is_empty;
 use crate::bits::{count, word_ones};
+
+/// A wide constraint's ways are not counted. This guess for each class makes it less urgent than
+/// most narrow ones, whose choices have more consequences.
+const WAYS_PER_CLASS: u32 = 5;
 
 /// Between `least` and `most` users do the steps in `scope`. Only one of the bounds binds.
 #[derive(Clone)]
@@ -34,7 +49,7 @@ pub(super) enum Status {
 
 /// A constraint with a scope of at most [`MOST`], as a set of partitions of the scope.
 #[derive(Clone)]
-pub(super) struct Table {
+pub(super) struct Narrow {
     pub(super) steps: [usize; MOST],
     pub(super) len: usize,
     pub(super) partitions: &'static Partitions,
@@ -47,7 +62,7 @@ pub(super) struct Table {
     large_blocks: bool,
 }
 
-impl Table {
+impl Narrow {
     pub(super) fn new(counting: &Counting, scope: &[usize]) -> Option<Self> {
         let partitions = PARTITIONS.get(scope.len())?;
         let sized = |size: usize| partitions.sized.get(size).copied().unwrap_or(0);
@@ -93,6 +108,7 @@ impl Table {
             return Status::Kept;
         }
         left = self.refresh(classes, &class, distinct, changed, left);
+        debug_assert!(left & !*possible == 0, "possible partitions only shrink");
         *possible = left;
         let options = left & self.allowed;
         if options == 0 {
@@ -100,13 +116,19 @@ impl Table {
         } else if options == left {
             return Status::Kept;
         }
+        // The pairs that every option joins, and those that none joins though they could be.
         let (mut merged, mut parted) = (0, 0);
         for (i, j) in PAIRS {
-            merged |= u64::from(options & !pair(i, j) == 0) << (1 << i | 1 << j);
-            parted |= u64::from((options & pair(i, j) == 0) & (left & pair(i, j) != 0))
-                << (1 << i | 1 << j);
+            let subset = 1 << i | 1 << j;
+            let always_joined = options & !pair(i, j) == 0;
+            let never_joined = options & pair(i, j) == 0;
+            let joinable = left & pair(i, j) != 0;
+            merged |= u64::from(always_joined) << subset;
+            parted |= u64::from(never_joined & joinable) << subset;
         }
-        for subset in word_ones((merged | parted) & self.partitions.subsets[distinct & 31]) {
+        for subset in
+            word_ones((merged | parted) & self.partitions.subsets[distinct & ALL_POSITIONS])
+        {
             let (a, b) = (class[subset.trailing_zeros() as usize], class[subset.ilog2() as usize]);
             inferences.push(if merged >> subset & 1 == 1 {
                 Inference::Merge(a, b)
@@ -133,6 +155,7 @@ impl Table {
     ) -> Options {
         let within = &self.partitions.within;
         let pair = |i, j| self.partitions.pair(i, j);
+        // The positions in `among` that some partition in `left` joins with `i`.
         let partners = |i: usize, among: usize, left: Options| {
             word_ones(
                 (0..MOST).fold(0, |all, j| all | u64::from(left & pair(i, j) != 0) << j)
@@ -146,17 +169,29 @@ impl Table {
                 left &= if classes.compatible(class[i], class[j]) { !0 } else { !pair(i, j) };
             }
         }
+        // Those of the subsets that lie within a block of some option.
         let among = |subsets: u64, options: Options| {
-            word_ones(subsets).fold(0, |all, s| all | u64::from(options & within[s & 31] != 0) << s)
+            word_ones(subsets)
+                .fold(0, |all, s| all | u64::from(options & within[s & ALL_POSITIONS] != 0) << s)
         };
         let subsets = &self.partitions.subsets;
-        let stale = subsets[distinct & 31] & !subsets[distinct & !changed as usize & 31];
+        // The subsets with a position that has changed.
+        let stale = subsets[distinct & ALL_POSITIONS]
+            & !subsets[distinct & !changed as usize & ALL_POSITIONS];
         for subset in word_ones(among(stale & TRIPLES, left)) {
-            left &= if shareable(classes, class, subset) { !0 } else { !within[subset & 31] };
+            left &= if shareable(classes, class, subset) {
+                !0
+            } else {
+                !within[subset & ALL_POSITIONS]
+            };
         }
         if self.large_blocks {
             for subset in word_ones(among(stale & LARGER, left)) {
-                left &= if shareable(classes, class, subset) { !0 } else { !within[subset & 31] };
+                left &= if shareable(classes, class, subset) {
+                    !0
+                } else {
+                    !within[subset & ALL_POSITIONS]
+                };
             }
         }
         left
@@ -175,15 +210,18 @@ impl Table {
     ) {
         let subsets = &self.partitions.subsets;
         let width = classes.users.width();
-        let blocks = &self.partitions.blocks[distinct & 31];
+        let blocks = &self.partitions.blocks[distinct & ALL_POSITIONS];
+        // The positions that no option leaves in a block of their own.
         let sharing =
             (0..MOST).fold(0, |all, i| all | u64::from(options & blocks[1 << i] == 0) << i);
         for i in word_ones(sharing & distinct as u64) {
             let lost = &mut scratch[..width];
             lost.copy_from_slice(classes.users.row(class[i]));
-            let holding = subsets[distinct & 31] & !subsets[distinct & !(1 << i) & 31];
+            // The subsets with `i` in them, and of those the ones that are a block of some option.
+            let holding =
+                subsets[distinct & ALL_POSITIONS] & !subsets[distinct & !(1 << i) & ALL_POSITIONS];
             let homes = word_ones(holding)
-                .fold(0, |all, s| all | u64::from(options & blocks[s & 31] != 0) << s);
+                .fold(0, |all, s| all | u64::from(options & blocks[s & ALL_POSITIONS] != 0) << s);
             for home in word_ones(homes) {
                 let others = (home & !(1 << i)) as u64;
                 let row = |at: u32| classes.users.row(class[at as usize]);
@@ -192,12 +230,9 @@ impl Table {
                 (0..width).for_each(|w| lost[w] &= !(a[w] & b[w]));
             }
             if !is_empty(lost) {
-                classes
-                    .users
-                    .edit(class[i])
-                    .iter_mut()
-                    .zip(&*lost)
-                    .for_each(|(u, lost)| *u &= !lost);
+                for (users, lost) in classes.users.edit(class[i]).iter_mut().zip(&*lost) {
+                    *users &= !lost;
+                }
                 inferences.push(Inference::Narrowed(class[i]));
             }
         }
@@ -224,6 +259,10 @@ fn shareable<const U: usize, const S: usize>(
 }
 
 impl Counting {
+    /// The `most` of an at-least constraint.
+    pub(super) const UNBOUNDED: usize = usize::MAX;
+
+    /// The leaders of the classes in the scope, each once.
     pub(super) fn classes<const U: usize, const S: usize>(
         &self,
         classes: &Classes<U, S>,
@@ -234,7 +273,7 @@ impl Counting {
         distinct
     }
 
-    /// Judges a scope too wide for a table by bounds: there are no more users than classes, and
+    /// Judges a scope that is too wide for [`Narrow`] by bounds: there are no more users than classes, and
     /// no fewer than in a set of pairwise incompatible classes.
     pub(super) fn revise<const U: usize, const S: usize>(
         &self,
@@ -243,8 +282,8 @@ impl Counting {
         inferences: &mut Vec<Inference>,
     ) -> Status {
         let distinct = self.classes(classes);
-        if let Some(table) = Table::new(self, &distinct) {
-            return table.revise(classes, &mut table.all(), !0, scratch, inferences);
+        if let Some(narrow) = Narrow::new(self, &distinct) {
+            return narrow.revise(classes, &mut narrow.all(), !0, scratch, inferences);
         }
         let mut clique = SmallVec::<[usize; 16]>::new();
         for &class in &distinct {
@@ -272,6 +311,6 @@ impl Counting {
                 }
             }
         }
-        Status::Open(5 * distinct.len() as u32)
+        Status::Open(WAYS_PER_CLASS * distinct.len() as u32)
     }
 }

@@ -1,9 +1,7 @@
-//! An instance, what it means for a plan to satisfy it, and the way in to the solver.
+//! An instance, and what it means for a plan to satisfy it.
 
 use itertools::Itertools;
 
-use super::pattern;
-use crate::budget::{Budget, Undecided};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -134,17 +132,5 @@ impl Instance {
                 teams.iter().any(|team| steps.iter().all(|&step| team.contains(&plan[step])))
             }
         })
-    }
-
-    /// Searches for a plan.
-    pub fn solve(&self, budget: Budget) -> Outcome {
-        let mut meter = budget.start();
-        let answer = match meter.tick().and_then(|()| pattern::solve(self, &mut meter)) {
-            Ok(Some(plan)) if self.accepts(&plan) => Answer::Sat(plan),
-            Ok(None) => Answer::Unsat,
-            // A plan that fails its check would be a fault of ours, and is never passed on.
-            Ok(Some(_)) | Err(Undecided) => Answer::Unknown,
-        };
-        Outcome { answer, nodes: meter.nodes }
     }
 }

@@ -3,6 +3,9 @@
 //! The same solver answers the engine's look-ahead. Steps and users are numbered from 0 here and
 //! from 1 in the text format.
 //!
+//! To read the solver, start with `pattern`, which decides which steps share a user. `shrink` and
+//! `colouring` then find the users. `search` drives both searches.
+//!
 //! ```
 //! use wherefore::Budget;
 //! use wherefore::wsp::{Answer, Constraint, Instance};
@@ -14,15 +17,19 @@
 //! # Ok::<(), wherefore::Error>(())
 //! ```
 
+mod branching;
 mod classes;
 mod colouring;
 mod count;
 mod counting;
+mod goals;
 mod instance;
 mod matching;
 mod partitions;
 mod pattern;
 mod search;
+mod shrink;
+mod solve;
 mod staffing;
 mod text;
 mod trail;

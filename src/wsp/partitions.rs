@@ -7,9 +7,13 @@ use crate::bits::word_ones;
 /// The most things for which the partitions (52) fit in a word.
 pub(super) const MOST: usize = 5;
 
+/// The subset of every thing. Masking an index with it spares a bounds check.
+pub(super) const ALL_POSITIONS: usize = (1 << MOST) - 1;
+
 /// A set of partitions, one bit for each.
 pub(super) type Options = u64;
 
+/// Every pair of things.
 pub(super) const PAIRS: [(usize, usize); 10] =
     [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (0, 4), (1, 4), (2, 4), (3, 4)];
 /// The subsets of three things, and of more, one bit for each.
@@ -25,7 +29,7 @@ const fn subsets_of_size(size: u32) -> u64 {
     all
 }
 
-/// Subsets of the things are written as bit masks. Users index with `& 31` to spare a bounds check.
+/// Subsets of the things are written as bit masks.
 pub(super) struct Partitions {
     /// Those in which the subset lies within one block.
     pub(super) within: [Options; 1 << MOST],
@@ -45,7 +49,7 @@ impl Partitions {
     /// Those in which two things are together.
     #[inline(always)]
     pub(super) fn pair(&self, i: usize, j: usize) -> Options {
-        self.within[(1 << i | 1 << j) & 31]
+        self.within[(1 << i | 1 << j) & ALL_POSITIONS]
     }
 
     fn of(things: usize) -> Self {

@@ -1,19 +1,46 @@
-//! The search over patterns. It merges and separates classes of steps until every counting and
-//! team constraint is sure to hold, and then hands the classes to [`Staffing`] for users.
+//! The pattern search: decide which steps share a user first, and who the users are last.
+//!
+//! A *pattern* is a partition of the steps into *classes*: one user does all the steps of a class.
+//! Separation, binding, at-most and at-least depend on the pattern alone, and not on who the users
+//! are. So the search branches on "do these two steps share a user?", and the size of its tree
+//! depends on the steps, however many users there are.
+//!
+//! It starts with each step in a class of its own, and applies the separations and bindings. The
+//! other constraints are its *goals*. At each node it does this:
+//!
+//! 1. Pick an open goal and two of its classes (`branching`). Merge them or separate them, whichever
+//!    helps the goal, and do the opposite if that fails. A team goal takes or refuses a team.
+//! 2. Revise each goal whose classes have changed (`counting`). That may force more merges and
+//!    separations, take users from a class, or show that the goal is broken.
+//! 3. Once every goal is *kept*, which means that it holds whatever happens next, ask
+//!    [`Staffing`] for a user for each class. Classes that were never separated may get the same one.
+//!
+//! For example, let at most two users do `a`, `b` and `c`, with `a` separated from `b`. Merging `a`
+//! with `c` keeps the goal, and leaves two classes to staff. If nobody may do both, `c` must join
+//! `b`, and step 2 finds that without a branch.
+//!
+//! **Invariant.** Every plan that agrees with the choices so far gives each class one user from that
+//! class's row, and separated classes different users. Step 2 removes only what no such plan has,
+//! and the two sides of a choice leave out no plan, so a tree with no plan in it proves that there
+//! is none.
+//!
+//! Patterns are from Cohen, Crampton, Gagarin, Gutin and Jones, "Iterative plan construction for the
+//! workflow satisfiability problem" (JAIR 2014), and backtracking over them from Karapetyan, Parkes,
+//! Gutin and Gagarin, "Pattern-based approach to the workflow satisfiability problem with
+//! user-independent constraints" (JAIR 2019). They place one step at a time; we branch on pairs.
 //!
 //! [`Staffing`]: super::Staffing
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use itertools::Itertools;
-
+use super::branching::{Choice, Pressure, wide_choice};
 use super::classes::{self, Classes};
-use super::counting::{Counting, Inference, Status, Table};
+use super::counting::{Inference, Status};
+use super::goals::{Goal, Problem, Watch};
 use super::instance::{Constraint, Instance};
-use super::partitions::{MOST, PAIRS};
+use super::partitions::Options;
 use super::search::{self, Next, Space};
-use super::trail::{Rows, clear, is_empty, meet, set};
+use super::trail::{ANY_WIDTH, Rows, clear, is_empty, meet, set};
 use crate::bits::{Set, has};
 use crate::budget::{Meter, Undecided};
 
@@ -39,132 +66,84 @@ pub(super) fn solve(
         (..=2, ..=1) => run::<2, 1>(instance, meter),
         (..=8, ..=1) => run::<8, 1>(instance, meter),
         (..=16, ..=2) => run::<16, 2>(instance, meter),
-        _ => run::<0, 0>(instance, meter),
+        _ => run::<ANY_WIDTH, ANY_WIDTH>(instance, meter),
     }
 }
 
-enum Goal {
-    Table(Table),
-    Wide(Counting),
-    /// The steps, and the users of each team.
-    Teams(Vec<usize>, Vec<Set>),
+/// How far a goal has come.
+#[derive(Clone, Copy, PartialEq)]
+struct Progress {
+    /// For a narrow goal, the partitions of its scope that the classes still permit.
+    possible: Options,
+    /// About how many ways are left to meet it, or [`KEPT`].
+    ways: u64,
 }
 
-impl Goal {
-    fn scope(&self) -> &[usize] {
-        match self {
-            Self::Table(table) => &table.steps[..table.len],
-            Self::Wide(Counting { scope, .. }) | Self::Teams(scope, _) => scope,
-        }
+const KEPT: u64 = 0;
+
+impl Progress {
+    const WORDS: usize = 2;
+
+    #[inline(always)]
+    fn read(row: &[u64]) -> Self {
+        Self { possible: row[0], ways: row[1] }
+    }
+
+    #[inline(always)]
+    fn write(self, row: &mut [u64]) {
+        row.copy_from_slice(&[self.possible, self.ways]);
     }
 }
 
-/// The constraints that the pattern has to settle.
-struct Problem {
-    goals: Vec<Goal>,
-    /// The goals of each step, with the step's position in a table as a mask.
-    goals_by_step: Vec<Vec<(u32, u8)>>,
-    /// How often any thread has broken each goal: the search starts where it is hard.
-    weight: Vec<AtomicU32>,
-}
-
-impl Problem {
-    fn new(instance: &Instance) -> Self {
-        let mut problem = Self {
-            goals: Vec::new(),
-            goals_by_step: vec![Vec::new(); instance.steps()],
-            weight: Vec::new(),
-        };
-        for constraint in instance.constraints() {
-            let (Constraint::AtMost(_, steps)
-            | Constraint::AtLeast(_, steps)
-            | Constraint::OneTeam { steps, .. }) = constraint
-            else {
-                continue;
-            };
-            let scope: Vec<usize> = steps.iter().copied().sorted().dedup().collect();
-            for (position, &step) in scope.iter().enumerate() {
-                problem.goals_by_step[step]
-                    .push((problem.goals.len() as u32, 1 << position.min(7)));
-            }
-            let counting = match constraint {
-                Constraint::AtMost(k, _) => Counting { scope, least: 0, most: *k },
-                Constraint::AtLeast(k, _) => Counting { scope, least: *k, most: usize::MAX },
-                Constraint::OneTeam { teams, .. } => {
-                    let teams = teams.iter().map(|team| team.iter().copied().collect()).collect();
-                    problem.goals.push(Goal::Teams(scope, teams));
-                    continue;
-                }
-                _ => continue,
-            };
-            let table = Table::new(&counting, &counting.scope);
-            problem.goals.push(table.map_or(Goal::Wide(counting), Goal::Table));
-        }
-        problem.weight.resize_with(problem.goals.len(), || 1.into());
-        problem
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Choice {
-    /// These two steps share a user.
-    Merge(usize, usize),
-    /// They do not.
-    Separate(usize, usize),
-    /// This goal takes this team.
-    Team(usize, usize),
-}
-
+/// The state of the search. `U` and `S` are the words in a row of users and of steps.
 #[derive(Clone)]
 struct Pattern<'a, const U: usize, const S: usize> {
     problem: &'a Problem,
     classes: Classes<U, S>,
-    /// For each goal: a table's possible partitions, and the ways left to meet it (0 once kept).
-    status: Rows<2>,
+    /// The [`Progress`] of each goal.
+    status: Rows<{ Progress::WORDS }>,
     /// For each goal, the teams that it has refused.
-    refused: Rows<0>,
+    refused: Rows<ANY_WIDTH>,
     /// For each goal, the positions that have changed since it was last revised.
     changed: Vec<u8>,
+    /// The goals to revise.
     queue: VecDeque<u32>,
+    /// Consequences that have been drawn and not yet applied.
     inferences: Vec<Inference>,
     scratch: Vec<u64>,
     /// The last try at staffing failed, so it is tried again before any more branching.
     short_staffed: bool,
-    /// Scratch: for each class, the urgency of all its goals.
-    pressure: Vec<f64>,
+    pressure: Pressure,
 }
-
-const POSSIBLE: usize = 0;
-const WAYS: usize = 1;
 
 impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
     /// The space at its root, or `None` if that already fails.
     fn new(instance: &Instance, problem: &'a Problem) -> Option<Self> {
         let goals = problem.goals.len();
-        let teams =
-            problem.goals.iter().map(|g| if let Goal::Teams(_, t) = g { t.len() } else { 0 });
+        let most_teams = problem.goals.iter().map(Goal::team_count).max().unwrap_or(0);
         let classes = Classes::new(instance.steps(), instance.users());
         let mut space = Self {
             problem,
             scratch: vec![0; 2 * classes.users.width()],
             classes,
-            status: Rows::new(goals, 128),
-            refused: Rows::new(goals, teams.max().unwrap_or(0)),
+            status: Rows::new(goals, 64 * Progress::WORDS),
+            refused: Rows::new(goals, most_teams),
             changed: vec![!0; goals],
             queue: (0..goals as u32).collect(),
             inferences: Vec::new(),
             short_staffed: true,
-            pressure: vec![0.0; instance.steps()],
+            pressure: Pressure::new(instance.steps()),
         };
         for (index, goal) in problem.goals.iter().enumerate() {
-            let possible = if let Goal::Table(table) = goal { table.all() } else { 0 };
-            space.status.init(index).copy_from_slice(&[possible, 1]);
+            let possible = if let Goal::Narrow(narrow) = goal { narrow.all() } else { 0 };
+            Progress { possible, ways: 1 }.write(space.status.init(index));
         }
         let every_step = Set::full(instance.steps());
         for constraint in instance.constraints() {
             match constraint {
                 Constraint::Authorisations { user, steps } => {
-                    for step in every_step.minus(&steps.iter().copied().collect()).iter() {
+                    let authorised: Set = steps.iter().copied().collect();
+                    for step in every_step.minus(&authorised).iter() {
                         clear(space.classes.users.init(step), *user);
                     }
                 }
@@ -180,8 +159,8 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
     #[inline]
     fn touch(&mut self, class: usize) {
         for step in self.classes.members(class) {
-            for &(goal, position) in &self.problem.goals_by_step[step] {
-                if self.status.row(goal as usize)[WAYS] != 0 {
+            for &Watch { goal, position } in &self.problem.watches[step] {
+                if Progress::read(self.status.row(goal as usize)).ways != KEPT {
                     let changed = &mut self.changed[goal as usize];
                     if *changed == 0 {
                         self.queue.push_back(goal);
@@ -192,6 +171,7 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
         }
     }
 
+    /// Applies one consequence; false on a contradiction.
     #[inline]
     fn infer(&mut self, inference: Inference) -> bool {
         match inference {
@@ -238,35 +218,38 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
             }
         }
         if let Some(goal) = culprit {
-            // A count that is lost in a race does no harm, and a plain store does not stall.
-            let weight = &self.problem.weight[goal];
-            weight.store(weight.load(Relaxed).saturating_add(1), Relaxed);
+            self.problem.blame(goal);
         }
         self.inferences.clear();
-        self.queue.drain(..).for_each(|goal| self.changed[goal as usize] = 0);
+        for goal in self.queue.drain(..) {
+            self.changed[goal as usize] = 0;
+        }
         false
     }
 
+    /// Works out what a goal now implies; false if it is broken.
     #[inline]
     fn revise(&mut self, goal: usize) -> bool {
         let changed = u64::from(std::mem::take(&mut self.changed[goal]));
-        let mut possible = self.status.row(goal)[POSSIBLE];
+        let before = Progress::read(self.status.row(goal));
+        let mut possible = before.possible;
         let (classes, scratch, inferences) =
             (&mut self.classes, &mut self.scratch, &mut self.inferences);
         let status = match &self.problem.goals[goal] {
-            Goal::Table(table) => {
-                table.revise(classes, &mut possible, changed, scratch, inferences)
+            Goal::Narrow(narrow) => {
+                narrow.revise(classes, &mut possible, changed, scratch, inferences)
             }
             Goal::Wide(counting) => counting.revise(classes, scratch, inferences),
-            Goal::Teams(scope, teams) => self.revise_teams(goal, scope, teams),
+            Goal::Teams { scope, teams } => self.revise_teams(goal, scope, teams),
         };
         let ways = match status {
             Status::Broken => return false,
-            Status::Kept => 0,
+            Status::Kept => KEPT,
             Status::Open(ways) => u64::from(ways),
         };
-        if self.status.row(goal) != [possible, ways] {
-            self.status.edit(goal).copy_from_slice(&[possible, ways]);
+        let after = Progress { possible, ways };
+        if after != before {
+            after.write(self.status.edit(goal));
         }
         true
     }
@@ -301,81 +284,47 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
         }
     }
 
-    /// The goal to branch on: one with few ways left and many past failures, and above all one
-    /// whose classes are in other such goals, since a choice there has the most consequences.
-    fn hardest_goal(&mut self) -> Option<usize> {
-        let open = self.problem.goals.iter().enumerate().filter_map(|(index, goal)| {
-            let ways = self.status.row(index)[WAYS];
-            (ways != 0).then(|| {
-                (
-                    index,
-                    goal.scope(),
-                    f64::from(self.problem.weight[index].load(Relaxed)) / ways as f64,
-                )
-            })
-        });
-        self.pressure.fill(0.0);
-        for (_, scope, urgency) in open.clone() {
-            scope.iter().for_each(|&step| self.pressure[self.classes.of(step)] += urgency);
-        }
-        let mut best = (-1.0, None);
-        for (index, scope, urgency) in open {
-            let class = |i: usize| self.classes.of(scope[i]);
-            let distinct =
-                (0..scope.len().min(MOST)).filter(|&i| (0..i).all(|j| class(j) != class(i)));
-            let score = urgency * distinct.map(|i| self.pressure[class(i)]).sum::<f64>().powi(8);
-            if score > best.0 {
-                best = (score, Some(index));
-            }
-        }
-        best.1
-    }
-
+    /// The question to branch on for an open goal.
     fn choice(&self, goal: usize) -> Option<Choice> {
-        let compatible = |&[a, b]: &[usize; 2]| a != b && self.classes.compatible(a, b);
         match &self.problem.goals[goal] {
-            Goal::Table(table) => {
-                let possible = self.status.row(goal)[POSSIBLE];
-                let pairs =
-                    PAIRS.into_iter().filter(|&(i, j)| possible & table.partitions.pair(i, j) != 0);
-                let pairs = pairs.map(|(i, j)| {
-                    (self.classes.of(table.steps[i]), self.classes.of(table.steps[j]))
-                });
-                let pressure = |&(a, b): &(usize, usize)| self.pressure[a] + self.pressure[b];
-                let (a, b) = pairs
-                    .filter(|(a, b)| a != b)
-                    .max_by(|x, y| pressure(x).total_cmp(&pressure(y)))?;
-                Some(if table.merges { Choice::Merge(a, b) } else { Choice::Separate(a, b) })
+            Goal::Narrow(narrow) => {
+                let possible = Progress::read(self.status.row(goal)).possible;
+                self.pressure.narrow_choice(narrow, possible, &self.classes)
             }
-            Goal::Wide(counting) => {
-                let [a, b] = counting
-                    .classes(&self.classes)
-                    .into_iter()
-                    .array_combinations()
-                    .find(compatible)?;
-                Some(if counting.least == 0 { Choice::Merge(a, b) } else { Choice::Separate(a, b) })
-            }
-            Goal::Teams(_, teams) => {
+            Goal::Wide(counting) => wide_choice(counting, &self.classes),
+            Goal::Teams { teams, .. } => {
                 let team = (0..teams.len()).find(|&team| !has(self.refused.row(goal), team))?;
-                Some(Choice::Team(goal, team))
+                Some(Choice::Team { goal, team })
             }
         }
     }
 }
 
+/// A point to go back to.
+#[derive(Clone, Copy)]
+struct Mark {
+    classes: classes::Mark,
+    status: usize,
+    refused: usize,
+}
+
 impl<const U: usize, const S: usize> Space for Pattern<'_, U, S> {
     type Choice = Choice;
-    type Mark = (classes::Mark, usize, usize);
+    type Mark = Mark;
     type Plan = Vec<usize>;
 
     fn mark(&self) -> Self::Mark {
-        (self.classes.mark(), self.status.mark(), self.refused.mark())
+        Mark {
+            classes: self.classes.mark(),
+            status: self.status.mark(),
+            refused: self.refused.mark(),
+        }
     }
 
-    fn undo(&mut self, (classes, status, refused): Self::Mark) {
-        self.classes.undo(classes);
-        self.status.undo(status);
-        self.refused.undo(refused);
+    fn undo(&mut self, mark: Mark) {
+        self.classes.undo(mark.classes);
+        self.status.undo(mark.status);
+        self.refused.undo(mark.refused);
     }
 
     fn apply(&mut self, choice: Choice, taken: bool) -> bool {
@@ -386,12 +335,15 @@ impl<const U: usize, const S: usize> Space for Pattern<'_, U, S> {
             (Choice::Merge(a, b), false) | (Choice::Separate(a, b), true) => {
                 self.inferences.push(Inference::Separate(a, b));
             }
-            (Choice::Team(goal, team), _) => {
+            (Choice::Team { goal, team }, _) => {
                 let refused = self.refused.edit(goal);
                 if taken {
-                    let before = has(refused, team);
+                    // To take a team is to refuse all the others.
+                    let was_refused = has(refused, team);
                     refused.fill(!0);
-                    refused[team / 64] ^= u64::from(!before) << (team % 64);
+                    if !was_refused {
+                        clear(refused, team);
+                    }
                 } else {
                     set(refused, team);
                 }
@@ -402,7 +354,9 @@ impl<const U: usize, const S: usize> Space for Pattern<'_, U, S> {
     }
 
     fn next(&mut self, meter: &mut Meter) -> Result<Next<Choice, Vec<usize>>, Undecided> {
-        let goal = self.hardest_goal();
+        debug_assert!(self.queue.is_empty() && self.inferences.is_empty(), "not propagated");
+        let ways = |goal| Progress::read(self.status.row(goal)).ways;
+        let goal = self.pressure.hardest_goal(self.problem, &self.classes, ways);
         if goal.is_none() || self.short_staffed {
             let staff = self.classes.staffing().solve(meter)?;
             self.short_staffed = staff.is_none();

@@ -1,4 +1,8 @@
 //! Depth-first search over yes-or-no choices, on one thread or shared among several.
+//!
+//! Each choice is taken first and refused second. Every subtree that is still to be searched has
+//! exactly one owner: a frame's `alternative`, or a path in the queue that the threads share. So
+//! when the queue is empty and no thread is busy, the whole tree has been searched.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -34,8 +38,15 @@ pub(super) trait Space: Clone + Send + Sync {
     fn next(&mut self, meter: &mut Meter) -> Result<Next<Self::Choice, Self::Plan>, Undecided>;
 }
 
-/// The choices that lead from the root to a subtree.
-type Path<C> = Vec<(C, bool)>;
+/// A choice, and whether it was taken or refused.
+#[derive(Clone, Copy)]
+struct Turn<C> {
+    choice: C,
+    taken: bool,
+}
+
+/// The turns that lead from the root to a subtree.
+type Path<C> = Vec<Turn<C>>;
 
 enum Stop<P> {
     Solved(P),
@@ -71,10 +82,11 @@ pub(super) fn solve<S: Space>(
             Stop::Exhausted => return Ok(None),
             Stop::Interrupted => space.undo(root),
         }
-        let (team, shared) = (Team::new(), &*meter);
-        let spent = shared.on_each_thread(|| team.work(space.clone(), shared.worker()));
+        let crew = Crew::new();
+        let shared = &*meter;
+        let spent = shared.on_each_thread(|| crew.work(space.clone(), shared.worker()));
         meter.nodes += spent.iter().sum::<u64>();
-        return team.state.into_inner().result;
+        return crew.state.into_inner().result;
     }
     match explore(&mut space, &[], meter, |_, _| false)? {
         Stop::Solved(plan) => Ok(Some(plan)),
@@ -85,19 +97,22 @@ pub(super) fn solve<S: Space>(
 /// Searches the subtree under `path`, asking `interrupt` at each node whether to stop.
 fn explore<S: Space>(
     space: &mut S,
-    path: &[(S::Choice, bool)],
+    path: &[Turn<S::Choice>],
     meter: &mut Meter,
     mut interrupt: impl FnMut(&mut [Frame<S>], &Meter) -> bool,
 ) -> Result<Stop<S::Plan>, Undecided> {
-    let mut consistent = path.iter().all(|&(choice, taken)| space.apply(choice, taken));
-    let mut stack: Vec<Frame<S>> =
-        path.iter().map(|&(choice, taken)| Frame { choice, taken, alternative: None }).collect();
+    let mut consistent = path.iter().all(|&Turn { choice, taken }| space.apply(choice, taken));
+    let mut stack: Vec<Frame<S>> = path
+        .iter()
+        .map(|&Turn { choice, taken }| Frame { choice, taken, alternative: None })
+        .collect();
     loop {
         meter.tick()?;
         if interrupt(&mut stack, meter) {
             return Ok(Stop::Interrupted);
         }
-        match if consistent { space.next(meter)? } else { Next::Failed } {
+        let next = if consistent { space.next(meter)? } else { Next::Failed };
+        match next {
             Next::Solved(plan) => return Ok(Stop::Solved(plan)),
             Next::Branch(choice) => {
                 stack.push(Frame { choice, taken: true, alternative: Some(space.mark()) });
@@ -119,24 +134,24 @@ fn explore<S: Space>(
 }
 
 /// Threads that share one tree. A busy one gives away its shallowest untried branch.
-struct Team<S: Space> {
-    state: Mutex<TeamState<S>>,
+struct Crew<S: Space> {
+    state: Mutex<CrewState<S>>,
     wake: Condvar,
     /// The queue is empty. One subtree is kept ready, so that no thread has to sleep for it.
     hungry: AtomicBool,
     done: AtomicBool,
 }
 
-struct TeamState<S: Space> {
+struct CrewState<S: Space> {
     queue: Vec<Path<S::Choice>>,
     /// How many threads are in a subtree.
     busy: usize,
     result: Result<Option<S::Plan>, Undecided>,
 }
 
-impl<S: Space> Team<S> {
+impl<S: Space> Crew<S> {
     fn new() -> Self {
-        let state = Mutex::new(TeamState { queue: vec![Vec::new()], busy: 0, result: Ok(None) });
+        let state = Mutex::new(CrewState { queue: vec![Vec::new()], busy: 0, result: Ok(None) });
         Self { state, wake: Condvar::new(), hungry: false.into(), done: false.into() }
     }
 
@@ -183,8 +198,11 @@ impl<S: Space> Team<S> {
             return;
         };
         stack[depth].alternative = None;
-        let mut path: Path<_> = stack[..depth].iter().map(|f| (f.choice, f.taken)).collect();
-        path.push((stack[depth].choice, false));
+        let mut path: Path<_> = stack[..depth]
+            .iter()
+            .map(|&Frame { choice, taken, .. }| Turn { choice, taken })
+            .collect();
+        path.push(Turn { choice: stack[depth].choice, taken: false });
         let mut state = self.state.lock();
         state.queue.push(path);
         self.hungry.store(false, Ordering::Relaxed);

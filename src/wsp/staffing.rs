@@ -1,13 +1,8 @@
 //! Separation and binding alone, over steps that need not all run: the core of the solver.
 //!
-//! This file shrinks the problem. What is left, if anything, is searched by `colouring`.
+//! This file states the problem. `shrink` solves it, and `count` counts its plans.
 
-use foldhash::{HashMap, HashMapExt};
-
-use super::colouring::Colouring;
-use super::search;
 use crate::bits::Set;
-use crate::budget::{Meter, Undecided};
 
 /// The user of each step, or `None` where it does not run.
 pub(crate) type Staff = Vec<Option<usize>>;
@@ -48,39 +43,14 @@ impl Staffing {
         self.covers.push(Set::from_iter([step]));
     }
 
-    /// Staffs enough steps to meet every cover, and then as many others as come easily.
-    pub(crate) fn solve(&self, meter: &mut Meter) -> Result<Option<Staff>, Undecided> {
-        let mut core = self.clone();
-        let Some(leader) = core.merge_bound() else { return Ok(None) };
-        let easy = core.peel();
-        let mut staff = vec![None; self.users.len()];
-        if !core.covers.is_empty() {
-            let Some(found) = core.search(meter)? else { return Ok(None) };
-            staff = found;
-        }
-        for &step in easy.iter().rev() {
-            staff[step] = core.candidates(step, &staff).first();
-        }
-        for step in 0..staff.len() {
-            staff[step] = staff[leader[step]];
-        }
-        for step in 0..staff.len() {
-            if staff[step].is_none() {
-                staff[step] = self.candidates(step, &staff).first();
-            }
-        }
-        Ok(Some(staff))
-    }
-
     /// Who may do `step`, given who does the others.
     pub(crate) fn candidates(&self, step: usize, staff: &[Option<usize>]) -> Set {
         let mut users = self.users[step].clone();
-        self.apart[step]
-            .iter()
-            .filter_map(|other| staff[other])
-            .for_each(|user| users.remove(user));
+        for user in self.apart[step].iter().filter_map(|other| staff[other]) {
+            users.remove(user);
+        }
         for user in self.bound[step].iter().filter_map(|other| staff[other]) {
-            users = users.contains(user).then_some(user).into_iter().collect();
+            users = if users.contains(user) { Set::from_iter([user]) } else { Set::default() };
         }
         users
     }
@@ -125,58 +95,5 @@ impl Staffing {
             self.bound[partner].remove(other);
             self.bind(step, partner);
         }
-    }
-
-    /// Sets aside steps with more users than separations, which can always be staffed last. It
-    /// leaves the search with few users however many the instance has.
-    fn peel(&mut self) -> Vec<usize> {
-        let sizes: Vec<usize> = self.users.iter().map(Set::len).collect();
-        let mut easy = Vec::new();
-        loop {
-            let mut open = self.open();
-            let before = easy.len();
-            for step in open.clone().iter() {
-                if !self.bound[step].meets(&open) && sizes[step] > self.apart[step].and(&open).len()
-                {
-                    open.remove(step);
-                    easy.push(step);
-                }
-            }
-            if easy.len() == before {
-                return easy;
-            }
-            self.covers.retain(|cover| cover.is_subset(&open));
-        }
-    }
-
-    fn open(&self) -> Set {
-        self.covers.iter().fold(Set::default(), |all, cover| all.or(cover))
-    }
-
-    /// Searches the steps that are still in a cover, with their users renumbered densely.
-    fn search(&self, meter: &mut Meter) -> Result<Option<Staff>, Undecided> {
-        let open = self.open();
-        let mut users = Vec::new();
-        let mut number = HashMap::new();
-        let mut dense = self.clone();
-        for step in 0..self.users.len() {
-            let renumber = |user| {
-                *number.entry(user).or_insert_with(|| {
-                    users.push(user);
-                    users.len() - 1
-                })
-            };
-            let candidates = self.users[step].iter().take_while(|_| open.contains(step));
-            dense.users[step] = candidates.map(renumber).collect();
-            dense.apart[step].keep_only(&open);
-            dense.bound[step].keep_only(&open);
-        }
-        let staff = if users.len() <= 64 {
-            Colouring::<1>::new(&dense, users.len()).map(|space| search::solve(space, meter))
-        } else {
-            Colouring::<0>::new(&dense, users.len()).map(|space| search::solve(space, meter))
-        };
-        let staff = staff.transpose()?.flatten();
-        Ok(staff.map(|staff| staff.into_iter().map(|user| user.map(|u| users[u])).collect()))
     }
 }

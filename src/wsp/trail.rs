@@ -1,24 +1,29 @@
 //! Rows of bits whose changes can be undone, which is how the searches backtrack.
 
-/// A matrix of bits. `W` is the words in a row where that is known at compile time, else 0.
+/// The width of rows whose size is known only at run time.
+pub(super) const ANY_WIDTH: usize = 0;
+
+/// A matrix of bits. `W` is the words in a row, or [`ANY_WIDTH`].
 #[derive(Clone)]
 pub(super) struct Rows<const W: usize> {
     width: usize,
     words: Vec<u64>,
+    /// The rows that have been edited, latest last.
     changed: Vec<u32>,
+    /// What each of them held before.
     saved: Vec<u64>,
 }
 
 impl<const W: usize> Rows<W> {
     /// `rows` empty rows, each with room for `bits` bits.
     pub(super) fn new(rows: usize, bits: usize) -> Self {
-        let width = if W == 0 { bits.div_ceil(64).max(1) } else { W };
+        let width = if W == ANY_WIDTH { bits.div_ceil(64).max(1) } else { W };
         Self { width, words: vec![0; rows * width], changed: Vec::new(), saved: Vec::new() }
     }
 
     #[inline(always)]
     pub(super) fn width(&self) -> usize {
-        if W == 0 { self.width } else { W }
+        if W == ANY_WIDTH { self.width } else { W }
     }
 
     #[inline(always)]
@@ -60,6 +65,7 @@ impl<const W: usize> Rows<W> {
 
     #[inline]
     pub(super) fn undo(&mut self, mark: usize) {
+        debug_assert!(mark <= self.changed.len(), "marks are undone latest first");
         let width = self.width();
         for (index, &row) in self.changed.iter().enumerate().skip(mark).rev() {
             self.words[row as usize * width..][..width]
