@@ -14,7 +14,7 @@ use crate::input::{CaseId, Event, Log};
 use crate::judge::{Act, Case, Fault, Judge, Judged};
 use crate::names::Name;
 use crate::policy::Snapshot;
-use crate::workflow::{State, TaskId};
+use crate::workflow::{NodeId, State, TaskId};
 
 /// How many cases are fetched together.
 const BLOCK: usize = 16;
@@ -50,7 +50,7 @@ pub(crate) struct Outcome {
     /// How many cases violate each constraint of each purpose.
     pub(super) violations: HashMap<(PurposeId, usize), usize>,
     /// Cases that go wrong mostly do so in a few ways, and finding the words can take a search.
-    details: HashMap<(Name, u32, Option<TaskId>), Box<str>>,
+    details: HashMap<(Name, NodeId, Option<TaskId>), Box<str>>,
 }
 
 /// A log, grouped by case and translated into a policy's names.

@@ -13,7 +13,7 @@ use crate::engine::{Outlook, Run};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
 use crate::time::{Period, Time};
-use crate::workflow::{State, TaskId, TaskSet};
+use crate::workflow::{NodeId, State, TaskId, TaskSet};
 
 /// How many acts are prefetched at most. Many more would push the first out of the cache again.
 const PREFETCHED: usize = 1024;
@@ -42,7 +42,7 @@ pub(crate) struct Judge<'a> {
     renews: bool,
     last_consents: LastConsents,
     /// For a purpose, a state and the tasks that can still run: tasks of which one would have to.
-    pub(super) obstacles: HashMap<(Name, u32, TaskSet), Option<TaskSet>>,
+    pub(super) obstacles: HashMap<(Name, NodeId, TaskSet), Option<TaskSet>>,
 }
 
 impl<'a> Judge<'a> {

@@ -19,23 +19,33 @@ const SHARED_BYTES: usize = 16 << 20;
 /// How many routes and cuts a state remembers.
 const ROUTES: usize = 6;
 const CUTS: usize = 64;
-const UNKNOWN: u32 = u32::MAX;
+
+/// The number of a node that all cases share.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct NodeId(u32);
+
+impl NodeId {
+    const DEAD: Self = Self(0);
+    const START: Self = Self(1);
+    /// Stands for a successor that has not been worked out, or is not shared.
+    const UNKNOWN: Self = Self(u32::MAX);
+}
 
 /// Where a case stands in its workflow.
 #[derive(Clone)]
 pub(crate) enum State {
-    Shared(u32),
+    Shared(NodeId),
     Own(Arc<Node>),
 }
 
 impl State {
     /// No sequence of tasks at all can finish from here.
-    pub(crate) const DEAD: Self = Self::Shared(0);
-    pub(crate) const START: Self = Self::Shared(1);
+    pub(crate) const DEAD: Self = Self::Shared(NodeId::DEAD);
+    pub(crate) const START: Self = Self::Shared(NodeId::START);
 
     #[inline]
     pub(crate) fn is_dead(&self) -> bool {
-        matches!(self, Self::Shared(0))
+        matches!(self, Self::Shared(NodeId::DEAD))
     }
 }
 
@@ -46,10 +56,12 @@ pub(crate) struct Route {
     pub(crate) tasks: TaskSet,
 }
 
+/// A state of the automaton, with what has been learnt about finishing from it.
 pub(crate) struct Node {
     pub(super) position: Position,
     /// The case is a sequence of its workflow.
     pub(crate) accepting: bool,
+    /// The [`NodeId`] that each task leads to.
     next: Box<[AtomicU32]>,
     routes: [OnceLock<Route>; ROUTES],
     cuts: RwLock<Vec<TaskSet>>,
@@ -57,7 +69,7 @@ pub(crate) struct Node {
 
 impl Node {
     fn new(position: Position, accepting: bool, tasks: usize) -> Self {
-        let next = (0..tasks).map(|_| AtomicU32::new(UNKNOWN)).collect();
+        let next = (0..tasks).map(|_| AtomicU32::new(NodeId::UNKNOWN.0)).collect();
         Self { position, accepting, next, routes: Default::default(), cuts: RwLock::default() }
     }
 
@@ -68,11 +80,14 @@ impl Node {
     }
 
     pub(crate) fn remember(&self, route: &Route) {
-        if !self.routes().any(|known| known.tasks.is_subset(&route.tasks)) {
-            let _ = self
-                .routes
-                .iter()
-                .any(|slot| slot.get().is_none() && slot.set(route.clone()).is_ok());
+        if self.routes().any(|known| known.tasks.is_subset(&route.tasks)) {
+            return;
+        }
+        for slot in &self.routes {
+            // Another thread may fill the slot first.
+            if slot.get().is_none() && slot.set(route.clone()).is_ok() {
+                return;
+            }
         }
     }
 
@@ -89,24 +104,31 @@ pub(crate) struct Workflow {
     /// The text that it was compiled from, to tell at once that two are the same.
     pub(super) source: String,
     nodes: boxcar::Vec<Node>,
-    /// The number of each position that has been met, and the bytes spent on them.
-    numbers: Mutex<(HashMap<Position, u32>, usize)>,
+    met: Mutex<Met>,
+}
+
+/// The positions that have a shared node, and the memory spent on them.
+#[derive(Default)]
+struct Met {
+    numbers: HashMap<Position, NodeId>,
+    bytes: usize,
 }
 
 impl Workflow {
     pub(super) fn new(tasks: Tasks, language: Language, source: String) -> Self {
+        // In the order of `NodeId::DEAD` and `NodeId::START`.
         let dead = Position { configs: Vec::new(), fresh: false };
         let nodes = [dead, language.start()]
             .into_iter()
             .map(|at| Node::new(at, false, tasks.len()))
             .collect();
-        Self { tasks, language, source, nodes, numbers: Mutex::default() }
+        Self { tasks, language, source, nodes, met: Mutex::default() }
     }
 
     #[inline]
     pub(crate) fn node<'a>(&'a self, state: &'a State) -> &'a Node {
         match state {
-            State::Shared(number) => &self.nodes[*number as usize],
+            State::Shared(number) => &self.nodes[number.0 as usize],
             State::Own(node) => node,
         }
     }
@@ -120,8 +142,8 @@ impl Workflow {
         meter: &mut Meter,
     ) -> Result<State, Undecided> {
         let node = self.node(state);
-        match node.next[task.index()].load(Ordering::Acquire) {
-            UNKNOWN => self.discover(node, task, meter),
+        match NodeId(node.next[task.index()].load(Ordering::Acquire)) {
+            NodeId::UNKNOWN => self.discover(node, task, meter),
             number => Ok(State::Shared(number)),
         }
     }
@@ -129,7 +151,7 @@ impl Workflow {
     #[cold]
     fn discover(&self, from: &Node, task: TaskId, meter: &mut Meter) -> Result<State, Undecided> {
         let position = self.language.step(&from.position, task, meter)?;
-        let known = self.numbers.lock().0.get(&position).copied();
+        let known = self.met.lock().numbers.get(&position).copied();
         let state = match known {
             Some(number) => State::Shared(number),
             None => {
@@ -143,22 +165,24 @@ impl Workflow {
             }
         };
         if let State::Shared(number) = state {
-            from.next[task.index()].store(number, Ordering::Release);
+            from.next[task.index()].store(number.0, Ordering::Release);
         }
         Ok(state)
     }
 
     fn share(&self, node: Node) -> State {
-        let (numbers, bytes) = &mut *self.numbers.lock();
+        let Met { numbers, bytes } = &mut *self.met.lock();
         if let Some(&number) = numbers.get(&node.position) {
             return State::Shared(number);
         } else if *bytes > SHARED_BYTES {
             return State::Own(Arc::new(node));
         }
+        // An estimate. The position is held twice: in the node, and as its key.
         let configs: usize = node.position.configs.iter().map(|config| 32 + 2 * config.len()).sum();
         *bytes += size_of::<Node>() + 2 * configs + 8 * node.next.len();
         let position = node.position.clone();
-        let number = self.nodes.push(node) as u32;
+        let number = NodeId(self.nodes.push(node) as u32);
+        debug_assert!(number != NodeId::UNKNOWN);
         numbers.insert(position, number);
         State::Shared(number)
     }
@@ -180,7 +204,7 @@ impl Workflow {
         {
             return Ok(Ok(route.clone()));
         }
-        match self.language.finish(&node.position, [&self.tasks.all(), allowed, owed], meter)? {
+        match self.language.finish(&node.position, &self.tasks.all(), allowed, owed, meter)? {
             Finish::Route(order) => Ok(Ok(Route { tasks: order.iter().copied().collect(), order })),
             Finish::Cuts(cuts) => {
                 let mut known = node.cuts.write();

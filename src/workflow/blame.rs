@@ -1,18 +1,19 @@
 //! Says in the workflow's own terms why a sequence does not fit it.
 
 use super::automaton::{State, Workflow};
-use super::conjunction::Conjunction;
+use super::conjunction::{Conjunction, Culprits};
 use super::language::Language;
 use super::task::TaskId;
 use crate::bits::Id;
 use crate::budget::{Meter, Undecided};
 use crate::error::listing;
 
+/// A message names at most this many constraints or tasks.
 const LISTED: usize = 8;
 
 fn names(conjunction: &Conjunction, which: impl IntoIterator<Item = usize>) -> String {
     listing(
-        which.into_iter().map(|index| format!("`{}`", conjunction.constraints[index].0)),
+        which.into_iter().map(|index| format!("`{}`", conjunction.constraints[index].name)),
         LISTED,
     )
 }
@@ -21,7 +22,9 @@ impl Workflow {
     /// The names of the constraints. A diagram has none.
     pub(crate) fn constraints(&self) -> Vec<&str> {
         match &self.language {
-            Language::Constraints(all) => all.constraints.iter().map(|(name, _)| &**name).collect(),
+            Language::Constraints(all) => {
+                all.constraints.iter().map(|constraint| &*constraint.name).collect()
+            }
             Language::Diagram(_) => Vec::new(),
         }
     }
@@ -60,9 +63,13 @@ impl Workflow {
             Ok(match (&self.language, after.configs.first()) {
                 _ if state.is_dead() => "the case has already left its workflow".to_owned(),
                 (Language::Constraints(all), Some(config)) => match all.culprits(config, meter)? {
-                    (each, true) if task.is_some() => format!("it breaks {}", names(all, each)),
-                    (each, true) => format!("nothing can satisfy {}", names(all, each)),
-                    (together, false) => format!("{} cannot all be met", names(all, together)),
+                    Culprits::Each(each) if task.is_some() => {
+                        format!("it breaks {}", names(all, each))
+                    }
+                    Culprits::Each(each) => format!("nothing can satisfy {}", names(all, each)),
+                    Culprits::Together(together) => {
+                        format!("{} cannot all be met", names(all, together))
+                    }
                 },
                 _ => self.could_come_next(state, meter)?,
             })

@@ -1,15 +1,19 @@
 //! A workflow that is a conjunction of constraints: a small automaton for each conjunct, and their
 //! product, which is never built.
+//!
+//! A sequence fits the workflow if and only if every automaton accepts it. So a state is one state of
+//! each, and a way to finish is found by `search`. Leaving automata out only lets more sequences in:
+//! if a few cannot be finished together, nor can all.
 
 use std::collections::hash_map::Entry;
 
 use itertools::Itertools;
 
 use super::dfa::Dfa;
-use super::formula::{Constraint, Formula, Formulas, Node};
+use super::formula::{Constraint, Formula, Formulas, Operator};
 use super::progression::{self, Stop};
-use super::search::{self, Config, Found, System};
-use super::table::Table;
+use super::search::{self, Config, Ending, System, Wanted};
+use super::transitions::Transitions;
 use crate::bits::{Id, Set};
 use crate::budget::{Deadline, Meter, Undecided};
 use crate::error::{Error, Place, Result};
@@ -18,20 +22,46 @@ use crate::minimal::minimal;
 
 /// A conjunct with more states than this is taken apart further, if it can be.
 const SMALL_AUTOMATON: usize = 200;
+/// Trying to build such a conjunct whole may use one part in this many of the work that is left.
+const TRIAL_SHARE: usize = 16;
+/// The direct search may meet this many states, and so many more for each task: room for a way
+/// that runs every task, with little going back.
+const DIRECT_STATES: usize = 200;
+const DIRECT_STATES_PER_TASK: usize = 20;
+
+/// The letter that a task is in one automaton.
+#[derive(Clone, Copy)]
+struct Letter {
+    dfa: u32,
+    letter: u32,
+}
+
+/// The constraints that keep a workflow from being finished.
+pub(super) enum Culprits {
+    /// Each of these is lost by itself.
+    Each(Vec<usize>),
+    /// These are lost together, and no fewer of them are.
+    Together(Vec<usize>),
+}
 
 /// What the conjuncts of one workflow share while they are compiled.
 struct Workshop<'a> {
     deadline: &'a mut Deadline,
     /// The automaton of each shape of formula. A template is built once, whatever its tasks.
-    tables: foldhash::HashMap<Vec<usize>, Table>,
+    tables: foldhash::HashMap<Vec<usize>, Transitions>,
 }
 
 pub(super) struct Conjunction {
     dfas: Vec<Dfa>,
-    /// Each constraint's name, and which automata are its conjuncts.
-    pub(super) constraints: Vec<(String, Set)>,
+    pub(super) constraints: Vec<Compiled>,
     /// For each task, the automata that it can change, with its letter there.
-    letters_by_task: Vec<Vec<(u32, u32)>>,
+    letters_by_task: Vec<Vec<Letter>>,
+}
+
+/// A constraint as it was written, and the automata of its conjuncts.
+pub(super) struct Compiled {
+    pub(super) name: String,
+    dfas: Set,
 }
 
 impl Conjunction {
@@ -60,7 +90,7 @@ impl Conjunction {
                 .at(Place::line(file, line))
                 .help("write it as several simpler lines")
             })?;
-            this.constraints.push((name, (first..this.dfas.len()).collect()));
+            this.constraints.push(Compiled { name, dfas: (first..this.dfas.len()).collect() });
             if this.dfas.len() > limits::CONJUNCTS {
                 let message =
                     format!("a workflow may have at most {} conjuncts", limits::CONJUNCTS);
@@ -86,7 +116,7 @@ impl Conjunction {
             let parts = formulas.split(formula);
             shop.deadline.spend(parts.len() + self.letters_by_task.len())?;
             let built = match (formulas.get(formula), parts.len()) {
-                ((Node::And(_), true), _) => None,
+                ((Operator::And(_), true), _) => None,
                 (_, 1) => Some(self.automaton(
                     formulas,
                     formula,
@@ -95,7 +125,7 @@ impl Conjunction {
                     shop,
                 )?),
                 _ => {
-                    let allowance = work / 16;
+                    let allowance = work / TRIAL_SHARE;
                     let mut left = allowance;
                     let whole =
                         match self.automaton(formulas, formula, SMALL_AUTOMATON, &mut left, shop) {
@@ -126,9 +156,13 @@ impl Conjunction {
         let mentioned = formulas.tasks(formula);
         let others = Set::full(self.letters_by_task.len())
             .minus(&mentioned.iter().map(|task| task.index()).collect());
-        let letters = mentioned.iter().map(|&task| (Some(task), Set::from_iter([task.index()])));
-        let (letters, tasks): (Vec<_>, _) =
-            letters.chain((!others.is_empty()).then_some((None, others))).unzip();
+        let mut letters: Vec<_> = mentioned.iter().copied().map(Some).collect();
+        let mut tasks: Vec<Set> =
+            mentioned.iter().map(|task| Set::from_iter([task.index()])).collect();
+        if !others.is_empty() {
+            letters.push(None);
+            tasks.push(others);
+        }
         let shape = formulas.shape(formula, &mentioned);
         shop.deadline.spend(shape.len())?;
         // Whether there is a letter for other tasks follows from the shape, within one workflow.
@@ -148,12 +182,14 @@ impl Conjunction {
     }
 
     fn push(&mut self, dfa: Dfa) {
-        for (letter, tasks) in
-            dfa.letters.iter().enumerate().filter(|&(letter, _)| !dfa.ignores(letter))
-        {
-            tasks.iter().for_each(|task| {
-                self.letters_by_task[task].push((self.dfas.len() as u32, letter as u32))
-            });
+        let index = self.dfas.len() as u32;
+        for (letter, tasks) in dfa.letters.iter().enumerate() {
+            if dfa.ignores(letter) {
+                continue;
+            }
+            for task in tasks.iter() {
+                self.letters_by_task[task].push(Letter { dfa: index, letter: letter as u32 });
+            }
         }
         self.dfas.push(dfa);
     }
@@ -163,9 +199,9 @@ impl Conjunction {
     }
 
     pub(super) fn step(&self, config: &mut [u16], task: usize) {
-        for &(index, letter) in &self.letters_by_task[task] {
-            config[index as usize] =
-                self.dfas[index as usize].next(config[index as usize], letter as usize);
+        for &Letter { dfa, letter } in &self.letters_by_task[task] {
+            let index = dfa as usize;
+            config[index] = self.dfas[index].next(config[index], letter as usize);
         }
     }
 
@@ -194,9 +230,9 @@ impl Conjunction {
     pub(super) fn finish(
         &self,
         config: &[u16],
-        wanted: (&Set, &[Set]),
+        wanted: Wanted,
         meter: &mut Meter,
-    ) -> Result<Found, Undecided> {
+    ) -> Result<Ending, Undecided> {
         self.finish_some(config, &Set::full(self.dfas.len()), wanted, meter)
     }
 
@@ -208,9 +244,9 @@ impl Conjunction {
         &self,
         config: &[u16],
         which: &Set,
-        wanted: (&Set, &[Set]),
+        wanted: Wanted,
         meter: &mut Meter,
-    ) -> Result<Found, Undecided> {
+    ) -> Result<Ending, Undecided> {
         let mut search = |active: &Set, most| {
             search::finish(
                 &Product { all: self, active },
@@ -220,15 +256,16 @@ impl Conjunction {
                 meter,
             )
         };
-        if which.iter().any(|index| self.dfas[index].distance(config[index]).is_none()) {
-            return Ok(Found::Cut(Set::default()));
-        } else if let Some(found) = search(which, 200 + 20 * self.letters_by_task.len())? {
+        let most = DIRECT_STATES + DIRECT_STATES_PER_TASK * self.letters_by_task.len();
+        if which.iter().any(|index| self.is_dead(config, index)) {
+            return Ok(Ending::Cut(Set::default()));
+        } else if let Some(found) = search(which, most)? {
             return Ok(found);
         }
         let mut active = Set::default();
         loop {
-            let found = search(&active, usize::MAX)?.ok_or(Undecided)?;
-            let Found::Moves(tasks) = &found else { return Ok(found) };
+            let found = search(&active, search::NO_LIMIT)?.ok_or(Undecided)?;
+            let Ending::Moves(tasks) = &found else { return Ok(found) };
             let mut end = config.to_vec();
             tasks.iter().for_each(|&task| self.step(&mut end, task));
             let broken: Set =
@@ -240,6 +277,10 @@ impl Conjunction {
         }
     }
 
+    fn is_dead(&self, config: &[u16], dfa: usize) -> bool {
+        self.dfas[dfa].distance(config[dfa]).is_none()
+    }
+
     /// Whether nothing at all can follow `config` and satisfy these constraints.
     pub(super) fn is_lost(
         &self,
@@ -248,38 +289,46 @@ impl Conjunction {
         meter: &mut Meter,
     ) -> Result<bool, Undecided> {
         let which =
-            constraints.iter().fold(Set::default(), |all, &c| all.or(&self.constraints[c].1));
+            constraints.iter().fold(Set::default(), |all, &c| all.or(&self.constraints[c].dfas));
         if which.len() == 1 {
-            return Ok(which
-                .iter()
-                .any(|index| self.dfas[index].distance(config[index]).is_none()));
+            return Ok(which.iter().any(|index| self.is_dead(config, index)));
         }
         let every_task = Set::full(self.letters_by_task.len());
-        Ok(matches!(self.finish_some(config, &which, (&every_task, &[]), meter)?, Found::Cut(_)))
+        let wanted = Wanted { allowed: &every_task, owed: &[] };
+        let ending = self.finish_some(config, &which, wanted, meter)?;
+        Ok(matches!(ending, Ending::Cut(_)))
     }
 
     pub(super) fn is_met(&self, config: &[u16], constraint: usize) -> bool {
-        self.constraints[constraint].1.iter().all(|index| self.dfas[index].accepts(config[index]))
+        self.constraints[constraint]
+            .dfas
+            .iter()
+            .all(|index| self.dfas[index].accepts(config[index]))
     }
 
-    /// For a `config` that cannot be finished: the constraints that are each lost, and `true`; or
-    /// else a minimal set that is lost together.
+    /// Why `config` cannot be finished.
     pub(super) fn culprits(
         &self,
         config: &[u16],
         meter: &mut Meter,
-    ) -> Result<(Vec<usize>, bool), Undecided> {
-        let dead = |index: usize| self.dfas[index].distance(config[index]).is_none();
-        let alone: Vec<usize> =
-            self.constraints.iter().positions(|(_, parts)| parts.iter().any(dead)).collect();
+    ) -> Result<Culprits, Undecided> {
+        let dead = |index: usize| self.is_dead(config, index);
+        let alone: Vec<usize> = self
+            .constraints
+            .iter()
+            .positions(|constraint| constraint.dfas.iter().any(dead))
+            .collect();
         if !alone.is_empty() {
-            return Ok((alone, true));
+            return Ok(Culprits::Each(alone));
         }
         let together = minimal((0..self.constraints.len()).collect(), |some| {
             self.is_lost(config, some, meter)
         })?;
-        let each = together.len() == 1;
-        Ok((together, each))
+        Ok(if together.len() == 1 {
+            Culprits::Each(together)
+        } else {
+            Culprits::Together(together)
+        })
     }
 }
 
@@ -293,8 +342,8 @@ impl Product<'_> {
     fn touched(&self, task: usize) -> impl Iterator<Item = (usize, &Dfa, usize)> {
         let letters = self.all.letters_by_task[task]
             .iter()
-            .filter(|(index, _)| self.active.contains(*index as usize));
-        letters.map(|&(index, letter)| {
+            .filter(|letter| self.active.contains(letter.dfa as usize));
+        letters.map(|&Letter { dfa: index, letter }| {
             (index as usize, &self.all.dfas[index as usize], letter as usize)
         })
     }

@@ -4,12 +4,12 @@ use std::sync::OnceLock;
 
 use smallvec::SmallVec;
 
-use super::table::Table;
+use super::transitions::Transitions;
 use crate::bits::{Set, word_ones};
 
 /// Tasks are plain numbers here, as they are the moves of a search.
 pub(super) struct Dfa {
-    table: Table,
+    table: Transitions,
     /// The tasks that each letter stands for.
     pub(super) letters: Vec<Set>,
     distances: Vec<Option<u32>>,
@@ -21,7 +21,7 @@ pub(super) struct Dfa {
 
 impl Dfa {
     /// `letters` has the tasks for each column of `table`. Equal columns become one letter.
-    pub(super) fn new(table: &Table, letters: Vec<Set>) -> Self {
+    pub(super) fn new(table: &Transitions, letters: Vec<Set>) -> Self {
         let states = 0..table.accepting.len();
         let mut columns = indexmap::IndexMap::<Vec<u32>, Set>::new();
         for (letter, tasks) in letters.iter().enumerate() {
@@ -32,7 +32,8 @@ impl Dfa {
             .clone()
             .flat_map(|state| columns.keys().map(move |column| column[state]))
             .collect();
-        let table = Table { letters: columns.len(), next, accepting: table.accepting.clone() };
+        let table =
+            Transitions { letters: columns.len(), next, accepting: table.accepting.clone() };
         let (letters, distances): (Vec<Set>, _) =
             (columns.into_values().collect(), table.distances());
         let changers = states.map(|state| {
@@ -112,6 +113,7 @@ impl Dfa {
 
     fn work_out_rivals(&self) -> Option<Vec<Set>> {
         let (states, letters) = (self.distances.len(), self.letters.len());
+        // A set of states is one word below, and the work grows with the square of the letters.
         if states > 64 || letters > 64 {
             return None;
         }
@@ -122,19 +124,23 @@ impl Dfa {
             .map(|s| if self.table.accepting[s] { accepting } else { !0 >> (64 - states) })
             .collect();
         let mut settled = false;
-        while !std::mem::replace(&mut settled, true) {
+        while !settled {
+            settled = true;
             for s in 0..states {
                 for t in word_ones(wider[s]) {
-                    if (0..letters).any(|letter| wider[next(s, letter)] >> next(t, letter) & 1 == 0)
-                    {
+                    let stays_wider = |letter| wider[next(s, letter)] >> next(t, letter) & 1 == 1;
+                    if !(0..letters).all(stays_wider) {
                         wider[s] &= !(1 << t);
                         settled = false;
                     }
                 }
             }
         }
+        // Whether, from `s`, putting `first` ahead of `other` loses a way to finish.
         let loses = |s, first, other| {
-            wider[next(next(s, other), first)] >> next(next(s, first), other) & 1 == 0
+            let before = next(next(s, other), first);
+            let swapped = next(next(s, first), other);
+            wider[before] >> swapped & 1 == 0
         };
         let everything = self.letters.iter().fold(Set::default(), |all, tasks| all.or(tasks));
         let mut rivals = Vec::new();

@@ -25,7 +25,7 @@ impl Not for Formula {
 
 /// Every other operator is one of these under negations.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Node {
+pub(super) enum Operator {
     True,
     Task(TaskId),
     And(Vec<Formula>),
@@ -34,31 +34,31 @@ pub(super) enum Node {
 }
 
 #[derive(Clone)]
-pub(super) struct Formulas(IndexSet<Node, foldhash::fast::RandomState>);
+pub(super) struct Formulas(IndexSet<Operator, foldhash::fast::RandomState>);
 
 impl Default for Formulas {
     fn default() -> Self {
-        Self(IndexSet::from_iter([Node::True]))
+        Self(IndexSet::from_iter([Operator::True]))
     }
 }
 
 impl Formulas {
     /// The node, and whether it stands as it is, not negated.
-    pub(super) fn get(&self, formula: Formula) -> (&Node, bool) {
+    pub(super) fn get(&self, formula: Formula) -> (&Operator, bool) {
         (&self.0[formula.0 as usize / 2], formula.0 & 1 == 0)
     }
 
-    fn add(&mut self, node: Node) -> Formula {
+    fn add(&mut self, node: Operator) -> Formula {
         Formula(2 * self.0.insert_full(node).0 as u32)
     }
 
     pub(super) fn task(&mut self, task: TaskId) -> Formula {
-        self.add(Node::Task(task))
+        self.add(Operator::Task(task))
     }
 
     pub(super) fn and(&mut self, parts: impl IntoIterator<Item = Formula>) -> Formula {
         let parts: Vec<Formula> = parts.into_iter().collect();
-        if let [only] = parts[..] { only } else { self.add(Node::And(parts)) }
+        if let [only] = parts[..] { only } else { self.add(Operator::And(parts)) }
     }
 
     pub(super) fn or(&mut self, parts: impl IntoIterator<Item = Formula>) -> Formula {
@@ -75,7 +75,7 @@ impl Formulas {
     }
 
     pub(super) fn next(&mut self, a: Formula) -> Formula {
-        self.add(Node::Next(a))
+        self.add(Operator::Next(a))
     }
 
     pub(super) fn weak_next(&mut self, a: Formula) -> Formula {
@@ -87,7 +87,7 @@ impl Formulas {
     }
 
     pub(super) fn until(&mut self, a: Formula, b: Formula) -> Formula {
-        self.add(Node::Until(a, b))
+        self.add(Operator::Until(a, b))
     }
 
     pub(super) fn release(&mut self, a: Formula, b: Formula) -> Formula {
@@ -114,11 +114,11 @@ impl Formulas {
         while let Some(formula) = stack.pop() {
             match self.get(formula).0 {
                 _ if !seen.insert(formula.0 / 2) => {}
-                Node::True => {}
-                Node::Task(task) => tasks.push(*task),
-                Node::And(parts) => stack.extend(parts),
-                Node::Next(a) => stack.push(*a),
-                Node::Until(a, b) => stack.extend([a, b]),
+                Operator::True => {}
+                Operator::Task(task) => tasks.push(*task),
+                Operator::And(parts) => stack.extend(parts),
+                Operator::Next(a) => stack.push(*a),
+                Operator::Until(a, b) => stack.extend([a, b]),
             }
         }
         tasks.sort_unstable();
@@ -134,11 +134,11 @@ impl Formulas {
         while let Some(&node) = nodes.get_index(done) {
             done += 1;
             let (kind, parts) = match &self.0[node as usize] {
-                Node::True => (0, &[][..]),
-                Node::And(parts) => (1, &parts[..]),
-                Node::Next(a) => (2, &[*a][..]),
-                Node::Until(a, b) => (3, &[*a, *b][..]),
-                Node::Task(task) => (4 + tasks.partition_point(|other| other < task), &[][..]),
+                Operator::True => (0, &[][..]),
+                Operator::And(parts) => (1, &parts[..]),
+                Operator::Next(a) => (2, &[*a][..]),
+                Operator::Until(a, b) => (3, &[*a, *b][..]),
+                Operator::Task(task) => (4 + tasks.partition_point(|other| other < task), &[][..]),
             };
             shape.extend([kind, parts.len()]);
             for part in parts {
@@ -168,19 +168,21 @@ impl Formulas {
         };
         let (node, positive) = self.get(formula);
         match (node.clone(), positive) {
-            (Node::And(parts), true) => Some(parts),
-            (Node::And(parts), false) => (0..parts.len()).find_map(|index| {
+            (Operator::And(parts), true) => Some(parts),
+            (Operator::And(parts), false) => (0..parts.len()).find_map(|index| {
                 around(self, !parts[index], &|this, part| {
                     !this.and(
                         parts.iter().enumerate().map(|(i, &p)| if i == index { !part } else { p }),
                     )
                 })
             }),
-            (Node::Next(a), true) => around(self, a, &Self::next),
-            (Node::Next(a), false) => around(self, !a, &Self::weak_next),
-            (Node::Until(a, b), true) => around(self, a, &|this, part| this.until(part, b)),
-            (Node::Until(a, b), false) => around(self, !b, &|this, part| this.release(!a, part)),
-            (Node::True | Node::Task(_), _) => None,
+            (Operator::Next(a), true) => around(self, a, &Self::next),
+            (Operator::Next(a), false) => around(self, !a, &Self::weak_next),
+            (Operator::Until(a, b), true) => around(self, a, &|this, part| this.until(part, b)),
+            (Operator::Until(a, b), false) => {
+                around(self, !b, &|this, part| this.release(!a, part))
+            }
+            (Operator::True | Operator::Task(_), _) => None,
         }
     }
 }

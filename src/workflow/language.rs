@@ -2,7 +2,7 @@
 
 use super::conjunction::Conjunction;
 use super::net::Net;
-use super::search::{self, Config, Found};
+use super::search::{self, Config, Ending, Wanted};
 use super::task::{TaskId, TaskSet};
 use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
@@ -68,7 +68,9 @@ impl Language {
     pub(super) fn finish(
         &self,
         from: &Position,
-        [every, allowed, owed]: [&TaskSet; 3],
+        every: &TaskSet,
+        allowed: &TaskSet,
+        owed: &TaskSet,
         meter: &mut Meter,
     ) -> Result<Finish, Undecided> {
         let (every, allowed) = (untyped(every), untyped(allowed));
@@ -83,16 +85,16 @@ impl Language {
             }
         }
         let mut cut = match self.search(from, &allowed, &owed, meter)? {
-            Found::Moves(tasks) => {
+            Ending::Moves(tasks) => {
                 return Ok(Finish::Route(tasks.into_iter().map(TaskId::new).collect()));
             }
-            Found::Cut(cut) => cut,
+            Ending::Cut(cut) => cut,
         };
         // A smaller cut rules out more. A task is dropped if allowing it too does not help.
         for task in cut.clone().iter() {
             if cut.contains(task) && cut.len() > 1 {
                 let more = every.minus(&cut).or(&Set::from_iter([task]));
-                if let Found::Cut(smaller) = self.search(from, &more, &owed, meter)? {
+                if let Ending::Cut(smaller) = self.search(from, &more, &owed, meter)? {
                     cut = smaller;
                 }
             }
@@ -106,7 +108,7 @@ impl Language {
             _ if at.fresh => false,
             Self::Constraints(constraints) => at.each().any(|config| constraints.accepts(config)),
             Self::Diagram(_) => {
-                matches!(self.search(at, &Set::default(), &[], meter)?, Found::Moves(_))
+                matches!(self.search(at, &Set::default(), &[], meter)?, Ending::Moves(_))
             }
         })
     }
@@ -118,11 +120,11 @@ impl Language {
         allowed: &Set,
         owed: &[Set],
         meter: &mut Meter,
-    ) -> Result<Found, Undecided> {
+    ) -> Result<Ending, Undecided> {
         match (self, from.configs.first()) {
-            (_, None) => Ok(Found::Cut(Set::default())),
+            (_, None) => Ok(Ending::Cut(Set::default())),
             (Self::Constraints(constraints), Some(config)) => {
-                constraints.finish(config, (allowed, owed), meter)
+                constraints.finish(config, Wanted { allowed, owed }, meter)
             }
             (Self::Diagram(net), _) => {
                 let owed: Vec<Set> = owed.iter().map(|tasks| net.moves_of(tasks.iter())).collect();
@@ -130,15 +132,15 @@ impl Language {
                 let found = search::finish(
                     net,
                     from.each(),
-                    (&net.allowing(allowed), &owed),
-                    usize::MAX,
+                    Wanted { allowed: &net.allowing(allowed), owed: &owed },
+                    search::NO_LIMIT,
                     meter,
                 )?;
                 Ok(match found.ok_or(Undecided)? {
-                    Found::Moves(moves) => {
-                        Found::Moves(moves.into_iter().filter_map(task).collect())
+                    Ending::Moves(moves) => {
+                        Ending::Moves(moves.into_iter().filter_map(task).collect())
                     }
-                    Found::Cut(moves) => Found::Cut(moves.iter().filter_map(task).collect()),
+                    Ending::Cut(moves) => Ending::Cut(moves.iter().filter_map(task).collect()),
                 })
             }
         }

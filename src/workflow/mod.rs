@@ -16,11 +16,11 @@ mod net;
 mod partition;
 mod progression;
 mod search;
-mod table;
 mod task;
+mod transitions;
 mod whole;
 
-pub(crate) use automaton::{Node, Route, State, Workflow};
+pub(crate) use automaton::{Node, NodeId, Route, State, Workflow};
 pub(crate) use draft::Draft;
 pub use draft::Notation;
 pub(crate) use task::{TaskId, TaskSet};

@@ -4,13 +4,17 @@ use std::collections::VecDeque;
 
 use foldhash::HashSet;
 
-use super::search::{Config, Found, System, finish, stubborn};
+use super::search::{Config, Ending, NO_LIMIT, System, Wanted, finish, stubborn};
 use super::task::TaskId;
 use crate::bits::{Id, Set};
 use crate::budget::{Deadline, Meter, Undecided};
 
 /// The search for one step gives up rather than hold more markings than this.
 const MARKINGS: usize = 1_000_000;
+/// Or more places than this in all of them, at two bytes a place.
+const HELD_PLACES: usize = 250_000_000;
+/// Whether a net can finish at all only picks a message, so it gets less room.
+const QUICK_MARKINGS: usize = MARKINGS / 10;
 
 /// Its parts happen in the order of the fields.
 #[derive(Clone, Debug, Default)]
@@ -110,8 +114,14 @@ impl Net {
     pub(super) fn may_finish(&self, deadline: &Deadline) -> Result<bool, Undecided> {
         let (starts, every_move) = ([&*self.start].into_iter(), Set::full(self.moves.len()));
         let meter = &mut deadline.remaining().start();
-        match finish(self, starts, (&every_move, &[]), MARKINGS / 10, meter) {
-            Ok(found) => Ok(!matches!(found, Some(Found::Cut(_)))),
+        match finish(
+            self,
+            starts,
+            Wanted { allowed: &every_move, owed: &[] },
+            QUICK_MARKINGS,
+            meter,
+        ) {
+            Ok(found) => Ok(!matches!(found, Some(Ending::Cut(_)))),
             // It may have run out of room, and not of time.
             Err(Undecided) => deadline.check().map(|()| true),
         }
@@ -135,7 +145,8 @@ impl Net {
     pub(super) fn after<'a, E: From<Undecided>>(
         &self,
         starts: impl Iterator<Item = &'a [u16]>,
-        (targets, others): (&Set, &Set),
+        targets: &Set,
+        others: &Set,
         meter: &mut Meter,
         mut watch: impl FnMut(&[u16]) -> Result<(), E>,
     ) -> Result<Vec<Config>, E> {
@@ -146,13 +157,13 @@ impl Net {
         while let Some(config) = stack.pop() {
             meter.tick()?;
             watch(&config)?;
-            if seen.len() + reached.len() > MARKINGS.min(250 * MARKINGS / config.len().max(1)) {
+            if seen.len() + reached.len() > MARKINGS.min(HELD_PLACES / config.len().max(1)) {
                 return Err(Undecided.into());
             }
-            for step in stubborn(self, &config, targets, &allowed, usize::MAX)
-                .into_iter()
-                .flat_map(|set| set.ready)
-            {
+            let Some(needed) = stubborn(self, &config, targets, &allowed, NO_LIMIT) else {
+                continue;
+            };
+            for step in needed.ready {
                 let next = self.fire(&config, step);
                 if targets.contains(step) {
                     reached.push(next);
@@ -172,7 +183,7 @@ impl Net {
         task: usize,
         meter: &mut Meter,
     ) -> Result<Vec<Config>, Undecided> {
-        self.after(starts, (&self.moves_of([task]), &self.silent), meter, |_| Ok(()))
+        self.after(starts, &self.moves_of([task]), &self.silent, meter, |_| Ok(()))
     }
 }
 
@@ -219,9 +230,9 @@ impl System for Net {
         let (step, mut next) = (&self.moves[step], Config::from(config));
         step.take.iter().for_each(|&place| next[place] = next[place].saturating_sub(1));
         step.clear.iter().for_each(|&place| next[place] = 0);
-        step.give.iter().for_each(|&place| {
-            next[place] = next[place].saturating_add(1).min(self.capacities[place])
-        });
+        for &place in &step.give {
+            next[place] = next[place].saturating_add(1).min(self.capacities[place]);
+        }
         next
     }
 
@@ -284,15 +295,15 @@ mod tests {
                 let found = finish(
                     &net,
                     lazy.iter().map(|config| &**config),
-                    (&allowed, &[]),
-                    usize::MAX,
+                    Wanted { allowed: &allowed, owed: &[] },
+                    NO_LIMIT,
                     meter,
                 )
                 .unwrap();
                 let finishes = closure(&net, plain.clone(), &allowed)
                     .iter()
                     .any(|config| config[..5] == [0; 5]);
-                assert_eq!(matches!(found, Some(Found::Moves(_))), finishes, "seed {seed}");
+                assert_eq!(matches!(found, Some(Ending::Moves(_))), finishes, "seed {seed}");
                 lazy = net.step(lazy.iter().map(|config| &**config), task, meter).unwrap();
                 plain = fired(&net, &closure(&net, plain, &net.silent), &net.moves_of([task]));
             }

@@ -1,4 +1,15 @@
 //! Builds a formula's automaton by progression: a state is what remains to be done.
+//!
+//! To progress a formula through a task is to settle what it says about this instant, and keep what
+//! it says about the next. `a U b` becomes "`b` now, or else `a` now and `a U b` next". So a sequence
+//! satisfies a state if and only if its tail satisfies the state that its first task leads to.
+//!
+//! A state is a choice among sets of obligations. Each is a subformula or its negation, so there are
+//! finitely many states. A state accepts if one of its sets demands no further instant.
+//!
+//! Progression is from Bacchus and Kabanza, "Using temporal logics to express search control
+//! knowledge for planning" (2000). The logic is that of De Giacomo and Vardi, "Linear temporal logic
+//! and linear dynamic logic on finite traces" (IJCAI 2013).
 
 use std::rc::Rc;
 
@@ -6,13 +17,22 @@ use foldhash::HashMap;
 use indexmap::IndexSet;
 use itertools::Itertools;
 
-use super::formula::{Formula, Formulas, Node};
-use super::table::Table;
+use super::formula::{Formula, Formulas, Operator};
 use super::task::TaskId;
+use super::transitions::Transitions;
 use crate::budget::{Deadline, Undecided};
 
-/// A formula that must hold at the next instant, and whether there must be one.
-type Obligation = (Formula, bool);
+/// Remembering a result costs about as much as this many steps.
+const STEPS_TO_REMEMBER: usize = 10;
+
+/// A formula that must hold at the next instant.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Obligation {
+    formula: Formula,
+    /// There must be a next instant. A weak obligation is also met by stopping.
+    strong: bool,
+}
+
 /// Alternative sets of obligations, sorted, with none that contains another.
 type Remainder = Vec<Vec<Obligation>>;
 
@@ -39,19 +59,21 @@ pub(super) fn automaton(
     most_states: usize,
     work: &mut usize,
     deadline: &mut Deadline,
-) -> Result<Table, Stop> {
+) -> Result<Transitions, Stop> {
     let mut builder = Builder { formulas, known: HashMap::default(), work, deadline };
     let mut states = IndexSet::<Remainder, foldhash::fast::RandomState>::default();
-    states.extend([true, false].map(|strong| vec![vec![(formula, strong)]]));
-    let mut table = Table { letters: letters.len(), next: Vec::new(), accepting: Vec::new() };
+    states.extend([true, false].map(|strong| vec![vec![Obligation { formula, strong }]]));
+    let mut table = Transitions { letters: letters.len(), next: Vec::new(), accepting: Vec::new() };
     while let Some(state) = states.get_index(table.accepting.len()).cloned() {
-        table.accepting.push(state.iter().any(|set| set.iter().all(|&(_, strong)| !strong)));
+        let may_stop = state.iter().any(|set| set.iter().all(|owed| !owed.strong));
+        table.accepting.push(may_stop);
         for &letter in letters {
             let mut after = Vec::new();
             for obligations in &state {
-                after.extend(builder.all(obligations.iter().map(|&(formula, _)| formula), letter)?);
+                after.extend(builder.all(obligations.iter().map(|owed| owed.formula), letter)?);
             }
-            table.next.push(states.insert_full(builder.simplify(after)?).0 as u32);
+            let (next, _) = states.insert_full(builder.simplify(after)?);
+            table.next.push(next as u32);
         }
         if states.len() > most_states {
             return Err(Stop::TooLarge);
@@ -80,38 +102,44 @@ impl Builder<'_> {
         self.spend(1)?;
         let constant = |value: bool| if value { vec![Vec::new()] } else { Vec::new() };
         let (node, positive) = self.formulas.get(formula);
-        if let Node::Task(task) = node {
+        if let Operator::Task(task) = node {
             return Ok(Rc::new(constant((letter == Some(*task)) == positive)));
         } else if let Some(known) = self.known.get(&(formula, letter)) {
             return Ok(Rc::clone(known));
         }
         let signed = |&formula: &Formula| if positive { formula } else { !formula };
         let remainder = match node {
-            Node::True | Node::Task(_) => constant(positive),
-            Node::And(parts) if positive => self.all(parts.iter().copied(), letter)?,
-            Node::And(parts) => {
+            Operator::True | Operator::Task(_) => constant(positive),
+            Operator::And(parts) if positive => self.all(parts.iter().copied(), letter)?,
+            Operator::And(parts) => {
                 let mut any = Vec::new();
                 for part in parts {
                     any.extend(self.after(signed(part), letter)?.iter().cloned());
                 }
                 any
             }
-            Node::Next(next) => vec![vec![(signed(next), positive)]],
-            Node::Until(a, b) => {
+            Operator::Next(next) => {
+                vec![vec![Obligation { formula: signed(next), strong: positive }]]
+            }
+            Operator::Until(a, b) => {
                 let (a, b) = (self.after(signed(a), letter)?, self.after(signed(b), letter)?);
-                let again = vec![vec![(formula, positive)]];
-                match positive {
-                    true => [self.both(&a, &again)?, b.to_vec()].concat(),
-                    false => self.both(&b, &[a.to_vec(), again].concat())?,
+                let again = vec![vec![Obligation { formula, strong: positive }]];
+                if positive {
+                    // `b`, or else `a` and the same again.
+                    [self.both(&a, &again)?, b.to_vec()].concat()
+                } else {
+                    // Not `b`, and either not `a` or the same again.
+                    self.both(&b, &[a.to_vec(), again].concat())?
                 }
             }
         };
-        self.spend(10)?;
+        self.spend(STEPS_TO_REMEMBER)?;
         let remainder = Rc::new(self.simplify(remainder)?);
         self.known.insert((formula, letter), Rc::clone(&remainder));
         Ok(remainder)
     }
 
+    /// What remains of the conjunction of `formulas`.
     fn all(
         &mut self,
         formulas: impl Iterator<Item = Formula>,
@@ -128,6 +156,7 @@ impl Builder<'_> {
         Ok(all)
     }
 
+    /// The conjunction of two remainders.
     fn both(&mut self, a: &Remainder, b: &Remainder) -> Result<Remainder, Stop> {
         let size = |r: &Remainder| r.iter().map(|set| 1 + set.len()).sum::<usize>();
         self.spend(size(a) * b.len() + size(b) * a.len())?;
@@ -135,13 +164,15 @@ impl Builder<'_> {
         self.simplify(pairs.map(|(a, b)| a.iter().merge(b).dedup().copied().collect()).collect())
     }
 
+    /// Drops each set that contains another, since it asks for more and offers nothing.
     fn simplify(&mut self, mut sets: Remainder) -> Result<Remainder, Stop> {
         if sets.len() > 1 {
             self.spend(sets.len() * sets.len())?;
             sets.sort_unstable_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
             for set in std::mem::take(&mut sets) {
-                if !sets.iter().any(|kept| kept.iter().all(|part| set.binary_search(part).is_ok()))
-                {
+                debug_assert!(set.is_sorted());
+                let is_in_set = |part: &Obligation| set.binary_search(part).is_ok();
+                if !sets.iter().any(|kept| kept.iter().all(is_in_set)) {
                     sets.push(set);
                 }
             }

@@ -3,6 +3,17 @@
 //! It is a best-first search with strong stubborn sets: at each state it tries only a set of moves
 //! such that, if there is any way to finish, some way starts with one of them. Thirty parallel
 //! tasks are then taken in one order, not in all.
+//!
+//! The set starts as a *goal*: moves of which every way to finish uses one. It is then closed. A
+//! member that cannot be made now brings in its *enablers*, and one that can brings in its *rivals*.
+//! Take any way to finish, and its first move that is in the set. That move can be made now, or else
+//! an enabler would have come before it. No earlier move is its rival, so it can be put first.
+//!
+//! The same holds of ways that use moves which are not allowed. So when the search fails, the members
+//! that were not allowed are a *cut*: any way to finish needs one of them.
+//!
+//! See Valmari, "Stubborn sets for reduced state space generation" (1989), and for goals, Wehrle and
+//! Helmert, "Efficient stubborn sets: generalized algorithms and selection strategies" (ICAPS 2014).
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -14,6 +25,12 @@ use crate::budget::{Meter, Undecided};
 
 /// The search gives up rather than hold more than this.
 const MEMORY_BYTES: usize = 1 << 29;
+/// About what a state costs beside its [`Config`].
+const STATE_BYTES: usize = 100;
+/// A set with this few ready moves is not worth the work of looking for a smaller one.
+const FEW_MOVES: usize = 2;
+/// For a search or a stubborn set that may grow to any size.
+pub(super) const NO_LIMIT: usize = usize::MAX;
 
 /// A state of each automaton, or the tokens on each place.
 pub(super) type Config = Box<[u16]>;
@@ -52,6 +69,7 @@ pub(super) fn stubborn(
     loop {
         let fresh = members.and(allowed).minus(&done);
         if fresh.is_empty() {
+            debug_assert!(seed.is_subset(&members));
             return Some(Stubborn { members, ready });
         }
         for step in fresh.iter() {
@@ -68,61 +86,89 @@ pub(super) fn stubborn(
     }
 }
 
-pub(super) enum Found {
+/// What a way to finish may and must do.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted<'a> {
+    /// It makes only these moves.
+    pub(super) allowed: &'a Set,
+    /// It makes a move of each of these sets.
+    pub(super) owed: &'a [Set],
+}
+
+/// A state of the search.
+#[derive(PartialEq, Eq, Hash)]
+struct Reached {
+    config: Config,
+    /// The owed sets, by index, of which no move has been made yet.
+    owing: Set,
+}
+
+/// How a state was first reached: from which one, and by which move.
+#[derive(Clone, Copy)]
+struct Arrival {
+    from: usize,
+    by: usize,
+}
+
+/// How a search for a way to finish came out.
+pub(super) enum Ending {
+    /// These moves finish, in this order.
     Moves(Vec<usize>),
     /// There is no way. Any that there could be needs one of these moves, which were not allowed.
     Cut(Set),
 }
 
-/// A way to finish from any of `starts`, by `allowed` moves, that uses a move of each `owed` set.
+/// A way to finish from any of `starts` that is as `wanted`.
 /// Returns `None` on passing `most` states.
 pub(super) fn finish<'a>(
     system: &impl System,
     starts: impl Iterator<Item = &'a [u16]>,
-    (allowed, owed): (&Set, &[Set]),
+    wanted: Wanted,
     most: usize,
     meter: &mut Meter,
-) -> Result<Option<Found>, Undecided> {
-    // Each state, and the state and move that led to it.
-    let mut seen =
-        IndexMap::<(Config, Set), Option<(usize, usize)>, foldhash::fast::RandomState>::default();
-    seen.extend(starts.map(|start| ((start.into(), Set::full(owed.len())), None)));
+) -> Result<Option<Ending>, Undecided> {
+    let Wanted { allowed, owed } = wanted;
+    let mut seen = IndexMap::<Reached, Option<Arrival>, foldhash::fast::RandomState>::default();
+    for start in starts {
+        seen.insert(Reached { config: start.into(), owing: Set::full(owed.len()) }, None);
+    }
     let mut open: BinaryHeap<_> = (0..seen.len()).map(|index| (Reverse(0), index)).collect();
     let mut cut = Set::default();
     while let Some((_, index)) = open.pop() {
         meter.tick()?;
-        let Some(((config, owing), _)) = seen.get_index(index) else { break };
+        let Some((Reached { config, owing }, _)) = seen.get_index(index) else { break };
         if seen.len() > most {
             return Ok(None);
-        } else if seen.len() * (2 * config.len() + 100) > MEMORY_BYTES {
+        } else if seen.len() * (2 * config.len() + STATE_BYTES) > MEMORY_BYTES {
             return Err(Undecided);
         }
         let mut best: Option<Stubborn> = None;
         for goal in system.goals(config).chain(owing.iter().map(|debt| &owed[debt])) {
-            let most = best.as_ref().map_or(usize::MAX, |best| best.ready.len());
-            if most <= 2 {
+            let most = best.as_ref().map_or(NO_LIMIT, |best| best.ready.len());
+            if most <= FEW_MOVES {
                 break;
             }
             best = stubborn(system, config, goal, allowed, most).or(best);
         }
         let Some(best) = best else {
-            let back = std::iter::successors(seen[index], |&(before, _)| seen[before]);
-            let mut moves: Vec<usize> = back.map(|(_, step)| step).collect();
+            // No goal is left, so this state has finished.
+            let back = std::iter::successors(seen[index], |arrival| seen[arrival.from]);
+            let mut moves: Vec<usize> = back.map(|arrival| arrival.by).collect();
             moves.reverse();
-            return Ok(Some(Found::Moves(moves)));
+            return Ok(Some(Ending::Moves(moves)));
         };
         cut.add_all(&best.members.minus(allowed));
         let after = |&step: &usize| {
             let owing: Set = owing.iter().filter(|&debt| !owed[debt].contains(step)).collect();
-            (step, (system.fire(config, step), owing))
+            (step, Reached { config: system.fire(config, step), owing })
         };
         for (step, state) in best.ready.iter().rev().map(after).collect::<Vec<_>>() {
-            let distance = system.distance(&state.0) + state.1.len() as u64;
+            let distance = system.distance(&state.config) + state.owing.len() as u64;
             if let indexmap::map::Entry::Vacant(entry) = seen.entry(state) {
                 open.push((Reverse(distance), entry.index()));
-                entry.insert(Some((index, step)));
+                entry.insert(Some(Arrival { from: index, by: step }));
             }
         }
     }
-    Ok(Some(Found::Cut(cut)))
+    Ok(Some(Ending::Cut(cut)))
 }

@@ -1,4 +1,9 @@
-//! A deterministic automaton as a table, and its minimisation.
+//! A deterministic automaton as a table of transitions, and its minimisation.
+//!
+//! States start in two classes, accepting or not. A class is split when a letter leads some of its
+//! states into another class, the *splitter*, and the rest not. States with the same future are never
+//! parted. Only the smaller part of a split becomes a new splitter, so each state is in few of them
+//! (Hopcroft, "An n log n algorithm for minimizing states in a finite automaton", 1971).
 
 use indexmap::IndexSet;
 
@@ -6,15 +11,22 @@ use super::partition::Partition;
 
 type Numbering<T> = IndexSet<T, foldhash::fast::RandomState>;
 
+/// A transition, seen from the state that it leads to.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Inbound {
+    letter: u32,
+    from: u32,
+}
+
 /// State 0 is the start.
 #[derive(Clone, Debug)]
-pub(super) struct Table {
+pub(super) struct Transitions {
     pub(super) letters: usize,
     pub(super) next: Vec<u32>,
     pub(super) accepting: Vec<bool>,
 }
 
-impl Table {
+impl Transitions {
     #[inline]
     pub(super) fn row(&self, state: usize) -> &[u32] {
         &self.next[state * self.letters..][..self.letters]
@@ -26,7 +38,7 @@ impl Table {
         let mut before = vec![Vec::new(); states];
         for state in 0..states {
             for (letter, &next) in self.row(state).iter().enumerate() {
-                before[next as usize].push((letter as u32, state as u32));
+                before[next as usize].push(Inbound { letter: letter as u32, from: state as u32 });
             }
         }
         let mut partition = Partition::new(states);
@@ -34,11 +46,11 @@ impl Table {
         // Class 0 is never a smaller part, so it splits nothing that the others do not.
         let mut splitter = 1;
         while let Some(members) = partition.members(splitter) {
-            let mut arcs: Vec<(u32, u32)> =
+            let mut arcs: Vec<Inbound> =
                 members.iter().flat_map(|&state| &before[state]).copied().collect();
             arcs.sort_unstable();
-            for by_one_letter in arcs.chunk_by(|a, b| a.0 == b.0) {
-                partition.split(by_one_letter.iter().map(|&(_, state)| state as usize));
+            for by_one_letter in arcs.chunk_by(|a, b| a.letter == b.letter) {
+                partition.split(by_one_letter.iter().map(|arc| arc.from as usize));
             }
             splitter += 1;
         }
@@ -54,7 +66,9 @@ impl Table {
             table.accepting.push(self.accepting[state]);
             for &next in self.row(state) {
                 let (number, new) = numbers.insert_full(classes[next as usize]);
-                members.extend(new.then_some(next as usize));
+                if new {
+                    members.push(next as usize);
+                }
                 table.next.push(number as u32);
             }
         }
@@ -89,7 +103,7 @@ mod tests {
     use super::*;
 
     /// Moore's method: each round tells apart the states whose successors differ.
-    fn plain_classes(table: &Table) -> Vec<usize> {
+    fn plain_classes(table: &Transitions) -> Vec<usize> {
         let mut classes: Vec<usize> = table.accepting.iter().map(|&yes| yes.into()).collect();
         for _ in 0..classes.len() {
             let mut finer = Numbering::<Vec<usize>>::default();
@@ -109,7 +123,7 @@ mod tests {
             let (states, letters) = (rng.usize(1..14), rng.usize(1..4));
             let next = (0..states * letters).map(|_| rng.u32(..states as u32)).collect();
             let accepting = (0..states).map(|_| rng.u8(..4) == 0).collect();
-            let table = Table { letters, next, accepting };
+            let table = Transitions { letters, next, accepting };
             let (fast, plain) = (table.classes(), plain_classes(&table));
             for (a, b) in itertools::iproduct!(0..states, 0..states) {
                 assert_eq!(fast[a] == fast[b], plain[a] == plain[b], "seed {seed}");

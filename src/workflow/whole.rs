@@ -4,8 +4,8 @@ use foldhash::HashSet;
 use indexmap::IndexMap;
 
 use super::automaton::{State, Workflow};
-use super::table::Table;
 use super::task::TaskId;
+use super::transitions::Transitions;
 use crate::bits::Id;
 use crate::budget::{Meter, Undecided};
 
@@ -21,7 +21,7 @@ impl Workflow {
         let mut states =
             IndexMap::from([(self.node(&State::START).position.clone(), State::START)]);
         let mut table =
-            Table { letters: self.tasks.len(), next: Vec::new(), accepting: Vec::new() };
+            Transitions { letters: self.tasks.len(), next: Vec::new(), accepting: Vec::new() };
         while let Some(state) =
             states.get_index(table.accepting.len()).map(|(_, state)| state.clone())
         {

@@ -3,7 +3,7 @@
 use super::compile::{Compiler, Entry, Frame};
 use super::diagram::Kind;
 use super::element::Element;
-use super::sketch::{Holds, Scope, Step};
+use super::sketch::{Holds, Scope, Sketched};
 use crate::error::Result;
 use crate::limits;
 
@@ -71,7 +71,7 @@ impl Compiler<'_, '_> {
         let onward = self.onward(index, frame);
         let is_plain = runs == ONCE && node.boundaries.is_empty() && self.content(index).is_none();
         if is_plain && (!node.receives || node.sends.is_empty()) {
-            let step = self.task(index, Step::taking([input]).give(onward))?;
+            let step = self.task(index, Sketched::taking([input]).give(onward))?;
             self.add(step);
             return Ok(());
         }
@@ -87,10 +87,10 @@ impl Compiler<'_, '_> {
         let armed = self.arm_boundaries(index, scope, &pending, frame);
         let count = std::iter::repeat_n(left, runs.most.unwrap_or(0) as usize);
         let enter =
-            Step::taking([input]).unless([busy]).give([busy, ready]).give(count).give(armed);
-        self.add(Step { enters: Some(scope), ..enter });
+            Sketched::taking([input]).unless([busy]).give([busy, ready]).give(count).give(armed);
+        self.add(Sketched { enters: Some(scope), ..enter });
 
-        let begin = Step::taking([ready]).take(runs.most.map(|_| left));
+        let begin = Sketched::taking([ready]).take(runs.most.map(|_| left));
         match self.content(index) {
             Some(content) => self.sub_process(index, content, begin, done, scope)?,
             None => {
@@ -99,16 +99,16 @@ impl Compiler<'_, '_> {
                     && !node.sends.is_empty()
                     && node.element.tag() != "receiveTask")
                     .then_some(waiting);
-                self.add(Step { may_wait, ..step });
+                self.add(Sketched { may_wait, ..step });
             }
         }
         self.release_catchers(outer);
 
         if runs.most != Some(1) {
             let more = runs.most.map(|_| left);
-            self.add(Step::taking([done]).take(more).give([ready]).give(more));
+            self.add(Sketched::taking([done]).take(more).give([ready]).give(more));
         }
-        let finish = Step::taking([busy]).ending(scope).give(onward);
+        let finish = Sketched::taking([busy]).ending(scope).give(onward);
         if runs.least == 0 {
             self.add(finish.clone().take([ready]));
         }
@@ -117,7 +117,7 @@ impl Compiler<'_, '_> {
     }
 
     /// Makes `step` the doing of a task.
-    fn task(&mut self, index: usize, mut step: Step) -> Result<Step> {
+    fn task(&mut self, index: usize, mut step: Sketched) -> Result<Sketched> {
         let element = self.node(index).element;
         let mut name = element.label();
         if name.is_empty() && element.id().is_empty() {
@@ -139,7 +139,7 @@ impl Compiler<'_, '_> {
         &mut self,
         index: usize,
         content: usize,
-        begin: Step,
+        begin: Sketched,
         done: usize,
         scope: Scope,
     ) -> Result<()> {
@@ -158,19 +158,19 @@ impl Compiler<'_, '_> {
         let running = self.place(index, scope, Holds::Tokens);
         let mut entries = self.container(content, inside)?;
         let is_plain =
-            |entry: &Entry| entry.0.is_some_and(|start| self.diagram.is_plain_start(start));
+            |entry: &Entry| entry.start.is_some_and(|start| self.diagram.is_plain_start(start));
         if node.kind == Kind::Call && entries.iter().any(is_plain) {
             entries.retain(is_plain);
         }
-        for (start, places) in entries {
+        for Entry { start, places } in entries {
             let mut step = self.reading(index, begin.clone().give([running]).give(places));
             if let Some(start) = start.filter(|_| node.kind != Kind::EventSubProcess) {
                 step = self.reading(start, step);
             }
-            self.add(Step { enters: Some(inside), ..step });
+            self.add(Sketched { enters: Some(inside), ..step });
         }
-        let end = self.sending(index, Step::taking([running]).ending(inside).give([done]));
-        self.add(Step { idle: Some(inside), ..end });
+        let end = self.sending(index, Sketched::taking([running]).ending(inside).give([done]));
+        self.add(Sketched { idle: Some(inside), ..end });
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use foldhash::HashSet;
 
-use super::sketch::{Drawn, Graph, Holds, Place};
+use super::sketch::{Drawn, Graph, Holds, NetPlace};
 use crate::bits::Set;
 use crate::budget::{Budget, Deadline, Undecided};
 use crate::error::{Error, Result};
@@ -27,7 +27,7 @@ impl From<Undecided> for Trouble {
 }
 
 /// Gives each inbox that is read only so often that capacity: further messages change nothing.
-fn cap_inboxes(net: &mut Net, places: &[Place], deadline: &mut Deadline) -> Result<()> {
+fn cap_inboxes(net: &mut Net, places: &[NetPlace], deadline: &mut Deadline) -> Result<()> {
     const MANY: usize = limits::REPEATS as usize + 1;
     if places.iter().all(|place| place.holds != Holds::Messages) {
         return Ok(());
@@ -117,7 +117,8 @@ pub(super) fn check(drawn: Drawn, deadline: &mut Deadline) -> Result<Net> {
         while let Some(config) = stack.pop() {
             match net.after(
                 [&*config].into_iter(),
-                (&Set::from_iter([fork]), &every_move),
+                &Set::from_iter([fork]),
+                &every_move,
                 meter,
                 &mut watch,
             ) {

@@ -2,9 +2,8 @@
 
 use foldhash::HashMap;
 
-use super::diagram::{Condition, Diagram, Kind, Node};
-use super::event::Catcher;
-use super::sketch::{Holds, Scope, Sketch, Step, WORLD};
+use super::diagram::{Condition, Diagram, FlowNode, Kind};
+use super::sketch::{Holds, Join, Scope, Sketch, Sketched, WORLD};
 use super::trigger::Trigger;
 use crate::error::{Diagnostic, Result};
 use crate::limits;
@@ -18,8 +17,19 @@ pub(super) struct Compiler<'a, 'b> {
     inboxes: HashMap<usize, usize>,
     /// The events that could catch an error or escalation thrown here, innermost last.
     pub(super) catchers: Vec<Catcher<'a>>,
-    /// The processes and sub-processes that are being compiled, outermost first, with their scopes.
-    pub(super) containers: Vec<(usize, Scope)>,
+    /// The processes and sub-processes that are being compiled, outermost first.
+    pub(super) containers: Vec<Container>,
+}
+
+/// A boundary event or an event sub-process, while its activity is being compiled.
+pub(super) struct Catcher<'a> {
+    pub(super) trigger: Trigger<'a>,
+    /// What it interrupts, if it does.
+    pub(super) interrupts: Option<Scope>,
+    /// Where it puts its token.
+    pub(super) handler: usize,
+    /// The moves by which it fires of its own accord, unless something inside throws to it.
+    pub(super) unprompted: Vec<Sketched>,
 }
 
 /// One copy of a process or sub-process. A process that is called twice has two.
@@ -31,8 +41,19 @@ pub(super) struct Frame {
     flows: HashMap<usize, usize>,
 }
 
-/// A way into a process: by which start event, if any, and the places that then get a token.
-pub(super) type Entry = (Option<usize>, Vec<usize>);
+/// A way into a process.
+pub(super) struct Entry {
+    /// By which start event, if any.
+    pub(super) start: Option<usize>,
+    /// The places that then get a token.
+    pub(super) places: Vec<usize>,
+}
+
+/// A process or sub-process that is being compiled.
+pub(super) struct Container {
+    pub(super) node: usize,
+    pub(super) scope: Scope,
+}
 
 pub(super) fn compile<'a>(
     diagram: &'a Diagram<'a>,
@@ -47,7 +68,7 @@ pub(super) fn compile<'a>(
 }
 
 impl<'a> Compiler<'a, '_> {
-    pub(super) fn node(&self, node: usize) -> &'a Node<'a> {
+    pub(super) fn node(&self, node: usize) -> &'a FlowNode<'a> {
         &self.diagram.nodes[node]
     }
 
@@ -55,7 +76,7 @@ impl<'a> Compiler<'a, '_> {
         self.sketch.place(self.node(node).element, scope, holds)
     }
 
-    pub(super) fn add(&mut self, step: Step) {
+    pub(super) fn add(&mut self, step: Sketched) {
         self.sketch.steps.push(step);
     }
 
@@ -72,7 +93,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Makes `step` wait for the node's message, if it has one.
-    pub(super) fn reading(&mut self, node: usize, mut step: Step) -> Step {
+    pub(super) fn reading(&mut self, node: usize, mut step: Sketched) -> Sketched {
         if self.node(node).receives {
             step.reads.push(self.inbox(node));
         }
@@ -80,7 +101,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Makes `step` send the node's messages. An unheard signal is not kept twice.
-    pub(super) fn sending(&mut self, node: usize, mut step: Step) -> Step {
+    pub(super) fn sending(&mut self, node: usize, mut step: Sketched) -> Sketched {
         for &to in &self.node(node).sends {
             let inbox = self.inbox(to);
             if matches!(self.node(node).trigger, Trigger::Signal(_))
@@ -100,7 +121,7 @@ impl<'a> Compiler<'a, '_> {
         let is_told = |this: &Self, start: Option<usize>| {
             start.is_some_and(|start| this.node(start).receives)
         };
-        let optional = entries.iter().any(|&(start, _)| is_told(self, start));
+        let optional = entries.iter().any(|entry| is_told(self, entry.start));
         let seed = self.place(process, WORLD, if optional { Holds::Marks } else { Holds::Tokens });
         self.sketch.start.push(seed);
         // Event sub-processes must be disarmed when the process ends.
@@ -108,10 +129,10 @@ impl<'a> Compiler<'a, '_> {
             self.node(process).children.iter().any(|&c| self.node(c).kind == Kind::EventSubProcess);
         let running = has_handlers.then(|| self.place(process, WORLD, Holds::Tokens));
         if running.is_some() {
-            self.add(Step { idle: Some(scope), ..Step::taking(running).ending(scope) });
+            self.add(Sketched { idle: Some(scope), ..Sketched::taking(running).ending(scope) });
         }
-        for (start, places) in entries {
-            let mut step = Step::default().give(places).give(running);
+        for Entry { start, places } in entries {
+            let mut step = Sketched::default().give(places).give(running);
             match start.filter(|_| is_told(self, start)) {
                 Some(start) => {
                     step.arcs.clear.push(seed);
@@ -127,14 +148,14 @@ impl<'a> Compiler<'a, '_> {
 
     /// Compiles the inside of a process or sub-process, and returns the ways into it.
     pub(super) fn container(&mut self, container: usize, scope: Scope) -> Result<Vec<Entry>> {
-        let Node { element, children, .. } = self.node(container);
-        if self.containers.iter().any(|&(outer, _)| outer == container) {
+        let FlowNode { element, children, .. } = self.node(container);
+        if self.containers.iter().any(|outer| outer.node == container) {
             return Err(element.refuse("calls itself, so its tokens can grow without bound"));
         } else if self.containers.len() > limits::DIAGRAM_NESTING {
             return Err(element
                 .past_limit(&format!("is nested more than {} deep", limits::DIAGRAM_NESTING)));
         }
-        self.containers.push((container, scope));
+        self.containers.push(Container { node: container, scope });
         let frame = self.frame(children, scope);
         let is_handler = |child: &usize| self.node(*child).kind == Kind::EventSubProcess;
         let handlers: Vec<usize> = children.iter().copied().filter(is_handler).collect();
@@ -170,10 +191,15 @@ impl<'a> Compiler<'a, '_> {
         handlers.iter().try_for_each(|&handler| self.activity(handler, &frame))?;
         self.containers.pop();
 
-        let by_event = starts
-            .iter()
-            .map(|start| (Some(*start), [&always[..], &[frame.inputs[start]]].concat()));
-        Ok(if starts.is_empty() { vec![(None, always)] } else { by_event.collect() })
+        if starts.is_empty() {
+            return Ok(vec![Entry { start: None, places: always }]);
+        }
+        let by_event = |start: usize| {
+            let mut places = always.clone();
+            places.push(frame.inputs[&start]);
+            Entry { start: Some(start), places }
+        };
+        Ok(starts.into_iter().map(by_event).collect())
     }
 
     fn frame(&mut self, children: &[usize], scope: Scope) -> Frame {
@@ -208,11 +234,11 @@ impl<'a> Compiler<'a, '_> {
             Kind::Exclusive if !node.outgoing.is_empty() => {
                 places(&node.outgoing)
                     .into_iter()
-                    .for_each(|place| self.add(Step::taking([input]).give([place])));
+                    .for_each(|place| self.add(Sketched::taking([input]).give([place])));
             }
             Kind::Parallel | Kind::Exclusive => {
                 let inputs = if self.is_join(index) { places(&node.incoming) } else { vec![input] };
-                self.add(Step::taking(inputs).give(places(&node.outgoing)));
+                self.add(Sketched::taking(inputs).give(places(&node.outgoing)));
             }
             Kind::Inclusive if node.incoming.len() > limits::INCLUSIVE_FLOWS => {
                 return Err(node
@@ -221,7 +247,11 @@ impl<'a> Compiler<'a, '_> {
             }
             Kind::Inclusive => {
                 if self.is_join(index) {
-                    self.sketch.joins.push((places(&node.incoming), input, frame.scope));
+                    self.sketch.joins.push(Join {
+                        inputs: places(&node.incoming),
+                        next: input,
+                        scope: frame.scope,
+                    });
                 }
                 self.split(index, input, frame);
             }
@@ -256,7 +286,7 @@ impl<'a> Compiler<'a, '_> {
         };
         let (always, maybe, default) =
             (having(Condition::Always), having(Condition::Maybe), having(Condition::Default));
-        let step = Step::taking([from]).give(always.iter().copied());
+        let step = Sketched::taking([from]).give(always.iter().copied());
         if !always.is_empty() {
             self.add(step.clone());
         } else if maybe.is_empty() || !default.is_empty() {
@@ -268,8 +298,8 @@ impl<'a> Compiler<'a, '_> {
             self.add(step.clone().give([place]).give(undecided.iter().copied()));
             if index > 0 {
                 let choice = self.place(node, frame.scope, Holds::Tokens);
-                self.add(Step::taking([choice]));
-                self.add(Step::taking([choice]).give([place]));
+                self.add(Sketched::taking([choice]));
+                self.add(Sketched::taking([choice]).give([place]));
                 undecided.push(choice);
             }
         }

@@ -2,26 +2,8 @@
 
 use foldhash::HashMap;
 
-use super::element::{Element, unprefixed};
-use super::trigger::{Trigger, are_linked, definitions, trigger};
-use crate::error::{Diagnostic, Result};
-use crate::limits;
-
-/// Children of a process that have no bearing on the order of tasks.
-#[rustfmt::skip]
-const HARMLESS: &[&str] = &[
-    "documentation", "extensionElements", "laneSet", "ioSpecification", "ioBinding", "property",
-    "dataObject", "dataObjectReference", "dataStoreReference", "dataInputAssociation",
-    "dataOutputAssociation", "textAnnotation", "association", "group", "auditing", "monitoring",
-    "incoming", "outgoing", "categoryValueRef", "supportedInterfaceRef", "supports", "resourceRole",
-    "performer", "humanPerformer", "potentialOwner", "correlationSubscription",
-    "standardLoopCharacteristics", "multiInstanceLoopCharacteristics",
-];
-#[rustfmt::skip]
-const TASKS: &[&str] = &[
-    "task", "userTask", "serviceTask", "sendTask", "receiveTask", "manualTask", "scriptTask",
-    "businessRuleTask",
-];
+use super::element::Element;
+use super::trigger::{Trigger, definitions};
 
 pub(super) const QUANTITIES: [&str; 2] = ["startQuantity", "completionQuantity"];
 
@@ -60,7 +42,7 @@ pub(super) struct Flow {
     pub(super) condition: Condition,
 }
 
-pub(super) struct Node<'a> {
+pub(super) struct FlowNode<'a> {
     pub(super) element: Element<'a>,
     pub(super) kind: Kind,
     pub(super) trigger: Trigger<'a>,
@@ -80,56 +62,14 @@ pub(super) struct Node<'a> {
 }
 
 pub(super) struct Diagram<'a> {
-    pub(super) nodes: Vec<Node<'a>>,
+    pub(super) nodes: Vec<FlowNode<'a>>,
     pub(super) flows: Vec<Flow>,
     /// The processes that run by themselves, not only when called.
     pub(super) pools: Vec<usize>,
-    by_id: HashMap<&'a str, usize>,
+    pub(super) by_id: HashMap<&'a str, usize>,
 }
 
 impl<'a> Diagram<'a> {
-    pub(super) fn read(
-        file: &'a str,
-        document: &'a roxmltree::Document<'a>,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Result<Self> {
-        let root = Element { file, xml: document.root_element() };
-        if root.tag() != "definitions" {
-            return Err(root.refuse("is not the `definitions` of a BPMN 2.0 file"));
-        } else if let Some(choreography) = root.child("choreography") {
-            return Err(choreography.refuse("is not supported").help("draw the parties as pools"));
-        }
-        let mut diagram = Self {
-            nodes: Vec::new(),
-            flows: Vec::new(),
-            pools: Vec::new(),
-            by_id: HashMap::default(),
-        };
-        for process in root.children().filter(|child| child.tag() == "process") {
-            diagram.add(process, Kind::Process, None, 0)?;
-        }
-        for index in 0..diagram.nodes.len() {
-            let element = diagram.nodes[index].element;
-            let called = diagram
-                .find(element, "calledElement")
-                .or_else(|| diagram.find(element.extension("calledElement")?, "processId"));
-            diagram.nodes[index].called = called.filter(|&process| diagram.has_content(process));
-        }
-        let collaboration: Vec<_> = root
-            .children()
-            .filter(|c| c.tag() == "collaboration")
-            .flat_map(Element::children)
-            .collect();
-        diagram.connect_messages(&collaboration, warnings)?;
-        diagram.mark_instantiating();
-        let processes = (0..diagram.nodes.len()).filter(|&node| diagram.has_content(node));
-        diagram.pools = processes.filter(|&process| diagram.runs_uncalled(process)).collect();
-        if diagram.pools.is_empty() {
-            return Err(root.refuse("has no process that can start"));
-        }
-        Ok(diagram)
-    }
-
     pub(super) fn has_content(&self, process: usize) -> bool {
         self.nodes[process].kind == Kind::Process && !self.nodes[process].children.is_empty()
     }
@@ -138,29 +78,13 @@ impl<'a> Diagram<'a> {
     pub(super) fn is_called(&self, process: usize) -> bool {
         self.nodes
             .iter()
-            .any(|node| node.called == Some(process) && self.process_of(node) != process)
+            .any(|node| node.called == Some(process) && self.process_of(node) != Some(process))
     }
 
     /// A start event with no trigger. A call enters by these, if there are any.
     pub(super) fn is_plain_start(&self, node: usize) -> bool {
-        let Node { kind, element, receives, .. } = self.nodes[node];
+        let FlowNode { kind, element, receives, .. } = self.nodes[node];
         kind == Kind::Start && !receives && definitions(element).is_ok_and(|all| all.is_empty())
-    }
-
-    /// A process that is called runs otherwise only if a message has its own way into it.
-    fn runs_uncalled(&self, process: usize) -> bool {
-        let children = &self.nodes[process].children;
-        let is_told = children.iter().any(|&c| self.nodes[c].starts && self.nodes[c].receives);
-        !self.is_called(process) || is_told && children.iter().any(|&c| self.is_plain_start(c))
-    }
-
-    /// Makes an instantiating receive task, and what follows an instantiating gateway, ways in.
-    fn mark_instantiating(&mut self) {
-        for index in 0..self.nodes.len() {
-            for way in self.instantiated_by(index) {
-                self.nodes[way].starts = true;
-            }
-        }
     }
 
     /// The ways into its process that a node's `instantiate` makes.
@@ -211,176 +135,8 @@ impl<'a> Diagram<'a> {
         exact.or_else(|| self.by_id.get(element.reference(attribute)?)).copied()
     }
 
-    pub(super) fn process_of(&self, node: &Node) -> usize {
-        std::iter::successors(node.parent, |&parent| self.nodes[parent].parent)
-            .last()
-            .unwrap_or(usize::MAX)
+    /// The process that a node is in. A process is in none.
+    pub(super) fn process_of(&self, node: &FlowNode) -> Option<usize> {
+        std::iter::successors(node.parent, |&parent| self.nodes[parent].parent).last()
     }
-
-    fn add(
-        &mut self,
-        element: Element<'a>,
-        kind: Kind,
-        parent: Option<usize>,
-        depth: usize,
-    ) -> Result<usize> {
-        let index = self.nodes.len();
-        if depth > limits::DIAGRAM_NESTING || index > limits::MOVES {
-            return Err(element.past_limit(&format!(
-                "is past the limit of {} levels or {} elements",
-                limits::DIAGRAM_NESTING,
-                limits::MOVES
-            )));
-        } else if !element.id().is_empty() && self.by_id.insert(element.id(), index).is_some() {
-            return Err(element.refuse("has the id of another element"));
-        }
-        let (children, incoming, outgoing, boundaries, sends) = Default::default();
-        let trigger = trigger(element)?;
-        self.nodes.push(Node {
-            element,
-            kind,
-            trigger,
-            parent,
-            children,
-            incoming,
-            outgoing,
-            boundaries,
-            called: None,
-            sends,
-            receives: false,
-            starts: kind == Kind::Start,
-        });
-        if !matches!(kind, Kind::Process | Kind::SubProcess | Kind::EventSubProcess) {
-            return Ok(index);
-        }
-        for child in element
-            .children()
-            .filter(|child| child.tag() != "sequenceFlow" && !HARMLESS.contains(&child.tag()))
-        {
-            let child = self.add(child, kind_of(child)?, Some(index), depth + 1)?;
-            self.nodes[index].children.push(child);
-        }
-        self.connect_flows(index)?;
-        Ok(index)
-    }
-
-    fn connect_flows(&mut self, container: usize) -> Result<()> {
-        let sibling = |this: &Self, element, attribute: &str| {
-            let node = this
-                .find(element, attribute)
-                .filter(|&node| this.nodes[node].parent == Some(container));
-            node.ok_or_else(|| element.loose(attribute, "the same process"))
-        };
-        for flow in
-            self.nodes[container].element.children().filter(|child| child.tag() == "sequenceFlow")
-        {
-            let (from, to) = (sibling(self, flow, "sourceRef")?, sibling(self, flow, "targetRef")?);
-            let (source, target) = (&self.nodes[from], &self.nodes[to]);
-            if matches!(source.kind, Kind::End | Kind::EventSubProcess)
-                || matches!(target.kind, Kind::Start | Kind::Boundary | Kind::EventSubProcess)
-            {
-                return Err(flow.refuse(&format!(
-                    "cannot lead from a {} to a {}",
-                    source.element.tag(),
-                    target.element.tag()
-                )));
-            }
-            let condition = match source.kind {
-                _ if source.element.reference("default") == unprefixed(flow.id())
-                    && !flow.id().is_empty() =>
-                {
-                    Condition::Default
-                }
-                Kind::Inclusive => Condition::Maybe,
-                _ if flow.child("conditionExpression").is_some() => Condition::Maybe,
-                _ => Condition::Always,
-            };
-            self.connect(from, to, condition);
-        }
-        let children = self.nodes[container].children.clone();
-        for &child in &children {
-            let Node { element, kind, trigger, .. } = self.nodes[child];
-            if kind == Kind::Boundary {
-                let host = sibling(self, element, "attachedToRef")?;
-                if !matches!(self.nodes[host].kind, Kind::Task | Kind::SubProcess | Kind::Call) {
-                    return Err(element.refuse("is not attached to an activity"));
-                }
-                self.nodes[host].boundaries.push(child);
-            } else if let (Kind::Throw | Kind::End, Trigger::Link(_)) = (kind, trigger) {
-                let target = self.link_target(child, &children)?;
-                self.connect(child, target, Condition::Always);
-            }
-        }
-        Ok(())
-    }
-
-    /// The catching link that a throwing one refers to, or else the one of the same name.
-    fn link_target(&self, throw: usize, siblings: &[usize]) -> Result<usize> {
-        let Node { element, trigger, .. } = self.nodes[throw];
-        let catches = |fits: &dyn Fn(&Node) -> bool| -> Vec<usize> {
-            let is_link =
-                |node: &Node| node.kind == Kind::Catch && matches!(node.trigger, Trigger::Link(_));
-            siblings
-                .iter()
-                .copied()
-                .filter(|&c| is_link(&self.nodes[c]) && fits(&self.nodes[c]))
-                .collect()
-        };
-        let mut targets = catches(&|catch| are_linked(element, catch.element));
-        if targets.is_empty() {
-            targets = catches(&|catch| catch.trigger == trigger);
-        }
-        match targets[..] {
-            [target] => Ok(target),
-            [] => Err(element.refuse("links to no catching event of the same name")),
-            _ => Err(element
-                .refuse("links to several catching events")
-                .help("give each a name of its own")),
-        }
-    }
-
-    fn connect(&mut self, from: usize, to: usize, condition: Condition) {
-        self.nodes[from].outgoing.push(self.flows.len());
-        self.nodes[to].incoming.push(self.flows.len());
-        self.flows.push(Flow { target: to, condition });
-    }
-}
-
-fn kind_of(element: Element) -> Result<Kind> {
-    for name in QUANTITIES {
-        let is_one = element.number(name).is_some_and(|count| count == 0.0 || count == 1.0);
-        if element.attribute(name).is_some() && !is_one {
-            return Err(
-                element.refuse(&format!("has a {name} other than 1, which is not supported"))
-            );
-        }
-    }
-    if element.flag("isForCompensation") == Some(true) {
-        return Err(element.refuse("is for compensation, which is not supported"));
-    } else if element.flag("parallelMultiple") == Some(true)
-        || element
-            .attribute("eventGatewayType")
-            .is_some_and(|kind| kind.trim().eq_ignore_ascii_case("parallel"))
-    {
-        return Err(element.refuse("waits for several events at once, which is not supported"));
-    }
-    Ok(match element.tag() {
-        tag if TASKS.contains(&tag) => Kind::Task,
-        "subProcess" if element.flag("triggeredByEvent") == Some(true) => Kind::EventSubProcess,
-        "subProcess" | "transaction" => Kind::SubProcess,
-        "callActivity" => Kind::Call,
-        "exclusiveGateway" | "eventBasedGateway" => Kind::Exclusive,
-        "parallelGateway" => Kind::Parallel,
-        "inclusiveGateway" => Kind::Inclusive,
-        "startEvent" => Kind::Start,
-        "intermediateCatchEvent" => Kind::Catch,
-        "intermediateThrowEvent" => Kind::Throw,
-        "endEvent" => Kind::End,
-        "boundaryEvent" => Kind::Boundary,
-        _ => {
-            return Err(element
-                .refuse("is not supported")
-                .help("redraw it with exclusive, parallel or inclusive gateways"));
-        }
-    })
 }

@@ -1,37 +1,26 @@
 //! Events: in the flow, on an activity's boundary, and at the start of an event sub-process.
 
-use super::compile::{Compiler, Frame};
+use super::compile::{Catcher, Compiler, Frame};
 use super::diagram::Kind;
-use super::sketch::{Holds, Scope, Step, WORLD};
+use super::sketch::{Holds, Scope, Sketched, WORLD};
 use super::trigger::Trigger;
 use crate::error::Result;
-
-/// A boundary event or an event sub-process, while its activity is being compiled.
-pub(super) struct Catcher<'a> {
-    trigger: Trigger<'a>,
-    /// What it interrupts, if it does.
-    interrupts: Option<Scope>,
-    /// Where it puts its token.
-    handler: usize,
-    /// The moves by which it fires of its own accord, unless something inside throws to it.
-    unprompted: Vec<Step>,
-}
 
 impl Compiler<'_, '_> {
     pub(super) fn event(&mut self, index: usize, frame: &Frame) {
         let node = self.node(index);
-        let mut step = Step::taking([frame.inputs[&index]]);
+        let mut step = Sketched::taking([frame.inputs[&index]]);
         if !node.starts {
             step = self.reading(index, step);
         }
         step = self.sending(index, step);
         let throws = matches!(node.kind, Kind::Throw | Kind::End);
-        let process = self.containers.first().map_or(WORLD, |&(_, scope)| scope);
+        let process = self.containers.first().map_or(WORLD, |process| process.scope);
         match (node.trigger, self.catcher(node.trigger).filter(|_| throws)) {
             (_, Some(catcher)) => {
                 let catcher = &mut self.catchers[catcher];
                 catcher.unprompted.clear();
-                step = Step { ends: catcher.interrupts, ..step.give([catcher.handler]) };
+                step = Sketched { ends: catcher.interrupts, ..step.give([catcher.handler]) };
             }
             (Trigger::Terminate, _) if throws => step = step.ending(frame.scope),
             (Trigger::Error(_) | Trigger::Cancel, _) if throws => step = step.ending(process),
@@ -75,14 +64,14 @@ impl Compiler<'_, '_> {
             let (node, handler) = (self.node(event), frame.inputs[&event]);
             let cancels = node.element.flag("cancelActivity") != Some(false);
             let interrupts = (cancels || node.trigger.always_interrupts()).then_some(scope);
-            let fire = self.reading(event, Step::default().give([handler]));
+            let fire = self.reading(event, Sketched::default().give([handler]));
             let unprompted = if interrupts.is_some() {
                 pending.iter().map(|&place| fire.clone().take([place]).ending(scope)).collect()
             } else {
                 let [armed, fired] = [(); 2].map(|()| self.place(event, scope, Holds::Marks));
                 flags.push(armed);
                 let mut again =
-                    Step { repeats: Some(scope), ..fire.clone().take([fired]).give([fired]) };
+                    Sketched { repeats: Some(scope), ..fire.clone().take([fired]).give([fired]) };
                 let most = node.trigger.most();
                 if let Some(most @ 2..) = most {
                     let left = self.place(event, scope, Holds::Marks);
@@ -119,8 +108,10 @@ impl Compiler<'_, '_> {
             let interrupts = (cancels || node.trigger.always_interrupts()).then_some(frame.scope);
             let armed = self.place(start, frame.scope, Holds::Marks);
             flags.push(armed);
-            let mut fire = self
-                .reading(start, Step { ends: interrupts, ..Step::taking([armed]).give([handler]) });
+            let mut fire = self.reading(
+                start,
+                Sketched { ends: interrupts, ..Sketched::taking([armed]).give([handler]) },
+            );
             if interrupts.is_none() && node.trigger.most() != Some(1) {
                 fire.repeats = Some(self.sketch.scope(frame.scope));
                 match node.trigger.most() {

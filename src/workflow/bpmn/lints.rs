@@ -1,6 +1,6 @@
 //! Warnings of what a diagram says about order and its token game does not honour.
 
-use super::diagram::{Condition, Diagram, Kind, Node, QUANTITIES};
+use super::diagram::{Condition, Diagram, FlowNode, Kind, QUANTITIES};
 use super::element::Element;
 use super::trigger::{Trigger, cycle_count, definitions};
 use crate::error::Diagnostic;
@@ -55,7 +55,7 @@ fn multiple_pools(diagram: &Diagram) -> Vec<Diagnostic> {
     pools.map(|pool| pool.warning(remark).help(help.to_owned())).collect()
 }
 
-fn unreadable_flag(node: &Node) -> Option<String> {
+fn unreadable_flag(node: &FlowNode) -> Option<String> {
     let markers = node.element.children().filter(|c| c.tag().ends_with("LoopCharacteristics"));
     markers.chain([node.element]).find_map(|element| {
         let name = FLAGS
@@ -65,7 +65,7 @@ fn unreadable_flag(node: &Node) -> Option<String> {
     })
 }
 
-fn long_cycle(node: &Node) -> Option<String> {
+fn long_cycle(node: &FlowNode) -> Option<String> {
     let goes_on = ["cancelActivity", "isInterrupting"].map(|name| node.element.flag(name));
     let count = definitions(node.element).ok()?.into_iter().find_map(cycle_count)?;
     (goes_on.contains(&Some(false)) && count > limits::REPEATS.into()).then(|| {
@@ -73,7 +73,7 @@ fn long_cycle(node: &Node) -> Option<String> {
     })
 }
 
-fn idle_default(diagram: &Diagram, node: &Node) -> Option<String> {
+fn idle_default(diagram: &Diagram, node: &FlowNode) -> Option<String> {
     let has = |condition| node.outgoing.iter().any(|&f| diagram.flows[f].condition == condition);
     let is_gateway = matches!(node.kind, Kind::Exclusive | Kind::Parallel);
     let remark = if is_gateway || node.element.reference("default").is_none() {

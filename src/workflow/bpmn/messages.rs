@@ -1,6 +1,6 @@
 //! Joins the senders of messages and signals to their receivers.
 
-use super::diagram::{Diagram, Kind, Node};
+use super::diagram::{Diagram, FlowNode, Kind};
 use super::element::{Element, unprefixed};
 use super::trigger::Trigger;
 use crate::error::{Diagnostic, Result};
@@ -43,17 +43,17 @@ impl<'a> Diagram<'a> {
                 (_, to) => from_outside.extend(to),
             }
         }
-        let named = |node: &&Node| {
+        let named = |node: &&FlowNode| {
             matches!(node.trigger, Trigger::Signal(Some(_)) | Trigger::Message(Some(_)))
         };
-        let events: Vec<(usize, &Node)> =
+        let events: Vec<(usize, &FlowNode)> =
             self.nodes.iter().enumerate().filter(|(_, node)| named(node)).collect();
-        let throws = |node: &Node| {
+        let throws = |node: &FlowNode| {
             matches!(node.kind, Kind::Throw | Kind::End) || node.element.tag() == "sendTask"
         };
         for &(to, catch) in events.iter().filter(|(_, node)| !throws(node)) {
             let drawn = links.iter().any(|&(_, other)| other == to);
-            let heard = |throw: &Node| {
+            let heard = |throw: &FlowNode| {
                 matches!(catch.trigger, Trigger::Signal(_))
                     || self.process_of(throw) != self.process_of(catch)
             };

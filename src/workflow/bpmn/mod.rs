@@ -8,6 +8,7 @@ mod element;
 mod event;
 mod lints;
 mod messages;
+mod read;
 mod sketch;
 mod trigger;
 

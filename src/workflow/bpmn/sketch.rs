@@ -24,7 +24,7 @@ pub(super) enum Holds {
     Marks,
 }
 
-pub(super) struct Place<'a> {
+pub(super) struct NetPlace<'a> {
     pub(super) element: Element<'a>,
     pub(super) holds: Holds,
     scope: Scope,
@@ -32,7 +32,7 @@ pub(super) struct Place<'a> {
 
 /// A move, and the arcs that are yet to be worked out.
 #[derive(Clone, Default)]
-pub(super) struct Step {
+pub(super) struct Sketched {
     pub(super) arcs: Move,
     /// A scope that must have no token.
     pub(super) idle: Option<Scope>,
@@ -49,7 +49,7 @@ pub(super) struct Step {
     pub(super) repeats: Option<Scope>,
 }
 
-impl Step {
+impl Sketched {
     pub(super) fn taking(places: impl IntoIterator<Item = usize>) -> Self {
         Self {
             arcs: Move { take: places.into_iter().collect(), ..Move::default() },
@@ -80,25 +80,30 @@ impl Step {
 /// A finished net, with what is needed to show that it is bounded.
 pub(super) struct Drawn<'a> {
     pub(super) net: Net,
-    pub(super) places: Vec<Place<'a>>,
+    pub(super) places: Vec<NetPlace<'a>>,
     /// For each move that enters a scope, the places in that scope.
     pub(super) entered: foldhash::HashMap<usize, Set>,
 }
 
-impl Place<'_> {
+impl NetPlace<'_> {
     /// Counts work done for this place's diagram.
     pub(super) fn spend(&self, deadline: &mut Deadline, steps: usize) -> Result<()> {
         deadline.spend(steps).map_err(|late| late.compiling(error::Place::file(self.element.file)))
     }
 }
 
-/// An inclusive gateway: its input places, the place that it leads to, and its scope.
-type Join = (Vec<usize>, usize, Scope);
+/// An inclusive gateway that merges flows.
+pub(super) struct Join {
+    pub(super) inputs: Vec<usize>,
+    /// The place that it leads to.
+    pub(super) next: usize,
+    pub(super) scope: Scope,
+}
 
 pub(super) struct Sketch<'a> {
-    pub(super) places: Vec<Place<'a>>,
+    pub(super) places: Vec<NetPlace<'a>>,
     parents: Vec<Scope>,
-    pub(super) steps: Vec<Step>,
+    pub(super) steps: Vec<Sketched>,
     pub(super) start: Vec<usize>,
     pub(super) joins: Vec<Join>,
 }
@@ -120,7 +125,7 @@ impl<'a> Sketch<'a> {
     }
 
     pub(super) fn place(&mut self, element: Element<'a>, scope: Scope, holds: Holds) -> usize {
-        self.places.push(Place { element, holds, scope });
+        self.places.push(NetPlace { element, holds, scope });
         self.places.len() - 1
     }
 
@@ -149,8 +154,8 @@ impl<'a> Sketch<'a> {
             self.steps.iter().map(|step| step.clone().take(step.reads.clone()).arcs).collect();
         // Until its real moves are known, each input of a join simply leads on.
         let plain = moves.len();
-        for (inputs, next, _) in &self.joins {
-            moves.extend(inputs.iter().map(|&input| Step::taking([input]).give([*next]).arcs));
+        for Join { inputs, next, .. } in &self.joins {
+            moves.extend(inputs.iter().map(|&input| Sketched::taking([input]).give([*next]).arcs));
         }
         let graph = Graph { arcs: arcs(self.places.len(), &moves), moves: &moves };
         let mut finished = moves[..plain].to_vec();
@@ -175,7 +180,7 @@ impl<'a> Sketch<'a> {
                 arcs.empty.extend(handler.iter());
             }
         }
-        for (inputs, next, scope) in &self.joins {
+        for Join { inputs, next, scope } in &self.joins {
             let mut within = contents[*scope].and(&tokens);
             within.remove(*next);
             finished.extend(graph.inclusive_join(inputs, *next, &within));
@@ -212,13 +217,13 @@ impl<'a> Sketch<'a> {
                         marked.extend(step.arcs.give.iter().copied());
                     }
                 }
-                for (inputs, next, _) in &self.joins {
+                for Join { inputs, next, .. } in &self.joins {
                     marked.extend(
                         inputs.iter().any(|&input| marked.contains(input)).then_some(*next),
                     );
                 }
             }
-            let stuck = |step: &Step| {
+            let stuck = |step: &Sketched| {
                 step.may_wait.is_some()
                     && ready(&marked, &step.arcs.take)
                     && !ready(&marked, &step.reads)
@@ -231,9 +236,9 @@ impl<'a> Sketch<'a> {
                 let step = &mut self.steps[index];
                 let Some(waiting) = step.may_wait.take() else { continue };
                 let onward = std::mem::replace(&mut step.arcs.give[0], waiting);
-                let answered = Step {
+                let answered = Sketched {
                     reads: std::mem::take(&mut step.reads),
-                    ..Step::taking([waiting]).give([onward])
+                    ..Sketched::taking([waiting]).give([onward])
                 };
                 self.steps.push(answered);
             }
@@ -283,7 +288,10 @@ impl Graph<'_> {
         let everywhere = upstream.iter().fold(Set::default(), |all, places| all.or(places));
         let join = |full: Vec<usize>| {
             let awaited = full.iter().fold(everywhere.clone(), |rest, &i| rest.minus(&upstream[i]));
-            Step::taking(full.iter().map(|&i| inputs[i])).unless(awaited.iter()).give([next]).arcs
+            Sketched::taking(full.iter().map(|&i| inputs[i]))
+                .unless(awaited.iter())
+                .give([next])
+                .arcs
         };
         (0..inputs.len()).powerset().skip(1).map(join).collect()
     }
