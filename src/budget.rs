@@ -4,6 +4,11 @@ use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Place};
 
+/// More threads than this are never started.
+const MOST_THREADS: usize = 1024;
+/// Reading the clock costs about as much as a cheap node, so it is read once in this many.
+const NODES_PER_LOOK: u64 = 16;
+
 /// The time and threads that each search may use.
 ///
 /// One search answers one question: a request, a purpose and owner, or a WSP instance.
@@ -36,7 +41,7 @@ impl Budget {
     /// Sets how many threads a hard search spreads over.
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads.clamp(1, 1024)), ..self }
+        Self { threads: Some(threads.clamp(1, MOST_THREADS)), ..self }
     }
 
     /// What is left after `spent`.
@@ -93,7 +98,7 @@ impl Deadline {
 
     /// What is left, for a search that is part of the build.
     pub(crate) fn remaining(&self) -> Budget {
-        self.budget.timeout(self.budget.timeout.saturating_sub(self.started.elapsed()))
+        self.budget.less(self.started.elapsed())
     }
 }
 
@@ -118,10 +123,11 @@ impl Meter {
     /// Counts one node of a search.
     #[inline]
     pub(crate) fn tick(&mut self) -> Result<(), Undecided> {
-        if self.nodes.is_multiple_of(16)
-            && self.started.get_or_insert_with(Instant::now).elapsed() >= self.budget.timeout
-        {
-            return Err(Undecided);
+        if self.nodes.is_multiple_of(NODES_PER_LOOK) {
+            let started = self.started.get_or_insert_with(Instant::now);
+            if started.elapsed() >= self.budget.timeout {
+                return Err(Undecided);
+            }
         }
         self.nodes += 1;
         Ok(())
@@ -147,7 +153,8 @@ impl Meter {
 
     /// Runs `work` in a rayon pool of its own, or returns `None` if none can be started.
     pub(crate) fn isolated<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Option<T> {
-        beside(self.threads(), work, || ()).0
+        let (result, ()) = beside(self.threads(), work, || ());
+        result
     }
 
     /// Runs `work` on this thread, and on as many more as the budget allows and can be started.

@@ -29,13 +29,22 @@ pub(crate) enum Exit {
 impl Exit {
     /// The status of a yes, a no or an unknown.
     pub(crate) fn of(holds: Option<bool>) -> Self {
-        holds.map_or(Self::Undecided, |holds| if holds { Self::Clean } else { Self::Faults })
+        match holds {
+            Some(true) => Self::Clean,
+            Some(false) => Self::Faults,
+            None => Self::Undecided,
+        }
     }
 }
 
 impl From<Exit> for ExitCode {
     fn from(exit: Exit) -> Self {
-        Self::from([0, 1, 3, 2][exit as usize])
+        Self::from(match exit {
+            Exit::Clean => 0,
+            Exit::Faults => 1,
+            Exit::BadInput => 2,
+            Exit::Undecided => 3,
+        })
     }
 }
 
@@ -68,9 +77,16 @@ fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
         .ok_or("give a number of seconds, such as 0.5")
 }
 
-fn mapping(text: &str) -> std::result::Result<(String, String), &'static str> {
+/// One `--column FIELD=NAME`.
+#[derive(Clone)]
+struct ColumnArg {
+    field: String,
+    name: String,
+}
+
+fn mapping(text: &str) -> std::result::Result<ColumnArg, &'static str> {
     text.split_once('=')
-        .map(|(field, name)| (field.to_owned(), name.to_owned()))
+        .map(|(field, name)| ColumnArg { field: field.to_owned(), name: name.to_owned() })
         .ok_or("write it like subject=NAME")
 }
 
@@ -82,7 +98,7 @@ pub(crate) struct Reading {
     pub(crate) at: Option<Time>,
     /// Take a field from this column, like subject=User or rcp.subject=Login; repeat it to join columns
     #[arg(long, value_name = "FIELD=NAME", value_parser = mapping)]
-    column: Vec<(String, String)>,
+    column: Vec<ColumnArg>,
     /// How times are written: day-first, month-first, epoch, excel, or a pattern like '%d.%m.%Y %H:%M'
     #[arg(long, value_name = "FORMAT")]
     time_format: Option<String>,
@@ -94,11 +110,14 @@ impl Reading {
     }
 
     fn options(&self) -> ReadOptions {
-        let options = self
-            .column
-            .iter()
-            .fold(ReadOptions::default(), |options, (field, name)| options.column(field, name));
-        self.time_format.iter().fold(options, |options, format| options.time_format(format))
+        let mut options = ReadOptions::default();
+        for column in &self.column {
+            options = options.column(&column.field, &column.name);
+        }
+        if let Some(format) = &self.time_format {
+            options = options.time_format(format);
+        }
+        options
     }
 }
 
@@ -132,7 +151,10 @@ impl EventArgs {
     pub(crate) fn options(&self, policy: &PolicyArgs) -> Result<ReadOptions> {
         let options = policy.reading.options().config(&Config::load(&policy.policy)?);
         let options = options.all_lifecycles(self.lifecycle == Lifecycle::All);
-        Ok(self.purpose.iter().fold(options, |options, purpose| options.purpose(purpose)))
+        Ok(match &self.purpose {
+            Some(purpose) => options.purpose(purpose),
+            None => options,
+        })
     }
 }
 
@@ -177,7 +199,8 @@ impl Session {
     /// The format that was asked for, which must be text, CSV, JSON or one of `extra`.
     pub(crate) fn format(&self, extra: &[Format]) -> Result<Format> {
         match self.common.format.unwrap_or(Format::Text) {
-            format if format <= Format::Json || extra.contains(&format) => Ok(format),
+            format @ (Format::Text | Format::Csv | Format::Json) => Ok(format),
+            format if extra.contains(&format) => Ok(format),
             _ => Err("this command has no such format; give text, csv or json".into()),
         }
     }
@@ -196,7 +219,10 @@ impl Session {
     }
 
     pub(crate) fn budget(&self) -> Budget {
-        self.common.timeout.into_iter().fold(Budget::default(), Budget::timeout)
+        match self.common.timeout {
+            Some(timeout) => Budget::default().timeout(timeout),
+            None => Budget::default(),
+        }
     }
 
     pub(crate) fn builder<'a>(&self, folder: &Path, reading: &Reading) -> PolicyBuilder<'a> {
@@ -239,11 +265,11 @@ impl Session {
     }
 
     pub(crate) fn warn(&mut self, warnings: &[Diagnostic]) {
-        warnings
-            .iter()
-            .take(self.shown())
-            .for_each(|warning| diagnostics::print(diagnostics::Level::Warning, warning));
-        if let Some(more) = warnings.len().checked_sub(self.shown()).filter(|&more| more > 0) {
+        for warning in warnings.iter().take(self.shown()) {
+            diagnostics::print(diagnostics::Level::Warning, warning);
+        }
+        let more = warnings.len().saturating_sub(self.shown());
+        if more > 0 {
             diagnostics::note(&format!("and {more} more warnings; --all shows them"));
         }
         self.warnings.extend_from_slice(warnings);

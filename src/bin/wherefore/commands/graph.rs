@@ -5,7 +5,7 @@ use std::io;
 use itertools::Itertools;
 use wherefore::Graph;
 
-use crate::report::text::escape;
+use crate::report::escape;
 use crate::report::{Format, Out, Rows};
 use crate::session::{Exit, PolicyArgs, Result, Session, purpose};
 

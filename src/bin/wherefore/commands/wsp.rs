@@ -41,8 +41,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let Answer::Sat(plan) = &outcome.answer else {
         return Ok(if outcome.answer == Answer::Unsat { Exit::Faults } else { Exit::Undecided });
     };
-    plan.iter()
-        .enumerate()
-        .try_for_each(|(step, user)| session.out.line(format!("s{}: u{}", step + 1, user + 1)))?;
+    for (step, user) in plan.iter().enumerate() {
+        session.out.line(format!("s{}: u{}", step + 1, user + 1))?;
+    }
     Ok(Exit::Clean)
 }

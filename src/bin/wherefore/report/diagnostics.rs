@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use itertools::Itertools;
 use wherefore::{Diagnostic, Setting, Source};
 
-use super::text::escape;
+use super::escape::escape;
 
 /// A line or message is cut at this many bytes.
 const LONGEST: usize = 4000;

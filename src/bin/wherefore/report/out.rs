@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 use serde::Serialize;
 
-use super::text::escape;
+use super::escape::escape;
 
 /// After a closed pipe it discards all, so that the exit status still tells what was found.
 pub(crate) struct Out {

@@ -5,8 +5,9 @@ use std::io::{self, Write};
 use clap::ValueEnum;
 use serde::Serializer;
 
+use super::escape::escape;
 use super::out::Out;
-use super::text::{self, escape};
+use super::text;
 
 #[derive(Clone, Copy, PartialEq, PartialOrd, ValueEnum)]
 pub(crate) enum Format {
@@ -84,12 +85,10 @@ impl<'a> Rows<'a> {
                     .collect_map(self.columns.iter().zip(cells))?;
             }
             _ if self.count > self.shown => return Ok(false),
-            _ => self.table.push(
-                cells
-                    .into_iter()
-                    .map(|cell| if cell.is_empty() { "-" } else { cell }.to_owned())
-                    .collect(),
-            ),
+            _ => {
+                let or_dash = |cell: &'c str| if cell.is_empty() { "-" } else { cell };
+                self.table.push(cells.into_iter().map(or_dash).map(str::to_owned).collect());
+            }
         }
         if self.table.len() == ALIGNED {
             text::table(self.out, "", &std::mem::take(&mut self.table))?;
@@ -104,14 +103,10 @@ impl<'a> Rows<'a> {
             Format::Json => writeln!(self.out, "\n]"),
             _ => {
                 text::table(self.out, "", &self.table)?;
-                text::cut(
-                    self.out,
-                    if self.count > self.shown {
-                        total.map(|total| total - self.shown)
-                    } else {
-                        Some(0)
-                    },
-                )
+                if self.count <= self.shown {
+                    return Ok(());
+                }
+                text::cut(self.out, total.map(|total| total - self.shown))
             }
         }
     }
@@ -124,9 +119,13 @@ impl<'a> Rows<'a> {
             let quoted = cell.bytes().fold(false, |any, byte| {
                 any | matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t')
             });
-            self.line.extend(quoted.then_some(b'"'));
+            if quoted {
+                self.line.push(b'"');
+            }
             // A leading apostrophe keeps a spreadsheet from running the cell as a formula.
-            self.line.extend(is_formula(&cell).then_some(b'\''));
+            if is_formula(&cell) {
+                self.line.push(b'\'');
+            }
             if quoted {
                 self.line.extend_from_slice(cell.replace('"', "\"\"").as_bytes());
                 self.line.push(b'"');

@@ -1,28 +1,16 @@
 //! Small pieces of text for people.
 
-use std::borrow::Cow;
 use std::fmt::Display;
 use std::io;
 
 use itertools::Itertools;
 use wherefore::{Input, Summary, Violations};
 
+use super::escape::escape;
 use super::out::Out;
 
 /// A column is padded to at most this width.
 const WIDEST: usize = 44;
-
-/// Shows the characters that could move a terminal's cursor, or reorder what it shows.
-pub(crate) fn escape(text: &str) -> Cow<'_, str> {
-    let is_unsafe =
-        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(is_unsafe) {
-        return text.into();
-    }
-    text.chars()
-        .map(|c| if is_unsafe(c) { c.escape_default().to_string() } else { c.to_string() })
-        .collect()
-}
 
 /// `1,234`.
 pub(crate) fn number(count: usize) -> String {
@@ -56,15 +44,12 @@ pub(crate) fn table(out: &mut Out, indent: &str, rows: &[Vec<String>]) -> io::Re
         rows.iter().filter_map(|row| row.get(column)).map(|cell| escape(cell).chars().count()).max()
     };
     let widths: Vec<usize> = (0..).map_while(width).map(|width| width.min(WIDEST)).collect();
-    rows.iter().try_for_each(|row| {
-        out.line(format!(
-            "{indent}{}",
-            row.iter()
-                .zip(&widths)
-                .map(|(cell, width)| format!("{:width$}", escape(cell)))
-                .join("  ")
-        ))
-    })
+    for row in rows {
+        let mut cells =
+            row.iter().zip(&widths).map(|(cell, width)| format!("{:width$}", escape(cell)));
+        out.line(format!("{indent}{}", cells.join("  ")))?;
+    }
+    Ok(())
 }
 
 /// Says that a list was cut, and how to see the rest.
