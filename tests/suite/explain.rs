@@ -8,7 +8,7 @@ use wherefore::{
     Shift,
 };
 
-use crate::model::{Case, Model, Reference, TASKS, day, random_fact, random_requests};
+use crate::model::{Case, Model, Reference, TASKS, day, random_fact, random_requests, trials};
 use crate::{facts, seeds};
 
 /// A model without hierarchies or prohibitions, in which lifting one restriction lifts no other.
@@ -131,14 +131,14 @@ fn causes_are_minimal_and_repairs_smallest() {
 #[test]
 fn repairs_work_with_hierarchies_and_prohibitions() {
     let mut repaired = 0;
-    for (seed, mut rng) in seeds(200) {
-        let model = Model::random(&mut rng);
+    for (trial, mut rng) in trials(200) {
+        let model = trial.model(&mut rng);
         let policy = model.policy();
         for whose in Reference::new(&model, day(5)).checks() {
             let why = policy.at(day(5)).explain_purpose(whose.0, Some(whose.1)).unwrap();
-            assert_eq!(why.repair.is_some(), !why.cause.is_empty(), "seed {seed}: {why}");
+            assert_eq!(why.repair.is_some(), !why.cause.is_empty(), "{trial}: {why}");
             if let Some(repair) = &why.repair {
-                assert!(completes(&changed(&model, repair), whose, &[]), "seed {seed}: {why}");
+                assert!(completes(&changed(&model, repair), whose, &[]), "{trial}: {why}");
                 repaired += 1;
             }
         }
@@ -222,9 +222,9 @@ fn a_grant_is_traced_to_rows_and_rules() {
 
 #[test]
 fn absences_agree_with_brute_force() {
-    for (seed, mut rng) in seeds(200) {
+    for (trial, mut rng) in trials(200).filter(|(trial, _)| !trial.is_crowded()) {
         let (mut model, absent, everything) =
-            (Model::random(&mut rng), rng.usize(..=2), Filter::default());
+            (trial.model(&mut rng), rng.usize(..=2), Filter::default());
         model.facts.extend(facts("subjects di").into_iter().filter(|_| rng.bool()));
         let (policy, reference) = (model.policy(), Reference::new(&model, day(5)));
         for answer in policy.at(day(5)).resilience(&everything, absent).unwrap() {
@@ -243,12 +243,12 @@ fn absences_agree_with_brute_force() {
                 .powerset()
                 .filter(|away| away.len() <= absent)
                 .find(stops);
-            assert_eq!(answer.survives, Some(smallest.is_none()), "seed {seed}");
+            assert_eq!(answer.survives, Some(smallest.is_none()), "{trial}");
             assert!(
                 smallest.is_none_or(
                     |away| away.len() == answer.stopped_by.len() && stops(&answer.stopped_by)
                 ),
-                "seed {seed}"
+                "{trial}"
             );
         }
     }

@@ -1,13 +1,15 @@
 //! Small random policies, and their answers by brute force.
 
 mod reference;
+mod shapes;
+mod workflows;
 
 use fastrand::Rng;
 use itertools::Itertools;
 pub(crate) use reference::{Case, Reference};
-use wherefore::{Fact, Notation, Policy, Request, Time};
+pub(crate) use shapes::trials;
+use wherefore::{Fact, Log, Notation, Policy, Request, Time};
 
-use crate::formulas::Formula;
 use crate::pick;
 
 pub(crate) const TASKS: [&str; 4] = ["a", "b", "c", "d"];
@@ -25,8 +27,11 @@ pub(crate) fn day(number: i64) -> Time {
 /// A policy with one workflow, `w`, which both purposes mean.
 #[derive(Clone, Debug)]
 pub(crate) struct Model {
+    pub(crate) notation: Notation,
     pub(crate) workflow: String,
     pub(crate) facts: Vec<Fact>,
+    /// The log that an open world takes its subjects and tasks from.
+    pub(crate) open_world: Option<Vec<Request>>,
 }
 
 /// A fact of a kind that may change on a running monitor.
@@ -50,26 +55,21 @@ pub(crate) fn random_fact(rng: &mut Rng, dated: bool) -> Fact {
     fact.valid(bound(1..6), bound(4..10))
 }
 
-fn random_line(rng: &mut Rng) -> String {
-    let patterns = [
-        "F 1",
-        "F(1 | 2)",
-        "!1 W 2",
-        "G(1 -> F 2)",
-        "G(1 -> WX G !1)",
-        "!(F 1 & F 2)",
-        "F 1 <-> F 2",
-        "F(1 & X F 1)",
-        "G(1 -> X 2)",
-        "F(1 & last)",
-        "F 1 -> F 2",
-    ];
-    if rng.u8(..8) == 0 {
-        return Formula::random(rng, &TASKS, 3).text();
+/// A `uses` or hierarchy row. Hierarchies run the same way as in [`Model::random`], so no cycle forms.
+pub(crate) fn random_deep_fact(rng: &mut Rng) -> Fact {
+    let ordered_pair = |rng: &mut Rng, names: &[&'static str]| {
+        let first = rng.usize(..names.len() - 1);
+        [names[first], pick(rng, &names[first + 1..])]
+    };
+    match rng.u8(..6) {
+        0 => Fact::new("part_of", ordered_pair(rng, &OBJECTS)),
+        1 => Fact::new("role_inherits", ordered_pair(rng, &ROLES).into_iter().rev()),
+        2 => Fact::new("subpurpose", ordered_pair(rng, &["p", "q", "both"])),
+        _ => {
+            let action = pick(rng, &["read", "read", "write"]);
+            Fact::new("uses", [pick(rng, &TASKS), action, pick(rng, &OBJECTS)])
+        }
     }
-    let mut tasks = TASKS;
-    rng.shuffle(&mut tasks);
-    pick(rng, &patterns).replace('1', tasks[0]).replace('2', tasks[1])
 }
 
 impl Model {
@@ -109,15 +109,33 @@ impl Model {
             .for_each(|pair| maybe(50, "subpurpose", pair));
         let dated = rng.bool();
         facts.extend((0..rng.usize(..30)).map(|_| random_fact(rng, dated)));
-        Self { workflow: (0..rng.usize(..=4)).map(|_| random_line(rng)).join("\n"), facts }
+        Self { notation: Notation::Ltlf, workflow: workflows::ltlf(rng), facts, open_world: None }
     }
 
     pub(crate) fn policy(&self) -> Policy {
-        Policy::builder()
-            .workflow("w", Notation::Ltlf, &self.workflow)
-            .facts(self.facts.clone())
-            .build()
-            .unwrap()
+        let builder = Policy::builder()
+            .workflow("w", self.notation, &self.workflow)
+            .facts(self.facts.clone());
+        match &self.open_world {
+            Some(requests) => {
+                builder.open_world(&Log::from_requests(requests).unwrap()).build().unwrap()
+            }
+            None => builder.build().unwrap(),
+        }
+    }
+
+    /// The same model, with what an open world takes from its log written as facts.
+    fn spelt_out(&self) -> Self {
+        let mut facts = self.facts.clone();
+        for request in self.open_world.iter().flatten() {
+            if !request.subject.is_empty() {
+                facts.push(Fact::new("subjects", [&request.subject]));
+            }
+            if PURPOSES.contains(&&*request.purpose) {
+                facts.push(Fact::new("cont", ["w", &request.task]));
+            }
+        }
+        Self { facts, open_world: None, ..self.clone() }
     }
 }
 

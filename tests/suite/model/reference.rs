@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use itertools::Itertools;
 use wherefore::{Fault, Request, Time, Verdict};
 
-use super::{Model, PURPOSES, TASKS};
+use super::{Model, PURPOSES};
 
 pub(crate) type Name = &'static str;
 
@@ -23,6 +23,9 @@ fn name(text: &str) -> Name {
 
 /// Owners that requests may name without being in Owners.
 const OUTSIDERS: [Name; 5] = ["ola", "pim", "ann", "zed", ""];
+
+/// With more people than this, trying every continuation takes too long.
+const FEW_PEOPLE: usize = 20;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Case {
@@ -43,6 +46,10 @@ impl Case {
 /// A policy at one time.
 pub(crate) struct Reference {
     rows: BTreeMap<Name, Vec<Vec<Name>>>,
+    tasks: BTreeSet<Name>,
+    open_world: bool,
+    /// Whether [`Reference::reach`] leaves out continuations that are like others.
+    pub(crate) takes_shortcuts: bool,
     pub(crate) subjects: BTreeSet<Name>,
     pub(crate) owners: BTreeSet<Name>,
     /// For Owners and the outsiders.
@@ -56,6 +63,8 @@ pub(crate) struct Reference {
 
 impl Reference {
     pub(crate) fn new(model: &Model, time: Time) -> Self {
+        let open_world = model.open_world.is_some();
+        let model = &model.spelt_out();
         let column = |relations: &[&str], at: usize| {
             model
                 .facts
@@ -89,9 +98,13 @@ impl Reference {
             .iter()
             .flat_map(|edge| edge.tasks.iter().map(|task| ((edge.from, name(task)), edge.to)))
             .collect();
-        let subjects = column(&["rcp", "has_role", "subjects"], 0).into_iter().collect();
+        let subjects: BTreeSet<Name> =
+            column(&["rcp", "has_role", "subjects"], 0).into_iter().collect();
         let mut reference = Self {
             rows,
+            tasks: column(&["cont"], 1).into_iter().collect(),
+            open_world,
+            takes_shortcuts: subjects.len() + owners.len() > FEW_PEOPLE,
             subjects,
             owners,
             authorized: BTreeSet::new(),
@@ -123,7 +136,7 @@ impl Reference {
         program.extend(self.rows("forbidden").map(|r| Forbidden(r[0], r[1], r[2])));
         program.extend(self.subjects.iter().map(|&s| Subject(s)));
         program.extend(self.owners.iter().chain(&OUTSIDERS).map(|&o| Owner(o)));
-        program.extend(TASKS.into_iter().cartesian_product(PURPOSES).map(|(t, p)| Task(t, p)));
+        program.extend(self.tasks.iter().cartesian_product(PURPOSES).map(|(&t, p)| Task(t, p)));
         program.extend(
             self.rows("owner_task").cartesian_product(PURPOSES).map(|(r, p)| OwnerTask(r[1], p)),
         );
@@ -138,7 +151,15 @@ impl Reference {
             program.extend([Subject("anyone")]);
             program.extend(self.rows("uses").map(|r| Rcp("anyone", r[1], r[2])));
         }
-        program.run().0.into_iter().map(|Authorized(s, t, o, p)| [s, t, o, p]).collect()
+        program.extend(self.open_world.then_some(Subject("")));
+        let tuples = program.run().0.into_iter().map(|Authorized(s, t, o, p)| [s, t, o, p]);
+        tuples.filter(|[s, t, ..]| !s.is_empty() || self.is_open_to_blank(t)).collect()
+    }
+
+    fn is_open_to_blank(&self, task: &str) -> bool {
+        self.open_world
+            && !self.duty_tasks().contains(task)
+            && self.rows("uses").all(|row| row[0] != task)
     }
 
     pub(crate) fn is_many(&self, purpose: &str) -> bool {
@@ -192,20 +213,48 @@ impl Reference {
     }
 
     /// Every case that these moves lead to without breaking a duty or leaving the workflow for good.
-    fn reach(&self, case: &Case, moves: &BTreeSet<(Name, Name)>) -> HashSet<Case> {
-        let (mut seen, mut stack) = (HashSet::from([case.clone()]), vec![case.clone()]);
-        while let Some(case) = stack.pop() {
-            let next = moves
-                .iter()
-                .filter(|&&run| case.state.is_some() && !self.breaks(&case, run))
-                .map(|&run| self.after(&case, run));
-            stack.extend(next.filter(|next| seen.insert(next.clone())));
-        }
-        seen
+    fn reach(&self, start: &Case, moves: &BTreeSet<(Name, Name)>) -> impl Iterator<Item = Case> {
+        let moves =
+            if self.takes_shortcuts { self.few_of_each_kind(start, moves) } else { moves.clone() };
+        let (mut seen, mut stack) = (HashSet::from([start.clone()]), vec![start.clone()]);
+        std::iter::from_fn(move || {
+            let case = stack.pop()?;
+            for &run in moves.iter().filter(|_| case.state.is_some()) {
+                let is_needless = self.takes_shortcuts && Self::changes_hands(start, &case, run);
+                if !is_needless && !self.breaks(&case, run) {
+                    let next = self.after(&case, run);
+                    stack.extend(seen.insert(next.clone()).then_some(next));
+                }
+            }
+            Some(case)
+        })
+    }
+
+    /// Whether someone else has taken up the task since `start`. They could as well do it again.
+    fn changes_hands(start: &Case, case: &Case, (task, subject): (Name, Name)) -> bool {
+        case.runs.difference(&start.runs).any(|&(done, who)| done == task && who != subject)
+    }
+
+    /// People who may do the same and have done the same can stand in for each other, so it is
+    /// enough to keep one of them for each duty task.
+    fn few_of_each_kind(
+        &self,
+        case: &Case,
+        moves: &BTreeSet<(Name, Name)>,
+    ) -> BTreeSet<(Name, Name)> {
+        let tasks_by_person = |runs: &BTreeSet<(Name, Name)>| {
+            runs.iter().map(|&(task, who)| (who, task)).into_group_map()
+        };
+        let (may, did) = (tasks_by_person(moves), tasks_by_person(&case.runs));
+        let kinds = may.keys().sorted().into_group_map_by(|&who| (&may[who], did.get(who)));
+        let enough = self.duty_tasks().len().max(1);
+        let kept: BTreeSet<_> =
+            kinds.into_values().flat_map(|kind| kind.into_iter().take(enough)).collect();
+        moves.iter().copied().filter(|(_, who)| kept.contains(who)).collect()
     }
 
     pub(crate) fn completes_by(&self, case: &Case, moves: &BTreeSet<(Name, Name)>) -> bool {
-        self.reach(case, moves).iter().any(|case| self.is_finished(case))
+        self.reach(case, moves).any(|case| self.is_finished(&case))
     }
 
     pub(crate) fn completes(&self, case: &Case) -> bool {
@@ -232,20 +281,22 @@ impl Reference {
                 .filter(|run| !tasks.contains(run.0) || plan.contains(*run))
                 .copied()
                 .collect();
-            self.reach(case, &allowed).iter().any(|end| self.is_finished(end) && end.runs == *plan)
+            self.reach(case, &allowed).any(|end| self.is_finished(&end) && end.runs == *plan)
         };
         substitutions.filter(counts).collect()
     }
 
     pub(crate) fn verdict(&self, case: &Case) -> Verdict {
         let moves = self.moves(case);
-        let goes_wrong = |case: &Case| {
-            !self.is_finished(case) || moves.iter().any(|&run| self.breaks(case, run))
+        let goes_wrong = |case: Case| {
+            !self.is_finished(&case) || moves.iter().any(|&run| self.breaks(&case, run))
         };
-        match (self.is_finished(case), self.reach(case, &moves).iter().any(goes_wrong)) {
-            (false, _) => Verdict::TempFalse,
-            (true, true) => Verdict::TempTrue,
-            (true, false) => Verdict::True,
+        if !self.is_finished(case) {
+            Verdict::TempFalse
+        } else if self.reach(case, &moves).any(goes_wrong) {
+            Verdict::TempTrue
+        } else {
+            Verdict::True
         }
     }
 
@@ -256,13 +307,14 @@ impl Reference {
         let first = [
             (p != case.purpose, Fault::PurposeChanged),
             (!PURPOSES.contains(&p), Fault::UnknownPurpose),
-            (!TASKS.contains(&t), Fault::UnknownTask),
+            (!self.tasks.contains(t), Fault::UnknownTask),
         ];
         if let Some((_, fault)) = first.into_iter().find(|(applies, _)| *applies) {
             return (vec![fault], case.clone());
         }
-        let (own, known, after) =
-            (self.is_owner_task(t), self.subjects.contains(s), self.after(case, (t, s)));
+        let own = self.is_owner_task(t);
+        let known = self.subjects.contains(s) || (s.is_empty() && self.is_open_to_blank(t));
+        let after = self.after(case, (t, s));
         let rest = [
             (!self.is_many(p) && o != case.owner, Fault::OwnerChanged),
             (own && (s != o || s.is_empty()), Fault::NotOwner),
