@@ -1,6 +1,6 @@
 //! Names the formats that are mistaken for workflows.
 
-use super::draft::Notation;
+use super::notation::Notation;
 use crate::error::{Error, Place, Result};
 
 const READ: &str = "workflows end in .ltlf, .decl or .bpmn";

@@ -10,9 +10,11 @@ mod draft;
 pub(crate) mod foreign;
 mod formula;
 mod glued;
+mod ids;
 mod language;
 mod ltlf;
 mod net;
+mod notation;
 mod partition;
 mod progression;
 mod search;
@@ -22,5 +24,5 @@ mod whole;
 
 pub(crate) use automaton::{Node, NodeId, Route, State, Workflow};
 pub(crate) use draft::Draft;
-pub use draft::Notation;
+pub use notation::Notation;
 pub(crate) use task::{TaskId, TaskSet};

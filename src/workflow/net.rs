@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use foldhash::HashSet;
 
+use super::ids::PlaceId;
 use super::search::{Config, Ending, NO_LIMIT, System, Wanted, finish, stubborn};
 use super::task::TaskId;
 use crate::bits::{Id, Set};
@@ -22,11 +23,11 @@ pub(super) struct Move {
     /// `None` if it is silent.
     pub(super) task: Option<TaskId>,
     /// Places that must have no token.
-    pub(super) empty: Vec<usize>,
+    pub(super) empty: Vec<PlaceId>,
     /// Places that must have a token, and lose one.
-    pub(super) take: Vec<usize>,
-    pub(super) clear: Vec<usize>,
-    pub(super) give: Vec<usize>,
+    pub(super) take: Vec<PlaceId>,
+    pub(super) clear: Vec<PlaceId>,
+    pub(super) give: Vec<PlaceId>,
 }
 
 /// The moves that have an arc to one place.
@@ -43,7 +44,7 @@ pub(super) struct Arcs {
 pub(super) fn arcs(places: usize, moves: &[Move]) -> Vec<Arcs> {
     let mut arcs = vec![Arcs::default(); places];
     for (index, step) in moves.iter().enumerate() {
-        let mut note = |places: &[usize], set: fn(&mut Arcs) -> &mut Set| {
+        let mut note = |places: &[PlaceId], set: fn(&mut Arcs) -> &mut Set| {
             places.iter().for_each(|&place| set(&mut arcs[place]).extend([index]));
         };
         note(&step.take, |arcs| &mut arcs.takers);
@@ -63,7 +64,7 @@ pub(super) struct Net {
     /// The most that each place holds. Messages past what can ever be read are dropped.
     pub(super) capacities: Vec<u16>,
     /// The places that must be empty at the end. The others hold messages and counters.
-    tokens: Vec<usize>,
+    tokens: Vec<PlaceId>,
     /// For each place, the fewest moves that take a token from it off the net.
     distances: Vec<u64>,
     silent: Set,
@@ -71,7 +72,7 @@ pub(super) struct Net {
 }
 
 impl Net {
-    pub(super) fn new(moves: Vec<Move>, start: Config, tokens: &Set) -> Self {
+    pub(super) fn new(moves: Vec<Move>, start: Config, tokens: &Set<PlaceId>) -> Self {
         let arcs = arcs(start.len(), &moves);
         let mut moves_by_task = Vec::new();
         let mut silent = Set::default();
@@ -278,8 +279,8 @@ mod tests {
                 let (takes, empties, clears) =
                     (rng.usize(1..=2), rng.usize(..5) / 4, rng.usize(..5) / 4);
                 let gives = rng.usize(..=takes);
-                let [take, give, empty, clear] =
-                    [takes, gives, empties, clears].map(|count| rng.choose_multiple(0..6, count));
+                let [take, give, empty, clear] = [takes, gives, empties, clears]
+                    .map(|count| rng.choose_multiple((0..6).map(PlaceId), count));
                 Move { task: rng.bool().then(|| TaskId(rng.u32(..2))), empty, take, clear, give }
             };
             let net = Net::new(

@@ -6,6 +6,7 @@ use super::element::Element;
 use super::sketch::{Holds, Scope, Sketched};
 use crate::error::Result;
 use crate::limits;
+use crate::workflow::ids::{FlowNodeId, PlaceId};
 
 /// How often an activity runs for one token.
 #[derive(Clone, Copy, PartialEq)]
@@ -59,13 +60,13 @@ fn may_be_empty(marker: Element) -> bool {
 
 impl Compiler<'_, '_> {
     /// The process or sub-process whose nodes are this activity's, or `None` for a task.
-    fn content(&self, node: usize) -> Option<usize> {
+    fn content(&self, node: FlowNodeId) -> Option<FlowNodeId> {
         let content = self.node(node).called.unwrap_or(node);
         let is_handler = self.node(node).kind == Kind::EventSubProcess;
         (is_handler || self.diagram.has_substance(content)).then_some(content)
     }
 
-    pub(super) fn activity(&mut self, index: usize, frame: &Frame) -> Result<()> {
+    pub(super) fn activity(&mut self, index: FlowNodeId, frame: &Frame) -> Result<()> {
         let (node, input) = (self.node(index), frame.inputs[&index]);
         let runs = runs(node.element)?;
         let onward = self.onward(index, frame);
@@ -78,8 +79,10 @@ impl Compiler<'_, '_> {
 
         // `busy` holds the token while the activity lasts, and a second token waits its turn.
         let scope = self.sketch.scope(frame.scope);
-        let [busy, ready, waiting, done] =
-            [(); 4].map(|()| self.place(index, scope, Holds::Tokens));
+        let busy = self.place(index, scope, Holds::Tokens);
+        let ready = self.place(index, scope, Holds::Tokens);
+        let waiting = self.place(index, scope, Holds::Tokens);
+        let done = self.place(index, scope, Holds::Tokens);
         let left = self.place(index, scope, Holds::Marks);
         let outer = self.catchers.len();
         // A task that is interrupted has not been done, so it cannot be interrupted afterwards.
@@ -95,10 +98,9 @@ impl Compiler<'_, '_> {
             Some(content) => self.sub_process(index, content, begin, done, scope)?,
             None => {
                 let step = self.task(index, begin.give([done]))?;
-                let may_wait = (node.receives
-                    && !node.sends.is_empty()
-                    && node.element.tag() != "receiveTask")
-                    .then_some(waiting);
+                let may_ask_first =
+                    node.receives && !node.sends.is_empty() && node.element.tag() != "receiveTask";
+                let may_wait = may_ask_first.then_some(waiting);
                 self.add(Sketched { may_wait, ..step });
             }
         }
@@ -117,7 +119,7 @@ impl Compiler<'_, '_> {
     }
 
     /// Makes `step` the doing of a task.
-    fn task(&mut self, index: usize, mut step: Sketched) -> Result<Sketched> {
+    fn task(&mut self, index: FlowNodeId, mut step: Sketched) -> Result<Sketched> {
         let element = self.node(index).element;
         let mut name = element.label();
         if name.is_empty() && element.id().is_empty() {
@@ -137,10 +139,10 @@ impl Compiler<'_, '_> {
     /// One run of a sub-process: it begins with `begin`, and is `done` when it has no token left.
     fn sub_process(
         &mut self,
-        index: usize,
-        content: usize,
+        index: FlowNodeId,
+        content: FlowNodeId,
         begin: Sketched,
-        done: usize,
+        done: PlaceId,
         scope: Scope,
     ) -> Result<()> {
         let node = self.node(index);

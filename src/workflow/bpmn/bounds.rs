@@ -8,14 +8,18 @@ use std::time::Duration;
 use foldhash::HashSet;
 
 use super::sketch::{Drawn, Graph, Holds, NetPlace};
-use crate::bits::Set;
+use crate::bits::{Set, ids};
 use crate::budget::{Budget, Deadline, Undecided};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::workflow::ids::PlaceId;
 use crate::workflow::net::Net;
 
+/// However few forks there are, this many tokens on a place are not yet taken for growth.
+const HARMLESS_TOKENS: usize = 8;
+
 enum Trouble {
-    Grows(usize),
+    Grows(PlaceId),
     TooComplex,
     Late(Error),
 }
@@ -62,7 +66,7 @@ fn cap_inboxes(net: &mut Net, places: &[NetPlace], deadline: &mut Deadline) -> R
 }
 
 /// Whether nothing gets out of a scope but by ending it. Then entering it again piles nothing up.
-fn is_sealed(net: &Net, scope: &Set, counted: &Set) -> bool {
+fn is_sealed(net: &Net, scope: &Set<PlaceId>, counted: &Set<PlaceId>) -> bool {
     let takers = scope.iter().fold(Set::default(), |all, place| all.or(&net.arcs[place].takers));
     takers.iter().map(|taker| &net.moves[taker]).all(|step| {
         let leaks = step.give.iter().any(|&p| counted.contains(p) && !scope.contains(p));
@@ -74,8 +78,8 @@ pub(super) fn check(drawn: Drawn, deadline: &mut Deadline) -> Result<Net> {
     let Drawn { mut net, places, entered } = drawn;
     cap_inboxes(&mut net, &places, deadline)?;
     let may_grow =
-        |&place: &usize| places[place].holds != Holds::Marks && net.capacities[place] == u16::MAX;
-    let counted: Set = (0..places.len()).filter(may_grow).collect();
+        |&place: &PlaceId| places[place].holds != Holds::Marks && net.capacities[place] == u16::MAX;
+    let counted: Set<PlaceId> = ids(places.len()).filter(may_grow).collect();
     let outputs =
         |step: usize| net.moves[step].give.iter().filter(|&&place| counted.contains(place)).count();
     let graph = Graph { arcs: net.arcs.clone(), moves: &net.moves };
@@ -83,8 +87,11 @@ pub(super) fn check(drawn: Drawn, deadline: &mut Deadline) -> Result<Net> {
         .filter(|&step| net.moves[step].give.len() > 1 && outputs(step) > 0)
         .collect();
     // More than all the forks together could put on one place without a cycle.
-    let most =
-        forks.iter().map(|&fork| outputs(fork)).sum::<usize>().clamp(8, limits::REPEATS as usize);
+    let most = forks
+        .iter()
+        .map(|&fork| outputs(fork))
+        .sum::<usize>()
+        .clamp(HARMLESS_TOKENS, limits::REPEATS as usize);
     let (everywhere, every_move) = (Set::full(places.len()), Set::full(net.moves.len()));
 
     // Counted in markings, not seconds, so that the limit is the same on any machine.

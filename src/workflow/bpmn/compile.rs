@@ -7,6 +7,7 @@ use super::sketch::{Holds, Join, Scope, Sketch, Sketched, WORLD};
 use super::trigger::Trigger;
 use crate::error::{Diagnostic, Result};
 use crate::limits;
+use crate::workflow::ids::{FlowNodeId, PlaceId};
 use crate::workflow::task::Tasks;
 
 pub(super) struct Compiler<'a, 'b> {
@@ -14,7 +15,7 @@ pub(super) struct Compiler<'a, 'b> {
     pub(super) tasks: &'b mut Tasks,
     pub(super) warnings: &'b mut Vec<Diagnostic>,
     pub(super) sketch: Sketch<'a>,
-    inboxes: HashMap<usize, usize>,
+    inboxes: HashMap<FlowNodeId, PlaceId>,
     /// The events that could catch an error or escalation thrown here, innermost last.
     pub(super) catchers: Vec<Catcher<'a>>,
     /// The processes and sub-processes that are being compiled, outermost first.
@@ -27,7 +28,7 @@ pub(super) struct Catcher<'a> {
     /// What it interrupts, if it does.
     pub(super) interrupts: Option<Scope>,
     /// Where it puts its token.
-    pub(super) handler: usize,
+    pub(super) handler: PlaceId,
     /// The moves by which it fires of its own accord, unless something inside throws to it.
     pub(super) unprompted: Vec<Sketched>,
 }
@@ -36,22 +37,22 @@ pub(super) struct Catcher<'a> {
 pub(super) struct Frame {
     pub(super) scope: Scope,
     /// Where a token waits for each node.
-    pub(super) inputs: HashMap<usize, usize>,
+    pub(super) inputs: HashMap<FlowNodeId, PlaceId>,
     /// Where a token waits on each flow. Flows that merge without waiting share a place.
-    flows: HashMap<usize, usize>,
+    flows: HashMap<usize, PlaceId>,
 }
 
 /// A way into a process.
 pub(super) struct Entry {
     /// By which start event, if any.
-    pub(super) start: Option<usize>,
+    pub(super) start: Option<FlowNodeId>,
     /// The places that then get a token.
-    pub(super) places: Vec<usize>,
+    pub(super) places: Vec<PlaceId>,
 }
 
 /// A process or sub-process that is being compiled.
 pub(super) struct Container {
-    pub(super) node: usize,
+    pub(super) node: FlowNodeId,
     pub(super) scope: Scope,
 }
 
@@ -68,11 +69,11 @@ pub(super) fn compile<'a>(
 }
 
 impl<'a> Compiler<'a, '_> {
-    pub(super) fn node(&self, node: usize) -> &'a FlowNode<'a> {
+    pub(super) fn node(&self, node: FlowNodeId) -> &'a FlowNode<'a> {
         &self.diagram.nodes[node]
     }
 
-    pub(super) fn place(&mut self, node: usize, scope: Scope, holds: Holds) -> usize {
+    pub(super) fn place(&mut self, node: FlowNodeId, scope: Scope, holds: Holds) -> PlaceId {
         self.sketch.place(self.node(node).element, scope, holds)
     }
 
@@ -80,7 +81,7 @@ impl<'a> Compiler<'a, '_> {
         self.sketch.steps.push(step);
     }
 
-    fn inbox(&mut self, node: usize) -> usize {
+    fn inbox(&mut self, node: FlowNodeId) -> PlaceId {
         if let Some(&inbox) = self.inboxes.get(&node) {
             return inbox;
         }
@@ -93,7 +94,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Makes `step` wait for the node's message, if it has one.
-    pub(super) fn reading(&mut self, node: usize, mut step: Sketched) -> Sketched {
+    pub(super) fn reading(&mut self, node: FlowNodeId, mut step: Sketched) -> Sketched {
         if self.node(node).receives {
             step.reads.push(self.inbox(node));
         }
@@ -101,7 +102,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Makes `step` send the node's messages. An unheard signal is not kept twice.
-    pub(super) fn sending(&mut self, node: usize, mut step: Sketched) -> Sketched {
+    pub(super) fn sending(&mut self, node: FlowNodeId, mut step: Sketched) -> Sketched {
         for &to in &self.node(node).sends {
             let inbox = self.inbox(to);
             if matches!(self.node(node).trigger, Trigger::Signal(_))
@@ -115,10 +116,10 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// A process starts once by itself, unless it is called or a message from another starts it.
-    fn pool(&mut self, process: usize) -> Result<()> {
+    fn pool(&mut self, process: FlowNodeId) -> Result<()> {
         let scope = self.sketch.scope(WORLD);
         let entries = self.container(process, scope)?;
-        let is_told = |this: &Self, start: Option<usize>| {
+        let is_told = |this: &Self, start: Option<FlowNodeId>| {
             start.is_some_and(|start| this.node(start).receives)
         };
         let optional = entries.iter().any(|entry| is_told(self, entry.start));
@@ -147,7 +148,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Compiles the inside of a process or sub-process, and returns the ways into it.
-    pub(super) fn container(&mut self, container: usize, scope: Scope) -> Result<Vec<Entry>> {
+    pub(super) fn container(&mut self, container: FlowNodeId, scope: Scope) -> Result<Vec<Entry>> {
         let FlowNode { element, children, .. } = self.node(container);
         if self.containers.iter().any(|outer| outer.node == container) {
             return Err(element.refuse("calls itself, so its tokens can grow without bound"));
@@ -157,9 +158,9 @@ impl<'a> Compiler<'a, '_> {
         }
         self.containers.push(Container { node: container, scope });
         let frame = self.frame(children, scope);
-        let is_handler = |child: &usize| self.node(*child).kind == Kind::EventSubProcess;
-        let handlers: Vec<usize> = children.iter().copied().filter(is_handler).collect();
-        let starts: Vec<usize> =
+        let is_handler = |child: &FlowNodeId| self.node(*child).kind == Kind::EventSubProcess;
+        let handlers: Vec<FlowNodeId> = children.iter().copied().filter(is_handler).collect();
+        let starts: Vec<FlowNodeId> =
             children.iter().copied().filter(|&child| self.node(child).starts).collect();
 
         let outer = self.catchers.len();
@@ -194,7 +195,7 @@ impl<'a> Compiler<'a, '_> {
         if starts.is_empty() {
             return Ok(vec![Entry { start: None, places: always }]);
         }
-        let by_event = |start: usize| {
+        let by_event = |start: FlowNodeId| {
             let mut places = always.clone();
             places.push(frame.inputs[&start]);
             Entry { start: Some(start), places }
@@ -202,7 +203,7 @@ impl<'a> Compiler<'a, '_> {
         Ok(starts.into_iter().map(by_event).collect())
     }
 
-    fn frame(&mut self, children: &[usize], scope: Scope) -> Frame {
+    fn frame(&mut self, children: &[FlowNodeId], scope: Scope) -> Frame {
         let mut frame = Frame { scope, inputs: HashMap::default(), flows: HashMap::default() };
         for &child in children {
             let input = self.place(child, scope, Holds::Tokens);
@@ -219,12 +220,12 @@ impl<'a> Compiler<'a, '_> {
         frame
     }
 
-    fn is_join(&self, node: usize) -> bool {
+    fn is_join(&self, node: FlowNodeId) -> bool {
         matches!(self.node(node).kind, Kind::Parallel | Kind::Inclusive)
             && self.node(node).incoming.len() > 1
     }
 
-    fn flow_node(&mut self, index: usize, frame: &Frame) -> Result<()> {
+    fn flow_node(&mut self, index: FlowNodeId, frame: &Frame) -> Result<()> {
         let (node, input) = (self.node(index), frame.inputs[&index]);
         let places =
             |flows: &[usize]| flows.iter().map(|flow| frame.flows[flow]).collect::<Vec<_>>();
@@ -232,9 +233,9 @@ impl<'a> Compiler<'a, '_> {
             Kind::Task | Kind::SubProcess | Kind::Call => return self.activity(index, frame),
             Kind::Start | Kind::Catch | Kind::Throw | Kind::End => self.event(index, frame),
             Kind::Exclusive if !node.outgoing.is_empty() => {
-                places(&node.outgoing)
-                    .into_iter()
-                    .for_each(|place| self.add(Sketched::taking([input]).give([place])));
+                for place in places(&node.outgoing) {
+                    self.add(Sketched::taking([input]).give([place]));
+                }
             }
             Kind::Parallel | Kind::Exclusive => {
                 let inputs = if self.is_join(index) { places(&node.incoming) } else { vec![input] };
@@ -263,7 +264,7 @@ impl<'a> Compiler<'a, '_> {
 
     /// The places that get a token when a node is done, with any choice among its flows still to
     /// be made.
-    pub(super) fn onward(&mut self, node: usize, frame: &Frame) -> Vec<usize> {
+    pub(super) fn onward(&mut self, node: FlowNodeId, frame: &Frame) -> Vec<PlaceId> {
         let outgoing = &self.node(node).outgoing;
         if outgoing.iter().all(|&flow| self.diagram.flows[flow].condition == Condition::Always) {
             return outgoing.iter().map(|flow| frame.flows[flow]).collect();
@@ -275,8 +276,8 @@ impl<'a> Compiler<'a, '_> {
 
     /// Sends the token at `from` down every plain flow and any of the conditional ones. If it
     /// takes no other it takes the default, and it must take something.
-    fn split(&mut self, node: usize, from: usize, frame: &Frame) {
-        let having = |condition| -> Vec<usize> {
+    fn split(&mut self, node: FlowNodeId, from: PlaceId, frame: &Frame) {
+        let having = |condition| -> Vec<PlaceId> {
             let flows = self
                 .node(node)
                 .outgoing

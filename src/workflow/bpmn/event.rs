@@ -5,9 +5,10 @@ use super::diagram::Kind;
 use super::sketch::{Holds, Scope, Sketched, WORLD};
 use super::trigger::Trigger;
 use crate::error::Result;
+use crate::workflow::ids::{FlowNodeId, PlaceId};
 
 impl Compiler<'_, '_> {
-    pub(super) fn event(&mut self, index: usize, frame: &Frame) {
+    pub(super) fn event(&mut self, index: FlowNodeId, frame: &Frame) {
         let node = self.node(index);
         let mut step = Sketched::taking([frame.inputs[&index]]);
         if !node.starts {
@@ -54,11 +55,11 @@ impl Compiler<'_, '_> {
     /// An interruption takes the token from one of the `pending` places.
     pub(super) fn arm_boundaries(
         &mut self,
-        activity: usize,
+        activity: FlowNodeId,
         scope: Scope,
-        pending: &[usize],
+        pending: &[PlaceId],
         frame: &Frame,
-    ) -> Vec<usize> {
+    ) -> Vec<PlaceId> {
         let mut flags = Vec::new();
         for &event in &self.node(activity).boundaries {
             let (node, handler) = (self.node(event), frame.inputs[&event]);
@@ -68,7 +69,8 @@ impl Compiler<'_, '_> {
             let unprompted = if interrupts.is_some() {
                 pending.iter().map(|&place| fire.clone().take([place]).ending(scope)).collect()
             } else {
-                let [armed, fired] = [(); 2].map(|()| self.place(event, scope, Holds::Marks));
+                let armed = self.place(event, scope, Holds::Marks);
+                let fired = self.place(event, scope, Holds::Marks);
                 flags.push(armed);
                 let mut again =
                     Sketched { repeats: Some(scope), ..fire.clone().take([fired]).give([fired]) };
@@ -87,10 +89,14 @@ impl Compiler<'_, '_> {
     }
 
     /// Registers a process's event sub-processes, and returns the flags to raise when it begins.
-    pub(super) fn arm_handlers(&mut self, handlers: &[usize], frame: &Frame) -> Result<Vec<usize>> {
+    pub(super) fn arm_handlers(
+        &mut self,
+        handlers: &[FlowNodeId],
+        frame: &Frame,
+    ) -> Result<Vec<PlaceId>> {
         let mut flags = Vec::new();
         for &index in handlers {
-            let starts: Vec<usize> = self
+            let starts: Vec<FlowNodeId> = self
                 .node(index)
                 .children
                 .iter()

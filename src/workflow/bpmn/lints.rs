@@ -5,6 +5,7 @@ use super::element::Element;
 use super::trigger::{Trigger, cycle_count, definitions};
 use crate::error::Diagnostic;
 use crate::limits;
+use crate::workflow::ids::FlowNodeId;
 
 #[rustfmt::skip]
 const FLAGS: [&str; 8] = [
@@ -15,7 +16,7 @@ const FLAGS: [&str; 8] = [
 pub(super) fn all(diagram: &Diagram) -> Vec<Diagnostic> {
     let mut warnings = Vec::from_iter(zero_quantities(diagram));
     warnings.extend(multiple_pools(diagram));
-    for (index, node) in diagram.nodes.iter().enumerate() {
+    for (index, node) in diagram.each_node() {
         let remarks = [
             unreadable_flag(node),
             long_cycle(node),
@@ -89,7 +90,7 @@ fn idle_default(diagram: &Diagram, node: &FlowNode) -> Option<String> {
 }
 
 /// What cannot take effect where it is drawn.
-fn misplaced(diagram: &Diagram, index: usize) -> Option<String> {
+fn misplaced(diagram: &Diagram, index: FlowNodeId) -> Option<String> {
     let node = &diagram.nodes[index];
     let content = node.called.unwrap_or(index);
     let has_no_task = !diagram.nodes[content]

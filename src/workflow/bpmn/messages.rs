@@ -4,6 +4,7 @@ use super::diagram::{Diagram, FlowNode, Kind};
 use super::element::{Element, unprefixed};
 use super::trigger::Trigger;
 use crate::error::{Diagnostic, Result};
+use crate::workflow::ids::FlowNodeId;
 
 impl<'a> Diagram<'a> {
     /// Follows message flows, and joins the events that name the same signal or message.
@@ -46,8 +47,8 @@ impl<'a> Diagram<'a> {
         let named = |node: &&FlowNode| {
             matches!(node.trigger, Trigger::Signal(Some(_)) | Trigger::Message(Some(_)))
         };
-        let events: Vec<(usize, &FlowNode)> =
-            self.nodes.iter().enumerate().filter(|(_, node)| named(node)).collect();
+        let events: Vec<(FlowNodeId, &FlowNode)> =
+            self.each_node().filter(|(_, node)| named(node)).collect();
         let throws = |node: &FlowNode| {
             matches!(node.kind, Kind::Throw | Kind::End) || node.element.tag() == "sendTask"
         };

@@ -12,7 +12,7 @@ mod read;
 mod sketch;
 mod trigger;
 
-use diagram::{Condition, Diagram};
+use diagram::{Condition, DefaultFlow, Diagram};
 use itertools::Itertools;
 
 use super::net::Net;
@@ -67,7 +67,7 @@ pub(super) fn parse(
     if splits.is_empty() || net.may_finish(deadline).map_err(late)? {
         return Ok(net);
     }
-    for (node, flow) in splits.into_iter().take(SUSPECTS) {
+    for DefaultFlow { gateway, flow } in splits.into_iter().take(SUSPECTS) {
         diagram.flows[flow].condition = Condition::Maybe;
         let finishes = match build(&diagram, deadline, &mut Vec::new()) {
             Ok(net) => net.may_finish(deadline).map_err(late)?,
@@ -76,7 +76,10 @@ pub(super) fn parse(
         };
         if finishes {
             let why = "has a default flow, which is never taken with its others, but the diagram can finish only if it is";
-            return Err(diagram.nodes[node].element.refuse(why).help("make it an ordinary flow"));
+            return Err(diagram.nodes[gateway]
+                .element
+                .refuse(why)
+                .help("make it an ordinary flow"));
         }
     }
     Ok(net)

@@ -5,8 +5,10 @@ use foldhash::HashMap;
 use super::diagram::{Condition, Diagram, Flow, FlowNode, Kind, QUANTITIES};
 use super::element::{Element, unprefixed};
 use super::trigger::{Trigger, are_linked, trigger};
+use crate::bits::{Id, ids};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
+use crate::workflow::ids::FlowNodeId;
 
 /// Children of a process that have no bearing on the order of tasks.
 #[rustfmt::skip]
@@ -45,7 +47,7 @@ impl<'a> Diagram<'a> {
         for process in root.children().filter(|child| child.tag() == "process") {
             diagram.add(process, Kind::Process, None, 0)?;
         }
-        for index in 0..diagram.nodes.len() {
+        for index in ids::<FlowNodeId>(diagram.nodes.len()) {
             let element = diagram.nodes[index].element;
             let called = diagram
                 .find(element, "calledElement")
@@ -59,7 +61,7 @@ impl<'a> Diagram<'a> {
             .collect();
         diagram.connect_messages(&collaboration, warnings)?;
         diagram.mark_instantiating();
-        let processes = (0..diagram.nodes.len()).filter(|&node| diagram.has_content(node));
+        let processes = ids(diagram.nodes.len()).filter(|&node| diagram.has_content(node));
         diagram.pools = processes.filter(|&process| diagram.runs_uncalled(process)).collect();
         if diagram.pools.is_empty() {
             return Err(root.refuse("has no process that can start"));
@@ -68,7 +70,7 @@ impl<'a> Diagram<'a> {
     }
 
     /// A process that is called runs otherwise only if a message has its own way into it.
-    fn runs_uncalled(&self, process: usize) -> bool {
+    fn runs_uncalled(&self, process: FlowNodeId) -> bool {
         let children = &self.nodes[process].children;
         let is_told = children.iter().any(|&c| self.nodes[c].starts && self.nodes[c].receives);
         !self.is_called(process) || is_told && children.iter().any(|&c| self.is_plain_start(c))
@@ -76,7 +78,7 @@ impl<'a> Diagram<'a> {
 
     /// Makes an instantiating receive task, and what follows an instantiating gateway, ways in.
     fn mark_instantiating(&mut self) {
-        for index in 0..self.nodes.len() {
+        for index in ids(self.nodes.len()) {
             for way in self.instantiated_by(index) {
                 self.nodes[way].starts = true;
             }
@@ -87,11 +89,11 @@ impl<'a> Diagram<'a> {
         &mut self,
         element: Element<'a>,
         kind: Kind,
-        parent: Option<usize>,
+        parent: Option<FlowNodeId>,
         depth: usize,
-    ) -> Result<usize> {
-        let index = self.nodes.len();
-        if depth > limits::DIAGRAM_NESTING || index > limits::MOVES {
+    ) -> Result<FlowNodeId> {
+        let index = FlowNodeId::new(self.nodes.len());
+        if depth > limits::DIAGRAM_NESTING || index.index() > limits::MOVES {
             return Err(element.past_limit(&format!(
                 "is past the limit of {} levels or {} elements",
                 limits::DIAGRAM_NESTING,
@@ -130,7 +132,7 @@ impl<'a> Diagram<'a> {
         Ok(index)
     }
 
-    fn connect_flows(&mut self, container: usize) -> Result<()> {
+    fn connect_flows(&mut self, container: FlowNodeId) -> Result<()> {
         let sibling = |this: &Self, element, attribute: &str| {
             let node = this
                 .find(element, attribute)
@@ -181,9 +183,9 @@ impl<'a> Diagram<'a> {
     }
 
     /// The catching link that a throwing one refers to, or else the one of the same name.
-    fn link_target(&self, throw: usize, siblings: &[usize]) -> Result<usize> {
+    fn link_target(&self, throw: FlowNodeId, siblings: &[FlowNodeId]) -> Result<FlowNodeId> {
         let FlowNode { element, trigger, .. } = self.nodes[throw];
-        let catches = |fits: &dyn Fn(&FlowNode) -> bool| -> Vec<usize> {
+        let catches = |fits: &dyn Fn(&FlowNode) -> bool| -> Vec<FlowNodeId> {
             let is_link = |node: &FlowNode| {
                 node.kind == Kind::Catch && matches!(node.trigger, Trigger::Link(_))
             };
@@ -206,7 +208,7 @@ impl<'a> Diagram<'a> {
         }
     }
 
-    fn connect(&mut self, from: usize, to: usize, condition: Condition) {
+    fn connect(&mut self, from: FlowNodeId, to: FlowNodeId, condition: Condition) {
         self.nodes[from].outgoing.push(self.flows.len());
         self.nodes[to].incoming.push(self.flows.len());
         self.flows.push(Flow { target: to, condition });

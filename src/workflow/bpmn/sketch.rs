@@ -3,10 +3,11 @@
 use itertools::Itertools;
 
 use super::element::Element;
-use crate::bits::Set;
+use crate::bits::{Id, Set, ids};
 use crate::budget::Deadline;
 use crate::error::{self, Diagnostic, Result};
 use crate::limits;
+use crate::workflow::ids::PlaceId;
 use crate::workflow::net::{Arcs, Move, Net, arcs};
 
 /// A group of places that is cleared or tested as one: the inside of a process or activity.
@@ -41,33 +42,33 @@ pub(super) struct Sketched {
     /// A scope that it starts, and that is empty before it can start it again.
     pub(super) enters: Option<Scope>,
     /// Inboxes, which are taken from along with `arcs.take`.
-    pub(super) reads: Vec<usize>,
+    pub(super) reads: Vec<PlaceId>,
     /// It sends and then waits for an answer, if the answer cannot come first. Holds the place of
     /// the wait.
-    pub(super) may_wait: Option<usize>,
+    pub(super) may_wait: Option<PlaceId>,
     /// It starts a handler again, once the last run has left. Holds the scope of the activity.
     pub(super) repeats: Option<Scope>,
 }
 
 impl Sketched {
-    pub(super) fn taking(places: impl IntoIterator<Item = usize>) -> Self {
+    pub(super) fn taking(places: impl IntoIterator<Item = PlaceId>) -> Self {
         Self {
             arcs: Move { take: places.into_iter().collect(), ..Move::default() },
             ..Self::default()
         }
     }
 
-    pub(super) fn take(mut self, places: impl IntoIterator<Item = usize>) -> Self {
+    pub(super) fn take(mut self, places: impl IntoIterator<Item = PlaceId>) -> Self {
         self.arcs.take.extend(places);
         self
     }
 
-    pub(super) fn give(mut self, places: impl IntoIterator<Item = usize>) -> Self {
+    pub(super) fn give(mut self, places: impl IntoIterator<Item = PlaceId>) -> Self {
         self.arcs.give.extend(places);
         self
     }
 
-    pub(super) fn unless(mut self, places: impl IntoIterator<Item = usize>) -> Self {
+    pub(super) fn unless(mut self, places: impl IntoIterator<Item = PlaceId>) -> Self {
         self.arcs.empty.extend(places);
         self
     }
@@ -82,7 +83,7 @@ pub(super) struct Drawn<'a> {
     pub(super) net: Net,
     pub(super) places: Vec<NetPlace<'a>>,
     /// For each move that enters a scope, the places in that scope.
-    pub(super) entered: foldhash::HashMap<usize, Set>,
+    pub(super) entered: foldhash::HashMap<usize, Set<PlaceId>>,
 }
 
 impl NetPlace<'_> {
@@ -94,9 +95,9 @@ impl NetPlace<'_> {
 
 /// An inclusive gateway that merges flows.
 pub(super) struct Join {
-    pub(super) inputs: Vec<usize>,
+    pub(super) inputs: Vec<PlaceId>,
     /// The place that it leads to.
-    pub(super) next: usize,
+    pub(super) next: PlaceId,
     pub(super) scope: Scope,
 }
 
@@ -104,7 +105,7 @@ pub(super) struct Sketch<'a> {
     pub(super) places: Vec<NetPlace<'a>>,
     parents: Vec<Scope>,
     pub(super) steps: Vec<Sketched>,
-    pub(super) start: Vec<usize>,
+    pub(super) start: Vec<PlaceId>,
     pub(super) joins: Vec<Join>,
 }
 
@@ -124,15 +125,15 @@ impl<'a> Sketch<'a> {
         self.parents.len() - 1
     }
 
-    pub(super) fn place(&mut self, element: Element<'a>, scope: Scope, holds: Holds) -> usize {
+    pub(super) fn place(&mut self, element: Element<'a>, scope: Scope, holds: Holds) -> PlaceId {
         self.places.push(NetPlace { element, holds, scope });
-        self.places.len() - 1
+        PlaceId::new(self.places.len() - 1)
     }
 
     /// For each scope, the places in it at any depth.
-    fn contents(&self) -> Vec<Set> {
+    fn contents(&self) -> Vec<Set<PlaceId>> {
         let mut contents = vec![Set::default(); self.parents.len()];
-        for (index, place) in self.places.iter().enumerate() {
+        for (index, place) in ids(self.places.len()).zip(&self.places) {
             let outward = std::iter::successors(Some(place.scope), |&s| {
                 (s != WORLD).then(|| self.parents[s])
             });
@@ -148,8 +149,12 @@ impl<'a> Sketch<'a> {
     ) -> Result<Drawn<'a>> {
         self.untangle_messages(deadline)?;
         let contents = self.contents();
-        let tokens: Set =
-            self.places.iter().positions(|place| place.holds == Holds::Tokens).collect();
+        let tokens: Set<PlaceId> = self
+            .places
+            .iter()
+            .positions(|place| place.holds == Holds::Tokens)
+            .map(PlaceId::new)
+            .collect();
         let mut moves: Vec<Move> =
             self.steps.iter().map(|step| step.clone().take(step.reads.clone()).arcs).collect();
         // Until its real moves are known, each input of a join simply leads on.
@@ -160,12 +165,12 @@ impl<'a> Sketch<'a> {
         let graph = Graph { arcs: arcs(self.places.len(), &moves), moves: &moves };
         let mut finished = moves[..plain].to_vec();
         for (step, arcs) in self.steps.iter().zip(&mut finished) {
-            arcs.empty.extend(
-                step.idle
-                    .iter()
-                    .flat_map(|&scope| contents[scope].and(&tokens).iter().collect_vec()),
-            );
-            arcs.clear.extend(step.ends.iter().flat_map(|&scope| contents[scope].iter()));
+            if let Some(scope) = step.idle {
+                arcs.empty.extend(contents[scope].and(&tokens).iter());
+            }
+            if let Some(scope) = step.ends {
+                arcs.clear.extend(contents[scope].iter());
+            }
             if let Some(activity) = step.repeats {
                 self.places[0].spend(deadline, self.places.len())?;
                 let handler = graph.downstream(&arcs.give, &tokens.minus(&contents[activity]));
@@ -206,11 +211,13 @@ impl<'a> Sketch<'a> {
     /// message is the answer to its own, so it runs and then waits.
     fn untangle_messages(&mut self, deadline: &mut Deadline) -> Result<()> {
         while self.steps.iter().any(|step| step.may_wait.is_some()) {
-            let mut marked: Set = self.start.iter().copied().collect();
-            let ready =
-                |marked: &Set, places: &[usize]| places.iter().all(|&place| marked.contains(place));
+            let mut marked: Set<PlaceId> = self.start.iter().copied().collect();
+            let ready = |marked: &Set<PlaceId>, places: &[PlaceId]| {
+                places.iter().all(|&place| marked.contains(place))
+            };
             let mut size = 0;
-            while std::mem::replace(&mut size, marked.len()) != size {
+            while size != marked.len() {
+                size = marked.len();
                 self.places[0].spend(deadline, self.steps.len())?;
                 for step in &self.steps {
                     if ready(&marked, &step.arcs.take) && ready(&marked, &step.reads) {
@@ -218,9 +225,9 @@ impl<'a> Sketch<'a> {
                     }
                 }
                 for Join { inputs, next, .. } in &self.joins {
-                    marked.extend(
-                        inputs.iter().any(|&input| marked.contains(input)).then_some(*next),
-                    );
+                    if inputs.iter().any(|&input| marked.contains(input)) {
+                        marked.insert(*next);
+                    }
                 }
             }
             let stuck = |step: &Sketched| {
@@ -256,10 +263,10 @@ pub(super) struct Graph<'a> {
 impl Graph<'_> {
     fn flood<'s>(
         &'s self,
-        from: &[usize],
-        within: &Set,
-        next: impl Fn(usize) -> Vec<&'s Vec<usize>>,
-    ) -> Set {
+        from: &[PlaceId],
+        within: &Set<PlaceId>,
+        next: impl Fn(PlaceId) -> Vec<&'s Vec<PlaceId>>,
+    ) -> Set<PlaceId> {
         let (mut seen, mut stack) = (Set::default(), from.to_vec());
         while let Some(place) = stack.pop() {
             if within.contains(place) && seen.insert(place) {
@@ -269,13 +276,13 @@ impl Graph<'_> {
         seen
     }
 
-    pub(super) fn downstream(&self, from: &[usize], within: &Set) -> Set {
+    pub(super) fn downstream(&self, from: &[PlaceId], within: &Set<PlaceId>) -> Set<PlaceId> {
         self.flood(from, within, |place| {
             self.arcs[place].takers.iter().map(|m| &self.moves[m].give).collect()
         })
     }
 
-    fn upstream(&self, from: usize, within: &Set) -> Set {
+    fn upstream(&self, from: PlaceId, within: &Set<PlaceId>) -> Set<PlaceId> {
         self.flood(&[from], within, |place| {
             self.arcs[place].givers.iter().map(|m| &self.moves[m].take).collect()
         })
@@ -283,8 +290,14 @@ impl Graph<'_> {
 
     /// One move for each set of inputs that may have tokens. As BPMN 2.0 has it, the join waits for
     /// any token that could reach an empty input and no full one.
-    fn inclusive_join(&self, inputs: &[usize], next: usize, within: &Set) -> Vec<Move> {
-        let upstream: Vec<Set> = inputs.iter().map(|&input| self.upstream(input, within)).collect();
+    fn inclusive_join(
+        &self,
+        inputs: &[PlaceId],
+        next: PlaceId,
+        within: &Set<PlaceId>,
+    ) -> Vec<Move> {
+        let upstream: Vec<Set<PlaceId>> =
+            inputs.iter().map(|&input| self.upstream(input, within)).collect();
         let everywhere = upstream.iter().fold(Set::default(), |all, places| all.or(places));
         let join = |full: Vec<usize>| {
             let awaited = full.iter().fold(everywhere.clone(), |rest, &i| rest.minus(&upstream[i]));
