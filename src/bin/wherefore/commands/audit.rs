@@ -7,7 +7,7 @@ use askama::Template;
 use itertools::Itertools;
 use wherefore::{Audit, AuditOptions, Fault, Finding};
 
-use crate::report::html::{Hash, Page};
+use crate::report::html::{Hash, HashedFile, Page};
 use crate::report::text::{self, counted, name, number};
 use crate::report::{Format, Out, Rows, diagnostics};
 use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, source};
@@ -42,8 +42,9 @@ impl Judging {
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
-    let (format, hash, time) =
-        (session.format(&[Format::Html])?, Hash::default(), args.policy.reading.time());
+    let format = session.format(&[Format::Html])?;
+    let hash = Hash::default();
+    let time = args.policy.reading.time();
     let log = diagnostics::reading(source(&args.log)?);
     let log_name = log.name().to_owned();
     let log = if format == Format::Html { hash.watch(log) } else { log };
@@ -70,31 +71,14 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
             writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
         }
         Format::Html => {
-            let files = policy
-                .files()
-                .iter()
-                .map(|file| Ok((file.display().to_string(), Hash::of_file(file)?)));
-            let inputs =
-                [Ok((log_name, hash.hex()))].into_iter().chain(files).collect::<io::Result<_>>()?;
-            let settings = [
-                Some(
-                    if args.judging.closed {
-                        "Every case is taken to have ended."
-                    } else {
-                        "Cases may still be open."
-                    }
-                    .to_owned(),
-                ),
-                args.judging
-                    .open_world
-                    .then(|| "The log's subjects and tasks were added to the policy.".to_owned()),
-                args.policy
-                    .reading
-                    .at
-                    .map(|time| format!("Events without a time were judged at {time}.")),
-            ];
-            Page::new(&audit, inputs, settings.into_iter().flatten().join(" "), &session.warnings)
-                .write_into(out)?;
+            let mut inputs = vec![HashedFile { name: log_name, hash: hash.hex() }];
+            for file in policy.files() {
+                inputs.push(HashedFile {
+                    name: file.display().to_string(),
+                    hash: Hash::of_file(file)?,
+                });
+            }
+            Page::new(&audit, inputs, settings(args), &session.warnings).write_into(out)?;
         }
         _ => {
             for_people(out, &audit, session.warnings.len(), shown)?;
@@ -107,9 +91,26 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         }
     }
     let kinds = &audit.summary().kinds;
-    Ok(Exit::of(
-        (!kinds.iter().any(|tally| tally.kind == Fault::Undecided)).then_some(kinds.is_empty()),
-    ))
+    if kinds.iter().any(|tally| tally.kind == Fault::Undecided) {
+        return Ok(Exit::Undecided);
+    }
+    Ok(Exit::of(Some(kinds.is_empty())))
+}
+
+/// The options that bear on the findings, in sentences.
+fn settings(args: &Args) -> String {
+    let mut text = String::from(if args.judging.closed {
+        "Every case is taken to have ended."
+    } else {
+        "Cases may still be open."
+    });
+    if args.judging.open_world {
+        text += " The log's subjects and tasks were added to the policy.";
+    }
+    if let Some(time) = args.policy.reading.at {
+        text += &format!(" Events without a time were judged at {time}.");
+    }
+    text
 }
 
 fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {

@@ -22,7 +22,11 @@ pub(crate) struct Args {
     absent: Option<usize>,
 }
 
-type Row<'a> = (Check<'a>, Option<Resilience<'a>>);
+/// The answers for one purpose and owner.
+struct Row<'a> {
+    check: Check<'a>,
+    resilience: Option<Resilience<'a>>,
+}
 
 #[derive(Serialize)]
 struct Json<'a> {
@@ -37,8 +41,9 @@ struct Json<'a> {
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
-    let (format, policy, filter) =
-        (session.format(&[])?, session.policy(&args.policy)?, args.whose.filter(Filter::default()));
+    let format = session.format(&[])?;
+    let policy = session.policy(&args.policy)?;
+    let filter = args.whose.filter(Filter::default());
     session.warn(&filter.warnings(policy));
     if policy.purposes().next().is_none() {
         return Err("the policy has no purpose to check; give it a workflow".into());
@@ -49,10 +54,11 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let mut exit = Exit::Clean;
     let rows = snapshot.check(&filter)?.map(|check| {
         let resilience = resilience.as_mut().and_then(Iterator::next);
-        exit = exit
-            .max(Exit::of(check.achievable))
-            .max(resilience.as_ref().map_or(Exit::Clean, |r| Exit::of(r.survives)));
-        (check, resilience)
+        exit = exit.max(Exit::of(check.achievable));
+        if let Some(resilience) = &resilience {
+            exit = exit.max(Exit::of(resilience.survives));
+        }
+        Row { check, resilience }
     });
 
     session.count_warnings(format)?;
@@ -64,7 +70,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         note_left_out(&reviews);
     } else if format == Format::Json {
         write!(out, "{{\"checks\":")?;
-        out.json_array(rows.map(|(check, resilience)| {
+        out.json_array(rows.map(|Row { check, resilience }| {
             let (survives, stopped_by) = resilience.map(|r| (r.survives, r.stopped_by)).unzip();
             Json {
                 purpose: check.purpose,
@@ -79,9 +85,11 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
     } else {
         for (index, ((_, rows), review)) in
-            rows.chunk_by(|row| row.0.purpose).into_iter().zip(&reviews).enumerate()
+            rows.chunk_by(|row| row.check.purpose).into_iter().zip(&reviews).enumerate()
         {
-            (index > 0).then(|| out.line("")).transpose()?;
+            if index > 0 {
+                out.line("")?;
+            }
             for_people(out, rows, review, args.absent.unwrap_or(0), shown / 4)?;
         }
     }
@@ -114,7 +122,7 @@ fn csv<'a>(out: &mut Out, checks: impl Iterator<Item = Row<'a>>, absent: bool) -
     let columns = ["purpose", "owner", "achievable", "witness", "survives", "stopped_by"];
     let width = if absent { 6 } else { 4 };
     let (mut rows, mut witness) = (Rows::csv_with(out, &columns[..width])?, String::new());
-    for (check, resilience) in checks {
+    for Row { check, resilience } in checks {
         witness.clear();
         for step in check.witness() {
             witness.extend([
@@ -150,20 +158,20 @@ fn for_people<'a>(
     shown: usize,
 ) -> io::Result<()> {
     let mut groups = indexmap::IndexMap::<_, Group>::new();
-    for (check, resilience) in rows {
-        let (owner, resilience) = (
-            check.owner,
-            resilience
-                .filter(|_| check.achievable == Some(true))
-                .map(|r| (r.survives, r.stopped_by)),
-        );
+    for Row { check, resilience } in rows {
+        let owner = check.owner;
+        let resilience = resilience
+            .filter(|_| check.achievable == Some(true))
+            .map(|r| (r.survives, r.stopped_by));
         let group = groups.entry((check.achievable, resilience)).or_insert_with(|| Group {
             count: 0,
             owners: Vec::new(),
             first: check,
         });
         group.count += 1;
-        group.owners.extend((group.count <= shown).then_some(owner));
+        if group.count <= shown {
+            group.owners.push(owner);
+        }
     }
     groups.sort_by_key(|(achievable, _), _| std::cmp::Reverse(*achievable));
     let total: usize = groups.values().map(|group| group.count).sum();

@@ -50,21 +50,20 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                     .chunk_by(|a, b| (a.purpose, &a.what, a.shift) == (b.purpose, &b.what, b.shift))
                     .collect();
                 out.line(heading(section[0].aspect))?;
-                groups
-                    .iter()
-                    .take(shown)
-                    .try_for_each(|group| out.line(format!("  {}", sentence(group, shown / 4))))?;
+                for group in groups.iter().take(shown) {
+                    out.line(format!("  {}", sentence(group, shown / 4)))?;
+                }
                 let is_cut = groups.iter().any(|group| group.len() > shown / 4);
-                text::cut(
-                    out,
-                    Some(groups.len().saturating_sub(shown)).filter(|&more| more > 0 || !is_cut),
-                )?;
+                let more = groups.len().saturating_sub(shown);
+                // Where only the names within a line were cut, there is no number to give.
+                text::cut(out, if more == 0 && is_cut { None } else { Some(more) })?;
             }
         }
     }
-    Ok(Exit::of(
-        differences.iter().all(|d| d.shift != Shift::Undecided).then_some(differences.is_empty()),
-    ))
+    if differences.iter().any(|d| d.shift == Shift::Undecided) {
+        return Ok(Exit::Undecided);
+    }
+    Ok(Exit::of(Some(differences.is_empty())))
 }
 
 fn heading(aspect: Aspect) -> &'static str {

@@ -21,10 +21,21 @@ pub(crate) struct Args {
     max_states: usize,
 }
 
-/// A label and a colour.
-type Style = (&'static str, &'static str);
-const SOD: Style = ("sod: different people", "#b3261e");
-const BOD: Style = ("bod: the same person", "#1d7044");
+/// How a kind of duty is drawn.
+struct Style {
+    label: &'static str,
+    colour: &'static str,
+}
+
+/// A duty between two tasks, by their numbers.
+struct Duty {
+    a: usize,
+    b: usize,
+    style: Style,
+}
+
+const SOD: Style = Style { label: "sod: different people", colour: "#b3261e" };
+const BOD: Style = Style { label: "bod: the same person", colour: "#1d7044" };
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let (format, policy) =
@@ -53,12 +64,16 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 }
 
 /// The tasks that are in duties, and each duty between two of them by their numbers.
-fn duties<'a>(graph: &Graph<'a>) -> (Vec<&'a str>, Vec<([usize; 2], Style)>) {
+fn duties<'a>(graph: &Graph<'a>) -> (Vec<&'a str>, Vec<Duty>) {
     let mut tasks = indexmap::IndexSet::new();
     let all =
         graph.sod.iter().map(|pair| (pair, SOD)).chain(graph.bod.iter().map(|pair| (pair, BOD)));
-    let duties =
-        all.map(|(pair, style)| (pair.map(|task| tasks.insert_full(task).0), style)).collect();
+    let mut duties = Vec::new();
+    for (&[a, b], style) in all {
+        let (a, _) = tasks.insert_full(a);
+        let (b, _) = tasks.insert_full(b);
+        duties.push(Duty { a, b, style });
+    }
     (tasks.into_iter().collect(), duties)
 }
 
@@ -89,7 +104,7 @@ fn dot(out: &mut Out, purpose: &str, graph: &Graph) -> io::Result<()> {
         for (number, task) in tasks.iter().enumerate() {
             out.line(format!("    t{number} [shape=box, label=\"{}\"];", quote(task)))?;
         }
-        for ([a, b], (label, colour)) in duties {
+        for Duty { a, b, style: Style { label, colour } } in duties {
             out.line(format!("    t{a} -> t{b} [dir=none, style=dashed, label=\" {label}\", color=\"{colour}\", fontcolor=\"{colour}\"];"))?;
         }
         out.line("  }")?;
@@ -126,12 +141,12 @@ fn mermaid(out: &mut Out, graph: &Graph) -> io::Result<()> {
     let (tasks, duties) = duties(graph);
     if !duties.is_empty() {
         out.line("  subgraph duties")?;
-        tasks.iter().enumerate().try_for_each(|(number, task)| {
-            out.line(format!("    t{number}[\"{}\"]", quote(task)))
-        })?;
-        duties.iter().try_for_each(|([a, b], (label, _))| {
-            out.line(format!("    t{a} -.-|\"{label}\"| t{b}"))
-        })?;
+        for (number, task) in tasks.iter().enumerate() {
+            out.line(format!("    t{number}[\"{}\"]", quote(task)))?;
+        }
+        for Duty { a, b, style } in duties {
+            out.line(format!("    t{a} -.-|\"{}\"| t{b}", style.label))?;
+        }
         out.line("  end")?;
     }
     Ok(())

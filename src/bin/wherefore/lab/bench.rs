@@ -10,7 +10,7 @@ use wherefore::Budget;
 
 use super::exhaustive;
 use super::generate::share;
-use super::plot::{self, Panel, Point};
+use super::plot::{self, Panel, Point, Series};
 use super::shape::Shape;
 use crate::commands::wsp::word;
 use crate::report::{Rows, diagnostics};
@@ -96,9 +96,17 @@ struct Run {
     nodes: u64,
 }
 
+/// What is solved at one point of a sweep.
+#[derive(Clone, Copy)]
+struct Setting {
+    /// Its place on the axis.
+    x: f64,
+    shape: Shape,
+    threads: usize,
+}
+
 impl Args {
-    /// The points of a sweep: each with its place on the axis, its shape and its threads.
-    fn points(&self, sweep: Sweep) -> Vec<(f64, Shape, usize)> {
+    fn points(&self, sweep: Sweep) -> Vec<Setting> {
         let shape = |steps: usize, users, density| Shape {
             steps,
             users,
@@ -113,18 +121,23 @@ impl Args {
         } else {
             self.thread_counts.clone()
         };
+        let alone = |x, shape| Setting { x, shape, threads: 1 };
         match sweep {
             Sweep::Steps => {
-                self.steps.iter().map(|&n| (n as f64, shape(n, users, density), 1)).collect()
+                self.steps.iter().map(|&n| alone(n as f64, shape(n, users, density))).collect()
             }
             Sweep::Users => {
-                self.users.iter().map(|&n| (n as f64, shape(steps, n, density), 1)).collect()
+                self.users.iter().map(|&n| alone(n as f64, shape(steps, n, density))).collect()
             }
             Sweep::Density => {
-                self.density.iter().map(|&d| (d, shape(steps, users, d), 1)).collect()
+                self.density.iter().map(|&d| alone(d, shape(steps, users, d))).collect()
             }
             Sweep::Threads => {
-                threads.into_iter().map(|n| (n as f64, shape(steps, users, density), n)).collect()
+                let shape = shape(steps, users, density);
+                threads
+                    .into_iter()
+                    .map(|threads| Setting { x: threads as f64, shape, threads })
+                    .collect()
             }
         }
     }
@@ -133,10 +146,11 @@ impl Args {
     fn measure(
         &self,
         sweep: Sweep,
-        (shape, threads): (Shape, usize),
+        setting: Setting,
         solver: &'static str,
         timeout: Duration,
     ) -> Result<Vec<Run>> {
+        let Setting { shape, threads, .. } = setting;
         let run = |sample: u16| {
             let seed = self.seed.wrapping_add(sample.into());
             let (instance, started) = (shape.instance(seed)?, Instant::now());
@@ -146,8 +160,8 @@ impl Args {
                 let outcome = instance.solve(Budget::default().timeout(timeout).threads(threads));
                 (outcome.answer, outcome.nodes)
             };
-            let (Shape { steps, users, density, .. }, seconds) =
-                (shape, started.elapsed().as_secs_f64());
+            let seconds = started.elapsed().as_secs_f64();
+            let Shape { steps, users, density, .. } = shape;
             Ok(Run {
                 sweep,
                 solver,
@@ -177,14 +191,16 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     );
     let mut panels = Vec::new();
     for &sweep in args.sweep.iter().dedup() {
-        let mut series = vec![("wherefore", Vec::<Point>::new())];
-        series
-            .extend((args.exhaustive && sweep == Sweep::Steps).then(|| ("exhaustive", Vec::new())));
-        for (x, shape, threads) in args.points(sweep) {
-            for (solver, points) in series.iter_mut().filter(|(solver, points)| {
-                *solver == "wherefore" || points.last().is_none_or(|last| last.unknown <= 0.5)
-            }) {
-                let runs = args.measure(sweep, (shape, threads), solver, timeout)?;
+        let mut series = vec![Series { solver: "wherefore", points: Vec::new() }];
+        if args.exhaustive && sweep == Sweep::Steps {
+            series.push(Series { solver: "exhaustive", points: Vec::new() });
+        }
+        for setting in args.points(sweep) {
+            for Series { solver, points } in &mut series {
+                if *solver == "exhaustive" && points.last().is_some_and(Point::timed_out) {
+                    continue;
+                }
+                let runs = args.measure(sweep, setting, solver, timeout)?;
                 runs.iter().try_for_each(|run| csv.serialize(run))?;
                 let share = |answer| {
                     runs.iter().filter(|run| run.answer == answer).count() as f64
@@ -193,7 +209,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                 let seconds =
                     runs.iter().map(|run| run.seconds).sorted_by(f64::total_cmp).collect_vec();
                 points.push(Point {
-                    x,
+                    x: setting.x,
                     median: seconds[seconds.len() / 2],
                     sat: share("sat"),
                     unknown: share("unknown"),
@@ -201,7 +217,12 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
             }
             progress.inc(1);
         }
-        let axis = ["steps", "users", "density", "threads"][sweep as usize];
+        let axis = match sweep {
+            Sweep::Steps => "steps",
+            Sweep::Users => "users",
+            Sweep::Density => "density",
+            Sweep::Threads => "threads",
+        };
         panels.push(Panel {
             axis,
             logarithmic: sweep == Sweep::Users,
@@ -224,7 +245,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         &["sweep", "value", "solver", "median_ms", "sat", "unknown"],
         usize::MAX,
     )?;
-    for (axis, (solver, points)) in
+    for (axis, Series { solver, points }) in
         panels.iter().flat_map(|panel| panel.series.iter().map(|series| (panel.axis, series)))
     {
         for Point { x, median, sat, unknown } in points {

@@ -11,7 +11,8 @@ use crate::session::Result;
 const FONT: &str = "sans-serif";
 const COLOURS: [RGBColor; 2] = [RGBColor(0x2b, 0x5f, 0xad), RGBColor(0xc2, 0x4a, 0x1e)];
 const SAT: RGBColor = RGBColor(0x1d, 0x80, 0x4c);
-const PANEL: (u32, u32) = (520, 360);
+const PANEL_WIDTH: u32 = 520;
+const PANEL_HEIGHT: u32 = 360;
 
 pub(super) struct Point {
     pub(super) x: f64,
@@ -22,18 +23,31 @@ pub(super) struct Point {
     pub(super) unknown: f64,
 }
 
+impl Point {
+    /// Whether most instances ran out of time, so that the median is only a lower bound.
+    pub(super) fn timed_out(&self) -> bool {
+        self.unknown > 0.5
+    }
+}
+
+/// One solver's points.
+pub(super) struct Series {
+    pub(super) solver: &'static str,
+    pub(super) points: Vec<Point>,
+}
+
 pub(super) struct Panel {
     pub(super) axis: &'static str,
     pub(super) logarithmic: bool,
     /// Whether to show the share of satisfiable instances too.
     pub(super) with_sat: bool,
-    /// Each solver's points.
-    pub(super) series: Vec<(&'static str, Vec<Point>)>,
+    pub(super) series: Vec<Series>,
 }
 
 pub(super) fn draw(path: &Path, caption: &str, panels: &[Panel]) -> Result<()> {
     let rows = panels.len().div_ceil(2);
-    let root = SVGBackend::new(path, (2 * PANEL.0, rows as u32 * PANEL.1 + 40)).into_drawing_area();
+    let root = SVGBackend::new(path, (2 * PANEL_WIDTH, rows as u32 * PANEL_HEIGHT + 40))
+        .into_drawing_area();
     root.fill(&WHITE)?;
     let areas = root
         .margin(12, 0, 0, 0)
@@ -56,7 +70,7 @@ fn duration(seconds: f64) -> String {
 
 fn draw_panel(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<()> {
     let place = |point: &Point| if panel.logarithmic { point.x.max(1.0).log10() } else { point.x };
-    let points = || panel.series.iter().flat_map(|(_, points)| points);
+    let points = || panel.series.iter().flat_map(|series| &series.points);
     let (left, right) = points().map(place).minmax().into_option().unwrap_or_default();
     let (low, high) = points()
         .map(|point| point.median.max(1e-7).log10())
@@ -107,16 +121,16 @@ fn draw_panel(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<()
     let key = |colour: RGBColor| {
         move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2))
     };
-    for ((solver, points), colour) in panel.series.iter().zip(COLOURS) {
+    for (Series { solver, points }, colour) in panel.series.iter().zip(COLOURS) {
         let line = points.iter().map(|point| (place(point), point.median));
-        let timed_out = points.iter().any(|point| point.unknown > 0.5);
+        let timed_out = points.iter().any(|point| point.timed_out());
         let name = format!("{solver}{}", if timed_out { " (hollow: timed out)" } else { "" });
         chart
             .draw_series(LineSeries::new(line, colour.stroke_width(2)))?
             .label(name)
             .legend(key(colour));
         let style = |point: &Point| {
-            if point.unknown > 0.5 { colour.stroke_width(2) } else { colour.filled() }
+            if point.timed_out() { colour.stroke_width(2) } else { colour.filled() }
         };
         chart.draw_series(
             points.iter().map(|point| Circle::new((place(point), point.median), 4, style(point))),
@@ -135,7 +149,7 @@ fn draw_panel(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<()
             .label("satisfiable")
             .legend(key(SAT));
     }
-    if panel.with_sat || panel.series.len() > 1 || points().any(|point| point.unknown > 0.5) {
+    if panel.with_sat || panel.series.len() > 1 || points().any(|point| point.timed_out()) {
         chart
             .configure_series_labels()
             .position(SeriesLabelPosition::UpperRight)

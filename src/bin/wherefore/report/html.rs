@@ -23,22 +23,34 @@ const BARS: usize = 8;
 #[derive(Clone, Default)]
 pub(crate) struct Hash(Arc<Mutex<Sha256>>);
 
-struct Hashed<R>(R, Hash);
+struct Hashed<R> {
+    reader: R,
+    hash: Hash,
+}
+
+/// An input, as the page lists it.
+pub(crate) struct HashedFile {
+    pub(crate) name: String,
+    pub(crate) hash: String,
+}
 
 impl<R: Read> Read for Hashed<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.0.lock().update(&buffer[..count]))
+        let count = self.reader.read(buffer)?;
+        self.hash.0.lock().update(&buffer[..count]);
+        Ok(count)
     }
 }
 
 impl Hash {
     pub(crate) fn watch(&self, source: Source<'static>) -> Source<'static> {
-        source.wrap(|reader| Hashed(reader, self.clone()))
+        source.wrap(|reader| Hashed { reader, hash: self.clone() })
     }
 
     pub(crate) fn of_file(path: &Path) -> io::Result<String> {
         let hash = Self::default();
-        io::copy(&mut Hashed(std::fs::File::open(path)?, hash.clone()), &mut io::sink())?;
+        let mut file = Hashed { reader: std::fs::File::open(path)?, hash: hash.clone() };
+        io::copy(&mut file, &mut io::sink())?;
         Ok(hash.hex())
     }
 
@@ -47,10 +59,16 @@ impl Hash {
     }
 }
 
+struct Bar {
+    label: String,
+    count: usize,
+    /// Its length, against the longest.
+    percent: usize,
+}
+
 struct Chart {
     title: &'static str,
-    /// Each bar's label, count and length in percent.
-    bars: Vec<(String, usize, usize)>,
+    bars: Vec<Bar>,
     others: usize,
 }
 
@@ -60,13 +78,14 @@ impl Chart {
         counts: impl IntoIterator<Item = (String, usize)>,
         most: usize,
     ) -> Self {
-        let sorted =
-            counts.into_iter().sorted_by(|a, b| (b.1, &a.0).cmp(&(a.1, &b.0))).collect_vec();
-        let top = sorted.first().map_or(1, |first| first.1);
-        let bars = sorted
-            .iter()
-            .take(most)
-            .map(|(label, count)| (name(label).to_owned(), *count, (100 * count).div_ceil(top)));
+        let mut sorted = counts.into_iter().collect_vec();
+        sorted.sort_by(|(a, a_count), (b, b_count)| b_count.cmp(a_count).then(a.cmp(b)));
+        let top = sorted.first().map_or(1, |&(_, count)| count);
+        let bars = sorted.iter().take(most).map(|(label, count)| Bar {
+            label: name(label).to_owned(),
+            count: *count,
+            percent: (100 * count).div_ceil(top),
+        });
         Self { title, bars: bars.collect(), others: sorted.len().saturating_sub(most) }
     }
 }
@@ -123,7 +142,7 @@ impl CaseView {
 pub(crate) struct Page<'a> {
     summary: &'a Summary,
     /// Each input's name and hash, the log first.
-    inputs: Vec<(String, String)>,
+    inputs: Vec<HashedFile>,
     settings: String,
     warnings: &'a [Diagnostic],
     charts: Vec<Chart>,
@@ -136,14 +155,18 @@ pub(crate) struct Page<'a> {
 impl<'a> Page<'a> {
     pub(crate) fn new(
         audit: &'a Audit,
-        inputs: Vec<(String, String)>,
+        inputs: Vec<HashedFile>,
         settings: String,
         warnings: &'a [Diagnostic],
     ) -> Self {
         let summary = audit.summary();
         let mut room = EVENTS;
         let fits = |case: &CaseView| {
-            room.checked_sub(case.moments.len()).map(|left| room = left).is_some()
+            let fits = case.moments.len() <= room;
+            if fits {
+                room -= case.moments.len();
+            }
+            fits
         };
         let cases = audit.timelines().map(CaseView::new).take_while(fits).collect_vec();
         let places: HashMap<&str, usize> =
@@ -157,8 +180,9 @@ impl<'a> Page<'a> {
             room -= share;
             shares.insert(tally.kind, share);
         }
-        let (mut findings, mut tasks, mut subjects) =
-            (Vec::new(), HashMap::<String, usize>::new(), HashMap::<String, usize>::new());
+        let mut findings = Vec::new();
+        let mut tasks = HashMap::<String, usize>::new();
+        let mut subjects = HashMap::<String, usize>::new();
         for finding in audit.findings() {
             *tasks.entry(finding.event.task.clone()).or_default() += 1;
             *subjects.entry(finding.event.subject.clone()).or_default() += 1;
