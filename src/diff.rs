@@ -7,7 +7,7 @@ use itertools::{EitherOrBoth, Itertools};
 use serde::Serialize;
 
 use crate::bits::Id;
-use crate::engine::{ByClass, Outlook, STRANGER};
+use crate::engine::{ByClass, Outlook};
 use crate::facts::Relation;
 use crate::names::Name;
 use crate::policy::{Purpose, Snapshot};
@@ -234,7 +234,7 @@ fn consents<'a>(
     for owner in ["*"].into_iter().chain(owners.iter().copied().filter(|&owner| is_named(owner))) {
         let [old, new] = sides.map(|(side, purpose)| {
             side.policy.guards.consents.released(
-                side.policy.name(owner).unwrap_or(STRANGER),
+                side.policy.name(owner).unwrap_or(Name::STRANGER),
                 purpose.id,
                 side.time,
             )
@@ -261,12 +261,12 @@ fn achievability<'a>(
         outlook.completion(&mut outlook.policy.budget.start()).map(|found| found.is_some())
     };
     // Where only one side has many owners, its one answer stands for each of them.
-    let anyone = [("*", [Some(STRANGER); 2])];
+    let anyone = [("*", [Some(Name::STRANGER); 2])];
     let asked =
         if purposes.iter().flatten().all(|purpose| purpose.many) { &anyone } else { owners };
     for &(owner, names) in asked {
         let answers = [0, 1].map(|side| match (&mut classes[side], names[side]) {
-            (Some((true, classes)), _) => classes.get(STRANGER, achievable),
+            (Some((true, classes)), _) => classes.get(Name::STRANGER, achievable),
             (Some((false, classes)), Some(name)) => classes.get(name, achievable),
             _ => Ok(false),
         });

@@ -16,9 +16,11 @@ impl Name {
     pub(crate) const BLANK: Self = Self(0);
     /// `*`, which as an owner is every owner.
     pub(crate) const STAR: Self = Self(1);
+    /// Stands for a name that the table lacks, where it does not matter which.
+    pub(crate) const STRANGER: Self = Self::stranger(0);
 
     /// A number for the `nth` name that a table lacks, which no table can grow to reach.
-    pub(crate) fn stranger(nth: usize) -> Self {
+    pub(crate) const fn stranger(nth: usize) -> Self {
         Self(u32::MAX - nth as u32)
     }
 

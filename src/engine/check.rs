@@ -14,9 +14,6 @@ use crate::policy::{Purpose, Snapshot};
 use crate::request::check_owner;
 use crate::workflow::TaskSet;
 
-/// Stands for an owner whom the policy does not name.
-pub(crate) const STRANGER: Name = Name(u32::MAX);
-
 /// One request of a completion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -72,12 +69,14 @@ impl<'a, T: Clone> ByClass<'a, T> {
     const MOST: usize = 100_000;
 
     pub(crate) fn new(snapshot: Snapshot<'a>, purpose: &'a Purpose) -> Self {
-        let plain =
-            (Outlook::consented(snapshot.policy, purpose, STRANGER, snapshot.time).tasks, None);
+        let plain = (
+            Outlook::consented(snapshot.policy, purpose, Name::STRANGER, snapshot.time).tasks,
+            None,
+        );
         Self { snapshot, purpose, plain, answers: HashMap::default() }
     }
 
-    /// The outlook that `answer` sees has [`STRANGER`] for an owner who is like others.
+    /// The outlook that `answer` sees has [`Name::STRANGER`] for an owner who is like others.
     #[inline]
     pub(crate) fn get(&mut self, owner: Name, answer: impl FnOnce(&Outlook<'a>) -> T) -> T {
         let (Snapshot { policy, time }, purpose) = (self.snapshot, self.purpose);
@@ -85,7 +84,7 @@ impl<'a, T: Clone> ByClass<'a, T> {
         let is_special = owner == Name::BLANK
             || (flow.owner_tasks.meets(&flow.duty_tasks)
                 && policy.guards.roster.number(owner).is_some());
-        let stand_in = if is_special { owner } else { STRANGER };
+        let stand_in = if is_special { owner } else { Name::STRANGER };
         let outlook = |consented: &TaskSet| Outlook {
             policy,
             purpose,
@@ -123,7 +122,7 @@ impl<'a> Snapshot<'a> {
     }
 
     fn check_class(self, outlook: &Outlook<'a>) -> Check<'a> {
-        let text = |name: Name| (name != STRANGER).then(|| self.policy.text(name));
+        let text = |name: Name| (name != Name::STRANGER).then(|| self.policy.text(name));
         let steps = |completion: Completion| {
             let step = |(task, subject)| {
                 (
@@ -155,9 +154,9 @@ impl<'a> Snapshot<'a> {
         }
         Ok(purposes.iter().flat_map(move |purpose| {
             let one = if purpose.many {
-                Some((STRANGER, "*"))
+                Some((Name::STRANGER, "*"))
             } else {
-                chosen.map(|text| (policy.name(text).unwrap_or(STRANGER), text))
+                chosen.map(|text| (policy.name(text).unwrap_or(Name::STRANGER), text))
             };
             let all = if one.is_some() { &[] } else { policy.owners() };
             let mut classes = ByClass::new(self, purpose);
@@ -173,9 +172,9 @@ impl<'a> Snapshot<'a> {
     pub(crate) fn outlook(self, purpose: &str, owner: Option<&str>) -> Result<Outlook<'a>> {
         let purpose = self.policy.named_purpose(purpose)?;
         let owner = match (owner.map(str::trim), self.policy.owners()) {
-            _ if purpose.many => STRANGER,
+            _ if purpose.many => Name::STRANGER,
             (Some(owner), _) => {
-                check_owner(owner).map(|()| self.policy.name(owner).unwrap_or(STRANGER))?
+                check_owner(owner).map(|()| self.policy.name(owner).unwrap_or(Name::STRANGER))?
             }
             (None, &[only]) => only,
             (None, owners) => {

@@ -11,7 +11,7 @@ mod review;
 mod runs;
 mod tuples;
 
-pub(crate) use check::{ByClass, STRANGER};
+pub(crate) use check::ByClass;
 pub use check::{Check, Step};
 pub use graph::{Graph, GraphEdge};
 pub(crate) use outlook::{Outlook, Pool};

@@ -5,7 +5,6 @@ use std::ops::ControlFlow;
 
 use num_bigint::BigUint;
 
-use super::check::STRANGER;
 use super::outlook::{Outlook, Pool};
 use super::problem::Problem;
 use super::runs::Runs;
@@ -13,6 +12,7 @@ use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::names::Name;
 use crate::policy::Snapshot;
 use crate::workflow::{State, TaskId, TaskSet};
 use crate::wsp::Staffing;
@@ -97,7 +97,7 @@ impl<'a> Plans<'a> {
         mut visit: impl FnMut(&[Option<&str>]) -> ControlFlow<()>,
     ) -> Result<()> {
         let text = |user| match self.pool.name(user) {
-            STRANGER => &self.owner,
+            Name::STRANGER => &self.owner,
             name => self.outlook.policy.text(name),
         };
         let mut plan = Vec::new();

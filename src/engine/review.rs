@@ -2,12 +2,13 @@
 
 use serde::Serialize;
 
-use super::check::{ByClass, STRANGER};
+use super::check::ByClass;
 use super::outlook::Outlook;
 use super::runs::Runs;
 use super::tuples::Filter;
 use crate::budget::{Meter, Undecided};
 use crate::error::Result;
+use crate::names::Name;
 use crate::policy::{Duty, Purpose, Snapshot};
 use crate::workflow::{State, TaskSet};
 
@@ -68,9 +69,9 @@ impl<'a> Snapshot<'a> {
 
     fn never_run(self, purpose: &'a Purpose, filter: &Filter) -> Result<TaskSet, Undecided> {
         let one = if purpose.many {
-            Some(STRANGER)
+            Some(Name::STRANGER)
         } else {
-            filter.owner.as_ref().map(|text| self.policy.name(text).unwrap_or(STRANGER))
+            filter.owner.as_ref().map(|text| self.policy.name(text).unwrap_or(Name::STRANGER))
         };
         let mut unseen = purpose.flow.workflow.tasks.all();
         let mut classes = ByClass::new(self, purpose);

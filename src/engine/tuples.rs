@@ -4,7 +4,6 @@ use itertools::Either;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::check::STRANGER;
 use crate::bits::Id;
 use crate::error::{Diagnostic, Result, did_you_mean};
 use crate::names::Name;
@@ -189,7 +188,7 @@ impl<'a> Snapshot<'a> {
     fn given(self, filter: &Filter) -> Result<Given> {
         self.policy.some_purposes(filter.purpose.as_deref())?;
         filter.owner.as_deref().into_iter().try_for_each(check_owner)?;
-        let name = |text: &String| self.policy.name(text).unwrap_or(STRANGER);
+        let name = |text: &String| self.policy.name(text).unwrap_or(Name::STRANGER);
         Ok([&filter.subject, &filter.task, &filter.owner, &filter.purpose]
             .map(|text| text.as_ref().map(name)))
     }

@@ -10,7 +10,7 @@ use super::world::{Lift, World};
 use crate::audit::{AuditOptions, Outcome, Replay};
 use crate::bits::{Id, ids};
 use crate::budget::Meter;
-use crate::engine::{Outlook, STRANGER};
+use crate::engine::Outlook;
 use crate::error::{Error, ErrorKind, Place, Result, counted};
 use crate::facts::{Fact, Relation};
 use crate::input::{CaseId, Log};
@@ -91,7 +91,7 @@ impl Snapshot<'_> {
         let mut explanation =
             Explanation::new(Some(holds), format!("{subject} {may} do {task}{data} for {purpose}"));
         let because = &mut explanation.reason.because;
-        let name = |text| policy.name(text).unwrap_or(STRANGER);
+        let name = |text| policy.name(text).unwrap_or(Name::STRANGER);
         let Some(id) = known.flow.task(name(task)) else {
             because.push(Reason::new(
                 Error::unknown("task", task, known.flow.workflow.tasks.names()).to_string(),
@@ -139,7 +139,11 @@ impl Snapshot<'_> {
     pub fn explain_purpose(self, purpose: &str, owner: Option<&str>) -> Result<Explanation> {
         let outlook = self.outlook(purpose, owner)?;
         let spell = |name| {
-            if name == STRANGER { owner.unwrap_or_default().trim() } else { self.policy.text(name) }
+            if name == Name::STRANGER {
+                owner.unwrap_or_default().trim()
+            } else {
+                self.policy.text(name)
+            }
         };
         let whose =
             Some(spell(outlook.owner)).filter(|owner| !owner.is_empty() && !outlook.purpose.many);

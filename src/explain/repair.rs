@@ -139,7 +139,7 @@ impl World<'_> {
         let mut unused = (1..)
             .map(|n| format!("newcomer{n}"))
             .filter(|text| self.outlook.policy.name(text).is_none());
-        (Name::stranger(0), unused.nth(nth).unwrap_or_default())
+        (Name::STRANGER, unused.nth(nth).unwrap_or_default())
     }
 
     /// The facts that make a lift real, and the same in words.

@@ -16,6 +16,18 @@ use crate::names::Name;
 use crate::request::Named;
 use crate::workflow::{Draft, Notation, foreign};
 
+impl Policy {
+    /// Reads a policy folder with the default options.
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().folder(folder.as_ref()).build()
+    }
+
+    /// Starts a policy from a folder, from facts in memory, or from both.
+    pub fn builder<'a>() -> PolicyBuilder<'a> {
+        PolicyBuilder::default()
+    }
+}
+
 /// The parts of a [`Policy`]. Nothing is read or checked until [`PolicyBuilder::build`].
 #[derive(Default)]
 #[must_use]

@@ -1,5 +1,6 @@
 //! A policy: validated facts, compiled workflows and derived guards. Nothing here searches.
 
+mod apply;
 mod builder;
 mod change;
 pub(crate) mod effect;

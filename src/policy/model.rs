@@ -1,12 +1,11 @@
 //! The policy itself, and what can be read straight off it.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::builder::PolicyBuilder;
 use super::flow::Flow;
 use crate::bits::Id;
 use crate::budget::Budget;
@@ -66,16 +65,6 @@ pub struct Snapshot<'a> {
 }
 
 impl Policy {
-    /// Reads a policy folder with the default options.
-    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        Self::builder().folder(folder.as_ref()).build()
-    }
-
-    /// Starts a policy from a folder, from facts in memory, or from both.
-    pub fn builder<'a>() -> PolicyBuilder<'a> {
-        PolicyBuilder::default()
-    }
-
     /// What looked like a mistake while loading. Show these: a misspelt name can switch a control off.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use datafrog::{Iteration, Relation, Variable};
 
+use super::derived::is_derived;
 use super::join::{self, Batches, Context};
 use super::plan::{Age, Indexes, Step, plan};
-use super::query::DERIVED;
 use super::syntax::{Literal, Rule};
 use super::tuple::{Tuple, Wide};
 use crate::error::Result;
@@ -40,8 +40,7 @@ fn fixpoint<'a, T: Tuple>(
         .map(|r| (r.head.relation.clone(), (0..r.head.terms.len()).collect()))
         .collect();
     let heads: indexmap::IndexSet<String> = indexes.iter().map(|(name, _)| name.clone()).collect();
-    let is_computed =
-        |name: &str| tables(name).is_none() && DERIVED.iter().any(|derived| derived.0 == name);
+    let is_computed = |name: &str| tables(name).is_none() && is_derived(name);
     let mut plans: Vec<(&Rule, usize, bool, Vec<Step>)> = Vec::new();
     for rule in rules {
         let head = heads.get_index_of(&rule.head.relation).unwrap_or_default();

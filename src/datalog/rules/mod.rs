@@ -1,6 +1,7 @@
 //! Users' Datalog: rules and queries, interpreted on datafrog.
 
 mod check;
+mod derived;
 mod eval;
 mod join;
 mod lints;

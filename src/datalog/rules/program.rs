@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashSet;
 
 use super::check::{self, Arities};
+use super::derived::{AUTHORIZED, is_derived};
 use super::eval;
 use super::join::Context;
 use super::lints;
 use super::parse;
-use super::query::DERIVED;
 use super::syntax::{File, Rule};
 use crate::budget::Budget;
 use crate::error::{Diagnostic, Result, did_you_mean};
@@ -80,8 +80,8 @@ impl Program {
             }
         }
         for (rule, atom) in atoms() {
-            if DERIVED.iter().any(|derived| derived.0 == atom.relation)
-                && (atom.relation == DERIVED[0].0 || !arities.contains_key(&atom.relation))
+            if is_derived(&atom.relation)
+                && (atom.relation == AUTHORIZED || !arities.contains_key(&atom.relation))
             {
                 let message = format!(
                     "`{}` is derived after the rules have run, so a rule cannot use it",

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use itertools::Itertools;
 
+use super::derived::{AUTHORIZED, DERIVED};
 use super::join::{Computed, Context};
 use super::program::{Program, arities, stored};
 use super::{check, eval, lints, parse};
@@ -14,11 +15,6 @@ use crate::facts::{Facts, Relation, Tuples, read_own};
 use crate::input::Entry;
 use crate::names::Names;
 use crate::time::Time;
-
-/// The relations that are [`Computed`], and their arities. A user's relation may take the name of
-/// any but the first.
-pub(crate) const DERIVED: [(&str, usize); 5] =
-    [("authorized", 4), ("can", 2), ("consents", 3), ("permitted", 3), ("released", 3)];
 
 /// The answers to a query, in no set order.
 pub(crate) struct Found {
@@ -51,7 +47,7 @@ pub(crate) fn query(
     let mut tables = BTreeMap::new();
     for name in rule.reads().map(|atom| &atom.relation) {
         match (Relation::named(name), facts.unread.get(name)) {
-            _ if tables.contains_key(name) || name == DERIVED[0].0 => None,
+            _ if tables.contains_key(name) || name == AUTHORIZED => None,
             (Some(relation), _) => tables.insert(name.clone(), stored(facts, relation, Some(time))),
             (_, Some(path)) => {
                 let own = read_own(name, path, Entry::default(), &mut names, &mut warnings)?;

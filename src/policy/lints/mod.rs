@@ -5,69 +5,26 @@
 
 mod prohibitions;
 mod rows;
+mod scope;
 mod whole;
 
-use itertools::{Either, Itertools};
-
+use self::scope::Scope;
 use super::model::Policy;
-use crate::error::{Diagnostic, Place, did_you_mean, listing};
+use crate::error::{Diagnostic, Place, did_you_mean};
 use crate::facts::{Relation, Row};
-use crate::names::Name;
 
-/// Past this many warnings of a kind, the rest go without a search for the nearest name.
-const HINTED: usize = 50;
-/// How many names a live change compares with, for a hint. Decisions wait meanwhile.
-const COMPARED_LIVE: usize = 200;
-/// How many further names a warning lists.
-const LISTED: usize = 5;
-
-/// The rows to judge.
-#[derive(Clone, Copy)]
-struct Scope<'a> {
-    policy: &'a Policy,
-    /// Those of a live change, or `None` for all.
-    added: Option<&'a [(Relation, Row)]>,
-}
-
-impl<'a> Scope<'a> {
-    fn rows(self, relation: Relation) -> impl Iterator<Item = &'a Row> {
-        match self.added {
-            None => Either::Left(self.policy.facts.all(relation)),
-            Some(added) => Either::Right(
-                added.iter().filter(move |(other, _)| *other == relation).map(|(_, row)| row),
-            ),
-        }
-    }
-
-    fn warning(self, relation: Relation, row: &Row, message: String) -> Diagnostic {
-        Diagnostic::new(self.policy.facts.place(relation, row), message)
-    }
-
-    fn hint(self, name: Name, known: impl Iterator<Item = Name>) -> Option<String> {
-        let most = if self.added.is_some() { COMPARED_LIVE } else { usize::MAX };
-        did_you_mean(self.policy.text(name), known.take(most).map(|name| self.policy.text(name)))
-    }
-
-    /// The end of a message about the first of some names, which lists the others.
-    fn likewise(self, names: impl Iterator<Item = Name>) -> String {
-        let others = names.unique().skip(1).map(|name| format!("`{}`", self.policy.text(name)));
-        let others = listing(others, LISTED);
-        if others.is_empty() { others } else { format!(" (likewise {others})") }
-    }
-
-    fn lint(self) -> Vec<Diagnostic> {
-        let mut warnings = rows::idle_uses(self);
-        warnings.extend(prohibitions::strange_names(self));
-        warnings.extend(prohibitions::overridden_consents(self));
-        warnings.extend(rows::empty_periods(self));
-        warnings.extend(rows::lists(self));
-        warnings
-    }
+fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
+    let mut warnings = rows::idle_uses(scope);
+    warnings.extend(prohibitions::strange_names(scope));
+    warnings.extend(prohibitions::overridden_consents(scope));
+    warnings.extend(rows::empty_periods(scope));
+    warnings.extend(rows::lists(scope));
+    warnings
 }
 
 /// The warnings of a policy that has just been loaded.
 pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
-    let mut warnings = Scope { policy, added: None }.lint();
+    let mut warnings = lint_rows(Scope { policy, added: None });
     warnings.extend(whole::lint(policy));
     for (name, path) in policy.facts.unread.iter().filter(|(_, path)| !policy.files.contains(path))
     {
@@ -87,7 +44,7 @@ pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
 
 /// The warnings about rows that a change has added to `policy`.
 pub(super) fn added(policy: &Policy, rows: &[(Relation, Row)]) -> Vec<Diagnostic> {
-    Scope { policy, added: Some(rows) }.lint()
+    lint_rows(Scope { policy, added: Some(rows) })
 }
 
 /// The warnings about the policy as a whole that a change brings.

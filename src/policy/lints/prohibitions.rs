@@ -2,7 +2,7 @@
 
 use itertools::{Either, Itertools};
 
-use super::Scope;
+use super::scope::Scope;
 use crate::datalog::Sort;
 use crate::error::{Diagnostic, counted};
 use crate::facts::{Relation, Row};

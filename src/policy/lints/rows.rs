@@ -3,13 +3,16 @@
 use foldhash::HashSet;
 use itertools::Itertools;
 
-use super::{HINTED, Scope};
+use super::scope::Scope;
 use crate::bits::Set;
 use crate::datalog::Sort;
 use crate::error::{Diagnostic, counted};
 use crate::facts::{Relation, Row};
 use crate::names::Name;
 use crate::policy::Policy;
+
+/// Past this many warnings of a kind, the rest go without a search for the nearest name.
+const HINTED: usize = 50;
 
 /// `uses` of a task that is in no workflow, or is the owner's.
 pub(super) fn idle_uses(scope: Scope<'_>) -> Vec<Diagnostic> {

@@ -1,0 +1,178 @@
+//! Checks a change against a policy that is in use, and applies it.
+
+use foldhash::HashSet;
+use itertools::Itertools;
+
+use super::change::Change;
+use super::effect::{self, Effect};
+use super::lints;
+use super::model::{Policy, derive};
+use super::structure::{STRUCTURE, check_hierarchies};
+use crate::error::{Diagnostic, Error, Result};
+use crate::facts::{Fact, Facts, Origin, Relation, Row};
+
+/// A change that has been checked, and can no longer fail.
+pub(crate) struct Prepared {
+    pub(crate) effect: Effect,
+    /// The whole new policy, where the change reaches past single subjects and owners.
+    replacement: Option<Box<Policy>>,
+    /// The owners that it bears on, if on no one else.
+    pub(crate) owners: Option<Vec<String>>,
+    warnings: Vec<Diagnostic>,
+}
+
+/// A policy that has been derived again, and what its rules warned of.
+struct Rederived {
+    policy: Policy,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Policy {
+    pub(crate) fn prepare(&self, change: &Change) -> Result<Prepared> {
+        change.facts().try_for_each(|fact| self.check_changeable(fact))?;
+        let mut prepared = self.prepare_effect(Effect::of(change, &self.facts))?;
+        // A misspelt revocation must not pass in silence.
+        let unmatched =
+            change.remove.iter().filter(|fact| effect::matching(&self.facts, fact).is_empty()).map(
+                |fact| Diagnostic::unplaced(format!("{fact} is not stored, so it was not removed")),
+            );
+        prepared.warnings.splice(..0, unmatched);
+        prepared.warnings.extend(crate::alike::in_change(self, &change.add));
+        Ok(prepared)
+    }
+
+    /// Each fact of `effect` must have passed [`Policy::check_changeable`].
+    pub(crate) fn prepare_effect(&self, effect: Effect) -> Result<Prepared> {
+        let is_local = |fact: &Fact| {
+            Relation::named(&fact.relation)
+                .is_some_and(|relation| relation.key().is_some() && !self.rules.reads(relation))
+        };
+        if effect.facts().all(is_local) {
+            let owner = |fact: &Fact| match Relation::named(&fact.relation)? {
+                Relation::Dcp | Relation::Withdrawn if fact.names[1] != "*" => {
+                    Some(fact.names[1].clone())
+                }
+                _ => None,
+            };
+            let owners = effect.facts().map(owner).collect();
+            return Ok(Prepared { effect, replacement: None, owners, warnings: Vec::new() });
+        }
+        let rederive = || self.rederive(&effect);
+        let Rederived { policy, mut warnings } =
+            self.budget.start().isolated(rederive).unwrap_or_else(rederive)?;
+        if !effect.facts().any(|fact| self.rules.mentions(&fact.relation)) {
+            // The rules have seen nothing new, so they only repeat themselves.
+            warnings.clear();
+        }
+        warnings.extend(policy.lint_effect(&effect, self.newly_derived(&policy)));
+        warnings.extend(lints::brought(self, &policy));
+        Ok(Prepared { effect, replacement: Some(Box::new(policy)), owners: None, warnings })
+    }
+
+    /// Refuses a fact that no change may add or remove.
+    pub(crate) fn check_changeable(&self, fact: &Fact) -> Result<()> {
+        match (Relation::named(&fact.relation), self.facts.own.get(&fact.relation)) {
+            (Some(relation), _) if STRUCTURE.contains(&relation) => Err(Error::invalid(format!(
+                "`{}` shapes workflows, and cannot change while cases are open",
+                fact.relation
+            ))),
+            (Some(relation), _) => fact.row(relation).map(drop),
+            (None, Some(own)) if own.arity == fact.names.len() => Ok(()),
+            (None, Some(own)) => {
+                Err(Error::invalid(format!("{fact} should have {} names", own.arity)))
+            }
+            (None, None) => {
+                let own = self.facts.own.keys().map(|name| &**name);
+                Err(Error::unknown(
+                    "relation",
+                    &fact.relation,
+                    Relation::all().map(|r| r.name()).chain(own),
+                ))
+            }
+        }
+    }
+
+    /// The rows that rules derive in `after`, and not here.
+    fn newly_derived(&self, after: &Self) -> Vec<(Relation, Row)> {
+        let is_derived = |row: &&Row| row.origin == Origin::RULE;
+        let mut rows = Vec::new();
+        for relation in Relation::all().filter(|relation| self.rules.mentions(relation.name())) {
+            let old: HashSet<_> =
+                self.facts.all(relation).filter(is_derived).map(|row| row.names).collect();
+            let derived = after.facts.all(relation).filter(is_derived);
+            rows.extend(
+                derived.filter(|row| !old.contains(&row.names)).map(|row| (relation, *row)),
+            );
+        }
+        rows
+    }
+
+    /// The warnings about an effect that has been made, and the `rows` that followed from it.
+    fn lint_effect(&self, effect: &Effect, mut rows: Vec<(Relation, Row)>) -> Vec<Diagnostic> {
+        rows.extend(effect.added.iter().filter_map(|fact| effect::as_row(&self.facts, fact)));
+        let mut warnings = lints::added(self, &rows);
+        for fact in effect.removed.iter().filter(|fact| self.rules.mentions(&fact.relation)) {
+            let Some((relation, removed)) = effect::as_row(&self.facts, fact) else { continue };
+            let rows = self.facts.about(relation, relation.key_of(&removed.names));
+            if rows.iter().any(|row| row.origin == Origin::RULE && row.names == removed.names) {
+                warnings.push(Diagnostic::unplaced(format!(
+                    "{fact} was removed, but a rule still derives it"
+                )));
+            }
+        }
+        warnings
+    }
+
+    /// Makes the change, and returns its warnings.
+    pub(crate) fn commit(&mut self, prepared: Prepared) -> Vec<Diagnostic> {
+        let Prepared { effect, replacement, mut warnings, .. } = prepared;
+        if let Some(policy) = replacement {
+            *self = *policy;
+        } else if effect.apply(&mut self.facts).is_ok() {
+            let rows = effect.facts().filter_map(|fact| effect::as_row(&self.facts, fact));
+            let keys = rows.map(|(relation, row)| (relation, relation.key_of(&row.names)));
+            for (relation, name) in keys.unique() {
+                self.guards.update(&self.facts, relation, name);
+            }
+            warnings.extend(self.lint_effect(&effect, Vec::new()));
+        }
+        warnings
+    }
+
+    /// A policy with the change made and everything derived again. The workflows are shared.
+    pub(crate) fn with_change(&self, change: &Change) -> Result<Self> {
+        Ok(self.rederive(&Effect::of(change, &self.facts))?.policy)
+    }
+
+    fn rederive(&self, effect: &Effect) -> Result<Rederived> {
+        let (mut facts, mut rules) = (self.facts.clone(), self.rules.clone());
+        facts.forget_derived();
+        effect.apply(&mut facts)?;
+        let warnings = rules.run(&mut facts, self.budget)?;
+        check_hierarchies(&facts)?;
+        let shape = |facts: &Facts, relation| {
+            facts.all(relation).map(|row| row.names).sorted().collect_vec()
+        };
+        if let Some(relation) = STRUCTURE
+            .into_iter()
+            .find(|&relation| shape(&facts, relation) != shape(&self.facts, relation))
+        {
+            let message = format!(
+                "through the rules this would change `{}`, which cannot change while cases are open",
+                relation.name()
+            );
+            return Err(Error::invalid(message));
+        }
+        let policy = Self {
+            guards: derive(&facts, &self.purposes),
+            facts,
+            rules,
+            purposes: self.purposes.clone(),
+            purpose_ids: self.purpose_ids.clone(),
+            warnings: self.warnings.clone(),
+            files: self.files.clone(),
+            ..*self
+        };
+        Ok(Rederived { policy, warnings })
+    }
+}
