@@ -128,7 +128,7 @@ impl<'a> Snapshot<'a> {
         // Someone outside Owners can still withdraw what `*` releases.
         let withdrawing = sides.iter().flat_map(|side| {
             let rows = side.policy.facts.all(Relation::Withdrawn);
-            rows.map(|row| side.policy.text(row.names[1])).filter(|&owner| owner != "*")
+            rows.map(|row| side.policy.text(row.as_consent().owner)).filter(|&owner| owner != "*")
         });
         let consenting: Vec<&str> =
             owners.iter().map(|owner| owner.0).merge(withdrawing.sorted()).dedup().collect();
@@ -200,7 +200,7 @@ impl<'a> Snapshot<'a> {
             )
         });
         let uses = facts.all(Relation::Uses).filter(|row| {
-            flow.task(row.names[0]).is_some_and(|task| !flow.owner_tasks.contains(task))
+            flow.task(row.as_use().task).is_some_and(|task| !flow.owner_tasks.contains(task))
         });
         let uses = uses.map(|row| facts.fact(Relation::Uses, row).to_string());
         tasks

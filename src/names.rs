@@ -33,17 +33,22 @@ impl Name {
 
 /// The ends of a name, which are all of it up to 16 bytes. Most look-ups never touch the text.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Ends(u64, u64);
+struct Ends {
+    head: u64,
+    tail: u64,
+}
 
 impl Ends {
+    const EMPTY: Self = Self { head: 0, tail: 0 };
+
     #[inline(always)]
     fn of(bytes: &[u8]) -> Self {
         if let (Some(head), Some(tail)) = (bytes.first_chunk(), bytes.last_chunk()) {
-            Self(u64::from_le_bytes(*head), u64::from_le_bytes(*tail))
+            Self { head: u64::from_le_bytes(*head), tail: u64::from_le_bytes(*tail) }
         } else if let (Some(head), Some(tail)) = (bytes.first_chunk(), bytes.last_chunk()) {
-            Self(u32::from_le_bytes(*head).into(), u32::from_le_bytes(*tail).into())
+            Self { head: u32::from_le_bytes(*head).into(), tail: u32::from_le_bytes(*tail).into() }
         } else {
-            Self(bytes.iter().fold(0, |all, &byte| all << 8 | u64::from(byte)), 0)
+            Self { head: bytes.iter().fold(0, |all, &byte| all << 8 | u64::from(byte)), tail: 0 }
         }
     }
 }
@@ -59,7 +64,7 @@ struct Slot {
     name: Name,
 }
 
-const VACANT: Slot = Slot { ends: Ends(0, 0), len: u32::MAX, name: Name::BLANK };
+const VACANT: Slot = Slot { ends: Ends::EMPTY, len: u32::MAX, name: Name::BLANK };
 
 /// A table of names.
 ///
@@ -98,7 +103,7 @@ impl Names {
     #[inline(always)]
     fn home<'t>(&self, ends: Ends, len: usize, text: impl FnOnce() -> &'t str) -> usize {
         let hash = if len <= SHORT {
-            self.hasher.hash_one((ends.0, ends.1))
+            self.hasher.hash_one((ends.head, ends.tail))
         } else {
             self.hasher.hash_one(text())
         };
@@ -148,15 +153,16 @@ impl Names {
     /// Several names at once, with the waits for memory overlapping.
     #[inline(always)]
     pub(crate) fn get_all<const N: usize>(&self, texts: [&str; N]) -> [Option<Name>; N] {
-        let mut keys = [(Ends(0, 0), 0); N];
-        for (key, text) in keys.iter_mut().zip(texts) {
-            key.0 = Ends::of(text.as_bytes());
-            key.1 = self.home(key.0, text.len(), || text);
+        let mut ends = [Ends::EMPTY; N];
+        let mut homes = [0; N];
+        for (at, text) in texts.into_iter().enumerate() {
+            ends[at] = Ends::of(text.as_bytes());
+            homes[at] = self.home(ends[at], text.len(), || text);
         }
-        self.touch(keys.iter().map(|key| key.1));
+        self.touch(homes.iter().copied());
         let mut names = [None; N];
-        for ((name, text), (ends, home)) in names.iter_mut().zip(texts).zip(keys) {
-            *name = self.probe(text, ends, home).ok();
+        for (at, text) in texts.into_iter().enumerate() {
+            names[at] = self.probe(text, ends[at], homes[at]).ok();
         }
         names
     }
@@ -164,7 +170,7 @@ impl Names {
     #[inline(always)]
     fn touch(&self, slots: impl Iterator<Item = usize>) {
         std::hint::black_box(
-            slots.fold(0, |all, at| all ^ self.slots[at].ends.0 ^ u64::from(self.slots[at].len)),
+            slots.fold(0, |all, at| all ^ self.slots[at].ends.head ^ u64::from(self.slots[at].len)),
         );
     }
 

@@ -9,8 +9,9 @@ pub(super) fn blanks(replay: &Replay) -> impl Iterator<Item = Diagnostic> {
     let (policy, log) = (replay.snapshot.policy, replay.log);
     let lacks_times =
         policy.guards.is_dated() && log.events.iter().all(|event| event.time().is_none());
-    let lacks_owners = policy.facts.all(Relation::Withdrawn).any(|row| row.names[1] != Name::STAR)
-        && log.events.iter().all(|event| event.names.owner == Name::BLANK);
+    let lacks_owners =
+        policy.facts.all(Relation::Withdrawn).any(|row| row.as_consent().owner != Name::STAR)
+            && log.events.iter().all(|event| event.names.owner == Name::BLANK);
     let blanks = [
         (lacks_times, "time", "dated facts are taken as they stand at one moment"),
         (lacks_owners, "owner", "no owner's withdrawal applies"),

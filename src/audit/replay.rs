@@ -34,7 +34,7 @@ impl AuditOptions {
 }
 
 /// A finding, by the event's place in [`Replay::order`].
-pub(crate) struct Found {
+pub(crate) struct Flagged {
     pub(crate) at: u32,
     pub(crate) line: u32,
     pub(crate) kind: Fault,
@@ -46,7 +46,7 @@ pub(crate) struct Found {
 /// What a run of cases came to.
 #[derive(Default)]
 pub(crate) struct Outcome {
-    pub(crate) found: Vec<Found>,
+    pub(crate) found: Vec<Flagged>,
     /// How many cases violate each constraint of each purpose.
     pub(super) violations: HashMap<(PurposeId, usize), usize>,
     /// Cases that go wrong mostly do so in a few ways, and finding the words can take a search.
@@ -239,7 +239,7 @@ impl<'a> Replay<'a> {
                 detail = format!("{detail}{caveat}").into();
             }
         }
-        outcome.found.push(Found { at, line: act.line, kind, other, detail });
+        outcome.found.push(Flagged { at, line: act.line, kind, other, detail });
     }
 }
 

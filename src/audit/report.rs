@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::blanks::blanks;
-use super::replay::{AuditOptions, Found, Outcome, Replay};
+use super::replay::{AuditOptions, Flagged, Outcome, Replay};
 use super::untested::untested;
 use crate::alike;
 use crate::bits::{Id, Set};
@@ -114,7 +114,7 @@ pub struct TimelineEvent {
 pub struct Audit<'a> {
     replay: Replay<'a>,
     /// By line, then kind.
-    found: Vec<Found>,
+    found: Vec<Flagged>,
     summary: Summary,
     warnings: Vec<Diagnostic>,
 }
@@ -126,7 +126,7 @@ impl<'a> Snapshot<'a> {
         let doubts = || blanks(&replay).chain(alike::in_log(self.policy, log, &replay.names));
         let (outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
         let mut summary = summarise(&replay, &outcomes);
-        let mut found: Vec<Found> =
+        let mut found: Vec<Flagged> =
             outcomes.into_iter().flat_map(|outcome| outcome.found).collect();
         found.par_sort_unstable_by_key(|found| (found.line, found.at, found.kind));
         summary.findings = found.len();
@@ -246,7 +246,7 @@ impl Audit<'_> {
         request.time = event.time();
     }
 
-    fn fill(&self, found: &Found, finding: &mut Finding) {
+    fn fill(&self, found: &Flagged, finding: &mut Finding) {
         self.fill_event(found.at, &mut finding.event);
         (*found.detail).clone_into(&mut finding.detail);
         (finding.line, finding.kind, finding.conflicts_with) =
@@ -254,7 +254,7 @@ impl Audit<'_> {
     }
 
     /// Makes `findings` those of `block`, in the memory that they already have.
-    fn fill_all(&self, block: &[Found], findings: &mut Vec<Finding>) {
+    fn fill_all(&self, block: &[Flagged], findings: &mut Vec<Finding>) {
         findings.truncate(block.len());
         findings.par_iter_mut().zip(block).for_each(|(finding, found)| self.fill(found, finding));
         findings.par_extend(block[findings.len()..].par_iter().map(|found| self.finding(found)));
@@ -266,7 +266,7 @@ impl Audit<'_> {
         request
     }
 
-    fn finding(&self, found: &Found) -> Finding {
+    fn finding(&self, found: &Flagged) -> Finding {
         let mut finding = Finding {
             line: 0,
             kind: found.kind,

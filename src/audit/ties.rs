@@ -17,7 +17,7 @@ use crate::workflow::{State, TaskId, Workflow};
 /// How many steps are tried in all, so that a log of whole days stays quick to audit.
 const STEPS: usize = 2000;
 
-struct Step {
+struct TimedTask {
     task: TaskId,
     time: Option<Time>,
     line: u32,
@@ -46,7 +46,7 @@ pub(super) fn caveat(
     for event in (span.start..end).map(|at| replay.event(at)) {
         let act = replay.act(event);
         if let Some(task) = purpose.flow.task(act.task).filter(|_| act.purpose == purpose.name) {
-            steps.push(Step { task, time: event.time(), line: event.line });
+            steps.push(TimedTask { task, time: event.time(), line: event.line });
         }
     }
     let moments = || steps.chunk_by(|a, b| a.time.is_some() && a.time == b.time);
@@ -78,7 +78,7 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// The live states that any order of `moment` leads to, or `None` if there are too many orders.
-    fn after(&mut self, states: Vec<State>, moment: &[Step]) -> Option<Vec<State>> {
+    fn after(&mut self, states: Vec<State>, moment: &[TimedTask]) -> Option<Vec<State>> {
         if moment.len() > u64::BITS as usize && !states.is_empty() {
             return None;
         }

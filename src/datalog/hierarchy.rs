@@ -22,7 +22,9 @@ impl Hierarchy {
         asked: impl IntoIterator<Item = Name>,
     ) -> Self {
         let mut program = Crepe::new();
-        program.extend(facts.all(relation).map(|row| Parent(row.names[0], row.names[1])));
+        program.extend(
+            facts.all(relation).map(|row| Parent(row.as_link().child, row.as_link().parent)),
+        );
         program.extend(asked.into_iter().map(Asked));
         let (above, below) = program.run_with_hasher::<foldhash::fast::RandomState>();
         let mut hierarchy = Self { above: HashMap::default(), below: HashMap::default() };
@@ -58,11 +60,11 @@ impl Hierarchy {
 /// Refuses a hierarchy with a cycle, and shows the cycle.
 pub(crate) fn check_acyclic(facts: &Facts, relation: Relation) -> Result<()> {
     let mut parents: HashMap<Name, Vec<&Row>> = HashMap::default();
-    facts.all(relation).for_each(|row| parents.entry(row.names[0]).or_default().push(row));
+    facts.all(relation).for_each(|row| parents.entry(row.as_link().child).or_default().push(row));
     let mut on_path = HashSet::default();
     for start in facts.all(relation) {
-        let mut path = vec![start.names[0]];
-        on_path.insert(start.names[0]);
+        let mut path = vec![start.as_link().child];
+        on_path.insert(start.as_link().child);
         // Each row is followed once, and is then gone.
         while let Some(&name) = path.last() {
             let Some(row) = parents.get_mut(&name).and_then(Vec::pop) else {
@@ -70,7 +72,7 @@ pub(crate) fn check_acyclic(facts: &Facts, relation: Relation) -> Result<()> {
                 path.pop();
                 continue;
             };
-            let parent = row.names[1];
+            let parent = row.as_link().parent;
             path.push(parent);
             if !on_path.insert(parent) {
                 let cycle = path

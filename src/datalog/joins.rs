@@ -7,56 +7,100 @@ use datafrog::{Relation as Index, RelationLeaper};
 
 use super::hierarchy::Hierarchy;
 use super::holdings::{Held, Holdings};
-use super::vocabulary::{Numbering, Vocabulary};
+use super::vocabulary::{Need, Numbering, Vocabulary};
 use crate::facts::{Facts, Relation, Row};
 use crate::names::Name;
 use crate::time::Period;
 
 /// Two names as one number, which compares faster.
 type Pair = u64;
-/// A group and a bit of [`Holdings`].
-type Target = (u32, u32);
+
+/// A place in [`Holdings`].
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Target {
+    group: u32,
+    bit: u32,
+}
+
+/// A subject's holdings have only this group.
+const NEEDS: u32 = 0;
 
 fn pair(a: Name, b: Name) -> Pair {
     u64::from(a.0) << 32 | u64::from(b.0)
 }
 
-/// The small sides of the joins, named after their keys. Each has grants, then prohibitions.
+fn action_object(row: &Row) -> Pair {
+    let permission = row.as_permission();
+    pair(permission.action, permission.object)
+}
+
+fn object_purpose(row: &Row) -> Pair {
+    let consent = row.as_consent();
+    pair(consent.object, consent.purpose)
+}
+
+/// What a row with each pair of names bears on. A grant reaches down a hierarchy, and a
+/// prohibition both down and up.
+#[derive(Clone)]
+struct Reach {
+    of_grant: Index<(Pair, Target)>,
+    of_prohibition: Index<(Pair, Target)>,
+}
+
+impl Reach {
+    /// `index` is told whether it is for prohibitions.
+    fn new(index: impl Fn(bool) -> Index<(Pair, Target)>) -> Self {
+        Self { of_grant: index(false), of_prohibition: index(true) }
+    }
+}
+
+/// The small sides of the joins, named after their keys.
 #[derive(Clone)]
 pub(super) struct Joins {
-    need_by_action_object: [Index<(Pair, Target)>; 2],
-    slot_by_object_purpose: [Index<(Pair, Target)>; 2],
+    need_by_action_object: Reach,
+    slot_by_object_purpose: Reach,
     need_by_role: Index<(Name, Held)>,
 }
 
 impl Joins {
     pub(super) fn new(facts: &Facts, vocabulary: &Vocabulary) -> Self {
-        let objects =
-            Hierarchy::new(facts, Relation::PartOf, vocabulary.needs.iter().map(|need| need.1));
+        let objects = Hierarchy::new(
+            facts,
+            Relation::PartOf,
+            vocabulary.needs.iter().map(|need| need.object),
+        );
         let purposes = Hierarchy::new(
             facts,
             Relation::Subpurpose,
             vocabulary.purposes.iter().map(|p| p.purpose),
         );
         let grants = || facts.all(Relation::RoleGrant);
-        let roles = Hierarchy::new(facts, Relation::RoleInherits, grants().map(|row| row.names[0]));
+        let roles = Hierarchy::new(
+            facts,
+            Relation::RoleInherits,
+            grants().map(|row| row.as_permission().holder),
+        );
 
         // reaches(A, Y, need(A, X)) :- uses(_, A, X), reaching(Y, X).
-        let need_by_action_object = [false, true].map(|prohibition| {
+        let need_by_action_object = Reach::new(|prohibition| {
             let needs = (0..).zip(&vocabulary.needs);
-            let reached = needs.flat_map(|(bit, &(a, x))| {
-                objects.reaching(x, prohibition).map(move |y| (pair(a, y), (0, bit)))
+            let reached = needs.flat_map(|(bit, &Need { action: a, object: x })| {
+                objects
+                    .reaching(x, prohibition)
+                    .map(move |y| (pair(a, y), Target { group: NEEDS, bit }))
             });
             Index::from_iter(reached)
         });
         // reaches(Y, Q, slot(P, X)) :- task(T, P), uses(T, _, X), reaching(Y, X), reaching(Q, P).
-        let slot_by_object_purpose = [false, true].map(|prohibition| {
+        let slot_by_object_purpose = Reach::new(|prohibition| {
             let mut reached = Vec::new();
             for (group, demands) in (0..).zip(&vocabulary.purposes) {
                 for (bit, &x) in (0..).zip(&demands.objects) {
                     for q in purposes.reaching(demands.purpose, prohibition) {
                         reached.extend(
-                            objects.reaching(x, prohibition).map(|y| (pair(y, q), (group, bit))),
+                            objects
+                                .reaching(x, prohibition)
+                                .map(|y| (pair(y, q), Target { group, bit })),
                         );
                     }
                 }
@@ -65,14 +109,14 @@ impl Joins {
         });
         // role_has(R, N) :- below(R, Parent), role_grant(Parent, A, Y), reaches(A, Y, N).
         let grant_by_action_object = Index::from_iter(
-            grants().map(|row| (pair(row.names[1], row.names[2]), (row.names[0], row.period))),
+            grants().map(|row| (action_object(row), (row.as_permission().holder, row.period))),
         );
         let need_by_parent = Index::from_join(
             &grant_by_action_object,
-            &need_by_action_object[0],
-            |_, &(role, period), &(group, bit)| (role, Held { group, period, bit }),
+            &need_by_action_object.of_grant,
+            |_, &(role, period), &Target { group, bit }| (role, Held { group, period, bit }),
         );
-        let parents: Numbering<Name> = grants().map(|row| row.names[0]).collect();
+        let parents: Numbering<Name> = grants().map(|row| row.as_permission().holder).collect();
         let role_by_parent = Index::from_iter(
             parents.iter().flat_map(|&p| roles.below(p).map(move |role| (p, role))),
         );
@@ -83,44 +127,57 @@ impl Joins {
 
     pub(super) fn permissions(&self, facts: &Facts, subject: Name) -> Holdings {
         // given(S, N) :- rcp(S, A, Y), reaches(A, Y, N).
-        let direct =
-            join(facts.about(Relation::Rcp, subject), [1, 2], &self.need_by_action_object[0]);
+        let direct = join(
+            facts.about(Relation::Rcp, subject),
+            action_object,
+            &self.need_by_action_object.of_grant,
+        );
         // given(S, N) :- has_role(S, R), role_has(R, N).
         let roles = Index::from_iter(
-            facts.about(Relation::HasRole, subject).iter().map(|row| (row.names[1], row.period)),
+            facts
+                .about(Relation::HasRole, subject)
+                .iter()
+                .map(|row| (row.as_link().parent, row.period)),
         );
         let by_role = Index::from_join(&roles, &self.need_by_role, |_, period, held| Held {
             period: held.period.and(*period),
             ..*held
         });
         // barred(S, N) :- forbidden(S, A, Y), reaches(A, Y, N).
-        let barred =
-            join(facts.about(Relation::Forbidden, subject), [1, 2], &self.need_by_action_object[1]);
+        let barred = join(
+            facts.about(Relation::Forbidden, subject),
+            action_object,
+            &self.need_by_action_object.of_prohibition,
+        );
         Holdings::new(&[&direct, &by_role], &barred)
     }
 
     pub(super) fn consents(&self, facts: &Facts, owner: Name) -> Holdings {
         // given(O, Slot) :- dcp(Y, O, Q), reaches(Y, Q, Slot).
-        let given =
-            join(facts.about(Relation::Dcp, owner), [0, 2], &self.slot_by_object_purpose[0]);
+        let given = join(
+            facts.about(Relation::Dcp, owner),
+            object_purpose,
+            &self.slot_by_object_purpose.of_grant,
+        );
         // barred(O, Slot) :- withdrawn(Y, O, Q), reaches(Y, Q, Slot).
-        let barred =
-            join(facts.about(Relation::Withdrawn, owner), [0, 2], &self.slot_by_object_purpose[1]);
+        let barred = join(
+            facts.about(Relation::Withdrawn, owner),
+            object_purpose,
+            &self.slot_by_object_purpose.of_prohibition,
+        );
         Holdings::new(&[&given], &barred)
     }
 }
 
-/// Joins two columns of `rows` with `index`.
-fn join(rows: &[Row], [a, b]: [usize; 2], index: &Index<(Pair, Target)>) -> Vec<Held> {
+/// Joins `rows` with `index`, on the two columns that `key` reads.
+fn join(rows: &[Row], key: impl Fn(&Row) -> Pair, index: &Index<(Pair, Target)>) -> Vec<Held> {
     if rows.is_empty() {
         return Vec::new();
     }
     // A leapjoin looks each source tuple up by itself, so the source need not be sorted.
-    let source = Index {
-        elements: rows.iter().map(|row| (pair(row.names[a], row.names[b]), row.period)).collect(),
-    };
+    let source = Index { elements: rows.iter().map(|row| (key(row), row.period)).collect() };
     let targets = index.extend_with(|&(key, _): &(Pair, Period)| key);
-    Index::from_leapjoin(&source, targets, |&(_, period), &(group, bit)| Held {
+    Index::from_leapjoin(&source, targets, |&(_, period), &Target { group, bit }| Held {
         group,
         period,
         bit,

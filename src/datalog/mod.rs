@@ -20,4 +20,4 @@ pub(crate) use hierarchy::{Hierarchy, check_acyclic};
 pub(crate) use prefetch::prefetch;
 pub(crate) use roster::SubjectId;
 pub(crate) use terms::Sort;
-pub(crate) use vocabulary::{Demands, JobId, PurposeId, Vocabulary};
+pub(crate) use vocabulary::{Demands, JobId, Need, PurposeId, Vocabulary};

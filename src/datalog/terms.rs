@@ -115,7 +115,10 @@ impl Terms {
             let mut parents = HashMap::<_, Vec<Name>>::default();
             for relation in Relation::all().filter(|relation| relation.is_hierarchy()) {
                 for row in facts.all(relation) {
-                    parents.entry((relation, row.names[0])).or_default().push(row.names[1]);
+                    parents
+                        .entry((relation, row.as_link().child))
+                        .or_default()
+                        .push(row.as_link().parent);
                 }
             }
             parents

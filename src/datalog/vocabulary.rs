@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use crate::bits::{Id, Set, id};
-use crate::facts::Row;
+use crate::facts::{Row, UseRow};
 use crate::names::Name;
 
 id! {
@@ -17,6 +17,13 @@ id! {
 }
 
 pub(super) type Numbering<T> = IndexSet<T, foldhash::fast::RandomState>;
+
+/// A permission that some task needs.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Need {
+    pub(crate) action: Name,
+    pub(crate) object: Name,
+}
 
 /// What one purpose's tasks use. A task that uses nothing, or is the owner's, has empty sets.
 #[derive(Clone, Default)]
@@ -34,7 +41,7 @@ pub(crate) struct Demands {
 #[derive(Clone, Default)]
 pub(crate) struct Vocabulary {
     /// Each action and object that some task uses.
-    pub(crate) needs: Numbering<(Name, Name)>,
+    pub(crate) needs: Numbering<Need>,
     /// The needs of each job.
     jobs: Numbering<Set>,
     pub(crate) purposes: Vec<Demands>,
@@ -48,8 +55,8 @@ impl Vocabulary {
             let mut needs = Set::default();
             let mut objects = Set::default();
             for row in rows {
-                let (action, object) = (row.names[1], row.names[2]);
-                needs.insert(number(&mut self.needs, (action, object)));
+                let UseRow { action, object, .. } = row.as_use();
+                needs.insert(number(&mut self.needs, Need { action, object }));
                 objects.insert(number(&mut demands.objects, object));
             }
             demands.jobs.push(JobId::new(number(&mut self.jobs, needs)));

@@ -59,8 +59,10 @@ impl<'a> Check<'a> {
 pub(crate) struct ByClass<'a, T> {
     snapshot: Snapshot<'a>,
     purpose: &'a Purpose,
-    /// The tasks that `*` rows alone consent to, and the answer for an owner who has only those.
-    plain: (TaskSet, Option<T>),
+    /// The tasks that `*` rows alone consent to.
+    plain_tasks: TaskSet,
+    /// The answer for an owner who has only those.
+    plain_answer: Option<T>,
     answers: HashMap<(TaskSet, Name), T>,
 }
 
@@ -69,11 +71,9 @@ impl<'a, T: Clone> ByClass<'a, T> {
     const MOST: usize = 100_000;
 
     pub(crate) fn new(snapshot: Snapshot<'a>, purpose: &'a Purpose) -> Self {
-        let plain = (
-            Outlook::consented(snapshot.policy, purpose, Name::STRANGER, snapshot.time).tasks,
-            None,
-        );
-        Self { snapshot, purpose, plain, answers: HashMap::default() }
+        let plain_tasks =
+            Outlook::consented(snapshot.policy, purpose, Name::STRANGER, snapshot.time).tasks;
+        Self { snapshot, purpose, plain_tasks, plain_answer: None, answers: HashMap::default() }
     }
 
     /// The outlook that `answer` sees has [`Name::STRANGER`] for an owner who is like others.
@@ -93,8 +93,12 @@ impl<'a, T: Clone> ByClass<'a, T> {
             consented: consented.clone(),
         };
         if !is_special && !policy.guards.consents.has_own(owner, purpose.id) {
-            return self.plain.1.get_or_insert_with(|| answer(&outlook(&self.plain.0))).clone();
-        } else if self.answers.len() == Self::MOST {
+            return self
+                .plain_answer
+                .get_or_insert_with(|| answer(&outlook(&self.plain_tasks)))
+                .clone();
+        }
+        if self.answers.len() == Self::MOST {
             self.answers.clear();
         }
         let consented = Outlook::consented(policy, purpose, owner, time).tasks;

@@ -257,7 +257,7 @@ impl<'a> Outlook<'a> {
     ) -> (Problem<'a>, Pool<'a>) {
         let flow = &*self.purpose.flow;
         let (users, pool) = self.users(runs, all_owners);
-        (Problem::new((&flow.workflow, node), users, &flow.duties, &pool.past(runs)), pool)
+        (Problem::new(&flow.workflow, node, users, &flow.duties, &pool.past(runs)), pool)
     }
 
     /// Who is authorized for each task. Of many owners who are no subjects and have done nothing,

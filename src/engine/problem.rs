@@ -35,7 +35,8 @@ impl<'a> Problem<'a> {
     /// `users` are those authorized for each task, and `past` who has done which so far, or `None`
     /// for someone who is not a user.
     pub(crate) fn new<'d>(
-        (workflow, node): (&'a Workflow, &'a Node),
+        workflow: &'a Workflow,
+        node: &'a Node,
         users: Vec<Set>,
         duties: impl IntoIterator<Item = &'d Duty>,
         past: &[(TaskId, Option<usize>)],

@@ -46,14 +46,17 @@ impl Answers {
     pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = &str>> {
         let mut rank = vec![0_u32; self.names.len()];
         let used: Set<Name> = self.rows.cells.iter().copied().collect();
-        (0..)
-            .zip(self.names.sorted(used.iter()))
-            .for_each(|(place, name)| rank[name.index()] = place);
+        for (place, name) in (0..).zip(self.names.sorted(used.iter())) {
+            rank[name.index()] = place;
+        }
         let ranks = |row: usize| self.rows.row(row).iter().map(|name| rank[name.index()]);
+        // The first two ranks as one number settle most comparisons without a look at the row.
         let lead =
             |row: usize| ranks(row).take(2).fold(0, |lead, rank| lead << 32 | u64::from(rank));
         let mut order: Vec<(u64, usize)> = (0..self.len()).map(|row| (lead(row), row)).collect();
-        order.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| ranks(a.1).cmp(ranks(b.1))));
+        order.par_sort_unstable_by(|&(lead_a, a), &(lead_b, b)| {
+            lead_a.cmp(&lead_b).then_with(|| ranks(a).cmp(ranks(b)))
+        });
         order.into_iter().map(|(_, row)| self.rows.row(row).iter().map(|&name| &self.names[name]))
     }
 
@@ -106,8 +109,8 @@ impl Snapshot<'_> {
         row: &mut dyn FnMut(&[Name]) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let guards = &self.policy.guards;
-        let one = given[2].filter(|&owner| guards.roster.is_owner(owner));
-        let owners = if given[2].is_some() { one.as_slice() } else { self.policy.owners() };
+        let one = given.owner.filter(|&owner| guards.roster.is_owner(owner));
+        let owners = if given.owner.is_some() { one.as_slice() } else { self.policy.owners() };
         for (purpose, &owner) in self.wanted_purposes(given).iter().cartesian_product(owners) {
             if by_task {
                 let tasks: TaskSet = guards
@@ -155,24 +158,27 @@ impl Computed for Snapshot<'_> {
         row: &mut dyn FnMut(&[Name]) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let guards = &self.policy.guards;
-        let mut row = |names: &[Name]| match given
-            .iter()
-            .zip(names)
-            .all(|(given, name)| given.is_none_or(|given| given == *name))
-        {
-            true => row(names),
-            false => ControlFlow::Continue(()),
+        let mut row = |names: &[Name]| {
+            let mut columns = given.iter().zip(names);
+            let fits = columns.all(|(given, name)| given.is_none_or(|given| given == *name));
+            if fits { row(names) } else { ControlFlow::Continue(()) }
         };
         match (relation, given) {
-            ("authorized", &[s, t, o, p]) => {
-                self.tuples([s, t, o, p]).try_for_each(|names| row(&names))
+            ("authorized", &[subject, task, owner, purpose]) => {
+                self.tuples(Given { subject, task, owner, purpose }).try_for_each(|found| {
+                    row(&[found.subject, found.task, found.owner, found.purpose])
+                })
             }
-            ("consents", &[owner, _, purpose]) => {
-                self.each_consent(true, [None, None, owner, purpose], &mut row)
-            }
-            ("released", &[_, owner, purpose]) => {
-                self.each_consent(false, [None, None, owner, purpose], &mut row)
-            }
+            ("consents", &[owner, _, purpose]) => self.each_consent(
+                true,
+                Given { subject: None, task: None, owner, purpose },
+                &mut row,
+            ),
+            ("released", &[_, owner, purpose]) => self.each_consent(
+                false,
+                Given { subject: None, task: None, owner, purpose },
+                &mut row,
+            ),
             ("can", &[subject, task]) => {
                 let jobs = self
                     .jobs()
@@ -188,7 +194,7 @@ impl Computed for Snapshot<'_> {
                 needs
                     .iter()
                     .map(|need| guards.vocabulary.needs[need])
-                    .try_for_each(|(a, x)| row(&[guards.roster.name(id), a, x]))
+                    .try_for_each(|need| row(&[guards.roster.name(id), need.action, need.object]))
             }),
         }
     }

@@ -8,7 +8,7 @@ use crate::bits::Id;
 use crate::error::{Diagnostic, Result, did_you_mean};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose, Snapshot};
-use crate::request::check_owner;
+use crate::request::{Named, check_owner};
 use crate::workflow::{TaskId, TaskSet};
 
 /// Narrows a question to one subject, task, owner or purpose. The default selects everything.
@@ -79,7 +79,7 @@ pub struct Tuple<'a> {
 }
 
 /// The subject, task, owner and purpose to keep to, where given.
-pub(super) type Given = [Option<Name>; 4];
+pub(super) type Given = Named<Option<Name>>;
 
 /// One purpose's side of the join.
 struct Slice<'a> {
@@ -92,7 +92,8 @@ struct Slice<'a> {
 }
 
 impl<'a> Slice<'a> {
-    fn new(snapshot: Snapshot<'a>, purpose: &'a Purpose, [subject, task, owner, _]: Given) -> Self {
+    fn new(snapshot: Snapshot<'a>, purpose: &'a Purpose, given: Given) -> Self {
+        let Named { subject, task, owner, .. } = given;
         let (Snapshot { policy, time }, flow) = (snapshot, &purpose.flow);
         let guards = &policy.guards;
         let able = |task: TaskId| -> Vec<Name> {
@@ -165,8 +166,13 @@ impl<'a> Snapshot<'a> {
     /// ```
     pub fn derive(self, filter: &Filter) -> Result<impl Iterator<Item = Tuple<'a>> + use<'a>> {
         Ok(self.tuples(self.given(filter)?).map(move |names| {
-            let [subject, task, owner, purpose] = names.map(|name| self.policy.text(name));
-            Tuple { subject, task, owner, purpose }
+            let text = |name| self.policy.text(name);
+            Tuple {
+                subject: text(names.subject),
+                task: text(names.task),
+                owner: text(names.owner),
+                purpose: text(names.purpose),
+            }
         }))
     }
 
@@ -188,23 +194,32 @@ impl<'a> Snapshot<'a> {
     fn given(self, filter: &Filter) -> Result<Given> {
         self.policy.some_purposes(filter.purpose.as_deref())?;
         filter.owner.as_deref().into_iter().try_for_each(check_owner)?;
-        let name = |text: &String| self.policy.name(text).unwrap_or(Name::STRANGER);
-        Ok([&filter.subject, &filter.task, &filter.owner, &filter.purpose]
-            .map(|text| text.as_ref().map(name)))
+        let name = |text: &Option<String>| {
+            text.as_ref().map(|text| self.policy.name(text).unwrap_or(Name::STRANGER))
+        };
+        Ok(Named {
+            subject: name(&filter.subject),
+            task: name(&filter.task),
+            owner: name(&filter.owner),
+            purpose: name(&filter.purpose),
+        })
     }
 
     pub(super) fn wanted_purposes(self, given: Given) -> &'a [Purpose] {
-        given[3].map_or(&self.policy.purposes, |name| {
+        given.purpose.map_or(&self.policy.purposes, |name| {
             self.policy.purpose(name).map_or(&[], std::slice::from_ref)
         })
     }
 
-    pub(super) fn tuples(self, given: Given) -> impl Iterator<Item = [Name; 4]> + use<'a> {
+    pub(super) fn tuples(self, given: Given) -> impl Iterator<Item = Named<Name>> + use<'a> {
         self.wanted_purposes(given).iter().flat_map(move |purpose| {
             let slice = Slice::new(self, purpose, given);
             slice.owners().flat_map(move |owner| {
-                let tuple = |(task, subject): (TaskId, Name)| {
-                    [subject, purpose.flow.task_names[task.index()], owner, purpose.name]
+                let tuple = |(task, subject): (TaskId, Name)| Named {
+                    subject,
+                    task: purpose.flow.task_names[task.index()],
+                    owner,
+                    purpose: purpose.name,
                 };
                 slice
                     .groups(&owner)

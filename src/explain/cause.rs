@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::world::{Lift, World};
 use crate::bits::{Id, Set};
 use crate::budget::Meter;
+use crate::datalog::Need;
 use crate::error::{Result, listing};
 use crate::facts::Fact;
 use crate::judge::Spell;
@@ -76,7 +77,7 @@ impl World<'_> {
                 )),
             ),
             Lift::Permission(need, _) => {
-                let (action, object) = policy.guards.vocabulary.needs[need];
+                let Need { action, object } = policy.guards.vocabulary.needs[need];
                 let (action, object) =
                     (policy.text(action).to_owned(), policy.text(object).to_owned());
                 let (holders, tasks) =

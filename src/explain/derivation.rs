@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use itertools::Itertools;
 
 use crate::budget::Meter;
-use crate::datalog::Hierarchy;
+use crate::datalog::{Hierarchy, Need};
 use crate::error::Result;
 use crate::facts::{Origin, Relation, Row};
 use crate::names::Name;
@@ -31,18 +31,19 @@ impl<'a> Snapshot<'a> {
         relation: Relation,
         name: Name,
     ) -> impl Fn(Name) -> Option<Vec<Cited<'a>>> + use<'a> {
-        let parents = self.policy.facts.all(relation).into_group_map_by(|row| row.names[0]);
+        let parents = self.policy.facts.all(relation).into_group_map_by(|row| row.as_link().child);
         let (mut via, mut queue) = (HashMap::<Name, &Row>::default(), VecDeque::from([name]));
         while let Some(child) = queue.pop_front() {
             for &row in parents.get(&child).into_iter().flatten() {
-                via.entry(row.names[1]).or_insert_with(|| {
-                    queue.push_back(row.names[1]);
+                via.entry(row.as_link().parent).or_insert_with(|| {
+                    queue.push_back(row.as_link().parent);
                     row
                 });
             }
         }
         move |ancestor| {
-            let down = std::iter::successors(via.get(&ancestor), |row| via.get(&row.names[0]));
+            let down =
+                std::iter::successors(via.get(&ancestor), |row| via.get(&row.as_link().child));
             let chain: Vec<_> = down.map(|&row| (relation, row)).collect();
             (ancestor == name || !chain.is_empty()).then(|| chain.into_iter().rev().collect())
         }
@@ -67,15 +68,16 @@ impl<'a> Snapshot<'a> {
         }
     }
 
-    pub(super) fn permission(self, subject: Name, (action, object): (Name, Name)) -> Evidence<'a> {
+    pub(super) fn permission(self, subject: Name, Need { action, object }: Need) -> Evidence<'a> {
         let facts = &self.policy.facts;
         let (above, near) =
             (self.chains(Relation::PartOf, object), self.reach(Relation::PartOf, object));
         let on = |relation, row: &'a Row, reach: &dyn Fn(Name) -> Option<Vec<Cited<'a>>>| {
-            Some(
-                [vec![(relation, row)], reach(row.names[2]).filter(|_| row.names[1] == action)?]
-                    .concat(),
-            )
+            let permission = row.as_permission();
+            if permission.action != action {
+                return None;
+            }
+            Some([vec![(relation, row)], reach(permission.object)?].concat())
         };
         let mut given: Vec<_> = facts
             .about(Relation::Rcp, subject)
@@ -83,12 +85,12 @@ impl<'a> Snapshot<'a> {
             .filter_map(|row| on(Relation::Rcp, row, &above))
             .collect();
         for held in facts.about(Relation::HasRole, subject) {
-            let inherited = self.chains(Relation::RoleInherits, held.names[1]);
+            let inherited = self.chains(Relation::RoleInherits, held.as_link().parent);
             given.extend(facts.all(Relation::RoleGrant).filter_map(|grant| {
                 Some(
                     [
                         vec![(Relation::HasRole, held)],
-                        inherited(grant.names[0])?,
+                        inherited(grant.as_permission().holder)?,
                         on(Relation::RoleGrant, grant, &above)?,
                     ]
                     .concat(),
@@ -115,8 +117,12 @@ impl<'a> Snapshot<'a> {
             (self.chains(Relation::PartOf, object), self.chains(Relation::Subpurpose, purpose));
         let given = rows(Relation::Dcp).filter_map(|row| {
             Some(
-                [vec![(Relation::Dcp, row)], objects(row.names[0])?, purposes(row.names[2])?]
-                    .concat(),
+                [
+                    vec![(Relation::Dcp, row)],
+                    objects(row.as_consent().object)?,
+                    purposes(row.as_consent().purpose)?,
+                ]
+                .concat(),
             )
         });
         let (objects, purposes) =
@@ -124,8 +130,12 @@ impl<'a> Snapshot<'a> {
         let barred = rows(Relation::Withdrawn).filter(|row| row.period.contains(self.time));
         let barred = barred.filter_map(|row| {
             Some(
-                [vec![(Relation::Withdrawn, row)], objects(row.names[0])?, purposes(row.names[2])?]
-                    .concat(),
+                [
+                    vec![(Relation::Withdrawn, row)],
+                    objects(row.as_consent().object)?,
+                    purposes(row.as_consent().purpose)?,
+                ]
+                .concat(),
             )
         });
         Evidence { given: given.collect(), barred: barred.collect() }
@@ -186,10 +196,10 @@ impl<'a> Snapshot<'a> {
     pub(super) fn why_permission(
         self,
         (subject, who): (Name, &str),
-        need: (Name, Name),
+        need: Need,
         meter: &Meter,
     ) -> Result<Reason> {
-        let (action, object) = (self.policy.text(need.0), self.policy.text(need.1));
+        let (action, object) = (self.policy.text(need.action), self.policy.text(need.object));
         let missing = format!("missing: rcp({who}, {action}, {object}), or a role that grants it");
         self.weigh(
             &self.permission(subject, need),

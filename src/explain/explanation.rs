@@ -10,9 +10,10 @@ use super::world::{Lift, World};
 use crate::audit::{AuditOptions, Outcome, Replay};
 use crate::bits::{Id, ids};
 use crate::budget::Meter;
+use crate::datalog::Need;
 use crate::engine::Outlook;
 use crate::error::{Error, ErrorKind, Place, Result, counted};
-use crate::facts::{Fact, Relation};
+use crate::facts::{Fact, Relation, UseRow};
 use crate::input::{CaseId, Log};
 use crate::judge::{Case, Fault, Judge, Spell};
 use crate::names::Name;
@@ -117,10 +118,10 @@ impl Snapshot<'_> {
         } else if policy.guards.roster.subject(name(subject)).is_none() {
             because.push(Reason::new(format!("{subject} is not among the policy's subjects")));
         }
-        for row in policy.facts.all(Relation::Uses).filter(|row| row.names[0] == name(task)) {
-            let [_, action, object] = row.names;
+        for row in policy.facts.all(Relation::Uses).filter(|row| row.as_use().task == name(task)) {
+            let UseRow { action, object, .. } = row.as_use();
             let permission =
-                self.why_permission((name(subject), subject), (action, object), meter)?;
+                self.why_permission((name(subject), subject), Need { action, object }, meter)?;
             because.push(self.cite((Relation::Uses, row), meter)?.because([
                 permission,
                 self.why_consent(object, (name(owner), owner), known.name, meter)?,

@@ -155,9 +155,13 @@ impl World<'_> {
         let (text, evidence, fact) = match lift {
             Lift::Duty(duty) => {
                 let duty = &purpose.flow.duties[duty];
+                let dropped = duty.row.as_duty();
                 let same = |row: &&Row| {
-                    row.names[0] == duty.row.names[0]
-                        && row.names[1..].iter().sorted().eq(duty.row.names[1..].iter().sorted())
+                    let other = row.as_duty();
+                    let tasks = [other.task1, other.task2];
+                    other.workflow == dropped.workflow
+                        && (tasks == [dropped.task1, dropped.task2]
+                            || tasks == [dropped.task2, dropped.task1])
                 };
                 change.remove.extend(
                     policy
@@ -174,11 +178,9 @@ impl World<'_> {
                 (format!("make {who} a subject"), None, Fact::new("subjects", [who]))
             }
             Lift::Permission(need, user) => {
-                let ((name, who), need) = (
-                    self.person(user.unwrap_or_default(), spell),
-                    policy.guards.vocabulary.needs[need],
-                );
-                let (action, object) = (policy.text(need.0), policy.text(need.1));
+                let (name, who) = self.person(user.unwrap_or_default(), spell);
+                let need = policy.guards.vocabulary.needs[need];
+                let (action, object) = (policy.text(need.action), policy.text(need.object));
                 (
                     format!("let {who} {action} {object}"),
                     Some(snapshot.permission(name, need)),
@@ -231,8 +233,8 @@ impl World<'_> {
         for user in self.everyone.iter() {
             unfit.set(user, self.solve([Lift::Permission(*need, Some(user))], meter)?.is_none());
         }
-        let (action, object) = self.outlook.policy.guards.vocabulary.needs[*need];
-        let what = format!("{} {}", spell(action), spell(object));
+        let need = self.outlook.policy.guards.vocabulary.needs[*need];
+        let what = format!("{} {}", spell(need.action), spell(need.object));
         Ok((!unfit.contains(self.pool.len())).then(|| match unfit.is_empty() {
             true => format!("let anyone {what}"),
             false => format!("let anyone but {} {what}", self.people(&unfit, spell)),

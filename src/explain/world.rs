@@ -142,7 +142,8 @@ impl<'a> World<'a> {
             .filter(|(index, _)| !dropped.contains(*index))
             .map(|(_, duty)| duty);
         Problem::new(
-            (&flow.workflow, self.node),
+            &flow.workflow,
+            self.node,
             flow.workflow.tasks.ids().map(users).collect(),
             duties,
             &self.past,

@@ -1,5 +1,6 @@
 //! A policy's stored facts, interned. Nothing here knows what follows from them.
 
+mod columns;
 mod fact;
 mod folder;
 mod own;
@@ -8,6 +9,7 @@ mod relation;
 mod rows;
 mod store;
 
+pub(crate) use columns::{DefinitionRow, UseRow};
 pub use fact::Fact;
 pub(crate) use folder::Folder;
 pub(crate) use own::read_own;

@@ -128,8 +128,8 @@ impl<'a> Judge<'a> {
         let lacking = guards.vocabulary.needs_of(policy.job(purpose, task)).minus(&held);
         let needs = lacking.iter().map(|need| guards.vocabulary.needs[need]);
         listing(
-            needs.map(|(action, object)| {
-                [policy.text(action), policy.text(object)].into_iter().format(" ")
+            needs.map(|need| {
+                [policy.text(need.action), policy.text(need.object)].into_iter().format(" ")
             }),
             LISTED,
         )

@@ -49,9 +49,10 @@ impl Policy {
         };
         if effect.facts().all(is_local) {
             let owner = |fact: &Fact| match Relation::named(&fact.relation)? {
-                Relation::Dcp | Relation::Withdrawn if fact.names[1] != "*" => {
-                    Some(fact.names[1].clone())
-                }
+                Relation::Dcp | Relation::Withdrawn => match &fact.names[..] {
+                    [_object, owner, ..] if owner != "*" => Some(owner.clone()),
+                    _ => None,
+                },
                 _ => None,
             };
             let owners = effect.facts().map(owner).collect();

@@ -191,7 +191,7 @@ impl Snapshot<'_> {
 /// Derives the guards of these purposes' tasks.
 pub(super) fn derive(facts: &Facts, purposes: &[Purpose]) -> Guards {
     let mut uses: HashMap<Name, Vec<&Row>> = HashMap::default();
-    facts.all(Relation::Uses).for_each(|row| uses.entry(row.names[0]).or_default().push(row));
+    facts.all(Relation::Uses).for_each(|row| uses.entry(row.as_use().task).or_default().push(row));
     let mut vocabulary = Vocabulary::default();
     for Purpose { name, flow, .. } in purposes {
         let rows = |task: TaskId| {

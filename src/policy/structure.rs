@@ -12,7 +12,7 @@ use crate::bits::{Id, Set};
 use crate::budget::Deadline;
 use crate::datalog::{PurposeId, check_acyclic};
 use crate::error::{Diagnostic, Error, Place, Result, listing, nearest};
-use crate::facts::{Facts, Origin, Relation, Row};
+use crate::facts::{DefinitionRow, Facts, Origin, Relation, Row};
 use crate::input::Log;
 use crate::names::Name;
 use crate::time::Period;
@@ -22,8 +22,16 @@ use crate::workflow::Draft;
 pub(super) const STRUCTURE: [Relation; 5] =
     [Relation::Sod, Relation::Bod, Relation::Cont, Relation::Def, Relation::OwnerTask];
 
-/// For each purpose: its workflow, and whether it has many owners.
-type Definitions = BTreeMap<String, (String, bool)>;
+/// What a purpose is.
+#[derive(Clone, PartialEq)]
+struct Definition {
+    workflow: String,
+    /// It has many owners.
+    many: bool,
+}
+
+/// By the purpose's name.
+type Definitions = BTreeMap<String, Definition>;
 
 pub(super) fn check_hierarchies(facts: &Facts) -> Result<()> {
     Relation::all()
@@ -39,16 +47,17 @@ pub(super) fn purposes(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Purpose>> {
     for row in facts.all(Relation::Cont) {
-        let tasks = &mut drafts.entry(facts.names[row.names[0]].to_owned()).or_default().tasks;
+        let tasks =
+            &mut drafts.entry(facts.names[row.as_task().workflow].to_owned()).or_default().tasks;
         tasks
-            .add(&facts.names[row.names[1]])
+            .add(&facts.names[row.as_task().task])
             .map_err(|error| error.at(facts.place(Relation::Cont, row)))?;
     }
     let written: Vec<String> = drafts.keys().cloned().collect();
-    for row in
-        facts.all(Relation::Sod).chain(facts.all(Relation::Bod)).filter(|_| open_world.is_some())
-    {
-        drafts.entry(facts.names[row.names[0]].to_owned()).or_default();
+    if open_world.is_some() {
+        for row in facts.all(Relation::Sod).chain(facts.all(Relation::Bod)) {
+            drafts.entry(facts.names[row.as_duty().workflow].to_owned()).or_default();
+        }
     }
     let definitions = definitions(facts, &drafts)?;
     if let Some(log) = open_world {
@@ -67,31 +76,37 @@ pub(super) fn purposes(
     }
     let flows: BTreeMap<String, Arc<Flow>> =
         flows.into_iter().map(|(name, flow)| (name, Arc::new(flow))).collect();
-    let purpose = |(index, (name, (workflow, many))): (usize, (String, (String, bool)))| Purpose {
-        id: PurposeId::new(index),
-        name: facts.names.intern(&name),
-        many,
-        flow: Arc::clone(&flows[&workflow]),
-    };
-    Ok(definitions.into_iter().enumerate().map(purpose).collect())
+    let mut purposes = Vec::new();
+    for (name, definition) in definitions {
+        purposes.push(Purpose {
+            id: PurposeId::new(purposes.len()),
+            name: facts.names.intern(&name),
+            many: definition.many,
+            flow: Arc::clone(&flows[&definition.workflow]),
+        });
+    }
+    Ok(purposes)
 }
 
 fn definitions(facts: &Facts, drafts: &BTreeMap<String, Draft>) -> Result<Definitions> {
     let named: HashSet<&str> =
-        facts.all(Relation::Def).map(|row| &facts.names[row.names[1]]).collect();
+        facts.all(Relation::Def).map(|row| &facts.names[row.as_definition().workflow]).collect();
     let unnamed = drafts.keys().filter(|name| !named.contains(name.as_str()));
-    let mut definitions: Definitions =
-        unnamed.map(|name| (name.clone(), (name.clone(), false))).collect();
+    let mut definitions: Definitions = unnamed
+        .map(|name| (name.clone(), Definition { workflow: name.clone(), many: false }))
+        .collect();
     for row in facts.all(Relation::Def) {
-        let [purpose, workflow, owners] = row.names.map(|name| &facts.names[name]);
-        let meaning = (workflow.to_owned(), owners == "many");
+        let DefinitionRow { purpose, workflow, owners } = row.as_definition();
+        let (purpose, workflow) = (&facts.names[purpose], &facts.names[workflow]);
+        let meaning =
+            Definition { workflow: workflow.to_owned(), many: &facts.names[owners] == "many" };
         let error = match definitions.insert(purpose.to_owned(), meaning.clone()) {
             _ if !drafts.contains_key(workflow) => {
                 Error::unknown("workflow", workflow, drafts.keys().map(|name| &**name))
             }
-            Some((other, _)) if other != workflow => Error::invalid(format!(
-                "purpose `{purpose}` has two workflows, `{other}` and `{workflow}`"
-            ))
+            Some(Definition { workflow: other, .. }) if other != workflow => Error::invalid(
+                format!("purpose `{purpose}` has two workflows, `{other}` and `{workflow}`"),
+            )
             .help("keep one; a workflow that no def row names is a purpose of its own name"),
             Some(other) if other != meaning => {
                 Error::invalid(format!("purpose `{purpose}` has both one owner and many"))
@@ -131,7 +146,7 @@ fn admit(
         pairs.into_iter().map(|(p, t)| (log.purpose_name(p, assumed), &log.names[t])).sorted()
     {
         if let Some(draft) =
-            definitions.get(purpose).and_then(|(workflow, _)| drafts.get_mut(workflow))
+            definitions.get(purpose).and_then(|definition| drafts.get_mut(&definition.workflow))
         {
             draft.tasks.add(task).map_err(|error| error.at(Place::file(&log.file)))?;
         }
@@ -148,7 +163,8 @@ fn attach(
     flows: &mut BTreeMap<String, Flow>,
     written: &[String],
 ) -> Result<()> {
-    let workflow = &facts.names[row.names[0]];
+    // A duty starts with its workflow too.
+    let workflow = &facts.names[row.as_task().workflow];
     let is_written = written.iter().any(|name| name == workflow);
     if flows.get(workflow).is_none_or(|flow| flow.task_names.is_empty() && !is_written) {
         let others = || flows.keys().map(|name| &**name).filter(|&name| name != workflow);
@@ -177,13 +193,15 @@ fn attach(
             if is_written { Error::unknown("task", text, known) } else { not_in_log(text, known) }
         })
     };
-    let first = task(row.names[1])?;
     if relation == Relation::OwnerTask {
-        flow.owner_tasks.insert(first);
+        let task = task(row.as_task().task)?;
+        flow.owner_tasks.insert(task);
         return Ok(());
     }
-    let duty = Duty { relation, tasks: [first, task(row.names[2])?], row: *row };
-    if duty.separates() && duty.tasks[1] == first {
+    let first = task(row.as_duty().task1)?;
+    let second = task(row.as_duty().task2)?;
+    let duty = Duty { relation, tasks: [first, second], row: *row };
+    if duty.separates() && first == second {
         return Err(Error::invalid(format!(
             "`{}` cannot be separated from itself",
             flow.name(first)

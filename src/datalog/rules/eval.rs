@@ -6,7 +6,7 @@ use datafrog::{Iteration, Relation, Variable};
 
 use super::derived::is_derived;
 use super::join::{self, Batches, Context};
-use super::plan::{Age, Indexes, Step, plan};
+use super::plan::{Age, Indexes, Operation, plan};
 use super::syntax::{Literal, Rule};
 use super::tuple::{Tuple, Wide};
 use crate::error::Result;
@@ -41,7 +41,7 @@ fn fixpoint<'a, T: Tuple>(
         .collect();
     let heads: indexmap::IndexSet<String> = indexes.iter().map(|(name, _)| name.clone()).collect();
     let is_computed = |name: &str| tables(name).is_none() && is_derived(name);
-    let mut plans: Vec<(&Rule, usize, bool, Vec<Step>)> = Vec::new();
+    let mut plans: Vec<(&Rule, usize, bool, Vec<Operation>)> = Vec::new();
     for rule in rules {
         let head = heads.get_index_of(&rule.head.relation).unwrap_or_default();
         let grows =

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::ops::ControlFlow;
 
 use super::lints::misordered;
-use super::plan::{Age, Column, Rows, Step};
+use super::plan::{Age, Column, Operation, Rows};
 use super::syntax::{Comparison, Rule, Term};
 use super::tuple::Tuple;
 use crate::budget::Meter;
@@ -49,7 +49,7 @@ struct Join<'a, 'c, T> {
 /// Adds to `found` the head of the rule for each way that its body holds.
 pub(super) fn run<T: Tuple>(
     rule: &Rule,
-    steps: &[Step],
+    steps: &[Operation],
     indexes: &[Batches<T>],
     context: &mut Context,
     found: &mut Vec<T>,
@@ -95,7 +95,7 @@ impl<'a, T: Tuple> Join<'a, '_, T> {
     }
 
     #[inline(always)]
-    fn go(&mut self, steps: &'a [Step]) -> ControlFlow<()> {
+    fn go(&mut self, steps: &'a [Operation]) -> ControlFlow<()> {
         match steps.split_first() {
             Some((step, rest)) => self.step(step, rest),
             None => {
@@ -117,14 +117,14 @@ impl<'a, T: Tuple> Join<'a, '_, T> {
         self.check(check_size::<T>(self.found.len()))
     }
 
-    fn step(&mut self, step: &'a Step, rest: &'a [Step]) -> ControlFlow<()> {
+    fn step(&mut self, step: &'a Operation, rest: &'a [Operation]) -> ControlFlow<()> {
         self.visited = self.visited.wrapping_add(1);
         if self.visited.is_multiple_of(256) {
             let tick = self.context.meter.tick().map_err(Error::from);
             self.check(tick)?;
         }
         let holds = match step {
-            Step::Each(Rows::Indexed(index, age, key), columns) => {
+            Operation::Each(Rows::Indexed(index, age, key), columns) => {
                 for batch in self.batches(*index, *age) {
                     for row in self.starting_with(batch, key) {
                         if self.bind(columns, |column| row.get(key.len() + column)) {
@@ -134,7 +134,7 @@ impl<'a, T: Tuple> Join<'a, '_, T> {
                 }
                 false
             }
-            Step::Each(Rows::Computed(relation, given), columns) => {
+            Operation::Each(Rows::Computed(relation, given), columns) => {
                 return self.computed(relation, given, |join, row| {
                     if join.bind(columns, |column| row[column]) {
                         join.go(rest)
@@ -143,20 +143,20 @@ impl<'a, T: Tuple> Join<'a, '_, T> {
                     }
                 });
             }
-            Step::Exists(Rows::Indexed(index, age, key), wanted) => {
+            Operation::Exists(Rows::Indexed(index, age, key), wanted) => {
                 self.batches(*index, *age)
                     .iter()
                     .any(|batch| self.starting_with(batch, key).next().is_some())
                     == *wanted
             }
-            Step::Exists(Rows::Computed(relation, given), wanted) => {
+            Operation::Exists(Rows::Computed(relation, given), wanted) => {
                 self.computed(relation, given, |_, _| ControlFlow::Break(())).is_break() == *wanted
             }
-            Step::Assign(number, term) => {
+            Operation::Assign(number, term) => {
                 self.values[*number] = self.value(term);
                 true
             }
-            Step::Compare(a, comparison, b) => {
+            Operation::Compare(a, comparison, b) => {
                 self.compare(self.value(a), *comparison, self.value(b))
             }
         };

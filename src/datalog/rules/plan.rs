@@ -1,4 +1,4 @@
-//! Orders a rule's conditions into steps, each of which looks rows up by what is already known.
+//! Orders a rule's conditions into operations, each of which looks rows up by what is already known.
 
 use indexmap::IndexSet;
 
@@ -32,7 +32,7 @@ pub(super) enum Rows {
     Computed(String, Vec<Term>),
 }
 
-pub(super) enum Step {
+pub(super) enum Operation {
     /// Goes on for each row. The columns are those after the key, or all of a computed row.
     Each(Rows, Vec<Column>),
     /// Goes on once, if there being a row is as given.
@@ -47,7 +47,7 @@ pub(super) fn plan(
     ages: &[Age],
     is_computed: &dyn Fn(&str) -> bool,
     indexes: &mut Indexes,
-) -> Vec<Step> {
+) -> Vec<Operation> {
     let mut bound = Set::default();
     let mut left: Vec<usize> = (0..rule.body.len()).collect();
     let mut steps = Vec::new();
@@ -88,9 +88,9 @@ pub(super) fn plan(
             | Literal::Compare(other, _, Term::Variable(number))
                 if !bound.contains(*number) =>
             {
-                Step::Assign(*number, *other)
+                Operation::Assign(*number, *other)
             }
-            Literal::Compare(a, comparison, b) => Step::Compare(*a, *comparison, *b),
+            Literal::Compare(a, comparison, b) => Operation::Compare(*a, *comparison, *b),
             Literal::Holds(atom) | Literal::Fails(atom) => {
                 let (key, rest): (Vec<usize>, Vec<usize>) =
                     (0..atom.terms.len()).partition(|&c| known(&atom.terms[c]));
@@ -112,15 +112,15 @@ pub(super) fn plan(
                     (Rows::Indexed(number, ages[index], terms(&key)), terms(&rest))
                 };
                 match unknown(atom) {
-                    0 => Step::Exists(rows, matches!(rule.body[index], Literal::Holds(_))),
-                    _ => Step::Each(
+                    0 => Operation::Exists(rows, matches!(rule.body[index], Literal::Holds(_))),
+                    _ => Operation::Each(
                         rows,
                         terms.iter().map(|term| column(term, &mut bound)).collect(),
                     ),
                 }
             }
         };
-        if let Step::Assign(number, _) = step {
+        if let Operation::Assign(number, _) = step {
             bound.insert(number);
         }
         steps.push(step);

@@ -17,7 +17,7 @@ use crate::names::Names;
 use crate::time::Time;
 
 /// The answers to a query, in no set order.
-pub(crate) struct Found {
+pub(crate) struct Matches {
     pub(crate) variables: Vec<String>,
     pub(crate) rows: Tuples,
     /// The policy's names, and then the query's own.
@@ -33,7 +33,7 @@ pub(crate) fn query(
     computed: &dyn Computed,
     time: Time,
     budget: Budget,
-) -> Result<Found> {
+) -> Result<Matches> {
     let (mut names, mut warnings) = (facts.names.clone(), Vec::new());
     let rule = parse::query(text, &mut names)?;
     let hidden = if text.trim_end().contains('\n') { "line" } else { "query" };
@@ -75,7 +75,7 @@ pub(crate) fn query(
         .next()
         .unwrap_or_default();
     warnings.append(&mut context.warnings);
-    Ok(Found {
+    Ok(Matches {
         variables: rule.variables.into_iter().map(|(name, _)| name).collect(),
         rows,
         names,

@@ -117,13 +117,23 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
         withdrawal.period.from < given
             && consent.period.until <= withdrawal.period.until
             && !consent.period.is_empty()
-            && terms.is_within(facts, Relation::PartOf, consent.names[0], withdrawal.names[0])
-            && terms.is_within(facts, Relation::Subpurpose, consent.names[2], withdrawal.names[2])
+            && terms.is_within(
+                facts,
+                Relation::PartOf,
+                consent.as_consent().object,
+                withdrawal.as_consent().object,
+            )
+            && terms.is_within(
+                facts,
+                Relation::Subpurpose,
+                consent.as_consent().purpose,
+                withdrawal.as_consent().purpose,
+            )
     };
     let mut found = Vec::new();
     // A withdrawal with no start may well be the later of the two.
     for withdrawal in scope.rows(Relation::Withdrawn).filter(|row| row.period.from != Time::MIN) {
-        for consent in facts.about(Relation::Dcp, withdrawal.names[1]) {
+        for consent in facts.about(Relation::Dcp, withdrawal.as_consent().owner) {
             if overrides(withdrawal, consent, consent.period.from) {
                 found.push((consent, withdrawal));
             }
@@ -133,7 +143,7 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
     if scope.added.is_some() {
         let mut new = None;
         for consent in scope.rows(Relation::Dcp) {
-            for withdrawal in facts.about(Relation::Withdrawn, consent.names[1]) {
+            for withdrawal in facts.about(Relation::Withdrawn, consent.as_consent().owner) {
                 let new = new
                     .get_or_insert_with(|| scope.rows(Relation::Withdrawn).sorted().collect_vec());
                 let has_start = consent.period.from != Time::MIN;

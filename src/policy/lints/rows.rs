@@ -18,8 +18,8 @@ const HINTED: usize = 50;
 pub(super) fn idle_uses(scope: Scope<'_>) -> Vec<Diagnostic> {
     let flows = || scope.policy.purposes.iter().map(|purpose| &purpose.flow);
     let mut warnings = Vec::new();
-    for row in scope.rows(Relation::Uses).unique_by(|row| row.names[0]) {
-        let (name, text) = (row.names[0], scope.policy.text(row.names[0]));
+    for row in scope.rows(Relation::Uses).unique_by(|row| row.as_use().task) {
+        let (name, text) = (row.as_use().task, scope.policy.text(row.as_use().task));
         if flows().any(|flow| flow.task(name).is_some_and(|task| flow.owner_tasks.contains(task))) {
             let message = format!("`{text}` is an owner task, so its uses are ignored");
             warnings.push(scope.warning(Relation::Uses, row, message));
@@ -57,25 +57,28 @@ pub(super) fn lists(scope: Scope<'_>) -> Vec<Diagnostic> {
         let mut seen = Set::<Name>::default();
         let mut rows: Vec<&Row> = scope
             .rows(relation)
-            .filter(|row| seen.insert(row.names[1]) && is_list(policy, policy.text(row.names[1])))
+            .filter(|row| {
+                seen.insert(row.as_link().parent)
+                    && is_list(policy, policy.text(row.as_link().parent))
+            })
             .collect();
         if rows.is_empty() {
             continue;
         }
         if relation == Relation::HasRole {
             let declared = policy.guards.terms.declared(facts, Sort::Other);
-            rows.retain(|row| !declared.contains(row.names[1]));
+            rows.retain(|row| !declared.contains(row.as_link().parent));
         } else {
             let in_use = names_besides_parents(policy, relation);
-            rows.retain(|row| !in_use.contains(row.names[1]));
+            rows.retain(|row| !in_use.contains(row.as_link().parent));
         }
         rows.sort_unstable();
         let Some(first) = rows.first() else { continue };
         let column = relation.columns()[1].name;
         let message = format!(
             "the {column} `{}` looks like a list of known names, but counts as one name{}",
-            policy.text(first.names[1]),
-            scope.likewise(rows.iter().map(|row| row.names[1]))
+            policy.text(first.as_link().parent),
+            scope.likewise(rows.iter().map(|row| row.as_link().parent))
         );
         let help = format!("write one row for each {column}");
         warnings.push(scope.warning(relation, first, message).help(help));

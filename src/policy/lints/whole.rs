@@ -48,7 +48,8 @@ fn untested(policy: &Policy) -> Option<Diagnostic> {
 }
 
 fn open_tasks(policy: &Policy) -> Vec<Diagnostic> {
-    let mut seen: Set<Name> = policy.facts.all(Relation::Uses).map(|row| row.names[0]).collect();
+    let mut seen: Set<Name> =
+        policy.facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
     let mut warnings = Vec::new();
     for purpose in &policy.purposes {
         for (task, &name) in purpose.flow.workflow.tasks.ids().zip(&purpose.flow.task_names) {
