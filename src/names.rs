@@ -53,6 +53,7 @@ impl Ends {
     }
 }
 
+/// A name of up to this many bytes is wholly in its [`Ends`].
 const SHORT: usize = 16;
 /// How many names [`Names::warm`] fetches at once.
 pub(crate) const WARMED: usize = 64;
@@ -64,6 +65,7 @@ struct Slot {
     name: Name,
 }
 
+/// No name is that long, so the length marks the slot as free.
 const VACANT: Slot = Slot { ends: Ends::EMPTY, len: u32::MAX, name: Name::BLANK };
 
 /// A table of names.
@@ -107,7 +109,8 @@ impl Names {
         } else {
             self.hasher.hash_one(text())
         };
-        // Linear probing needs the low bits better mixed than a fast hash leaves them.
+        // Linear probing needs the low bits better mixed than a fast hash leaves them. The factor
+        // is 2^64 over the golden ratio, as in Fibonacci hashing.
         (hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize & (self.slots.len() - 1)
     }
 

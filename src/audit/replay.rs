@@ -16,7 +16,7 @@ use crate::names::Name;
 use crate::policy::Snapshot;
 use crate::workflow::{NodeId, State, TaskId};
 
-/// How many cases are fetched together.
+/// How many cases are fetched together, so that their waits for memory overlap.
 const BLOCK: usize = 16;
 
 /// How to audit a log.

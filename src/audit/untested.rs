@@ -10,6 +10,7 @@ use crate::input::CaseId;
 use crate::policy::{Policy, Purpose};
 use crate::workflow::TaskSet;
 
+/// How many duties the warning names.
 const LISTED: usize = 4;
 
 /// What the cases of one purpose have put to the test.

@@ -28,12 +28,12 @@ impl Hierarchy {
         program.extend(asked.into_iter().map(Asked));
         let (above, below) = program.run_with_hasher::<foldhash::fast::RandomState>();
         let mut hierarchy = Self { above: HashMap::default(), below: HashMap::default() };
-        above.into_iter().for_each(|Above(relative, name)| {
-            hierarchy.above.entry(name).or_default().push(relative)
-        });
-        below.into_iter().for_each(|Below(relative, name)| {
-            hierarchy.below.entry(name).or_default().push(relative)
-        });
+        for Above(relative, name) in above {
+            hierarchy.above.entry(name).or_default().push(relative);
+        }
+        for Below(relative, name) in below {
+            hierarchy.below.entry(name).or_default().push(relative);
+        }
         hierarchy
     }
 

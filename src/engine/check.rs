@@ -1,4 +1,7 @@
 //! Whether each purpose is achievable for each owner.
+//!
+//! An owner bears on the answer only through the tasks that they consent to, unless they are also a
+//! subject whom a duty could catch. So owners fall into few classes, and each is searched once.
 
 use std::sync::Arc;
 

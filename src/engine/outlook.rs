@@ -1,4 +1,17 @@
 //! A purpose specialised to one owner and time: who may do each task, and what follows for a case.
+//!
+//! The look-ahead asks whether a case has a completion: further requests, each authorized at this
+//! time, that end its workflow and keep its duties. [`Outlook::can_complete`] tries three things,
+//! the cheapest first:
+//!
+//! 1. Staff greedily a route that is already known from this state. Success is a completion, so
+//!    "yes" is sound. Failure shows nothing.
+//! 2. Look at the known cuts: sets of tasks of which every route runs one. If nobody is left for any
+//!    task of a cut, "no" is sound.
+//! 3. Run the exact search of `problem.rs`, and remember its route for the next case.
+//!
+//! Routes and cuts are facts about the workflow alone, so they hold for every owner and time, and
+//! outlast any change of permissions.
 
 use smallvec::SmallVec;
 
@@ -6,13 +19,14 @@ use super::problem::{Problem, Solution};
 use super::runs::Runs;
 use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
-use crate::datalog::{Consented, SubjectId};
+use crate::datalog::Consented;
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
 use crate::time::{Period, Time};
 use crate::workflow::{Node, Route, State, TaskId, TaskSet};
 
-/// How many subjects the quick try looks at for one task.
+/// How many subjects the quick try looks at for one task. It bounds the time spent before the
+/// exact search takes over, and changes no answer.
 const QUICK_CANDIDATES: usize = 48;
 
 /// Who does what, in order.
@@ -46,9 +60,11 @@ impl Pool<'_> {
     }
 
     pub(crate) fn user(&self, name: Name) -> Option<usize> {
-        let other =
-            || Some(self.policy.guards.roster.names().len() + self.others.get_index_of(&name)?);
-        self.policy.guards.roster.number(name).map(SubjectId::index).or_else(other)
+        let roster = &self.policy.guards.roster;
+        match roster.number(name) {
+            Some(subject) => Some(subject.index()),
+            None => Some(roster.names().len() + self.others.get_index_of(&name)?),
+        }
     }
 
     pub(crate) fn name(&self, user: usize) -> Name {
@@ -147,9 +163,12 @@ impl<'a> Outlook<'a> {
         let keeps =
             |&subject: &Name| runs.against_sod(flow, task, subject).is_none() && fits(subject);
         match runs.binder(flow, task).or(only) {
-            Some(subject) => Some(subject).filter(|s| {
-                self.may(*s, task) && runs.against_bod(flow, task, *s).is_none() && keeps(s)
-            }),
+            Some(subject) => {
+                let is_fit = self.may(subject, task)
+                    && runs.against_bod(flow, task, subject).is_none()
+                    && keeps(&subject);
+                is_fit.then_some(subject)
+            }
             None if flow.owner_tasks.contains(task) => {
                 self.owners().iter().copied().take(most).find(keeps)
             }
@@ -190,10 +209,13 @@ impl<'a> Outlook<'a> {
             }
             let (apart, bound) = (&flow.apart[task.index()], &flow.bound[task.index()]);
             let fits = |subject: Name| {
-                let later = |other: &TaskId| *other > task && route.tasks.contains(*other);
-                planned.iter().all(|&(other, who)| {
-                    !if who == subject { apart } else { bound }.contains(other)
-                }) && bound.iter().filter(later).all(|other| self.may(subject, other))
+                let keeps_duties = planned.iter().all(|&(other, who)| {
+                    let forbidden = if who == subject { apart } else { bound };
+                    !forbidden.contains(other)
+                });
+                // Whoever is chosen must also do the later tasks that are bound to this one.
+                let is_later = |other: &TaskId| *other > task && route.tasks.contains(*other);
+                keeps_duties && bound.iter().filter(is_later).all(|other| self.may(subject, other))
             };
             let binder =
                 planned.iter().find(|(other, _)| bound.contains(*other)).map(|&(_, who)| who);
@@ -213,11 +235,9 @@ impl<'a> Outlook<'a> {
         meter: &mut Meter,
     ) -> Result<bool, Undecided> {
         let node = self.purpose.flow.workflow.node(state);
-        if node.accepting
-            || node
-                .routes()
-                .any(|route| route.tasks.is_subset(&self.consented) && self.staffs(route, runs))
-        {
+        let works =
+            |route: &Route| route.tasks.is_subset(&self.consented) && self.staffs(route, runs);
+        if node.accepting || node.routes().any(works) {
             return Ok(true);
         }
         let possible = self.possible(runs);
@@ -244,8 +264,9 @@ impl<'a> Outlook<'a> {
     ) -> Result<Option<(Solution, Pool<'a>)>, Undecided> {
         let (problem, pool) = self.problem(node, runs, false);
         let solution = problem.solve(&TaskSet::default(), meter)?;
-        solution.iter().for_each(|solution| node.remember(&solution.route));
-        Ok(solution.map(|solution| (solution, pool)))
+        let Some(solution) = solution else { return Ok(None) };
+        node.remember(&solution.route);
+        Ok(Some((solution, pool)))
     }
 
     /// The case's future, for the solver.
@@ -268,6 +289,7 @@ impl<'a> Outlook<'a> {
         let mut owners = Set::default();
         if let Some(task) = flow.owner_tasks.first() {
             let past = || runs.iter().map(|run| run.subject);
+            // One for each owner's task and each past run, and two to spare.
             let enough =
                 if all_owners { usize::MAX } else { 2 + flow.owner_tasks.len() + past().count() };
             let outsiders = self
@@ -280,18 +302,19 @@ impl<'a> Outlook<'a> {
             let known = past().chain(subjects.iter().copied()).filter(|&name| self.may(name, task));
             owners.extend(known.chain(outsiders).map(|name| pool.add(name)));
         }
-        let users = |task: TaskId| match flow.owner_tasks.contains(task) {
-            true => owners.clone(),
-            false if !self.consented.contains(task) => Set::default(),
-            false => {
-                let mut users = Set::from_words(
-                    guards.permissions.able(self.policy.job(self.purpose, task), self.time).words(),
-                );
-                users.extend(
-                    self.policy.is_open_to_blank(self.purpose, task).then(|| pool.add(Name::BLANK)),
-                );
-                users
+        let users = |task: TaskId| {
+            if flow.owner_tasks.contains(task) {
+                return owners.clone();
             }
+            if !self.consented.contains(task) {
+                return Set::default();
+            }
+            let able = guards.permissions.able(self.policy.job(self.purpose, task), self.time);
+            let mut users = Set::from_words(able.words());
+            if self.policy.is_open_to_blank(self.purpose, task) {
+                users.insert(pool.add(Name::BLANK));
+            }
+            users
         };
         (flow.workflow.tasks.ids().map(users).collect(), pool)
     }
@@ -310,7 +333,10 @@ impl<'a> Outlook<'a> {
         }
         let (users, mut pool) = self.users(runs, false);
         let mut ever = users.clone();
-        runs.iter().for_each(|run| ever[run.task.index()].extend([pool.add(run.subject)]));
+        for run in runs.iter() {
+            ever[run.task.index()].insert(pool.add(run.subject));
+        }
+        // Whether a further run of `a` could break the duty toward a past or further run of `b`.
         let breaks = |separates: bool, a: TaskId, b: TaskId| {
             let (next, other) = (&users[a.index()], &ever[b.index()]);
             if separates {

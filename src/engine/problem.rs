@@ -4,6 +4,9 @@
 //! harder to staff. So the solver staffs a set of tasks, and the workflow is asked for a route
 //! within it. If there is none, it names tasks of which one must run, and the solver tries again.
 //! A completion never needs two subjects for one future task.
+//!
+//! Every set of tasks that is learnt is met by all completions, so none is lost; and the staffing
+//! just tried does not meet it, so the loop ends.
 
 use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
@@ -52,13 +55,15 @@ impl<'a> Problem<'a> {
         }
         for &(task, user) in past {
             let only = Set::from_iter(user);
-            staffing.apart[task.index()]
-                .iter()
-                .for_each(|other| staffing.users[other].remove_all(&only));
-            let bound = staffing.bound[task.index()]
-                .iter()
-                .chain(bound_to_itself.contains(task).then_some(task.index()));
-            bound.for_each(|other| staffing.users[other].keep_only(&only));
+            for other in staffing.apart[task.index()].iter() {
+                staffing.users[other].remove_all(&only);
+            }
+            for other in staffing.bound[task.index()].iter() {
+                staffing.users[other].keep_only(&only);
+            }
+            if bound_to_itself.contains(task) {
+                staffing.users[task.index()].keep_only(&only);
+            }
         }
         Self { workflow, node, staffing }
     }
@@ -78,6 +83,7 @@ impl<'a> Problem<'a> {
             let Some(staff) = staffing.solve(meter)? else { return Ok(None) };
             let staffed: TaskSet =
                 self.workflow.tasks.ids().filter(|task| staff[task.index()].is_some()).collect();
+            debug_assert!(owed.is_subset(&staffed), "the owed tasks are required");
             let mut allowed = staffed.clone();
             // Each cut is granted in turn, to learn all that is missing before staffing again.
             loop {

@@ -1,4 +1,9 @@
 //! Whether a purpose survives some subjects being away.
+//!
+//! To stop a completion, one of its subjects must be away. So the search finds a completion and
+//! branches on who of its team is absent, with one more absence allowed each round: the first set
+//! that it finds is a smallest. It prunes where there are more disjoint teams than absences left,
+//! since one of those teams stays whole.
 
 use serde::Serialize;
 

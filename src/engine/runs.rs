@@ -1,4 +1,7 @@
 //! Who has done which duty task in a case: all that duties need to know of its past.
+//!
+//! A duty compares subjects, and does not care when or how often they acted. So a set of (task,
+//! subject) pairs is enough. It is kept sorted, so that a long case can be searched by halves.
 
 use smallvec::SmallVec;
 
@@ -6,6 +9,9 @@ use crate::bits::Id;
 use crate::names::Name;
 use crate::policy::Flow;
 use crate::workflow::{TaskId, TaskSet};
+
+/// Up to this many runs, reading them all is quicker than searching by halves.
+const SCANNED: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Run {
@@ -15,7 +21,7 @@ pub(crate) struct Run {
     pub(crate) line: u32,
 }
 
-/// Each task and subject once, in order.
+/// Each task and subject once, in order. Most cases have so few that they need no allocation.
 #[derive(Debug, Default)]
 pub(crate) struct Runs(SmallVec<[Run; 5]>);
 
@@ -43,7 +49,11 @@ impl Runs {
 
     /// Gives a subject another number.
     pub(crate) fn rename(&mut self, old: Name, new: Name) {
-        self.0.iter_mut().filter(|run| run.subject == old).for_each(|run| run.subject = new);
+        for run in &mut self.0 {
+            if run.subject == old {
+                run.subject = new;
+            }
+        }
         self.0.sort_unstable_by_key(|run| (run.task, run.subject));
     }
 
@@ -54,12 +64,15 @@ impl Runs {
         let runs = self.0.as_slice();
         if tasks.is_empty() {
             return None;
-        } else if runs.len() <= 32 {
+        }
+        if runs.len() <= SCANNED {
             return runs.iter().find(|run| wanted(run) && tasks.contains(run.task));
         }
+        debug_assert!(runs.is_sorted_by_key(|run| (run.task, run.subject)));
         let from = |key: (TaskId, Name)| {
             &runs[runs.partition_point(|run| (run.task, run.subject) < key)..]
         };
+        // Of two runs of one task, at least one is by someone other than `subject`.
         let near = |task| {
             from((task, Name::BLANK))
                 .iter()

@@ -1,4 +1,7 @@
 //! `authorized`, streamed as the join of its two factors.
+//!
+//! For one purpose, who can do a task does not depend on the owner. So those lists are made once,
+//! and each owner only picks the tasks that they consent to. Counting never makes the tuples.
 
 use itertools::Either;
 use rayon::prelude::*;
@@ -55,6 +58,7 @@ impl Filter {
             (!known.contains(&text))
                 .then(|| Diagnostic::unplaced(message).help(did_you_mean(text, known)))
         };
+        // The owners are sorted only if someone reads that far.
         let owners = || std::iter::once(()).flat_map(|()| policy.owners().iter().copied());
         let doubts = [
             doubt("subject", &self.subject, &mut subjects.chain(owners())),
@@ -138,18 +142,17 @@ impl<'a> Slice<'a> {
 
     /// Each task with the subjects who are authorized for it on this owner's data.
     fn groups<'s>(&'s self, owner: &'s Name) -> impl Iterator<Item = (TaskId, &'s [Name])> {
-        let consented: TaskSet = self
-            .snapshot
-            .policy
-            .guards
-            .consents
-            .tasks(*owner, self.purpose.id, self.snapshot.time)
-            .tasks;
+        let Snapshot { policy, time } = self.snapshot;
+        let consented: TaskSet = policy.guards.consents.tasks(*owner, self.purpose.id, time).tasks;
         let is_wanted =
             *owner != Name::BLANK && self.subject.is_none_or(|subject| subject == *owner);
-        self.tasks.iter().filter_map(move |(task, able)| match able.is_empty() {
-            true => is_wanted.then(|| (*task, std::slice::from_ref(owner))),
-            false => consented.contains(*task).then_some((*task, &able[..])),
+        self.tasks.iter().filter_map(move |(task, able)| {
+            let is_owners_task = able.is_empty();
+            if is_owners_task {
+                is_wanted.then(|| (*task, std::slice::from_ref(owner)))
+            } else {
+                consented.contains(*task).then_some((*task, &able[..]))
+            }
         })
     }
 }

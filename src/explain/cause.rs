@@ -12,6 +12,7 @@ use crate::judge::Spell;
 use crate::reason::Reason;
 use crate::workflow::TaskId;
 
+/// How many people or tasks a cause names.
 const LISTED: usize = 8;
 
 /// One part of why there is no completion.

@@ -1,4 +1,7 @@
 //! Smallest hitting sets, within a bounded effort.
+//!
+//! Some item of the smallest set must be chosen, so the search branches on those. An item that has
+//! failed is left out of the later branches, since every answer with it has been tried.
 
 use crate::bits::Set;
 
@@ -17,8 +20,13 @@ pub(super) fn hitting_set(
     };
     // Sets that share nothing each need an item of their own.
     let mut used = Set::default();
-    let disjoint =
-        sets.iter().filter(|set| (!set.meets(&used)).then(|| used.add_all(set)).is_some()).count();
+    let mut disjoint = 0;
+    for set in sets {
+        if !set.meets(&used) {
+            used.add_all(set);
+            disjoint += 1;
+        }
+    }
     if disjoint > size {
         return Ok(None);
     }

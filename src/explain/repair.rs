@@ -1,6 +1,11 @@
 //! The fewest facts to change so that a case has a completion.
 //!
 //! Permissions, consents and subjects are tried first. A duty is dropped only where they cannot help.
+//!
+//! It first lifts all that could help, and puts back whatever is not needed: a minimal repair. To
+//! find a smallest, it uses that every repair meets every obstacle (the duality of diagnoses and
+//! conflicts in Reiter, "A theory of diagnosis from first principles", 1987). A smallest set that
+//! meets the known obstacles either is a repair, and then none is smaller, or shows a new obstacle.
 
 use itertools::Itertools;
 
@@ -19,8 +24,10 @@ use crate::reason::Reason;
 
 /// With more subjects than this, only those nearest to each task are considered.
 const CANDIDATES: usize = 40;
-/// What may be spent on showing that no repair is smaller.
+/// How many obstacles may be gathered to show that no repair is smaller. Each costs searches.
 const ROUNDS: usize = 300;
+/// How many sets the search for hitting sets may look at in all. Past either bound, the repair is
+/// still minimal but is not said to be smallest.
 const EFFORT: usize = 2_000_000;
 
 pub(super) struct Repair {
@@ -74,7 +81,9 @@ impl World<'_> {
         })?;
         let smaller = self.smaller(&all, lifts.len(), meter);
         let is_smallest = lifts.len() == 1 || (is_complete && matches!(smaller, Ok(Ok(_))));
-        lifts = smaller.ok().and_then(|found| found.ok()).flatten().unwrap_or(lifts);
+        if let Ok(Ok(Some(fewer))) = smaller {
+            lifts = fewer;
+        }
         lifts.sort_by_key(|lift| all.iter().position(|other| other == lift));
         Ok(Some(Repair { lifts, is_smallest }))
     }

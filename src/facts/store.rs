@@ -20,11 +20,14 @@ use crate::time::Period;
 pub(crate) struct Origin(pub(crate) u32);
 
 impl Origin {
+    /// Given by a program.
     pub(crate) const MEMORY: Self = Self(0);
+    /// Derived by a rule.
     pub(crate) const RULE: Self = Self(u32::MAX);
 }
 
-/// A row of one of the policy's own relations. Unused columns are blank.
+/// A row of one of the policy's own relations. Unused columns are blank, and `columns.rs` names
+/// the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Row {
     pub(crate) origin: Origin,

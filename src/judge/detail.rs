@@ -13,6 +13,7 @@ use crate::names::Name;
 use crate::policy::Purpose;
 use crate::workflow::{State, TaskId, TaskSet};
 
+/// How many permissions, objects or tasks the words for a fault name.
 const LISTED: usize = 6;
 
 /// The text of any name of a case, known to the policy or not.

@@ -1,4 +1,7 @@
 //! Finds the faults of a request, and counts it toward its case.
+//!
+//! [`Judge::advance`] runs the checks of `checks.rs` in turn, and then looks ahead. A faulty request
+//! still moves its case on, as it did in a log. A caller that can refuse it passes a copy.
 
 use foldhash::HashMap;
 

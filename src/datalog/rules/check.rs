@@ -1,4 +1,7 @@
 //! What makes a set of rules meaningful: known relations, safe variables and stratified negation.
+//!
+//! Rules are stratified if no relation depends on its own negation. Each negated relation is then
+//! whole before it is read (Apt, Blair and Walker, "Towards a theory of declarative knowledge", 1988).
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,9 @@
 //! Semi-naive evaluation of one stratum. Each index of a growing relation is a datafrog variable.
+//!
+//! A row that is new in one round must use a row that was new in the round before. So a rule runs
+//! once for each of its growing atoms, with that atom held to the new rows and those before it to
+//! the old, and no combination of rows is joined twice. Rules make no new names, so the rounds end.
+//! See Abiteboul, Hull and Vianu, "Foundations of Databases", chapter 13.
 
 use std::collections::BTreeMap;
 

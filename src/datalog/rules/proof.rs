@@ -1,4 +1,7 @@
 //! Shows how rules derived a fact, down to stored rows.
+//!
+//! It works back from the fact, breadth first. A fact counts as proved only once all that one of its
+//! rules uses is proved, so a proof never rests on itself.
 
 use std::collections::BTreeMap;
 
