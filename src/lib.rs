@@ -26,7 +26,7 @@
 //!
 //! - [`Policy::now`] and [`Policy::at`] give a [`Snapshot`], which derives, checks, audits,
 //!   queries, explains and compares.
-//! - [`Monitor`] decides requests as they come.
+//! - [`Monitor`] decides requests as they come, and [`protocol`] asks it in JSON.
 //! - [`wsp`] is the workflow satisfiability solver by itself.
 //!
 //! The library never prints, exits or panics on input. An error or an undecided search is never a
@@ -44,13 +44,16 @@ mod error;
 mod explain;
 mod facts;
 mod input;
+mod journal;
 mod judge;
 mod limits;
+mod logs;
 mod minimal;
 mod monitor;
 mod names;
 mod policy;
 mod positions;
+pub mod protocol;
 mod reason;
 mod request;
 mod time;

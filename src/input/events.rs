@@ -26,7 +26,7 @@ pub(super) struct Columns {
 
 /// Collects the events that one thread reads, in names of its own.
 #[derive(Default)]
-pub(super) struct LogBuilder {
+pub(crate) struct LogBuilder {
     names: Names,
     cases: Names,
     values: Names,
@@ -38,7 +38,7 @@ pub(super) struct LogBuilder {
 
 impl LogBuilder {
     #[inline]
-    pub(super) fn push(&mut self, line: u32, case: &str, names: Named<&str>, time: Option<Time>) {
+    pub(crate) fn push(&mut self, line: u32, case: &str, names: Named<&str>, time: Option<Time>) {
         self.fresh.events.push(Event {
             case: CaseId(self.cases.intern(case).0),
             names: names.map(|text| self.names.intern(text)),
@@ -56,7 +56,7 @@ impl LogBuilder {
     }
 
     /// The log, where this builder read all of it and no time is provisional.
-    pub(super) fn finish(mut self, file: &str) -> Log {
+    pub(crate) fn finish(mut self, file: &str) -> Log {
         let mut all = Columns::default();
         self.hand_over(&mut all);
         assemble(file, all, vec![self], Order::default())

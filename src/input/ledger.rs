@@ -31,13 +31,13 @@ pub struct PassedOver {
 /// The account that one reader keeps. Merged in any order, ledgers come to the same.
 #[derive(Clone, Default)]
 pub(crate) struct Ledger {
-    pub(super) used: usize,
+    pub(crate) used: usize,
     passed_over: Vec<PassedOver>,
     warnings: Vec<Diagnostic>,
 }
 
 impl Ledger {
-    pub(super) fn pass(&mut self, reason: &str, line: u32) {
+    pub(crate) fn pass(&mut self, reason: &str, line: u32) {
         self.pass_many(reason, line, 1);
     }
 

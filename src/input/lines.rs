@@ -7,7 +7,7 @@ use super::text::{Text, count_lines, to_utf8};
 use crate::error::{Place, Result};
 
 /// Counts lines, and bounds what is read between two resets of `token`.
-pub(super) struct Lines<'a> {
+pub(crate) struct Lines<'a> {
     text: Text<'a>,
     ready: Vec<u8>,
     used: usize,
@@ -22,7 +22,7 @@ pub(super) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     /// The bytes as they are.
-    pub(super) fn exact(text: Text<'a>) -> Self {
+    pub(crate) fn exact(text: Text<'a>) -> Self {
         Self { mends: false, ..Self::utf8(text, usize::MAX) }
     }
 

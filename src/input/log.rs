@@ -19,7 +19,7 @@ id! {
 pub(super) const NO_PURPOSE: &str = "\0";
 
 /// The key of a case whose name another case has too. [`Log::case_name`] leaves out the number.
-pub(super) fn another_case(name: &str, number: usize) -> String {
+pub(crate) fn another_case(name: &str, number: usize) -> String {
     format!("{name}\0{number}")
 }
 

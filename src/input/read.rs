@@ -1,7 +1,5 @@
 //! The ways to get a log.
 
-use std::path::Path;
-
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
@@ -10,33 +8,22 @@ use super::fields::{self, FIELDS, LIFECYCLE, PURPOSE, SEQUENCE, TIME};
 use super::log::{Event, Log};
 use super::mapping::{Read, Reading, quoted};
 use super::options::ReadOptions;
-use super::source::Source;
 use super::text::Text;
 use super::times::Clock;
-use super::{grants, journal};
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
 use crate::request::Request;
 
+/// Reads a log in any of the formats.
+pub(crate) fn read_export(text: Text<'_>, options: &ReadOptions) -> Result<Log> {
+    let mut kept = vec![None; options.config.logs.len()];
+    let log = read_table(text, options, &mut kept)?;
+    for (entry, kept) in options.config.logs.iter().zip(kept) {
+        kept.map_or(Ok(()), |kept| entry.check_kept(kept))?;
+    }
+    Ok(log)
+}
+
 impl Log {
-    /// Reads a log in any of the formats, or a monitor's journal. The content tells which it is.
-    pub fn read(source: Source<'_>, options: &ReadOptions) -> Result<Self> {
-        let mut text = source.decode()?;
-        if journal::starts(text.head()?) {
-            return grants::read_log(text);
-        }
-        let mut kept = vec![None; options.config.logs.len()];
-        let log = read_table(text, options, &mut kept)?;
-        for (entry, kept) in options.config.logs.iter().zip(kept) {
-            kept.map_or(Ok(()), |kept| entry.check_kept(kept))?;
-        }
-        Ok(log)
-    }
-
-    /// Reads a file with the default options.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::read(Source::open(path)?, &ReadOptions::default())
-    }
-
     /// A log of these requests, the first on line 1.
     pub fn from_requests<'r>(requests: impl IntoIterator<Item = &'r Request>) -> Result<Self> {
         let mut builder = LogBuilder::default();

@@ -41,7 +41,7 @@ impl<'a> Source<'a> {
         Self { name: self.name, reader: Box::new(adapter(self.reader)) }
     }
 
-    pub(super) fn decode(self) -> Result<Text<'a>> {
+    pub(crate) fn decode(self) -> Result<Text<'a>> {
         let reader = unpack(self.reader).and_then(|reader| transcode(reader, &self.name));
         let reader = reader.map_err(|cause| Error::io(&self.name, &cause))?;
         Ok(Text::new(self.name, reader))

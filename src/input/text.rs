@@ -9,7 +9,7 @@ use crate::error::{Diagnostic, Error, Place, Result};
 
 /// Decoded input. Its bytes may still be Windows-1252, which [`to_utf8`] puts right.
 pub(crate) struct Text<'a> {
-    pub(super) name: String,
+    pub(crate) name: String,
     reader: Reader<'a>,
     after_cr: bool,
     /// What has been read and not yet used.
@@ -73,7 +73,7 @@ impl<'a> Text<'a> {
     }
 
     /// The start of the input, past any white space.
-    pub(super) fn head(&mut self) -> Result<&[u8]> {
+    pub(crate) fn head(&mut self) -> Result<&[u8]> {
         self.fill_to(1 << 12)?;
         Ok(self.pending.trim_ascii_start())
     }

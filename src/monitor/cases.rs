@@ -1,4 +1,7 @@
 //! The open cases, in shards that are locked separately.
+//!
+//! Whoever reads a case locks its shard first and gets the edition second. So no case is ever read
+//! under an older policy than the one that its progress was made for.
 
 use std::hash::BuildHasher;
 
@@ -7,95 +10,86 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use parking_lot::{Mutex, MutexGuard};
 
-use crate::judge::{Act, Case};
-use crate::names::Name;
-use crate::policy::Policy;
-use crate::request::Named;
-use crate::time::Time;
+use super::edition::Edition;
+use super::history::{Grant, History};
+use super::progress::Progress;
 
+/// Many more than there are threads, and few enough for a change to visit all in microseconds.
 const SHARDS: usize = 128;
-/// The tag of a case that any owner's consents bear on.
-const ANY_OWNER: u32 = 0;
+/// Up to this many tags, a vectorised scan for each beats one pass that looks every case's up.
+const FEW_TAGS: usize = 8;
 
-#[derive(Clone)]
+/// A hash of the owner whose consents bear on a case.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Tag(u32);
+
+impl Tag {
+    /// Any owner's consents bear on the case. It is even, and every owner's tag is odd.
+    const ANY_OWNER: Self = Self(0);
+}
+
 pub(super) struct Open {
-    pub(super) case: Case,
-    pub(super) grants: u64,
-    /// Why its history does not fit the policy, if it does not. It then gets no more grants.
-    pub(super) misfit: Option<Box<str>>,
-    /// The names that the policy lacks. They are kept here so that they go when the case does.
-    strangers: Vec<Box<str>>,
+    pub(super) history: History,
+    progress: Progress,
 }
 
 impl Open {
-    /// A working copy of a case, or a new one with this owner and purpose.
-    pub(super) fn draft(known: Option<&Self>, policy: &Policy, owner: &str, purpose: &str) -> Self {
-        let Some(known) = known else {
-            let mut open = Self {
-                case: Case::new(Name::BLANK, Name::BLANK),
-                grants: 0,
-                misfit: None,
-                strangers: Vec::new(),
-            };
-            open.case = Case::new(open.name(policy, purpose), open.name(policy, owner));
-            return open;
-        };
-        known.current(policy)
-    }
-
-    /// A copy in which strangers whom a change has since named go by the policy's names.
-    pub(super) fn current(&self, policy: &Policy) -> Self {
-        let mut open = self.clone();
-        for (nth, text) in self.strangers.iter().enumerate() {
-            if let Some(name) = policy.facts.names.get(text) {
-                open.case.rename(Name::stranger(nth), name);
-            }
-        }
-        open
-    }
-
+    /// Its progress under `edition`.
     #[inline]
-    pub(super) fn name(&mut self, policy: &Policy, text: &str) -> Name {
-        policy.facts.names.get(text).unwrap_or_else(|| {
-            Name::stranger(self.strangers.iter().position(|known| **known == *text).unwrap_or_else(
-                || {
-                    self.strangers.push(text.into());
-                    self.strangers.len() - 1
-                },
-            ))
-        })
-    }
-
-    pub(super) fn spell<'a>(&'a self, policy: &'a Policy, name: Name) -> &'a str {
-        name.as_stranger().map_or_else(|| policy.text(name), |nth| &self.strangers[nth])
-    }
-
-    pub(super) fn act(&mut self, policy: &Policy, texts: Named<&str>, time: Time) -> Act {
-        let known =
-            policy.facts.names.get_all([texts.subject, texts.task, texts.owner, texts.purpose]);
-        let mut known = known.into_iter();
-        let names =
-            texts.map(|text| known.next().flatten().unwrap_or_else(|| self.name(policy, text)));
-        Act::new(policy, names, time, 0)
+    pub(super) fn progress(&mut self, edition: &Edition) -> &Progress {
+        self.progress.refresh(edition, &self.history);
+        &self.progress
     }
 }
 
 #[derive(Default)]
 pub(super) struct Shard {
     open: IndexMap<CompactString, Open, RandomState>,
-    /// A hash of each case's owner, side by side, so that one owner's cases are found at once.
-    tags: Vec<u32>,
+    /// The tag of each case, side by side, so that one owner's cases are found at once.
+    tags: Vec<Tag>,
 }
 
 impl Shard {
-    pub(super) fn get(&self, case: &str) -> Option<&Open> {
-        self.open.get(case)
+    pub(super) fn get(&mut self, case: &str) -> Option<&mut Open> {
+        self.open.get_mut(case)
+    }
+
+    /// A working copy of a case's progress, or that of a new case with this owner and purpose.
+    #[inline]
+    pub(super) fn draft(
+        &mut self,
+        edition: &Edition,
+        case: &str,
+        owner: &str,
+        purpose: &str,
+    ) -> Progress {
+        match self.get(case) {
+            Some(open) => open.progress(edition).clone(),
+            None => Progress::start(edition, owner, purpose),
+        }
     }
 
     pub(super) fn remove(&mut self, case: &str) -> Option<Open> {
         let (index, _, open) = self.open.swap_remove_full(case)?;
         self.tags.swap_remove(index);
         Some(open)
+    }
+
+    /// The cases with one of the `wanted` tags, which are sorted, or with `None` all.
+    fn positions(&self, wanted: Option<&[Tag]>) -> Vec<usize> {
+        debug_assert_eq!(self.tags.len(), self.open.len(), "each case has a tag");
+        let all = 0..self.tags.len();
+        let Some(wanted) = wanted else { return all.collect() };
+        // Most shards have none.
+        if wanted.len() <= FEW_TAGS && !wanted.iter().any(|&tag| self.has(tag)) {
+            return Vec::new();
+        }
+        all.filter(|&at| wanted.binary_search(&self.tags[at]).is_ok()).collect()
+    }
+
+    /// It does not stop early, which lets the compiler vectorise it.
+    fn has(&self, wanted: Tag) -> bool {
+        self.tags.iter().fold(false, |found, &tag| found | (tag == wanted))
     }
 }
 
@@ -120,48 +114,66 @@ impl Cases {
         self.shards.iter().map(|shard| shard.lock().open.len()).sum()
     }
 
-    fn tag(&self, owner: &str) -> u32 {
-        self.hasher.hash_one(owner) as u32 | 1
+    fn owner_tag(&self, owner: &str) -> Tag {
+        Tag(self.hasher.hash_one(owner) as u32 | 1)
     }
 
-    /// Keeps a case after a grant.
-    pub(super) fn store(&self, shard: &mut Shard, policy: &Policy, case: &str, mut open: Open) {
-        open.grants += 1;
-        if let Some(known) = shard.open.get_mut(case) {
-            *known = open;
+    fn tag(&self, edition: &Edition, open: &Open) -> Tag {
+        let purpose = edition.policy.purpose(open.progress.case.purpose);
+        if purpose.is_some_and(|purpose| purpose.many) {
+            Tag::ANY_OWNER
+        } else {
+            self.owner_tag(open.history.owner())
+        }
+    }
+
+    /// Adds a grant to a case. `progress` has counted it already.
+    pub(super) fn store(
+        &self,
+        shard: &mut Shard,
+        edition: &Edition,
+        case: &str,
+        grant: Grant<'_>,
+        progress: Progress,
+    ) {
+        if let Some(open) = shard.get(case) {
+            open.history.push(grant);
+            open.progress = progress;
             return;
         }
-        let many = policy.purpose(open.case.purpose).is_some_and(|purpose| purpose.many);
-        shard.tags.push(if many {
-            ANY_OWNER
-        } else {
-            self.tag(open.spell(policy, open.case.owner))
-        });
+        let open = Open { history: History::new(grant), progress };
+        shard.tags.push(self.tag(edition, &open));
         shard.open.insert(case.into(), open);
     }
 
-    /// Visits the cases that these owners' consents may bear on, or with `None` all.
-    pub(super) fn each(&self, owners: Option<&[String]>, mut visit: impl FnMut(&str, &Open)) {
-        let mut tags: Vec<u32> =
-            owners.into_iter().flatten().map(|owner| self.tag(owner)).chain([ANY_OWNER]).collect();
-        tags.sort_unstable();
-        tags.dedup();
+    /// Visits the cases that these owners' consents may bear on, or with `None` all, and brings
+    /// their progress and tags up to `edition`, which must stay in force meanwhile.
+    ///
+    /// `visit` is given copies and no lock is held, so it may search.
+    pub(super) fn each(
+        &self,
+        edition: &Edition,
+        owners: Option<&[String]>,
+        mut visit: impl FnMut(&str, &Progress),
+    ) {
+        let wanted = owners.map(|owners| {
+            let mut tags: Vec<Tag> = owners.iter().map(|owner| self.owner_tag(owner)).collect();
+            tags.push(Tag::ANY_OWNER);
+            tags.sort_unstable();
+            tags.dedup();
+            tags
+        });
+        let mut copies = Vec::new();
         for shard in &self.shards {
-            let shard = shard.lock();
-            // Most shards have none, which a vectorised scan shows quickly.
-            if owners.is_some()
-                && tags.len() <= 8
-                && !tags.iter().any(|tag| shard.tags.contains(tag))
-            {
-                continue;
+            let mut shard = shard.lock();
+            for at in shard.positions(wanted.as_deref()) {
+                let Some((case, open)) = shard.open.get_index_mut(at) else { continue };
+                copies.push((case.clone(), open.progress(edition).clone()));
+                shard.tags[at] = self.tag(edition, open);
             }
-            for (index, _) in shard
-                .tags
-                .iter()
-                .enumerate()
-                .filter(|(_, tag)| owners.is_none() || tags.binary_search(tag).is_ok())
-            {
-                shard.open.get_index(index).into_iter().for_each(|(case, open)| visit(case, open));
+            drop(shard);
+            for (case, progress) in copies.drain(..) {
+                visit(&case, &progress);
             }
         }
     }

@@ -1,12 +1,22 @@
 //! Decides requests as they come, follows changes of facts, and can survive a crash.
+//!
+//! A case is its [`history`]: its grants, by name. Its [`progress`] in the workflow is only a cache,
+//! over one [`edition`] of the policy. So the policy can be replaced while decisions go on.
+//!
+//! Locks are taken in this order: the overrides, a shard of [`cases`], the edition, the journal.
 
-mod allowance;
 mod answers;
 mod cases;
-mod journal;
+mod change;
+mod decide;
+mod edition;
+mod history;
 mod live;
 mod overrides;
+mod progress;
 mod restore;
+#[cfg(test)]
+mod tests;
 mod worklist;
 
 pub use answers::{Changed, Decision, Status};

@@ -5,37 +5,15 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 use crate::facts::{Fact, Facts};
+use crate::journal::ChangeRecord;
 use crate::policy::{Effect, effect};
 use crate::time::{Period, Time};
 
-/// A change as the journal holds it.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Entry {
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    remove: Vec<Fact>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    add: Vec<Fact>,
-    /// Each fact to remove is one row that was there. Otherwise it is as the caller gave it.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    exact: bool,
-    /// These are all the changes in force, and the earlier ones are retired.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    in_force: bool,
-}
-
-impl Entry {
-    pub(super) fn new(effect: Effect) -> Self {
-        let exact = !effect.removed.is_empty();
-        Self { remove: effect.removed, add: effect.added, exact, in_force: false }
-    }
-
-    pub(super) fn in_force(effect: Effect) -> Self {
-        Self { in_force: true, ..Self::new(effect) }
-    }
+/// An effect as the journal holds it.
+pub(super) fn record_of(effect: Effect) -> ChangeRecord {
+    let exact = !effect.removed.is_empty();
+    ChangeRecord { remove: effect.removed, add: effect.added, exact, in_force: false }
 }
 
 /// One row that was added or removed live.
@@ -43,6 +21,16 @@ impl Entry {
 pub(super) struct Override {
     pub(super) fact: Fact,
     pub(super) is_added: bool,
+}
+
+impl Override {
+    fn addition(fact: Fact) -> Self {
+        Self { fact, is_added: true }
+    }
+
+    fn removal(fact: Fact) -> Self {
+        Self { fact, is_added: false }
+    }
 }
 
 impl fmt::Display for Override {
@@ -87,32 +75,38 @@ impl Overrides {
     }
 
     pub(super) fn record(&mut self, effect: &Effect) {
-        effect.removed.iter().for_each(|fact| self.set(fact, false));
-        effect.added.iter().for_each(|fact| self.set(fact, true));
+        for fact in &effect.removed {
+            self.set(Override::removal(fact.clone()));
+        }
+        for fact in &effect.added {
+            self.set(Override::addition(fact.clone()));
+        }
     }
 
-    fn set(&mut self, fact: &Fact, is_added: bool) {
-        let key = Key::new(fact, fact.period());
-        if self.rows.get(&key).is_some_and(|earlier| earlier.is_added != is_added) {
+    fn set(&mut self, change: Override) {
+        let key = Key::new(&change.fact, change.fact.period());
+        if self.rows.get(&key).is_some_and(|earlier| earlier.is_added != change.is_added) {
             self.rows.remove(&key);
         } else {
-            self.rows.insert(key, Override { fact: fact.clone(), is_added });
+            self.rows.insert(key, change);
         }
     }
 
     /// Takes in a record of the journal. `folder` has none of the live changes.
-    pub(super) fn replay(&mut self, entry: &Entry, folder: &Facts) {
+    pub(super) fn replay(&mut self, entry: &ChangeRecord, folder: &Facts) {
         if entry.in_force {
             *self = Self::default();
         }
         for fact in entry.remove.iter().map(effect::trimmed) {
             if entry.exact {
-                self.set(&fact, false);
+                self.set(Override::removal(fact));
             } else {
                 self.replay_inexact_removal(&fact, folder);
             }
         }
-        entry.add.iter().for_each(|fact| self.set(&effect::trimmed(fact), true));
+        for fact in entry.add.iter().map(effect::trimmed) {
+            self.set(Override::addition(fact));
+        }
     }
 
     /// The record does not say which rows went, if any, so it is taken to mean those that match now.
@@ -127,10 +121,12 @@ impl Overrides {
         for period in periods {
             self.rows.remove(&Key::new(fact, period));
         }
-        effect::matching(folder, fact).iter().for_each(|row| self.set(row, false));
+        for row in effect::matching(folder, fact) {
+            self.set(Override::removal(row));
+        }
         // Whether it still fits is judged later, like any other.
         if !effect::has_place_for(folder, fact) {
-            self.set(fact, false);
+            self.set(Override::removal(fact.clone()));
         }
     }
 

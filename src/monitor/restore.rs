@@ -7,21 +7,29 @@
 use std::path::Path;
 
 use itertools::Itertools;
+use parking_lot::Mutex;
 
-use super::cases::{Cases, Open};
-use super::journal::Journal;
+use super::cases::Cases;
+use super::edition::{Edition, InForce};
+use super::history::Grant;
 use super::live::Monitor;
-use super::overrides::{Entry, Override, Overrides, effect_of};
+use super::overrides::{Override, Overrides, effect_of, record_of};
 use crate::error::{Diagnostic, Error, ErrorKind, Place, Result, counted, listing};
 use crate::facts::Relation;
-use crate::input::journal::Record;
-use crate::judge::{Fault, Judge};
+use crate::journal::{ChangeRecord, Journal, Record};
 use crate::policy::{Policy, effect};
-use crate::request::{Named, Request};
+use crate::request::Request;
 use crate::time::Time;
 
 /// How many cases or changes one message names.
 const NAMED: usize = 100;
+
+/// What a start does about changes that no longer fit, where dropping them could grant more.
+#[derive(Clone, Copy, PartialEq)]
+enum IfRisky {
+    Refuse,
+    Drop,
+}
 
 impl Monitor {
     /// A durable monitor: each grant, change and close is on disk before it is answered.
@@ -33,32 +41,38 @@ impl Monitor {
     ///
     /// It fails with [`ErrorKind::Unfit`] if a change no longer fits, and dropping it could grant more.
     pub fn with_journal(policy: Policy, path: impl AsRef<Path>) -> Result<Self> {
-        Self::restore(policy, path.as_ref(), false)
+        Self::restore(policy, path.as_ref(), IfRisky::Refuse)
     }
 
     /// As [`Monitor::with_journal`], but every change that no longer fits is dropped for good, even
     /// if that grants more.
     pub fn with_journal_dropping_unfit(policy: Policy, path: impl AsRef<Path>) -> Result<Self> {
-        Self::restore(policy, path.as_ref(), true)
+        Self::restore(policy, path.as_ref(), IfRisky::Drop)
     }
 
-    fn restore(mut policy: Policy, path: &Path, drop_unfit: bool) -> Result<Self> {
+    fn restore(policy: Policy, path: &Path, if_risky: IfRisky) -> Result<Self> {
         let place = Place::file(&path.display().to_string());
-        let (cases, mut overrides, mut warnings) = (Cases::new(), Overrides::default(), Vec::new());
+        let mut edition = Edition::first(policy);
+        let cases = Cases::new();
+        let mut overrides = Overrides::default();
+        let mut warnings = Vec::new();
         let journal = Journal::open(path, &mut warnings, |_, record| {
             match record {
-                Record::Grant(request) => restore_grant(&policy, &cases, &request)?,
-                Record::Change(entry) => overrides.replay(&entry, &policy.facts),
+                Record::Grant(request) => restore_grant(&edition, &cases, &request)?,
+                Record::Change(entry) => overrides.replay(&entry, &edition.policy.facts),
                 Record::Close(case) => drop(cases.lock(&case).remove(&case)),
                 Record::Deny { .. } => {}
             }
             Ok(())
         })?;
-        warnings.extend(unfit_cases(&cases).map(|text| Diagnostic::new(place.clone(), text)));
+        if let Some(message) = unfit_cases(&edition, &cases) {
+            warnings.push(Diagnostic::new(place.clone(), message));
+        }
 
-        let unfit = apply(&mut policy, &mut overrides, &mut warnings)?;
-        let risky = unfit.iter().filter(|unfit| !unfit.is_safe_to_drop(&policy)).collect_vec();
-        if !risky.is_empty() && !drop_unfit {
+        let unfit = apply(&mut edition.policy, &mut overrides, &mut warnings)?;
+        let risky =
+            unfit.iter().filter(|unfit| !unfit.is_safe_to_drop(&edition.policy)).collect_vec();
+        if !risky.is_empty() && if_risky == IfRisky::Refuse {
             let message = format!(
                 "dropping the live changes that no longer fit the policy could grant more: {}",
                 listing(risky.iter().map(|unfit| unfit.describe()), NAMED)
@@ -77,7 +91,8 @@ impl Monitor {
             unfit.iter().for_each(|unfit| overrides.retire(&unfit.change.fact));
         }
         if std::mem::take(&mut overrides.is_unrecorded) {
-            journal.append(&Record::Change(&Entry::in_force(effect_of(overrides.iter()))))?;
+            let all = record_of(effect_of(overrides.iter()));
+            journal.append(&Record::Change(&ChangeRecord { in_force: true, ..all }))?;
             journal.commit()?;
         }
         let in_force = overrides.iter().count();
@@ -90,43 +105,44 @@ impl Monitor {
             let help = "make the same change in the folder to retire one".to_owned();
             warnings.push(Diagnostic::new(place, message).help(help));
         }
-        Ok(Self::restored(policy, cases, overrides, Some(journal), warnings))
+        Ok(Self {
+            in_force: InForce::new(edition),
+            cases,
+            overrides: Mutex::new(overrides),
+            journal: Some(journal),
+            warnings,
+            time: None,
+        })
     }
 }
 
-/// Counts a grant toward its case, and marks the case if the grant no longer fits it.
-fn restore_grant(policy: &Policy, cases: &Cases, request: &Request) -> Result<()> {
-    let (case, names @ Named { subject, task, owner, purpose }) = request.checked()?;
+fn restore_grant(edition: &Edition, cases: &Cases, request: &Request) -> Result<()> {
+    let (case, names) = request.checked()?;
+    let grant = Grant { names, time: request.time.unwrap_or_else(Time::now) };
     let mut shard = cases.lock(case);
-    let mut open = Open::draft(shard.get(case), policy, owner, purpose);
-    let act = open.act(policy, names, request.time.unwrap_or_else(Time::now));
-    let judged = Judge::new(policy, policy.budget).advance(&mut open.case, &act, false);
-    // Who may do a task can change without unsettling what was done.
-    let is_about_history = |fault: &Fault| {
-        use Fault::{NoConsent, NoPermission, NotOwner, UnknownSubject};
-        !matches!(fault, NotOwner | UnknownSubject | NoPermission | NoConsent)
-    };
-    if let Some(fault) = judged.faults.iter().find(is_about_history) {
-        open.misfit.get_or_insert_with(|| format!("`{task}` by `{subject}` is now {fault}").into());
-    }
-    cases.store(&mut shard, policy, case, open);
+    let mut progress = shard.draft(edition, case, names.owner, names.purpose);
+    progress.replay(&edition.policy, grant);
+    cases.store(&mut shard, edition, case, grant, progress);
     Ok(())
 }
 
 /// A message that names the open cases whose history no longer fits, if there are any.
-fn unfit_cases(cases: &Cases) -> Option<String> {
+fn unfit_cases(edition: &Edition, cases: &Cases) -> Option<String> {
     let mut unfit = Vec::new();
-    cases.each(None, |case, open| {
-        unfit.extend(open.misfit.iter().map(|misfit| format!("`{case}` ({misfit})")));
+    cases.each(edition, None, |case, progress| {
+        if let Some(misfit) = &progress.misfit {
+            unfit.push(format!("`{case}` ({misfit})"));
+        }
     });
+    if unfit.is_empty() {
+        return None;
+    }
     unfit.sort_unstable();
-    (!unfit.is_empty()).then(|| {
-        format!(
-            "the history of {} no longer fits the policy, and gets no more grants: {}",
-            counted(unfit.len(), "case"),
-            listing(&unfit, NAMED)
-        )
-    })
+    Some(format!(
+        "the history of {} no longer fits the policy, and gets no more grants: {}",
+        counted(unfit.len(), "case"),
+        listing(&unfit, NAMED)
+    ))
 }
 
 /// A live change that the policy refuses.

@@ -1,14 +1,19 @@
 //! What could be granted next.
+//!
+//! Each candidate is judged as a request would be, on a copy of the case, so a worklist and a
+//! decision cannot disagree. One judge, and so one budget, serves the whole list.
+
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::allowance::Allowance;
-use super::cases::Open;
+use super::edition::Edition;
 use super::live::Monitor;
+use super::progress::{NO_LINE, Progress};
 use crate::bits::Id;
 use crate::error::{Error, Result};
-use crate::judge::{Act, Fault};
+use crate::judge::{Act, Fault, Judge};
 use crate::names::{Name, trim};
 use crate::policy::{Policy, Purpose};
 use crate::request::{Named, check_owner};
@@ -54,127 +59,148 @@ pub struct Worklist {
     pub undecided: Vec<String>,
 }
 
+impl Worklist {
+    fn add(&mut self, name: &str, fault: Option<Fault>) {
+        match fault {
+            None => self.names.push(name.to_owned()),
+            Some(Fault::Undecided) => self.undecided.push(name.to_owned()),
+            Some(_) => {}
+        }
+    }
+
+    fn sorted(mut self) -> Self {
+        self.names.sort_unstable();
+        self.undecided.sort_unstable();
+        self
+    }
+}
+
 /// A case, and a request of it whose subject and task are still to be filled in.
 struct Trial<'a> {
     policy: &'a Policy,
     purpose: &'a Purpose,
-    open: Open,
+    progress: Progress,
     owner: Name,
     time: Time,
-    allowance: Allowance,
+    judge: Judge<'a>,
 }
 
-impl<'a> Trial<'a> {
-    fn fault(&self, subject: Name, task: Name) -> Option<Fault> {
-        if self.open.misfit.is_some() {
+impl Trial<'_> {
+    fn fault(&mut self, subject: Name, task: Name) -> Option<Fault> {
+        if self.progress.misfit.is_some() {
             return Some(Fault::DeadEnd);
         }
-        let act = Act::new(
-            self.policy,
-            Named { subject, task, owner: self.owner, purpose: self.purpose.name },
-            self.time,
-            0,
-        );
-        self.allowance
-            .judge(self.policy)
-            .advance(&mut self.open.case.clone(), &act, true)
-            .faults
-            .iter()
-            .next()
+        let names = Named { subject, task, owner: self.owner, purpose: self.purpose.name };
+        let act = Act::new(self.policy, names, self.time, NO_LINE);
+        let mut case = self.progress.case.clone();
+        let look_ahead = true;
+        self.judge.advance(&mut case, &act, look_ahead).faults.iter().next()
     }
 
-    fn list(
-        &self,
-        names: impl Iterator<Item = Name>,
-        mut fault: impl FnMut(Name) -> Option<Fault>,
-    ) -> Worklist {
-        let mut list = Worklist::default();
-        for name in names {
-            match fault(name) {
-                None => list.names.push(self.open.spell(self.policy, name).to_owned()),
-                Some(Fault::Undecided) => {
-                    list.undecided.push(self.open.spell(self.policy, name).to_owned())
-                }
-                Some(_) => {}
-            }
+    fn likeness(&self, subject: Name) -> Likeness {
+        let Self { policy, purpose, time, .. } = *self;
+        let guards = &policy.guards;
+        let id = guards.roster.subject(subject);
+        let can = |&task: &_| {
+            id.is_some_and(|id| guards.permissions.can(id, policy.job(purpose, task), time))
+        };
+        let case = &self.progress.case;
+        let has_part = subject == case.owner || case.runs.iter().any(|run| run.subject == subject);
+        Likeness {
+            duty_tasks: purpose.flow.duty_tasks.iter().filter(can).collect(),
+            is_owner: guards.roster.is_owner(subject),
+            participant: has_part.then_some(subject),
         }
-        list.names.sort_unstable();
-        list.undecided.sort_unstable();
-        list
     }
+}
+
+/// All that tells apart the subjects who can do a task. Those who agree in it get one answer.
+#[derive(PartialEq, Eq, Hash)]
+struct Likeness {
+    /// Those that they can do.
+    duty_tasks: TaskSet,
+    is_owner: bool,
+    /// Someone with a part in the case is like nobody else.
+    participant: Option<Name>,
 }
 
 impl Monitor {
     /// The tasks that a subject could take now.
     pub fn tasks_for(&self, situation: &Situation, subject: &str) -> Result<Worklist> {
-        let policy = self.policy.read();
-        let mut trial = self.trial(&policy, situation)?;
-        let subject = trial.open.name(&policy, trim(subject));
-        Ok(trial
-            .list(trial.purpose.flow.task_names.iter().copied(), |task| trial.fault(subject, task)))
+        let (edition, progress) = self.find(situation)?;
+        let policy = &edition.policy;
+        let mut trial = self.trial(policy, progress, situation)?;
+        let subject = trial.progress.name(policy, trim(subject));
+        let mut list = Worklist::default();
+        for &task in &trial.purpose.flow.task_names {
+            list.add(policy.text(task), trial.fault(subject, task));
+        }
+        Ok(list.sorted())
     }
 
     /// The subjects who could take a task now without dooming the case.
     pub fn subjects_for(&self, situation: &Situation, task: &str) -> Result<Worklist> {
-        let policy = self.policy.read();
-        let trial = self.trial(&policy, situation)?;
-        let (flow, guards, time) = (&trial.purpose.flow, &policy.guards, trial.time);
-        let task = flow
-            .workflow
-            .tasks
-            .get(trim(task))
-            .ok_or_else(|| Error::unknown("task", task, flow.workflow.tasks.names()))?;
+        let (edition, progress) = self.find(situation)?;
+        let policy = &edition.policy;
+        let mut trial = self.trial(policy, progress, situation)?;
+        let flow = &trial.purpose.flow;
+        let tasks = &flow.workflow.tasks;
+        let unknown = || Error::unknown("task", task, tasks.names());
+        let task = tasks.get(trim(task)).ok_or_else(unknown)?;
         let task_name = flow.task_names[task.index()];
+
+        let mut list = Worklist::default();
         if flow.owner_tasks.contains(task) {
-            return Ok(trial.list([trial.owner].into_iter(), |owner| trial.fault(owner, task_name)));
+            let fault = trial.fault(trial.owner, task_name);
+            list.add(trial.progress.spell(policy, trial.owner), fault);
+            return Ok(list);
         }
-        // Subjects with no part in the case are alike if they can do the same duty tasks.
-        let mut classes = HashMap::default();
-        let able = guards
-            .permissions
-            .each_able(policy.job(trial.purpose, task), time)
-            .map(|id| guards.roster.name(id));
-        Ok(trial.list(able, |subject| {
-            let can = |&task: &_| {
-                guards.roster.subject(subject).is_some_and(|id| {
-                    guards.permissions.can(id, policy.job(trial.purpose, task), time)
-                })
-            };
-            let has_part = subject == trial.open.case.owner
-                || trial.open.case.runs.iter().any(|run| run.subject == subject);
-            let class = (
-                flow.duty_tasks.iter().filter(can).collect::<TaskSet>(),
-                guards.roster.is_owner(subject),
-                has_part.then_some(subject),
-            );
-            *classes.entry(class).or_insert_with(|| trial.fault(subject, task_name))
-        }))
+        let guards = &policy.guards;
+        let mut faults = HashMap::default();
+        for id in guards.permissions.each_able(policy.job(trial.purpose, task), trial.time) {
+            let subject = guards.roster.name(id);
+            let likeness = trial.likeness(subject);
+            let fault = *faults.entry(likeness).or_insert_with(|| trial.fault(subject, task_name));
+            list.add(policy.text(subject), fault);
+        }
+        Ok(list.sorted())
     }
 
-    fn trial<'a>(&self, policy: &'a Policy, situation: &Situation) -> Result<Trial<'a>> {
-        let (case, owner, purpose) = (
-            trim(&situation.case),
-            situation.owner.as_deref().map(trim),
-            situation.purpose.as_deref().map(trim),
-        );
-        owner.into_iter().try_for_each(check_owner)?;
-        let known = self.lock(case)?.get(case).cloned();
-        let default = situation.default_purpose.as_deref().filter(|_| known.is_none());
-        let purpose = purpose.or(default.map(trim));
-        let mut open = Open::draft(
-            known.as_ref(),
-            policy,
-            owner.unwrap_or_default(),
-            purpose.unwrap_or_default(),
-        );
-        if open.grants == 0 && purpose.is_none() {
-            return Err(Error::invalid(format!("case `{case}` is not open"))
-                .help("give its owner and purpose"));
-        }
-        let owner = owner.map_or(open.case.owner, |text| open.name(policy, text));
-        let purpose = policy
-            .named_purpose(purpose.unwrap_or_else(|| open.spell(policy, open.case.purpose)))?;
+    /// The edition in force, and under it the progress of the case, or of a new one.
+    fn find(&self, situation: &Situation) -> Result<(Arc<Edition>, Progress)> {
+        let case = trim(&situation.case);
+        let owner = trim(situation.owner.as_deref().unwrap_or_default());
+        check_owner(owner)?;
+        let mut shard = self.lock(case)?;
+        let edition = self.in_force.get();
+        let purpose = situation.purpose.as_ref().or(situation.default_purpose.as_ref());
+        let progress = match (shard.get(case), purpose) {
+            (Some(open), _) => open.progress(&edition).clone(),
+            (None, Some(purpose)) => Progress::start(&edition, owner, trim(purpose)),
+            (None, None) => {
+                let error = Error::invalid(format!("case `{case}` is not open"));
+                return Err(error.help("give its owner and purpose"));
+            }
+        };
+        Ok((edition, progress))
+    }
+
+    fn trial<'a>(
+        &self,
+        policy: &'a Policy,
+        mut progress: Progress,
+        situation: &Situation,
+    ) -> Result<Trial<'a>> {
+        let owner = match &situation.owner {
+            Some(owner) => progress.name(policy, trim(owner)),
+            None => progress.case.owner,
+        };
+        let purpose = policy.named_purpose(match &situation.purpose {
+            Some(purpose) => trim(purpose),
+            None => progress.spell(policy, progress.case.purpose),
+        })?;
         let time = self.time(policy, situation.time);
-        Ok(Trial { policy, purpose, open, owner, time, allowance: Allowance::start() })
+        let judge = Judge::new(policy, policy.budget);
+        Ok(Trial { policy, purpose, progress, owner, time, judge })
     }
 }

@@ -15,10 +15,10 @@ use crate::facts::{Fact, Facts, Origin, Relation, Row};
 pub(crate) struct Prepared {
     pub(crate) effect: Effect,
     /// The whole new policy, where the change reaches past single subjects and owners.
-    replacement: Option<Box<Policy>>,
+    pub(crate) replacement: Option<Box<Policy>>,
     /// The owners that it bears on, if on no one else.
     pub(crate) owners: Option<Vec<String>>,
-    warnings: Vec<Diagnostic>,
+    pub(crate) warnings: Vec<Diagnostic>,
 }
 
 /// A policy that has been derived again, and what its rules warned of.

@@ -234,3 +234,73 @@ fn what_is_undecided_is_denied() {
         (false, Verdict::Unknown, Some(Fault::Undecided), 0)
     );
 }
+
+#[test]
+fn every_command_survives_being_written_and_read() {
+    use wherefore::protocol::{Command, Message};
+
+    let request = Request::new("c", "ann", "a", "ola", "p").at(day(3));
+    let situation = Situation::starting("c", "ola", "p");
+    for command in [
+        Command::Decide(request.clone()),
+        Command::DryRun(request),
+        Command::TasksFor(situation.clone(), "ann".into()),
+        Command::SubjectsFor(situation, "a".into()),
+        Command::Status("c".into()),
+        Command::Close("c".into()),
+        Command::Change(Change::default().adding(Fact::new("subjects", ["bo"]))),
+    ] {
+        let line = serde_json::to_string(&command).unwrap();
+        assert_eq!(Message::parse(&line, None).command.unwrap(), command);
+        assert_eq!(serde_json::from_str::<Command>(&line).unwrap(), command);
+    }
+}
+
+#[test]
+fn a_warning_of_a_live_change_fails_a_strict_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let requests = folder.path().join("requests.jsonl");
+    let status = |subject: &str, flags: &[&str]| {
+        let fact = Fact::new("rcp", [subject, "read", "jobOffers"]);
+        let line = serde_json::json!({"op": "change", "remove": [fact]});
+        std::fs::write(&requests, format!("{line}\n")).unwrap();
+        let command = ["monitor", "facts/job-hunting/policy", requests.to_str().unwrap()];
+        crate::support::run(&[&command, flags].concat()).status
+    };
+    assert_eq!(status("adam", &["--strict"]), 0);
+    assert_eq!(status("adan", &[]), 0);
+    assert_eq!(status("adan", &["--strict"]), 2);
+}
+
+#[test]
+fn the_journal_has_each_decision_after_just_the_changes_that_it_saw() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("journal");
+    let policy = Policy::builder().workflow("p", Notation::Ltlf, "G a").build().unwrap();
+    let monitor = Monitor::with_journal(policy, &path).unwrap();
+    let ann = Fact::new("subjects", ["ann"]);
+    let turns = [Change::default().adding(ann.clone()), Change::default().removing(ann)];
+    let request = Request::new("c", "ann", "a", "", "p");
+    let race = |batch: &wherefore::Batch| {
+        std::thread::scope(|scope| {
+            let changer = scope.spawn(|| {
+                for change in turns.iter().cycle().take(400) {
+                    batch.change(change).unwrap();
+                }
+            });
+            while !changer.is_finished() {
+                let _ = batch.decide(&request).unwrap();
+            }
+        });
+    };
+    monitor.batch(race).unwrap();
+
+    let mut is_subject = false;
+    for line in std::fs::read_to_string(&path).unwrap().lines().skip(1) {
+        let record = &serde_json::from_str::<serde_json::Value>(line).unwrap()["record"];
+        match record.get("change") {
+            Some(change) => is_subject = change.get("add").is_some(),
+            None => assert_eq!(record.get("grant").is_some(), is_subject, "{line}"),
+        }
+    }
+}

@@ -205,6 +205,10 @@ impl Session {
         }
     }
 
+    pub(crate) fn is_strict(&self) -> bool {
+        self.common.strict
+    }
+
     pub(crate) fn has_format(&self) -> bool {
         self.common.format.is_some()
     }

@@ -1,19 +1,26 @@
-//! `wherefore monitor`.
+//! `wherefore monitor`: a loop around the library's protocol. No reply is printed before the
+//! journal has what it answers.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::ValueEnum;
 use serde_json::Value;
-use wherefore::{Batch, Incoming, Monitor, Place, Request, RequestReader};
+use wherefore::protocol::{self, Command, Message, Reply};
+use wherefore::{Batch, Diagnostic, Incoming, Monitor, Place, Request, RequestReader, Verdict};
 
-use super::protocol::{self, Asked, Reply};
 use crate::report::text::name;
 use crate::report::{Format, Out, Rows, diagnostics};
 use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, source};
 
 /// The most lines that are answered after one write to the journal.
 const GROUP: usize = 1024;
+
+/// The fields of a reply that CSV shows.
+const COLUMNS: [&str; 10] = [
+    "case", "subject", "task", "owner", "purpose", "time", "decision", "verdict", "reason",
+    "detail",
+];
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Input {
@@ -54,7 +61,10 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         Some(path) => Monitor::with_journal(policy, path)?,
         None => Monitor::new(policy),
     };
-    let monitor = args.policy.reading.at.into_iter().fold(monitor, Monitor::at);
+    let monitor = match args.policy.reading.at {
+        Some(time) => monitor.at(time),
+        None => monitor,
+    };
     session.warn(monitor.warnings());
 
     let mut reader = RequestReader::new(
@@ -64,67 +74,151 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         args.input == Input::Json,
     )?;
     let format = if reader.is_json() && !session.has_format() { Format::Json } else { format };
-    let exit = serve(&monitor, &mut reader, Printer::new(&mut session.out, format)?);
-    session.warn(&reader.warnings());
+    // Replies carry the warnings of changes. They are kept only to fail on, as a run may be long.
+    let is_strict = session.is_strict();
+    let mut warnings = Vec::new();
+    let printer = Printer::new(&mut session.out, format)?;
+    let exit = serve(&monitor, &mut reader, printer, |of_change| {
+        if is_strict {
+            warnings.extend_from_slice(of_change);
+        }
+    });
+    warnings.extend(reader.warnings());
+    session.warn(&warnings);
     exit
 }
 
-fn serve(monitor: &Monitor, reader: &mut RequestReader, mut printer: Printer) -> Result<Exit> {
+/// A reply, and the `id` of the line that it answers.
+struct Answer {
+    id: Option<Value>,
+    reply: Reply,
+}
+
+fn serve(
+    monitor: &Monitor,
+    reader: &mut RequestReader,
+    mut printer: Printer,
+    mut warn: impl FnMut(&[Diagnostic]),
+) -> Result<Exit> {
     let mut exit = Exit::Clean;
-    while !printer.flush()? {
-        let mut group = Vec::from_iter(reader.read()?);
-        if group.is_empty() {
-            break;
+    loop {
+        let is_closed = printer.flush()?;
+        if is_closed {
+            return Ok(exit);
         }
+        let Some(first) = reader.read()? else { return Ok(exit) };
+        let mut group = vec![first];
         while group.len() < GROUP && reader.has_more() {
             group.extend(reader.read()?);
         }
-        let mut replies = Vec::new();
+        let mut answers = Vec::new();
         let committed = monitor.batch(|batch| {
-            replies.extend(
-                group
-                    .into_iter()
-                    .map(|line| answer(line, (monitor, batch), reader.default_purpose())),
-            )
-        });
-        for (id, reply) in replies {
-            let reply = match (&committed, reply) {
-                (Ok(()), reply) => reply,
-                (Err(error), Reply::Decided(request, ..) | Reply::Failed(request, _)) => {
-                    Reply::Failed(request, error.to_string())
-                }
-                (Err(error), Reply::Other(..)) => {
-                    Reply::Failed(Request::default(), error.to_string())
-                }
-            };
-            if let (Ok(()), Reply::Failed(_, error)) = (&committed, &reply) {
-                diagnostics::note(&format!("error: {error}"));
+            for (place, incoming) in group {
+                answers.push(answer(batch, &place, incoming, reader.default_purpose()));
             }
-            exit = exit.max(reply.exit());
-            printer.print(id, reply)?;
+        });
+        for Answer { id, mut reply } in answers {
+            if let Err(error) = &committed {
+                reply = Reply::failed(reply.request().cloned().unwrap_or_default(), error);
+            } else if let Reply::Failed { error, .. } = &reply {
+                diagnostics::note(&format!("error: {error}"));
+            } else if let Reply::Changed(changed) = &reply {
+                warn(&changed.warnings);
+            }
+            exit = exit.max(exit_of(&reply));
+            printer.print(id, &reply)?;
         }
         committed?;
     }
-    Ok(exit)
 }
 
-fn answer(
-    (place, incoming): (Place, Incoming),
-    (monitor, batch): (&Monitor, &Batch),
-    purpose: Option<&str>,
-) -> (Option<Value>, Reply) {
-    let (id, asked) = match incoming {
-        Incoming::Request(request) => (None, Ok(Asked::Decide(request))),
-        Incoming::Json(line) => protocol::parse(&line, purpose),
-        Incoming::Bad(request, error) => return (None, Reply::Failed(request, error.to_string())),
-        _ => (None, Err("this is not a request".into())),
+fn answer(batch: &Batch, place: &Place, incoming: Incoming, purpose: Option<&str>) -> Answer {
+    let (id, mut reply) = match incoming {
+        Incoming::Request(request) => (None, protocol::execute(batch, Command::Decide(request))),
+        Incoming::Json(line) => {
+            let Message { id, command, .. } = Message::parse(&line, purpose);
+            match command {
+                Ok(command) => (id, protocol::execute(batch, command)),
+                Err(error) => (id, Reply::failed(Request::default(), error)),
+            }
+        }
+        // This error has its place already.
+        Incoming::Bad(request, error) => {
+            return Answer { id: None, reply: Reply::failed(request, error) };
+        }
+        _ => (None, Reply::failed(Request::default(), "this is not a request")),
     };
-    let reply = asked.map(|asked| asked.answer(monitor, batch, &place));
-    (
-        id,
-        reply
-            .unwrap_or_else(|error| Reply::Failed(Request::default(), format!("{place}: {error}"))),
-    )
+    if let Reply::Failed { error, .. } = &mut reply {
+        *error = format!("{place}: {error}");
+    }
+    Answer { id, reply }
+}
+
+fn exit_of(reply: &Reply) -> Exit {
+    let is_undecided = match reply {
+        Reply::Decided { decision, .. } | Reply::DryRun { decision, .. } => {
+            decision.verdict == Verdict::Unknown
+        }
+        Reply::Tasks { worklist, .. } | Reply::Subjects { worklist, .. } => {
+            !worklist.undecided.is_empty()
+        }
+        Reply::Changed(changed) => !changed.undecided.is_empty(),
+        _ => false,
+    };
+    match reply {
+        _ if is_undecided => Exit::Undecided,
+        Reply::Failed { .. } => Exit::BadInput,
+        Reply::Decided { decision, .. } if !decision.granted => Exit::Faults,
+        _ => Exit::Clean,
+    }
+}
+
+/// A reply as text and CSV show it. One that answers no request has its JSON as the `detail`.
+#[derive(Default)]
+struct Outcome {
+    decision: &'static str,
+    verdict: &'static str,
+    reason: &'static str,
+    detail: String,
+}
+
+impl Outcome {
+    fn of(reply: &Reply) -> Self {
+        match reply {
+            Reply::Decided { decision, .. } | Reply::DryRun { decision, .. } => Self {
+                decision: if decision.granted { "grant" } else { "deny" },
+                verdict: decision.verdict.as_str(),
+                reason: decision.reason.map_or("", |fault| fault.as_str()),
+                detail: decision.detail.clone(),
+            },
+            Reply::Failed { error, .. } => {
+                Self { decision: "deny", verdict: "false", reason: "error", detail: error.clone() }
+            }
+            _ => Self { detail: reply.to_json(None).to_string(), ..Self::default() },
+        }
+    }
+}
+
+fn sentence(reply: &Reply) -> String {
+    let Outcome { verdict, reason, detail, .. } = Outcome::of(reply);
+    let Some(Request { case, subject, task, .. }) = reply.request() else { return detail };
+    let subject = name(subject);
+    match reason {
+        "" => format!("grant  {case}: {subject} does {task} ({verdict})"),
+        "error" => format!("deny   error: {detail}"),
+        _ => format!("deny   {case}: {subject} may not do {task} ({reason}: {detail})"),
+    }
+}
+
+fn push_row(rows: &mut Rows, reply: &Reply) -> io::Result<()> {
+    let blank = Request::default();
+    let Request { case, subject, task, owner, purpose, time, .. } =
+        reply.request().unwrap_or(&blank);
+    let time = time.map(|time| time.to_string()).unwrap_or_default();
+    let Outcome { decision, verdict, reason, detail } = Outcome::of(reply);
+    let cells: [&str; COLUMNS.len()] =
+        [case, subject, task, owner, purpose, &time, decision, verdict, reason, &detail];
+    rows.push(cells).map(drop)
 }
 
 enum Printer<'a> {
@@ -136,28 +230,17 @@ enum Printer<'a> {
 impl<'a> Printer<'a> {
     fn new(out: &'a mut Out, format: Format) -> io::Result<Self> {
         Ok(match format {
-            Format::Csv => Self::Csv(Rows::csv_with(out, &Reply::COLUMNS)?),
+            Format::Csv => Self::Csv(Rows::csv_with(out, &COLUMNS)?),
             Format::Json => Self::Json(out),
             _ => Self::Text(out),
         })
     }
 
-    fn print(&mut self, id: Option<Value>, reply: Reply) -> io::Result<()> {
+    fn print(&mut self, id: Option<Value>, reply: &Reply) -> io::Result<()> {
         match self {
-            Self::Json(out) => out.json(&reply.json(id)),
-            Self::Csv(rows) => rows.push(reply.row().iter().map(String::as_str)).map(drop),
-            Self::Text(out) => {
-                let [case, subject, task, .., decision, verdict, reason, detail] = reply.row();
-                out.line(match (&*decision, &*reason) {
-                    ("", _) => detail,
-                    (_, "error") => format!("deny   error: {detail}"),
-                    (_, "") => format!("grant  {case}: {} does {task} ({verdict})", name(&subject)),
-                    _ => format!(
-                        "deny   {case}: {} may not do {task} ({reason}: {detail})",
-                        name(&subject)
-                    ),
-                })
-            }
+            Self::Json(out) => out.json(&reply.to_json(id)),
+            Self::Csv(rows) => push_row(rows, reply),
+            Self::Text(out) => out.line(sentence(reply)),
         }
     }
 

@@ -1,21 +1,19 @@
-//! A monitor's journal as a log to audit.
+//! A monitor's journal as a log to audit: each grant is an event, and every other record is
+//! accounted for as passed over.
 
 use foldhash::HashMap;
 use serde::de::IgnoredAny;
 
-use super::events::LogBuilder;
-use super::journal::{Record, read};
-use super::ledger::Ledger;
-use super::lines::Lines;
-use super::log::{Log, another_case};
-use super::text::Text;
+use super::format::Record;
+use super::reader::read;
 use crate::error::{Diagnostic, Place, Result, counted};
+use crate::input::{Ledger, Lines, Log, LogBuilder, Text, another_case};
 
 const DENIED: &str = "a denied request";
 const CHANGE: &str = "a change of facts";
 
 /// The grants of a journal, in the order in which they were decided, whatever their times.
-pub(super) fn read_log(text: Text<'_>) -> Result<Log> {
+pub(crate) fn read_log(text: Text<'_>) -> Result<Log> {
     let (file, mut warnings) = (text.name.clone(), Vec::new());
     let (mut builder, mut ledger) = (LogBuilder::default(), Ledger::default());
     // The line on which each case id was last closed. Used again, it is another case.

@@ -1,0 +1,95 @@
+//! Decides a request.
+//!
+//! It is judged on a working copy of its case's progress, which is kept only after a grant, so a
+//! denial leaves no trace. The case stays locked meanwhile, so two requests that race cannot both
+//! be granted against a duty.
+
+use super::answers::Decision;
+use super::history::Grant;
+use super::live::{Batch, Monitor};
+use super::progress::Progress;
+use crate::error::Result;
+use crate::journal::Record;
+use crate::judge::{Fault, Judge, Verdict};
+use crate::policy::Policy;
+use crate::request::{Named, Request};
+use crate::time::Time;
+
+impl Monitor {
+    /// Decides a request, and counts it toward its case if it is granted.
+    pub fn decide(&self, request: &Request) -> Result<Decision> {
+        self.batch(|batch| batch.decide(request))?
+    }
+
+    /// The decision that a request would get. Nothing is recorded.
+    pub fn dry_run(&self, request: &Request) -> Result<Decision> {
+        let (case, names) = request.checked()?;
+        let mut shard = self.lock(case)?;
+        let edition = self.in_force.get();
+        let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
+        drop(shard);
+        let time = self.time(&edition.policy, request.time);
+        Ok(judge(&edition.policy, &mut progress, names, time))
+    }
+}
+
+impl Batch<'_> {
+    /// As [`Monitor::decide`].
+    pub fn decide(&self, request: &Request) -> Result<Decision> {
+        let monitor = self.monitor;
+        let (case, names) = request.checked()?;
+        let mut shard = monitor.lock(case)?;
+        let mut pin = None;
+        loop {
+            let edition = monitor.in_force.get();
+            let time = monitor.time(&edition.policy, request.time);
+            let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
+            let decision = judge(&edition.policy, &mut progress, names, time);
+            if let Some(journal) = &monitor.journal {
+                let request = &request.clone().at(time);
+                let record = match decision.reason {
+                    None => Record::Grant(request),
+                    Some(fault) => Record::Deny { request, reason: fault.to_string() },
+                };
+                // In the journal, a decision follows just the changes that it has seen. If one has
+                // overtaken it, it is made again, and this time none can.
+                if !journal.append_if(&record, || monitor.in_force.is_newest(&edition))? {
+                    debug_assert!(pin.is_none(), "a pinned edition stays the newest");
+                    drop(edition);
+                    pin.get_or_insert_with(|| monitor.in_force.pin());
+                    continue;
+                }
+            }
+            if decision.granted {
+                monitor.cases.store(&mut shard, &edition, case, Grant { names, time }, progress);
+            }
+            return Ok(decision);
+        }
+    }
+}
+
+/// One judge, and so one budget, serves the decision, its wording and its verdict.
+fn judge(policy: &Policy, progress: &mut Progress, names: Named<&str>, time: Time) -> Decision {
+    let act = progress.act(policy, names, time);
+    let mut judge = Judge::new(policy, policy.budget);
+    judge.warm(&[act]);
+    let look_ahead = progress.misfit.is_none();
+    let judged = judge.advance(&mut progress.case, &act, look_ahead);
+    if let Some(fault) = judged.faults.iter().next() {
+        let spell = |name| progress.spell(policy, name);
+        return denial(fault, judge.detail(fault, &progress.case, (&act, &judged), &spell));
+    }
+    if let Some(misfit) = &progress.misfit {
+        let detail = format!("the case's history no longer fits the policy: {misfit}");
+        return denial(Fault::DeadEnd, detail);
+    }
+    match judge.verdict(&progress.case, time) {
+        Verdict::Unknown => denial(Fault::Undecided, Fault::Undecided.meaning().to_owned()),
+        verdict => Decision { granted: true, verdict, reason: None, detail: String::new() },
+    }
+}
+
+fn denial(fault: Fault, detail: String) -> Decision {
+    let verdict = if fault == Fault::Undecided { Verdict::Unknown } else { Verdict::False };
+    Decision { granted: false, verdict, reason: Some(fault), detail }
+}

@@ -1,0 +1,81 @@
+//! Swapping a policy, which no public call does yet.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::Monitor;
+use crate::{Change, Fact, Fault, Notation, Policy, Request, Result};
+
+const PAYMENT: &str = "prepare & X (approve & last)";
+/// Its tasks and states are numbered differently.
+const CHECKED_PAYMENT: &str = "F archive & prepare & X (approve & X (archive & last))";
+
+fn policy(workflow: &str, subjects: &[&str]) -> Result<Policy> {
+    let mut builder = Policy::builder().workflow("pay", Notation::Ltlf, workflow);
+    if workflow.contains("prepare") {
+        builder = builder.fact(Fact::new("sod", ["pay", "prepare", "approve"]));
+    }
+    for &subject in subjects {
+        builder = builder.fact(Fact::new("subjects", [subject]));
+    }
+    builder.build()
+}
+
+fn fault(monitor: &Monitor, case: &str, subject: &str, task: &str) -> Result<Option<Fault>> {
+    Ok(monitor.decide(&Request::new(case, subject, task, "ola", "pay"))?.reason)
+}
+
+#[test]
+fn a_case_follows_its_history_from_one_policy_to_another() -> Result<()> {
+    let monitor = Monitor::new(policy(PAYMENT, &["ann", "bo"])?);
+    assert_eq!(fault(&monitor, "c", "ann", "prepare")?, None);
+
+    let renamed = policy("draft & X (approve & last)", &["ann", "bo"])?;
+    assert_eq!(monitor.swap(renamed)?.stranded, ["c"]);
+    assert!(fault(&monitor, "c", "bo", "approve")?.is_some());
+
+    assert!(monitor.swap(policy(CHECKED_PAYMENT, &["cy", "bo", "ann"])?)?.stranded.is_empty());
+    assert_eq!(fault(&monitor, "c", "ann", "approve")?, Some(Fault::Sod));
+    assert_eq!(fault(&monitor, "c", "cy", "approve")?, None);
+    assert_eq!(fault(&monitor, "c", "ann", "archive")?, None);
+    assert_eq!(monitor.status("c")?.map(|status| status.grants), Some(3));
+    Ok(())
+}
+
+#[test]
+fn duties_hold_while_policies_are_swapped_and_changed() -> Result<()> {
+    let policies =
+        [policy(PAYMENT, &["ann", "bo"])?, policy(CHECKED_PAYMENT, &["cy", "bo", "ann"])?];
+    let monitor = Monitor::new(policies[0].clone());
+    let is_done = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        let decider = scope.spawn(|| -> Result<()> {
+            while !is_done.load(Ordering::Relaxed) {
+                assert_eq!(fault(&monitor, "c", "ann", "prepare")?, None);
+                assert_eq!(fault(&monitor, "c", "ann", "approve")?, Some(Fault::Sod));
+                assert_eq!(fault(&monitor, "c", "bo", "approve")?, None);
+                monitor.close("c")?;
+            }
+            Ok(())
+        });
+        let hire = Change::default().adding(Fact::new("subjects", ["di"]));
+        let swapped = policies.iter().cycle().take(300).try_for_each(|policy| {
+            monitor.swap(policy.clone())?;
+            monitor.change(&hire).map(drop)
+        });
+        is_done.store(true, Ordering::Relaxed);
+        assert!(matches!(decider.join(), Ok(Ok(()))));
+        swapped
+    })
+}
+
+#[test]
+fn a_change_neither_waits_for_a_held_policy_nor_alters_it() -> Result<()> {
+    let monitor = Monitor::new(policy(PAYMENT, &["ann", "bo"])?);
+    let knows_cy = |policy: &Policy| policy.authorized("cy", "prepare", "", "pay");
+    monitor.with_policy(|held| {
+        monitor.change(&Change::default().adding(Fact::new("subjects", ["cy"])))?;
+        assert!(!knows_cy(held));
+        assert!(monitor.with_policy(knows_cy));
+        Ok(())
+    })
+}

@@ -1,0 +1,181 @@
+//! What a monitor is asked, and its form as one JSON object.
+//!
+//! A field that is unknown or repeated is refused: a misspelt `op` must not turn a dry run into a
+//! grant.
+
+use serde::de::{self, DeserializeOwned};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::{Map, Value};
+
+use super::distinct::Distinct;
+use crate::error::{Error, Result};
+use crate::monitor::Situation;
+use crate::policy::Change;
+use crate::request::Request;
+use crate::time::Time;
+
+type Object = Map<String, Value>;
+
+/// One thing that a monitor is asked. It serialises as the protocol's object.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Command {
+    /// Decide a request, and count it if it is granted.
+    Decide(Request),
+    /// Decide a request, and record nothing.
+    DryRun(Request),
+    /// List the tasks that this subject could take.
+    TasksFor(Situation, String),
+    /// List the subjects who could take this task.
+    SubjectsFor(Situation, String),
+    /// Say how this case stands.
+    Status(String),
+    /// Forget this case.
+    Close(String),
+    /// Change facts.
+    Change(Change),
+}
+
+/// One line of the protocol.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Message {
+    /// The line's `id`, to be sent back even if the rest is wrong.
+    pub id: Option<Value>,
+    /// What it asks.
+    pub command: Result<Command>,
+}
+
+impl Message {
+    /// Reads a line. `default_purpose` is for a request, or a new case's worklist, that names none.
+    pub fn parse(line: &str, default_purpose: Option<&str>) -> Self {
+        match serde_json::from_str(line.trim()) {
+            Ok(Distinct(Value::Object(mut fields))) => {
+                let id = fields.remove("id");
+                Self { id, command: interpret(fields, default_purpose) }
+            }
+            Ok(_) => Self::refused(line, "this is not a JSON object".to_owned()),
+            Err(cause) => Self::refused(line, without_line(&cause)),
+        }
+    }
+
+    /// Only a bad line is read again: one that just repeats a key still has an `id` to send back.
+    fn refused(line: &str, why: String) -> Self {
+        let (id, message) = match serde_json::from_str::<Object>(line.trim()) {
+            Ok(mut fields) => (fields.remove("id"), why),
+            Err(cause) => (None, format!("this is not a JSON object: {}", without_line(&cause))),
+        };
+        Self { id, command: Err(Error::invalid(message)) }
+    }
+}
+
+/// Each line is parsed by itself, so only the column means anything.
+fn without_line(cause: &serde_json::Error) -> String {
+    cause.to_string().replace(" line 1", "")
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct WorklistFields {
+    case: String,
+    subject: Option<String>,
+    task: Option<String>,
+    owner: Option<String>,
+    purpose: Option<String>,
+    time: Option<Time>,
+}
+
+impl WorklistFields {
+    fn of(situation: &Situation) -> Self {
+        let Situation { case, owner, purpose, time, .. } = situation.clone();
+        Self { case, subject: None, task: None, owner, purpose, time }
+    }
+
+    fn command(self, default_purpose: Option<&str>) -> Result<Command> {
+        let Self { case, subject, task, owner, purpose, time } = self;
+        let default_purpose = default_purpose.map(str::to_owned);
+        let situation = Situation { case, owner, purpose, default_purpose, time };
+        match (subject, task) {
+            (Some(subject), None) => Ok(Command::TasksFor(situation, subject)),
+            (None, Some(task)) => Ok(Command::SubjectsFor(situation, task)),
+            _ => Err(Error::invalid("a worklist needs a subject or a task, not both")),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CaseField {
+    case: String,
+}
+
+fn read<T: DeserializeOwned>(fields: Object) -> Result<T> {
+    serde_json::from_value(Value::Object(fields)).map_err(|cause| Error::invalid(cause.to_string()))
+}
+
+fn interpret(mut fields: Object, default_purpose: Option<&str>) -> Result<Command> {
+    // Ids are often numbers in the caller's language.
+    for value in fields.values_mut() {
+        if value.is_i64() || value.is_u64() {
+            *value = value.to_string().into();
+        }
+    }
+    let op = fields.remove("op").unwrap_or_else(|| "decide".into());
+    let request = |mut fields: Object| {
+        fields.entry("purpose").or_insert_with(|| default_purpose.unwrap_or_default().into());
+        read(fields)
+    };
+    match op.as_str().unwrap_or_default() {
+        "decide" => Ok(Command::Decide(request(fields)?)),
+        "dry_run" => Ok(Command::DryRun(request(fields)?)),
+        "worklist" => read::<WorklistFields>(fields)?.command(default_purpose),
+        "status" => Ok(Command::Status(read::<CaseField>(fields)?.case)),
+        "close" => Ok(Command::Close(read::<CaseField>(fields)?.case)),
+        "change" => Ok(Command::Change(read(fields)?)),
+        _ => Err(Error::invalid(format!(
+            "unknown op {op}; give decide, dry_run, worklist, status, close or change"
+        ))),
+    }
+}
+
+/// As [`Message::parse`], with no default purpose and no `id`.
+impl<'de> Deserialize<'de> for Command {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Distinct::deserialize(deserializer)? {
+            Distinct(Value::Object(fields)) => interpret(fields, None).map_err(de::Error::custom),
+            _ => Err(de::Error::custom("this is not a JSON object")),
+        }
+    }
+}
+
+/// A default purpose is the reader's to give, and is not written.
+impl Serialize for Command {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        #[serde(tag = "op", rename_all = "snake_case")]
+        enum Wire<'a> {
+            Decide(&'a Request),
+            DryRun(&'a Request),
+            Worklist(WorklistFields),
+            Status { case: &'a str },
+            Close { case: &'a str },
+            Change(&'a Change),
+        }
+        let wire = match self {
+            Self::Decide(request) => Wire::Decide(request),
+            Self::DryRun(request) => Wire::DryRun(request),
+            Self::TasksFor(situation, subject) => {
+                let subject = Some(subject.clone());
+                Wire::Worklist(WorklistFields { subject, ..WorklistFields::of(situation) })
+            }
+            Self::SubjectsFor(situation, task) => {
+                let task = Some(task.clone());
+                Wire::Worklist(WorklistFields { task, ..WorklistFields::of(situation) })
+            }
+            Self::Status(case) => Wire::Status { case },
+            Self::Close(case) => Wire::Close { case },
+            Self::Change(change) => Wire::Change(change),
+        };
+        wire.serialize(serializer)
+    }
+}
