@@ -14,6 +14,10 @@ use clap::{CommandFactory, Parser};
 use args::{Cli, Command};
 use session::{Exit, Result, Session};
 
+/// An audit mostly waits for memory, and this allocator's large pages shorten the wait.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let Cli { common, command } = Cli::parse();
     let mut session = Session::new(common);
