@@ -2,23 +2,48 @@
 
 use std::path::Path;
 
-use crate::error::Result;
-use crate::input::{self, Log, ReadOptions, Source};
+use crate::error::{Error, Result};
+use crate::input::{self, Kept, Log, ReadOptions, Source};
 use crate::journal;
 
 impl Log {
     /// Reads a log in any of the formats, or a monitor's journal. The content tells which it is.
     pub fn read(source: Source<'_>, options: &ReadOptions) -> Result<Self> {
-        let mut text = source.decode()?;
-        if journal::starts(text.head()?) {
-            journal::read_log(text)
-        } else {
-            input::read_export(text, options)
+        Self::read_all([source], options)
+    }
+
+    /// Reads several files as one log. Events that tie in time are in the order of the files.
+    pub fn read_all<'a>(
+        sources: impl IntoIterator<Item = Source<'a>>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let (mut all, mut kept) = (None::<Self>, options.nothing_kept());
+        for source in sources {
+            let log = read_one(source, options, &mut kept)?;
+            match &mut all {
+                Some(all) => all.append(log)?,
+                None => all = Some(log),
+            }
         }
+        let mut all = all.ok_or_else(|| Error::invalid("there is no log to read"))?;
+        if all.inputs().len() > 1 {
+            all.check_times()?;
+        }
+        all.check_entries(options, &kept)?;
+        Ok(all)
     }
 
     /// Reads a file with the default options.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::read(Source::open(path)?, &ReadOptions::default())
+    }
+}
+
+fn read_one(source: Source<'_>, options: &ReadOptions, kept: &mut Kept) -> Result<Log> {
+    let mut text = source.decode()?;
+    if journal::starts(text.head()?) {
+        journal::read_log(text)
+    } else {
+        input::read_export(text, options, kept)
     }
 }

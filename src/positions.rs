@@ -13,6 +13,29 @@ pub(crate) struct Positions {
 }
 
 impl Positions {
+    /// One file, whose positions are its lines.
+    pub(crate) fn single(file: &str, lines: u32) -> Self {
+        Self { files: vec![(0, file.to_owned())], end: lines }
+    }
+
+    pub(crate) fn end(&self) -> u32 {
+        self.end
+    }
+
+    pub(crate) fn files(&self) -> impl Iterator<Item = &str> {
+        self.files.iter().map(|(_, file)| &**file)
+    }
+
+    /// `line 7`, or among several files `line 7 of FILE`.
+    pub(crate) fn cite(&self, position: u32) -> Option<String> {
+        let (file, line) = self.locate(position)?;
+        Some(if self.files.len() > 1 {
+            format!("line {line} of {file}")
+        } else {
+            format!("line {line}")
+        })
+    }
+
     /// Makes room for a file, and returns what to add to its lines.
     pub(crate) fn add(&mut self, file: &str, lines: u32) -> Result<u32> {
         let base = self.end;

@@ -180,16 +180,16 @@ fn sight_in_log<'a>(
             (Kind::Case, Name::new(event.case.index()), cases),
         ] {
             if wanted.contains(name) {
-                let line = first.entry((kind, name)).or_insert(event.line);
-                *line = event.line.min(*line);
+                let position = first.entry((kind, name)).or_insert(event.position);
+                *position = event.position.min(*position);
             }
         }
     }
-    for ((kind, name), line) in first {
+    for ((kind, name), position) in first {
         let text = if kind == Kind::Case { &log.cases[name] } else { &log.names[name] };
         // A case id that a journal uses again has a NUL and a number after it.
         if !text.contains('\0') {
-            sightings.entry((kind, text)).or_default().in_new = Some(Place::line(&log.file, line));
+            sightings.entry((kind, text)).or_default().in_new = Some(log.place(position));
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::input::{CaseId, Event, Log};
 use crate::judge::{Act, Case, Fault, Judge, Judged};
 use crate::names::Name;
-use crate::policy::Snapshot;
+use crate::policy::{Purpose, Snapshot};
 use crate::workflow::{NodeId, State, TaskId};
 
 /// How many cases are fetched together, so that their waits for memory overlap.
@@ -36,9 +36,9 @@ impl AuditOptions {
 /// A finding, by the event's place in [`Replay::order`].
 pub(crate) struct Flagged {
     pub(crate) at: u32,
-    pub(crate) line: u32,
+    pub(crate) position: u32,
     pub(crate) kind: Fault,
-    /// The line of the event that it conflicts with, or 0.
+    /// The position of the event that it conflicts with, or 0.
     pub(crate) other: u32,
     pub(crate) detail: Box<str>,
 }
@@ -106,7 +106,7 @@ impl<'a> Replay<'a> {
             self.snapshot.policy,
             names,
             event.time().unwrap_or(self.snapshot.time),
-            event.line,
+            event.position,
         )
     }
 
@@ -150,6 +150,7 @@ impl<'a> Replay<'a> {
         outcome: &mut Outcome,
         mut dead_end: impl FnMut(&Case),
     ) {
+        judge.positions = Some(&self.log.positions);
         judge.next_question();
         let Some((mut case, cleared)) = judge.clear_together(acts) else { return };
         let (mut is_clean, mut has_left, mut is_undecided) = (true, false, false);
@@ -205,6 +206,24 @@ impl<'a> Replay<'a> {
         }
     }
 
+    /// Words to add to a finding about order at event `at`, if it rests on a tie in time.
+    fn tie_caveat(
+        &self,
+        at: u32,
+        purpose: &Purpose,
+        kind: Fault,
+        judge: &mut Judge<'a>,
+    ) -> Option<String> {
+        if self.log.is_order_certain || !self.log.sequences.is_empty() {
+            return None;
+        }
+        // Later events do not matter, unless they have this one's time.
+        let (time, case) = (self.event(at).time()?, self.span(self.event(at).case));
+        let end = (at..case.end).find(|&later| self.event(later).time() != Some(time));
+        let acts = self.acts(case.start..end.unwrap_or(case.end));
+        ties::caveat(&acts, purpose, kind, &self.log.positions, &mut judge.meter)
+    }
+
     #[cold]
     fn note(
         &self,
@@ -215,7 +234,7 @@ impl<'a> Replay<'a> {
         outcome: &mut Outcome,
     ) {
         let act = self.act(self.event(at));
-        let other = judge.conflict(kind, case, &act).map_or(0, |run| run.line);
+        let other = judge.conflict(kind, case, &act).map_or(0, |run| run.position);
         let mut words =
             || judge.detail(kind, case, (&act, judged), &|name| self.spell(name)).into_boxed_str();
         let key = match (kind, &judged.step, &case.state) {
@@ -234,12 +253,11 @@ impl<'a> Replay<'a> {
         if let (Fault::Workflow | Fault::Incomplete, Some(purpose)) =
             (kind, self.snapshot.policy.purpose(case.purpose))
         {
-            let span = self.span(self.event(at).case);
-            if let Some(caveat) = ties::caveat(self, purpose, span, at, kind, &mut judge.meter) {
+            if let Some(caveat) = self.tie_caveat(at, purpose, kind, judge) {
                 detail = format!("{detail}{caveat}").into();
             }
         }
-        outcome.found.push(Flagged { at, line: act.line, kind, other, detail });
+        outcome.found.push(Flagged { at, position: act.position, kind, other, detail });
     }
 }
 

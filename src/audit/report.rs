@@ -23,6 +23,9 @@ use crate::request::{Named, Request};
 pub struct Finding {
     /// The event's line in its file, the first being 1.
     pub line: u32,
+    /// That file, as it was named when it was opened.
+    #[serde(default)]
+    pub file: String,
     /// The fault.
     pub kind: Fault,
     /// The event.
@@ -33,6 +36,9 @@ pub struct Finding {
     /// The line of the earlier event that it conflicts with, for `sod` and `bod`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub conflicts_with: Option<u32>,
+    /// The file of that event, if it is another.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conflicts_in: Option<String>,
 }
 
 /// The totals of an audit.
@@ -93,6 +99,8 @@ pub struct Timeline {
 pub struct TimelineEvent {
     /// Its line in its file.
     pub line: u32,
+    /// That file.
+    pub file: String,
     /// The event.
     pub event: Request,
     /// Its findings, if it has any.
@@ -128,7 +136,7 @@ impl<'a> Snapshot<'a> {
         let mut summary = summarise(&replay, &outcomes);
         let mut found: Vec<Flagged> =
             outcomes.into_iter().flat_map(|outcome| outcome.found).collect();
-        found.par_sort_unstable_by_key(|found| (found.line, found.at, found.kind));
+        found.par_sort_unstable_by_key(|found| (found.position, found.at, found.kind));
         summary.findings = found.len();
         if found.is_empty() {
             warnings.extend(untested(&replay));
@@ -186,7 +194,7 @@ impl Audit<'_> {
         &self.summary
     }
 
-    /// The findings, by line and then kind.
+    /// The findings, by file, line and kind.
     pub fn findings(&self) -> impl ExactSizeIterator<Item = Finding> {
         self.found.iter().map(|found| self.finding(found))
     }
@@ -219,8 +227,10 @@ impl Audit<'_> {
             let event = |at| {
                 let findings =
                     by_event.get(&at).into_iter().flatten().map(|found| self.finding(found));
+                let (file, line) = self.locate(self.replay.event(at).position);
                 TimelineEvent {
-                    line: self.replay.event(at).line,
+                    line,
+                    file: file.to_owned(),
                     event: self.request(at),
                     findings: findings.collect(),
                 }
@@ -233,6 +243,10 @@ impl Audit<'_> {
     /// what a clean result did not test.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    fn locate(&self, position: u32) -> (&str, u32) {
+        self.replay.log.positions.locate(position).unwrap_or_default()
     }
 
     fn fill_event(&self, at: u32, request: &mut Request) {
@@ -249,8 +263,14 @@ impl Audit<'_> {
     fn fill(&self, found: &Flagged, finding: &mut Finding) {
         self.fill_event(found.at, &mut finding.event);
         (*found.detail).clone_into(&mut finding.detail);
-        (finding.line, finding.kind, finding.conflicts_with) =
-            (found.line, found.kind, Some(found.other).filter(|&line| line > 0));
+        let (file, line) = self.locate(found.position);
+        file.clone_into(&mut finding.file);
+        finding.line = line;
+        finding.kind = found.kind;
+        let other = self.replay.log.positions.locate(found.other);
+        finding.conflicts_with = other.map(|(_, line)| line);
+        finding.conflicts_in =
+            other.filter(|&(other, _)| other != file).map(|(other, _)| other.to_owned());
     }
 
     /// Makes `findings` those of `block`, in the memory that they already have.
@@ -269,6 +289,8 @@ impl Audit<'_> {
     fn finding(&self, found: &Flagged) -> Finding {
         let mut finding = Finding {
             line: 0,
+            file: String::new(),
+            conflicts_in: None,
             kind: found.kind,
             event: Request::default(),
             detail: String::new(),

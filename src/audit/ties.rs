@@ -2,15 +2,13 @@
 //!
 //! Such events are judged in the file's order, which an export may have turned round.
 
-use std::ops::Range;
-
 use foldhash::HashSet;
 
-use super::replay::Replay;
 use crate::budget::Meter;
 use crate::error::listing;
-use crate::judge::Fault;
+use crate::judge::{Act, Fault};
 use crate::policy::Purpose;
+use crate::positions::Positions;
 use crate::time::Time;
 use crate::workflow::{State, TaskId, Workflow};
 
@@ -19,37 +17,26 @@ const STEPS: usize = 2000;
 
 struct TimedTask {
     task: TaskId,
-    time: Option<Time>,
+    time: Time,
     line: u32,
 }
 
-/// Words to add to a `workflow` or `incomplete` finding at event `at` of the case in `span`.
+/// Words to add to a `workflow` or `incomplete` finding, given its case's acts up to its time.
 pub(super) fn caveat(
-    replay: &Replay,
+    acts: &[Act],
     purpose: &Purpose,
-    span: Range<u32>,
-    at: u32,
     kind: Fault,
+    positions: &Positions,
     meter: &mut Meter,
 ) -> Option<String> {
-    if replay.log.is_order_certain || !replay.log.sequences.is_empty() {
-        return None;
-    }
-    // Later events do not matter, unless they have this one's time.
-    let time = replay.event(at).time()?;
-    let end = (at..span.end).find(|&later| replay.event(later).time() != Some(time));
-    let end = end.unwrap_or(span.end);
-    if (span.start + 1..end).all(|at| replay.event(at - 1).time() != replay.event(at).time()) {
-        return None;
-    }
     let mut steps = Vec::new();
-    for event in (span.start..end).map(|at| replay.event(at)) {
-        let act = replay.act(event);
-        if let Some(task) = purpose.flow.task(act.task).filter(|_| act.purpose == purpose.name) {
-            steps.push(TimedTask { task, time: event.time(), line: event.line });
+    for act in acts.iter().filter(|act| act.purpose == purpose.name) {
+        if let Some(task) = purpose.flow.task(act.task) {
+            let (_, line) = positions.locate(act.position)?;
+            steps.push(TimedTask { task, time: act.time, line });
         }
     }
-    let moments = || steps.chunk_by(|a, b| a.time.is_some() && a.time == b.time);
+    let moments = || steps.chunk_by(|a, b| a.time == b.time);
     let ties = moments().filter(|moment| moment.iter().any(|step| step.task != moment[0].task));
     let lines = listing(ties.flatten().map(|step| step.line), 6);
     if lines.is_empty() {

@@ -17,8 +17,8 @@ const SCANNED: usize = 32;
 pub(crate) struct Run {
     pub(crate) task: TaskId,
     pub(crate) subject: Name,
-    /// The line of the first event in which they did it, or 0.
-    pub(crate) line: u32,
+    /// The position of the first event in which they did it, or 0.
+    pub(crate) position: u32,
 }
 
 /// Each task and subject once, in order. Most cases have so few that they need no allocation.

@@ -201,8 +201,8 @@ impl Snapshot<'_> {
             for (at, act) in span.zip(acts) {
                 let [subject, task, owner, purpose] =
                     [act.subject, act.task, act.owner, act.purpose].map(|name| replay.spell(name));
-                let mut event = Reason::new(format!("{subject} does {task}"))
-                    .at(Some(Place::line(&log.file, act.line)));
+                let mut event =
+                    Reason::new(format!("{subject} does {task}")).at(Some(log.place(act.position)));
                 let found = || outcome.found.iter().filter(|found| found.at == at);
                 event.because.extend(
                     found().map(|found| Reason::new(format!("{}: {}", found.kind, found.detail))),

@@ -13,6 +13,7 @@ use super::times::{Clock, Order};
 use crate::bits::Id;
 use crate::error::Result;
 use crate::names::{Name, Names};
+use crate::positions::Positions;
 use crate::request::{self, Named};
 use crate::time::Time;
 
@@ -42,7 +43,7 @@ impl LogBuilder {
         self.fresh.events.push(Event {
             case: CaseId(self.cases.intern(case).0),
             names: names.map(|text| self.names.intern(text)),
-            line,
+            position: line,
             stamp: time.unwrap_or(Time::MIN),
         });
     }
@@ -153,12 +154,16 @@ pub(super) fn assemble(
     let are_runs_sorted = slices.into_par_iter().map(settle).reduce(|| true, |a, b| a && b);
 
     let mut runs: Vec<Range<usize>> = runs.into_iter().map(|(run, _)| run).collect();
-    runs.sort_by_key(|run| events[run.start].line);
+    runs.sort_by_key(|run| events[run.start].position);
     let follows =
         |pair: &[Range<usize>]| events[pair[0].end - 1].stamp <= events[pair[1].start].stamp;
     let is_in_order = are_runs_sorted && sequences.is_empty() && runs.windows(2).all(follows);
     Log {
         file: file.to_owned(),
+        positions: Positions::single(
+            file,
+            runs.last().map_or(0, |run| events[run.end - 1].position),
+        ),
         names,
         cases,
         values,

@@ -7,6 +7,7 @@ use super::ledger::Input;
 use crate::bits::id;
 use crate::error::{Diagnostic, Error, Place, Result, listing};
 use crate::names::{Name, Names};
+use crate::positions::Positions;
 use crate::request::Named;
 use crate::time::Time;
 
@@ -28,7 +29,8 @@ pub(crate) fn another_case(name: &str, number: usize) -> String {
 pub(crate) struct Event {
     pub(crate) case: CaseId,
     pub(crate) names: Named<Name>,
-    pub(crate) line: u32,
+    /// Its file and line: one of [`Log::positions`].
+    pub(crate) position: u32,
     /// [`Time::MIN`] if it has none.
     pub(crate) stamp: Time,
 }
@@ -50,7 +52,9 @@ impl Event {
 /// # Ok::<(), wherefore::Error>(())
 /// ```
 pub struct Log {
+    /// The first file, which stands for all in a message about the whole log.
     pub(crate) file: String,
+    pub(crate) positions: Positions,
     pub(crate) names: Names,
     pub(crate) cases: Names,
     /// The texts of `sequences`.
@@ -59,7 +63,7 @@ pub struct Log {
     pub(crate) events: Vec<Event>,
     /// What orders events that tie in time: one for each event, or none.
     pub(crate) sequences: Vec<Name>,
-    /// The stretches of `events` that make up the file, first to last.
+    /// The stretches of `events` that make up the files, first to last.
     pub(crate) runs: Vec<Range<usize>>,
     /// Whether the events are to be judged in file order.
     pub(crate) is_in_order: bool,
@@ -125,6 +129,10 @@ impl Log {
             (text.parse::<f64>().ok().filter(|number| number.is_finite()), digits)
         };
         key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal)
+    }
+
+    pub(crate) fn place(&self, position: u32) -> Place {
+        self.positions.place(position).unwrap_or_else(|| Place::file(&self.file))
     }
 
     pub(crate) fn case_name(&self, case: CaseId) -> &str {

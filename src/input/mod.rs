@@ -15,6 +15,7 @@ mod mapping;
 mod options;
 mod read;
 mod requests;
+mod several;
 mod source;
 mod text;
 mod times;
@@ -32,6 +33,7 @@ pub(crate) use mapping::{Concerns, Entry, Fate, Field, Kind, Mapping, Read, Reco
 pub use options::ReadOptions;
 pub(crate) use read::read_export;
 pub use requests::{Incoming, RequestReader};
+pub(crate) use several::Kept;
 pub use source::Source;
 pub(crate) use text::Text;
 pub(crate) use times::Clock;

@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 
 use super::config::Config;
+use super::several::Kept;
 use crate::error::{Error, Result};
 
 /// How to read a log or a policy's files, where the files alone do not settle it.
@@ -75,6 +76,10 @@ impl ReadOptions {
             }
         }
         named
+    }
+
+    pub(crate) fn nothing_kept(&self) -> Kept {
+        vec![None; self.config.logs.len()]
     }
 
     /// Refuses a mapping for a relation that there is not.

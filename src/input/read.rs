@@ -1,27 +1,16 @@
 //! The ways to get a log.
 
 use parking_lot::Mutex;
-use rayon::prelude::*;
 
 use super::events::{Columns, EventSink, LogBuilder, assemble};
 use super::fields::{self, FIELDS, LIFECYCLE, PURPOSE, SEQUENCE, TIME};
-use super::log::{Event, Log};
+use super::log::Log;
 use super::mapping::{Read, Reading, quoted};
 use super::options::ReadOptions;
 use super::text::Text;
 use super::times::Clock;
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
 use crate::request::Request;
-
-/// Reads a log in any of the formats.
-pub(crate) fn read_export(text: Text<'_>, options: &ReadOptions) -> Result<Log> {
-    let mut kept = vec![None; options.config.logs.len()];
-    let log = read_table(text, options, &mut kept)?;
-    for (entry, kept) in options.config.logs.iter().zip(kept) {
-        kept.map_or(Ok(()), |kept| entry.check_kept(kept))?;
-    }
-    Ok(log)
-}
 
 impl Log {
     /// A log of these requests, the first on line 1.
@@ -33,29 +22,17 @@ impl Log {
             builder.push(line, case, names, request.time);
         }
         let log = builder.finish("log");
-        log.untimed().map_or(Ok(()), |event| Err(log.untimed_error(event)))?;
+        log.check_times()?;
         Ok(log)
-    }
-
-    /// The first event without a time, where others have one.
-    fn untimed(&self) -> Option<&Event> {
-        let untimed = self.events.par_iter().filter(|event| event.time().is_none());
-        untimed
-            .min_by_key(|event| event.line)
-            .filter(|_| self.events.iter().any(|event| event.time().is_some()))
-    }
-
-    fn untimed_error(&self, event: &Event) -> Error {
-        let (task, case) = (&self.names[event.names.task], self.case_name(event.case));
-        let message = format!(
-            "this event has no time, though others do: `{task}` may still be open in case `{case}`"
-        );
-        Error::invalid(message).at(Place::line(&self.file, event.line))
     }
 }
 
-/// `kept` counts the rows that each `[[log]]` has kept, once it has applied to a file.
-fn read_table(text: Text<'_>, options: &ReadOptions, kept: &mut [Option<usize>]) -> Result<Log> {
+/// Reads a log in any of the formats. `kept` counts the rows that each `[[log]]` has kept, once it has applied to a file.
+pub(crate) fn read_export(
+    text: Text<'_>,
+    options: &ReadOptions,
+    kept: &mut [Option<usize>],
+) -> Result<Log> {
     let file = text.name.clone();
     let (mapping, entries) = fields::mapping(&file, options)?;
     let (reading, rows) = mapping.open_text(text)?;
@@ -71,9 +48,7 @@ fn read_table(text: Text<'_>, options: &ReadOptions, kept: &mut [Option<usize>])
     let order = Clock::settle(&clocks, &file)?;
     let has_time_of_day = clocks.iter().any(|clock| clock.has_time_of_day);
     let mut log = assemble(&file, all.into_inner(), builders, order);
-    if let Some(event) = log.untimed() {
-        return Err(log.untimed_error(event).with(|error| advise_untimed(error, &reading)));
-    }
+    log.check_times().map_err(|error| error.with(|error| advise_untimed(error, &reading)))?;
 
     let mut warnings = reading.doubts(&survey, &fields::concerns(has_time_of_day));
     warnings.extend(misspelt_fields(&reading));

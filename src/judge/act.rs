@@ -15,7 +15,7 @@ pub(crate) struct Act {
     pub(crate) owner: Name,
     pub(crate) purpose: Name,
     pub(crate) time: Time,
-    pub(crate) line: u32,
+    pub(crate) position: u32,
     /// The purpose and its task, if the policy has both.
     pub(super) known: Option<(PurposeId, TaskId)>,
 }
@@ -26,11 +26,11 @@ impl Act {
         policy: &Policy,
         Named { subject, task, owner, purpose }: Named<Name>,
         time: Time,
-        line: u32,
+        position: u32,
     ) -> Self {
         let known = policy
             .purpose(purpose)
             .and_then(|purpose| Some((purpose.id, purpose.flow.task(task)?)));
-        Self { subject, task, owner, purpose, time, line, known }
+        Self { subject, task, owner, purpose, time, position, known }
     }
 }

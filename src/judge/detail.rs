@@ -23,13 +23,16 @@ fn person(name: &str) -> &str {
     if name.is_empty() { "(blank)" } else { name }
 }
 
-/// `approve on line 7`
-fn deed(purpose: &Purpose, run: &Run) -> String {
-    let task = purpose.flow.name(run.task);
-    if run.line > 0 { format!("{task} on line {}", run.line) } else { task.to_owned() }
-}
-
 impl<'a> Judge<'a> {
+    /// `approve on line 7`
+    fn deed(&self, purpose: &Purpose, run: &Run) -> String {
+        let task = purpose.flow.name(run.task);
+        match self.positions.and_then(|positions| positions.cite(run.position)) {
+            Some(line) => format!("{task} on {line}"),
+            None => task.to_owned(),
+        }
+    }
+
     /// The earlier run that a `sod` or `bod` fault conflicts with.
     pub(crate) fn conflict(&self, fault: Fault, case: &Case, act: &Act) -> Option<Run> {
         let flow = &self.policy.purpose(case.purpose)?.flow;
@@ -93,12 +96,12 @@ impl<'a> Judge<'a> {
                 let runs = self.conflicts(fault, case, act);
                 format!(
                     "{subject} also did {}",
-                    runs.iter().map(|run| deed(purpose, run)).join(", and ")
+                    runs.iter().map(|run| self.deed(purpose, run)).join(", and ")
                 )
             }
             (Fault::Bod, Some(purpose), _) => {
                 let binding = |run: &Run| {
-                    let (binder, deed) = (person(spell(run.subject)), deed(purpose, run));
+                    let (binder, deed) = (person(spell(run.subject)), self.deed(purpose, run));
                     format!("{binder} did {deed}, and so must be the one to do {task}")
                 };
                 self.conflicts(fault, case, act).iter().map(binding).join("; ")

@@ -15,6 +15,7 @@ use crate::datalog::{Access, Consented, prefetch};
 use crate::engine::{Outlook, Run};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
+use crate::positions::Positions;
 use crate::time::{Period, Time};
 use crate::workflow::{NodeId, State, TaskId, TaskSet};
 
@@ -43,6 +44,8 @@ pub(crate) struct Judge<'a> {
     pub(crate) meter: Meter,
     /// Whether [`Judge::next_question`] gives the whole budget again.
     renews: bool,
+    /// Where the acts are from, if from a log.
+    pub(crate) positions: Option<&'a Positions>,
     last_consents: LastConsents,
     /// For a purpose, a state and the tasks that can still run: tasks of which one would have to.
     pub(super) obstacles: HashMap<(Name, NodeId, TaskSet), Option<TaskSet>>,
@@ -65,6 +68,7 @@ impl<'a> Judge<'a> {
             policy,
             meter,
             renews: false,
+            positions: None,
             obstacles: HashMap::default(),
             last_consents: LastConsents {
                 owner: Name::BLANK,
@@ -177,7 +181,7 @@ impl<'a> Judge<'a> {
         }
         if flow.duty_tasks.contains(task) {
             case.conflicted |= attempt.check_duties(&case.runs, &mut faults);
-            case.runs.add(Run { task, subject: act.subject, line: act.line });
+            case.runs.add(Run { task, subject: act.subject, position: act.position });
         }
 
         let before = case.state.take();

@@ -16,6 +16,7 @@ mod cli;
 mod docs;
 mod engine;
 mod explain;
+mod exports;
 mod faults;
 mod formulas;
 mod fuzz;

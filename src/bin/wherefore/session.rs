@@ -148,13 +148,13 @@ pub(crate) struct EventArgs {
 }
 
 impl EventArgs {
-    pub(crate) fn options(&self, policy: &PolicyArgs) -> Result<ReadOptions> {
-        let options = policy.reading.options().config(&Config::load(&policy.policy)?);
-        let options = options.all_lifecycles(self.lifecycle == Lifecycle::All);
-        Ok(match &self.purpose {
+    pub(crate) fn options(&self, reading: &Reading, config: &Config) -> ReadOptions {
+        let options =
+            reading.options().config(config).all_lifecycles(self.lifecycle == Lifecycle::All);
+        match &self.purpose {
             Some(purpose) => options.purpose(purpose),
             None => options,
-        })
+        }
     }
 }
 
@@ -247,16 +247,16 @@ impl Session {
     pub(crate) fn policy_and_log(
         &mut self,
         args: &PolicyArgs,
-        log: Source,
-        events: &EventArgs,
+        logs: Vec<Source>,
+        options: &ReadOptions,
         open_world: bool,
     ) -> Result<(&'static Policy, &'static Log)> {
-        let (builder, options) = (self.builder(&args.policy, &args.reading), events.options(args)?);
+        let builder = self.builder(&args.policy, &args.reading);
         let (policy, log) = if open_world {
-            let log = keep(Log::read(log, &options)?);
+            let log = keep(Log::read_all(logs, options)?);
             (builder.open_world(log).build(), Ok(log))
         } else {
-            rayon::join(|| builder.build(), || Log::read(log, &options).map(keep))
+            rayon::join(|| builder.build(), || Log::read_all(logs, options).map(keep))
         };
         // The warnings of one often say why the other failed.
         if let Ok(policy) = &policy {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use askama::Template;
 use itertools::Itertools;
-use wherefore::{Audit, AuditOptions, Fault, Finding};
+use wherefore::{Audit, AuditOptions, Config, Fault, Finding, Time};
 
 use crate::report::html::{Hash, HashedFile, Page};
 use crate::report::text::{self, counted, name, number};
@@ -16,8 +16,9 @@ use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, source};
 pub(crate) struct Args {
     #[command(flatten)]
     policy: PolicyArgs,
-    /// The log: CSV, XES or a monitor's journal, plain or gzipped; - for standard input
-    log: PathBuf,
+    /// The logs: CSV, Excel, Parquet, JSON Lines, XES or a monitor's journal; - for standard input
+    #[arg(required = true, value_name = "LOG")]
+    logs: Vec<PathBuf>,
     #[command(flatten)]
     events: EventArgs,
     #[command(flatten)]
@@ -25,7 +26,7 @@ pub(crate) struct Args {
 }
 
 /// How a log is held to a policy.
-#[derive(clap::Args)]
+#[derive(Clone, Copy, clap::Args)]
 pub(crate) struct Judging {
     /// Take every case to have ended, and report those that stop short of their workflow
     #[arg(long)]
@@ -36,6 +37,14 @@ pub(crate) struct Judging {
 }
 
 impl Judging {
+    /// With what the policy's `[audit]` table turns on.
+    pub(crate) fn or(self, config: &Config) -> Self {
+        Self {
+            closed: self.closed || config.closed(),
+            open_world: self.open_world || config.open_world(),
+        }
+    }
+
     pub(crate) fn options(&self) -> AuditOptions {
         AuditOptions::default().closed(self.closed)
     }
@@ -43,14 +52,18 @@ impl Judging {
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[Format::Html])?;
-    let hash = Hash::default();
     let time = args.policy.reading.time();
-    let log = diagnostics::reading(source(&args.log)?);
-    let log_name = log.name().to_owned();
-    let log = if format == Format::Html { hash.watch(log) } else { log };
-    let (policy, log) =
-        session.policy_and_log(&args.policy, log, &args.events, args.judging.open_world)?;
-    let audit = policy.at(time).audit(log, args.judging.options())?;
+    let config = Config::load(&args.policy.policy)?;
+    let judging = args.judging.or(&config);
+    let (mut logs, mut hashes) = (Vec::new(), Vec::new());
+    for path in &args.logs {
+        let (log, hash) = (diagnostics::reading(source(path)?), Hash::default());
+        hashes.push((log.name().to_owned(), hash.clone()));
+        logs.push(if format == Format::Html { hash.watch(log) } else { log });
+    }
+    let options = args.events.options(&args.policy.reading, &config);
+    let (policy, log) = session.policy_and_log(&args.policy, logs, &options, judging.open_world)?;
+    let audit = policy.at(time).audit(log, judging.options())?;
     session.warn(audit.warnings());
 
     let inputs = log.inputs().iter().chain(policy.inputs()).collect_vec();
@@ -71,17 +84,19 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
             writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
         }
         Format::Html => {
-            let mut inputs = vec![HashedFile { name: log_name, hash: hash.hex() }];
+            let hashed = |(name, hash): (String, Hash)| HashedFile { name, hash: hash.hex() };
+            let mut inputs = hashes.into_iter().map(hashed).collect_vec();
             for file in policy.files() {
                 inputs.push(HashedFile {
                     name: file.display().to_string(),
                     hash: Hash::of_file(file)?,
                 });
             }
-            Page::new(&audit, inputs, settings(args), &session.warnings).write_into(out)?;
+            Page::new(&audit, inputs, settings(judging, args.policy.reading.at), &session.warnings)
+                .write_into(out)?;
         }
         _ => {
-            for_people(out, &audit, session.warnings.len(), shown)?;
+            for_people(out, &audit, session.warnings.len(), args.logs.len() > 1, shown)?;
             for (nth, line) in text::passed_over(&inputs).enumerate() {
                 if nth == 0 {
                     out.line("")?;
@@ -98,16 +113,16 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 }
 
 /// The options that bear on the findings, in sentences.
-fn settings(args: &Args) -> String {
-    let mut text = String::from(if args.judging.closed {
+fn settings(judging: Judging, at: Option<Time>) -> String {
+    let mut text = String::from(if judging.closed {
         "Every case is taken to have ended."
     } else {
         "Cases may still be open."
     });
-    if args.judging.open_world {
+    if judging.open_world {
         text += " The log's subjects and tasks were added to the policy.";
     }
-    if let Some(time) = args.policy.reading.at {
+    if let Some(time) = at {
         text += &format!(" Events without a time were judged at {time}.");
     }
     text
@@ -116,9 +131,9 @@ fn settings(args: &Args) -> String {
 fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
     let mut rows = Rows::csv_with(
         out,
-        &["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail"],
+        &["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail", "file"],
     )?;
-    audit.try_for_each(|Finding { line, kind, event, detail, .. }| {
+    audit.try_for_each(|Finding { line, file, kind, event, detail, .. }| {
         let time = event.time.map(|time| time.to_string()).unwrap_or_default();
         rows.push([
             &line.to_string(),
@@ -130,12 +145,19 @@ fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
             &event.purpose,
             &time,
             detail,
+            file,
         ])
         .map(drop)
     })
 }
 
-fn for_people(out: &mut Out, audit: &Audit, warnings: usize, shown: usize) -> io::Result<()> {
+fn for_people(
+    out: &mut Out,
+    audit: &Audit,
+    warnings: usize,
+    names_files: bool,
+    shown: usize,
+) -> io::Result<()> {
     let summary = audit.summary();
     let audited =
         format!("{} in {}", counted(summary.events, "event"), counted(summary.cases, "case"));
@@ -178,9 +200,10 @@ fn for_people(out: &mut Out, audit: &Audit, warnings: usize, shown: usize) -> io
     }
 
     out.line("")?;
-    for Finding { line, kind, event, detail, .. } in audit.findings().take(shown) {
+    for Finding { line, file, kind, event, detail, .. } in audit.findings().take(shown) {
+        let file = if names_files { format!("{file}, ") } else { String::new() };
         out.line(format!(
-            "line {line}, case {}: {} did {}",
+            "{file}line {line}, case {}: {} did {}",
             event.case,
             name(&event.subject),
             event.task

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use wherefore::{Explanation, Filter};
+use wherefore::{Config, Explanation, Filter};
 
 use super::audit::Judging;
 use crate::report::{Format, Rows, diagnostics, text};
@@ -12,11 +12,11 @@ use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, purpose, sour
 pub(crate) struct Args {
     #[command(flatten)]
     policy: PolicyArgs,
-    /// The log that has the case
-    #[arg(requires = "case")]
-    log: Option<PathBuf>,
+    /// The logs that have the case
+    #[arg(requires = "case", value_name = "LOG")]
+    logs: Vec<PathBuf>,
     /// Explain this case of the log
-    #[arg(long, requires = "log", conflicts_with_all = ["subject", "task", "owner"])]
+    #[arg(long, requires = "logs", conflicts_with_all = ["subject", "task", "owner"])]
     case: Option<String>,
     /// Explain whether this subject may do --task
     #[arg(long, requires = "task")]
@@ -71,14 +71,18 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 fn explain(session: &mut Session, args: &Args) -> Result<Vec<Explanation>> {
     let (time, named, owner) =
         (args.policy.reading.time(), args.events.purpose.as_deref(), args.owner.as_deref());
-    if let (Some(log), Some(case)) = (&args.log, &args.case) {
-        let (policy, log) = session.policy_and_log(
-            &args.policy,
-            diagnostics::reading(source(log)?),
-            &args.events,
-            args.judging.open_world,
-        )?;
-        return Ok(vec![policy.at(time).explain_case(log, case, args.judging.options())?]);
+    if let Some(case) = &args.case {
+        let config = Config::load(&args.policy.policy)?;
+        let judging = args.judging.or(&config);
+        let logs = args
+            .logs
+            .iter()
+            .map(|path| source(path).map(diagnostics::reading))
+            .collect::<Result<_>>()?;
+        let options = args.events.options(&args.policy.reading, &config);
+        let (policy, log) =
+            session.policy_and_log(&args.policy, logs, &options, judging.open_world)?;
+        return Ok(vec![policy.at(time).explain_case(log, case, judging.options())?]);
     }
     let policy = session.policy(&args.policy)?;
     let filter = owner

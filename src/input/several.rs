@@ -1,0 +1,87 @@
+//! Makes one log of several files, and checks what only all of them together can show.
+
+use rayon::prelude::*;
+
+use super::log::{CaseId, Event, Log};
+use super::options::ReadOptions;
+use crate::bits::Id;
+use crate::error::{Diagnostic, Error, Place, Result};
+use crate::names::Name;
+
+/// For each `[[log]]`, how many rows it has kept, once it has applied to a file.
+pub(crate) type Kept = Vec<Option<usize>>;
+
+impl Log {
+    /// Adds the events of a later file. A case with events in both is one case.
+    pub(crate) fn append(&mut self, mut later: Self) -> Result<()> {
+        if self.positions.files().any(|file| file == later.file) {
+            let error = Error::invalid("this log is given twice, so its events would count twice");
+            return Err(error.at(Place::file(&later.file)));
+        }
+        let base = self.positions.add(&later.file, later.positions.end())?;
+        let (names, cases) =
+            rayon::join(|| self.names.absorb(&later.names), || self.cases.absorb(&later.cases));
+        later.events.par_iter_mut().for_each(|event| {
+            event.case = CaseId(cases[event.case.index()].0);
+            event.names = event.names.map(|name| names[name.index()]);
+            event.position += base;
+        });
+
+        let (first, total) = (self.events.len(), self.events.len() + later.events.len());
+        if !self.sequences.is_empty() || !later.sequences.is_empty() {
+            let values = self.values.absorb(&later.values);
+            self.sequences.resize(first, Name::BLANK);
+            self.sequences.extend(later.sequences.iter().map(|value| values[value.index()]));
+            self.sequences.resize(total, Name::BLANK);
+        }
+        let last_stamp = self.runs.last().map(|run| self.events[run.end - 1].stamp);
+        let next_stamp = later.runs.first().map(|run| later.events[run.start].stamp);
+        let follows = next_stamp.is_none_or(|next| last_stamp <= Some(next));
+        // Journals keep their own order among themselves. Beside an export, only times can tell.
+        let are_alike = self.is_order_certain == later.is_order_certain;
+        self.is_order_certain &= later.is_order_certain;
+        self.is_in_order = self.is_order_certain
+            || (are_alike && self.is_in_order && later.is_in_order && follows);
+
+        self.runs.extend(later.runs.iter().map(|run| first + run.start..first + run.end));
+        self.events.append(&mut later.events);
+        self.given_purpose = self.given_purpose.take().or(later.given_purpose);
+        self.inputs.append(&mut later.inputs);
+        self.warnings.append(&mut later.warnings);
+        Ok(())
+    }
+
+    /// Refuses a log in which only some events have a time, at the first without.
+    pub(crate) fn check_times(&self) -> Result<()> {
+        let untimed = self.events.par_iter().filter(|event| event.time().is_none());
+        let Some(Event { names, case, position, .. }) = untimed.min_by_key(|event| event.position)
+        else {
+            return Ok(());
+        };
+        if self.events.iter().all(|event| event.time().is_none()) {
+            return Ok(());
+        }
+        let (task, case) = (&self.names[names.task], self.case_name(*case));
+        let message = format!(
+            "this event has no time, though others do: `{task}` may still be open in case `{case}`"
+        );
+        Err(Error::invalid(message).at(self.place(*position)))
+    }
+
+    /// Refuses a `keep` that kept nothing, and warns of an entry that applied to no file.
+    pub(crate) fn check_entries(&mut self, options: &ReadOptions, kept: &Kept) -> Result<()> {
+        for (entry, kept) in options.config.logs.iter().zip(kept) {
+            match (kept, &entry.file, &entry.place) {
+                (Some(rows), ..) => entry.check_kept(*rows)?,
+                (None, Some(pattern), Some(place)) if !self.is_order_certain => {
+                    let message = format!(
+                        "`{pattern}` matches no log that was given, so this entry adds no event"
+                    );
+                    self.warnings.push(Diagnostic::new(place.clone(), message));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
