@@ -1,4 +1,6 @@
 //! The paper's product layer: can this case still be completed, and by whom?
+//!
+//! To read the look-ahead, start with `outlook`, and go on to `problem` for its exact search.
 
 mod check;
 mod graph;

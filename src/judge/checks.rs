@@ -1,10 +1,16 @@
 //! One small check for each kind of control. None of them changes the case.
 //!
 //! A new kind of duty needs:
-//! - a `Relation` for its file, whose rows `policy/structure.rs` attaches to a `Flow`;
+//! - a `Relation` for its file in `facts/relation.rs`, whose rows `policy/structure.rs` attaches to
+//!   a `Flow`;
+//! - room in `Duty` and `Flow::add`, in `policy/flow.rs`. A `Duty` is a pair of tasks, and the
+//!   callers of `Duty::separates` take one that does not separate for a binding: visit each;
+//! - a question to `Runs`, in `engine/runs.rs`, which knows who did a task but not how often;
 //! - a [`Fault`], a check in [`Attempt::check_duties`], and its wording in `detail.rs`;
 //! - a constraint in `engine/problem.rs` and a test in `Outlook::staffs`, or the look-ahead would
-//!   count on completions that break it, and a case in `Outlook::can_go_wrong` for the verdict.
+//!   count on completions that break it. That search uses `Staffing`, which has only separation and
+//!   binding, and gives each future task one subject;
+//! - a case in `Outlook::can_go_wrong` for the verdict, and its wording in `explain/cause.rs`.
 
 use super::act::Act;
 use super::case::Case;

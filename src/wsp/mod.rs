@@ -1,7 +1,7 @@
 //! The workflow satisfiability problem: give each step a user, under constraints.
 //!
-//! The same solver answers the engine's look-ahead. Steps and users are numbered from 0 here and
-//! from 1 in the text format.
+//! Steps and users are numbered from 0 here and from 1 in the text format. The engine's look-ahead
+//! has only separation and binding, so it skips the pattern search and enters at `staffing`.
 //!
 //! To read the solver, start with `pattern`, which decides which steps share a user. `shrink` and
 //! `colouring` then find the users. `search` drives both searches.

@@ -14,15 +14,16 @@
 //!    separations, take users from a class, or show that the goal is broken.
 //! 3. Once every goal is *kept*, which means that it holds whatever happens next, ask
 //!    [`Staffing`] for a user for each class. Classes that were never separated may get the same one.
+//!    It is also asked at the root, and after it has failed, to cut off a hopeless branch early.
 //!
 //! For example, let at most two users do `a`, `b` and `c`, with `a` separated from `b`. Merging `a`
 //! with `c` keeps the goal, and leaves two classes to staff. If nobody may do both, `c` must join
 //! `b`, and step 2 finds that without a branch.
 //!
-//! **Invariant.** Every plan that agrees with the choices so far gives each class one user from that
-//! class's row, and separated classes different users. Step 2 removes only what no such plan has,
-//! and the two sides of a choice leave out no plan, so a tree with no plan in it proves that there
-//! is none.
+//! **Invariant.** Every plan that agrees with the choices so far gives each class one user from
+//! those that the class has left (its *row*), and separated classes different users. Step 2 removes
+//! only what no such plan has, and the two sides of a choice leave out no plan, so a tree with no
+//! plan in it proves that there is none.
 //!
 //! Patterns are from Cohen, Crampton, Gagarin, Gutin and Jones, "Iterative plan construction for the
 //! workflow satisfiability problem" (JAIR 2014), and backtracking over them from Karapetyan, Parkes,
@@ -104,7 +105,7 @@ struct Pattern<'a, const U: usize, const S: usize> {
     status: Rows<{ Progress::WORDS }>,
     /// For each goal, the teams that it has refused.
     refused: Rows<ANY_WIDTH>,
-    /// For each goal, the positions that have changed since it was last revised.
+    /// For each goal, a mask of the positions in its scope that changed since it was last revised.
     changed: Vec<u8>,
     /// The goals to revise.
     queue: VecDeque<u32>,
