@@ -1,9 +1,11 @@
 //! A purpose's minimal automaton and duties, ready to be drawn.
 
-use itertools::Itertools;
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::facts::Relation;
 use crate::policy::Policy;
 
 /// The minimal automaton of a workflow without its dead state, and the workflow's duties.
@@ -42,38 +44,34 @@ impl Policy {
                 "the automaton of `{purpose}` is too large to draw: it has {size} states"
             ))
         };
-        let states = flow
-            .workflow
-            .drawn(&mut self.budget.start())?
-            .ok_or_else(|| too_large("thousands of".to_owned()))?;
+        let Some(states) = flow.workflow.minimal_states(&mut self.budget.start())? else {
+            return Err(too_large("thousands of".to_owned()));
+        };
         if states.len() > most_states {
             return Err(too_large(states.len().to_string())
                 .help("allow more states to draw it all the same")
                 .with(|error| error.setting("max-states", "N")));
         }
         let mut edges = Vec::new();
-        for (from, (_, moves)) in states.iter().enumerate() {
-            for (to, group) in &moves.iter().sorted_by_key(|&&(_, to)| to).chunk_by(|&&(_, to)| to)
-            {
-                edges.push(GraphEdge {
-                    from,
-                    to,
-                    tasks: group.map(|&(task, _)| flow.name(task)).collect(),
-                });
+        for (from, state) in states.iter().enumerate() {
+            let mut tasks_to = BTreeMap::<usize, Vec<&str>>::new();
+            for &(task, to) in &state.moves {
+                tasks_to.entry(to).or_default().push(flow.name(task));
             }
+            edges.extend(tasks_to.into_iter().map(|(to, tasks)| GraphEdge { from, to, tasks }));
         }
-        let pairs = |separates| {
+        let pairs = |relation| {
             flow.duties
                 .iter()
-                .filter(|duty| duty.separates() == separates)
+                .filter(|duty| duty.relation == relation)
                 .map(|duty| duty.tasks.map(|task| flow.name(task)))
                 .collect()
         };
         Ok(Graph {
-            accepting: states.iter().map(|state| state.0).collect(),
+            accepting: states.iter().map(|state| state.accepting).collect(),
             edges,
-            sod: pairs(true),
-            bod: pairs(false),
+            sod: pairs(Relation::Sod),
+            bod: pairs(Relation::Bod),
         })
     }
 }

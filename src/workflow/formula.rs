@@ -6,13 +6,25 @@ use indexmap::IndexSet;
 
 use super::task::TaskId;
 
-/// A node of [`Formulas`], perhaps negated.
+/// A node of [`Formulas`], perhaps negated: twice the node's index, plus one if negated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Formula(u32);
 
 impl Formula {
     pub(super) const TRUE: Self = Self(0);
     pub(super) const FALSE: Self = Self(1);
+
+    fn new(node: usize, is_negated: bool) -> Self {
+        Self(2 * node as u32 + u32::from(is_negated))
+    }
+
+    fn node(self) -> usize {
+        self.0 as usize / 2
+    }
+
+    fn is_negated(self) -> bool {
+        self.0 & 1 == 1
+    }
 }
 
 impl Not for Formula {
@@ -33,6 +45,7 @@ pub(super) enum Operator {
     Until(Formula, Formula),
 }
 
+/// The nodes of a workflow's formulas, each once. The first is `True`.
 #[derive(Clone)]
 pub(super) struct Formulas(IndexSet<Operator, foldhash::fast::RandomState>);
 
@@ -45,11 +58,12 @@ impl Default for Formulas {
 impl Formulas {
     /// The node, and whether it stands as it is, not negated.
     pub(super) fn get(&self, formula: Formula) -> (&Operator, bool) {
-        (&self.0[formula.0 as usize / 2], formula.0 & 1 == 0)
+        (&self.0[formula.node()], !formula.is_negated())
     }
 
     fn add(&mut self, node: Operator) -> Formula {
-        Formula(2 * self.0.insert_full(node).0 as u32)
+        let (index, _) = self.0.insert_full(node);
+        Formula::new(index, false)
     }
 
     pub(super) fn task(&mut self, task: TaskId) -> Formula {
@@ -112,8 +126,10 @@ impl Formulas {
         let mut seen = foldhash::HashSet::default();
         let (mut tasks, mut stack) = (Vec::new(), vec![formula]);
         while let Some(formula) = stack.pop() {
-            match self.get(formula).0 {
-                _ if !seen.insert(formula.0 / 2) => {}
+            if !seen.insert(formula.node()) {
+                continue;
+            }
+            match &self.0[formula.node()] {
                 Operator::True => {}
                 Operator::Task(task) => tasks.push(*task),
                 Operator::And(parts) => stack.extend(parts),
@@ -127,13 +143,16 @@ impl Formulas {
 
     /// A formula's structure, with each task as its position in `tasks`. Formulas of one shape
     /// have one automaton.
+    ///
+    /// The nodes are numbered afresh, breadth first. Each gives its kind, its number of parts, and
+    /// those parts.
     pub(super) fn shape(&self, formula: Formula, tasks: &[TaskId]) -> Vec<usize> {
-        let mut nodes = IndexSet::<u32, foldhash::fast::RandomState>::from_iter([formula.0 / 2]);
-        let mut shape = vec![formula.0 as usize & 1];
+        let mut nodes = IndexSet::<usize, foldhash::fast::RandomState>::from_iter([formula.node()]);
+        let mut shape = vec![usize::from(formula.is_negated())];
         let mut done = 0;
         while let Some(&node) = nodes.get_index(done) {
             done += 1;
-            let (kind, parts) = match &self.0[node as usize] {
+            let (kind, parts) = match &self.0[node] {
                 Operator::True => (0, &[][..]),
                 Operator::And(parts) => (1, &parts[..]),
                 Operator::Next(a) => (2, &[*a][..]),
@@ -142,7 +161,8 @@ impl Formulas {
             };
             shape.extend([kind, parts.len()]);
             for part in parts {
-                shape.push(2 * nodes.insert_full(part.0 / 2).0 + (part.0 as usize & 1));
+                let (number, _) = nodes.insert_full(part.node());
+                shape.push(Formula::new(number, part.is_negated()).0 as usize);
             }
         }
         shape
@@ -155,30 +175,37 @@ impl Formulas {
         self.split_once(formula, &mut foldhash::HashSet::default()).unwrap_or_else(|| vec![formula])
     }
 
+    /// Splits at the first `&` that can be drawn out. `tried` are the formulas that have been looked
+    /// at already, and so have none.
     fn split_once(
         &mut self,
         formula: Formula,
-        whole: &mut foldhash::HashSet<Formula>,
+        tried: &mut foldhash::HashSet<Formula>,
     ) -> Option<Vec<Formula>> {
-        if !whole.insert(formula) {
+        if !tried.insert(formula) {
             return None;
         }
+        // Splits `inner`, and puts each part back where `inner` stood.
         let mut around = |this: &mut Self, inner, wrap: &dyn Fn(&mut Self, Formula) -> Formula| {
-            Some(this.split_once(inner, whole)?.into_iter().map(|part| wrap(this, part)).collect())
+            let parts = this.split_once(inner, tried)?;
+            Some(parts.into_iter().map(|part| wrap(this, part)).collect())
         };
         let (node, positive) = self.get(formula);
         match (node.clone(), positive) {
             (Operator::And(parts), true) => Some(parts),
+            // `a | (b & c)` is `a | b` and `a | c`.
             (Operator::And(parts), false) => (0..parts.len()).find_map(|index| {
                 around(self, !parts[index], &|this, part| {
-                    !this.and(
-                        parts.iter().enumerate().map(|(i, &p)| if i == index { !part } else { p }),
-                    )
+                    let mut parts = parts.clone();
+                    parts[index] = !part;
+                    !this.and(parts)
                 })
             }),
             (Operator::Next(a), true) => around(self, a, &Self::next),
             (Operator::Next(a), false) => around(self, !a, &Self::weak_next),
+            // `(a & b) U c` is `a U c` and `b U c`.
             (Operator::Until(a, b), true) => around(self, a, &|this, part| this.until(part, b)),
+            // `a R (b & c)` is `a R b` and `a R c`.
             (Operator::Until(a, b), false) => {
                 around(self, !b, &|this, part| this.release(!a, part))
             }

@@ -1,4 +1,7 @@
-//! Parses `.ltlf` files.
+//! Parses `.ltlf` files, by precedence climbing.
+//!
+//! A file has one formula on a line, perhaps after a `label:`. A formula goes on to the next line
+//! only inside brackets.
 
 use std::collections::BTreeMap;
 
@@ -26,6 +29,14 @@ const SYMBOLS: [(&str, &str); 10] = [
     ("!", "!"), ("~", "!"), ("(", "("), (")", ")"),
 ];
 
+/// The tightness at which a formula takes in every binary operator, and at which it takes in none.
+const LOOSEST: u8 = 0;
+const TIGHTEST: u8 = u8::MAX;
+
+/// How many bytes of its text name a formula that has no label.
+const NAME_BYTES: usize = 80;
+
+/// Adds to `unquoted` each task that is written without quotes, with its first such offset.
 pub(super) fn parse(
     file: &str,
     source: &str,
@@ -48,6 +59,7 @@ pub(super) fn parse(
         size: 0,
     };
     let mut constraints = Vec::new();
+    // `line` is the line of the offset `counted`.
     let (mut line, mut counted) = (1, 0);
     while parser.end < source.len() {
         let label = parser.label();
@@ -59,26 +71,55 @@ pub(super) fn parse(
         let start = parser.start;
         line += source[counted..start].matches('\n').count() as u32;
         counted = start;
-        let formula = parser.binary(0)?;
+        let formula = parser.binary(LOOSEST)?;
         if parser.token != Token::End {
             return Err(parser.unexpected("an operator or the end of the line"));
         }
-        let name =
-            label.map_or_else(|| unlabelled(line, &source[start..parser.start]), str::to_owned);
+        let name = match label {
+            Some(label) => label.to_owned(),
+            None => unlabelled(line, &source[start..parser.start]),
+        };
         constraints.push(Constraint { name, line, formula });
     }
     Ok(constraints)
 }
 
+/// A name for a formula: its line and the start of its text, without comments.
 fn unlabelled(line: u32, text: &str) -> String {
     let code = text.lines().map(|text| text.split(" #").next().unwrap_or(text));
-    let text = code.flat_map(str::split_whitespace).take(100).join(" ");
-    let cut = text.floor_char_boundary(80);
-    format!("line {line}: {}{}", &text[..cut], if cut < text.len() { "..." } else { "" })
+    let text = code.flat_map(str::split_whitespace).take(NAME_BYTES).join(" ");
+    let cut = text.floor_char_boundary(NAME_BYTES);
+    let ellipsis = if cut < text.len() { "..." } else { "" };
+    format!("line {line}: {}{ellipsis}", &text[..cut])
 }
 
 fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
+}
+
+/// The token that `text` starts with, and its length in bytes.
+fn first_token(text: &str) -> Result<(Token<'_>, usize)> {
+    match text.chars().next() {
+        None => Ok((Token::End, 0)),
+        Some('\n') => Ok((Token::End, 1)),
+        Some('"') => match text[1..].split_once('"') {
+            Some((name, _)) if !name.contains('\n') => {
+                Ok((Token::Quoted(name.trim()), name.len() + 2))
+            }
+            _ => Err(Error::invalid("this quote is never closed")),
+        },
+        Some(c) if is_word(c) => {
+            let end = text.find(|c| !is_word(c)).unwrap_or(text.len());
+            Ok((Token::Word(&text[..end]), end))
+        }
+        Some(c) => match SYMBOLS.into_iter().find(|(spelling, _)| text.starts_with(spelling)) {
+            Some((spelling, symbol)) => Ok((Token::Symbol(symbol), spelling.len())),
+            None => {
+                let help = "the operators are ! X WX F G U W R & | -> <->, and a task with other characters needs \"quotes\"";
+                Err(Error::invalid(format!("unexpected `{c}`")).help(help))
+            }
+        },
+    }
 }
 
 struct Parser<'a> {
@@ -89,11 +130,14 @@ struct Parser<'a> {
     unquoted: &'a mut BTreeMap<TaskId, usize>,
     previous: Token<'a>,
     token: Token<'a>,
+    /// Where `token` starts and ends in the source.
     start: usize,
     end: usize,
     /// Where the open brackets are.
     open: Vec<usize>,
+    /// How deep `token` is nested.
     depth: usize,
+    /// How many tokens the formula has had so far.
     size: usize,
 }
 
@@ -107,50 +151,33 @@ impl<'a> Parser<'a> {
         let blank = |c: char| c.is_whitespace() && c != '\n';
         let rest = self.source[self.end..].trim_start_matches(blank);
         let (label, after) = rest.split_at(rest.find(|c| !is_word(c) && c != '-')?);
-        let after =
-            after.trim_start_matches(blank).strip_prefix(':').filter(|_| !label.is_empty())?;
+        if label.is_empty() {
+            return None;
+        }
+        let after = after.trim_start_matches(blank).strip_prefix(':')?;
         self.end = self.source.len() - after.len();
         Some(label)
     }
 
-    fn advance(&mut self) -> Result<()> {
-        let mut rest = &self.source[self.end..];
-        loop {
-            rest = rest.trim_start_matches(|c: char| {
-                c.is_whitespace() && (c != '\n' || !self.open.is_empty())
-            });
-            let Some(comment) = rest.strip_prefix('#') else { break };
-            rest = &comment[comment.find('\n').unwrap_or(comment.len())..];
+    /// The source from the next token on, past white space and comments.
+    fn upcoming(&self) -> &'a str {
+        let in_brackets = !self.open.is_empty();
+        let is_skipped = |c: char| c.is_whitespace() && (c != '\n' || in_brackets);
+        let mut rest = self.source[self.end..].trim_start_matches(is_skipped);
+        while rest.starts_with('#') {
+            let line_end = rest.find('\n').unwrap_or(rest.len());
+            rest = rest[line_end..].trim_start_matches(is_skipped);
         }
+        rest
+    }
+
+    /// Moves on to the next token.
+    fn advance(&mut self) -> Result<()> {
+        let rest = self.upcoming();
         self.start = self.source.len() - rest.len();
+        let (token, length) = first_token(rest).map_err(|error| self.at(self.start, error))?;
         self.previous = self.token;
-        let length;
-        (self.token, length) = match rest.chars().next() {
-            None => (Token::End, 0),
-            Some('\n') => (Token::End, 1),
-            Some('"') => match rest[1..]
-                .find(['"', '\n'])
-                .filter(|&end| rest[1 + end..].starts_with('"'))
-            {
-                Some(end) => (Token::Quoted(rest[1..=end].trim()), end + 2),
-                None => {
-                    return Err(self.at(self.start, Error::invalid("this quote is never closed")));
-                }
-            },
-            Some(c) if is_word(c) => {
-                let end = rest.find(|c| !is_word(c)).unwrap_or(rest.len());
-                (Token::Word(&rest[..end]), end)
-            }
-            Some(c) => match SYMBOLS.into_iter().find(|(text, _)| rest.starts_with(text)) {
-                Some((text, symbol)) => (Token::Symbol(symbol), text.len()),
-                None => {
-                    let help = "the operators are ! X WX F G U W R & | -> <->, and a task with other characters needs \"quotes\"";
-                    return Err(
-                        self.at(self.start, Error::invalid(format!("unexpected `{c}`")).help(help))
-                    );
-                }
-            },
-        };
+        self.token = token;
         self.end = self.start + length;
         self.size += 1;
         if self.size > limits::FORMULA_SIZE {
@@ -219,16 +246,18 @@ impl<'a> Parser<'a> {
     /// A formula whose operators all bind at least this tightly.
     fn binary(&mut self, loosest: u8) -> Result<Formula> {
         let mut left = self.unary()?;
-        while let Some((op, tightness)) =
-            self.operator().filter(|&(_, tightness)| tightness >= loosest)
+        while let Some((op, tightness)) = self.operator()
+            && tightness >= loosest
         {
             left = if let "&" | "|" = op {
+                // A chain of these is one flat node, so its length adds no depth.
                 let mut parts = vec![left];
                 while self.operator() == Some((op, tightness)) {
                     parts.push(self.inner(tightness + 1)?);
                 }
                 if op == "&" { self.formulas.and(parts) } else { self.formulas.or(parts) }
             } else {
+                // The others group to the right.
                 let right = self.inner(tightness)?;
                 match op {
                     "<->" => self.formulas.iff(left, right),
@@ -245,7 +274,7 @@ impl<'a> Parser<'a> {
     fn unary(&mut self) -> Result<Formula> {
         let token = self.token;
         let mut prefixed = |apply: fn(&mut Formulas, Formula) -> Formula| {
-            let operand = self.inner(u8::MAX)?;
+            let operand = self.inner(TIGHTEST)?;
             Ok(apply(self.formulas, operand))
         };
         let formula = match token {
@@ -259,7 +288,7 @@ impl<'a> Parser<'a> {
             Token::Word("last") => self.formulas.last(),
             Token::Symbol("(") => {
                 self.open.push(self.start);
-                let inside = self.inner(0)?;
+                let inside = self.inner(LOOSEST)?;
                 if self.token != Token::Symbol(")") {
                     return Err(self.unexpected("an operator or `)`"));
                 }

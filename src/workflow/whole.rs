@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 use indexmap::IndexMap;
+use itertools::Itertools;
 
 use super::automaton::{State, Workflow};
 use super::task::TaskId;
@@ -12,49 +13,67 @@ use crate::budget::{Meter, Undecided};
 /// How many states are walked before giving up.
 const STATES: usize = 4000;
 
-/// A live state of the minimal automaton: whether it accepts, and where each task leads.
-pub(crate) type Drawn = (bool, Vec<(TaskId, usize)>);
+/// A state of the minimal automaton.
+pub(crate) struct MinimalState {
+    pub(crate) accepting: bool,
+    /// Each task after which the workflow can still finish, and the state that it leads to.
+    pub(crate) moves: Vec<(TaskId, usize)>,
+}
 
 impl Workflow {
-    /// The minimal automaton, start first, or `None` if it is too large to build.
-    pub(crate) fn drawn(&self, meter: &mut Meter) -> Result<Option<Vec<Drawn>>, Undecided> {
-        let mut states =
-            IndexMap::from([(self.node(&State::START).position.clone(), State::START)]);
+    /// The minimal automaton, start first, or `None` if it is too large to build. A dead state is
+    /// left out unless it is the start.
+    pub(crate) fn minimal_states(
+        &self,
+        meter: &mut Meter,
+    ) -> Result<Option<Vec<MinimalState>>, Undecided> {
+        let Some(table) = self.whole_table(meter)? else { return Ok(None) };
+        let table = table.quotient(&table.classes(), 0);
+        let distances = table.distances();
+        let is_live = |state: usize| distances[state].is_some();
+        let kept: Vec<usize> =
+            (0..distances.len()).filter(|&state| state == 0 || is_live(state)).collect();
+        let mut states = Vec::new();
+        for &state in &kept {
+            let mut moves = Vec::new();
+            for (task, &next) in table.row(state).iter().enumerate() {
+                let next = next as usize;
+                if is_live(next)
+                    && let Ok(renumbered) = kept.binary_search(&next)
+                {
+                    moves.push((TaskId::new(task), renumbered));
+                }
+            }
+            states.push(MinimalState { accepting: table.accepting[state], moves });
+        }
+        Ok(Some(states))
+    }
+
+    /// Every state that can be reached, numbered breadth first, or `None` if there are too many.
+    fn whole_table(&self, meter: &mut Meter) -> Result<Option<Transitions>, Undecided> {
+        let position = |state: &State| self.node(state).position.clone();
+        let mut states = IndexMap::from([(position(&State::START), State::START)]);
         let mut table =
             Transitions { letters: self.tasks.len(), next: Vec::new(), accepting: Vec::new() };
-        while let Some(state) =
-            states.get_index(table.accepting.len()).map(|(_, state)| state.clone())
-        {
+        let mut done = 0;
+        while done < states.len() {
+            let state = states[done].clone();
+            done += 1;
             table.accepting.push(self.node(&state).accepting);
             for task in self.tasks.ids() {
                 let next = self.advance(&state, task, meter)?;
-                table
-                    .next
-                    .push(states.insert_full(self.node(&next).position.clone(), next).0 as u32);
+                let (number, _) = states.insert_full(position(&next), next);
+                table.next.push(number as u32);
             }
             if states.len() > STATES {
                 return Ok(None);
             }
         }
-        let table = table.quotient(&table.classes(), 0);
-        let distances = table.distances();
-        let live: Vec<usize> =
-            (0..distances.len()).filter(|&s| s == 0 || distances[s].is_some()).collect();
-        let draw = |&state: &usize| {
-            let row = table
-                .row(state)
-                .iter()
-                .enumerate()
-                .filter(|&(_, &next)| distances[next as usize].is_some());
-            let edges = row.filter_map(|(task, &next)| {
-                Some((TaskId::new(task), live.binary_search(&(next as usize)).ok()?))
-            });
-            (table.accepting[state], edges.collect())
-        };
-        Ok(Some(live.iter().map(draw).collect()))
+        Ok(Some(table))
     }
 
-    /// Whether two workflows have the same sequences.
+    /// Whether two workflows have the same sequences. It walks both in step, by the names of their
+    /// tasks, and looks for a sequence that only one accepts or only one can go on from.
     pub(crate) fn same_sequences(
         &self,
         other: &Self,
@@ -63,25 +82,24 @@ impl Workflow {
         if self.source == other.source && self.tasks == other.tasks {
             return Ok(true);
         }
-        let names: Vec<&str> =
-            itertools::Itertools::unique(self.tasks.names().chain(other.tasks.names())).collect();
+        let names: Vec<&str> = self.tasks.names().chain(other.tasks.names()).unique().collect();
         let mut seen = HashSet::default();
         let mut stack = vec![[State::START, State::START]];
         while let Some(states) = stack.pop() {
             for name in &names {
-                let mut advance = |workflow: &Self, state| {
-                    workflow
-                        .tasks
-                        .get(name)
-                        .map_or(Ok(State::DEAD), |task| workflow.advance(state, task, meter))
+                let mut advance = |workflow: &Self, state| match workflow.tasks.get(name) {
+                    Some(task) => workflow.advance(state, task, meter),
+                    None => Ok(State::DEAD),
                 };
                 let next = [advance(self, &states[0])?, advance(other, &states[1])?];
                 let (ours, theirs) = (self.node(&next[0]), other.node(&next[1]));
                 if ours.accepting != theirs.accepting || next[0].is_dead() != next[1].is_dead() {
                     return Ok(false);
-                } else if seen.len() > STATES {
+                }
+                if seen.len() > STATES {
                     return Err(Undecided);
-                } else if seen.insert((ours.position.clone(), theirs.position.clone())) {
+                }
+                if seen.insert((ours.position.clone(), theirs.position.clone())) {
                     stack.push(next);
                 }
             }
