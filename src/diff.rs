@@ -1,4 +1,7 @@
 //! What differs between two policies, in effect and not in spelling.
+//!
+//! Each policy numbers its names in its own way, so everything is compared by its text. A pair in
+//! this file is always the old side and then the new.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -48,13 +51,25 @@ pub enum Shift {
 
 impl fmt::Display for Aspect {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["purpose", "workflow", "owner", "task", "consent", "achievable"][*self as usize])
+        f.pad(match self {
+            Self::Purpose => "purpose",
+            Self::Workflow => "workflow",
+            Self::Owner => "owner",
+            Self::Task => "task",
+            Self::Consent => "consent",
+            Self::Achievable => "achievable",
+        })
     }
 }
 
 impl fmt::Display for Shift {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["gained", "lost", "changed", "undecided"][*self as usize])
+        f.pad(match self {
+            Self::Gained => "gained",
+            Self::Lost => "lost",
+            Self::Changed => "changed",
+            Self::Undecided => "undecided",
+        })
     }
 }
 
@@ -86,8 +101,27 @@ fn shifts<T: Ord>(
     })
 }
 
-/// An owner's text, and their name in each policy where they are in its Owners.
-type Owner<'a> = (&'a str, [Option<Name>; 2]);
+/// Someone who is in the Owners of either policy.
+struct Owner<'a> {
+    text: &'a str,
+    /// Their name on each side, if they are in its Owners.
+    names: [Option<Name>; 2],
+}
+
+/// The owners of both sides, sorted.
+fn owners_of<'a>(sides: [Snapshot<'a>; 2]) -> Vec<Owner<'a>> {
+    let [old, new] = sides
+        .map(|side| side.policy.owners().iter().map(move |&name| (side.policy.text(name), name)));
+    old.merge_join_by(new, |(old, _), (new, _)| old.cmp(new))
+        .map(|merged| match merged {
+            EitherOrBoth::Left((text, old)) => Owner { text, names: [Some(old), None] },
+            EitherOrBoth::Right((text, new)) => Owner { text, names: [None, Some(new)] },
+            EitherOrBoth::Both((text, old), (_, new)) => {
+                Owner { text, names: [Some(old), Some(new)] }
+            }
+        })
+        .collect()
+}
 
 impl<'a> Snapshot<'a> {
     /// Everything that differs from this policy to `new`, in order.
@@ -102,57 +136,38 @@ impl<'a> Snapshot<'a> {
         for task in before.keys().merge(after.keys()).dedup() {
             let [old, new] =
                 [&before, &after].map(|able| able.get(task).into_iter().flatten().copied());
-            shifts(old, new)
-                .for_each(|(shift, subject)| note(Aspect::Task, "", task, shift, subject));
+            for (shift, subject) in shifts(old, new) {
+                note(Aspect::Task, "", task, shift, subject);
+            }
         }
 
-        let [old_owners, new_owners] = sides.map(|side| {
-            side.policy.owners().iter().map(move |&owner| (side.policy.text(owner), owner))
-        });
-        let owners = old_owners.merge_join_by(new_owners, |a, b| a.0.cmp(b.0));
-        let owners: Vec<Owner> = owners
-            .map(|both| {
-                (
-                    both.into_left().0,
-                    <[_; 2]>::from(both.left_and_right()).map(|side| side.map(|o| o.1)),
-                )
-            })
-            .collect();
-
+        let owners = owners_of(sides);
         let named = |side: Self| {
             let owners = side.policy.owners().iter().map(move |&owner| side.policy.text(owner));
             owners.filter(|owner| !owner.is_empty())
         };
-        shifts(named(self), named(new))
-            .for_each(|(shift, owner)| note(Aspect::Owner, "", "", shift, owner));
+        for (shift, owner) in shifts(named(self), named(new)) {
+            note(Aspect::Owner, "", "", shift, owner);
+        }
         // Someone outside Owners can still withdraw what `*` releases.
         let withdrawing = sides.iter().flat_map(|side| {
             let rows = side.policy.facts.all(Relation::Withdrawn);
             rows.map(|row| side.policy.text(row.as_consent().owner)).filter(|&owner| owner != "*")
         });
         let consenting: Vec<&str> =
-            owners.iter().map(|owner| owner.0).merge(withdrawing.sorted()).dedup().collect();
+            owners.iter().map(|owner| owner.text).merge(withdrawing.sorted()).dedup().collect();
 
-        shifts(self.policy.purposes(), new.policy.purposes())
-            .for_each(|(shift, name)| note(Aspect::Purpose, name, "", shift, ""));
+        for (shift, name) in shifts(self.policy.purposes(), new.policy.purposes()) {
+            note(Aspect::Purpose, name, "", shift, "");
+        }
         for name in self.policy.purposes().merge(new.policy.purposes()).dedup() {
             let purposes = sides.map(|side| side.policy.named_purpose(name).ok());
             if let [Some(old_purpose), Some(new_purpose)] = purposes {
-                shifts(self.parts(old_purpose), new.parts(new_purpose))
-                    .for_each(|(shift, part)| note(Aspect::Workflow, name, &part, shift, ""));
-                match old_purpose
-                    .flow
-                    .workflow
-                    .same_sequences(&new_purpose.flow.workflow, &mut self.policy.budget.start())
-                {
-                    Ok(true) => {}
-                    same => note(
-                        Aspect::Workflow,
-                        name,
-                        "the order of tasks",
-                        same.map_or(Shift::Undecided, |_| Shift::Changed),
-                        "",
-                    ),
+                for (shift, part) in shifts(self.parts(old_purpose), new.parts(new_purpose)) {
+                    note(Aspect::Workflow, name, &part, shift, "");
+                }
+                if let Some(shift) = self.order_shift(old_purpose, new_purpose) {
+                    note(Aspect::Workflow, name, "the order of tasks", shift, "");
                 }
                 consents(
                     [(self, old_purpose), (new, new_purpose)],
@@ -166,6 +181,16 @@ impl<'a> Snapshot<'a> {
         }
         found.sort();
         found
+    }
+
+    /// How the sequences of tasks that two purposes allow differ, if they do.
+    fn order_shift(self, old: &Purpose, new: &Purpose) -> Option<Shift> {
+        let meter = &mut self.policy.budget.start();
+        match old.flow.workflow.same_sequences(&new.flow.workflow, meter) {
+            Ok(true) => None,
+            Ok(false) => Some(Shift::Changed),
+            Err(_) => Some(Shift::Undecided),
+        }
     }
 
     /// The sorted subjects of each task.
@@ -185,29 +210,27 @@ impl<'a> Snapshot<'a> {
     /// All that shapes a purpose besides the order of its tasks.
     fn parts(self, purpose: &Purpose) -> BTreeSet<String> {
         let (flow, facts) = (&purpose.flow, &self.policy.facts);
-        let tasks = flow.workflow.tasks.ids().map(|task| {
-            format!(
-                "{} {}",
-                if flow.owner_tasks.contains(task) { "owner task" } else { "task" },
-                flow.name(task)
-            )
-        });
-        let duties = flow.duties.iter().map(|duty| {
-            format!(
-                "{}({})",
-                duty.relation.name(),
-                duty.tasks.iter().map(|&task| flow.name(task)).sorted().join(", ")
-            )
-        });
-        let uses = facts.all(Relation::Uses).filter(|row| {
-            flow.task(row.as_use().task).is_some_and(|task| !flow.owner_tasks.contains(task))
-        });
-        let uses = uses.map(|row| facts.fact(Relation::Uses, row).to_string());
-        tasks
-            .chain(duties)
-            .chain(uses)
-            .chain(purpose.many.then(|| "many owners".to_owned()))
-            .collect()
+        let mut parts = BTreeSet::new();
+        for task in flow.workflow.tasks.ids() {
+            let kind = if flow.owner_tasks.contains(task) { "owner task" } else { "task" };
+            parts.insert(format!("{kind} {}", flow.name(task)));
+        }
+        for duty in &flow.duties {
+            let tasks = duty.tasks.iter().map(|&task| flow.name(task)).sorted().join(", ");
+            parts.insert(format!("{}({tasks})", duty.relation.name()));
+        }
+        for row in facts.all(Relation::Uses) {
+            // An owner's task needs no permission or consent, so what it uses has no effect.
+            if let Some(task) = flow.task(row.as_use().task)
+                && !flow.owner_tasks.contains(task)
+            {
+                parts.insert(facts.fact(Relation::Uses, row).to_string());
+            }
+        }
+        if purpose.many {
+            parts.insert("many owners".to_owned());
+        }
+        parts
     }
 }
 
@@ -217,31 +240,36 @@ fn consents<'a>(
     owners: &[&'a str],
     mut note: impl FnMut(&str, Shift, &'a str),
 ) {
-    let [old, new] = sides
+    let [old_policy, new_policy] = sides.map(|(side, _)| side.policy);
+    let [old_objects, new_objects] = sides
         .map(|(side, purpose)| &side.policy.guards.vocabulary.purposes[purpose.id.index()].objects);
-    let shared = old.iter().enumerate().filter_map(|(slot, &object)| {
-        let text = sides[0].0.policy.text(object);
-        Some((text, [slot, new.get_index_of(&sides[1].0.policy.name(text)?)?]))
-    });
-    let shared: Vec<_> = shared.collect();
-    let is_named = |text: &str| {
+    // Each such object, with its slot on each side.
+    let mut shared = Vec::new();
+    for (old_slot, &object) in old_objects.iter().enumerate() {
+        let text = old_policy.text(object);
+        if let Some(name) = new_policy.name(text)
+            && let Some(new_slot) = new_objects.get_index_of(&name)
+        {
+            shared.push((text, [old_slot, new_slot]));
+        }
+    }
+    let has_own_rows = |owner: &&str| {
         sides.iter().any(|(side, purpose)| {
-            side.policy
-                .name(text)
-                .is_some_and(|name| side.policy.guards.consents.has_own(name, purpose.id))
+            let consents = &side.policy.guards.consents;
+            side.policy.name(owner).is_some_and(|name| consents.has_own(name, purpose.id))
         })
     };
-    for owner in ["*"].into_iter().chain(owners.iter().copied().filter(|&owner| is_named(owner))) {
+    // `*` stands for all the others.
+    for owner in ["*"].into_iter().chain(owners.iter().copied().filter(has_own_rows)) {
         let [old, new] = sides.map(|(side, purpose)| {
-            side.policy.guards.consents.released(
-                side.policy.name(owner).unwrap_or(Name::STRANGER),
-                purpose.id,
-                side.time,
-            )
+            let name = side.policy.name(owner).unwrap_or(Name::STRANGER);
+            side.policy.guards.consents.released(name, purpose.id, side.time)
         });
-        for (object, [before, after]) in &shared {
-            if old.contains(*before) != new.contains(*after) {
-                note(object, if new.contains(*after) { Shift::Gained } else { Shift::Lost }, owner);
+        for &(object, [old_slot, new_slot]) in &shared {
+            match (old.contains(old_slot), new.contains(new_slot)) {
+                (false, true) => note(object, Shift::Gained, owner),
+                (true, false) => note(object, Shift::Lost, owner),
+                _ => {}
             }
         }
     }
@@ -254,26 +282,30 @@ fn achievability<'a>(
     owners: &[Owner<'a>],
     mut note: impl FnMut(Shift, &'a str),
 ) {
-    let mut classes = [0, 1].map(|side| {
-        purposes[side].map(|purpose| (purpose.many, ByClass::new(sides[side], purpose)))
-    });
+    let mut classes =
+        [0, 1].map(|side| purposes[side].map(|purpose| ByClass::new(sides[side], purpose)));
     let achievable = |outlook: &Outlook| {
         outlook.completion(&mut outlook.policy.budget.start()).map(|found| found.is_some())
     };
     // Where only one side has many owners, its one answer stands for each of them.
-    let anyone = [("*", [Some(Name::STRANGER); 2])];
-    let asked =
-        if purposes.iter().flatten().all(|purpose| purpose.many) { &anyone } else { owners };
-    for &(owner, names) in asked {
-        let answers = [0, 1].map(|side| match (&mut classes[side], names[side]) {
-            (Some((true, classes)), _) => classes.get(Name::STRANGER, achievable),
-            (Some((false, classes)), Some(name)) => classes.get(name, achievable),
-            _ => Ok(false),
+    let anyone = [Owner { text: "*", names: [Some(Name::STRANGER); 2] }];
+    let all_have_many = purposes.iter().flatten().all(|purpose| purpose.many);
+    let asked = if all_have_many { &anyone } else { owners };
+    for owner in asked {
+        let answers = [0, 1].map(|side| {
+            let has_many = purposes[side].is_some_and(|purpose| purpose.many);
+            let name = if has_many { Some(Name::STRANGER) } else { owner.names[side] };
+            match (&mut classes[side], name) {
+                (Some(classes), Some(name)) => classes.get(name, achievable),
+                // This side lacks the purpose or the owner.
+                _ => Ok(false),
+            }
         });
         match answers {
-            [Ok(before), Ok(after)] if before == after => {}
-            [Ok(_), Ok(after)] => note(if after { Shift::Gained } else { Shift::Lost }, owner),
-            _ => note(Shift::Undecided, owner),
+            [Ok(false), Ok(true)] => note(Shift::Gained, owner.text),
+            [Ok(true), Ok(false)] => note(Shift::Lost, owner.text),
+            [Ok(_), Ok(_)] => {}
+            _ => note(Shift::Undecided, owner.text),
         }
     }
 }

@@ -1,4 +1,9 @@
 //! Plans: the ways to give a workflow's duty tasks to subjects.
+//!
+//! A plan says which duty tasks run, and who does each. The search decides for one task after
+//! another whether it runs, and leaves a branch as soon as no completion fits it. At each leaf the
+//! solver counts or lists the ways to staff exactly those tasks. Two leaves differ in which tasks
+//! run, so no plan is found twice.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -48,6 +53,7 @@ impl fmt::Display for Count {
 /// ```
 pub struct Plans<'a> {
     outlook: Outlook<'a>,
+    /// The owner's text, for when the policy lacks their name.
     owner: String,
     problem: Problem<'a>,
     pool: Pool<'a>,
@@ -65,13 +71,15 @@ impl<'a> Snapshot<'a> {
                 limits::PLAN_TASKS
             )));
         }
-        let (problem, pool) =
-            outlook.problem(flow.workflow.node(&State::START), &Runs::default(), true);
+        let start = flow.workflow.node(&State::START);
+        let all_owners = true;
+        let (problem, pool) = outlook.problem(start, &Runs::default(), all_owners);
         let owner = owner.unwrap_or_default().trim().to_owned();
         Ok(Plans { outlook, owner, problem, pool, tasks: flow.duty_tasks.iter().collect() })
     }
 }
 
+/// Takes a staffing in which just the tasks of one leaf must run.
 type Visit<'v> = dyn FnMut(&Staffing, &mut Meter) -> Result<ControlFlow<()>, Undecided> + 'v;
 
 impl<'a> Plans<'a> {
@@ -113,8 +121,9 @@ impl<'a> Plans<'a> {
     /// Visits each set of duty tasks that some completion runs exactly.
     fn each_set(&self, visit: &mut Visit) -> Result<()> {
         let meter = &mut self.outlook.policy.budget.start();
-        let _ =
-            self.decide(0, &mut self.problem.clone(), &mut TaskSet::default(), None, meter, visit)?;
+        let mut problem = self.problem.clone();
+        // Whether the visitor stopped early is its own affair.
+        let _ = self.decide(0, &mut problem, &mut TaskSet::default(), None, meter, visit)?;
         Ok(())
     }
 
@@ -129,36 +138,36 @@ impl<'a> Plans<'a> {
         meter: &mut Meter,
         visit: &mut Visit,
     ) -> Result<ControlFlow<()>, Undecided> {
-        let found = if known.is_none() { problem.solve(running, meter)? } else { None };
-        let Some(known) = known.or(found.as_ref().map(|solution| &solution.route.tasks)) else {
-            return Ok(ControlFlow::Continue(()));
+        let solution;
+        let known = match known {
+            Some(known) => known,
+            None => {
+                let Some(found) = problem.solve(running, meter)? else {
+                    return Ok(ControlFlow::Continue(()));
+                };
+                solution = found;
+                &solution.route.tasks
+            }
         };
         let Some(&task) = self.tasks.get(next) else {
             let covers = running.iter().map(|task| Set::from_iter([task.index()])).collect();
             return visit(&Staffing { covers, ..problem.staffing.clone() }, meter);
         };
+        // The completion at hand fits one of the two branches, which then needs no search.
+        let (known_with, known_without) =
+            if known.contains(task) { (Some(known), None) } else { (None, Some(known)) };
+
+        // A task that nobody may do cannot run.
         let users = std::mem::take(&mut problem.staffing.users[task.index()]);
-        let mut flow = self.decide(
-            next + 1,
-            problem,
-            running,
-            Some(known).filter(|known| !known.contains(task)),
-            meter,
-            visit,
-        )?;
+        let without = self.decide(next + 1, problem, running, known_without, meter, visit)?;
         problem.staffing.users[task.index()] = users;
-        if flow.is_continue() {
-            running.insert(task);
-            flow = self.decide(
-                next + 1,
-                problem,
-                running,
-                Some(known).filter(|known| known.contains(task)),
-                meter,
-                visit,
-            )?;
-            running.remove(task);
+        if without.is_break() {
+            return Ok(without);
         }
-        Ok(flow)
+
+        running.insert(task);
+        let with = self.decide(next + 1, problem, running, known_with, meter, visit)?;
+        running.remove(task);
+        Ok(with)
     }
 }

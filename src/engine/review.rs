@@ -37,20 +37,19 @@ pub struct BothSides<'a> {
 impl<'a> Snapshot<'a> {
     /// Reviews each purpose. Only the filter's purpose and owner count.
     pub fn review(self, filter: &Filter) -> Result<Vec<Review<'a>>> {
-        let review = |purpose: &'a Purpose| Review {
-            purpose: self.policy.text(purpose.name),
-            never_run: self
-                .never_run(purpose, filter)
-                .ok()
-                .map(|tasks| tasks.iter().map(|task| purpose.flow.name(task)).collect()),
-            both_sides: purpose
-                .flow
-                .duties
-                .iter()
-                .filter_map(|duty| self.both_sides(purpose, duty))
-                .collect(),
-        };
-        Ok(self.policy.some_purposes(filter.purpose.as_deref())?.iter().map(review).collect())
+        let mut reviews = Vec::new();
+        for purpose in self.policy.some_purposes(filter.purpose.as_deref())? {
+            let flow = &*purpose.flow;
+            let never_run = self.never_run(purpose, filter).ok();
+            let both_sides = flow.duties.iter().filter_map(|duty| self.both_sides(purpose, duty));
+            reviews.push(Review {
+                purpose: self.policy.text(purpose.name),
+                never_run: never_run
+                    .map(|tasks| tasks.iter().map(|task| flow.name(task)).collect()),
+                both_sides: both_sides.collect(),
+            });
+        }
+        Ok(reviews)
     }
 
     fn both_sides(self, purpose: &'a Purpose, duty: &Duty) -> Option<BothSides<'a>> {
@@ -58,25 +57,32 @@ impl<'a> Snapshot<'a> {
         if !duty.separates() || duty.tasks.iter().any(|&task| flow.owner_tasks.contains(task)) {
             return None;
         }
-        let [a, b] = duty
-            .tasks
-            .map(|task| guards.permissions.able(self.policy.job(purpose, task), self.time));
-        let subjects: Vec<_> =
-            a.and(&b).iter().map(|id| self.policy.text(guards.roster.name(id))).collect();
-        (!subjects.is_empty())
-            .then(|| BothSides { tasks: duty.tasks.map(|task| flow.name(task)), subjects })
+        let able = |task| guards.permissions.able(self.policy.job(purpose, task), self.time);
+        let [first, second] = duty.tasks.map(able);
+        let both = first.and(&second);
+        if both.is_empty() {
+            return None;
+        }
+        Some(BothSides {
+            tasks: duty.tasks.map(|task| flow.name(task)),
+            subjects: both.iter().map(|id| self.policy.text(guards.roster.name(id))).collect(),
+        })
     }
 
+    /// The tasks that are in no completion for any owner that the filter selects.
     fn never_run(self, purpose: &'a Purpose, filter: &Filter) -> Result<TaskSet, Undecided> {
-        let one = if purpose.many {
-            Some(Name::STRANGER)
+        let owners: &[Name] = if purpose.many {
+            // The answer is the same whoever is asked about.
+            &[Name::STRANGER]
+        } else if let Some(text) = &filter.owner {
+            &[self.policy.name(text).unwrap_or(Name::STRANGER)]
         } else {
-            filter.owner.as_ref().map(|text| self.policy.name(text).unwrap_or(Name::STRANGER))
+            self.policy.owners()
         };
         let mut unseen = purpose.flow.workflow.tasks.all();
         let mut classes = ByClass::new(self, purpose);
         let meter = &mut self.policy.budget.start();
-        for &owner in if one.is_some() { one.as_slice() } else { self.policy.owners() } {
+        for &owner in owners {
             classes.get(owner, |outlook| cross_off(outlook, &mut unseen, meter))?;
             if unseen.is_empty() {
                 break;
@@ -88,12 +94,14 @@ impl<'a> Snapshot<'a> {
 
 /// Removes from `unseen` the tasks that are in some completion.
 fn cross_off(outlook: &Outlook, unseen: &mut TaskSet, meter: &mut Meter) -> Result<(), Undecided> {
-    let (problem, _) =
-        outlook.problem(outlook.purpose.flow.workflow.node(&State::START), &Runs::default(), false);
+    let start = outlook.purpose.flow.workflow.node(&State::START);
+    let all_owners = false;
+    let (problem, _) = outlook.problem(start, &Runs::default(), all_owners);
     let wanted = outlook.enabled().and(unseen);
     if wanted.is_empty() || problem.solve(&TaskSet::default(), meter)?.is_none() {
         return Ok(());
     }
+    // A completion found for one task crosses off all of its tasks.
     for task in wanted.iter() {
         if unseen.contains(task)
             && let Some(solution) = problem.solve(&TaskSet::from_iter([task]), meter)?

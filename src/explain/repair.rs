@@ -10,7 +10,7 @@
 use itertools::Itertools;
 
 use super::hitting::{TooHard, hitting_set};
-use super::world::{Lift, World};
+use super::world::{Lift, Release, World};
 use crate::bits::Set;
 use crate::budget::{Meter, Undecided};
 use crate::engine::Solution;
@@ -66,7 +66,7 @@ impl World<'_> {
                 .filter(|&&user| !self.subjects.contains(user))
                 .map(|&user| Lift::Subject(Some(user))),
         );
-        for (owner, (_, objects)) in self.released.iter().enumerate().take(CANDIDATES) {
+        for (owner, Release { objects, .. }) in self.released.iter().enumerate().take(CANDIDATES) {
             all.extend(
                 Set::full(self.demands().objects.len())
                     .minus(objects)
@@ -198,7 +198,7 @@ impl World<'_> {
             }
             Lift::Consent(slot, owner) => {
                 let (object, owner) =
-                    (self.demands().objects[slot], self.released[owner.unwrap_or_default()].0);
+                    (self.demands().objects[slot], self.released[owner.unwrap_or_default()].owner);
                 let (what, why) = (policy.text(object), policy.text(purpose.name));
                 let (text, who) = match spell(owner) {
                     "" => (format!("release {what} for {why} for every owner"), "*"),

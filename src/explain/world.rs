@@ -1,4 +1,7 @@
 //! A case's future with some of its restrictions lifted: the "what if" behind causes and repairs.
+//!
+//! Lifting a restriction never takes a completion away. So a cause is a minimal set of restrictions
+//! that leaves no completion by itself, and a repair is a set of lifts that gives one.
 
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -20,10 +23,19 @@ pub(super) enum Lift {
     Subject(Option<usize>),
     /// A user is given a need, and so is a subject if they are named.
     Permission(usize, Option<usize>),
-    /// An object is released, by an owner of [`World::released`].
+    /// The object in a slot of [`World::demands`] is released, by an owner of [`World::released`].
     Consent(usize, Option<usize>),
 }
 
+/// What one owner releases for the purpose.
+#[derive(Clone)]
+pub(super) struct Release {
+    pub(super) owner: Name,
+    /// Slots of [`World::demands`].
+    pub(super) objects: Set,
+}
+
+/// A case's restrictions, kept apart so that each can be lifted. People are numbered by `pool`.
 pub(super) struct World<'a> {
     pub(super) outlook: &'a Outlook<'a>,
     node: &'a Node,
@@ -37,7 +49,7 @@ pub(super) struct World<'a> {
     /// Each need of the purpose's tasks, with the subjects who have it.
     pub(super) holders: IndexMap<usize, Set>,
     /// The case's owner, or one of each class of many, with the objects that they release.
-    pub(super) released: Vec<(Name, Set)>,
+    pub(super) released: Vec<Release>,
 }
 
 impl<'a> World<'a> {
@@ -57,23 +69,27 @@ impl<'a> World<'a> {
         let mut holders: IndexMap<usize, Set> = needs.map(|need| (need, Set::default())).collect();
         for subject in guards.roster.subjects().iter() {
             let permitted = guards.permissions.permitted(subject, time);
-            holders
-                .iter_mut()
-                .for_each(|(&need, users)| users.set(subject.index(), permitted.contains(need)));
+            for (&need, users) in &mut holders {
+                users.set(subject.index(), permitted.contains(need));
+            }
         }
         let owners =
             if purpose.many { policy.owners() } else { std::slice::from_ref(&outlook.owner) };
-        let released =
-            owners.iter().map(|&owner| (owner, guards.consents.released(owner, purpose.id, time)));
+        let released = owners.iter().map(|&owner| Release {
+            owner,
+            objects: guards.consents.released(owner, purpose.id, time),
+        });
+        // Enough for each duty task to have its own, and one for the other tasks if there is none.
+        let newcomers = flow.duty_tasks.len().max(1);
         Self {
             outlook,
             node,
             past: pool.past(runs),
             fixed: fixed.collect(),
-            everyone: Set::full(pool.len() + flow.duty_tasks.len().max(1)).minus(&blank),
+            everyone: Set::full(pool.len() + newcomers).minus(&blank),
             subjects: Set::from_words(guards.roster.subjects().words()),
             holders,
-            released: released.unique_by(|(_, objects)| objects.clone()).collect(),
+            released: released.unique_by(|release| release.objects.clone()).collect(),
             pool,
         }
     }
@@ -92,7 +108,7 @@ impl<'a> World<'a> {
         let duties = (0..self.outlook.purpose.flow.duties.len()).map(Lift::Duty);
         let permissions = self.holders.keys().map(|&need| Lift::Permission(need, None));
         let withheld = (0..self.demands().objects.len())
-            .filter(|&slot| self.released.iter().any(|(_, objects)| !objects.contains(slot)));
+            .filter(|&slot| self.released.iter().any(|release| !release.objects.contains(slot)));
         [Lift::Subject(None)]
             .into_iter()
             .chain(duties)
@@ -108,8 +124,10 @@ impl<'a> World<'a> {
         meter: &mut Meter,
     ) -> Result<Option<Solution>, Undecided> {
         let flow = &*self.outlook.purpose.flow;
-        let (mut subjects, mut holders, mut released, mut dropped) =
-            (self.subjects.clone(), self.holders.clone(), self.released.clone(), Set::default());
+        let mut subjects = self.subjects.clone();
+        let mut holders = self.holders.clone();
+        let mut released = self.released.clone();
+        let mut dropped = Set::default();
         for lift in lifts {
             match lift {
                 Lift::Duty(duty) => dropped.extend([duty]),
@@ -121,34 +139,35 @@ impl<'a> World<'a> {
                     subjects.extend(user);
                 }
                 Lift::Consent(slot, None) => {
-                    released.iter_mut().for_each(|(_, objects)| objects.extend([slot]))
+                    for release in &mut released {
+                        release.objects.extend([slot]);
+                    }
                 }
-                Lift::Consent(slot, Some(owner)) => released[owner].1.extend([slot]),
+                Lift::Consent(slot, Some(owner)) => released[owner].objects.extend([slot]),
             }
         }
-        let users = |task: TaskId| {
-            let consented = released.iter().any(|(_, objects)| {
-                self.demands().objects_by_task[task.index()].is_subset(objects)
-            });
-            let able = (consented && !flow.owner_tasks.contains(task)).then(|| {
-                self.needs(task).iter().fold(subjects.clone(), |all, need| all.and(&holders[&need]))
-            });
-            able.unwrap_or_default().or(&self.fixed[task.index()])
+        let users_of = |task: TaskId| {
+            let used = &self.demands().objects_by_task[task.index()];
+            let consented = released.iter().any(|release| used.is_subset(&release.objects));
+            let fixed = &self.fixed[task.index()];
+            if !consented || flow.owner_tasks.contains(task) {
+                return fixed.clone();
+            }
+            let mut able = subjects.clone();
+            for need in self.needs(task).iter() {
+                able.keep_only(&holders[&need]);
+            }
+            able.or(fixed)
         };
+        let users = flow.workflow.tasks.ids().map(users_of).collect();
         let duties = flow
             .duties
             .iter()
             .enumerate()
             .filter(|(index, _)| !dropped.contains(*index))
             .map(|(_, duty)| duty);
-        Problem::new(
-            &flow.workflow,
-            self.node,
-            flow.workflow.tasks.ids().map(users).collect(),
-            duties,
-            &self.past,
-        )
-        .solve(&TaskSet::default(), meter)
+        let problem = Problem::new(&flow.workflow, self.node, users, duties, &self.past);
+        problem.solve(&TaskSet::default(), meter)
     }
 
     /// A minimal part of `among` that leaves no completion when the rest of `all` is lifted.
@@ -160,9 +179,8 @@ impl<'a> World<'a> {
     ) -> Result<Vec<Lift>, Undecided> {
         minimal(among, |kept| {
             let kept: foldhash::HashSet<&Lift> = kept.iter().collect();
-            Ok(self
-                .solve(all.iter().copied().filter(|lift| !kept.contains(lift)), meter)?
-                .is_none())
+            let lifted = all.iter().copied().filter(|lift| !kept.contains(lift));
+            Ok(self.solve(lifted, meter)?.is_none())
         })
     }
 }
