@@ -34,28 +34,37 @@ pub(crate) struct Whose {
 }
 
 impl Whose {
-    pub(crate) fn filter(&self, filter: Filter) -> Filter {
-        let filter = self.purpose.as_deref().into_iter().fold(filter, Filter::purpose);
-        self.owner.as_deref().into_iter().fold(filter, Filter::owner)
+    pub(crate) fn filter(&self, mut filter: Filter) -> Filter {
+        if let Some(purpose) = &self.purpose {
+            filter = filter.purpose(purpose);
+        }
+        if let Some(owner) = &self.owner {
+            filter = filter.owner(owner);
+        }
+        filter
     }
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
-    let (format, policy) = (session.format(&[])?, session.policy(&args.policy)?);
-    let filter = args
-        .subject
-        .as_deref()
-        .into_iter()
-        .fold(args.whose.filter(Filter::default()), Filter::subject);
-    let filter = args.task.as_deref().into_iter().fold(filter, Filter::task);
+    let format = session.format(&[])?;
+    let policy = session.policy(&args.policy)?;
+    let mut filter = args.whose.filter(Filter::default());
+    if let Some(subject) = &args.subject {
+        filter = filter.subject(subject);
+    }
+    if let Some(task) = &args.task {
+        filter = filter.task(task);
+    }
     session.warn(&filter.warnings(policy));
     let snapshot = policy.at(args.policy.reading.time());
     if args.count {
         session.out.line(snapshot.count(&filter)?)?;
         return Ok(Exit::Clean);
     }
-    let total = (format == Format::Text).then(|| snapshot.count(&filter)).transpose()?;
-    let (tuples, shown) = (snapshot.derive(&filter)?, session.shown());
+    // Text says how many rows were cut, so it needs the total.
+    let total = if format == Format::Text { Some(snapshot.count(&filter)?) } else { None };
+    let tuples = snapshot.derive(&filter)?;
+    let shown = session.shown();
     session.count_warnings(format)?;
     let mut rows =
         Rows::new(&mut session.out, format, &["subject", "task", "owner", "purpose"], shown)?;

@@ -9,6 +9,10 @@ use crate::report::text::{self, counted, name, some};
 use crate::report::{Format, Rows};
 use crate::session::{Exit, Reading, Result, Session};
 
+/// Names share a line, so a line shows this many times fewer of them than a section shows lines.
+/// It is a ratio so that `--all` lifts both limits.
+const LINES_PER_NAME: usize = 4;
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The policy folder before
@@ -23,24 +27,25 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
-    let (format, time) = (session.format(&[])?, args.reading.time());
-    let (old, new) =
-        (session.load(&args.old, &args.reading)?, session.load(&args.new, &args.reading)?);
+    let format = session.format(&[])?;
+    let time = args.reading.time();
+    let old = session.load(&args.old, &args.reading)?;
+    let new = session.load(&args.new, &args.reading)?;
     let differences = old.at(args.old_at.unwrap_or(time)).diff(new.at(time));
     session.count_warnings(format)?;
-    let (shown, out) = (session.shown(), &mut session.out);
+    let most_lines = session.shown();
+    let most_names = most_lines / LINES_PER_NAME;
+    let out = &mut session.out;
     match format {
-        Format::Json => out.json_array(differences.iter()).and_then(|()| writeln!(out))?,
+        Format::Json => {
+            out.json_array(differences.iter())?;
+            writeln!(out)?;
+        }
         Format::Csv => {
             let mut rows = Rows::csv_with(out, &["aspect", "shift", "purpose", "what", "who"])?;
-            for d in &differences {
-                rows.push([
-                    &*d.aspect.to_string(),
-                    &d.shift.to_string(),
-                    d.purpose,
-                    &d.what,
-                    d.who,
-                ])?;
+            for Difference { aspect, shift, purpose, what, who, .. } in &differences {
+                let (aspect, shift) = (aspect.to_string(), shift.to_string());
+                rows.push([aspect.as_str(), &shift, purpose, what, who])?;
             }
         }
         _ if differences.is_empty() => out.line("The policies do not differ.")?,
@@ -50,13 +55,13 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                     .chunk_by(|a, b| (a.purpose, &a.what, a.shift) == (b.purpose, &b.what, b.shift))
                     .collect();
                 out.line(heading(section[0].aspect))?;
-                for group in groups.iter().take(shown) {
-                    out.line(format!("  {}", sentence(group, shown / 4)))?;
+                for group in groups.iter().take(most_lines) {
+                    out.line(format!("  {}", sentence(group, most_names)))?;
                 }
-                let is_cut = groups.iter().any(|group| group.len() > shown / 4);
-                let more = groups.len().saturating_sub(shown);
+                let names_are_cut = groups.iter().any(|group| group.len() > most_names);
+                let more = groups.len().saturating_sub(most_lines);
                 // Where only the names within a line were cut, there is no number to give.
-                text::cut(out, if more == 0 && is_cut { None } else { Some(more) })?;
+                text::cut(out, if more == 0 && names_are_cut { None } else { Some(more) })?;
             }
         }
     }
@@ -78,15 +83,14 @@ fn heading(aspect: Aspect) -> &'static str {
 }
 
 /// Differences that are alike but for whom they concern.
-fn sentence(group: &[Difference], shown: usize) -> String {
+fn sentence(group: &[Difference], most_names: usize) -> String {
     let Difference { aspect, purpose, what, shift, .. } = &group[0];
     let who = |noun| match group {
         [one] if one.who == "*" => "every owner (*)".to_owned(),
-        _ => format!(
-            "{}: {}",
-            counted(group.len(), noun),
-            some(group.iter().map(|d| name(d.who)), group.len(), shown)
-        ),
+        _ => {
+            let names = some(group.iter().map(|d| name(d.who)), group.len(), most_names);
+            format!("{}: {names}", counted(group.len(), noun))
+        }
     };
     match (aspect, shift) {
         (Aspect::Purpose, Shift::Gained) => format!("{purpose} is new"),

@@ -2,8 +2,6 @@
 
 use std::path::Path;
 
-use wherefore::Answers;
-
 use crate::report::{Format, Rows};
 use crate::session::{Exit, PolicyArgs, Result, Session, keep};
 
@@ -23,31 +21,35 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let policy = keep(session.builder(&args.policy.policy, &args.policy.reading).build()?);
     let answers = policy.at(args.policy.reading.time()).query(&args.query);
     // The policy warns of the files that it does not read, but the query may read them.
-    let read = answers.as_ref().map_or(&[][..], Answers::files);
     let mut warnings = policy.warnings().to_vec();
-    warnings.retain(|warning| {
-        let file = warning.place.as_ref().map(|place| Path::new(&place.file));
-        !read.iter().any(|path| Some(path.as_path()) == file)
-    });
+    if let Ok(answers) = &answers {
+        let was_read = |file: &Path| answers.files().iter().any(|read| read == file);
+        warnings.retain(|warning| match &warning.place {
+            Some(place) => !was_read(Path::new(&place.file)),
+            None => true,
+        });
+    }
     session.warn(&warnings);
     let answers = answers?;
     session.warn(answers.warnings());
-    if !args.count && !answers.variables().is_empty() {
+    let has_variables = !answers.variables().is_empty();
+    if !args.count && has_variables {
         session.count_warnings(format)?;
     }
-    let (shown, out, is_ground) =
-        (session.shown(), &mut session.out, answers.variables().is_empty());
+    let shown = session.shown();
+    let out = &mut session.out;
     if args.count {
         out.line(answers.len())?;
-    } else if is_ground && format == Format::Text {
+    } else if !has_variables && format == Format::Text {
         out.line(!answers.is_empty())?;
     } else {
         // With no variables there would be no columns, and a row would look like none.
         let holds = ["holds".to_owned()];
-        let mut rows =
-            Rows::new(out, format, if is_ground { &holds } else { answers.variables() }, shown)?;
+        let columns = if has_variables { answers.variables() } else { &holds };
+        let filler = if has_variables { None } else { Some("true") };
+        let mut rows = Rows::new(out, format, columns, shown)?;
         for row in answers.rows() {
-            if !rows.push(row.chain(is_ground.then_some("true")))? {
+            if !rows.push(row.chain(filler))? {
                 break;
             }
         }
