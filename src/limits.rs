@@ -10,6 +10,12 @@ pub(crate) const INSTANCE_BYTES: u64 = 1 << 30;
 pub(crate) const DECOMPRESSED_BYTES: u64 = 64 << 30;
 /// How many times its own size a gzip file may expand to, past the first [`DOCUMENT_BYTES`].
 pub(crate) const COMPRESSION_RATIO: u64 = 500;
+/// Bytes in a workbook or a Parquet file, and in a workbook's parts once unpacked.
+#[cfg(any(feature = "excel", feature = "parquet"))]
+pub(crate) const BINARY_BYTES: u64 = 4 << 30;
+/// Bytes in the parts of a workbook that are not streamed, such as its table of strings.
+#[cfg(feature = "excel")]
+pub(crate) const WORKBOOK_HELD_BYTES: u64 = 512 << 20;
 /// Lines in one file, and names in one policy or log: ids are 32 bits wide.
 pub(crate) const ROWS: usize = 1 << 30;
 /// Different keys in the events of an XES or JSON Lines file.

@@ -40,7 +40,7 @@ impl Log {
 }
 
 fn read_one(source: Source<'_>, options: &ReadOptions, kept: &mut Kept) -> Result<Log> {
-    let mut text = source.decode()?;
+    let mut text = source.decode_table()?;
     if journal::starts(text.head()?) {
         journal::read_log(text)
     } else {

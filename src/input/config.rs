@@ -100,6 +100,8 @@ struct EntryTable {
     relation: Option<Spanned<String>>,
     file: Option<String>,
     quotes: Option<Quotes>,
+    sheet: Option<String>,
+    matrix: bool,
     ignore: Texts,
     keep: IndexMap<String, Texts>,
     skip: IndexMap<String, Texts>,
@@ -167,11 +169,15 @@ impl Document<'_> {
             return Err(error.at(self.place(relation.span().start)));
         } else if !is_log && (table.relation.is_none() || table.file.is_none()) {
             return Err(Error::invalid("a `[[source]]` needs a `relation` and a `file`").at(place));
+        } else if is_log && table.matrix {
+            return Err(Error::invalid("`matrix` is only for a `[[source]]`").at(place));
         }
         let mut entry = Entry {
             relation: table.relation.map(Spanned::into_inner),
             file: table.file,
             has_no_quotes: table.quotes == Some(Quotes::None),
+            sheet: table.sheet,
+            is_matrix: table.matrix,
             ignore: table.ignore.0,
             place: Some(place),
             ..Entry::default()

@@ -29,6 +29,23 @@ const FOREIGN: [(&[u8], &str, &str); 13] = [
     (b"\0\0\xfe\xff", "in UTF-32", "save the file as UTF-8"),
 ];
 
+/// A table that is not text.
+#[derive(Clone, Copy)]
+pub(super) enum Binary {
+    Workbook,
+    Parquet,
+}
+
+impl Binary {
+    pub(super) fn of(head: &[u8]) -> Option<Self> {
+        match head.get(..4)? {
+            b"PK\x03\x04" | b"\xd0\xcf\x11\xe0" => Some(Self::Workbook),
+            b"PAR1" => Some(Self::Parquet),
+            _ => None,
+        }
+    }
+}
+
 /// Reads until `enough` is content with the start, and puts what it read back.
 pub(super) fn peek<'a>(
     mut reader: Reader<'a>,

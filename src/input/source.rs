@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::decode::{Reader, transcode, unpack};
+use super::decode::{Binary, Reader, peek, transcode, unpack};
 use super::text::{Text, legacy_warning, to_utf8};
 use crate::error::{Diagnostic, Error, Place, Result};
 
@@ -45,6 +45,20 @@ impl<'a> Source<'a> {
         let reader = unpack(self.reader).and_then(|reader| transcode(reader, &self.name));
         let reader = reader.map_err(|cause| Error::io(&self.name, &cause))?;
         Ok(Text::new(self.name, reader))
+    }
+
+    /// As [`Source::decode`], but a workbook or a Parquet file stays as it is.
+    pub(crate) fn decode_table(self) -> Result<Text<'a>> {
+        let fail = |cause| Error::io(&self.name, &cause);
+        let reader = unpack(self.reader).map_err(fail)?;
+        let (head, mut reader) = peek(reader, |head| head.len() >= 4).map_err(fail)?;
+        let binary = Binary::of(&head);
+        if binary.is_none() {
+            reader = transcode(reader, &self.name).map_err(fail)?;
+        }
+        let mut text = Text::new(self.name, reader);
+        text.binary = binary;
+        Ok(text)
     }
 
     /// The whole of a file that has at most `limit` bytes.

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use encoding_rs::WINDOWS_1252;
 
-use super::decode::Reader;
+use super::decode::{Binary, Reader};
 use crate::error::{Diagnostic, Error, Place, Result};
 
 /// Decoded input. Its bytes may still be Windows-1252, which [`to_utf8`] puts right.
@@ -15,11 +15,22 @@ pub(crate) struct Text<'a> {
     /// What has been read and not yet used.
     pub(super) pending: Vec<u8>,
     pub(super) ended: bool,
+    /// Set where the input is no text at all, and has not been decoded.
+    pub(super) binary: Option<Binary>,
 }
 
 impl<'a> Text<'a> {
     pub(super) fn new(name: String, reader: Reader<'a>) -> Self {
-        Self { name, reader, after_cr: false, pending: Vec::new(), ended: false }
+        Self { name, reader, after_cr: false, pending: Vec::new(), ended: false, binary: None }
+    }
+
+    /// Up to `most` bytes of binary input.
+    #[cfg(any(feature = "excel", feature = "parquet"))]
+    pub(super) fn into_bytes(self, most: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let read = self.reader.take(most).read_to_end(&mut bytes);
+        read.map_err(|cause| Error::io(&self.name, &cause))?;
+        Ok(bytes)
     }
 
     /// Reads once, adding at most `most` bytes to `pending`; false at the end of the input.
@@ -74,7 +85,9 @@ impl<'a> Text<'a> {
 
     /// The start of the input, past any white space.
     pub(crate) fn head(&mut self) -> Result<&[u8]> {
-        self.fill_to(1 << 12)?;
+        if self.binary.is_none() {
+            self.fill_to(1 << 12)?;
+        }
         Ok(self.pending.trim_ascii_start())
     }
 }

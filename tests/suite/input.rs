@@ -172,7 +172,7 @@ fn bad_rows_are_refused_with_their_line() {
         ("case,subject,task\n,a,t\n", "log:2: the case is blank"),
         ("case,subject,task,owner\n1,a,t,*\n", "log:2: `*` means every owner"),
         ("case,subject,task,lifecycle\n1,a,t,start\n", "there is no event to audit"),
-        ("PK\x03\x04", "save the sheet as CSV"),
+        ("PK\x03\x04", "export it again"),
     ] {
         assert!(error(text).contains(expected), "{}", error(text));
     }

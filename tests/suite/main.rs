@@ -29,6 +29,7 @@ mod policy;
 mod questions;
 mod restart;
 mod rules;
+mod tables;
 mod wide;
 mod wsp;
 

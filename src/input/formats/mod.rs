@@ -3,22 +3,51 @@
 //! A new format is a file here that implements [`Table`], and a line in [`open`] that knows it by
 //! its first bytes. Nothing here knows what a column means.
 
+#[cfg(any(feature = "excel", feature = "parquet"))]
+mod binary;
 mod chunks;
 mod csv;
+#[cfg(feature = "excel")]
+mod excel;
 mod jsonl;
+mod matrix;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod sparse;
 mod table;
 mod xes;
 
 pub(super) use chunks::{CHUNK_BYTES, too_long};
 pub(super) use csv::CsvStream;
-pub(super) use table::{Fit, Head, Layout, RowSink, Rows, TYPED_NUMBER, Table};
+pub(super) use table::{Fit, Head, Layout, Need, RowSink, Rows, TYPED_NUMBER, Table, Wanted};
 
+use super::decode::Binary;
 use super::text::Text;
 use crate::error::Result;
 
 /// Tells the format by the content, and reads as far as it takes to know the columns.
-pub(super) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
+pub(super) fn open<'a>(text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
+    let table: Box<dyn Table> = match text.binary {
+        None => open_text(text, layout)?,
+        #[cfg(feature = "excel")]
+        Some(Binary::Workbook) => Box::new(excel::open(text, layout)?),
+        #[cfg(not(feature = "excel"))]
+        Some(Binary::Workbook) => return Err(not_built(&text, "a workbook", "excel")),
+        #[cfg(feature = "parquet")]
+        Some(Binary::Parquet) => Box::new(parquet::open(text)?),
+        #[cfg(not(feature = "parquet"))]
+        Some(Binary::Parquet) => return Err(not_built(&text, "a Parquet file", "parquet")),
+    };
+    Ok(if layout.is_matrix { Box::new(matrix::Matrix::new(table)) } else { table })
+}
+
+#[cfg(not(all(feature = "excel", feature = "parquet")))]
+fn not_built(text: &Text<'_>, what: &str, feature: &str) -> crate::error::Error {
+    let message = format!("this is {what}, and this build lacks the cargo feature `{feature}`");
+    crate::error::Error::invalid(message).at(crate::error::Place::file(&text.name))
+}
+
+fn open_text<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
     let head = text.head()?;
     if head.starts_with(b"<") {
         Ok(Box::new(xes::read(text)?))

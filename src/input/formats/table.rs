@@ -18,6 +18,43 @@ pub(crate) trait Table {
     /// Hands each row to one of `sinks`, of which each thread has its own, and accounts for what
     /// is no row. Of several errors, the one highest in the file wins.
     fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger>;
+
+    /// As `read`, for a format that can leave columns out, or whose cells can lack a value.
+    fn read_wanted(
+        self: Box<Self>,
+        _: &Wanted<'_>,
+        sinks: &mut [&mut dyn RowSink],
+    ) -> Result<Ledger> {
+        self.read(sinks)
+    }
+}
+
+/// How much of a column is looked at.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Need {
+    Nothing,
+    /// Enough cells to say what sort of column it is.
+    Sample,
+    /// Every cell, though no field is made of it.
+    Watch,
+    Read,
+}
+
+#[cfg_attr(not(feature = "excel"), allow(dead_code, reason = "only some formats ask"))]
+pub(crate) struct Wanted<'a> {
+    /// One for each column.
+    pub(crate) needs: Vec<Need>,
+    pub(crate) uses: &'a Uses<'a>,
+}
+
+/// Whether a row's cell in some column would be used, given `keep` and `skip`.
+type Uses<'a> = dyn Fn(&[&str], usize) -> bool + Sync + 'a;
+
+#[cfg(any(feature = "excel", feature = "parquet"))]
+impl Wanted<'_> {
+    pub(super) fn all(width: usize) -> Self {
+        Self { needs: vec![Need::Read; width], uses: &|_, _| true }
+    }
 }
 
 #[derive(Clone, Default)]
@@ -44,8 +81,12 @@ pub(crate) struct Layout<'a> {
     pub(crate) fit: Option<&'a Fitter<'a>>,
     /// Whether a quote can open a field.
     pub(crate) has_quotes: bool,
-    /// The lines of TOML that would say that it cannot.
-    pub(crate) no_quotes: String,
+    /// The sheet to read, if the file is a workbook.
+    #[cfg_attr(not(feature = "excel"), allow(dead_code, reason = "only workbooks have sheets"))]
+    pub(crate) sheet: Option<&'a str>,
+    pub(crate) is_matrix: bool,
+    /// Some lines of TOML, as part of the entry for this file.
+    pub(crate) toml: &'a (dyn Fn(&str) -> String + Sync),
 }
 
 pub(crate) type Fitter<'a> = dyn Fn(&[&str]) -> Fit + Sync + 'a;

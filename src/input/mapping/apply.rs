@@ -125,7 +125,7 @@ impl Test {
 
 impl Bound {
     #[inline]
-    fn failed_test(&self, row: &[&str]) -> Option<&Test> {
+    pub(super) fn failed_test(&self, row: &[&str]) -> Option<&Test> {
         self.tests.iter().find(|test| !test.passes(row))
     }
 }

@@ -13,6 +13,9 @@ pub(crate) struct Entry {
     /// A pattern for the files that it applies to.
     pub(crate) file: Option<String>,
     pub(crate) has_no_quotes: bool,
+    pub(crate) sheet: Option<String>,
+    /// Whether the first column and the header name the two tasks of each marked cell.
+    pub(crate) is_matrix: bool,
     /// Columns that are left unread on purpose.
     pub(crate) ignore: Vec<String>,
     pub(crate) filters: Vec<Filter>,

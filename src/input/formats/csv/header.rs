@@ -7,7 +7,7 @@ use crate::input::formats::table::{Fit, Layout};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down a file the header may be.
-pub(super) const HEADER_LINES: usize = 50;
+pub(crate) const HEADER_LINES: usize = 50;
 
 /// How a file is cut into fields.
 #[derive(Clone, Copy)]
@@ -108,7 +108,7 @@ fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
             fields,
             fit,
             text: text.to_owned(),
-            no_quotes: layout.no_quotes.clone(),
+            no_quotes: (layout.toml)("quotes = \"none\""),
         });
         if fit.suffices {
             break;

@@ -4,7 +4,8 @@ mod header;
 mod records;
 mod stream;
 
-use header::{HEADER_LINES, Header};
+pub(super) use header::HEADER_LINES;
+use header::Header;
 pub(crate) use stream::CsvStream;
 
 use super::chunks::{CHUNK_BYTES, Chunks, too_long};

@@ -1,0 +1,40 @@
+//! What the formats that are not text share. Both keep their index at the end of the file.
+
+use std::fmt::Display;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use crate::error::{Error, Result};
+use crate::input::text::Text;
+use crate::limits;
+
+/// The whole file.
+pub(super) fn bytes(text: Text<'_>) -> Result<Vec<u8>> {
+    let bytes = text.into_bytes(limits::BINARY_BYTES + 1)?;
+    if bytes.len() as u64 > limits::BINARY_BYTES {
+        let most = limits::BINARY_BYTES >> 30;
+        return Err(Error::limit(format!("the file is larger than the limit of {most} GiB")));
+    }
+    Ok(bytes)
+}
+
+pub(super) fn damaged(cause: impl Display) -> Error {
+    Error::invalid(format!("the file is damaged, or of a kind that cannot be read: {cause}"))
+        .help("export it again, or as CSV")
+}
+
+/// Runs another crate's decoder, which may panic on a damaged file.
+pub(super) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(damaged("its decoder gave up")))
+}
+
+/// Writes a number without an exponent, and a whole one without a point.
+pub(super) fn push_number(number: impl Display, out: &mut String) {
+    use std::fmt::Write;
+    let start = out.len();
+    let _ = write!(out, "{number}");
+    if &out[start..] == "-0" {
+        out.remove(start);
+    } else if out[start..].contains('.') {
+        out.push(super::table::TYPED_NUMBER);
+    }
+}

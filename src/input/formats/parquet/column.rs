@@ -1,0 +1,160 @@
+//! Decodes one column of one row group, a run of rows at a time.
+
+use parquet::column::page::{Page, PageMetadata, PageReader};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
+use parquet::data_type::DataType;
+use parquet::errors::{ParquetError, Result as ParquetResult};
+use parquet::file::reader::RowGroupReader;
+
+use super::values::{Meaning, NANOS, Writer};
+use crate::error::{Error, Result};
+use crate::input::formats::binary::damaged;
+use crate::limits;
+
+pub(super) struct Column {
+    reader: ColumnReader,
+    cells: Cells,
+}
+
+struct Cells {
+    writer: Writer,
+    ends: Vec<usize>,
+    levels: Vec<i16>,
+    /// The level of a row that has a value. A lower one is a null.
+    defined: i16,
+    /// Rows to pass before the next are read.
+    skip: usize,
+}
+
+impl Column {
+    pub(super) fn open(group: &dyn RowGroupReader, index: usize, skip: usize) -> Result<Self> {
+        let column = group.metadata().column(index).column_descr_ptr();
+        let (writer, defined) = (Writer::new(Meaning::of(&column)), column.max_def_level());
+        let pages = CheckedPages(group.get_column_page_reader(index).map_err(damaged)?);
+        let cells = Cells { writer, ends: Vec::new(), levels: Vec::new(), defined, skip };
+        Ok(Self { reader: get_column_reader(column, Box::new(pages)), cells })
+    }
+
+    /// The next `count` cells. A null is blank, and so is a float that is not a number.
+    pub(super) fn next(&mut self, count: usize) -> Result<Vec<&str>> {
+        let cells = &mut self.cells;
+        match &mut self.reader {
+            ColumnReader::BoolColumnReader(from) => {
+                cells.fill(from, count, |out, flag| out.plain(flag))
+            }
+            ColumnReader::Int32ColumnReader(from) => cells.fill(from, count, |out, &number| {
+                out.integer(number.into(), number.cast_unsigned().into())
+            }),
+            ColumnReader::Int64ColumnReader(from) => {
+                cells.fill(from, count, |out, &number| out.integer(number, number.cast_unsigned()))
+            }
+            ColumnReader::Int96ColumnReader(from) => cells.fill(from, count, |out, stamp| {
+                let of_day = u64::from(stamp.data()[1]) << 32 | u64::from(stamp.data()[0]);
+                out.timestamp(stamp.to_seconds(), (of_day % NANOS as u64) as i64)
+            }),
+            ColumnReader::FloatColumnReader(from) => {
+                cells.fill(
+                    from,
+                    count,
+                    |out, number| if number.is_nan() { Ok(()) } else { out.plain(number) },
+                )
+            }
+            ColumnReader::DoubleColumnReader(from) => {
+                cells.fill(
+                    from,
+                    count,
+                    |out, number| if number.is_nan() { Ok(()) } else { out.plain(number) },
+                )
+            }
+            ColumnReader::ByteArrayColumnReader(from) => {
+                cells.fill(from, count, |out, bytes| out.binary(bytes.data()))
+            }
+            ColumnReader::FixedLenByteArrayColumnReader(from) => {
+                cells.fill(from, count, |out, bytes| out.binary(bytes.data()))
+            }
+        }?;
+        let not_text = || Error::invalid("a cell is not UTF-8, or has a NUL character");
+        let bytes = &cells.writer.bytes;
+        let text = str::from_utf8(bytes).ok().filter(|_| memchr::memchr(0, bytes).is_none());
+        let text = text.ok_or_else(not_text)?;
+        let (mut all, mut start) = (Vec::with_capacity(count), 0);
+        for &end in &cells.ends {
+            all.push(text.get(start..end).ok_or_else(not_text)?);
+            start = end;
+        }
+        Ok(all)
+    }
+}
+
+impl Cells {
+    fn fill<T: DataType>(
+        &mut self,
+        reader: &mut ColumnReaderImpl<T>,
+        count: usize,
+        write: impl Fn(&mut Writer, &T::T) -> Result<()>,
+    ) -> Result<()> {
+        let too_short = || damaged("it has fewer values than rows");
+        let skip = std::mem::take(&mut self.skip);
+        if skip > 0 && reader.skip_records(skip).map_err(damaged)? != skip {
+            return Err(too_short());
+        }
+        self.writer.bytes.clear();
+        self.ends.clear();
+        self.levels.clear();
+        let mut values = Vec::with_capacity(count);
+        let (rows, ..) = reader
+            .read_records(count, Some(&mut self.levels), None, &mut values)
+            .map_err(damaged)?;
+        if rows != count {
+            return Err(too_short());
+        }
+        // A column that cannot be null has no levels.
+        self.levels.resize(count, self.defined);
+        let mut values = values.iter();
+        for &level in &self.levels {
+            if level == self.defined {
+                write(&mut self.writer, values.next().ok_or_else(too_short)?)?;
+            }
+            if self.writer.bytes.len() as u64 > limits::DOCUMENT_BYTES {
+                let most = limits::DOCUMENT_BYTES >> 20;
+                return Err(Error::limit(format!(
+                    "{count} cells are longer than the limit of {most} MiB"
+                )));
+            }
+            self.ends.push(self.writer.bytes.len());
+        }
+        Ok(())
+    }
+}
+
+/// Refuses a dictionary that claims more values than it has bytes, before room is made for them.
+struct CheckedPages(Box<dyn PageReader>);
+
+impl PageReader for CheckedPages {
+    fn get_next_page(&mut self) -> ParquetResult<Option<Page>> {
+        match self.0.get_next_page()? {
+            Some(Page::DictionaryPage { buf, num_values, .. })
+                if num_values as usize > buf.len() =>
+            {
+                Err(ParquetError::General("a dictionary is smaller than it says".to_owned()))
+            }
+            page => Ok(page),
+        }
+    }
+
+    fn peek_next_page(&mut self) -> ParquetResult<Option<PageMetadata>> {
+        self.0.peek_next_page()
+    }
+
+    fn skip_next_page(&mut self) -> ParquetResult<()> {
+        self.0.skip_next_page()
+    }
+}
+
+impl Iterator for CheckedPages {
+    type Item = ParquetResult<Page>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.get_next_page().transpose()
+    }
+}

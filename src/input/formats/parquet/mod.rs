@@ -1,0 +1,179 @@
+//! Parquet, read on several threads. A row's line is its number, from 1.
+
+mod column;
+mod values;
+
+use bytes::Bytes;
+use column::Column;
+use parquet::file::reader::{FileReader, SerializedFileReader};
+
+use super::binary::{self, damaged, guarded};
+use super::table::{Head, Need, RowSink, Rows, Table, Wanted, in_parallel};
+use crate::error::{Diagnostic, Error, Place, Result};
+use crate::input::decode::check_expansion;
+use crate::input::ledger::Ledger;
+use crate::input::text::Text;
+use crate::limits;
+
+/// Rows that are decoded at once.
+const RUN: usize = 2048;
+/// The rows at the start of a file whose sampled columns are decoded.
+const SAMPLE: usize = 32 * RUN;
+/// What a row counts as in the limit on expansion, since equal rows take no room in the file.
+const ROW_BYTES: u64 = 8;
+
+pub(super) struct Parquet {
+    reader: SerializedFileReader<Bytes>,
+    head: Head,
+    /// For each column, whether it is part of a list or a map.
+    is_repeated: Vec<bool>,
+    /// How many rows each row group has.
+    groups: Vec<usize>,
+}
+
+/// Rows of one group, for one thread.
+struct Share {
+    group: usize,
+    /// How many rows are before it: in its group, and in the file.
+    skip: usize,
+    before: usize,
+    rows: usize,
+}
+
+pub(super) fn open(text: Text<'_>) -> Result<Parquet> {
+    let file = text.name.clone();
+    guarded(|| Parquet::open(&file, binary::bytes(text)?))
+        .map_err(|error| error.at(Place::file(&file)))
+}
+
+impl Parquet {
+    fn open(file: &str, bytes: Vec<u8>) -> Result<Self> {
+        let size = bytes.len() as u64;
+        let reader = SerializedFileReader::new(Bytes::from(bytes)).map_err(damaged)?;
+        let (mut groups, mut rows, mut unpacked) = (Vec::new(), 0_usize, 0_u64);
+        for group in reader.metadata().row_groups() {
+            let count = usize::try_from(group.num_rows()).map_err(damaged)?;
+            groups.push(count);
+            rows = rows.saturating_add(count);
+            for column in group.columns() {
+                unpacked = unpacked.saturating_add(column.uncompressed_size().unsigned_abs());
+            }
+        }
+        let metadata = reader.metadata().file_metadata();
+        let schema = metadata.schema_descr();
+        if usize::try_from(metadata.num_rows()) != Ok(rows) {
+            return Err(damaged("its counts of rows disagree"));
+        } else if rows > limits::ROWS || schema.num_columns() > limits::COLUMNS {
+            let (rows, columns) = (limits::ROWS, limits::COLUMNS);
+            return Err(Error::limit(format!(
+                "the file has more than {rows} rows or {columns} columns"
+            )));
+        }
+        check_expansion("the Parquet file", size, unpacked.max(rows as u64 * ROW_BYTES))?;
+        let (mut columns, mut is_repeated) = (Vec::new(), Vec::new());
+        for column in schema.columns() {
+            let (path, repeats) = (column.path().parts(), column.max_rep_level() > 0);
+            let path = if repeats { &path[..1] } else { path };
+            columns.push(path.join(".").trim().to_owned());
+            is_repeated.push(repeats);
+        }
+        let head = Head { file: file.to_owned(), line: 1, columns, ..Head::default() };
+        Ok(Self { reader, head, is_repeated, groups })
+    }
+
+    /// A group is cut up only where it is more than one thread's part of the file.
+    fn shares(&self, threads: usize) -> Vec<Share> {
+        let most = self.groups.iter().sum::<usize>().div_ceil(threads).max(RUN);
+        let (mut shares, mut before) = (Vec::new(), 0);
+        for (group, &count) in self.groups.iter().enumerate() {
+            // Whole runs, so that the sample does not depend on the number of threads.
+            let most = most.next_multiple_of(RUN);
+            for skip in (0..count).step_by(most) {
+                shares.push(Share {
+                    group,
+                    skip,
+                    before: before + skip,
+                    rows: most.min(count - skip),
+                });
+            }
+            before += count;
+        }
+        shares
+    }
+
+    fn read_share(&self, share: &Share, needs: &[Need], sink: &mut dyn RowSink) -> Result<()> {
+        let group = self.reader.get_row_group(share.group).map_err(damaged)?;
+        let mut columns = Vec::new();
+        for (index, &need) in needs.iter().enumerate() {
+            if need != Need::Nothing && (need != Need::Sample || share.before < SAMPLE) {
+                columns.push((index, Column::open(&*group, index, share.skip)?));
+            }
+        }
+        let end = share.before + share.rows;
+        for before in (share.before..end).step_by(RUN) {
+            let count = RUN.min(end - before);
+            let mut rows = Rows::new(needs.len());
+            if before >= SAMPLE && needs.contains(&Need::Sample) {
+                rows.is_whole = false;
+                columns.retain(|(index, _)| needs[*index] != Need::Sample);
+            }
+            let mut decoded = Vec::new();
+            for (index, column) in &mut columns {
+                let name = &self.head.columns[*index];
+                let in_column = |error: Diagnostic| {
+                    let (first, last) = (before + 1, before + count);
+                    let message = format!("`{name}`, rows {first} to {last}: {}", error.message);
+                    Diagnostic { message, ..error }
+                };
+                decoded.push((*index, column.next(count).map_err(|error| error.with(in_column))?));
+            }
+            for row in 0..count {
+                let first = rows.cells.len();
+                rows.cells.resize(first + needs.len(), "");
+                for (index, cells) in &decoded {
+                    rows.cells[first + index] = cells[row];
+                }
+                rows.end_row((before + row + 1) as u32, sink)?;
+            }
+            rows.flush(sink)?;
+            sink.end_block();
+        }
+        Ok(())
+    }
+}
+
+impl Table for Parquet {
+    fn head(&self) -> &Head {
+        &self.head
+    }
+
+    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
+        let wanted = Wanted::all(self.head.columns.len());
+        self.read_wanted(&wanted, sinks)
+    }
+
+    fn read_wanted(
+        self: Box<Self>,
+        wanted: &Wanted<'_>,
+        sinks: &mut [&mut dyn RowSink],
+    ) -> Result<Ledger> {
+        let place = || Place::file(&self.head.file);
+        let mut needs = wanted.needs.clone();
+        for (index, need) in
+            needs.iter_mut().enumerate().filter(|(index, _)| self.is_repeated[*index])
+        {
+            if *need == Need::Read {
+                let message = format!("`{}` holds lists or maps", self.head.columns[index]);
+                return Err(Error::invalid(message)
+                    .help("export one row for each value")
+                    .at(place()));
+            }
+            *need = Need::Nothing;
+        }
+        let mut shares = self.shares(sinks.len()).into_iter();
+        let read = |share: Share, sink: &mut dyn RowSink, _: &mut Ledger| {
+            guarded(|| self.read_share(&share, &needs, sink)).map_err(|error| error.at(place()))
+        };
+        in_parallel(sinks, || Ok(shares.next()), read)
+    }
+}
