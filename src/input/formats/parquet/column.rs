@@ -1,17 +1,24 @@
 //! Decodes one column of one row group, a run of rows at a time.
 
+use parquet::basic::Type;
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::RowGroupReader;
 
+use super::strings::{Strings, not_text};
 use super::values::{Meaning, NANOS, Writer};
 use crate::error::{Error, Result};
 use crate::input::formats::binary::damaged;
 use crate::limits;
 
-pub(super) struct Column {
+pub(super) enum Column {
+    Strings(Box<Strings>),
+    Typed(Box<Typed>),
+}
+
+pub(super) struct Typed {
     reader: ColumnReader,
     cells: Cells,
 }
@@ -30,13 +37,29 @@ impl Column {
     pub(super) fn open(group: &dyn RowGroupReader, index: usize, skip: usize) -> Result<Self> {
         let column = group.metadata().column(index).column_descr_ptr();
         let (writer, defined) = (Writer::new(Meaning::of(&column)), column.max_def_level());
-        let pages = CheckedPages(group.get_column_page_reader(index).map_err(damaged)?);
+        let pages = group.get_column_page_reader(index).map_err(damaged)?;
+        let is_text =
+            column.physical_type() == Type::BYTE_ARRAY && matches!(writer.meaning, Meaning::Text);
+        if is_text && Strings::can_read(group.metadata().column(index)) {
+            let rows = group.metadata().num_rows() as usize;
+            return Ok(Self::Strings(Box::new(Strings::open(pages, defined, rows, skip)?)));
+        }
         let cells = Cells { writer, ends: Vec::new(), levels: Vec::new(), defined, skip };
-        Ok(Self { reader: get_column_reader(column, Box::new(pages)), cells })
+        let reader = get_column_reader(column, Box::new(CheckedPages(pages)));
+        Ok(Self::Typed(Box::new(Typed { reader, cells })))
     }
 
     /// The next `count` cells. A null is blank, and so is a float that is not a number.
     pub(super) fn next(&mut self, count: usize) -> Result<Vec<&str>> {
+        match self {
+            Self::Strings(strings) => strings.next(count),
+            Self::Typed(typed) => typed.next(count),
+        }
+    }
+}
+
+impl Typed {
+    fn next(&mut self, count: usize) -> Result<Vec<&str>> {
         let cells = &mut self.cells;
         match &mut self.reader {
             ColumnReader::BoolColumnReader(from) => {
@@ -73,7 +96,6 @@ impl Column {
                 cells.fill(from, count, |out, bytes| out.binary(bytes.data()))
             }
         }?;
-        let not_text = || Error::invalid("a cell is not UTF-8, or has a NUL character");
         let bytes = &cells.writer.bytes;
         let text = str::from_utf8(bytes).ok().filter(|_| memchr::memchr(0, bytes).is_none());
         let text = text.ok_or_else(not_text)?;

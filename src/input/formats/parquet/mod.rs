@@ -1,6 +1,7 @@
 //! Parquet, read on several threads. A row's line is its number, from 1.
 
 mod column;
+mod strings;
 mod values;
 
 use bytes::Bytes;
