@@ -43,6 +43,7 @@ mod engine;
 mod error;
 mod explain;
 mod facts;
+mod init;
 mod input;
 mod journal;
 mod judge;
@@ -72,6 +73,7 @@ pub use engine::{
 pub use error::{Diagnostic, Error, ErrorKind, Place, Result, Setting};
 pub use explain::{Cause, Explanation};
 pub use facts::Fact;
+pub use init::{Outline, Starter};
 pub use input::{Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestReader, Source};
 pub use judge::{Fault, Verdict};
 pub use monitor::{Batch, Changed, Decision, Monitor, Situation, Status, Worklist};

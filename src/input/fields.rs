@@ -17,7 +17,7 @@ pub(super) const LIFECYCLE: usize = 6;
 pub(super) const SEQUENCE: usize = 7;
 
 #[rustfmt::skip]
-pub(super) const FIELDS: [Field; 8] = [
+pub(crate) const FIELDS: [Field; 8] = [
     Field::new("case", Kind::Required, &["caseconceptname", "caseid", "casename", "casenumber", "casekey", "trace", "traceid", "processinstanceid"]).standard("case:concept:name"),
     Field::new("subject", Kind::Required, &["orgresource", "user", "resource", "userid", "username", "subjectid", "resourceid", "performer", "performedby", "originator", "employee", "actor"]).standard("org:resource"),
     Field::new("task", Kind::Required, &["conceptname", "activity", "activityname", "taskname", "event", "eventname", "step"]).standard("concept:name"),

@@ -6,19 +6,19 @@
 mod config;
 mod decode;
 mod events;
-mod fields;
-mod formats;
+pub(crate) mod fields;
+pub(crate) mod formats;
 mod ledger;
 mod lines;
 mod log;
-mod mapping;
+pub(crate) mod mapping;
 mod options;
 mod read;
 mod requests;
 mod several;
 mod source;
 mod text;
-mod times;
+pub(crate) mod times;
 
 pub use config::Config;
 pub(crate) use config::{CONFIG_FILE, file_matches};

@@ -23,6 +23,7 @@ mod transitions;
 mod whole;
 
 pub(crate) use automaton::{Node, NodeId, Route, State, Workflow};
+pub(crate) use bpmn::{Part, parts};
 pub(crate) use draft::Draft;
 pub use notation::Notation;
 pub(crate) use task::{TaskId, TaskSet};

@@ -256,3 +256,46 @@ fn only_bob_is_explained() {
         assert!(ran.out.contains(words), "{}", ran.out);
     }
 }
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn each_log_audits_after_init() {
+    let is_log = |file: &PathBuf| !file.ends_with("receipt-duties.csv");
+    for log in entries("data/logs").into_iter().filter(is_log) {
+        let policy = tempfile::tempdir().unwrap();
+        let started = run(&["init", path(policy.path()), path(&log)]);
+        assert_eq!(started.status, 0, "{log:?}: {}", started.err);
+        let ran = run(&["audit", path(policy.path()), path(&log)]);
+        assert_eq!(ran.status, 0, "{log:?}: {}", ran.err);
+        assert!(!ran.out.starts_with("Audited 0 "), "{log:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn sap_documents_audit_unedited() {
+    let (policy, log) = (tempfile::tempdir().unwrap(), data("data/logs/sap-bkpf.csv"));
+    assert_eq!(run(&["init", path(policy.path()), path(&log)]).status, 0);
+    let out = run(&["audit", path(policy.path()), path(&log)]).out;
+    assert!(out.contains("in 6,227 cases"), "{out}");
+    assert!(
+        out.lines().any(|line| line.contains(" 36 ") && line.contains("`TCODE` is blank")),
+        "{out}"
+    );
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn dpv_purposes_load_with_all_their_parents() {
+    let (policy, file) = (tempfile::tempdir().unwrap(), data("data/access/dpv-purposes.csv"));
+    assert_eq!(run(&["init", path(policy.path()), path(&file)]).status, 0);
+    let mut expected = Vec::new();
+    for row in rows(&read(&file), &["iri", "hasbroader"]) {
+        let parents = row[1].split(';').filter(|parent| !parent.is_empty());
+        expected.extend(parents.map(|parent| vec![row[0].clone(), parent.to_owned()]));
+    }
+    assert!(!expected.iter().map(|link| &link[0]).all_unique());
+    let ran = run(&["query", path(policy.path()), "subpurpose(A, B)", "--format", "csv"]);
+    let loaded = ran.rows(&["A", "B"]).into_iter().sorted().collect_vec();
+    assert_eq!(loaded, expected.into_iter().sorted().collect_vec());
+}

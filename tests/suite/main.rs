@@ -20,6 +20,7 @@ mod exports;
 mod faults;
 mod formulas;
 mod fuzz;
+mod init;
 mod input;
 mod journal;
 mod live;

@@ -2,7 +2,9 @@
 
 use clap::{Parser, Subcommand};
 
-use crate::commands::{audit, check, derive, diff, explain, graph, monitor, plans, query, wsp};
+use crate::commands::{
+    audit, check, derive, diff, explain, graph, init, monitor, plans, query, wsp,
+};
 use crate::lab::{bench, generate};
 use crate::session::Common;
 
@@ -29,6 +31,11 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    /// Look at exports and diagrams, and start a policy folder that audits them
+    #[command(after_help = "\
+Example:
+  wherefore init my-policy facts/four-eyes/export.csv")]
+    Init(init::Args),
     /// Find the faults in a log of what has happened
     #[command(after_help = "\
 Examples:

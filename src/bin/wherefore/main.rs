@@ -28,6 +28,7 @@ fn main() -> ExitCode {
 fn run(session: &mut Session, command: Command) -> Result<Exit> {
     session.start()?;
     match command {
+        Command::Init(args) => commands::init::run(session, &args),
         Command::Audit(args) => commands::audit::run(session, &args),
         Command::Check(args) => commands::check::run(session, &args),
         Command::Monitor(args) => commands::monitor::run(session, &args),

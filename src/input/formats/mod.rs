@@ -19,14 +19,16 @@ mod xes;
 
 pub(super) use chunks::{CHUNK_BYTES, too_long};
 pub(super) use csv::CsvStream;
-pub(super) use table::{Fit, Head, Layout, Need, RowSink, Rows, TYPED_NUMBER, Table, Wanted};
+pub(crate) use table::{
+    Fit, Fitter, Head, Layout, Need, RowSink, Rows, TYPED_NUMBER, Table, Wanted,
+};
 
 use super::decode::Binary;
 use super::text::Text;
 use crate::error::Result;
 
 /// Tells the format by the content, and reads as far as it takes to know the columns.
-pub(super) fn open<'a>(text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
+pub(crate) fn open<'a>(text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
     let table: Box<dyn Table> = match text.binary {
         None => open_text(text, layout)?,
         #[cfg(feature = "excel")]

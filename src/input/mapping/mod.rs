@@ -21,6 +21,6 @@ pub(crate) use bind::{Mapping, Reading};
 pub(crate) use doubts::Concerns;
 pub(crate) use entry::Entry;
 pub(super) use entry::{Filter, Recipe, Rule};
-pub(crate) use field::{Field, Kind};
+pub(crate) use field::{Field, Kind, key};
 pub(crate) use read::Read;
-pub(super) use words::Word;
+pub(crate) use words::{Polarity, Word};

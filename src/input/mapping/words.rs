@@ -79,14 +79,14 @@ impl Word {
 
 /// What a true flag in a column means, going by its header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Polarity {
+pub(crate) enum Polarity {
     Allows,
     Denies,
     Unknown,
 }
 
 impl Polarity {
-    pub(super) fn of(header: &str) -> Self {
+    pub(crate) fn of(header: &str) -> Self {
         // Only a header that is the one word: `grant_option` and `never_expired` mean other things.
         let word: String =
             words(header).filter(|word| !["is", "has", "flag"].contains(&&**word)).collect();
@@ -103,7 +103,7 @@ impl Polarity {
     }
 
     /// What a word says in a column of this polarity: a flag becomes `Allow` or `Deny`.
-    pub(super) fn read(self, word: Word) -> Word {
+    pub(crate) fn read(self, word: Word) -> Word {
         match (self, word) {
             (Self::Allows, Word::True | Word::On) | (Self::Denies, Word::False | Word::Off) => {
                 Word::Allow

@@ -5,4 +5,4 @@ mod forms;
 
 pub(super) use clock::check_format;
 pub(crate) use clock::{Clock, Order, TimeStyle};
-pub(super) use forms::{Shape, is_zero_date, shape, zone};
+pub(crate) use forms::{Shape, is_zero_date, shape, zone};

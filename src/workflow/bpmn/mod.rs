@@ -2,6 +2,7 @@
 
 mod activity;
 mod bounds;
+mod cast;
 mod compile;
 mod diagram;
 mod element;
@@ -12,6 +13,7 @@ mod read;
 mod sketch;
 mod trigger;
 
+pub(crate) use cast::{Part, parts};
 use diagram::{Condition, DefaultFlow, Diagram};
 use itertools::Itertools;
 

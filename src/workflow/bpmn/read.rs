@@ -21,7 +21,7 @@ const HARMLESS: &[&str] = &[
     "standardLoopCharacteristics", "multiInstanceLoopCharacteristics",
 ];
 #[rustfmt::skip]
-const TASKS: &[&str] = &[
+pub(super) const TASKS: &[&str] = &[
     "task", "userTask", "serviceTask", "sendTask", "receiveTask", "manualTask", "scriptTask",
     "businessRuleTask",
 ];

@@ -6,6 +6,7 @@ pub(crate) mod derive;
 pub(crate) mod diff;
 pub(crate) mod explain;
 pub(crate) mod graph;
+pub(crate) mod init;
 pub(crate) mod monitor;
 pub(crate) mod plans;
 pub(crate) mod query;
