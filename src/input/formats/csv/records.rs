@@ -39,8 +39,11 @@ pub(super) fn parse(
     }
     let delimiter = header.dialect.delimiter;
     let is_quoted = header.dialect.has_quotes && memchr::memchr(b'"', text.as_bytes()).is_some();
-    let most = if is_quoted { usize::MAX } else { 0 };
-    let unquoted = Unquoted::read(&text, delimiter, chunk.line, most)?;
+    let unquoted = if is_quoted {
+        Unquoted::read(&text, delimiter, chunk.line, usize::MAX)?
+    } else {
+        Unquoted::default()
+    };
     if let Some(line) = unquoted.swallows {
         let message = "a quoted field that starts here holds lines that look like rows, and are not read as rows";
         let warning = Diagnostic::new(Place::line(file, line), message);
