@@ -252,10 +252,9 @@ impl<'a> Replay<'a> {
         };
         if let (Fault::Workflow | Fault::Incomplete, Some(purpose)) =
             (kind, self.snapshot.policy.purpose(case.purpose))
+            && let Some(caveat) = self.tie_caveat(at, purpose, kind, judge)
         {
-            if let Some(caveat) = self.tie_caveat(at, purpose, kind, judge) {
-                detail = format!("{detail}{caveat}").into();
-            }
+            detail = format!("{detail}{caveat}").into();
         }
         outcome.found.push(Flagged { at, position: act.position, kind, other, detail });
     }
