@@ -52,6 +52,7 @@ impl LogBuilder {
         if !self.fresh.events.is_empty() {
             self.runs.push(all.events.len()..all.events.len() + self.fresh.events.len());
         }
+        make_room(&mut all.events, self.fresh.events.len());
         all.events.append(&mut self.fresh.events);
         all.sequences.append(&mut self.fresh.sequences);
     }
@@ -61,6 +62,17 @@ impl LogBuilder {
         let mut all = Columns::default();
         self.hand_over(&mut all);
         assemble(file, all, vec![self], Order::default())
+    }
+}
+
+/// Grows a long list to the next power of 16. Room that is never written costs no memory, whereas
+/// each doubling would copy the list and leave the old one with the allocator.
+fn make_room<T>(list: &mut Vec<T>, more: usize) {
+    let needed = list.len() + more;
+    if needed > list.capacity() {
+        let room = 16_usize.saturating_pow(needed.ilog(16) + 1);
+        // Where address space is capped, the list grows as usual.
+        let _ = list.try_reserve_exact(room - list.len());
     }
 }
 
@@ -121,9 +133,12 @@ pub(super) fn assemble(
     let mut cases = std::mem::take(&mut builders[0].cases);
     let mut values = std::mem::take(&mut builders[0].values);
     let mut renamings = vec![None];
-    for builder in &builders[1..] {
-        let (names, cases) =
-            rayon::join(|| names.absorb(&builder.names), || cases.absorb(&builder.cases));
+    for builder in &mut builders[1..] {
+        // Taking a thread's tables frees them as soon as they are absorbed.
+        let (names, cases) = rayon::join(
+            || names.absorb(&std::mem::take(&mut builder.names)),
+            || cases.absorb(&std::mem::take(&mut builder.cases)),
+        );
         renamings.push(Some(Renaming { names, cases, values: values.absorb(&builder.values) }));
     }
 
