@@ -31,6 +31,26 @@ pub enum Constraint {
         /// The users of each team.
         teams: Vec<Vec<usize>>,
     },
+    /// More than `limit` users do the steps, or else all who do are among `users`.
+    SuperUsers {
+        /// The steps.
+        steps: Vec<usize>,
+        /// Up to this many users are too few, unless they are all super users.
+        limit: usize,
+        /// The super users.
+        users: Vec<usize>,
+    },
+    /// If one of `if_users` does `first`, then one of `then_users` does `second`.
+    Dependent {
+        /// The step whose user decides.
+        first: usize,
+        /// The step that depends on it.
+        second: usize,
+        /// The users of `first` who set the condition off.
+        if_users: Vec<usize>,
+        /// Those who may then do `second`.
+        then_users: Vec<usize>,
+    },
 }
 
 /// Whether an instance has a plan.
@@ -102,6 +122,10 @@ impl Instance {
             Constraint::OneTeam { steps, teams } => {
                 (steps.iter().max(), teams.iter().flatten().max())
             }
+            Constraint::SuperUsers { steps, users, .. } => (steps.iter().max(), users.iter().max()),
+            Constraint::Dependent { first, second, if_users, then_users } => {
+                (Some(first.max(second)), if_users.iter().chain(then_users).max())
+            }
         };
         for (what, highest, count) in [("step", step, self.steps), ("user", user, self.users)] {
             if let Some(index) = highest.filter(|&&index| index >= count) {
@@ -130,6 +154,12 @@ impl Instance {
             Constraint::AtLeast(k, steps) => distinct(steps) >= *k,
             Constraint::OneTeam { steps, teams } => {
                 teams.iter().any(|team| steps.iter().all(|&step| team.contains(&plan[step])))
+            }
+            Constraint::SuperUsers { steps, limit, users } => {
+                distinct(steps) > *limit || steps.iter().all(|&step| users.contains(&plan[step]))
+            }
+            Constraint::Dependent { first, second, if_users, then_users } => {
+                !if_users.contains(&plan[*first]) || then_users.contains(&plan[*second])
             }
         })
     }

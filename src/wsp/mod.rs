@@ -25,6 +25,7 @@ mod counting;
 mod goals;
 mod instance;
 mod matching;
+mod matrix;
 mod partitions;
 mod pattern;
 mod search;

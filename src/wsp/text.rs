@@ -3,22 +3,26 @@
 use std::fmt;
 
 use super::instance::{Constraint, Instance};
+use super::matrix;
 use crate::error::{Error, Place, Result};
 use crate::input::Source;
 use crate::limits;
 
-const KINDS: [&str; 6] = [
+const KINDS: [&str; 8] = [
     "Authorisations",
     "Separation-of-duty",
     "Binding-of-duty",
     "At-most-k",
     "At-least-k",
     "One-team",
+    "Super-users",
+    "Assignment-dependent",
 ];
 
 impl Instance {
     /// Reads the common text format: `#Steps:`, `#Users:` and `#Constraints:`, then a constraint
-    /// on each line. Letter case and extra white space do not matter.
+    /// on each line. It also reads the matrix format of Karapetyan and Gutin. Letter case and extra
+    /// white space do not matter.
     ///
     /// ```
     /// use wherefore::{Source, wsp::Instance};
@@ -41,13 +45,21 @@ impl Instance {
         let (steps, users, declared) = (header("Steps")?, header("Users")?, header("Constraints")?);
         let mut instance = Self::new(steps, users).map_err(|e| e.at(Place::line(&file, 1)))?;
         let first = line_of(rest);
-        for (line, text) in (first..).zip(rest.lines()).filter(|(_, text)| !text.trim().is_empty())
-        {
-            constraint(text.trim())
-                .and_then(|constraint| instance.add(constraint))
-                .map_err(|error| error.at(Place::line(&file, line)))?;
-        }
-        let found = instance.constraints().len();
+        let lines = (first..).zip(rest.lines().map(str::trim));
+        let lines: Vec<(u32, &str)> = lines.filter(|(_, text)| !text.is_empty()).collect();
+        let found = match &lines[..] {
+            [(line, heading), below @ ..] if matrix::is_heading(heading) => {
+                matrix::read(&mut instance, below, &file, *line)?
+            }
+            _ => {
+                for &(line, text) in &lines {
+                    constraint(text)
+                        .and_then(|constraint| instance.add(constraint))
+                        .map_err(|error| error.at(Place::line(&file, line)))?;
+                }
+                lines.len()
+            }
+        };
         if found != declared {
             let message =
                 format!("the header declares {declared} constraints, but there are {found}");
@@ -101,19 +113,45 @@ fn constraint(line: &str) -> Result<Constraint> {
         Some("Binding-of-duty") => pair().map(|(a, b)| Constraint::Binding(a, b)),
         Some("At-most-k") => counting().map(|(k, steps)| Constraint::AtMost(k, steps)),
         Some("At-least-k") => counting().map(|(k, steps)| Constraint::AtLeast(k, steps)),
-        Some(_) => one_team(rest),
+        Some("One-team") => {
+            let (steps, teams) = with_lists(rest, "One-team s1 s2 (u1 u2) (u3)")?;
+            Ok(Constraint::OneTeam { steps, teams })
+        }
+        Some("Super-users") => {
+            let form = "Super-users 2 s1 s2 s3 (u1 u2)";
+            let (limit, rest) = first_word(rest);
+            let (steps, lists) = with_lists(rest, form)?;
+            match (limit.parse(), <[_; 1]>::try_from(lists)) {
+                (Ok(limit), Ok([users])) => Ok(Constraint::SuperUsers { steps, limit, users }),
+                _ => Err(malformed(form)),
+            }
+        }
+        Some(_) => {
+            let form = "Assignment-dependent s1 s2 (u1 u2) (u3)";
+            let (steps, lists) = with_lists(rest, form)?;
+            match (&steps[..], <[_; 2]>::try_from(lists)) {
+                (&[first, second], Ok([if_users, then_users])) => {
+                    Ok(Constraint::Dependent { first, second, if_users, then_users })
+                }
+                _ => Err(malformed(form)),
+            }
+        }
         None => Err(Error::unknown("constraint", word, KINDS)),
     }
 }
 
-fn one_team(text: &str) -> Result<Constraint> {
-    let malformed = || {
-        Error::invalid("malformed One-team constraint").help("write `One-team s1 s2 (u1 u2) (u3)`")
-    };
-    let (steps, teams) = text.split_once('(').ok_or_else(malformed)?;
-    let team = |text: &str| ids(text.trim().strip_suffix(')').ok_or_else(malformed)?, b'u');
-    let teams = teams.split('(').map(team).collect::<Result<_>>()?;
-    Ok(Constraint::OneTeam { steps: ids(steps, b's')?, teams })
+fn malformed(form: &str) -> Error {
+    Error::invalid(format!("malformed {} constraint", first_word(form).0))
+        .help(format!("write `{form}`"))
+}
+
+/// Steps, and after them lists of users in brackets, as in the example `form`.
+fn with_lists(text: &str, form: &str) -> Result<(Vec<usize>, Vec<Vec<usize>>)> {
+    let (steps, lists) = text.split_once('(').ok_or_else(|| malformed(form))?;
+    let list =
+        |text: &str| ids(text.trim().strip_suffix(')').ok_or_else(|| malformed(form))?, b'u');
+    let lists = lists.split('(').map(list).collect::<Result<_>>()?;
+    Ok((ids(steps, b's')?, lists))
 }
 
 fn ids(text: &str, prefix: u8) -> Result<Vec<usize>> {
@@ -139,6 +177,7 @@ impl fmt::Display for Instance {
         let list = |prefix: char, ids: &[usize]| -> String {
             ids.iter().map(|id| format!(" {prefix}{}", id + 1)).collect()
         };
+        let bracketed = |users: &Vec<usize>| format!(" ({})", list('u', users).trim_start());
         self.constraints().iter().try_for_each(|constraint| match constraint {
             Constraint::Authorisations { user, steps } => {
                 writeln!(f, "Authorisations u{}{}", user + 1, list('s', steps))
@@ -150,11 +189,15 @@ impl fmt::Display for Instance {
             Constraint::AtMost(k, steps) => writeln!(f, "At-most-k {k}{}", list('s', steps)),
             Constraint::AtLeast(k, steps) => writeln!(f, "At-least-k {k}{}", list('s', steps)),
             Constraint::OneTeam { steps, teams } => {
-                write!(f, "One-team{}", list('s', steps))?;
-                teams
-                    .iter()
-                    .try_for_each(|team| write!(f, " ({})", list('u', team).trim_start()))?;
-                writeln!(f)
+                let teams: String = teams.iter().map(bracketed).collect();
+                writeln!(f, "One-team{}{teams}", list('s', steps))
+            }
+            Constraint::SuperUsers { steps, limit, users } => {
+                writeln!(f, "Super-users {limit}{}{}", list('s', steps), bracketed(users))
+            }
+            Constraint::Dependent { first, second, if_users, then_users } => {
+                let (steps, given) = (list('s', &[*first, *second]), bracketed(if_users));
+                writeln!(f, "Assignment-dependent{steps}{given}{}", bracketed(then_users))
             }
         })
     }

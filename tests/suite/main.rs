@@ -33,6 +33,7 @@ mod rules;
 mod tables;
 mod wide;
 mod wsp;
+mod wsp_files;
 
 /// Each seed, with its generator.
 fn seeds(count: u64) -> impl Iterator<Item = (u64, fastrand::Rng)> {
