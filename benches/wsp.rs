@@ -9,7 +9,7 @@ mod shape;
 use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use shape::Shape;
+use shape::{Authorised, Shape};
 use wherefore::Budget;
 use wherefore::wsp::Instance;
 
@@ -21,12 +21,18 @@ fn axes(criterion: &mut Criterion) {
     let base = Shape {
         steps: 50,
         users: 500,
-        authorised: 0.2,
+        authorised: Authorised::Chance(0.2),
         density: 0.14,
         at_most: 27,
         ..Shape::default()
     };
-    let small = Shape { steps: 8, users: 20, authorised: 0.25, density: 0.5, ..Shape::default() };
+    let small = Shape {
+        steps: 8,
+        users: 20,
+        authorised: Authorised::Chance(0.25),
+        density: 0.5,
+        ..Shape::default()
+    };
     let mut group = criterion.benchmark_group("wsp");
     group.sample_size(10).measurement_time(Duration::from_secs(2));
     let mut solve = |name: String, shape, threads| {

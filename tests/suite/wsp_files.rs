@@ -60,3 +60,23 @@ fn a_damaged_matrix_is_refused_at_its_line() {
         assert!(error.to_string().starts_with(&format!("instance:{line}:")), "{bad}: {error}");
     }
 }
+
+#[test]
+fn each_family_has_its_constraints_and_flags_override_it() {
+    let count = |args: &str, wanted: fn(&Constraint) -> bool| {
+        let args: Vec<&str> =
+            ["generate", "--steps", "24"].into_iter().chain(args.split(' ')).collect();
+        let instance = read(&crate::support::run(&args).out).unwrap();
+        instance.constraints().iter().filter(|constraint| wanted(constraint)).count()
+    };
+    let is_up_to_half = |constraint: &Constraint| matches!(constraint, Constraint::Authorisations { steps, .. } if (1..=12).contains(&steps.len()));
+    assert_eq!(count("--family jair", is_up_to_half), 240);
+    assert_eq!(count("--family jair --users 7", is_up_to_half), 7);
+    assert_eq!(count("--family jair", |c| matches!(c, Constraint::AtLeast(3, _))), 24);
+    assert_eq!(count("--family teams", |c| matches!(c, Constraint::OneTeam { .. })), 8);
+    assert_eq!(
+        count("--family wide", |c| matches!(c, Constraint::AtLeast(11, s) if s.len() == 12)),
+        6
+    );
+    assert_eq!(count("--family scarce", |c| matches!(c, Constraint::Authorisations { .. })), 10);
+}

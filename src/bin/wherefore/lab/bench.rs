@@ -9,9 +9,10 @@ use serde::Serialize;
 use wherefore::Budget;
 
 use super::exhaustive;
+use super::family::Family;
 use super::generate::share;
 use super::plot::{self, Panel, Point, Series};
-use super::shape::Shape;
+use super::shape::{Authorised, Shape};
 use crate::commands::wsp::word;
 use crate::report::{Rows, diagnostics};
 use crate::session::{Exit, Result, Session};
@@ -27,16 +28,14 @@ enum Sweep {
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// What to vary
-    #[arg(long, value_enum, value_delimiter = ',', default_value = "steps,users,density,threads")]
+    /// Solve instances of this family
+    #[arg(long, value_enum, conflicts_with_all = ["base_users", "base_density", "authorised", "at_most"])]
+    family: Option<Family>,
+    /// What to vary [default: all, or with a family its steps]
+    #[arg(long, value_enum, value_delimiter = ',')]
     sweep: Vec<Sweep>,
-    /// The numbers of steps to try
-    #[arg(
-        long,
-        value_name = "LIST",
-        value_delimiter = ',',
-        default_value = "4,6,8,10,12,15,20,30,40,50,60"
-    )]
+    /// The numbers of steps to try [default: 4 to 60, or those that suit the family]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
     steps: Vec<usize>,
     /// The numbers of users to try
     #[arg(
@@ -106,40 +105,72 @@ struct Setting {
 }
 
 impl Args {
+    fn sweeps(&self) -> &[Sweep] {
+        match (&self.sweep[..], self.family) {
+            ([], None) => Sweep::value_variants(),
+            ([], Some(_)) => &[Sweep::Steps],
+            (given, _) => given,
+        }
+    }
+
+    fn step_counts(&self) -> &[usize] {
+        match (&self.steps[..], self.family) {
+            ([], None) => &[4, 6, 8, 10, 12, 15, 20, 30, 40, 50, 60],
+            ([], Some(family)) => family.steps(),
+            (given, _) => given,
+        }
+    }
+
+    /// The instances of so many steps, where nothing else varies.
+    fn shape(&self, steps: usize) -> Shape {
+        match self.family {
+            Some(family) => family.shape(steps),
+            None => Shape {
+                steps,
+                users: self.base_users,
+                density: self.base_density,
+                authorised: Authorised::Chance(self.authorised),
+                at_most: (self.at_most * steps as f64).round() as usize,
+                ..Shape::default()
+            },
+        }
+    }
+
     fn points(&self, sweep: Sweep) -> Vec<Setting> {
-        let shape = |steps: usize, users, density| Shape {
-            steps,
-            users,
-            density,
-            authorised: self.authorised,
-            at_most: (self.at_most * steps as f64).round() as usize,
-            ..Shape::default()
-        };
-        let (steps, users, density) = (self.base_steps, self.base_users, self.base_density);
-        let threads = if self.thread_counts.is_empty() {
-            (1..=rayon::current_num_threads()).collect()
-        } else {
-            self.thread_counts.clone()
-        };
+        let base = self.shape(self.base_steps);
         let alone = |x, shape| Setting { x, shape, threads: 1 };
         match sweep {
             Sweep::Steps => {
-                self.steps.iter().map(|&n| alone(n as f64, shape(n, users, density))).collect()
+                self.step_counts().iter().map(|&n| alone(n as f64, self.shape(n))).collect()
             }
-            Sweep::Users => {
-                self.users.iter().map(|&n| alone(n as f64, shape(steps, n, density))).collect()
-            }
+            Sweep::Users => self
+                .users
+                .iter()
+                .map(|&users| alone(users as f64, Shape { users, ..base }))
+                .collect(),
             Sweep::Density => {
-                self.density.iter().map(|&d| alone(d, shape(steps, users, d))).collect()
+                let point = |&density| alone(density, Shape { density, ..base });
+                self.density.iter().map(point).collect()
             }
             Sweep::Threads => {
-                let shape = shape(steps, users, density);
-                threads
-                    .into_iter()
-                    .map(|threads| Setting { x: threads as f64, shape, threads })
-                    .collect()
+                let counts = if self.thread_counts.is_empty() {
+                    (1..=rayon::current_num_threads()).collect()
+                } else {
+                    self.thread_counts.clone()
+                };
+                let point = |threads| Setting { x: threads as f64, shape: base, threads };
+                counts.into_iter().map(point).collect()
             }
         }
+    }
+
+    fn caption(&self) -> String {
+        let Shape { steps, users, density, .. } = self.shape(self.base_steps);
+        let base = match self.family.and_then(|family| family.to_possible_value()) {
+            Some(family) => format!("the family {}, {steps} steps", family.get_name()),
+            None => format!("{steps} steps, {users} users, density {density}"),
+        };
+        format!("Median of {} random instances. Unless varied: {base}, one thread.", self.samples)
     }
 
     /// Solves every sample of one point.
@@ -186,11 +217,11 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         .map_err(|cause| format!("{}: {cause}", args.out.display()))?;
     let mut csv = csv::Writer::from_path(args.out.join("bench.csv"))?;
     let progress = diagnostics::progress(
-        Some(args.sweep.iter().map(|&sweep| args.points(sweep).len() as u64).sum()),
+        Some(args.sweeps().iter().map(|&sweep| args.points(sweep).len() as u64).sum()),
         "measuring {wide_bar} {pos} of {len}",
     );
     let mut panels = Vec::new();
-    for &sweep in args.sweep.iter().dedup() {
+    for &sweep in args.sweeps().iter().dedup() {
         let mut series = vec![Series { solver: "wherefore", points: Vec::new() }];
         if args.exhaustive && sweep == Sweep::Steps {
             series.push(Series { solver: "exhaustive", points: Vec::new() });
@@ -232,12 +263,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     }
     csv.flush()?;
     progress.finish_and_clear();
-    let (steps, users, density) = (args.base_steps, args.base_users, args.base_density);
-    let caption = format!(
-        "Median of {} random instances. Unless varied: {steps} steps, {users} users, density {density}, one thread.",
-        args.samples
-    );
-    plot::draw(&args.out.join("bench.svg"), &caption, &panels)?;
+    plot::draw(&args.out.join("bench.svg"), &args.caption(), &panels)?;
 
     let mut rows = Rows::new(
         &mut session.out,

@@ -2,6 +2,7 @@
 
 pub(crate) mod bench;
 mod exhaustive;
+mod family;
 pub(crate) mod generate;
 mod plot;
 mod shape;

@@ -4,16 +4,24 @@ use fastrand::Rng;
 use itertools::Itertools;
 use wherefore::wsp::{Constraint, Instance};
 
-/// Counting and team constraints are on this many steps, and bound them to this many users.
-const SCOPE: usize = 5;
-const BOUND: usize = 3;
+/// How many teams a team constraint has.
+const TEAMS: usize = 3;
 
-#[derive(Clone, Copy, Default)]
+/// Which steps a user may do.
+#[derive(Clone, Copy)]
+pub(crate) enum Authorised {
+    /// Each with this chance.
+    Chance(f64),
+    /// From one to half of them, each number being as likely.
+    #[allow(dead_code, reason = "the benchmarks have no family")]
+    UpToHalf,
+}
+
+#[derive(Clone, Copy)]
 pub(crate) struct Shape {
     pub(crate) steps: usize,
     pub(crate) users: usize,
-    /// The chance that a user may do a step.
-    pub(crate) authorised: f64,
+    pub(crate) authorised: Authorised,
     /// The share of pairs of steps that are separated.
     pub(crate) density: f64,
     /// How many constraints there are of each other kind.
@@ -21,6 +29,27 @@ pub(crate) struct Shape {
     pub(crate) at_most: usize,
     pub(crate) at_least: usize,
     pub(crate) teams: usize,
+    /// How many steps a counting or team constraint is on.
+    pub(crate) scope: usize,
+    /// The number of users in a counting constraint.
+    pub(crate) bound: usize,
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self {
+            steps: 20,
+            users: 200,
+            authorised: Authorised::Chance(0.2),
+            density: 0.1,
+            bindings: 0,
+            at_most: 0,
+            at_least: 0,
+            teams: 0,
+            scope: 5,
+            bound: 3,
+        }
+    }
 }
 
 impl Shape {
@@ -28,7 +57,15 @@ impl Shape {
         let (mut instance, mut rng) =
             (Instance::new(self.steps, self.users)?, Rng::with_seed(seed));
         for user in 0..self.users {
-            let steps = (0..self.steps).filter(|_| rng.f64() < self.authorised).collect();
+            let steps = match self.authorised {
+                Authorised::Chance(chance) => {
+                    (0..self.steps).filter(|_| rng.f64() < chance).collect()
+                }
+                Authorised::UpToHalf => {
+                    let count = rng.usize(1..=(self.steps / 2).max(1));
+                    rng.choose_multiple(0..self.steps, count).into_iter().sorted().collect()
+                }
+            };
             instance.add(Constraint::Authorisations { user, steps })?;
         }
         let pairs = self.steps * self.steps.saturating_sub(1) / 2;
@@ -45,14 +82,14 @@ impl Shape {
                 Constraint::Binding(a, b)
             })?;
         }
-        let scope = |rng: &mut Rng| rng.choose_multiple(0..self.steps, SCOPE);
+        let scope = |rng: &mut Rng| rng.choose_multiple(0..self.steps, self.scope.min(self.steps));
         (0..self.at_most)
-            .try_for_each(|_| instance.add(Constraint::AtMost(BOUND, scope(&mut rng))))?;
+            .try_for_each(|_| instance.add(Constraint::AtMost(self.bound, scope(&mut rng))))?;
         (0..self.at_least)
-            .try_for_each(|_| instance.add(Constraint::AtLeast(BOUND, scope(&mut rng))))?;
+            .try_for_each(|_| instance.add(Constraint::AtLeast(self.bound, scope(&mut rng))))?;
         for _ in 0..self.teams {
-            let mut teams = vec![Vec::new(); BOUND];
-            (0..self.users).for_each(|user| teams[rng.usize(..BOUND)].push(user));
+            let mut teams = vec![Vec::new(); TEAMS];
+            (0..self.users).for_each(|user| teams[rng.usize(..TEAMS)].push(user));
             instance.add(Constraint::OneTeam { steps: scope(&mut rng), teams })?;
         }
         Ok(instance)
