@@ -5,6 +5,7 @@
 mod check;
 mod graph;
 mod outlook;
+mod people;
 mod plans;
 mod problem;
 mod query;
@@ -16,7 +17,8 @@ mod tuples;
 pub(crate) use check::ByClass;
 pub use check::{Check, Step};
 pub use graph::{Graph, GraphEdge};
-pub(crate) use outlook::{Outlook, Pool};
+pub(crate) use outlook::Outlook;
+pub(crate) use people::Pool;
 pub use plans::{Count, Plans};
 pub(crate) use problem::{Problem, Solution};
 pub use query::Answers;

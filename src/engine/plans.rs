@@ -10,7 +10,8 @@ use std::ops::ControlFlow;
 
 use num_bigint::BigUint;
 
-use super::outlook::{Outlook, Pool};
+use super::outlook::Outlook;
+use super::people::Pool;
 use super::problem::Problem;
 use super::runs::Runs;
 use crate::bits::{Id, Set};
