@@ -21,6 +21,7 @@ const EPOCH: DateTime = civil::date(1970, 1, 1).at(0, 0, 0, 0);
 /// # Ok::<(), wherefore::Error>(())
 /// ```
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(Rust, packed(4))] // So that millions of rows need no padding.
 pub struct Time(pub(crate) i64);
 
 impl Time {

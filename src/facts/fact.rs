@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::relation::Relation;
+use super::relation::{COLUMNS, Relation};
 use crate::error::{Error, Result};
 use crate::input::Kind;
 use crate::time::{Period, Time};
@@ -54,7 +54,7 @@ impl Fact {
     }
 
     /// Its names, trimmed and checked as a row of `relation`.
-    pub(crate) fn row(&self, relation: Relation) -> Result<[&str; 3]> {
+    pub(crate) fn row(&self, relation: Relation) -> Result<[&str; COLUMNS]> {
         let names: Vec<&str> = self.names.iter().map(|name| name.trim()).collect();
         let required =
             relation.columns().iter().filter(|column| column.kind == Kind::Required).count();

@@ -25,6 +25,9 @@ pub(crate) enum Relation {
     Withdrawn,
 }
 
+/// No relation has more columns than this.
+pub(crate) const COLUMNS: usize = 4;
+
 const fn column(name: &'static str, synonyms: &'static [&'static str]) -> Field {
     Field::new(name, Kind::Required, synonyms)
 }
@@ -165,8 +168,8 @@ impl Relation {
 
     /// Checks a row's names, and fills in `def`'s default.
     #[inline]
-    pub(crate) fn complete<'a>(self, names: &[&'a str]) -> Result<[&'a str; 3]> {
-        let mut row: [&str; 3] =
+    pub(crate) fn complete<'a>(self, names: &[&'a str]) -> Result<[&'a str; COLUMNS]> {
+        let mut row: [&str; COLUMNS] =
             std::array::from_fn(|index| names.get(index).copied().unwrap_or_default());
         if self == Self::Def {
             row[2] = match &*row[2].to_ascii_lowercase() {

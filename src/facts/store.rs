@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use super::fact::Fact;
 use super::patterns::Pattern;
-use super::relation::Relation;
+use super::relation::{COLUMNS, Relation};
 use crate::bits::Id;
 use crate::error::{Error, Place, Result};
 use crate::input::Input;
@@ -31,7 +31,7 @@ impl Origin {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Row {
     pub(crate) origin: Origin,
-    pub(crate) names: [Name; 3],
+    pub(crate) names: [Name; COLUMNS],
     pub(crate) period: Period,
 }
 

@@ -12,7 +12,7 @@ use crate::bits::{Id, Set};
 use crate::budget::Deadline;
 use crate::datalog::{PurposeId, check_acyclic};
 use crate::error::{Diagnostic, Error, Place, Result, listing, nearest};
-use crate::facts::{DefinitionRow, Facts, Origin, Relation, Row};
+use crate::facts::{COLUMNS, DefinitionRow, Facts, Origin, Relation, Row};
 use crate::input::Log;
 use crate::names::Name;
 use crate::time::Period;
@@ -134,7 +134,8 @@ fn admit(
         .filter(|&name| name != Name::BLANK)
         .collect();
     for subject in subjects.iter() {
-        let names = [facts.names.intern(&log.names[subject]), Name::BLANK, Name::BLANK];
+        let mut names = [Name::BLANK; COLUMNS];
+        names[0] = facts.names.intern(&log.names[subject]);
         facts.push(
             Relation::Subjects,
             Row { origin: Origin::MEMORY, names, period: Period::ALWAYS },

@@ -13,7 +13,7 @@ use super::parse;
 use super::syntax::{File, Rule};
 use crate::budget::Budget;
 use crate::error::{Diagnostic, Result, did_you_mean};
-use crate::facts::{Facts, Origin, Relation, Row, Tuples};
+use crate::facts::{COLUMNS, Facts, Origin, Relation, Row, Tuples};
 use crate::input::Entry;
 use crate::names::Name;
 use crate::time::{Period, Time};
@@ -165,9 +165,9 @@ impl Program {
 
 /// Adds derived rows. If rules `read` the relation, `tuples` has its stored rows too.
 fn add_rows(facts: &mut Facts, relation: Relation, tuples: &Tuples, read: bool) -> Result<()> {
-    let known: HashSet<[Name; 3]> =
+    let known: HashSet<[Name; COLUMNS]> =
         facts.all(relation).filter(|_| read).map(|row| row.names).collect();
-    let mut rows: Vec<[Name; 3]> = tuples
+    let mut rows: Vec<[Name; COLUMNS]> = tuples
         .rows()
         .map(|row| std::array::from_fn(|i| row.get(i).copied().unwrap_or_default()))
         .collect();

@@ -14,7 +14,7 @@ use super::program::{Program, stored};
 use super::syntax::{Atom, Comparison, Literal, Rule, Term};
 use crate::budget::Meter;
 use crate::error::{Place, Result};
-use crate::facts::{Fact, Facts, Origin, Relation, Row, Tuples};
+use crate::facts::{COLUMNS, Fact, Facts, Origin, Relation, Row, Tuples};
 use crate::limits;
 use crate::names::Name;
 use crate::reason::Reason;
@@ -54,7 +54,7 @@ impl Program {
         &self,
         facts: &Facts,
         relation: Relation,
-        names: [Name; 3],
+        names: [Name; COLUMNS],
         meter: &Meter,
     ) -> Result<Reason> {
         let tables = Relation::all()
