@@ -22,6 +22,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 WHEREFORE = str(ROOT / "target/release/wherefore")
 Command = list[str | Path]
+# A peer is timed without starting its process, so below this many seconds ratios mean nothing.
+SHORTEST = 0.02
 
 
 @dataclass
@@ -62,28 +64,38 @@ def table(results: dict[str, Ran]) -> None:
         print(f"{name:28} {ran.seconds:7.3f} s {ran.seconds / base:6.2f}x {ran.megabytes:6.0f} MB")
 
 
+def best_peer(peers: list[str], file: Path, answers: set[str]) -> float:
+    """The seconds of the quickest peer. Their answers are added to `answers`."""
+    seconds = []
+    for peer in peers:
+        theirs = run([*shlex.split(peer), file])
+        answers |= set(theirs.out.split()[:1]) - {"unknown"}
+        seconds.append(float(theirs.err.split()[-1]))
+    return min(seconds, default=0.0)
+
+
 def wsp(args: argparse.Namespace) -> None:
     for family in args.families:
-        ours = peer = 0.0
-        unsat = [0.0, 0.0]
+        ours = peer = worst = unsat_one = unsat_two = 0.0
         for file in sorted(family.glob("*.txt")):
             threads: dict[str, Command] = {
                 n: [WHEREFORE, "wsp", file, "--threads", n] for n in "12"
             }
-            one, two = in_turns(threads, 5).values()
+            one, two = in_turns(threads, args.rounds).values()
             answers = {one.out.split()[0], two.out.split()[0]}
-            if args.peer:
-                theirs = run([*shlex.split(args.peer), file])
-                answers.add(theirs.out.split()[0])
-                peer += float(theirs.err.split()[-1])
+            best = best_peer(args.peer, file, answers)
             if len(answers) > 1:
                 sys.exit(f"{file}: the answers differ: {answers}")
             ours += one.seconds
+            peer += best
+            worst = max(worst, one.seconds / max(best, SHORTEST))
             if answers == {"unsat"}:
-                unsat = [unsat[0] + one.seconds, unsat[1] + two.seconds]
+                unsat_one += one.seconds
+                unsat_two += two.seconds
         print(
-            f"{family.name}: ours {ours:.3f} s, peer {peer:.1f} s, {peer / ours:.0f}x;",
-            f"two threads on unsat {unsat[0] / max(unsat[1], 1e-9):.2f}x",
+            f"{family.name}: ours {ours:.3f} s, best peer {peer:.3f} s, {peer / ours:.1f}x;",
+            f"at worst {worst:.2f} of its time;",
+            f"two threads on unsat {unsat_one / max(unsat_two, 1e-9):.2f}x",
             flush=True,
         )
 
@@ -118,13 +130,47 @@ def audit(args: argparse.Namespace) -> None:
             "derive --count": [WHEREFORE, "derive", policy, "--count"],
             "check": [WHEREFORE, "check", policy, "--format", "csv"],
         }
-        results = in_turns(commands, 5)
+        results = in_turns(commands, args.rounds)
     table(results)
     kinds = Counter(row["kind"] for row in csv.DictReader(io.StringIO(run(commands["audit"]).out)))
     theirs = {kind: int(count) for kind, count in csv.reader(io.StringIO(results["peer"].out))}
     if not theirs or any(kinds[kind] != count for kind, count in theirs.items()):
         sys.exit(f"the counts differ: {kinds} and {theirs}")
     print(f"the counts agree: {theirs}")
+
+
+COMPOUND = """
+[[log]]
+file = "compound.csv"
+columns.case = ["book", "document"]
+"""
+
+
+def formats(args: argparse.Namespace) -> None:
+    """One log as CSV, with its case in two columns, and as Parquet."""
+    import polars as pl
+
+    log = args.organisation / "log.csv"
+    with tempfile.TemporaryDirectory() as scratch:
+        policy, compound, parquet = (
+            Path(scratch, name) for name in ("policy", "compound.csv", "log.parquet")
+        )
+        policy.mkdir()
+        for entry in (args.organisation / "policy").resolve().iterdir():
+            (policy / entry.name).symlink_to(entry)
+        (policy / "wherefore.toml").write_text(COMPOUND)
+        pl.scan_csv(log, try_parse_dates=True).sink_parquet(parquet)
+        case = pl.col("case").str
+        halves = pl.scan_csv(log).with_columns(book=case.head(8), document=case.slice(8))
+        halves.drop("case").sink_csv(compound)
+        logs = {"CSV": log, "CSV, compound key": compound, "Parquet": parquet}
+        commands: dict[str, Command] = {
+            name: [WHEREFORE, "audit", policy, file] for name, file in logs.items()
+        }
+        results = in_turns(commands, args.rounds)
+    table(results)
+    if len({ran.out.split(" findings")[0] for ran in results.values()}) > 1:
+        sys.exit("the counts differ")
 
 
 CLINGO = """
@@ -185,13 +231,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
     parsers = {
-        action: commands.add_parser(action.__name__) for action in (wsp, audit, rules, spark)
+        action: commands.add_parser(action.__name__)
+        for action in (wsp, audit, formats, rules, spark)
     }
     for action, command in parsers.items():
         command.set_defaults(action=action)
     parsers[wsp].add_argument("families", type=Path, nargs="+", help="folders of instances")
-    parsers[wsp].add_argument("--peer", help="prints an answer, and its seconds to standard error")
-    for action in (audit, spark):
+    parsers[wsp].add_argument(
+        "--peer", action="append", default=[], help="prints an answer, and seconds to stderr"
+    )
+    for command in parsers.values():
+        command.add_argument("--rounds", type=int, default=5, help="how often to run our side")
+    for action in (audit, formats, spark):
         parsers[action].add_argument("organisation", type=Path, help="has policy/ and log.csv")
     parsers[audit].add_argument("--peer", required=True, help="prints `kind,count` lines")
     args = parser.parse_args()
