@@ -199,6 +199,12 @@ impl<I: Id> Set<I> {
         self.words.iter().zip(&other.words).any(|(a, b)| a & b != 0)
     }
 
+    /// How many ids are in both.
+    #[inline]
+    pub(crate) fn common(&self, other: &Self) -> usize {
+        self.words.iter().zip(&other.words).map(|(a, b)| (a & b).count_ones() as usize).sum()
+    }
+
     #[inline]
     pub(crate) fn add_all(&mut self, other: &Self) {
         if self.words.len() < other.words.len() {

@@ -1,5 +1,7 @@
 //! What a search may spend before its answer is "undecided".
 
+use std::fmt::Debug;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Place};
@@ -8,6 +10,8 @@ use crate::error::{Error, ErrorKind, Place};
 const MOST_THREADS: usize = 1024;
 /// Reading the clock costs about as much as a cheap node, so it is read once in this many.
 const NODES_PER_LOOK: u64 = 16;
+/// A rival is offered a turn once in this many nodes.
+const NODES_PER_TURN: u64 = 64;
 
 /// The time and threads that each search may use.
 ///
@@ -50,7 +54,7 @@ impl Budget {
     }
 
     pub(crate) fn start(self) -> Meter {
-        Meter { budget: self, started: None, nodes: 0 }
+        Meter { budget: self, started: None, nodes: 0, pause: None, rival: None }
     }
 }
 
@@ -111,12 +115,21 @@ impl Undecided {
     }
 }
 
+/// Another search for the same answer, which runs in the pauses of the one that is metered.
+pub(crate) trait Rival: Debug + Send + Sync {
+    /// Works for its share of `nodes`. An error stops the metered search.
+    fn turn(&self, nodes: u64, meter: Meter) -> Result<(), Undecided>;
+}
+
 /// A budget being spent. The clock starts at the first node, so easy answers never read it.
 #[derive(Clone, Debug)]
 pub(crate) struct Meter {
     budget: Budget,
     started: Option<Instant>,
     pub(crate) nodes: u64,
+    /// The node at which the rival has its turn or, if there is none, the search stops.
+    pause: Option<u64>,
+    rival: Option<Arc<dyn Rival>>,
 }
 
 impl Meter {
@@ -124,13 +137,53 @@ impl Meter {
     #[inline]
     pub(crate) fn tick(&mut self) -> Result<(), Undecided> {
         if self.nodes.is_multiple_of(NODES_PER_LOOK) {
-            let started = self.started.get_or_insert_with(Instant::now);
-            if started.elapsed() >= self.budget.timeout {
-                return Err(Undecided);
-            }
+            self.look()?;
         }
         self.nodes += 1;
         Ok(())
+    }
+
+    fn look(&mut self) -> Result<(), Undecided> {
+        let started = self.started.get_or_insert_with(Instant::now);
+        if started.elapsed() >= self.budget.timeout {
+            return Err(Undecided);
+        }
+        if self.pause.is_some_and(|pause| self.nodes >= pause) {
+            let own = Self { started: self.started, ..self.budget.start() };
+            self.rival.as_ref().ok_or(Undecided)?.turn(NODES_PER_TURN, own)?;
+            self.pause = Some(self.nodes + NODES_PER_TURN);
+        }
+        Ok(())
+    }
+
+    /// Runs `search` on one thread, and stops it after about this many nodes.
+    pub(crate) fn within<T>(&mut self, nodes: u64, search: impl FnOnce(&mut Self) -> T) -> T {
+        let budget = self.budget;
+        self.budget = budget.threads(1);
+        self.pause = Some(self.nodes + nodes);
+        let result = search(self);
+        self.pause = None;
+        self.budget = budget;
+        result
+    }
+
+    /// Runs `search`, and lets `rival` take turns with it.
+    pub(crate) fn against<T>(
+        &mut self,
+        rival: Arc<dyn Rival>,
+        search: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        self.rival = Some(rival);
+        self.pause = Some(self.nodes);
+        let result = search(self);
+        self.pause = None;
+        self.rival = None;
+        result
+    }
+
+    /// Whether this is inside [`Self::within`] or [`Self::against`], which do not nest.
+    pub(crate) fn is_supervised(&self) -> bool {
+        self.pause.is_some()
     }
 
     pub(crate) fn elapsed(&self) -> Duration {
@@ -148,7 +201,9 @@ impl Meter {
 
     /// A meter with the same deadline and no nodes yet, for one thread of a parallel search.
     pub(crate) fn worker(&self) -> Self {
-        Self { budget: self.budget.threads(1), started: self.started, nodes: 0 }
+        let rival = self.rival.clone();
+        let pause = rival.is_some().then_some(NODES_PER_TURN);
+        Self { budget: self.budget.threads(1), started: self.started, nodes: 0, pause, rival }
     }
 
     /// Runs `work` in a rayon pool of its own, or returns `None` if none can be started.

@@ -17,7 +17,7 @@ use smallvec::SmallVec;
 
 use super::matching::Clique;
 use super::search::{Next, Space};
-use super::staffing::{Staff, Staffing};
+use super::staffing::{Limit, Staff, Staffing};
 use super::trail::{ANY_WIDTH, Rows, clear, is_empty, set};
 use crate::bits::{Set, count, has, ones, word_ones};
 use crate::budget::{Meter, Undecided};
@@ -140,7 +140,38 @@ impl<'a, const W: usize> Colouring<'a, W> {
                 }
             }
         }
-        true
+        let mut limits = problem.limits.iter().filter(|limit| limit.steps.contains(step));
+        let within_limits = limits.all(|limit| self.enforce(limit));
+        if !within_limits {
+            self.blame(step);
+        }
+        within_limits
+    }
+
+    /// The users of those of `steps` that are staffed.
+    fn used(&self, steps: &Set) -> Set {
+        let staffed = steps.iter().filter(|&step| self.is_staffed(step));
+        staffed.flat_map(|step| ones(self.users.row(step))).collect()
+    }
+
+    fn is_staffed(&self, step: usize) -> bool {
+        !has(self.open_steps.row(ONLY_ROW), step) && !self.covers_by_step[step].is_empty()
+    }
+
+    /// Once a limit has all its users, keeps its open steps to them.
+    fn enforce(&mut self, limit: &Limit) -> bool {
+        let used = self.used(&limit.steps);
+        if used.len() < limit.most {
+            return true;
+        }
+        limit.steps.iter().all(|step| {
+            if ones(self.users.row(step)).all(|user| used.contains(user)) {
+                return true;
+            }
+            let row = self.users.edit(step).iter_mut().enumerate();
+            row.for_each(|(index, word)| *word &= used.word(index));
+            self.narrowed(step)
+        })
     }
 
     /// Looks at the covers of a step that has lost users; false if one can no longer be met.
@@ -192,6 +223,12 @@ impl<'a, const W: usize> Colouring<'a, W> {
             // A twin has this step if and only if `user` has it.
             let flip = if has(row, user) { 0 } else { !0 };
             twins.iter_mut().zip(row).for_each(|(twins, word)| *twins &= word ^ flip);
+        }
+        for limit in &self.problem.limits {
+            // Nor is a user whom a limit has counted like one whom it has not.
+            let used = self.used(&limit.steps);
+            let flip = if used.contains(user) { 0 } else { !0 };
+            twins.iter_mut().enumerate().for_each(|(i, twins)| *twins &= used.word(i) ^ flip);
         }
         set(&mut twins, user);
         self.users.edit(step).iter_mut().zip(&twins).for_each(|(word, twins)| *word &= !twins);

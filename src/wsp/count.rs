@@ -3,13 +3,14 @@
 //! Steps that no chain of separations connects are staffed independently, so their counts multiply.
 //! Within a connected part, users who may do the same steps are of one *kind*, and only their number
 //! matters. A small part is counted by inclusion and exclusion, and a large one by a sweep.
+//! A part with a limit is first split into cases, by which of the limit's steps share a user.
 
 use std::ops::ControlFlow;
 
 use foldhash::HashMap;
 use num_bigint::{BigInt, BigUint};
 
-use super::staffing::Staffing;
+use super::staffing::{Limit, Staffing};
 use crate::bits::Set;
 use crate::budget::{Meter, Undecided};
 
@@ -31,9 +32,17 @@ impl Staffing {
             return Ok(BigUint::ZERO);
         }
         let mut left = core.required();
+        core.limits.iter_mut().for_each(|limit| limit.steps.keep_only(&left));
+        core.limits.retain(|limit| limit.steps.len() > limit.most);
         let mut total = BigUint::from(1_u8);
         while !left.is_empty() {
             let steps = core.take_component(&mut left);
+            let part: Set = steps.iter().copied().collect();
+            if let Some(limit) = core.limits.iter().find(|limit| limit.steps.meets(&part)) {
+                let covers = steps.iter().map(|&step| Set::from_iter([step])).collect();
+                total *= Self { covers, ..core.clone() }.count_by_cases(limit, meter)?;
+                continue;
+            }
             let local = |set: &Set| (0..steps.len()).filter(|&i| set.contains(steps[i])).collect();
             let apart: Vec<Set> = steps.iter().map(|&step| local(&core.apart[step])).collect();
             let mut kinds = Kinds::default();
@@ -50,13 +59,35 @@ impl Staffing {
         Ok(total)
     }
 
-    /// Removes from `left` steps that are connected by separations, each next to many before it.
+    /// Two steps of a limit share a user or do not. Sharing shortens the limit until it cannot be
+    /// broken, and separating ends with more steps apart than it allows.
+    fn count_by_cases(mut self, limit: &Limit, meter: &mut Meter) -> Result<BigUint, Undecided> {
+        let mut total = BigUint::ZERO;
+        let steps: Vec<usize> = limit.steps.iter().take(limit.most + 1).collect();
+        for (index, &step) in steps.iter().enumerate() {
+            for &earlier in &steps[..index] {
+                if !self.apart[step].contains(earlier) {
+                    meter.tick()?;
+                    let mut shared = self.clone();
+                    shared.bind(step, earlier);
+                    total += shared.count(meter)?;
+                    self.separate(step, earlier);
+                }
+            }
+        }
+        Ok(total)
+    }
+
+    /// Removes from `left` steps that separations or limits connect, each next to many before it.
     fn take_component(&self, left: &mut Set) -> Vec<usize> {
         let (mut steps, mut taken) = (Vec::new(), Set::default());
         loop {
             let ties = |step: usize| (self.apart[step].and(&taken).len(), self.apart[step].len());
-            let linked =
-                left.iter().filter(|&step| taken.is_empty() || self.apart[step].meets(&taken));
+            let limits = self.limits.iter().filter(|limit| limit.steps.meets(&taken));
+            let limited = limits.fold(Set::default(), |all, limit| all.or(&limit.steps));
+            let linked = left.iter().filter(|&step| {
+                taken.is_empty() || self.apart[step].meets(&taken) || limited.contains(step)
+            });
             let Some(next) = linked.max_by_key(|&step| ties(step)) else { return steps };
             steps.push(next);
             taken.insert(next);

@@ -8,29 +8,56 @@
 use foldhash::{HashMap, HashMapExt};
 
 use super::colouring::Colouring;
+use super::learner::{HEAD_START, Learner};
 use super::search;
 use super::staffing::{Staff, Staffing};
 use super::trail::ANY_WIDTH;
 use crate::bits::Set;
 use crate::budget::{Meter, Undecided};
 
+/// What is left of a problem to search, and how to get from its plan to a plan of the whole.
+#[derive(Clone)]
+pub(super) struct Core {
+    pub(super) problem: Staffing,
+    /// The step that stands for each.
+    pub(super) leader: Vec<usize>,
+    /// The steps that were set aside, in order.
+    easy: Vec<usize>,
+}
+
+impl Core {
+    /// Extends a plan of the core to the steps that were set aside or merged.
+    pub(super) fn complete(&self, mut staff: Staff) -> Staff {
+        for &step in self.easy.iter().rev() {
+            staff[step] = self.problem.candidates(step, &staff).first();
+        }
+        for step in 0..staff.len() {
+            staff[step] = staff[self.leader[step]];
+        }
+        staff
+    }
+
+    fn solve(&self, meter: &mut Meter) -> Result<Option<Staff>, Undecided> {
+        if self.problem.covers.is_empty() {
+            return Ok(Some(self.complete(vec![None; self.leader.len()])));
+        }
+        let search =
+            |meter: &mut Meter| Ok(self.problem.search(meter)?.map(|staff| self.complete(staff)));
+        // Within a pattern search, the learner already works on the whole instance.
+        if meter.is_supervised() {
+            return search(meter);
+        }
+        meter
+            .within(HEAD_START + self.leader.len() as u64, search)
+            .or_else(|Undecided| Learner::new(self.clone(), Vec::new()).race(meter, search))
+    }
+}
+
 impl Staffing {
     /// Staffs enough steps to meet every cover, and then as many others as come easily.
     pub(crate) fn solve(&self, meter: &mut Meter) -> Result<Option<Staff>, Undecided> {
-        let mut core = self.clone();
-        let Some(leader) = core.merge_bound() else { return Ok(None) };
-        let easy = core.peel();
-        let mut staff = vec![None; self.users.len()];
-        if !core.covers.is_empty() {
-            let Some(found) = core.search(meter)? else { return Ok(None) };
-            staff = found;
-        }
-        for &step in easy.iter().rev() {
-            staff[step] = core.candidates(step, &staff).first();
-        }
-        for step in 0..staff.len() {
-            staff[step] = staff[leader[step]];
-        }
+        let Some(core) = self.clone().shrink(&Set::default()) else { return Ok(None) };
+        let Some(mut staff) = core.solve(meter)? else { return Ok(None) };
         for step in 0..staff.len() {
             if staff[step].is_none() {
                 staff[step] = self.candidates(step, &staff).first();
@@ -39,15 +66,24 @@ impl Staffing {
         Ok(Some(staff))
     }
 
+    /// The core, which keeps the `pinned` steps, or `None` if there is plainly no plan.
+    pub(super) fn shrink(mut self, pinned: &Set) -> Option<Core> {
+        let leader = self.merge_bound()?;
+        let mut pinned: Set = pinned.iter().map(|step| leader[step]).collect();
+        self.limits.iter().for_each(|limit| pinned.add_all(&limit.steps));
+        let easy = self.peel(&pinned);
+        Some(Core { problem: self, leader, easy })
+    }
+
     /// Sets aside steps with more users than separations, which can always be staffed last. It
     /// leaves the search with few users however many the instance has.
-    fn peel(&mut self) -> Vec<usize> {
+    fn peel(&mut self, pinned: &Set) -> Vec<usize> {
         let sizes: Vec<usize> = self.users.iter().map(Set::len).collect();
         let mut easy = Vec::new();
         loop {
             let mut open = self.open();
             let before = easy.len();
-            for step in open.clone().iter() {
+            for step in open.minus(pinned).iter() {
                 let is_bound = self.bound[step].meets(&open);
                 if !is_bound && sizes[step] > self.apart[step].and(&open).len() {
                     open.remove(step);
@@ -62,7 +98,7 @@ impl Staffing {
     }
 
     /// The steps that are in some cover.
-    fn open(&self) -> Set {
+    pub(super) fn open(&self) -> Set {
         self.covers.iter().fold(Set::default(), |all, cover| all.or(cover))
     }
 

@@ -1,4 +1,4 @@
-//! Separation and binding alone, over steps that need not all run: the core of the solver.
+//! Separation, binding and at-most, over steps that need not all run: the core of the solver.
 //!
 //! This file states the problem. `shrink` solves it, and `count` counts its plans.
 
@@ -18,13 +18,21 @@ pub(crate) struct Staffing {
     pub(crate) bound: Vec<Set>,
     /// Of each of these sets, at least one step must run.
     pub(crate) covers: Vec<Set>,
+    pub(crate) limits: Vec<Limit>,
+}
+
+/// At most so many users do those of the steps that run.
+#[derive(Clone, Debug)]
+pub(crate) struct Limit {
+    pub(crate) most: usize,
+    pub(crate) steps: Set,
 }
 
 impl Staffing {
     /// Steps with these users, no duties, and none that must run.
     pub(crate) fn new(users: Vec<Set>) -> Self {
         let none = vec![Set::default(); users.len()];
-        Self { users, apart: none.clone(), bound: none, covers: Vec::new() }
+        Self { users, apart: none.clone(), bound: none, covers: Vec::new(), limits: Vec::new() }
     }
 
     pub(crate) fn separate(&mut self, a: usize, b: usize) {
@@ -36,6 +44,13 @@ impl Staffing {
         if a != b {
             self.bound[a].insert(b);
             self.bound[b].insert(a);
+        }
+    }
+
+    /// Lets at most `most` users do those of `steps` that run.
+    pub(crate) fn at_most(&mut self, most: usize, steps: Set) {
+        if steps.len() > most {
+            self.limits.push(Limit { most, steps });
         }
     }
 
@@ -52,6 +67,13 @@ impl Staffing {
         for user in self.bound[step].iter().filter_map(|other| staff[other]) {
             users = if users.contains(user) { Set::from_iter([user]) } else { Set::default() };
         }
+        for limit in self.limits.iter().filter(|limit| limit.steps.contains(step)) {
+            let others = limit.steps.iter().filter(|&other| other != step);
+            let used: Set = others.filter_map(|other| staff[other]).collect();
+            if used.len() >= limit.most {
+                users.keep_only(&used);
+            }
+        }
         users
     }
 
@@ -62,6 +84,9 @@ impl Staffing {
 
     /// Makes one step of bound steps that must all run, and returns which stands for each.
     pub(super) fn merge_bound(&mut self) -> Option<Vec<usize>> {
+        for limit in self.limits.iter().filter(|limit| limit.most == 0) {
+            limit.steps.iter().for_each(|step| self.users[step] = Set::default());
+        }
         let able: Set = (0..self.users.len()).filter(|&s| !self.users[s].is_empty()).collect();
         self.covers.iter_mut().for_each(|cover| cover.keep_only(&able));
         if self.covers.iter().any(Set::is_empty) {
@@ -94,6 +119,10 @@ impl Staffing {
         for partner in std::mem::take(&mut self.bound[other]).iter() {
             self.bound[partner].remove(other);
             self.bind(step, partner);
+        }
+        for limit in self.limits.iter_mut().filter(|limit| limit.steps.contains(other)) {
+            limit.steps.remove(other);
+            limit.steps.insert(step);
         }
     }
 }

@@ -1,0 +1,74 @@
+//! Brings the constraints that have two cases within reach of the pattern search.
+//!
+//! `SuperUsers` and `Dependent` each hold if one of two sets of plainer constraints does. They are
+//! left out at first. When a plan breaks one, each of its cases is tried in its place.
+
+use itertools::Itertools;
+
+use super::instance::{Constraint, Instance};
+use super::pattern;
+use crate::budget::{Meter, Undecided};
+
+/// Setting up a pattern search counts as this many nodes.
+const SETUP_NODES: usize = 32;
+
+/// Finds the user of each step, or shows that there is no plan.
+pub(super) fn solve(
+    instance: &Instance,
+    meter: &mut Meter,
+) -> Result<Option<Vec<usize>>, Undecided> {
+    let has_cases = |constraint: &&Constraint| {
+        matches!(constraint, Constraint::SuperUsers { .. } | Constraint::Dependent { .. })
+    };
+    if !instance.constraints().iter().any(|constraint| has_cases(&constraint)) {
+        return pattern::solve(instance, meter);
+    }
+    let (left_out, plain): (Vec<_>, Vec<_>) = instance.constraints().iter().partition(has_cases);
+    let mut untried: Vec<Vec<Constraint>> = vec![Vec::new()];
+    while let Some(assumed) = untried.pop() {
+        (0..SETUP_NODES).try_for_each(|_| meter.tick())?;
+        let case = with_only(instance, plain.iter().copied().chain(&assumed))?;
+        let Some(plan) = pattern::solve(&case, meter)? else { continue };
+        let is_broken =
+            |rule: &&&Constraint| !with_only(instance, [**rule]).is_ok_and(|i| i.accepts(&plan));
+        let Some(broken) = left_out.iter().find(is_broken) else { return Ok(Some(plan)) };
+        for case in cases(broken, instance.users()) {
+            untried.push([assumed.clone(), case].concat());
+        }
+    }
+    Ok(None)
+}
+
+/// The constraint holds just if all of one of these lists do. The last is tried first.
+fn cases(constraint: &Constraint, user_count: usize) -> Vec<Vec<Constraint>> {
+    let among = |steps: &[usize], users: &[usize]| Constraint::OneTeam {
+        steps: steps.to_vec(),
+        teams: vec![users.to_vec()],
+    };
+    match constraint {
+        Constraint::SuperUsers { steps, limit, users } => {
+            let few = Constraint::AtMost(*limit, steps.clone());
+            let many = Constraint::AtLeast(limit.saturating_add(1), steps.clone());
+            vec![vec![few, among(steps, users)], vec![many]]
+        }
+        Constraint::Dependent { first, second, if_users, then_users } => {
+            let others = (0..user_count).filter(|user| !if_users.contains(user)).collect_vec();
+            let applies = vec![among(&[*first], if_users), among(&[*second], then_users)];
+            vec![applies, vec![among(&[*first], &others)]]
+        }
+        plain => vec![vec![plain.clone()]],
+    }
+}
+
+/// The same steps and users under other constraints.
+fn with_only<'a>(
+    instance: &Instance,
+    constraints: impl IntoIterator<Item = &'a Constraint>,
+) -> Result<Instance, Undecided> {
+    let build = || {
+        let mut other = Instance::new(instance.steps(), instance.users())?;
+        constraints.into_iter().try_for_each(|constraint| other.add(constraint.clone()))?;
+        Ok(other)
+    };
+    build().map_err(|_: crate::error::Error| Undecided)
+}

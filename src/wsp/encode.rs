@@ -1,0 +1,329 @@
+//! States a staffing problem, and further constraints on it, as clauses and counts.
+//!
+//! There is a variable for each step and user. A step with none true does not run. A step that has
+//! only separations may have several true, and any of them will do. A count over few steps is
+//! stated on variables for "these two share a user", so that what is learnt holds for all users.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+
+use super::cdcl::{Lit, Solver};
+use super::instance::Constraint;
+use super::staffing::{Staff, Staffing};
+use crate::bits::Set;
+use crate::budget::{Meter, Undecided};
+
+/// Counts over at most this many steps are stated on pairs, and wider ones on users.
+pub(super) const NARROW: usize = 7;
+
+pub(super) struct Encoding {
+    pub(super) solver: Solver,
+    problem: Staffing,
+    /// For each step, its users in order, each with their variable.
+    options: Vec<Vec<(usize, Lit)>>,
+    /// The variable for two steps, the lower first, sharing a user.
+    pairs: BTreeMap<(usize, usize), Lit>,
+    /// The steps that have been kept to one user.
+    single: Set,
+}
+
+/// About how many literals the encoding will have.
+pub(super) fn size(problem: &Staffing, rules: &[Constraint]) -> u64 {
+    let users: Vec<u64> = problem.users.iter().map(|users| users.len() as u64).collect();
+    let duties = |step: usize| (1 + problem.apart[step].len() + problem.bound[step].len()) as u64;
+    let limits = problem.limits.iter().map(|limit| limit.steps.iter().collect());
+    let counted = limits.chain(rules.iter().map(super::parts::scope)).map(|scope: Vec<usize>| {
+        let copies = if scope.len() <= NARROW { 3 * scope.len() as u64 } else { 4 };
+        copies * scope.iter().map(|&step| users[step]).sum::<u64>()
+    });
+    (0..users.len()).map(|step| users[step] * duties(step)).chain(counted).sum()
+}
+
+impl Encoding {
+    /// The steps of `rules` must all be required, and `leader` says which step stands for each.
+    pub(super) fn new(
+        mut problem: Staffing,
+        rules: &[Constraint],
+        leader: &[usize],
+        meter: &mut Meter,
+    ) -> Result<Self, Undecided> {
+        let open = problem.open();
+        let cliques = problem.covering_cliques(meter)?;
+        let largest = cliques.first().into_iter().flatten().copied();
+        let steps = largest.chain(open.iter()).unique().collect_vec();
+        problem.break_symmetry(&steps, &rules.iter().flat_map(groups).collect_vec());
+
+        let mut solver = Solver::default();
+        let mut options = vec![Vec::new(); problem.users.len()];
+        for &step in &steps {
+            options[step] =
+                problem.users[step].iter().map(|u| (u, solver.variable(true))).collect();
+        }
+        let mut this =
+            Self { solver, problem, options, pairs: BTreeMap::new(), single: Set::default() };
+        for cover in this.problem.covers.clone() {
+            let ways = cover.iter().flat_map(|step| this.literals(step)).collect_vec();
+            this.solver.clause(&ways);
+        }
+        for &step in &steps {
+            meter.tick()?;
+            this.duties(step);
+        }
+        for clique in &cliques {
+            meter.tick()?;
+            this.clique(clique);
+        }
+        let required = this.problem.required();
+        for limit in this.problem.limits.clone() {
+            meter.tick()?;
+            this.at_most(limit.most, &limit.steps.and(&open).iter().collect_vec(), &required);
+        }
+        for rule in rules {
+            meter.tick()?;
+            this.rule(rule, leader);
+        }
+        this.transitivity(meter)?;
+        Ok(this)
+    }
+
+    /// The plan, once the solver has found one.
+    pub(super) fn staff(&self) -> Staff {
+        let chosen = |options: &Vec<(usize, Lit)>| {
+            options.iter().find(|(_, does)| self.solver.holds(*does)).map(|&(user, _)| user)
+        };
+        self.options.iter().map(chosen).collect()
+    }
+
+    fn literals(&self, step: usize) -> Vec<Lit> {
+        self.options[step].iter().map(|&(_, does)| does).collect()
+    }
+
+    fn keep_single(&mut self, step: usize) {
+        if self.single.insert(step) {
+            self.solver.at_most(1, self.literals(step));
+        }
+    }
+
+    fn duties(&mut self, step: usize) {
+        for other in self.problem.apart[step].iter().filter(|&other| other > step) {
+            for &(user, does) in &self.options[step] {
+                if let Some(also) = find(&self.options[other], user) {
+                    self.solver.clause(&[!does, !also]);
+                }
+            }
+        }
+        if self.problem.bound[step].is_empty() {
+            return;
+        }
+        self.keep_single(step);
+        let runs = self.solver.variable(false);
+        self.options[step].iter().for_each(|&(_, does)| self.solver.clause(&[!does, runs]));
+        for other in self.problem.bound[step].iter() {
+            for &(user, does) in &self.options[other] {
+                match find(&self.options[step], user) {
+                    Some(also) => self.solver.clause(&[!does, !runs, also]),
+                    None => self.solver.clause(&[!does, !runs]),
+                }
+            }
+        }
+    }
+
+    /// A clique needs a matching, and if it has no user to spare, each of them does a step of it.
+    fn clique(&mut self, steps: &[usize]) {
+        if steps.len() < 3 {
+            return;
+        }
+        let users = steps.iter().fold(Set::default(), |all, &s| all.or(&self.problem.users[s]));
+        if !self.problem.can_match(steps) {
+            self.solver.clause(&[]);
+        } else if users.len() == steps.len() {
+            steps.iter().for_each(|&step| self.keep_single(step));
+            self.by_user(steps).values().for_each(|ways| self.solver.clause(ways));
+        }
+    }
+
+    /// For each user, the variables for their doing one of these steps.
+    fn by_user(&self, steps: &[usize]) -> BTreeMap<usize, Vec<Lit>> {
+        let mut ways = BTreeMap::<_, Vec<_>>::new();
+        for &(user, does) in steps.iter().flat_map(|&step| &self.options[step]) {
+            ways.entry(user).or_default().push(does);
+        }
+        ways
+    }
+
+    /// For each user, a literal for their doing any of these steps.
+    fn takers(&mut self, steps: &[usize]) -> Vec<Lit> {
+        self.by_user(steps).into_values().map(|ways| self.any(ways)).collect()
+    }
+
+    /// A literal that holds just when one of `ways` does.
+    fn any(&mut self, mut ways: Vec<Lit>) -> Lit {
+        if let [only] = ways[..] {
+            return only;
+        }
+        let any = self.solver.variable(false);
+        ways.iter().for_each(|&way| self.solver.clause(&[!way, any]));
+        ways.push(!any);
+        self.solver.clause(&ways);
+        any
+    }
+
+    /// The variable for two steps that must run sharing a user, or `None` if they cannot.
+    fn same(&mut self, a: usize, b: usize) -> Option<Lit> {
+        let key = (a.min(b), a.max(b));
+        if let Some(&same) = self.pairs.get(&key) {
+            return Some(same);
+        }
+        if self.cannot_share(a, b) {
+            return None;
+        }
+        let same = self.solver.variable(false);
+        self.pairs.insert(key, same);
+        for (step, other) in [(a, b), (b, a)] {
+            self.keep_single(step);
+            for &(user, does) in &self.options[step] {
+                let Some(also) = find(&self.options[other], user) else {
+                    self.solver.clause(&[!same, !does]);
+                    continue;
+                };
+                self.solver.clause(&[!same, !does, also]);
+                if step == a {
+                    self.solver.clause(&[same, !does, !also]);
+                }
+            }
+        }
+        Some(same)
+    }
+
+    fn cannot_share(&self, a: usize, b: usize) -> bool {
+        self.problem.apart[a].contains(b) || !self.problem.users[a].meets(&self.problem.users[b])
+    }
+
+    fn at_most(&mut self, most: usize, steps: &[usize], required: &Set) {
+        if steps.len() <= most {
+            return;
+        }
+        if steps.len() > NARROW || !steps.iter().all(|&step| required.contains(step)) {
+            let takers = self.takers(steps);
+            let required = steps.iter().filter(|&&step| required.contains(step)).collect_vec();
+            let users = &self.problem.users;
+            let serves = |user| required.iter().positions(move |&&step| users[step].contains(user));
+            let serves = self.by_user(steps).into_keys().map(|user| serves(user).collect());
+            return self.solver.cover(most, takers, serves.collect(), required.len());
+        }
+        // Among any one more steps than that, two share a user.
+        for group in steps.iter().combinations(most + 1) {
+            let pairs = group.into_iter().array_combinations();
+            let ways = pairs.filter_map(|[&a, &b]| self.same(a, b)).collect_vec();
+            self.solver.clause(&ways);
+        }
+    }
+
+    /// Literals of which as many can hold as there are users of these steps, and no more.
+    fn distinct(&mut self, steps: &[usize]) -> Vec<Lit> {
+        if steps.len() > NARROW {
+            steps.iter().for_each(|&step| self.keep_single(step));
+            return self.takers(steps);
+        }
+        let is_new = |index: usize| {
+            let repeats =
+                steps[..index].iter().filter_map(|&s| self.same(s, steps[index])).collect();
+            !self.any(repeats)
+        };
+        (0..steps.len()).map(is_new).collect()
+    }
+
+    /// If `condition` holds, the user of `step` is one of `users`.
+    fn confine(&mut self, condition: Lit, step: usize, users: &Set) {
+        let mut ways = vec![!condition];
+        for &(user, does) in &self.options[step] {
+            if users.contains(user) {
+                ways.push(does);
+            } else {
+                self.solver.clause(&[!condition, !does]);
+            }
+        }
+        self.solver.clause(&ways);
+    }
+
+    fn rule(&mut self, rule: &Constraint, leader: &[usize]) {
+        let steps = super::parts::scope(rule).iter().map(|&s| leader[s]).unique().collect_vec();
+        let groups = groups(rule);
+        match *rule {
+            Constraint::AtLeast(least, _) => {
+                let distinct = self.distinct(&steps);
+                self.solver.at_least(least, &distinct);
+            }
+            Constraint::OneTeam { .. } => {
+                let chosen = groups.iter().map(|_| self.solver.variable(true)).collect_vec();
+                self.solver.clause(&chosen);
+                for (&chosen, team) in chosen.iter().zip(&groups) {
+                    steps.iter().for_each(|&step| self.confine(chosen, step, team));
+                }
+            }
+            Constraint::SuperUsers { limit, .. } => {
+                let all_super = self.solver.variable(false);
+                steps.iter().for_each(|&step| self.confine(all_super, step, &groups[0]));
+                // With super users alone, stand-ins make up the count.
+                let least = limit.min(steps.len()) + 1;
+                let mut distinct = self.distinct(&steps);
+                for _ in 0..least {
+                    let stand_in = self.solver.variable(true);
+                    self.solver.clause(&[!stand_in, all_super]);
+                    distinct.push(stand_in);
+                }
+                self.solver.at_least(least, &distinct);
+            }
+            Constraint::Dependent { first, second, .. } => {
+                let applies = self.solver.variable(false);
+                for &(user, does) in &self.options[leader[first]] {
+                    if groups[0].contains(user) {
+                        self.solver.clause(&[!does, applies]);
+                    }
+                }
+                self.confine(applies, leader[second], &groups[1]);
+            }
+            // These are part of the staffing problem.
+            Constraint::Authorisations { .. }
+            | Constraint::Separation(..)
+            | Constraint::Binding(..)
+            | Constraint::AtMost(..) => {}
+        }
+    }
+
+    /// Two steps that share a user with a third share one with each other.
+    fn transitivity(&mut self, meter: &mut Meter) -> Result<(), Undecided> {
+        let mut partners = vec![Vec::new(); self.options.len()];
+        for (&(a, b), &same) in &self.pairs {
+            partners[a].push((b, same));
+            partners[b].push((a, same));
+        }
+        for partners in partners {
+            meter.tick()?;
+            for [&(a, first), &(b, second)] in partners.iter().array_combinations() {
+                if let Some(&third) = self.pairs.get(&(a.min(b), a.max(b))) {
+                    self.solver.clause(&[!first, !second, third]);
+                } else if self.cannot_share(a, b) {
+                    self.solver.clause(&[!first, !second]);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn find(options: &[(usize, Lit)], user: usize) -> Option<Lit> {
+    options.binary_search_by_key(&user, |&(user, _)| user).ok().map(|index| options[index].1)
+}
+
+/// The sets of users that a rule names.
+fn groups(rule: &Constraint) -> Vec<Set> {
+    let set = |users: &Vec<usize>| users.iter().copied().collect();
+    match rule {
+        Constraint::OneTeam { teams, .. } => teams.iter().map(set).collect(),
+        Constraint::SuperUsers { users, .. } => vec![set(users)],
+        Constraint::Dependent { if_users, then_users, .. } => vec![set(if_users), set(then_users)],
+        _ => Vec::new(),
+    }
+}
