@@ -28,11 +28,12 @@ const LARGEST_ENCODING: u64 = 50_000_000;
 /// Short turns would spend their time refilling the cache.
 const SHORTEST_TURN: u64 = 50_000;
 /// The effort of a tree node, beside one for each step, and what each goal adds to it.
-const NODE_EFFORT: usize = 150;
-const GOAL_EFFORT: usize = 25;
-/// The learner gets the tree's effort divided by the first, or multiplied by the second.
-const SMALL_SHARE: u64 = 24;
-const LARGE_SHARE: u64 = 4;
+const NODE_EFFORT: usize = 80;
+const GOAL_EFFORT: usize = 16;
+/// The learner's effort, in percent of the tree's.
+const SMALL_SHARE: usize = 4;
+const EVEN_SHARE: usize = 100;
+const LARGE_SHARE: usize = 600;
 /// From this many users for a step, patterns beat clauses.
 const MANY_USERS: usize = 16;
 
@@ -168,7 +169,15 @@ fn rate(problem: &Staffing, rules: &[Constraint]) -> u64 {
     };
     let narrow = problem.limits.iter().all(|limit| limit.steps.len() <= NARROW)
         && rules.iter().all(is_narrow);
-    let suits_tree = if goals == 0 { 3 * partners >= steps } else { narrow && users >= MANY_USERS };
-    let node = (NODE_EFFORT + steps + GOAL_EFFORT * goals) as u64;
-    if suits_tree { node / SMALL_SHARE } else { node * LARGE_SHARE }
+    let percent = if goals == 0 {
+        // An even share where each step is separated from a tenth of the others.
+        (steps * steps / (partners * partners).max(1)).clamp(SMALL_SHARE, LARGE_SHARE)
+    } else if users < MANY_USERS {
+        LARGE_SHARE
+    } else if narrow {
+        SMALL_SHARE
+    } else {
+        EVEN_SHARE
+    };
+    ((NODE_EFFORT + steps + GOAL_EFFORT * goals) * percent / 100) as u64
 }
