@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::outlook::{Completion, Outlook};
 use super::tuples::Filter;
-use crate::budget::Undecided;
+use crate::budget::{Meter, Undecided};
 use crate::error::{Error, Result, listing};
 use crate::names::Name;
 use crate::policy::{Purpose, Snapshot};
@@ -54,6 +54,18 @@ impl<'a> Check<'a> {
             subject: subject.unwrap_or(self.owner),
             owner: owner.unwrap_or(self.owner),
         })
+    }
+}
+
+impl Outlook<'_> {
+    /// A completion of the empty case that has no step to spare.
+    pub(crate) fn witness(&self, meter: &mut Meter) -> Result<Option<Completion>, Undecided> {
+        let Some(completion) = self.completion(meter)? else { return Ok(None) };
+        let mut order = completion.iter().map(|&(task, _)| task).collect();
+        // The answer stands even if the budget runs out before the witness is at its shortest.
+        let _ = self.purpose.flow.workflow.trim(&mut order, meter);
+        let subjects: HashMap<_, _> = completion.into_iter().collect();
+        Ok(Some(order.into_iter().map(|task| (task, subjects[&task])).collect()))
     }
 }
 
@@ -140,7 +152,7 @@ impl<'a> Snapshot<'a> {
             };
             completion.into_iter().map(step).collect()
         };
-        let (achievable, steps) = match outlook.completion(&mut self.policy.budget.start()) {
+        let (achievable, steps) = match outlook.witness(&mut self.policy.budget.start()) {
             Ok(completion) => (Some(completion.is_some()), completion.map(steps)),
             Err(Undecided) => (None, None),
         };

@@ -155,7 +155,7 @@ impl Snapshot<'_> {
             )
         };
         let meter = &mut self.deadline();
-        match outlook.completion(meter) {
+        match outlook.witness(meter) {
             Err(_) => Ok(Explanation::new(
                 None,
                 format!("{}: {}", says("undecided"), Fault::Undecided.meaning()),

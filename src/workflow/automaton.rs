@@ -65,12 +65,21 @@ pub(crate) struct Node {
     next: Box<[AtomicU32]>,
     routes: [OnceLock<Route>; ROUTES],
     cuts: RwLock<Vec<TaskSet>>,
+    /// Tasks that have been shown to be in no way to finish.
+    unusable: RwLock<TaskSet>,
 }
 
 impl Node {
     fn new(position: Position, accepting: bool, tasks: usize) -> Self {
         let next = (0..tasks).map(|_| AtomicU32::new(NodeId::UNKNOWN.0)).collect();
-        Self { position, accepting, next, routes: Default::default(), cuts: RwLock::default() }
+        Self {
+            position,
+            accepting,
+            next,
+            routes: Default::default(),
+            cuts: RwLock::default(),
+            unusable: RwLock::default(),
+        }
     }
 
     /// Ways to finish that have been found before.
@@ -204,9 +213,13 @@ impl Workflow {
         {
             return Ok(Ok(route.clone()));
         }
-        match self.language.finish(&node.position, &self.tasks.all(), allowed, owed, meter)? {
+        let usable = self.tasks.all().minus(&node.unusable.read());
+        match self.language.finish(&node.position, &usable, &allowed.and(&usable), owed, meter)? {
             Finish::Route(order) => Ok(Ok(Route { tasks: order.iter().copied().collect(), order })),
             Finish::Cuts(cuts) => {
+                if owed.len() == 1 && cuts.iter().any(TaskSet::is_empty) {
+                    node.unusable.write().add_all(owed);
+                }
                 let mut known = node.cuts.write();
                 for cut in cuts.iter().filter(|_| owed.is_empty()) {
                     if known.len() < CUTS && !known.iter().any(|other| other.is_subset(cut)) {

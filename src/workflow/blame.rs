@@ -68,7 +68,10 @@ impl Workflow {
                     }
                     Culprits::Each(each) => format!("nothing can satisfy {}", names(all, each)),
                     Culprits::Together(together) => {
-                        format!("{} cannot all be met", names(all, together))
+                        // A cause with a part left out would be no cause.
+                        let named =
+                            together.iter().map(|&c| format!("`{}`", all.constraints[c].name));
+                        format!("{} cannot all be met", listing(named, together.len()))
                     }
                 },
                 _ => self.could_come_next(state, meter)?,

@@ -2,17 +2,19 @@
 //! product, which is never built.
 //!
 //! A sequence fits the workflow if and only if every automaton accepts it. So a state is one state of
-//! each, and a way to finish is found by `search`. Leaving automata out only lets more sequences in:
-//! if a few cannot be finished together, nor can all.
+//! each, and a way to finish is found by `search`, or by `stages` where that drags on.
 
 use std::collections::hash_map::Entry;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use itertools::Itertools;
 
 use super::dfa::Dfa;
 use super::formula::{Constraint, Formula, Formulas, Operator};
+use super::part::{Letter, Product};
 use super::progression::{self, Stop};
-use super::search::{self, Config, Ending, System, Wanted};
+use super::search::{self, Config, Ending, Wanted};
+use super::stages::{Outcome, Stages};
 use super::transitions::Transitions;
 use crate::bits::{Id, Set};
 use crate::budget::{Deadline, Meter, Undecided};
@@ -27,14 +29,7 @@ const TRIAL_SHARE: usize = 16;
 /// The direct search may meet this many states, and so many more for each task: room for a way
 /// that runs every task, with little going back.
 const DIRECT_STATES: usize = 200;
-const DIRECT_STATES_PER_TASK: usize = 20;
-
-/// The letter that a task is in one automaton.
-#[derive(Clone, Copy)]
-struct Letter {
-    dfa: u32,
-    letter: u32,
-}
+const DIRECT_STATES_PER_TASK: usize = 8;
 
 /// The constraints that keep a workflow from being finished.
 pub(super) enum Culprits {
@@ -56,6 +51,8 @@ pub(super) struct Conjunction {
     pub(super) constraints: Vec<Compiled>,
     /// For each task, the automata that it can change, with its letter there.
     letters_by_task: Vec<Vec<Letter>>,
+    /// The direct search has given up once, so it is not tried again.
+    is_tangled: AtomicBool,
 }
 
 /// A constraint as it was written, and the automata of its conjuncts.
@@ -76,6 +73,7 @@ impl Conjunction {
             dfas: Vec::new(),
             constraints: Vec::new(),
             letters_by_task: vec![Vec::new(); tasks],
+            is_tangled: AtomicBool::new(false),
         };
         let mut shop = Workshop { deadline, tables: foldhash::HashMap::default() };
         for Constraint { name, line, formula } in constraints {
@@ -227,54 +225,51 @@ impl Conjunction {
             .collect()
     }
 
+    /// The automata that a task can change.
+    pub(super) fn changed_by(&self, task: usize) -> impl Iterator<Item = &Dfa> {
+        self.letters_by_task[task].iter().map(|letter| &self.dfas[letter.dfa as usize])
+    }
+
     pub(super) fn finish(
         &self,
         config: &[u16],
         wanted: Wanted,
         meter: &mut Meter,
     ) -> Result<Ending, Undecided> {
-        self.finish_some(config, &Set::full(self.dfas.len()), wanted, meter)
+        if (0..self.dfas.len()).any(|index| self.is_dead(config, index)) {
+            return Ok(Ending::Cut(Set::default()));
+        }
+        if !self.is_tangled.load(Ordering::Relaxed) {
+            let dfas = self.dfas.iter().collect_vec();
+            let product =
+                Product { dfas: &dfas, letters_by_task: &self.letters_by_task, compares: false };
+            let most = DIRECT_STATES + DIRECT_STATES_PER_TASK * self.letters_by_task.len();
+            match search::finish(&product, [config].into_iter(), wanted, most, meter)? {
+                Some(ending) => return Ok(ending),
+                None => self.is_tangled.store(true, Ordering::Relaxed),
+            }
+        }
+        Ok(match self.finish_in_stages(config, &Set::full(self.dfas.len()), wanted, meter)? {
+            Outcome::Moves(moves) => Ending::Moves(moves),
+            Outcome::Lost { cut, .. } => Ending::Cut(cut),
+        })
     }
 
-    /// A way to satisfy the conjuncts in `which`.
-    ///
-    /// If the direct search drags on, it starts again with none of them and adds those that each
-    /// answer breaks. A contradiction among a few is then found without the states of the rest.
-    fn finish_some(
+    /// A way to satisfy the conjuncts in `which`. A core has their positions in it.
+    fn finish_in_stages(
         &self,
         config: &[u16],
         which: &Set,
         wanted: Wanted,
         meter: &mut Meter,
-    ) -> Result<Ending, Undecided> {
-        let mut search = |active: &Set, most| {
-            search::finish(
-                &Product { all: self, active },
-                [config].into_iter(),
-                wanted,
-                most,
-                meter,
-            )
-        };
-        let most = DIRECT_STATES + DIRECT_STATES_PER_TASK * self.letters_by_task.len();
-        if which.iter().any(|index| self.is_dead(config, index)) {
-            return Ok(Ending::Cut(Set::default()));
-        } else if let Some(found) = search(which, most)? {
-            return Ok(found);
-        }
-        let mut active = Set::default();
-        loop {
-            let found = search(&active, search::NO_LIMIT)?.ok_or(Undecided)?;
-            let Ending::Moves(tasks) = &found else { return Ok(found) };
-            let mut end = config.to_vec();
-            tasks.iter().for_each(|&task| self.step(&mut end, task));
-            let broken: Set =
-                which.iter().filter(|&index| !self.dfas[index].accepts(end[index])).collect();
-            if broken.is_empty() {
-                return Ok(found);
-            }
-            active.add_all(&broken);
-        }
+    ) -> Result<Outcome, Undecided> {
+        let tasks = self.letters_by_task.len();
+        // What is owed becomes automata too, so that it can be part of a core.
+        let debts = wanted.owed.iter().map(|owed| Dfa::one_of(owed, tasks)).collect_vec();
+        let dfas = which.iter().map(|index| &self.dfas[index]).chain(&debts).collect_vec();
+        let start = which.iter().map(|index| config[index]).chain(debts.iter().map(|_| 0));
+        let cost = self.letters_by_task.iter().map(Vec::len).collect_vec();
+        Stages::new(&dfas, &start.collect_vec(), wanted.allowed, &cost).finish(meter)
     }
 
     fn is_dead(&self, config: &[u16], dfa: usize) -> bool {
@@ -293,10 +288,25 @@ impl Conjunction {
         if which.len() == 1 {
             return Ok(which.iter().any(|index| self.is_dead(config, index)));
         }
+        Ok(self.core(config, &which, meter)?.is_some())
+    }
+
+    /// If nothing at all can satisfy the conjuncts in `which`: some of them of which that is so.
+    fn core(
+        &self,
+        config: &[u16],
+        which: &Set,
+        meter: &mut Meter,
+    ) -> Result<Option<Set>, Undecided> {
         let every_task = Set::full(self.letters_by_task.len());
         let wanted = Wanted { allowed: &every_task, owed: &[] };
-        let ending = self.finish_some(config, &which, wanted, meter)?;
-        Ok(matches!(ending, Ending::Cut(_)))
+        Ok(match self.finish_in_stages(config, which, wanted, meter)? {
+            Outcome::Moves(_) => None,
+            Outcome::Lost { core, .. } => {
+                let conjuncts = which.iter().collect_vec();
+                Some(core.into_iter().map(|position| conjuncts[position]).collect())
+            }
+        })
     }
 
     pub(super) fn is_met(&self, config: &[u16], constraint: usize) -> bool {
@@ -321,9 +331,11 @@ impl Conjunction {
         if !alone.is_empty() {
             return Ok(Culprits::Each(alone));
         }
-        let together = minimal((0..self.constraints.len()).collect(), |some| {
-            self.is_lost(config, some, meter)
-        })?;
+        let core = self.core(config, &Set::full(self.dfas.len()), meter)?;
+        let is_suspect =
+            |constraint: &Compiled| core.as_ref().is_none_or(|core| constraint.dfas.meets(core));
+        let suspects = self.constraints.iter().positions(is_suspect).collect();
+        let together = minimal(suspects, |some| self.is_lost(config, some, meter))?;
         Ok(if together.len() == 1 {
             Culprits::Each(together)
         } else {
@@ -332,56 +344,5 @@ impl Conjunction {
     }
 }
 
-/// The product of the `active` automata. The others stay where they are.
-struct Product<'a> {
-    all: &'a Conjunction,
-    active: &'a Set,
-}
-
-impl Product<'_> {
-    fn touched(&self, task: usize) -> impl Iterator<Item = (usize, &Dfa, usize)> {
-        let letters = self.all.letters_by_task[task]
-            .iter()
-            .filter(|letter| self.active.contains(letter.dfa as usize));
-        letters.map(|&Letter { dfa: index, letter }| {
-            (index as usize, &self.all.dfas[index as usize], letter as usize)
-        })
-    }
-}
-
-impl System for Product<'_> {
-    fn goals<'a>(&'a self, config: &'a [u16]) -> impl Iterator<Item = &'a Set> {
-        let unmet =
-            self.active.iter().filter(|&index| !self.all.dfas[index].accepts(config[index]));
-        unmet.map(|index| &self.all.dfas[index].changers[usize::from(config[index])])
-    }
-
-    fn enablers(&self, config: &[u16], task: usize, chosen: &Set) -> Option<&Set> {
-        let killed = self.touched(task).filter(|(index, dfa, letter)| {
-            dfa.distance(dfa.next(config[*index], *letter)).is_none()
-        });
-        killed
-            .map(|(index, dfa, _)| &dfa.changers[usize::from(config[index])])
-            .min_by_key(|tasks| tasks.minus(chosen).len())
-    }
-
-    fn add_rivals(&self, config: &[u16], task: usize, into: &mut Set) {
-        self.touched(task)
-            .for_each(|(index, dfa, letter)| dfa.add_rivals(config[index], letter, into));
-    }
-
-    fn fire(&self, config: &[u16], task: usize) -> Config {
-        let mut next = Config::from(config);
-        self.touched(task)
-            .for_each(|(index, dfa, letter)| next[index] = dfa.next(config[index], letter));
-        next
-    }
-
-    fn distance(&self, config: &[u16]) -> u64 {
-        self.active
-            .iter()
-            .filter_map(|index| self.all.dfas[index].distance(config[index]))
-            .map(u64::from)
-            .sum()
-    }
-}
+#[cfg(test)]
+mod tests;

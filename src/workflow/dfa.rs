@@ -17,6 +17,8 @@ pub(super) struct Dfa {
     pub(super) changers: Vec<Set>,
     /// See [`Dfa::add_rivals`]. `None` if the automaton is too large to work them out.
     rivals: OnceLock<Option<Vec<Set>>>,
+    /// See [`Dfa::wider`].
+    wider: OnceLock<Option<Vec<u64>>>,
 }
 
 impl Dfa {
@@ -42,7 +44,32 @@ impl Dfa {
                 .filter(|&(&next, _)| next as usize != state && distances[next as usize].is_some());
             away.fold(Set::default(), |all, (_, tasks)| all.or(tasks))
         });
-        Self { changers: changers.collect(), table, letters, distances, rivals: OnceLock::new() }
+        Self {
+            changers: changers.collect(),
+            table,
+            letters,
+            distances,
+            rivals: OnceLock::new(),
+            wider: OnceLock::new(),
+        }
+    }
+
+    /// Accepts once one of `some` has run, among so many `tasks`.
+    pub(super) fn one_of(some: &Set, tasks: usize) -> Self {
+        let table =
+            Transitions { letters: 2, next: vec![1, 0, 1, 1], accepting: vec![false, true] };
+        Self::new(&table, vec![some.clone(), Set::full(tasks).minus(some)])
+    }
+
+    #[inline]
+    pub(super) fn letter(&self, task: usize) -> Option<usize> {
+        self.letters.iter().position(|tasks| tasks.contains(task))
+    }
+
+    /// The state that `tasks` lead to.
+    pub(super) fn run(&self, state: u16, tasks: impl Iterator<Item = usize>) -> u16 {
+        let letters = tasks.filter_map(|task| self.letter(task));
+        letters.fold(state, |state, letter| self.next(state, letter))
     }
 
     #[inline]
@@ -111,7 +138,24 @@ impl Dfa {
         }
     }
 
-    fn work_out_rivals(&self) -> Option<Vec<Set>> {
+    /// For each state, those that accept every sequence that it does. `None` if the automaton is
+    /// too large to work them out.
+    fn wider(&self) -> Option<&[u64]> {
+        self.wider.get_or_init(|| self.work_out_wider()).as_deref()
+    }
+
+    /// Adds the states known to accept all that `state` does, numbered from `first`. Returns the
+    /// next free number.
+    pub(super) fn add_wider(&self, state: u16, first: usize, into: &mut Set) -> usize {
+        let state = usize::from(state);
+        match self.wider() {
+            Some(wider) => into.extend(word_ones(wider[state]).map(|other| first + other)),
+            None => into.extend([first + state]),
+        }
+        first + self.distances.len()
+    }
+
+    fn work_out_wider(&self) -> Option<Vec<u64>> {
         let (states, letters) = (self.distances.len(), self.letters.len());
         // A set of states is one word below, and the work grows with the square of the letters.
         if states > 64 || letters > 64 {
@@ -119,7 +163,6 @@ impl Dfa {
         }
         let next = |state: usize, letter: usize| self.table.row(state)[letter] as usize;
         let accepting = (0..states).fold(0, |all, s| all | u64::from(self.table.accepting[s]) << s);
-        // `wider[s]`: the states that accept every sequence that `s` does.
         let mut wider: Vec<u64> = (0..states)
             .map(|s| if self.table.accepting[s] { accepting } else { !0 >> (64 - states) })
             .collect();
@@ -136,6 +179,13 @@ impl Dfa {
                 }
             }
         }
+        Some(wider)
+    }
+
+    fn work_out_rivals(&self) -> Option<Vec<Set>> {
+        let (states, letters) = (self.distances.len(), self.letters.len());
+        let wider = self.wider()?;
+        let next = |state: usize, letter: usize| self.table.row(state)[letter] as usize;
         // Whether, from `s`, putting `first` ahead of `other` loses a way to finish.
         let loses = |s, first, other| {
             let before = next(next(s, other), first);

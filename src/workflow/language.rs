@@ -64,23 +64,24 @@ impl Language {
         Ok(Position { configs, fresh: false })
     }
 
-    /// A way to finish by `allowed` tasks that runs all that are `owed`. `every` is all the tasks.
+    /// A way to finish by `allowed` tasks that runs all that are `owed`. No way uses a task that is
+    /// not in `usable`.
     pub(super) fn finish(
         &self,
         from: &Position,
-        every: &TaskSet,
+        usable: &TaskSet,
         allowed: &TaskSet,
         owed: &TaskSet,
         meter: &mut Meter,
     ) -> Result<Finish, Undecided> {
-        let (every, allowed) = (untyped(every), untyped(allowed));
+        let (usable, allowed) = (untyped(usable), untyped(allowed));
         let mut owed: Vec<Set> = owed.iter().map(|task| Set::from_iter([task.index()])).collect();
-        owed.extend(from.fresh.then(|| every.clone()));
+        owed.extend(from.fresh.then(|| usable.clone()));
         if let (Self::Constraints(constraints), [config]) = (self, &from.configs[..]) {
             let cuts = constraints.cuts(config, &allowed);
             if !cuts.is_empty() {
                 return Ok(Finish::Cuts(
-                    cuts.iter().map(|cut| Set::from_words(cut.words())).collect(),
+                    cuts.iter().map(|cut| Set::from_words(cut.and(&usable).words())).collect(),
                 ));
             }
         }
@@ -88,14 +89,14 @@ impl Language {
             Ending::Moves(tasks) => {
                 return Ok(Finish::Route(tasks.into_iter().map(TaskId::new).collect()));
             }
-            Ending::Cut(cut) => cut,
+            Ending::Cut(cut) => cut.and(&usable),
         };
         // A smaller cut rules out more. A task is dropped if allowing it too does not help.
         for task in cut.clone().iter() {
             if cut.contains(task) && cut.len() > 1 {
-                let more = every.minus(&cut).or(&Set::from_iter([task]));
+                let more = usable.minus(&cut).or(&Set::from_iter([task]));
                 if let Ending::Cut(smaller) = self.search(from, &more, &owed, meter)? {
-                    cut = smaller;
+                    cut = smaller.and(&usable);
                 }
             }
         }

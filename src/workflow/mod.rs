@@ -15,12 +15,15 @@ mod language;
 mod ltlf;
 mod net;
 mod notation;
+mod part;
 mod partition;
 mod progression;
 mod search;
+mod stages;
 mod task;
 mod transitions;
 mod whole;
+mod witness;
 
 pub(crate) use automaton::{Node, NodeId, Route, State, Workflow};
 pub(crate) use bpmn::{Part, parts};

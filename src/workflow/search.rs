@@ -29,6 +29,8 @@ const MEMORY_BYTES: usize = 1 << 29;
 const STATE_BYTES: usize = 100;
 /// A set with this few ready moves is not worth the work of looking for a smaller one.
 const FEW_MOVES: usize = 2;
+/// A new state is compared with at most this many others.
+const FRONT_STATES: usize = 4000;
 /// For a search or a stubborn set that may grow to any size.
 pub(super) const NO_LIMIT: usize = usize::MAX;
 
@@ -48,6 +50,35 @@ pub(super) trait System {
     fn fire(&self, config: &[u16], step: usize) -> Config;
     /// A guess at how much is left to do.
     fn distance(&self, config: &[u16]) -> u64;
+    /// A set such that, if one state's is within another's, the first can finish in every way that
+    /// the second can. `None` if states are not to be compared.
+    fn handicap(&self, _config: &[u16]) -> Option<Set> {
+        None
+    }
+}
+
+/// The states met so far that no other is known to outdo. Only they need to be searched.
+#[derive(Default)]
+struct Front {
+    /// Each with its handicap.
+    best: Vec<(usize, Set)>,
+    outdone: Set,
+}
+
+impl Front {
+    /// Whether a new state is worth searching.
+    fn admits(&mut self, index: usize, handicap: Set) -> bool {
+        // What outdoes a state is most often a recent one.
+        if self.best.iter().rev().any(|(_, other)| other.is_subset(&handicap)) {
+            return false;
+        }
+        let worse = self.best.extract_if(.., |(_, other)| handicap.is_subset(other));
+        self.outdone.extend(worse.map(|(index, _)| index));
+        if self.best.len() < FRONT_STATES {
+            self.best.push((index, handicap));
+        }
+        true
+    }
 }
 
 /// A set of moves that is closed under enablers and rivals.
@@ -134,7 +165,11 @@ pub(super) fn finish<'a>(
     }
     let mut open: BinaryHeap<_> = (0..seen.len()).map(|index| (Reverse(0), index)).collect();
     let mut cut = Set::default();
+    let mut front = Front::default();
     while let Some((_, index)) = open.pop() {
+        if front.outdone.contains(index) {
+            continue;
+        }
         meter.tick()?;
         let Some((Reached { config, owing }, _)) = seen.get_index(index) else { break };
         if seen.len() > most {
@@ -165,7 +200,11 @@ pub(super) fn finish<'a>(
         for (step, state) in best.ready.iter().rev().map(after).collect::<Vec<_>>() {
             let distance = system.distance(&state.config) + state.owing.len() as u64;
             if let indexmap::map::Entry::Vacant(entry) = seen.entry(state) {
-                open.push((Reverse(distance), entry.index()));
+                let Reached { config, owing } = entry.key();
+                let handicap = if owing.is_empty() { system.handicap(config) } else { None };
+                if handicap.is_none_or(|handicap| front.admits(entry.index(), handicap)) {
+                    open.push((Reverse(distance), entry.index()));
+                }
                 entry.insert(Some(Arrival { from: index, by: step }));
             }
         }

@@ -299,3 +299,33 @@ fn dpv_purposes_load_with_all_their_parents() {
     let loaded = ran.rows(&["A", "B"]).into_iter().sorted().collect_vec();
     assert_eq!(loaded, expected.into_iter().sorted().collect_vec());
 }
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn tangled_models_are_reviewed_and_explained() {
+    let is_tangled = |case: &PathBuf| case.to_string_lossy().contains("tangled-");
+    let cases = entries("cases").into_iter().filter(is_tangled).collect_vec();
+    assert!(cases.len() >= 20);
+    for case in cases {
+        let policy = case.join("policy");
+        let is_achievable = rows(&read(case.join("check.csv")), &["achievable"])[0][0] == "true";
+        let checked = run(&["check", path(&policy)]);
+        assert_eq!(checked.status == 0, is_achievable, "{case:?}");
+        assert!(!checked.out.contains("undecided"), "{case:?}");
+        if is_achievable {
+            continue;
+        }
+        // The constraints that are named cannot be met, and any fewer can.
+        let explained = run(&["explain", path(&policy)]).out;
+        let cause = explained.split('`').skip(1).step_by(2).collect_vec();
+        let can_meet = |constraints: &[&str]| {
+            let model = format!("activity other\n{}", constraints.join("\n"));
+            let builder = Policy::builder().workflow("w", Notation::Declare, &model);
+            let policy = builder.fact(Fact::new("subjects", ["s"])).build().unwrap();
+            policy.now().check(&Filter::default()).unwrap().next().unwrap().achievable.unwrap()
+        };
+        assert!(!can_meet(&cause), "{case:?}: {explained}");
+        let mut smaller = cause.iter().copied().combinations(cause.len() - 1);
+        assert!(smaller.all(|some| can_meet(&some)), "{case:?}: {explained}");
+    }
+}
