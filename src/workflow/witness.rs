@@ -1,7 +1,7 @@
 //! Leaves out of a sequence of a workflow the steps that it can do without.
 
 use super::automaton::Workflow;
-use super::language::Language;
+use super::language::{Language, Position};
 use super::task::TaskId;
 use crate::bits::Id;
 use crate::budget::{Meter, Undecided};
@@ -12,9 +12,21 @@ impl Workflow {
     pub(crate) fn trim(&self, order: &mut Vec<TaskId>, meter: &mut Meter) -> Result<(), Undecided> {
         loop {
             let before = order.len();
+            // Going backwards leaves the positions before each step as they are.
+            let positions = self.positions(order, meter)?;
             for at in (0..before).rev() {
                 meter.tick()?;
-                if order.len() > 1 && self.fits_without(order, at, meter)? {
+                let is_spare = match &self.language {
+                    _ if order.len() == 1 => false,
+                    Language::Constraints(all) => {
+                        let rest = order[..at].iter().chain(&order[at + 1..]);
+                        let tasks = rest.map(|task| task.index());
+                        let mut affected = all.changed_by(order[at].index());
+                        affected.all(|dfa| dfa.accepts(dfa.run(0, tasks.clone())))
+                    }
+                    Language::Diagram(_) => self.ends(&positions[at], &order[at + 1..], meter)?,
+                };
+                if is_spare {
                     order.remove(at);
                 }
             }
@@ -24,20 +36,26 @@ impl Workflow {
         }
     }
 
-    fn fits_without(
+    /// Where a diagram stands before each step. Constraints have no use for it.
+    fn positions(&self, order: &[TaskId], meter: &mut Meter) -> Result<Vec<Position>, Undecided> {
+        let mut positions = vec![self.language.start()];
+        if let Language::Diagram(_) = self.language {
+            for (at, &task) in order.iter().enumerate() {
+                positions.push(self.language.step(&positions[at], task, meter)?);
+            }
+        }
+        Ok(positions)
+    }
+
+    /// Whether `tasks` finish the workflow from a position.
+    fn ends(
         &self,
-        order: &[TaskId],
-        at: usize,
+        from: &Position,
+        tasks: &[TaskId],
         meter: &mut Meter,
     ) -> Result<bool, Undecided> {
-        let rest = order[..at].iter().chain(&order[at + 1..]);
-        if let Language::Constraints(all) = &self.language {
-            let mut affected = all.changed_by(order[at].index());
-            let tasks = rest.map(|task| task.index());
-            return Ok(affected.all(|dfa| dfa.accepts(dfa.run(0, tasks.clone()))));
-        }
-        let mut position = self.language.start();
-        for &task in rest {
+        let mut position = from.clone();
+        for &task in tasks {
             position = self.language.step(&position, task, meter)?;
             if position.configs.is_empty() {
                 return Ok(false);
