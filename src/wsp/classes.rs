@@ -2,7 +2,7 @@
 
 use super::staffing::Staffing;
 use super::trail::{Rows, meet, set};
-use crate::bits::{Set, has, ones};
+use crate::bits::{Set, count, has, ones};
 
 /// Classes of steps, each named by its leader. `U` and `S` are the words in a row of users and of
 /// steps, or `ANY_WIDTH`.
@@ -50,13 +50,13 @@ impl<const U: usize, const S: usize> Classes<U, S> {
     }
 
     #[inline(always)]
-    pub(super) fn members(&self, class: usize) -> impl Iterator<Item = usize> {
-        ones(self.members.row(class))
-    }
-
-    #[inline(always)]
     pub(super) fn separated(&self, a: usize, b: usize) -> bool {
         meet(self.apart.row(a), self.members.row(b))
+    }
+
+    /// No fewer than the classes that this one is separated from.
+    pub(super) fn separations(&self, class: usize) -> usize {
+        count(self.apart.row(class))
     }
 
     /// Whether two different classes could still share a user.

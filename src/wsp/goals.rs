@@ -1,5 +1,6 @@
 //! The constraints that a pattern has to settle, in the form that the search reads.
 
+use std::cmp::Reverse;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use itertools::Itertools;
@@ -19,7 +20,7 @@ pub(super) enum Goal {
 }
 
 impl Goal {
-    fn new(constraint: &Constraint) -> Option<Self> {
+    fn new(constraint: &Constraint, rank: &[usize]) -> Option<Self> {
         let scope = |steps: &[usize]| steps.iter().copied().sorted().dedup().collect();
         let counting = match constraint {
             Constraint::AtMost(most, steps) => {
@@ -29,7 +30,8 @@ impl Goal {
                 Counting { scope: scope(steps), least: *least, most: Counting::UNBOUNDED }
             }
             Constraint::OneTeam { steps, teams } => {
-                let teams = teams.iter().map(|team| team.iter().copied().collect()).collect();
+                let teams =
+                    teams.iter().map(|team| team.iter().map(|&u| rank[u]).collect()).collect();
                 return Some(Self::Teams { scope: scope(steps), teams });
             }
             _ => return None,
@@ -52,37 +54,34 @@ impl Goal {
     }
 }
 
-/// A goal that must be looked at again when a step changes.
-#[derive(Clone, Copy)]
-pub(super) struct Watch {
-    pub(super) goal: u32,
-    /// The step's position in the goal's scope, as a mask.
-    pub(super) position: u8,
-}
-
-/// Later positions share this bit. Only a narrow goal tells its positions apart, and it has fewer.
-const LAST_POSITION: usize = u8::BITS as usize - 1;
-
 /// The goals of an instance, which all threads share.
 pub(super) struct Problem {
     pub(super) goals: Vec<Goal>,
-    /// For each step, the goals that have it in their scope.
-    pub(super) watches: Vec<Vec<Watch>>,
+    /// The search numbers users by rank, those who may do most steps first. This is each one's rank.
+    pub(super) rank: Vec<usize>,
+    /// The user of each rank.
+    pub(super) ranked: Vec<usize>,
     weights: Vec<AtomicU32>,
 }
 
 impl Problem {
     pub(super) fn new(instance: &Instance) -> Self {
-        let goals: Vec<Goal> = instance.constraints().iter().filter_map(Goal::new).collect();
-        let mut watches = vec![Vec::new(); instance.steps()];
-        for (index, goal) in goals.iter().enumerate() {
-            for (position, &step) in goal.scope().iter().enumerate() {
-                let position = 1 << position.min(LAST_POSITION);
-                watches[step].push(Watch { goal: index as u32, position });
+        let mut breadth = vec![instance.steps(); instance.users()];
+        for constraint in instance.constraints() {
+            if let Constraint::Authorisations { user, steps } = constraint {
+                breadth[*user] = breadth[*user].min(steps.len());
             }
         }
+        let mut ranked: Vec<usize> = (0..instance.users()).collect();
+        ranked.sort_by_key(|&user| Reverse(breadth[user]));
+        let mut rank = vec![0; ranked.len()];
+        for (place, &user) in ranked.iter().enumerate() {
+            rank[user] = place;
+        }
+        let constraints = instance.constraints().iter();
+        let goals: Vec<Goal> = constraints.filter_map(|c| Goal::new(c, &rank)).collect();
         let weights = goals.iter().map(|_| AtomicU32::new(1)).collect();
-        Self { goals, watches, weights }
+        Self { goals, rank, ranked, weights }
     }
 
     /// One more than the times that any thread has broken the goal.

@@ -4,7 +4,7 @@
 //! user looks for an augmenting path: a chain of swaps that ends at a free user. If there is none,
 //! no matching covers all the steps (Berge, "Two theorems in graph theory", 1957), so there is no
 //! plan. This is the feasibility test of Régin's all-different constraint (AAAI 1994), without its
-//! pruning.
+//! pruning. An at-least constraint needs a matching too, of as many classes as it asks for users.
 
 use smallvec::SmallVec;
 
@@ -29,6 +29,17 @@ struct Link {
     member: usize,
     /// The link, by its index in the queue, whose member wants this one's user.
     wanted_by: usize,
+}
+
+/// Whether `least` of these rows can have different users. A row that is listed twice counts once.
+pub(super) fn enough_users<const W: usize>(users: &Rows<W>, rows: &[usize], least: usize) -> bool {
+    let mut rows = rows.to_vec();
+    rows.sort_unstable();
+    rows.dedup();
+    // A row with no augmenting path has none later, so one try for each finds a largest matching.
+    let members = 0..rows.len();
+    let mut matching = Clique::new(rows, users.width());
+    members.filter(|&member| matching.augment(member, users)).take(least).count() == least
 }
 
 /// Pairwise separated steps, each matched to a user of its own.
@@ -88,7 +99,7 @@ impl Clique {
                 return true;
             }
             for (other, &user) in self.user_of.iter().enumerate() {
-                if has(row, user.index()) && !has(&seen, user.index()) {
+                if user != UserId::NOBODY && has(row, user.index()) && !has(&seen, user.index()) {
                     set(&mut seen, user.index());
                     queue.push(Link { member: other, wanted_by: head });
                 }

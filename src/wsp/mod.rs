@@ -18,6 +18,7 @@
 //! # Ok::<(), wherefore::Error>(())
 //! ```
 
+mod agenda;
 mod branching;
 mod cases;
 mod cdcl;

@@ -16,8 +16,27 @@ pub(super) type Options = u64;
 /// Every pair of things.
 pub(super) const PAIRS: [(usize, usize); 10] =
     [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (0, 4), (1, 4), (2, 4), (3, 4)];
-/// The subsets of three things, and of more, one bit for each.
-pub(super) const TRIPLES: u64 = subsets_of_size(3);
+/// The subsets of two things, and of three.
+pub(super) const PAIR_SUBSETS: [usize; 10] = [3, 5, 6, 9, 10, 12, 17, 18, 20, 24];
+pub(super) const TRIPLE_SUBSETS: [usize; 10] = [7, 11, 13, 14, 19, 21, 22, 25, 26, 28];
+/// The first three things in each subset. A smaller one repeats its last.
+pub(super) const MEMBERS: [[u8; 3]; 1 << MOST] = {
+    let mut members = [[0; 3]; 1 << MOST];
+    let mut subset = 1_usize;
+    while subset < 1 << MOST {
+        let (mut rest, mut place) = (subset, 0);
+        while place < 3 {
+            members[subset][place] = rest.trailing_zeros() as u8;
+            if !rest.is_power_of_two() {
+                rest &= rest - 1;
+            }
+            place += 1;
+        }
+        subset += 1;
+    }
+    members
+};
+/// The subsets of more than three things, one bit for each.
 pub(super) const LARGER: u64 = subsets_of_size(4) | subsets_of_size(5);
 
 const fn subsets_of_size(size: u32) -> u64 {

@@ -10,11 +10,12 @@
 //!
 //! 1. Pick an open goal and two of its classes (`branching`). Merge them or separate them, whichever
 //!    helps the goal, and do the opposite if that fails. A team goal takes or refuses a team.
-//! 2. Revise each goal whose classes have changed (`counting`). That may force more merges and
-//!    separations, take users from a class, or show that the goal is broken.
+//! 2. Revise each goal that the change bears on (`agenda`, `counting`). That may force more merges
+//!    and separations, take users from a class, or show that the goal is broken.
 //! 3. Once every goal is *kept*, which means that it holds whatever happens next, ask
 //!    [`Staffing`] for a user for each class. Classes that were never separated may get the same one.
 //!    It is also asked at the root, and after it has failed, to cut off a hopeless branch early.
+//!    A failure counts against the goals of the classes that are short of users.
 //!
 //! For example, let at most two users do `a`, `b` and `c`, with `a` separated from `b`. Merging `a`
 //! with `c` keeps the goal, and leaves two classes to staff. If nobody may do both, `c` must join
@@ -32,17 +33,17 @@
 //!
 //! [`Staffing`]: super::Staffing
 
-use std::collections::VecDeque;
-
+use super::agenda::{self, Agenda, Due};
 use super::branching::{Choice, Pressure, wide_choice};
 use super::classes::{self, Classes};
-use super::counting::{Inference, Status};
-use super::goals::{Goal, Problem, Watch};
+use super::counting::{Demands, Inference, Status};
+use super::goals::{Goal, Problem};
 use super::instance::{Constraint, Instance};
+use super::matching::enough_users;
 use super::partitions::Options;
 use super::search::{self, Next, Space};
 use super::trail::{ANY_WIDTH, Rows, clear, is_empty, meet, set};
-use crate::bits::{Set, has};
+use crate::bits::{Set, count, has, ones, word_ones};
 use crate::budget::{Meter, Undecided};
 
 /// Finds the user of each step, or shows that there is no plan.
@@ -50,12 +51,12 @@ pub(super) fn solve(
     instance: &Instance,
     meter: &mut Meter,
 ) -> Result<Option<Vec<usize>>, Undecided> {
-    fn run<const U: usize, const S: usize>(
+    fn run<const U: usize, const S: usize, const G: usize>(
         instance: &Instance,
+        problem: &Problem,
         meter: &mut Meter,
     ) -> Result<Option<Vec<usize>>, Undecided> {
-        let problem = Problem::new(instance);
-        let Some(mut space) = Pattern::<U, S>::new(instance, &problem) else { return Ok(None) };
+        let Some(mut space) = Pattern::<U, S, G>::new(instance, problem) else { return Ok(None) };
         match space.next(meter)? {
             Next::Solved(plan) => Ok(Some(plan)),
             Next::Failed => Ok(None),
@@ -63,11 +64,13 @@ pub(super) fn solve(
         }
     }
     // Rows of a width known at compile time are unrolled and vectorised.
-    match (instance.users().div_ceil(64), instance.steps().div_ceil(64)) {
-        (..=2, ..=1) => run::<2, 1>(instance, meter),
-        (..=8, ..=1) => run::<8, 1>(instance, meter),
-        (..=16, ..=2) => run::<16, 2>(instance, meter),
-        _ => run::<ANY_WIDTH, ANY_WIDTH>(instance, meter),
+    let problem = Problem::new(instance);
+    match [instance.users(), instance.steps(), problem.goals.len()].map(|n| n.div_ceil(64)) {
+        [..=2, ..=1, ..=2] => run::<2, 1, 2>(instance, &problem, meter),
+        [..=8, ..=1, ..=2] => run::<8, 1, 2>(instance, &problem, meter),
+        [..=10, ..=1, ..=2] => run::<10, 1, 2>(instance, &problem, meter),
+        [..=16, ..=2, ..=4] => run::<16, 2, 4>(instance, &problem, meter),
+        _ => run::<ANY_WIDTH, ANY_WIDTH, ANY_WIDTH>(instance, &problem, meter),
     }
 }
 
@@ -76,39 +79,46 @@ pub(super) fn solve(
 struct Progress {
     /// For a narrow goal, the partitions of its scope that the classes still permit.
     possible: Options,
-    /// About how many ways are left to meet it, or [`KEPT`].
-    ways: u64,
+    /// About how many ways are left to meet it.
+    ways: u32,
+    demands: Demands,
 }
 
-const KEPT: u64 = 0;
-
 impl Progress {
-    const WORDS: usize = 2;
+    const WORDS: usize = 3;
 
     #[inline(always)]
     fn read(row: &[u64]) -> Self {
-        Self { possible: row[0], ways: row[1] }
+        let (distinct, sharing) = ((row[2] >> 32) as u8, (row[2] >> 40) as u8);
+        let demands = Demands { joinable: row[2] as u32, distinct, sharing };
+        Self { possible: row[0], ways: row[1] as u32, demands }
     }
 
     #[inline(always)]
     fn write(self, row: &mut [u64]) {
-        row.copy_from_slice(&[self.possible, self.ways]);
+        let Demands { joinable, distinct, sharing } = self.demands;
+        let demands = u64::from(joinable) | u64::from(distinct) << 32 | u64::from(sharing) << 40;
+        row.copy_from_slice(&[self.possible, u64::from(self.ways), demands]);
     }
 }
 
-/// The state of the search. `U` and `S` are the words in a row of users and of steps.
+/// How closely dormant goals are looked at.
+#[derive(Clone, Copy, PartialEq)]
+enum Depth {
+    Usual,
+    Thorough,
+}
+
+/// The state of the search. `U`, `S` and `G` are the words in a row of users, steps and goals.
 #[derive(Clone)]
-struct Pattern<'a, const U: usize, const S: usize> {
+struct Pattern<'a, const U: usize, const S: usize, const G: usize> {
     problem: &'a Problem,
     classes: Classes<U, S>,
     /// The [`Progress`] of each goal.
     status: Rows<{ Progress::WORDS }>,
     /// For each goal, the teams that it has refused.
     refused: Rows<ANY_WIDTH>,
-    /// For each goal, a mask of the positions in its scope that changed since it was last revised.
-    changed: Vec<u8>,
-    /// The goals to revise.
-    queue: VecDeque<u32>,
+    agenda: Agenda<G>,
     /// Consequences that have been drawn and not yet applied.
     inferences: Vec<Inference>,
     scratch: Vec<u64>,
@@ -117,7 +127,7 @@ struct Pattern<'a, const U: usize, const S: usize> {
     pressure: Pressure,
 }
 
-impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
+impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
     /// The space at its root, or `None` if that already fails.
     fn new(instance: &Instance, problem: &'a Problem) -> Option<Self> {
         let goals = problem.goals.len();
@@ -129,15 +139,15 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
             classes,
             status: Rows::new(goals, 64 * Progress::WORDS),
             refused: Rows::new(goals, most_teams),
-            changed: vec![!0; goals],
-            queue: (0..goals as u32).collect(),
+            agenda: Agenda::new(problem, instance.steps()),
             inferences: Vec::new(),
             short_staffed: true,
             pressure: Pressure::new(instance.steps()),
         };
         for (index, goal) in problem.goals.iter().enumerate() {
             let possible = if let Goal::Narrow(narrow) = goal { narrow.all() } else { 0 };
-            Progress { possible, ways: 1 }.write(space.status.init(index));
+            Progress { possible, ways: 1, demands: Demands::default() }
+                .write(space.status.init(index));
         }
         let every_step = Set::full(instance.steps());
         for constraint in instance.constraints() {
@@ -145,7 +155,7 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
                 Constraint::Authorisations { user, steps } => {
                     let authorised: Set = steps.iter().copied().collect();
                     for step in every_step.minus(&authorised).iter() {
-                        clear(space.classes.users.init(step), *user);
+                        clear(space.classes.users.init(step), problem.rank[*user]);
                     }
                 }
                 Constraint::Separation(a, b) => space.inferences.push(Inference::Separate(*a, *b)),
@@ -153,23 +163,7 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
                 _ => {}
             }
         }
-        space.propagate().then_some(space)
-    }
-
-    /// Queues the goals that look at `class`.
-    #[inline]
-    fn touch(&mut self, class: usize) {
-        for step in self.classes.members(class) {
-            for &Watch { goal, position } in &self.problem.watches[step] {
-                if Progress::read(self.status.row(goal as usize)).ways != KEPT {
-                    let changed = &mut self.changed[goal as usize];
-                    if *changed == 0 {
-                        self.queue.push_back(goal);
-                    }
-                    *changed |= position;
-                }
-            }
-        }
+        space.propagate(Depth::Thorough).then_some(space)
     }
 
     /// Applies one consequence; false on a contradiction.
@@ -183,7 +177,7 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
                         return false;
                     }
                     self.classes.merge(a, b);
-                    self.touch(a);
+                    self.agenda.merged(a, b);
                 }
             }
             Inference::Separate(a, b) => {
@@ -192,67 +186,137 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
                     return false;
                 }
                 self.classes.separate(a, b);
-                self.touch(a);
+                self.agenda.separated(a, b);
             }
             Inference::Narrowed(class) => {
                 let class = self.classes.of(class);
-                self.touch(class);
+                self.agenda.narrowed(class);
                 return !is_empty(self.classes.users.row(class));
             }
         }
         true
     }
 
-    /// Draws consequences until there are no more; false on a contradiction.
-    fn propagate(&mut self) -> bool {
-        let mut culprit = None;
-        'consistent: loop {
-            while let Some(inference) = self.inferences.pop() {
-                if !self.infer(inference) {
-                    break 'consistent;
-                }
+    #[inline(always)]
+    fn infer_all(&mut self) -> bool {
+        while let Some(inference) = self.inferences.pop() {
+            if !self.infer(inference) {
+                return false;
             }
-            let Some(goal) = self.queue.pop_front() else { return true };
-            culprit = Some(goal as usize);
-            if !self.revise(goal as usize) {
-                break;
+        }
+        true
+    }
+
+    /// Draws consequences until there are no more; false on a contradiction.
+    fn propagate(&mut self, depth: Depth) -> bool {
+        let mut culprit = None;
+        while self.infer_all() {
+            if let Some(Due { goal, reshaped }) = self.agenda.next_due() {
+                culprit = Some(goal);
+                if !self.revise(goal, reshaped, depth) {
+                    break;
+                }
+            } else if let Some(goal) =
+                self.agenda.next_deferred(|goal| Progress::read(self.status.row(goal)).ways)
+            {
+                culprit = Some(goal);
+                if let Goal::Narrow(narrow) = &self.problem.goals[goal] {
+                    let Progress { possible, demands, .. } = Progress::read(self.status.row(goal));
+                    let (scratch, inferences) = (&mut self.scratch, &mut self.inferences);
+                    narrow.narrow_users(&mut self.classes, possible, demands, scratch, inferences);
+                    if !self.infer_all() {
+                        break;
+                    }
+                    // The users that it took were of no use to this goal.
+                    self.agenda.unschedule(goal);
+                }
+            } else {
+                return true;
             }
         }
         if let Some(goal) = culprit {
             self.problem.blame(goal);
         }
         self.inferences.clear();
-        for goal in self.queue.drain(..) {
-            self.changed[goal as usize] = 0;
-        }
+        self.agenda.abandon();
         false
     }
 
     /// Works out what a goal now implies; false if it is broken.
     #[inline]
-    fn revise(&mut self, goal: usize) -> bool {
-        let changed = u64::from(std::mem::take(&mut self.changed[goal]));
+    fn revise(&mut self, goal: usize, reshaped: bool, depth: Depth) -> bool {
         let before = Progress::read(self.status.row(goal));
-        let mut possible = before.possible;
+        let Progress { mut possible, mut demands, .. } = before;
         let (classes, scratch, inferences) =
             (&mut self.classes, &mut self.scratch, &mut self.inferences);
         let status = match &self.problem.goals[goal] {
             Goal::Narrow(narrow) => {
-                narrow.revise(classes, &mut possible, changed, scratch, inferences)
+                let class = narrow.classes(classes);
+                let changed = if narrow.merges {
+                    let changed = self.agenda.changes(goal, &class);
+                    if !reshaped && narrow.undisturbed(classes, &class, demands, changed) {
+                        self.agenda.defer(goal, changed != 0 && demands.sharing != 0);
+                        return true;
+                    }
+                    changed
+                } else if depth == Depth::Usual && !has(self.agenda.awake(), goal) {
+                    0
+                } else if enough_users(&classes.users, &class[..narrow.len], narrow.least) {
+                    !0
+                } else {
+                    self.agenda.wake(goal);
+                    return false;
+                };
+                let status = narrow.revise(classes, &class, &mut possible, changed, inferences);
+                if narrow.merges && matches!(status, Status::Open(_)) {
+                    demands = narrow.demands(&class, possible);
+                    self.agenda.defer(goal, demands.sharing != 0);
+                }
+                status
             }
             Goal::Wide(counting) => counting.revise(classes, scratch, inferences),
             Goal::Teams { scope, teams } => self.revise_teams(goal, scope, teams),
         };
-        let ways = match status {
+        match status {
             Status::Broken => return false,
-            Status::Kept => KEPT,
-            Status::Open(ways) => u64::from(ways),
-        };
-        let after = Progress { possible, ways };
-        if after != before {
-            after.write(self.status.edit(goal));
+            Status::Kept => self.agenda.close(goal),
+            Status::Open(ways) => {
+                let after = Progress { possible, ways, demands };
+                if after != before {
+                    after.write(self.status.edit(goal));
+                }
+            }
         }
         true
+    }
+
+    /// After staffing has failed, turns the search to the goals of the classes that are short of
+    /// users. A class with more users than separations cannot be the cause.
+    fn blame_shortage(&mut self) {
+        let mut blamed = Set::<usize>::default();
+        for class in self.classes.leaders() {
+            if count(self.classes.users.row(class)) <= self.classes.separations(class) {
+                blamed.extend(ones(self.agenda.of_class(class)));
+            }
+        }
+        for goal in blamed.iter() {
+            self.problem.blame(goal);
+            self.agenda.wake(goal);
+        }
+    }
+
+    /// The open goal to branch on, of those that are awake or, if `depth` is thorough, of all.
+    fn hardest_goal(&mut self, depth: Depth) -> Option<usize> {
+        let dormant = if depth == Depth::Thorough { !0 } else { 0 };
+        self.pressure.clear();
+        for (index, (open, awake)) in self.agenda.open().iter().zip(self.agenda.awake()).enumerate()
+        {
+            for goal in word_ones(open & (awake | dormant)).map(|bit| index * 64 + bit) {
+                let ways = Progress::read(self.status.row(goal)).ways;
+                self.pressure.add(self.problem, goal, ways, &self.classes);
+            }
+        }
+        self.pressure.hardest_goal()
     }
 
     /// Keeps the scope to the users of the teams that could still take all of it.
@@ -305,11 +369,12 @@ impl<'a, const U: usize, const S: usize> Pattern<'a, U, S> {
 #[derive(Clone, Copy)]
 struct Mark {
     classes: classes::Mark,
+    agenda: agenda::Mark,
     status: usize,
     refused: usize,
 }
 
-impl<const U: usize, const S: usize> Space for Pattern<'_, U, S> {
+impl<const U: usize, const S: usize, const G: usize> Space for Pattern<'_, U, S, G> {
     type Choice = Choice;
     type Mark = Mark;
     type Plan = Vec<usize>;
@@ -317,6 +382,7 @@ impl<const U: usize, const S: usize> Space for Pattern<'_, U, S> {
     fn mark(&self) -> Self::Mark {
         Mark {
             classes: self.classes.mark(),
+            agenda: self.agenda.mark(),
             status: self.status.mark(),
             refused: self.refused.mark(),
         }
@@ -324,6 +390,7 @@ impl<const U: usize, const S: usize> Space for Pattern<'_, U, S> {
 
     fn undo(&mut self, mark: Mark) {
         self.classes.undo(mark.classes);
+        self.agenda.undo(mark.agenda);
         self.status.undo(mark.status);
         self.refused.undo(mark.refused);
     }
@@ -348,23 +415,32 @@ impl<const U: usize, const S: usize> Space for Pattern<'_, U, S> {
                 } else {
                     set(refused, team);
                 }
-                self.queue.push_back(goal as u32);
+                self.agenda.schedule(goal);
             }
         }
-        self.propagate()
+        self.propagate(Depth::Usual)
     }
 
     fn next(&mut self, meter: &mut Meter) -> Result<Next<Choice, Vec<usize>>, Undecided> {
-        debug_assert!(self.queue.is_empty() && self.inferences.is_empty(), "not propagated");
-        let ways = |goal| Progress::read(self.status.row(goal)).ways;
-        let goal = self.pressure.hardest_goal(self.problem, &self.classes, ways);
+        debug_assert!(self.inferences.is_empty(), "not propagated");
+        let mut goal = self.hardest_goal(Depth::Usual);
+        if goal.is_none() {
+            self.agenda.schedule_open();
+            if !self.propagate(Depth::Thorough) {
+                return Ok(Next::Failed);
+            }
+            goal = self.hardest_goal(Depth::Thorough);
+        }
         if goal.is_none() || self.short_staffed {
             let staff = self.classes.staffing().solve(meter)?;
             self.short_staffed = staff.is_none();
-            let Some(staff) = staff else { return Ok(Next::Failed) };
+            let Some(staff) = staff else {
+                self.blame_shortage();
+                return Ok(Next::Failed);
+            };
             if goal.is_none() {
                 let plan = (0..staff.len())
-                    .map(|step| staff[self.classes.of(step)])
+                    .map(|step| staff[self.classes.of(step)].map(|rank| self.problem.ranked[rank]))
                     .collect::<Option<_>>();
                 return plan.map(Next::Solved).ok_or(Undecided);
             }

@@ -158,3 +158,19 @@ fn the_format_is_lenient_about_spelling_and_strict_about_meaning() {
             .contains("too many")
     );
 }
+
+/// Twelve steps need eight users, and all but two steps depend on the same five.
+#[test]
+fn at_least_is_bounded_by_a_matching() {
+    let mut instance = Instance::new(12, 15).unwrap();
+    for user in 5..15 {
+        instance.add(Constraint::Authorisations { user, steps: vec![0, 1] }).unwrap();
+    }
+    let (mut short, mut enough) = (instance.clone(), instance);
+    short.add(Constraint::AtLeast(8, (0..12).collect())).unwrap();
+    enough.add(Constraint::AtLeast(7, (0..12).collect())).unwrap();
+    let outcome = short.solve(Budget::default().threads(1));
+    assert_eq!(outcome.answer, Answer::Unsat);
+    assert!(outcome.nodes < 10, "{} nodes", outcome.nodes);
+    assert!(matches!(enough.solve(Budget::default().threads(1)).answer, Answer::Sat(_)));
+}
