@@ -23,8 +23,9 @@ macro_rules! shape {
 }
 
 shape! {
-    /// A row of `rcp` or `forbidden`, whose holder is a subject, or of `role_grant`, a role.
-    as_permission -> PermissionRow { holder, action, object }
+    /// A row of `rcp` or `forbidden`, whose holder is a subject, or of `role_grant`, a role. A blank
+    /// relationship is toward every owner.
+    as_permission -> PermissionRow { holder, action, object, relationship }
 }
 
 shape! {
@@ -39,7 +40,8 @@ shape! {
 
 shape! {
     /// A row of `part_of`, `subpurpose` or `role_inherits`; or of `has_role`, which puts a subject
-    /// below a role.
+    /// below a role. A blank
+    /// relationship is toward every owner.
     as_link -> LinkRow { child, parent }
 }
 
@@ -56,4 +58,24 @@ shape! {
 shape! {
     /// A row of `def`.
     as_definition -> DefinitionRow { purpose, workflow, owners }
+}
+
+shape! {
+    /// A row of `alias`.
+    as_alias -> AliasRow { account, subject }
+}
+
+shape! {
+    /// A row of `related`.
+    as_related -> RelatedRow { subject, relationship, owner }
+}
+
+shape! {
+    /// A row of `group`.
+    as_member -> MemberRow { group, task }
+}
+
+shape! {
+    /// A row of `at_most`. Its `subjects` is the text of a `u32`.
+    as_limit -> LimitRow { workflow, group, subjects }
 }

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 
 use super::relation::{COLUMNS, Relation};
 use crate::error::{Error, Result};
-use crate::input::Kind;
 use crate::time::{Period, Time};
 
 /// One row of a relation, with its names in the order of the relation's columns.
@@ -56,9 +55,7 @@ impl Fact {
     /// Its names, trimmed and checked as a row of `relation`.
     pub(crate) fn row(&self, relation: Relation) -> Result<[&str; COLUMNS]> {
         let names: Vec<&str> = self.names.iter().map(|name| name.trim()).collect();
-        let required =
-            relation.columns().iter().filter(|column| column.kind == Kind::Required).count();
-        if !(required..=relation.arity()).contains(&names.len()) {
+        if !relation.takes(names.len()) {
             let columns: Vec<&str> = relation.columns().iter().map(|column| column.name).collect();
             return Err(Error::invalid(format!("{self} has the wrong number of names"))
                 .help(format!("the columns are {}", columns.join(", "))));

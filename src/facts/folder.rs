@@ -106,7 +106,12 @@ impl Folder {
 
         // A source for a relation's own file says how to read it, and it is read in no other way.
         let mut loads = Vec::new();
-        let built_in = Relation::all().map(|relation| relation.name().to_owned());
+        let is_hidden = |relation: &Relation| {
+            let path = tables.get(relation.name()).filter(|_| relation.can_be_hidden());
+            path.is_some_and(|path| !rows::has_columns(*relation, path, options))
+        };
+        let built_in = Relation::all().filter(|relation| !is_hidden(relation)).collect_vec();
+        let built_in = built_in.into_iter().map(|relation| relation.name().to_owned());
         let names = built_in.chain(sourced.iter().map(|load| load.relation.clone()));
         for (relation, path) in names.filter_map(|name| tables.remove_entry(&name)) {
             if !sourced.iter().any(|load| load.relation == relation && load.path == path) {

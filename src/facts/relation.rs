@@ -23,6 +23,10 @@ pub(crate) enum Relation {
     Subpurpose,
     Forbidden,
     Withdrawn,
+    Alias,
+    Related,
+    Group,
+    AtMost,
 }
 
 /// No relation has more columns than this.
@@ -46,6 +50,11 @@ const TASK1: Field = column("task1", &["activity1"]);
 const TASK2: Field = column("task2", &["activity2"]);
 const ROLE: Field = column("role", &[]);
 const PARENT: Field = column("parent", &[]);
+const ACCOUNT: Field = column("account", &[]);
+const GROUP: Field = column("group", &[]);
+const RELATIONSHIP: Field = column("relationship", &[]);
+/// Limits a permission or a prohibition to the owners to whom the subject is so related.
+const TOWARD: Field = Field::new("relationship", Kind::Optional, &[]);
 const OWNERS: Field = Field::new("owners", Kind::Optional, &[]).hints(&["owners"]);
 const FROM: Field = Field::new("from", Kind::Time, &[]).hints(&[
     "from",
@@ -70,11 +79,11 @@ const UNTIL: Field = Field::new("until", Kind::Time, &[]).hints(&[
 ]);
 pub(super) const PERIOD: [Field; 2] = [FROM, UNTIL];
 /// The columns that limit a row. In a file whose relation has no such, they would be ignored.
-pub(super) const LIMITS: [Field; 3] = [FROM, UNTIL, OWNERS];
+pub(super) const LIMITS: [Field; 4] = [FROM, UNTIL, OWNERS, TOWARD];
 
 /// In the order of the enum.
-const SCHEMAS: [(Relation, &str, &[Field]); 17] = [
-    (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT]),
+const SCHEMAS: [(Relation, &str, &[Field]); 21] = [
+    (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT, TOWARD]),
     (Relation::Dcp, "dcp", &[OBJECT, OWNER, PURPOSE]),
     (Relation::Uses, "uses", &[TASK, ACTION, OBJECT]),
     (Relation::Sod, "sod", &[WORKFLOW, TASK1, TASK2]),
@@ -86,11 +95,15 @@ const SCHEMAS: [(Relation, &str, &[Field]); 17] = [
     (Relation::Owners, "owners", &[OWNER]),
     (Relation::HasRole, "has_role", &[SUBJECT, ROLE]),
     (Relation::RoleInherits, "role_inherits", &[ROLE, PARENT]),
-    (Relation::RoleGrant, "role_grant", &[ROLE, ACTION, OBJECT]),
+    (Relation::RoleGrant, "role_grant", &[ROLE, ACTION, OBJECT, TOWARD]),
     (Relation::PartOf, "part_of", &[OBJECT, PARENT]),
     (Relation::Subpurpose, "subpurpose", &[PURPOSE, PARENT]),
-    (Relation::Forbidden, "forbidden", &[SUBJECT, ACTION, OBJECT]),
+    (Relation::Forbidden, "forbidden", &[SUBJECT, ACTION, OBJECT, TOWARD]),
     (Relation::Withdrawn, "withdrawn", &[OBJECT, OWNER, PURPOSE]),
+    (Relation::Alias, "alias", &[ACCOUNT, SUBJECT]),
+    (Relation::Related, "related", &[SUBJECT, RELATIONSHIP, OWNER]),
+    (Relation::Group, "group", &[GROUP, TASK]),
+    (Relation::AtMost, "at_most", &[WORKFLOW, GROUP, column("subjects", &[])]),
 ];
 
 impl Relation {
@@ -116,6 +129,31 @@ impl Relation {
         self.columns().len()
     }
 
+    /// How many names a fact must give.
+    pub(crate) fn required(self) -> usize {
+        self.columns().iter().filter(|column| column.kind == Kind::Required).count()
+    }
+
+    /// Whether a fact may give this many names.
+    pub(crate) fn takes(self, names: usize) -> bool {
+        (self.required()..=self.arity()).contains(&names)
+    }
+
+    /// How many columns it has in rules and queries.
+    pub(crate) fn rule_arity(self) -> usize {
+        if self == Self::Def { self.arity() } else { self.required() }
+    }
+
+    /// Whether its fourth column is a relationship.
+    pub(crate) fn has_relationship(self) -> bool {
+        matches!(self, Self::Rcp | Self::RoleGrant | Self::Forbidden)
+    }
+
+    /// Whether a user's own relation may have its name, and then hides it.
+    pub(crate) fn can_be_hidden(self) -> bool {
+        self >= Self::Alias
+    }
+
     /// Whether its rows may have `from` and `until`.
     pub(crate) fn is_datable(self) -> bool {
         matches!(
@@ -126,6 +164,8 @@ impl Relation {
                 | Self::RoleGrant
                 | Self::Forbidden
                 | Self::Withdrawn
+                | Self::Alias
+                | Self::Related
         )
     }
 
@@ -136,13 +176,18 @@ impl Relation {
 
     /// Whether `*` in this column is every name.
     pub(crate) fn has_wildcard(self, column: usize) -> bool {
-        matches!(self, Self::Dcp | Self::Withdrawn) && column == 1
+        match self {
+            Self::Rcp | Self::Dcp | Self::Forbidden | Self::Withdrawn => column < 3,
+            Self::RoleGrant => column == 1 || column == 2,
+            _ => false,
+        }
     }
 
     /// What the names in a column are: subjects, tasks, and so on.
     pub(crate) fn kind(self, column: usize) -> &'static str {
         match self.columns()[column].name {
             "parent" => self.columns()[0].name,
+            "account" => "subject",
             name => name.trim_end_matches(['1', '2']),
         }
     }
@@ -155,6 +200,7 @@ impl Relation {
     pub(crate) fn key(self) -> Option<usize> {
         match self {
             Self::Rcp | Self::HasRole | Self::Forbidden | Self::Subjects | Self::Owners => Some(0),
+            Self::Related => Some(0),
             Self::Dcp | Self::Withdrawn => Some(1),
             _ => None,
         }
@@ -183,12 +229,20 @@ impl Relation {
         } else if self == Self::Owners && row[0] == "*" {
             return Err(Error::invalid("`*` means every owner, and cannot be listed as one")
                 .help("remove the row"));
+        } else if self == Self::AtMost && !row[2].is_empty() && row[2].parse::<u32>().is_err() {
+            return Err(Error::invalid(format!("subjects is `{}`", row[2]))
+                .help("it must be a whole number"));
+        } else if matches!(self, Self::Alias | Self::Related) && row.contains(&"*") {
+            return Err(Error::invalid(format!("`*` is not every name in `{}`", self.name()))
+                .help("write a row for each"));
         }
-        match self.columns().iter().zip(row).find(|(_, name)| name.is_empty()) {
+        let is_lacking =
+            |(column, name): &(&Field, &str)| name.is_empty() && column.kind == Kind::Required;
+        match self.columns().iter().zip(row).find(is_lacking) {
             None => Ok(row),
             Some((column, _)) => Err(Error::invalid(format!("the {} is blank", column.name)).help(
                 match column.name {
-                    "owner" => "fill it in, or write * for every owner",
+                    "owner" if self != Self::Related => "fill it in, or write * for every owner",
                     _ => "fill it in, or remove the row",
                 },
             )),

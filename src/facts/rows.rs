@@ -42,6 +42,13 @@ pub(super) struct Parsed {
     pub(super) warnings: Vec<Diagnostic>,
 }
 
+/// Whether a file has the columns that the relation needs.
+pub(super) fn has_columns(relation: Relation, path: &Path, options: &ReadOptions) -> bool {
+    let fields = relation.columns().to_vec();
+    let mapping = Mapping::new(Some(relation.name()), fields, Vec::new(), options);
+    mapping.and_then(|mapping| mapping.open(Source::open(path)?)).is_ok()
+}
+
 pub(super) fn parse(
     relation: Relation,
     path: &Path,

@@ -84,6 +84,17 @@ pub(crate) struct Facts {
 }
 
 impl Facts {
+    /// The policy's relation with this name, unless one of the user's own hides it.
+    pub(crate) fn relation(&self, name: &str) -> Option<Relation> {
+        let is_own = || self.own.contains_key(name) || self.unread.contains_key(name);
+        Relation::named(name).filter(|relation| !relation.can_be_hidden() || !is_own())
+    }
+
+    /// Whether the relation has a file or any row.
+    pub(crate) fn has(&self, relation: Relation) -> bool {
+        self.files[relation as usize].is_some() || self.all(relation).next().is_some()
+    }
+
     /// The rows about one subject or owner.
     #[inline]
     pub(crate) fn about(&self, relation: Relation, key: Name) -> &[Row] {
@@ -119,7 +130,10 @@ impl Facts {
 
     /// Adds a fact given in memory.
     pub(crate) fn add(&mut self, fact: &Fact) -> Result<()> {
-        if let Some(relation) = Relation::named(&fact.relation) {
+        let is_meant = |relation: &Relation| {
+            !relation.can_be_hidden() || relation.takes(fact.names.len()) || self.has(*relation)
+        };
+        if let Some(relation) = self.relation(&fact.relation).filter(is_meant) {
             let names = fact.row(relation)?.map(|name| self.names.intern(name));
             self.push(relation, Row { origin: Origin::MEMORY, names, period: fact.period() });
             return Ok(());
@@ -149,11 +163,10 @@ impl Facts {
 
     pub(crate) fn fact(&self, relation: Relation, row: &Row) -> Fact {
         let (from, until) = row.period.bounds();
-        Fact::new(
-            relation.name(),
-            row.names[..relation.arity()].iter().map(|&name| &self.names[name]),
-        )
-        .valid(from, until)
+        // Optional columns that are blank are left off the end.
+        let given = row.names.iter().rposition(|&name| name != Name::BLANK).map_or(0, |at| at + 1);
+        let names = &row.names[..given.max(relation.required())];
+        Fact::new(relation.name(), names.iter().map(|&name| &self.names[name])).valid(from, until)
     }
 
     pub(crate) fn place(&self, relation: Relation, row: &Row) -> Place {

@@ -15,7 +15,6 @@ use super::history::Grant;
 use super::live::Monitor;
 use super::overrides::{Override, Overrides, effect_of, record_of};
 use crate::error::{Diagnostic, Error, ErrorKind, Place, Result, counted, listing};
-use crate::facts::Relation;
 use crate::journal::{ChangeRecord, Journal, Record};
 use crate::policy::{Policy, effect};
 use crate::request::Request;
@@ -159,7 +158,7 @@ impl Unfit {
     fn is_safe_to_drop(&self, policy: &Policy) -> bool {
         let relation = &self.change.fact.relation;
         // A relation that has gone may live on under another name, with any meaning.
-        if Relation::named(relation).is_none() && !policy.rules.mentions(relation) {
+        if policy.facts.relation(relation).is_none() && !policy.rules.mentions(relation) {
             return false;
         }
         let sway = policy.rules.sway(relation, &policy.facts);

@@ -44,11 +44,12 @@ impl Policy {
     /// Each fact of `effect` must have passed [`Policy::check_changeable`].
     pub(crate) fn prepare_effect(&self, effect: Effect) -> Result<Prepared> {
         let is_local = |fact: &Fact| {
-            Relation::named(&fact.relation)
+            self.facts
+                .relation(&fact.relation)
                 .is_some_and(|relation| relation.key().is_some() && !self.rules.reads(relation))
         };
         if effect.facts().all(is_local) {
-            let owner = |fact: &Fact| match Relation::named(&fact.relation)? {
+            let owner = |fact: &Fact| match self.facts.relation(&fact.relation)? {
                 Relation::Dcp | Relation::Withdrawn => match &fact.names[..] {
                     [_object, owner, ..] if owner != "*" => Some(owner.clone()),
                     _ => None,
@@ -72,7 +73,7 @@ impl Policy {
 
     /// Refuses a fact that no change may add or remove.
     pub(crate) fn check_changeable(&self, fact: &Fact) -> Result<()> {
-        match (Relation::named(&fact.relation), self.facts.own.get(&fact.relation)) {
+        match (self.facts.relation(&fact.relation), self.facts.own.get(&fact.relation)) {
             (Some(relation), _) if STRUCTURE.contains(&relation) => Err(Error::invalid(format!(
                 "`{}` shapes workflows, and cannot change while cases are open",
                 fact.relation

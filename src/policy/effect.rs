@@ -5,7 +5,7 @@ use itertools::Itertools;
 
 use super::change::Change;
 use crate::error::Result;
-use crate::facts::{Fact, Facts, Origin, Relation, Row, Tuples};
+use crate::facts::{COLUMNS, Fact, Facts, Origin, Relation, Row, Tuples};
 use crate::names::Name;
 use crate::time::Period;
 
@@ -38,7 +38,7 @@ impl Effect {
     pub(super) fn apply(&self, facts: &mut Facts) -> Result<()> {
         for fact in &self.removed {
             let Some(names) = known_names(facts, fact) else { continue };
-            if let Some(relation) = Relation::named(&fact.relation) {
+            if let Some(relation) = facts.relation(&fact.relation) {
                 facts
                     .list(relation, &names)
                     .retain(|row| !has_names(row, &names) || row.period != fact.period());
@@ -80,7 +80,7 @@ pub(crate) fn is_stored(facts: &Facts, fact: &Fact) -> bool {
 
 /// A fact of one of the policy's own relations, as the row that a change would add.
 pub(super) fn as_row(facts: &Facts, fact: &Fact) -> Option<(Relation, Row)> {
-    let relation = Relation::named(&fact.relation)?;
+    let relation = facts.relation(&fact.relation)?;
     let known = known_names(facts, fact)?;
     let names = std::array::from_fn(|column| known.get(column).copied().unwrap_or(Name::BLANK));
     Some((relation, Row { origin: Origin::MEMORY, names, period: fact.period() }))
@@ -89,8 +89,8 @@ pub(super) fn as_row(facts: &Facts, fact: &Fact) -> Option<(Relation, Row)> {
 /// The period of each stored row that has the fact's names.
 fn stored_periods(facts: &Facts, fact: &Fact) -> Vec<Period> {
     let Some(names) = known_names(facts, fact) else { return Vec::new() };
-    match Relation::named(&fact.relation) {
-        Some(relation) if names.len() == relation.arity() => {
+    match facts.relation(&fact.relation) {
+        Some(relation) if relation.takes(fact.names.len()) => {
             let rows = facts.about(relation, relation.key_of(&names)).iter();
             rows.filter(|row| has_names(row, &names)).map(|row| row.period).collect()
         }
@@ -108,14 +108,18 @@ fn has_names(row: &Row, names: &[Name]) -> bool {
 }
 
 fn known_names(facts: &Facts, fact: &Fact) -> Option<Vec<Name>> {
-    fact.names.iter().map(|name| facts.names.get(name.trim())).collect()
+    let names = fact.names.iter().map(|name| facts.names.get(name.trim()));
+    let mut names: Vec<Name> = names.collect::<Option<_>>()?;
+    if facts.relation(&fact.relation).is_some() {
+        names.resize(COLUMNS, Name::BLANK);
+    }
+    Some(names)
 }
 
 /// Whether the fact's relation is there, with as many columns as the fact has names.
 pub(crate) fn has_place_for(facts: &Facts, fact: &Fact) -> bool {
-    let arity = match Relation::named(&fact.relation) {
-        Some(relation) => Some(relation.arity()),
-        None => facts.own.get(&fact.relation).map(|own| own.arity),
-    };
-    arity == Some(fact.names.len())
+    match facts.relation(&fact.relation) {
+        Some(relation) => relation.takes(fact.names.len()),
+        None => facts.own.get(&fact.relation).is_some_and(|own| own.arity == fact.names.len()),
+    }
 }

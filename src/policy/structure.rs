@@ -19,8 +19,15 @@ use crate::time::Period;
 use crate::workflow::Draft;
 
 /// The relations that shape workflows, and so cannot change while cases are open.
-pub(super) const STRUCTURE: [Relation; 5] =
-    [Relation::Sod, Relation::Bod, Relation::Cont, Relation::Def, Relation::OwnerTask];
+pub(super) const STRUCTURE: [Relation; 7] = [
+    Relation::Sod,
+    Relation::Bod,
+    Relation::Cont,
+    Relation::Def,
+    Relation::OwnerTask,
+    Relation::Group,
+    Relation::AtMost,
+];
 
 /// What a purpose is.
 #[derive(Clone, PartialEq)]

@@ -10,7 +10,7 @@ use super::eval;
 use super::join::Context;
 use super::lints;
 use super::parse;
-use super::syntax::{File, Rule};
+use super::syntax::{Atom, File, Rule};
 use crate::budget::Budget;
 use crate::error::{Diagnostic, Result, did_you_mean};
 use crate::facts::{COLUMNS, Facts, Origin, Relation, Row, Tuples};
@@ -27,19 +27,32 @@ pub(crate) struct Program {
     pub(super) derived: BTreeMap<String, Tuples>,
 }
 
-/// The rows of one of the policy's own relations, those that hold at `time` if one is given.
+/// The rows of one of the policy's own relations, those that hold at `time` if one is given. A row
+/// that needs a relationship is left out, since without it the row would say too much.
 pub(super) fn stored(facts: &Facts, relation: Relation, time: Option<Time>) -> Tuples {
-    let mut tuples = Tuples::new(relation.arity());
+    let mut tuples = Tuples::new(relation.rule_arity());
     for row in facts.all(relation).filter(|row| time.is_none_or(|time| row.period.contains(time))) {
-        tuples.push(row.names[..relation.arity()].iter().copied());
+        if !relation.has_relationship() || row.as_permission().relationship == Name::BLANK {
+            tuples.push(row.names[..relation.rule_arity()].iter().copied());
+        }
     }
     tuples
 }
 
-/// The arities of the policy's own relations and of `others`.
+/// The arities of the policy's own relations and of `others`, which may hide them.
 pub(super) fn arities<'a>(others: impl Iterator<Item = (&'a String, &'a Tuples)>) -> Arities {
-    let own = Relation::all().map(|relation| (relation.name().to_owned(), relation.arity()));
+    let own = Relation::all().map(|relation| (relation.name().to_owned(), relation.rule_arity()));
     own.chain(others.map(|(name, tuples)| (name.clone(), tuples.arity))).collect()
+}
+
+/// Makes a rule's head the user's own relation, where it only shares its name with the policy's.
+/// `related` has no effect until a row names a relationship, so its shape is enough to tell.
+fn claim_name(head: &Atom, facts: &mut Facts) {
+    let Some(relation) = facts.relation(&head.relation) else { return };
+    let is_related = relation == Relation::Related && head.terms.len() == relation.arity();
+    if relation.can_be_hidden() && !facts.has(relation) && !is_related {
+        facts.own.insert(head.relation.clone(), Tuples::new(head.terms.len()));
+    }
 }
 
 impl Program {
@@ -65,6 +78,7 @@ impl Program {
                 facts.add_own(name, &path, Entry::default(), warnings)?;
             }
         }
+        rules.iter().for_each(|rule| claim_name(&rule.head, facts));
         let mut arities = arities(facts.own.iter());
         let read: HashSet<&str> =
             rules.iter().flat_map(Rule::reads).map(|atom| &*atom.relation).collect();
@@ -118,7 +132,7 @@ impl Program {
             self.strata.iter().flatten().flat_map(|rule| rule.reads().map(move |atom| (rule, atom)))
         {
             let Some(relation) =
-                Relation::named(&atom.relation).filter(|_| !tables.contains_key(&atom.relation))
+                facts.relation(&atom.relation).filter(|_| !tables.contains_key(&atom.relation))
             else {
                 continue;
             };
@@ -151,6 +165,9 @@ impl Program {
         }
         let warnings = context.warnings;
         for relation in Relation::all() {
+            if facts.relation(relation.name()).is_none() {
+                continue;
+            }
             let defining =
                 self.strata.iter().flatten().find(|rule| rule.head.relation == relation.name());
             if let (Some(tuples), Some(rule)) = (tables.remove(relation.name()), defining) {

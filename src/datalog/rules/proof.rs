@@ -58,10 +58,10 @@ impl Program {
         meter: &Meter,
     ) -> Result<Reason> {
         let tables = Relation::all()
-            .filter(|&r| self.reads(r))
+            .filter(|&r| self.reads(r) && facts.relation(r.name()).is_some())
             .map(|r| (r.name().to_owned(), stored(facts, r, None)))
             .collect();
-        let goal = (relation.name().to_owned(), names[..relation.arity()].to_vec());
+        let goal = (relation.name().to_owned(), names[..relation.rule_arity()].to_vec());
         let mut prover =
             Prover { program: self, facts, tables, met: IndexMap::from([(goal, None)]), meter };
         // Breadth first, until the goal rests on stored rows alone.
@@ -100,7 +100,7 @@ impl<'a> Prover<'a> {
 
     /// Whether a fact is a stored row, and if so where, unless it was given in memory.
     fn stored_at(&self, (name, names): &Ground) -> Option<Option<Place>> {
-        let origin = match Relation::named(name) {
+        let origin = match self.facts.relation(name) {
             Some(relation) => {
                 let is_lasting =
                     |row: &&Row| row.origin != Origin::RULE && row.period == Period::ALWAYS;

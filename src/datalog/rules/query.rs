@@ -11,7 +11,7 @@ use super::program::{Program, arities, stored};
 use super::{check, eval, lints, parse};
 use crate::budget::Budget;
 use crate::error::{Diagnostic, Result};
-use crate::facts::{Facts, Relation, Tuples, read_own};
+use crate::facts::{Facts, Tuples, read_own};
 use crate::input::Entry;
 use crate::names::Names;
 use crate::time::Time;
@@ -46,7 +46,7 @@ pub(crate) fn query(
         .collect();
     let mut tables = BTreeMap::new();
     for name in rule.reads().map(|atom| &atom.relation) {
-        match (Relation::named(name), facts.unread.get(name)) {
+        match (facts.relation(name), facts.unread.get(name)) {
             _ if tables.contains_key(name) || name == AUTHORIZED => None,
             (Some(relation), _) => tables.insert(name.clone(), stored(facts, relation, Some(time))),
             (_, Some(path)) => {

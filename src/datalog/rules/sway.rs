@@ -25,7 +25,7 @@ impl Program {
             if !seen.insert((name, gains)) {
                 continue;
             }
-            if let Some(relation) = Relation::named(name) {
+            if let Some(relation) = facts.relation(name) {
                 let own = self.direct_sway(relation, facts);
                 sway.may_grant |= if gains { own.may_grant } else { own.may_bar };
                 sway.may_bar |= if gains { own.may_bar } else { own.may_grant };
@@ -49,11 +49,11 @@ impl Program {
         };
         let (may_grant, may_bar) = match relation {
             Rcp | Dcp | Subjects | Owners | HasRole | RoleInherits | RoleGrant => (true, false),
-            Uses | Forbidden | Withdrawn | Sod | Bod => (false, true),
+            Uses | Forbidden | Withdrawn | Sod | Bod | Group | AtMost => (false, true),
             // Prohibitions follow the taxonomies too.
             PartOf => (true, prohibits(Forbidden) || prohibits(Withdrawn)),
             Subpurpose => (true, prohibits(Withdrawn)),
-            Cont | Def | OwnerTask => (true, true),
+            Cont | Def | OwnerTask | Alias | Related => (true, true),
         };
         Sway { may_grant, may_bar }
     }

@@ -8,6 +8,8 @@ mod rows;
 mod scope;
 mod whole;
 
+use itertools::Itertools;
+
 use self::scope::Scope;
 use super::model::Policy;
 use crate::error::{Diagnostic, Place, did_you_mean};
@@ -28,8 +30,14 @@ pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
     warnings.extend(whole::lint(policy));
     for (name, path) in policy.facts.unread.iter().filter(|(_, path)| !policy.files.contains(path))
     {
-        let hint = did_you_mean(name, Relation::all().map(Relation::name))
-            .map(|hint| hint.replace("`?", ".csv`?"));
+        let hint = match Relation::named(name) {
+            Some(relation) => Some(format!(
+                "to be the policy's `{name}`, it needs the columns {}",
+                relation.columns()[..relation.required()].iter().map(|field| field.name).join(", ")
+            )),
+            None => did_you_mean(name, Relation::all().map(Relation::name))
+                .map(|hint| hint.replace("`?", ".csv`?")),
+        };
         warnings.push(
             Diagnostic::new(Place::file(&path.display().to_string()), "nothing reads this file")
                 .help(hint),

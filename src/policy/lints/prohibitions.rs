@@ -47,7 +47,7 @@ fn strange(policy: &Policy, relation: Relation, column: usize, name: Name) -> Op
 pub(super) fn strange_names(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in [Relation::Forbidden, Relation::Withdrawn] {
-        for column in 0..relation.arity() {
+        for column in 0..relation.required() {
             let why = |row: &Row| strange(scope.policy, relation, column, row.names[column]);
             let mut groups =
                 scope.rows(relation).filter_map(|row| Some((why(row)?, row))).into_group_map();
