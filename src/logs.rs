@@ -3,8 +3,17 @@
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::input::{self, Kept, Log, ReadOptions, Source};
+use crate::input::{self, Config, Kept, Log, ReadOptions, Source};
 use crate::journal;
+
+impl ReadOptions {
+    /// Reads logs as a policy folder needs them: by its `wherefore.toml`, and with the attributes
+    /// that its files name.
+    pub fn policy(self, folder: impl AsRef<Path>) -> Result<Self> {
+        let folder = folder.as_ref();
+        Ok(self.config(&Config::load(folder)?))
+    }
+}
 
 impl Log {
     /// Reads a log in any of the formats, or a monitor's journal. The content tells which it is.

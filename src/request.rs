@@ -1,6 +1,9 @@
 //! A request: the unit that the monitor decides and that a log records.
 
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Deserializer, Serialize, de};
+use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::names::trim;
@@ -32,6 +35,28 @@ pub struct Request {
     /// The time whose policy judges it; by default, now.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<Time>,
+    /// What else is known of it, such as an amount, for conditions and rules to test.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty", deserialize_with = "as_texts")]
+    pub attributes: BTreeMap<String, String>,
+}
+
+/// Numbers and truth values become text, as they are in a log. A null is no attribute.
+fn as_texts<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+    let mut texts = BTreeMap::new();
+    for (key, value) in Option::<BTreeMap<String, Value>>::deserialize(from)?.unwrap_or_default() {
+        let text = match value {
+            Value::Null => continue,
+            Value::String(text) => text,
+            Value::Bool(_) | Value::Number(_) => value.to_string(),
+            Value::Array(_) | Value::Object(_) => {
+                let message =
+                    format!("the attribute `{key}` must be text, a number, true or false");
+                return Err(de::Error::custom(message));
+            }
+        };
+        texts.insert(key, text);
+    }
+    Ok(texts)
 }
 
 impl Request {
@@ -39,13 +64,20 @@ impl Request {
     pub fn new(case: &str, subject: &str, task: &str, owner: &str, purpose: &str) -> Self {
         let [case, subject, task, owner, purpose] =
             [case, subject, task, owner, purpose].map(str::to_owned);
-        Self { case, subject, task, owner, purpose, time: None }
+        Self { case, subject, task, owner, purpose, time: None, attributes: BTreeMap::new() }
     }
 
     /// Sets the time.
     #[must_use]
     pub fn at(self, time: Time) -> Self {
         Self { time: Some(time), ..self }
+    }
+
+    /// Sets one attribute.
+    #[must_use]
+    pub fn attribute(mut self, key: &str, value: impl ToString) -> Self {
+        self.attributes.insert(key.to_owned(), value.to_string());
+        self
     }
 
     /// The case and the other names, trimmed and checked.

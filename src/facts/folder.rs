@@ -10,7 +10,8 @@ use super::relation::Relation;
 use super::rows;
 use super::store::Facts;
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
-use crate::input::{CONFIG_FILE, Config, Entry, ReadOptions, file_matches};
+use crate::input::{CONFIG_FILE, Config, Entry, ReadOptions, Source, file_matches};
+use crate::limits;
 
 /// What a policy folder holds besides facts.
 pub(crate) struct Folder {
@@ -67,6 +68,17 @@ struct Load {
 }
 
 impl Folder {
+    /// A look ahead at the files of one kind in a subfolder. Their faults wait for the loading.
+    pub(crate) fn texts(root: &Path, subfolder: &str, extension: &str) -> Vec<String> {
+        let folders = entries(root).unwrap_or_default().into_iter();
+        let folders = folders.filter(|(name, _)| name == subfolder);
+        let files = folders.flat_map(|(_, path)| entries(&path).unwrap_or_default());
+        let read = |(_, path): (String, PathBuf)| {
+            Source::open(path).ok()?.text(limits::DOCUMENT_BYTES, &mut Vec::new()).ok()
+        };
+        files.filter(|(name, _)| name.contains(extension)).filter_map(read).collect()
+    }
+
     /// Reads the policy's own relations and its sources into `facts`, and notes where everything
     /// else is.
     pub(crate) fn read(

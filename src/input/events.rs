@@ -6,15 +6,15 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use super::fields::{self, CASE, OWNER, PURPOSE, SEQUENCE, SUBJECT, TIME};
-use super::log::{CaseId, Event, Log, NO_PURPOSE};
+use super::log::{AttributeColumns, CaseId, Event, Log, NO_PURPOSE};
 use super::mapping::{Fate, Record, Sink};
 use super::options::ReadOptions;
 use super::times::{Clock, Order};
 use crate::bits::Id;
 use crate::error::Result;
-use crate::names::{Name, Names};
+use crate::names::{Name, Names, trim};
 use crate::positions::Positions;
-use crate::request::{self, Named};
+use crate::request::{self, Named, Request};
 use crate::time::Time;
 
 /// Events, and beside them what only some logs have.
@@ -23,6 +23,8 @@ pub(super) struct Columns {
     events: Vec<Event>,
     /// One for each event, or none.
     sequences: Vec<Name>,
+    /// For each key, the values of the events up to the last that has one.
+    attributes: AttributeColumns,
 }
 
 /// Collects the events that one thread reads, in names of its own.
@@ -39,7 +41,7 @@ pub(crate) struct LogBuilder {
 
 impl LogBuilder {
     #[inline]
-    pub(crate) fn push(&mut self, line: u32, case: &str, names: Named<&str>, time: Option<Time>) {
+    fn push(&mut self, line: u32, case: &str, names: Named<&str>, time: Option<Time>) {
         self.fresh.events.push(Event {
             case: CaseId(self.cases.intern(case).0),
             names: names.map(|text| self.names.intern(text)),
@@ -48,9 +50,35 @@ impl LogBuilder {
         });
     }
 
+    /// Gives the event that was pushed last an attribute.
+    #[inline]
+    fn attach(&mut self, key: &str, value: &str) {
+        let Columns { events, attributes, .. } = &mut self.fresh;
+        let at = match attributes.get_index_of(key) {
+            Some(at) => at,
+            None => attributes.insert_full(key.to_owned(), Vec::new()).0,
+        };
+        attributes[at].resize(events.len() - 1, Name::BLANK);
+        attributes[at].push(self.values.intern(value));
+    }
+
+    /// Adds a request with all its attributes, to the case with this key.
+    pub(crate) fn push_request(&mut self, line: u32, case: &str, request: &Request) -> Result<()> {
+        self.push(line, case, request.checked()?.1, request.time);
+        for (key, value) in request.attributes.iter().filter(|(_, value)| !trim(value).is_empty()) {
+            self.attach(key, trim(value));
+        }
+        Ok(())
+    }
+
     fn hand_over(&mut self, all: &mut Columns) {
         if !self.fresh.events.is_empty() {
             self.runs.push(all.events.len()..all.events.len() + self.fresh.events.len());
+        }
+        for (key, values) in &mut self.fresh.attributes {
+            let column = all.attributes.entry(key.clone()).or_default();
+            column.resize(all.events.len(), Name::BLANK);
+            column.append(values);
         }
         make_room(&mut all.events, self.fresh.events.len());
         all.events.append(&mut self.fresh.events);
@@ -97,6 +125,9 @@ impl Sink for EventSink<'_> {
         }
         let time = builder.clock.read(record.style(TIME), cells[TIME], record.line)?;
         builder.push(record.line, cells[CASE], names, time);
+        for (key, value) in record.attributes() {
+            builder.attach(key, value);
+        }
         if self.has_sequence {
             builder.fresh.sequences.push(builder.values.intern(cells[SEQUENCE]));
         }
@@ -128,7 +159,9 @@ pub(super) fn assemble(
     mut builders: Vec<LogBuilder>,
     order: Order,
 ) -> Log {
-    let Columns { mut events, mut sequences } = all;
+    let Columns { mut events, mut sequences, mut attributes } = all;
+    attributes.sort_unstable_keys();
+    attributes.values_mut().for_each(|column| column.resize(events.len(), Name::BLANK));
     let mut names = std::mem::take(&mut builders[0].names);
     let mut cases = std::mem::take(&mut builders[0].cases);
     let mut values = std::mem::take(&mut builders[0].values);
@@ -150,10 +183,11 @@ pub(super) fn assemble(
     let (mut rest, mut slices) = (&mut events[..], Vec::new());
     for (run, index) in &runs {
         slices.extend(rest.split_off_mut(..run.len()).map(|slice| (slice, *index)));
-        if let (Some(renaming), Some(sequences)) =
-            (&renamings[*index], sequences.get_mut(run.clone()))
-        {
-            sequences.iter_mut().for_each(|value| *value = renaming.values[value.index()]);
+        let Some(renaming) = &renamings[*index] else { continue };
+        for column in attributes.values_mut().chain([&mut sequences]) {
+            for value in column.get_mut(run.clone()).unwrap_or_default() {
+                *value = renaming.values[value.index()];
+            }
         }
     }
     let settle = |(run, index): (&mut [Event], usize)| {
@@ -184,6 +218,8 @@ pub(super) fn assemble(
         values,
         events,
         sequences,
+        attributes,
+        unkept_attributes: Default::default(),
         runs,
         is_in_order,
         is_order_certain: false,

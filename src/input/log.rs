@@ -1,7 +1,10 @@
 //! An event log in memory.
 
 use std::cmp::Ordering;
+use std::collections::BTreeSet;
 use std::ops::Range;
+
+use indexmap::IndexMap;
 
 use super::ledger::Input;
 use crate::bits::id;
@@ -15,6 +18,9 @@ id! {
     /// A case of a log.
     CaseId
 }
+
+/// For each key, the value of each event, or the blank.
+pub(crate) type AttributeColumns = IndexMap<String, Vec<Name>, foldhash::fast::RandomState>;
 
 /// Stands for the purpose of an event whose file has no such column. No text can have a NUL.
 pub(super) const NO_PURPOSE: &str = "\0";
@@ -57,12 +63,16 @@ pub struct Log {
     pub(crate) positions: Positions,
     pub(crate) names: Names,
     pub(crate) cases: Names,
-    /// The texts of `sequences`.
+    /// The texts of `sequences` and `attributes`.
     pub(crate) values: Names,
     /// In the order in which threads delivered them.
     pub(crate) events: Vec<Event>,
     /// What orders events that tie in time: one for each event, or none.
     pub(crate) sequences: Vec<Name>,
+    /// Only those that some event has.
+    pub(crate) attributes: AttributeColumns,
+    /// The keys that the files have, and that the options did not ask for.
+    pub(crate) unkept_attributes: BTreeSet<String>,
     /// The stretches of `events` that make up the files, first to last.
     pub(crate) runs: Vec<Range<usize>>,
     /// Whether the events are to be judged in file order.
@@ -94,6 +104,25 @@ impl Log {
     /// What became of every row.
     pub fn inputs(&self) -> &[Input] {
         &self.inputs
+    }
+
+    /// Each event's value, among [`Log::values`], if any event has one.
+    pub(crate) fn attribute(&self, key: &str) -> Option<&[Name]> {
+        self.attributes.get(key).map(Vec::as_slice)
+    }
+
+    pub(crate) fn attribute_keys(&self) -> impl Iterator<Item = &str> {
+        self.attributes.keys().chain(&self.unkept_attributes).map(String::as_str)
+    }
+
+    /// Refuses to go on without an attribute that the files have, since tests on it would be false.
+    pub(crate) fn check_kept(&self, key: &str) -> Result<()> {
+        if !self.unkept_attributes.contains(key) {
+            return Ok(());
+        }
+        let message = format!("the policy tests `{key}`, but the log was read without it");
+        let help = "read the log with `ReadOptions::policy` or `ReadOptions::attributes`";
+        Err(Error::invalid(message).at(Place::file(&self.file)).help(help))
     }
 
     /// The purpose of the events that have none of their own: the only one of `purposes`. A

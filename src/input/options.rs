@@ -1,5 +1,7 @@
 //! What a user may have to say about a file before it can be read.
 
+use std::collections::BTreeSet;
+
 use indexmap::IndexMap;
 
 use super::config::Config;
@@ -20,6 +22,15 @@ pub struct ReadOptions {
     pub(crate) all_lifecycles: bool,
     pub(crate) purpose: Option<String>,
     pub(super) config: Config,
+    pub(crate) attributes: Attributes,
+}
+
+/// The attributes of events that are kept in memory.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Attributes {
+    pub(crate) named: BTreeSet<String>,
+    /// Every column that is no field, too.
+    pub(crate) all: bool,
 }
 
 impl ReadOptions {
@@ -51,6 +62,13 @@ impl ReadOptions {
     #[must_use]
     pub fn config(self, config: &Config) -> Self {
         Self { config: config.clone(), ..self }
+    }
+
+    /// Keeps these attributes of each event. Others are not kept, since they would cost memory.
+    #[must_use]
+    pub fn attributes(mut self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.attributes.named.extend(keys.into_iter().map(Into::into));
+        self
     }
 
     /// Sets the purpose of a log that has no purpose column.

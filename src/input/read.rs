@@ -10,6 +10,7 @@ use super::options::ReadOptions;
 use super::text::Text;
 use super::times::Clock;
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
+use crate::names::trim;
 use crate::request::Request;
 
 impl Log {
@@ -17,9 +18,8 @@ impl Log {
     pub fn from_requests<'r>(requests: impl IntoIterator<Item = &'r Request>) -> Result<Self> {
         let mut builder = LogBuilder::default();
         for (line, request) in (1..).zip(requests) {
-            let (case, names) =
-                request.checked().map_err(|error| error.at(Place::line("log", line)))?;
-            builder.push(line, case, names, request.time);
+            let pushed = builder.push_request(line, trim(&request.case), request);
+            pushed.map_err(|error| error.at(Place::line("log", line)))?;
         }
         let log = builder.finish("log");
         log.check_times()?;
@@ -48,6 +48,7 @@ pub(crate) fn read_export(
     let order = Clock::settle(&clocks, &file)?;
     let has_time_of_day = clocks.iter().any(|clock| clock.has_time_of_day);
     let mut log = assemble(&file, all.into_inner(), builders, order);
+    log.unkept_attributes = reading.unkept_attributes();
     log.check_times().map_err(|error| error.with(|error| advise_untimed(error, &reading)))?;
 
     let mut warnings = reading.doubts(&survey, &fields::concerns(has_time_of_day));

@@ -51,8 +51,11 @@ impl Sink for Waiting<'_> {
         if !record.has(PURPOSE) {
             names.purpose = self.purpose.as_deref().unwrap_or_default();
         }
-        let request =
+        let mut request =
             Request::new(cells[CASE], names.subject, names.task, names.owner, names.purpose);
+        for (key, value) in record.attributes() {
+            request = request.attribute(key, value);
+        }
         let place = Place::line(&self.file, record.line);
         let incoming =
             match self.clock.read_now(record.style(TIME), cells[TIME], record.line, &self.file) {

@@ -28,12 +28,22 @@ impl Log {
         });
 
         let (first, total) = (self.events.len(), self.events.len() + later.events.len());
+        let values = self.values.absorb(&later.values);
+        let join = |column: &mut Vec<Name>, later: &[Name]| {
+            column.resize(first, Name::BLANK);
+            column.extend(later.iter().map(|value| values[value.index()]));
+            column.resize(total, Name::BLANK);
+        };
         if !self.sequences.is_empty() || !later.sequences.is_empty() {
-            let values = self.values.absorb(&later.values);
-            self.sequences.resize(first, Name::BLANK);
-            self.sequences.extend(later.sequences.iter().map(|value| values[value.index()]));
-            self.sequences.resize(total, Name::BLANK);
+            join(&mut self.sequences, &later.sequences);
         }
+        for key in later.attributes.keys() {
+            self.attributes.entry(key.clone()).or_default();
+        }
+        for (key, column) in &mut self.attributes {
+            join(column, later.attribute(key).unwrap_or_default());
+        }
+        self.unkept_attributes.append(&mut later.unkept_attributes);
         let last_stamp = self.runs.last().map(|run| self.events[run.end - 1].stamp);
         let next_stamp = later.runs.first().map(|run| later.events[run.start].stamp);
         let follows = next_stamp.is_none_or(|next| last_stamp <= Some(next));

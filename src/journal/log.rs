@@ -21,9 +21,9 @@ pub(crate) fn read_log(text: Text<'_>) -> Result<Log> {
     read::<IgnoredAny>(Lines::exact(text), &file, &mut warnings, |line, record| {
         match record {
             Record::Grant(request) => {
-                let (case, names) = request.checked()?;
+                let (case, _) = request.checked()?;
                 let again = closed.get(case).map(|&line| another_case(case, line as usize));
-                builder.push(line, again.as_deref().unwrap_or(case), names, request.time);
+                builder.push_request(line, again.as_deref().unwrap_or(case), &request)?;
                 ledger.used += 1;
             }
             Record::Close(case) => {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 use wherefore::{
-    Budget, Config, Diagnostic, ErrorKind, Log, Policy, PolicyBuilder, ReadOptions, Source, Time,
+    Budget, Diagnostic, ErrorKind, Log, Policy, PolicyBuilder, ReadOptions, Source, Time,
 };
 
 use crate::report::text::counted;
@@ -148,13 +148,13 @@ pub(crate) struct EventArgs {
 }
 
 impl EventArgs {
-    pub(crate) fn options(&self, reading: &Reading, config: &Config) -> ReadOptions {
-        let options =
-            reading.options().config(config).all_lifecycles(self.lifecycle == Lifecycle::All);
-        match &self.purpose {
+    pub(crate) fn options(&self, policy: &PolicyArgs) -> Result<ReadOptions> {
+        let options = policy.reading.options().policy(&policy.policy)?;
+        let options = options.all_lifecycles(self.lifecycle == Lifecycle::All);
+        Ok(match &self.purpose {
             Some(purpose) => options.purpose(purpose),
             None => options,
-        }
+        })
     }
 }
 

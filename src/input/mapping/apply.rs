@@ -39,6 +39,15 @@ impl Record<'_> {
         !matches!(self.entry.takes[field], Take::Blank)
     }
 
+    /// The key and value of each attribute that is kept and not blank.
+    #[inline]
+    pub(crate) fn attributes(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.reading.attributes.iter().filter_map(|attribute| {
+            let mut values = attribute.cells.iter().map(|&cell| self.cells[cell]);
+            Some((&*attribute.key, values.find(|value| !value.is_empty())?))
+        })
+    }
+
     /// The header of a column that nothing reads, and whose cell plainly says no. `expired` does
     /// not, in a row that `has_end` and so says when.
     #[inline]

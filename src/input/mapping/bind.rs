@@ -3,12 +3,13 @@
 use indexmap::IndexSet;
 use itertools::Itertools;
 
+use super::attributes::Attribute;
 use super::entry::{Entry, Recipe, Rule};
 use super::field::{self, Field, Kind};
 use super::words::Polarity;
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean, listing};
 use crate::input::formats::{Fit, Head};
-use crate::input::options::ReadOptions;
+use crate::input::options::{Attributes, ReadOptions};
 use crate::input::times::{TimeStyle, check_format};
 
 /// What is wanted from one file.
@@ -20,6 +21,7 @@ pub(crate) struct Mapping {
     /// At least one.
     pub(super) entries: Vec<Entry>,
     time_format: Option<String>,
+    pub(super) attributes: Attributes,
 }
 
 /// Where a field of a row comes from.
@@ -53,7 +55,7 @@ pub(super) struct Test {
 
 /// An entry, bound to a file's columns.
 pub(super) struct Bound {
-    /// One for each of [`Reading::outputs`].
+    /// One for each of [`Reading::outputs`], and then those that only attributes need.
     pub(super) takes: Vec<Take>,
     pub(super) styles: Vec<TimeStyle>,
     pub(super) tests: Vec<Test>,
@@ -77,6 +79,7 @@ pub(crate) struct Reading {
     pub(super) outputs: IndexSet<String>,
     pub(super) entries: Vec<Bound>,
     pub(super) unread: Vec<Unread>,
+    pub(super) attributes: Vec<Attribute>,
 }
 
 impl Mapping {
@@ -111,7 +114,9 @@ impl Mapping {
         }
         options.time_format.as_deref().map_or(Ok(()), check_format)?;
         let time_format = options.time_format.clone();
-        Ok(Self { relation: relation.map(str::to_owned), fields, entries, time_format })
+        let attributes =
+            if relation.is_none() { options.attributes.clone() } else { Attributes::default() };
+        Ok(Self { relation: relation.map(str::to_owned), fields, entries, time_format, attributes })
     }
 
     pub(super) fn wants_every_column(&self) -> bool {
@@ -160,8 +165,14 @@ impl Mapping {
         let mut outputs: IndexSet<String> =
             self.fields.iter().map(|field| field.name.to_owned()).collect();
         outputs.extend(self.entries.iter().flat_map(|entry| entry.rules.keys().cloned()));
-        let mut reading =
-            Reading { mapping: self, head, outputs, entries: Vec::new(), unread: Vec::new() };
+        let mut reading = Reading {
+            mapping: self,
+            head,
+            outputs,
+            entries: Vec::new(),
+            unread: Vec::new(),
+            attributes: Vec::new(),
+        };
         let mut is_read = vec![false; reading.head.columns.len()];
         for (index, entry) in reading.mapping.entries.iter().enumerate() {
             let bound =
@@ -187,6 +198,7 @@ impl Mapping {
                 .unread
                 .push(Unread { column, polarity: Polarity::of(&reading.head.columns[column]) });
         }
+        reading.bind_attributes()?;
         Ok(reading)
     }
 }
@@ -305,7 +317,7 @@ impl Reading {
         }
     }
 
-    fn check_unique(&self, column: usize) -> Result<()> {
+    pub(super) fn check_unique(&self, column: usize) -> Result<()> {
         let name = &self.head.columns[column];
         let is_twice = self.head.columns.iter().filter(|other| *other == name).count() > 1;
         if !is_twice || name.is_empty() || self.mapping.wants_every_column() {

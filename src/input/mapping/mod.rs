@@ -5,6 +5,7 @@
 //! row's fields to a [`Sink`] and accounts for every row.
 
 mod apply;
+mod attributes;
 mod bind;
 mod doubts;
 mod entry;

@@ -61,7 +61,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         hashes.push((log.name().to_owned(), hash.clone()));
         logs.push(if format == Format::Html { hash.watch(log) } else { log });
     }
-    let options = args.events.options(&args.policy.reading, &config);
+    let options = args.events.options(&args.policy)?;
     let (policy, log) = session.policy_and_log(&args.policy, logs, &options, judging.open_world)?;
     let audit = policy.at(time).audit(log, judging.options())?;
     session.warn(audit.warnings());

@@ -79,7 +79,7 @@ fn explain(session: &mut Session, args: &Args) -> Result<Vec<Explanation>> {
             .iter()
             .map(|path| source(path).map(diagnostics::reading))
             .collect::<Result<_>>()?;
-        let options = args.events.options(&args.policy.reading, &config);
+        let options = args.events.options(&args.policy)?;
         let (policy, log) =
             session.policy_and_log(&args.policy, logs, &options, judging.open_world)?;
         return Ok(vec![policy.at(time).explain_case(log, case, judging.options())?]);

@@ -52,10 +52,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[])?;
     let policy = session.builder(&args.policy.policy, &args.policy.reading).build()?;
     session.warn(policy.warnings());
-    let (options, requests) = (
-        args.events.options(&args.policy.reading, &wherefore::Config::load(&args.policy.policy)?),
-        source(&args.requests)?,
-    );
+    let (options, requests) = (args.events.options(&args.policy)?, source(&args.requests)?);
     let purposes: Vec<String> = policy.purposes().map(str::to_owned).collect();
     let monitor = match &args.journal {
         Some(path) if args.drop_unfit_changes => {
