@@ -34,7 +34,8 @@ def audit(command: list[str], header: list[str], rows: Iterable[Keyed]) -> Itera
     # Status 1 is findings, and 3 is findings that include `undecided`. Anything else fails the job.
     if done.returncode not in (0, 1, 3):
         raise RuntimeError(done.stderr.decode())
-    for line_here, *event, detail in list(csv.reader(io.StringIO(done.stdout.decode())))[1:]:
+    for finding in csv.DictReader(io.StringIO(done.stdout.decode())):
+        line_here, *event, detail = (finding[column] for column in COLUMNS)
         if event[1] in ("sod", "bod"):
             before, mark, after = detail.rpartition(" on line ")
             number, comma, rest = after.partition(",")

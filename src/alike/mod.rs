@@ -26,6 +26,7 @@ pub(crate) fn in_policy(policy: &Policy) -> Vec<Diagnostic> {
     let mut sightings = Sightings::new();
     sight_in_policy(policy, &suspects(names, index(&policy.facts)), &mut sightings);
     let mut warnings = mangled::warnings(&sightings, |_| names);
+    settle_accounts(policy, &mut sightings);
     warnings.extend(pairs::warnings(&sightings, |_, _| true));
     warnings
 }
@@ -37,7 +38,11 @@ pub(crate) fn in_change<'a>(
 ) -> Vec<Diagnostic> {
     let names = &policy.facts.names;
     let mut sightings = Sightings::new();
+    let mut accounts = Vec::new();
     for fact in added {
+        if fact.relation == Relation::Alias.name() {
+            accounts.extend(fact.names.first().map(|account| account.trim()));
+        }
         let Some(relation) = Relation::named(&fact.relation) else { continue };
         for (kind, text) in kinds(relation).into_iter().zip(&fact.names) {
             if let (Some(kind), None) = (kind, policy.name(text)) {
@@ -46,6 +51,9 @@ pub(crate) fn in_change<'a>(
             }
         }
     }
+    for account in accounts {
+        sightings.remove(&(Kind::Subject, account));
+    }
     if sightings.is_empty() {
         return Vec::new();
     }
@@ -53,6 +61,7 @@ pub(crate) fn in_change<'a>(
     let texts: Vec<&str> = sightings.keys().map(|&(_, text)| text).collect();
     let twins = index(&policy.facts).twins_of(names, &texts, |_| {});
     sight_in_policy(policy, &twins, &mut sightings);
+    settle_accounts(policy, &mut sightings);
     warnings.extend(pairs::warnings(&sightings, is_news));
     warnings
 }
@@ -81,8 +90,16 @@ pub(crate) fn in_log(policy: &Policy, log: &Log, translated: &[Name]) -> Vec<Dia
     let mut in_policy = twins;
     in_policy.extend(known.filter(|name| name.as_stranger().is_none()));
     sight_in_policy(policy, &in_policy, &mut sightings);
+    settle_accounts(policy, &mut sightings);
     warnings.extend(pairs::warnings(&sightings, is_news));
     warnings
+}
+
+/// An alias says whose an account is, whatever it looks like.
+fn settle_accounts(policy: &Policy, sightings: &mut Sightings) {
+    sightings.retain(|&(kind, text), _| {
+        !(matches!(kind, Kind::Subject | Kind::Owner) && policy.facts.is_account(text))
+    });
 }
 
 /// Whether the policy alone would not have shown this pair.

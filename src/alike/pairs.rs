@@ -113,8 +113,9 @@ fn warning(kind: Kind, mut pair: [&Member; 2]) -> Diagnostic {
     };
     let place = |seen: &Seen| seen.in_policy.clone().or_else(|| seen.in_new.clone());
     let [there, here] = pair.map(|member| place(member.seen).unwrap_or_default());
+    let or_alias = if kind == Kind::Subject { " or make one an `alias`" } else { "" };
     let help = format!(
-        "names are compared exactly; if they are one, spell them alike (`{a}` is at {there})"
+        "names are compared exactly; if they are one, spell them alike{or_alias} (`{a}` is at {there})"
     );
     Diagnostic::new(here, message).help(help)
 }

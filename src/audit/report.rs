@@ -39,6 +39,9 @@ pub struct Finding {
     /// The file of that event, if it is another.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub conflicts_in: Option<String>,
+    /// The account that the log names, if an alias reads it as the event's subject; or else blank.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub account: String,
 }
 
 /// The totals of an audit.
@@ -253,7 +256,8 @@ impl Audit<'_> {
         let (event, log) = (self.replay.event(at), self.replay.log);
         let Named { subject, task, owner, .. } = event.names.map(|name| &log.names[name]);
         log.case_name(event.case).clone_into(&mut request.case);
-        subject.clone_into(&mut request.subject);
+        let Snapshot { policy, time } = self.replay.snapshot;
+        policy.facts.person(subject, event.time().unwrap_or(time)).clone_into(&mut request.subject);
         task.clone_into(&mut request.task);
         owner.clone_into(&mut request.owner);
         log.purpose_name(event.names.purpose, self.replay.assumed).clone_into(&mut request.purpose);
@@ -262,6 +266,9 @@ impl Audit<'_> {
 
     fn fill(&self, found: &Flagged, finding: &mut Finding) {
         self.fill_event(found.at, &mut finding.event);
+        let logged = &self.replay.log.names[self.replay.event(found.at).names.subject];
+        let account = if logged == finding.event.subject { "" } else { logged };
+        account.clone_into(&mut finding.account);
         (*found.detail).clone_into(&mut finding.detail);
         let (file, line) = self.locate(found.position);
         file.clone_into(&mut finding.file);
@@ -295,6 +302,7 @@ impl Audit<'_> {
             event: Request::default(),
             detail: String::new(),
             conflicts_with: None,
+            account: String::new(),
         };
         self.fill(found, &mut finding);
         finding

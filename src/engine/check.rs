@@ -182,7 +182,8 @@ impl<'a> Snapshot<'a> {
             let owners =
                 one.into_iter().chain(all.iter().map(move |&owner| (owner, policy.text(owner))));
             owners.map(move |(owner, text)| {
-                (policy.text(purpose.name), text, classes.get(owner, answer))
+                let person = policy.facts.aliases.person(owner, self.time);
+                (policy.text(purpose.name), text, classes.get(person, answer))
             })
         }))
     }
@@ -203,6 +204,7 @@ impl<'a> Snapshot<'a> {
                     .with(|error| error.setting("owner", "NAME")));
             }
         };
+        let owner = self.policy.facts.aliases.person(owner, self.time);
         Ok(Outlook::new(self.policy, purpose, owner, self.time))
     }
 }

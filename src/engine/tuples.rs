@@ -52,7 +52,8 @@ impl Filter {
         let tasks =
             policy.purposes.iter().flat_map(|purpose| purpose.flow.task_names.iter().copied());
         let doubt = |what: &str, text: &Option<String>, known: &mut dyn Iterator<Item = Name>| {
-            let text = text.as_deref().filter(|&text| text != "*")?;
+            let text =
+                text.as_deref().filter(|&text| text != "*" && !policy.facts.is_account(text))?;
             let known: Vec<&str> = known.map(|name| policy.text(name)).collect();
             let message = format!("the policy names no {what} `{text}`");
             (!known.contains(&text))
@@ -200,10 +201,11 @@ impl<'a> Snapshot<'a> {
         let name = |text: &Option<String>| {
             text.as_ref().map(|text| self.policy.name(text).unwrap_or(Name::STRANGER))
         };
+        let person = |name| self.policy.facts.aliases.person(name, self.time);
         Ok(Named {
-            subject: name(&filter.subject),
+            subject: name(&filter.subject).map(person),
             task: name(&filter.task),
-            owner: name(&filter.owner),
+            owner: name(&filter.owner).map(person),
             purpose: name(&filter.purpose),
         })
     }

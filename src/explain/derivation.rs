@@ -141,8 +141,18 @@ impl<'a> Snapshot<'a> {
         Evidence { given: given.collect(), barred: barred.collect() }
     }
 
-    /// A row with its file and line, or with the rules that derived it.
+    /// A row as it was written, with the aliases through which it is read.
     pub(super) fn cite(self, (relation, row): Cited, meter: &Meter) -> Result<Reason> {
+        let written = self.policy.facts.aliases.written(relation, row).swap_remove(0);
+        let mut reason = self.cite_written((relation, &written.row), meter)?;
+        for alias in &written.through {
+            reason.because.push(self.cite_written((Relation::Alias, alias), meter)?);
+        }
+        Ok(reason)
+    }
+
+    /// A row with its file and line, or with the rules that derived it.
+    fn cite_written(self, (relation, row): Cited, meter: &Meter) -> Result<Reason> {
         let facts = &self.policy.facts;
         if row.origin == Origin::RULE {
             return self.policy.rules.prove(facts, relation, row.names, meter);

@@ -93,6 +93,12 @@ impl Snapshot<'_> {
             Explanation::new(Some(holds), format!("{subject} {may} do {task}{data} for {purpose}"));
         let because = &mut explanation.reason.because;
         let name = |text| policy.name(text).unwrap_or(Name::STRANGER);
+        let aliases = &policy.facts.aliases;
+        for alias in [subject, owner].map(|text| aliases.holding(name(text), self.time)) {
+            because.extend(alias.map(|row| self.cite((Relation::Alias, row), meter)).transpose()?);
+        }
+        let [subject, owner] = [subject, owner].map(|text| policy.facts.person(text, self.time));
+        let accounts = because.len();
         let Some(id) = known.flow.task(name(task)) else {
             because.push(Reason::new(
                 Error::unknown("task", task, known.flow.workflow.tasks.names()).to_string(),
@@ -116,7 +122,7 @@ impl Snapshot<'_> {
             );
             return Ok(explanation);
         } else if policy.guards.roster.subject(name(subject)).is_none() {
-            because.push(Reason::new(format!("{subject} is not among the policy's subjects")));
+            because.push(Reason::new(policy.why_no_subject(subject)));
         }
         for row in policy.facts.all(Relation::Uses).filter(|row| row.as_use().task == name(task)) {
             let UseRow { action, object, .. } = row.as_use();
@@ -128,7 +134,7 @@ impl Snapshot<'_> {
             ]));
         }
         because.extend(
-            because.is_empty().then(|| {
+            (because.len() == accounts).then(|| {
                 Reason::new(format!("{task} uses nothing, so it is open to every subject"))
             }),
         );

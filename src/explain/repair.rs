@@ -217,7 +217,9 @@ impl World<'_> {
         {
             let cited = snapshot.cite((relation, row), meter)?;
             reason.because.push(Reason { text: format!("remove {}", cited.text), ..cited });
-            change.remove.push(policy.facts.fact(relation, row));
+            for written in policy.facts.aliases.written(relation, row) {
+                change.remove.push(policy.facts.fact(relation, &written.row));
+            }
         }
         if evidence.is_none_or(|evidence| snapshot.giving(&evidence).is_none()) {
             reason.because.push(Reason::new(format!("add {fact}")));

@@ -1,5 +1,6 @@
 //! A policy's stored facts, interned. Nothing here knows what follows from them.
 
+mod aliases;
 mod columns;
 mod fact;
 mod folder;

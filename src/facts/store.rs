@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
+use super::aliases::Aliases;
 use super::fact::Fact;
 use super::patterns::Pattern;
 use super::relation::{COLUMNS, Relation};
@@ -79,6 +80,8 @@ pub(crate) struct Facts {
     pub(crate) own: BTreeMap<String, Tuples>,
     /// Other CSV files of the folder, read only when a rule or query names them.
     pub(crate) unread: BTreeMap<String, PathBuf>,
+    /// Empty until [`Facts::merge_accounts`].
+    pub(crate) aliases: Aliases,
     /// Finds the names that look like a given one.
     pub(crate) alike: OnceLock<crate::alike::Index>,
 }
@@ -153,8 +156,9 @@ impl Facts {
         Ok(())
     }
 
-    /// Drops the rows that rules derived.
+    /// Leaves only the rows as they were written: none that rules derived, or aliases merged.
     pub(crate) fn forget_derived(&mut self) {
+        self.unmerge_accounts();
         self.rows
             .iter_mut()
             .flatten()

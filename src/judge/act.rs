@@ -8,6 +8,7 @@ use crate::time::Time;
 use crate::workflow::TaskId;
 
 /// A request in the policy's names. Names that it lacks count down from the largest number.
+/// An account has been read as its subject.
 #[derive(Clone, Copy)]
 pub(crate) struct Act {
     pub(crate) subject: Name,
@@ -28,6 +29,8 @@ impl Act {
         time: Time,
         position: u32,
     ) -> Self {
+        let aliases = &policy.facts.aliases;
+        let (subject, owner) = (aliases.person(subject, time), aliases.person(owner, time));
         let known = policy
             .purpose(purpose)
             .and_then(|purpose| Some((purpose.id, purpose.flow.task(task)?)));

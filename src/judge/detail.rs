@@ -79,7 +79,7 @@ impl<'a> Judge<'a> {
             (Fault::UnknownSubject, ..) if act.subject == Name::BLANK => {
                 format!("nobody is named as doing {task}")
             }
-            (Fault::UnknownSubject, ..) => format!("{subject} is not among the policy's subjects"),
+            (Fault::UnknownSubject, ..) => self.policy.why_no_subject(subject),
             (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
                 [subject, " may not ", &self.unpermitted(purpose, task, act)].concat()
             }

@@ -85,7 +85,6 @@ impl Batch<'_> {
         let monitor = self.monitor;
         monitor.check_journal()?;
         let mut overrides = monitor.overrides.lock();
-        let lineage = monitor.in_force.get().lineage;
         let mut prepared = monitor.in_force.get().policy.prepare(change)?;
         let owners = prepared.owners.take();
         let effect = prepared.effect.clone();
@@ -100,6 +99,7 @@ impl Batch<'_> {
         };
         monitor.watch_cases(owners.as_deref(), || match prepared.replacement.take() {
             Some(policy) => {
+                let lineage = monitor.in_force.get().lineage_of(&policy);
                 monitor.in_force.replace(*policy, lineage, announce)?;
                 Ok(prepared.warnings)
             }

@@ -11,6 +11,7 @@ use super::progress::Progress;
 use crate::error::Result;
 use crate::journal::Record;
 use crate::judge::{Fault, Judge, Verdict};
+use crate::names::trim;
 use crate::policy::Policy;
 use crate::request::{Named, Request};
 use crate::time::Time;
@@ -26,9 +27,10 @@ impl Monitor {
         let (case, names) = request.checked()?;
         let mut shard = self.lock(case)?;
         let edition = self.in_force.get();
+        let time = self.time(&edition.policy, request.time);
+        let names = edition.policy.in_person(names, time);
         let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
         drop(shard);
-        let time = self.time(&edition.policy, request.time);
         Ok(judge(&edition.policy, &mut progress, names, time))
     }
 }
@@ -43,10 +45,11 @@ impl Batch<'_> {
         loop {
             let edition = monitor.in_force.get();
             let time = monitor.time(&edition.policy, request.time);
+            let names = edition.policy.in_person(names, time);
             let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
             let decision = judge(&edition.policy, &mut progress, names, time);
             if let Some(journal) = &monitor.journal {
-                let request = &request.clone().at(time);
+                let request = &as_recorded(request, names, time);
                 let record = match decision.reason {
                     None => Record::Grant(request),
                     Some(fault) => Record::Deny { request, reason: fault.to_string() },
@@ -66,6 +69,19 @@ impl Batch<'_> {
             return Ok(decision);
         }
     }
+}
+
+/// The request in the names of its people, so that a grant stays theirs whatever becomes of an alias.
+fn as_recorded(request: &Request, people: Named<&str>, time: Time) -> Request {
+    let mut recorded = request.clone().at(time);
+    if trim(&request.subject) != people.subject {
+        let account = std::mem::replace(&mut recorded.subject, people.subject.to_owned());
+        recorded.attributes.insert("wherefore:account".to_owned(), account);
+    }
+    if trim(&request.owner) != people.owner {
+        recorded.owner = people.owner.to_owned();
+    }
+    recorded
 }
 
 /// One judge, and so one budget, serves the decision, its wording and its verdict.

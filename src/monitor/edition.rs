@@ -16,8 +16,8 @@ use crate::policy::Policy;
 /// How long an edit waits for holders, and so keeps new ones waiting: hundreds of usual decisions.
 const PATIENCE: Duration = Duration::from_millis(1);
 
-/// The policies that come from one another by changes of facts. They have the same workflows, and
-/// a name keeps its number in all later ones.
+/// The policies that come from one another by changes of facts. They have the same workflows and
+/// aliases, and a name keeps its number in all later ones.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Lineage(u64);
 
@@ -38,6 +38,12 @@ pub(super) struct Edition {
 impl Edition {
     pub(super) fn first(policy: Policy) -> Self {
         Self { policy, lineage: Lineage::default(), number: 0 }
+    }
+
+    /// The lineage of a policy that a change of facts has made of this one.
+    pub(super) fn lineage_of(&self, changed: &Policy) -> Lineage {
+        let has_same_people = self.policy.facts.aliases.is_like(&changed.facts.aliases);
+        if has_same_people { self.lineage } else { self.lineage.next() }
     }
 }
 

@@ -45,7 +45,9 @@ impl Progress {
     #[inline]
     pub(super) fn refresh(&mut self, edition: &Edition, history: &History) {
         if self.lineage != edition.lineage {
-            *self = Self::start(edition, history.owner(), history.purpose());
+            let opened = history.grants().next().map_or(Time::FIRST, |first| first.time);
+            let owner = edition.policy.facts.person(history.owner(), opened);
+            *self = Self::start(edition, owner, history.purpose());
             for grant in history.grants() {
                 self.replay(&edition.policy, grant);
             }

@@ -64,11 +64,15 @@ impl Monitor {
             }
             Ok(())
         })?;
+
+        let aliases = edition.policy.facts.aliases.clone();
+        let unfit = apply(&mut edition.policy, &mut overrides, &mut warnings)?;
+        if !edition.policy.facts.aliases.is_like(&aliases) {
+            edition.lineage = edition.lineage.next();
+        }
         if let Some(message) = unfit_cases(&edition, &cases) {
             warnings.push(Diagnostic::new(place.clone(), message));
         }
-
-        let unfit = apply(&mut edition.policy, &mut overrides, &mut warnings)?;
         let risky =
             unfit.iter().filter(|unfit| !unfit.is_safe_to_drop(&edition.policy)).collect_vec();
         if !risky.is_empty() && if_risky == IfRisky::Refuse {
@@ -119,7 +123,8 @@ fn restore_grant(edition: &Edition, cases: &Cases, request: &Request) -> Result<
     let (case, names) = request.checked()?;
     let grant = Grant { names, time: request.time.unwrap_or_else(Time::now) };
     let mut shard = cases.lock(case);
-    let mut progress = shard.draft(edition, case, names.owner, names.purpose);
+    let owner = edition.policy.facts.person(names.owner, grant.time);
+    let mut progress = shard.draft(edition, case, owner, names.purpose);
     progress.replay(&edition.policy, grant);
     cases.store(&mut shard, edition, case, grant, progress);
     Ok(())

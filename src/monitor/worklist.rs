@@ -176,7 +176,10 @@ impl Monitor {
         let purpose = situation.purpose.as_ref().or(situation.default_purpose.as_ref());
         let progress = match (shard.get(case), purpose) {
             (Some(open), _) => open.progress(&edition).clone(),
-            (None, Some(purpose)) => Progress::start(&edition, owner, trim(purpose)),
+            (None, Some(purpose)) => {
+                let time = self.time(&edition.policy, situation.time);
+                Progress::start(&edition, edition.policy.facts.person(owner, time), trim(purpose))
+            }
             (None, None) => {
                 let error = Error::invalid(format!("case `{case}` is not open"));
                 return Err(error.help("give its owner and purpose"));
@@ -200,6 +203,7 @@ impl Monitor {
             None => progress.spell(policy, progress.case.purpose),
         })?;
         let time = self.time(policy, situation.time);
+        let owner = policy.facts.aliases.person(owner, time);
         let judge = Judge::new(policy, policy.budget);
         Ok(Trial { policy, purpose, progress, owner, time, judge })
     }

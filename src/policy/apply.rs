@@ -48,7 +48,9 @@ impl Policy {
                 .relation(&fact.relation)
                 .is_some_and(|relation| relation.key().is_some() && !self.rules.reads(relation))
         };
-        if effect.facts().all(is_local) {
+        let is_merged =
+            |text: &String| self.name(text).is_some_and(|name| self.facts.aliases.involves(name));
+        if effect.facts().all(|fact| is_local(fact) && !fact.names.iter().any(is_merged)) {
             let owner = |fact: &Fact| match self.facts.relation(&fact.relation)? {
                 Relation::Dcp | Relation::Withdrawn => match &fact.names[..] {
                     [_object, owner, ..] if owner != "*" => Some(owner.clone()),
@@ -112,6 +114,8 @@ impl Policy {
     /// The warnings about an effect that has been made, and the `rows` that followed from it.
     fn lint_effect(&self, effect: &Effect, mut rows: Vec<(Relation, Row)>) -> Vec<Diagnostic> {
         rows.extend(effect.added.iter().filter_map(|fact| effect::as_row(&self.facts, fact)));
+        // An account's rows are its subject's by now.
+        rows.retain(|(relation, row)| !self.facts.aliases.is_account(relation.key_of(&row.names)));
         let mut warnings = lints::added(self, &rows);
         for fact in effect.removed.iter().filter(|fact| self.rules.mentions(&fact.relation)) {
             let Some((relation, removed)) = effect::as_row(&self.facts, fact) else { continue };
@@ -152,6 +156,7 @@ impl Policy {
         effect.apply(&mut facts)?;
         let warnings = rules.run(&mut facts, self.budget)?;
         check_hierarchies(&facts)?;
+        facts.merge_accounts()?;
         let shape = |facts: &Facts, relation| {
             facts.all(relation).map(|row| row.names).sorted().collect_vec()
         };

@@ -141,6 +141,7 @@ impl<'a> PolicyBuilder<'a> {
         structure::check_hierarchies(&facts)?;
         let purposes =
             structure::purposes(&mut facts, drafts, self.open_world, &mut deadline, &mut warnings)?;
+        facts.merge_accounts()?;
 
         let mut policy = Policy {
             guards: derive(&facts, &purposes),

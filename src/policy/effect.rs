@@ -91,7 +91,7 @@ fn stored_periods(facts: &Facts, fact: &Fact) -> Vec<Period> {
     let Some(names) = known_names(facts, fact) else { return Vec::new() };
     match facts.relation(&fact.relation) {
         Some(relation) if relation.takes(fact.names.len()) => {
-            let rows = facts.about(relation, relation.key_of(&names)).iter();
+            let rows = facts.written_about(relation, relation.key_of(&names)).iter();
             rows.filter(|row| has_names(row, &names)).map(|row| row.period).collect()
         }
         Some(_) => Vec::new(),

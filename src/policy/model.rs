@@ -15,6 +15,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::facts::{Facts, Relation, Row};
 use crate::input::Input;
 use crate::names::{Name, trim};
+use crate::request::Named;
 use crate::time::Time;
 use crate::workflow::TaskId;
 
@@ -102,7 +103,8 @@ impl Policy {
 
     /// Now; or any time at all, sparing the clock, if nothing is dated.
     pub(crate) fn present(&self) -> Time {
-        if self.guards.is_dated() { Time::now() } else { Time::FIRST }
+        let is_dated = self.guards.is_dated() || self.facts.aliases.is_dated();
+        if is_dated { Time::now() } else { Time::FIRST }
     }
 
     #[inline]
@@ -130,6 +132,22 @@ impl Policy {
     /// The one purpose that is named, or else all.
     pub(crate) fn some_purposes(&self, text: Option<&str>) -> Result<&[Purpose]> {
         text.map_or(Ok(&self.purposes), |text| self.named_purpose(text).map(std::slice::from_ref))
+    }
+
+    /// A request's names, with each account read as whoever has it at `time`.
+    #[inline]
+    pub(crate) fn in_person<'a>(&'a self, names: Named<&'a str>, time: Time) -> Named<&'a str> {
+        let person = |text| self.facts.person(text, time);
+        Named { subject: person(names.subject), owner: person(names.owner), ..names }
+    }
+
+    /// The words for a name that is not in Subjects.
+    pub(crate) fn why_no_subject(&self, text: &str) -> String {
+        if self.facts.is_account(text) {
+            format!("{text} is an account that is nobody's at this time")
+        } else {
+            format!("{text} is not among the policy's subjects")
+        }
     }
 
     pub(crate) fn owners(&self) -> &[Name] {
@@ -169,7 +187,7 @@ impl Snapshot<'_> {
     /// `*` consents and may do the owner's tasks.
     pub fn authorized(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> bool {
         let Self { policy, time } = *self;
-        let (subject, owner) = (trim(subject), trim(owner));
+        let [subject, owner] = [subject, owner].map(|text| policy.facts.person(trim(text), time));
         let [subject_name, task, owner_name, purpose] =
             policy.facts.names.get_all([subject, trim(task), owner, trim(purpose)]);
         let Some(purpose) = purpose.and_then(|name| policy.purpose(name)) else { return false };

@@ -50,7 +50,10 @@ fn every_command_has_csv_columns_and_valid_json() {
             "purpose,owner,achievable,witness,survives,stopped_by",
         ),
         (&["plans", POLICY, "--owner", "sam"], "interview,findJobs,propJobs"),
-        (&["audit", POLICY, LOG], "line,case,kind,subject,task,owner,purpose,time,detail,file"),
+        (
+            &["audit", POLICY, LOG],
+            "line,case,kind,subject,task,owner,purpose,time,detail,file,account",
+        ),
         (
             &["monitor", POLICY, LOG],
             "case,subject,task,owner,purpose,time,decision,verdict,reason,detail",

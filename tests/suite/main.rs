@@ -11,6 +11,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod aliases;
 mod attributes;
 mod bpmn;
 mod cli;

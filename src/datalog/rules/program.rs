@@ -128,6 +128,9 @@ impl Program {
     /// Runs the rules, and adds what they derive for the policy's own relations to `facts`.
     pub(crate) fn run(&mut self, facts: &mut Facts, budget: Budget) -> Result<Vec<Diagnostic>> {
         let mut tables = BTreeMap::new();
+        if !self.strata.is_empty() {
+            facts.merge_accounts()?;
+        }
         for (rule, atom) in
             self.strata.iter().flatten().flat_map(|rule| rule.reads().map(move |atom| (rule, atom)))
         {
@@ -149,6 +152,8 @@ impl Program {
             }
             tables.insert(atom.relation.clone(), stored(facts, relation, None));
         }
+        // What the rules add is merged later, with the rest.
+        facts.unmerge_accounts();
         let mut context = Context {
             names: &facts.names,
             computed: None,

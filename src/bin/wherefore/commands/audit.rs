@@ -131,9 +131,12 @@ fn settings(judging: Judging, at: Option<Time>) -> String {
 fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
     let mut rows = Rows::csv_with(
         out,
-        &["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail", "file"],
+        &[
+            "line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail",
+            "file", "account",
+        ],
     )?;
-    audit.try_for_each(|Finding { line, file, kind, event, detail, .. }| {
+    audit.try_for_each(|Finding { line, file, kind, event, detail, account, .. }| {
         let time = event.time.map(|time| time.to_string()).unwrap_or_default();
         rows.push([
             &line.to_string(),
@@ -146,6 +149,7 @@ fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
             &time,
             detail,
             file,
+            account,
         ])
         .map(drop)
     })
@@ -200,10 +204,11 @@ fn for_people(
     }
 
     out.line("")?;
-    for Finding { line, file, kind, event, detail, .. } in audit.findings().take(shown) {
+    for Finding { line, file, kind, event, detail, account, .. } in audit.findings().take(shown) {
         let file = if names_files { format!("{file}, ") } else { String::new() };
+        let account = if account.is_empty() { account } else { format!(" (as {account})") };
         out.line(format!(
-            "{file}line {line}, case {}: {} did {}",
+            "{file}line {line}, case {}: {}{account} did {}",
             event.case,
             name(&event.subject),
             event.task
