@@ -9,7 +9,8 @@ use std::fmt;
 use itertools::{EitherOrBoth, Itertools};
 use serde::Serialize;
 
-use crate::bits::Id;
+use crate::bits::{Id, Set, ids};
+use crate::datalog::JobId;
 use crate::engine::{ByClass, Outlook};
 use crate::facts::Relation;
 use crate::names::Name;
@@ -26,12 +27,15 @@ pub enum Aspect {
     Workflow,
     /// The policy names the owner.
     Owner,
-    /// The subject has the permissions for the task.
+    /// The subject has the permissions for the task, toward an owner with no relationship.
     Task,
     /// The owner releases the object for the purpose. Owner `*` is any with no rows of their own.
     Consent,
     /// The purpose is achievable for the owner.
     Achievable,
+    /// The subject has the permissions for the task toward an owner to whom they are related, where
+    /// that does not follow from a difference of [`Aspect::Task`].
+    Relationship,
 }
 
 /// Which way it differs.
@@ -58,6 +62,7 @@ impl fmt::Display for Aspect {
             Self::Task => "task",
             Self::Consent => "consent",
             Self::Achievable => "achievable",
+            Self::Relationship => "relationship",
         })
     }
 }
@@ -140,6 +145,8 @@ impl<'a> Snapshot<'a> {
                 note(Aspect::Task, "", task, shift, subject);
             }
         }
+
+        related(sides, |what, shift, subject| note(Aspect::Relationship, "", what, shift, subject));
 
         let owners = owners_of(sides);
         let named = |side: Self| {
@@ -227,10 +234,66 @@ impl<'a> Snapshot<'a> {
                 parts.insert(facts.fact(Relation::Uses, row).to_string());
             }
         }
+        let mut groups = Set::<Name>::default();
+        for row in facts.all(Relation::AtMost).filter(|row| row.as_limit().workflow == flow.name) {
+            let limit = row.as_limit();
+            groups.insert(limit.group);
+            let [group, most] = [limit.group, limit.subjects].map(|name| self.policy.text(name));
+            parts.insert(format!("at_most({group}, {most})"));
+        }
+        for row in facts.all(Relation::Sod).chain(facts.all(Relation::Bod)) {
+            let duty = row.as_duty();
+            if duty.workflow == flow.name {
+                groups.extend([duty.task1, duty.task2]);
+            }
+        }
+        for row in facts.all(Relation::Group) {
+            let member = row.as_member();
+            if groups.contains(member.group) && flow.task(member.task).is_some() {
+                parts.insert(facts.fact(Relation::Group, row).to_string());
+            }
+        }
         if purpose.many {
             parts.insert("many owners".to_owned());
         }
         parts
+    }
+}
+
+/// Who gains or loses a task toward one owner, other than as they do toward all.
+fn related<'a>(sides: [Snapshot<'a>; 2], mut note: impl FnMut(&str, Shift, &'a str)) {
+    let jobs: [BTreeMap<&str, JobId>; 2] = sides.map(|side| {
+        side.jobs().into_iter().map(|(task, job)| (side.policy.text(task), job)).collect()
+    });
+    // Whether the subject can do the task on one side: toward anyone, and toward the owner.
+    let answers = |side: usize, task: &str, subject: &str, owner: &str| {
+        let Snapshot { policy, time } = sides[side];
+        let (guards, &job) = (&policy.guards, jobs[side].get(task)?);
+        let subject = guards.roster.subject(policy.name(subject)?)?;
+        let owner = policy.name(owner).unwrap_or(Name::STRANGER);
+        Some((guards.permissions.can(subject, job, time), guards.can(subject, job, owner, time)))
+    };
+    let mut found = BTreeSet::new();
+    for (Snapshot { policy, time }, jobs) in sides.into_iter().zip(&jobs) {
+        let guards = &policy.guards;
+        for (&task, &job) in jobs.iter().filter(|(_, job)| guards.ties.bear_on(**job)) {
+            for name in ids::<Name>(policy.facts.names.len()) {
+                for exception in guards.exceptions(job, name, time) {
+                    let subject = policy.text(guards.roster.name(exception.subject));
+                    let owner = policy.text(name);
+                    let [(old_usual, old), (new_usual, new)] =
+                        [0, 1].map(|side| answers(side, task, subject, owner).unwrap_or_default());
+                    if old != new && (old_usual, new_usual) != (old, new) {
+                        found.insert((task, owner, subject, new));
+                    }
+                }
+            }
+        }
+    }
+    for (task, owner, subject, is_gained) in found {
+        let whose = if owner == subject { "their own".to_owned() } else { format!("{owner}'s") };
+        let shift = if is_gained { Shift::Gained } else { Shift::Lost };
+        note(&format!("{task} on {whose} data"), shift, subject);
     }
 }
 

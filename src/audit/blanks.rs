@@ -12,9 +12,12 @@ pub(super) fn blanks(replay: &Replay) -> impl Iterator<Item = Diagnostic> {
     let lacks_owners =
         policy.facts.all(Relation::Withdrawn).any(|row| row.as_consent().owner != Name::STAR)
             && log.events.iter().all(|event| event.names.owner == Name::BLANK);
+    let lacks_relationships = policy.guards.ties.matter()
+        && log.events.iter().all(|event| event.names.owner == Name::BLANK);
     let blanks = [
         (lacks_times, "time", "dated facts are taken as they stand at one moment"),
         (lacks_owners, "owner", "no owner's withdrawal applies"),
+        (lacks_relationships, "owner", "no row with a relationship applies"),
     ];
     blanks.into_iter().filter(|blank| blank.0 && !log.is_empty()).map(|(_, field, effect)| {
         Diagnostic::new(Place::file(&log.file), format!("no event has its {field}, so {effect}"))

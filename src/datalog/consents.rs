@@ -100,7 +100,7 @@ impl Consents {
 
     /// Whether the owner consents to one task of the purpose.
     #[inline]
-    pub(super) fn covers(&self, owner: Name, purpose: PurposeId, task: usize, time: Time) -> bool {
+    pub(crate) fn covers(&self, owner: Name, purpose: PurposeId, task: usize, time: Time) -> bool {
         let used = &self.vocabulary.purposes[purpose.index()].objects_by_task[task];
         let mut steady = Period::ALWAYS;
         used.words().iter().enumerate().all(|(word, objects)| {

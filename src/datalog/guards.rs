@@ -2,8 +2,8 @@
 //! step with the facts.
 //!
 //! Their join is never stored. One factor is about a subject and the other about an owner, so a
-//! changed row derives one person again. What is about a subject and an owner together belongs in
-//! neither: it would be a part of its own here, and a further test in [`Guards::allows`].
+//! changed row derives one person again. Relationships are about a subject and an owner together, and
+//! so are a part of their own, [`Ties`], which makes exceptions to the first factor.
 
 use std::sync::Arc;
 
@@ -14,6 +14,7 @@ use super::joins::Joins;
 use super::permissions::Permissions;
 use super::roster::Roster;
 use super::terms::Terms;
+use super::ties::Ties;
 use super::vocabulary::{PurposeId, Vocabulary};
 use crate::bits::Id;
 use crate::facts::{Facts, Relation};
@@ -42,7 +43,8 @@ pub(crate) struct Guards {
     pub(crate) roster: Roster,
     pub(crate) permissions: Permissions,
     pub(crate) consents: Consents,
-    joins: Joins,
+    pub(crate) ties: Ties,
+    pub(super) joins: Joins,
 }
 
 impl Guards {
@@ -51,10 +53,14 @@ impl Guards {
         let joins = Joins::new(facts, &vocabulary);
         let roster = Roster::new(facts);
         let subjects = roster.names().par_iter().with_min_len(SUBJECTS_PER_THREAD);
-        let by_subject = subjects.map(|&subject| joins.permissions(facts, subject)).collect();
+        let by_subject: Vec<_> =
+            subjects.map(|&subject| joins.permissions(facts, subject)).collect();
         let everyone = (0..facts.names.len()).into_par_iter().with_min_len(NAMES_PER_THREAD);
         let by_owner = everyone.map(|owner| joins.consents(facts, Name::new(owner))).collect();
+        let mut ties = Ties::new(facts);
+        by_subject.iter().for_each(|holdings| ties.note(holdings, &vocabulary));
         Self {
+            ties,
             permissions: Permissions::new(Arc::clone(&vocabulary), by_subject),
             consents: Consents::new(Arc::clone(&vocabulary), by_owner),
             terms: Terms::default(),
@@ -72,17 +78,25 @@ impl Guards {
             self.consents.replace(name, self.joins.consents(facts, name));
         } else {
             let subject = self.roster.update_subject(facts, name);
-            self.permissions.replace(subject, self.joins.permissions(facts, name));
+            let holdings = self.joins.permissions(facts, name);
+            self.ties.learn_names(facts);
+            self.ties.note(&holdings, &self.vocabulary);
+            self.permissions.replace(subject, holdings);
             if self.roster.subjects().contains(subject) {
                 self.permissions.enrol(subject);
             }
         }
     }
 
+    /// Takes in a change to the `related` rows of one subject and owner.
+    pub(crate) fn update_ties(&mut self, facts: &Facts, subject: Name, owner: Name) {
+        self.ties.update(facts, subject, owner);
+    }
+
     /// Whether any answer may depend on the time.
     #[inline]
     pub(crate) fn is_dated(&self) -> bool {
-        self.permissions.is_dated() || self.consents.is_dated()
+        self.permissions.is_dated() || self.consents.is_dated() || self.ties.is_dated()
     }
 
     /// Whether the subject can do the task, and the owner consents to it.
@@ -92,7 +106,7 @@ impl Guards {
         // The wait for the owner's memory then overlaps the wait for the subject's.
         std::hint::black_box(self.consents.touch(owner));
         let Some(subject) = self.roster.number(subject) else { return false };
-        self.permissions.can(subject, self.vocabulary.job(purpose, task), time)
+        self.can(subject, self.vocabulary.job(purpose, task), owner, time)
             && self.consents.covers(owner, purpose, task, time)
     }
 }

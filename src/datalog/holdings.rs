@@ -5,6 +5,7 @@
 use smallvec::SmallVec;
 
 use crate::bits::Set;
+use crate::names::Name;
 use crate::time::{Period, Time};
 
 /// One derived fact: in a group, a bit is given or barred for a period.
@@ -35,7 +36,11 @@ impl Span {
     }
 }
 
-/// For a subject, the bits are needs. For an owner, the groups are purposes and the bits objects.
+/// The group of what a subject holds toward every owner: that of the blank relationship.
+pub(super) const PLAIN: u32 = Name::BLANK.0;
+
+/// For a subject, the groups are relationships and the bits needs. For an owner, they are purposes
+/// and objects.
 #[derive(Clone, Default)]
 pub(super) struct Holdings(SmallVec<[Span; 2]>);
 
@@ -56,9 +61,9 @@ pub(super) struct Bounds {
 
 /// Bits that are given, and bits that are barred whether given or not.
 #[derive(Default)]
-struct Tally {
-    given: Set,
-    barred: Set,
+pub(super) struct Tally {
+    pub(super) given: Set,
+    pub(super) barred: Set,
 }
 
 impl Tally {
@@ -77,7 +82,7 @@ impl Tally {
 
 impl Holdings {
     /// Packs lists of facts. Neighbours share a span, so sorted lists pack best.
-    pub(super) fn new(given: &[&[Held]], barred: &[Held]) -> Self {
+    pub(super) fn new(given: &[&[Held]], barred: &[&[Held]]) -> Self {
         let mut spans = SmallVec::<[Span; 16]>::new();
         let share_a_span = |a: &Held, b: &Held| {
             a.group == b.group && a.period == b.period && a.bit / 64 == b.bit / 64
@@ -96,7 +101,9 @@ impl Holdings {
         for list in given {
             pack(list, false);
         }
-        pack(barred, true);
+        for list in barred {
+            pack(list, true);
+        }
         spans.sort_by_key(|span| span.group);
         Self(SmallVec::from_slice(&spans))
     }
@@ -121,11 +128,47 @@ impl Holdings {
         self.0.iter().any(|span| span.period != Period::ALWAYS)
     }
 
-    /// The bits that hold at `time`, where there is only one group.
-    pub(super) fn at(&self, time: Time) -> Set {
+    /// A subject's spans that hold at `time`, toward an owner to whom they have `relationships`.
+    #[inline]
+    fn in_force(&self, relationships: &[Name], time: Time) -> impl Iterator<Item = &Span> {
+        self.0.iter().filter(move |span| {
+            span.period.contains(time)
+                && (span.group == PLAIN || relationships.contains(&Name(span.group)))
+        })
+    }
+
+    /// The needs that a subject is permitted, toward an owner to whom they have `relationships`.
+    pub(super) fn at(&self, relationships: &[Name], time: Time) -> Set {
         let mut tally = Tally::default();
-        self.0.iter().filter(|span| span.period.contains(time)).for_each(|span| tally.add(span));
+        self.in_force(relationships, time).for_each(|span| tally.add(span));
         tally.net()
+    }
+
+    /// Whether all of `needs` are among [`Self::at`].
+    pub(super) fn cover(&self, needs: &Set, relationships: &[Name], time: Time) -> bool {
+        let mut words = needs.words().iter().enumerate().filter(|(_, needed)| **needed != 0);
+        words.all(|(word, &needed)| {
+            let mut both = Word::default();
+            for span in self.in_force(relationships, time).filter(|span| span.word() == word) {
+                let bits = if span.is_barred() { &mut both.barred } else { &mut both.given };
+                *bits |= span.bits;
+            }
+            needed & both.given & !both.barred == needed
+        })
+    }
+
+    /// Whether each of `needs` is given at some time, under some relationship or none.
+    pub(super) fn might_cover(&self, needs: &Set) -> bool {
+        let mut tally = Tally::default();
+        self.0.iter().for_each(|span| tally.add(span));
+        needs.is_subset(&tally.given)
+    }
+
+    /// The needs that any relationship gives a subject, or bars them from.
+    pub(super) fn at_stake(&self) -> Tally {
+        let mut tally = Tally::default();
+        self.0.iter().rev().take_while(|span| span.group != PLAIN).for_each(|span| tally.add(span));
+        tally
     }
 
     /// One word of what is given at `time`, and of what is barred. It narrows `steady` to the times
@@ -145,9 +188,10 @@ impl Holdings {
         both
     }
 
+    /// Of a subject, toward an owner with no relationship.
     pub(super) fn bounds(&self) -> Bounds {
         let (mut always, mut ever) = (Tally::default(), Tally::default());
-        for span in &self.0 {
+        for span in self.group(PLAIN) {
             let lasting = span.period == Period::ALWAYS;
             if lasting || span.is_barred() {
                 always.add(span);

@@ -3,10 +3,12 @@
 //! Every rule stays within one subject or one owner. So they are derived in parallel, and a change
 //! to one fact derives one of them again.
 
+use std::sync::OnceLock;
+
 use datafrog::{Relation as Index, RelationLeaper};
 
 use super::hierarchy::Hierarchy;
-use super::holdings::{Held, Holdings};
+use super::holdings::{Held, Holdings, PLAIN};
 use super::vocabulary::{Need, Numbering, Vocabulary};
 use crate::facts::{Facts, Relation, Row};
 use crate::names::Name;
@@ -22,35 +24,82 @@ struct Target {
     bit: u32,
 }
 
-/// A subject's holdings have only this group.
-const NEEDS: u32 = 0;
-
 fn pair(a: Name, b: Name) -> Pair {
     u64::from(a.0) << 32 | u64::from(b.0)
 }
 
-fn action_object(row: &Row) -> Pair {
-    let permission = row.as_permission();
-    pair(permission.action, permission.object)
+fn unpair(pair: Pair) -> [Name; 2] {
+    [Name((pair >> 32) as u32), Name(pair as u32)]
 }
 
-fn object_purpose(row: &Row) -> Pair {
-    let consent = row.as_consent();
-    pair(consent.object, consent.purpose)
+/// A row, as the joins read it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Source {
+    key: Pair,
+    period: Period,
+    /// Blank if it has none, as no consent does.
+    relationship: Name,
+}
+
+impl Source {
+    fn permission(row: &Row) -> Self {
+        let permission = row.as_permission();
+        let key = pair(permission.action, permission.object);
+        Self { key, period: row.period, relationship: permission.relationship }
+    }
+
+    fn consent(row: &Row) -> Self {
+        let consent = row.as_consent();
+        let key = pair(consent.object, consent.purpose);
+        Self { key, period: row.period, relationship: Name::BLANK }
+    }
+
+    fn has_star(&self) -> bool {
+        unpair(self.key).contains(&Name::STAR)
+    }
+
+    fn held(&self, Target { group, bit }: Target) -> Held {
+        let group = if self.relationship == Name::BLANK { group } else { self.relationship.0 };
+        Held { group, period: self.period, bit }
+    }
+}
+
+/// The targets of each pair of names.
+#[derive(Clone)]
+struct Targets {
+    named: Index<(Pair, Target)>,
+    /// The same and those of pairs with `*`, once some row has one.
+    with_stars: OnceLock<Index<(Pair, Target)>>,
+}
+
+impl Targets {
+    fn index(&self, has_star: bool) -> &Index<(Pair, Target)> {
+        if !has_star {
+            return &self.named;
+        }
+        self.with_stars.get_or_init(|| {
+            Index::from_iter(self.named.iter().flat_map(|&(key, target)| {
+                let ([a, b], star) = (unpair(key), Name::STAR);
+                [key, pair(a, star), pair(star, b), pair(star, star)].map(|key| (key, target))
+            }))
+        })
+    }
 }
 
 /// What a row with each pair of names bears on. A grant reaches down a hierarchy, and a
 /// prohibition both down and up.
 #[derive(Clone)]
 struct Reach {
-    of_grant: Index<(Pair, Target)>,
-    of_prohibition: Index<(Pair, Target)>,
+    of_grant: Targets,
+    of_prohibition: Targets,
 }
 
 impl Reach {
     /// `index` is told whether it is for prohibitions.
     fn new(index: impl Fn(bool) -> Index<(Pair, Target)>) -> Self {
-        Self { of_grant: index(false), of_prohibition: index(true) }
+        let targets =
+            |prohibition| Targets { named: index(prohibition), with_stars: OnceLock::new() };
+        Self { of_grant: targets(false), of_prohibition: targets(true) }
     }
 }
 
@@ -60,6 +109,9 @@ pub(super) struct Joins {
     need_by_action_object: Reach,
     slot_by_object_purpose: Reach,
     need_by_role: Index<(Name, Held)>,
+    /// What the rows about `*` give every subject, and bar them from.
+    given_to_all: Vec<Held>,
+    barred_to_all: Vec<Held>,
 }
 
 impl Joins {
@@ -74,7 +126,9 @@ impl Joins {
             Relation::Subpurpose,
             vocabulary.purposes.iter().map(|p| p.purpose),
         );
-        let grants = || facts.all(Relation::RoleGrant);
+        // Of a role's grant, only the action and object can be `*`.
+        let can_hold = |row: &&Row| row.as_permission().relationship != Name::STAR;
+        let grants = || facts.all(Relation::RoleGrant).filter(can_hold);
         let roles = Hierarchy::new(
             facts,
             Relation::RoleInherits,
@@ -87,7 +141,7 @@ impl Joins {
             let reached = needs.flat_map(|(bit, &Need { action: a, object: x })| {
                 objects
                     .reaching(x, prohibition)
-                    .map(move |y| (pair(a, y), Target { group: NEEDS, bit }))
+                    .map(move |y| (pair(a, y), Target { group: PLAIN, bit }))
             });
             Index::from_iter(reached)
         });
@@ -108,13 +162,15 @@ impl Joins {
             Index::from_vec(reached)
         });
         // role_has(R, N) :- below(R, Parent), role_grant(Parent, A, Y), reaches(A, Y, N).
-        let grant_by_action_object = Index::from_iter(
-            grants().map(|row| (action_object(row), (row.as_permission().holder, row.period))),
-        );
+        let grant_by_action_object = Index::from_iter(grants().map(|row| {
+            let source = Source::permission(row);
+            (source.key, (row.as_permission().holder, source))
+        }));
+        let has_star = grant_by_action_object.iter().any(|(_, (_, source))| source.has_star());
         let need_by_parent = Index::from_join(
             &grant_by_action_object,
-            &need_by_action_object.of_grant,
-            |_, &(role, period), &Target { group, bit }| (role, Held { group, period, bit }),
+            need_by_action_object.of_grant.index(has_star),
+            |_, &(role, source), &target| (role, source.held(target)),
         );
         let parents: Numbering<Name> = grants().map(|row| row.as_permission().holder).collect();
         let role_by_parent = Index::from_iter(
@@ -122,14 +178,25 @@ impl Joins {
         );
         let need_by_role =
             Index::from_join(&role_by_parent, &need_by_parent, |_, &role, &held| (role, held));
-        Self { need_by_action_object, slot_by_object_purpose, need_by_role }
+        let to_all = |relation, targets| {
+            join(facts.about(relation, Name::STAR), Source::permission, targets)
+        };
+        let given_to_all = to_all(Relation::Rcp, &need_by_action_object.of_grant);
+        let barred_to_all = to_all(Relation::Forbidden, &need_by_action_object.of_prohibition);
+        Self {
+            need_by_action_object,
+            slot_by_object_purpose,
+            need_by_role,
+            given_to_all,
+            barred_to_all,
+        }
     }
 
     pub(super) fn permissions(&self, facts: &Facts, subject: Name) -> Holdings {
         // given(S, N) :- rcp(S, A, Y), reaches(A, Y, N).
         let direct = join(
             facts.about(Relation::Rcp, subject),
-            action_object,
+            Source::permission,
             &self.need_by_action_object.of_grant,
         );
         // given(S, N) :- has_role(S, R), role_has(R, N).
@@ -146,41 +213,37 @@ impl Joins {
         // barred(S, N) :- forbidden(S, A, Y), reaches(A, Y, N).
         let barred = join(
             facts.about(Relation::Forbidden, subject),
-            action_object,
+            Source::permission,
             &self.need_by_action_object.of_prohibition,
         );
-        Holdings::new(&[&direct, &by_role], &barred)
+        Holdings::new(&[&direct, &by_role, &self.given_to_all], &[&barred, &self.barred_to_all])
     }
 
     pub(super) fn consents(&self, facts: &Facts, owner: Name) -> Holdings {
         // given(O, Slot) :- dcp(Y, O, Q), reaches(Y, Q, Slot).
         let given = join(
             facts.about(Relation::Dcp, owner),
-            object_purpose,
+            Source::consent,
             &self.slot_by_object_purpose.of_grant,
         );
         // barred(O, Slot) :- withdrawn(Y, O, Q), reaches(Y, Q, Slot).
         let barred = join(
             facts.about(Relation::Withdrawn, owner),
-            object_purpose,
+            Source::consent,
             &self.slot_by_object_purpose.of_prohibition,
         );
-        Holdings::new(&[&given], &barred)
+        Holdings::new(&[&given], &[&barred])
     }
 }
 
-/// Joins `rows` with `index`, on the two columns that `key` reads.
-fn join(rows: &[Row], key: impl Fn(&Row) -> Pair, index: &Index<(Pair, Target)>) -> Vec<Held> {
+/// Joins `rows` with `targets`, on the two columns that `read` takes for the key.
+fn join(rows: &[Row], read: impl Fn(&Row) -> Source, targets: &Targets) -> Vec<Held> {
     if rows.is_empty() {
         return Vec::new();
     }
     // A leapjoin looks each source tuple up by itself, so the source need not be sorted.
-    let source = Index { elements: rows.iter().map(|row| (key(row), row.period)).collect() };
-    let targets = index.extend_with(|&(key, _): &(Pair, Period)| key);
-    Index::from_leapjoin(&source, targets, |&(_, period), &Target { group, bit }| Held {
-        group,
-        period,
-        bit,
-    })
-    .elements
+    let sources = Index { elements: rows.iter().map(read).collect() };
+    let index = targets.index(sources.iter().any(Source::has_star));
+    let leaper = index.extend_with(|source: &Source| source.key);
+    Index::from_leapjoin(&sources, leaper, |source, &target| source.held(target)).elements
 }

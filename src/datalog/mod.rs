@@ -12,6 +12,8 @@ mod prefetch;
 mod roster;
 pub(crate) mod rules;
 mod terms;
+mod ties;
+mod toward;
 mod vocabulary;
 
 pub(crate) use consents::Consented;
@@ -20,4 +22,6 @@ pub(crate) use hierarchy::{Hierarchy, check_acyclic};
 pub(crate) use prefetch::prefetch;
 pub(crate) use roster::SubjectId;
 pub(crate) use terms::Sort;
+pub(crate) use ties::SELF;
+pub(crate) use toward::Exception;
 pub(crate) use vocabulary::{Demands, JobId, Need, PurposeId, Vocabulary};

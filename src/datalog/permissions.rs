@@ -1,4 +1,5 @@
 //! `can(subject, task)`, indexed by job: tasks that need the same have the same subjects.
+//! It is for an owner with no relationship; `toward.rs` makes the exceptions.
 //!
 //! Under each job are those who can always do it, and those who can at some times. Nobody is in
 //! both, and whoever is in neither can never do it. So only the second sort costs a look at the time.
@@ -100,7 +101,12 @@ impl Permissions {
 
     /// The needs that a subject is permitted at `time`.
     pub(crate) fn permitted(&self, subject: SubjectId, time: Time) -> Set {
-        self.holdings[subject.index()].at(time)
+        self.holdings[subject.index()].at(&[], time)
+    }
+
+    #[inline]
+    pub(super) fn holdings(&self, subject: SubjectId) -> &Holdings {
+        &self.holdings[subject.index()]
     }
 
     #[inline]

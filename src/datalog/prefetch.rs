@@ -11,7 +11,8 @@ pub(crate) fn prefetch(guards: &Guards, batch: impl Iterator<Item = Access> + Cl
         let job = guards.vocabulary.job(access.purpose, access.task);
         Some(guards.permissions.touch(subject, job))
     });
-    let owners = batch.map(|access| guards.consents.touch(access.owner));
+    let owners =
+        batch.map(|access| guards.consents.touch(access.owner) ^ guards.ties.touch(access.owner));
     // Using the words keeps the compiler from dropping the reads.
     std::hint::black_box(subjects.chain(owners).fold(0, |all, word| all ^ word));
 }

@@ -32,8 +32,9 @@ pub(crate) struct Roster {
 
 impl Roster {
     pub(super) fn new(facts: &Facts) -> Self {
-        let subjects: Set<Name> =
+        let mut subjects: Set<Name> =
             SUBJECT_RELATIONS.iter().flat_map(|&relation| facts.keys(relation)).collect();
+        subjects.set(Name::STAR, is_subject(facts, Name::STAR));
         let names = facts.names.sorted(subjects.iter());
         let mut numbers = vec![None; facts.names.len()];
         for (index, name) in names.iter().enumerate() {
@@ -57,7 +58,7 @@ impl Roster {
             SubjectId::new(self.names.len() - 1)
         });
         debug_assert_eq!(self.name(subject), name, "numbers and names are inverses");
-        self.subjects.set(subject, has_rows(facts, &SUBJECT_RELATIONS, name));
+        self.subjects.set(subject, is_subject(facts, name));
         subject
     }
 
@@ -129,6 +130,13 @@ impl Roster {
     pub(crate) fn is_owner(&self, name: Name) -> bool {
         self.named_owners.contains(name) || (name == Name::BLANK && self.named_owners.is_empty())
     }
+}
+
+/// In `rcp`, `*` is every subject and adds none. In the other relations it is a name like any other.
+fn is_subject(facts: &Facts, name: Name) -> bool {
+    let counts = |relation: Relation| name != Name::STAR || !relation.has_wildcard(0);
+    let mut relations = SUBJECT_RELATIONS.into_iter().filter(|&relation| counts(relation));
+    relations.any(|relation| !facts.about(relation, name).is_empty())
 }
 
 fn has_rows(facts: &Facts, relations: &[Relation], name: Name) -> bool {

@@ -103,7 +103,7 @@ impl Terms {
         Sort::ALL.into_iter().any(|sort| self.is(facts, sort, name))
     }
 
-    /// Whether `name` is `whole`, or below it in a hierarchy.
+    /// Whether `name` is `whole`, or below it in a hierarchy. Every name is within `*`.
     pub(crate) fn is_within(
         &self,
         facts: &Facts,
@@ -125,7 +125,7 @@ impl Terms {
         });
         let (mut waiting, mut seen) = (vec![name], HashSet::default());
         while let Some(name) = waiting.pop() {
-            if name == whole {
+            if name == whole || whole == Name::STAR {
                 return true;
             }
             let above = parents.get(&(hierarchy, name)).into_iter().flatten();

@@ -1,7 +1,8 @@
 //! Whether each purpose is achievable for each owner.
 //!
-//! An owner bears on the answer only through the tasks that they consent to, unless they are also a
-//! subject whom a duty could catch. So owners fall into few classes, and each is searched once.
+//! An owner bears on the answer only through the tasks that they consent to and the exceptions that
+//! relationships to them make, unless they are also a subject whom a duty could catch. So owners
+//! fall into classes, and each is searched once.
 
 use std::sync::Arc;
 
@@ -11,11 +12,12 @@ use serde::Serialize;
 use super::outlook::{Completion, Outlook};
 use super::tuples::Filter;
 use crate::budget::{Meter, Undecided};
+use crate::datalog::Exception;
 use crate::error::{Error, Result, listing};
 use crate::names::Name;
 use crate::policy::{Purpose, Snapshot};
 use crate::request::check_owner;
-use crate::workflow::TaskSet;
+use crate::workflow::{TaskId, TaskSet};
 
 /// One request of a completion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -69,8 +71,16 @@ impl Outlook<'_> {
     }
 }
 
-/// Gives the same answer to owners who are alike: they consent to the same tasks, and are not
-/// subjects where that could matter.
+/// All that tells one owner from another.
+#[derive(PartialEq, Eq, Hash)]
+struct Class {
+    consented: TaskSet,
+    exceptions: Vec<(TaskId, Exception)>,
+    /// Someone who is like nobody else.
+    special: Option<Name>,
+}
+
+/// Gives the same answer to owners who are alike.
 pub(crate) struct ByClass<'a, T> {
     snapshot: Snapshot<'a>,
     purpose: &'a Purpose,
@@ -78,7 +88,7 @@ pub(crate) struct ByClass<'a, T> {
     plain_tasks: TaskSet,
     /// The answer for an owner who has only those.
     plain_answer: Option<T>,
-    answers: HashMap<(TaskSet, Name), T>,
+    answers: HashMap<Class, T>,
 }
 
 impl<'a, T: Clone> ByClass<'a, T> {
@@ -91,15 +101,17 @@ impl<'a, T: Clone> ByClass<'a, T> {
         Self { snapshot, purpose, plain_tasks, plain_answer: None, answers: HashMap::default() }
     }
 
-    /// The outlook that `answer` sees has [`Name::STRANGER`] for an owner who is like others.
+    /// The outlook that `answer` sees has one owner of the class, or [`Name::STRANGER`].
     #[inline]
     pub(crate) fn get(&mut self, owner: Name, answer: impl FnOnce(&Outlook<'a>) -> T) -> T {
         let (Snapshot { policy, time }, purpose) = (self.snapshot, self.purpose);
         let flow = &purpose.flow;
+        let exceptions = self.exceptions(owner);
+        let is_related = !exceptions.is_empty();
         let is_special = owner == Name::BLANK
-            || (flow.owner_tasks.meets(&flow.duty_tasks)
+            || ((is_related || flow.owner_tasks.meets(&flow.duty_tasks))
                 && policy.guards.roster.number(owner).is_some());
-        let stand_in = if is_special { owner } else { Name::STRANGER };
+        let stand_in = if is_special || is_related { owner } else { Name::STRANGER };
         let outlook = |consented: &TaskSet| Outlook {
             policy,
             purpose,
@@ -107,7 +119,7 @@ impl<'a, T: Clone> ByClass<'a, T> {
             time,
             consented: consented.clone(),
         };
-        if !is_special && !policy.guards.consents.has_own(owner, purpose.id) {
+        if !is_special && !is_related && !policy.guards.consents.has_own(owner, purpose.id) {
             return self
                 .plain_answer
                 .get_or_insert_with(|| answer(&outlook(&self.plain_tasks)))
@@ -118,9 +130,22 @@ impl<'a, T: Clone> ByClass<'a, T> {
         }
         let consented = Outlook::consented(policy, purpose, owner, time).tasks;
         self.answers
-            .entry((consented, stand_in))
-            .or_insert_with_key(|(consented, _)| answer(&outlook(consented)))
+            .entry(Class { consented, exceptions, special: is_special.then_some(owner) })
+            .or_insert_with_key(|class| answer(&outlook(&class.consented)))
             .clone()
+    }
+
+    #[inline]
+    fn exceptions(&self, owner: Name) -> Vec<(TaskId, Exception)> {
+        let Snapshot { policy, time } = self.snapshot;
+        let mut all = Vec::new();
+        if policy.guards.ties.matter() {
+            for task in self.purpose.flow.workflow.tasks.ids() {
+                let found = policy.guards.exceptions(policy.job(self.purpose, task), owner, time);
+                all.extend(found.map(|exception| (task, exception)));
+            }
+        }
+        all
     }
 }
 
@@ -141,7 +166,10 @@ impl<'a> Snapshot<'a> {
     }
 
     fn check_class(self, outlook: &Outlook<'a>) -> Check<'a> {
-        let text = |name: Name| (name != Name::STRANGER).then(|| self.policy.text(name));
+        // An owner who is no subject stands for their whole class.
+        let is_stand_in =
+            |name| name == outlook.owner && self.policy.guards.roster.number(name).is_none();
+        let text = |name: Name| (!is_stand_in(name)).then(|| self.policy.text(name));
         let steps = |completion: Completion| {
             let step = |(task, subject)| {
                 (

@@ -1,9 +1,11 @@
 //! Who is authorized for each task of an [`Outlook`]. Duties and order play no part here.
 
+use itertools::Either;
+
 use super::outlook::Outlook;
 use super::runs::Runs;
 use crate::bits::{Id, Set};
-use crate::datalog::Consented;
+use crate::datalog::{Consented, SubjectId};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
 use crate::time::{Period, Time};
@@ -80,12 +82,31 @@ impl<'a> Outlook<'a> {
             return !self.owners().is_empty();
         }
         self.consented.contains(task)
-            && (self
-                .policy
-                .guards
-                .permissions
-                .anyone_can(self.policy.job(self.purpose, task), self.time)
-                || self.policy.is_open_to_blank(self.purpose, task))
+            && (self.anyone_can(task) || self.policy.is_open_to_blank(self.purpose, task))
+    }
+
+    #[inline]
+    fn anyone_can(&self, task: TaskId) -> bool {
+        let (guards, job) = (&self.policy.guards, self.policy.job(self.purpose, task));
+        if guards.ties.bear_on(job) {
+            return self.each_related_able(task).next().is_some();
+        }
+        guards.permissions.anyone_can(job, self.time)
+    }
+
+    #[inline]
+    fn can(&self, subject: SubjectId, task: TaskId) -> bool {
+        self.policy.can_in_case(self.purpose, task, subject, self.owner, self.time)
+    }
+
+    /// Those who can do a task on which relationships bear, found as they are asked for.
+    fn each_related_able(&self, task: TaskId) -> impl Iterator<Item = SubjectId> {
+        let (guards, job) = (&self.policy.guards, self.policy.job(self.purpose, task));
+        if self.purpose.many {
+            Either::Left(guards.roster.subjects().iter().filter(move |&id| self.can(id, task)))
+        } else {
+            Either::Right(guards.each_able(job, self.owner, self.time))
+        }
     }
 
     pub(crate) fn enabled(&self) -> TaskSet {
@@ -99,9 +120,7 @@ impl<'a> Outlook<'a> {
         match self.purpose.flow.owner_tasks.contains(task) {
             true if self.purpose.many => subject != Name::BLANK && guards.roster.is_owner(subject),
             true => subject != Name::BLANK && subject == self.owner,
-            false => guards.roster.number(subject).is_some_and(|id| {
-                guards.permissions.can(id, self.policy.job(self.purpose, task), self.time)
-            }),
+            false => guards.roster.number(subject).is_some_and(|id| self.can(id, task)),
         }
     }
 
@@ -116,9 +135,12 @@ impl<'a> Outlook<'a> {
         if self.purpose.flow.owner_tasks.contains(task) {
             return self.owners().iter().copied().take(most).find(fits);
         }
-        let guards = &self.policy.guards;
-        let able = guards.permissions.each_able(self.policy.job(self.purpose, task), self.time);
-        able.map(|id| guards.roster.name(id)).take(most).find(fits)
+        let (guards, job) = (&self.policy.guards, self.policy.job(self.purpose, task));
+        let name = |id| guards.roster.name(id);
+        if guards.ties.bear_on(job) {
+            return self.each_related_able(task).map(name).take(most).find(fits);
+        }
+        guards.permissions.each_able(job, self.time).map(name).take(most).find(fits)
     }
 
     /// Who is authorized for each task. Of many owners who are no subjects and have done nothing,
@@ -149,7 +171,11 @@ impl<'a> Outlook<'a> {
             if !self.consented.contains(task) {
                 return Set::default();
             }
-            let able = guards.permissions.able(self.policy.job(self.purpose, task), self.time);
+            let able = if self.policy.needs_pair(self.purpose, task) {
+                self.each_related_able(task).collect()
+            } else {
+                guards.able(self.policy.job(self.purpose, task), self.owner, self.time)
+            };
             let mut users = Set::from_words(able.words());
             if self.policy.is_open_to_blank(self.purpose, task) {
                 users.insert(pool.add(Name::BLANK));
@@ -164,7 +190,14 @@ impl<'a> Outlook<'a> {
         match self.purpose.many {
             false => self.owner,
             true if self.purpose.flow.owner_tasks.contains(task) => subject,
-            true => self.policy.consenter(self.purpose, task, self.time).unwrap_or_default(),
+            true => {
+                let Self { policy, purpose, time, .. } = *self;
+                let owner = match policy.guards.roster.number(subject) {
+                    Some(subject) => policy.consenter_for(purpose, task, subject, time),
+                    None => policy.consenter(purpose, task, time),
+                };
+                owner.unwrap_or_default()
+            }
         }
     }
 }

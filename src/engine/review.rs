@@ -57,9 +57,17 @@ impl<'a> Snapshot<'a> {
         if !duty.separates() || duty.tasks.iter().any(|&task| flow.owner_tasks.contains(task)) {
             return None;
         }
-        let able = |task| guards.permissions.able(self.policy.job(purpose, task), self.time);
-        let [first, second] = duty.tasks.map(able);
-        let both = first.and(&second);
+        let jobs = duty.tasks.map(|task| self.policy.job(purpose, task));
+        let [first, second] = jobs.map(|job| guards.permissions.able(job, self.time));
+        let mut both = first.and(&second);
+        if jobs.iter().any(|&job| guards.ties.may_give(job)) {
+            let has_both_toward_someone = |&id: &_| {
+                let gained = |&job| guards.gained_toward(&self.policy.facts, id, job, self.time);
+                let mut owners = jobs.iter().flat_map(gained);
+                owners.any(|owner| jobs.iter().all(|&job| guards.can(id, job, owner, self.time)))
+            };
+            both.extend(guards.roster.subjects().iter().filter(has_both_toward_someone));
+        }
         if both.is_empty() {
             return None;
         }

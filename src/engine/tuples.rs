@@ -1,13 +1,15 @@
 //! `authorized`, streamed as the join of its two factors.
 //!
 //! For one purpose, who can do a task does not depend on the owner. So those lists are made once,
-//! and each owner only picks the tasks that they consent to. Counting never makes the tuples.
+//! and each owner only picks the tasks that they consent to, and makes the exceptions of their
+//! relationships. Counting never makes the tuples.
 
-use itertools::Either;
+use itertools::{Either, Itertools};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::bits::Id;
+use crate::datalog::Exception;
 use crate::error::{Diagnostic, Result, did_you_mean};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose, Snapshot};
@@ -86,12 +88,43 @@ pub struct Tuple<'a> {
 /// The subject, task, owner and purpose to keep to, where given.
 pub(super) type Given = Named<Option<Name>>;
 
+/// Those who are authorized for one task on one owner's data.
+struct Group<'s> {
+    task: TaskId,
+    /// Those who would be if nobody were related to the owner, in order of number.
+    usual: &'s [Name],
+    exceptions: Vec<Exception>,
+}
+
+impl Group<'_> {
+    fn len(&self) -> usize {
+        let gained = self.exceptions.iter().filter(|exception| exception.can).count();
+        let lost = self.exceptions.len() - gained;
+        self.usual.len() + gained - lost
+    }
+
+    fn subjects(self, policy: &Policy) -> impl Iterator<Item = Name> {
+        let usual = self.usual.iter().copied();
+        if self.exceptions.is_empty() {
+            return Either::Left(usual);
+        }
+        let roster = &policy.guards.roster;
+        let turned = self.exceptions.iter().map(|exception| exception.subject).sorted();
+        let both = usual.merge_join_by(turned, |&name, &id| roster.number(name).cmp(&Some(id)));
+        Either::Right(both.filter_map(|merged| match merged {
+            itertools::EitherOrBoth::Left(kept) => Some(kept),
+            itertools::EitherOrBoth::Right(gained) => Some(roster.name(gained)),
+            itertools::EitherOrBoth::Both(..) => None,
+        }))
+    }
+}
+
 /// One purpose's side of the join.
 struct Slice<'a> {
     snapshot: Snapshot<'a>,
     purpose: &'a Purpose,
     subject: Option<Name>,
-    /// The wanted tasks that anyone can do, each with those who can.
+    /// The wanted tasks that anyone might do, each with those who can with no relationship.
     tasks: Vec<(TaskId, Vec<Name>)>,
     owners: Either<Option<Name>, &'a [Name]>,
 }
@@ -125,10 +158,13 @@ impl<'a> Slice<'a> {
             |name| flow.task(name).into_iter().collect(),
         );
         let tasks = wanted.iter().map(|task| (task, able(task)));
-        let tasks: Vec<_> = tasks
-            .filter(|(task, able)| !able.is_empty() || flow.owner_tasks.contains(*task))
-            .collect();
-        let only_the_owners = tasks.iter().all(|(_, able)| able.is_empty());
+        let is_possible = |(task, able): &(TaskId, Vec<Name>)| {
+            !able.is_empty()
+                || flow.owner_tasks.contains(*task)
+                || guards.ties.may_give(policy.job(purpose, *task))
+        };
+        let tasks: Vec<_> = tasks.filter(is_possible).collect();
+        let only_the_owners = tasks.iter().all(|(task, _)| flow.owner_tasks.contains(*task));
         let owners = match owner.or(subject.filter(|_| only_the_owners)) {
             _ if tasks.is_empty() => Either::Left(None),
             Some(owner) => Either::Left(guards.roster.is_owner(owner).then_some(owner)),
@@ -142,18 +178,28 @@ impl<'a> Slice<'a> {
     }
 
     /// Each task with the subjects who are authorized for it on this owner's data.
-    fn groups<'s>(&'s self, owner: &'s Name) -> impl Iterator<Item = (TaskId, &'s [Name])> {
+    fn groups<'s>(&'s self, owner: &'s Name) -> impl Iterator<Item = Group<'s>> {
         let Snapshot { policy, time } = self.snapshot;
         let consented: TaskSet = policy.guards.consents.tasks(*owner, self.purpose.id, time).tasks;
         let is_wanted =
             *owner != Name::BLANK && self.subject.is_none_or(|subject| subject == *owner);
-        self.tasks.iter().filter_map(move |(task, able)| {
-            let is_owners_task = able.is_empty();
-            if is_owners_task {
-                is_wanted.then(|| (*task, std::slice::from_ref(owner)))
-            } else {
-                consented.contains(*task).then_some((*task, &able[..]))
+        let guards = &policy.guards;
+        self.tasks.iter().filter_map(move |&(task, ref usual)| {
+            let mut exceptions = Vec::new();
+            if self.purpose.flow.owner_tasks.contains(task) {
+                let usual = std::slice::from_ref(owner);
+                return is_wanted.then_some(Group { task, usual, exceptions });
             }
+            if !consented.contains(task) {
+                return None;
+            }
+            if guards.ties.matter() {
+                let all = guards.exceptions(policy.job(self.purpose, task), *owner, time);
+                exceptions.extend(all.filter(|exception| {
+                    self.subject.is_none_or(|name| name == guards.roster.name(exception.subject))
+                }));
+            }
+            Some(Group { task, usual, exceptions })
         })
     }
 }
@@ -187,9 +233,7 @@ impl<'a> Snapshot<'a> {
             let slice = Slice::new(self, purpose, given);
             slice
                 .owners()
-                .map(|owner| {
-                    slice.groups(&owner).map(|(_, subjects)| subjects.len() as u128).sum::<u128>()
-                })
+                .map(|owner| slice.groups(&owner).map(|group| group.len() as u128).sum::<u128>())
                 .sum::<u128>()
         };
         Ok(self.wanted_purposes(given).par_iter().map(count).sum())
@@ -228,7 +272,10 @@ impl<'a> Snapshot<'a> {
                 };
                 slice
                     .groups(&owner)
-                    .flat_map(|(task, subjects)| subjects.iter().map(move |&s| (task, s)))
+                    .flat_map(|group| {
+                        let task = group.task;
+                        group.subjects(self.policy).map(move |subject| (task, subject))
+                    })
                     .map(tuple)
                     .collect::<Vec<_>>()
             })

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use itertools::Itertools;
 
 use crate::budget::Meter;
-use crate::datalog::{Hierarchy, Need};
+use crate::datalog::{Hierarchy, Need, SELF};
 use crate::error::Result;
 use crate::facts::{Origin, Relation, Row};
 use crate::names::Name;
@@ -22,6 +22,16 @@ pub(super) struct Evidence<'a> {
     given: Vec<Vec<Cited<'a>>>,
     /// Each way that it is overridden at the time. The prohibition comes first.
     pub(super) barred: Vec<Vec<Cited<'a>>>,
+    /// Each way that it would be given under a relationship that the subject does not have.
+    unrelated: Vec<(Name, Vec<Cited<'a>>)>,
+}
+
+/// Whose data a permission is wanted for.
+#[derive(Clone, Copy)]
+pub(super) enum Toward {
+    Owner(Name),
+    /// No relationship gives it toward every owner, and any that the subject has can bar it.
+    Every,
 }
 
 impl<'a> Snapshot<'a> {
@@ -42,6 +52,9 @@ impl<'a> Snapshot<'a> {
             }
         }
         move |ancestor| {
+            if ancestor == Name::STAR && relation != Relation::RoleInherits {
+                return Some(Vec::new());
+            }
             let down =
                 std::iter::successors(via.get(&ancestor), |row| via.get(&row.as_link().child));
             let chain: Vec<_> = down.map(|&row| (relation, row)).collect();
@@ -68,43 +81,78 @@ impl<'a> Snapshot<'a> {
         }
     }
 
-    pub(super) fn permission(self, subject: Name, Need { action, object }: Need) -> Evidence<'a> {
+    /// Each way that the subject has the relationship of a `row`, at any time.
+    fn relating(self, row: &Row, subject: Name, toward: Toward) -> Vec<Vec<Cited<'a>>> {
+        let (policy, wanted) = (self.policy, row.as_permission().relationship);
+        if wanted == Name::BLANK {
+            return vec![Vec::new()];
+        }
+        let is_wanted = |owner: Name| match toward {
+            Toward::Owner(one) => owner == one,
+            Toward::Every => policy.guards.roster.is_owner(owner),
+        };
+        let rows = policy.facts.about(Relation::Related, subject).iter().filter(|row| {
+            let related = row.as_related();
+            is_wanted(related.owner) && [related.relationship, Name::STAR].contains(&wanted)
+        });
+        let is_own = is_wanted(subject)
+            && subject != Name::BLANK
+            && (wanted == Name::STAR || policy.text(wanted) == SELF);
+        let own = is_own.then(Vec::new);
+        own.into_iter().chain(rows.map(|row| vec![(Relation::Related, row)])).collect()
+    }
+
+    pub(super) fn permission(self, subject: Name, need: Need, toward: Toward) -> Evidence<'a> {
+        let Need { action, object } = need;
         let facts = &self.policy.facts;
         let (above, near) =
             (self.chains(Relation::PartOf, object), self.reach(Relation::PartOf, object));
         let on = |relation, row: &'a Row, reach: &dyn Fn(Name) -> Option<Vec<Cited<'a>>>| {
             let permission = row.as_permission();
-            if permission.action != action {
+            if permission.action != action && permission.action != Name::STAR {
                 return None;
             }
             Some([vec![(relation, row)], reach(permission.object)?].concat())
         };
-        let mut given: Vec<_> = facts
-            .about(Relation::Rcp, subject)
-            .iter()
-            .filter_map(|row| on(Relation::Rcp, row, &above))
-            .collect();
+        let rows = |relation, holder| facts.about(relation, holder).iter();
+        let is_subject = self.policy.guards.roster.subject(subject).is_some();
+        let direct = rows(Relation::Rcp, subject)
+            .chain(rows(Relation::Rcp, Name::STAR).filter(|_| is_subject));
+        // Each chain comes with its row that may have a relationship.
+        let mut grants: Vec<_> =
+            direct.filter_map(|row| Some((row, on(Relation::Rcp, row, &above)?))).collect();
         for held in facts.about(Relation::HasRole, subject) {
             let inherited = self.chains(Relation::RoleInherits, held.as_link().parent);
-            given.extend(facts.all(Relation::RoleGrant).filter_map(|grant| {
-                Some(
-                    [
-                        vec![(Relation::HasRole, held)],
-                        inherited(grant.as_permission().holder)?,
-                        on(Relation::RoleGrant, grant, &above)?,
-                    ]
-                    .concat(),
-                )
-            }));
+            for grant in facts.all(Relation::RoleGrant) {
+                if grant.as_permission().relationship != Name::STAR
+                    && let Some(roles) = inherited(grant.as_permission().holder)
+                    && let Some(rest) = on(Relation::RoleGrant, grant, &above)
+                {
+                    grants.push((grant, [vec![(Relation::HasRole, held)], roles, rest].concat()));
+                }
+            }
         }
-        let prohibitions = facts
-            .about(Relation::Forbidden, subject)
-            .iter()
-            .filter(|row| row.period.contains(self.time));
-        Evidence {
-            given,
-            barred: prohibitions.filter_map(|row| on(Relation::Forbidden, row, &near)).collect(),
+        let mut evidence =
+            Evidence { given: Vec::new(), barred: Vec::new(), unrelated: Vec::new() };
+        let granted_toward = match toward {
+            Toward::Every => Toward::Owner(Name::BLANK),
+            one => one,
+        };
+        for (row, chain) in grants {
+            let ways = self.relating(row, subject, granted_toward);
+            evidence.given.extend(ways.iter().map(|way| [&chain[..], way].concat()));
+            if ways.is_empty() {
+                evidence.unrelated.push((row.as_permission().relationship, chain));
+            }
         }
+        let holds =
+            |chain: &Vec<Cited>| chain.iter().all(|(_, row)| row.period.contains(self.time));
+        for row in rows(Relation::Forbidden, subject).chain(rows(Relation::Forbidden, Name::STAR)) {
+            let Some(chain) = on(Relation::Forbidden, row, &near).filter(holds) else { continue };
+            let way = self.relating(row, subject, toward).into_iter().find(holds);
+            evidence.barred.extend(way.map(|way| [chain, way].concat()));
+        }
+        evidence
     }
 
     pub(super) fn consent(self, object: Name, owner: Name, purpose: Name) -> Evidence<'a> {
@@ -138,7 +186,7 @@ impl<'a> Snapshot<'a> {
                 .concat(),
             )
         });
-        Evidence { given: given.collect(), barred: barred.collect() }
+        Evidence { given: given.collect(), barred: barred.collect(), unrelated: Vec::new() }
     }
 
     /// A row as it was written, with the aliases through which it is read.
@@ -207,19 +255,28 @@ impl<'a> Snapshot<'a> {
         self,
         (subject, who): (Name, &str),
         need: Need,
+        (owner, whose): (Name, &str),
         meter: &Meter,
     ) -> Result<Reason> {
         let (action, object) = (self.policy.text(need.action), self.policy.text(need.object));
         let missing = format!("missing: rcp({who}, {action}, {object}), or a role that grants it");
-        self.weigh(
-            &self.permission(subject, need),
-            [
-                format!("{who} may {action} {object}"),
-                format!("{who} may not {action} {object}"),
-                missing,
-            ],
-            meter,
-        )
+        // Two people whom the policy lacks have the same number.
+        let owner = if owner == subject && who != whose { Name::BLANK } else { owner };
+        let evidence = self.permission(subject, need, Toward::Owner(owner));
+        let [yes, no] = ["may", "may not"].map(|may| format!("{who} {may} {action} {object}"));
+        let mut reason = self.weigh(&evidence, [yes, no, missing], meter)?;
+        if self.giving(&evidence).is_none() {
+            for (relationship, chain) in &evidence.unrelated {
+                let text = match self.policy.text(*relationship) {
+                    SELF => format!("this holds only for {who}'s own data"),
+                    _ if whose.is_empty() => "this holds only toward a related owner".to_owned(),
+                    relationship => format!("this needs related({who}, {relationship}, {whose})"),
+                };
+                let rows = chain.iter().map(|&row| self.cite(row, meter));
+                reason.because.push(Reason::new(text).because(rows.collect::<Result<Vec<_>>>()?));
+            }
+        }
+        Ok(reason)
     }
 
     pub(super) fn why_consent(

@@ -126,8 +126,12 @@ impl Snapshot<'_> {
         }
         for row in policy.facts.all(Relation::Uses).filter(|row| row.as_use().task == name(task)) {
             let UseRow { action, object, .. } = row.as_use();
-            let permission =
-                self.why_permission((name(subject), subject), Need { action, object }, meter)?;
+            let permission = self.why_permission(
+                (name(subject), subject),
+                Need { action, object },
+                (name(owner), owner),
+                meter,
+            )?;
             because.push(self.cite((Relation::Uses, row), meter)?.because([
                 permission,
                 self.why_consent(object, (name(owner), owner), known.name, meter)?,

@@ -9,6 +9,7 @@
 
 use itertools::Itertools;
 
+use super::derivation::Toward;
 use super::hitting::{TooHard, hitting_set};
 use super::world::{Lift, Release, World};
 use crate::bits::Set;
@@ -49,10 +50,8 @@ impl World<'_> {
         };
         let (users, is_complete) = self.candidates(&solution);
         let lacks = |user| {
-            self.holders
-                .iter()
-                .filter(move |(_, holders)| !holders.contains(user))
-                .map(move |(&need, _)| Lift::Permission(need, Some(user)))
+            let lacking = self.holders.keys().filter(move |&&need| self.lacks(user, need));
+            lacking.map(move |&need| Lift::Permission(need, Some(user)))
         };
         // Where there is a choice: a subject, then someone new, and only then an owner.
         let users = users
@@ -189,10 +188,18 @@ impl World<'_> {
             Lift::Permission(need, user) => {
                 let (name, who) = self.person(user.unwrap_or_default(), spell);
                 let need = policy.guards.vocabulary.needs[need];
+                let is_new = user.is_some_and(|user| user >= self.pool.len());
+                let toward = if is_new {
+                    Toward::Owner(Name::BLANK)
+                } else if purpose.many {
+                    Toward::Every
+                } else {
+                    Toward::Owner(self.outlook.owner)
+                };
                 let (action, object) = (policy.text(need.action), policy.text(need.object));
                 (
                     format!("let {who} {action} {object}"),
-                    Some(snapshot.permission(name, need)),
+                    Some(snapshot.permission(name, need, toward)),
                     Fact::new("rcp", [&who, action, object]),
                 )
             }
@@ -218,7 +225,11 @@ impl World<'_> {
             let cited = snapshot.cite((relation, row), meter)?;
             reason.because.push(Reason { text: format!("remove {}", cited.text), ..cited });
             for written in policy.facts.aliases.written(relation, row) {
-                change.remove.push(policy.facts.fact(relation, &written.row));
+                // One row with `*` can be in the way of several lifts.
+                let prohibition = policy.facts.fact(relation, &written.row);
+                if !change.remove.contains(&prohibition) {
+                    change.remove.push(prohibition);
+                }
             }
         }
         if evidence.is_none_or(|evidence| snapshot.giving(&evidence).is_none()) {

@@ -33,7 +33,13 @@ pub(super) struct Release {
     pub(super) owner: Name,
     /// Slots of [`World::demands`].
     pub(super) objects: Set,
+    /// Of many owners: the users whose relationships to this one change what they are permitted,
+    /// each with the needs that they then are.
+    exceptions: Vec<(usize, Set)>,
 }
+
+/// For each need of the purpose's tasks, some users.
+type ByNeed = IndexMap<usize, Set>;
 
 /// A case's restrictions, kept apart so that each can be lifted. People are numbered by `pool`.
 pub(super) struct World<'a> {
@@ -46,8 +52,10 @@ pub(super) struct World<'a> {
     /// All who could be made subjects. Those past the pool's end are new.
     pub(super) everyone: Set,
     pub(super) subjects: Set,
-    /// Each need of the purpose's tasks, with the subjects who have it.
-    pub(super) holders: IndexMap<usize, Set>,
+    /// Each need of the purpose's tasks, with the subjects who have it toward some owner.
+    pub(super) holders: ByNeed,
+    /// Those who have it, or would as subjects, but for the exceptions of [`World::released`].
+    usual: ByNeed,
     /// The case's owner, or one of each class of many, with the objects that they release.
     pub(super) released: Vec<Release>,
 }
@@ -66,32 +74,101 @@ impl<'a> World<'a> {
             .tasks
             .ids()
             .flat_map(|task| guards.vocabulary.needs_of(policy.job(purpose, task)).iter());
-        let mut holders: IndexMap<usize, Set> = needs.map(|need| (need, Set::default())).collect();
-        for subject in guards.roster.subjects().iter() {
-            let permitted = guards.permissions.permitted(subject, time);
-            for (&need, users) in &mut holders {
-                users.set(subject.index(), permitted.contains(need));
-            }
-        }
-        let owners =
-            if purpose.many { policy.owners() } else { std::slice::from_ref(&outlook.owner) };
-        let released = owners.iter().map(|&owner| Release {
-            owner,
-            objects: guards.consents.released(owner, purpose.id, time),
-        });
+        let needs: Vec<usize> = needs.unique().collect();
+        let wanted: Set = needs.iter().copied().collect();
+        let permitted = |who, owner| guards.permitted(&policy.facts, who, owner, time).and(&wanted);
         // Enough for each duty task to have its own, and one for the other tasks if there is none.
         let newcomers = flow.duty_tasks.len().max(1);
-        Self {
+        let everyone = Set::full(pool.len() + newcomers).minus(&blank);
+
+        let toward = if purpose.many { Name::BLANK } else { outlook.owner };
+        let mut usual: ByNeed = needs.iter().map(|&need| (need, Set::default())).collect();
+        for user in everyone.iter() {
+            let is_new = user >= pool.len();
+            let held = if is_new {
+                permitted(Name::STRANGER, Name::BLANK)
+            } else {
+                permitted(pool.name(user), toward)
+            };
+            held.iter().for_each(|need| usual[&need].extend([user]));
+        }
+        let exceptions = |owner: Name| {
+            if !purpose.many || !guards.ties.matter() {
+                return Vec::new();
+            }
+            let exception = |who: Name| {
+                let (user, held) = (pool.user(who)?, permitted(who, owner));
+                (held != permitted(who, Name::BLANK)).then_some((user, held))
+            };
+            guards.ties.circle(owner).filter_map(exception).collect()
+        };
+        let owners =
+            if purpose.many { policy.owners() } else { std::slice::from_ref(&outlook.owner) };
+        let released: Vec<Release> = owners
+            .iter()
+            .map(|&owner| Release {
+                owner,
+                objects: guards.consents.released(owner, purpose.id, time),
+                exceptions: exceptions(owner),
+            })
+            .unique_by(|release| (release.objects.clone(), release.exceptions.clone()))
+            .collect();
+        let mut world = Self {
             outlook,
             node,
             past: pool.past(runs),
             fixed: fixed.collect(),
-            everyone: Set::full(pool.len() + newcomers).minus(&blank),
+            everyone,
             subjects: Set::from_words(guards.roster.subjects().words()),
-            holders,
-            released: released.unique_by(|release| release.objects.clone()).collect(),
+            holders: ByNeed::default(),
+            usual,
+            released,
             pool,
+        };
+        let nothing = world.nothing_given();
+        for need in needs {
+            let able = world.able(&Set::from_iter([need]), world.released.iter(), &nothing);
+            world.holders.insert(need, able.and(&world.subjects));
         }
+        world
+    }
+
+    fn nothing_given(&self) -> ByNeed {
+        self.usual.keys().map(|&need| (need, Set::default())).collect()
+    }
+
+    /// Those who have all of `needs` toward one of `owners`, if they are `given` some besides.
+    fn able<'r>(
+        &self,
+        needs: &Set,
+        owners: impl Iterator<Item = &'r Release>,
+        given: &ByNeed,
+    ) -> Set {
+        let mut usual = self.everyone.clone();
+        needs.iter().for_each(|need| usual.keep_only(&self.usual[&need].or(&given[&need])));
+        let mut able = Set::default();
+        // Those who usually can, and cannot toward any owner so far.
+        let mut barred = usual.clone();
+        for release in owners {
+            let mut unable = Set::default();
+            for (user, held) in &release.exceptions {
+                let has = |need| held.contains(need) || given[&need].contains(*user);
+                if needs.iter().all(has) {
+                    able.insert(*user);
+                } else if barred.contains(*user) {
+                    unable.insert(*user);
+                }
+            }
+            barred = unable;
+        }
+        able.or(&usual.minus(&barred))
+    }
+
+    /// Whether there is an owner toward whom the user would lack the need, even as a subject.
+    pub(super) fn lacks(&self, user: usize, need: usize) -> bool {
+        let mut exceptions = self.released.iter().flat_map(|release| &release.exceptions);
+        !self.usual[&need].contains(user)
+            || exceptions.any(|(other, held)| *other == user && !held.contains(need))
     }
 
     pub(super) fn needs(&self, task: TaskId) -> &'a Set {
@@ -125,7 +202,7 @@ impl<'a> World<'a> {
     ) -> Result<Option<Solution>, Undecided> {
         let flow = &*self.outlook.purpose.flow;
         let mut subjects = self.subjects.clone();
-        let mut holders = self.holders.clone();
+        let mut given = self.nothing_given();
         let mut released = self.released.clone();
         let mut dropped = Set::default();
         for lift in lifts {
@@ -133,9 +210,9 @@ impl<'a> World<'a> {
                 Lift::Duty(duty) => dropped.extend([duty]),
                 Lift::Subject(None) => subjects.add_all(&self.everyone),
                 Lift::Subject(user) => subjects.extend(user),
-                Lift::Permission(need, None) => holders[&need].add_all(&self.everyone),
+                Lift::Permission(need, None) => given[&need].add_all(&self.everyone),
                 Lift::Permission(need, user) => {
-                    holders[&need].extend(user);
+                    given[&need].extend(user);
                     subjects.extend(user);
                 }
                 Lift::Consent(slot, None) => {
@@ -148,16 +225,12 @@ impl<'a> World<'a> {
         }
         let users_of = |task: TaskId| {
             let used = &self.demands().objects_by_task[task.index()];
-            let consented = released.iter().any(|release| used.is_subset(&release.objects));
             let fixed = &self.fixed[task.index()];
-            if !consented || flow.owner_tasks.contains(task) {
+            if flow.owner_tasks.contains(task) {
                 return fixed.clone();
             }
-            let mut able = subjects.clone();
-            for need in self.needs(task).iter() {
-                able.keep_only(&holders[&need]);
-            }
-            able.or(fixed)
+            let consenting = released.iter().filter(|release| used.is_subset(&release.objects));
+            self.able(self.needs(task), consenting, &given).and(&subjects).or(fixed)
         };
         let users = flow.workflow.tasks.ids().map(users_of).collect();
         let duties = flow

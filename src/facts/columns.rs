@@ -40,8 +40,7 @@ shape! {
 
 shape! {
     /// A row of `part_of`, `subpurpose` or `role_inherits`; or of `has_role`, which puts a subject
-    /// below a role. A blank
-    /// relationship is toward every owner.
+    /// below a role.
     as_link -> LinkRow { child, parent }
 }
 

@@ -47,7 +47,7 @@ impl Attempt<'_> {
     pub(super) fn check_permission(&self, faults: &mut Faults) {
         let Self { policy, purpose, task, act } = *self;
         if let Some(subject) = policy.guards.roster.subject(act.subject) {
-            let can = policy.guards.permissions.can(subject, policy.job(purpose, task), act.time);
+            let can = policy.guards.can(subject, policy.job(purpose, task), act.owner, act.time);
             faults.add_if(Fault::NoPermission, !can);
         } else {
             let needs_nobody = act.subject == Name::BLANK && policy.is_open_to_blank(purpose, task);

@@ -81,7 +81,14 @@ impl<'a> Judge<'a> {
             }
             (Fault::UnknownSubject, ..) => self.policy.why_no_subject(subject),
             (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
-                [subject, " may not ", &self.unpermitted(purpose, task, act)].concat()
+                let lack = [subject, " may not ", &self.unpermitted(purpose, task, act)].concat();
+                if !self.policy.guards.ties.bear_on(self.policy.job(purpose, task)) {
+                    lack
+                } else if act.owner == Name::BLANK {
+                    format!("{lack} where no owner is named")
+                } else {
+                    format!("{lack} of {owner}")
+                }
             }
             (Fault::NoConsent, Some(known), &Some((task, _))) => {
                 let objects = self.unreleased(known, task, act.owner, act);
@@ -124,11 +131,7 @@ impl<'a> Judge<'a> {
 
     fn unpermitted(&self, purpose: &Purpose, task: TaskId, act: &Act) -> String {
         let (policy, guards) = (self.policy, &self.policy.guards);
-        let held = guards
-            .roster
-            .subject(act.subject)
-            .map(|subject| guards.permissions.permitted(subject, act.time))
-            .unwrap_or_default();
+        let held = guards.permitted(&policy.facts, act.subject, act.owner, act.time);
         let lacking = guards.vocabulary.needs_of(policy.job(purpose, task)).minus(&held);
         let needs = lacking.iter().map(|need| guards.vocabulary.needs[need]);
         listing(

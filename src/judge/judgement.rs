@@ -134,7 +134,8 @@ impl<'a> Judge<'a> {
         }
         self.consented(purpose, first.owner, first.time);
         let steady = self.last_consents.steady;
-        let is_dated = self.policy.guards.permissions.is_dated();
+        let guards = &self.policy.guards;
+        let is_dated = guards.permissions.is_dated() || guards.ties.is_dated_toward(first.owner);
         // A journal's times need not be in order, so each is looked at.
         acts.iter().all(|act| steady.contains(act.time) && (!is_dated || act.time == first.time))
     }

@@ -102,7 +102,9 @@ impl Trial<'_> {
         let guards = &policy.guards;
         let id = guards.roster.subject(subject);
         let can = |&task: &_| {
-            id.is_some_and(|id| guards.permissions.can(id, policy.job(purpose, task), time))
+            id.is_some_and(|id| {
+                policy.can_in_case(purpose, task, id, self.progress.case.owner, time)
+            })
         };
         let case = &self.progress.case;
         let has_part = subject == case.owner || case.runs.iter().any(|run| run.subject == subject);
@@ -157,7 +159,7 @@ impl Monitor {
         }
         let guards = &policy.guards;
         let mut faults = HashMap::default();
-        for id in guards.permissions.each_able(policy.job(trial.purpose, task), trial.time) {
+        for id in guards.each_able(policy.job(trial.purpose, task), trial.owner, trial.time) {
             let subject = guards.roster.name(id);
             let likeness = trial.likeness(subject);
             let fault = *faults.entry(likeness).or_insert_with(|| trial.fault(subject, task_name));

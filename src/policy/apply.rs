@@ -8,7 +8,7 @@ use super::effect::{self, Effect};
 use super::lints;
 use super::model::{Policy, derive};
 use super::structure::{STRUCTURE, check_hierarchies};
-use crate::error::{Diagnostic, Error, Result};
+use crate::error::{Diagnostic, Error, Result, counted};
 use crate::facts::{Fact, Facts, Origin, Relation, Row};
 
 /// A change that has been checked, and can no longer fail.
@@ -37,25 +37,43 @@ impl Policy {
                 |fact| Diagnostic::unplaced(format!("{fact} is not stored, so it was not removed")),
             );
         prepared.warnings.splice(..0, unmatched);
+        let left =
+            change.remove.iter().filter_map(|fact| self.left_standing(fact, &prepared.effect));
+        prepared.warnings.extend(left);
         prepared.warnings.extend(crate::alike::in_change(self, &change.add));
         Ok(prepared)
+    }
+
+    /// A removal that names no relationship takes only the row that has none.
+    fn left_standing(&self, removal: &Fact, effect: &Effect) -> Option<Diagnostic> {
+        let mut left = effect::with_relationships(&self.facts, removal);
+        left.retain(|fact| !effect.removed.contains(fact));
+        let first = left.first()?;
+        let mut message = format!("removing {removal} leaves {first} standing");
+        if left.len() > 1 {
+            message += &format!(" (likewise {})", counted(left.len() - 1, "other row"));
+        }
+        let help = "to remove a row with a relationship, give that as a fourth name".to_owned();
+        Some(Diagnostic::unplaced(message).help(help))
     }
 
     /// Each fact of `effect` must have passed [`Policy::check_changeable`].
     pub(crate) fn prepare_effect(&self, effect: Effect) -> Result<Prepared> {
         let is_local = |fact: &Fact| {
-            self.facts
-                .relation(&fact.relation)
-                .is_some_and(|relation| relation.key().is_some() && !self.rules.reads(relation))
+            let Some(relation) = self.facts.relation(&fact.relation) else { return false };
+            let is_about_every_subject = matches!(relation, Relation::Rcp | Relation::Forbidden)
+                && fact.names.first().is_some_and(|subject| subject == "*");
+            relation.key().is_some() && !self.rules.reads(relation) && !is_about_every_subject
         };
         let is_merged =
             |text: &String| self.name(text).is_some_and(|name| self.facts.aliases.involves(name));
         if effect.facts().all(|fact| is_local(fact) && !fact.names.iter().any(is_merged)) {
-            let owner = |fact: &Fact| match self.facts.relation(&fact.relation)? {
-                Relation::Dcp | Relation::Withdrawn => match &fact.names[..] {
-                    [_object, owner, ..] if owner != "*" => Some(owner.clone()),
-                    _ => None,
-                },
+            let owner = |fact: &Fact| match (self.facts.relation(&fact.relation)?, &fact.names[..])
+            {
+                (Relation::Dcp | Relation::Withdrawn, [_object, owner, ..]) if owner != "*" => {
+                    Some(owner.clone())
+                }
+                (Relation::Related, [_subject, _relationship, owner]) => Some(owner.clone()),
                 _ => None,
             };
             let owners = effect.facts().map(owner).collect();
@@ -136,7 +154,15 @@ impl Policy {
             *self = *policy;
         } else if effect.apply(&mut self.facts).is_ok() {
             let rows = effect.facts().filter_map(|fact| effect::as_row(&self.facts, fact));
-            let keys = rows.map(|(relation, row)| (relation, relation.key_of(&row.names)));
+            let (ties, rows): (Vec<_>, Vec<_>) =
+                rows.partition(|(relation, _)| *relation == Relation::Related);
+            let pairs =
+                ties.iter().map(|(_, row)| (row.as_related().subject, row.as_related().owner));
+            for (subject, owner) in pairs.unique() {
+                self.guards.update_ties(&self.facts, subject, owner);
+            }
+            let keys =
+                rows.into_iter().map(|(relation, row)| (relation, relation.key_of(&row.names)));
             for (relation, name) in keys.unique() {
                 self.guards.update(&self.facts, relation, name);
             }

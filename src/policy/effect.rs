@@ -57,7 +57,13 @@ impl Effect {
 }
 
 pub(crate) fn trimmed(fact: &Fact) -> Fact {
-    let names = fact.names.iter().map(|name| name.trim());
+    let mut names = fact.names.iter().map(|name| name.trim()).collect_vec();
+    // A blank relationship is none, and one row must have one spelling.
+    if Relation::named(&fact.relation).is_some_and(Relation::has_relationship)
+        && let [_, _, _, ""] = names[..]
+    {
+        names.pop();
+    }
     Fact::new(&fact.relation, names).valid(fact.from, fact.until)
 }
 
@@ -71,6 +77,21 @@ pub(crate) fn matching(facts: &Facts, fact: &Fact) -> Vec<Fact> {
             trimmed(fact).valid(from, until)
         })
         .collect()
+}
+
+/// The stored rows that would match `fact`, which has no relationship, but that they have one.
+pub(super) fn with_relationships(facts: &Facts, fact: &Fact) -> Vec<Fact> {
+    let Some((relation, plain)) = as_row(facts, fact) else { return Vec::new() };
+    if !relation.has_relationship() || plain.as_permission().relationship != Name::BLANK {
+        return Vec::new();
+    }
+    let is_alike = |row: &&Row| {
+        has_names(row, &plain.names[..relation.required()])
+            && row.as_permission().relationship != Name::BLANK
+            && (plain.period == Period::ALWAYS || plain.period == row.period)
+    };
+    let rows = facts.written_about(relation, relation.key_of(&plain.names)).iter();
+    rows.filter(is_alike).map(|row| facts.fact(relation, row)).collect()
 }
 
 /// Whether exactly this row is stored.

@@ -10,7 +10,7 @@ use super::flow::Flow;
 use crate::bits::Id;
 use crate::budget::Budget;
 use crate::datalog::rules::Program;
-use crate::datalog::{Access, Guards, JobId, PurposeId, Vocabulary};
+use crate::datalog::{Access, Guards, JobId, PurposeId, SubjectId, Vocabulary};
 use crate::error::{Diagnostic, Error, Result};
 use crate::facts::{Facts, Relation, Row};
 use crate::input::Input;
@@ -157,6 +157,50 @@ impl Policy {
     /// One of Owners who consents to the task at `time`.
     pub(crate) fn consenter(&self, purpose: &Purpose, task: TaskId, time: Time) -> Option<Name> {
         self.guards.consents.consenter(self.owners(), purpose.id, task.index(), time)
+    }
+
+    /// One of Owners who consents to the task, and toward whom the subject can do it.
+    pub(crate) fn consenter_for(
+        &self,
+        purpose: &Purpose,
+        task: TaskId,
+        subject: SubjectId,
+        time: Time,
+    ) -> Option<Name> {
+        let (guards, job) = (&self.guards, self.job(purpose, task));
+        let consents =
+            |&owner: &Name| guards.consents.covers(owner, purpose.id, task.index(), time);
+        if !guards.permissions.can(subject, job, time) {
+            let gained = guards.gained_toward(&self.facts, subject, job, time);
+            return gained.filter(|&owner| guards.roster.is_owner(owner)).find(consents);
+        }
+        // Only a relationship can bar them, so nearly always the first will do.
+        let first = self.consenter(purpose, task, time)?;
+        let mut owners = [first].into_iter().chain(self.owners().iter().copied().filter(consents));
+        owners.find(|&owner| guards.can(subject, job, owner, time))
+    }
+
+    /// Whether the subject can do a later task of a case, provided that the task has consent. It is
+    /// toward the case's `owner`, or if the purpose has many, toward any who consents.
+    #[inline]
+    pub(crate) fn can_in_case(
+        &self,
+        purpose: &Purpose,
+        task: TaskId,
+        subject: SubjectId,
+        owner: Name,
+        time: Time,
+    ) -> bool {
+        if self.needs_pair(purpose, task) {
+            return self.consenter_for(purpose, task, subject, time).is_some();
+        }
+        self.guards.can(subject, self.job(purpose, task), owner, time)
+    }
+
+    /// Whether a subject and an owner must be found for the task together, and not each by itself.
+    #[inline]
+    pub(crate) fn needs_pair(&self, purpose: &Purpose, task: TaskId) -> bool {
+        purpose.many && self.guards.ties.bear_on(self.job(purpose, task))
     }
 
     /// Whether the blank subject may do a task that is not the owner's.

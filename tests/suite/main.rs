@@ -30,6 +30,7 @@ mod model;
 mod monitor;
 mod policy;
 mod questions;
+mod relationships;
 mod restart;
 mod rules;
 mod tables;

@@ -4,6 +4,7 @@
 //! rows that it adds. The rest judge the policy as a whole, and a change reports what is new.
 
 mod prohibitions;
+mod relationships;
 mod rows;
 mod scope;
 mod whole;
@@ -19,6 +20,7 @@ fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = rows::idle_uses(scope);
     warnings.extend(prohibitions::strange_names(scope));
     warnings.extend(prohibitions::overridden_consents(scope));
+    warnings.extend(relationships::unknown(scope));
     warnings.extend(rows::empty_periods(scope));
     warnings.extend(rows::lists(scope));
     warnings

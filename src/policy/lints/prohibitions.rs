@@ -13,7 +13,6 @@ use crate::time::Time;
 /// Why a name does not belong in its column.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Strange {
-    Star,
     OtherSort,
     Unknown,
 }
@@ -23,15 +22,14 @@ fn strange(policy: &Policy, relation: Relation, column: usize, name: Name) -> Op
     let is_subject = || guards.roster.subject(name).is_some();
     let is_purpose = || policy.purpose(name).is_some();
     let fits = match (relation, Sort::of(relation, column)) {
+        _ if name == Name::STAR => true,
         (Relation::Forbidden, Sort::Other) => is_subject(),
-        (_, Sort::Other) => name == Name::STAR || guards.roster.is_owner(name) || is_subject(),
+        (_, Sort::Other) => guards.roster.is_owner(name) || is_subject(),
         (_, Sort::Purpose) if is_purpose() => true,
         (_, sort) => guards.terms.is(facts, sort, name),
     };
     if fits {
         None
-    } else if name == Name::STAR {
-        Some(Strange::Star)
     } else if is_subject()
         || is_purpose()
         || guards.roster.is_owner(name)
@@ -51,7 +49,7 @@ pub(super) fn strange_names(scope: Scope<'_>) -> Vec<Diagnostic> {
             let why = |row: &Row| strange(scope.policy, relation, column, row.names[column]);
             let mut groups =
                 scope.rows(relation).filter_map(|row| Some((why(row)?, row))).into_group_map();
-            for why in [Strange::Star, Strange::OtherSort, Strange::Unknown] {
+            for why in [Strange::OtherSort, Strange::Unknown] {
                 if let Some(mut rows) = groups.remove(&why) {
                     rows.sort_unstable();
                     warnings.push(describe(scope, relation, column, why, &rows));
@@ -75,10 +73,6 @@ fn describe(
     let verb = if relation == Relation::Forbidden { "forbids" } else { "withdraws" };
     let article = if field.starts_with(['a', 'o']) { "an" } else { "a" };
     let (message, help) = match why {
-        Strange::Star => (
-            format!("`*` stands for all only as an owner, so as the {field} it {verb} nothing"),
-            Some(format!("write one row for each {field}")),
-        ),
         Strange::OtherSort if field == "owner" => {
             (format!("`{text}` is not among the policy's owners"), None)
         }

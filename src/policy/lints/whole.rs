@@ -85,8 +85,7 @@ fn no_permissions(policy: &Policy) -> Option<Diagnostic> {
 
 fn no_consents(policy: &Policy) -> Option<Diagnostic> {
     let message = "the policy has no consents, so every task that uses something is denied";
-    let help = "if no data is personal, release all of it in dcp.csv: `dcp(*, *, *)`, \
-                with each object for the first `*` and each purpose for the last";
+    let help = "if no data is personal, say so with one row in dcp.csv: `dcp(*, *, *)`";
     (!has(policy, Relation::Dcp))
         .then(|| Diagnostic::new(file(policy, Relation::Uses), message).help(help.to_owned()))
 }

@@ -15,12 +15,14 @@ fn assert_warns(folder: &str, options: &[&str], expected: &str) {
 }
 
 #[test]
-fn a_live_revocation_that_bars_nothing_gets_a_warning() {
+fn a_live_revocation_takes_effect_or_gets_a_warning() {
     let replies = replies("live-revocation-silent", &[]);
+    let (starred, replies) = replies.split_at(3);
+    for reply in starred {
+        assert_eq!((&reply["changed"], &reply["warnings"]), (&json!(true), &json!([])));
+    }
+    assert_eq!(replies[4]["reason"], "no-permission");
     let expected = [
-        "as the purpose it withdraws nothing",
-        "as the object it withdraws nothing",
-        "as the subject it forbids nothing",
         "`clerk` is not a subject",
         "`ola` is not an object",
         "this row never holds",

@@ -76,6 +76,7 @@ fn heading(aspect: Aspect) -> &'static str {
         Aspect::Purpose => "Purposes",
         Aspect::Owner => "Owners",
         Aspect::Task => "Who can do which task",
+        Aspect::Relationship => "Who can do which task through a relationship",
         Aspect::Consent => "Consents",
         Aspect::Achievable => "What is achievable",
         _ => "Workflows",
@@ -96,7 +97,9 @@ fn sentence(group: &[Difference], most_names: usize) -> String {
         (Aspect::Purpose, Shift::Gained) => format!("{purpose} is new"),
         (Aspect::Purpose, _) => format!("{purpose} is gone"),
         (Aspect::Owner, _) => format!("the policy has {shift} {}", who("owner")),
-        (Aspect::Task, _) => format!("{what} is {shift} by {}", who("subject")),
+        (Aspect::Task | Aspect::Relationship, _) => {
+            format!("{what} is {shift} by {}", who("subject"))
+        }
         (Aspect::Consent, Shift::Gained) => {
             format!("{what} is now released for {purpose} by {}", who("owner"))
         }
