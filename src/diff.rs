@@ -14,7 +14,7 @@ use crate::datalog::JobId;
 use crate::engine::{ByClass, Outlook};
 use crate::facts::Relation;
 use crate::names::Name;
-use crate::policy::{Purpose, Snapshot};
+use crate::policy::{Purpose, Rule, Snapshot};
 
 /// What sort of thing differs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -222,9 +222,15 @@ impl<'a> Snapshot<'a> {
             let kind = if flow.owner_tasks.contains(task) { "owner task" } else { "task" };
             parts.insert(format!("{kind} {}", flow.name(task)));
         }
-        for duty in &flow.duties {
-            let tasks = duty.tasks.iter().map(|&task| flow.name(task)).sorted().join(", ");
-            parts.insert(format!("{}({tasks})", duty.relation.name()));
+        for (name, rule) in [("sod", Rule::Separate), ("bod", Rule::Bind)] {
+            for pair in flow.pairs(rule) {
+                let tasks = pair.iter().map(|&task| flow.name(task)).sorted().join(", ");
+                parts.insert(format!("{name}({tasks})"));
+            }
+        }
+        for quota in &flow.quotas {
+            let tasks = quota.tasks.iter().map(|task| flow.name(task)).sorted().join(", ");
+            parts.insert(format!("at_most({}: {tasks})", quota.most));
         }
         for row in facts.all(Relation::Uses) {
             // An owner's task needs no permission or consent, so what it uses has no effect.

@@ -67,8 +67,8 @@ pub use audit::{
 pub use budget::Budget;
 pub use diff::{Aspect, Difference, Shift};
 pub use engine::{
-    Answers, BothSides, Check, Count, Filter, Graph, GraphEdge, Plans, Resilience, Review, Step,
-    Tuple,
+    Answers, BothSides, Check, Count, Filter, Graph, GraphEdge, GraphLimit, Plans, Resilience,
+    Review, Step, Tuple,
 };
 pub use error::{Diagnostic, Error, ErrorKind, Place, Result, Setting};
 pub use explain::{Cause, Explanation};

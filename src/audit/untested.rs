@@ -50,8 +50,8 @@ pub(super) fn untested(replay: &Replay) -> Option<Diagnostic> {
         }
         for duty in coverage.untested.iter().map(|&duty| &purpose.flow.duties[duty]) {
             // A task that has not come up yet is ordinary. Two that never meet suggest wrong cases.
-            if !any_tested || duty.tasks.iter().all(|&task| coverage.tasks.contains(task)) {
-                duties.push(policy.facts.fact(duty.relation, &duty.row).to_string());
+            if !any_tested || duty.is_met_by(&coverage.tasks) {
+                duties.push(policy.facts.fact(duty.relation(), duty.row()).to_string());
             }
         }
     }
@@ -97,9 +97,7 @@ fn coverage(replay: &Replay) -> Vec<Coverage> {
         let tasks: TaskSet = acts.iter().filter_map(|act| purpose.flow.task(act.task)).collect();
         let before = coverage.untested.len();
         coverage.tasks.add_all(&tasks);
-        coverage.untested.retain(|&duty| {
-            !purpose.flow.duties[duty].tasks.iter().all(|&task| tasks.contains(task))
-        });
+        coverage.untested.retain(|&duty| !purpose.flow.duties[duty].is_met_by(&tasks));
         left -= before - coverage.untested.len();
     }
     coverage

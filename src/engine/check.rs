@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use itertools::Itertools;
 use serde::Serialize;
 
 use super::outlook::{Completion, Outlook};
@@ -66,8 +67,10 @@ impl Outlook<'_> {
         let mut order = completion.iter().map(|&(task, _)| task).collect();
         // The answer stands even if the budget runs out before the witness is at its shortest.
         let _ = self.purpose.flow.workflow.trim(&mut order, meter);
-        let subjects: HashMap<_, _> = completion.into_iter().collect();
-        Ok(Some(order.into_iter().map(|task| (task, subjects[&task])).collect()))
+        // The runs of a task all have one subject, or all differ. So any of them may be kept.
+        let mut subjects = completion.into_iter().rev().into_group_map();
+        let step = |task| Some((task, subjects.get_mut(&task)?.pop()?));
+        Ok(order.into_iter().map(step).collect())
     }
 }
 

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::facts::Relation;
-use crate::policy::Policy;
+use crate::policy::{Policy, Rule};
 
 /// The minimal automaton of a workflow without its dead state, and the workflow's duties.
 #[derive(Clone, Debug, Serialize)]
@@ -20,6 +19,21 @@ pub struct Graph<'a> {
     pub sod: Vec<[&'a str; 2]>,
     /// The pairs of tasks that are bound.
     pub bod: Vec<[&'a str; 2]>,
+    /// The groups of tasks that only so many subjects may do.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub at_most: Vec<GraphLimit<'a>>,
+}
+
+/// At most so many subjects do a group's tasks in one case.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct GraphLimit<'a> {
+    /// The group.
+    pub group: &'a str,
+    /// Those of its tasks that the workflow has.
+    pub tasks: Vec<&'a str>,
+    /// How many subjects.
+    pub subjects: usize,
 }
 
 /// The tasks that lead from one state to another.
@@ -60,18 +74,18 @@ impl Policy {
             }
             edges.extend(tasks_to.into_iter().map(|(to, tasks)| GraphEdge { from, to, tasks }));
         }
-        let pairs = |relation| {
-            flow.duties
-                .iter()
-                .filter(|duty| duty.relation == relation)
-                .map(|duty| duty.tasks.map(|task| flow.name(task)))
-                .collect()
-        };
+        let pairs = |rule| flow.pairs(rule).map(|pair| pair.map(|task| flow.name(task))).collect();
+        let limits = flow.quotas.iter().map(|quota| GraphLimit {
+            group: self.text(quota.group),
+            tasks: quota.tasks.iter().map(|task| flow.name(task)).collect(),
+            subjects: quota.most,
+        });
         Ok(Graph {
             accepting: states.iter().map(|state| state.accepting).collect(),
             edges,
-            sod: pairs(Relation::Sod),
-            bod: pairs(Relation::Bod),
+            sod: pairs(Rule::Separate),
+            bod: pairs(Rule::Bind),
+            at_most: limits.collect(),
         })
     }
 }

@@ -3,6 +3,7 @@
 //! To read the look-ahead, start with `outlook`, and go on to `problem` for its exact search.
 
 mod check;
+mod crews;
 mod graph;
 mod outlook;
 mod people;
@@ -16,11 +17,11 @@ mod tuples;
 
 pub(crate) use check::ByClass;
 pub use check::{Check, Step};
-pub use graph::{Graph, GraphEdge};
+pub use graph::{Graph, GraphEdge, GraphLimit};
 pub(crate) use outlook::Outlook;
 pub(crate) use people::Pool;
 pub use plans::{Count, Plans};
-pub(crate) use problem::{Problem, Solution};
+pub(crate) use problem::{Past, Problem, Solution};
 pub use query::Answers;
 pub use resilience::Resilience;
 pub use review::{BothSides, Review};

@@ -13,15 +13,16 @@
 //! Routes and cuts are facts about the workflow alone, so they hold for every owner and time, and
 //! outlast any change of permissions.
 
+use itertools::Itertools;
 use smallvec::SmallVec;
 
 use super::people::Pool;
 use super::problem::{Problem, Solution};
 use super::runs::Runs;
-use crate::bits::Id;
+use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
 use crate::names::Name;
-use crate::policy::{Policy, Purpose};
+use crate::policy::{Duty, Policy, Purpose, Rule};
 use crate::time::Time;
 use crate::workflow::{Node, Route, State, TaskId, TaskSet};
 
@@ -65,8 +66,11 @@ impl<'a> Outlook<'a> {
         fits: impl Fn(Name) -> bool,
     ) -> Option<Name> {
         let flow = &*self.purpose.flow;
-        let keeps =
-            |&subject: &Name| runs.against_sod(flow, task, subject).is_none() && fits(subject);
+        let keeps = |&subject: &Name| {
+            runs.against_sod(flow, task, subject).is_none()
+                && !runs.is_one_too_many(flow, task, subject)
+                && fits(subject)
+        };
         match runs.binder(flow, task).or(only) {
             Some(subject) => {
                 let is_fit = self.may(subject, task)
@@ -74,7 +78,14 @@ impl<'a> Outlook<'a> {
                     && keeps(&subject);
                 is_fit.then_some(subject)
             }
-            None => self.first_who(task, most, keeps),
+            None if flow.quotas.is_empty() => self.first_who(task, most, keeps),
+            None => {
+                // Those who are in a group already take up none of its room.
+                let mut members = flow.quotas_of(task).flat_map(|q| runs.subjects(&q.tasks));
+                members
+                    .find(|subject| self.may(*subject, task) && keeps(subject))
+                    .or_else(|| self.first_who(task, most, keeps))
+            }
         }
     }
 
@@ -104,23 +115,49 @@ impl<'a> Outlook<'a> {
                 }
                 return false;
             }
-            let (apart, bound) = (&flow.apart[task.index()], &flow.bound[task.index()]);
-            let fits = |subject: Name| {
-                let keeps_duties = planned.iter().all(|&(other, who)| {
-                    let forbidden = if who == subject { apart } else { bound };
-                    !forbidden.contains(other)
-                });
-                // Whoever is chosen must also do the later tasks that are bound to this one.
-                let is_later = |other: &TaskId| *other > task && route.tasks.contains(*other);
-                keeps_duties && bound.iter().filter(is_later).all(|other| self.may(subject, other))
+            let subjects_needed = match flow.counted.contains(task) {
+                true => route.order.iter().filter(|&&run| run == task).count(),
+                false => 1,
             };
-            let binder =
-                planned.iter().find(|(other, _)| bound.contains(*other)).map(|&(_, who)| who);
-            let subject = self.find(task, runs, binder, QUICK_CANDIDATES, fits);
-            let Some(subject) = subject else { return false };
-            planned.push((task, subject));
+            for _ in 0..subjects_needed {
+                let Some(subject) = self.pick(task, route, runs, &planned) else { return false };
+                planned.push((task, subject));
+            }
         }
         true
+    }
+
+    /// Someone for a run of a duty task, who keeps the duties toward those `planned` so far.
+    #[inline]
+    fn pick(
+        &self,
+        task: TaskId,
+        route: &Route,
+        runs: &Runs,
+        planned: &[(TaskId, Name)],
+    ) -> Option<Name> {
+        let flow = &*self.purpose.flow;
+        let (apart, bound) = (&flow.apart[task.index()], &flow.bound[task.index()]);
+        let has_room = |subject: Name| {
+            flow.quotas_of(task).all(|quota| {
+                let future = planned.iter().filter(|(other, _)| quota.tasks.contains(*other));
+                let all = runs.subjects(&quota.tasks).chain(future.map(|&(_, who)| who));
+                all.chain([subject]).unique().count() <= quota.most
+            })
+        };
+        let fits = |subject: Name| {
+            let keeps_duties = planned.iter().all(|&(other, who)| {
+                let forbidden = if who == subject { apart } else { bound };
+                !forbidden.contains(other)
+            });
+            // Whoever is chosen must also do the later tasks that are bound to this one.
+            let is_later = |other: &TaskId| *other > task && route.tasks.contains(*other);
+            keeps_duties
+                && bound.iter().filter(is_later).all(|other| self.may(subject, other))
+                && has_room(subject)
+        };
+        let binder = planned.iter().find(|(other, _)| bound.contains(*other)).map(|&(_, who)| who);
+        self.find(task, runs, binder, QUICK_CANDIDATES, fits)
     }
 
     /// Whether a case that keeps its duties so far has a completion.
@@ -195,19 +232,23 @@ impl<'a> Outlook<'a> {
         for run in runs.iter() {
             ever[run.task.index()].insert(pool.add(run.subject));
         }
-        // Whether a further run of `a` could break the duty toward a past or further run of `b`.
-        let breaks = |separates: bool, a: TaskId, b: TaskId| {
-            let (next, other) = (&users[a.index()], &ever[b.index()]);
-            if separates {
-                next.meets(other)
-            } else {
-                !next.is_empty() && !other.is_empty() && next.or(other).len() > 1
-            }
+        let union = |people: &[Set], tasks: &TaskSet| {
+            tasks.iter().fold(Set::default(), |all, task| all.or(&people[task.index()]))
         };
-        let broken = flow.duties.iter().any(|duty| {
-            let [a, b] = duty.tasks;
-            breaks(duty.separates(), a, b) || breaks(duty.separates(), b, a)
-        });
+        // Whether a further run on one side could break it toward a past or further run on the other.
+        let can_break = |duty: &Duty| {
+            duty.ways().into_iter().any(|(side, other)| {
+                let (next, other) = (union(&users, side), union(&ever, other));
+                match duty.rule {
+                    Rule::Separate => next.meets(&other),
+                    Rule::Bind => {
+                        !next.is_empty() && !other.is_empty() && next.or(&other).len() > 1
+                    }
+                    Rule::AtMost(most) => other.len() > most,
+                }
+            })
+        };
+        let broken = flow.duties.iter().any(can_break);
         if broken { Ok(true) } else { leaves }
     }
 }

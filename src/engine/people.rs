@@ -3,6 +3,7 @@
 use itertools::Either;
 
 use super::outlook::Outlook;
+use super::problem::Past;
 use super::runs::Runs;
 use crate::bits::{Id, Set};
 use crate::datalog::{Consented, SubjectId};
@@ -41,8 +42,8 @@ impl Pool<'_> {
         subjects.get(user).copied().unwrap_or_else(|| self.others[user - subjects.len()])
     }
 
-    pub(crate) fn past(&self, runs: &Runs) -> Vec<(TaskId, Option<usize>)> {
-        runs.iter().map(|run| (run.task, self.user(run.subject))).collect()
+    pub(crate) fn past(&self, runs: &Runs) -> Vec<Past> {
+        runs.iter().map(|&run| Past { run, user: self.user(run.subject) }).collect()
     }
 }
 
@@ -151,9 +152,8 @@ impl<'a> Outlook<'a> {
         let mut owners = Set::default();
         if let Some(task) = flow.owner_tasks.first() {
             let past = || runs.iter().map(|run| run.subject);
-            // One for each owner's task and each past run, and two to spare.
-            let enough =
-                if all_owners { usize::MAX } else { 2 + flow.owner_tasks.len() + past().count() };
+            let needed = if all_owners { usize::MAX } else { flow.owners_needed() };
+            let enough = needed.saturating_add(past().count());
             let outsiders = self
                 .owners()
                 .iter()

@@ -16,10 +16,10 @@ use super::problem::Problem;
 use super::runs::Runs;
 use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result, listing};
 use crate::limits;
 use crate::names::Name;
-use crate::policy::Snapshot;
+use crate::policy::{Rule, Snapshot};
 use crate::workflow::{State, TaskId, TaskSet};
 use crate::wsp::Staffing;
 
@@ -74,7 +74,9 @@ impl<'a> Snapshot<'a> {
         }
         let start = flow.workflow.node(&State::START);
         let all_owners = true;
-        let (problem, pool) = outlook.problem(start, &Runs::default(), all_owners);
+        let (mut problem, pool) = outlook.problem(start, &Runs::default(), all_owners);
+        // A plan gives each task to one subject alone.
+        problem.undivided = flow.duty_tasks.clone();
         let owner = owner.unwrap_or_default().trim().to_owned();
         Ok(Plans { outlook, owner, problem, pool, tasks: flow.duty_tasks.iter().collect() })
     }
@@ -87,6 +89,23 @@ impl<'a> Plans<'a> {
     /// The tasks that appear in the workflow's duties.
     pub fn tasks(&self) -> Vec<&'a str> {
         self.tasks.iter().map(|&task| self.outlook.purpose.flow.name(task)).collect()
+    }
+
+    /// Says so if tasks are separated from themselves. A plan runs such a task at most once, so a
+    /// purpose can be achievable and have no plan.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        const LISTED: usize = 6;
+        let flow = &self.outlook.purpose.flow;
+        let mut separations = flow.duties.iter().filter(|duty| duty.rule == Rule::Separate);
+        let Some(duty) = separations.find(|duty| duty.sides[0].meets(&duty.sides[1])) else {
+            return Vec::new();
+        };
+        let tasks = listing(flow.counted.iter().map(|task| flow.name(task)), LISTED);
+        let place = self.outlook.policy.facts.place(duty.relation(), duty.row());
+        let message =
+            format!("a plan runs at most once a task that is separated from itself: {tasks}");
+        let help = "completions that repeat it are left out; `check` counts them too";
+        vec![Diagnostic::new(place, message).help(help.to_owned())]
     }
 
     /// How many plans there are. It fails as undecided if the budget runs out.

@@ -6,11 +6,13 @@ use super::check::ByClass;
 use super::outlook::Outlook;
 use super::runs::Runs;
 use super::tuples::Filter;
+use crate::bits::Set;
 use crate::budget::{Meter, Undecided};
+use crate::datalog::SubjectId;
 use crate::error::Result;
 use crate::names::Name;
-use crate::policy::{Duty, Purpose, Snapshot};
-use crate::workflow::{State, TaskSet};
+use crate::policy::{Duty, Purpose, Rule, Snapshot};
+use crate::workflow::{State, TaskId, TaskSet};
 
 /// Weak spots of one purpose.
 #[derive(Clone, Debug, Serialize)]
@@ -28,7 +30,7 @@ pub struct Review<'a> {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct BothSides<'a> {
-    /// The two tasks.
+    /// The two tasks, or groups of tasks.
     pub tasks: [&'a str; 2],
     /// The subjects.
     pub subjects: Vec<&'a str>,
@@ -54,10 +56,29 @@ impl<'a> Snapshot<'a> {
 
     fn both_sides(self, purpose: &'a Purpose, duty: &Duty) -> Option<BothSides<'a>> {
         let (flow, guards) = (&purpose.flow, &self.policy.guards);
-        if !duty.separates() || duty.tasks.iter().any(|&task| flow.owner_tasks.contains(task)) {
+        if duty.rule != Rule::Separate {
             return None;
         }
-        let jobs = duty.tasks.map(|task| self.policy.job(purpose, task));
+        let mut both = Set::default();
+        for tasks @ [a, b] in duty.pairs() {
+            // Whoever may do a task may do it twice, which is no news.
+            if a != b && !tasks.iter().any(|&task| flow.owner_tasks.contains(task)) {
+                both.add_all(&self.able_at_both(purpose, tasks));
+            }
+        }
+        if both.is_empty() {
+            return None;
+        }
+        Some(BothSides {
+            tasks: duty.names.map(|name| self.policy.text(name)),
+            subjects: both.iter().map(|id| self.policy.text(guards.roster.name(id))).collect(),
+        })
+    }
+
+    /// Those who may do both tasks toward one owner.
+    fn able_at_both(self, purpose: &Purpose, tasks: [TaskId; 2]) -> Set<SubjectId> {
+        let guards = &self.policy.guards;
+        let jobs = tasks.map(|task| self.policy.job(purpose, task));
         let [first, second] = jobs.map(|job| guards.permissions.able(job, self.time));
         let mut both = first.and(&second);
         if jobs.iter().any(|&job| guards.ties.may_give(job)) {
@@ -68,13 +89,7 @@ impl<'a> Snapshot<'a> {
             };
             both.extend(guards.roster.subjects().iter().filter(has_both_toward_someone));
         }
-        if both.is_empty() {
-            return None;
-        }
-        Some(BothSides {
-            tasks: duty.tasks.map(|task| flow.name(task)),
-            subjects: both.iter().map(|id| self.policy.text(guards.roster.name(id))).collect(),
-        })
+        both
     }
 
     /// The tasks that are in no completion for any owner that the filter selects.

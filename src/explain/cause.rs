@@ -9,6 +9,7 @@ use crate::datalog::Need;
 use crate::error::{Result, listing};
 use crate::facts::Fact;
 use crate::judge::Spell;
+use crate::policy::Rule;
 use crate::reason::Reason;
 use crate::workflow::TaskId;
 
@@ -20,7 +21,7 @@ const LISTED: usize = 8;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Cause {
-    /// This `sod` or `bod` fact.
+    /// This `sod`, `bod` or `at_most` fact.
     Duty(Fact),
     /// Not everyone has this permission.
     Permission {
@@ -58,14 +59,16 @@ impl World<'_> {
         Ok(match lift {
             Lift::Duty(duty) => {
                 let duty = &flow.duties[duty];
-                let [a, b] = duty.tasks.map(|task| flow.name(task));
-                let text = match duty.separates() {
-                    true => format!("the separation of duty between {a} and {b}"),
-                    false => format!("the binding of duty between {a} and {b}"),
+                let [a, b] = duty.names.map(|name| policy.text(name));
+                let text = match duty.rule {
+                    Rule::Separate if a == b => format!("the separation of {a} from itself"),
+                    Rule::Separate => format!("the separation of duty between {a} and {b}"),
+                    Rule::Bind => format!("the binding of duty between {a} and {b}"),
+                    Rule::AtMost(most) => format!("the limit of {most} on those who do {a}"),
                 };
-                let reason =
-                    Reason::new(text).because([snapshot.cite((duty.relation, &duty.row), meter)?]);
-                (Cause::Duty(policy.facts.fact(duty.relation, &duty.row)), reason)
+                let (relation, row) = (duty.relation(), duty.row());
+                let reason = Reason::new(text).because([snapshot.cite((relation, row), meter)?]);
+                (Cause::Duty(policy.facts.fact(relation, row)), reason)
             }
             Lift::Subject(_) if self.subjects.is_empty() => {
                 (Cause::Subjects, Reason::new("the policy has no subjects"))

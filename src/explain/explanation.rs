@@ -323,7 +323,7 @@ fn offer(
         .collect::<Result<Vec<_>>>()?;
     let Outlook { policy, purpose, time, .. } = *world.outlook;
     // Duties cannot change in a built policy, so those are dropped in the search instead.
-    let is_duty = |fact: &&Fact| matches!(&*fact.relation, "sod" | "bod");
+    let is_duty = |fact: &&Fact| matches!(&*fact.relation, "sod" | "bod" | "at_most");
     let changed = policy.with_change(&Change {
         remove: change.remove.iter().filter(|fact| !is_duty(fact)).cloned().collect(),
         ..change.clone()

@@ -16,7 +16,7 @@ use crate::bits::Set;
 use crate::budget::{Meter, Undecided};
 use crate::engine::Solution;
 use crate::error::Result;
-use crate::facts::{Fact, Row};
+use crate::facts::Fact;
 use crate::judge::Spell;
 use crate::minimal::minimal;
 use crate::names::Name;
@@ -79,6 +79,10 @@ impl World<'_> {
             Ok(self.solve(some.iter().copied(), meter)?.is_some())
         })?;
         let smaller = self.smaller(&all, lifts.len(), meter);
+        // Where each run needs its own subject, a smaller repair might take in more new people.
+        let newcomers = users.iter().filter(|&&user| user >= self.pool.len()).count();
+        let is_complete = is_complete
+            && (self.outlook.purpose.flow.counted.is_empty() || newcomers + 1 >= lifts.len());
         let is_smallest = lifts.len() == 1 || (is_complete && matches!(smaller, Ok(Ok(_))));
         if let Ok(Ok(Some(fewer))) = smaller {
             lifts = fewer;
@@ -90,7 +94,9 @@ impl World<'_> {
     /// The users worth giving something to, and whether they are all there are.
     fn candidates(&self, solution: &Solution) -> (Set, bool) {
         if self.everyone.len() <= CANDIDATES {
-            return (self.everyone.clone(), self.released.len() <= CANDIDATES);
+            let mut users = self.everyone.clone();
+            users.extend(solution.steps().map(|(_, user)| user));
+            return (users.and(&self.crowd), self.released.len() <= CANDIDATES);
         }
         let mut users: Set =
             solution.steps().map(|(_, user)| user).chain([self.pool.len()]).collect();
@@ -107,7 +113,7 @@ impl World<'_> {
                     .map(|(_, user)| user),
             );
         }
-        (users.and(&self.everyone), false)
+        (users.and(&self.crowd), false)
     }
 
     /// A smallest repair, if there is one below `size`. Every repair must lift part of every
@@ -163,21 +169,8 @@ impl World<'_> {
         let (text, evidence, fact) = match lift {
             Lift::Duty(duty) => {
                 let duty = &purpose.flow.duties[duty];
-                let dropped = duty.row.as_duty();
-                let same = |row: &&Row| {
-                    let other = row.as_duty();
-                    let tasks = [other.task1, other.task2];
-                    other.workflow == dropped.workflow
-                        && (tasks == [dropped.task1, dropped.task2]
-                            || tasks == [dropped.task2, dropped.task1])
-                };
-                change.remove.extend(
-                    policy
-                        .facts
-                        .all(duty.relation)
-                        .filter(same)
-                        .map(|row| policy.facts.fact(duty.relation, row)),
-                );
+                let facts = duty.rows.iter().map(|row| policy.facts.fact(duty.relation(), row));
+                change.remove.extend(facts);
                 let (_, reason) = self.describe(lift, spell, meter)?;
                 return Ok(Reason::new(format!("drop {}", reason.text)).because(reason.because));
             }

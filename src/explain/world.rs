@@ -9,7 +9,8 @@ use itertools::Itertools;
 use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
 use crate::datalog::Demands;
-use crate::engine::{Outlook, Pool, Problem, Runs, Solution};
+use crate::engine::{Outlook, Past, Pool, Problem, Runs, Solution};
+use crate::limits;
 use crate::minimal::minimal;
 use crate::names::Name;
 use crate::workflow::{Node, TaskId, TaskSet};
@@ -46,11 +47,14 @@ pub(super) struct World<'a> {
     pub(super) outlook: &'a Outlook<'a>,
     node: &'a Node,
     pub(super) pool: Pool<'a>,
-    past: Vec<(TaskId, Option<usize>)>,
+    past: Vec<Past>,
     /// For the owner's tasks, and those open to the blank subject, their users whatever is lifted.
     fixed: Vec<Set>,
     /// All who could be made subjects. Those past the pool's end are new.
     pub(super) everyone: Set,
+    /// Those for whom a restriction is lifted when it is lifted for all. Beside `everyone`, it has
+    /// new people for the runs of tasks that are separated from themselves.
+    pub(super) crowd: Set,
     pub(super) subjects: Set,
     /// Each need of the purpose's tasks, with the subjects who have it toward some owner.
     pub(super) holders: ByNeed,
@@ -80,10 +84,12 @@ impl<'a> World<'a> {
         // Enough for each duty task to have its own, and one for the other tasks if there is none.
         let newcomers = flow.duty_tasks.len().max(1);
         let everyone = Set::full(pool.len() + newcomers).minus(&blank);
+        let repeats = flow.counted.len() * limits::REPEATS as usize;
+        let crowd = Set::full(pool.len() + newcomers + repeats).minus(&blank);
 
         let toward = if purpose.many { Name::BLANK } else { outlook.owner };
         let mut usual: ByNeed = needs.iter().map(|&need| (need, Set::default())).collect();
-        for user in everyone.iter() {
+        for user in crowd.iter() {
             let is_new = user >= pool.len();
             let held = if is_new {
                 permitted(Name::STRANGER, Name::BLANK)
@@ -119,6 +125,7 @@ impl<'a> World<'a> {
             past: pool.past(runs),
             fixed: fixed.collect(),
             everyone,
+            crowd,
             subjects: Set::from_words(guards.roster.subjects().words()),
             holders: ByNeed::default(),
             usual,
@@ -144,7 +151,7 @@ impl<'a> World<'a> {
         owners: impl Iterator<Item = &'r Release>,
         given: &ByNeed,
     ) -> Set {
-        let mut usual = self.everyone.clone();
+        let mut usual = self.crowd.clone();
         needs.iter().for_each(|need| usual.keep_only(&self.usual[&need].or(&given[&need])));
         let mut able = Set::default();
         // Those who usually can, and cannot toward any owner so far.
@@ -208,9 +215,9 @@ impl<'a> World<'a> {
         for lift in lifts {
             match lift {
                 Lift::Duty(duty) => dropped.extend([duty]),
-                Lift::Subject(None) => subjects.add_all(&self.everyone),
+                Lift::Subject(None) => subjects.add_all(&self.crowd),
                 Lift::Subject(user) => subjects.extend(user),
-                Lift::Permission(need, None) => given[&need].add_all(&self.everyone),
+                Lift::Permission(need, None) => given[&need].add_all(&self.crowd),
                 Lift::Permission(need, user) => {
                     given[&need].extend(user);
                     subjects.extend(user);

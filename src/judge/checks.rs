@@ -3,13 +3,11 @@
 //! A new kind of duty needs:
 //! - a `Relation` for its file in `facts/relation.rs`, whose rows `policy/structure.rs` attaches to
 //!   a `Flow`;
-//! - room in `Duty` and `Flow::add`, in `policy/flow.rs`. A `Duty` is a pair of tasks, and the
-//!   callers of `Duty::separates` take one that does not separate for a binding: visit each;
-//! - a question to `Runs`, in `engine/runs.rs`, which knows who did a task but not how often;
+//! - a `Rule` in `policy/flow.rs`, which `policy/duties.rs` makes of a row;
+//! - a question to `Runs`, in `engine/runs.rs`;
 //! - a [`Fault`], a check in [`Attempt::check_duties`], and its wording in `detail.rs`;
-//! - a constraint in `engine/problem.rs` and a test in `Outlook::staffs`, or the look-ahead would
-//!   count on completions that break it. That search uses `Staffing`, which has only separation and
-//!   binding, and gives each future task one subject;
+//! - a constraint in `engine/problem.rs` and a test in `Outlook::pick`, or the look-ahead would
+//!   count on completions that break it;
 //! - a case in `Outlook::can_go_wrong` for the verdict, and its wording in `explain/cause.rs`.
 
 use super::act::Act;
@@ -69,7 +67,9 @@ impl Attempt<'_> {
         let breaks_binding = runs.against_bod(flow, self.task, subject).is_some();
         faults.add_if(Fault::Sod, breaks_separation);
         faults.add_if(Fault::Bod, breaks_binding);
-        breaks_separation || breaks_binding
+        let breaks_limit = runs.is_one_too_many(flow, self.task, subject);
+        faults.add_if(Fault::TooMany, breaks_limit);
+        breaks_separation || breaks_binding || breaks_limit
     }
 }
 

@@ -10,7 +10,7 @@ use crate::bits::Id;
 use crate::engine::{Outlook, Run};
 use crate::error::listing;
 use crate::names::Name;
-use crate::policy::Purpose;
+use crate::policy::{Flow, Purpose};
 use crate::workflow::{State, TaskId, TaskSet};
 
 /// How many permissions, objects or tasks the words for a fault name.
@@ -37,6 +37,9 @@ impl<'a> Judge<'a> {
     pub(crate) fn conflict(&self, fault: Fault, case: &Case, act: &Act) -> Option<Run> {
         let flow = &self.policy.purpose(case.purpose)?.flow;
         match fault {
+            Fault::Sod if !flow.counted.is_empty() => {
+                self.conflicts(fault, case, act).first().copied()
+            }
             Fault::Sod => case.runs.against_sod(flow, flow.task(act.task)?, act.subject).copied(),
             Fault::Bod => case.runs.against_bod(flow, flow.task(act.task)?, act.subject).copied(),
             _ => None,
@@ -52,7 +55,38 @@ impl<'a> Judge<'a> {
         let separated = fault == Fault::Sod;
         let partners = if separated { &flow.apart } else { &flow.bound };
         let against = |partner| case.runs.of_task(partner, act.subject, separated).copied();
-        partners[task.index()].iter().filter_map(against).collect()
+        // The act's own run is among the case's by now.
+        let is_own = |other| separated && other == task && !case.runs.repeats(task, act.subject);
+        let partners = partners[task.index()].iter().filter(|&other| !is_own(other));
+        partners.filter_map(against).collect()
+    }
+
+    /// Who had filled each group that the act was one too many for.
+    fn full_groups(
+        &self,
+        flow: &Flow,
+        task: TaskId,
+        case: &Case,
+        act: &Act,
+        spell: &Spell,
+    ) -> String {
+        let mut groups = Vec::new();
+        for quota in flow.quotas_of(task) {
+            let others = || case.runs.subjects(&quota.tasks).filter(|&other| other != act.subject);
+            let other_tasks = quota.tasks.minus(&TaskSet::from_iter([task]));
+            if case.runs.has_done(&other_tasks, act.subject)
+                || others().take(quota.most).count() < quota.most
+            {
+                continue;
+            }
+            let (group, most) = (self.policy.text(quota.group), quota.most);
+            let who = listing(others().take(most).map(|other| person(spell(other))), LISTED);
+            groups.push(match most {
+                0 => format!("nobody may do the tasks of {group}"),
+                _ => format!("at most {most} may do the tasks of {group}, and {who} already did"),
+            });
+        }
+        groups.join("; ")
     }
 
     /// What is missing, or who conflicts with whom. `case` is as `act` left it.
@@ -112,6 +146,9 @@ impl<'a> Judge<'a> {
                     format!("{binder} did {deed}, and so must be the one to do {task}")
                 };
                 self.conflicts(fault, case, act).iter().map(binding).join("; ")
+            }
+            (Fault::TooMany, Some(purpose), &Some((task, _))) => {
+                self.full_groups(&purpose.flow, task, case, act, spell)
             }
             (Fault::Workflow, Some(purpose), Some((task, Some(before)))) => {
                 purpose.flow.workflow.why_broken(before, Some(*task), &mut self.meter)

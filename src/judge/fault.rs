@@ -25,10 +25,12 @@ pub enum Fault {
     NoPermission,
     /// The owner has not released an object that the task uses.
     NoConsent,
-    /// The subject has done a task that this one is separated from.
+    /// The subject has done a task that this one is separated from, which may be itself.
     Sod,
     /// Someone else has done a task that this one is bound to.
     Bod,
+    /// The subject is new to a group of tasks that has as many subjects as it may.
+    TooMany,
     /// After it, no sequence of tasks at all can finish the workflow.
     Workflow,
     /// It has no other fault, yet after it the case has no completion.
@@ -40,7 +42,7 @@ pub enum Fault {
 }
 
 /// In the order of the enum.
-const FAULTS: [(Fault, &str, &str); 14] = [
+const FAULTS: [(Fault, &str, &str); 15] = [
     (Fault::PurposeChanged, "purpose-changed", "not the purpose that the case began with"),
     (Fault::UnknownPurpose, "unknown-purpose", "a purpose that the policy does not have"),
     (Fault::UnknownTask, "unknown-task", "a task that is not in the workflow"),
@@ -51,6 +53,7 @@ const FAULTS: [(Fault, &str, &str); 14] = [
     (Fault::NoConsent, "no-consent", "a consent is missing"),
     (Fault::Sod, "sod", "one person on both sides of a separation of duty"),
     (Fault::Bod, "bod", "two people on tasks that one must do"),
+    (Fault::TooMany, "too-many", "more people on a group of tasks than it allows"),
     (Fault::Workflow, "workflow", "out of the workflow's order"),
     (Fault::DeadEnd, "dead-end", "allowed, but the case could no longer be finished"),
     (Fault::Incomplete, "incomplete", "the case ended before its workflow did"),

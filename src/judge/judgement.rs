@@ -182,7 +182,7 @@ impl<'a> Judge<'a> {
         }
         if flow.duty_tasks.contains(task) {
             case.conflicted |= attempt.check_duties(&case.runs, &mut faults);
-            case.runs.add(Run { task, subject: act.subject, position: act.position });
+            case.runs.add(flow, Run { task, subject: act.subject, position: act.position });
         }
 
         let before = case.state.take();

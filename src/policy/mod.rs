@@ -3,6 +3,7 @@
 mod apply;
 mod builder;
 mod change;
+mod duties;
 pub(crate) mod effect;
 mod flow;
 mod lints;
@@ -12,6 +13,6 @@ mod structure;
 pub use builder::PolicyBuilder;
 pub use change::Change;
 pub(crate) use effect::Effect;
-pub(crate) use flow::{Duty, Flow};
+pub(crate) use flow::{Duty, Flow, Rule};
 pub(crate) use model::Purpose;
 pub use model::{Policy, Snapshot};

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use itertools::Itertools;
 
-use super::flow::{Duty, Flow};
+use super::duties::{Groups, idle_warning};
+use super::flow::Flow;
 use super::model::Purpose;
 use crate::bits::{Id, Set};
 use crate::budget::Deadline;
@@ -62,8 +63,10 @@ pub(super) fn purposes(
     }
     let written: Vec<String> = drafts.keys().cloned().collect();
     if open_world.is_some() {
-        for row in facts.all(Relation::Sod).chain(facts.all(Relation::Bod)) {
-            drafts.entry(facts.names[row.as_duty().workflow].to_owned()).or_default();
+        let pairs = facts.all(Relation::Sod).chain(facts.all(Relation::Bod));
+        let limits = facts.all(Relation::AtMost).map(|row| row.as_limit().workflow);
+        for workflow in pairs.map(|row| row.as_duty().workflow).chain(limits) {
+            drafts.entry(facts.names[workflow].to_owned()).or_default();
         }
     }
     let definitions = definitions(facts, &drafts)?;
@@ -75,11 +78,17 @@ pub(super) fn purposes(
         let workflow = draft.compile(deadline, warnings)?;
         flows.insert(name.clone(), Flow::new(&name, workflow, &mut facts.names));
     }
-    for relation in [Relation::OwnerTask, Relation::Sod, Relation::Bod] {
+    let groups = Groups::new(facts, &flows, open_world.is_some(), warnings)?;
+    for relation in [Relation::OwnerTask, Relation::Sod, Relation::Bod, Relation::AtMost] {
+        let mut idle = Vec::new();
         for row in facts.all(relation) {
-            attach(facts, relation, row, &mut flows, &written)
+            let has_effect = attach(facts, &groups, relation, row, &mut flows, &written)
                 .map_err(|error| error.at(facts.place(relation, row)))?;
+            if !has_effect {
+                idle.push(row);
+            }
         }
+        warnings.extend(idle_warning(facts, relation, &idle));
     }
     let flows: BTreeMap<String, Arc<Flow>> =
         flows.into_iter().map(|(name, flow)| (name, Arc::new(flow))).collect();
@@ -162,15 +171,16 @@ fn admit(
     Ok(())
 }
 
-/// Adds an `owner_task`, `sod` or `bod` row to its workflow. `written` are those that have a file
-/// or `cont` rows.
+/// Adds an `owner_task` row or a duty to its workflow, and returns whether it asks anything.
+/// `written` are the workflows that have a file or `cont` rows.
 fn attach(
     facts: &Facts,
+    groups: &Groups,
     relation: Relation,
     row: &Row,
     flows: &mut BTreeMap<String, Flow>,
     written: &[String],
-) -> Result<()> {
+) -> Result<bool> {
     // A duty starts with its workflow too.
     let workflow = &facts.names[row.as_task().workflow];
     let is_written = written.iter().any(|name| name == workflow);
@@ -194,7 +204,7 @@ fn attach(
             (false, _) => error,
         });
     }
-    let Some(flow) = flows.get_mut(workflow) else { return Ok(()) };
+    let Some(flow) = flows.get_mut(workflow) else { return Ok(false) };
     let task = |name: Name| {
         flow.task(name).ok_or_else(|| {
             let (text, known) = (&facts.names[name], flow.workflow.tasks.names());
@@ -204,20 +214,14 @@ fn attach(
     if relation == Relation::OwnerTask {
         let task = task(row.as_task().task)?;
         flow.owner_tasks.insert(task);
-        return Ok(());
+        return Ok(true);
     }
-    let first = task(row.as_duty().task1)?;
-    let second = task(row.as_duty().task2)?;
-    let duty = Duty { relation, tasks: [first, second], row: *row };
-    if duty.separates() && first == second {
-        return Err(Error::invalid(format!(
-            "`{}` cannot be separated from itself",
-            flow.name(first)
-        ))
-        .help("name two different tasks"));
+    let duty = groups.duty(relation, row, flow, task)?;
+    if duty.sides.iter().any(Set::is_empty) {
+        return Ok(false);
     }
     flow.add(duty);
-    Ok(())
+    Ok(true)
 }
 
 /// The error for an unknown task of a workflow whose tasks all come from a log.

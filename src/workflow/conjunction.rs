@@ -272,6 +272,24 @@ impl Conjunction {
         Stages::new(&dfas, &start.collect_vec(), wanted.allowed, &cost).finish(meter)
     }
 
+    /// A way to satisfy the conjuncts and some `extra` automata, which start now.
+    pub(super) fn finish_with(
+        &self,
+        config: &[u16],
+        mut extra: Vec<Dfa>,
+        wanted: Wanted,
+        meter: &mut Meter,
+    ) -> Result<Option<Vec<usize>>, Undecided> {
+        let cost = self.letters_by_task.iter().map(Vec::len).collect_vec();
+        extra.extend(wanted.owed.iter().map(|owed| Dfa::one_of(owed, cost.len())));
+        let dfas = self.dfas.iter().chain(&extra).collect_vec();
+        let start = config.iter().copied().chain(extra.iter().map(|_| 0)).collect_vec();
+        Ok(match Stages::new(&dfas, &start, wanted.allowed, &cost).finish(meter)? {
+            Outcome::Moves(moves) => Some(moves),
+            Outcome::Lost { .. } => None,
+        })
+    }
+
     fn is_dead(&self, config: &[u16], dfa: usize) -> bool {
         self.dfas[dfa].distance(config[dfa]).is_none()
     }

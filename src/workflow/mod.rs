@@ -3,6 +3,7 @@
 mod automaton;
 mod blame;
 mod bpmn;
+mod capped;
 mod conjunction;
 mod declare;
 mod dfa;
@@ -27,6 +28,7 @@ mod witness;
 
 pub(crate) use automaton::{Node, NodeId, Route, State, Workflow};
 pub(crate) use bpmn::{Part, parts};
+pub(crate) use capped::Cap;
 pub(crate) use draft::Draft;
 pub use notation::Notation;
 pub(crate) use task::{TaskId, TaskSet};

@@ -46,4 +46,4 @@ mod text;
 mod trail;
 
 pub use instance::{Answer, Constraint, Instance, Outcome};
-pub(crate) use staffing::Staffing;
+pub(crate) use staffing::{Limit, Staffing};

@@ -54,6 +54,32 @@ impl Staffing {
         }
     }
 
+    /// Adds a step that only `user` may do, and that must run.
+    pub(crate) fn add_done(&mut self, user: usize) -> usize {
+        let step = self.add_step(Set::from_iter([user]));
+        self.require(step);
+        step
+    }
+
+    /// Adds a step with the users, duties and limits of `step`, and separated from it.
+    pub(crate) fn add_rival(&mut self, step: usize) -> usize {
+        let rival = self.add_step(self.users[step].clone());
+        self.apart[step].clone().iter().for_each(|other| self.separate(rival, other));
+        self.bound[step].clone().iter().for_each(|other| self.bind(rival, other));
+        self.separate(rival, step);
+        for limit in self.limits.iter_mut().filter(|limit| limit.steps.contains(step)) {
+            limit.steps.insert(rival);
+        }
+        rival
+    }
+
+    fn add_step(&mut self, users: Set) -> usize {
+        self.users.push(users);
+        self.apart.push(Set::default());
+        self.bound.push(Set::default());
+        self.users.len() - 1
+    }
+
     pub(crate) fn require(&mut self, step: usize) {
         self.covers.push(Set::from_iter([step]));
     }
@@ -87,6 +113,7 @@ impl Staffing {
         for limit in self.limits.iter().filter(|limit| limit.most == 0) {
             limit.steps.iter().for_each(|step| self.users[step] = Set::default());
         }
+        self.limits.retain(|limit| limit.steps.len() > limit.most);
         let able: Set = (0..self.users.len()).filter(|&s| !self.users[s].is_empty()).collect();
         self.covers.iter_mut().for_each(|cover| cover.keep_only(&able));
         if self.covers.iter().any(Set::is_empty) {

@@ -16,6 +16,7 @@ mod attributes;
 mod bpmn;
 mod cli;
 mod docs;
+mod duties;
 mod engine;
 mod explain;
 mod exports;

@@ -33,9 +33,14 @@ fn errors_name_the_file_the_line_and_the_fix() {
             "bod.csv:3: unknown workflow `Pay`; the nearest known name is `pay`",
         ),
         (
-            "sod.csv",
-            "workflow,task1,task2\npay,enter,enter",
-            "sod.csv:2: `enter` cannot be separated from itself",
+            "group.csv",
+            "group,task\nenter,approve",
+            "group.csv:2: `enter` is both a group and a task",
+        ),
+        (
+            "at_most.csv",
+            "workflow,group,subjects\npay,desk,2",
+            "at_most.csv:2: unknown group `desk`",
         ),
         ("owner_task.csv", "workflow,task\npay,entr", "owner_task.csv:2: unknown task `entr`"),
         ("def.csv", "purpose,workflow\np,pai", "def.csv:2: unknown workflow `pai`"),

@@ -3,7 +3,7 @@
 use std::io;
 
 use itertools::Itertools;
-use wherefore::Graph;
+use wherefore::{Graph, GraphLimit};
 
 use crate::report::escape;
 use crate::report::{Format, Out, Rows};
@@ -77,6 +77,15 @@ fn duties<'a>(graph: &Graph<'a>) -> (Vec<&'a str>, Vec<Duty>) {
     (tasks.into_iter().collect(), duties)
 }
 
+/// A label for each limit on the subjects of a group.
+fn limits(graph: &Graph) -> Vec<String> {
+    let label = |limit: &GraphLimit| {
+        let tasks = limit.tasks.join(", ");
+        format!("{}, by at most {}: {tasks}", limit.group, limit.subjects)
+    };
+    graph.at_most.iter().map(label).collect()
+}
+
 fn dot(out: &mut Out, purpose: &str, graph: &Graph) -> io::Result<()> {
     let quote = |text: &str| escape(text).replace('\\', "\\\\").replace('"', "\\\"");
     out.line(format!("digraph \"{}\" {{", quote(purpose)))?;
@@ -108,6 +117,9 @@ fn dot(out: &mut Out, purpose: &str, graph: &Graph) -> io::Result<()> {
             out.line(format!("    t{a} -> t{b} [dir=none, style=dashed, label=\" {label}\", color=\"{colour}\", fontcolor=\"{colour}\"];"))?;
         }
         out.line("  }")?;
+    }
+    for (number, label) in limits(graph).iter().enumerate() {
+        out.line(format!("  m{number} [shape=note, label=\"{}\"];", quote(label)))?;
     }
     out.line("}")
 }
@@ -148,6 +160,9 @@ fn mermaid(out: &mut Out, graph: &Graph) -> io::Result<()> {
             out.line(format!("    t{a} -.-|\"{}\"| t{b}", style.label))?;
         }
         out.line("  end")?;
+    }
+    for (number, label) in limits(graph).iter().enumerate() {
+        out.line(format!("  m{number}[\"{}\"]", quote(label)))?;
     }
     Ok(())
 }

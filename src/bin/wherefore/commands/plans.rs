@@ -28,6 +28,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let plans = policy
         .at(args.policy.reading.time())
         .plans(purpose(policy, args.whose.purpose.as_deref())?, args.whose.owner.as_deref())?;
+    let warnings = plans.warnings();
+    session.warn(&warnings);
     if args.count {
         let count = plans.count()?;
         session.out.line(&count)?;
@@ -51,6 +53,9 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     });
     written?;
     match (format, found, tasks.len()) {
+        (Format::Text, 0, _) if searched.is_ok() && !warnings.is_empty() => {
+            rows.out.line("There is no plan. `wherefore check` says whether it is achievable.")?
+        }
         (Format::Text, 0, _) if searched.is_ok() => rows.out.line(
             "There is no plan: the purpose is not achievable. `wherefore explain` says why.",
         )?,

@@ -1,0 +1,112 @@
+//! Reads a row of `sod`, `bod` or `at_most` as a duty between sets of tasks.
+
+use std::collections::BTreeMap;
+
+use foldhash::{HashMap, HashSet};
+use itertools::Itertools;
+
+use super::flow::{Duty, Flow, Rule};
+use crate::error::{Diagnostic, Error, Result, listing};
+use crate::facts::{Facts, Relation, Row};
+use crate::names::Name;
+use crate::workflow::{TaskId, TaskSet};
+
+/// How many tasks a warning names.
+const LISTED: usize = 6;
+
+pub(super) struct Groups<'a> {
+    facts: &'a Facts,
+    members: HashMap<Name, Vec<Name>>,
+}
+
+impl<'a> Groups<'a> {
+    /// Refuses a group that is named like a task. Unless the tasks come from a log, it warns of
+    /// members that are no task.
+    pub(super) fn new(
+        facts: &'a Facts,
+        flows: &BTreeMap<String, Flow>,
+        is_open_world: bool,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self> {
+        let tasks: HashSet<Name> =
+            flows.values().flat_map(|flow| &flow.task_names).copied().collect();
+        let mut members = HashMap::<Name, Vec<Name>>::default();
+        let mut strays = Vec::new();
+        for row in facts.all(Relation::Group) {
+            let member = row.as_member();
+            if tasks.contains(&member.group) {
+                let name = &facts.names[member.group];
+                return Err(Error::invalid(format!("`{name}` is both a group and a task"))
+                    .help("give the group another name")
+                    .at(facts.place(Relation::Group, row)));
+            }
+            if !tasks.contains(&member.task) {
+                strays.push(row);
+            }
+            members.entry(member.group).or_default().push(member.task);
+        }
+        if let (Some(first), false) = (strays.first(), is_open_world) {
+            let names = strays.iter().map(|row| &facts.names[row.as_member().task]).unique();
+            let message =
+                format!("no workflow has {}, so no duty covers that", listing(names, LISTED));
+            let warning = Diagnostic::new(facts.place(Relation::Group, first), message);
+            warnings
+                .push(warning.help("a group's members are tasks; check the spelling".to_owned()));
+        }
+        Ok(Self { facts, members })
+    }
+
+    /// The tasks of a group that a workflow has, or `None` if there is no such group.
+    fn tasks(&self, group: Name, flow: &Flow) -> Option<TaskSet> {
+        Some(self.members.get(&group)?.iter().filter_map(|&task| flow.task(task)).collect())
+    }
+
+    fn names(&self) -> impl Iterator<Item = &'a str> + Clone {
+        self.members.keys().map(|&group| &self.facts.names[group]).sorted()
+    }
+
+    /// The duty that a row states. `task` looks up a name that is no group.
+    pub(super) fn duty(
+        &self,
+        relation: Relation,
+        row: &Row,
+        flow: &Flow,
+        task: impl Fn(Name) -> Result<TaskId>,
+    ) -> Result<Duty> {
+        let text = |name: Name| &self.facts.names[name];
+        if relation == Relation::AtMost {
+            let limit = row.as_limit();
+            let unknown = || Error::unknown("group", text(limit.group), self.names());
+            let tasks = self.tasks(limit.group, flow).ok_or_else(unknown)?;
+            let most = text(limit.subjects).parse().map_err(|_| {
+                Error::invalid(format!("subjects is `{}`", text(limit.subjects)))
+                    .help("it must be a whole number")
+            })?;
+            return Ok(Duty {
+                rule: Rule::AtMost(most),
+                names: [limit.group; 2],
+                sides: [tasks.clone(), tasks],
+                rows: vec![*row],
+            });
+        }
+        let side = |name: Name| match self.tasks(name, flow) {
+            Some(tasks) => Ok(tasks),
+            None => task(name).map(|task| TaskSet::from_iter([task])),
+        };
+        let names = [row.as_duty().task1, row.as_duty().task2];
+        Ok(Duty {
+            rule: if relation == Relation::Sod { Rule::Separate } else { Rule::Bind },
+            names,
+            sides: [side(names[0])?, side(names[1])?],
+            rows: vec![*row],
+        })
+    }
+}
+
+/// One warning for the rows of a relation that name a group with no task of their workflow.
+pub(super) fn idle_warning(facts: &Facts, relation: Relation, rows: &[&Row]) -> Option<Diagnostic> {
+    let place = facts.place(relation, rows.first()?);
+    let duties = listing(rows.iter().map(|row| facts.fact(relation, row)), LISTED);
+    let message = format!("{duties} asks nothing, since the workflow has no task of the group");
+    Some(Diagnostic::new(place, message).help("check the group's tasks in group.csv".to_owned()))
+}
