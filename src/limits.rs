@@ -37,6 +37,9 @@ pub(crate) const AUTOMATON_WORK: usize = 30_000_000;
 pub(crate) const CONJUNCTS: usize = 50_000;
 /// Tasks in one workflow.
 pub(crate) const TASKS: usize = 10_000;
+/// Ways in which the conditions on one task can turn out, and events tried at once to find them.
+pub(crate) const LETTERS: usize = 1024;
+pub(crate) const SAMPLES: usize = 200_000;
 /// N in Declare's `ExistenceN`, and a BPMN loop's count.
 pub(crate) const REPEATS: u32 = 1000;
 /// Levels of sub-processes and calls.

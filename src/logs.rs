@@ -3,15 +3,18 @@
 use std::path::Path;
 
 use crate::error::{Error, Result};
+use crate::facts::Folder;
 use crate::input::{self, Config, Kept, Log, ReadOptions, Source};
-use crate::journal;
+use crate::{journal, workflow};
 
 impl ReadOptions {
     /// Reads logs as a policy folder needs them: by its `wherefore.toml`, and with the attributes
     /// that its files name.
     pub fn policy(self, folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
-        Ok(self.config(&Config::load(folder)?))
+        let models = Folder::texts(folder, "workflows", "decl");
+        let keys = models.iter().flat_map(|model| workflow::attribute_keys(model));
+        Ok(self.config(&Config::load(folder)?).attributes(keys))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Judges what has already happened.
 
+mod attributes;
 mod blanks;
 
 mod replay;

@@ -14,7 +14,7 @@ use crate::input::{CaseId, Event, Log};
 use crate::judge::{Act, Case, Fault, Judge, Judged};
 use crate::names::Name;
 use crate::policy::{Purpose, Snapshot};
-use crate::workflow::{NodeId, State, TaskId};
+use crate::workflow::{LetterId, NodeId, State, Values, Workflow};
 
 /// How many cases are fetched together, so that their waits for memory overlap.
 const BLOCK: usize = 16;
@@ -50,7 +50,7 @@ pub(crate) struct Outcome {
     /// How many cases violate each constraint of each purpose.
     pub(super) violations: HashMap<(PurposeId, usize), usize>,
     /// Cases that go wrong mostly do so in a few ways, and finding the words can take a search.
-    details: HashMap<(Name, NodeId, Option<TaskId>), Box<str>>,
+    details: HashMap<(Name, NodeId, Option<LetterId>), Box<str>>,
 }
 
 /// A log, grouped by case and translated into a policy's names.
@@ -71,6 +71,9 @@ impl<'a> Replay<'a> {
     pub(crate) fn new(snapshot: Snapshot<'a>, log: &'a Log, options: AuditOptions) -> Result<Self> {
         let policy = snapshot.policy;
         let assumed = log.assumed_purpose(policy.purposes())?;
+        for purpose in &policy.purposes {
+            purpose.flow.workflow.alphabet.keys.keys().try_for_each(|key| log.check_kept(key))?;
+        }
         let translate = |index| {
             let text = log.purpose_name(Name::new(index), assumed);
             policy.facts.names.get(text).unwrap_or(Name::stranger(index))
@@ -108,6 +111,13 @@ impl<'a> Replay<'a> {
             event.time().unwrap_or(self.snapshot.time),
             event.position,
         )
+    }
+
+    /// The attributes of an event that a workflow tests.
+    #[inline]
+    fn values(&self, at: u32, workflow: &Workflow) -> Values {
+        let event = self.order[at as usize] as usize;
+        workflow.values(|key| Some(&self.log.values[*self.log.attribute(key)?.get(event)?]))
     }
 
     pub(crate) fn acts(&self, span: Range<u32>) -> Vec<Act> {
@@ -156,7 +166,9 @@ impl<'a> Replay<'a> {
         let (mut is_clean, mut has_left, mut is_undecided) = (true, false, false);
         for (at, act) in (start..).zip(acts).skip(cleared) {
             judge.next_question();
-            let judged = judge.advance(&mut case, act, is_clean);
+            let purpose = self.snapshot.policy.purpose(case.purpose);
+            let values = purpose.map(|purpose| self.values(at, &purpose.flow.workflow));
+            let judged = judge.advance_with(&mut case, act, &values.unwrap_or_default(), is_clean);
             for fault in judged.faults.iter() {
                 is_clean = false;
                 match fault {
@@ -176,8 +188,10 @@ impl<'a> Replay<'a> {
         };
         judge.next_question();
         let workflow = &purpose.flow.workflow;
-        let is_unfinished = self.options.closed && !workflow.node(state).accepting;
-        let last = Judged { faults: Default::default(), step: None };
+        let unmet = case.unmet(workflow, self.options.closed);
+        let is_unfinished =
+            self.options.closed && !(workflow.node(state).accepting && unmet.is_empty());
+        let last = Judged { faults: Default::default(), step: None, letter: None };
         if is_unfinished && !has_left {
             self.note(
                 start + acts.len() as u32 - 1,
@@ -188,11 +202,15 @@ impl<'a> Replay<'a> {
             );
         }
         if is_unfinished || has_left {
-            let counted = acts.iter().filter(|act| act.purpose == case.purpose);
-            let tasks = counted.filter_map(|act| purpose.flow.task(act.task));
-            match workflow.violated(tasks, self.options.closed, &mut judge.meter) {
+            let counted = (start..).zip(acts).filter(|(_, act)| act.purpose == case.purpose);
+            let letters = counted.filter_map(|(at, act)| {
+                let task = purpose.flow.task(act.task)?;
+                Some(workflow.alphabet.letter(task, &self.values(at, workflow)))
+            });
+            match workflow.violated(letters, self.options.closed, &mut judge.meter) {
                 Ok(violated) => violated
                     .into_iter()
+                    .chain(unmet)
                     .for_each(|c| *outcome.violations.entry((purpose.id, c)).or_default() += 1),
                 Err(_) if is_undecided => {}
                 Err(_) => self.note(
@@ -238,8 +256,9 @@ impl<'a> Replay<'a> {
         let mut words =
             || judge.detail(kind, case, (&act, judged), &|name| self.spell(name)).into_boxed_str();
         let key = match (kind, &judged.step, &case.state) {
-            (Fault::Workflow, Some((task, Some(State::Shared(state)))), _) => {
-                Some((case.purpose, *state, Some(*task)))
+            _ if case.watch.is_some() => None,
+            (Fault::Workflow, Some((_, Some(State::Shared(state)))), _) => {
+                Some((case.purpose, *state, judged.letter))
             }
             (Fault::Incomplete, _, Some(State::Shared(state))) => {
                 Some((case.purpose, *state, None))

@@ -136,6 +136,7 @@ impl<'a> Snapshot<'a> {
         let replay = Replay::new(self, log, options)?;
         let doubts = || blanks(&replay).chain(alike::in_log(self.policy, log, &replay.names));
         let (outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
+        warnings.extend(super::attributes::doubts(&replay));
         let mut summary = summarise(&replay, &outcomes);
         let mut found: Vec<Flagged> =
             outcomes.into_iter().flat_map(|outcome| outcome.found).collect();

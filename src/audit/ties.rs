@@ -44,6 +44,11 @@ pub(super) fn caveat(
     }
 
     let workflow = &purpose.flow.workflow;
+    let maybe = || format!("; this may rest on a tie: lines {lines} share their times");
+    if workflow.has_conditions() {
+        // The search knows tasks, and not their attributes.
+        return Some(maybe());
+    }
     let mut search = Search { workflow, meter, steps_left: STEPS };
     let ends =
         moments().try_fold(vec![State::START], |states, moment| search.after(states, moment));
@@ -53,7 +58,7 @@ pub(super) fn caveat(
             "; this rests on a tie: lines {lines} share their times, and another order of them is allowed"
         )),
         Some(_) => None,
-        None => Some(format!("; this may rest on a tie: lines {lines} share their times")),
+        None => Some(maybe()),
     }
 }
 
@@ -81,7 +86,8 @@ impl Search<'_> {
                     }
                     tried.push(step.task);
                     self.steps_left = self.steps_left.checked_sub(1)?;
-                    let state = self.workflow.advance(state, step.task, self.meter).ok()?;
+                    let letter = self.workflow.alphabet.letter(step.task, &[]);
+                    let state = self.workflow.advance(state, letter, self.meter).ok()?;
                     let taken = taken | 1 << bit;
                     let is_new = match state {
                         State::Shared(number) => seen.insert((number, taken)),

@@ -44,7 +44,7 @@ pub struct GraphEdge<'a> {
     pub from: usize,
     /// The state after.
     pub to: usize,
-    /// The tasks.
+    /// The tasks. One whose attributes matter here has the truth of its conditions after its name.
     pub tasks: Vec<&'a str>,
 }
 
@@ -69,8 +69,15 @@ impl Policy {
         let mut edges = Vec::new();
         for (from, state) in states.iter().enumerate() {
             let mut tasks_to = BTreeMap::<usize, Vec<&str>>::new();
-            for &(task, to) in &state.moves {
-                tasks_to.entry(to).or_default().push(flow.name(task));
+            let alphabet = &flow.workflow.alphabet;
+            for &(letter, to) in &state.moves {
+                let task = alphabet.task(letter);
+                let goes_along = |&other: &_| state.moves.binary_search(&(other, to)).is_ok();
+                if !alphabet.of_task(task).iter().all(goes_along) {
+                    tasks_to.entry(to).or_default().push(alphabet.label(letter));
+                } else if alphabet.of_task(task)[0] == letter {
+                    tasks_to.entry(to).or_default().push(flow.name(task));
+                }
             }
             edges.extend(tasks_to.into_iter().map(|(to, tasks)| GraphEdge { from, to, tasks }));
         }

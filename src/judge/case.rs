@@ -2,7 +2,7 @@
 
 use crate::engine::Runs;
 use crate::names::Name;
-use crate::workflow::State;
+use crate::workflow::{State, Watch, Workflow};
 
 /// All that is kept of a case's past.
 #[derive(Clone)]
@@ -11,6 +11,8 @@ pub(crate) struct Case {
     pub(crate) owner: Name,
     /// `None` once a search has failed to tell.
     pub(crate) state: Option<State>,
+    /// `None` before its first task, and if its workflow has no constraint to watch.
+    pub(crate) watch: Option<Box<Watch>>,
     pub(crate) runs: Runs,
     /// It has broken a duty, so it has no completion.
     pub(super) conflicted: bool,
@@ -19,7 +21,27 @@ pub(crate) struct Case {
 impl Case {
     /// A case takes its purpose and owner from its first request.
     pub(crate) fn new(purpose: Name, owner: Name) -> Self {
-        Self { purpose, owner, state: Some(State::START), runs: Runs::default(), conflicted: false }
+        Self {
+            purpose,
+            owner,
+            state: Some(State::START),
+            watch: None,
+            runs: Runs::default(),
+            conflicted: false,
+        }
+    }
+
+    /// Its watch, if that has a constraint that can no longer be met.
+    #[inline]
+    pub(crate) fn broken_watch(&self) -> Option<&Watch> {
+        self.watch.as_deref().filter(|watch| watch.is_broken())
+    }
+
+    /// The watched constraints that it has broken, and if it is `closed` those that still wait.
+    #[inline]
+    pub(crate) fn unmet(&self, workflow: &Workflow, closed: bool) -> Vec<usize> {
+        let watch = self.watch.as_ref();
+        watch.map(|watch| watch.violated(&workflow.watched, closed)).unwrap_or_default()
     }
 
     /// Gives a name another number.

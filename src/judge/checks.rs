@@ -76,6 +76,7 @@ impl Attempt<'_> {
 /// After the act, the case is still within its workflow.
 #[inline]
 pub(super) fn check_order(case: &Case, faults: &mut Faults) {
+    faults.add_if(Fault::Workflow, case.broken_watch().is_some());
     match &case.state {
         Some(state) => faults.add_if(Fault::Workflow, state.is_dead()),
         None => faults.add_if(Fault::Undecided, true),

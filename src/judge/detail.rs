@@ -150,8 +150,11 @@ impl<'a> Judge<'a> {
             (Fault::TooMany, Some(purpose), &Some((task, _))) => {
                 self.full_groups(&purpose.flow, task, case, act, spell)
             }
-            (Fault::Workflow, Some(purpose), Some((task, Some(before)))) => {
-                purpose.flow.workflow.why_broken(before, Some(*task), &mut self.meter)
+            (Fault::Workflow, Some(purpose), _) if let Some(watch) = case.broken_watch() => {
+                purpose.flow.workflow.why_lost(watch)
+            }
+            (Fault::Workflow, Some(purpose), Some((_, Some(before)))) => {
+                purpose.flow.workflow.why_broken(before, judged.letter, &mut self.meter)
             }
             (Fault::DeadEnd, Some(purpose), _) => {
                 let outlook = self.outlook(purpose, case, act.time);
@@ -160,7 +163,7 @@ impl<'a> Judge<'a> {
                 })
             }
             (Fault::Incomplete, Some(purpose), _) if let Some(state) = &case.state => {
-                purpose.flow.workflow.why_unfinished(state, &mut self.meter)
+                purpose.flow.workflow.why_unfinished(state, case.watch.as_deref(), &mut self.meter)
             }
             _ => fault.meaning().to_owned(),
         }

@@ -17,7 +17,7 @@ use crate::names::Name;
 use crate::policy::{Policy, Purpose};
 use crate::positions::Positions;
 use crate::time::{Period, Time};
-use crate::workflow::{NodeId, State, TaskId, TaskSet};
+use crate::workflow::{LetterId, NodeId, State, TaskId, TaskSet, Value, Watch};
 
 /// How many acts are prefetched at most. Many more would push the first out of the cache again.
 const PREFETCHED: usize = 1024;
@@ -27,6 +27,8 @@ pub(crate) struct Judged {
     pub(crate) faults: Faults,
     /// Its task and the state before it, unless it did not count toward the case.
     pub(crate) step: Option<(TaskId, Option<State>)>,
+    /// The letter that it was to the workflow, if it counted.
+    pub(crate) letter: Option<LetterId>,
 }
 
 /// The consents last looked up. The next act is most often of the same case, and can use them.
@@ -129,7 +131,8 @@ impl<'a> Judge<'a> {
     #[inline]
     fn facts_are_steady(&mut self, first: &Act, acts: &[Act]) -> bool {
         let Some(purpose) = self.policy.purpose(first.purpose) else { return false };
-        if purpose.many {
+        // Conditions read attributes, which acts do not carry.
+        if purpose.many || purpose.flow.workflow.has_conditions() {
             return false;
         }
         self.consented(purpose, first.owner, first.time);
@@ -159,14 +162,26 @@ impl<'a> Judge<'a> {
         Outlook { policy: self.policy, purpose, owner: case.owner, time, consented }
     }
 
+    /// As [`Judge::advance_with`], for an act that has no attributes.
+    #[inline]
+    pub(crate) fn advance(&mut self, case: &mut Case, act: &Act, look_ahead: bool) -> Judged {
+        self.advance_with(case, act, &[], look_ahead)
+    }
+
     /// Moves `case` on by `act`, and finds every fault of it. The case stays as it was only if the
     /// act is no task of its purpose. `dead-end` is looked for only with `look_ahead`.
     #[inline]
-    pub(crate) fn advance(&mut self, case: &mut Case, act: &Act, look_ahead: bool) -> Judged {
+    pub(crate) fn advance_with(
+        &mut self,
+        case: &mut Case,
+        act: &Act,
+        values: &[Option<Value>],
+        look_ahead: bool,
+    ) -> Judged {
         let mut faults = Faults::default();
         let Some((purpose, task)) = act.known.filter(|_| act.purpose == case.purpose) else {
             faults.add_if(checks::why_foreign(self.policy, case, act), true);
-            return Judged { faults, step: None };
+            return Judged { faults, step: None, letter: None };
         };
         let policy = self.policy;
         let purpose = &policy.purposes[purpose.index()];
@@ -185,9 +200,15 @@ impl<'a> Judge<'a> {
             case.runs.add(flow, Run { task, subject: act.subject, position: act.position });
         }
 
+        let watched = &flow.workflow.watched;
+        if !watched.is_empty() {
+            let watch = case.watch.get_or_insert_with(|| Box::new(Watch::new(watched, act.time)));
+            watch.step(watched, task, act.time, values);
+        }
+        let letter = flow.workflow.alphabet.letter(task, values);
         let before = case.state.take();
         if let Some(state) = &before {
-            case.state = flow.workflow.advance(state, task, &mut self.meter).ok();
+            case.state = flow.workflow.advance(state, letter, &mut self.meter).ok();
         }
         checks::check_order(case, &mut faults);
         if look_ahead && faults.is_empty() {
@@ -196,7 +217,7 @@ impl<'a> Judge<'a> {
                 Err(Undecided) => faults.add_if(Fault::Undecided, true),
             }
         }
-        Judged { faults, step: Some((task, before)) }
+        Judged { faults, step: Some((task, before)), letter: Some(letter) }
     }
 
     #[inline]
@@ -207,7 +228,7 @@ impl<'a> Judge<'a> {
         time: Time,
     ) -> Result<bool, Undecided> {
         let state = case.state.as_ref().ok_or(Undecided)?;
-        if case.conflicted {
+        if case.conflicted || case.broken_watch().is_some() {
             return Ok(false);
         }
         self.outlook(purpose, case, time).can_complete(state, &case.runs, &mut self.meter)
@@ -223,8 +244,11 @@ impl<'a> Judge<'a> {
         let (Some(purpose), Some(state)) = (self.policy.purpose(case.purpose), &case.state) else {
             return Verdict::Unknown;
         };
-        if !purpose.flow.workflow.node(state).accepting {
+        let workflow = &purpose.flow.workflow;
+        if !workflow.node(state).accepting || !case.unmet(workflow, true).is_empty() {
             return Verdict::TempFalse;
+        } else if !Watch::is_settled(&workflow.watched) {
+            return Verdict::TempTrue;
         }
         match self.outlook(purpose, case, time).can_go_wrong(state, &case.runs, &mut self.meter) {
             Ok(true) => Verdict::TempTrue,

@@ -15,6 +15,7 @@ use crate::names::trim;
 use crate::policy::Policy;
 use crate::request::{Named, Request};
 use crate::time::Time;
+use crate::workflow::Values;
 
 impl Monitor {
     /// Decides a request, and counts it toward its case if it is granted.
@@ -31,7 +32,8 @@ impl Monitor {
         let names = edition.policy.in_person(names, time);
         let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
         drop(shard);
-        Ok(judge(&edition.policy, &mut progress, names, time))
+        let values = &values(&edition.policy, &progress, request);
+        Ok(judge(&edition.policy, &mut progress, Grant { names, time, values }))
     }
 }
 
@@ -47,7 +49,9 @@ impl Batch<'_> {
             let time = monitor.time(&edition.policy, request.time);
             let names = edition.policy.in_person(names, time);
             let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
-            let decision = judge(&edition.policy, &mut progress, names, time);
+            let values = &values(&edition.policy, &progress, request);
+            let grant = Grant { names, time, values };
+            let decision = judge(&edition.policy, &mut progress, grant);
             if let Some(journal) = &monitor.journal {
                 let request = &as_recorded(request, names, time);
                 let record = match decision.reason {
@@ -64,7 +68,7 @@ impl Batch<'_> {
                 }
             }
             if decision.granted {
-                monitor.cases.store(&mut shard, &edition, case, Grant { names, time }, progress);
+                monitor.cases.store(&mut shard, &edition, case, grant, progress);
             }
             return Ok(decision);
         }
@@ -85,12 +89,13 @@ fn as_recorded(request: &Request, people: Named<&str>, time: Time) -> Request {
 }
 
 /// One judge, and so one budget, serves the decision, its wording and its verdict.
-fn judge(policy: &Policy, progress: &mut Progress, names: Named<&str>, time: Time) -> Decision {
+fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>) -> Decision {
+    let Grant { names, time, values } = grant;
     let act = progress.act(policy, names, time);
     let mut judge = Judge::new(policy, policy.budget);
     judge.warm(&[act]);
     let look_ahead = progress.misfit.is_none();
-    let judged = judge.advance(&mut progress.case, &act, look_ahead);
+    let judged = judge.advance_with(&mut progress.case, &act, values, look_ahead);
     if let Some(fault) = judged.faults.iter().next() {
         let spell = |name| progress.spell(policy, name);
         return denial(fault, judge.detail(fault, &progress.case, (&act, &judged), &spell));
@@ -103,6 +108,18 @@ fn judge(policy: &Policy, progress: &mut Progress, names: Named<&str>, time: Tim
         Verdict::Unknown => denial(Fault::Undecided, Fault::Undecided.meaning().to_owned()),
         verdict => Decision { granted: true, verdict, reason: None, detail: String::new() },
     }
+}
+
+/// The attributes of a request that its case's workflow tests.
+#[inline]
+pub(super) fn values(policy: &Policy, progress: &Progress, request: &Request) -> Values {
+    if request.attributes.is_empty() {
+        return Values::new();
+    }
+    let Some(purpose) = policy.purpose(progress.case.purpose) else { return Values::new() };
+    let given = |key: &str| request.attributes.get(key).filter(|text| !text.trim().is_empty());
+    let text = |key: &str| given(key).or_else(|| given(&format!("case:{key}")));
+    purpose.flow.workflow.values(|key| text(key).map(String::as_str))
 }
 
 fn denial(fault: Fault, detail: String) -> Decision {

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use crate::request::Named;
 use crate::time::Time;
+use crate::workflow::{Value, Values};
 
 /// Room for the names of about as many grants as are kept inline.
 const FIRST_BYTES: usize = 120;
@@ -17,6 +18,8 @@ pub(super) struct Grant<'a> {
     pub(super) names: Named<&'a str>,
     /// The time whose policy judged it.
     pub(super) time: Time,
+    /// The attributes that its workflow tests. No live change touches a workflow.
+    pub(super) values: &'a [Option<Value>],
 }
 
 /// A grant, with the length of each of its names.
@@ -32,6 +35,8 @@ pub(super) struct History {
     text: String,
     purpose_length: usize,
     grants: SmallVec<[Packed; INLINE_GRANTS]>,
+    /// Those of each grant, up to the last that has any.
+    values: Vec<Values>,
 }
 
 impl History {
@@ -39,7 +44,8 @@ impl History {
     pub(super) fn new(first: Grant<'_>) -> Self {
         let mut text = String::with_capacity(FIRST_BYTES);
         text.push_str(first.names.purpose);
-        let mut history = Self { purpose_length: text.len(), text, grants: SmallVec::new() };
+        let mut history =
+            Self { purpose_length: text.len(), text, grants: SmallVec::new(), values: Vec::new() };
         history.push(first);
         history
     }
@@ -49,10 +55,14 @@ impl History {
             self.text.push_str(name);
             name.len()
         };
-        let Grant { names, time } = grant;
+        let Grant { names, time, values } = grant;
         let subject = keep(names.subject);
         let task = keep(names.task);
         let owner = keep(names.owner);
+        if !values.is_empty() {
+            self.values.resize(self.grants.len(), Vec::new());
+            self.values.push(values.to_vec());
+        }
         self.grants.push(Packed { subject, task, owner, time });
     }
 
@@ -71,7 +81,7 @@ impl History {
 
     pub(super) fn grants(&self) -> impl Iterator<Item = Grant<'_>> {
         let (purpose, mut rest) = self.text.split_at(self.purpose_length);
-        self.grants.iter().map(move |packed| {
+        self.grants.iter().enumerate().map(move |(nth, packed)| {
             let mut next = |length| {
                 let (name, after) = rest.split_at(length);
                 rest = after;
@@ -80,7 +90,8 @@ impl History {
             let subject = next(packed.subject);
             let task = next(packed.task);
             let owner = next(packed.owner);
-            Grant { names: Named { subject, task, owner, purpose }, time: packed.time }
+            let values = self.values.get(nth).map_or(&[][..], Vec::as_slice);
+            Grant { values, names: Named { subject, task, owner, purpose }, time: packed.time }
         })
     }
 }

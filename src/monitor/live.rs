@@ -121,7 +121,7 @@ impl Monitor {
         match given.or(self.time) {
             Some(time) => time,
             // The journal records the time, even where the policy does not depend on it.
-            None if self.journal.is_some() => Time::now(),
+            None if self.journal.is_some() || policy.has_time_window() => Time::now(),
             None => policy.present(),
         }
     }

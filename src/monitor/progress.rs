@@ -63,7 +63,12 @@ impl Progress {
     pub(super) fn replay(&mut self, policy: &Policy, grant: Grant<'_>) {
         let act = self.act(policy, grant.names, grant.time);
         let look_ahead = false;
-        let judged = Judge::new(policy, policy.budget).advance(&mut self.case, &act, look_ahead);
+        let judged = Judge::new(policy, policy.budget).advance_with(
+            &mut self.case,
+            &act,
+            grant.values,
+            look_ahead,
+        );
         // Who may do a task can change without unsettling what was done.
         let is_about_history = |fault: &Fault| {
             use Fault::{NoConsent, NoPermission, NotOwner, UnknownSubject};

@@ -121,10 +121,12 @@ impl Monitor {
 
 fn restore_grant(edition: &Edition, cases: &Cases, request: &Request) -> Result<()> {
     let (case, names) = request.checked()?;
-    let grant = Grant { names, time: request.time.unwrap_or_else(Time::now) };
+    let time = request.time.unwrap_or_else(Time::now);
     let mut shard = cases.lock(case);
-    let owner = edition.policy.facts.person(names.owner, grant.time);
+    let owner = edition.policy.facts.person(names.owner, time);
     let mut progress = shard.draft(edition, case, owner, names.purpose);
+    let values = &super::decide::values(&edition.policy, &progress, request);
+    let grant = Grant { names, time, values };
     progress.replay(&edition.policy, grant);
     cases.store(&mut shard, edition, case, grant, progress);
     Ok(())

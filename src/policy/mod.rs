@@ -3,6 +3,7 @@
 mod apply;
 mod builder;
 mod change;
+mod conditions;
 mod duties;
 pub(crate) mod effect;
 mod flow;

@@ -9,6 +9,7 @@ use std::sync::{Arc, OnceLock};
 use foldhash::{HashMap, HashSet};
 use parking_lot::{Mutex, RwLock};
 
+use super::conditions::{Alphabet, LetterId, Value, Values, Watched};
 use super::language::{Finish, Language, Position};
 use super::task::{TaskId, TaskSet, Tasks};
 use crate::bits::{Id, Set};
@@ -61,7 +62,7 @@ pub(crate) struct Node {
     pub(super) position: Position,
     /// The case is a sequence of its workflow.
     pub(crate) accepting: bool,
-    /// The [`NodeId`] that each task leads to.
+    /// The [`NodeId`] that each letter leads to.
     next: Box<[AtomicU32]>,
     routes: [OnceLock<Route>; ROUTES],
     cuts: RwLock<Vec<TaskSet>>,
@@ -70,8 +71,8 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    fn new(position: Position, accepting: bool, tasks: usize) -> Self {
-        let next = (0..tasks).map(|_| AtomicU32::new(NodeId::UNKNOWN.0)).collect();
+    fn new(position: Position, accepting: bool, letters: usize) -> Self {
+        let next = (0..letters).map(|_| AtomicU32::new(NodeId::UNKNOWN.0)).collect();
         Self {
             position,
             accepting,
@@ -109,6 +110,9 @@ impl Node {
 /// A set of finite, non-empty sequences of tasks.
 pub(crate) struct Workflow {
     pub(crate) tasks: Tasks,
+    pub(crate) alphabet: Alphabet,
+    /// The constraints that the automaton leaves out, which each case follows for itself.
+    pub(crate) watched: Vec<Watched>,
     pub(super) language: Language,
     /// The text that it was compiled from, to tell at once that two are the same.
     pub(super) source: String,
@@ -124,14 +128,36 @@ struct Met {
 }
 
 impl Workflow {
-    pub(super) fn new(tasks: Tasks, language: Language, source: String) -> Self {
+    pub(super) fn new(
+        tasks: Tasks,
+        alphabet: Alphabet,
+        watched: Vec<Watched>,
+        language: Language,
+        source: String,
+    ) -> Self {
         // In the order of `NodeId::DEAD` and `NodeId::START`.
         let dead = Position { configs: Vec::new(), fresh: false };
         let nodes = [dead, language.start()]
             .into_iter()
-            .map(|at| Node::new(at, false, tasks.len()))
+            .map(|at| Node::new(at, false, alphabet.len()))
             .collect();
-        Self { tasks, language, source, nodes, met: Mutex::default() }
+        Self { tasks, alphabet, watched, language, source, nodes, met: Mutex::default() }
+    }
+
+    /// Whether it looks at more of an event than its task.
+    #[inline]
+    pub(crate) fn has_conditions(&self) -> bool {
+        !self.alphabet.keys.is_empty() || !self.watched.is_empty()
+    }
+
+    pub(crate) fn has_time_window(&self) -> bool {
+        self.watched.iter().any(Watched::has_window)
+    }
+
+    /// An event's values, given the text that it has for each key.
+    #[inline]
+    pub(crate) fn values<'t>(&self, text: impl Fn(&str) -> Option<&'t str>) -> Values {
+        self.alphabet.keys.keys().map(|key| Value::read(text(key)?)).collect()
     }
 
     #[inline]
@@ -142,30 +168,35 @@ impl Workflow {
         }
     }
 
-    /// The state after `task`: [`State::DEAD`] if the workflow can then no longer be finished.
+    /// The state after `letter`: [`State::DEAD`] if the workflow can then no longer be finished.
     #[inline]
     pub(crate) fn advance(
         &self,
         state: &State,
-        task: TaskId,
+        letter: LetterId,
         meter: &mut Meter,
     ) -> Result<State, Undecided> {
         let node = self.node(state);
-        match NodeId(node.next[task.index()].load(Ordering::Acquire)) {
-            NodeId::UNKNOWN => self.discover(node, task, meter),
+        match NodeId(node.next[letter.index()].load(Ordering::Acquire)) {
+            NodeId::UNKNOWN => self.discover(node, letter, meter),
             number => Ok(State::Shared(number)),
         }
     }
 
     #[cold]
-    fn discover(&self, from: &Node, task: TaskId, meter: &mut Meter) -> Result<State, Undecided> {
-        let position = self.language.step(&from.position, task, meter)?;
+    fn discover(
+        &self,
+        from: &Node,
+        letter: LetterId,
+        meter: &mut Meter,
+    ) -> Result<State, Undecided> {
+        let position = self.language.step(&from.position, letter, meter)?;
         let known = self.met.lock().numbers.get(&position).copied();
         let state = match known {
             Some(number) => State::Shared(number),
             None => {
                 let accepting = self.language.accepts(&position, meter)?;
-                let node = Node::new(position, accepting, self.tasks.len());
+                let node = Node::new(position, accepting, self.alphabet.len());
                 let live = match self.finish(&node, &self.tasks.all(), &Set::default(), meter)? {
                     Ok(route) => node.routes[0].set(route).is_ok(),
                     Err(_) => false,
@@ -174,7 +205,7 @@ impl Workflow {
             }
         };
         if let State::Shared(number) = state {
-            from.next[task.index()].store(number.0, Ordering::Release);
+            from.next[letter.index()].store(number.0, Ordering::Release);
         }
         Ok(state)
     }
@@ -214,9 +245,17 @@ impl Workflow {
             return Ok(Ok(route.clone()));
         }
         let usable = self.tasks.all().minus(&node.unusable.read());
-        match self.language.finish(&node.position, &usable, &allowed.and(&usable), owed, meter)? {
-            Finish::Route(order) => Ok(Ok(Route { tasks: order.iter().copied().collect(), order })),
+        let alphabet = &self.alphabet;
+        let debts = owed.iter().map(|task| alphabet.moves(&Set::from_iter([task]))).collect();
+        let (usable, allowed) = (alphabet.moves(&usable), alphabet.moves(&allowed.and(&usable)));
+        match self.language.finish(&node.position, usable, allowed, debts, meter)? {
+            Finish::Route(letters) => {
+                let order: Vec<_> =
+                    letters.into_iter().map(|letter| alphabet.task(letter)).collect();
+                Ok(Ok(Route { tasks: order.iter().copied().collect(), order }))
+            }
             Finish::Cuts(cuts) => {
+                let cuts: Vec<_> = cuts.iter().map(|cut| alphabet.tasks(cut)).collect();
                 if owed.len() == 1 && cuts.iter().any(TaskSet::is_empty) {
                     node.unusable.write().add_all(owed);
                 }
@@ -241,13 +280,13 @@ impl Workflow {
         if let (Language::Constraints(constraints), [config]) =
             (&self.language, &self.node(state).position.configs[..])
         {
-            return Ok(constraints.can_leave(config, &Set::from_words(allowed.words())));
+            return Ok(constraints.can_leave(config, &self.alphabet.moves(allowed)));
         }
         let mut seen = HashSet::default();
         let mut stack = vec![state.clone()];
         while let Some(state) = stack.pop() {
-            for task in allowed.iter() {
-                let next = self.advance(&state, task, meter)?;
+            for &letter in allowed.iter().flat_map(|task| self.alphabet.of_task(task)) {
+                let next = self.advance(&state, letter, meter)?;
                 if !self.node(&next).accepting {
                     return Ok(true);
                 } else if seen.insert(self.node(&next).position.clone()) {

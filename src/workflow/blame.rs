@@ -1,9 +1,9 @@
 //! Says in the workflow's own terms why a sequence does not fit it.
 
 use super::automaton::{State, Workflow};
+use super::conditions::{LetterId, Watch};
 use super::conjunction::{Conjunction, Culprits};
 use super::language::Language;
-use super::task::TaskId;
 use crate::bits::Id;
 use crate::budget::{Meter, Undecided};
 use crate::error::listing;
@@ -29,17 +29,17 @@ impl Workflow {
         }
     }
 
-    /// The constraints that `tasks` violate, each judged by itself: those that the sequence does
+    /// The constraints that `letters` violate, each judged by itself: those that the sequence does
     /// not satisfy if it is `closed`, and else those that nothing after it could.
     pub(crate) fn violated(
         &self,
-        tasks: impl Iterator<Item = TaskId>,
+        letters: impl Iterator<Item = LetterId>,
         closed: bool,
         meter: &mut Meter,
     ) -> Result<Vec<usize>, Undecided> {
         let Language::Constraints(all) = &self.language else { return Ok(Vec::new()) };
         let mut config = all.start();
-        tasks.for_each(|task| all.step(&mut config, task.index()));
+        letters.for_each(|letter| all.step(&mut config, letter.index()));
         let mut violated = Vec::new();
         for constraint in (0..all.constraints.len()).filter(|&c| !all.is_met(&config, c)) {
             if closed || all.is_lost(&config, &[constraint], meter)? {
@@ -49,21 +49,30 @@ impl Workflow {
         Ok(violated)
     }
 
-    /// Why the workflow cannot be finished after `task`, or with `None` from the start.
+    /// Names the watched constraints that a case has broken.
+    pub(crate) fn why_lost(&self, watch: &Watch) -> String {
+        let names = self.constraints();
+        let broken = watch.violated(&self.watched, false).into_iter();
+        format!("it breaks {}", listing(broken.map(|index| format!("`{}`", names[index])), LISTED))
+    }
+
+    /// Why the workflow cannot be finished after `letter`, or with `None` from the start.
     pub(crate) fn why_broken(
         &self,
         state: &State,
-        task: Option<TaskId>,
+        letter: Option<LetterId>,
         meter: &mut Meter,
     ) -> String {
         let mut why = || -> Result<String, Undecided> {
             let from = &self.node(state).position;
-            let after = task
-                .map_or_else(|| Ok(from.clone()), |task| self.language.step(from, task, meter))?;
+            let after = letter.map_or_else(
+                || Ok(from.clone()),
+                |letter| self.language.step(from, letter, meter),
+            )?;
             Ok(match (&self.language, after.configs.first()) {
                 _ if state.is_dead() => "the case has already left its workflow".to_owned(),
                 (Language::Constraints(all), Some(config)) => match all.culprits(config, meter)? {
-                    Culprits::Each(each) if task.is_some() => {
+                    Culprits::Each(each) if letter.is_some() => {
                         format!("it breaks {}", names(all, each))
                     }
                     Culprits::Each(each) => format!("nothing can satisfy {}", names(all, each)),
@@ -81,11 +90,21 @@ impl Workflow {
     }
 
     /// What is still to be done in a state that is not accepting.
-    pub(crate) fn why_unfinished(&self, state: &State, meter: &mut Meter) -> String {
+    pub(crate) fn why_unfinished(
+        &self,
+        state: &State,
+        watch: Option<&Watch>,
+        meter: &mut Meter,
+    ) -> String {
+        let waiting = watch.map(|watch| watch.violated(&self.watched, true)).unwrap_or_default();
         let why = match (&self.language, self.node(state).position.configs.first()) {
             (Language::Constraints(all), Some(config)) => Ok(format!(
                 "still unmet: {}",
-                names(all, (0..all.constraints.len()).filter(|&c| !all.is_met(config, c)))
+                names(
+                    all,
+                    (0..all.constraints.len())
+                        .filter(|&c| !all.is_met(config, c) || waiting.contains(&c))
+                )
             )),
             _ => self.could_come_next(state, meter),
         };
@@ -94,9 +113,9 @@ impl Workflow {
 
     fn could_come_next(&self, state: &State, meter: &mut Meter) -> Result<String, Undecided> {
         let mut next = Vec::new();
-        for task in self.tasks.ids() {
-            if !self.advance(state, task, meter)?.is_dead() {
-                next.push(&self.tasks[task]);
+        for letter in self.alphabet.ids() {
+            if !self.advance(state, letter, meter)?.is_dead() {
+                next.push(self.alphabet.label(letter));
             }
         }
         Ok(match next.len() {

@@ -1,6 +1,7 @@
 //! Finds a way to finish that runs some tasks no more than so many times.
 
 use super::automaton::{Node, Route, Workflow};
+use super::conditions::LetterId;
 use super::dfa::Dfa;
 use super::language::{Language, Position};
 use super::net::Net;
@@ -43,8 +44,8 @@ impl Workflow {
         owed: &TaskSet,
         meter: &mut Meter,
     ) -> Result<Option<Vec<TaskId>>, Undecided> {
-        let alone = |task: TaskId| Set::from_iter([task.index()]);
-        let all = Set::full(self.tasks.len());
+        let alone = |task: TaskId| self.alphabet.moves(&Set::from_iter([task]));
+        let all = Set::full(self.alphabet.len());
         let mut owed: Vec<Set> = owed.iter().map(alone).collect();
         owed.extend(from.fresh.then(|| all.clone()));
         let mut allowed = all;
@@ -62,12 +63,13 @@ impl Workflow {
         let moves = match (&self.language, from.configs.first()) {
             (_, None) => None,
             (Language::Constraints(constraints), Some(config)) => {
-                let extra = counters.iter().map(|counter| counter.automaton(self.tasks.len()));
+                let extra = counters.iter().map(|counter| counter.automaton(self.alphabet.len()));
                 constraints.finish_with(config, extra.collect(), wanted, meter)?
             }
             (Language::Diagram(net), _) => finish_net(net, from, counters, wanted, meter)?,
         };
-        Ok(moves.map(|moves| moves.into_iter().map(TaskId::new).collect()))
+        let task = |letter| self.alphabet.task(LetterId::new(letter));
+        Ok(moves.map(|moves| moves.into_iter().map(task).collect()))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Parses Declare models, in the `.decl` format of RuM and Declare4Py.
 
-use super::formula::{Constraint, Formula, Formulas};
-use super::task::Tasks;
+use super::conditions::{Conditions, Filter, Keys, Shape};
+use super::task::{TaskId, Tasks};
 use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
 use crate::limits;
 
@@ -30,13 +30,43 @@ const BINARY: [&str; 21] = [
     "Not Chain Succession",
 ];
 
+/// One constraint, as it was written.
+pub(super) struct Rule {
+    pub(super) name: String,
+    pub(super) line: u32,
+    pub(super) template: &'static str,
+    pub(super) shape: Shape,
+    pub(super) count: u32,
+    /// The task of the first condition, which activates the constraint, and that of the second.
+    pub(super) tasks: [TaskId; 2],
+    pub(super) conditions: Conditions,
+}
+
+impl Rule {
+    /// The conditions that the automata must tell, each with its task.
+    pub(super) fn filters(&self) -> impl Iterator<Item = (TaskId, &Filter)> {
+        let (Conditions { first, second, proviso, .. }, [a, b]) = (&self.conditions, self.tasks);
+        let all = [(a, first), (a, proviso), (b, second)].into_iter();
+        all.filter(|_| !self.conditions.need_watching())
+            .filter_map(|(task, filter)| Some((task, filter.as_ref()?)))
+    }
+}
+
+/// The attributes that a model's conditions name, as far as it can be read.
+pub(crate) fn attribute_keys(source: &str) -> Vec<String> {
+    let mut keys = Keys::default();
+    // A fault is reported when the policy is loaded.
+    let _ = parse("", source, &mut Tasks::default(), &mut keys, &mut Vec::new());
+    keys.into_keys().collect()
+}
+
 pub(super) fn parse(
     file: &str,
     source: &str,
     tasks: &mut Tasks,
-    formulas: &mut Formulas,
+    keys: &mut Keys,
     warnings: &mut Vec<Diagnostic>,
-) -> Result<Vec<Constraint>> {
+) -> Result<Vec<Rule>> {
     let mut lines = Vec::new();
     for (line, text) in (1..).zip(source.lines().map(str::trim)) {
         let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
@@ -56,8 +86,11 @@ pub(super) fn parse(
     let declared = tasks.clone();
     let read = |(line, text)| {
         let known = tasks.len();
-        let (name, formula) = constraint(text, &declared, tasks, formulas)
-            .map_err(|e| e.at(Place::line(file, line)))?;
+        let point =
+            |part: &str| Place::offset(file, source, part.as_ptr().addr() - source.as_ptr().addr());
+        let rule = rule(text, line, &declared, tasks, keys, &point).map_err(|error| {
+            if error.line().is_some() { error } else { error.at(Place::line(file, line)) }
+        })?;
         for task in tasks.names().skip(known).filter(|_| declared.names().next().is_some()) {
             let message = format!("no `activity` line declares `{task}`");
             warnings.push(
@@ -65,7 +98,7 @@ pub(super) fn parse(
                     .help(did_you_mean(task, declared.names())),
             );
         }
-        Ok(Constraint { name, line, formula })
+        Ok(rule)
     };
     lines.into_iter().map(read).collect()
 }
@@ -88,19 +121,34 @@ fn template(name: &str) -> Option<(&'static str, &str)> {
     (number.is_empty() || UNARY[2..].contains(&found)).then_some((found, number))
 }
 
-fn constraint(
+fn shape(template: &str) -> Shape {
+    if UNARY.contains(&template) {
+        Shape::Unary
+    } else if template.ends_with("Choice") {
+        Shape::Choice
+    } else if template.ends_with("Co-Existence") || template.ends_with("Succession") {
+        Shape::Mutual
+    } else {
+        Shape::Directed
+    }
+}
+
+/// `point` gives the place of any part of `text`.
+fn rule(
     text: &str,
+    line: u32,
     declared: &Tasks,
     tasks: &mut Tasks,
-    formulas: &mut Formulas,
-) -> Result<(String, Formula)> {
+    keys: &mut Keys,
+    point: &dyn Fn(&str) -> Place,
+) -> Result<Rule> {
     let parts = text.split_once('[').and_then(|(name, rest)| {
         // A task may have brackets or bars of its own.
         let closes = |&(at, _): &(usize, &str)| {
             rest[at + 1..].trim_start().chars().next().is_none_or(|c| "|#".contains(c))
         };
         let (end, _) = rest.match_indices(']').find(closes)?;
-        Some((name.trim(), &rest[..end], rest[end + 1..].split('#').next()?))
+        Some((name.trim(), &rest[..end], &rest[end + 1..]))
     });
     let (name, arguments, conditions) = parts.ok_or_else(|| {
         Error::invalid("expected an activity, an attribute or a constraint")
@@ -108,20 +156,15 @@ fn constraint(
     })?;
     let (template, number) = template(name)
         .ok_or_else(|| Error::unknown("template", name, UNARY.into_iter().chain(BINARY)))?;
-    if let Some(condition) = conditions.split('|').map(str::trim).find(|field| !field.is_empty()) {
-        let lower = conditions.to_lowercase();
-        let about_people =
-            lower.contains("resource") && (lower.contains("different") || lower.contains("same"));
-        return Err(Error::invalid(format!(
-            "conditions on data or time are not supported: `{condition}`"
-        ))
-        .help(match about_people {
-            true => {
-                "put the two tasks in sod.csv for different subjects, or in bod.csv for the same"
+    let shape = shape(template);
+    let conditions = Conditions::parse(conditions, shape, keys).map_err(|malformed| {
+        Error::invalid(malformed.message).at(point(malformed.at)).help(match shape {
+            Shape::Unary => {
+                "write conditions like `|A.amount > 100 and A.kind is \"in kind\" |0,5,d`"
             }
-            false => "remove the condition if the constraint should hold without it",
-        }));
-    }
+            _ => "write conditions like `|A.amount > 100 |T.kind is \"in kind\" |0,5,d`",
+        })
+    })?;
     let names = split_arguments(arguments.trim(), UNARY.contains(&template), declared).ok_or_else(
         || {
             Error::invalid(format!(
@@ -136,22 +179,16 @@ fn constraint(
         return Err(Error::invalid("this line goes on after its constraint")
             .help("write one constraint on each line"));
     }
-    let mut atoms = Vec::new();
-    for name in &names {
-        atoms.push(formulas.task(tasks.add(name)?));
+    let mut tasks = [tasks.add(names[0])?, tasks.add(names[names.len() - 1])?];
+    if template.ends_with("Precedence") {
+        tasks.reverse();
     }
-    let formula = match atoms[..] {
-        [a, b] => binary(formulas, template, a, b),
-        _ => {
-            let count = if number.is_empty() { Some(1) } else { number.parse().ok() };
-            let count = count.filter(|&count| count <= limits::REPEATS);
-            let count = count.ok_or_else(|| {
-                Error::limit(format!("a count may be at most {}", limits::REPEATS))
-            })?;
-            unary(formulas, template, count, atoms[0])
-        }
-    };
-    Ok((format!("{template}{number}[{}]", names.join(", ")), formula))
+    let count = if number.is_empty() { Some(1) } else { number.parse().ok() };
+    let count = count
+        .filter(|&count| count <= limits::REPEATS)
+        .ok_or_else(|| Error::limit(format!("a count may be at most {}", limits::REPEATS)))?;
+    let name = format!("{template}{number}[{}]{}", names.join(", "), conditions.text);
+    Ok(Rule { name, line, template, shape, count, tasks, conditions })
 }
 
 fn split_arguments<'a>(text: &'a str, unary: bool, declared: &Tasks) -> Option<Vec<&'a str>> {
@@ -164,81 +201,4 @@ fn split_arguments<'a>(text: &'a str, unary: bool, declared: &Tasks) -> Option<V
         _ => splits.take(100).find(|names| names.iter().all(|name| known(name))),
     };
     names.filter(|names| !names.contains(&""))
-}
-
-fn unary(f: &mut Formulas, template: &str, count: u32, a: Formula) -> Formula {
-    // `!a U (a & ...)` where `F(a & ...)` would do, because it leaves one obligation open, not many.
-    let mut at_least = |count: u32| {
-        (0..count).fold(Formula::TRUE, |rest, done| {
-            let later = if done == 0 { rest } else { f.next(rest) };
-            let here = f.and([a, later]);
-            f.until(!a, here)
-        })
-    };
-    match template {
-        "Init" => a,
-        "End" => {
-            let last = f.last();
-            let here = f.and([a, last]);
-            f.eventually(here)
-        }
-        "Existence" => at_least(count),
-        "Absence" => !at_least(count),
-        _ => {
-            let bounds = [at_least(count), !at_least(count + 1)];
-            f.and(bounds)
-        }
-    }
-}
-
-fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula) -> Formula {
-    let (some_a, some_b) = (f.eventually(a), f.eventually(b));
-    // An event is never its own target, so one task in both places takes two events.
-    let (both, other_b, not_b_before_a) = if a == b {
-        let twice = unary(f, "Existence", 2, a);
-        (twice, twice, !some_a)
-    } else {
-        (f.and([some_a, some_b]), some_b, f.weak_until(!b, a))
-    };
-    let whenever = |f: &mut Formulas, trigger, then| {
-        let rule = f.implies(trigger, then);
-        f.always(rule)
-    };
-    let a_then = |f: &mut Formulas, next| {
-        let then = f.next(next);
-        whenever(f, a, then)
-    };
-    let a_then_not = |f: &mut Formulas, next| {
-        let then = f.next(next);
-        whenever(f, a, !then)
-    };
-    let parts = match template {
-        "Choice" => vec![f.or([some_a, some_b])],
-        "Exclusive Choice" => vec![f.or([some_a, some_b]), !both],
-        "Responded Existence" => vec![f.implies(some_a, other_b)],
-        "Co-Existence" => vec![f.iff(some_a, other_b)],
-        "Response" if a == b => vec![a_then(f, some_b)],
-        "Response" => vec![whenever(f, a, some_b)],
-        "Alternate Response" => {
-            let b_first = f.until(!a, b);
-            vec![a_then(f, b_first)]
-        }
-        "Chain Response" => vec![a_then(f, b)],
-        "Precedence" => vec![not_b_before_a],
-        "Alternate Precedence" => {
-            let again = f.weak_next(not_b_before_a);
-            vec![not_b_before_a, whenever(f, b, again)]
-        }
-        "Chain Precedence" => {
-            let b_next = f.next(b);
-            vec![!b, whenever(f, b_next, a)]
-        }
-        "Not Responded Existence" | "Not Co-Existence" => vec![!both],
-        "Not Response" | "Not Precedence" | "Not Succession" => vec![a_then_not(f, some_b)],
-        not_chain if not_chain.starts_with("Not Chain") => vec![a_then_not(f, b)],
-        succession => ["Response", "Precedence"]
-            .map(|half| binary(f, &succession.replace("Succession", half), a, b))
-            .into(),
-    };
-    f.and(parts)
 }

@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 
 use super::automaton::Workflow;
+use super::conditions::{Alphabet, Keys};
 use super::conjunction::Conjunction;
+use super::declare::Rule;
 use super::formula::{Constraint, Formulas};
 use super::language::Language;
 use super::net::Net;
 use super::notation::Notation;
 use super::task::{TaskId, Tasks};
-use super::{bpmn, declare, foreign, glued, ltlf};
+use super::{bpmn, declare, foreign, glued, ltlf, templates};
 use crate::budget::Deadline;
 use crate::error::{Diagnostic, Place, Result};
 
@@ -21,6 +23,9 @@ pub(crate) struct Draft {
     source: String,
     formulas: Formulas,
     constraints: Vec<Constraint>,
+    /// Declare constraints have no formula until all the tasks, and so all the letters, are known.
+    rules: Vec<Rule>,
+    keys: Keys,
     net: Option<Net>,
     /// The tasks that a formula names without quotes, each with its first place in the source.
     unquoted: BTreeMap<TaskId, usize>,
@@ -37,19 +42,17 @@ impl Draft {
         foreign::refuse(file, notation, source)?;
         let mut draft =
             Self { file: file.to_owned(), source: source.to_owned(), ..Self::default() };
-        let Self { tasks, formulas, unquoted, .. } = &mut draft;
+        let Self { tasks, formulas, unquoted, keys, .. } = &mut draft;
         match notation {
             Notation::Ltlf => {
                 draft.constraints = ltlf::parse(file, source, tasks, formulas, unquoted)?
             }
-            Notation::Declare => {
-                draft.constraints = declare::parse(file, source, tasks, formulas, warnings)?
-            }
+            Notation::Declare => draft.rules = declare::parse(file, source, tasks, keys, warnings)?,
             Notation::Bpmn => {
                 draft.net = Some(bpmn::parse(file, source, tasks, deadline, warnings)?)
             }
         }
-        if draft.net.is_none() && draft.constraints.is_empty() {
+        if draft.net.is_none() && draft.constraints.is_empty() && draft.rules.is_empty() {
             warnings.push(Diagnostic::new(
                 Place::file(file),
                 "it has no constraints, so it allows its tasks in any order",
@@ -59,7 +62,7 @@ impl Draft {
     }
 
     pub(crate) fn compile(
-        self,
+        mut self,
         deadline: &mut Deadline,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Workflow> {
@@ -73,16 +76,23 @@ impl Draft {
                 warnings.push(Diagnostic::new(place, message).help(help));
             }
         }
+        let filters: Vec<_> = self.rules.iter().flat_map(Rule::filters).collect();
+        let alphabet = Alphabet::new(&self.tasks, self.keys, &filters)
+            .map_err(|error| error.at(Place::file(&self.file)))?;
+        let mut watched = Vec::new();
+        let declared =
+            templates::translate(self.rules, &alphabet, &mut self.formulas, &mut watched);
+        self.constraints.extend(declared);
         let language = match self.net {
             Some(net) => Language::Diagram(net),
             None => Language::Constraints(Conjunction::compile(
                 &self.file,
                 self.formulas,
                 self.constraints,
-                self.tasks.len(),
+                alphabet.len(),
                 deadline,
             )?),
         };
-        Ok(Workflow::new(self.tasks, language, self.source))
+        Ok(Workflow::new(self.tasks, alphabet, watched, language, self.source))
     }
 }

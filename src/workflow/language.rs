@@ -1,9 +1,10 @@
 //! What the two kinds of workflow have in common: a set of task sequences, walked by steps.
 
+use super::conditions::LetterId;
 use super::conjunction::Conjunction;
 use super::net::Net;
 use super::search::{self, Config, Ending, Wanted};
-use super::task::{TaskId, TaskSet};
+use super::task::TaskId;
 use crate::bits::{Id, Set};
 use crate::budget::{Meter, Undecided};
 
@@ -21,15 +22,11 @@ pub(super) struct Position {
     pub(super) fresh: bool,
 }
 
-/// The answer to: can these tasks finish the workflow?
+/// The answer to: can these letters finish the workflow?
 pub(crate) enum Finish {
-    Route(Vec<TaskId>),
-    /// No. Any way to finish needs a task from each of these sets, none of which was allowed.
-    Cuts(Vec<TaskSet>),
-}
-
-fn untyped(tasks: &TaskSet) -> Set {
-    Set::from_words(tasks.words())
+    Route(Vec<LetterId>),
+    /// No. Any way to finish needs a letter from each of these sets, none of which was allowed.
+    Cuts(Vec<Set>),
 }
 
 impl Position {
@@ -50,44 +47,40 @@ impl Language {
     pub(super) fn step(
         &self,
         from: &Position,
-        task: TaskId,
+        letter: LetterId,
         meter: &mut Meter,
     ) -> Result<Position, Undecided> {
         let configs = match self {
             Self::Constraints(constraints) => {
                 let mut configs = from.configs.clone();
-                configs.iter_mut().for_each(|config| constraints.step(config, task.index()));
+                configs.iter_mut().for_each(|config| constraints.step(config, letter.index()));
                 configs
             }
-            Self::Diagram(net) => net.step(from.each(), task.index(), meter)?,
+            Self::Diagram(net) => net.step(from.each(), letter.index(), meter)?,
         };
         Ok(Position { configs, fresh: false })
     }
 
-    /// A way to finish by `allowed` tasks that runs all that are `owed`. No way uses a task that is
+    /// A way to finish by `allowed` letters that has one of each set that is `owed`. No way uses one
     /// not in `usable`.
     pub(super) fn finish(
         &self,
         from: &Position,
-        usable: &TaskSet,
-        allowed: &TaskSet,
-        owed: &TaskSet,
+        usable: Set,
+        allowed: Set,
+        mut owed: Vec<Set>,
         meter: &mut Meter,
     ) -> Result<Finish, Undecided> {
-        let (usable, allowed) = (untyped(usable), untyped(allowed));
-        let mut owed: Vec<Set> = owed.iter().map(|task| Set::from_iter([task.index()])).collect();
         owed.extend(from.fresh.then(|| usable.clone()));
         if let (Self::Constraints(constraints), [config]) = (self, &from.configs[..]) {
             let cuts = constraints.cuts(config, &allowed);
             if !cuts.is_empty() {
-                return Ok(Finish::Cuts(
-                    cuts.iter().map(|cut| Set::from_words(cut.and(&usable).words())).collect(),
-                ));
+                return Ok(Finish::Cuts(cuts.iter().map(|cut| cut.and(&usable)).collect()));
             }
         }
         let mut cut = match self.search(from, &allowed, &owed, meter)? {
             Ending::Moves(tasks) => {
-                return Ok(Finish::Route(tasks.into_iter().map(TaskId::new).collect()));
+                return Ok(Finish::Route(tasks.into_iter().map(LetterId::new).collect()));
             }
             Ending::Cut(cut) => cut.and(&usable),
         };
@@ -100,7 +93,7 @@ impl Language {
                 }
             }
         }
-        Ok(Finish::Cuts(vec![Set::from_words(cut.words())]))
+        Ok(Finish::Cuts(vec![cut]))
     }
 
     /// Whether the sequence so far is one of the workflow's.

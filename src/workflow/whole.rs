@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 
 use super::automaton::{State, Workflow};
-use super::task::TaskId;
+use super::conditions::LetterId;
 use super::transitions::Transitions;
 use crate::bits::Id;
 use crate::budget::{Meter, Undecided};
@@ -16,8 +16,8 @@ const STATES: usize = 4000;
 /// A state of the minimal automaton.
 pub(crate) struct MinimalState {
     pub(crate) accepting: bool,
-    /// Each task after which the workflow can still finish, and the state that it leads to.
-    pub(crate) moves: Vec<(TaskId, usize)>,
+    /// Each letter after which the workflow can still finish, and the state that it leads to.
+    pub(crate) moves: Vec<(LetterId, usize)>,
 }
 
 impl Workflow {
@@ -36,12 +36,12 @@ impl Workflow {
         let mut states = Vec::new();
         for &state in &kept {
             let mut moves = Vec::new();
-            for (task, &next) in table.row(state).iter().enumerate() {
+            for (letter, &next) in table.row(state).iter().enumerate() {
                 let next = next as usize;
                 if is_live(next)
                     && let Ok(renumbered) = kept.binary_search(&next)
                 {
-                    moves.push((TaskId::new(task), renumbered));
+                    moves.push((LetterId::new(letter), renumbered));
                 }
             }
             states.push(MinimalState { accepting: table.accepting[state], moves });
@@ -54,14 +54,14 @@ impl Workflow {
         let position = |state: &State| self.node(state).position.clone();
         let mut states = IndexMap::from([(position(&State::START), State::START)]);
         let mut table =
-            Transitions { letters: self.tasks.len(), next: Vec::new(), accepting: Vec::new() };
+            Transitions { letters: self.alphabet.len(), next: Vec::new(), accepting: Vec::new() };
         let mut done = 0;
         while done < states.len() {
             let state = states[done].clone();
             done += 1;
             table.accepting.push(self.node(&state).accepting);
-            for task in self.tasks.ids() {
-                let next = self.advance(&state, task, meter)?;
+            for letter in self.alphabet.ids() {
+                let next = self.advance(&state, letter, meter)?;
                 let (number, _) = states.insert_full(position(&next), next);
                 table.next.push(number as u32);
             }
@@ -70,6 +70,12 @@ impl Workflow {
             }
         }
         Ok(Some(table))
+    }
+
+    /// The constraints that are judged on what has happened, in order of their names.
+    pub(crate) fn watched_names(&self) -> Vec<&str> {
+        let names = self.constraints();
+        self.watched.iter().map(|watched| names[watched.index]).sorted().dedup().collect()
     }
 
     /// Whether two workflows have the same sequences. It walks both in step, by the names of their
@@ -82,16 +88,23 @@ impl Workflow {
         if self.source == other.source && self.tasks == other.tasks {
             return Ok(true);
         }
-        let names: Vec<&str> = self.tasks.names().chain(other.tasks.names()).unique().collect();
+        if self.watched_names() != other.watched_names() {
+            return Ok(false);
+        }
+        let mut pairs = Vec::new();
+        for name in self.tasks.names().chain(other.tasks.names()).unique() {
+            let (ours, theirs) = (self.tasks.get(name), other.tasks.get(name));
+            pairs.extend(self.alphabet.pairs(ours, &other.alphabet, theirs).ok_or(Undecided)?);
+        }
         let mut seen = HashSet::default();
         let mut stack = vec![[State::START, State::START]];
         while let Some(states) = stack.pop() {
-            for name in &names {
-                let mut advance = |workflow: &Self, state| match workflow.tasks.get(name) {
-                    Some(task) => workflow.advance(state, task, meter),
+            for &[ours, theirs] in &pairs {
+                let mut advance = |workflow: &Self, state, letter| match letter {
+                    Some(letter) => workflow.advance(state, letter, meter),
                     None => Ok(State::DEAD),
                 };
-                let next = [advance(self, &states[0])?, advance(other, &states[1])?];
+                let next = [advance(self, &states[0], ours)?, advance(other, &states[1], theirs)?];
                 let (ours, theirs) = (self.node(&next[0]), other.node(&next[1]));
                 if ours.accepting != theirs.accepting || next[0].is_dead() != next[1].is_dead() {
                     return Ok(false);

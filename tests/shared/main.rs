@@ -182,6 +182,34 @@ fn sepsis_violations() {
 
 #[test]
 #[ignore = "needs WHEREFORE_DATA"]
+fn sepsis_conditions() {
+    let file = data("data/declare/sepsis-conditions.decl");
+    let files = folder(&[("workflows/w.decl", read(file.clone()))]);
+    let options = ReadOptions::default().column("subject", "org:group").policy(&files).unwrap();
+    let log = Log::read(Source::open(data("data/logs/sepsis.xes.gz")).unwrap(), &options).unwrap();
+    let policy = Policy::builder()
+        .workflow("w", Notation::Declare, &read(file.clone()))
+        .open_world(&log)
+        .build()
+        .unwrap();
+    let audit = policy.now().audit(&log, AuditOptions::default().closed(true)).unwrap();
+    let counts = audit.summary().constraints.iter().map(|c| c.cases.to_string()).collect_vec();
+    assert_eq!(counts, rows(&read(file.with_extension("csv")), &["cases"]).concat());
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn declare_models_load() {
+    for file in entries("data/declare") {
+        if file.extension().is_some_and(|extension| extension == "decl") {
+            let builder = Policy::builder().workflow("w", Notation::Declare, &read(file.clone()));
+            assert_eq!(builder.build().err().map(|error| error.to_string()), None, "{file:?}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
 fn diagrams_load_or_are_refused_by_name() {
     let mut refused = Vec::new();
     for diagram in entries("data/bpmn") {

@@ -208,8 +208,6 @@ fn errors_point_at_the_place() {
         ),
         (Notation::Declare, "Init[a] End[b]", "w.decl:1: this line goes on"),
         (Notation::Declare, "Response[a]", "w.decl:1: Response takes two tasks"),
-        (Notation::Declare, "Response[a, b] | | |0,5,d", "w.decl:1: conditions on data or time"),
-        (Notation::Declare, "Response[a, b] | |different org:resource |", "sod.csv"),
         (Notation::Declare, "first: Response[a, b]", "w.decl:1: unknown template"),
     ] {
         let error = policy(notation, text).unwrap_err().to_string();

@@ -15,6 +15,7 @@ mod aliases;
 mod attributes;
 mod bpmn;
 mod cli;
+mod conditions;
 mod docs;
 mod duties;
 mod engine;

@@ -45,6 +45,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let policy = session.policy(&args.policy)?;
     let filter = args.whose.filter(Filter::default());
     session.warn(&filter.warnings(policy));
+    session.warn(&policy.unforeseen(args.whose.purpose.as_deref()));
     if policy.purposes().next().is_none() {
         return Err("the policy has no purpose to check; give it a workflow".into());
     }

@@ -1,0 +1,190 @@
+//! The letters of a workflow: one for each task and each way in which its conditions can turn out.
+//!
+//! A task's first letter has the task's own number, so without conditions the two are the same.
+
+use foldhash::HashMap;
+use itertools::Itertools;
+
+use super::condition::{Condition, Keys};
+use super::fields::Filter;
+use super::samples::samples;
+use super::value::{Value, Values};
+use crate::bits::{Id, Set, id, ids};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::workflow::task::{TaskId, TaskSet, Tasks};
+
+id! {
+    /// What the automata read: a task, with the truth of each condition on it.
+    LetterId
+}
+
+/// The letters of a task that has conditions.
+struct Split {
+    filters: Vec<Filter>,
+    /// The letter for each set of filters that can be just those that hold.
+    letters: HashMap<Set, LetterId>,
+}
+
+struct Letter {
+    task: TaskId,
+    label: String,
+    /// An event that has this letter.
+    sample: Values,
+}
+
+pub(crate) struct Alphabet {
+    pub(crate) keys: Keys,
+    letters: Vec<Letter>,
+    by_task: Vec<Vec<LetterId>>,
+    splits: HashMap<TaskId, Split>,
+}
+
+fn holding(filters: &[Filter], event: &[Option<Value>]) -> Set {
+    filters.iter().positions(|filter| filter.condition.holds_of(event)).collect()
+}
+
+impl Alphabet {
+    pub(crate) fn new(tasks: &Tasks, keys: Keys, filters: &[(TaskId, &Filter)]) -> Result<Self> {
+        let plain = |task| Letter { task, label: tasks[task].to_owned(), sample: Vec::new() };
+        let mut this = Self {
+            keys,
+            letters: tasks.ids().map(plain).collect(),
+            by_task: ids(tasks.len()).map(|letter| vec![letter]).collect(),
+            splits: HashMap::default(),
+        };
+        for task in filters.iter().map(|&(task, _)| task).unique() {
+            let mut own: Vec<Filter> = Vec::new();
+            for &(_, filter) in filters.iter().filter(|&&(other, _)| other == task) {
+                if own.iter().all(|known| known.condition != filter.condition) {
+                    own.push(filter.clone());
+                }
+            }
+            this.split(task, &tasks[task], own)?;
+        }
+        Ok(this)
+    }
+
+    fn split(&mut self, task: TaskId, name: &str, filters: Vec<Filter>) -> Result<()> {
+        let conditions = filters.iter().map(|filter| &filter.condition).collect_vec();
+        let samples = samples(&conditions, self.keys.len()).ok_or_else(|| {
+            Error::limit(format!(
+                "the conditions on `{name}` combine in too many ways: the limit is {}",
+                limits::LETTERS
+            ))
+            .help("test fewer attributes of this task")
+        })?;
+        let mut letters = HashMap::default();
+        for (nth, sample) in samples.into_iter().enumerate() {
+            let holding = holding(&filters, &sample);
+            let truths = filters.iter().enumerate().map(|(index, Filter { text, .. })| {
+                if holding.contains(index) { text.clone() } else { format!("not ({text})") }
+            });
+            let letter =
+                Letter { task, label: format!("{name} [{}]", truths.format("; ")), sample };
+            if nth == 0 {
+                self.letters[task.index()] = letter;
+            } else {
+                self.by_task[task.index()].push(LetterId::new(self.letters.len()));
+                self.letters.push(letter);
+            }
+            letters.insert(holding, self.by_task[task.index()][nth]);
+        }
+        self.splits.insert(task, Split { filters, letters });
+        Ok(())
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.letters.len()
+    }
+
+    pub(crate) fn ids(&self) -> impl Iterator<Item = LetterId> + use<> {
+        ids(self.len())
+    }
+
+    /// Whether each task has just one letter.
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        self.letters.len() == self.by_task.len()
+    }
+
+    /// The letter of a real event.
+    #[inline]
+    pub(crate) fn letter(&self, task: TaskId, event: &[Option<Value>]) -> LetterId {
+        if !self.is_plain()
+            && let Some(split) = self.splits.get(&task)
+        {
+            // The samples cover every combination that an event can have.
+            return split.letters[&holding(&split.filters, event)];
+        }
+        LetterId::new(task.index())
+    }
+
+    pub(crate) fn task(&self, letter: LetterId) -> TaskId {
+        self.letters[letter.index()].task
+    }
+
+    /// The task's name, with the truth of its conditions if it has any.
+    pub(crate) fn label(&self, letter: LetterId) -> &str {
+        &self.letters[letter.index()].label
+    }
+
+    pub(crate) fn of_task(&self, task: TaskId) -> &[LetterId] {
+        &self.by_task[task.index()]
+    }
+
+    /// The letters of a task that pass a filter, which must be one that split it.
+    pub(crate) fn passing(&self, task: TaskId, filter: Option<&Filter>) -> Set<LetterId> {
+        let passes = |letter: &LetterId| {
+            let sample = &self.letters[letter.index()].sample;
+            filter.is_none_or(|filter| filter.condition.holds_of(sample))
+        };
+        self.of_task(task).iter().copied().filter(passes).collect()
+    }
+
+    /// All the letters of `tasks`, as the moves of a search.
+    pub(crate) fn moves(&self, tasks: &TaskSet) -> Set {
+        if self.is_plain() {
+            return Set::from_words(tasks.words());
+        }
+        tasks.iter().flat_map(|task| self.of_task(task)).map(|letter| letter.index()).collect()
+    }
+
+    /// The tasks that have a letter among `moves`.
+    pub(crate) fn tasks(&self, moves: &Set) -> TaskSet {
+        if self.is_plain() {
+            return Set::from_words(moves.words());
+        }
+        moves.iter().map(|letter| self.letters[letter].task).collect()
+    }
+
+    /// The letters that one event can have here and in `other`, or `None` if they are too many.
+    pub(crate) fn pairs(
+        &self,
+        ours: Option<TaskId>,
+        other: &Self,
+        theirs: Option<TaskId>,
+    ) -> Option<Vec<[Option<LetterId>; 2]>> {
+        let mut keys = self.keys.clone();
+        let numbers = other.keys.keys().map(|key| keys.insert_full(key.clone(), false).0);
+        let numbers = numbers.collect_vec();
+        let mut conditions = other.conditions(theirs);
+        conditions.iter_mut().for_each(|condition| condition.renumber(&numbers));
+        conditions.extend(self.conditions(ours));
+        let letters = |event: Values| {
+            let renumbered = numbers.iter().map(|&key| event[key].clone()).collect_vec();
+            [
+                ours.map(|task| self.letter(task, &event)),
+                theirs.map(|task| other.letter(task, &renumbered)),
+            ]
+        };
+        let events = samples(&conditions.iter().collect_vec(), keys.len())?;
+        Some(events.into_iter().map(letters).collect())
+    }
+
+    fn conditions(&self, task: Option<TaskId>) -> Vec<Condition> {
+        let split = task.and_then(|task| self.splits.get(&task));
+        let filters = split.into_iter().flat_map(|split| &split.filters);
+        filters.map(|filter| filter.condition.clone()).collect()
+    }
+}
