@@ -1,66 +1,93 @@
 // The definition of `authorized`, over the facts that hold at one time. It is written to be read,
-// and the tests hold the product's faster derivation to it. `Name` is any copyable text.
+// and the tests hold the product's faster derivation to it. `Name` is any copyable text, and the
+// relationship of a row that has none is "".
 crepe::crepe! {
-    @input struct Rcp(Name, Name, Name);          // subject, action, object
-    @input struct Dcp(Name, Name, Name);          // object, owner, purpose
-    @input struct Uses(Name, Name, Name);         // task, action, object
-    @input struct HasRole(Name, Name);            // subject, role
-    @input struct RoleInherits(Name, Name);       // role, parent
-    @input struct RoleGrant(Name, Name, Name);    // role, action, object
-    @input struct PartOf(Name, Name);             // object, parent
-    @input struct Subpurpose(Name, Name);         // purpose, parent
-    @input struct Forbidden(Name, Name, Name);    // subject, action, object
-    @input struct Withdrawn(Name, Name, Name);    // object, owner, purpose
-    @input struct Subject(Name);
+    @input struct Rcp(Name, Name, Name, Name);        // subject, action, object, relationship
+    @input struct Dcp(Name, Name, Name);              // object, owner, purpose
+    @input struct Uses(Name, Name, Name);             // task, action, object
+    @input struct HasRole(Name, Name);                // subject, role
+    @input struct RoleInherits(Name, Name);           // role, parent
+    @input struct RoleGrant(Name, Name, Name, Name);  // role, action, object, relationship
+    @input struct PartOf(Name, Name);                 // object, parent
+    @input struct Subpurpose(Name, Name);             // purpose, parent
+    @input struct Forbidden(Name, Name, Name, Name);  // subject, action, object, relationship
+    @input struct Withdrawn(Name, Name, Name);        // object, owner, purpose
+    @input struct Alias(Name, Name);                  // account, subject
+    @input struct Related(Name, Name, Name);          // subject, relationship, owner
+    @input struct Subject(Name);                      // never an account
     @input struct Owner(Name);
-    @input struct Task(Name, Name);               // task, purpose
-    @input struct OwnerTask(Name, Name);          // task, purpose
+    @input struct Task(Name, Name);                   // task, purpose
+    @input struct OwnerTask(Name, Name);              // task, purpose
 
-    // Permissions come directly or through roles, and cover the parts of an object.
+    // A name in a row is that person, and an account is its subject.
+    struct Is(Name, Name);
+    Is(s, s) <- Subject(s);
+    Is(o, o) <- Owner(o), !Alias(o, _);
+    Is(account, s) <- Alias(account, s);
+
+    // Whom and what a name in a permission, consent or prohibition covers. `*` covers all, an
+    // object its parts, and a purpose its kinds.
+    struct Who(Name, Name);
+    Who(name, s) <- Is(name, s);
+    Who("*", s) <- Is(_, s);
+
+    struct Action(Name, Name);
+    Action(a, a) <- Uses(_, a, _);
+    Action("*", a) <- Uses(_, a, _);
+
+    struct Object(Name, Name);
+    Object(x, x) <- Uses(_, _, x);
+    Object(x, x) <- PartOf(x, _);
+    Object("*", x) <- Uses(_, _, x);
+    Object(whole, x) <- Object(y, x), PartOf(y, whole);
+
+    struct Purpose(Name, Name);
+    Purpose(p, p) <- Task(_, p);
+    Purpose(p, p) <- Subpurpose(p, _);
+    Purpose("*", p) <- Task(_, p);
+    Purpose(parent, p) <- Purpose(q, p), Subpurpose(q, parent);
+
+    // A prohibition reaches the ancestors too, but no sibling.
+    struct Overlaps(Name, Name);
+    Overlaps(y, x) <- Object(y, x);
+    Overlaps(y, x) <- Object(x, y);
+
+    struct Akin(Name, Name);
+    Akin(q, p) <- Purpose(q, p);
+    Akin(q, p) <- Purpose(p, q);
+
+    // The owners toward whom a subject's row with this relationship holds.
+    struct Toward(Name, Name, Name);
+    Toward(s, "", o) <- Subject(s), Owner(o);
+    Toward(s, "self", s) <- Subject(s);
+    Toward(s, r, o) <- Related(n, r, m), Is(n, s), Is(m, o);
+
+    // Permissions come directly or through roles.
     struct Holds(Name, Name);
-    Holds(s, role) <- HasRole(s, role);
+    Holds(s, role) <- HasRole(n, role), Is(n, s);
     Holds(s, parent) <- Holds(s, role), RoleInherits(role, parent);
 
-    struct Granted(Name, Name, Name);
-    Granted(s, a, x) <- Rcp(s, a, x);
-    Granted(s, a, x) <- Holds(s, role), RoleGrant(role, a, x);
-    Granted(s, a, part) <- Granted(s, a, x), PartOf(part, x);
+    struct Grant(Name, Name, Name, Name);
+    Grant(s, b, y, r) <- Rcp(n, b, y, r), Who(n, s);
+    Grant(s, b, y, r) <- Holds(s, role), RoleGrant(role, b, y, r);
 
-    // Consents cover the parts of an object and the kinds of a purpose. `*` is every owner.
+    struct Granted(Name, Name, Name, Name);
+    Granted(s, a, x, o) <- Grant(s, b, y, r), Action(b, a), Object(y, x), Toward(s, r, o);
+
+    struct Barred(Name, Name, Name, Name);
+    Barred(s, a, x, o) <-
+        Forbidden(n, b, y, r), Who(n, s), Action(b, a), Overlaps(y, x), Toward(s, r, o);
+
     struct Given(Name, Name, Name);
-    Given(x, o, p) <- Dcp(x, o, p);
-    Given(x, o, p) <- Dcp(x, "*", p), Owner(o);
-    Given(part, o, p) <- Given(x, o, p), PartOf(part, x);
-    Given(x, o, kind) <- Given(x, o, p), Subpurpose(kind, p);
-
-    // A prohibition reaches what it names, the descendants and the ancestors, but no sibling.
-    struct Inside(Name, Name);
-    Inside(x, x) <- Uses(_, _, x);
-    Inside(x, x) <- PartOf(x, _);
-    Inside(x, whole) <- Inside(x, y), PartOf(y, whole);
-    struct Overlaps(Name, Name);
-    Overlaps(x, y) <- Inside(x, y);
-    Overlaps(x, y) <- Inside(y, x);
-
-    struct KindOf(Name, Name);
-    KindOf(p, p) <- Task(_, p);
-    KindOf(p, p) <- Subpurpose(p, _);
-    KindOf(p, parent) <- KindOf(p, q), Subpurpose(q, parent);
-    struct Akin(Name, Name);
-    Akin(p, q) <- KindOf(p, q);
-    Akin(p, q) <- KindOf(q, p);
-
-    struct Barred(Name, Name, Name);
-    Barred(s, a, x) <- Forbidden(s, a, y), Overlaps(y, x);
+    Given(x, o, p) <- Dcp(y, n, q), Object(y, x), Who(n, o), Purpose(q, p);
 
     struct Withheld(Name, Name, Name);
-    Withheld(x, o, p) <- Withdrawn(y, o, q), Overlaps(y, x), Akin(q, p);
-    Withheld(x, o, p) <- Withheld(x, "*", p), Owner(o);
+    Withheld(x, o, p) <- Withdrawn(y, n, q), Overlaps(y, x), Who(n, o), Akin(q, p);
 
     // "For every use" is "for no use is something lacking".
-    struct LacksPermission(Name, Name);
-    LacksPermission(s, t) <- Subject(s), Uses(t, a, x), !Granted(s, a, x);
-    LacksPermission(s, t) <- Uses(t, a, x), Barred(s, a, x);
+    struct LacksPermission(Name, Name, Name);
+    LacksPermission(s, t, o) <- Subject(s), Owner(o), Uses(t, a, x), !Granted(s, a, x, o);
+    LacksPermission(s, t, o) <- Uses(t, a, x), Barred(s, a, x, o);
 
     struct LacksConsent(Name, Name, Name);
     LacksConsent(o, t, p) <- Owner(o), Task(t, p), Uses(t, _, x), !Given(x, o, p);
@@ -70,7 +97,6 @@ crepe::crepe! {
     struct Authorized(Name, Name, Name, Name);
     Authorized(o, t, o, p) <- OwnerTask(t, p), Owner(o), (!o.is_empty());
     Authorized(s, t, o, p) <-
-        Task(t, p), !OwnerTask(t, p),
-        Subject(s), !LacksPermission(s, t),
-        Owner(o), !LacksConsent(o, t, p);
+        Task(t, p), !OwnerTask(t, p), Subject(s), Owner(o),
+        !LacksPermission(s, t, o), !LacksConsent(o, t, p);
 }

@@ -39,12 +39,12 @@ fn derive_and_query_agree_with_the_crepe_definition() {
         let answers = snapshot.query("authorized(S, T, O, P)").unwrap();
         assert_eq!(answers.rows().map(Vec::from_iter).collect_vec(), expected);
         for (s, t, o, p) in itertools::iproduct!(
-            ["ann", "bo", "ola", "zed", ""],
+            ["ann", "bo", "ola", "zed", "sos", ""],
             TASKS,
             ["ola", "ann", "zed", "", "*"],
             PURPOSES
         ) {
-            let holds = reference.authorized.contains(&[s, t, o, p]);
+            let holds = reference.authorized.contains(&[reference.person(s), t, o, p]);
             assert_eq!(snapshot.authorized(s, t, o, p), holds, "{trial}: {s} {t} {o} {p}");
         }
     }
@@ -171,20 +171,20 @@ fn the_monitor_agrees_with_brute_force() {
             seen.insert((verdict.as_str(), decision.reason));
         }
     }
-    assert_eq!(seen.len(), 15, "every verdict and every fault of a request: {seen:?}");
+    assert_eq!(seen.len(), 16, "every verdict and every fault of a request: {seen:?}");
 }
 
 #[test]
 fn the_shortcuts_of_the_reference_change_no_answer() {
-    for (seed, mut rng) in seeds(100) {
-        let model = Model::random(&mut rng);
+    for (trial, mut rng) in trials(50).filter(|(trial, _)| !trial.is_crowded()) {
+        let model = trial.model(&mut rng);
         let (plain, mut quick) = (Reference::new(&model, day(5)), Reference::new(&model, day(5)));
         quick.takes_shortcuts = true;
         for (purpose, owner) in plain.checks() {
             let mut case = Case::new(purpose, owner);
             for request in random_requests(&mut rng, 4) {
-                assert_eq!(quick.completes(&case), plain.completes(&case), "seed {seed}");
-                assert_eq!(quick.verdict(&case), plain.verdict(&case), "seed {seed}");
+                assert_eq!(quick.completes(&case), plain.completes(&case), "{trial}");
+                assert_eq!(quick.verdict(&case), plain.verdict(&case), "{trial}");
                 let request = Request::new("c", &request.subject, &request.task, owner, purpose);
                 case = plain.judge(&case, &request).1;
             }
@@ -223,7 +223,8 @@ fn an_open_world_audit_agrees_with_brute_force() {
             .for_each(|request| request.subject.clear());
         if rng.bool() {
             // Duties alone, as in a four-eyes audit.
-            model.facts.retain(|fact| matches!(&*fact.relation, "cont" | "def" | "sod" | "bod"));
+            let kept = ["cont", "def", "sod", "bod", "group", "at_most", "alias"];
+            model.facts.retain(|fact| kept.contains(&&*fact.relation));
         }
         let is_in_log =
             |task: &str| requests.iter().any(|r| r.task == task && PURPOSES.contains(&&*r.purpose));

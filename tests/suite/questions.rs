@@ -6,7 +6,7 @@ use std::time::Duration;
 use itertools::Itertools;
 use wherefore::{Budget, ErrorKind, Fault, Filter, Monitor, Notation, Policy, Request, Verdict};
 
-use crate::model::{Case, Model, PURPOSES, Reference, TASKS, day, trials};
+use crate::model::{Case, Feature, Model, PURPOSES, Reference, TASKS, day, trials};
 use crate::{facts, pick, seeds};
 
 #[test]
@@ -48,7 +48,8 @@ fn any_filter_selects_what_brute_force_does() {
 
 #[test]
 fn can_and_consents_are_the_two_factors_of_authorized() {
-    for (trial, mut rng) in trials(100) {
+    let has_factors = |features: Vec<Feature>| !features.contains(&Feature::Relationships);
+    for (trial, mut rng) in trials(100).filter(|(trial, _)| has_factors(trial.features())) {
         let model = trial.model(&mut rng);
         let (policy, reference) = (model.policy(), Reference::new(&model, day(5)));
         let expected: BTreeSet<_> = reference

@@ -1,11 +1,13 @@
 //! Small random policies, and their answers by brute force.
 
+mod people;
 mod reference;
 mod shapes;
 mod workflows;
 
 use fastrand::Rng;
 use itertools::Itertools;
+pub(crate) use people::Feature;
 pub(crate) use reference::{Case, Reference};
 pub(crate) use shapes::trials;
 use wherefore::{Fact, Log, Notation, Policy, Request, Time};

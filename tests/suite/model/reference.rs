@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Mutex;
 
-use itertools::Itertools;
-use wherefore::{Fault, Request, Time, Verdict};
+use itertools::{Itertools, iproduct};
+use wherefore::{Fact, Fault, Request, Time, Verdict};
 
 use super::{Model, PURPOSES};
 
@@ -19,6 +19,28 @@ fn name(text: &str) -> Name {
     let name = names.get(text).copied().unwrap_or_else(|| text.to_owned().leak());
     names.insert(name);
     name
+}
+
+/// Those whom a name in a fact stands for at some time: an account's subjects, or else itself.
+fn people(model: &Model, fact: &Fact, column: usize) -> Vec<Name> {
+    let text = &fact.names[column];
+    let is_its_alias = |alias: &&Fact| alias.relation == "alias" && alias.names[0] == *text;
+    let aliases = model.facts.iter().filter(is_its_alias).collect_vec();
+    if aliases.is_empty() {
+        return vec![name(text)];
+    }
+    let is_before = |from: Option<Time>, until| from.zip(until).is_none_or(|(a, b)| a < b);
+    let meets = |alias: &&Fact| {
+        !is_before(fact.from, fact.until)
+            || (is_before(fact.from, alias.until) && is_before(alias.from, fact.until))
+    };
+    aliases.into_iter().filter(meets).map(|alias| name(&alias.names[1])).collect()
+}
+
+/// A row of `at_most`.
+struct Limit {
+    tasks: Vec<Name>,
+    most: usize,
 }
 
 /// Owners that requests may name without being in Owners.
@@ -47,6 +69,9 @@ impl Case {
 pub(crate) struct Reference {
     rows: BTreeMap<Name, Vec<Vec<Name>>>,
     tasks: BTreeSet<Name>,
+    separated: BTreeSet<(Name, Name)>,
+    bound: BTreeSet<(Name, Name)>,
+    limits: Vec<Limit>,
     open_world: bool,
     /// Whether [`Reference::reach`] leaves out continuations that are like others.
     pub(crate) takes_shortcuts: bool,
@@ -66,18 +91,12 @@ impl Reference {
         let open_world = model.open_world.is_some();
         let model = &model.spelt_out();
         let column = |relations: &[&str], at: usize| {
-            model
-                .facts
-                .iter()
-                .filter(|f| relations.contains(&&*f.relation))
-                .map(|f| name(&f.names[at]))
-                .collect_vec()
+            let facts = model.facts.iter().filter(|f| relations.contains(&&*f.relation));
+            let names = facts.flat_map(|fact| people(model, fact, at));
+            names.filter(|&name| name != "*").collect_vec()
         };
-        let mut owners: BTreeSet<Name> = [column(&["dcp"], 1), column(&["owners"], 0)]
-            .concat()
-            .into_iter()
-            .filter(|&o| o != "*")
-            .collect();
+        let mut owners: BTreeSet<Name> =
+            [column(&["dcp"], 1), column(&["owners"], 0)].concat().into_iter().collect();
         owners.extend(owners.is_empty().then_some(""));
         let mut rows = BTreeMap::<Name, Vec<Vec<Name>>>::new();
         for fact in model.facts.iter().filter(|f| {
@@ -103,6 +122,9 @@ impl Reference {
         let mut reference = Self {
             rows,
             tasks: column(&["cont"], 1).into_iter().collect(),
+            separated: BTreeSet::new(),
+            bound: BTreeSet::new(),
+            limits: Vec::new(),
             open_world,
             takes_shortcuts: subjects.len() + owners.len() > FEW_PEOPLE,
             subjects,
@@ -113,6 +135,11 @@ impl Reference {
             next,
             accepting: graph.accepting,
         };
+        (reference.separated, reference.bound) = (reference.pairs("sod"), reference.pairs("bod"));
+        reference.limits = reference
+            .rows("at_most")
+            .map(|row| Limit { tasks: reference.members(row[1]), most: row[2].parse().unwrap() })
+            .collect();
         reference.authorized = reference.derive(true, true);
         (reference.permitted, reference.consented) =
             (reference.derive(true, false), reference.derive(false, true));
@@ -125,15 +152,17 @@ impl Reference {
 
     fn derive(&self, permissions: bool, consents: bool) -> BTreeSet<[Name; 4]> {
         let mut program = Crepe::new();
-        program.extend(self.rows("rcp").map(|r| Rcp(r[0], r[1], r[2])));
+        let toward = |row: &[Name]| row.get(3).copied().unwrap_or_default();
+        program.extend(self.rows("alias").map(|r| Alias(r[0], r[1])));
+        program.extend(self.rows("related").map(|r| Related(r[0], r[1], r[2])));
+        program.extend(self.rows("rcp").map(|r| Rcp(r[0], r[1], r[2], toward(r))));
         program.extend(self.rows("dcp").map(|r| Dcp(r[0], r[1], r[2])));
         program.extend(self.rows("uses").map(|r| Uses(r[0], r[1], r[2])));
         program.extend(self.rows("has_role").map(|r| HasRole(r[0], r[1])));
         program.extend(self.rows("role_inherits").map(|r| RoleInherits(r[0], r[1])));
-        program.extend(self.rows("role_grant").map(|r| RoleGrant(r[0], r[1], r[2])));
+        program.extend(self.rows("role_grant").map(|r| RoleGrant(r[0], r[1], r[2], toward(r))));
         program.extend(self.rows("part_of").map(|r| PartOf(r[0], r[1])));
         program.extend(self.rows("subpurpose").map(|r| Subpurpose(r[0], r[1])));
-        program.extend(self.rows("forbidden").map(|r| Forbidden(r[0], r[1], r[2])));
         program.extend(self.subjects.iter().map(|&s| Subject(s)));
         program.extend(self.owners.iter().chain(&OUTSIDERS).map(|&o| Owner(o)));
         program.extend(self.tasks.iter().cartesian_product(PURPOSES).map(|(&t, p)| Task(t, p)));
@@ -147,9 +176,11 @@ impl Reference {
                 self.rows("uses").cartesian_product(PURPOSES).map(|(r, p)| Dcp(r[2], "*", p)),
             );
         }
-        if !permissions {
+        if permissions {
+            program.extend(self.rows("forbidden").map(|r| Forbidden(r[0], r[1], r[2], toward(r))));
+        } else {
             program.extend([Subject("anyone")]);
-            program.extend(self.rows("uses").map(|r| Rcp("anyone", r[1], r[2])));
+            program.extend(self.rows("uses").map(|r| Rcp("anyone", r[1], r[2], "")));
         }
         program.extend(self.open_world.then_some(Subject("")));
         let tuples = program.run().0.into_iter().map(|Authorized(s, t, o, p)| [s, t, o, p]);
@@ -170,19 +201,50 @@ impl Reference {
         self.rows("owner_task").any(|row| row[1] == task)
     }
 
-    pub(crate) fn duty_tasks(&self) -> BTreeSet<Name> {
-        self.rows("sod").chain(self.rows("bod")).flat_map(|row| [row[1], row[2]]).collect()
+    /// The subject of an account, and anyone else themselves.
+    pub(crate) fn person(&self, text: &str) -> Name {
+        self.rows("alias").find(|row| row[0] == text).map_or_else(|| name(text), |row| row[1])
     }
 
-    fn conflicts(&self, relation: &str, case: &Case, (task, subject): (Name, Name)) -> bool {
-        let pairs = self.rows(relation).flat_map(|row| [(row[1], row[2]), (row[2], row[1])]);
-        pairs.cartesian_product(&case.runs).any(|(pair, &(other, who))| {
-            pair == (task, other) && (who == subject) == (relation == "sod")
+    /// The workflow's tasks that a task or a group stands for.
+    fn members(&self, named: Name) -> Vec<Name> {
+        let in_group = self.rows("group").filter(|row| row[0] == named).map(|row| row[1]);
+        in_group.chain([named]).filter(|task| self.tasks.contains(task)).collect()
+    }
+
+    /// The pairs of tasks in `sod` or `bod`, both ways round.
+    fn pairs(&self, relation: &str) -> BTreeSet<(Name, Name)> {
+        self.rows(relation)
+            .flat_map(|row| iproduct!(self.members(row[1]), self.members(row[2])))
+            .flat_map(|(a, b)| [(a, b), (b, a)])
+            .collect()
+    }
+
+    pub(crate) fn duty_tasks(&self) -> BTreeSet<Name> {
+        let paired = self.separated.iter().chain(&self.bound).map(|&(task, _)| task);
+        paired.chain(self.limits.iter().flat_map(|limit| limit.tasks.clone())).collect()
+    }
+
+    fn breaks_sod(&self, case: &Case, (task, subject): (Name, Name)) -> bool {
+        case.runs
+            .iter()
+            .any(|&(done, who)| who == subject && self.separated.contains(&(task, done)))
+    }
+
+    fn breaks_bod(&self, case: &Case, (task, subject): (Name, Name)) -> bool {
+        case.runs.iter().any(|&(done, who)| who != subject && self.bound.contains(&(task, done)))
+    }
+
+    fn is_too_many(&self, case: &Case, (task, subject): (Name, Name)) -> bool {
+        self.limits.iter().filter(|limit| limit.tasks.contains(&task)).any(|limit| {
+            let runs = case.runs.iter().filter(|(done, _)| limit.tasks.contains(done));
+            let people: BTreeSet<Name> = runs.map(|&(_, who)| who).collect();
+            !people.contains(subject) && people.len() >= limit.most
         })
     }
 
     fn breaks(&self, case: &Case, run: (Name, Name)) -> bool {
-        self.conflicts("sod", case, run) || self.conflicts("bod", case, run)
+        self.breaks_sod(case, run) || self.breaks_bod(case, run) || self.is_too_many(case, run)
     }
 
     fn after(&self, case: &Case, run: (Name, Name)) -> Case {
@@ -220,7 +282,7 @@ impl Reference {
         std::iter::from_fn(move || {
             let case = stack.pop()?;
             for &run in moves.iter().filter(|_| case.state.is_some()) {
-                let is_needless = self.takes_shortcuts && Self::changes_hands(start, &case, run);
+                let is_needless = self.takes_shortcuts && self.changes_hands(start, &case, run);
                 if !is_needless && !self.breaks(&case, run) {
                     let next = self.after(&case, run);
                     stack.extend(seen.insert(next.clone()).then_some(next));
@@ -230,13 +292,19 @@ impl Reference {
         })
     }
 
-    /// Whether someone else has taken up the task since `start`. They could as well do it again.
-    fn changes_hands(start: &Case, case: &Case, (task, subject): (Name, Name)) -> bool {
+    /// Whether someone else has taken up the task since `start`. They could as well do it again,
+    /// unless nobody may do it twice, or the number of its doers counts.
+    fn changes_hands(&self, start: &Case, case: &Case, (task, subject): (Name, Name)) -> bool {
+        let is_limited = self.limits.iter().any(|limit| limit.tasks.contains(&task));
+        if is_limited || self.separated.contains(&(task, task)) {
+            return false;
+        }
         case.runs.difference(&start.runs).any(|&(done, who)| done == task && who != subject)
     }
 
     /// People who may do the same and have done the same can stand in for each other, so it is
-    /// enough to keep one of them for each duty task.
+    /// enough to keep one of them for each duty task, and enough to overfill each limit. A task
+    /// that nobody may do twice needs one for each run, and a shortest way has one at most in each state.
     fn few_of_each_kind(
         &self,
         case: &Case,
@@ -247,7 +315,10 @@ impl Reference {
         };
         let (may, did) = (tasks_by_person(moves), tasks_by_person(&case.runs));
         let kinds = may.keys().sorted().into_group_map_by(|&who| (&may[who], did.get(who)));
-        let enough = self.duty_tasks().len().max(1);
+        let repeats = self.separated.iter().any(|(a, b)| a == b);
+        let enough = self.duty_tasks().len().max(1)
+            + self.limits.iter().map(|limit| limit.most).sum::<usize>()
+            + if repeats { self.accepting.len() } else { 0 };
         let kept: BTreeSet<_> =
             kinds.into_values().flat_map(|kind| kind.into_iter().take(enough)).collect();
         moves.iter().copied().filter(|(_, who)| kept.contains(who)).collect()
@@ -302,8 +373,9 @@ impl Reference {
 
     /// The faults of a request, and the case with it counted.
     pub(crate) fn judge(&self, case: &Case, request: &Request) -> (Vec<Fault>, Case) {
-        let [s, t, o, p] = [&request.subject, &request.task, &request.owner, &request.purpose]
-            .map(|text| name(text));
+        let [s, o] = [&request.subject, &request.owner].map(|text| self.person(text));
+        let [t, p] = [&request.task, &request.purpose].map(|text| name(text));
+        let case = &Case { owner: self.person(case.owner), ..case.clone() };
         let first = [
             (p != case.purpose, Fault::PurposeChanged),
             (!PURPOSES.contains(&p), Fault::UnknownPurpose),
@@ -321,8 +393,9 @@ impl Reference {
             (!own && !known, Fault::UnknownSubject),
             (!own && known && !self.permitted.contains(&[s, t, o, p]), Fault::NoPermission),
             (!own && !self.consented.contains(&["anyone", t, o, p]), Fault::NoConsent),
-            (self.conflicts("sod", case, (t, s)), Fault::Sod),
-            (self.conflicts("bod", case, (t, s)), Fault::Bod),
+            (self.breaks_sod(case, (t, s)), Fault::Sod),
+            (self.breaks_bod(case, (t, s)), Fault::Bod),
+            (self.is_too_many(case, (t, s)), Fault::TooMany),
             (after.state.is_none(), Fault::Workflow),
         ];
         let mut faults =

@@ -6,6 +6,7 @@ use fastrand::Rng;
 use itertools::iproduct;
 use wherefore::{Fact, Notation, Request};
 
+use super::people::{self, FEATURES, Feature};
 use super::{Model, OBJECTS, PURPOSES, SUBJECTS, TASKS, day, random_requests, workflows};
 use crate::{facts, pick, seeds};
 
@@ -24,16 +25,30 @@ enum Shape {
     ManySubjects,
     /// The same with a crowd of owners, whose tasks those are.
     ManyOwners,
+    /// The plain model with one feature more.
+    With(Feature),
+    /// With all of them.
+    WithAll,
+    /// With a few of them, which the seed picks.
+    WithSome,
 }
 
 /// Each shape, and how many seeds it gets for a hundred plain ones.
-const SHARES: [(Shape, u64); 6] = [
+const SHARES: [(Shape, u64); 14] = [
     (Shape::Plain, 100),
     (Shape::Declare, 25),
     (Shape::Bpmn, 25),
     (Shape::ManyObjects, 8),
     (Shape::ManySubjects, 3),
     (Shape::ManyOwners, 2),
+    (Shape::With(Feature::Aliases), 10),
+    (Shape::With(Feature::Stars), 10),
+    (Shape::With(Feature::Relationships), 10),
+    (Shape::With(Feature::Groups), 10),
+    (Shape::With(Feature::AtMost), 10),
+    (Shape::With(Feature::Twice), 10),
+    (Shape::WithAll, 10),
+    (Shape::WithSome, 20),
 ];
 
 /// One input of a random test. It prints as what is needed to find it again.
@@ -61,6 +76,23 @@ impl Trial {
         matches!(self.shape, Shape::ManySubjects | Shape::ManyOwners)
     }
 
+    pub(crate) fn features(self) -> Vec<Feature> {
+        match self.shape {
+            Shape::With(feature) => vec![feature],
+            Shape::WithAll => FEATURES.to_vec(),
+            Shape::WithSome => {
+                let mut rng = Rng::with_seed(!self.seed);
+                FEATURES.into_iter().filter(|_| rng.bool()).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// A fact that may change on a running monitor.
+    pub(crate) fn live_fact(self, rng: &mut Rng) -> Fact {
+        people::live_fact(&self.features(), rng)
+    }
+
     pub(crate) fn model(self, rng: &mut Rng) -> Model {
         let mut model = Model::random(rng);
         match self.shape {
@@ -76,6 +108,9 @@ impl Trial {
             Shape::ManyObjects => add_objects(&mut model, rng),
             Shape::ManySubjects => add_subjects(&mut model, rng),
             Shape::ManyOwners => add_owners(&mut model, rng),
+            Shape::With(_) | Shape::WithAll | Shape::WithSome => {
+                people::add(&self.features(), &mut model, rng);
+            }
         }
         model
     }
@@ -96,6 +131,9 @@ impl Trial {
             }
         }
         requests.extend(random_requests(rng, count));
+        if self.features().contains(&Feature::Aliases) {
+            people::use_accounts(&mut requests, rng);
+        }
         requests
     }
 }
