@@ -78,3 +78,13 @@ shape! {
     /// A row of `at_most`. Its `subjects` is the text of a `u32`.
     as_limit -> LimitRow { workflow, group, subjects }
 }
+
+shape! {
+    /// A row of `controls`, after its id. `enforce` is `yes` or blank.
+    as_control -> ControlRow { control, severity, title, enforce }
+}
+
+shape! {
+    /// A row of `accepted`.
+    as_accepted -> AcceptedRow { control, reason, subject, case }
+}

@@ -27,6 +27,8 @@ pub(crate) enum Relation {
     Related,
     Group,
     AtMost,
+    Controls,
+    Accepted,
 }
 
 /// No relation has more columns than this.
@@ -34,6 +36,10 @@ pub(crate) const COLUMNS: usize = 4;
 
 const fn column(name: &'static str, synonyms: &'static [&'static str]) -> Field {
     Field::new(name, Kind::Required, synonyms)
+}
+
+const fn optional(name: &'static str) -> Field {
+    Field::new(name, Kind::Optional, &[])
 }
 
 const SUBJECT: Field = column(
@@ -51,10 +57,15 @@ const TASK2: Field = column("task2", &["activity2"]);
 const ROLE: Field = column("role", &[]);
 const PARENT: Field = column("parent", &[]);
 const ACCOUNT: Field = column("account", &[]);
+const CONTROL: Field = column("control", &["controlid"]);
+/// An exception that misses its subject or case would cover all, so look-alikes get a warning.
+const EXCEPTED: Field =
+    Field { kind: Kind::Optional, ..SUBJECT }.hints(&["user", "account", "person", "who"]);
+const CASE: Field = Field::new("case", Kind::Optional, &["caseid"]).hints(&["case", "document"]);
 const GROUP: Field = column("group", &[]);
 const RELATIONSHIP: Field = column("relationship", &[]);
 /// Limits a permission or a prohibition to the owners to whom the subject is so related.
-const TOWARD: Field = Field::new("relationship", Kind::Optional, &[]);
+const TOWARD: Field = optional("relationship");
 const OWNERS: Field = Field::new("owners", Kind::Optional, &[]).hints(&["owners"]);
 const FROM: Field = Field::new("from", Kind::Time, &[]).hints(&[
     "from",
@@ -82,12 +93,12 @@ pub(super) const PERIOD: [Field; 2] = [FROM, UNTIL];
 pub(super) const LIMITS: [Field; 4] = [FROM, UNTIL, OWNERS, TOWARD];
 
 /// In the order of the enum.
-const SCHEMAS: [(Relation, &str, &[Field]); 21] = [
+const SCHEMAS: [(Relation, &str, &[Field]); 23] = [
     (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT, TOWARD]),
     (Relation::Dcp, "dcp", &[OBJECT, OWNER, PURPOSE]),
     (Relation::Uses, "uses", &[TASK, ACTION, OBJECT]),
-    (Relation::Sod, "sod", &[WORKFLOW, TASK1, TASK2]),
-    (Relation::Bod, "bod", &[WORKFLOW, TASK1, TASK2]),
+    (Relation::Sod, "sod", &[WORKFLOW, TASK1, TASK2, optional("control")]),
+    (Relation::Bod, "bod", &[WORKFLOW, TASK1, TASK2, optional("control")]),
     (Relation::Cont, "cont", &[WORKFLOW, TASK]),
     (Relation::Def, "def", &[PURPOSE, WORKFLOW, OWNERS]),
     (Relation::OwnerTask, "owner_task", &[WORKFLOW, TASK]),
@@ -103,7 +114,13 @@ const SCHEMAS: [(Relation, &str, &[Field]); 21] = [
     (Relation::Alias, "alias", &[ACCOUNT, SUBJECT]),
     (Relation::Related, "related", &[SUBJECT, RELATIONSHIP, OWNER]),
     (Relation::Group, "group", &[GROUP, TASK]),
-    (Relation::AtMost, "at_most", &[WORKFLOW, GROUP, column("subjects", &[])]),
+    (Relation::AtMost, "at_most", &[WORKFLOW, GROUP, column("subjects", &[]), optional("control")]),
+    (
+        Relation::Controls,
+        "controls",
+        &[CONTROL, optional("severity"), optional("title"), optional("enforce")],
+    ),
+    (Relation::Accepted, "accepted", &[CONTROL, column("reason", &[]), EXCEPTED, CASE]),
 ];
 
 impl Relation {
@@ -141,7 +158,11 @@ impl Relation {
 
     /// How many columns it has in rules and queries.
     pub(crate) fn rule_arity(self) -> usize {
-        if self == Self::Def { self.arity() } else { self.required() }
+        if matches!(self, Self::Def | Self::Controls | Self::Accepted) {
+            self.arity()
+        } else {
+            self.required()
+        }
     }
 
     /// Whether its fourth column is a relationship.
@@ -164,6 +185,7 @@ impl Relation {
                 | Self::RoleGrant
                 | Self::Forbidden
                 | Self::Withdrawn
+                | Self::Accepted
                 | Self::Alias
                 | Self::Related
         )
@@ -179,6 +201,7 @@ impl Relation {
         match self {
             Self::Rcp | Self::Dcp | Self::Forbidden | Self::Withdrawn => column < 3,
             Self::RoleGrant => column == 1 || column == 2,
+            Self::Accepted => column != 1,
             _ => false,
         }
     }
@@ -224,6 +247,15 @@ impl Relation {
                 _ => {
                     return Err(Error::invalid(format!("owners is `{}`", row[2]))
                         .help("it must be `one` or `many`"));
+                }
+            };
+        } else if self == Self::Controls {
+            row[3] = match &*row[3].to_ascii_lowercase() {
+                "" | "no" | "n" | "false" | "0" => "",
+                "yes" | "y" | "true" | "1" => "yes",
+                _ => {
+                    return Err(Error::invalid(format!("enforce is `{}`", row[3]))
+                        .help("it must be `yes` or `no`"));
                 }
             };
         } else if self == Self::Owners && row[0] == "*" {

@@ -136,8 +136,9 @@ impl Sink for Part {
 
         if !record.is_kept {
             self.unkept.push(row);
-        } else if let Some(header) =
-            record.refusal(row.period.until != Time::MAX).filter(|_| relation.grants())
+        } else if let Some(header) = record
+            .refusal(row.period.until != Time::MAX)
+            .filter(|_| relation.grants() || relation == Relation::Accepted)
         {
             self.refusal.get_or_insert_with(|| (line, header.to_owned()));
             self.refused.push(row);

@@ -12,8 +12,8 @@
 
 use super::act::Act;
 use super::case::Case;
-use super::fault::{Fault, Faults};
 use crate::engine::Runs;
+use crate::fault::{Fault, Faults};
 use crate::names::Name;
 use crate::policy::{Policy, Purpose};
 use crate::workflow::{TaskId, TaskSet};

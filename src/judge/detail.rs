@@ -4,11 +4,11 @@ use itertools::Itertools;
 
 use super::act::Act;
 use super::case::Case;
-use super::fault::Fault;
 use super::judgement::{Judge, Judged};
 use crate::bits::Id;
 use crate::engine::{Outlook, Run};
 use crate::error::listing;
+use crate::fault::Fault;
 use crate::names::Name;
 use crate::policy::{Flow, Purpose};
 use crate::workflow::{State, TaskId, TaskSet};

@@ -4,11 +4,10 @@ mod act;
 mod case;
 mod checks;
 mod detail;
-mod fault;
 mod judgement;
 
+pub(crate) use crate::fault::{Fault, Verdict};
 pub(crate) use act::Act;
 pub(crate) use case::Case;
 pub(crate) use detail::Spell;
-pub use fault::{Fault, Verdict};
 pub(crate) use judgement::{Judge, Judged};

@@ -4,6 +4,7 @@ use foldhash::HashSet;
 use itertools::Itertools;
 
 use super::change::Change;
+use super::controls::Controls;
 use super::effect::{self, Effect};
 use super::lints;
 use super::model::{Policy, derive};
@@ -198,6 +199,7 @@ impl Policy {
         }
         let policy = Self {
             guards: derive(&facts, &self.purposes),
+            controls: Controls::new(&facts, &self.purposes).into(),
             facts,
             rules,
             purposes: self.purposes.clone(),

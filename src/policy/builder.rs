@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use super::controls::Controls;
 use super::model::{Policy, derive};
 use super::{lints, structure};
 use crate::bits::Set;
@@ -145,6 +146,7 @@ impl<'a> PolicyBuilder<'a> {
 
         let mut policy = Policy {
             guards: derive(&facts, &purposes),
+            controls: Controls::new(&facts, &purposes).into(),
             purpose_ids: purposes.iter().map(|purpose| (purpose.name, purpose.id)).collect(),
             open_world: self.open_world.is_some(),
             budget: self.budget,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::controls::{Control, Controls};
 use super::flow::Flow;
 use crate::bits::Id;
 use crate::budget::Budget;
@@ -51,6 +52,7 @@ pub struct Policy {
     pub(crate) purposes: Vec<Purpose>,
     pub(super) purpose_ids: HashMap<Name, PurposeId>,
     pub(crate) guards: Guards,
+    pub(crate) controls: Arc<Controls>,
     /// The blank subject may do tasks that use nothing and are in no duty.
     pub(crate) open_world: bool,
     pub(crate) budget: Budget,
@@ -84,6 +86,11 @@ impl Policy {
     /// The purposes that have a workflow, in order of name.
     pub fn purposes(&self) -> impl Iterator<Item = &str> {
         self.purposes.iter().map(|purpose| self.text(purpose.name))
+    }
+
+    /// Everything that is checked.
+    pub fn controls(&self) -> &[Control] {
+        self.controls.all()
     }
 
     /// The policy as it stands at `time`.

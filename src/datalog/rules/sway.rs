@@ -50,6 +50,7 @@ impl Program {
         let (may_grant, may_bar) = match relation {
             Rcp | Dcp | Subjects | Owners | HasRole | RoleInherits | RoleGrant => (true, false),
             Uses | Forbidden | Withdrawn | Sod | Bod | Group | AtMost => (false, true),
+            Controls | Accepted => (false, false),
             // Prohibitions follow the taxonomies too.
             PartOf => (true, prohibits(Forbidden) || prohibits(Withdrawn)),
             Subpurpose => (true, prohibits(Withdrawn)),

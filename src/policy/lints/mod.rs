@@ -30,6 +30,7 @@ fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
 pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
     let mut warnings = lint_rows(Scope { policy, added: None });
     warnings.extend(whole::lint(policy));
+    warnings.extend_from_slice(&policy.controls.warnings);
     for (name, path) in policy.facts.unread.iter().filter(|(_, path)| !policy.files.contains(path))
     {
         let hint = match Relation::named(name) {
@@ -59,7 +60,10 @@ pub(super) fn added(policy: &Policy, rows: &[(Relation, Row)]) -> Vec<Diagnostic
 
 /// The warnings about the policy as a whole that a change brings.
 pub(super) fn brought(before: &Policy, after: &Policy) -> Vec<Diagnostic> {
-    let lint = |policy: &Policy| [whole::lint(policy), policy.rules.lint(&policy.facts)].concat();
+    let lint = |policy: &Policy| {
+        [whole::lint(policy), policy.controls.warnings.clone(), policy.rules.lint(&policy.facts)]
+            .concat()
+    };
     let old = lint(before);
     lint(after).into_iter().filter(|warning| !old.contains(warning)).collect()
 }

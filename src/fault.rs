@@ -61,6 +61,10 @@ const FAULTS: [(Fault, &str, &str); 15] = [
 ];
 
 impl Fault {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        FAULTS.iter().map(|entry| entry.0)
+    }
+
     /// Its name in output, such as `no-consent`.
     pub fn as_str(self) -> &'static str {
         FAULTS[self as usize].1
