@@ -74,6 +74,20 @@ impl Fault {
     pub fn meaning(self) -> &'static str {
         FAULTS[self as usize].2
     }
+
+    /// Whether an owner's data was used by someone, or for something, that the policy does not allow.
+    pub(crate) fn is_unauthorized_use(self) -> bool {
+        matches!(
+            self,
+            Self::PurposeChanged
+                | Self::UnknownPurpose
+                | Self::UnknownTask
+                | Self::NotOwner
+                | Self::UnknownSubject
+                | Self::NoPermission
+                | Self::NoConsent
+        )
+    }
 }
 
 impl fmt::Display for Fault {

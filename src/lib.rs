@@ -63,7 +63,8 @@ mod workflow;
 pub mod wsp;
 
 pub use audit::{
-    Audit, AuditOptions, Finding, Summary, Tally, Timeline, TimelineEvent, Violations,
+    Audit, AuditOptions, ControlResult, Finding, Month, Summary, Tally, Timeline, TimelineEvent,
+    Violations,
 };
 pub use budget::Budget;
 pub use diff::{Aspect, Difference, Shift};

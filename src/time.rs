@@ -53,6 +53,11 @@ impl Time {
         Self::from_unix_micros(seconds * 1_000_000 + i64::from(since.subsec_micros()))
     }
 
+    /// Its day in UTC.
+    pub(crate) fn date(self) -> civil::Date {
+        EPOCH.saturating_add(SignedDuration::from_micros(self.0)).date()
+    }
+
     pub(crate) fn iso(text: &str) -> Option<Self> {
         let pieces = Pieces::parse(text).ok()?;
         let offset = pieces.to_numeric_offset();

@@ -2,12 +2,18 @@
 
 mod attributes;
 mod blanks;
-
+mod constraints;
+mod outcome;
 mod replay;
 mod report;
+mod settle;
+mod summary;
+mod tested;
 mod ties;
 mod untested;
 
+pub(crate) use outcome::Outcome;
 pub use replay::AuditOptions;
-pub(crate) use replay::{Outcome, Replay};
-pub use report::{Audit, Finding, Summary, Tally, Timeline, TimelineEvent, Violations};
+pub(crate) use replay::Replay;
+pub use report::{Audit, Finding, Timeline, TimelineEvent};
+pub use summary::{ControlResult, Month, Summary, Tally, Violations};

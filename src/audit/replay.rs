@@ -2,19 +2,20 @@
 
 use std::ops::Range;
 
-use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::constraints::Trace;
+use super::outcome::{Flagged, Outcome, Standing};
+use super::tested::Scope;
 use super::ties;
 use crate::bits::Id;
 use crate::budget::Budget;
-use crate::datalog::PurposeId;
 use crate::error::Result;
 use crate::input::{CaseId, Event, Log};
 use crate::judge::{Act, Case, Fault, Judge, Judged};
 use crate::names::Name;
 use crate::policy::{Purpose, Snapshot};
-use crate::workflow::{LetterId, NodeId, State, Values, Workflow};
+use crate::workflow::{State, Values, Workflow};
 
 /// How many cases are fetched together, so that their waits for memory overlap.
 const BLOCK: usize = 16;
@@ -23,7 +24,7 @@ const BLOCK: usize = 16;
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct AuditOptions {
-    closed: bool,
+    pub(super) closed: bool,
 }
 
 impl AuditOptions {
@@ -33,31 +34,11 @@ impl AuditOptions {
     }
 }
 
-/// A finding, by the event's place in [`Replay::order`].
-pub(crate) struct Flagged {
-    pub(crate) at: u32,
-    pub(crate) position: u32,
-    pub(crate) kind: Fault,
-    /// The position of the event that it conflicts with, or 0.
-    pub(crate) other: u32,
-    pub(crate) detail: Box<str>,
-}
-
-/// What a run of cases came to.
-#[derive(Default)]
-pub(crate) struct Outcome {
-    pub(crate) found: Vec<Flagged>,
-    /// How many cases violate each constraint of each purpose.
-    pub(super) violations: HashMap<(PurposeId, usize), usize>,
-    /// Cases that go wrong mostly do so in a few ways, and finding the words can take a search.
-    details: HashMap<(Name, NodeId, Option<LetterId>), Box<str>>,
-}
-
 /// A log, grouped by case and translated into a policy's names.
 pub(crate) struct Replay<'a> {
     pub(crate) snapshot: Snapshot<'a>,
     pub(crate) log: &'a Log,
-    options: AuditOptions,
+    pub(super) options: AuditOptions,
     /// The policy's name for each of the log's.
     pub(super) names: Vec<Name>,
     /// The purpose of every event, if the log has none.
@@ -115,7 +96,7 @@ impl<'a> Replay<'a> {
 
     /// The attributes of an event that a workflow tests.
     #[inline]
-    fn values(&self, at: u32, workflow: &Workflow) -> Values {
+    pub(super) fn values(&self, at: u32, workflow: &Workflow) -> Values {
         let event = self.order[at as usize] as usize;
         workflow.values(|key| Some(&self.log.values[*self.log.attribute(key)?.get(event)?]))
     }
@@ -134,6 +115,8 @@ impl<'a> Replay<'a> {
         } else {
             policy.budget
         };
+        let scope = |purpose| Scope::new(policy, purpose, self.options.closed);
+        let scopes: Vec<Scope> = policy.purposes.iter().map(scope).collect();
         let run = |(mut judge, mut outcome): (Judge<'a>, Outcome), block: usize| {
             let starts = &self.starts[block * BLOCK..=cases.min((block + 1) * BLOCK)];
             // Short loops over a block let its cache misses overlap, which judging would take one by one.
@@ -142,12 +125,18 @@ impl<'a> Replay<'a> {
             for span in starts.windows(2) {
                 let acts = &acts[(span[0] - starts[0]) as usize..(span[1] - starts[0]) as usize];
                 self.case(span[0], acts, &mut judge, &mut outcome, |_| {});
+                outcome.tested.add(policy, &scopes, acts);
             }
             (judge, outcome)
         };
         let blocks = (0..cases.div_ceil(BLOCK)).into_par_iter().with_max_len(512);
         let parts = blocks.fold(|| (Judge::for_many(policy, budget), Outcome::default()), run);
-        parts.map(|(_, outcome)| outcome).collect()
+        let finish = |(_, mut outcome): (Judge<'a>, Outcome)| {
+            outcome.tested.flush(policy, &scopes);
+            outcome.notes.seal();
+            outcome
+        };
+        parts.map(finish).collect()
     }
 
     /// Judges one case, whose events start at `start`. `dead_end` sees the case as it stands after
@@ -202,24 +191,11 @@ impl<'a> Replay<'a> {
             );
         }
         if is_unfinished || has_left {
-            let counted = (start..).zip(acts).filter(|(_, act)| act.purpose == case.purpose);
-            let letters = counted.filter_map(|(at, act)| {
-                let task = purpose.flow.task(act.task)?;
-                Some(workflow.alphabet.letter(task, &self.values(at, workflow)))
-            });
-            match workflow.violated(letters, self.options.closed, &mut judge.meter) {
-                Ok(violated) => violated
-                    .into_iter()
-                    .chain(unmet)
-                    .for_each(|c| *outcome.violations.entry((purpose.id, c)).or_default() += 1),
-                Err(_) if is_undecided => {}
-                Err(_) => self.note(
-                    start + acts.len() as u32 - 1,
-                    Fault::Undecided,
-                    (&case, &last),
-                    judge,
-                    outcome,
-                ),
+            let counted =
+                self.count_constraints(Trace { purpose, start, acts }, &mut judge.meter, outcome);
+            if counted.is_err() && !is_undecided {
+                let at = start + acts.len() as u32 - 1;
+                self.note(at, Fault::Undecided, (&case, &last), judge, outcome);
             }
         }
     }
@@ -253,8 +229,12 @@ impl<'a> Replay<'a> {
     ) {
         let act = self.act(self.event(at));
         let other = judge.conflict(kind, case, &act).map_or(0, |run| run.position);
-        let mut words =
-            || judge.detail(kind, case, (&act, judged), &|name| self.spell(name)).into_boxed_str();
+        let notes = &mut outcome.notes;
+        let mut describe = || {
+            let broken = notes.add_broken(judge.broken(kind, case, (&act, judged)));
+            let detail = judge.detail(kind, case, (&act, judged), &|name| self.spell(name));
+            (notes.add_detail(detail), broken)
+        };
         let key = match (kind, &judged.step, &case.state) {
             _ if case.watch.is_some() => None,
             (Fault::Workflow, Some((_, Some(State::Shared(state)))), _) => {
@@ -265,17 +245,32 @@ impl<'a> Replay<'a> {
             }
             _ => None,
         };
-        let mut detail = match key {
-            Some(key) => outcome.details.entry(key).or_insert_with(words).clone(),
-            None => words(),
+        let (mut detail, broken) = match key {
+            Some(key) => *outcome.ways.entry(key).or_insert_with(describe),
+            None => describe(),
         };
         if let (Fault::Workflow | Fault::Incomplete, Some(purpose)) =
             (kind, self.snapshot.policy.purpose(case.purpose))
             && let Some(caveat) = self.tie_caveat(at, purpose, kind, judge)
         {
-            detail = format!("{detail}{caveat}").into();
+            detail = notes.add_detail(format!("{}{caveat}", notes.text(detail)));
         }
-        outcome.found.push(Flagged { at, position: act.position, kind, other, detail });
+        let consents = &self.snapshot.policy.guards.consents;
+        let withdrawn = kind == Fault::NoConsent
+            && act.known.is_some_and(|(purpose, task)| {
+                consents.is_withdrawn(act.owner, purpose, task.index(), act.time)
+            });
+        outcome.found.push(Flagged {
+            at,
+            kind,
+            position: act.position,
+            other,
+            part: 0,
+            detail,
+            broken,
+            standing: Standing::Outstanding,
+            withdrawn,
+        });
     }
 }
 

@@ -7,14 +7,17 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::blanks::blanks;
-use super::replay::{AuditOptions, Flagged, Outcome, Replay};
+use super::outcome::{Flagged, Notes, Standing};
+use super::replay::{AuditOptions, Replay};
+use super::settle::{Settled, settle};
+use super::summary::{Month, Summary};
 use super::untested::untested;
 use crate::alike;
-use crate::bits::{Id, Set};
+use crate::bits::{Id, Set, ids};
 use crate::error::{Diagnostic, Result};
 use crate::input::{CaseId, Log};
 use crate::judge::Fault;
-use crate::policy::Snapshot;
+use crate::policy::{ControlId, Controls, Snapshot};
 use crate::request::{Named, Request};
 
 /// One fault of one event.
@@ -42,50 +45,18 @@ pub struct Finding {
     /// The account that the log names, if an alias reads it as the event's subject; or else blank.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub account: String,
-}
-
-/// The totals of an audit.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Summary {
-    /// Events in the log.
-    pub events: usize,
-    /// Cases in the log.
-    pub cases: usize,
-    /// Cases with a finding.
-    pub faulty_cases: usize,
-    /// Findings of all kinds.
-    pub findings: usize,
-    /// The kinds that were found, in the order of [`Fault`].
-    pub kinds: Vec<Tally>,
-    /// Each constraint of each workflow, in order.
-    pub constraints: Vec<Violations>,
-}
-
-/// How often one kind of fault was found.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Tally {
-    /// The fault.
-    pub kind: Fault,
-    /// Its findings.
-    pub findings: usize,
-    /// The cases that they are in.
-    pub cases: usize,
-}
-
-/// The cases that violate one constraint, judged by itself.
-///
-/// An open case violates it once nothing more could satisfy it, and a closed one if it does not.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Violations {
-    /// The purpose whose workflow has it.
-    pub purpose: String,
-    /// Its label, template or line.
-    pub constraint: String,
-    /// How many cases violate it.
-    pub cases: usize,
+    /// The id of every control that it breaks, sorted.
+    #[serde(default)]
+    pub controls: Vec<String>,
+    /// That of the gravest of them; blank if none has one.
+    #[serde(default)]
+    pub severity: String,
+    /// Why it is accepted, if exceptions cover all its controls; or else blank.
+    #[serde(default)]
+    pub accepted: String,
+    /// For `no-consent`: a consent was withdrawn or has ended, rather than never given.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub withdrawn: bool,
 }
 
 /// One case that has findings.
@@ -126,6 +97,7 @@ pub struct Audit<'a> {
     replay: Replay<'a>,
     /// By line, then kind.
     found: Vec<Flagged>,
+    notes: Vec<Notes>,
     summary: Summary,
     warnings: Vec<Diagnostic>,
 }
@@ -137,58 +109,12 @@ impl<'a> Snapshot<'a> {
         let doubts = || blanks(&replay).chain(alike::in_log(self.policy, log, &replay.names));
         let (outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
         warnings.extend(super::attributes::doubts(&replay));
-        let mut summary = summarise(&replay, &outcomes);
-        let mut found: Vec<Flagged> =
-            outcomes.into_iter().flat_map(|outcome| outcome.found).collect();
-        found.par_sort_unstable_by_key(|found| (found.position, found.at, found.kind));
-        summary.findings = found.len();
-        if found.is_empty() {
+        let Settled { found, notes, summary, warnings: idle } = settle(&replay, outcomes);
+        warnings.extend(idle);
+        if summary.findings == 0 {
             warnings.extend(untested(&replay));
         }
-        Ok(Audit { replay, found, summary, warnings })
-    }
-}
-
-fn summarise(replay: &Replay, outcomes: &[Outcome]) -> Summary {
-    let mut kinds = BTreeMap::<Fault, (usize, Set<CaseId>)>::new();
-    for found in outcomes.iter().flat_map(|outcome| &outcome.found) {
-        let (findings, cases) = kinds.entry(found.kind).or_default();
-        *findings += 1;
-        cases.insert(replay.event(found.at).case);
-    }
-    let policy = replay.snapshot.policy;
-    let violations = outcomes
-        .iter()
-        .flat_map(|outcome| &outcome.violations)
-        .map(|(key, &cases)| (*key, cases))
-        .into_grouping_map()
-        .sum();
-    let constraints = policy.purposes.iter().flat_map(|purpose| {
-        let violations = &violations;
-        purpose.flow.workflow.constraints().into_iter().enumerate().map(move |(index, name)| {
-            Violations {
-                purpose: policy.text(purpose.name).to_owned(),
-                constraint: name.to_owned(),
-                cases: violations.get(&(purpose.id, index)).copied().unwrap_or(0),
-            }
-        })
-    });
-    Summary {
-        events: replay.log.len(),
-        cases: (0..replay.log.cases.len())
-            .filter(|&case| !replay.span(CaseId::new(case)).is_empty())
-            .count(),
-        faulty_cases: kinds.values().fold(Set::default(), |all, (_, cases)| all.or(cases)).len(),
-        findings: 0,
-        kinds: kinds
-            .iter()
-            .map(|(&kind, (findings, cases))| Tally {
-                kind,
-                findings: *findings,
-                cases: cases.len(),
-            })
-            .collect(),
-        constraints: constraints.collect(),
+        Ok(Audit { replay, found, notes, summary, warnings })
     }
 }
 
@@ -198,9 +124,45 @@ impl Audit<'_> {
         &self.summary
     }
 
-    /// The findings, by file, line and kind.
+    /// The findings, accepted or not, by file, line and kind.
     pub fn findings(&self) -> impl ExactSizeIterator<Item = Finding> {
         self.found.iter().map(|found| self.finding(found))
+    }
+
+    /// The findings that are not accepted, the gravest first.
+    pub fn outstanding(&self) -> impl Iterator<Item = Finding> {
+        let controls = &self.replay.snapshot.policy.controls;
+        let rank = |broken: &[ControlId]| {
+            Controls::severity_rank(controls.severity_of(broken.iter().copied()))
+        };
+        let ranks_in = |notes: &Notes| notes.lists().iter().map(|list| rank(list)).collect_vec();
+        let ranks = self.notes.iter().map(ranks_in).collect_vec();
+        self.standing(Standing::Outstanding)
+            .sorted_by_key(|found| ranks[found.part as usize][found.broken.index()])
+            .map(|found| self.finding(found))
+    }
+
+    /// The findings that are accepted, by file, line and kind.
+    pub fn accepted(&self) -> impl Iterator<Item = Finding> {
+        self.standing(Standing::Accepted).map(|found| self.finding(found))
+    }
+
+    /// Each month in which a case began, in order. Cases with no time are left out.
+    pub fn months(&self) -> Vec<Month> {
+        let replay = &self.replay;
+        let failed: Set<CaseId> =
+            self.standing(Standing::Outstanding).map(|found| replay.event(found.at).case).collect();
+        let mut months = BTreeMap::new();
+        for case in ids::<CaseId>(replay.log.cases.len()) {
+            let began = replay.span(case).find_map(|at| replay.event(at).time());
+            let Some(date) = began.map(|time| time.date()) else { continue };
+            let (year, month) = (date.year(), date.month());
+            let empty = Month { year, month, cases: 0, failed: 0 };
+            let counts = months.entry((year, month)).or_insert(empty);
+            counts.cases += 1;
+            counts.failed += usize::from(failed.contains(case));
+        }
+        months.into_values().collect()
     }
 
     /// Lends each of the [`Audit::findings`] in turn, which is quicker where there are millions.
@@ -243,10 +205,14 @@ impl Audit<'_> {
         })
     }
 
-    /// Names in the log that look misspelt, fields that it lacks though the policy turns on them, and
-    /// what a clean result did not test.
+    /// Names in the log that look misspelt, fields that it lacks though the policy turns on them,
+    /// exceptions that have expired or match nothing, and what a clean result did not test.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    fn standing(&self, standing: Standing) -> impl Iterator<Item = &Flagged> {
+        self.found.iter().filter(move |found| found.standing == standing)
     }
 
     fn locate(&self, position: u32) -> (&str, u32) {
@@ -265,12 +231,31 @@ impl Audit<'_> {
         request.time = event.time();
     }
 
+    fn fill_controls(&self, found: &Flagged, finding: &mut Finding) {
+        let controls = &self.replay.snapshot.policy.controls;
+        let broken = self.notes[found.part as usize].broken(found);
+        finding.controls.resize_with(broken.len(), String::new);
+        for (text, &control) in finding.controls.iter_mut().zip(broken) {
+            text.clone_from(&controls[control].id);
+        }
+        controls.severity_of(broken.iter().copied()).clone_into(&mut finding.severity);
+        finding.accepted.clear();
+        if found.standing == Standing::Accepted {
+            let exceptions =
+                broken.iter().filter_map(|&id| self.replay.exceptions(found, id).into_iter().min());
+            let reasons = exceptions.map(|index| &controls.exceptions[index].reason);
+            finding.accepted = reasons.unique().join("; ");
+        }
+    }
+
     fn fill(&self, found: &Flagged, finding: &mut Finding) {
         self.fill_event(found.at, &mut finding.event);
         let logged = &self.replay.log.names[self.replay.event(found.at).names.subject];
         let account = if logged == finding.event.subject { "" } else { logged };
         account.clone_into(&mut finding.account);
-        (*found.detail).clone_into(&mut finding.detail);
+        self.notes[found.part as usize].detail(found).clone_into(&mut finding.detail);
+        self.fill_controls(found, finding);
+        finding.withdrawn = found.withdrawn;
         let (file, line) = self.locate(found.position);
         file.clone_into(&mut finding.file);
         finding.line = line;
@@ -304,6 +289,10 @@ impl Audit<'_> {
             detail: String::new(),
             conflicts_with: None,
             account: String::new(),
+            controls: Vec::new(),
+            severity: String::new(),
+            accepted: String::new(),
+            withdrawn: false,
         };
         self.fill(found, &mut finding);
         finding

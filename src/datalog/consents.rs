@@ -109,6 +109,36 @@ impl Consents {
         })
     }
 
+    /// Whether an object that the task lacks at `time` is barred, or was released at an earlier time.
+    pub(crate) fn is_withdrawn(
+        &self,
+        owner: Name,
+        purpose: PurposeId,
+        task: usize,
+        time: Time,
+    ) -> bool {
+        let used = &self.vocabulary.purposes[purpose.index()].objects_by_task[task];
+        let holders = [Name::STAR, owner].map(|name| self.holdings.get(name.index()));
+        used.words().iter().enumerate().any(|(word, objects)| {
+            let mut steady = Period::ALWAYS;
+            let lacking = objects & !self.released_word(owner, purpose, word, time, &mut steady);
+            let is_barred = holders.iter().flatten().any(|holdings| {
+                holdings.word(purpose.0, word, time, &mut steady).barred & lacking != 0
+            });
+            if is_barred {
+                return true;
+            }
+            while lacking != 0 && steady.from > Time::FIRST {
+                let before = Time(steady.from.0 - 1);
+                steady = Period::ALWAYS;
+                if self.released_word(owner, purpose, word, before, &mut steady) & lacking != 0 {
+                    return true;
+                }
+            }
+            false
+        })
+    }
+
     /// The purpose's tasks that the owner consents to at `time`, and how long that stays so.
     #[inline]
     pub(crate) fn tasks<I: Id>(&self, owner: Name, purpose: PurposeId, time: Time) -> Consented<I> {

@@ -214,9 +214,9 @@ impl Snapshot<'_> {
                 let mut event =
                     Reason::new(format!("{subject} does {task}")).at(Some(log.place(act.position)));
                 let found = || outcome.found.iter().filter(|found| found.at == at);
-                event.because.extend(
-                    found().map(|found| Reason::new(format!("{}: {}", found.kind, found.detail))),
-                );
+                event.because.extend(found().map(|found| {
+                    Reason::new(format!("{}: {}", found.kind, outcome.notes.detail(found)))
+                }));
                 if found().any(|found| matches!(found.kind, Fault::NoPermission | Fault::NoConsent))
                 {
                     event.because.push(

@@ -18,7 +18,7 @@ pub(crate) struct Act {
     pub(crate) time: Time,
     pub(crate) position: u32,
     /// The purpose and its task, if the policy has both.
-    pub(super) known: Option<(PurposeId, TaskId)>,
+    pub(crate) known: Option<(PurposeId, TaskId)>,
 }
 
 impl Act {

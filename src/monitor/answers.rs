@@ -18,6 +18,9 @@ pub struct Decision {
     pub reason: Option<Fault>,
     /// The fault in words; empty for a grant.
     pub detail: String,
+    /// The ids of the controls that `reason` breaks, sorted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub controls: Vec<String>,
 }
 
 /// How an open case stands.

@@ -98,7 +98,10 @@ fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>) -> Decision
     let judged = judge.advance_with(&mut progress.case, &act, values, look_ahead);
     if let Some(fault) = judged.faults.iter().next() {
         let spell = |name| progress.spell(policy, name);
-        return denial(fault, judge.detail(fault, &progress.case, (&act, &judged), &spell));
+        let broken = judge.broken(fault, &progress.case, (&act, &judged));
+        let detail = judge.detail(fault, &progress.case, (&act, &judged), &spell);
+        let controls = broken.iter().map(|&control| policy.controls[control].id.clone()).collect();
+        return Decision { controls, ..denial(fault, detail) };
     }
     if let Some(misfit) = &progress.misfit {
         let detail = format!("the case's history no longer fits the policy: {misfit}");
@@ -106,7 +109,13 @@ fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>) -> Decision
     }
     match judge.verdict(&progress.case, time) {
         Verdict::Unknown => denial(Fault::Undecided, Fault::Undecided.meaning().to_owned()),
-        verdict => Decision { granted: true, verdict, reason: None, detail: String::new() },
+        verdict => Decision {
+            granted: true,
+            verdict,
+            reason: None,
+            detail: String::new(),
+            controls: Vec::new(),
+        },
     }
 }
 
@@ -124,5 +133,11 @@ pub(super) fn values(policy: &Policy, progress: &Progress, request: &Request) ->
 
 fn denial(fault: Fault, detail: String) -> Decision {
     let verdict = if fault == Fault::Undecided { Verdict::Unknown } else { Verdict::False };
-    Decision { granted: false, verdict, reason: Some(fault), detail }
+    Decision {
+        granted: false,
+        verdict,
+        reason: Some(fault),
+        detail,
+        controls: vec![fault.to_string()],
+    }
 }

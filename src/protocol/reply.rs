@@ -124,8 +124,13 @@ impl Reply {
             }
             Self::Failed { request, error } => {
                 let detail = error.clone();
-                let denial =
-                    Decision { granted: false, verdict: Verdict::False, reason: None, detail };
+                let denial = Decision {
+                    granted: false,
+                    verdict: Verdict::False,
+                    reason: None,
+                    detail,
+                    controls: Vec::new(),
+                };
                 let mut object = decided(request, &denial);
                 object["reason"] = "error".into();
                 object["error"] = error.as_str().into();

@@ -18,6 +18,21 @@ fn names(conjunction: &Conjunction, which: impl IntoIterator<Item = usize>) -> S
     )
 }
 
+fn violated_at(
+    all: &Conjunction,
+    config: &[u16],
+    closed: bool,
+    meter: &mut Meter,
+) -> Result<Vec<usize>, Undecided> {
+    let mut violated = Vec::new();
+    for constraint in (0..all.constraints.len()).filter(|&c| !all.is_met(config, c)) {
+        if closed || all.is_lost(config, &[constraint], meter)? {
+            violated.push(constraint);
+        }
+    }
+    Ok(violated)
+}
+
 impl Workflow {
     /// The names of the constraints. A diagram has none.
     pub(crate) fn constraints(&self) -> Vec<&str> {
@@ -40,13 +55,31 @@ impl Workflow {
         let Language::Constraints(all) = &self.language else { return Ok(Vec::new()) };
         let mut config = all.start();
         letters.for_each(|letter| all.step(&mut config, letter.index()));
-        let mut violated = Vec::new();
-        for constraint in (0..all.constraints.len()).filter(|&c| !all.is_met(&config, c)) {
-            if closed || all.is_lost(&config, &[constraint], meter)? {
-                violated.push(constraint);
-            }
+        violated_at(all, &config, closed, meter)
+    }
+
+    /// The constraints that nothing could satisfy after `letter`, each judged by itself.
+    pub(crate) fn lost_by(
+        &self,
+        state: &State,
+        letter: LetterId,
+        meter: &mut Meter,
+    ) -> Result<Vec<usize>, Undecided> {
+        let after = self.language.step(&self.node(state).position, letter, meter)?;
+        match (&self.language, after.configs.first()) {
+            (Language::Constraints(all), Some(config)) => violated_at(all, config, false, meter),
+            _ => Ok(Vec::new()),
         }
-        Ok(violated)
+    }
+
+    /// The constraints that a sequence which ended in `state` would not satisfy.
+    pub(crate) fn unmet(&self, state: &State) -> Vec<usize> {
+        match (&self.language, self.node(state).position.configs.first()) {
+            (Language::Constraints(all), Some(config)) => {
+                (0..all.constraints.len()).filter(|&c| !all.is_met(config, c)).collect()
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// Names the watched constraints that a case has broken.

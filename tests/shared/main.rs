@@ -120,6 +120,25 @@ fn receipt_duties_from_csv_and_xes() {
 
 #[test]
 #[ignore = "needs WHEREFORE_DATA"]
+fn receipt_duties_are_counted_by_control() {
+    let columns = ["task1", "task2", "cases_with_both", "cases_with_sod", "cases_with_bod"];
+    let duties = rows(&read(data("data/logs/receipt-duties.csv")), &columns);
+    let pairs = duties.iter().map(|row| format!("permit,{},{}\n", row[0], row[1])).join("");
+    let log = data("data/logs/receipt.csv");
+    for (kind, failed) in [("sod", 3), ("bod", 4)] {
+        let policy = folder(&[(&*format!("{kind}.csv"), format!("workflow,task1,task2\n{pairs}"))]);
+        let flags = "--open-world --purpose permit --by control --format csv".split(' ');
+        let args = ["audit", path(&policy), path(&log)].into_iter().chain(flags).collect_vec();
+        let found = run(&args).rows(&["control", "tested", "failed"]);
+        for row in &duties {
+            let id = format!("{kind}:{}:{}", row[0], row[1]);
+            assert!(found.contains(&vec![id, row[2].clone(), row[failed].clone()]), "{found:?}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
 fn every_log_reads() {
     for log in entries("data/logs").iter().filter(|log| !log.ends_with("receipt-duties.csv")) {
         let options = if log.ends_with("sepsis.xes.gz") {

@@ -52,7 +52,7 @@ fn every_command_has_csv_columns_and_valid_json() {
         (&["plans", POLICY, "--owner", "sam"], "interview,findJobs,propJobs"),
         (
             &["audit", POLICY, LOG],
-            "line,case,kind,subject,task,owner,purpose,time,detail,file,account",
+            "line,case,kind,subject,task,owner,purpose,time,detail,file,account,controls,severity,accepted",
         ),
         (
             &["monitor", POLICY, LOG],

@@ -14,6 +14,7 @@ mod support;
 mod aliases;
 mod attributes;
 mod bpmn;
+mod by_control;
 mod cli;
 mod conditions;
 mod docs;

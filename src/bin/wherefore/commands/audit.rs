@@ -5,10 +5,11 @@ use std::path::PathBuf;
 
 use askama::Template;
 use itertools::Itertools;
-use wherefore::{Audit, AuditOptions, Config, Fault, Finding, Time};
+use wherefore::{Audit, AuditOptions, Config, ControlResult, Fault, Finding, Time};
 
+use super::audit_text::{self, Layout};
 use crate::report::html::{Hash, HashedFile, Page};
-use crate::report::text::{self, counted, name, number};
+use crate::report::text;
 use crate::report::{Format, Out, Rows, diagnostics};
 use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, source};
 
@@ -23,6 +24,14 @@ pub(crate) struct Args {
     events: EventArgs,
     #[command(flatten)]
     judging: Judging,
+    /// Give a row for each control, with the cases tested, failed and accepted, instead of findings
+    #[arg(long, value_name = "WHAT")]
+    by: Option<Grouping>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Grouping {
+    Control,
 }
 
 /// How a log is held to a policy.
@@ -68,18 +77,25 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 
     let inputs = log.inputs().iter().chain(policy.inputs()).collect_vec();
     let (shown, out) = (session.shown(), &mut session.out);
+    let by_control = args.by == Some(Grouping::Control);
     match format {
         Format::Csv => {
             text::passed_over(&inputs).for_each(|line| diagnostics::note(&format!("note: {line}")));
-            csv(out, &audit)?;
+            if by_control {
+                controls_csv(out, &audit.summary().controls)?;
+            } else {
+                csv(out, &audit)?;
+            }
         }
         Format::Json => {
-            write!(
-                out,
-                "{{\"summary\":{},\n\"findings\":",
-                serde_json::to_string(audit.summary())?
-            )?;
-            out.json_array(audit.findings())?;
+            if by_control {
+                write!(out, "{{\"controls\":")?;
+                out.json_array(audit.summary().controls.iter().map(control_json))?;
+            } else {
+                let summary = serde_json::to_string(audit.summary())?;
+                write!(out, "{{\"summary\":{summary},\n\"findings\":")?;
+                out.json_array(audit.findings())?;
+            }
             write!(out, ",\n\"inputs\":{}", serde_json::to_string(&inputs)?)?;
             writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
         }
@@ -96,7 +112,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                 .write_into(out)?;
         }
         _ => {
-            for_people(out, &audit, session.warnings.len(), args.logs.len() > 1, shown)?;
+            let (warnings, names_files) = (session.warnings.len(), args.logs.len() > 1);
+            audit_text::write(out, &audit, &Layout { warnings, names_files, shown, by_control })?;
             for (nth, line) in text::passed_over(&inputs).enumerate() {
                 if nth == 0 {
                     out.line("")?;
@@ -109,7 +126,9 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     if kinds.iter().any(|tally| tally.kind == Fault::Undecided) {
         return Ok(Exit::Undecided);
     }
-    Ok(Exit::of(Some(kinds.is_empty())))
+    // A constraint can fail behind a `workflow` finding that is accepted.
+    let all_hold = audit.summary().controls.iter().all(|result| result.failed == 0);
+    Ok(Exit::of(Some(kinds.is_empty() && all_hold)))
 }
 
 /// The options that bear on the findings, in sentences.
@@ -133,10 +152,11 @@ fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
         out,
         &[
             "line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail",
-            "file", "account",
+            "file", "account", "controls", "severity", "accepted",
         ],
     )?;
-    audit.try_for_each(|Finding { line, file, kind, event, detail, account, .. }| {
+    audit.try_for_each(|finding| {
+        let Finding { line, file, kind, event, detail, account, .. } = finding;
         let time = event.time.map(|time| time.to_string()).unwrap_or_default();
         rows.push([
             &line.to_string(),
@@ -150,70 +170,32 @@ fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {
             detail,
             file,
             account,
+            &finding.controls.join(";"),
+            &finding.severity,
+            &finding.accepted,
         ])
         .map(drop)
     })
 }
 
-fn for_people(
-    out: &mut Out,
-    audit: &Audit,
-    warnings: usize,
-    names_files: bool,
-    shown: usize,
-) -> io::Result<()> {
-    let summary = audit.summary();
-    let audited =
-        format!("{} in {}", counted(summary.events, "event"), counted(summary.cases, "case"));
-    let warned = match warnings {
-        0 => String::new(),
-        _ => format!(", with {}", counted(warnings, "warning")),
-    };
-    if summary.findings == 0 {
-        return out.line(format!("Audited {audited}: no findings{warned}."));
+fn controls_csv(out: &mut Out, results: &[ControlResult]) -> io::Result<()> {
+    let columns = ["control", "severity", "tested", "failed", "accepted", "title"];
+    let mut rows = Rows::csv_with(out, &columns)?;
+    for ControlResult { control, tested, failed, accepted, .. } in results {
+        let [tested, failed, accepted] = [tested, failed, accepted].map(usize::to_string);
+        let cells = [&control.id, &control.severity, &tested, &failed, &accepted, &control.title];
+        rows.push(cells.map(String::as_str))?;
     }
-    out.line(format!(
-        "Audited {audited}: {} in {}{warned}.",
-        counted(summary.findings, "finding"),
-        counted(summary.faulty_cases, "case")
-    ))?;
-    out.line("")?;
-    let width = summary.kinds.iter().map(|tally| number(tally.findings).len()).max().unwrap_or(0);
-    let kinds = summary.kinds.iter().map(|tally| {
-        vec![
-            format!("{:>width$} {}", number(tally.findings), tally.kind),
-            format!("in {}", counted(tally.cases, "case")),
-            tally.kind.meaning().to_owned(),
-        ]
-    });
-    text::table(out, "  ", &kinds.collect_vec())?;
+    Ok(())
+}
 
-    let broken = text::violated(summary)
-        .map(|c| vec![counted(c.cases, "case"), c.purpose.clone(), c.constraint.clone()])
-        .collect_vec();
-    if !broken.is_empty() {
-        out.line("")?;
-        out.line("Constraints violated, each judged by itself:")?;
-        text::table(out, "  ", &broken[..broken.len().min(shown)])?;
-        if broken.len() > shown {
-            out.line(format!(
-                "  ... and {} more. See them all with --all or --format json.",
-                broken.len() - shown
-            ))?;
-        }
-    }
-
-    out.line("")?;
-    for Finding { line, file, kind, event, detail, account, .. } in audit.findings().take(shown) {
-        let file = if names_files { format!("{file}, ") } else { String::new() };
-        let account = if account.is_empty() { account } else { format!(" (as {account})") };
-        out.line(format!(
-            "{file}line {line}, case {}: {}{account} did {}",
-            event.case,
-            name(&event.subject),
-            event.task
-        ))?;
-        out.line(format!("  {kind}: {detail}"))?;
-    }
-    text::cut(out, Some(summary.findings.saturating_sub(shown)))
+fn control_json(result: &ControlResult) -> serde_json::Value {
+    serde_json::json!({
+        "control": result.control.id,
+        "severity": result.control.severity,
+        "tested": result.tested,
+        "failed": result.failed,
+        "accepted": result.accepted,
+        "title": result.control.title,
+    })
 }

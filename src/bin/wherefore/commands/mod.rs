@@ -1,6 +1,7 @@
 //! One file for each command: its options, and how its results are shown.
 
 pub(crate) mod audit;
+mod audit_text;
 pub(crate) mod check;
 pub(crate) mod derive;
 pub(crate) mod diff;
