@@ -14,7 +14,9 @@ from collections.abc import Iterable, Iterator
 
 from pyspark.sql import SparkSession
 
-COLUMNS = ["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail"]
+FINDING = ["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail"]
+CONTROLS = ["controls", "severity", "accepted"]
+COLUMNS = FINDING + CONTROLS
 
 # The case and the row's line in the whole log, then the row.
 Keyed = tuple[tuple[str, int], list[str]]
@@ -35,12 +37,12 @@ def audit(command: list[str], header: list[str], rows: Iterable[Keyed]) -> Itera
     if done.returncode not in (0, 1, 3):
         raise RuntimeError(done.stderr.decode())
     for finding in csv.DictReader(io.StringIO(done.stdout.decode())):
-        line_here, *event, detail = (finding[column] for column in COLUMNS)
+        line_here, *event, detail = (finding[column] for column in FINDING)
         if event[1] in ("sod", "bod"):
             before, mark, after = detail.rpartition(" on line ")
             number, comma, rest = after.partition(",")
             detail = f"{before}{mark}{original.get(number, number)}{comma}{rest}"
-        yield [original[line_here], *event, detail]
+        yield [original[line_here], *event, detail, *(finding[column] for column in CONTROLS)]
 
 
 def main() -> None:
