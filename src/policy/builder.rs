@@ -40,6 +40,7 @@ pub struct PolicyBuilder<'a> {
     /// Each file's name and text.
     rules: Vec<(String, String)>,
     open_world: Option<&'a Log>,
+    for_review: bool,
     budget: Budget,
 }
 
@@ -92,9 +93,15 @@ impl<'a> PolicyBuilder<'a> {
     }
 
     /// Adds the log's subjects to Subjects and its tasks to their purposes' workflows, so that
-    /// duties alone are enough to audit it.
+    /// duties alone are enough to audit it. A task that `uses` or `group` names need not have run.
     pub fn open_world(self, log: &'a Log) -> Self {
         Self { open_world: Some(log), ..self }
+    }
+
+    /// Builds the policy for an access review, which needs no workflow and no consent: the tasks
+    /// of the duties are known if `uses` or `group` names them.
+    pub fn for_access_review(self) -> Self {
+        Self { for_review: true, ..self }
     }
 
     /// Sets what building the policy may spend, and then each search on it.
@@ -140,8 +147,14 @@ impl<'a> PolicyBuilder<'a> {
         );
         warnings.extend(rules.run(&mut facts, deadline.remaining())?);
         structure::check_hierarchies(&facts)?;
-        let purposes =
-            structure::purposes(&mut facts, drafts, self.open_world, &mut deadline, &mut warnings)?;
+        let purposes = structure::purposes(
+            &mut facts,
+            drafts,
+            self.open_world,
+            self.for_review,
+            &mut deadline,
+            &mut warnings,
+        )?;
         facts.merge_accounts()?;
 
         let mut policy = Policy {
@@ -149,6 +162,7 @@ impl<'a> PolicyBuilder<'a> {
             controls: Controls::new(&facts, &purposes).into(),
             purpose_ids: purposes.iter().map(|purpose| (purpose.name, purpose.id)).collect(),
             open_world: self.open_world.is_some(),
+            for_review: self.for_review,
             budget: self.budget,
             facts,
             rules,

@@ -9,7 +9,7 @@ use super::flow::{Duty, Flow, Rule};
 use crate::error::{Diagnostic, Error, Result, listing};
 use crate::facts::{Facts, Relation, Row};
 use crate::names::Name;
-use crate::workflow::{TaskId, TaskSet};
+use crate::workflow::{Draft, TaskId, TaskSet};
 
 /// How many tasks a warning names.
 const LISTED: usize = 6;
@@ -101,6 +101,48 @@ impl<'a> Groups<'a> {
             rows: vec![*row],
         })
     }
+}
+
+/// Adds to each workflow the tasks that its duties and `owner_task` rows name, themselves or by
+/// their group, if `uses` or `group` knows them. Any other name may be misspelt, and is refused later.
+pub(super) fn admit_known_tasks(
+    facts: &Facts,
+    for_review: bool,
+    drafts: &mut BTreeMap<String, Draft>,
+) -> Result<()> {
+    let mut known: HashSet<Name> = facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
+    let mut members = HashMap::<Name, Vec<Name>>::default();
+    for member in facts.all(Relation::Group).map(Row::as_member) {
+        known.insert(member.task);
+        members.entry(member.group).or_default().push(member.task);
+    }
+    for relation in [Relation::OwnerTask, Relation::Sod, Relation::Bod, Relation::AtMost] {
+        for row in facts.all(relation) {
+            let Some(draft) = drafts.get_mut(&facts.names[row.as_task().workflow]) else {
+                continue;
+            };
+            let duty = row.as_duty();
+            let names = match relation {
+                Relation::OwnerTask => vec![row.as_task().task],
+                Relation::AtMost => vec![row.as_limit().group],
+                _ => vec![duty.task1, duty.task2],
+            };
+            // A review tests only what keeps two names apart, so the rest need not be known.
+            let is_untested = for_review && (relation != Relation::Sod || duty.task1 == duty.task2);
+            for name in &names {
+                let tasks = match members.get(name) {
+                    Some(tasks) => tasks.as_slice(),
+                    None if known.contains(name) || is_untested => std::slice::from_ref(name),
+                    None => &[],
+                };
+                for &task in tasks {
+                    let added = draft.tasks.add(&facts.names[task]);
+                    added.map_err(|error| error.at(facts.place(relation, row)))?;
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 /// One warning for the rows of a relation that name a group with no task of their workflow.

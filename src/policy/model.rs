@@ -55,6 +55,8 @@ pub struct Policy {
     pub(crate) controls: Arc<Controls>,
     /// The blank subject may do tasks that use nothing and are in no duty.
     pub(crate) open_world: bool,
+    /// It was built for an access review, so it may lack workflows and consents.
+    pub(crate) for_review: bool,
     pub(crate) budget: Budget,
     pub(super) warnings: Vec<Diagnostic>,
     pub(super) files: Vec<PathBuf>,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use itertools::Itertools;
 
-use super::duties::{Groups, idle_warning};
+use super::duties::{Groups, admit_known_tasks, idle_warning};
 use super::flow::Flow;
 use super::model::Purpose;
 use crate::bits::{Id, Set};
@@ -51,6 +51,7 @@ pub(super) fn purposes(
     facts: &mut Facts,
     mut drafts: BTreeMap<String, Draft>,
     open_world: Option<&Log>,
+    for_review: bool,
     deadline: &mut Deadline,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Purpose>> {
@@ -62,10 +63,18 @@ pub(super) fn purposes(
             .map_err(|error| error.at(facts.place(Relation::Cont, row)))?;
     }
     let written: Vec<String> = drafts.keys().cloned().collect();
-    if open_world.is_some() {
+    let is_open = open_world.is_some() || for_review;
+    if is_open {
         let pairs = facts.all(Relation::Sod).chain(facts.all(Relation::Bod));
         let limits = facts.all(Relation::AtMost).map(|row| row.as_limit().workflow);
         for workflow in pairs.map(|row| row.as_duty().workflow).chain(limits) {
+            drafts.entry(facts.names[workflow].to_owned()).or_default();
+        }
+    }
+    if for_review {
+        let defined = facts.all(Relation::Def).map(|row| row.as_definition().workflow);
+        let owned = facts.all(Relation::OwnerTask).map(|row| row.as_task().workflow);
+        for workflow in defined.chain(owned) {
             drafts.entry(facts.names[workflow].to_owned()).or_default();
         }
     }
@@ -73,17 +82,32 @@ pub(super) fn purposes(
     if let Some(log) = open_world {
         admit(log, facts, &definitions, &mut drafts)?;
     }
+    if is_open {
+        let unseen = drafts.iter().filter(|(name, draft)| {
+            !for_review && draft.tasks.len() == 0 && !written.contains(name)
+        });
+        let unseen = unseen.map(|(name, _)| name).collect_vec();
+        if let (Some(log), false) = (open_world, unseen.is_empty()) {
+            let message = format!(
+                "no event of the log is for {}, so those duties are not tested",
+                listing(unseen.into_iter(), 8)
+            );
+            warnings.push(Diagnostic::new(Place::file(&log.file), message));
+        }
+        admit_known_tasks(facts, for_review, &mut drafts)?;
+    }
     let mut flows = BTreeMap::new();
     for (name, draft) in drafts {
         let workflow = draft.compile(deadline, warnings)?;
         flows.insert(name.clone(), Flow::new(&name, workflow, &mut facts.names));
     }
-    let groups = Groups::new(facts, &flows, open_world.is_some(), warnings)?;
+    let groups = Groups::new(facts, &flows, is_open, warnings)?;
     for relation in [Relation::OwnerTask, Relation::Sod, Relation::Bod, Relation::AtMost] {
         let mut idle = Vec::new();
         for row in facts.all(relation) {
-            let has_effect = attach(facts, &groups, relation, row, &mut flows, &written)
-                .map_err(|error| error.at(facts.place(relation, row)))?;
+            let has_effect =
+                attach(facts, &groups, relation, row, &mut flows, &written, for_review)
+                    .map_err(|error| error.at(facts.place(relation, row)))?;
             if !has_effect {
                 idle.push(row);
             }
@@ -180,11 +204,13 @@ fn attach(
     row: &Row,
     flows: &mut BTreeMap<String, Flow>,
     written: &[String],
+    for_review: bool,
 ) -> Result<bool> {
     // A duty starts with its workflow too.
     let workflow = &facts.names[row.as_task().workflow];
     let is_written = written.iter().any(|name| name == workflow);
-    if flows.get(workflow).is_none_or(|flow| flow.task_names.is_empty() && !is_written) {
+    let needs_log = !is_written && !for_review;
+    if flows.get(workflow).is_none_or(|flow| flow.task_names.is_empty() && needs_log) {
         let others = || flows.keys().map(|name| &**name).filter(|&name| name != workflow);
         let error = Error::unknown("workflow", workflow, others());
         return Err(match (flows.contains_key(workflow), others().count()) {
@@ -208,7 +234,13 @@ fn attach(
     let task = |name: Name| {
         flow.task(name).ok_or_else(|| {
             let (text, known) = (&facts.names[name], flow.workflow.tasks.names());
-            if is_written { Error::unknown("task", text, known) } else { not_in_log(text, known) }
+            if is_written {
+                Error::unknown("task", text, known)
+            } else if for_review {
+                not_in_facts(text, facts)
+            } else {
+                not_in_log(text, known)
+            }
         })
     };
     if relation == Relation::OwnerTask {
@@ -222,6 +254,19 @@ fn attach(
     }
     flow.add(duty);
     Ok(true)
+}
+
+/// The error for a name in a duty that neither `uses` nor `group` has.
+fn not_in_facts(task: &str, facts: &Facts) -> Error {
+    let used = facts.all(Relation::Uses).map(|row| row.as_use().task);
+    let members = facts.all(Relation::Group).map(Row::as_member);
+    let known = used.chain(members.flat_map(|member| [member.group, member.task]));
+    let advice = "say what it needs in uses.csv, or list its tasks in group.csv";
+    let help = match nearest(task, known.unique().map(|name| &facts.names[name])) {
+        Some(near) => format!("the nearest known name is `{near}`; or {advice}"),
+        None => advice.to_owned(),
+    };
+    Error::unknown("task", task, []).help(help)
 }
 
 /// The error for an unknown task of a workflow whose tasks all come from a log.

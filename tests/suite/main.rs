@@ -17,6 +17,7 @@ mod bpmn;
 mod by_control;
 mod cli;
 mod conditions;
+mod conflicts;
 mod docs;
 mod duties;
 mod engine;

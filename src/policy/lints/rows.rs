@@ -17,13 +17,14 @@ const HINTED: usize = 50;
 /// `uses` of a task that is in no workflow, or is the owner's.
 pub(super) fn idle_uses(scope: Scope<'_>) -> Vec<Diagnostic> {
     let flows = || scope.policy.purposes.iter().map(|purpose| &purpose.flow);
+    let is_known_by_uses = scope.policy.open_world || scope.policy.for_review;
     let mut warnings = Vec::new();
     for row in scope.rows(Relation::Uses).unique_by(|row| row.as_use().task) {
         let (name, text) = (row.as_use().task, scope.policy.text(row.as_use().task));
         if flows().any(|flow| flow.task(name).is_some_and(|task| flow.owner_tasks.contains(task))) {
             let message = format!("`{text}` is an owner task, so its uses are ignored");
             warnings.push(scope.warning(Relation::Uses, row, message));
-        } else if flows().all(|flow| flow.task(name).is_none()) {
+        } else if !is_known_by_uses && flows().all(|flow| flow.task(name).is_none()) {
             let tasks = flows().flat_map(|flow| flow.task_names.iter().copied());
             let hint = if warnings.len() < HINTED { scope.hint(name, tasks) } else { None };
             let message = format!("task `{text}` is in no workflow");

@@ -13,6 +13,10 @@ pub(super) fn lint(policy: &Policy) -> Vec<Diagnostic> {
     if policy.purposes.is_empty() {
         return Vec::new();
     }
+    // A review itself names the tasks that use nothing, and asks for no consent.
+    if policy.for_review {
+        return Vec::from_iter(no_permissions(policy).filter(|_| has(policy, Relation::Uses)));
+    }
     if !has(policy, Relation::Uses) {
         return Vec::from_iter(untested(policy));
     }
