@@ -36,6 +36,9 @@ pub enum Aspect {
     /// The subject has the permissions for the task toward an owner to whom they are related, where
     /// that does not follow from a difference of [`Aspect::Task`].
     Relationship,
+    /// The subject has the permissions for two tasks that are separated. It has changed if only one
+    /// policy accepts that.
+    Conflict,
 }
 
 /// Which way it differs.
@@ -63,6 +66,7 @@ impl fmt::Display for Aspect {
             Self::Consent => "consent",
             Self::Achievable => "achievable",
             Self::Relationship => "relationship",
+            Self::Conflict => "conflict",
         })
     }
 }
@@ -147,6 +151,10 @@ impl<'a> Snapshot<'a> {
         }
 
         related(sides, |what, shift, subject| note(Aspect::Relationship, "", what, shift, subject));
+
+        crate::conflicts::differences(sides, |what, shift, subject| {
+            note(Aspect::Conflict, "", what, shift, subject)
+        });
 
         let owners = owners_of(sides);
         let named = |side: Self| {

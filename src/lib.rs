@@ -25,7 +25,7 @@
 //! ```
 //!
 //! - [`Policy::now`] and [`Policy::at`] give a [`Snapshot`], which derives, checks, audits,
-//!   queries, explains and compares.
+//!   reviews access, queries, explains and compares.
 //! - [`Monitor`] decides requests as they come, and [`protocol`] asks it in JSON.
 //! - [`wsp`] is the workflow satisfiability solver by itself.
 //!
@@ -37,6 +37,7 @@ mod alike;
 mod audit;
 mod bits;
 mod budget;
+mod conflicts;
 mod datalog;
 mod diff;
 mod engine;
@@ -67,6 +68,7 @@ pub use audit::{
     Violations,
 };
 pub use budget::Budget;
+pub use conflicts::{Conflict, Conflicts, ControlConflicts, RoleConflicts};
 pub use diff::{Aspect, Difference, Shift};
 pub use engine::{
     Answers, BothSides, Check, Count, Filter, Graph, GraphEdge, GraphLimit, Plans, Resilience,

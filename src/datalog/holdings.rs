@@ -144,6 +144,17 @@ impl Holdings {
         tally.net()
     }
 
+    /// The needs that a subject is given under any relationship or none, and not barred from outright.
+    pub(super) fn within_reach(&self, time: Time) -> Set {
+        let mut tally = Tally::default();
+        for span in self.0.iter().filter(|span| span.period.contains(time)) {
+            if !span.is_barred() || span.group == PLAIN {
+                tally.add(span);
+            }
+        }
+        tally.net()
+    }
+
     /// Whether all of `needs` are among [`Self::at`].
     pub(super) fn cover(&self, needs: &Set, relationships: &[Name], time: Time) -> bool {
         let mut words = needs.words().iter().enumerate().filter(|(_, needed)| **needed != 0);

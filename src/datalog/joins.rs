@@ -108,7 +108,7 @@ impl Reach {
 pub(super) struct Joins {
     need_by_action_object: Reach,
     slot_by_object_purpose: Reach,
-    need_by_role: Index<(Name, Held)>,
+    pub(super) need_by_role: Index<(Name, Held)>,
     /// What the rows about `*` give every subject, and bar them from.
     given_to_all: Vec<Held>,
     barred_to_all: Vec<Held>,
@@ -217,6 +217,11 @@ impl Joins {
             &self.need_by_action_object.of_prohibition,
         );
         Holdings::new(&[&direct, &by_role, &self.given_to_all], &[&barred, &self.barred_to_all])
+    }
+
+    /// What one row of `rcp` gives.
+    pub(super) fn granted_by(&self, row: &Row) -> Vec<Held> {
+        join(std::slice::from_ref(row), Source::permission, &self.need_by_action_object.of_grant)
     }
 
     pub(super) fn consents(&self, facts: &Facts, owner: Name) -> Holdings {

@@ -104,6 +104,11 @@ impl Permissions {
         self.holdings[subject.index()].at(&[], time)
     }
 
+    /// The same, with every grant that needs a relationship, and no prohibition that does.
+    pub(crate) fn within_reach(&self, subject: SubjectId, time: Time) -> Set {
+        self.holdings[subject.index()].within_reach(time)
+    }
+
     #[inline]
     pub(super) fn holdings(&self, subject: SubjectId) -> &Holdings {
         &self.holdings[subject.index()]

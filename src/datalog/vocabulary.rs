@@ -77,7 +77,7 @@ impl Vocabulary {
         self.purposes[purpose.index()].jobs[task]
     }
 
-    pub(super) fn job_count(&self) -> usize {
+    pub(crate) fn job_count(&self) -> usize {
         self.jobs.len()
     }
 

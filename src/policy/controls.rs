@@ -178,6 +178,11 @@ impl Controls {
         &self.purposes[purpose.index()].duties[duty]
     }
 
+    /// The control of one of the rows that state a duty.
+    pub(crate) fn of_row(&self, facts: &Facts, duty: &Duty, row: &Row) -> Option<ControlId> {
+        self.named(&duty_id(facts, duty, row))
+    }
+
     pub(crate) fn permission(&self, purpose: PurposeId, task: TaskId) -> Option<ControlId> {
         self.purposes[purpose.index()].permissions[task.index()]
     }

@@ -376,3 +376,75 @@ fn tangled_models_are_reviewed_and_explained() {
         assert!(smaller.all(|some| can_meet(&some)), "{case:?}: {explained}");
     }
 }
+
+/// The exports are read as they are. Only the risks, which are nested JSON, are written out as rows.
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn an_sap_access_review() {
+    let exports = data("data/access/sap-sod-evidence-audit");
+    let toml = r#"
+[[source]]
+relation = "has_role"
+file = "assignments.csv"
+columns = { subject = "user_id", from = "valid_from", until = { column = "valid_to", inclusive = true } }
+
+[[source]]
+relation = "role_grant"
+file = "permissions.csv"
+keep = { active = "true" }
+ignore = ["org_unit"]
+columns = { action = "activity", object = "action" }
+
+[[source]]
+relation = "forbidden"
+file = "users.csv"
+keep = { status = "locked" }
+ignore = ["last_logon", "user_type"]
+columns = { subject = "user_id", action = { value = "*" }, object = { value = "*" } }
+
+[[source]]
+relation = "accepted"
+file = "mitigations.csv"
+keep = { approved = "true" }
+columns = { control = "risk_id", subject = "user_id", reason = "control_id", from = "valid_from", until = { column = "valid_to", inclusive = true } }
+"#;
+    let mut sod = "workflow,task1,task2,control\n".to_owned();
+    let (mut group, mut uses) = ("group,task\n".to_owned(), "task,action,object\n".to_owned());
+    let risks: serde_json::Value =
+        serde_json::from_str(&read(exports.join("sap-sod-core-1.0.0.json"))).unwrap();
+    let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
+    for risk in risks["risks"].as_array().unwrap() {
+        let sides = risk["actions"].as_array().unwrap();
+        let names = sides.iter().map(|side| text(&side["action"])).join(",");
+        sod += &format!("{},{names},{}\n", text(&risk["process"]), text(&risk["risk_id"]));
+        for side in sides {
+            let object = text(&side["action"]);
+            for activity in side["activities"].as_array().unwrap().iter().map(text) {
+                group += &format!("{object},{activity} {object}\n");
+                uses += &format!("{activity} {object},{activity},{object}\n");
+            }
+        }
+    }
+    let mut files = vec![("wherefore.toml", toml.to_owned())];
+    files.extend([("sod.csv", sod), ("group.csv", group), ("uses.csv", uses)]);
+    for name in ["assignments.csv", "permissions.csv", "users.csv", "mitigations.csv"] {
+        files.push((name, read(exports.join(name))));
+    }
+    let policy = folder(&files);
+    let ran = run(&["conflicts", path(&policy), "--at", "2026-08-21", "--format", "csv"]);
+    let found = ran.rows(&["subject", "control", "via", "accepted"]);
+    assert_eq!(
+        found.iter().map(|row| row.join(" ")).collect_vec(),
+        [
+            "U_ALFA SOD-P2P-001 R_VENDOR_MAINT;R_PAYMENT_EXEC ",
+            "U_BRAVO SOD-P2P-003 R_PO_CREATE;R_PO_RELEASE ",
+            "U_CHARLIE SOD-P2P-001 R_VENDOR_BR01;R_PAY_BR02 ",
+            "U_DELTA SOD-R2R-001 R_GL_POST;R_GL_APPROVE CTRL-INDEPENDENT-GL-REVIEW",
+            "U_ECHO SOD-O2C-001 R_CUSTOMER_MAINT;R_RECEIPT_POST ",
+            "U_GOLF SOD-P2P-002 R_VENDOR_BANK;R_PAYMENT_EXEC ",
+        ]
+    );
+    assert_eq!(ran.status, 1);
+    assert_eq!(ran.err.matches("warning").count(), 1, "{}", ran.err);
+    assert!(ran.err.contains("SOD-P2P-002 for U_GOLF expired"), "{}", ran.err);
+}

@@ -318,7 +318,7 @@ fn differences_agree_with_brute_force() {
         for (shift, expected) in [(Shift::Lost, &held - &holds), (Shift::Gained, &holds - &held)] {
             let got = found.iter().filter(|d| {
                 d.shift == shift
-                    && !matches!(d.aspect, Aspect::Workflow | Aspect::Owner)
+                    && !matches!(d.aspect, Aspect::Workflow | Aspect::Owner | Aspect::Conflict)
                     && (d.aspect != Aspect::Consent || d.who == "ola")
             });
             assert_eq!(

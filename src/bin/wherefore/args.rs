@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    audit, check, derive, diff, explain, graph, init, monitor, plans, query, wsp,
+    audit, check, conflicts, derive, diff, explain, graph, init, monitor, plans, query, wsp,
 };
 use crate::lab::{bench, generate};
 use crate::session::Common;
@@ -42,6 +42,11 @@ Examples:
   wherefore audit facts/purchase-to-pay/policy facts/purchase-to-pay/log.csv --closed
   wherefore audit facts/four-eyes/policy facts/four-eyes/export.csv --open-world --format html")]
     Audit(audit::Args),
+    /// Review access: who could do both sides of a separation, and through which roles
+    #[command(after_help = "\
+Example:
+  wherefore conflicts facts/access-review/policy --at 2026-06-01")]
+    Conflicts(conflicts::Args),
     /// Say whether each purpose can be achieved for each owner, and by whom
     #[command(after_help = "\
 Examples:

@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use wherefore::{Aspect, Difference, Shift, Time};
+use wherefore::{Aspect, Difference, ErrorKind, Policy, Shift, Time};
 
 use crate::report::text::{self, counted, name, some};
 use crate::report::{Format, Rows};
-use crate::session::{Exit, Reading, Result, Session};
+use crate::session::{Exit, Reading, Result, Session, keep};
 
 /// Names share a line, so a line shows this many times fewer of them than a section shows lines.
 /// It is a ratio so that `--all` lifts both limits.
@@ -29,8 +29,7 @@ pub(crate) struct Args {
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[])?;
     let time = args.reading.time();
-    let old = session.load(&args.old, &args.reading)?;
-    let new = session.load(&args.new, &args.reading)?;
+    let [old, new] = load(session, args)?;
     let differences = old.at(args.old_at.unwrap_or(time)).diff(new.at(time));
     session.count_warnings(format)?;
     let most_lines = session.shown();
@@ -71,12 +70,31 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     Ok(Exit::of(Some(differences.is_empty())))
 }
 
+/// If either policy lacks a workflow, both are read as for an access review, so that they compare.
+fn load(session: &mut Session, args: &Args) -> Result<[&'static Policy; 2]> {
+    let both = |for_review: bool| -> wherefore::Result<[Policy; 2]> {
+        let build = |folder| {
+            let builder = session.builder(folder, &args.reading);
+            if for_review { builder.for_access_review().build() } else { builder.build() }
+        };
+        Ok([build(&args.old)?, build(&args.new)?])
+    };
+    let policies = match both(false) {
+        Err(error) if error.kind() == ErrorKind::Invalid => both(true),
+        other => other,
+    };
+    let policies = policies?.map(keep);
+    policies.iter().for_each(|policy| session.warn(policy.warnings()));
+    Ok(policies)
+}
+
 fn heading(aspect: Aspect) -> &'static str {
     match aspect {
         Aspect::Purpose => "Purposes",
         Aspect::Owner => "Owners",
         Aspect::Task => "Who can do which task",
         Aspect::Relationship => "Who can do which task through a relationship",
+        Aspect::Conflict => "Who could do both sides of a separation",
         Aspect::Consent => "Consents",
         Aspect::Achievable => "What is achievable",
         _ => "Workflows",
@@ -100,6 +118,16 @@ fn sentence(group: &[Difference], most_names: usize) -> String {
         (Aspect::Task | Aspect::Relationship, _) => {
             format!("{what} is {shift} by {}", who("subject"))
         }
+        (Aspect::Conflict, Shift::Gained) => {
+            format!("{what} is a new conflict for {}", who("subject"))
+        }
+        (Aspect::Conflict, Shift::Lost) => {
+            format!("{what} is no longer a conflict for {}", who("subject"))
+        }
+        (Aspect::Conflict, Shift::Changed) => {
+            format!("{what} is accepted in only one of the policies for {}", who("subject"))
+        }
+        (Aspect::Conflict, _) => "the conflicts could not be compared".to_owned(),
         (Aspect::Consent, Shift::Gained) => {
             format!("{what} is now released for {purpose} by {}", who("owner"))
         }

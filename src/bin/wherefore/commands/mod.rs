@@ -3,6 +3,7 @@
 pub(crate) mod audit;
 mod audit_text;
 pub(crate) mod check;
+pub(crate) mod conflicts;
 pub(crate) mod derive;
 pub(crate) mod diff;
 pub(crate) mod explain;

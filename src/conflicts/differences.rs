@@ -1,0 +1,63 @@
+//! The conflicts that one policy has and another has not.
+
+use itertools::{EitherOrBoth, Itertools};
+
+use super::{Conflict, Conflicts};
+use crate::diff::Shift;
+use crate::policy::Snapshot;
+
+/// One subject and two tasks, under every control that separates them. To rename a control or turn
+/// a row round is thus no difference.
+struct Combination<'a> {
+    subject: &'a str,
+    tasks: [&'a str; 2],
+    controls: Vec<&'a str>,
+    is_accepted: bool,
+}
+
+fn tasks_in_order<'a>(row: &Conflict<'a>) -> [&'a str; 2] {
+    [row.task1.min(row.task2), row.task1.max(row.task2)]
+}
+
+/// In order of subject and tasks.
+fn combinations<'a>(conflicts: &Conflicts<'a>) -> impl Iterator<Item = Combination<'a>> {
+    conflicts.holders.iter().flat_map(|holder| {
+        let rows = conflicts.rows_of(holder, |_| String::new());
+        let rows = rows.sorted_by_key(tasks_in_order).collect_vec();
+        let runs = rows.chunk_by(|a, b| tasks_in_order(a) == tasks_in_order(b));
+        runs.map(|run| Combination {
+            subject: run[0].subject,
+            tasks: tasks_in_order(&run[0]),
+            controls: run.iter().map(|row| row.control).collect(),
+            is_accepted: run.iter().all(|row| !row.accepted.is_empty()),
+        })
+        .collect_vec()
+    })
+}
+
+/// Tells `note` the words for each conflict that differs, which way, and whose it is.
+pub(crate) fn differences<'a>(
+    sides: [Snapshot<'a>; 2],
+    mut note: impl FnMut(&str, Shift, &'a str),
+) {
+    let [Ok(old), Ok(new)] = sides.map(Snapshot::conflicts) else {
+        return note("", Shift::Undecided, "");
+    };
+    let order = |a: &Combination, b: &Combination| (a.subject, a.tasks).cmp(&(b.subject, b.tasks));
+    for merged in combinations(&old).merge_join_by(combinations(&new), order) {
+        let (shift, found) = match merged {
+            EitherOrBoth::Left(old) => (Shift::Lost, old),
+            EitherOrBoth::Right(new) => (Shift::Gained, new),
+            EitherOrBoth::Both(old, new) if old.is_accepted != new.is_accepted => {
+                (Shift::Changed, new)
+            }
+            EitherOrBoth::Both(..) => continue,
+        };
+        let [first, second] = found.tasks;
+        note(
+            &format!("{first} with {second} ({})", found.controls.join(", ")),
+            shift,
+            found.subject,
+        );
+    }
+}

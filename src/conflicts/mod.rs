@@ -1,0 +1,235 @@
+//! The access review: who has the permissions for both sides of a separation.
+//!
+//! Each subject is reviewed alone, in parallel, and only the numbers of their pairs are kept. Rows
+//! are worded as they are read.
+
+mod differences;
+mod pairs;
+mod summary;
+mod via;
+
+use std::fmt;
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use serde::Serialize;
+
+pub(crate) use self::differences::differences;
+use self::pairs::{PairId, Pairs};
+pub use self::summary::{ControlConflicts, RoleConflicts};
+use self::via::Via;
+use crate::bits::Set;
+use crate::datalog::SubjectId;
+use crate::error::{Diagnostic, Place, Result, listing};
+use crate::facts::Relation;
+use crate::names::Name;
+use crate::policy::{ControlId, Snapshot};
+use crate::time::Time;
+
+/// How many tasks a warning names.
+const LISTED: usize = 8;
+
+/// One subject's permissions for two tasks that a control keeps apart.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Conflict<'a> {
+    /// The person, whichever of their accounts have the permissions.
+    pub subject: &'a str,
+    /// The control's id.
+    pub control: &'a str,
+    /// The control's severity, or blank.
+    pub severity: &'a str,
+    /// A task of the first side.
+    pub task1: &'a str,
+    /// A task of the second side.
+    pub task2: &'a str,
+    /// The roles and `rcp` rows that give the permissions, joined by `;`, the first task's first.
+    pub via: String,
+    /// The reason for which it is accepted, or blank.
+    pub accepted: &'a str,
+}
+
+/// One subject's conflicts under one control.
+struct Breach {
+    control: ControlId,
+    pairs: Vec<PairId>,
+    /// The exceptions that cover it, in order.
+    exceptions: Vec<usize>,
+}
+
+impl Breach {
+    fn is_accepted(&self) -> bool {
+        !self.exceptions.is_empty()
+    }
+}
+
+/// A subject with a conflict.
+struct Holder {
+    subject: Name,
+    breaches: Vec<Breach>,
+}
+
+/// The result of an access review.
+pub struct Conflicts<'a> {
+    snapshot: Snapshot<'a>,
+    pairs: Pairs<'a>,
+    /// In order of name.
+    holders: Vec<Holder>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl<'a> Snapshot<'a> {
+    /// Who has the permissions for both sides of a `sod` row whose two names differ.
+    ///
+    /// A grant that needs a relationship counts, and a prohibition that needs one does not.
+    /// Consents play no part. For a policy with no workflows, see
+    /// [`PolicyBuilder::for_access_review`](crate::PolicyBuilder::for_access_review).
+    pub fn conflicts(self) -> Result<Conflicts<'a>> {
+        let pairs = Pairs::new(self.policy);
+        let subjects = self.policy.guards.roster.subjects().iter().collect_vec();
+        let mut holders: Vec<Holder> =
+            subjects.into_par_iter().filter_map(|subject| self.holder(&pairs, subject)).collect();
+        holders.sort_by_key(|holder| self.policy.text(holder.subject));
+        let mut conflicts = Conflicts { snapshot: self, pairs, holders, warnings: Vec::new() };
+        conflicts.warnings.extend(conflicts.nothing_to_review());
+        conflicts.warnings.extend(conflicts.free_tasks());
+        conflicts.warnings.extend(conflicts.idle_exceptions());
+        Ok(conflicts)
+    }
+
+    fn holder(self, pairs: &Pairs, subject: SubjectId) -> Option<Holder> {
+        let Self { policy, time } = self;
+        let open = pairs.open_to(&policy.guards.permissions.within_reach(subject, time));
+        if open.is_empty() {
+            return None;
+        }
+        let subject = policy.guards.roster.name(subject);
+        let mut breaches = Vec::new();
+        for run in open.chunk_by(|&a, &b| pairs.get(a).control == pairs.get(b).control) {
+            let control = pairs.get(run[0]).control;
+            let accepting = policy.controls.accepting(control, policy.text(subject), None, time);
+            let exceptions = accepting.sorted_unstable().collect();
+            breaches.push(Breach { control, pairs: run.to_vec(), exceptions });
+        }
+        Some(Holder { subject, breaches })
+    }
+}
+
+impl<'a> Conflicts<'a> {
+    /// Every conflict, accepted or not, in order of subject and then of control.
+    pub fn rows(&self) -> impl Iterator<Item = Conflict<'a>> {
+        self.holders.iter().flat_map(move |holder| {
+            let mut via = Via::new(self.snapshot, holder.subject);
+            self.rows_of(holder, move |pair| via.text(self.pairs.get(pair)))
+        })
+    }
+
+    fn rows_of(
+        &self,
+        holder: &Holder,
+        mut via: impl FnMut(PairId) -> String,
+    ) -> impl Iterator<Item = Conflict<'a>> {
+        let policy = self.snapshot.policy;
+        let breaches = holder.breaches.iter();
+        let pairs =
+            breaches.flat_map(|breach| breach.pairs.iter().map(move |&pair| (breach, pair)));
+        pairs.map(move |(breach, pair)| {
+            let control = &policy.controls[breach.control];
+            let [task1, task2] = self.pairs.get(pair).sides.map(|side| policy.text(side.task));
+            let exception = breach.exceptions.first().map(|&at| &policy.controls.exceptions[at]);
+            Conflict {
+                subject: policy.text(holder.subject),
+                control: &control.id,
+                severity: &control.severity,
+                task1,
+                task2,
+                via: via(pair),
+                accepted: exception.map_or("", |exception| &exception.reason),
+            }
+        })
+    }
+
+    /// How many rows there are, accepted or not.
+    pub fn len(&self) -> usize {
+        self.breaches().map(|breach| breach.pairs.len()).sum()
+    }
+
+    /// Whether there is no row at all.
+    pub fn is_empty(&self) -> bool {
+        self.holders.is_empty()
+    }
+
+    /// How many rows are accepted.
+    pub fn accepted(&self) -> usize {
+        self.breaches().filter(|breach| breach.is_accepted()).map(|breach| breach.pairs.len()).sum()
+    }
+
+    /// How many subjects were reviewed.
+    pub fn subjects(&self) -> usize {
+        self.snapshot.policy.guards.roster.subjects().len()
+    }
+
+    /// How many subjects have a conflict that is not accepted.
+    pub fn failed_subjects(&self) -> usize {
+        let fails = |holder: &&Holder| !holder.breaches.iter().all(Breach::is_accepted);
+        self.holders.iter().filter(fails).count()
+    }
+
+    /// The time at which the permissions were taken.
+    pub fn time(&self) -> Time {
+        self.snapshot.time
+    }
+
+    /// What may make the result misleading, besides the policy's own warnings.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    fn breaches(&self) -> impl Iterator<Item = &Breach> {
+        self.holders.iter().flat_map(|holder| &holder.breaches)
+    }
+
+    fn nothing_to_review(&self) -> Option<Diagnostic> {
+        let Snapshot { policy, time } = self.snapshot;
+        let mut subjects = policy.guards.roster.subjects().iter();
+        let has_any = |subject| !policy.guards.permissions.within_reach(subject, time).is_empty();
+        let message = if self.pairs.all.is_empty() {
+            "no `sod` row keeps two tasks apart that subjects do, so nothing was reviewed"
+        } else if self.is_empty() && !subjects.any(has_any) {
+            "at this time nobody has a permission that a task uses, so nothing could conflict"
+        } else {
+            return None;
+        };
+        Some(Diagnostic::unplaced(message.to_owned()))
+    }
+
+    fn free_tasks(&self) -> Option<Diagnostic> {
+        let (policy, tasks) = (self.snapshot.policy, self.pairs.free_tasks());
+        if tasks.is_empty() {
+            return None;
+        }
+        let message = format!(
+            "`uses` has no row for {}, so every subject counts as able to do that",
+            listing(tasks.iter().map(|&task| format!("`{}`", policy.text(task))), LISTED)
+        );
+        let file = policy.facts.files[Relation::Uses as usize].as_deref().unwrap_or("uses");
+        let help = "list the permissions that each task needs in uses.csv".to_owned();
+        Some(Diagnostic::new(Place::file(file), message).help(help))
+    }
+
+    fn idle_exceptions(&self) -> Vec<Diagnostic> {
+        let controls = &self.snapshot.policy.controls;
+        let mut used: Set =
+            self.breaches().flat_map(|breach| &breach.exceptions).copied().collect();
+        // An exception for one case is an audit's business.
+        used.extend(controls.exceptions.iter().positions(|exception| exception.case.is_some()));
+        let reviewed: Set<ControlId> = self.pairs.all.iter().map(|pair| pair.control).collect();
+        controls.idle_warnings(&used, |control| reviewed.contains(control), self.snapshot.time)
+    }
+}
+
+impl fmt::Debug for Conflicts<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Conflicts").field("len", &self.len()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,134 @@
+//! The pairs of tasks that nobody should be able to do both of, and who can.
+
+use foldhash::{HashMap, HashSet};
+use itertools::Itertools;
+
+use crate::bits::{Id, Set, id};
+use crate::datalog::{JobId, Vocabulary};
+use crate::facts::{Relation, Row};
+use crate::names::Name;
+use crate::policy::{ControlId, Policy, Purpose, Rule};
+
+id! {
+    /// A pair of tasks under one control.
+    PairId
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Side {
+    pub(super) task: Name,
+    pub(super) job: JobId,
+}
+
+pub(super) struct Pair {
+    pub(super) control: ControlId,
+    pub(super) sides: [Side; 2],
+}
+
+/// A pair, filed under the job of its first side.
+#[derive(Clone, Copy)]
+struct Partner {
+    pair: PairId,
+    second: JobId,
+}
+
+pub(super) struct Pairs<'a> {
+    vocabulary: &'a Vocabulary,
+    /// Those of one control are together, and the controls are in order of id.
+    pub(super) all: Vec<Pair>,
+    /// For each job.
+    partners: Vec<Vec<Partner>>,
+    /// The jobs that are in some pair: by their first need, and the one that has none.
+    jobs_by_first_need: Vec<Vec<JobId>>,
+    free_job: Option<JobId>,
+}
+
+impl<'a> Pairs<'a> {
+    pub(super) fn new(policy: &'a Policy) -> Self {
+        let (all, vocabulary) = (separated(policy), &*policy.guards.vocabulary);
+        let mut partners = vec![Vec::new(); vocabulary.job_count()];
+        let mut jobs = Set::<JobId>::default();
+        for (index, Pair { sides: [first, second], .. }) in all.iter().enumerate() {
+            let partner = Partner { pair: PairId::new(index), second: second.job };
+            partners[first.job.index()].push(partner);
+            jobs.extend([first.job, second.job]);
+        }
+        let mut jobs_by_first_need = vec![Vec::new(); vocabulary.needs.len()];
+        let mut free_job = None;
+        for job in jobs.iter() {
+            match vocabulary.needs_of(job).first() {
+                Some(need) => jobs_by_first_need[need].push(job),
+                None => free_job = Some(job),
+            }
+        }
+        Self { vocabulary, all, partners, jobs_by_first_need, free_job }
+    }
+
+    pub(super) fn get(&self, pair: PairId) -> &Pair {
+        &self.all[pair.index()]
+    }
+
+    /// The pairs that these permissions are enough for, in order.
+    pub(super) fn open_to(&self, needs: &Set) -> Vec<PairId> {
+        let mut jobs: Set<JobId> = self.free_job.into_iter().collect();
+        for &job in needs.iter().flat_map(|need| &self.jobs_by_first_need[need]) {
+            if self.vocabulary.needs_of(job).is_subset(needs) {
+                jobs.insert(job);
+            }
+        }
+        let mut pairs = Vec::new();
+        for partner in jobs.iter().flat_map(|job| &self.partners[job.index()]) {
+            if jobs.contains(partner.second) {
+                pairs.push(partner.pair);
+            }
+        }
+        pairs.sort_unstable();
+        pairs
+    }
+
+    /// The tasks that use nothing, and so are open to everyone.
+    pub(super) fn free_tasks(&self) -> Vec<Name> {
+        let sides = self.all.iter().flat_map(|pair| pair.sides);
+        sides
+            .filter(|side| Some(side.job) == self.free_job)
+            .map(|side| side.task)
+            .unique()
+            .collect()
+    }
+}
+
+/// Each pair once for each control, the way round that its first row has it.
+fn separated(policy: &Policy) -> Vec<Pair> {
+    let members = policy.facts.all(Relation::Group).map(Row::as_member);
+    let mut groups = HashMap::<Name, Vec<Name>>::default();
+    members.for_each(|member| groups.entry(member.group).or_default().push(member.task));
+    // An owner's task takes no permission, so no grant can open it.
+    let sides = |purpose: &Purpose, name: Name| {
+        let names = groups.get(&name).map_or(std::slice::from_ref(&name), Vec::as_slice);
+        let side = |&name: &Name| {
+            let task = purpose.flow.task(name)?;
+            let side = Side { task: name, job: policy.job(purpose, task) };
+            (!purpose.flow.owner_tasks.contains(task)).then_some(side)
+        };
+        names.iter().filter_map(side).collect_vec()
+    };
+    let (mut pairs, mut seen) = (Vec::new(), HashSet::default());
+    for purpose in &policy.purposes {
+        for duty in purpose.flow.duties.iter().filter(|duty| duty.rule == Rule::Separate) {
+            for row in duty.rows.iter().filter(|row| row.as_duty().task1 != row.as_duty().task2) {
+                let Some(control) = policy.controls.of_row(&policy.facts, duty, row) else {
+                    continue;
+                };
+                let firsts = sides(purpose, row.as_duty().task1);
+                let seconds = sides(purpose, row.as_duty().task2);
+                for (a, b) in firsts.into_iter().cartesian_product(seconds) {
+                    if seen.insert((control, a.task.min(b.task), a.task.max(b.task))) {
+                        pairs.push(Pair { control, sides: [a, b] });
+                    }
+                }
+            }
+        }
+    }
+    pairs.sort_by_key(|pair| &policy.controls[pair.control].id);
+    pairs
+}

@@ -1,0 +1,86 @@
+//! Through which roles and rows a subject has the permissions for a pair of tasks.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+use itertools::Itertools;
+
+use super::pairs::Pair;
+use crate::bits::Set;
+use crate::datalog::{JobId, Supply};
+use crate::facts::Relation;
+use crate::names::Name;
+use crate::policy::Snapshot;
+
+/// What one subject's rows give them. It remembers each job, since their pairs share tasks.
+pub(super) struct Via<'a> {
+    snapshot: Snapshot<'a>,
+    supplies: Vec<Supply<'a>>,
+    /// For each job, the supplies that give any of its needs.
+    by_job: HashMap<JobId, Set>,
+    /// For each supply, once it has been asked for.
+    words: Vec<Option<Cow<'a, str>>>,
+}
+
+impl<'a> Via<'a> {
+    pub(super) fn new(snapshot: Snapshot<'a>, subject: Name) -> Self {
+        let Snapshot { policy, time } = snapshot;
+        let supplies = policy.guards.supplies(&policy.facts, subject, time);
+        let words = vec![None; supplies.len()];
+        Self { snapshot, supplies, by_job: HashMap::default(), words }
+    }
+
+    fn of_job(&mut self, job: JobId) -> &Set {
+        self.by_job.entry(job).or_insert_with(|| {
+            let needs = self.snapshot.policy.guards.vocabulary.needs_of(job);
+            let helps = |supply: &Supply| needs.meets(&supply.needs);
+            self.supplies.iter().positions(helps).collect()
+        })
+    }
+
+    /// The roles that give some of what either task needs, each once.
+    pub(super) fn roles(&mut self, pair: &Pair) -> impl Iterator<Item = Name> {
+        let mut helping = self.of_job(pair.sides[0].job).clone();
+        helping.add_all(self.of_job(pair.sides[1].job));
+        let rows = helping.iter().map(|index| &self.supplies[index]);
+        let held = rows.filter(|supply| supply.relation == Relation::HasRole);
+        held.map(|supply| supply.row.as_link().parent).sorted_unstable().dedup()
+    }
+
+    /// Those for the first task and then the rest for the second, joined by `;`.
+    pub(super) fn text(&mut self, pair: &Pair) -> String {
+        let first = self.of_job(pair.sides[0].job).clone();
+        let second = self.of_job(pair.sides[1].job).minus(&first);
+        let mut text = String::with_capacity(32);
+        for index in first.iter().chain(second.iter()) {
+            if !text.is_empty() {
+                text.push(';');
+            }
+            let supply = &self.supplies[index];
+            text += self.words[index].get_or_insert_with(|| describe(self.snapshot, supply));
+        }
+        text
+    }
+}
+
+/// A role by its name, and a direct permission by its row. Either names the account that has it.
+fn describe<'a>(snapshot: Snapshot<'a>, supply: &Supply) -> Cow<'a, str> {
+    let (facts, Supply { relation, row, .. }) = (&snapshot.policy.facts, supply);
+    let subject = relation.key_of(&row.names);
+    if *relation == Relation::HasRole && !facts.aliases.involves(subject) {
+        return facts.names[row.as_link().parent].into();
+    }
+    let words = facts.aliases.written(*relation, row).into_iter().map(|written| {
+        if *relation != Relation::HasRole {
+            return facts.fact(*relation, &written.row).to_string();
+        }
+        let link = written.row.as_link();
+        let role = &facts.names[link.parent];
+        if link.child == subject {
+            role.to_owned()
+        } else {
+            format!("{role} (as {})", &facts.names[link.child])
+        }
+    });
+    words.unique().join(";").into()
+}
