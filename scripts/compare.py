@@ -7,6 +7,7 @@ See docs/performance.md for each comparison and what it needs.
 import argparse
 import csv
 import io
+import itertools
 import os
 import random
 import shlex
@@ -209,6 +210,79 @@ def rules(_: argparse.Namespace) -> None:
         )
 
 
+DUCKDB = """
+import os, sys, duckdb
+os.chdir(sys.argv[1])
+duckdb.sql('''
+    copy (
+        with needed as (select task, count(*) as needs from 'uses.csv' group by task),
+        can as materialized (
+            select subject, task, list(distinct role order by role) as roles
+            from 'has_role.csv' join 'role_grant.csv' using (role)
+            join 'uses.csv' using (action, object) join needed using (task)
+            group by subject, task, needs having count(distinct (action, object)) = needs
+        ),
+        sides as materialized (
+            select subject, task, roles, "group" from can join 'group.csv' using (task)
+        )
+        select a.subject, control, severity, a.task as task1, b.task as task2,
+            array_to_string(list_distinct(a.roles || b.roles), ';') as via
+        from 'sod.csv' sod join 'controls.csv' using (control)
+        join sides a on a."group" = sod.task1
+        join sides b on b."group" = sod.task2 and b.subject = a.subject
+    ) to '/dev/stdout' (header)
+''')
+"""
+
+
+def write_access(folder: Path, subjects: int) -> None:
+    """2,000 roles of five tasks, three roles a subject, and 300 rules between groups of ten."""
+    rng = random.Random(1)
+    groups, roles = 200, 2000
+    tasks = range(groups * 10)
+    risks = rng.sample(list(itertools.combinations(range(groups), 2)), 300)
+    files = {
+        "uses": ["task,action,object", *(f"t{task},run,o{task}" for task in tasks)],
+        "group": ["group,task", *(f"g{task // 10},t{task}" for task in tasks)],
+        "sod": ["workflow,task1,task2,control"],
+        "controls": ["control,severity"],
+        "role_grant": ["role,action,object"],
+        "has_role": ["subject,role"],
+    }
+    for number, (first, second) in enumerate(risks):
+        files["sod"].append(f"erp,g{first},g{second},R{number}")
+        files["controls"].append(f"R{number},{rng.choice(['high', 'medium', 'low'])}")
+    for role in range(roles):
+        files["role_grant"] += [f"r{role},run,o{task}" for task in rng.sample(tasks, 5)]
+    for subject in range(subjects):
+        files["has_role"] += [f"u{subject},r{role}" for role in rng.sample(range(roles), 3)]
+    for name, lines in files.items():
+        (folder / f"{name}.csv").write_text("\n".join(lines) + "\n")
+
+
+def conflict_rows(command: Command) -> list[tuple[str, ...]]:
+    """A review's rows in order, each with its roles in order."""
+    return sorted(
+        (row["subject"], row["control"], row["task1"], row["task2"], *sorted(row["via"].split(";")))
+        for row in csv.DictReader(io.StringIO(run(command).out))
+    )
+
+
+def conflicts(args: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        write_access(Path(scratch), args.subjects)
+        commands: dict[str, Command] = {
+            "conflicts": [args.wherefore, "conflicts", scratch, "--format", "csv"],
+            "DuckDB": [sys.executable, "-c", DUCKDB, scratch],
+            "conflicts, as text": [args.wherefore, "conflicts", scratch],
+        }
+        table(in_turns(commands, args.rounds))
+        ours, theirs = conflict_rows(commands["conflicts"]), conflict_rows(commands["DuckDB"])
+    if not ours or ours != theirs:
+        sys.exit(f"the rows differ: {len(ours)} and {len(theirs)}")
+    print(f"the {len(ours)} rows agree")
+
+
 def spark(args: argparse.Namespace) -> None:
     os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     policy, log = (args.organisation.resolve() / name for name in ("policy", "log.csv"))
@@ -232,7 +306,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True)
     parsers = {
         action: commands.add_parser(action.__name__)
-        for action in (wsp, audit, formats, rules, spark)
+        for action in (wsp, audit, formats, rules, conflicts, spark)
     }
     for action, command in parsers.items():
         command.set_defaults(action=action)
@@ -245,6 +319,8 @@ def main() -> None:
     for action in (audit, formats, spark):
         parsers[action].add_argument("organisation", type=Path, help="has policy/ and log.csv")
     parsers[audit].add_argument("--peer", required=True, help="prints `kind,count` lines")
+    parsers[conflicts].add_argument("--subjects", type=int, default=100_000)
+    parsers[conflicts].add_argument("--wherefore", default=WHEREFORE, help="another build")
     args = parser.parse_args()
     args.action(args)
 
