@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    audit, check, conflicts, derive, diff, explain, graph, init, monitor, plans, query, wsp,
+    audit, check, conflicts, derive, diff, explain, graph, init, monitor, plans, query, test, wsp,
 };
 use crate::lab::{bench, generate};
 use crate::session::Common;
@@ -58,6 +58,11 @@ Examples:
 Example:
   wherefore monitor facts/job-hunting/policy facts/job-hunting/log.csv")]
     Monitor(monitor::Args),
+    /// Run the requests in a policy's tests folder, and compare with what they expect
+    #[command(after_help = "\
+Example:
+  wherefore test facts/job-hunting/policy")]
+    Test(test::Args),
     /// Say why: for a tuple, a purpose and owner, or a case of a log
     #[command(after_help = "\
 Examples:

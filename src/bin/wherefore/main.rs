@@ -33,6 +33,7 @@ fn run(session: &mut Session, command: Command) -> Result<Exit> {
         Command::Conflicts(args) => commands::conflicts::run(session, &args),
         Command::Check(args) => commands::check::run(session, &args),
         Command::Monitor(args) => commands::monitor::run(session, &args),
+        Command::Test(args) => commands::test::run(session, &args),
         Command::Explain(args) => commands::explain::run(session, &args),
         Command::Derive(args) => commands::derive::run(session, &args),
         Command::Plans(args) => commands::plans::run(session, &args),

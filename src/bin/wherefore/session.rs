@@ -109,7 +109,7 @@ impl Reading {
         self.at.unwrap_or_else(Time::now)
     }
 
-    fn options(&self) -> ReadOptions {
+    pub(crate) fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         for column in &self.column {
             options = options.column(&column.field, &column.name);

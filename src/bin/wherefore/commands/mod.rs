@@ -12,4 +12,5 @@ pub(crate) mod init;
 pub(crate) mod monitor;
 pub(crate) mod plans;
 pub(crate) mod query;
+pub(crate) mod test;
 pub(crate) mod wsp;
