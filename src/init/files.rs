@@ -54,7 +54,7 @@ impl Tables {
     /// Each file's name and text.
     pub(super) fn files(&self) -> impl Iterator<Item = (String, String)> {
         self.0.iter().map(|(relation, rows)| {
-            let names = relation.columns().iter().map(|field| field.name);
+            let names = relation.columns()[..relation.required()].iter().map(|field| field.name);
             let mut text = names.chain((!rows.is_empty()).then_some("note")).join(",") + "\n";
             for row in rows {
                 text += &(row.iter().map(|text| cell(text)).join(",") + "\n");

@@ -87,7 +87,7 @@ fn fit(sample: &Sample, relation: Relation) -> Option<Entry<'_>> {
     if is_timed && !is_history && !is_of_roles || has_doers && has(headers::CASE) {
         return None;
     }
-    for field in relation.columns().iter().map(|field| field.name) {
+    for field in relation.columns()[..relation.required()].iter().map(|field| field.name) {
         let is_free = |header: &str| {
             entry.choices.iter().flat_map(|choice| &choice.columns).all(|c| c.header != header)
         };
