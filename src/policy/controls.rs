@@ -112,6 +112,7 @@ impl Controls {
             own.duties.push(ids);
         }
         for name in flow.workflow.constraints() {
+            let name = without_line(name);
             own.constraints.push(self.add(name.to_owned(), || format!("Cases keep to {name}")));
         }
         for task in flow.workflow.tasks.ids() {
@@ -220,6 +221,12 @@ impl Index<ControlId> for Controls {
     fn index(&self, id: ControlId) -> &Control {
         &self.all[id.index()]
     }
+}
+
+/// A formula with no label is named `line 3: F pay`. Its id must outlast an edit above it.
+fn without_line(name: &str) -> &str {
+    let numbered = name.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
+    numbered.filter(|(line, _)| line.parse::<u32>().is_ok()).map_or(name, |(_, text)| text)
 }
 
 fn duty_id(facts: &Facts, duty: &Duty, row: &Row) -> String {
