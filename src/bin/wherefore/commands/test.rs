@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 use serde::Serialize;
 use wherefore::{
-    Config, Decision, Fault, Incoming, Log, Monitor, Place, Policy, ReadOptions, Request,
-    RequestReader, Source,
+    Config, Decision, Fault, Incoming, Log, Monitor, Place, Policy, Request, RequestReader, Source,
 };
 
 use crate::report::text::{self, counted, name};
@@ -84,7 +83,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         if let Some(time) = reading.at {
             monitor = monitor.at(time);
         }
-        let mut reader = RequestReader::new(Source::open(file)?, &options, policy.purposes(), false)?;
+        let mut reader =
+            RequestReader::new(Source::open(file)?, &options, policy.purposes(), false)?;
         let before = trials.len();
         while let Some((place, incoming)) = reader.read()? {
             trials.push(try_one(&monitor, &place, incoming)?);
