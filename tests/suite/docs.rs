@@ -68,7 +68,7 @@ fn every_command_has_an_example_that_works() {
         .filter_map(|line| line.split_whitespace().next())
         .filter(|&name| name != "help")
         .collect_vec();
-    assert_eq!(commands.len(), 15);
+    assert_eq!(commands.len(), 16);
     for command in commands {
         let help = run(&[command, "--help"]).out;
         let examples = help.lines().filter(|line| line.starts_with("  wherefore ")).collect_vec();
