@@ -59,6 +59,7 @@ mod positions;
 pub mod protocol;
 mod reason;
 mod request;
+mod rules;
 mod time;
 mod workflow;
 pub mod wsp;

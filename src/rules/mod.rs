@@ -1,0 +1,3 @@
+//! Users' Datalog: rules, controls and queries.
+
+mod syntax;
