@@ -9,7 +9,7 @@ use std::fmt;
 use itertools::{EitherOrBoth, Itertools};
 use serde::Serialize;
 
-use crate::bits::{Id, Set, ids};
+use crate::bits::{Id, ids};
 use crate::datalog::JobId;
 use crate::engine::{ByClass, Outlook};
 use crate::facts::Relation;
@@ -246,25 +246,6 @@ impl<'a> Snapshot<'a> {
                 && !flow.owner_tasks.contains(task)
             {
                 parts.insert(facts.fact(Relation::Uses, row).to_string());
-            }
-        }
-        let mut groups = Set::<Name>::default();
-        for row in facts.all(Relation::AtMost).filter(|row| row.as_limit().workflow == flow.name) {
-            let limit = row.as_limit();
-            groups.insert(limit.group);
-            let [group, most] = [limit.group, limit.subjects].map(|name| self.policy.text(name));
-            parts.insert(format!("at_most({group}, {most})"));
-        }
-        for row in facts.all(Relation::Sod).chain(facts.all(Relation::Bod)) {
-            let duty = row.as_duty();
-            if duty.workflow == flow.name {
-                groups.extend([duty.task1, duty.task2]);
-            }
-        }
-        for row in facts.all(Relation::Group) {
-            let member = row.as_member();
-            if groups.contains(member.group) && flow.task(member.task).is_some() {
-                parts.insert(facts.fact(Relation::Group, row).to_string());
             }
         }
         if purpose.many {

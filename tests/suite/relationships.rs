@@ -160,8 +160,5 @@ fn a_diff_shows_relationships_limits_and_groups() {
             "lost sign on their own data bo"
         ]
     );
-    assert_eq!(
-        of(Aspect::Workflow),
-        ["lost at_most(desk, 2)", "gained at_most(desk, 3)", "gained group(desk, sign)"]
-    );
+    assert_eq!(of(Aspect::Workflow), ["lost at_most(2: see)", "gained at_most(3: see, sign)"]);
 }
