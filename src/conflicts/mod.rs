@@ -28,6 +28,8 @@ use crate::time::Time;
 
 /// How many tasks a warning names.
 const LISTED: usize = 8;
+/// About how many rows are worded at a time, in parallel.
+const BATCH: usize = 8192;
 
 /// One subject's permissions for two tasks that a control keeps apart.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -72,7 +74,7 @@ struct Holder {
 /// The result of an access review.
 pub struct Conflicts<'a> {
     snapshot: Snapshot<'a>,
-    pairs: Pairs<'a>,
+    pairs: Pairs,
     /// In order of name.
     holders: Vec<Holder>,
     warnings: Vec<Diagnostic>,
@@ -118,10 +120,21 @@ impl<'a> Snapshot<'a> {
 impl<'a> Conflicts<'a> {
     /// Every conflict, accepted or not, in order of subject and then of control.
     pub fn rows(&self) -> impl Iterator<Item = Conflict<'a>> {
-        self.holders.iter().flat_map(move |holder| {
-            let mut via = Via::new(self.snapshot, holder.subject);
-            self.rows_of(holder, move |pair| via.text(self.pairs.get(pair)))
-        })
+        let mut rest = self.holders.as_slice();
+        let batches = std::iter::from_fn(move || {
+            let mut rows = 0;
+            let is_full = |holder: &Holder| {
+                rows += holder.breaches.iter().map(|breach| breach.pairs.len()).sum::<usize>();
+                rows >= BATCH
+            };
+            let last = rest.iter().position(is_full).or(rest.len().checked_sub(1))?;
+            rest.split_off(..=last)
+        });
+        let worded = move |holder: &Holder| {
+            let mut via = Via::new(self.snapshot, &self.pairs, holder.subject);
+            self.rows_of(holder, |pair| via.text(self.pairs.get(pair))).collect_vec()
+        };
+        batches.flat_map(move |batch| batch.par_iter().map(worded).collect::<Vec<_>>()).flatten()
     }
 
     fn rows_of(

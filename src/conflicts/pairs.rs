@@ -3,8 +3,8 @@
 use foldhash::{HashMap, HashSet};
 use itertools::Itertools;
 
-use crate::bits::{Id, Set, id};
-use crate::datalog::{JobId, Vocabulary};
+use crate::bits::{Id, Set, id, ids};
+use crate::datalog::JobId;
 use crate::facts::{Relation, Row};
 use crate::names::Name;
 use crate::policy::{ControlId, Policy, Purpose, Rule};
@@ -32,8 +32,9 @@ struct Partner {
     second: JobId,
 }
 
-pub(super) struct Pairs<'a> {
-    vocabulary: &'a Vocabulary,
+pub(super) struct Pairs {
+    /// For each job. A job has few of the needs, so a list is quicker to test than a set.
+    needs: Vec<Vec<usize>>,
     /// Those of one control are together, and the controls are in order of id.
     pub(super) all: Vec<Pair>,
     /// For each job.
@@ -43,8 +44,8 @@ pub(super) struct Pairs<'a> {
     free_job: Option<JobId>,
 }
 
-impl<'a> Pairs<'a> {
-    pub(super) fn new(policy: &'a Policy) -> Self {
+impl Pairs {
+    pub(super) fn new(policy: &Policy) -> Self {
         let (all, vocabulary) = (separated(policy), &*policy.guards.vocabulary);
         let mut partners = vec![Vec::new(); vocabulary.job_count()];
         let mut jobs = Set::<JobId>::default();
@@ -61,18 +62,24 @@ impl<'a> Pairs<'a> {
                 None => free_job = Some(job),
             }
         }
-        Self { vocabulary, all, partners, jobs_by_first_need, free_job }
+        let needs =
+            ids(vocabulary.job_count()).map(|job| vocabulary.needs_of(job).iter().collect());
+        Self { needs: needs.collect(), all, partners, jobs_by_first_need, free_job }
     }
 
     pub(super) fn get(&self, pair: PairId) -> &Pair {
         &self.all[pair.index()]
     }
 
+    pub(super) fn needs_of(&self, job: JobId) -> &[usize] {
+        &self.needs[job.index()]
+    }
+
     /// The pairs that these permissions are enough for, in order.
     pub(super) fn open_to(&self, needs: &Set) -> Vec<PairId> {
         let mut jobs: Set<JobId> = self.free_job.into_iter().collect();
         for &job in needs.iter().flat_map(|need| &self.jobs_by_first_need[need]) {
-            if self.vocabulary.needs_of(job).is_subset(needs) {
+            if self.needs_of(job).iter().all(|&need| needs.contains(need)) {
                 jobs.insert(job);
             }
         }

@@ -81,9 +81,7 @@ impl<'a> Conflicts<'a> {
             let pairs = self.pairs.open_to(&needs).into_iter().map(|pair| self.pairs.get(pair));
             // Two tasks that use nothing are open with no role at all.
             let given = pairs.filter(|pair| {
-                pair.sides
-                    .iter()
-                    .any(|side| !policy.guards.vocabulary.needs_of(side.job).is_empty())
+                pair.sides.iter().any(|side| !self.pairs.needs_of(side.job).is_empty())
             });
             for control in given.map(|pair| pair.control).dedup() {
                 roles.entry(role).or_default().within.push(&policy.controls[control].id);
@@ -98,7 +96,7 @@ impl<'a> Conflicts<'a> {
 
     /// Counts a subject's open conflicts against their roles.
     fn charge(&self, mut roles: ByRole<'a>, holder: &Holder) -> ByRole<'a> {
-        let mut via = Via::new(self.snapshot, holder.subject);
+        let mut via = Via::new(self.snapshot, &self.pairs, holder.subject);
         let mut charged = Vec::new();
         for breach in holder.breaches.iter().filter(|breach| !breach.is_accepted()) {
             for &pair in &breach.pairs {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 use itertools::Itertools;
 
-use super::pairs::Pair;
+use super::pairs::{Pair, Pairs};
 use crate::bits::Set;
 use crate::datalog::{JobId, Supply};
 use crate::facts::Relation;
@@ -15,6 +15,7 @@ use crate::policy::Snapshot;
 /// What one subject's rows give them. It remembers each job, since their pairs share tasks.
 pub(super) struct Via<'a> {
     snapshot: Snapshot<'a>,
+    pairs: &'a Pairs,
     supplies: Vec<Supply<'a>>,
     /// For each job, the supplies that give any of its needs.
     by_job: HashMap<JobId, Set>,
@@ -23,17 +24,17 @@ pub(super) struct Via<'a> {
 }
 
 impl<'a> Via<'a> {
-    pub(super) fn new(snapshot: Snapshot<'a>, subject: Name) -> Self {
+    pub(super) fn new(snapshot: Snapshot<'a>, pairs: &'a Pairs, subject: Name) -> Self {
         let Snapshot { policy, time } = snapshot;
         let supplies = policy.guards.supplies(&policy.facts, subject, time);
         let words = vec![None; supplies.len()];
-        Self { snapshot, supplies, by_job: HashMap::default(), words }
+        Self { snapshot, pairs, supplies, by_job: HashMap::default(), words }
     }
 
     fn of_job(&mut self, job: JobId) -> &Set {
         self.by_job.entry(job).or_insert_with(|| {
-            let needs = self.snapshot.policy.guards.vocabulary.needs_of(job);
-            let helps = |supply: &Supply| needs.meets(&supply.needs);
+            let needs = self.pairs.needs_of(job);
+            let helps = |supply: &Supply| needs.iter().any(|&need| supply.needs.contains(need));
             self.supplies.iter().positions(helps).collect()
         })
     }

@@ -229,3 +229,20 @@ fn conflicts_and_their_differences_agree_with_the_definition() {
     }
     assert!(total > 1000, "{total}");
 }
+
+#[test]
+fn a_long_review_has_every_row_once_and_in_order() {
+    let mut given = facts("sod w G H; role_grant admin * *");
+    let [firsts, seconds, people] =
+        ["a", "b", "u"].map(|start| (10..40).map(|n| format!("{start}{n}")).collect_vec());
+    for (group, tasks) in [("G", &firsts), ("H", &seconds)] {
+        for task in tasks {
+            given.extend(facts(&format!("group {group} {task}; uses {task} run {task}")));
+        }
+    }
+    given.extend(people.iter().map(|person| Fact::new("has_role", [person, "admin"])));
+    let policy = review(given);
+    let conflicts = policy.now().conflicts().unwrap();
+    let expected = iproduct!(&people, &firsts, &seconds).map(|(who, a, b)| [&**who, a, b]);
+    assert!(conflicts.rows().map(|row| [row.subject, row.task1, row.task2]).eq(expected));
+}
