@@ -58,6 +58,8 @@ mod policy;
 mod positions;
 pub mod protocol;
 mod reason;
+#[cfg(feature = "report")]
+mod report;
 mod request;
 mod rules;
 mod time;
@@ -84,6 +86,8 @@ pub use input::{Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestRe
 pub use monitor::{Batch, Changed, Decision, Monitor, Situation, Status, Worklist};
 pub use policy::{Change, Control, Policy, PolicyBuilder, Snapshot};
 pub use reason::Reason;
+#[cfg(feature = "report")]
+pub use report::{Fingerprint, Report};
 pub use request::Request;
 pub use time::Time;
 pub use workflow::Notation;

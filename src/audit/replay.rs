@@ -24,7 +24,7 @@ const BLOCK: usize = 16;
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct AuditOptions {
-    pub(super) closed: bool,
+    pub(crate) closed: bool,
 }
 
 impl AuditOptions {
@@ -38,7 +38,7 @@ impl AuditOptions {
 pub(crate) struct Replay<'a> {
     pub(crate) snapshot: Snapshot<'a>,
     pub(crate) log: &'a Log,
-    pub(super) options: AuditOptions,
+    pub(crate) options: AuditOptions,
     /// The policy's name for each of the log's.
     pub(super) names: Vec<Name>,
     /// The purpose of every event, if the log has none.

@@ -149,20 +149,26 @@ impl Audit<'_> {
 
     /// Each month in which a case began, in order. Cases with no time are left out.
     pub fn months(&self) -> Vec<Month> {
-        let replay = &self.replay;
-        let failed: Set<CaseId> =
-            self.standing(Standing::Outstanding).map(|found| replay.event(found.at).case).collect();
         let mut months = BTreeMap::new();
-        for case in ids::<CaseId>(replay.log.cases.len()) {
-            let began = replay.span(case).find_map(|at| replay.event(at).time());
-            let Some(date) = began.map(|time| time.date()) else { continue };
+        for (date, has_failed) in self.beginnings() {
             let (year, month) = (date.year(), date.month());
             let empty = Month { year, month, cases: 0, failed: 0 };
             let counts = months.entry((year, month)).or_insert(empty);
             counts.cases += 1;
-            counts.failed += usize::from(failed.contains(case));
+            counts.failed += usize::from(has_failed);
         }
         months.into_values().collect()
+    }
+
+    /// The day on which each case began, and whether it has a finding that is not accepted.
+    pub(crate) fn beginnings(&self) -> impl Iterator<Item = (jiff::civil::Date, bool)> {
+        let replay = &self.replay;
+        let failed: Set<CaseId> =
+            self.standing(Standing::Outstanding).map(|found| replay.event(found.at).case).collect();
+        ids::<CaseId>(replay.log.cases.len()).filter_map(move |case| {
+            let began = replay.span(case).find_map(|at| replay.event(at).time())?;
+            Some((began.date(), failed.contains(case)))
+        })
     }
 
     /// Lends each of the [`Audit::findings`] in turn, which is quicker where there are millions.
@@ -213,6 +219,11 @@ impl Audit<'_> {
 
     fn standing(&self, standing: Standing) -> impl Iterator<Item = &Flagged> {
         self.found.iter().filter(move |found| found.standing == standing)
+    }
+
+    #[cfg(feature = "report")]
+    pub(crate) fn replay(&self) -> &Replay<'_> {
+        &self.replay
     }
 
     fn locate(&self, position: u32) -> (&str, u32) {

@@ -137,6 +137,12 @@ impl<'a> Conflicts<'a> {
         batches.flat_map(move |batch| batch.par_iter().map(worded).collect::<Vec<_>>()).flatten()
     }
 
+    /// As [`Self::rows`], sparing the work of `via`.
+    #[cfg(feature = "report")]
+    pub(crate) fn bare_rows(&self) -> impl Iterator<Item = Conflict<'a>> {
+        self.holders.iter().flat_map(move |holder| self.rows_of(holder, |_| String::new()))
+    }
+
     fn rows_of(
         &self,
         holder: &Holder,
@@ -196,6 +202,11 @@ impl<'a> Conflicts<'a> {
     /// What may make the result misleading, besides the policy's own warnings.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    #[cfg(feature = "report")]
+    pub(crate) fn policy(&self) -> &'a crate::policy::Policy {
+        self.snapshot.policy
     }
 
     fn breaches(&self) -> impl Iterator<Item = &Breach> {

@@ -36,6 +36,7 @@ mod policy;
 mod policy_tests;
 mod questions;
 mod relationships;
+mod report;
 mod restart;
 mod rules;
 mod tables;

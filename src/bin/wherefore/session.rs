@@ -109,6 +109,15 @@ impl Reading {
         self.at.unwrap_or_else(Time::now)
     }
 
+    /// The part of the mapping that the command line gave, in sentences.
+    pub(crate) fn notes(&self) -> impl Iterator<Item = String> {
+        let columns = self.column.iter().map(|ColumnArg { field, name }| {
+            format!("The {field} was read from the column “{name}”.")
+        });
+        columns
+            .chain(self.time_format.iter().map(|format| format!("Times were read as “{format}”.")))
+    }
+
     pub(crate) fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         for column in &self.column {

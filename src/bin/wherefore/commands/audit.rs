@@ -3,14 +3,12 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use askama::Template;
 use itertools::Itertools;
-use wherefore::{Audit, AuditOptions, Config, ControlResult, Fault, Finding, Time};
+use wherefore::{Audit, AuditOptions, Config, ControlResult, Fault, Finding, Fingerprint, Report};
 
 use super::audit_text::{self, Layout};
-use crate::report::html::{Hash, HashedFile, Page};
 use crate::report::text;
-use crate::report::{Format, Out, Rows, diagnostics};
+use crate::report::{Format, Out, Rows, diagnostics, html};
 use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, source};
 
 #[derive(clap::Args)]
@@ -66,7 +64,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let judging = args.judging.or(&config);
     let (mut logs, mut hashes) = (Vec::new(), Vec::new());
     for path in &args.logs {
-        let (log, hash) = (diagnostics::reading(source(path)?), Hash::default());
+        let (log, hash) = (diagnostics::reading(source(path)?), Fingerprint::default());
         hashes.push((log.name().to_owned(), hash.clone()));
         logs.push(if format == Format::Html { hash.watch(log) } else { log });
     }
@@ -100,16 +98,14 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
             writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
         }
         Format::Html => {
-            let hashed = |(name, hash): (String, Hash)| HashedFile { name, hash: hash.hex() };
-            let mut inputs = hashes.into_iter().map(hashed).collect_vec();
-            for file in policy.files() {
-                inputs.push(HashedFile {
-                    name: file.display().to_string(),
-                    hash: Hash::of_file(file)?,
-                });
+            let mut report = Report::of_audit(&audit);
+            for (name, hash) in hashes {
+                report = report.input(name, hash);
             }
-            Page::new(&audit, inputs, settings(judging, args.policy.reading.at), &session.warnings)
-                .write_into(out)?;
+            if let Some(time) = args.policy.reading.at {
+                report = report.note(format!("Steps without a date were judged as of {time}."));
+            }
+            html::write(out, report, policy, &args.policy)?;
         }
         _ => {
             let (warnings, names_files) = (session.warnings.len(), args.logs.len() > 1);
@@ -129,22 +125,6 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     // A constraint can fail behind a `workflow` finding that is accepted.
     let all_hold = audit.summary().controls.iter().all(|result| result.failed == 0);
     Ok(Exit::of(Some(kinds.is_empty() && all_hold)))
-}
-
-/// The options that bear on the findings, in sentences.
-fn settings(judging: Judging, at: Option<Time>) -> String {
-    let mut text = String::from(if judging.closed {
-        "Every case is taken to have ended."
-    } else {
-        "Cases may still be open."
-    });
-    if judging.open_world {
-        text += " The log's subjects and tasks were added to the policy.";
-    }
-    if let Some(time) = at {
-        text += &format!(" Events without a time were judged at {time}.");
-    }
-    text
 }
 
 fn csv(out: &mut Out, audit: &Audit) -> io::Result<()> {

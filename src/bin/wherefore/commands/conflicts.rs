@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use wherefore::{Conflict, Conflicts, RoleConflicts};
+use wherefore::{Conflict, Conflicts, Report, RoleConflicts};
 
 use crate::report::text::{self, counted, number, some};
-use crate::report::{Format, Out, Rows};
+use crate::report::{Format, Out, Rows, html};
 use crate::session::{Exit, PolicyArgs, Result, Session, keep};
 
 const COLUMNS: [&str; 7] = ["subject", "control", "severity", "task1", "task2", "via", "accepted"];
@@ -20,7 +20,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
-    let format = session.format(&[])?;
+    let format = session.format(&[Format::Html])?;
     let PolicyArgs { policy: folder, reading } = &args.policy;
     let policy = keep(session.builder(folder, reading).for_access_review().build()?);
     session.warn(policy.warnings());
@@ -28,6 +28,9 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     session.warn(conflicts.warnings());
     session.count_warnings(format)?;
     match format {
+        Format::Html => {
+            html::write(&mut session.out, Report::of_conflicts(conflicts), policy, &args.policy)?;
+        }
         Format::Csv => csv(&mut session.out, conflicts)?,
         Format::Json => json(session, conflicts)?,
         _ => {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io;
 
 use itertools::Itertools;
-use wherefore::{Input, Summary, Violations};
+use wherefore::Input;
 
 use super::escape::escape;
 use super::out::Out;
@@ -60,12 +60,6 @@ pub(crate) fn cut(out: &mut Out, more: Option<usize>) -> io::Result<()> {
         None => "more".to_owned(),
     };
     out.line(format!("... and {more}. See them all with --all or --format csv."))
-}
-
-/// The constraints that some case violates, the most often violated first.
-pub(crate) fn violated(summary: &Summary) -> impl Iterator<Item = &Violations> {
-    let violated = summary.constraints.iter().filter(|constraint| constraint.cases > 0);
-    violated.sorted_by_key(|constraint| std::cmp::Reverse(constraint.cases))
 }
 
 /// A line for each reason for which rows of a file were not used.

@@ -1,8 +1,8 @@
 "use strict";
-const FIRST_PAGE = 15;
+const FIRST_PAGE = 10;
 const NEXT_PAGE = 100;
 
-for (const section of document.querySelectorAll("#findings, #cases")) {
+for (const section of document.querySelectorAll(".paged")) {
   const items = [...section.querySelectorAll(".item")];
   const [input, select, output, button] =
     ["input", "select", "output", "button"].map((tag) => section.querySelector(tag));
@@ -14,9 +14,9 @@ for (const section of document.querySelectorAll("#findings, #cases")) {
     if (words.length) texts ??= items.map((item) => item.textContent.toLowerCase());
     let matches = 0;
     items.forEach((item, index) => {
-      const fits = (!select?.value || item.dataset.kinds === select.value)
+      const fits = (!select?.value || item.dataset.controls.split(" ").includes(select.value))
         && words.every((word) => texts[index].includes(word));
-      item.hidden = !fits || ++matches > limit;
+      item.classList.toggle("off", !fits || ++matches > limit);
     });
     output.value = `Showing ${Math.min(matches, limit).toLocaleString("en")} of ${matches.toLocaleString("en")}`;
     button.hidden = matches <= limit;
@@ -26,8 +26,21 @@ for (const section of document.querySelectorAll("#findings, #cases")) {
   show();
 }
 
-// A link to a case opens its timeline, wherever the filter and the paging have left it.
+// A failed control leads to its findings, and a case to its steps, wherever the filters have left them.
 document.addEventListener("click", (event) => {
-  const target = document.getElementById(event.target.closest("a")?.hash.slice(1));
-  if (target) Object.assign(target, { hidden: false, open: true });
+  const link = event.target.closest("a");
+  const target = link && document.getElementById(link.hash.slice(1));
+  if (!target) return;
+  if (link.dataset.control) {
+    const select = target.querySelector("select");
+    target.querySelector("input").value = "";
+    select.value = link.dataset.control;
+    select.dispatchEvent(new Event("input", { bubbles: true }));
+  } else {
+    target.classList.remove("off");
+    target.open = true;
+  }
+  // Inside a notebook's frame, following the link would load the notebook's own address.
+  event.preventDefault();
+  target.scrollIntoView();
 });

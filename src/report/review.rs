@@ -1,0 +1,88 @@
+//! The page of an access review.
+
+use super::charts::Ranking;
+use super::listing::{Census, Exceptions, Item, Listing};
+use super::page::{ControlRow, Figure, Page};
+use super::words::{self, counted, number};
+use crate::conflicts::{Conflict, Conflicts};
+
+pub(super) fn page(conflicts: &Conflicts) -> Page {
+    let (policy, people) = (conflicts.policy(), conflicts.subjects());
+    let results = conflicts.controls();
+    let rows =
+        results.iter().map(|row| ControlRow::new(row.control, people, row.failed, row.accepted));
+    let warnings = policy.warnings().iter().chain(conflicts.warnings());
+    let mut page = Page::new(rows.collect(), warnings, policy.inputs());
+    page.title = "Access review".to_owned();
+    page.scope = format!("Who could do both sides of a duty, on {}", words::day(conflicts.time()));
+    page.controls_caption = "The numbers count people.";
+    list(conflicts, &mut page);
+
+    let failed = conflicts.failed_subjects();
+    page.figures = vec![
+        Figure::new(people, "person", "reviewed"),
+        Figure::new(failed, "person", "with a conflict"),
+        Figure::new(page.findings.total, "conflict", "to resolve"),
+        Figure::new(page.accepted.total, "conflict", "accepted"),
+    ];
+    let roles = conflicts.roles();
+    let causes = roles.iter().map(|role| (role.role.to_owned(), role.conflicts));
+    page.rankings.extend(Ranking::new("Conflicts by role", causes));
+    let flawed = roles.iter().map(|role| (role.role.to_owned(), role.within.len()));
+    page.rankings.extend(Ranking::new("Controls that one role breaks by itself", flawed));
+
+    page.untested = vec![
+        "What anyone actually did. This review shows what their access allows.".to_owned(),
+        "Controls other than keeping two duties apart, which only an audit can test.".to_owned(),
+    ];
+    page.conclude(&format!("for {} of {}", number(failed), counted(people, "person")), 0);
+    page
+}
+
+/// Fills in the page's lists. One pass counts everything, and a second words what is kept.
+fn list(conflicts: &Conflicts, page: &mut Page) {
+    let places = page.places();
+    let controls_of = |row: &Conflict| Vec::from_iter(places.get(row.control).copied());
+    let (mut open, mut accepted) = (Census::default(), Census::default());
+    let mut exceptions = Exceptions::default();
+    for (position, row) in conflicts.bare_rows().enumerate() {
+        let controls = controls_of(&row);
+        if row.accepted.is_empty() {
+            open.count(position, &controls);
+        } else {
+            accepted.count(position, &controls);
+            exceptions.count(&controls, row.accepted, Some(row.subject));
+        }
+    }
+    page.exceptions = exceptions.rows(&page.controls);
+
+    let headings = ["Person", "Control", "What they could do", "Through"];
+    let listing = |id, title, census: &Census| {
+        let selection = census.select(&page.controls);
+        let rows = conflicts.rows().enumerate();
+        let kept = rows.filter(|(position, _)| selection.on_screen.contains(position));
+        let items = kept.take(selection.on_screen.len()).map(|(position, row)| {
+            item(&row, controls_of(&row), selection.in_print.contains(&position))
+        });
+        let items = items.collect();
+        Listing { id, title, noun: "conflict", headings, items, total: census.total }
+            .gravest_first(&page.controls)
+    };
+    (page.findings, page.accepted) = (
+        listing("findings", "Conflicts", &open),
+        listing("accepted", "Accepted conflicts", &accepted),
+    );
+}
+
+fn item(row: &Conflict, controls: Vec<usize>, is_printed: bool) -> Item {
+    let reason = (!row.accepted.is_empty()).then(|| format!("Accepted: {}", row.accepted));
+    Item {
+        controls,
+        lead: words::person(row.subject).to_owned(),
+        headline: format!("Both “{}” and “{}”", row.task1, row.task2),
+        lines: reason.into_iter().collect(),
+        case: None,
+        source: row.via.replace(';', "; "),
+        is_printed,
+    }
+}
