@@ -67,7 +67,7 @@ mod workflow;
 pub mod wsp;
 
 pub use audit::{
-    Audit, AuditOptions, ControlResult, Finding, Month, Summary, Tally, Timeline, TimelineEvent,
+    Audit, AuditOptions, ControlResult, Finding, Summary, Tally, Timeline, TimelineEvent,
     Violations,
 };
 pub use budget::Budget;

@@ -16,4 +16,4 @@ pub(crate) use outcome::Outcome;
 pub use replay::AuditOptions;
 pub(crate) use replay::Replay;
 pub use report::{Audit, Finding, Timeline, TimelineEvent};
-pub use summary::{ControlResult, Month, Summary, Tally, Violations};
+pub use summary::{ControlResult, Summary, Tally, Violations};

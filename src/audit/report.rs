@@ -1,7 +1,5 @@
 //! The result of an audit.
 
-use std::collections::BTreeMap;
-
 use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -10,7 +8,7 @@ use super::blanks::blanks;
 use super::outcome::{Flagged, Notes, Standing};
 use super::replay::{AuditOptions, Replay};
 use super::settle::{Settled, settle};
-use super::summary::{Month, Summary};
+use super::summary::Summary;
 use super::untested::untested;
 use crate::alike;
 use crate::bits::{Id, Set, ids};
@@ -147,20 +145,8 @@ impl Audit<'_> {
         self.standing(Standing::Accepted).map(|found| self.finding(found))
     }
 
-    /// Each month in which a case began, in order. Cases with no time are left out.
-    pub fn months(&self) -> Vec<Month> {
-        let mut months = BTreeMap::new();
-        for (date, has_failed) in self.beginnings() {
-            let (year, month) = (date.year(), date.month());
-            let empty = Month { year, month, cases: 0, failed: 0 };
-            let counts = months.entry((year, month)).or_insert(empty);
-            counts.cases += 1;
-            counts.failed += usize::from(has_failed);
-        }
-        months.into_values().collect()
-    }
-
     /// The day on which each case began, and whether it has a finding that is not accepted.
+    #[cfg(feature = "report")]
     pub(crate) fn beginnings(&self) -> impl Iterator<Item = (jiff::civil::Date, bool)> {
         let replay = &self.replay;
         let failed: Set<CaseId> =

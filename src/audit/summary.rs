@@ -78,17 +78,3 @@ pub struct ControlResult {
     /// Those with breaches of it that are all accepted.
     pub accepted: usize,
 }
-
-/// The cases that began in one month, in UTC.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Month {
-    /// The year.
-    pub year: i16,
-    /// From 1 to 12.
-    pub month: i8,
-    /// How many began.
-    pub cases: usize,
-    /// Those of them with a finding that is not accepted.
-    pub failed: usize,
-}

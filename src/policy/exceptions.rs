@@ -66,17 +66,6 @@ impl Controls {
         })
     }
 
-    /// The first exception that covers a breach.
-    pub(crate) fn accepts(
-        &self,
-        control: ControlId,
-        subject: &str,
-        case: Option<&str>,
-        time: Time,
-    ) -> Option<usize> {
-        self.accepting(control, subject, case, time).min()
-    }
-
     /// Names the exceptions that have expired by `now`, and those that are not among the `used`.
     pub(crate) fn idle_warnings(
         &self,
