@@ -1,0 +1,220 @@
+//! What a variable stands for: a text, in eight bytes.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use rust_decimal::Decimal;
+use rust_decimal::prelude::ToPrimitive;
+
+use crate::bits::Id;
+use crate::names::{Name, Names};
+use crate::time::Time;
+
+/// Two values are equal exactly when their texts are. Their order means nothing.
+///
+/// The top four bits are a tag. A plainly written number is held as its digits, with the count of
+/// its decimal places as the tag, so that ids, amounts and times need no table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Value(u64);
+
+const PAYLOAD_BITS: u32 = 60;
+const MOST_PLACES: u32 = 13;
+const POLICY_NAME: u64 = 14;
+const OTHER_TEXT: u64 = 15;
+/// Added to a number's digits, which must be smaller than this either side of zero.
+const BIAS: i64 = 1 << (PAYLOAD_BITS - 1);
+const MICRO_PLACES: u32 = 6;
+
+impl Value {
+    /// The empty text.
+    pub(crate) const BLANK: Self = Self::tagged(POLICY_NAME, 0);
+
+    const fn tagged(tag: u64, payload: u64) -> Self {
+        Self(tag << PAYLOAD_BITS | payload)
+    }
+
+    #[inline]
+    fn tag(self) -> u64 {
+        self.0 >> PAYLOAD_BITS
+    }
+
+    #[inline]
+    fn payload(self) -> u64 {
+        self.0 & ((1 << PAYLOAD_BITS) - 1)
+    }
+
+    #[inline]
+    pub(super) fn bits(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    pub(super) fn from_bits(bits: u64) -> Self {
+        Self(bits)
+    }
+
+    #[inline]
+    pub(super) fn inline(digits: i64, places: u32) -> Option<Self> {
+        let fits = places <= MOST_PLACES && -BIAS < digits && digits < BIAS;
+        fits.then(|| Self::tagged(places.into(), (digits + BIAS) as u64))
+    }
+
+    /// The digits and decimal places of a number that is held inline.
+    #[inline]
+    pub(super) fn digits(self) -> Option<(i64, u32)> {
+        (self.tag() < POLICY_NAME).then(|| (self.payload() as i64 - BIAS, self.tag() as u32))
+    }
+
+    /// A number that prints as exactly this text.
+    #[inline]
+    fn parse(text: &str) -> Option<Self> {
+        if !matches!(text.as_bytes().first(), Some(b'0'..=b'9' | b'-')) {
+            return None;
+        }
+        let unsigned = text.strip_prefix('-').unwrap_or(text);
+        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+        let is_padded = whole.len() > 1 && whole.starts_with('0');
+        if whole.is_empty() || is_padded || unsigned.ends_with('.') {
+            return None;
+        }
+        let mut digits: i64 = 0;
+        for byte in whole.bytes().chain(fraction.bytes()) {
+            let digit = char::from(byte).to_digit(10)?;
+            digits = digits.checked_mul(10)?.checked_add(digit.into())?;
+        }
+        let is_negative = unsigned.len() < text.len();
+        if is_negative && digits == 0 {
+            return None;
+        }
+        Self::inline(if is_negative { -digits } else { digits }, fraction.len().try_into().ok()?)
+    }
+}
+
+/// Texts that are neither numbers nor names of the policy.
+#[derive(Default)]
+struct Others {
+    texts: boxcar::Vec<Arc<str>>,
+    numbers: Mutex<HashMap<Arc<str>, usize>>,
+}
+
+/// Turns texts into values and back. The value of a policy's name is the same in each of these.
+pub(crate) struct Values<'a> {
+    names: &'a Names,
+    others: OnceLock<Box<Others>>,
+}
+
+impl<'a> Values<'a> {
+    pub(crate) fn new(names: &'a Names) -> Self {
+        Self { names, others: OnceLock::new() }
+    }
+
+    #[inline]
+    pub(crate) fn of_name(&self, name: Name) -> Value {
+        Value::parse(&self.names[name]).unwrap_or(Value::tagged(POLICY_NAME, name.index() as u64))
+    }
+
+    pub(crate) fn of_text(&self, text: &str) -> Value {
+        if let Some(number) = Value::parse(text) {
+            return number;
+        }
+        if let Some(name) = self.names.get(text) {
+            return Value::tagged(POLICY_NAME, name.index() as u64);
+        }
+        let others = self.others.get_or_init(Box::default);
+        let mut numbers = others.numbers.lock();
+        let number = numbers.get(text).copied().unwrap_or_else(|| {
+            let text: Arc<str> = text.into();
+            let number = others.texts.push(text.clone());
+            numbers.insert(text, number);
+            number
+        });
+        Value::tagged(OTHER_TEXT, number as u64)
+    }
+
+    #[inline]
+    pub(crate) fn of_integer(&self, integer: i64) -> Value {
+        Value::inline(integer, 0).unwrap_or_else(|| self.of_text(&integer.to_string()))
+    }
+
+    /// Seconds since 1970.
+    #[inline]
+    pub(crate) fn of_time(&self, time: Time) -> Value {
+        let micros = time.unix_micros();
+        if micros % 1_000_000 == 0 {
+            return self.of_integer(micros / 1_000_000);
+        }
+        self.of_decimal(Decimal::new(micros, MICRO_PLACES))
+    }
+
+    /// The number in its shortest form.
+    pub(super) fn of_decimal(&self, number: Decimal) -> Value {
+        let number = number.normalize();
+        let digits = i64::try_from(number.mantissa()).ok();
+        let inline = digits.and_then(|digits| Value::inline(digits, number.scale()));
+        inline.unwrap_or_else(|| self.of_text(&number.to_string()))
+    }
+
+    pub(crate) fn text(&self, value: Value) -> Cow<'_, str> {
+        match value.digits() {
+            Some((digits, 0)) => digits.to_string().into(),
+            Some((digits, places)) => Decimal::new(digits, places).to_string().into(),
+            None if value.tag() == POLICY_NAME => {
+                self.names[Name::new(value.payload() as usize)].into()
+            }
+            None => {
+                let others = self.others.get();
+                let text = others.and_then(|others| others.texts.get(value.payload() as usize));
+                text.map_or("", |text| text).into()
+            }
+        }
+    }
+
+    /// The policy's name with the same text.
+    #[inline]
+    pub(crate) fn name(&self, value: Value) -> Option<Name> {
+        match value.tag() {
+            POLICY_NAME => Some(Name::new(value.payload() as usize)),
+            OTHER_TEXT => None,
+            _ => self.names.get(&self.text(value)),
+        }
+    }
+
+    /// The inverse of [`Self::of_integer`], so `07` and `7.0` have none.
+    #[inline]
+    pub(crate) fn integer(&self, value: Value) -> Option<i64> {
+        if let Some((digits, places)) = value.digits() {
+            return (places == 0).then_some(digits);
+        }
+        let integer = self.text(value).parse().ok()?;
+        (self.of_integer(integer) == value).then_some(integer)
+    }
+
+    /// The number, however it is written, if it can be held exactly.
+    pub(super) fn decimal(&self, value: Value) -> Option<Decimal> {
+        if let Some((digits, places)) = value.digits() {
+            return Some(Decimal::new(digits, places));
+        }
+        let text = self.text(value);
+        // The crate would also read `1_000`, which `<` takes for text.
+        text.parse::<f64>().ok()?;
+        let Some((digits, _)) = text.split_once(['e', 'E']) else {
+            return Decimal::from_str_exact(&text).ok();
+        };
+        Decimal::from_str_exact(digits).ok()?;
+        Decimal::from_scientific(&text).ok()
+    }
+
+    /// The time that a number of seconds since 1970, or an ISO 8601 text, stands for.
+    pub(crate) fn time(&self, value: Value) -> Option<Time> {
+        let micros = match value.digits() {
+            Some((seconds, 0)) => seconds.checked_mul(1_000_000)?,
+            _ => match self.decimal(value) {
+                Some(seconds) => seconds.checked_mul(1_000_000.into())?.floor().to_i64()?,
+                None => return Time::iso(&self.text(value)),
+            },
+        };
+        Some(Time(micros)).filter(|time| (Time::FIRST..=Time::LAST).contains(time))
+    }
+}
