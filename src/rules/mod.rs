@@ -1,6 +1,9 @@
 //! Users' Datalog: rules, controls and queries.
 
+pub(crate) mod check;
 mod eval;
+pub(crate) mod lints;
+pub(crate) mod parse;
 mod syntax;
 mod table;
 mod value;

@@ -91,6 +91,39 @@ pub(crate) enum Literal {
 }
 
 impl Literal {
+    /// Each mention of a variable, at any depth.
+    pub(super) fn variables(&self) -> Vec<usize> {
+        match self {
+            Self::Holds(atom) => atom.variables().collect(),
+            Self::Not(body) => body.iter().flat_map(Self::variables).collect(),
+            Self::Either(bodies) => bodies.iter().flatten().flat_map(Self::variables).collect(),
+            Self::Compare { left, right, .. } => [left.variables(), right.variables()].concat(),
+            Self::Total { result, of, body, .. } => {
+                let of = of.iter().flat_map(Expression::variables);
+                of.chain(body.iter().flat_map(Self::variables)).chain(result.variable()).collect()
+            }
+        }
+    }
+
+    fn change_terms(&mut self, change: &mut impl FnMut(&mut Term)) {
+        match self {
+            Self::Holds(atom) => atom.terms.iter_mut().chain(&mut atom.at).for_each(change),
+            Self::Not(body) => body.iter_mut().for_each(|literal| literal.change_terms(change)),
+            Self::Either(bodies) => {
+                bodies.iter_mut().flatten().for_each(|literal| literal.change_terms(change));
+            }
+            Self::Compare { left, right, .. } => {
+                left.change_terms(change);
+                right.change_terms(change);
+            }
+            Self::Total { result, of, body, .. } => {
+                change(result);
+                of.iter_mut().for_each(|expression| expression.change_terms(change));
+                body.iter_mut().for_each(|literal| literal.change_terms(change));
+            }
+        }
+    }
+
     /// Calls `visit` with each atom, and whether more rows of it can only give more matches.
     fn each_atom<'a>(&'a self, is_monotone: bool, visit: &mut impl FnMut(&'a Atom, bool)) {
         match self {
@@ -148,6 +181,17 @@ impl Rule {
         Error::invalid(message).at(self.place(offset))
     }
 
+    pub(super) fn unsafe_variable(&self, number: usize) -> Error {
+        let Variable { name, offset } = &self.variables[number];
+        self.error(*offset, format!("the variable `{name}` is unsafe: nothing gives it a value"))
+            .help("use it in a relation that is not negated, or write _ under a negation")
+    }
+
+    pub(super) fn change_terms(&mut self, change: &mut impl FnMut(&mut Term)) {
+        self.head.terms.iter_mut().for_each(&mut *change);
+        self.body.iter_mut().for_each(|literal| literal.change_terms(change));
+    }
+
     pub(crate) fn reads(&self) -> Vec<Read<'_>> {
         let mut reads = Vec::new();
         for literal in &self.body {
@@ -159,8 +203,89 @@ impl Rule {
 }
 
 impl Atom {
+    pub(crate) fn new(relation: String, terms: Vec<Term>, offset: usize) -> Self {
+        Self { relation, terms, headers: Vec::new(), at: None, offset }
+    }
+
+    /// Each mention of a variable, that after `@` too.
+    pub(super) fn variables(&self) -> impl Iterator<Item = usize> {
+        self.terms.iter().chain(&self.at).filter_map(Term::variable)
+    }
+
     /// The name of the input that it reads.
     pub(crate) fn input(&self) -> String {
         if self.at.is_some() { format!("{}@", self.relation) } else { self.relation.clone() }
     }
+}
+
+impl Function {
+    pub(super) const NAMED: [(&str, Self); 5] = [
+        ("lower", Self::Lower),
+        ("concat", Self::Concat),
+        ("seconds", Self::Seconds),
+        ("date", Self::Date),
+        ("days", Self::Days),
+    ];
+
+    pub(super) fn named(word: &str) -> Option<Self> {
+        Self::NAMED.into_iter().find(|(name, _)| *name == word).map(|(_, function)| function)
+    }
+}
+
+impl Comparison {
+    /// The tests that are written as relations.
+    pub(super) const NAMED: [(&str, Self); 3] = [
+        ("starts_with", Self::StartsWith),
+        ("contains", Self::Contains),
+        ("matches", Self::Matches),
+    ];
+
+    pub(super) fn named(word: &str) -> Option<Self> {
+        Self::NAMED.into_iter().find(|(name, _)| *name == word).map(|(_, test)| test)
+    }
+}
+
+impl Variable {
+    /// Whether the author wrote it. Otherwise it stands for an expression, and has that as its name.
+    pub(crate) fn is_written(&self) -> bool {
+        !self.name.starts_with('(')
+    }
+}
+
+impl Term {
+    pub(super) fn variable(&self) -> Option<usize> {
+        if let Self::Variable(number) = self { Some(*number) } else { None }
+    }
+}
+
+impl Expression {
+    pub(super) fn constant(&self) -> Option<&str> {
+        if let Self::Term(Term::Constant(text)) = self { Some(text) } else { None }
+    }
+
+    /// The variable that is all of it.
+    pub(super) fn lone_variable(&self) -> Option<usize> {
+        if let Self::Term(term) = self { term.variable() } else { None }
+    }
+
+    /// Each mention of a variable.
+    pub(super) fn variables(&self) -> Vec<usize> {
+        match self {
+            Self::Term(term) => term.variable().into_iter().collect(),
+            Self::Call { arguments, .. } => arguments.iter().flat_map(Self::variables).collect(),
+        }
+    }
+
+    fn change_terms(&mut self, change: &mut impl FnMut(&mut Term)) {
+        match self {
+            Self::Term(term) => change(term),
+            Self::Call { arguments, .. } => {
+                arguments.iter_mut().for_each(|argument| argument.change_terms(change));
+            }
+        }
+    }
+}
+
+pub(super) fn is_number(text: &str) -> bool {
+    text.trim().parse().is_ok_and(|_: f64| text.contains(|c: char| c.is_ascii_digit()))
 }
