@@ -1,6 +1,7 @@
 //! Users' Datalog: rules, controls and queries.
 
 pub(crate) mod check;
+pub(crate) mod demand;
 mod eval;
 pub(crate) mod lints;
 pub(crate) mod parse;
