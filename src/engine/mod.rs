@@ -13,6 +13,7 @@ mod query;
 mod resilience;
 mod review;
 mod runs;
+mod sources;
 mod tuples;
 
 pub(crate) use check::ByClass;

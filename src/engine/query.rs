@@ -10,12 +10,10 @@ use rayon::prelude::*;
 use super::tuples::Given;
 use crate::bits::{Id, Set};
 use crate::datalog::rules::{self, Computed};
-use crate::datalog::{JobId, SubjectId};
 use crate::error::{Diagnostic, Result};
 use crate::facts::Tuples;
 use crate::names::{Name, Names};
 use crate::policy::Snapshot;
-use crate::workflow::TaskSet;
 
 /// The distinct answers to a query.
 pub struct Answers {
@@ -91,62 +89,6 @@ impl Snapshot<'_> {
             warnings: found.warnings,
             files: found.files,
         })
-    }
-
-    fn wanted_subjects(self, name: Option<Name>) -> Vec<SubjectId> {
-        let guards = &self.policy.guards;
-        name.map_or_else(
-            || guards.roster.subjects().iter().collect(),
-            |name| guards.roster.subject(name).into_iter().collect(),
-        )
-    }
-
-    /// The rows of `consents(owner, task, purpose)`, or else `released(object, owner, purpose)`.
-    fn each_consent(
-        self,
-        by_task: bool,
-        given: Given,
-        row: &mut dyn FnMut(&[Name]) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        let guards = &self.policy.guards;
-        let one = given.owner.filter(|&owner| guards.roster.is_owner(owner));
-        let owners = if given.owner.is_some() { one.as_slice() } else { self.policy.owners() };
-        for (purpose, &owner) in self.wanted_purposes(given).iter().cartesian_product(owners) {
-            if by_task {
-                let tasks: TaskSet = guards
-                    .consents
-                    .tasks(owner, purpose.id, self.time)
-                    .tasks
-                    .minus(&purpose.flow.owner_tasks);
-                tasks.iter().try_for_each(|task| {
-                    row(&[owner, purpose.flow.task_names[task.index()], purpose.name])
-                })?;
-            } else {
-                let objects = &guards.vocabulary.purposes[purpose.id.index()].objects;
-                guards
-                    .consents
-                    .released(owner, purpose.id, self.time)
-                    .iter()
-                    .try_for_each(|slot| row(&[objects[slot], owner, purpose.name]))?;
-            }
-        }
-        ControlFlow::Continue(())
-    }
-
-    /// Each task that is not the owner's, with its job.
-    pub(crate) fn jobs(self) -> Vec<(Name, JobId)> {
-        let tasks = self.policy.purposes.iter().flat_map(|purpose| {
-            let tasks = purpose
-                .flow
-                .workflow
-                .tasks
-                .ids()
-                .filter(|&task| !purpose.flow.owner_tasks.contains(task));
-            tasks.map(move |task| {
-                (purpose.flow.task_names[task.index()], self.policy.job(purpose, task))
-            })
-        });
-        tasks.unique().collect()
     }
 }
 

@@ -4,6 +4,7 @@ mod aliases;
 mod columns;
 mod fact;
 mod folder;
+mod lookup;
 mod own;
 mod patterns;
 mod relation;

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use super::aliases::Aliases;
 use super::fact::Fact;
+use super::lookup::Lookup;
 use super::patterns::Pattern;
 use super::relation::{COLUMNS, Relation};
 use crate::bits::Id;
@@ -70,6 +71,7 @@ pub(crate) struct Facts {
     pub(crate) names: Names,
     /// For each relation, the rows under each key. A relation with no key has them under the blank.
     pub(super) rows: [Vec<Vec<Row>>; Relation::COUNT],
+    pub(super) lookups: [Lookup; Relation::COUNT],
     pub(crate) positions: Positions,
     /// What became of the rows of each file.
     pub(crate) inputs: Vec<Input>,
@@ -118,6 +120,7 @@ impl Facts {
     /// The list that a row with these names belongs in.
     #[inline]
     pub(crate) fn list(&mut self, relation: Relation, names: &[Name]) -> &mut Vec<Row> {
+        self.lookups[relation as usize].touch(relation.key_of(names));
         let key = relation.key_of(names).index();
         let lists = &mut self.rows[relation as usize];
         if lists.len() <= key {
@@ -158,6 +161,7 @@ impl Facts {
 
     /// Leaves only the rows as they were written: none that rules derived, or aliases merged.
     pub(crate) fn forget_derived(&mut self) {
+        self.lookups = Default::default();
         self.unmerge_accounts();
         self.rows
             .iter_mut()

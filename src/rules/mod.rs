@@ -5,10 +5,12 @@ pub(crate) mod demand;
 mod eval;
 pub(crate) mod lints;
 pub(crate) mod parse;
+mod stored;
 mod syntax;
 mod table;
 mod value;
 
 pub(crate) use eval::{Context, evaluate};
+pub(crate) use stored::{Call, Stored, columns_given};
 pub(crate) use table::{Input, Inputs, Source, Table};
 pub(crate) use value::{Value, Values};
