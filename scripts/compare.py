@@ -213,6 +213,7 @@ def rules(_: argparse.Namespace) -> None:
 DUCKDB = """
 import os, sys, duckdb
 os.chdir(sys.argv[1])
+duckdb.sql('set enable_progress_bar = false')
 duckdb.sql('''
     copy (
         with needed as (select task, count(*) as needs from 'uses.csv' group by task),
