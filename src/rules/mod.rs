@@ -3,8 +3,10 @@
 pub(crate) mod check;
 pub(crate) mod demand;
 mod eval;
+mod index;
 pub(crate) mod lints;
 pub(crate) mod parse;
+mod rows;
 mod stored;
 mod syntax;
 mod table;

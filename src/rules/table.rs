@@ -1,45 +1,124 @@
 //! The relations that rules read: tables of rows, and sources that list rows on demand.
 
 use std::collections::BTreeMap;
+use std::hash::BuildHasher;
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use foldhash::HashMap;
+use foldhash::quality::FixedState;
+use parking_lot::Mutex;
+use rust_decimal::Decimal;
+
+use super::index::{Index, Shape};
+use super::rows::{Finder, RowSet, Rows};
 use super::value::{Value, Values};
+use crate::bits;
 
 /// A set of rows. Its indexes are built on first use, and kept.
 #[derive(Debug)]
 pub(crate) struct Table {
-    arity: usize,
-    len: usize,
-    cells: Vec<Value>,
+    rows: Rows,
+    finder: OnceLock<Finder>,
+    indexes: Mutex<Vec<Arc<Index>>>,
+    columns: Vec<Column>,
+}
+
+/// What has been learnt of one column.
+#[derive(Debug, Default)]
+struct Column {
+    different: OnceLock<f64>,
+    spellings: OnceLock<HashMap<Decimal, Vec<Value>>>,
 }
 
 impl Table {
     /// `cells` has one row after another. Repeated rows count once.
     pub(crate) fn new(arity: usize, cells: Vec<Value>) -> Self {
-        let mut rows: Vec<&[Value]> = cells.chunks_exact(arity.max(1)).collect();
-        rows.sort_unstable();
-        rows.dedup();
-        Self { arity, len: rows.len(), cells: rows.concat() }
+        let len = cells.len().checked_div(arity).unwrap_or(0);
+        Self::of_set(RowSet::of(&Rows::of_cells(arity, len, cells)))
+    }
+
+    pub(super) fn of_set(set: RowSet) -> Self {
+        Self { finder: set.finder.into(), ..Self::of_different(set.rows) }
+    }
+
+    /// `rows` has no row twice.
+    pub(super) fn of_different(rows: Rows) -> Self {
+        let columns = (0..rows.arity()).map(|_| Column::default()).collect();
+        Self { rows, finder: OnceLock::new(), indexes: Mutex::default(), columns }
     }
 
     pub(crate) fn arity(&self) -> usize {
-        self.arity
+        self.rows.arity()
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.len
+        self.rows.len()
     }
 
-    /// In an order that means nothing.
+    /// In the order in which they were given or derived.
     pub(crate) fn rows(&self) -> impl ExactSizeIterator<Item = &[Value]> + Clone {
-        (0..self.len).map(|row| &self.cells[row * self.arity..][..self.arity])
+        self.rows.iter()
+    }
+
+    pub(super) fn list(&self) -> &Rows {
+        &self.rows
+    }
+
+    #[inline]
+    pub(super) fn has(&self, row: impl Iterator<Item = Value> + Clone) -> bool {
+        self.finder.get_or_init(|| Finder::of(&self.rows)).find(&self.rows, row).is_some()
+    }
+
+    pub(super) fn index(&self, shape: &Shape) -> Arc<Index> {
+        let mut indexes = self.indexes.lock();
+        if let Some(index) = indexes.iter().find(|index| index.shape == *shape) {
+            return index.clone();
+        }
+        let index = Arc::new(Index::new(&self.rows, shape.clone()));
+        indexes.push(index.clone());
+        index
+    }
+
+    /// About how many different values the column has, by linear counting (Whang and others, 1990).
+    pub(super) fn different(&self, column: usize) -> f64 {
+        *self.columns[column].different.get_or_init(|| {
+            let mut words = vec![0_u64; (self.len() / 8 + 64).next_power_of_two()];
+            let size = 64 * words.len();
+            for row in self.rows() {
+                let bit = FixedState::default().hash_one(row[column]) as usize & (size - 1);
+                words[bit / 64] |= 1 << (bit % 64);
+            }
+            let clear = 1.0 - bits::count(&words) as f64 / size as f64;
+            (-(size as f64) * clear.ln()).max(1.0)
+        })
+    }
+
+    /// The ways in which the column writes this number, other than the shortest.
+    pub(super) fn spellings(&self, column: usize, number: Decimal, values: &Values) -> &[Value] {
+        let spellings = self.columns[column].spellings.get_or_init(|| {
+            let mut spellings: HashMap<Decimal, Vec<Value>> = HashMap::default();
+            for value in self.rows().map(|row| row[column]) {
+                if let Some(number) = values.decimal(value)
+                    && values.of_decimal(number) != value
+                {
+                    let known = spellings.entry(number).or_default();
+                    if !known.contains(&value) {
+                        known.push(value);
+                    }
+                }
+            }
+            spellings
+        });
+        spellings.get(&number).map_or(&[], Vec::as_slice)
     }
 }
 
 /// A relation that lists its rows on demand.
 pub(crate) trait Source: Sync + Send {
     /// The rows for each look-up by these columns, or `None` if it needs more to be given.
+    ///
+    /// The planner takes this for the look-up's cost too, so count rows that are read and dropped.
     fn rows_expected(&self, given: &[bool]) -> Option<f64>;
 
     /// Calls `row` once with the whole of each row that has the given values.

@@ -1,6 +1,7 @@
 //! What a variable stands for: a text, in eight bytes.
 
 use std::borrow::Cow;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
@@ -51,11 +52,6 @@ impl Value {
     }
 
     #[inline]
-    pub(super) fn from_bits(bits: u64) -> Self {
-        Self(bits)
-    }
-
-    #[inline]
     pub(super) fn inline(digits: i64, places: u32) -> Option<Self> {
         let fits = places <= MOST_PLACES && -BIAS < digits && digits < BIAS;
         fits.then(|| Self::tagged(places.into(), (digits + BIAS) as u64))
@@ -97,6 +93,7 @@ impl Value {
 struct Others {
     texts: boxcar::Vec<Arc<str>>,
     numbers: Mutex<HashMap<Arc<str>, usize>>,
+    bytes: AtomicUsize,
 }
 
 /// Turns texts into values and back. The value of a policy's name is the same in each of these.
@@ -125,12 +122,18 @@ impl<'a> Values<'a> {
         let others = self.others.get_or_init(Box::default);
         let mut numbers = others.numbers.lock();
         let number = numbers.get(text).copied().unwrap_or_else(|| {
+            others.bytes.fetch_add(text.len(), Ordering::Relaxed);
             let text: Arc<str> = text.into();
             let number = others.texts.push(text.clone());
             numbers.insert(text, number);
             number
         });
         Value::tagged(OTHER_TEXT, number as u64)
+    }
+
+    /// The size of the texts that it holds beside the policy's.
+    pub(super) fn bytes(&self) -> usize {
+        self.others.get().map_or(0, |others| others.bytes.load(Ordering::Relaxed))
     }
 
     #[inline]
