@@ -14,6 +14,6 @@ mod store;
 pub(crate) use columns::{DefinitionRow, UseRow};
 pub use fact::Fact;
 pub(crate) use folder::Folder;
-pub(crate) use own::read_own;
+pub(crate) use own::{read_headers, read_own};
 pub(crate) use relation::{COLUMNS, Relation};
 pub(crate) use store::{Facts, Origin, Row, Tuples};

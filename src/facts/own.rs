@@ -1,61 +1,101 @@
 //! Reads a file as rows of a relation of the user's own.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
 use super::store::{Facts, Origin, Tuples};
 use crate::bits::Id;
 use crate::error::{Diagnostic, Error, Place, Result};
 use crate::input::{Entry, Fate, Input, Mapping, ReadOptions, Record, Sink, Source};
-use crate::limits;
 use crate::names::Names;
 
 /// What one thread has read, in names of its own.
-#[derive(Default)]
-struct Part {
+struct Part<'a> {
+    /// With none, every column.
+    columns: Option<&'a [usize]>,
     names: Names,
     tuples: Tuples,
 }
 
-impl Sink for Part {
+impl Sink for Part<'_> {
     fn take(&mut self, record: &Record<'_>) -> Result<Fate> {
-        self.tuples.arity = record.cells.len();
-        self.tuples.push(record.cells.iter().map(|cell| self.names.intern(cell)));
+        let cells = record.cells;
+        if let Some(columns) = self.columns {
+            let whole = self.names.intern(&fingerprint(cells));
+            let kept = columns.iter().map(|&column| self.names.intern(cells[column]));
+            self.tuples.push(kept.chain([whole]));
+        } else {
+            self.tuples.push(cells.iter().map(|cell| self.names.intern(cell)));
+        }
         self.tuples.origins.push(Origin(record.line));
         Ok(Fate::Used)
     }
 }
 
+/// Stands for a whole row, so that rows that differ only in unread columns still count apart.
+fn fingerprint(cells: &[&str]) -> String {
+    let mut hasher = DefaultHasher::new();
+    cells.hash(&mut hasher);
+    let first = hasher.finish();
+    cells.hash(&mut hasher);
+    format!("#{first:016x}{:016x}", hasher.finish())
+}
+
 /// A file, read as a user's relation.
 pub(crate) struct Own {
     pub(crate) tuples: Tuples,
+    /// One for each column of `tuples`.
+    pub(crate) headers: Vec<String>,
     input: Input,
     kept: usize,
 }
 
+fn mapping(name: &str, entry: Entry) -> Result<Mapping> {
+    Mapping::new(Some(name), Vec::new(), vec![entry], &ReadOptions::default())
+}
+
+/// The headers of a file, without reading its rows.
+pub(crate) fn read_headers(name: &str, path: &Path) -> Result<Vec<String>> {
+    let (reading, _) = mapping(name, Entry::default())?.open(Source::open(path)?)?;
+    Ok(reading.names().into_iter().map(str::to_owned).collect())
+}
+
 /// Reads the columns that `entry` names, or else every one, in order. Origins are lines.
+///
+/// With `wanted`, it keeps only the columns with those headers, and adds a last one, with a blank
+/// header, that stands for the whole row.
 pub(crate) fn read_own(
     name: &str,
     path: &Path,
     entry: Entry,
+    wanted: Option<&[String]>,
     names: &mut Names,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Own> {
     let source = Source::open(path)?;
     let (file, is_mapped) = (source.name().to_owned(), entry.place.is_some());
-    let mapping = Mapping::new(Some(name), Vec::new(), vec![entry], &ReadOptions::default())?;
-    let (reading, rows) = mapping.open(source)?;
-    let (mut all, header) = (Tuples::new(reading.width()), reading.header_place());
-    if all.arity > limits::ARITY {
-        return Err(Error::limit(format!("a relation may have at most {} columns", limits::ARITY))
-            .at(header));
+    let (reading, rows) = mapping(name, entry)?.open(source)?;
+    let header = reading.header_place();
+    let mut headers: Vec<String> = reading.names().into_iter().map(str::to_owned).collect();
+    let mut columns = None;
+    if let Some(wanted) = wanted {
+        let find = |wanted: &String| {
+            let column = headers.iter().position(|header| header == wanted);
+            column.ok_or_else(|| Error::invalid(format!("no column `{wanted}`")).at(header.clone()))
+        };
+        columns = Some(wanted.iter().map(find).collect::<Result<Vec<_>>>()?);
+        headers = [wanted, &[String::new()]].concat();
     }
+    let mut all = Tuples::new(headers.len());
     if reading.names().iter().any(|name| name.eq_ignore_ascii_case("until")) {
         let message = "`until` is an ordinary column here, so rules see every row at all times";
         warnings.push(
             Diagnostic::new(header.clone(), message).help("use roles for what is dated".to_owned()),
         );
     }
-    let read = reading.read(rows, Part::default)?;
+    let (columns, arity) = (columns.as_deref(), all.arity);
+    let start = || Part { columns, names: Names::default(), tuples: Tuples::new(arity) };
+    let read = reading.read(rows, start)?;
     for part in &read.sinks {
         let renamed = names.absorb(&part.names);
         part.tuples.rows().for_each(|row| all.push(row.iter().map(|name| renamed[name.index()])));
@@ -67,7 +107,7 @@ pub(crate) fn read_own(
             "this line is taken for the header, and no row follows it",
         ));
     }
-    Ok(Own { tuples: all, input: read.ledger.close(&file, warnings), kept: read.kept[0] })
+    Ok(Own { tuples: all, headers, input: read.ledger.close(&file, warnings), kept: read.kept[0] })
 }
 
 impl Facts {
@@ -79,7 +119,20 @@ impl Facts {
         entry: Entry,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<usize> {
-        let Own { tuples, input, kept } = read_own(name, path, entry, &mut self.names, warnings)?;
+        let own = read_own(name, path, entry, None, &mut self.names, warnings)?;
+        self.keep_own(name, own)
+    }
+
+    /// Adds rows that were read in these facts' names, and returns how many their entry kept.
+    pub(crate) fn keep_own(&mut self, name: &str, own: Own) -> Result<usize> {
+        let Own { tuples, headers, input, kept } = own;
+        // Files are joined by position, so a column has a name only if they agree on it.
+        let known = self.headers.entry(name.to_owned()).or_insert_with(|| headers.clone());
+        for (known, header) in known.iter_mut().zip(&headers) {
+            if known.to_lowercase() != header.to_lowercase() {
+                known.clear();
+            }
+        }
         let all = self.own.entry(name.to_owned()).or_insert_with(|| Tuples::new(tuples.arity));
         if tuples.arity != all.arity {
             let message = format!(
@@ -92,7 +145,11 @@ impl Facts {
         let base = self.positions.add(&input.file, last_line)?;
         tuples.rows().for_each(|row| all.push(row.iter().copied()));
         all.origins.extend(tuples.origins.iter().map(|origin| Origin(base + origin.0)));
-        self.inputs.push(input);
+        // A wide file may be read again for other columns.
+        let is_again = |other: &Input| other.file == input.file && name.ends_with(']');
+        if !self.inputs.iter().any(is_again) {
+            self.inputs.push(input);
+        }
         Ok(kept)
     }
 }

@@ -80,6 +80,8 @@ pub(crate) struct Facts {
     pub(crate) files: [Option<String>; Relation::COUNT],
     /// Users' relations that have been read or given.
     pub(crate) own: BTreeMap<String, Tuples>,
+    /// The headers of those of them that came from files.
+    pub(crate) headers: BTreeMap<String, Vec<String>>,
     /// Other CSV files of the folder, read only when a rule or query names them.
     pub(crate) unread: BTreeMap<String, PathBuf>,
     /// Empty until [`Facts::merge_accounts`].

@@ -2,17 +2,26 @@
 
 pub(crate) mod check;
 pub(crate) mod demand;
+mod edit;
 mod eval;
 mod index;
 pub(crate) mod lints;
 pub(crate) mod parse;
 mod rows;
+mod program;
+pub(crate) mod proof;
+mod relations;
+mod stages;
 mod stored;
+mod sway;
 mod syntax;
 mod table;
 mod value;
+pub(crate) mod wide;
+pub(crate) mod wording;
 
 pub(crate) use eval::{Context, evaluate};
+pub(crate) use program::Program;
 pub(crate) use stored::{Call, Stored, columns_given};
 pub(crate) use table::{Input, Inputs, Source, Table};
 pub(crate) use value::{Value, Values};

@@ -50,7 +50,7 @@ pub(crate) fn query(
             _ if tables.contains_key(name) || name == AUTHORIZED => None,
             (Some(relation), _) => tables.insert(name.clone(), stored(facts, relation, Some(time))),
             (_, Some(path)) => {
-                let own = read_own(name, path, Entry::default(), &mut names, &mut warnings)?;
+                let own = read_own(name, path, Entry::default(), None, &mut names, &mut warnings)?;
                 tables.insert(name.clone(), own.tuples)
             }
             _ => None,
