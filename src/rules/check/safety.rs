@@ -31,7 +31,11 @@ fn add_computed(body: &[Literal], computed: &mut Set) {
             Literal::Compare { left, comparison: Comparison::Equal, right, .. } => {
                 computed.extend([left, right].into_iter().filter_map(Expression::lone_variable));
             }
-            Literal::Not(body) | Literal::Total { body, .. } => add_computed(body, computed),
+            Literal::Total { result, body, .. } => {
+                computed.extend(result.variable());
+                add_computed(body, computed);
+            }
+            Literal::Not(body) => add_computed(body, computed),
             Literal::Either(bodies) => bodies.iter().for_each(|body| add_computed(body, computed)),
             _ => {}
         }

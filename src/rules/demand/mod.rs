@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use itertools::Itertools;
 
 use super::check::stratify;
-use super::syntax::{Atom, Comparison, Expression, Literal, Rule, Term, Variable};
+use super::syntax::{Atom, Comparison, Expression, Function, Literal, Rule, Term, Variable};
 use crate::bits::Set;
 use crate::error::Result;
 
@@ -106,11 +106,16 @@ impl Known {
     }
 
     /// Whether `target = value` gives a variable a value. One computed from other variables does
-    /// not count, since recursion could then ask for ever more.
+    /// not count, since recursion could then ask for ever more. Nor does a number, which equals
+    /// others that are written differently.
     fn sets(&self, target: &Expression, value: &Expression) -> bool {
         let is_known = match value {
             Expression::Term(term) => self.has(term),
-            Expression::Call { .. } => value.variables().is_empty(),
+            Expression::Call {
+                function: Function::Lower | Function::Concat | Function::Date,
+                ..
+            } => value.variables().is_empty(),
+            Expression::Call { .. } => false,
         };
         is_known && target.lone_variable().is_some_and(|number| !self.bound.contains(number))
     }
@@ -214,10 +219,14 @@ impl<'a> Rewriter<'a> {
     /// Points `atom` at a part of its relation, and asks that part for what `known` allows.
     fn ask(&mut self, rule: &Rule, atom: &mut Atom, known: &Known) {
         let Some((&relation, rules)) = self.defined.get_key_value(&*atom.input()) else { return };
-        if atom.at.is_some() || self.whole.contains(relation) || self.parts.len() >= COPIES {
+        let is_given = |(column, term): (usize, &Term)| {
+            known.has(term) && !rules.iter().any(|rule| may_compute(rule, column))
+        };
+        let given = atom.terms.iter().enumerate().map(is_given).collect_vec();
+        let can_be_part = given.contains(&true) && atom.at.is_none() && self.parts.len() < COPIES;
+        if !can_be_part || self.whole.contains(relation) {
             return self.need_whole(relation);
         }
-        let given = atom.terms.iter().map(|term| known.has(term)).collect();
         let mut part = Part { relation, given, start: None };
         let asked = part.known(atom);
         let is_one_question = asked.iter().all(|term| term.variable().is_none());
@@ -270,6 +279,25 @@ impl<'a> Rewriter<'a> {
         walk::credit_start(head, part);
         question
     }
+}
+
+/// Whether a column of the head may be worked out and not read. Such a one is never asked for:
+/// arithmetic would accept 7.50 where it gives 7.5, and so make a row that is not true.
+fn may_compute(rule: &Rule, column: usize) -> bool {
+    fn computes(literal: &Literal) -> bool {
+        match literal {
+            Literal::Compare { left, comparison: Comparison::Equal, right, .. } => {
+                [left, right].iter().any(|side| matches!(side, Expression::Call { .. }))
+            }
+            Literal::Total { .. } => true,
+            Literal::Either(bodies) => bodies.iter().flatten().any(computes),
+            _ => false,
+        }
+    }
+    let term = &rule.head.terms[column];
+    let reads =
+        |literal: &Literal| matches!(literal, Literal::Holds(atom) if atom.terms.contains(term));
+    term.variable().is_some() && !rule.body.iter().any(reads) && rule.body.iter().any(computes)
 }
 
 /// `a(X, Y) :- a(X, Y)`, for the relation that `like` adds to.

@@ -111,6 +111,12 @@ impl Parser<'_> {
             return Err(self.unexpected("a comparison"));
         };
         let right = self.compared()?;
+        if matches!(symbol, "=" | "==")
+            && let Some(total) =
+                self.total_as(&left, &right).or_else(|| self.total_as(&right, &left))
+        {
+            return Ok(total);
+        }
         let (left, comparison, right) = match symbol {
             "!=" => (left, Comparison::Unequal, right),
             "<" => (left, Comparison::Less, right),
@@ -120,6 +126,16 @@ impl Parser<'_> {
             _ => (left, Comparison::Equal, right),
         };
         Ok(Literal::Compare { left, comparison, right, offset })
+    }
+
+    /// Makes one condition of `term = total`, if they are a term and the aggregate just read.
+    fn total_as(&mut self, term: &Expression, total: &Expression) -> Option<Literal> {
+        let Expression::Term(term) = term else { return None };
+        let Literal::Total { result, .. } = self.hoisted.last_mut()? else { return None };
+        let stand_in = total.lone_variable().filter(|&number| *result == Term::Variable(number))?;
+        self.scopes.forget(stand_in);
+        *result = term.clone();
+        self.hoisted.pop()
     }
 
     pub(super) fn compared(&mut self) -> Result<Expression> {

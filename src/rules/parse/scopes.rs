@@ -20,6 +20,8 @@ pub(super) struct Scopes {
     open: Vec<usize>,
     /// For each open `!`, how many braces were open before it.
     negations: Vec<usize>,
+    /// Mentions that the rule turned out not to need.
+    forgotten: Vec<usize>,
 }
 
 impl Scopes {
@@ -30,6 +32,10 @@ impl Scopes {
             is_negated: self.negations.last() == Some(&self.open.len()),
         });
         Term::Variable(self.mentions.len() - 1)
+    }
+
+    pub(super) fn forget(&mut self, mention: usize) {
+        self.forgotten.push(mention);
     }
 
     pub(super) fn has_name(&self, name: &str) -> bool {
@@ -60,6 +66,10 @@ impl Scopes {
         let mut numbers = Vec::new();
         let mut affirmed = HashSet::default();
         for Mention { variable, within, is_negated } in &self.mentions {
+            if self.forgotten.contains(&numbers.len()) {
+                numbers.push(0);
+                continue;
+            }
             let name = &*variable.name;
             let home = (0..within.len())
                 .map(|depth| &within[..depth])
