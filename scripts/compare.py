@@ -11,7 +11,6 @@ import itertools
 import os
 import random
 import shlex
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -56,13 +55,18 @@ def in_turns(commands: dict[str, Command], rounds: int) -> dict[str, Ran]:
         for name, command in commands.items():
             # A child's peak memory starts from ours, so large outputs are not read.
             runs[name].append(run(command, keep=10_000))
-    return {name: sorted(all, key=lambda r: r.seconds)[rounds // 2] for name, all in runs.items()}
+    return {
+        name: sorted(all, key=lambda r: r.seconds)[rounds // 2]
+        for name, all in runs.items()
+    }
 
 
 def table(results: dict[str, Ran]) -> None:
     base = next(iter(results.values())).seconds
     for name, ran in results.items():
-        print(f"{name:28} {ran.seconds:7.3f} s {ran.seconds / base:6.2f}x {ran.megabytes:6.0f} MB")
+        print(
+            f"{name:28} {ran.seconds:7.3f} s {ran.seconds / base:6.2f}x {ran.megabytes:6.0f} MB"
+        )
 
 
 def best_peer(peers: list[str], file: Path, answers: set[str]) -> float:
@@ -110,7 +114,9 @@ def with_dated_consents(policy: Path, into: Path) -> None:
     with (policy / "dcp.csv").open() as rows, (into / "dcp.csv").open("w") as out:
         out.write(f"{next(rows).rstrip()},from\n")
         for number, row in enumerate(rows):
-            start = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(1_735_689_600 + number))
+            start = time.strftime(
+                "%Y-%m-%dT%H:%M:%SZ", time.gmtime(1_735_689_600 + number)
+            )
             out.write(f"{row.rstrip()},{start}\n")
 
 
@@ -126,15 +132,33 @@ def audit(args: argparse.Namespace) -> None:
         commands: dict[str, Command] = {
             "audit": [WHEREFORE, "audit", policy, log, "--format", "csv"],
             "peer": [*shlex.split(args.peer), args.organisation],
-            "audit, dated consents": [WHEREFORE, "audit", dated, log, "--format", "csv"],
-            "audit, a tenth of the log": [WHEREFORE, "audit", policy, tenth, "--format", "csv"],
+            "audit, dated consents": [
+                WHEREFORE,
+                "audit",
+                dated,
+                log,
+                "--format",
+                "csv",
+            ],
+            "audit, a tenth of the log": [
+                WHEREFORE,
+                "audit",
+                policy,
+                tenth,
+                "--format",
+                "csv",
+            ],
             "derive --count": [WHEREFORE, "derive", policy, "--count"],
             "check": [WHEREFORE, "check", policy, "--format", "csv"],
         }
         results = in_turns(commands, args.rounds)
     table(results)
-    kinds = Counter(row["kind"] for row in csv.DictReader(io.StringIO(run(commands["audit"]).out)))
-    theirs = {kind: int(count) for kind, count in csv.reader(io.StringIO(results["peer"].out))}
+    kinds = Counter(
+        row["kind"] for row in csv.DictReader(io.StringIO(run(commands["audit"]).out))
+    )
+    theirs = {
+        kind: int(count) for kind, count in csv.reader(io.StringIO(results["peer"].out))
+    }
     if not theirs or any(kinds[kind] != count for kind, count in theirs.items()):
         sys.exit(f"the counts differ: {kinds} and {theirs}")
     print(f"the counts agree: {theirs}")
@@ -162,7 +186,9 @@ def formats(args: argparse.Namespace) -> None:
         (policy / "wherefore.toml").write_text(COMPOUND)
         pl.scan_csv(log, try_parse_dates=True).sink_parquet(parquet)
         case = pl.col("case").str
-        halves = pl.scan_csv(log).with_columns(book=case.head(8), document=case.slice(8))
+        halves = pl.scan_csv(log).with_columns(
+            book=case.head(8), document=case.slice(8)
+        )
         halves.drop("case").sink_csv(compound)
         logs = {"CSV": log, "CSV, compound key": compound, "Parquet": parquet}
         commands: dict[str, Command] = {
@@ -174,39 +200,97 @@ def formats(args: argparse.Namespace) -> None:
         sys.exit("the counts differ")
 
 
-CLINGO = """
-import sys, time, clingo
+# Prints the count, and to stderr the seconds from reading the file on.
+DUCKDB_GRAPH = """
+import sys, time, duckdb
+folder, threads, sql = sys.argv[1:]
+duckdb.sql(f"set threads = {threads}; set enable_progress_bar = false")
 started = time.perf_counter()
-control = clingo.Control()
-control.load(sys.argv[1])
-control.ground([("base", [])])
+duckdb.read_csv(f"{folder}/edge.csv").to_table("edge")
+print(duckdb.sql(sql).fetchone()[0])
 print(time.perf_counter() - started, file=sys.stderr)
-if sys.argv[2:]:
-    print(sum(1 for _ in control.symbolic_atoms.by_signature("path", 2)))
+"""
+CLOSURE = "path(X, Y) :- edge(X, Y).\npath(X, Z) :- edge(X, Y), path(Y, Z).\n"
+CLOSURE_SQL = """
+with recursive path(a, b) as (
+    from edge union select edge.a, path.b from edge join path on edge.b = path.a
+) select count(*) from path
+"""
+GENERATION = """
+same(X, Y) :- edge(P, X), edge(P, Y), X != Y.
+same(X, Y) :- edge(P, X), same(P, Q), edge(Q, Y).
+"""
+GENERATION_SQL = """
+with recursive same(a, b) as (
+    select x.b, y.b from edge x join edge y on x.a = y.a and x.b != y.b
+    union select x.b, y.b from same join edge x on x.a = same.a join edge y on y.a = same.b
+) select count(*) from same
+"""
+TRIANGLES = "edge(X, Y), edge(Y, Z), edge(Z, X)"
+TRIANGLES_SQL = """
+select count(*) from edge x join edge y on x.b = y.a join edge z on y.b = z.a and z.b = x.a
 """
 
 
-def rules(_: argparse.Namespace) -> None:
-    program = "path(X, Y) :- edge(X, Y).\npath(X, Z) :- edge(X, Y), path(Y, Z).\n"
+@dataclass
+class GraphJob:
+    edges: set[tuple[int, int]]
+    rules: str
+    query: str
+    sql: str
+
+    def write(self, folder: Path) -> None:
+        (folder / "rules").mkdir(parents=True)
+        (folder / "rules/job.dl").write_text(self.rules)
+        rows = "".join(f"{a},{b}\n" for a, b in sorted(self.edges))
+        (folder / "edge.csv").write_text(f"a,b\n{rows}")
+
+
+def graph_jobs() -> dict[str, GraphJob]:
     rng = random.Random(1)
-    graphs = {
-        "chain": [(node, node + 1) for node in range(1414)],
-        "random": [(rng.randrange(1070), rng.randrange(1070)) for _ in range(3200)],
+
+    def scattered(nodes: int, edges: int) -> set[tuple[int, int]]:
+        return {(rng.randrange(nodes), rng.randrange(nodes)) for _ in range(edges)}
+
+    tree = {(rng.randrange(child), child) for child in range(1, 3300)}
+    spokes = {edge for node in range(1, 10_001) for edge in [(0, node), (node, 0)]}
+    hub = spokes | scattered(10_001, 10_000)
+    return {
+        "transitive closure": GraphJob(
+            scattered(1070, 3200), CLOSURE, "path(X, Y)", CLOSURE_SQL
+        ),
+        "same generation": GraphJob(tree, GENERATION, "same(X, Y)", GENERATION_SQL),
+        "triangles": GraphJob(scattered(3000, 200_000), "", TRIANGLES, TRIANGLES_SQL),
+        "triangles with a hub": GraphJob(hub, "", TRIANGLES, TRIANGLES_SQL),
     }
-    for name, edges in graphs.items():
+
+
+def rules(args: argparse.Namespace) -> None:
+    """Our whole process against DuckDB's reading and query, on equal threads."""
+    threads = str(args.threads)
+    for name, job in graph_jobs().items():
         with tempfile.TemporaryDirectory() as scratch:
-            file = Path(scratch, "rules/closure.dl")
-            file.parent.mkdir()
-            file.write_text(program + "".join(f"edge({a}, {b}).\n" for a, b in edges))
-            ours = [run([WHEREFORE, "query", scratch, "path(X, Y)", "--count"]) for _i in range(5)]
-            clingo: Command = [sys.executable, "-c", CLINGO, file]
-            theirs = statistics.median(float(run(clingo).err) for _i in range(5))
-            if run([*clingo, "count"]).out != ours[0].out:
-                sys.exit(f"{name}: the closures differ")
-        seconds = statistics.median(ran.seconds for ran in ours)
+            job.write(Path(scratch))
+            query = ["query", scratch, job.query, "--count", "--threads", threads]
+            commands: dict[str, Command] = {
+                "ours": [args.wherefore, *query],
+                "DuckDB": [
+                    sys.executable,
+                    "-c",
+                    DUCKDB_GRAPH,
+                    scratch,
+                    threads,
+                    job.sql,
+                ],
+            }
+            ours, theirs = in_turns(commands, args.rounds).values()
+        if ours.out != theirs.out:
+            sys.exit(f"{name}: the counts differ: {ours.out} and {theirs.out}")
+        seconds = float(theirs.err.split()[-1])
         print(
-            f"{name}, {ours[0].out.strip()} pairs: ours {seconds:.3f} s,",
-            f"clingo's grounding {theirs:.3f} s, {theirs / seconds:.1f}x",
+            f"{name}, {ours.out.strip()} rows: ours {ours.seconds:.3f} s,",
+            f"DuckDB {seconds:.3f} s, {seconds / ours.seconds:.1f}x",
+            flush=True,
         )
 
 
@@ -256,7 +340,9 @@ def write_access(folder: Path, subjects: int) -> None:
     for role in range(roles):
         files["role_grant"] += [f"r{role},run,o{task}" for task in rng.sample(tasks, 5)]
     for subject in range(subjects):
-        files["has_role"] += [f"u{subject},r{role}" for role in rng.sample(range(roles), 3)]
+        files["has_role"] += [
+            f"u{subject},r{role}" for role in rng.sample(range(roles), 3)
+        ]
     for name, lines in files.items():
         (folder / f"{name}.csv").write_text("\n".join(lines) + "\n")
 
@@ -264,7 +350,13 @@ def write_access(folder: Path, subjects: int) -> None:
 def conflict_rows(command: Command) -> list[tuple[str, ...]]:
     """A review's rows in order, each with its roles in order."""
     return sorted(
-        (row["subject"], row["control"], row["task1"], row["task2"], *sorted(row["via"].split(";")))
+        (
+            row["subject"],
+            row["control"],
+            row["task1"],
+            row["task2"],
+            *sorted(row["via"].split(";")),
+        )
         for row in csv.DictReader(io.StringIO(run(command).out))
     )
 
@@ -278,7 +370,10 @@ def conflicts(args: argparse.Namespace) -> None:
             "conflicts, as text": [args.wherefore, "conflicts", scratch],
         }
         table(in_turns(commands, args.rounds))
-        ours, theirs = conflict_rows(commands["conflicts"]), conflict_rows(commands["DuckDB"])
+        ours, theirs = (
+            conflict_rows(commands["conflicts"]),
+            conflict_rows(commands["DuckDB"]),
+        )
     if not ours or ours != theirs:
         sys.exit(f"the rows differ: {len(ours)} and {len(theirs)}")
     print(f"the {len(ours)} rows agree")
@@ -287,14 +382,29 @@ def conflicts(args: argparse.Namespace) -> None:
 def spark(args: argparse.Namespace) -> None:
     os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     policy, log = (args.organisation.resolve() / name for name in ("policy", "log.csv"))
-    cluster = ["--master", "local-cluster[2,1,2048]", "--conf", "spark.ui.enabled=false"]
+    cluster = [
+        "--master",
+        "local-cluster[2,1,2048]",
+        "--conf",
+        "spark.ui.enabled=false",
+    ]
     cluster += ["--conf", "spark.driver.host=127.0.0.1"]
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "findings")
-        job: Command = [ROOT / "examples/spark_audit.py", policy, log, out, "--partitions", "4"]
+        job: Command = [
+            ROOT / "examples/spark_audit.py",
+            policy,
+            log,
+            out,
+            "--partitions",
+            "4",
+        ]
         submit = Path(sys.executable).with_name("spark-submit")
         subprocess.run([submit, *cluster, *job, "--wherefore", WHEREFORE], check=True)
-        parts = [list(csv.reader(io.StringIO(part.read_text()))) for part in out.glob("*.csv")]
+        parts = [
+            list(csv.reader(io.StringIO(part.read_text())))
+            for part in out.glob("*.csv")
+        ]
     alone = run([WHEREFORE, "audit", policy, log, "--format", "csv"]).out
     expected = sorted(list(csv.reader(io.StringIO(alone)))[1:])
     if sorted(row for part in parts for row in part[1:]) != expected:
@@ -311,17 +421,32 @@ def main() -> None:
     }
     for action, command in parsers.items():
         command.set_defaults(action=action)
-    parsers[wsp].add_argument("families", type=Path, nargs="+", help="folders of instances")
     parsers[wsp].add_argument(
-        "--peer", action="append", default=[], help="prints an answer, and seconds to stderr"
+        "families", type=Path, nargs="+", help="folders of instances"
+    )
+    parsers[wsp].add_argument(
+        "--peer",
+        action="append",
+        default=[],
+        help="prints an answer, and seconds to stderr",
     )
     for command in parsers.values():
-        command.add_argument("--rounds", type=int, default=5, help="how often to run our side")
+        command.add_argument(
+            "--rounds", type=int, default=5, help="how often to run our side"
+        )
     for action in (audit, formats, spark):
-        parsers[action].add_argument("organisation", type=Path, help="has policy/ and log.csv")
-    parsers[audit].add_argument("--peer", required=True, help="prints `kind,count` lines")
+        parsers[action].add_argument(
+            "organisation", type=Path, help="has policy/ and log.csv"
+        )
+    parsers[audit].add_argument(
+        "--peer", required=True, help="prints `kind,count` lines"
+    )
     parsers[conflicts].add_argument("--subjects", type=int, default=100_000)
-    parsers[conflicts].add_argument("--wherefore", default=WHEREFORE, help="another build")
+    parsers[rules].add_argument("--threads", type=int, default=2, help="for both sides")
+    for action in (rules, conflicts):
+        parsers[action].add_argument(
+            "--wherefore", default=WHEREFORE, help="another build"
+        )
     args = parser.parse_args()
     args.action(args)
 
