@@ -12,33 +12,31 @@ use crate::rules::index::Shape;
 
 /// A look-up that gives no more rows than this is taken to be by a key.
 const BY_KEY: f64 = 1.1;
-/// What a row costs to put in a star, against visiting it.
-const STAR_ROW: f64 = 2.0;
+/// Visiting fewer rows than this is quicker than thinking about it.
+const FEW_ROWS: f64 = 256.0;
 
 impl<'a> Planner<'a> {
     /// Joins the atom at `root` with all that follows from it by key, once, if that is cheaper.
     ///
     /// In `event(E, _, S, "pay"), owner(E, V)` with S and V bound, each atom can be looked up by
     /// only one of them. The star has one index by both.
-    pub(super) fn add_star(&mut self, root: usize, rows: f64) -> bool {
-        self.star(root, rows).is_some()
-    }
-
-    fn star(&mut self, root: usize, rows: f64) -> Option<()> {
-        if !self.task.may_use_stars || self.task.times <= 1.0 {
+    pub(super) fn add_star(&mut self, root: usize, rows: f64) -> Option<()> {
+        let visited = self.task.times * rows;
+        if !self.task.may_use_stars || self.task.times <= 1.0 || visited < FEW_ROWS {
             return None;
         }
         let first = self.task.conditions[root];
         let atom = first.atom().filter(|_| !reads_growing(first))?;
-        if self.task.times * rows <= STAR_ROW * flow::rows(atom, self.fixed)? {
-            return None;
-        }
         let (members, registers) = self.star_around(root);
         let key = registers.and(&self.task.bound).minus(self.fixed);
-        // A table's own index serves as well, unless the star has more to be looked up by.
-        if matches!(atom.relation, Relation::Table(_)) && key.is_subset(&first.uses) {
-            return None;
-        }
+        let has_wider_key = !key.is_subset(&first.uses);
+        // What a row of the star costs, against a row that is visited without it.
+        let price = match atom.relation {
+            Relation::Source(_) if has_wider_key => 0.5,
+            Relation::Source(_) if rows > BY_KEY => 2.0,
+            Relation::Table(_) if has_wider_key => 2.0,
+            _ => return None,
+        };
         let outputs = registers.minus(&self.task.bound).and(&self.needed_beyond(&members));
         let own = Task {
             conditions: members.iter().map(|position| self.task.conditions[position]).collect(),
@@ -48,7 +46,7 @@ impl<'a> Planner<'a> {
             may_use_stars: false,
         };
         let star = Star {
-            plan: plan(own, self.fixed, None)?,
+            plan: plan(own, self.fixed, None).filter(|plan| price * plan.rows < visited)?,
             key: key.iter().collect(),
             outputs: outputs.iter().collect(),
             built: OnceLock::new(),

@@ -16,6 +16,8 @@ mod machine;
 mod plan;
 mod steps;
 mod stratum;
+#[cfg(test)]
+mod tests;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;

@@ -37,7 +37,7 @@ pub(super) fn plan<'a>(task: Task<'a>, fixed: &'a Set, new: Option<usize>) -> Op
     while !planner.task.conditions.is_empty() {
         planner.advance()?;
     }
-    Some(planner.plan)
+    Some(Plan { rows: planner.task.times, ..planner.plan })
 }
 
 /// Plans those of a task's conditions that can run.
@@ -57,7 +57,7 @@ impl<'a> Planner<'a> {
             return self.add_witness(&members);
         }
         let (position, rows) = self.fewest_rows(true).or_else(|| self.fewest_rows(false))?;
-        if self.add_star(position, rows) || self.add_leap(position, rows) {
+        if self.add_star(position, rows).is_some() || self.add_leap(position, rows) {
             return Some(());
         }
         self.add(position, rows)

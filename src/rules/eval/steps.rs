@@ -22,6 +22,8 @@ pub(super) struct Plan<'a> {
     pub(super) lead: usize,
     /// The registers that the lead fills.
     pub(super) led: Vec<usize>,
+    /// About how many rows it visits, over all the times that it runs.
+    pub(super) rows: f64,
     /// Registers in which any two of its matches differ.
     pub(super) varied: Set,
 }
