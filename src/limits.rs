@@ -66,5 +66,5 @@ pub(crate) const RULE_BODY: usize = 64;
 pub(crate) const RULE_OPERATIONS: usize = 128;
 /// Levels of brackets and braces in one rule or query.
 pub(crate) const RULE_NESTING: usize = 16;
-/// Bytes in one derived relation or answer: 8 a row for two columns, 16 for four, else 64.
+/// Size of one derived relation or answer: a row counts 8 for two columns, 16 for four, else 64.
 pub(crate) const DERIVED_BYTES: usize = 1 << 30;
