@@ -207,7 +207,7 @@ folder, threads, sql = sys.argv[1:]
 duckdb.sql(f"set threads = {threads}; set enable_progress_bar = false")
 started = time.perf_counter()
 duckdb.read_csv(f"{folder}/edge.csv").to_table("edge")
-print(duckdb.sql(sql).fetchone()[0])
+print(duckdb.sql(sql).fetchall()[0][0])
 print(time.perf_counter() - started, file=sys.stderr)
 """
 CLOSURE = "path(X, Y) :- edge(X, Y).\npath(X, Z) :- edge(X, Y), path(Y, Z).\n"
