@@ -60,6 +60,8 @@ pub(crate) const STEP_USER_PAIRS: usize = 1 << 31;
 
 /// Columns of a user's relation.
 pub(crate) const ARITY: usize = 16;
+/// Ways through the alternatives of one rule that read dated rows.
+pub(crate) const DATED_ALTERNATIVES: usize = 1024;
 /// Conditions in one rule or query.
 pub(crate) const RULE_BODY: usize = 64;
 /// Operators and functions in one rule or query.

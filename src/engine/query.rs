@@ -2,14 +2,10 @@
 
 use std::path::PathBuf;
 
-use std::ops::ControlFlow;
-
-use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::tuples::Given;
 use crate::bits::{Id, Set};
-use crate::datalog::rules::{self, Computed};
+use crate::datalog::rules;
 use crate::error::{Diagnostic, Result};
 use crate::facts::Tuples;
 use crate::names::{Name, Names};
@@ -89,55 +85,5 @@ impl Snapshot<'_> {
             warnings: found.warnings,
             files: found.files,
         })
-    }
-}
-
-impl Computed for Snapshot<'_> {
-    fn each(
-        &self,
-        relation: &str,
-        given: &[Option<Name>],
-        row: &mut dyn FnMut(&[Name]) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        let guards = &self.policy.guards;
-        let mut row = |names: &[Name]| {
-            let mut columns = given.iter().zip(names);
-            let fits = columns.all(|(given, name)| given.is_none_or(|given| given == *name));
-            if fits { row(names) } else { ControlFlow::Continue(()) }
-        };
-        match (relation, given) {
-            ("authorized", &[subject, task, owner, purpose]) => {
-                self.tuples(Given { subject, task, owner, purpose }).try_for_each(|found| {
-                    row(&[found.subject, found.task, found.owner, found.purpose])
-                })
-            }
-            ("consents", &[owner, _, purpose]) => self.each_consent(
-                true,
-                Given { subject: None, task: None, owner, purpose },
-                &mut row,
-            ),
-            ("released", &[_, owner, purpose]) => self.each_consent(
-                false,
-                Given { subject: None, task: None, owner, purpose },
-                &mut row,
-            ),
-            ("can", &[subject, task]) => {
-                let jobs = self
-                    .jobs()
-                    .into_iter()
-                    .filter(|&(name, _)| task.is_none_or(|task| task == name));
-                let pairs = jobs.cartesian_product(self.wanted_subjects(subject));
-                pairs
-                    .filter(|&((_, job), id)| guards.permissions.can(id, job, self.time))
-                    .try_for_each(|((task, _), id)| row(&[guards.roster.name(id), task]))
-            }
-            _ => self.wanted_subjects(given[0]).into_iter().try_for_each(|id| {
-                let needs = guards.permissions.permitted(id, self.time);
-                needs
-                    .iter()
-                    .map(|need| guards.vocabulary.needs[need])
-                    .try_for_each(|need| row(&[guards.roster.name(id), need.action, need.object]))
-            }),
-        }
     }
 }

@@ -11,7 +11,7 @@ use crate::datalog::{JobId, SubjectId};
 use crate::facts::Relation;
 use crate::names::Name;
 use crate::policy::{Policy, Snapshot};
-use crate::rules::{Call, Input, Source, Stored, Table, Value, Values, columns_given};
+use crate::rules::{Call, Input, Source, Stored, Value, Values, columns_given};
 use crate::time::Time;
 use crate::workflow::TaskSet;
 
@@ -40,10 +40,8 @@ impl<'a> Snapshot<'a> {
             name.strip_suffix('@').map_or((name, Some(self.time)), |name| (name, None));
         if let Some(relation) = policy.facts.relation(name) {
             return Some(Input::Source(Arc::new(Stored::new(&policy.facts, relation, time))));
-        } else if let Some(own) = policy.facts.own.get(name) {
-            let values = Values::new(&policy.facts.names);
-            let cells = own.cells.iter().map(|&name| values.of_name(name)).collect();
-            return time.map(|_| Input::Table(Arc::new(Table::new(own.arity, cells))));
+        } else if let Some(table) = policy.rules.table(name, &policy.facts) {
+            return time.map(|_| Input::Table(table));
         }
         let kind = match name {
             "authorized" => Kind::Authorized,

@@ -203,7 +203,7 @@ impl<'a> Snapshot<'a> {
     fn cite_written(self, (relation, row): Cited, meter: &Meter) -> Result<Reason> {
         let facts = &self.policy.facts;
         if row.origin == Origin::RULE {
-            return self.policy.rules.prove(facts, relation, row.names, meter);
+            return self.policy.rules.prove(self, relation, row, meter);
         }
         Ok(Reason::new(facts.fact(relation, row).to_string())
             .at(facts.positions.place(row.origin.0)))

@@ -8,6 +8,7 @@ use super::controls::Controls;
 use super::effect::{self, Effect};
 use super::lints;
 use super::model::{Policy, derive};
+use super::staged::run_rules;
 use super::structure::{STRUCTURE, check_hierarchies};
 use crate::error::{Diagnostic, Error, Result, counted};
 use crate::facts::{Fact, Facts, Origin, Relation, Row};
@@ -61,10 +62,14 @@ impl Policy {
     /// Each fact of `effect` must have passed [`Policy::check_changeable`].
     pub(crate) fn prepare_effect(&self, effect: Effect) -> Result<Prepared> {
         let is_local = |fact: &Fact| {
-            let Some(relation) = self.facts.relation(&fact.relation) else { return false };
+            if self.rules.is_fed_by(&fact.relation) {
+                return false;
+            }
+            // Rules that run on demand will see the change when they do.
+            let Some(relation) = self.facts.relation(&fact.relation) else { return true };
             let is_about_every_subject = matches!(relation, Relation::Rcp | Relation::Forbidden)
                 && fact.names.first().is_some_and(|subject| subject == "*");
-            relation.key().is_some() && !self.rules.reads(relation) && !is_about_every_subject
+            relation.key().is_some() && !is_about_every_subject
         };
         let is_merged =
             |text: &String| self.name(text).is_some_and(|name| self.facts.aliases.involves(name));
@@ -77,13 +82,14 @@ impl Policy {
                 (Relation::Related, [_subject, _relationship, owner]) => Some(owner.clone()),
                 _ => None,
             };
-            let owners = effect.facts().map(owner).collect();
+            let is_policys = |fact: &&Fact| self.facts.relation(&fact.relation).is_some();
+            let owners = effect.facts().filter(is_policys).map(owner).collect();
             return Ok(Prepared { effect, replacement: None, owners, warnings: Vec::new() });
         }
         let rederive = || self.rederive(&effect);
         let Rederived { policy, mut warnings } =
             self.budget.start().isolated(rederive).unwrap_or_else(rederive)?;
-        if !effect.facts().any(|fact| self.rules.mentions(&fact.relation)) {
+        if !effect.facts().any(|fact| self.rules.is_fed_by(&fact.relation)) {
             // The rules have seen nothing new, so they only repeat themselves.
             warnings.clear();
         }
@@ -153,7 +159,12 @@ impl Policy {
         let Prepared { effect, replacement, mut warnings, .. } = prepared;
         if let Some(policy) = replacement {
             *self = *policy;
-        } else if effect.apply(&mut self.facts).is_ok() {
+            return warnings;
+        }
+        let is_own = effect.facts().any(|fact| self.facts.relation(&fact.relation).is_none());
+        let linted = is_own.then(|| self.rules.lint(&self.facts));
+        effect.facts().for_each(|fact| self.rules.touch(&fact.relation));
+        if effect.apply(&mut self.facts).is_ok() {
             let rows = effect.facts().filter_map(|fact| effect::as_row(&self.facts, fact));
             let (ties, rows): (Vec<_>, Vec<_>) =
                 rows.partition(|(relation, _)| *relation == Relation::Related);
@@ -169,6 +180,10 @@ impl Policy {
             }
             warnings.extend(self.lint_effect(&effect, Vec::new()));
         }
+        if let Some(before) = linted {
+            let after = self.rules.lint(&self.facts);
+            warnings.extend(after.into_iter().filter(|warning| !before.contains(warning)));
+        }
         warnings
     }
 
@@ -181,7 +196,8 @@ impl Policy {
         let (mut facts, mut rules) = (self.facts.clone(), self.rules.clone());
         facts.forget_derived();
         effect.apply(&mut facts)?;
-        let warnings = rules.run(&mut facts, self.budget)?;
+        effect.facts().for_each(|fact| rules.touch(&fact.relation));
+        let warnings = run_rules(&rules, &mut facts, self.budget, |_| Ok(self.purposes.clone()))?;
         check_hierarchies(&facts)?;
         facts.merge_accounts()?;
         let shape = |facts: &Facts, relation| {

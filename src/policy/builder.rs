@@ -4,17 +4,18 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::controls::Controls;
-use super::model::{Policy, derive};
+use super::model::{Policy, Purpose, derive};
+use super::staged::run_rules;
 use super::{lints, structure};
 use crate::bits::Set;
 use crate::budget::{Budget, Deadline};
-use crate::datalog::rules::Program;
 use crate::error::{Diagnostic, Error, Place, Result};
-use crate::facts::{Fact, Facts, Folder};
+use crate::facts::{Fact, Facts, Folder, Relation};
 use crate::input::{Log, ReadOptions, Source};
 use crate::limits;
 use crate::names::Name;
 use crate::request::Named;
+use crate::rules::Program;
 use crate::workflow::{Draft, Notation, foreign};
 
 impl Policy {
@@ -123,29 +124,17 @@ impl<'a> PolicyBuilder<'a> {
         }
         self.facts.iter().try_for_each(|fact| facts.add(fact))?;
         let mut deadline = Deadline::new(self.budget);
-        let mut drafts = BTreeMap::new();
-        for (index, Document { name, file, notation, text }) in self.workflows.iter().enumerate() {
-            let draft = Draft::parse(file, *notation, text, &mut deadline, &mut warnings)?;
-            if drafts.insert(name.clone(), draft).is_some() {
-                let other = self.workflows[..index]
-                    .iter()
-                    .find(|other| other.name == *name)
-                    .map_or("", |other| &other.file);
-                let message =
-                    format!("this is a second file for workflow `{name}`, besides {other}");
-                return Err(Error::invalid(message)
-                    .at(Place::file(file))
-                    .help("remove or rename one"));
-            }
-        }
+        let drafts = self.drafts(&mut deadline, &mut warnings)?;
         let beyond_facts = |kind: &str| names_beyond_facts(kind, &drafts, self.open_world);
         facts.expand_patterns(beyond_facts, &mut warnings)?;
         let others = facts.unread.clone();
-        let mut rules = Program::new(self.rules, &mut facts, &mut warnings)?;
+        let rules = Program::new(std::mem::take(&mut self.rules), &mut facts, &mut warnings)?;
         files.extend(
             others.into_iter().filter(|(name, _)| rules.mentions(name)).map(|(_, path)| path),
         );
-        warnings.extend(rules.run(&mut facts, deadline.remaining())?);
+        let budget = deadline.remaining();
+        let so_far = |facts: &mut Facts| self.purposes_so_far(facts, &mut deadline);
+        warnings.extend(run_rules(&rules, &mut facts, budget, so_far)?);
         structure::check_hierarchies(&facts)?;
         let purposes = structure::purposes(
             &mut facts,
@@ -175,6 +164,42 @@ impl<'a> PolicyBuilder<'a> {
         policy.warnings.extend(crate::alike::in_policy(&policy));
         policy.warnings.dedup();
         Ok(policy)
+    }
+
+    fn drafts(
+        &self,
+        deadline: &mut Deadline,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<BTreeMap<String, Draft>> {
+        let mut drafts = BTreeMap::new();
+        for (index, Document { name, file, notation, text }) in self.workflows.iter().enumerate() {
+            let draft = Draft::parse(file, *notation, text, deadline, warnings)?;
+            if drafts.insert(name.clone(), draft).is_some() {
+                let other = self.workflows[..index]
+                    .iter()
+                    .find(|other| other.name == *name)
+                    .map_or("", |other| &other.file);
+                let message =
+                    format!("this is a second file for workflow `{name}`, besides {other}");
+                return Err(Error::invalid(message)
+                    .at(Place::file(file))
+                    .help("remove or rename one"));
+            }
+        }
+        Ok(drafts)
+    }
+
+    /// The purposes for rules that read derived relations. Loading gives their warnings later.
+    fn purposes_so_far(&self, facts: &mut Facts, deadline: &mut Deadline) -> Result<Vec<Purpose>> {
+        if self.open_world.is_none() && !self.for_review {
+            // Duties then bring no tasks, and may name a group that is yet to be derived.
+            for duties in [Relation::Sod, Relation::Bod, Relation::AtMost] {
+                facts.list(duties, &[]).clear();
+            }
+        }
+        let warnings = &mut Vec::new();
+        let drafts = self.drafts(deadline, warnings)?;
+        structure::purposes(facts, drafts, self.open_world, self.for_review, deadline, warnings)
     }
 
     /// Reads the folder's workflows and rules, and returns all the files that have been read.

@@ -11,6 +11,7 @@ mod exceptions;
 mod flow;
 mod lints;
 mod model;
+mod staged;
 mod structure;
 
 pub use builder::PolicyBuilder;

@@ -10,13 +10,13 @@ use super::controls::{Control, Controls};
 use super::flow::Flow;
 use crate::bits::Id;
 use crate::budget::Budget;
-use crate::datalog::rules::Program;
 use crate::datalog::{Access, Guards, JobId, PurposeId, SubjectId, Vocabulary};
 use crate::error::{Diagnostic, Error, Result};
 use crate::facts::{Facts, Relation, Row};
 use crate::input::Input;
 use crate::names::{Name, trim};
 use crate::request::Named;
+use crate::rules::Program;
 use crate::time::Time;
 use crate::workflow::TaskId;
 

@@ -1,16 +1,19 @@
 //! Users' Datalog: rules, controls and queries.
 
 pub(crate) mod check;
+mod cite;
+mod dated;
 pub(crate) mod demand;
 mod edit;
 mod eval;
 mod index;
 pub(crate) mod lints;
 pub(crate) mod parse;
-mod rows;
 mod program;
 pub(crate) mod proof;
 mod relations;
+mod rows;
+mod run;
 mod stages;
 mod stored;
 mod sway;

@@ -7,10 +7,11 @@ use itertools::Itertools;
 
 use super::check::{self, Schema, Schemas};
 use super::relations::{self, AUTHORIZED, Derived, FULL};
+use super::rows::{RowSet, Rows};
 use super::stages::{Graph, Stage};
 use super::syntax::{Atom, Comparison, Expression, File, Literal, Rule, Term};
 use super::table::Table;
-use super::value::{Value, Values};
+use super::value::Values;
 use super::{lints, parse, wide};
 use crate::error::{Diagnostic, Result, did_you_mean};
 use crate::facts::{Facts, Relation, Tuples, read_headers, read_own};
@@ -150,8 +151,8 @@ impl Program {
     }
 
     /// What runs when the policy loads, in order.
-    pub(crate) fn stages(&self) -> Arc<[Stage]> {
-        Arc::clone(&self.stages)
+    pub(crate) fn stages(&self) -> &[Stage] {
+        &self.stages
     }
 
     /// The stored rows of a user's relation. It has none if only rules define it.
@@ -163,12 +164,8 @@ impl Program {
                 return Arc::new(Table::new(arity, Vec::new()));
             };
             let values = Values::new(&facts.names);
-            let mut cells: Vec<Value> =
-                tuples.cells.iter().map(|&name| values.of_name(name)).collect();
-            if tuples.arity == 0 && tuples.len > 0 {
-                cells.push(Value::BLANK);
-            }
-            Arc::new(Table::new(tuples.arity, cells))
+            let cells = tuples.cells.iter().map(|&name| values.of_name(name)).collect();
+            Arc::new(Table::of_set(RowSet::of(&Rows::of_cells(tuples.arity, tuples.len, cells))))
         };
         Some(Arc::clone(kept.get_or_init(build)))
     }

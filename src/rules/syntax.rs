@@ -208,7 +208,7 @@ impl Atom {
     }
 
     /// Each mention of a variable, that after `@` too.
-    pub(super) fn variables(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn variables(&self) -> impl Iterator<Item = usize> {
         self.terms.iter().chain(&self.at).filter_map(Term::variable)
     }
 

@@ -6,6 +6,7 @@ use super::relations::FULL;
 use super::syntax::{Aggregate, Atom, Comparison, Expression, Function, Literal, Rule, Term};
 use super::value::{Value, Values};
 use super::wide::is_view;
+use crate::time::Period;
 
 /// A row of an input, such as `has_role(ann, clerk) @ 2026-03-15T00:00:00Z`.
 pub(crate) fn fact(input: &str, row: &[Value], values: &Values) -> String {
@@ -14,6 +15,13 @@ pub(crate) fn fact(input: &str, row: &[Value], values: &Values) -> String {
     let written = texts.pop().unwrap_or_default();
     let time = row.last().and_then(|&at| values.time(at)).map_or(written, |time| time.to_string());
     format!("{} @ {time}", call(relation, texts))
+}
+
+/// Such as ` from 2026-03-15T00:00:00Z`, or nothing for a row that always holds.
+pub(super) fn period(period: Period) -> String {
+    let (from, until) = period.bounds();
+    let from = from.map(|time| format!(" from {time}"));
+    from.into_iter().chain(until.map(|time| format!(" until {time}"))).collect()
 }
 
 fn call(name: &str, mut texts: Vec<String>) -> String {

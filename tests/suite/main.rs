@@ -33,6 +33,7 @@ mod live;
 mod model;
 mod monitor;
 mod policy;
+mod policy_rules;
 mod policy_tests;
 mod questions;
 mod relationships;

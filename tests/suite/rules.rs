@@ -191,8 +191,8 @@ fn faulty_rules_are_refused_at_the_place() {
         ),
         ("p(X) :- e(X, ann).", "1:14: expected a variable or a constant, found `ann`"),
         ("p(X) :- e(X, _)", "1:16: expected `,` or `.`, found the end"),
-        ("p(X) :- authorized(X, _, _, _).", "1:9: `authorized` is derived after the rules"),
-        ("p(X) :- has_role(X, _).", "1:9: a rule cannot read `has_role`, which has a dated row"),
+        ("owners(X) :- authorized(X, _, _, _).", "1:14: this rule cannot read `authorized`"),
+        ("owners(X) :- has_role(X, _).", "1:1: owners(ann) would hold only until 2026-01-01"),
     ] {
         let dated = Fact::new("has_role", ["ann", "clerk"]).valid(None, "2026-01-01".parse().ok());
         let error = Policy::builder()

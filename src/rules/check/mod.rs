@@ -6,6 +6,7 @@ mod strata;
 
 use std::collections::BTreeMap;
 
+pub(super) use self::safety::Flow;
 pub(crate) use self::strata::stratify;
 use super::syntax::{
     Aggregate, Atom, Comparison, Expression, Function, Literal, Rule, Term, is_number,

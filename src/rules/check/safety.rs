@@ -46,13 +46,13 @@ fn add_computed(body: &[Literal], computed: &mut Set) {
 type Bound = std::result::Result<Set, Set>;
 
 /// How values pass between the conditions of one rule.
-struct Flow {
+pub(crate) struct Flow {
     /// How often the rule mentions each variable.
     mentions: Vec<usize>,
 }
 
 impl Flow {
-    fn new(rule: &Rule) -> Self {
+    pub(crate) fn new(rule: &Rule) -> Self {
         let mut mentions = vec![0; rule.variables.len()];
         for variable in rule.head.variables().chain(rule.body.iter().flat_map(Literal::variables)) {
             mentions[variable] += 1;
@@ -89,7 +89,7 @@ impl Flow {
         Ok(bound)
     }
 
-    fn literal(&self, literal: &Literal, bound: &Set) -> Bound {
+    pub(crate) fn literal(&self, literal: &Literal, bound: &Set) -> Bound {
         let mut after = bound.clone();
         match literal {
             Literal::Holds(atom) => {

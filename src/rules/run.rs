@@ -1,0 +1,263 @@
+//! Runs one stage of the rules that add to the policy.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+use itertools::Itertools;
+
+use super::dated::{Lasting, Relations, Timeline};
+use super::eval::Context;
+use super::program::Program;
+use super::relations::{self, Derived, FULL, IN_ROLE};
+use super::stages::Stage;
+use super::syntax::Rule;
+use super::table::{Input, Table};
+use super::value::{Value, Values};
+use super::wording;
+use crate::budget::Meter;
+use crate::datalog::Hierarchy;
+use crate::error::{Diagnostic, Place, Result};
+use crate::facts::{COLUMNS, Facts, Origin, Relation, Row};
+use crate::names::{Name, Names};
+use crate::policy::Policy;
+use crate::time::{Period, Time};
+
+/// What a stage adds to the facts.
+#[derive(Default)]
+pub(crate) struct Additions {
+    batches: Vec<Batch>,
+    /// The texts that the policy has no name for yet.
+    made: Names,
+    warnings: Vec<Diagnostic>,
+}
+
+struct Batch {
+    relation: Relation,
+    /// That of the first rule for it.
+    place: Place,
+    rows: Vec<([Cell; COLUMNS], Period)>,
+}
+
+#[derive(Clone, Copy)]
+enum Cell {
+    Known(Name),
+    Made(Name),
+}
+
+impl Program {
+    /// The accounts of `facts` must be merged. `policy` has the same names, if the stage needs one.
+    pub(crate) fn run(
+        &self,
+        stage: &Stage,
+        facts: &Facts,
+        policy: Option<&Policy>,
+        meter: &mut Meter,
+    ) -> Result<Additions> {
+        let values = &Values::new(&facts.names);
+        let rules = stage.strata.iter().flatten().collect_vec();
+        if stage.needs_policy {
+            // Starts the clock that the derived relations share.
+            meter.tick()?;
+        }
+        let mut relations = self.relations(&rules, facts, policy, values, meter);
+        let before = relations.snapshot();
+        let mut context =
+            Context { values, parameters: &[], meter: meter.clone(), warnings: Vec::new() };
+        for stratum in &stage.strata {
+            relations.evaluate(stratum, &mut context)?;
+            if stage.needs_policy {
+                // A derived relation stops short when the time is up.
+                context.meter.worker().tick()?;
+            }
+        }
+        *meter = context.meter;
+        let mut additions = Additions::default();
+        additions.warnings = context.warnings.into_iter().fold(Vec::new(), |mut all, warning| {
+            all.extend((!all.contains(&warning)).then_some(warning));
+            all
+        });
+        for rule in rules.iter().unique_by(|rule| &rule.head.relation) {
+            let head = &rule.head.relation;
+            let Some(relation) = relations::target(head, facts) else { continue };
+            let mut rows = without(relations.rows(head, values), before.rows(head, values));
+            if !relation.has_relationship() && !head.ends_with(FULL) {
+                // A duty that has a control is not also one without.
+                let full = relations.rows(&format!("{head}{FULL}"), values);
+                let full: HashSet<_> = full.iter().map(|(row, _)| &row[..row.len() - 1]).collect();
+                rows.retain(|(row, _)| !full.contains(row));
+            } else if relation.has_relationship() && head.ends_with(FULL) {
+                // Those with a blank relationship are derived without one too.
+                rows.retain(|(row, _)| row.last() != Some(&Value::BLANK));
+            }
+            additions.add(relation, rule, &rows, values)?;
+        }
+        Ok(additions)
+    }
+
+    /// What these rules read, and the stored rows of the users' relations that they add to.
+    fn relations<'a>(
+        &self,
+        rules: &[&Rule],
+        facts: &Facts,
+        policy: Option<&'a Policy>,
+        values: &Values,
+        meter: &Meter,
+    ) -> Relations<'a> {
+        let read = rules.iter().flat_map(|rule| rule.reads()).map(|read| read.atom.input());
+        let own = rules
+            .iter()
+            .map(|rule| rule.head.relation.clone())
+            .filter(|head| facts.own.contains_key(head));
+        let inputs: BTreeSet<String> = read.chain(own).collect();
+        let sources = |input: &str| {
+            relations::computed_from(input, self.schemas()).into_iter().chain(facts.relation(input))
+        };
+        let all = inputs.iter().flat_map(|input| sources(input)).unique();
+        let timeline = Arc::new(Timeline::new(facts, all));
+        let mut relations = Relations::new(Arc::clone(&timeline));
+        for input in &inputs {
+            let name = input.trim_end_matches('@');
+            let is_timed = name != input;
+            let mut rows = sources(input).filter(|r| r.is_datable()).flat_map(|r| facts.all(r));
+            let is_dated = rows.any(|row| row.period != Period::ALWAYS);
+            let (arity, rows) =
+                match (facts.relation(name), Derived::visible(name, self.schemas()), policy) {
+                    (Some(relation), ..) => (relation.rule_arity(), stored(facts, relation)),
+                    (_, Some(derived), _) if derived.name == IN_ROLE => (2, roles(facts)),
+                    (_, Some(derived), Some(policy)) if is_dated && !is_timed => {
+                        let source =
+                            Lasting::new(policy, derived, Arc::clone(&timeline), meter.worker());
+                        relations.add_dated(input, Input::Source(Arc::new(source)));
+                        continue;
+                    }
+                    _ => {
+                        let table = self.table(name, facts).map(Input::Table);
+                        let found = table.or_else(|| policy?.at(Time::FIRST).input(input));
+                        found.into_iter().for_each(|found| relations.add_lasting(input, found));
+                        continue;
+                    }
+                };
+            let mut cells = Vec::new();
+            for row in rows {
+                cells.extend(row.names[..arity].iter().map(|&name| values.of_name(name)));
+                if is_dated || is_timed {
+                    cells.extend(timeline.cells(row.period, values));
+                }
+            }
+            if is_timed {
+                relations.add_timed(input, &Relations::table(arity, &cells, values));
+            } else if is_dated {
+                relations.add_dated(input, Relations::table(arity, &cells, values));
+            } else {
+                relations.add_lasting(input, Input::Table(Arc::new(Table::new(arity, cells))));
+            }
+        }
+        relations
+    }
+}
+
+type Rows<'a> = Box<dyn Iterator<Item = Row> + 'a>;
+
+/// A row that needs a relationship is left out, since without it the row would say too much.
+fn stored(facts: &Facts, relation: Relation) -> Rows<'_> {
+    let is_plain = move |row: &Row| {
+        !relation.has_relationship() || row.as_permission().relationship == Name::BLANK
+    };
+    Box::new(facts.all(relation).copied().filter(is_plain))
+}
+
+/// The rows of `in_role`.
+fn roles(facts: &Facts) -> Rows<'_> {
+    let held = facts.all(Relation::HasRole);
+    let roles = held.clone().map(|row| row.as_link().parent).unique();
+    let hierarchy = Hierarchy::new(facts, Relation::RoleInherits, roles);
+    Box::new(held.flat_map(move |row| {
+        let inherited =
+            |role| Row { names: [row.names[0], role, Name::BLANK, Name::BLANK], ..*row };
+        hierarchy.above(row.as_link().parent).map(inherited).collect_vec()
+    }))
+}
+
+/// The rows, but for the times at which they are `stored`. Equal rows are there in order of time.
+fn without<'r>(
+    rows: Vec<(&'r [Value], Period)>,
+    stored: Vec<(&[Value], Period)>,
+) -> Vec<(&'r [Value], Period)> {
+    let mut periods = HashMap::<&[Value], Vec<Period>>::default();
+    stored.into_iter().for_each(|(row, period)| periods.entry(row).or_default().push(period));
+    let mut left = Vec::new();
+    for (row, mut rest) in rows {
+        for &gap in periods.get(row).into_iter().flatten() {
+            left.push((row, Period { until: rest.until.min(gap.from), ..rest }));
+            rest.from = rest.from.max(gap.until);
+        }
+        left.push((row, rest));
+    }
+    left.retain(|(_, period)| !period.is_empty());
+    left
+}
+
+impl Additions {
+    fn add(
+        &mut self,
+        relation: Relation,
+        rule: &Rule,
+        rows: &[(&[Value], Period)],
+        values: &Values,
+    ) -> Result<()> {
+        let dated =
+            rows.iter().filter(|(_, period)| !relation.is_datable() && *period != Period::ALWAYS);
+        let worded =
+            dated.map(|(row, period)| (wording::fact(relation.name(), row, values), *period));
+        if let Some((fact, period)) = worded.min() {
+            let message = format!(
+                "{fact} would hold only{}, but `{}` cannot be dated",
+                wording::period(period),
+                relation.name()
+            );
+            let help = "read the dated relation at one time, as in has_role(S, R) @ seconds(\"2026-03-15\")";
+            return Err(rule.error(rule.head.offset, message).help(help));
+        }
+        let mut cell = |value: Option<&Value>| {
+            let value = value.copied().unwrap_or(Value::BLANK);
+            let made = || Cell::Made(self.made.intern(values.text(value).trim()));
+            values.name(value).map_or_else(made, Cell::Known)
+        };
+        let rows =
+            rows.iter().map(|(row, period)| (std::array::from_fn(|at| cell(row.get(at))), *period));
+        let rows = rows.collect();
+        self.batches.push(Batch { relation, place: rule.place(rule.head.offset), rows });
+        Ok(())
+    }
+
+    /// Adds the rows to facts whose accounts are not merged, and returns the rules' warnings.
+    pub(crate) fn store(self, facts: &mut Facts) -> Result<Vec<Diagnostic>> {
+        let renamed = facts.names.absorb(&self.made);
+        let name = |cell| match cell {
+            Cell::Known(name) => name,
+            Cell::Made(name) => renamed[crate::bits::Id::index(name)],
+        };
+        for Batch { relation, place, rows } in self.batches {
+            let row = |(cells, period): ([Cell; COLUMNS], _)| Row {
+                origin: Origin::RULE,
+                names: cells.map(name),
+                period,
+            };
+            let mut rows = rows.into_iter().map(row).collect_vec();
+            if relation.key().is_none() {
+                rows.sort_by_key(|row| (row.names.map(|name| &facts.names[name]), row.period));
+            }
+            for mut row in rows {
+                let texts = row.names.map(|name| &facts.names[name]);
+                let complete =
+                    relation.complete(&texts).map_err(|error| error.at(place.clone()))?;
+                if complete != texts {
+                    row.names = complete.map(str::to_owned).map(|text| facts.names.intern(&text));
+                }
+                facts.push(relation, row);
+            }
+        }
+        Ok(self.warnings)
+    }
+}
