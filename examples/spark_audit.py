@@ -3,12 +3,14 @@
     spark-submit examples/spark_audit.py POLICY LOG.csv OUT [audit options]
 
 Cases are independent, so the log is partitioned by case and each partition is piped through
-`wherefore audit`. The binary and the policy must be at the same paths on every worker.
+`wherefore audit`. The binary and the policy must be at the same paths on the driver and on every
+worker. A policy with a control that compares cases is refused.
 """
 
 import argparse
 import csv
 import io
+import json
 import subprocess
 from collections.abc import Iterable, Iterator
 
@@ -45,6 +47,17 @@ def audit(command: list[str], header: list[str], rows: Iterable[Keyed]) -> Itera
         yield [original[line_here], *event, detail, *(finding[column] for column in CONTROLS)]
 
 
+def comparing_cases(command: list[str], header: list[str]) -> list[str]:
+    """The controls that need the whole log. An audit of no events lists them."""
+    log = io.StringIO()
+    csv.writer(log, lineterminator="\n").writerow(header)
+    asked = [*(word for word in command if word != "--strict"), "--by", "control"]
+    done = subprocess.run(asked, input=log.getvalue().encode(), capture_output=True, check=False)
+    if done.returncode != 0:
+        raise RuntimeError(done.stderr.decode())
+    return [row["control"] for row in json.loads(done.stdout)["controls"] if row["compares_cases"]]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     for name in ("policy", "log", "out"):
@@ -55,16 +68,20 @@ def main() -> None:
     args, options = parser.parse_known_args()
     if "--open-world" in options:
         parser.error("--open-world needs the whole log; list its subjects and tasks in the policy")
-    command = [args.wherefore, "audit", args.policy, "-", "--format", "csv", "--threads", "1"]
+    command = [args.wherefore, "audit", args.policy, "-", "--threads", "1", *options]
 
     spark = SparkSession.builder.appName("wherefore audit").getOrCreate()
     log = spark.read.csv(args.log, header=True, multiLine=True, escape='"', mode="FAILFAST")
     header, case = log.columns, log.columns.index(args.case_column)
+    if controls := comparing_cases([*command, "--format", "json"], header):
+        parser.error(f"these controls compare cases, so need the whole log: {', '.join(controls)}")
     # A row's line is its number plus the header's, unless the log has blank or multi-line rows.
     rows = log.rdd.map(lambda row: [field or "" for field in row]).zipWithIndex()
     keyed = rows.map(lambda pair: ((pair[0][case].strip(), pair[1] + 2), pair[0]))
     by_case = keyed.repartitionAndSortWithinPartitions(args.partitions, lambda key: hash(key[0]))
-    findings = by_case.mapPartitions(lambda part: audit([*command, *options], header, part))
+    findings = by_case.mapPartitions(
+        lambda part: audit([*command, "--format", "csv"], header, part)
+    )
     schema = ", ".join(f"`{column}` string" for column in COLUMNS)
     spark.createDataFrame(findings, schema).write.csv(args.out, header=True, escape='"')
 

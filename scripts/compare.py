@@ -379,6 +379,61 @@ def conflicts(args: argparse.Namespace) -> None:
     print(f"the {len(ours)} rows agree")
 
 
+CROSS_CASE = """
+violation("cross", B) :-
+    event(A, _, S, "{first}"), owner(A, O), time(A, T1),
+    event(B, _, S, "{second}"), owner(B, O), time(B, T2),
+    T1 <= T2, T2 - T1 <= days(30).
+"""
+
+CROSS_CASE_SQL = """
+import sys, duckdb
+log, first, second = sys.argv[1:]
+duckdb.sql("set enable_progress_bar = false")
+print(duckdb.execute('''
+    with events as materialized (
+        select subject, task, owner, time from read_csv($log) where task in ($first, $second)
+    )
+    select count(*) from events b where b.task = $second and exists (
+        select 1 from events a
+        where a.task = $first and a.subject = b.subject and a.owner = b.owner
+            and a.time <= b.time and b.time <= a.time + interval 720 hours
+    )
+''', {"log": log, "first": first, "second": second}).fetchone()[0])
+"""
+
+
+def controls(args: argparse.Namespace) -> None:
+    """One subject did a task and, within 30 days, another for the same owner, in any case."""
+    original, log = args.organisation.resolve() / "policy", args.organisation / "log.csv"
+    first, second = args.tasks
+    with tempfile.TemporaryDirectory() as scratch:
+        whole, alone = Path(scratch, "whole"), Path(scratch, "alone")
+        for policy in (whole, alone):
+            (policy / "controls").mkdir(parents=True)
+            (policy / "controls/cross.dl").write_text(CROSS_CASE.format(first=first, second=second))
+        for entry in original.iterdir():
+            (whole / entry.name).symlink_to(entry)
+        (alone / "cont.csv").write_text(f"workflow,task\nall,{first}\nall,{second}\n")
+        ours: Command = [args.wherefore, "audit", "--format", "csv"]
+        one_purpose: Command = ["--open-world", "--column", "purpose="]
+        commands: dict[str, Command] = {
+            "DuckDB": [sys.executable, "-c", CROSS_CASE_SQL, log, first, second],
+            "the control alone": [*ours, alone, log, *one_purpose],
+            "the whole audit with it": [*ours, whole, log],
+            "the whole audit without it": [*ours, original, log],
+        }
+        results = in_turns(commands, args.rounds)
+        table(results)
+        theirs = int(results["DuckDB"].out)
+        for name in ("the control alone", "the whole audit with it"):
+            rows = csv.DictReader(io.StringIO(run(commands[name]).out))
+            found = sum(row["kind"] == "rule" for row in rows)
+            if not found or found != theirs:
+                sys.exit(f"{name}: the counts differ, or are nil: {found} and {theirs}")
+    print(f"the counts agree: {theirs}")
+
+
 def spark(args: argparse.Namespace) -> None:
     os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     policy, log = (args.organisation.resolve() / name for name in ("policy", "log.csv"))
@@ -417,7 +472,7 @@ def main() -> None:
     commands = parser.add_subparsers(required=True)
     parsers = {
         action: commands.add_parser(action.__name__)
-        for action in (wsp, audit, formats, rules, conflicts, spark)
+        for action in (wsp, audit, formats, rules, conflicts, controls, spark)
     }
     for action, command in parsers.items():
         command.set_defaults(action=action)
@@ -434,7 +489,7 @@ def main() -> None:
         command.add_argument(
             "--rounds", type=int, default=5, help="how often to run our side"
         )
-    for action in (audit, formats, spark):
+    for action in (audit, formats, controls, spark):
         parsers[action].add_argument(
             "organisation", type=Path, help="has policy/ and log.csv"
         )
@@ -443,10 +498,11 @@ def main() -> None:
     )
     parsers[conflicts].add_argument("--subjects", type=int, default=100_000)
     parsers[rules].add_argument("--threads", type=int, default=2, help="for both sides")
-    for action in (rules, conflicts):
+    for action in (rules, conflicts, controls):
         parsers[action].add_argument(
             "--wherefore", default=WHEREFORE, help="another build"
         )
+    parsers[controls].add_argument("--tasks", nargs=2, default=["open_0", "close_0"])
     args = parser.parse_args()
     args.action(args)
 

@@ -39,10 +39,12 @@ pub enum Fault {
     Incomplete,
     /// A search ran out of its budget, so it could not be cleared.
     Undecided,
+    /// It is a violation of a control that is stated as a rule.
+    Rule,
 }
 
 /// In the order of the enum.
-const FAULTS: [(Fault, &str, &str); 15] = [
+const FAULTS: [(Fault, &str, &str); 16] = [
     (Fault::PurposeChanged, "purpose-changed", "not the purpose that the case began with"),
     (Fault::UnknownPurpose, "unknown-purpose", "a purpose that the policy does not have"),
     (Fault::UnknownTask, "unknown-task", "a task that is not in the workflow"),
@@ -58,6 +60,7 @@ const FAULTS: [(Fault, &str, &str); 15] = [
     (Fault::DeadEnd, "dead-end", "allowed, but the case could no longer be finished"),
     (Fault::Incomplete, "incomplete", "the case ended before its workflow did"),
     (Fault::Undecided, "undecided", "the search ran out of its budget"),
+    (Fault::Rule, "rule", "against a control that is stated as a rule"),
 ];
 
 impl Fault {

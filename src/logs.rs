@@ -5,6 +5,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::facts::Folder;
 use crate::input::{self, Config, Kept, Log, ReadOptions, Source};
+use crate::rules::controls;
 use crate::{journal, workflow};
 
 impl ReadOptions {
@@ -14,7 +15,13 @@ impl ReadOptions {
         let folder = folder.as_ref();
         let models = Folder::texts(folder, "workflows", "decl");
         let keys = models.iter().flat_map(|model| workflow::attribute_keys(model));
-        Ok(self.config(&Config::load(folder)?).attributes(keys))
+        let mut options = self.config(&Config::load(folder)?).attributes(keys);
+        for file in Folder::texts(folder, "controls", "dl") {
+            let keys = controls::attribute_keys(file);
+            options.attributes.all |= keys.all;
+            options = options.attributes(keys.named);
+        }
+        Ok(options)
     }
 }
 
@@ -42,6 +49,7 @@ impl Log {
             all.check_times()?;
         }
         all.check_entries(options, &kept)?;
+        all.has_all_attributes = options.attributes.all;
         Ok(all)
     }
 

@@ -11,6 +11,7 @@ mod summary;
 mod tested;
 mod ties;
 mod untested;
+mod violations;
 
 pub(crate) use outcome::Outcome;
 pub use replay::AuditOptions;

@@ -71,6 +71,11 @@ impl<'a> Replay<'a> {
         &self.log.events[self.order[at as usize] as usize]
     }
 
+    /// The place of an event in the log's columns.
+    pub(super) fn index(&self, at: u32) -> usize {
+        self.order[at as usize] as usize
+    }
+
     /// Where a case's events are in [`Replay::order`].
     pub(crate) fn span(&self, case: CaseId) -> Range<u32> {
         self.starts[case.index()]..self.starts[case.index() + 1]

@@ -105,8 +105,9 @@ impl<'a> Snapshot<'a> {
     pub fn audit(self, log: &'a Log, options: AuditOptions) -> Result<Audit<'a>> {
         let replay = Replay::new(self, log, options)?;
         let doubts = || blanks(&replay).chain(alike::in_log(self.policy, log, &replay.names));
-        let (outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
+        let (mut outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
         warnings.extend(super::attributes::doubts(&replay));
+        outcomes.push(replay.violations(&mut warnings)?);
         let Settled { found, notes, summary, warnings: idle } = settle(&replay, outcomes);
         warnings.extend(idle);
         if summary.findings == 0 {
@@ -210,6 +211,21 @@ impl Audit<'_> {
     #[cfg(feature = "report")]
     pub(crate) fn replay(&self) -> &Replay<'_> {
         &self.replay
+    }
+
+    /// What the violations in these cases rest on, for the first `most` of them.
+    #[cfg(feature = "report")]
+    pub(crate) fn grounds(
+        &self,
+        is_wanted: impl Fn(&str) -> bool,
+        most: usize,
+    ) -> Result<Vec<(Finding, Vec<crate::Reason>)>> {
+        let case = |found: &Flagged| self.replay.log.case_name(self.replay.event(found.at).case);
+        let found = self.found.iter().filter(|it| it.kind == Fault::Rule && is_wanted(case(it)));
+        let found = found.take(most).collect_vec();
+        let mut grounds = self.replay.grounds(&found.iter().map(|it| it.at).collect_vec())?;
+        let with_grounds = |it: &Flagged| Some((self.finding(it), grounds.remove(&it.at)?));
+        Ok(found.into_iter().filter_map(with_grounds).collect())
     }
 
     fn locate(&self, position: u32) -> (&str, u32) {

@@ -10,9 +10,8 @@ use smallvec::SmallVec;
 use super::outcome::{Flagged, Notes, Outcome, Standing};
 use super::replay::Replay;
 use super::summary::{ControlResult, Summary, Tally, Violations};
-use crate::bits::{Id, Set, ids};
+use crate::bits::{Id, Set};
 use crate::error::Diagnostic;
-use crate::input::CaseId;
 use crate::judge::Fault;
 use crate::names::Name;
 use crate::policy::{ControlId, Controls};
@@ -53,7 +52,9 @@ pub(super) fn settle(replay: &Replay, outcomes: Vec<Outcome>) -> Settled {
     found.par_sort_unstable_by_key(|found| (found.position, found.at, found.kind));
 
     let snapshot = replay.snapshot;
-    let warnings = snapshot.policy.controls.idle_warnings(&counter.used, |_| true, snapshot.time);
+    let controls = &snapshot.policy.controls;
+    let is_audited = |control| !controls.only_reviewed.contains(control);
+    let warnings = controls.idle_warnings(&counter.used, is_audited, snapshot.time);
     Settled { found, notes, summary: Summary { constraints, ..counter.finish() }, warnings }
 }
 
@@ -87,6 +88,11 @@ impl<'a> Counter<'a> {
             let tested = outcomes.iter().filter_map(|part| part.tested.cases.get(index)).sum();
             let result = ControlResult { control: control.clone(), tested, failed: 0, accepted: 0 };
             summary.controls.push(result);
+        }
+        summary.cases = replay.case_count();
+        let controls = &replay.snapshot.policy.controls;
+        for control in controls.stated(|stated| stated.has_violations) {
+            summary.controls[control.index()].tested = summary.cases;
         }
         let (kinds, owners, used) = Default::default();
         Self { replay, summary, kinds, owners, used }
@@ -143,11 +149,9 @@ impl<'a> Counter<'a> {
             .controls
             .sort_by_key(|result| Controls::severity_rank(&result.control.severity));
         self.owners.remove(&Name::BLANK);
-        let cases = ids::<CaseId>(replay.log.cases.len());
         let (first, last) = period(replay).unzip();
         Summary {
             events: replay.log.len(),
-            cases: cases.filter(|&case| !replay.span(case).is_empty()).count(),
             kinds: self.kinds.into_values().collect(),
             affected_owners: self.owners.len(),
             first,

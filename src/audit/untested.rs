@@ -71,7 +71,9 @@ fn has_no_controls(policy: &Policy) -> bool {
             && flow.owner_tasks.is_empty()
             && flow.workflow.constraints().is_empty()
     };
-    policy.facts.all(Relation::Uses).next().is_none() && policy.purposes.iter().all(is_free)
+    policy.controls.rules.violations.is_empty()
+        && policy.facts.all(Relation::Uses).next().is_none()
+        && policy.purposes.iter().all(is_free)
 }
 
 /// The coverage of each purpose. It stops as soon as every duty has been tested.

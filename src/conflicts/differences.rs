@@ -16,6 +16,10 @@ struct Combination<'a> {
 }
 
 fn tasks_in_order<'a>(row: &Conflict<'a>) -> [&'a str; 2] {
+    // A rule's conflict has no tasks, and is told apart by its control.
+    if row.task1.is_empty() {
+        return ["", row.control];
+    }
     [row.task1.min(row.task2), row.task1.max(row.task2)]
 }
 
@@ -54,10 +58,10 @@ pub(crate) fn differences<'a>(
             EitherOrBoth::Both(..) => continue,
         };
         let [first, second] = found.tasks;
-        note(
-            &format!("{first} with {second} ({})", found.controls.join(", ")),
-            shift,
-            found.subject,
-        );
+        let words = match first {
+            "" => format!("a conflict under {second}"),
+            _ => format!("{first} with {second} ({})", found.controls.join(", ")),
+        };
+        note(&words, shift, found.subject);
     }
 }

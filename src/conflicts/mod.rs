@@ -5,6 +5,7 @@
 
 mod differences;
 mod pairs;
+mod stated;
 mod summary;
 mod via;
 
@@ -31,7 +32,8 @@ const LISTED: usize = 8;
 /// About how many rows are worded at a time, in parallel.
 const BATCH: usize = 8192;
 
-/// One subject's permissions for two tasks that a control keeps apart.
+/// One subject's permissions for two tasks that a control keeps apart; or a `conflict` that a rule
+/// gives, which has no tasks and no `via`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Conflict<'a> {
@@ -55,11 +57,17 @@ pub struct Conflict<'a> {
 struct Breach {
     control: ControlId,
     pairs: Vec<PairId>,
+    /// Whether a rule gives it, which is one row more.
+    is_stated: bool,
     /// The exceptions that cover it, in order.
     exceptions: Vec<usize>,
 }
 
 impl Breach {
+    fn rows(&self) -> usize {
+        self.pairs.len() + usize::from(self.is_stated)
+    }
+
     fn is_accepted(&self) -> bool {
         !self.exceptions.is_empty()
     }
@@ -81,7 +89,8 @@ pub struct Conflicts<'a> {
 }
 
 impl<'a> Snapshot<'a> {
-    /// Who has the permissions for both sides of a `sod` row whose two names differ.
+    /// Who has the permissions for both sides of a `sod` row whose two names differ, and whom a
+    /// control gives a `conflict`.
     ///
     /// A grant that needs a relationship counts, and a prohibition that needs one does not.
     /// Consents play no part. For a policy with no workflows, see
@@ -91,8 +100,9 @@ impl<'a> Snapshot<'a> {
         let subjects = self.policy.guards.roster.subjects().iter().collect_vec();
         let mut holders: Vec<Holder> =
             subjects.into_par_iter().filter_map(|subject| self.holder(&pairs, subject)).collect();
+        let warnings = stated::add(self, &mut holders)?;
         holders.sort_by_key(|holder| self.policy.text(holder.subject));
-        let mut conflicts = Conflicts { snapshot: self, pairs, holders, warnings: Vec::new() };
+        let mut conflicts = Conflicts { snapshot: self, pairs, holders, warnings };
         conflicts.warnings.extend(conflicts.nothing_to_review());
         conflicts.warnings.extend(conflicts.free_tasks());
         conflicts.warnings.extend(conflicts.idle_exceptions());
@@ -111,7 +121,7 @@ impl<'a> Snapshot<'a> {
             let control = pairs.get(run[0]).control;
             let accepting = policy.controls.accepting(control, policy.text(subject), None, time);
             let exceptions = accepting.sorted_unstable().collect();
-            breaches.push(Breach { control, pairs: run.to_vec(), exceptions });
+            breaches.push(Breach { control, pairs: run.to_vec(), is_stated: false, exceptions });
         }
         Some(Holder { subject, breaches })
     }
@@ -124,7 +134,7 @@ impl<'a> Conflicts<'a> {
         let batches = std::iter::from_fn(move || {
             let mut rows = 0;
             let is_full = |holder: &Holder| {
-                rows += holder.breaches.iter().map(|breach| breach.pairs.len()).sum::<usize>();
+                rows += holder.breaches.iter().map(Breach::rows).sum::<usize>();
                 rows >= BATCH
             };
             let last = rest.iter().position(is_full).or(rest.len().checked_sub(1))?;
@@ -150,11 +160,14 @@ impl<'a> Conflicts<'a> {
     ) -> impl Iterator<Item = Conflict<'a>> {
         let policy = self.snapshot.policy;
         let breaches = holder.breaches.iter();
-        let pairs =
-            breaches.flat_map(|breach| breach.pairs.iter().map(move |&pair| (breach, pair)));
+        let pairs = breaches.flat_map(|breach| {
+            let pairs = breach.pairs.iter().copied().map(Some);
+            pairs.chain(breach.is_stated.then_some(None)).map(move |pair| (breach, pair))
+        });
         pairs.map(move |(breach, pair)| {
             let control = &policy.controls[breach.control];
-            let [task1, task2] = self.pairs.get(pair).sides.map(|side| policy.text(side.task));
+            let tasks = |pair| self.pairs.get(pair).sides.map(|side| policy.text(side.task));
+            let [task1, task2] = pair.map(tasks).unwrap_or_default();
             let exception = breach.exceptions.first().map(|&at| &policy.controls.exceptions[at]);
             Conflict {
                 subject: policy.text(holder.subject),
@@ -162,7 +175,7 @@ impl<'a> Conflicts<'a> {
                 severity: &control.severity,
                 task1,
                 task2,
-                via: via(pair),
+                via: pair.map(&mut via).unwrap_or_default(),
                 accepted: exception.map_or("", |exception| &exception.reason),
             }
         })
@@ -170,7 +183,7 @@ impl<'a> Conflicts<'a> {
 
     /// How many rows there are, accepted or not.
     pub fn len(&self) -> usize {
-        self.breaches().map(|breach| breach.pairs.len()).sum()
+        self.breaches().map(Breach::rows).sum()
     }
 
     /// Whether there is no row at all.
@@ -180,7 +193,7 @@ impl<'a> Conflicts<'a> {
 
     /// How many rows are accepted.
     pub fn accepted(&self) -> usize {
-        self.breaches().filter(|breach| breach.is_accepted()).map(|breach| breach.pairs.len()).sum()
+        self.breaches().filter(|breach| breach.is_accepted()).map(Breach::rows).sum()
     }
 
     /// How many subjects were reviewed.
@@ -213,11 +226,21 @@ impl<'a> Conflicts<'a> {
         self.holders.iter().flat_map(|holder| &holder.breaches)
     }
 
+    /// In order of id.
+    fn reviewed(&self) -> Vec<ControlId> {
+        let controls = &self.snapshot.policy.controls;
+        let separations = self.pairs.all.iter().map(|pair| pair.control).dedup();
+        let all = separations.chain(controls.stated(|stated| stated.has_conflicts));
+        all.sorted_by_key(|&control| &controls[control].id).dedup().collect()
+    }
+
     fn nothing_to_review(&self) -> Option<Diagnostic> {
         let Snapshot { policy, time } = self.snapshot;
         let mut subjects = policy.guards.roster.subjects().iter();
         let has_any = |subject| !policy.guards.permissions.within_reach(subject, time).is_empty();
-        let message = if self.pairs.all.is_empty() {
+        let message = if self.pairs.all.is_empty() && !policy.controls.rules.conflicts.is_empty() {
+            return None;
+        } else if self.pairs.all.is_empty() {
             "no `sod` row keeps two tasks apart that subjects do, so nothing was reviewed"
         } else if self.is_empty() && !subjects.any(has_any) {
             "at this time nobody has a permission that a task uses, so nothing could conflict"
@@ -247,7 +270,7 @@ impl<'a> Conflicts<'a> {
             self.breaches().flat_map(|breach| &breach.exceptions).copied().collect();
         // An exception for one case is an audit's business.
         used.extend(controls.exceptions.iter().positions(|exception| exception.case.is_some()));
-        let reviewed: Set<ControlId> = self.pairs.all.iter().map(|pair| pair.control).collect();
+        let reviewed: Set<ControlId> = self.reviewed().into_iter().collect();
         controls.idle_warnings(&used, |control| reviewed.contains(control), self.snapshot.time)
     }
 }

@@ -56,8 +56,8 @@ impl<'a> Conflicts<'a> {
                 result.failed += 1;
             }
         }
-        let reviewed = self.pairs.all.iter().map(|pair| pair.control).dedup();
-        reviewed
+        self.reviewed()
+            .into_iter()
             .map(|control| results[control.index()].clone())
             .sorted_by_key(|result| Controls::severity_rank(&result.control.severity))
             .collect()

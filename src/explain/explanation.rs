@@ -207,7 +207,8 @@ impl Snapshot<'_> {
             replay.case(span.start, &acts, &mut judge, &mut outcome, |case| {
                 dead_end = Some(case.clone())
             });
-            findings += outcome.found.len();
+            let mut grounds = replay.grounds(&span.clone().collect::<Vec<_>>())?;
+            findings += outcome.found.len() + grounds.len();
             for (at, act) in span.zip(acts) {
                 let [subject, task, owner, purpose] =
                     [act.subject, act.task, act.owner, act.purpose].map(|name| replay.spell(name));
@@ -237,6 +238,11 @@ impl Snapshot<'_> {
                         &mut explanation,
                         &mut judge.meter,
                     )?);
+                }
+                if let Some(proofs) = grounds.remove(&at) {
+                    let text = format!("{}: {}", Fault::Rule, Fault::Rule.meaning());
+                    event.because.push(Reason::new(text).because(proofs));
+                    explanation.holds = explanation.holds.map(|_| false);
                 }
                 if found().next().is_some() {
                     explanation.holds = explanation

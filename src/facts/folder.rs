@@ -14,9 +14,11 @@ use crate::input::{CONFIG_FILE, Config, Entry, ReadOptions, Source, file_matches
 use crate::limits;
 
 /// What a policy folder holds besides facts.
+#[derive(Default)]
 pub(crate) struct Folder {
     pub(crate) workflows: Vec<PathBuf>,
     pub(crate) rules: Vec<PathBuf>,
+    pub(crate) controls: Vec<PathBuf>,
     /// The files that facts were read from, and the one that says how.
     pub(crate) relations: Vec<PathBuf>,
 }
@@ -92,7 +94,7 @@ impl Folder {
         let config = Config::load(root)?;
         warnings.extend_from_slice(&config.warnings);
         let sourced = sourced(root, &config)?;
-        let mut folder = Self { workflows: Vec::new(), rules: Vec::new(), relations: Vec::new() };
+        let mut folder = Self::default();
         let mut tables = BTreeMap::new();
         for (name, path) in listed {
             let stem = name.strip_suffix(".gz").unwrap_or(&name).strip_suffix(".csv");
@@ -101,6 +103,8 @@ impl Folder {
                 folder.workflows.extend(inside()?);
             } else if name == "rules" {
                 folder.rules.extend(inside()?);
+            } else if name == "controls" && path.is_dir() {
+                folder.controls.extend(inside()?);
             } else if path.ends_with(CONFIG_FILE) {
                 folder.relations.push(path);
             } else if let Some(stem) = stem {
@@ -195,9 +199,9 @@ fn read_all(
 fn stray(name: &str, is_folder: bool) -> Option<String> {
     let (stem, extension) = (name.split('.').next()?, name.rsplit('.').next()?);
     match extension {
-        _ if is_folder => did_you_mean(name, ["workflows", "rules"]),
+        _ if is_folder => did_you_mean(name, ["workflows", "rules", "controls"]),
         "ltlf" | "decl" | "bpmn" => Some("workflows belong in the folder `workflows`".to_owned()),
-        "dl" => Some("rules belong in the folder `rules`".to_owned()),
+        "dl" => Some("rules belong in the folder `rules`, or `controls`".to_owned()),
         "toml" => Some(format!("only {CONFIG_FILE} is read")),
         _ if name.starts_with(CONFIG_FILE) => Some(format!("only {CONFIG_FILE} is read")),
         _ => Relation::named(stem)

@@ -220,6 +220,7 @@ pub(super) fn assemble(
         sequences,
         attributes,
         unkept_attributes: Default::default(),
+        has_all_attributes: false,
         runs,
         is_in_order,
         is_order_certain: false,

@@ -73,6 +73,8 @@ pub struct Log {
     pub(crate) attributes: AttributeColumns,
     /// The keys that the files have, and that the options did not ask for.
     pub(crate) unkept_attributes: BTreeSet<String>,
+    /// Whether the options asked for every attribute.
+    pub(crate) has_all_attributes: bool,
     /// The stretches of `events` that make up the files, first to last.
     pub(crate) runs: Vec<Range<usize>>,
     /// Whether the events are to be judged in file order.
@@ -122,6 +124,16 @@ impl Log {
         }
         let message = format!("the policy tests `{key}`, but the log was read without it");
         let help = "read the log with `ReadOptions::policy` or `ReadOptions::attributes`";
+        Err(Error::invalid(message).at(Place::file(&self.file)).help(help))
+    }
+
+    /// Refuses to go on unless the log was read with every attribute.
+    pub(crate) fn check_all_kept(&self) -> Result<()> {
+        if self.has_all_attributes {
+            return Ok(());
+        }
+        let message = "a control reads every attribute, but the log was not read with all";
+        let help = "read the log with `ReadOptions::policy`";
         Err(Error::invalid(message).at(Place::file(&self.file)).help(help))
     }
 

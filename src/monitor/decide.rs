@@ -5,6 +5,7 @@
 //! be granted against a duty.
 
 use super::answers::Decision;
+use super::enforce::{self, Past};
 use super::history::Grant;
 use super::live::{Batch, Monitor};
 use super::progress::Progress;
@@ -31,9 +32,12 @@ impl Monitor {
         let time = self.time(&edition.policy, request.time);
         let names = edition.policy.in_person(names, time);
         let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
+        let history = enforce::history_for_rules(&edition.policy, &mut shard, case);
         drop(shard);
         let values = &values(&edition.policy, &progress, request);
-        Ok(judge(&edition.policy, &mut progress, Grant { names, time, values }))
+        let attributes = &enforce::attributes(&edition.policy, request);
+        let grant = Grant { names, time, values, attributes };
+        Ok(judge(&edition.policy, &mut progress, grant, Past { case, history: history.as_ref() }))
     }
 }
 
@@ -50,8 +54,11 @@ impl Batch<'_> {
             let names = edition.policy.in_person(names, time);
             let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
             let values = &values(&edition.policy, &progress, request);
-            let grant = Grant { names, time, values };
-            let decision = judge(&edition.policy, &mut progress, grant);
+            let attributes = &enforce::attributes(&edition.policy, request);
+            let grant = Grant { names, time, values, attributes };
+            let has_rules = !edition.policy.controls.enforced.is_empty();
+            let history = has_rules.then(|| shard.get(case)).flatten().map(|open| &open.history);
+            let decision = judge(&edition.policy, &mut progress, grant, Past { case, history });
             if let Some(journal) = &monitor.journal {
                 let request = &as_recorded(request, names, time);
                 let record = match decision.reason {
@@ -89,8 +96,8 @@ fn as_recorded(request: &Request, people: Named<&str>, time: Time) -> Request {
 }
 
 /// One judge, and so one budget, serves the decision, its wording and its verdict.
-fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>) -> Decision {
-    let Grant { names, time, values } = grant;
+fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past) -> Decision {
+    let Grant { names, time, values, .. } = grant;
     let act = progress.act(policy, names, time);
     let mut judge = Judge::new(policy, policy.budget);
     judge.warm(&[act]);
@@ -106,6 +113,9 @@ fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>) -> Decision
     if let Some(misfit) = &progress.misfit {
         let detail = format!("the case's history no longer fits the policy: {misfit}");
         return denial(Fault::DeadEnd, detail);
+    }
+    if let Some(denial) = enforce::objection(policy, past, grant, &judge.meter) {
+        return denial;
     }
     match judge.verdict(&progress.case, time) {
         Verdict::Unknown => denial(Fault::Undecided, Fault::Undecided.meaning().to_owned()),
@@ -131,7 +141,7 @@ pub(super) fn values(policy: &Policy, progress: &Progress, request: &Request) ->
     purpose.flow.workflow.values(|key| text(key).map(String::as_str))
 }
 
-fn denial(fault: Fault, detail: String) -> Decision {
+pub(super) fn denial(fault: Fault, detail: String) -> Decision {
     let verdict = if fault == Fault::Undecided { Verdict::Unknown } else { Verdict::False };
     Decision {
         granted: false,

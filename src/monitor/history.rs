@@ -20,9 +20,12 @@ pub(super) struct Grant<'a> {
     pub(super) time: Time,
     /// The attributes that its workflow tests. No live change touches a workflow.
     pub(super) values: &'a [Option<Value>],
+    /// The attributes that controls name.
+    pub(super) attributes: &'a [(String, String)],
 }
 
 /// A grant, with the length of each of its names.
+#[derive(Clone)]
 struct Packed {
     subject: usize,
     task: usize,
@@ -30,6 +33,7 @@ struct Packed {
     time: Time,
 }
 
+#[derive(Clone)]
 pub(super) struct History {
     /// The purpose, and then the subject, task and owner of each grant.
     text: String,
@@ -37,6 +41,8 @@ pub(super) struct History {
     grants: SmallVec<[Packed; INLINE_GRANTS]>,
     /// Those of each grant, up to the last that has any.
     values: Vec<Values>,
+    /// Likewise.
+    attributes: Vec<Vec<(String, String)>>,
 }
 
 impl History {
@@ -44,8 +50,13 @@ impl History {
     pub(super) fn new(first: Grant<'_>) -> Self {
         let mut text = String::with_capacity(FIRST_BYTES);
         text.push_str(first.names.purpose);
-        let mut history =
-            Self { purpose_length: text.len(), text, grants: SmallVec::new(), values: Vec::new() };
+        let mut history = Self {
+            purpose_length: text.len(),
+            text,
+            grants: SmallVec::new(),
+            values: Vec::new(),
+            attributes: Vec::new(),
+        };
         history.push(first);
         history
     }
@@ -55,13 +66,17 @@ impl History {
             self.text.push_str(name);
             name.len()
         };
-        let Grant { names, time, values } = grant;
+        let Grant { names, time, values, attributes } = grant;
         let subject = keep(names.subject);
         let task = keep(names.task);
         let owner = keep(names.owner);
         if !values.is_empty() {
             self.values.resize(self.grants.len(), Vec::new());
             self.values.push(values.to_vec());
+        }
+        if !attributes.is_empty() {
+            self.attributes.resize(self.grants.len(), Vec::new());
+            self.attributes.push(attributes.to_vec());
         }
         self.grants.push(Packed { subject, task, owner, time });
     }
@@ -91,7 +106,13 @@ impl History {
             let task = next(packed.task);
             let owner = next(packed.owner);
             let values = self.values.get(nth).map_or(&[][..], Vec::as_slice);
-            Grant { values, names: Named { subject, task, owner, purpose }, time: packed.time }
+            let attributes = self.attributes.get(nth).map_or(&[][..], Vec::as_slice);
+            Grant {
+                values,
+                attributes,
+                names: Named { subject, task, owner, purpose },
+                time: packed.time,
+            }
         })
     }
 }

@@ -10,6 +10,7 @@ mod cases;
 mod change;
 mod decide;
 mod edition;
+mod enforce;
 mod history;
 mod live;
 mod overrides;

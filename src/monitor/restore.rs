@@ -126,7 +126,8 @@ fn restore_grant(edition: &Edition, cases: &Cases, request: &Request) -> Result<
     let owner = edition.policy.facts.person(names.owner, time);
     let mut progress = shard.draft(edition, case, owner, names.purpose);
     let values = &super::decide::values(&edition.policy, &progress, request);
-    let grant = Grant { names, time, values };
+    let attributes = &super::enforce::attributes(&edition.policy, request);
+    let grant = Grant { names, time, values, attributes };
     progress.replay(&edition.policy, grant);
     cases.store(&mut shard, edition, case, grant, progress);
     Ok(())

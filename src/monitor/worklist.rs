@@ -9,6 +9,8 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::edition::Edition;
+use super::enforce::{self, Past};
+use super::history::{Grant, History};
 use super::live::Monitor;
 use super::progress::{NO_LINE, Progress};
 use crate::bits::Id;
@@ -80,6 +82,7 @@ struct Trial<'a> {
     policy: &'a Policy,
     purpose: &'a Purpose,
     progress: Progress,
+    past: Past<'a>,
     owner: Name,
     time: Time,
     judge: Judge<'a>,
@@ -95,6 +98,14 @@ impl Trial<'_> {
         let mut case = self.progress.case.clone();
         let look_ahead = true;
         self.judge.advance(&mut case, &act, look_ahead).faults.iter().next()
+    }
+
+    /// What enforced rules say to a request with no other fault. It has no attributes yet.
+    fn objection(&self, subject: Name, task: Name) -> Option<Fault> {
+        let names = Named { subject, task, owner: self.owner, purpose: self.purpose.name };
+        let names = names.map(|name| self.progress.spell(self.policy, name));
+        let grant = Grant { names, time: self.time, values: &[], attributes: &[] };
+        enforce::objection(self.policy, self.past, grant, &self.judge.meter)?.reason
     }
 
     fn likeness(&self, subject: Name) -> Likeness {
@@ -129,22 +140,23 @@ struct Likeness {
 impl Monitor {
     /// The tasks that a subject could take now.
     pub fn tasks_for(&self, situation: &Situation, subject: &str) -> Result<Worklist> {
-        let (edition, progress) = self.find(situation)?;
+        let (edition, progress, history) = self.find(situation)?;
         let policy = &edition.policy;
-        let mut trial = self.trial(policy, progress, situation)?;
+        let mut trial = self.trial(policy, progress, history.as_ref(), situation)?;
         let subject = trial.progress.name(policy, trim(subject));
         let mut list = Worklist::default();
         for &task in &trial.purpose.flow.task_names {
-            list.add(policy.text(task), trial.fault(subject, task));
+            let fault = trial.fault(subject, task).or_else(|| trial.objection(subject, task));
+            list.add(policy.text(task), fault);
         }
         Ok(list.sorted())
     }
 
     /// The subjects who could take a task now without dooming the case.
     pub fn subjects_for(&self, situation: &Situation, task: &str) -> Result<Worklist> {
-        let (edition, progress) = self.find(situation)?;
+        let (edition, progress, history) = self.find(situation)?;
         let policy = &edition.policy;
-        let mut trial = self.trial(policy, progress, situation)?;
+        let mut trial = self.trial(policy, progress, history.as_ref(), situation)?;
         let flow = &trial.purpose.flow;
         let tasks = &flow.workflow.tasks;
         let unknown = || Error::unknown("task", task, tasks.names());
@@ -154,6 +166,7 @@ impl Monitor {
         let mut list = Worklist::default();
         if flow.owner_tasks.contains(task) {
             let fault = trial.fault(trial.owner, task_name);
+            let fault = fault.or_else(|| trial.objection(trial.owner, task_name));
             list.add(trial.progress.spell(policy, trial.owner), fault);
             return Ok(list);
         }
@@ -163,13 +176,13 @@ impl Monitor {
             let subject = guards.roster.name(id);
             let likeness = trial.likeness(subject);
             let fault = *faults.entry(likeness).or_insert_with(|| trial.fault(subject, task_name));
-            list.add(policy.text(subject), fault);
+            list.add(policy.text(subject), fault.or_else(|| trial.objection(subject, task_name)));
         }
         Ok(list.sorted())
     }
 
     /// The edition in force, and under it the progress of the case, or of a new one.
-    fn find(&self, situation: &Situation) -> Result<(Arc<Edition>, Progress)> {
+    fn find(&self, situation: &Situation) -> Result<(Arc<Edition>, Progress, Option<History>)> {
         let case = trim(&situation.case);
         let owner = trim(situation.owner.as_deref().unwrap_or_default());
         check_owner(owner)?;
@@ -187,14 +200,16 @@ impl Monitor {
                 return Err(error.help("give its owner and purpose"));
             }
         };
-        Ok((edition, progress))
+        let history = enforce::history_for_rules(&edition.policy, &mut shard, case);
+        Ok((edition, progress, history))
     }
 
     fn trial<'a>(
         &self,
         policy: &'a Policy,
         mut progress: Progress,
-        situation: &Situation,
+        history: Option<&'a History>,
+        situation: &'a Situation,
     ) -> Result<Trial<'a>> {
         let owner = match &situation.owner {
             Some(owner) => progress.name(policy, trim(owner)),
@@ -207,6 +222,7 @@ impl Monitor {
         let time = self.time(policy, situation.time);
         let owner = policy.facts.aliases.person(owner, time);
         let judge = Judge::new(policy, policy.budget);
-        Ok(Trial { policy, purpose, progress, owner, time, judge })
+        let past = Past { case: trim(&situation.case), history };
+        Ok(Trial { policy, purpose, progress, past, owner, time, judge })
     }
 }

@@ -215,7 +215,7 @@ impl Policy {
         }
         let policy = Self {
             guards: derive(&facts, &self.purposes),
-            controls: Controls::new(&facts, &self.purposes).into(),
+            controls: Controls::new(&facts, &self.purposes, self.controls.rules.clone()).into(),
             facts,
             rules,
             purposes: self.purposes.clone(),

@@ -16,6 +16,7 @@ use crate::limits;
 use crate::names::Name;
 use crate::request::Named;
 use crate::rules::Program;
+use crate::rules::controls::ControlRules;
 use crate::workflow::{Draft, Notation, foreign};
 
 impl Policy {
@@ -40,6 +41,7 @@ pub struct PolicyBuilder<'a> {
     workflows: Vec<Document>,
     /// Each file's name and text.
     rules: Vec<(String, String)>,
+    controls: Vec<(String, String)>,
     open_world: Option<&'a Log>,
     for_review: bool,
     budget: Budget,
@@ -93,6 +95,13 @@ impl<'a> PolicyBuilder<'a> {
         self
     }
 
+    /// Adds controls, from the text that a `.dl` file in `controls/` would have. Read the log with
+    /// the [attributes](ReadOptions::attributes) that they name.
+    pub fn controls(mut self, text: &str) -> Self {
+        self.controls.push((format!("controls {}", self.controls.len() + 1), text.to_owned()));
+        self
+    }
+
     /// Adds the log's subjects to Subjects and its tasks to their purposes' workflows, so that
     /// duties alone are enough to audit it. A task that `uses` or `group` names need not have run.
     pub fn open_world(self, log: &'a Log) -> Self {
@@ -128,7 +137,9 @@ impl<'a> PolicyBuilder<'a> {
         let beyond_facts = |kind: &str| names_beyond_facts(kind, &drafts, self.open_world);
         facts.expand_patterns(beyond_facts, &mut warnings)?;
         let others = facts.unread.clone();
-        let rules = Program::new(std::mem::take(&mut self.rules), &mut facts, &mut warnings)?;
+        let mut rules = Program::new(std::mem::take(&mut self.rules), &mut facts, &mut warnings)?;
+        let files_of_controls = std::mem::take(&mut self.controls);
+        let controls = ControlRules::new(files_of_controls, &mut rules, &mut facts, &mut warnings)?;
         files.extend(
             others.into_iter().filter(|(name, _)| rules.mentions(name)).map(|(_, path)| path),
         );
@@ -148,7 +159,7 @@ impl<'a> PolicyBuilder<'a> {
 
         let mut policy = Policy {
             guards: derive(&facts, &purposes),
-            controls: Controls::new(&facts, &purposes).into(),
+            controls: Controls::new(&facts, &purposes, controls.into()).into(),
             purpose_ids: purposes.iter().map(|purpose| (purpose.name, purpose.id)).collect(),
             open_world: self.open_world.is_some(),
             for_review: self.for_review,
@@ -209,7 +220,13 @@ impl<'a> PolicyBuilder<'a> {
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Vec<PathBuf>> {
         let mut files = folder.relations;
-        for (paths, are_rules) in [(folder.workflows, false), (folder.rules, true)] {
+        let subfolders = [
+            (folder.workflows, None),
+            (folder.rules, Some(&mut self.rules)),
+            (folder.controls, Some(&mut self.controls)),
+        ];
+        for (paths, mut rules) in subfolders {
+            let are_rules = rules.is_some();
             for path in paths {
                 let file = path.display().to_string();
                 let leaf = path.file_name().unwrap_or_default().to_string_lossy();
@@ -228,8 +245,10 @@ impl<'a> PolicyBuilder<'a> {
                             text: text()?,
                         });
                     }
-                    _ if are_rules && extension.eq_ignore_ascii_case("dl") => {
-                        self.rules.push((file, text()?))
+                    _ if let Some(rules) = &mut rules
+                        && extension.eq_ignore_ascii_case("dl") =>
+                    {
+                        rules.push((file, text()?))
                     }
                     _ => {
                         let help = if are_rules {

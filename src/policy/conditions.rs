@@ -24,7 +24,9 @@ impl Policy {
         notes
     }
 
+    /// Whether a decision can depend on when the case's grants were made.
     pub(crate) fn has_time_window(&self) -> bool {
-        self.purposes.iter().any(|purpose| purpose.flow.workflow.has_time_window())
+        !self.controls.rules.violations.is_empty()
+            || self.purposes.iter().any(|purpose| purpose.flow.workflow.has_time_window())
     }
 }

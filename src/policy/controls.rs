@@ -1,6 +1,7 @@
 //! The controls: an id for each thing that is checked, and what reports call it.
 
 use std::ops::Index;
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use indexmap::IndexSet;
@@ -9,12 +10,13 @@ use serde::{Deserialize, Serialize};
 use super::exceptions::Exception;
 use super::flow::{Duty, Rule};
 use super::model::Purpose;
-use crate::bits::{Id, id};
+use crate::bits::{Id, Set, id};
 use crate::datalog::PurposeId;
 use crate::error::{Diagnostic, counted, nearest};
 use crate::facts::{Facts, Relation, Row};
 use crate::fault::Fault;
 use crate::names::Name;
+use crate::rules::controls::{ControlRules, Selection, Stated, VIOLATION};
 use crate::workflow::TaskId;
 
 id! {
@@ -45,6 +47,9 @@ pub struct Control {
     pub enforced: bool,
     /// Whether every policy has it. It is then named after a kind of finding.
     pub is_automatic: bool,
+    /// Whether its findings in one case may depend on another, so that a log cannot be split.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub compares_cases: bool,
 }
 
 /// The controls of one purpose.
@@ -64,6 +69,11 @@ pub(crate) struct Controls {
     all: Vec<Control>,
     purposes: Vec<OfPurpose>,
     kinds: HashMap<Fault, ControlId>,
+    pub(crate) rules: Arc<ControlRules>,
+    /// What a monitor runs.
+    pub(crate) enforced: Selection,
+    /// Those that only an access review can test.
+    pub(crate) only_reviewed: Set<ControlId>,
     pub(crate) exceptions: Vec<Exception>,
     /// Their indexes by subject and then by case, where the blank is any.
     pub(super) exceptions_for: HashMap<String, HashMap<String, Vec<usize>>>,
@@ -71,8 +81,8 @@ pub(crate) struct Controls {
 }
 
 impl Controls {
-    pub(super) fn new(facts: &Facts, purposes: &[Purpose]) -> Self {
-        let mut controls = Self::default();
+    pub(super) fn new(facts: &Facts, purposes: &[Purpose], rules: Arc<ControlRules>) -> Self {
+        let mut controls = Self { rules: Arc::clone(&rules), ..Self::default() };
         let needy = facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
         for purpose in purposes {
             let own = controls.add_purpose(facts, purpose, &needy);
@@ -84,7 +94,10 @@ impl Controls {
             controls.all[id.index()].is_automatic = true;
             controls.kinds.insert(fault, id);
         }
+        rules.stated.iter().for_each(|stated| controls.add_stated(stated));
         controls.describe(facts);
+        let is_enforced = |id: &str| controls.named(id).is_some_and(|id| controls[id].enforced);
+        controls.enforced = rules.select(VIOLATION, is_enforced);
         controls.read_exceptions(facts);
         controls
     }
@@ -95,6 +108,32 @@ impl Controls {
             self.all.push(Control { id, title: title(), enforced: true, ..Control::default() });
         }
         ControlId::new(index)
+    }
+
+    fn add_stated(&mut self, stated: &Stated) {
+        let is_new = self.named(&stated.id).is_none();
+        let id = self.add(stated.id.clone(), || match &*stated.comment {
+            "" => format!("The rule {} holds", stated.id),
+            comment => comment.to_owned(),
+        });
+        if is_new && !stated.has_violations {
+            self.only_reviewed.insert(id);
+        }
+        let control = &mut self.all[id.index()];
+        control.enforced &= !is_new && !stated.has_violations;
+        control.compares_cases = stated.compares_cases;
+    }
+
+    /// Some of the controls that are stated as rules.
+    pub(crate) fn stated(&self, pick: fn(&Stated) -> bool) -> impl Iterator<Item = ControlId> {
+        let picked = self.rules.stated.iter().filter(move |stated| pick(stated));
+        picked.filter_map(|stated| self.named(&stated.id))
+    }
+
+    /// The words for a fault of the kind `rule`.
+    pub(crate) fn why_violated(&self, broken: &[ControlId]) -> String {
+        let each = broken.iter().map(|&id| format!("`{}` ({})", self[id].id, self[id].title));
+        format!("it breaks {}", each.collect::<Vec<_>>().join(" and "))
     }
 
     fn add_purpose(
@@ -142,6 +181,7 @@ impl Controls {
                 continue;
             }
             let control = &mut self.all[id.index()];
+            control.enforced |= given.enforce != Name::BLANK && !self.only_reviewed.contains(id);
             facts.names[given.severity].clone_into(&mut control.severity);
             if given.title != Name::BLANK {
                 facts.names[given.title].clone_into(&mut control.title);

@@ -79,7 +79,10 @@ fn item(row: &Conflict, controls: Vec<usize>, is_printed: bool) -> Item {
     Item {
         controls,
         lead: words::person(row.subject).to_owned(),
-        headline: format!("Both “{}” and “{}”", row.task1, row.task2),
+        headline: match row.task1 {
+            "" => "Access that the control rules out".to_owned(),
+            first => format!("Both “{first}” and “{}”", row.task2),
+        },
         lines: reason.into_iter().collect(),
         case: None,
         source: row.via.replace(';', "; "),

@@ -2,10 +2,12 @@
 
 pub(crate) mod check;
 mod cite;
+pub(crate) mod controls;
 mod dated;
 pub(crate) mod demand;
 mod edit;
 mod eval;
+pub(crate) mod events;
 mod index;
 pub(crate) mod lints;
 pub(crate) mod parse;

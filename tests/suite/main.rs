@@ -18,6 +18,7 @@ mod by_control;
 mod cli;
 mod conditions;
 mod conflicts;
+mod controls;
 mod docs;
 mod duties;
 mod engine;

@@ -177,5 +177,6 @@ fn control_json(result: &ControlResult) -> serde_json::Value {
         "failed": result.failed,
         "accepted": result.accepted,
         "title": result.control.title,
+        "compares_cases": result.control.compares_cases,
     })
 }

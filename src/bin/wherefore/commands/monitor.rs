@@ -66,6 +66,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         None => monitor,
     };
     session.warn(monitor.warnings());
+    monitor.with_policy(note_unenforced);
 
     let mut reader = RequestReader::new(
         requests,
@@ -86,6 +87,15 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     warnings.extend(reader.warnings());
     session.warn(&warnings);
     exit
+}
+
+fn note_unenforced(policy: &wherefore::Policy) {
+    let controls = policy.controls().iter().filter(|control| !control.enforced);
+    let ids: Vec<&str> = controls.map(|control| &*control.id).collect();
+    if !ids.is_empty() {
+        let note = format!("note: the monitor does not enforce {}", ids.join(", "));
+        crate::report::diagnostics::note(&note);
+    }
 }
 
 /// A reply, and the `id` of the line that it answers.
