@@ -48,6 +48,13 @@ impl Budget {
         Self { threads: Some(threads.clamp(1, MOST_THREADS)), ..self }
     }
 
+    /// Runs heavy work on threads of its own, which leave half of the cores to decisions.
+    pub(crate) fn in_background<T: Send>(self, mut work: impl FnMut() -> T + Send) -> T {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = self.start().threads().min(cores.div_ceil(2));
+        self.threads(threads).start().isolated(&mut work).unwrap_or_else(work)
+    }
+
     /// What is left after `spent`.
     pub(crate) fn less(self, spent: Duration) -> Self {
         self.timeout(self.timeout.saturating_sub(spent))

@@ -84,7 +84,7 @@ pub use fault::{Fault, Verdict};
 pub use init::{Outline, Starter};
 pub use input::{Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestReader, Source};
 pub use monitor::{Batch, Changed, Decision, Monitor, Situation, Status, Worklist};
-pub use policy::{Change, Control, Policy, PolicyBuilder, Snapshot};
+pub use policy::{Change, Control, Policy, PolicyBuilder, Revision, Snapshot};
 pub use reason::Reason;
 #[cfg(feature = "report")]
 pub use report::{Fingerprint, Report};

@@ -187,10 +187,19 @@ impl Names {
         self.text.push_str(text);
         self.bounds.push(self.text.len());
         self.slots[vacant] = Slot { ends: Ends::of(text.as_bytes()), len: text.len() as u32, name };
-        if 8 * self.len() > 5 * self.slots.len() {
+        if self.is_too_full_for(self.len()) {
             self.grow();
         }
         name
+    }
+
+    /// How many names would be moved to make room for `more`.
+    pub(crate) fn moved_by(&self, more: usize) -> usize {
+        if self.is_too_full_for(self.len() + more) { self.len() } else { 0 }
+    }
+
+    fn is_too_full_for(&self, len: usize) -> bool {
+        8 * len > 5 * self.slots.len()
     }
 
     fn grow(&mut self) {

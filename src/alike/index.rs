@@ -46,6 +46,15 @@ impl Index {
         Self { odd, len: names.len() }
     }
 
+    /// Indexes the names that the table has gained.
+    pub(crate) fn catch_up(&mut self, names: &Names) {
+        each_odd(names, self.len, |name, normal| {
+            let entry = (hash(normal), name);
+            self.odd.insert(self.odd.partition_point(|other| *other < entry), entry);
+        });
+        self.len = names.len();
+    }
+
     /// The names of the indexed table that may have a twin in it.
     pub(super) fn twins(&self, names: &Names) -> Set<Name> {
         let (mut twins, mut look) = (Set::default(), String::new());

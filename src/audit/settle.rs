@@ -156,6 +156,7 @@ impl<'a> Counter<'a> {
             affected_owners: self.owners.len(),
             first,
             last,
+            revision: replay.snapshot.policy.digest.revision.clone(),
             ..self.summary
         }
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::judge::Fault;
-use crate::policy::Control;
+use crate::policy::{Control, Revision};
 use crate::time::Time;
 
 /// The totals of an audit. Accepted findings count only where it says so.
@@ -37,6 +37,9 @@ pub struct Summary {
     /// The time of the latest.
     #[serde(default)]
     pub last: Option<Time>,
+    /// The policy that the log was held against.
+    #[serde(default)]
+    pub revision: Revision,
 }
 
 /// How often one kind of fault was found.

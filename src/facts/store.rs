@@ -171,6 +171,33 @@ impl Facts {
             .for_each(|rows| rows.retain(|row| row.origin != Origin::RULE));
     }
 
+    /// Keeps the first `fixed` names, and numbers afresh those of the others that a row has.
+    /// It must follow [`Facts::forget_derived`].
+    pub(crate) fn forget_unused_names(&mut self, fixed: usize) {
+        let old = std::mem::take(&mut self.names);
+        let mut names = Names::default();
+        for (_, text) in old.iter().take(fixed) {
+            names.intern(text);
+        }
+        let mut rename = |name: &mut Name| {
+            if name.index() >= fixed {
+                *name = names.intern(&old[*name]);
+            }
+        };
+        for relation in Relation::all() {
+            let lists = &mut self.rows[relation as usize];
+            let later = lists.split_off(fixed.min(lists.len()));
+            lists.iter_mut().flatten().flat_map(|row| &mut row.names).for_each(&mut rename);
+            for mut row in later.into_iter().flatten() {
+                row.names.iter_mut().for_each(&mut rename);
+                self.push(relation, row);
+            }
+        }
+        self.own.values_mut().flat_map(|own| &mut own.cells).for_each(rename);
+        self.names = names;
+        self.alike = OnceLock::new();
+    }
+
     pub(crate) fn fact(&self, relation: Relation, row: &Row) -> Fact {
         let (from, until) = row.period.bounds();
         // Optional columns that are blank are left off the end.

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Diagnostic;
 use crate::judge::{Fault, Verdict};
+use crate::policy::Revision;
 
 /// The answer to a request.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,6 +22,9 @@ pub struct Decision {
     /// The ids of the controls that `reason` breaks, sorted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub controls: Vec<String>,
+    /// The policy that it was made by.
+    #[serde(default)]
+    pub revision: Revision,
 }
 
 /// How an open case stands.
@@ -37,7 +41,7 @@ pub struct Status {
     pub verdict: Verdict,
 }
 
-/// What a change of facts did.
+/// What a change of facts or a reload did.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Changed {
@@ -47,4 +51,6 @@ pub struct Changed {
     pub undecided: Vec<String>,
     /// Parts of the change that look like mistakes, such as removing a fact that was not there.
     pub warnings: Vec<Diagnostic>,
+    /// The policy that is in force after it.
+    pub revision: Revision,
 }

@@ -24,24 +24,13 @@ impl Monitor {
 
     /// The live changes in force: the rows by which the policy differs from the one that was loaded.
     pub fn changes(&self) -> Change {
-        let effect = effect_of(self.overrides.lock().iter());
+        let effect = effect_of(self.in_force.listed.lock().iter());
         Change { remove: effect.removed, add: effect.added }
-    }
-
-    /// Puts any other policy in force, as it is. The open cases follow by their histories.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no public call replaces a policy yet"))]
-    pub(super) fn swap(&self, policy: Policy) -> Result<Changed> {
-        let _one_at_a_time = self.overrides.lock();
-        let lineage = self.in_force.get().lineage.next();
-        self.watch_cases(None, || {
-            self.in_force.replace(policy, lineage, || Ok(()))?;
-            Ok(Vec::new())
-        })
     }
 
     /// Calls `make`, which changes the policy and returns its warnings, and reports what that does
     /// to the cases of `owners`, or with `None` to all. All the searches share one budget.
-    fn watch_cases(
+    pub(super) fn watch_cases(
         &self,
         owners: Option<&[String]>,
         make: impl FnOnce() -> Result<Vec<Diagnostic>>,
@@ -62,6 +51,7 @@ impl Monitor {
         let mut changed = Changed { warnings: make()?, ..Changed::default() };
 
         let after = self.in_force.get();
+        changed.revision = after.policy.digest.revision.clone();
         let mut judge = Judge::within(&after.policy, meter);
         self.cases.each(&after, owners, |case, progress| {
             if lost_already.contains(case) {
@@ -75,7 +65,26 @@ impl Monitor {
         });
         changed.stranded.sort_unstable();
         changed.undecided.sort_unstable();
+        self.in_force.sweep();
         Ok(changed)
+    }
+
+    /// Frees the names that have come and gone, once there are enough. No answer changes by it.
+    fn free_names(&self) -> Result<()> {
+        let edition = self.in_force.get();
+        if !edition.policy.has_names_to_free() {
+            return Ok(());
+        }
+        let freed = edition.policy.budget.in_background(|| edition.policy.without_unused_names());
+        let lineage = edition.lineage.next();
+        drop(edition);
+        match freed {
+            Ok(policy) => self.in_force.replace(policy, lineage, || Ok(()))?,
+            // The rules ran out of their budget this time. The policy in force is as good.
+            Err(_) => self.in_force.edit(|| Ok(()), Policy::postpone_freeing)?,
+        }
+        self.in_force.sweep();
+        Ok(())
     }
 }
 
@@ -86,24 +95,39 @@ impl Batch<'_> {
         monitor.check_journal()?;
         let mut overrides = monitor.overrides.lock();
         let mut prepared = monitor.in_force.get().policy.prepare(change)?;
+        if prepared.effect.is_empty() {
+            let revision = monitor.in_force.get().policy.digest.revision.clone();
+            return Ok(Changed { warnings: prepared.warnings, revision, ..Changed::default() });
+        }
         let owners = prepared.owners.take();
-        let effect = prepared.effect.clone();
-        let announce = || {
-            if let Some(journal) = &monitor.journal
-                && !effect.is_empty()
-            {
-                journal.append(&Record::Change(&record_of(effect.clone())))?;
-            }
-            overrides.record(&effect);
-            Ok(())
+        let record = record_of(prepared.effect.clone());
+        let announce = || match &monitor.journal {
+            Some(journal) => journal.append(&Record::Change(&record)).map(drop),
+            None => Ok(()),
         };
-        monitor.watch_cases(owners.as_deref(), || match prepared.replacement.take() {
-            Some(policy) => {
-                let lineage = monitor.in_force.get().lineage_of(&policy);
-                monitor.in_force.replace(*policy, lineage, announce)?;
-                Ok(prepared.warnings)
+        let in_force = &monitor.in_force;
+        let changed = monitor.watch_cases(owners.as_deref(), || {
+            let effect = &prepared.effect;
+            let make = |policy: &mut Policy| policy.make_local(effect);
+            if let Some(policy) = prepared.replacement.take() {
+                let lineage = in_force.get().lineage_of(&policy);
+                in_force.replace(*policy, lineage, announce)?;
+            } else {
+                // No edition may be held here, or the edit would have to copy it.
+                let is_brief = in_force.get().policy.is_brief(effect);
+                if is_brief {
+                    in_force.edit(announce, make)?;
+                } else {
+                    in_force.edit_copy(announce, make)?;
+                }
+                let warnings = in_force.get().policy.lint_local(&prepared);
+                prepared.warnings.extend(warnings);
             }
-            None => monitor.in_force.edit(announce, |policy| policy.commit(prepared)),
-        })
+            overrides.record(effect);
+            in_force.listed.lock().record(effect);
+            Ok(prepared.warnings)
+        })?;
+        monitor.free_names()?;
+        Ok(changed)
     }
 }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::journal::Record;
 use crate::judge::{Fault, Judge, Verdict};
 use crate::names::trim;
-use crate::policy::Policy;
+use crate::policy::{Policy, Revision};
 use crate::request::{Named, Request};
 use crate::time::Time;
 use crate::workflow::Values;
@@ -95,8 +95,12 @@ fn as_recorded(request: &Request, people: Named<&str>, time: Time) -> Request {
     recorded
 }
 
-/// One judge, and so one budget, serves the decision, its wording and its verdict.
 fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past) -> Decision {
+    Decision { revision: policy.digest.revision.clone(), ..weigh(policy, progress, grant, past) }
+}
+
+/// One judge, and so one budget, serves the decision, its wording and its verdict.
+fn weigh(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past) -> Decision {
     let Grant { names, time, values, .. } = grant;
     let act = progress.act(policy, names, time);
     let mut judge = Judge::new(policy, policy.budget);
@@ -125,6 +129,7 @@ fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past)
             reason: None,
             detail: String::new(),
             controls: Vec::new(),
+            revision: Revision::default(),
         },
     }
 }
@@ -149,5 +154,6 @@ pub(super) fn denial(fault: Fault, detail: String) -> Decision {
         reason: Some(fault),
         detail,
         controls: vec![fault.to_string()],
+        revision: Revision::default(),
     }
 }

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use parking_lot::{RwLock, RwLockReadGuard};
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
+use super::overrides::Overrides;
 use crate::error::Result;
 use crate::policy::Policy;
 
@@ -54,12 +55,33 @@ pub(super) struct InForce {
     newest: AtomicU64,
     /// Written to while an edition is brought in. Locked before `edition`.
     gate: RwLock<()>,
+    /// Earlier editions, kept so that no decision is the last holder, and has to free one.
+    retired: Mutex<Vec<Arc<Edition>>>,
+    /// A copy of the live changes, which can be read while the next is under way.
+    pub(super) listed: Mutex<Overrides>,
 }
 
 impl InForce {
     pub(super) fn new(edition: Edition) -> Self {
         let newest = AtomicU64::new(edition.number);
-        Self { edition: RwLock::new(Arc::new(edition)), newest, gate: RwLock::new(()) }
+        Self {
+            edition: RwLock::new(Arc::new(edition)),
+            newest,
+            gate: RwLock::new(()),
+            retired: Mutex::default(),
+            listed: Mutex::default(),
+        }
+    }
+
+    /// Sets the live changes that are listed.
+    pub(super) fn list(&self, overrides: &Overrides) {
+        let copy = overrides.clone();
+        let _old = std::mem::replace(&mut *self.listed.lock(), copy);
+    }
+
+    /// Frees the earlier editions that nobody holds any more.
+    pub(super) fn sweep(&self) {
+        self.retired.lock().retain(|edition| Arc::strong_count(edition) > 1);
     }
 
     #[inline]
@@ -94,8 +116,17 @@ impl InForce {
             announce()?;
             return Ok(edit(&mut edition.policy));
         }
-        let held = Arc::clone(&current);
         drop((current, gate));
+        self.edit_copy(announce, edit)
+    }
+
+    /// As [`InForce::edit`], for an edit that takes too long to keep decisions waiting.
+    pub(super) fn edit_copy<T>(
+        &self,
+        announce: impl FnOnce() -> Result<()>,
+        edit: impl FnOnce(&mut Policy) -> T,
+    ) -> Result<T> {
+        let held = self.get();
         let mut policy = held.policy.clone();
         let edited = edit(&mut policy);
         self.replace(policy, held.lineage, announce)?;
@@ -117,9 +148,8 @@ impl InForce {
             return Err(error);
         }
         let old = std::mem::replace(&mut *current, Arc::new(Edition { policy, lineage, number }));
-        // Freeing a large policy takes long, so nobody waits for it.
         drop((current, gate));
-        drop(old);
+        self.retired.lock().push(old);
         Ok(())
     }
 

@@ -15,6 +15,8 @@ mod history;
 mod live;
 mod overrides;
 mod progress;
+mod reapply;
+mod reload;
 mod restore;
 #[cfg(test)]
 mod tests;

@@ -49,7 +49,7 @@ pub(super) fn effect_of<'a>(overrides: impl IntoIterator<Item = &'a Override>) -
 }
 
 /// It orders rows so that those with the same names are neighbours.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Key {
     relation: String,
     names: Vec<String>,
@@ -62,7 +62,7 @@ impl Key {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Overrides {
     rows: BTreeMap<Key, Override>,
     /// The journal's records no longer lead to `rows` whatever the folder holds.

@@ -6,29 +6,19 @@
 
 use std::path::Path;
 
-use itertools::Itertools;
 use parking_lot::Mutex;
 
 use super::cases::Cases;
 use super::edition::{Edition, InForce};
 use super::history::Grant;
 use super::live::Monitor;
-use super::overrides::{Override, Overrides, effect_of, record_of};
-use crate::error::{Diagnostic, Error, ErrorKind, Place, Result, counted, listing};
+use super::overrides::{Overrides, effect_of, record_of};
+use super::reapply::{IfRisky, reapply, unfit_cases};
+use crate::error::{Diagnostic, Place, Result};
 use crate::journal::{ChangeRecord, Journal, Record};
-use crate::policy::{Policy, effect};
+use crate::policy::Policy;
 use crate::request::Request;
 use crate::time::Time;
-
-/// How many cases or changes one message names.
-const NAMED: usize = 100;
-
-/// What a start does about changes that no longer fit, where dropping them could grant more.
-#[derive(Clone, Copy, PartialEq)]
-enum IfRisky {
-    Refuse,
-    Drop,
-}
 
 impl Monitor {
     /// A durable monitor: each grant, change and close is on disk before it is answered.
@@ -38,7 +28,7 @@ impl Monitor {
     /// changes in force, and what no longer fits. The journal stays locked until the monitor is
     /// dropped.
     ///
-    /// It fails with [`ErrorKind::Unfit`] if a change no longer fits, and dropping it could grant more.
+    /// It fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a change no longer fits, and dropping it could grant more.
     pub fn with_journal(policy: Policy, path: impl AsRef<Path>) -> Result<Self> {
         Self::restore(policy, path.as_ref(), IfRisky::Refuse)
     }
@@ -66,50 +56,22 @@ impl Monitor {
         })?;
 
         let aliases = edition.policy.facts.aliases.clone();
-        let unfit = apply(&mut edition.policy, &mut overrides, &mut warnings)?;
+        warnings.extend(reapply(&mut edition.policy, &mut overrides, if_risky, &place)?);
         if !edition.policy.facts.aliases.is_like(&aliases) {
             edition.lineage = edition.lineage.next();
         }
         if let Some(message) = unfit_cases(&edition, &cases) {
-            warnings.push(Diagnostic::new(place.clone(), message));
-        }
-        let risky =
-            unfit.iter().filter(|unfit| !unfit.is_safe_to_drop(&edition.policy)).collect_vec();
-        if !risky.is_empty() && if_risky == IfRisky::Refuse {
-            let message = format!(
-                "dropping the live changes that no longer fit the policy could grant more: {}",
-                listing(risky.iter().map(|unfit| unfit.describe()), NAMED)
-            );
-            return Err(Error::new(ErrorKind::Unfit, message)
-                .at(place)
-                .help("make the folder fit them again, or say the same in it and drop them")
-                .with(|error| error.setting("drop-unfit-changes", "")));
-        }
-        if !unfit.is_empty() {
-            let message = format!(
-                "dropped the live changes that no longer fit the policy: {}",
-                listing(unfit.iter().map(Unfit::describe), NAMED)
-            );
-            warnings.push(Diagnostic::new(place.clone(), message));
-            unfit.iter().for_each(|unfit| overrides.retire(&unfit.change.fact));
+            warnings.push(Diagnostic::new(place, message));
         }
         if std::mem::take(&mut overrides.is_unrecorded) {
             let all = record_of(effect_of(overrides.iter()));
             journal.append(&Record::Change(&ChangeRecord { in_force: true, ..all }))?;
             journal.commit()?;
         }
-        let in_force = overrides.iter().count();
-        if in_force > 0 {
-            let message = format!(
-                "the folder is still overridden by {}: {}",
-                counted(in_force, "live change"),
-                listing(overrides.iter(), NAMED)
-            );
-            let help = "make the same change in the folder to retire one".to_owned();
-            warnings.push(Diagnostic::new(place, message).help(help));
-        }
+        let in_force = InForce::new(edition);
+        in_force.list(&overrides);
         Ok(Self {
-            in_force: InForce::new(edition),
+            in_force,
             cases,
             overrides: Mutex::new(overrides),
             journal: Some(journal),
@@ -131,82 +93,4 @@ fn restore_grant(edition: &Edition, cases: &Cases, request: &Request) -> Result<
     progress.replay(&edition.policy, grant);
     cases.store(&mut shard, edition, case, grant, progress);
     Ok(())
-}
-
-/// A message that names the open cases whose history no longer fits, if there are any.
-fn unfit_cases(edition: &Edition, cases: &Cases) -> Option<String> {
-    let mut unfit = Vec::new();
-    cases.each(edition, None, |case, progress| {
-        if let Some(misfit) = &progress.misfit {
-            unfit.push(format!("`{case}` ({misfit})"));
-        }
-    });
-    if unfit.is_empty() {
-        return None;
-    }
-    unfit.sort_unstable();
-    Some(format!(
-        "the history of {} no longer fits the policy, and gets no more grants: {}",
-        counted(unfit.len(), "case"),
-        listing(&unfit, NAMED)
-    ))
-}
-
-/// A live change that the policy refuses.
-struct Unfit {
-    change: Override,
-    cause: Error,
-}
-
-impl Unfit {
-    fn describe(&self) -> String {
-        format!("{} ({})", self.change, self.cause.diagnostic().message)
-    }
-
-    fn is_safe_to_drop(&self, policy: &Policy) -> bool {
-        let relation = &self.change.fact.relation;
-        // A relation that has gone may live on under another name, with any meaning.
-        if policy.facts.relation(relation).is_none() && !policy.rules.mentions(relation) {
-            return false;
-        }
-        let sway = policy.rules.sway(relation, &policy.facts);
-        if self.change.is_added { !sway.may_bar } else { !sway.may_grant }
-    }
-}
-
-/// Retires the changes that the folder agrees with, makes those that fit, and returns the rest.
-fn apply(
-    policy: &mut Policy,
-    overrides: &mut Overrides,
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<Vec<Unfit>> {
-    let (mut pending, mut unfit) = (Vec::new(), Vec::new());
-    for change in overrides.iter().cloned().collect_vec() {
-        if let Err(cause) = policy.check_changeable(&change.fact) {
-            unfit.push(Unfit { change, cause });
-        } else if effect::is_stored(&policy.facts, &change.fact) == change.is_added {
-            overrides.retire(&change.fact);
-        } else {
-            pending.push(change);
-        }
-    }
-    // Removals go first, as they may make room for what is added.
-    pending.sort_by_key(|change| change.is_added);
-    // Nearly always all fit at once. If not, halving finds those that do not.
-    let mut groups = vec![&pending[..]];
-    while let Some(group) = groups.pop() {
-        match (policy.prepare_effect(effect_of(group)), group) {
-            (Ok(prepared), _) => warnings.extend(policy.commit(prepared)),
-            (Err(cause), _) if cause.kind() != ErrorKind::Invalid => return Err(cause),
-            (Err(cause), []) => return Err(cause),
-            (Err(cause), [change]) => unfit.push(Unfit { change: change.clone(), cause }),
-            (Err(_), _) => {
-                let (first, second) = group.split_at(group.len() / 2);
-                groups.extend([second, first]);
-            }
-        }
-    }
-    // Rules that ran again repeat what loading has said.
-    warnings.retain(|warning| !policy.warnings().contains(warning));
-    Ok(unfit)
 }

@@ -1,4 +1,4 @@
-//! Swapping a policy, which no public call does yet.
+//! Replacing a policy while cases are open.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -30,10 +30,12 @@ fn a_case_follows_its_history_from_one_policy_to_another() -> Result<()> {
     assert_eq!(fault(&monitor, "c", "ann", "prepare")?, None);
 
     let renamed = policy("draft & X (approve & last)", &["ann", "bo"])?;
-    assert_eq!(monitor.swap(renamed)?.stranded, ["c"]);
+    assert_eq!(monitor.reload_with(renamed)?.stranded, ["c"]);
     assert!(fault(&monitor, "c", "bo", "approve")?.is_some());
 
-    assert!(monitor.swap(policy(CHECKED_PAYMENT, &["cy", "bo", "ann"])?)?.stranded.is_empty());
+    assert!(
+        monitor.reload_with(policy(CHECKED_PAYMENT, &["cy", "bo", "ann"])?)?.stranded.is_empty()
+    );
     assert_eq!(fault(&monitor, "c", "ann", "approve")?, Some(Fault::Sod));
     assert_eq!(fault(&monitor, "c", "cy", "approve")?, None);
     assert_eq!(fault(&monitor, "c", "ann", "archive")?, None);
@@ -58,9 +60,11 @@ fn duties_hold_while_policies_are_swapped_and_changed() -> Result<()> {
             Ok(())
         });
         let hire = Change::default().adding(Fact::new("subjects", ["di"]));
+        let fire = Change::default().removing(Fact::new("subjects", ["di"]));
         let swapped = policies.iter().cycle().take(300).try_for_each(|policy| {
-            monitor.swap(policy.clone())?;
-            monitor.change(&hire).map(drop)
+            monitor.reload_with(policy.clone())?;
+            monitor.change(&hire)?;
+            monitor.change(&fire).map(drop)
         });
         is_done.store(true, Ordering::Relaxed);
         assert!(matches!(decider.join(), Ok(Ok(()))));
@@ -78,4 +82,26 @@ fn a_change_neither_waits_for_a_held_policy_nor_alters_it() -> Result<()> {
         assert!(monitor.with_policy(knows_cy));
         Ok(())
     })
+}
+
+#[test]
+fn names_that_come_and_go_do_not_pile_up() -> Result<()> {
+    let monitor = Monitor::new(policy(PAYMENT, &["ann", "bo"])?);
+    for number in 0..5000 {
+        let fact = Fact::new("subjects", [format!("s{number}")]);
+        monitor.change(&Change::default().adding(fact.clone()))?;
+        monitor.change(&Change::default().removing(fact))?;
+    }
+    assert!(monitor.with_policy(|policy| policy.facts.names.len()) < 1100);
+    Ok(())
+}
+
+#[test]
+fn changes_are_listed_while_another_is_under_way() -> Result<()> {
+    let monitor = Monitor::new(policy(PAYMENT, &["ann", "bo"])?);
+    let hire = Change::default().adding(Fact::new("subjects", ["di"]));
+    monitor.change(&hire)?;
+    let _under_way = monitor.overrides.lock();
+    assert_eq!(monitor.changes(), hire);
+    Ok(())
 }

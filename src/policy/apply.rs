@@ -12,6 +12,11 @@ use super::staged::run_rules;
 use super::structure::{STRUCTURE, check_hierarchies};
 use crate::error::{Diagnostic, Error, Result, counted};
 use crate::facts::{Fact, Facts, Origin, Relation, Row};
+use crate::rules::Program;
+
+/// The most facts that a brief change has, and the most rows and names that it reads or moves.
+const BRIEF_FACTS: usize = 256;
+const BRIEF_ROWS: usize = 32_768;
 
 /// A change that has been checked, and can no longer fail.
 pub(crate) struct Prepared {
@@ -21,11 +26,13 @@ pub(crate) struct Prepared {
     /// The owners that it bears on, if on no one else.
     pub(crate) owners: Option<Vec<String>>,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// What the rules were warned of before, if a user's relation changes with no replacement.
+    rule_lints: Option<Vec<Diagnostic>>,
 }
 
 /// A policy that has been derived again, and what its rules warned of.
-struct Rederived {
-    policy: Policy,
+pub(super) struct Rederived {
+    pub(super) policy: Policy,
     warnings: Vec<Diagnostic>,
 }
 
@@ -84,18 +91,31 @@ impl Policy {
             };
             let is_policys = |fact: &&Fact| self.facts.relation(&fact.relation).is_some();
             let owners = effect.facts().filter(is_policys).map(owner).collect();
-            return Ok(Prepared { effect, replacement: None, owners, warnings: Vec::new() });
+            let has_own = !effect.facts().all(|fact| is_policys(&fact));
+            let rule_lints = has_own.then(|| self.rules.lint(&self.facts));
+            return Ok(Prepared {
+                effect,
+                replacement: None,
+                owners,
+                warnings: Vec::new(),
+                rule_lints,
+            });
         }
-        let rederive = || self.rederive(&effect);
         let Rederived { policy, mut warnings } =
-            self.budget.start().isolated(rederive).unwrap_or_else(rederive)?;
+            self.budget.in_background(|| self.rederive(&effect))?;
         if !effect.facts().any(|fact| self.rules.is_fed_by(&fact.relation)) {
             // The rules have seen nothing new, so they only repeat themselves.
             warnings.clear();
         }
         warnings.extend(policy.lint_effect(&effect, self.newly_derived(&policy)));
         warnings.extend(lints::brought(self, &policy));
-        Ok(Prepared { effect, replacement: Some(Box::new(policy)), owners: None, warnings })
+        Ok(Prepared {
+            effect,
+            replacement: Some(Box::new(policy)),
+            owners: None,
+            warnings,
+            rule_lints: None,
+        })
     }
 
     /// Refuses a fact that no change may add or remove.
@@ -155,32 +175,56 @@ impl Policy {
     }
 
     /// Makes the change, and returns its warnings.
-    pub(crate) fn commit(&mut self, prepared: Prepared) -> Vec<Diagnostic> {
-        let Prepared { effect, replacement, mut warnings, .. } = prepared;
-        if let Some(policy) = replacement {
+    pub(crate) fn commit(&mut self, mut prepared: Prepared) -> Vec<Diagnostic> {
+        if let Some(policy) = prepared.replacement.take() {
             *self = *policy;
-            return warnings;
+            return prepared.warnings;
         }
-        let is_own = effect.facts().any(|fact| self.facts.relation(&fact.relation).is_none());
-        let linted = is_own.then(|| self.rules.lint(&self.facts));
+        self.make_local(&prepared.effect);
+        let more = self.lint_local(&prepared);
+        [prepared.warnings, more].concat()
+    }
+
+    /// Whether [`Policy::make_local`] is sure to take well under a millisecond.
+    pub(crate) fn is_brief(&self, effect: &Effect) -> bool {
+        let rows_read = |fact: &Fact| match effect::as_row(&self.facts, fact) {
+            Some((relation, row)) => self.facts.about(relation, relation.key_of(&row.names)).len(),
+            None => 0,
+        };
+        let own_rows = |fact: &Fact| self.facts.own.get(&fact.relation).map_or(0, |own| own.len);
+        let rows = effect.facts().map(rows_read).chain(effect.removed.iter().map(own_rows));
+        let most_new_names = effect.added.iter().map(|fact| fact.names.len()).sum();
+        let names_moved = self.facts.names.moved_by(most_new_names);
+        effect.facts().count() <= BRIEF_FACTS && rows.sum::<usize>() + names_moved <= BRIEF_ROWS
+    }
+
+    /// Makes a change that was prepared with no replacement.
+    pub(crate) fn make_local(&mut self, effect: &Effect) {
         effect.facts().for_each(|fact| self.rules.touch(&fact.relation));
-        if effect.apply(&mut self.facts).is_ok() {
-            let rows = effect.facts().filter_map(|fact| effect::as_row(&self.facts, fact));
-            let (ties, rows): (Vec<_>, Vec<_>) =
-                rows.partition(|(relation, _)| *relation == Relation::Related);
-            let pairs =
-                ties.iter().map(|(_, row)| (row.as_related().subject, row.as_related().owner));
-            for (subject, owner) in pairs.unique() {
-                self.guards.update_ties(&self.facts, subject, owner);
-            }
-            let keys =
-                rows.into_iter().map(|(relation, row)| (relation, relation.key_of(&row.names)));
-            for (relation, name) in keys.unique() {
-                self.guards.update(&self.facts, relation, name);
-            }
-            warnings.extend(self.lint_effect(&effect, Vec::new()));
+        self.digest.apply(effect, &self.facts);
+        self.turnover = self.turnover_after(effect);
+        let applied = effect.apply(&mut self.facts);
+        debug_assert!(applied.is_ok(), "each fact has been checked");
+        if let Some(index) = self.facts.alike.get_mut() {
+            index.catch_up(&self.facts.names);
         }
-        if let Some(before) = linted {
+        let rows = effect.facts().filter_map(|fact| effect::as_row(&self.facts, fact));
+        let (ties, rows): (Vec<_>, Vec<_>) =
+            rows.partition(|(relation, _)| *relation == Relation::Related);
+        let pairs = ties.iter().map(|(_, row)| (row.as_related().subject, row.as_related().owner));
+        for (subject, owner) in pairs.unique() {
+            self.guards.update_ties(&self.facts, subject, owner);
+        }
+        let keys = rows.into_iter().map(|(relation, row)| (relation, relation.key_of(&row.names)));
+        for (relation, name) in keys.unique() {
+            self.guards.update(&self.facts, relation, name);
+        }
+    }
+
+    /// The further warnings of a change that [`Policy::make_local`] has made.
+    pub(crate) fn lint_local(&self, prepared: &Prepared) -> Vec<Diagnostic> {
+        let mut warnings = self.lint_effect(&prepared.effect, Vec::new());
+        if let Some(before) = &prepared.rule_lints {
             let after = self.rules.lint(&self.facts);
             warnings.extend(after.into_iter().filter(|warning| !before.contains(warning)));
         }
@@ -197,6 +241,14 @@ impl Policy {
         facts.forget_derived();
         effect.apply(&mut facts)?;
         effect.facts().for_each(|fact| rules.touch(&fact.relation));
+        let mut rederived = self.derived_from(facts, rules)?;
+        rederived.policy.digest.apply(effect, &self.facts);
+        rederived.policy.turnover = self.turnover_after(effect);
+        Ok(rederived)
+    }
+
+    /// This policy with other written rows.
+    pub(super) fn derived_from(&self, mut facts: Facts, rules: Program) -> Result<Rederived> {
         let warnings = run_rules(&rules, &mut facts, self.budget, |_| Ok(self.purposes.clone()))?;
         check_hierarchies(&facts)?;
         facts.merge_accounts()?;
@@ -222,6 +274,8 @@ impl Policy {
             purpose_ids: self.purpose_ids.clone(),
             warnings: self.warnings.clone(),
             files: self.files.clone(),
+            digest: self.digest.clone(),
+            recipe: self.recipe.clone(),
             ..*self
         };
         Ok(Rederived { policy, warnings })

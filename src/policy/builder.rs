@@ -2,9 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::controls::Controls;
 use super::model::{Policy, Purpose, derive};
+use super::reclaim::Turnover;
+use super::revision::Digest;
 use super::staged::run_rules;
 use super::{lints, structure};
 use crate::bits::Set;
@@ -29,10 +32,25 @@ impl Policy {
     pub fn builder<'a>() -> PolicyBuilder<'a> {
         PolicyBuilder::default()
     }
+
+    pub(crate) fn recipe(&self) -> Result<Arc<Recipe>> {
+        self.recipe.clone().ok_or_else(|| {
+            Error::invalid("this policy has no folder to read again, or was completed from a log")
+                .help("build the new policy, and reload with that")
+        })
+    }
+
+    /// Where messages about the whole policy point.
+    pub(crate) fn place(&self) -> Place {
+        match self.recipe.as_ref().and_then(|recipe| recipe.0.folder.as_ref()) {
+            Some(folder) => Place::file(&folder.display().to_string()),
+            None => Place::file("the policy"),
+        }
+    }
 }
 
 /// The parts of a [`Policy`]. Nothing is read or checked until [`PolicyBuilder::build`].
-#[derive(Default)]
+#[derive(Clone, Default)]
 #[must_use]
 pub struct PolicyBuilder<'a> {
     folder: Option<PathBuf>,
@@ -47,6 +65,16 @@ pub struct PolicyBuilder<'a> {
     budget: Budget,
 }
 
+/// The parts of a policy with a folder, as they were before that was read.
+pub(crate) struct Recipe(PolicyBuilder<'static>);
+
+impl Recipe {
+    pub(crate) fn build(&self) -> Result<Policy> {
+        self.0.clone().build()
+    }
+}
+
+#[derive(Clone)]
 struct Document {
     name: String,
     file: String,
@@ -121,6 +149,7 @@ impl<'a> PolicyBuilder<'a> {
 
     /// Reads, checks and derives the policy.
     pub fn build(mut self) -> Result<Policy> {
+        let recipe = self.recipe();
         let (mut facts, mut warnings, mut files) = (Facts::default(), Vec::new(), Vec::new());
         if let Some(root) = self.folder.clone() {
             let folder = Folder::read(&root, &self.options, &mut facts, &mut warnings)?;
@@ -137,12 +166,14 @@ impl<'a> PolicyBuilder<'a> {
         let beyond_facts = |kind: &str| names_beyond_facts(kind, &drafts, self.open_world);
         facts.expand_patterns(beyond_facts, &mut warnings)?;
         let others = facts.unread.clone();
+        let mut digest = self.digest_of_documents();
         let mut rules = Program::new(std::mem::take(&mut self.rules), &mut facts, &mut warnings)?;
         let files_of_controls = std::mem::take(&mut self.controls);
         let controls = ControlRules::new(files_of_controls, &mut rules, &mut facts, &mut warnings)?;
         files.extend(
             others.into_iter().filter(|(name, _)| rules.mentions(name)).map(|(_, path)| path),
         );
+        digest.add_facts(&facts);
         let budget = deadline.remaining();
         let so_far = |facts: &mut Facts| self.purposes_so_far(facts, &mut deadline);
         warnings.extend(run_rules(&rules, &mut facts, budget, so_far)?);
@@ -164,6 +195,9 @@ impl<'a> PolicyBuilder<'a> {
             open_world: self.open_world.is_some(),
             for_review: self.for_review,
             budget: self.budget,
+            turnover: Turnover::new(facts.names.len()),
+            digest,
+            recipe,
             facts,
             rules,
             purposes,
@@ -175,6 +209,35 @@ impl<'a> PolicyBuilder<'a> {
         policy.warnings.extend(crate::alike::in_policy(&policy));
         policy.warnings.dedup();
         Ok(policy)
+    }
+
+    fn recipe(&self) -> Option<Arc<Recipe>> {
+        if self.folder.is_none() || self.open_world.is_some() {
+            return None;
+        }
+        let Self { folder, options, facts, workflows, rules, controls, .. } = self.clone();
+        let (for_review, budget) = (self.for_review, self.budget);
+        Some(Arc::new(Recipe(PolicyBuilder {
+            folder,
+            options,
+            facts,
+            workflows,
+            rules,
+            controls,
+            open_world: None,
+            for_review,
+            budget,
+        })))
+    }
+
+    fn digest_of_documents(&self) -> Digest {
+        let mut digest = Digest::default();
+        for Document { name, notation, text, .. } in &self.workflows {
+            digest.add_document(&format!("workflow {name}.{}", notation.extension()), text);
+        }
+        self.rules.iter().for_each(|(_, text)| digest.add_document("rules/", text));
+        self.controls.iter().for_each(|(_, text)| digest.add_document("controls/", text));
+        digest
     }
 
     fn drafts(

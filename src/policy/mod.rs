@@ -11,6 +11,8 @@ mod exceptions;
 mod flow;
 mod lints;
 mod model;
+mod reclaim;
+mod revision;
 mod staged;
 mod structure;
 
@@ -22,3 +24,4 @@ pub(crate) use effect::Effect;
 pub(crate) use flow::{Duty, Flow, Rule};
 pub(crate) use model::Purpose;
 pub use model::{Policy, Snapshot};
+pub use revision::Revision;

@@ -6,8 +6,11 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::builder::Recipe;
 use super::controls::{Control, Controls};
 use super::flow::Flow;
+use super::reclaim::Turnover;
+use super::revision::Digest;
 use crate::bits::Id;
 use crate::budget::Budget;
 use crate::datalog::{Access, Guards, JobId, PurposeId, SubjectId, Vocabulary};
@@ -60,6 +63,10 @@ pub struct Policy {
     pub(crate) budget: Budget,
     pub(super) warnings: Vec<Diagnostic>,
     pub(super) files: Vec<PathBuf>,
+    pub(crate) digest: Digest,
+    pub(super) turnover: Turnover,
+    /// How to read it again, if it came from a folder.
+    pub(super) recipe: Option<Arc<Recipe>>,
 }
 
 /// A policy as it stands at one time.
@@ -73,6 +80,14 @@ impl Policy {
     /// What looked like a mistake while loading. Show these: a misspelt name can switch a control off.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    /// A hash of its facts, workflows and rules, as sixteen hexadecimal digits.
+    ///
+    /// It does not depend on where the folder is, on the order of rows, or on whether a row came
+    /// from a file or a live change. It tells versions apart, and is no defence against forgery.
+    pub fn revision(&self) -> &str {
+        &self.digest.revision
     }
 
     /// The files that it was read from.

@@ -55,5 +55,8 @@ fn interim(facts: Facts, purposes: Vec<Purpose>, budget: Budget) -> Policy {
         purposes,
         warnings: Vec::new(),
         files: Vec::new(),
+        digest: Default::default(),
+        turnover: Default::default(),
+        recipe: None,
     }
 }

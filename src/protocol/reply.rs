@@ -113,7 +113,7 @@ impl Reply {
             Self::Closed { case, status } => {
                 json!({"case": case, "closed": status.is_some(), "status": status})
             }
-            Self::Changed(Changed { stranded, undecided, warnings }) => {
+            Self::Changed(Changed { stranded, undecided, warnings, .. }) => {
                 let warnings: Vec<String> = warnings.iter().map(ToString::to_string).collect();
                 json!({
                     "changed": true,
@@ -130,6 +130,7 @@ impl Reply {
                     reason: None,
                     detail,
                     controls: Vec::new(),
+                    revision: Default::default(),
                 };
                 let mut object = decided(request, &denial);
                 object["reason"] = "error".into();

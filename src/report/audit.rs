@@ -39,6 +39,7 @@ pub(super) fn page(audit: &Audit) -> Page {
     let undecided = summary.kinds.iter().find(|tally| tally.kind == Fault::Undecided);
     let undecided = undecided.map_or(0, |tally| tally.findings);
     page.untested = untested(&page, undecided, replay.options.closed);
+    page.notes.push(format!("The policy’s revision is {}.", summary.revision));
     if replay.options.closed {
         page.notes.push("Every case was taken to have ended.".to_owned());
     }

@@ -38,6 +38,7 @@ mod policy_rules;
 mod policy_tests;
 mod questions;
 mod relationships;
+mod reload;
 mod report;
 mod restart;
 mod rules;
