@@ -41,10 +41,14 @@ pub enum Fault {
     Undecided,
     /// It is a violation of a control that is stated as a rule.
     Rule,
+    /// Its case was closed, and the monitor refuses closed cases.
+    CaseClosed,
+    /// It would open a case, and the monitor has as many open as it may.
+    TooManyCases,
 }
 
 /// In the order of the enum.
-const FAULTS: [(Fault, &str, &str); 16] = [
+const FAULTS: [(Fault, &str, &str); 18] = [
     (Fault::PurposeChanged, "purpose-changed", "not the purpose that the case began with"),
     (Fault::UnknownPurpose, "unknown-purpose", "a purpose that the policy does not have"),
     (Fault::UnknownTask, "unknown-task", "a task that is not in the workflow"),
@@ -61,11 +65,14 @@ const FAULTS: [(Fault, &str, &str); 16] = [
     (Fault::Incomplete, "incomplete", "the case ended before its workflow did"),
     (Fault::Undecided, "undecided", "the search ran out of its budget"),
     (Fault::Rule, "rule", "against a control that is stated as a rule"),
+    (Fault::CaseClosed, "case-closed", "the case has been closed"),
+    (Fault::TooManyCases, "too-many-cases", "as many cases are open as the monitor allows"),
 ];
 
 impl Fault {
+    /// Those against a policy. The rest are a monitor's own refusals, which no control stands for.
     pub(crate) fn all() -> impl Iterator<Item = Self> {
-        FAULTS.iter().map(|entry| entry.0)
+        FAULTS.iter().map(|entry| entry.0).filter(|&fault| fault < Self::CaseClosed)
     }
 
     /// Its name in output, such as `no-consent`.
@@ -99,7 +106,7 @@ impl fmt::Display for Fault {
     }
 }
 
-/// A set of faults.
+/// A set of the faults in [`Fault::all`].
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Faults(u16);
 

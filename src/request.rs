@@ -38,6 +38,9 @@ pub struct Request {
     /// What else is known of it, such as an amount, for conditions and rules to test.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty", deserialize_with = "as_texts")]
     pub attributes: BTreeMap<String, String>,
+    /// Makes it safe to send again: see [`Request::with_key`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key: Option<String>,
 }
 
 /// Numbers and truth values become text, as they are in a log. A null is no attribute.
@@ -64,13 +67,22 @@ impl Request {
     pub fn new(case: &str, subject: &str, task: &str, owner: &str, purpose: &str) -> Self {
         let [case, subject, task, owner, purpose] =
             [case, subject, task, owner, purpose].map(str::to_owned);
-        Self { case, subject, task, owner, purpose, time: None, attributes: BTreeMap::new() }
+        Self { case, subject, task, owner, purpose, ..Self::default() }
     }
 
     /// Sets the time.
     #[must_use]
     pub fn at(self, time: Time) -> Self {
         Self { time: Some(time), ..self }
+    }
+
+    /// Sets the key. Until the case is closed, a monitor gives a repeat of the request its first
+    /// answer and counts it once. Any other request with that key is an error, in any case.
+    ///
+    /// An error or an undecided answer is not kept, so the request may be tried again.
+    #[must_use]
+    pub fn with_key(self, key: &str) -> Self {
+        Self { key: Some(key.to_owned()), ..self }
     }
 
     /// Sets one attribute.

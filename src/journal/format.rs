@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::facts::Fact;
+use crate::monitor::Kept;
 
 /// How the header of every version starts.
 const MAGIC: &str = r#"{"wherefore_journal":"#;
@@ -21,7 +22,15 @@ const AFTER_RECORD: &str = "}";
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Record<R, C> {
     Grant(R),
-    Deny { request: R, reason: String },
+    Deny {
+        request: R,
+        reason: String,
+    },
+    /// A grant or denial with a key. It is one record, so that no crash can part the two.
+    Keyed {
+        request: R,
+        kept: Box<Kept>,
+    },
     Close(String),
     Change(C),
 }

@@ -20,7 +20,8 @@ pub(crate) fn read_log(text: Text<'_>) -> Result<Log> {
     let mut closed = HashMap::<String, u32>::default();
     read::<IgnoredAny>(Lines::exact(text), &file, &mut warnings, |line, record| {
         match record {
-            Record::Grant(request) => {
+            Record::Keyed { kept, .. } if !kept.decision.granted => ledger.pass(DENIED, line),
+            Record::Grant(request) | Record::Keyed { request, .. } => {
                 let (case, _) = request.checked()?;
                 let again = closed.get(case).map(|&line| another_case(case, line as usize));
                 builder.push_request(line, again.as_deref().unwrap_or(case), &request)?;

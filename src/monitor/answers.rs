@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::Diagnostic;
 use crate::judge::{Fault, Verdict};
 use crate::policy::Revision;
+use crate::request::Request;
 
 /// The answer to a request.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,6 +40,21 @@ pub struct Status {
     pub grants: u64,
     /// [`Verdict::False`] if it no longer has a completion.
     pub verdict: Verdict,
+}
+
+/// A case that is open, with all that was granted in it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OpenCase {
+    /// Its name.
+    pub case: String,
+    /// Its purpose.
+    pub purpose: String,
+    /// The owner of its first request.
+    pub owner: String,
+    /// Its grants in order, each with the time whose policy judged it. One that came from an
+    /// account names the person, and has the account in the attribute `wherefore:account`.
+    pub grants: Vec<Request>,
 }
 
 /// What a change of facts or a reload did.

@@ -1,22 +1,36 @@
 //! Decides a request.
 //!
 //! It is judged on a working copy of its case's progress, which is kept only after a grant, so a
-//! denial leaves no trace. The case stays locked meanwhile, so two requests that race cannot both
-//! be granted against a duty.
+//! denial leaves no trace. It has the case's turn meanwhile, so two requests that race cannot both
+//! be granted against a duty. It holds no lock, so no other case waits for it, and no change does.
+//! If a change overtakes it, it is judged again.
+
+use std::time::Instant;
 
 use super::answers::Decision;
+use super::cases::{Draft, Turn};
+use super::edition::Edition;
 use super::enforce::{self, Past};
-use super::history::Grant;
+use super::history::{self, Grant};
+use super::keys::{self, Found, Hold, Kept};
 use super::live::{Batch, Monitor};
-use super::progress::Progress;
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::journal::Record;
 use crate::judge::{Fault, Judge, Verdict};
-use crate::names::trim;
 use crate::policy::{Policy, Revision};
-use crate::request::{Named, Request};
-use crate::time::Time;
-use crate::workflow::Values;
+use crate::request::Request;
+
+/// A request that has been judged, and does not count yet.
+struct Ruling<'a> {
+    case: &'a str,
+    is_open: bool,
+    grant: Grant<'a>,
+    draft: Draft,
+    decision: &'a Decision,
+    /// That on its key, if it has one.
+    hold: Option<Hold<'a>>,
+}
 
 impl Monitor {
     /// Decides a request, and counts it toward its case if it is granted.
@@ -27,17 +41,85 @@ impl Monitor {
     /// The decision that a request would get. Nothing is recorded.
     pub fn dry_run(&self, request: &Request) -> Result<Decision> {
         let (case, names) = request.checked()?;
-        let mut shard = self.lock(case)?;
-        let edition = self.in_force.get();
-        let time = self.time(&edition.policy, request.time);
-        let names = edition.policy.in_person(names, time);
-        let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
-        let history = enforce::history_for_rules(&edition.policy, &mut shard, case);
+        let asked = keys::as_asked(request)?;
+        let (edition, mut shard) = self.enter(case)?;
+        if let Some(asked) = asked
+            && let Some(first) = self.cases.keys.answer(&asked)?
+        {
+            return Ok(first);
+        }
+        let draft = shard.draft(&edition, case);
+        if draft.is_none()
+            && let Some(fault) = self.cases.bar(&shard, case)
+        {
+            return Ok(stamped(&edition.policy, self.refusal(fault)));
+        }
         drop(shard);
-        let values = &values(&edition.policy, &progress, request);
-        let attributes = &enforce::attributes(&edition.policy, request);
-        let grant = Grant { names, time, values, attributes };
-        Ok(judge(&edition.policy, &mut progress, grant, Past { case, history: history.as_ref() }))
+        let policy = &edition.policy;
+        let time = self.time(policy, request.time);
+        let names = policy.in_person(names, time);
+        let attributes = &history::attributes(request, names.subject);
+        let mut draft = draft.unwrap_or_else(|| Draft::start(&edition, names.owner, names.purpose));
+        self.cases.update(&edition, case, &mut draft);
+        let grant = Grant { names, time, attributes };
+        Ok(stamped(policy, judge(policy, policy.budget, case, &mut draft, grant)))
+    }
+
+    /// The denial of a request whose case cannot be opened.
+    fn refusal(&self, fault: Fault) -> Decision {
+        let detail = if fault == Fault::TooManyCases {
+            let most = self.cases.most_open;
+            format!("the limit on open cases, {most}, is reached: close one to open another")
+        } else {
+            fault.meaning().to_owned()
+        };
+        Decision { controls: Vec::new(), ..denial(fault, detail) }
+    }
+
+    /// Records a ruling and ends the turn. It says no if the request must be judged again, because
+    /// a change has come, or the last room for a case has gone.
+    #[inline]
+    fn conclude(&self, turn: &mut Turn<'_>, edition: &Edition, ruling: Ruling<'_>) -> Result<bool> {
+        let Ruling { case, is_open, grant, draft, decision, hold } = ruling;
+        let is_undecided = decision.reason == Some(Fault::Undecided);
+        let kept = hold
+            .as_ref()
+            .filter(|_| !is_undecided)
+            .map(|hold| Box::new(Kept { asked: hold.asked.clone(), decision: decision.clone() }));
+        let opens = decision.granted && !is_open;
+        let room = if opens { self.cases.room() } else { None };
+        if opens && room.is_none() {
+            return Ok(false);
+        }
+
+        // A change is announced first, and then visits each shard. So it finds all that is stored
+        // here. In the journal, a decision follows just the changes that it has seen.
+        let mut shard = turn.lock();
+        let stands = || is_undecided || self.in_force.is_newest(edition);
+        let is_recorded = match &self.journal {
+            Some(journal) => {
+                let request = &grant.to_request(case);
+                let record = match (&kept, decision.reason) {
+                    (Some(kept), _) => Record::Keyed { request, kept: kept.clone() },
+                    (None, None) => Record::Grant(request),
+                    (None, Some(fault)) => Record::Deny { request, reason: fault.to_string() },
+                };
+                journal.append_if(&record, stands)?
+            }
+            None => stands(),
+        };
+        if !is_recorded {
+            return Ok(false);
+        }
+        if decision.granted {
+            self.cases.store(&mut shard, edition, (case, room), grant, draft.progress);
+        }
+        if let Some(kept) = kept {
+            self.cases.keys.keep(kept, is_open || opens, self.cases.most_open);
+        }
+        drop(hold);
+        turn.end(shard);
+        Ok(true)
     }
 }
 
@@ -45,65 +127,66 @@ impl Batch<'_> {
     /// As [`Monitor::decide`].
     pub fn decide(&self, request: &Request) -> Result<Decision> {
         let monitor = self.monitor;
+        let cases = &monitor.cases;
         let (case, names) = request.checked()?;
-        let mut shard = monitor.lock(case)?;
-        let mut pin = None;
+        let asked = keys::as_asked(request)?;
+        let asked = asked.as_deref();
+        let mut turn = cases.turn(case);
+        let mut overtaken: Option<Instant> = None;
         loop {
-            let edition = monitor.in_force.get();
-            let time = monitor.time(&edition.policy, request.time);
-            let names = edition.policy.in_person(names, time);
-            let mut progress = shard.draft(&edition, case, names.owner, names.purpose);
-            let values = &values(&edition.policy, &progress, request);
-            let attributes = &enforce::attributes(&edition.policy, request);
-            let grant = Grant { names, time, values, attributes };
-            let has_rules = !edition.policy.controls.enforced.is_empty();
-            let history = has_rules.then(|| shard.get(case)).flatten().map(|open| &open.history);
-            let decision = judge(&edition.policy, &mut progress, grant, Past { case, history });
-            if let Some(journal) = &monitor.journal {
-                let request = &as_recorded(request, names, time);
-                let record = match decision.reason {
-                    None => Record::Grant(request),
-                    Some(fault) => Record::Deny { request, reason: fault.to_string() },
-                };
-                // In the journal, a decision follows just the changes that it has seen. If one has
-                // overtaken it, it is made again, and this time none can.
-                if !journal.append_if(&record, || monitor.in_force.is_newest(&edition))? {
-                    debug_assert!(pin.is_none(), "a pinned edition stays the newest");
-                    drop(edition);
-                    pin.get_or_insert_with(|| monitor.in_force.pin());
-                    continue;
-                }
+            let (edition, mut shard) = monitor.enter_in_turn(&mut turn)?;
+            let draft = shard.draft(&edition, case);
+            let is_open = draft.is_some();
+            let bar = if is_open { None } else { cases.bar(&shard, case) };
+            drop(shard);
+            let hold = match asked.map(|asked| cases.keys.find_or_hold(asked)).transpose()? {
+                // Its record is queued already, so this batch ends with that on disk too.
+                Some(Found::Answered(first)) => return Ok(first),
+                Some(Found::New(hold)) => Some(hold),
+                None => None,
+            };
+
+            let policy = &edition.policy;
+            let time = monitor.time(policy, request.time);
+            let names = policy.in_person(names, time);
+            let attributes = &history::attributes(request, names.subject);
+            let grant = Grant { names, time, attributes };
+            let mut draft =
+                draft.unwrap_or_else(|| Draft::start(&edition, names.owner, names.purpose));
+            cases.update(&edition, case, &mut draft);
+            // All later tries share one budget, so that changes cannot keep it going for ever.
+            let budget = overtaken.map_or(policy.budget, |at| policy.budget.less(at.elapsed()));
+            let decision = match bar {
+                Some(fault) => monitor.refusal(fault),
+                None => judge(policy, budget, case, &mut draft, grant),
+            };
+            let decision = stamped(policy, decision);
+            let ruling = Ruling { case, is_open, grant, draft, decision: &decision, hold };
+            if monitor.conclude(&mut turn, &edition, ruling)? {
+                return Ok(decision);
             }
-            if decision.granted {
-                monitor.cases.store(&mut shard, &edition, case, grant, progress);
-            }
-            return Ok(decision);
+            overtaken.get_or_insert_with(Instant::now);
         }
     }
 }
 
-/// The request in the names of its people, so that a grant stays theirs whatever becomes of an alias.
-fn as_recorded(request: &Request, people: Named<&str>, time: Time) -> Request {
-    let mut recorded = request.clone().at(time);
-    if trim(&request.subject) != people.subject {
-        let account = std::mem::replace(&mut recorded.subject, people.subject.to_owned());
-        recorded.attributes.insert("wherefore:account".to_owned(), account);
-    }
-    if trim(&request.owner) != people.owner {
-        recorded.owner = people.owner.to_owned();
-    }
-    recorded
-}
-
-fn judge(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past) -> Decision {
-    Decision { revision: policy.digest.revision.clone(), ..weigh(policy, progress, grant, past) }
+fn stamped(policy: &Policy, decision: Decision) -> Decision {
+    Decision { revision: policy.digest.revision.clone(), ..decision }
 }
 
 /// One judge, and so one budget, serves the decision, its wording and its verdict.
-fn weigh(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past) -> Decision {
-    let Grant { names, time, values, .. } = grant;
+fn judge(
+    policy: &Policy,
+    budget: Budget,
+    case: &str,
+    draft: &mut Draft,
+    grant: Grant<'_>,
+) -> Decision {
+    let Grant { names, time, .. } = grant;
+    let progress = &mut draft.progress;
+    let values = &progress.values(policy, grant);
     let act = progress.act(policy, names, time);
-    let mut judge = Judge::new(policy, policy.budget);
+    let mut judge = Judge::new(policy, budget);
     judge.warm(&[act]);
     let look_ahead = progress.misfit.is_none();
     let judged = judge.advance_with(&mut progress.case, &act, values, look_ahead);
@@ -118,6 +201,7 @@ fn weigh(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past)
         let detail = format!("the case's history no longer fits the policy: {misfit}");
         return denial(Fault::DeadEnd, detail);
     }
+    let past = Past { case, history: draft.history.as_deref() };
     if let Some(denial) = enforce::objection(policy, past, grant, &judge.meter) {
         return denial;
     }
@@ -132,18 +216,6 @@ fn weigh(policy: &Policy, progress: &mut Progress, grant: Grant<'_>, past: Past)
             revision: Revision::default(),
         },
     }
-}
-
-/// The attributes of a request that its case's workflow tests.
-#[inline]
-pub(super) fn values(policy: &Policy, progress: &Progress, request: &Request) -> Values {
-    if request.attributes.is_empty() {
-        return Values::new();
-    }
-    let Some(purpose) = policy.purpose(progress.case.purpose) else { return Values::new() };
-    let given = |key: &str| request.attributes.get(key).filter(|text| !text.trim().is_empty());
-    let text = |key: &str| given(key).or_else(|| given(&format!("case:{key}")));
-    purpose.flow.workflow.values(|key| text(key).map(String::as_str))
 }
 
 pub(super) fn denial(fault: Fault, detail: String) -> Decision {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use parking_lot::{Mutex, RwLock};
 
 use super::overrides::Overrides;
 use crate::error::Result;
@@ -53,8 +53,6 @@ pub(super) struct InForce {
     edition: RwLock<Arc<Edition>>,
     /// The number of the newest edition, from just before it is announced.
     newest: AtomicU64,
-    /// Written to while an edition is brought in. Locked before `edition`.
-    gate: RwLock<()>,
     /// Earlier editions, kept so that no decision is the last holder, and has to free one.
     retired: Mutex<Vec<Arc<Edition>>>,
     /// A copy of the live changes, which can be read while the next is under way.
@@ -67,7 +65,6 @@ impl InForce {
         Self {
             edition: RwLock::new(Arc::new(edition)),
             newest,
-            gate: RwLock::new(()),
             retired: Mutex::default(),
             listed: Mutex::default(),
         }
@@ -94,18 +91,12 @@ impl InForce {
         self.newest.load(Ordering::SeqCst) == edition.number
     }
 
-    /// Keeps the edition in force until the guard is dropped. Only changes wait for that.
-    pub(super) fn pin(&self) -> RwLockReadGuard<'_, ()> {
-        self.gate.read()
-    }
-
     /// Edits the policy. `announce` is called before anyone can see that, and may call it off.
     pub(super) fn edit<T>(
         &self,
         announce: impl FnOnce() -> Result<()>,
         edit: impl FnOnce(&mut Policy) -> T,
     ) -> Result<T> {
-        let gate = self.gate.write();
         let mut current = self.edition.write();
         let started = Instant::now();
         while Arc::strong_count(&current) > 1 && started.elapsed() < PATIENCE {
@@ -116,7 +107,7 @@ impl InForce {
             announce()?;
             return Ok(edit(&mut edition.policy));
         }
-        drop((current, gate));
+        drop(current);
         self.edit_copy(announce, edit)
     }
 
@@ -140,7 +131,6 @@ impl InForce {
         lineage: Lineage,
         announce: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
-        let gate = self.gate.write();
         let mut current = self.edition.write();
         let number = self.next_number();
         if let Err(error) = announce() {
@@ -148,7 +138,7 @@ impl InForce {
             return Err(error);
         }
         let old = std::mem::replace(&mut *current, Arc::new(Edition { policy, lineage, number }));
-        drop((current, gate));
+        drop(current);
         self.retired.lock().push(old);
         Ok(())
     }

@@ -1,7 +1,6 @@
 //! Holds a request against the controls that are rules and are enforced.
 
 use super::answers::Decision;
-use super::cases::Shard;
 use super::decide::denial;
 use super::history::{Grant, History};
 use crate::budget::Meter;
@@ -9,7 +8,6 @@ use crate::error::ErrorKind;
 use crate::judge::Fault;
 use crate::names::trim;
 use crate::policy::Policy;
-use crate::request::Request;
 use crate::rules::events::Step;
 
 /// The case that a request belongs to, with its grants if it has any.
@@ -19,32 +17,18 @@ pub(super) struct Past<'a> {
     pub(super) history: Option<&'a History>,
 }
 
-/// A copy of a case's history, if rules will need it after its lock has gone.
-pub(super) fn history_for_rules(policy: &Policy, shard: &mut Shard, case: &str) -> Option<History> {
-    if policy.controls.enforced.is_empty() {
-        return None;
-    }
-    shard.get(case).map(|open| open.history.clone())
-}
-
-/// The attributes of a request that any control names, since a live change may enforce it.
-#[inline]
-pub(super) fn attributes(policy: &Policy, request: &Request) -> Vec<(String, String)> {
+/// The attributes of a grant that controls name.
+fn attributes(policy: &Policy, grant: Grant<'_>) -> Vec<(String, String)> {
     let keys = &policy.controls.rules.violations.keys;
     if !keys.all && keys.named.is_empty() {
         return Vec::new();
     }
-    let given =
-        |key: &str| request.attributes.get(key).map(|it| trim(it)).filter(|it| !it.is_empty());
-    let others = request
-        .attributes
-        .keys()
-        .filter(|key| keys.all && !keys.named.contains(*key) && !key.starts_with("wherefore:"));
-    let kept = |key: &String| {
-        let text = given(key).or_else(|| given(&format!("case:{key}")))?;
-        Some((key.clone(), text.to_owned()))
-    };
-    keys.named.iter().chain(others).filter_map(kept).collect()
+    let named = keys.named.iter().map(String::as_str);
+    let others = grant.attributes.iter().map(|(key, _)| key.as_str()).filter(|key| {
+        keys.all && !named.clone().any(|it| it == *key) && !key.starts_with("wherefore:")
+    });
+    let kept = |key: &str| Some((key.to_owned(), trim(grant.attribute(key)?).to_owned()));
+    named.clone().chain(others).filter_map(kept).collect()
 }
 
 /// The denial of a request that violates an enforced control, or on which its rules fail.
@@ -60,8 +44,10 @@ pub(super) fn objection(
         return None;
     }
     let grants = past.history.into_iter().flat_map(History::grants).chain([grant]);
+    let grants: Vec<_> = grants.map(|grant| (grant, attributes(policy, grant))).collect();
     let steps: Vec<Step> = grants
-        .map(|Grant { names, time, attributes, .. }| Step {
+        .iter()
+        .map(|&(Grant { names, time, .. }, ref attributes)| Step {
             names: policy.in_person(names, time),
             time,
             attributes,

@@ -1,27 +1,61 @@
 //! The record of a case: its grants in order, by name, so that it means the same under any policy.
 //!
-//! It only grows, and is never copied. All names lie end to end in one string, so that a grant
-//! seldom allocates.
+//! It only grows. All names lie end to end in one string, so that a grant seldom allocates.
 
+use compact_str::CompactString;
 use smallvec::SmallVec;
 
-use crate::request::Named;
+use crate::request::{Named, Request};
 use crate::time::Time;
-use crate::workflow::{Value, Values};
 
 /// Room for the names of about as many grants as are kept inline.
 const FIRST_BYTES: usize = 120;
 const INLINE_GRANTS: usize = 4;
 
+/// The attribute that holds the account from which a person asked.
+const ACCOUNT: &str = "wherefore:account";
+
+/// A key and its text.
+pub(super) type Attribute = (CompactString, CompactString);
+
+/// The attributes of a request, and its account if that is not its `person`'s own name.
+#[inline]
+pub(super) fn attributes(request: &Request, person: &str) -> Vec<Attribute> {
+    let given = request.attributes.iter();
+    let mut all: Vec<Attribute> = given.map(|(key, text)| (key.into(), text.into())).collect();
+    if crate::names::trim(&request.subject) != person {
+        all.retain(|(key, _)| key != ACCOUNT);
+        all.push((ACCOUNT.into(), request.subject.as_str().into()));
+    }
+    all
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Grant<'a> {
+    /// Those of its people, so that it stays theirs whatever becomes of an alias.
     pub(super) names: Named<&'a str>,
     /// The time whose policy judged it.
     pub(super) time: Time,
-    /// The attributes that its workflow tests. No live change touches a workflow.
-    pub(super) values: &'a [Option<Value>],
-    /// The attributes that controls name.
-    pub(super) attributes: &'a [(String, String)],
+    /// All of them, since a later policy may test any.
+    pub(super) attributes: &'a [Attribute],
+}
+
+impl<'a> Grant<'a> {
+    /// The text of an attribute, or else that of the case's, unless it is blank.
+    pub(super) fn attribute(&self, wanted: &str) -> Option<&'a str> {
+        let given = || self.attributes.iter().filter(|(_, text)| !text.trim().is_empty());
+        let own = given().find(|(key, _)| key == wanted);
+        let of_case = || given().find(|(key, _)| key.strip_prefix("case:") == Some(wanted));
+        own.or_else(of_case).map(|(_, text)| text.as_str())
+    }
+
+    pub(super) fn to_request(self, case: &str) -> Request {
+        let Named { subject, task, owner, purpose } = self.names;
+        let attributes =
+            self.attributes.iter().map(|(key, text)| (key.to_string(), text.to_string()));
+        let request = Request::new(case, subject, task, owner, purpose).at(self.time);
+        Request { attributes: attributes.collect(), ..request }
+    }
 }
 
 /// A grant, with the length of each of its names.
@@ -40,9 +74,7 @@ pub(super) struct History {
     purpose_length: usize,
     grants: SmallVec<[Packed; INLINE_GRANTS]>,
     /// Those of each grant, up to the last that has any.
-    values: Vec<Values>,
-    /// Likewise.
-    attributes: Vec<Vec<(String, String)>>,
+    attributes: Vec<Vec<Attribute>>,
 }
 
 impl History {
@@ -54,7 +86,6 @@ impl History {
             purpose_length: text.len(),
             text,
             grants: SmallVec::new(),
-            values: Vec::new(),
             attributes: Vec::new(),
         };
         history.push(first);
@@ -66,14 +97,10 @@ impl History {
             self.text.push_str(name);
             name.len()
         };
-        let Grant { names, time, values, attributes } = grant;
+        let Grant { names, time, attributes } = grant;
         let subject = keep(names.subject);
         let task = keep(names.task);
         let owner = keep(names.owner);
-        if !values.is_empty() {
-            self.values.resize(self.grants.len(), Vec::new());
-            self.values.push(values.to_vec());
-        }
         if !attributes.is_empty() {
             self.attributes.resize(self.grants.len(), Vec::new());
             self.attributes.push(attributes.to_vec());
@@ -105,14 +132,8 @@ impl History {
             let subject = next(packed.subject);
             let task = next(packed.task);
             let owner = next(packed.owner);
-            let values = self.values.get(nth).map_or(&[][..], Vec::as_slice);
             let attributes = self.attributes.get(nth).map_or(&[][..], Vec::as_slice);
-            Grant {
-                values,
-                attributes,
-                names: Named { subject, task, owner, purpose },
-                time: packed.time,
-            }
+            Grant { attributes, names: Named { subject, task, owner, purpose }, time: packed.time }
         })
     }
 }

@@ -2,10 +2,12 @@
 //!
 //! Every answer that is recorded comes from a [`Batch`], which ends with the journal on disk.
 
+use std::sync::Arc;
+
 use parking_lot::{Mutex, MutexGuard};
 
-use super::answers::Status;
-use super::cases::{Cases, Open, Shard};
+use super::answers::{OpenCase, Status};
+use super::cases::{Cases, Open, Shard, Turn};
 use super::edition::{Edition, InForce};
 use super::overrides::Overrides;
 use super::progress::Progress;
@@ -41,6 +43,8 @@ pub struct Monitor {
     pub(super) time: Option<Time>,
 }
 
+type Entered<'a> = (Arc<Edition>, MutexGuard<'a, Shard>);
+
 /// Operations that reach the journal together: see [`Monitor::batch`].
 pub struct Batch<'a> {
     pub(crate) monitor: &'a Monitor,
@@ -65,19 +69,53 @@ impl Monitor {
         Self { time: Some(time), ..self }
     }
 
+    /// Denies a request that would open a case, as [`Fault::TooManyCases`](crate::Fault), while
+    /// `most` are open. By default there is no limit.
+    ///
+    /// The keys of denied requests whose case is not open have the same limit, and one of 100,000
+    /// in any event. Beyond it the oldest is forgotten, and a repeat of its request is decided anew.
+    #[must_use]
+    pub fn max_open_cases(mut self, most: usize) -> Self {
+        self.cases.most_open = most;
+        self
+    }
+
+    /// Denies a request for a case that was closed, as [`Fault::CaseClosed`](crate::Fault). For
+    /// that, the name of each closed case is kept for good.
+    #[must_use]
+    pub fn refusing_closed(mut self) -> Self {
+        self.cases.refuses_closed = true;
+        self
+    }
+
+    /// The open cases, in order of name. Decisions go on while they are listed.
+    pub fn cases(&self) -> Vec<OpenCase> {
+        let listed = self.cases.histories().map(|(case, history)| OpenCase {
+            purpose: history.purpose().to_owned(),
+            owner: history.owner().to_owned(),
+            grants: history.grants().map(|grant| grant.to_request(&case)).collect(),
+            case: case.into(),
+        });
+        let mut cases: Vec<OpenCase> = listed.collect();
+        cases.sort_unstable_by(|a, b| a.case.cmp(&b.case));
+        cases
+    }
+
     /// How a case stands, or `None` if it is not open.
     pub fn status(&self, case: &str) -> Result<Option<Status>> {
         let case = trim(case);
-        let mut shard = self.lock(case)?;
-        let edition = self.in_force.get();
-        let Some(open) = shard.get(case) else { return Ok(None) };
-        let progress = open.progress(&edition).clone();
-        let status = status_without_verdict(open);
+        let (edition, mut shard) = self.enter(case)?;
+        let status = shard.get(case).map(status_without_verdict);
+        let Some((status, mut draft)) = status.zip(shard.draft(&edition, case)) else {
+            return Ok(None);
+        };
         drop(shard);
-        Ok(Some(Status { verdict: self.verdict(&edition.policy, &progress), ..status }))
+        self.cases.update(&edition, case, &mut draft);
+        Ok(Some(Status { verdict: self.verdict(&edition.policy, &draft.progress), ..status }))
     }
 
-    /// Forgets a case, and returns how it stood. A later request with its id starts a new case.
+    /// Forgets a case and its keys, and returns how it stood. A later request with its id starts a
+    /// new case, unless the monitor is [refusing](Monitor::refusing_closed) that.
     pub fn close(&self, case: &str) -> Result<Option<Status>> {
         self.batch(|batch| batch.close(case))?
     }
@@ -111,10 +149,36 @@ impl Monitor {
         self.journal.as_ref().map_or(Ok(()), Journal::check)
     }
 
-    /// The lock of a case, unless the journal has failed.
-    pub(super) fn lock(&self, case: &str) -> Result<MutexGuard<'_, Shard>> {
-        self.check_journal()?;
-        Ok(self.cases.lock(case))
+    /// The newest edition and the lock of a case, unless the journal has failed.
+    pub(super) fn enter(&self, case: &str) -> Result<Entered<'_>> {
+        self.enter_at(&self.cases.turn(case))
+    }
+
+    /// As [`Monitor::enter`], once the turn is taken.
+    #[inline]
+    pub(super) fn enter_in_turn<'a>(&self, turn: &mut Turn<'a>) -> Result<Entered<'a>> {
+        loop {
+            let (edition, mut shard) = self.enter_at(turn)?;
+            if turn.take(&mut shard) {
+                return Ok((edition, shard));
+            }
+            drop(edition);
+            turn.wait(shard);
+        }
+    }
+
+    /// Nobody waits for the edition with a shard locked, as an edit waits for the edition's holders,
+    /// who may need that shard. And no case is read under an older edition than its progress has.
+    #[inline]
+    fn enter_at<'a>(&self, turn: &Turn<'a>) -> Result<Entered<'a>> {
+        loop {
+            self.check_journal()?;
+            let edition = self.in_force.get();
+            let shard = turn.lock();
+            if self.in_force.is_newest(&edition) {
+                return Ok((edition, shard));
+            }
+        }
     }
 
     pub(super) fn time(&self, policy: &Policy, given: Option<Time>) -> Time {
@@ -152,14 +216,21 @@ impl Batch<'_> {
     pub fn close(&self, case: &str) -> Result<Option<Status>> {
         let monitor = self.monitor;
         let case = trim(case);
-        let mut shard = monitor.lock(case)?;
-        let edition = monitor.in_force.get();
-        let Some(mut open) = shard.remove(case) else { return Ok(None) };
-        if let Some(journal) = &monitor.journal {
+        let mut turn = monitor.cases.turn(case);
+        let (edition, mut shard) = monitor.enter_in_turn(&mut turn)?;
+        let open = monitor.cases.remove(&mut shard, case);
+        let had_keys = monitor.cases.keys.forget(case);
+        if let Some(journal) = &monitor.journal
+            && (open.is_some() || had_keys)
+        {
             journal.append(&Record::Close(case.to_owned()))?;
         }
-        drop(shard);
-        let verdict = monitor.verdict(&edition.policy, open.progress(&edition));
+        turn.end(shard);
+        let Some(mut open) = open else { return Ok(None) };
+        if !open.progress.carry_over(&edition) {
+            open.progress = Progress::of(&edition, &open.history);
+        }
+        let verdict = monitor.verdict(&edition.policy, &open.progress);
         Ok(Some(Status { verdict, ..status_without_verdict(&open) }))
     }
 }

@@ -3,7 +3,8 @@
 //! A case is its [`history`]: its grants, by name. Its [`progress`] in the workflow is only a cache,
 //! over one [`edition`] of the policy. So the policy can be replaced while decisions go on.
 //!
-//! Locks are taken in this order: the overrides, a shard of [`cases`], the edition, the journal.
+//! Locks are taken in this order: the overrides, a shard of [`cases`] or else the edition, and then
+//! the [`keys`] or the journal. Only the overrides are held during a search.
 
 mod answers;
 mod cases;
@@ -12,16 +13,19 @@ mod decide;
 mod edition;
 mod enforce;
 mod history;
+mod keys;
 mod live;
 mod overrides;
 mod progress;
 mod reapply;
 mod reload;
 mod restore;
+mod strangers;
 #[cfg(test)]
 mod tests;
 mod worklist;
 
-pub use answers::{Changed, Decision, Status};
+pub use answers::{Changed, Decision, OpenCase, Status};
+pub(crate) use keys::Kept;
 pub use live::{Batch, Monitor};
 pub use worklist::{Situation, Worklist};

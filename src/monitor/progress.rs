@@ -1,39 +1,52 @@
 //! How far a case has come, in the numbers of one policy: a cache of its history.
 //!
-//! Under any later policy of the same [`Lineage`] it is what replaying the history would give, once
-//! the names that the policy has learnt meanwhile are renumbered. Under any other it means nothing,
-//! and the history is replayed.
+//! It holds under any later policy of the same [`Lineage`], until that learns a name that was a
+//! stranger to it. Under any other it means nothing, and the history is replayed.
 
 use super::edition::{Edition, Lineage};
 use super::history::{Grant, History};
+use super::strangers::Strangers;
 use crate::budget::Undecided;
 use crate::judge::{Act, Case, Fault, Judge};
 use crate::names::Name;
 use crate::policy::Policy;
 use crate::request::Named;
 use crate::time::Time;
+use crate::workflow::Values;
 
 /// A request to a monitor stands on no line of a log.
 pub(super) const NO_LINE: u32 = 0;
 
+/// Under editions with the same stamp, every name has the same number.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Stamp {
+    lineage: Lineage,
+    names: usize,
+}
+
+impl Stamp {
+    fn of(edition: &Edition) -> Self {
+        Self { lineage: edition.lineage, names: edition.policy.facts.names.len() }
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Progress {
-    lineage: Lineage,
+    pub(super) stamp: Stamp,
     pub(super) case: Case,
     /// Why its history does not fit the policy, if it does not. It then gets no more grants.
     pub(super) misfit: Option<Box<str>>,
-    /// The names that the policy lacks. They are kept here so that they go when the case does.
-    strangers: Vec<Box<str>>,
+    strangers: Strangers,
 }
 
 impl Progress {
     /// That of a case with no grant yet.
     pub(super) fn start(edition: &Edition, owner: &str, purpose: &str) -> Self {
         let mut progress = Self {
-            lineage: edition.lineage,
+            stamp: Stamp::of(edition),
             case: Case::new(Name::BLANK, Name::BLANK),
             misfit: None,
-            strangers: Vec::new(),
+            strangers: Strangers::default(),
         };
         let purpose = progress.name(&edition.policy, purpose);
         let owner = progress.name(&edition.policy, owner);
@@ -41,32 +54,58 @@ impl Progress {
         progress
     }
 
-    /// Makes it hold for `edition`, which is no older than the one that it holds for.
+    /// That of a case with this history.
+    pub(super) fn of(edition: &Edition, history: &History) -> Self {
+        let opened = history.grants().next().map_or(Time::FIRST, |first| first.time);
+        let owner = edition.policy.facts.person(history.owner(), opened);
+        let mut progress = Self::start(edition, owner, history.purpose());
+        for grant in history.grants() {
+            progress.replay(&edition.policy, grant);
+            progress.settle();
+        }
+        progress
+    }
+
+    /// Whether it holds for `edition`, which is no older than the one that it was made under.
     #[inline]
-    pub(super) fn refresh(&mut self, edition: &Edition, history: &History) {
-        if self.lineage != edition.lineage {
-            let opened = history.grants().next().map_or(Time::FIRST, |first| first.time);
-            let owner = edition.policy.facts.person(history.owner(), opened);
-            *self = Self::start(edition, owner, history.purpose());
-            for grant in history.grants() {
-                self.replay(&edition.policy, grant);
-            }
+    pub(super) fn carry_over(&mut self, edition: &Edition) -> bool {
+        let stamp = Stamp::of(edition);
+        if self.stamp == stamp {
+            return true;
         }
-        for (nth, text) in self.strangers.iter().enumerate() {
-            if let Some(name) = edition.policy.facts.names.get(text) {
-                self.case.rename(Name::stranger(nth), name);
-            }
+        let is_known = |text| edition.policy.facts.names.get(text).is_some();
+        let holds = self.stamp.lineage == stamp.lineage && !self.strangers.iter().any(is_known);
+        if holds {
+            self.stamp = stamp;
         }
+        holds
+    }
+
+    /// Keeps it cheap to copy. It is best called when no copy is alive.
+    #[inline]
+    pub(super) fn settle(&mut self) {
+        self.strangers.settle();
+    }
+
+    /// The attributes of a grant that the case's workflow tests.
+    #[inline]
+    pub(super) fn values(&self, policy: &Policy, grant: Grant<'_>) -> Values {
+        if grant.attributes.is_empty() {
+            return Values::new();
+        }
+        let Some(purpose) = policy.purpose(self.case.purpose) else { return Values::new() };
+        purpose.flow.workflow.values(|key| grant.attribute(key))
     }
 
     /// Counts an earlier grant, and marks the case if the grant no longer fits it.
     pub(super) fn replay(&mut self, policy: &Policy, grant: Grant<'_>) {
         let act = self.act(policy, grant.names, grant.time);
+        let values = self.values(policy, grant);
         let look_ahead = false;
         let judged = Judge::new(policy, policy.budget).advance_with(
             &mut self.case,
             &act,
-            grant.values,
+            &values,
             look_ahead,
         );
         // Who may do a task can change without unsettling what was done.
@@ -99,16 +138,12 @@ impl Progress {
     }
 
     fn stranger(&mut self, text: &str) -> Name {
-        if let Some(nth) = self.strangers.iter().position(|known| **known == *text) {
-            return Name::stranger(nth);
-        }
-        self.strangers.push(text.into());
-        Name::stranger(self.strangers.len() - 1)
+        Name::stranger(self.strangers.number(text))
     }
 
     pub(super) fn spell<'a>(&'a self, policy: &'a Policy, name: Name) -> &'a str {
         match name.as_stranger() {
-            Some(nth) => &self.strangers[nth],
+            Some(nth) => self.strangers.text(nth),
             None => policy.text(name),
         }
     }

@@ -49,7 +49,14 @@ impl Monitor {
             match record {
                 Record::Grant(request) => restore_grant(&edition, &cases, &request)?,
                 Record::Change(entry) => overrides.replay(&entry, &edition.policy.facts),
-                Record::Close(case) => drop(cases.lock(&case).remove(&case)),
+                Record::Close(case) => cases.restore_close(&case),
+                Record::Keyed { request, kept } => {
+                    if kept.decision.granted {
+                        restore_grant(&edition, &cases, &request)?;
+                    }
+                    let is_open = cases.lock(&request.case).get(&request.case).is_some();
+                    cases.keys.keep(kept, is_open, cases.most_open);
+                }
                 Record::Deny { .. } => {}
             }
             Ok(())
@@ -84,13 +91,7 @@ impl Monitor {
 fn restore_grant(edition: &Edition, cases: &Cases, request: &Request) -> Result<()> {
     let (case, names) = request.checked()?;
     let time = request.time.unwrap_or_else(Time::now);
-    let mut shard = cases.lock(case);
-    let owner = edition.policy.facts.person(names.owner, time);
-    let mut progress = shard.draft(edition, case, owner, names.purpose);
-    let values = &super::decide::values(&edition.policy, &progress, request);
-    let attributes = &super::enforce::attributes(&edition.policy, request);
-    let grant = Grant { names, time, values, attributes };
-    progress.replay(&edition.policy, grant);
-    cases.store(&mut shard, edition, case, grant, progress);
+    let attributes = &super::history::attributes(request, names.subject);
+    cases.restore(edition, case, Grant { names, time, attributes });
     Ok(())
 }

@@ -105,3 +105,22 @@ fn changes_are_listed_while_another_is_under_way() -> Result<()> {
     assert_eq!(monitor.changes(), hire);
     Ok(())
 }
+
+#[test]
+fn a_case_that_is_being_judged_holds_up_no_change_and_no_other_case() -> Result<()> {
+    let monitor = Monitor::new(policy(PAYMENT, &["ann", "bo"])?);
+    assert_eq!(fault(&monitor, "slow", "ann", "prepare")?, None);
+    // This is all that a search holds.
+    let mut turn = monitor.cases.turn("slow");
+    let (_edition, shard) = monitor.enter_in_turn(&mut turn)?;
+    drop(shard);
+
+    for case in 0..2000 {
+        assert_eq!(fault(&monitor, &case.to_string(), "ann", "prepare")?, None);
+        monitor.close(&case.to_string())?;
+    }
+    let dismiss = Change::default().removing(Fact::new("subjects", ["bo"]));
+    assert_eq!(monitor.change(&dismiss)?.stranded, ["slow"]);
+    assert_eq!(monitor.cases().len(), 1);
+    Ok(())
+}

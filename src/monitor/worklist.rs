@@ -8,6 +8,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use super::cases::Draft;
 use super::edition::Edition;
 use super::enforce::{self, Past};
 use super::history::{Grant, History};
@@ -104,7 +105,7 @@ impl Trial<'_> {
     fn objection(&self, subject: Name, task: Name) -> Option<Fault> {
         let names = Named { subject, task, owner: self.owner, purpose: self.purpose.name };
         let names = names.map(|name| self.progress.spell(self.policy, name));
-        let grant = Grant { names, time: self.time, values: &[], attributes: &[] };
+        let grant = Grant { names, time: self.time, attributes: &[] };
         enforce::objection(self.policy, self.past, grant, &self.judge.meter)?.reason
     }
 
@@ -140,9 +141,9 @@ struct Likeness {
 impl Monitor {
     /// The tasks that a subject could take now.
     pub fn tasks_for(&self, situation: &Situation, subject: &str) -> Result<Worklist> {
-        let (edition, progress, history) = self.find(situation)?;
+        let Some((edition, draft)) = self.find(situation)? else { return Ok(Worklist::default()) };
         let policy = &edition.policy;
-        let mut trial = self.trial(policy, progress, history.as_ref(), situation)?;
+        let mut trial = self.trial(policy, draft.progress, draft.history.as_deref(), situation)?;
         let subject = trial.progress.name(policy, trim(subject));
         let mut list = Worklist::default();
         for &task in &trial.purpose.flow.task_names {
@@ -154,9 +155,9 @@ impl Monitor {
 
     /// The subjects who could take a task now without dooming the case.
     pub fn subjects_for(&self, situation: &Situation, task: &str) -> Result<Worklist> {
-        let (edition, progress, history) = self.find(situation)?;
+        let Some((edition, draft)) = self.find(situation)? else { return Ok(Worklist::default()) };
         let policy = &edition.policy;
-        let mut trial = self.trial(policy, progress, history.as_ref(), situation)?;
+        let mut trial = self.trial(policy, draft.progress, draft.history.as_deref(), situation)?;
         let flow = &trial.purpose.flow;
         let tasks = &flow.workflow.tasks;
         let unknown = || Error::unknown("task", task, tasks.names());
@@ -181,27 +182,31 @@ impl Monitor {
         Ok(list.sorted())
     }
 
-    /// The edition in force, and under it the progress of the case, or of a new one.
-    fn find(&self, situation: &Situation) -> Result<(Arc<Edition>, Progress, Option<History>)> {
+    /// The edition in force, and under it a draft of the case, or of a new one. It is `None` if
+    /// the case cannot be opened.
+    fn find(&self, situation: &Situation) -> Result<Option<(Arc<Edition>, Draft)>> {
         let case = trim(&situation.case);
         let owner = trim(situation.owner.as_deref().unwrap_or_default());
         check_owner(owner)?;
-        let mut shard = self.lock(case)?;
-        let edition = self.in_force.get();
+        let (edition, mut shard) = self.enter(case)?;
+        let draft = shard.draft(&edition, case);
+        let is_barred = self.cases.bar(&shard, case).is_some();
+        drop(shard);
         let purpose = situation.purpose.as_ref().or(situation.default_purpose.as_ref());
-        let progress = match (shard.get(case), purpose) {
-            (Some(open), _) => open.progress(&edition).clone(),
+        let mut draft = match (draft, purpose) {
+            (Some(draft), _) => draft,
+            (None, Some(_)) if is_barred => return Ok(None),
             (None, Some(purpose)) => {
                 let time = self.time(&edition.policy, situation.time);
-                Progress::start(&edition, edition.policy.facts.person(owner, time), trim(purpose))
+                Draft::start(&edition, edition.policy.facts.person(owner, time), trim(purpose))
             }
             (None, None) => {
                 let error = Error::invalid(format!("case `{case}` is not open"));
                 return Err(error.help("give its owner and purpose"));
             }
         };
-        let history = enforce::history_for_rules(&edition.policy, &mut shard, case);
-        Ok((edition, progress, history))
+        self.cases.update(&edition, case, &mut draft);
+        Ok(Some((edition, draft)))
     }
 
     fn trial<'a>(

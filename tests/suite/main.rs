@@ -15,6 +15,7 @@ mod aliases;
 mod attributes;
 mod bpmn;
 mod by_control;
+mod cases;
 mod cli;
 mod conditions;
 mod conflicts;
