@@ -1,4 +1,4 @@
-//! From facts to the two factors of `authorized`, and users' own rules.
+//! From facts to the two factors of `authorized`.
 //!
 //! Nothing here knows the order of a workflow's tasks.
 
@@ -10,7 +10,6 @@ mod joins;
 mod permissions;
 mod prefetch;
 mod roster;
-pub(crate) mod rules;
 mod supplies;
 mod terms;
 mod ties;

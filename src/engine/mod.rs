@@ -2,6 +2,7 @@
 //!
 //! To read the look-ahead, start with `outlook`, and go on to `problem` for its exact search.
 
+mod answers;
 mod check;
 mod crews;
 mod graph;
@@ -23,7 +24,8 @@ pub(crate) use outlook::Outlook;
 pub(crate) use people::Pool;
 pub use plans::{Count, Plans};
 pub(crate) use problem::{Past, Problem, Solution};
-pub use query::Answers;
+pub use answers::Answers;
+pub use query::Query;
 pub use resilience::Resilience;
 pub use review::{BothSides, Review};
 pub(crate) use runs::{Run, Runs};

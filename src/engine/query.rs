@@ -1,67 +1,126 @@
-//! Queries, and the derived relations that only they can read.
+//! Queries. One is checked and rewritten once, and then asked with any parameters at any time.
+//!
+//! It takes along the policy's rules that it needs, restricted to its constants and parameters, so
+//! nothing is derived that it does not ask for. It keeps no rows of the policy's, so it sees every
+//! later change.
 
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use rayon::prelude::*;
+use itertools::Itertools;
 
-use crate::bits::{Id, Set};
-use crate::datalog::rules;
-use crate::error::{Diagnostic, Result};
-use crate::facts::Tuples;
-use crate::names::{Name, Names};
-use crate::policy::Snapshot;
+use super::answers::Answers;
+use crate::error::{Diagnostic, Error, Result};
+use crate::input::Log;
+use crate::limits;
+use crate::policy::{Policy, Snapshot};
+use crate::rules::{self, Context, Input, Inputs, Loose, Rule, Schema, Term, Value, Values};
+use crate::rules::events::Events;
+use crate::rules::{check, demand, events, lints, parse, wide};
 
-/// The distinct answers to a query.
-pub struct Answers {
+/// A query that has been checked. `$name` in it is a parameter, whose value is never parsed.
+///
+/// ```
+/// # let policy = wherefore::Policy::load("facts/job-hunting/policy")?;
+/// let query = wherefore::Query::new(&policy, "can(S, $task), !can(S, $other)")?;
+/// let answers = policy.now().ask(&query, &[("task", "interview"), ("other", "propJobs")])?;
+/// assert_eq!(answers.rows().flatten().collect::<Vec<_>>(), ["adam"]);
+/// # Ok::<(), wherefore::Error>(())
+/// ```
+pub struct Query {
+    /// The last has the query itself.
+    strata: Vec<Vec<Rule>>,
+    head: String,
     variables: Vec<String>,
-    rows: Tuples,
-    names: Names,
+    parameters: Vec<String>,
+    /// What its rules read or add to.
+    inputs: BTreeSet<String>,
+    files: BTreeMap<String, File>,
     warnings: Vec<Diagnostic>,
-    files: Vec<PathBuf>,
 }
 
-impl Answers {
-    /// The query's variables, in order of first appearance.
-    pub fn variables(&self) -> &[String] {
-        &self.variables
-    }
+/// A file that the query reads and the policy does not.
+struct File {
+    path: PathBuf,
+    rows: Arc<Loose>,
+    /// Whether each use of it has a constant or a parameter, so that few rows are read.
+    is_looked_up: bool,
+}
 
-    /// How many answers there are. A query with no variables has one if it holds.
-    pub fn len(&self) -> usize {
-        self.rows.len
-    }
+fn is_looked_up(rule: &Rule, relation: &str) -> bool {
+    let is_fixed = |term: &Term| matches!(term, Term::Constant(_) | Term::Parameter(_));
+    let mut uses = rule.reads().into_iter().filter(|read| read.atom.relation == relation);
+    uses.all(|read| read.atom.terms.iter().any(is_fixed))
+}
 
-    /// Whether there are none.
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
+impl Query {
+    /// Checks a conjunction of any stored, derived or user's relations. Make it again after the
+    /// policy's rules have changed.
+    pub fn new(policy: &Policy, text: &str) -> Result<Self> {
+        let parse::Query { mut rule, parameters } = parse::query(text)?;
+        let hidden = if text.trim_end().contains('\n') { "line" } else { "query" };
+        let mut warnings = Vec::from_iter(lints::doubtful_comments(&rule, hidden));
 
-    /// The value of each variable in each answer, in alphabetical order.
-    pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = &str>> {
-        let mut rank = vec![0_u32; self.names.len()];
-        let used: Set<Name> = self.rows.cells.iter().copied().collect();
-        for (place, name) in (0..).zip(self.names.sorted(used.iter())) {
-            rank[name.index()] = place;
+        let mut schemas = Cow::Borrowed(policy.rules.schemas());
+        let read = rule.reads().into_iter().map(|read| read.atom.relation.clone()).unique();
+        let mut unread = Vec::new();
+        for name in read {
+            if let Some(path) = policy.facts.unread.get(&name) {
+                let headers = policy.rules.loose.headers(&name, path)?;
+                let schema = Schema { arity: headers.len(), headers };
+                rules::declare(schemas.to_mut(), &name, schema);
+                unread.push((name, path));
+            } else if !schemas.contains_key(&name) {
+                schemas.to_mut().extend(events::schemas().remove_entry(&name));
+            }
         }
-        let ranks = |row: usize| self.rows.row(row).iter().map(|name| rank[name.index()]);
-        // The first two ranks as one number settle most comparisons without a look at the row.
-        let lead =
-            |row: usize| ranks(row).take(2).fold(0, |lead, rank| lead << 32 | u64::from(rank));
-        let mut order: Vec<(u64, usize)> = (0..self.len()).map(|row| (lead(row), row)).collect();
-        order.par_sort_unstable_by(|&(lead_a, a), &(lead_b, b)| {
-            lead_a.cmp(&lead_b).then_with(|| ranks(a).cmp(ranks(b)))
-        });
-        order.into_iter().map(|(_, row)| self.rows.row(row).iter().map(|&name| &self.names[name]))
+        check::resolve(&mut rule, &schemas)?;
+        let mut files = BTreeMap::new();
+        for (name, path) in unread {
+            let headers = &schemas[&name].headers;
+            let view = (headers.len() > limits::ARITY)
+                .then(|| wide::narrow(std::slice::from_mut(&mut rule), &name, headers));
+            let rows = policy.rules.loose.rows(&name, path, view.as_ref())?;
+            warnings.extend_from_slice(&rows.warnings);
+            let name = view.map_or(name, |view| view.name);
+            let is_looked_up = is_looked_up(&rule, &name);
+            files.insert(name, File { path: path.clone(), rows, is_looked_up });
+        }
+
+        let variable = |term: &Term| match term {
+            Term::Variable(number) => Some(rule.variables[*number].name.clone()),
+            _ => None,
+        };
+        let variables = rule.head.terms.iter().filter_map(variable).collect();
+        let is_seeded = |name: &str| policy.facts.own.get(name).is_some_and(|own| own.len > 0);
+        let strata = demand::restrict(policy.rules.rules(), &rule, is_seeded)?;
+        let mut inputs = BTreeSet::new();
+        for rule in strata.iter().flatten() {
+            inputs.extend(rule.reads().iter().map(|read| read.atom.input()));
+            inputs.insert(rule.head.relation.clone());
+        }
+        let head = strata.iter().flatten().last().unwrap_or(&rule).head.relation.clone();
+        inputs.remove(&head);
+        Ok(Self { strata, head, variables, parameters, inputs, files, warnings })
     }
 
-    /// What was passed over or assumed in answering.
-    pub fn warnings(&self) -> &[Diagnostic] {
-        &self.warnings
+    /// The names of its parameters, without the `$`.
+    pub fn parameters(&self) -> &[String] {
+        &self.parameters
     }
 
-    /// The files of the policy's folder that only this query read.
-    pub fn files(&self) -> &[PathBuf] {
-        &self.files
+    fn arguments(&self, given: &[(&str, &str)], values: &Values) -> Result<Vec<Value>> {
+        let known = || self.parameters.iter().map(String::as_str);
+        if let Some((name, _)) = given.iter().find(|(name, _)| !known().contains(name)) {
+            return Err(Error::unknown("parameter", name, known()));
+        }
+        let value = |name| match given.iter().filter(|(key, _)| *key == name).exactly_one() {
+            Ok((_, text)) => Ok(values.of_text(text.trim())),
+            Err(_) => Err(Error::invalid(format!("the parameter `${name}` needs one value"))),
+        };
+        known().map(value).collect()
     }
 }
 
@@ -75,15 +134,52 @@ impl Snapshot<'_> {
     /// # Ok::<(), wherefore::Error>(())
     /// ```
     pub fn query(self, query: &str) -> Result<Answers> {
-        let policy = self.policy;
-        let found =
-            rules::query(query, (&policy.facts, &policy.rules), &self, self.time, policy.budget)?;
-        Ok(Answers {
-            variables: found.variables,
-            rows: found.rows,
-            names: found.names,
-            warnings: found.warnings,
-            files: found.files,
-        })
+        self.ask(&Query::new(self.policy, query)?, &[])
+    }
+
+    /// Asks a query, with the name and value of each of its parameters.
+    pub fn ask(self, query: &Query, parameters: &[(&str, &str)]) -> Result<Answers> {
+        self.answer(query, parameters, None)
+    }
+
+    /// As [`Snapshot::ask`], where the query sees the log's events too.
+    pub fn ask_with_log(self, query: &Query, parameters: &[(&str, &str)], log: &Log) -> Result<Answers> {
+        self.answer(query, parameters, Some(log))
+    }
+
+    fn answer(self, query: &Query, parameters: &[(&str, &str)], log: Option<&Log>) -> Result<Answers> {
+        let values = Values::new(&self.policy.facts.names);
+        let parameters = query.arguments(parameters, &values)?;
+        let (mut inputs, mut missing) = (Inputs::new(), Vec::new());
+        for name in &query.inputs {
+            let input = match query.files.get(name) {
+                Some(file) if file.is_looked_up => Some(Input::Source(file.rows.clone())),
+                Some(file) => Some(Input::Table(file.rows.table(&values))),
+                None => self.input(name),
+            };
+            match input {
+                Some(input) => drop(inputs.insert(name.clone(), input)),
+                None if query.strata.iter().flatten().any(|rule| rule.head.relation == *name) => {}
+                None => missing.push(&**name),
+            }
+        }
+        if let Some(first) = missing.first() {
+            let log = log.ok_or_else(|| {
+                let error = Error::invalid(format!("`{first}` has no rows without a log"));
+                error.with(|error| error.setting("log", "LOG"))
+            })?;
+            inputs.extend(events::inputs(&Arc::new(Events::new(log, self)), &missing));
+        }
+
+        let (meter, warnings) = (self.policy.budget.start(), query.warnings.clone());
+        let mut context = Context { values: &values, parameters: &parameters, meter, warnings };
+        rules::evaluate(&query.strata, &mut inputs, &mut context)?;
+        let Some(Input::Table(table)) = inputs.get(&query.head) else {
+            return Err(Error::invalid("the query was not evaluated"));
+        };
+        let mut answers = Answers::new(query.variables.clone(), table, &values);
+        answers.warnings = context.warnings;
+        answers.files = query.files.values().map(|file| file.path.clone()).collect();
+        Ok(answers)
     }
 }

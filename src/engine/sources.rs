@@ -172,7 +172,7 @@ impl Snapshot<'_> {
         ControlFlow::Continue(())
     }
 
-    pub(super) fn wanted_subjects(self, name: Option<Name>) -> Vec<SubjectId> {
+    fn wanted_subjects(self, name: Option<Name>) -> Vec<SubjectId> {
         let guards = &self.policy.guards;
         name.map_or_else(
             || guards.roster.subjects().iter().collect(),
@@ -181,7 +181,7 @@ impl Snapshot<'_> {
     }
 
     /// The rows of `consents(owner, task, purpose)`, or else `released(object, owner, purpose)`.
-    pub(super) fn each_consent(
+    fn each_consent(
         self,
         by_task: bool,
         given: Given,

@@ -71,6 +71,13 @@ impl ReadOptions {
         self
     }
 
+    /// Keeps every column that is no field as an attribute.
+    #[must_use]
+    pub fn all_attributes(mut self) -> Self {
+        self.attributes.all = true;
+        self
+    }
+
     /// Sets the purpose of a log that has no purpose column.
     #[must_use]
     pub fn purpose(self, purpose: &str) -> Self {

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use itertools::Itertools;
 
 use super::check::{self, Schema, Schemas};
+use super::loose::LooseFiles;
 use super::relations::{self, AUTHORIZED, Derived, FULL};
 use super::rows::{RowSet, Rows};
 use super::stages::{Graph, Stage};
@@ -28,6 +29,7 @@ pub(crate) struct Program {
     pub(super) further: Vec<Rule>,
     stages: Arc<[Stage]>,
     schemas: Schemas,
+    pub(crate) loose: LooseFiles,
     /// The relations that any rule reads or adds to.
     mentioned: BTreeSet<String>,
     /// The relations on whose rows the rules that run at loading depend.

@@ -89,7 +89,7 @@ pub(super) fn built_in(facts: &Facts) -> Schemas {
 }
 
 /// Adds a user's relation, which hides a built-in one of its name.
-pub(super) fn declare(schemas: &mut Schemas, name: &str, schema: Schema) {
+pub(crate) fn declare(schemas: &mut Schemas, name: &str, schema: Schema) {
     schemas.remove(&format!("{name}@"));
     schemas.insert(name.to_owned(), schema);
 }

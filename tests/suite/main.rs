@@ -37,6 +37,7 @@ mod monitor;
 mod policy;
 mod policy_rules;
 mod policy_tests;
+mod queries;
 mod questions;
 mod relationships;
 mod reload;
