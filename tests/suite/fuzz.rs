@@ -14,6 +14,7 @@ use crate::{facts, pick, seeds};
 const PIECES: &[&str] = &[
     "\"", "\n", "\r", ",", ";", "(", ")", "[", "]", "|", "!", "_", ".", ":-", ":", "#", "%", "\\", "é", "\u{feff}", "\0", " ",
     "-", "0", "99999999999999999999", "1e308", "<", ">", "/>", "&", "X ", " U ", "*", "sep=", "Z", "+", "PM", "=", "A",
+    "{", "}", "@", "$",
 ];
 
 fn mutate(rng: &mut Rng, sample: &[u8]) -> Vec<u8> {
@@ -156,6 +157,29 @@ fn rules_and_queries() {
     let policy = std::panic::AssertUnwindSafe(load("").unwrap());
     fuzz(&[b"?- authorized(S, T, _, \"w\"), !can(S, \"u\"), n(N), N < 7."], 4000, |bytes| {
         policy.now().query(&String::from_utf8_lossy(bytes)).map(drop)
+    });
+}
+
+#[test]
+fn aggregates_and_expressions() {
+    let load = |rules: &str| {
+        let given = facts("e 1 2; e 2 3; has_role a b");
+        Policy::builder().facts(given).rules(rules).budget(budget()).build()
+    };
+    let bodies = [
+        "e(X, _), N = count : { e(X, Y), Y > 1 }, T = sum (Y * 2) : { p(X, Y) }, (T + N) mod 2 < 9",
+        "( p(1, X) ; e(X, -1 + 4 / 2) ), every { e(X, Y) } => { !p(Y, X), Z = max W : { p(_, W) } }",
+        r#"X = concat(lower("É"), date(days(2))), !matches(X, "^a+(b|c)"), contains(X, "-")"#,
+        r#"has_role(subject: X) @ seconds("2026-03-15") - 1, !in_role(X, _) @ "2026-01-01""#,
+    ];
+    let closure = "p(X, Y) :- e(X, Y). p(X, Y) :- p(X, Z), p(Z, Y).";
+    let policy = std::panic::AssertUnwindSafe(load(closure).unwrap());
+    fuzz(&bodies.map(str::as_bytes), 6000, |bytes| {
+        policy.now().query(&String::from_utf8_lossy(bytes)).map(drop)
+    });
+    fuzz(&bodies.map(str::as_bytes), 2000, |bytes| {
+        let rules = format!("{closure} q(X) :- {}.", String::from_utf8_lossy(bytes));
+        load(&rules)?.now().query("q(1), q(X)").map(drop)
     });
 }
 
