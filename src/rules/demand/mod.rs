@@ -134,6 +134,19 @@ struct Rewriter<'a> {
 }
 
 impl<'a> Rewriter<'a> {
+    /// A walk whose rules only ever go on has no rule for its rows. It gets one that derives none.
+    fn define_empty_parts(&mut self, like: &Rule) {
+        for (number, part) in self.parts.iter().enumerate() {
+            let name = part.rows(number);
+            if self.rules.iter().all(|rule| rule.head.relation != name) {
+                let blanks = vec![Term::Constant("".into()); part.given.len()];
+                let head = Atom::new(name, blanks, like.head.offset);
+                let body = vec![Literal::Holds(head.clone())];
+                self.rules.push(Rule { head, body, variables: Vec::new(), ..like.clone() });
+            }
+        }
+    }
+
     /// Fills `rules`, and returns the goal that reads them.
     fn run(&mut self, goal: &Rule) -> Rule {
         loop {
@@ -146,6 +159,7 @@ impl<'a> Rewriter<'a> {
             }
             // A part of what turned out to be needed whole is wasted work.
             if !self.parts.iter().any(|part| self.whole.contains(part.relation)) {
+                self.define_empty_parts(goal);
                 return rewritten;
             }
             self.parts.clear();
