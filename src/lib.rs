@@ -74,8 +74,8 @@ pub use budget::Budget;
 pub use conflicts::{Conflict, Conflicts, ControlConflicts, RoleConflicts};
 pub use diff::{Aspect, Difference, Shift};
 pub use engine::{
-    Answers, BothSides, Check, Count, Filter, Graph, GraphEdge, GraphLimit, Plans, Query, Resilience,
-    Review, Step, Tuple,
+    Answers, BothSides, Check, Count, Filter, Graph, GraphEdge, GraphLimit, Plans, Query,
+    Resilience, Review, Step, Tuple,
 };
 pub use error::{Diagnostic, Error, ErrorKind, Place, Result, Setting};
 pub use explain::{Cause, Explanation};

@@ -17,6 +17,7 @@ mod runs;
 mod sources;
 mod tuples;
 
+pub use answers::Answers;
 pub(crate) use check::ByClass;
 pub use check::{Check, Step};
 pub use graph::{Graph, GraphEdge, GraphLimit};
@@ -24,7 +25,6 @@ pub(crate) use outlook::Outlook;
 pub(crate) use people::Pool;
 pub use plans::{Count, Plans};
 pub(crate) use problem::{Past, Problem, Solution};
-pub use answers::Answers;
 pub use query::Query;
 pub use resilience::Resilience;
 pub use review::{BothSides, Review};

@@ -16,8 +16,8 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::input::Log;
 use crate::limits;
 use crate::policy::{Policy, Snapshot};
-use crate::rules::{self, Context, Input, Inputs, Loose, Rule, Schema, Term, Value, Values};
 use crate::rules::events::Events;
+use crate::rules::{self, Context, Input, Inputs, Loose, Rule, Schema, Term, Value, Values};
 use crate::rules::{check, demand, events, lints, parse, wide};
 
 /// A query that has been checked. `$name` in it is a parameter, whose value is never parsed.
@@ -143,11 +143,21 @@ impl Snapshot<'_> {
     }
 
     /// As [`Snapshot::ask`], where the query sees the log's events too.
-    pub fn ask_with_log(self, query: &Query, parameters: &[(&str, &str)], log: &Log) -> Result<Answers> {
+    pub fn ask_with_log(
+        self,
+        query: &Query,
+        parameters: &[(&str, &str)],
+        log: &Log,
+    ) -> Result<Answers> {
         self.answer(query, parameters, Some(log))
     }
 
-    fn answer(self, query: &Query, parameters: &[(&str, &str)], log: Option<&Log>) -> Result<Answers> {
+    fn answer(
+        self,
+        query: &Query,
+        parameters: &[(&str, &str)],
+        log: Option<&Log>,
+    ) -> Result<Answers> {
         let values = Values::new(&self.policy.facts.names);
         let parameters = query.arguments(parameters, &values)?;
         let (mut inputs, mut missing) = (Inputs::new(), Vec::new());

@@ -181,12 +181,7 @@ impl Snapshot<'_> {
     }
 
     /// The rows of `consents(owner, task, purpose)`, or else `released(object, owner, purpose)`.
-    fn each_consent(
-        self,
-        by_task: bool,
-        given: Given,
-        row: &mut Visit,
-    ) -> ControlFlow<()> {
+    fn each_consent(self, by_task: bool, given: Given, row: &mut Visit) -> ControlFlow<()> {
         let guards = &self.policy.guards;
         let one = given.owner.filter(|&owner| guards.roster.is_owner(owner));
         let owners = if given.owner.is_some() { one.as_slice() } else { self.policy.owners() };

@@ -80,7 +80,7 @@ shape! {
 }
 
 shape! {
-    /// A row of `controls`, after its id. `enforce` is `yes` or blank.
+    /// A row of `controls`. `enforce` is `yes` or blank.
     as_control -> ControlRow { control, severity, title, enforce }
 }
 

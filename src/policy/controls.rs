@@ -173,7 +173,9 @@ impl Controls {
         let mut described = HashMap::<ControlId, &Row>::default();
         for row in facts.all(Relation::Controls) {
             let given = row.as_control();
-            let Some(id) = self.look_up(facts, Relation::Controls, row) else { continue };
+            let Some(id) = self.look_up(facts, given.control, Relation::Controls, row) else {
+                continue;
+            };
             let first = *described.entry(id).or_insert(row);
             if first.names != row.names {
                 let message = format!("`{}` is described twice, and the first counts", self[id].id);
@@ -189,14 +191,15 @@ impl Controls {
         }
     }
 
-    /// The control in a row's first column. It warns if there is none such.
+    /// The control that a row names. It warns if there is none such.
     pub(super) fn look_up(
         &mut self,
         facts: &Facts,
+        name: Name,
         relation: Relation,
         row: &Row,
     ) -> Option<ControlId> {
-        let text = &facts.names[row.names[0]];
+        let text = &facts.names[name];
         let id = self.named(text);
         if id.is_none() {
             let near = nearest(text, self.ids.iter().map(String::as_str)).unwrap_or_default();

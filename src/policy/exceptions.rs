@@ -29,7 +29,10 @@ impl Controls {
             let accepted = row.as_accepted();
             let mut control = None;
             if accepted.control != Name::STAR {
-                let Some(id) = self.look_up(facts, Relation::Accepted, row) else { continue };
+                let Some(id) = self.look_up(facts, accepted.control, Relation::Accepted, row)
+                else {
+                    continue;
+                };
                 control = Some(id);
             }
             let exception = Exception {

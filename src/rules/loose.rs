@@ -35,7 +35,8 @@ impl LooseFiles {
         kept(&self.rows, view.map_or(name, |view| &view.name), || {
             let (mut names, mut warnings) = (Names::default(), Vec::new());
             let wanted = view.map(|view| &view.headers[..]);
-            let tuples = read_own(name, path, Entry::default(), wanted, &mut names, &mut warnings)?.tuples;
+            let tuples =
+                read_own(name, path, Entry::default(), wanted, &mut names, &mut warnings)?.tuples;
             let indexes = vec![OnceLock::new(); tuples.arity];
             Ok(Arc::new(Loose { names, tuples, warnings, indexes }))
         })
@@ -43,7 +44,11 @@ impl LooseFiles {
 }
 
 /// No lock is held while a file is read, so no other query waits for that.
-fn kept<T: Clone>(all: &Mutex<BTreeMap<String, T>>, key: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
+fn kept<T: Clone>(
+    all: &Mutex<BTreeMap<String, T>>,
+    key: &str,
+    read: impl FnOnce() -> Result<T>,
+) -> Result<T> {
     if let Some(known) = all.lock().get(key) {
         return Ok(known.clone());
     }

@@ -26,12 +26,12 @@ mod value;
 pub(crate) mod wide;
 pub(crate) mod wording;
 
-pub(crate) use eval::{Context, evaluate};
 pub(crate) use check::Schema;
+pub(crate) use eval::{Context, evaluate};
 pub(crate) use loose::Loose;
 pub(crate) use program::Program;
 pub(crate) use relations::declare;
-pub(crate) use syntax::{Rule, Term};
 pub(crate) use stored::{Call, Stored, columns_given};
+pub(crate) use syntax::{Rule, Term};
 pub(crate) use table::{Input, Inputs, Source, Table};
 pub(crate) use value::{Value, Values};

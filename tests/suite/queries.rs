@@ -24,14 +24,16 @@ fn a_parameter_is_a_name_and_never_syntax() {
 
 #[test]
 fn a_prepared_query_follows_live_changes() {
-    let row = |subject: usize, object: &str| Fact::new("rcp", [&format!("u{subject}"), "read", object]);
+    let row =
+        |subject: usize, object: &str| Fact::new("rcp", [&format!("u{subject}"), "read", object]);
     let facts = (0..500).map(|subject| row(subject, if subject == 7 { "rare" } else { "usual" }));
     let policy = Policy::builder().facts(facts).rules("reads(S, X) :- rcp(S, \"read\", X).");
     let monitor = Monitor::new(policy.build().unwrap());
     let query = monitor.with_policy(|policy| Query::new(policy, "reads(S, $x)")).unwrap();
-    let readers = || monitor.with_policy(|policy| cells(policy.now().ask(&query, &[("x", "rare")])));
+    let readers =
+        || monitor.with_policy(|policy| cells(policy.now().ask(&query, &[("x", "rare")])));
     assert_eq!(readers(), ["u7"]);
-    monitor.change(&Change::default().remove(row(7, "rare")).add(row(900, "rare"))).unwrap();
+    monitor.change(&Change::default().removing(row(7, "rare")).adding(row(900, "rare"))).unwrap();
     assert_eq!(readers(), ["u900"]);
 }
 
@@ -39,12 +41,14 @@ fn a_prepared_query_follows_live_changes() {
 fn a_file_that_no_rule_reads_gives_the_same_looked_up_or_whole() {
     let mut rng = fastrand::Rng::with_seed(1);
     let rows = (0..200).map(|_| format!("{},n{}\n", rng.usize(..9), rng.usize(..9))).join("");
-    let files = [("cont.csv", "workflow,task\np,t\n".to_owned()), ("edge.csv", format!("a,b\n{rows}"))];
+    let files =
+        [("cont.csv", "workflow,task\np,t\n".to_owned()), ("edge.csv", format!("a,b\n{rows}"))];
     let files = folder(&files);
     let policy = Policy::load(&files).unwrap();
     let ask = |text: String| cells(policy.now().query(&text));
     for from in 0..10 {
-        let whole = ask(format!("edge(X, Y), X = {from}")).into_iter().skip(1).step_by(2).collect_vec();
+        let whole =
+            ask(format!("edge(X, Y), X = {from}")).into_iter().skip(1).step_by(2).collect_vec();
         assert_eq!(ask(format!("edge({from}, Y)")), whole);
         assert_eq!(ask(format!("N = count : {{ edge({from}, _) }}")), [whole.len().to_string()]);
     }
@@ -53,7 +57,8 @@ fn a_file_that_no_rule_reads_gives_the_same_looked_up_or_whole() {
 #[test]
 fn standard_input_gives_one_query_on_each_line() {
     let args = ["query", "facts/job-hunting/policy", "--count", "--param", "who=adam"];
-    let lines = "% a comment\ncan($who, \"interview\")\n\nnothing(X)\ncan(\"adam\", \"propJobs\")\n";
+    let lines =
+        "% a comment\ncan($who, \"interview\")\n\nnothing(X)\ncan(\"adam\", \"propJobs\")\n";
     let ran = feed(command(&args), lines.as_bytes());
     assert_eq!((&*ran.out, ran.status), ("1\n0\n", 2), "{}", ran.err);
     assert!(ran.err.contains("`nothing`"), "{}", ran.err);

@@ -8,6 +8,9 @@ use super::audit::Judging;
 use crate::report::{Format, Rows, diagnostics, text};
 use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, purpose, source};
 
+/// An explanation takes several lines, so fewer are shown than of other lists.
+const LINES_PER_ANSWER: usize = 4;
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -100,7 +103,7 @@ fn explain(session: &mut Session, args: &Args) -> Result<Vec<Explanation>> {
     // Where that leaves several purposes or owners, those that are not achievable come first.
     let mut checks: Vec<_> = policy.at(time).check(&filter)?.collect();
     checks.sort_by_key(|check| check.achievable);
-    let shown = session.shown() / 4;
+    let shown = session.shown() / LINES_PER_ANSWER;
     if checks.len() > shown {
         diagnostics::note(&format!(
             "explaining {shown} of {}; give --purpose and --owner, or --all",

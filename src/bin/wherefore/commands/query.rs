@@ -52,7 +52,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let mut log = None;
     if !args.logs.is_empty() {
         let sources: Vec<_> = args.logs.iter().map(|path| source(path)).try_collect()?;
-        let read = keep(Log::read_all(sources, &args.events.options(&args.policy)?.all_attributes())?);
+        let read =
+            keep(Log::read_all(sources, &args.events.options(&args.policy)?.all_attributes())?);
         session.warn(read.warnings());
         log = Some(read);
     }
@@ -87,7 +88,8 @@ impl Asker<'_> {
         let query = Query::new(self.policy, text)?;
         let snapshot = self.policy.at(self.args.policy.reading.time());
         // Of several queries, each takes the parameters that it names.
-        let is_wanted = |name: &String| self.args.query.is_some() || query.parameters().contains(name);
+        let is_wanted =
+            |name: &String| self.args.query.is_some() || query.parameters().contains(name);
         let given = self.args.parameters.iter().filter(|(name, _)| is_wanted(name));
         let parameters = given.map(|(name, value)| (&**name, &**value)).collect_vec();
         match self.log {
@@ -98,7 +100,8 @@ impl Asker<'_> {
 
     /// Answers each line. A mistake in one ends nothing, and in a script sets the exit status.
     fn converse(&self, session: &mut Session) -> Result<Exit> {
-        let mut editor = io::stdin().is_terminal().then(rustyline::DefaultEditor::new).transpose()?;
+        let mut editor =
+            io::stdin().is_terminal().then(rustyline::DefaultEditor::new).transpose()?;
         let mut exit = Exit::Clean;
         while let Some(line) = next_line(editor.as_mut())? {
             let line = line.trim();
