@@ -83,7 +83,9 @@ pub use facts::Fact;
 pub use fault::{Fault, Verdict};
 pub use init::{Outline, Starter};
 pub use input::{Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestReader, Source};
-pub use monitor::{Batch, Changed, Decision, Monitor, OpenCase, Situation, Status, Worklist};
+pub use monitor::{
+    Batch, Changed, Compacted, Decision, Monitor, OpenCase, Situation, Status, Worklist,
+};
 pub use policy::{Change, Control, Policy, PolicyBuilder, Revision, Snapshot};
 pub use reason::Reason;
 #[cfg(feature = "report")]

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::facts::Folder;
-use crate::input::{self, Config, Kept, Log, ReadOptions, Source};
+use crate::input::{self, Config, Log, ReadOptions, Source};
 use crate::rules::controls;
 use crate::{journal, workflow};
 
@@ -32,18 +32,32 @@ impl Log {
     }
 
     /// Reads several files as one log. Events that tie in time are in the order of the files.
+    ///
+    /// A journal that was opened as a file brings the files that compaction has kept beside it.
     pub fn read_all<'a>(
         sources: impl IntoIterator<Item = Source<'a>>,
         options: &ReadOptions,
     ) -> Result<Self> {
         let (mut all, mut kept) = (None::<Self>, options.nothing_kept());
+        let mut add = |log| match &mut all {
+            Some(all) => all.append(log),
+            None => {
+                all = Some(log);
+                Ok(())
+            }
+        };
+        // A journal and its kept files may be given in any order, so all are read at the end.
+        let mut journals = Vec::new();
         for source in sources {
-            let log = read_one(source, options, &mut kept)?;
-            match &mut all {
-                Some(all) => all.append(log)?,
-                None => all = Some(log),
+            let path = source.path.clone();
+            let mut text = source.decode_table()?;
+            if journal::starts(text.head()?) {
+                journals.push(journal::Given::new(text, path)?);
+            } else {
+                add(input::read_export(text, options, &mut kept)?)?;
             }
         }
+        journal::read_logs(journals, add)?;
         let mut all = all.ok_or_else(|| Error::invalid("there is no log to read"))?;
         if all.inputs().len() > 1 {
             all.check_times()?;
@@ -56,14 +70,5 @@ impl Log {
     /// Reads a file with the default options.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::read(Source::open(path)?, &ReadOptions::default())
-    }
-}
-
-fn read_one(source: Source<'_>, options: &ReadOptions, kept: &mut Kept) -> Result<Log> {
-    let mut text = source.decode_table()?;
-    if journal::starts(text.head()?) {
-        journal::read_log(text)
-    } else {
-        input::read_export(text, options, kept)
     }
 }

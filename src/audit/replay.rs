@@ -76,6 +76,12 @@ impl<'a> Replay<'a> {
         self.order[at as usize] as usize
     }
 
+    /// An attribute of an event, if the log has any such.
+    pub(crate) fn attribute(&self, at: u32, key: &str) -> Option<&'a str> {
+        let values = self.log.attribute(key)?;
+        Some(&self.log.values[values[self.order[at as usize] as usize]])
+    }
+
     /// Where a case's events are in [`Replay::order`].
     pub(crate) fn span(&self, case: CaseId) -> Range<u32> {
         self.starts[case.index()]..self.starts[case.index() + 1]

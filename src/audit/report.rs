@@ -14,6 +14,7 @@ use crate::alike;
 use crate::bits::{Id, Set, ids};
 use crate::error::{Diagnostic, Result};
 use crate::input::{CaseId, Log};
+use crate::journal::ACCOUNT;
 use crate::judge::Fault;
 use crate::policy::{ControlId, Controls, Snapshot};
 use crate::request::{Named, Request};
@@ -265,6 +266,9 @@ impl Audit<'_> {
         self.fill_event(found.at, &mut finding.event);
         let logged = &self.replay.log.names[self.replay.event(found.at).names.subject];
         let account = if logged == finding.event.subject { "" } else { logged };
+        // A journal names the person, and keeps the account beside that.
+        let kept = self.replay.attribute(found.at, ACCOUNT);
+        let account = kept.filter(|kept| !kept.is_empty()).unwrap_or(account);
         account.clone_into(&mut finding.account);
         self.notes[found.part as usize].detail(found).clone_into(&mut finding.detail);
         self.fill_controls(found, finding);

@@ -33,7 +33,6 @@ pub(crate) use mapping::{Concerns, Entry, Fate, Field, Kind, Mapping, Read, Reco
 pub use options::ReadOptions;
 pub(crate) use read::read_export;
 pub use requests::{Incoming, RequestReader};
-pub(crate) use several::Kept;
 pub use source::Source;
 pub(crate) use text::Text;
 pub(crate) use times::Clock;

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::decode::{Binary, Reader, peek, transcode, unpack};
 use super::text::{Text, legacy_warning, to_utf8};
@@ -11,20 +11,22 @@ use crate::error::{Diagnostic, Error, Place, Result};
 /// Bytes to read, with the name that messages should call them by.
 pub struct Source<'a> {
     name: String,
+    /// Where it is, if it was opened as a file.
+    pub(crate) path: Option<PathBuf>,
     reader: Reader<'a>,
 }
 
 impl<'a> Source<'a> {
     /// Any reader, such as standard input or a byte slice.
     pub fn new(name: &str, reader: impl Read + Send + 'a) -> Self {
-        Self { name: name.to_owned(), reader: Box::new(reader) }
+        Self { name: name.to_owned(), path: None, reader: Box::new(reader) }
     }
 
     /// Opens a file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
-        let file = File::open(path).map_err(|cause| Error::io(&name, &cause))?;
-        Ok(Self::new(&name, file))
+        let file = File::open(&path).map_err(|cause| Error::io(&name, &cause))?;
+        Ok(Self { path: Some(path.as_ref().to_owned()), ..Self::new(&name, file) })
     }
 
     /// The name that messages use.
@@ -38,7 +40,7 @@ impl<'a> Source<'a> {
         self,
         adapter: impl FnOnce(Box<dyn Read + Send + 'a>) -> R,
     ) -> Self {
-        Self { name: self.name, reader: Box::new(adapter(self.reader)) }
+        Self { name: self.name, path: self.path, reader: Box::new(adapter(self.reader)) }
     }
 
     pub(crate) fn decode(self) -> Result<Text<'a>> {

@@ -2,6 +2,10 @@
 //!
 //! Each checksum continues the one before, so a line that is lost or moved is noticed too, unless
 //! no line follows it.
+//!
+//! Version 2 only adds records, so a file is upgraded by changing the digit in its header.
+
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +14,10 @@ use crate::monitor::Kept;
 
 /// How the header of every version starts.
 const MAGIC: &str = r#"{"wherefore_journal":"#;
-pub(super) const HEADER: &str = "{\"wherefore_journal\":1}\n";
+pub(super) const HEADER: &str = "{\"wherefore_journal\":2}\n";
+pub(super) const HEADER_1: &str = "{\"wherefore_journal\":1}\n";
+
+pub(super) const MOST_KEPT: u64 = 100_000_000;
 
 const BEFORE_CRC: &str = r#"{"crc":""#;
 const CRC_DIGITS: usize = 8;
@@ -33,6 +40,55 @@ pub(crate) enum Record<R, C> {
     },
     Close(String),
     Change(C),
+    /// A case that was closed, whose other records compaction has dropped.
+    Closed(String),
+    /// The policy that made the decisions which follow.
+    Revision(String),
+    /// The first record of a compacted journal.
+    Follows(KeptFiles),
+    /// The records that follow are copies from the kept file with this number.
+    CarriedFrom(u64),
+    /// The copies end here. It has the last checksum of the last kept file.
+    Resumes(String),
+}
+
+/// The files that compaction has kept. They lie beside the journal, as `name.1`, `name.2` and so on.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct KeptFiles {
+    pub(super) name: String,
+    /// The first and last number of each run. Numbers that other files had taken lie between runs.
+    runs: Vec<(u64, u64)>,
+}
+
+impl KeptFiles {
+    /// Oldest first.
+    pub(super) fn numbers(&self) -> impl Iterator<Item = u64> {
+        self.runs.iter().flat_map(|&(first, last)| first..=last)
+    }
+
+    /// Zero if there is none.
+    pub(super) fn last(&self) -> u64 {
+        self.runs.last().map_or(0, |&(_, last)| last)
+    }
+
+    pub(super) fn push(&mut self, number: u64) {
+        match self.runs.last_mut() {
+            Some((_, last)) if *last + 1 == number => *last = number,
+            _ => self.runs.push((number, number)),
+        }
+    }
+
+    pub(super) fn file_name(&self, number: u64) -> String {
+        format!("{}.{number}", self.name)
+    }
+
+    /// Whether it names files of the journal's own folder, and no more than a folder can hold.
+    pub(super) fn is_sound(&self) -> bool {
+        let is_bare = Path::new(&self.name).file_name().is_some_and(|name| *name == *self.name);
+        let in_order = self.runs.iter().flat_map(|&(first, last)| [first, last]).is_sorted();
+        is_bare && in_order && self.last() <= MOST_KEPT
+    }
 }
 
 /// A change of facts as the journal holds it.
@@ -67,7 +123,7 @@ impl Chain {
         Self(hasher.finalize())
     }
 
-    fn digits(self) -> String {
+    pub(super) fn digits(self) -> String {
         format!("{:0CRC_DIGITS$x}", self.0)
     }
 

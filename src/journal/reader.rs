@@ -7,63 +7,133 @@ use std::io::{BufRead, Read};
 
 use serde::de::DeserializeOwned;
 
-use super::format::{Chain, HEADER, Record, starts};
+use super::format::{Chain, HEADER, HEADER_1, KeptFiles, Record, starts};
 use crate::error::{Diagnostic, Error, Place, Result};
 use crate::request::Request;
 
 /// No more than this is read of a first line, which may be that of any large file.
 const LONGEST_HEADER: u64 = 100;
 
-/// Where the whole records of a journal end.
+/// Where the whole records of a journal end, and what they say of the file itself.
 #[derive(Default)]
 pub(super) struct End {
     pub(super) bytes: u64,
     pub(super) chain: Chain,
+    pub(super) is_version_1: bool,
+    pub(super) kept: KeptFiles,
+    /// How many of the bytes compaction wrote.
+    pub(super) carried_bytes: u64,
 }
 
 /// Hands each record and its line to `visit`.
 pub(super) fn read<C: DeserializeOwned>(
-    mut reader: impl BufRead,
+    source: impl BufRead,
     file: &str,
     warnings: &mut Vec<Diagnostic>,
     mut visit: impl FnMut(u32, Record<Request, C>) -> Result<()>,
 ) -> Result<End> {
-    let mut end = End::default();
-    let mut bytes = Vec::new();
-    for line in 1..u32::MAX {
-        let place = || Place::line(file, line);
-        let is_header = line == 1;
-        let longest = if is_header { LONGEST_HEADER } else { u64::MAX };
-        bytes.clear();
-        let mut limited = reader.by_ref().take(longest);
-        limited.read_until(b'\n', &mut bytes).map_err(|cause| Error::io(file, &cause))?;
-        if is_header {
-            check_header(&bytes).map_err(|error| error.at(place()))?;
-        }
-        let Some((&last, body)) = bytes.split_last() else { break };
-        if last != b'\n' {
-            // A whole record with another byte for its line end was not cut short.
-            if end.chain.decode(body).is_some() {
+    let mut reader = Reader::new(source, file);
+    let (mut kept, mut carried_bytes, mut is_carrying) = (KeptFiles::default(), 0, false);
+    while let Some(Line { number, json }) = reader.next()? {
+        let place = || Place::line(file, number);
+        let record = parse(json, place)?;
+        match &record {
+            Record::Follows(files) if number == 2 && files.is_sound() => {
+                kept = files.clone();
+                is_carrying = true;
+            }
+            Record::CarriedFrom(_) if is_carrying => {}
+            Record::Resumes(_) if is_carrying => {
+                carried_bytes = reader.end.bytes;
+                is_carrying = false;
+            }
+            Record::Follows(_) | Record::CarriedFrom(_) | Record::Resumes(_) => {
                 return Err(damaged(place()));
             }
-            let message =
-                "dropped the last record, which is torn: it was cut short before it was answered";
-            warnings.push(Diagnostic::new(place(), message));
-            break;
+            _ => {}
         }
-        if !is_header {
-            let json = end.chain.decode(body).ok_or_else(|| damaged(place()))?;
-            let record = serde_json::from_slice(json).map_err(|_| damaged(place()))?;
-            visit(line, record).map_err(|error| error.at(place()))?;
-        }
-        end.bytes += bytes.len() as u64;
+        visit(number, record).map_err(|error| error.at(place()))?;
     }
-    Ok(end)
+    let place = Place::line(file, reader.lines.saturating_add(1));
+    // What compaction wrote was on disk before the file had its name, so no crash has cut that.
+    if is_carrying {
+        return Err(damaged(place));
+    }
+    if reader.is_torn {
+        let message =
+            "dropped the last record, which is torn: it was cut short before it was answered";
+        warnings.push(Diagnostic::new(place, message));
+    }
+    Ok(End { kept, carried_bytes, ..reader.end })
 }
 
-/// Accepts the header, or as much of it as a crash has left.
+pub(super) fn parse<C: DeserializeOwned>(
+    json: &[u8],
+    place: impl FnOnce() -> Place,
+) -> Result<Record<Request, C>> {
+    serde_json::from_slice(json).map_err(|_| damaged(place()))
+}
+
+/// A whole record, whose checksum is right.
+pub(super) struct Line<'a> {
+    pub(super) number: u32,
+    pub(super) json: &'a [u8],
+}
+
+pub(super) struct Reader<'a, R> {
+    pub(super) source: R,
+    file: &'a str,
+    bytes: Vec<u8>,
+    /// How many whole lines have been read.
+    lines: u32,
+    is_torn: bool,
+    pub(super) end: End,
+}
+
+impl<'a, R: BufRead> Reader<'a, R> {
+    pub(super) fn new(source: R, file: &'a str) -> Self {
+        Self { source, file, bytes: Vec::new(), lines: 0, is_torn: false, end: End::default() }
+    }
+
+    /// After `None`, it can be asked again once the source has more.
+    pub(super) fn next(&mut self) -> Result<Option<Line<'_>>> {
+        if self.lines == 0 {
+            let is_whole = self.read_line(LONGEST_HEADER)?;
+            check_header(&self.bytes).map_err(|error| error.at(Place::line(self.file, 1)))?;
+            if !is_whole {
+                return Ok(None);
+            }
+            self.end.is_version_1 = self.bytes == HEADER_1.as_bytes();
+        }
+        let number = self.lines.saturating_add(1);
+        let is_whole = self.read_line(u64::MAX)?;
+        let Some((_, body)) = self.bytes.split_last() else { return Ok(None) };
+        match self.end.chain.decode(body) {
+            Some(json) if is_whole => Ok(Some(Line { number, json })),
+            None if !is_whole => Ok(None),
+            // A whole record with another byte for its line end was not cut short.
+            _ => Err(damaged(Place::line(self.file, number))),
+        }
+    }
+
+    /// Says whether the line has its end.
+    fn read_line(&mut self, longest: u64) -> Result<bool> {
+        self.bytes.clear();
+        let read = self.source.by_ref().take(longest).read_until(b'\n', &mut self.bytes);
+        read.map_err(|cause| Error::io(self.file, &cause))?;
+        let is_whole = self.bytes.ends_with(b"\n");
+        self.is_torn = !is_whole && !self.bytes.is_empty();
+        if is_whole {
+            self.lines = self.lines.saturating_add(1);
+            self.end.bytes += self.bytes.len() as u64;
+        }
+        Ok(is_whole)
+    }
+}
+
+/// Accepts a header, or as much of one as a crash has left.
 fn check_header(line: &[u8]) -> Result<()> {
-    if HEADER.as_bytes().starts_with(line) {
+    if [HEADER, HEADER_1].iter().any(|header| header.as_bytes().starts_with(line)) {
         Ok(())
     } else if starts(line) {
         Err(Error::invalid("this journal has a format version that this release cannot read"))
@@ -72,6 +142,6 @@ fn check_header(line: &[u8]) -> Result<()> {
     }
 }
 
-fn damaged(place: Place) -> Error {
+pub(super) fn damaged(place: Place) -> Error {
     Error::invalid("the journal is damaged here").at(place).help("restore it from a backup")
 }

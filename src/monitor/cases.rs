@@ -291,6 +291,11 @@ impl Cases {
         }
     }
 
+    /// Follows a journal that has only the name of a closed case left.
+    pub(super) fn restore_closed(&self, case: &str) {
+        self.lock(case).closed.insert(case.into());
+    }
+
     pub(super) fn remove(&self, shard: &mut Shard, case: &str) -> Option<Open> {
         let (index, name, open) = shard.open.swap_remove_full(case)?;
         shard.tags.swap_remove(index);

@@ -104,7 +104,7 @@ impl Monitor {
                     (None, None) => Record::Grant(request),
                     (None, Some(fault)) => Record::Deny { request, reason: fault.to_string() },
                 };
-                journal.append_if(&record, stands)?
+                journal.append_if(&record, edition.policy.revision(), stands)?
             }
             None => stands(),
         };

@@ -5,15 +5,13 @@
 use compact_str::CompactString;
 use smallvec::SmallVec;
 
+use crate::journal::ACCOUNT;
 use crate::request::{Named, Request};
 use crate::time::Time;
 
 /// Room for the names of about as many grants as are kept inline.
 const FIRST_BYTES: usize = 120;
 const INLINE_GRANTS: usize = 4;
-
-/// The attribute that holds the account from which a person asked.
-const ACCOUNT: &str = "wherefore:account";
 
 /// A key and its text.
 pub(super) type Attribute = (CompactString, CompactString);

@@ -19,7 +19,7 @@ use crate::names::trim;
 use crate::request::Request;
 
 /// No more loose keys than this are kept, whatever the limit on open cases.
-const MOST_LOOSE: usize = 100_000;
+pub(super) const MOST_LOOSE: usize = 100_000;
 
 /// A request with a key, as it was asked, and its first answer.
 #[derive(Clone, Serialize, Deserialize)]

@@ -126,6 +126,7 @@ impl Monitor {
         let answers = work(&Batch { monitor: self });
         if let Some(journal) = &self.journal {
             journal.commit()?;
+            journal.compact_if_due(|| self.live());
         }
         Ok(answers)
     }

@@ -9,6 +9,7 @@
 mod answers;
 mod cases;
 mod change;
+mod compact;
 mod decide;
 mod edition;
 mod enforce;
@@ -26,6 +27,7 @@ mod tests;
 mod worklist;
 
 pub use answers::{Changed, Decision, OpenCase, Status};
+pub use compact::Compacted;
 pub(crate) use keys::Kept;
 pub use live::{Batch, Monitor};
 pub use worklist::{Situation, Worklist};

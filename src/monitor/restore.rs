@@ -57,7 +57,9 @@ impl Monitor {
                     let is_open = cases.lock(&request.case).get(&request.case).is_some();
                     cases.keys.keep(kept, is_open, cases.most_open);
                 }
-                Record::Deny { .. } => {}
+                Record::Closed(case) => cases.restore_closed(&case),
+                Record::Deny { .. } | Record::Revision(_) => {}
+                Record::Follows(_) | Record::CarriedFrom(_) | Record::Resumes(_) => {}
             }
             Ok(())
         })?;

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 
 use itertools::Itertools;
+use serde_json::{Value, json};
 use wherefore::{AuditOptions, Change, Fact, Fault, Log, Monitor, Policy, Request};
 
 use crate::monitor::four_eyes;
@@ -31,7 +32,7 @@ fn state(monitor: &Monitor) -> ([u64; 3], bool) {
 }
 
 #[test]
-fn the_format_is_as_released() {
+fn the_records_are_as_released() {
     let scratch = tempfile::tempdir().unwrap();
     let journal = scratch.path().join("j");
     let monitor = Monitor::with_journal(four_eyes(), &journal).unwrap();
@@ -43,7 +44,18 @@ fn the_format_is_as_released() {
     monitor.change(&Change::default().adding(Fact::new("subjects", ["cy"]))).unwrap();
     monitor.close("2").unwrap();
     assert!(decide("2", "bo", "approve") && decide("3", "cy", "enter"));
-    assert_eq!(fs::read_to_string(&journal).unwrap(), VERSION_1);
+    let records = |text: &str| {
+        let lines = text.lines().skip(1).map(|line| serde_json::from_str::<Value>(line).unwrap());
+        lines.map(|line| line["record"].clone()).collect_vec()
+    };
+    let (revisions, others): (Vec<_>, Vec<_>) = records(&fs::read_to_string(&journal).unwrap())
+        .into_iter()
+        .partition(|record| record.get("revision").is_some());
+    assert_eq!(others, records(VERSION_1));
+    let [first, last] =
+        [four_eyes().revision().to_owned(), monitor.with_policy(|it| it.revision().to_owned())];
+    let wanted = [first, last].into_iter().dedup().map(|revision| json!({"revision": revision}));
+    assert_eq!(revisions, wanted.collect_vec());
     assert!(
         Monitor::with_journal(four_eyes(), &journal).err().unwrap().to_string().contains("locked")
     );
