@@ -108,7 +108,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
             html::write(out, report, policy, &args.policy)?;
         }
         _ => {
-            let (warnings, names_files) = (session.warnings.len(), args.logs.len() > 1);
+            let (warnings, names_files) = (session.warnings.len(), log.inputs().len() > 1);
             audit_text::write(out, &audit, &Layout { warnings, names_files, shown, by_control })?;
             for (nth, line) in text::passed_over(&inputs).enumerate() {
                 if nth == 0 {
