@@ -42,6 +42,10 @@ impl Consents {
         }
     }
 
+    pub(super) fn holdings(&self, owner: Name) -> Option<&Holdings> {
+        self.holdings.get(owner.index())
+    }
+
     /// Replaces what an owner holds.
     pub(super) fn replace(&mut self, owner: Name, holdings: Holdings) {
         if owner.index() >= self.holdings.len() {

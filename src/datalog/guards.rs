@@ -10,6 +10,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::consents::Consents;
+use super::holdings::Holdings;
 use super::joins::Joins;
 use super::permissions::Permissions;
 use super::roster::Roster;
@@ -17,7 +18,7 @@ use super::terms::Terms;
 use super::ties::Ties;
 use super::vocabulary::{PurposeId, Vocabulary};
 use crate::bits::Id;
-use crate::facts::{Facts, Relation};
+use crate::facts::{Facts, Relation, Row};
 use crate::names::Name;
 use crate::time::Time;
 
@@ -72,19 +73,44 @@ impl Guards {
 
     /// Derives again what depends on the rows of `relation` about one subject or owner.
     pub(crate) fn update(&mut self, facts: &Facts, relation: Relation, name: Name) {
-        self.terms.update(facts, relation, name);
-        if matches!(relation, Relation::Dcp | Relation::Withdrawn | Relation::Owners) {
-            self.roster.update_owner(facts, name);
-            self.consents.replace(name, self.joins.consents(facts, name));
+        self.terms.update(relation, facts.about(relation, name));
+        if is_about_owner(relation) {
+            self.set_owner(facts, name, self.joins.consents(facts, name));
         } else {
-            let subject = self.roster.update_subject(facts, name);
-            let holdings = self.joins.permissions(facts, name);
-            self.ties.learn_names(facts);
-            self.ties.note(&holdings, &self.vocabulary);
-            self.permissions.replace(subject, holdings);
-            if self.roster.subjects().contains(subject) {
-                self.permissions.enrol(subject);
-            }
+            self.set_subject(facts, name, self.joins.permissions(facts, name));
+        }
+    }
+
+    /// As [`Guards::update`] after one row was added, without joining the person's others again.
+    pub(crate) fn add(&mut self, facts: &Facts, relation: Relation, row: &Row) {
+        let (name, row) = (relation.key_of(&row.names), std::slice::from_ref(row));
+        let alone = |wanted| if wanted == relation { row } else { &[] };
+        self.terms.update(relation, row);
+        if is_about_owner(relation) {
+            let more = self.joins.consents_from(alone);
+            let all = self.consents.holdings(name).map(|held| held.with(&more));
+            self.set_owner(facts, name, all.unwrap_or(more));
+        } else if let Some(subject) = self.roster.number(name) {
+            let more = self.joins.permissions_from(alone);
+            self.set_subject(facts, name, self.permissions.holdings(subject).with(&more));
+        } else {
+            // Prohibitions that name a newcomer have not been joined yet.
+            self.update(facts, relation, name);
+        }
+    }
+
+    fn set_owner(&mut self, facts: &Facts, name: Name, holdings: Holdings) {
+        self.roster.update_owner(facts, name);
+        self.consents.replace(name, holdings);
+    }
+
+    fn set_subject(&mut self, facts: &Facts, name: Name, holdings: Holdings) {
+        let subject = self.roster.update_subject(facts, name);
+        self.ties.learn_names(facts);
+        self.ties.note(&holdings, &self.vocabulary);
+        self.permissions.replace(subject, holdings);
+        if self.roster.subjects().contains(subject) {
+            self.permissions.enrol(subject);
         }
     }
 
@@ -109,4 +135,8 @@ impl Guards {
         self.can(subject, self.vocabulary.job(purpose, task), owner, time)
             && self.consents.covers(owner, purpose, task, time)
     }
+}
+
+fn is_about_owner(relation: Relation) -> bool {
+    matches!(relation, Relation::Dcp | Relation::Withdrawn | Relation::Owners)
 }

@@ -108,6 +108,19 @@ impl Holdings {
         Self(SmallVec::from_slice(&spans))
     }
 
+    /// What the rows of both would hold together.
+    pub(super) fn with(&self, more: &Self) -> Self {
+        let mut spans = self.0.clone();
+        for new in &more.0 {
+            let key = |span: &Span| (span.group, span.place, span.period);
+            match spans.iter_mut().find(|span| key(span) == key(new)) {
+                Some(span) => span.bits |= new.bits,
+                None => spans.insert(spans.partition_point(|span| span.group <= new.group), *new),
+            }
+        }
+        Self(spans)
+    }
+
     #[inline(always)]
     fn group(&self, group: u32) -> impl Iterator<Item = &Span> {
         let start = self.0.partition_point(|span| span.group < group);

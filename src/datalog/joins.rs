@@ -193,18 +193,17 @@ impl Joins {
     }
 
     pub(super) fn permissions(&self, facts: &Facts, subject: Name) -> Holdings {
+        self.permissions_from(|relation| facts.about(relation, subject))
+    }
+
+    /// What a subject with these rows of each relation holds.
+    pub(super) fn permissions_from<'a>(&self, rows: impl Fn(Relation) -> &'a [Row]) -> Holdings {
         // given(S, N) :- rcp(S, A, Y), reaches(A, Y, N).
-        let direct = join(
-            facts.about(Relation::Rcp, subject),
-            Source::permission,
-            &self.need_by_action_object.of_grant,
-        );
+        let direct =
+            join(rows(Relation::Rcp), Source::permission, &self.need_by_action_object.of_grant);
         // given(S, N) :- has_role(S, R), role_has(R, N).
         let roles = Index::from_iter(
-            facts
-                .about(Relation::HasRole, subject)
-                .iter()
-                .map(|row| (row.as_link().parent, row.period)),
+            rows(Relation::HasRole).iter().map(|row| (row.as_link().parent, row.period)),
         );
         let by_role = Index::from_join(&roles, &self.need_by_role, |_, period, held| Held {
             period: held.period.and(*period),
@@ -212,7 +211,7 @@ impl Joins {
         });
         // barred(S, N) :- forbidden(S, A, Y), reaches(A, Y, N).
         let barred = join(
-            facts.about(Relation::Forbidden, subject),
+            rows(Relation::Forbidden),
             Source::permission,
             &self.need_by_action_object.of_prohibition,
         );
@@ -225,15 +224,17 @@ impl Joins {
     }
 
     pub(super) fn consents(&self, facts: &Facts, owner: Name) -> Holdings {
+        self.consents_from(|relation| facts.about(relation, owner))
+    }
+
+    /// What an owner with these rows of each relation holds.
+    pub(super) fn consents_from<'a>(&self, rows: impl Fn(Relation) -> &'a [Row]) -> Holdings {
         // given(O, Slot) :- dcp(Y, O, Q), reaches(Y, Q, Slot).
-        let given = join(
-            facts.about(Relation::Dcp, owner),
-            Source::consent,
-            &self.slot_by_object_purpose.of_grant,
-        );
+        let given =
+            join(rows(Relation::Dcp), Source::consent, &self.slot_by_object_purpose.of_grant);
         // barred(O, Slot) :- withdrawn(Y, O, Q), reaches(Y, Q, Slot).
         let barred = join(
-            facts.about(Relation::Withdrawn, owner),
+            rows(Relation::Withdrawn),
             Source::consent,
             &self.slot_by_object_purpose.of_prohibition,
         );

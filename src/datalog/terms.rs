@@ -83,10 +83,10 @@ impl Terms {
         self.personal.get_or_init(|| Sorted::gather(facts, PERSONAL.into_iter()))
     }
 
-    /// Takes in the rows about one subject or owner, after a change to them.
-    pub(super) fn update(&mut self, facts: &Facts, relation: Relation, key: Name) {
+    /// Takes in rows that a change may have added.
+    pub(super) fn update(&mut self, relation: Relation, rows: &[Row]) {
         if let Some(personal) = self.personal.get_mut().filter(|_| PERSONAL.contains(&relation)) {
-            personal.add(relation, facts.about(relation, key).iter());
+            personal.add(relation, rows.iter());
         }
     }
 

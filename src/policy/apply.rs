@@ -26,7 +26,7 @@ pub(crate) struct Prepared {
     /// The owners that it bears on, if on no one else.
     pub(crate) owners: Option<Vec<String>>,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// What the rules were warned of before, if a user's relation changes with no replacement.
+    /// What the rules were warned of before, if a change with no replacement bears on that.
     rule_lints: Option<Vec<Diagnostic>>,
 }
 
@@ -90,9 +90,15 @@ impl Policy {
                 _ => None,
             };
             let is_policys = |fact: &&Fact| self.facts.relation(&fact.relation).is_some();
-            let owners = effect.facts().filter(is_policys).map(owner).collect();
-            let has_own = !effect.facts().all(|fact| is_policys(&fact));
-            let rule_lints = has_own.then(|| self.rules.lint(&self.facts));
+            // More permissions strand no case.
+            let may_strand = |fact: &&Fact| {
+                let relation = self.facts.relation(&fact.relation);
+                !matches!(relation, Some(Relation::Rcp | Relation::HasRole | Relation::Subjects))
+            };
+            let harmful = effect.removed.iter().chain(effect.added.iter().filter(may_strand));
+            let owners = harmful.filter(is_policys).map(owner).collect();
+            let bears_on_lints = effect.facts().any(|fact| self.rules.lints_hang_on(fact));
+            let rule_lints = bears_on_lints.then(|| self.rules.lint(&self.facts));
             return Ok(Prepared {
                 effect,
                 replacement: None,
@@ -214,6 +220,10 @@ impl Policy {
         let pairs = ties.iter().map(|(_, row)| (row.as_related().subject, row.as_related().owner));
         for (subject, owner) in pairs.unique() {
             self.guards.update_ties(&self.facts, subject, owner);
+        }
+        if let ([(relation, row)], []) = (&rows[..], &effect.removed[..]) {
+            self.guards.add(&self.facts, *relation, row);
+            return;
         }
         let keys = rows.into_iter().map(|(relation, row)| (relation, relation.key_of(&row.names)));
         for (relation, name) in keys.unique() {

@@ -15,7 +15,7 @@ use super::table::Table;
 use super::value::Values;
 use super::{lints, parse, wide};
 use crate::error::{Diagnostic, Result, did_you_mean};
-use crate::facts::{Facts, Relation, Tuples, read_headers, read_own};
+use crate::facts::{Fact, Facts, Relation, Tuples, read_headers, read_own};
 use crate::input::Entry;
 use crate::limits;
 
@@ -196,6 +196,17 @@ impl Program {
     pub(crate) fn lint(&self, facts: &Facts) -> Vec<Diagnostic> {
         let rules = self.all().cloned().collect_vec();
         lints::misspelt_constants(&rules, facts)
+    }
+
+    /// Whether adding or removing a row can alter what [`Program::lint`] says.
+    pub(crate) fn lints_hang_on(&self, fact: &Fact) -> bool {
+        let is_near = |(term, name): (&Term, &String)| match term {
+            Term::Constant(text) => **text == **name || did_you_mean(text, [&**name]).is_some(),
+            _ => false,
+        };
+        let atoms = self.all().flat_map(Rule::reads).map(|read| read.atom);
+        let mut atoms = atoms.filter(|atom| atom.relation == fact.relation);
+        atoms.any(|atom| atom.terms.iter().zip(&fact.names).any(is_near))
     }
 
     pub(super) fn all(&self) -> impl Iterator<Item = &Rule> + Clone {

@@ -191,7 +191,7 @@ fn built(stored: &BTreeSet<&str>) -> Policy {
 }
 
 #[test]
-fn a_changed_policy_has_the_revision_of_one_built_afresh() {
+fn a_changed_policy_has_the_revision_and_answers_of_one_built_afresh() {
     let pool = [
         "rcp ann sign bill",
         "rcp ann2 sign bill",
@@ -203,11 +203,19 @@ fn a_changed_policy_has_the_revision_of_one_built_afresh() {
         "role_grant clerk sign bill",
         "staff bo",
         "note bo",
+        "rcp cy sign memo",
+        "rcp cy sign bill",
+        "has_role cy clerk",
+        "forbidden cy sign bill",
+        "forbidden zed sign bill boss",
+        "related zed boss ola",
+        "dcp bill * pay",
+        "withdrawn bill ola pay",
     ];
     for (seed, mut rng) in seeds(5) {
         let mut stored: BTreeSet<&str> = pool.into_iter().filter(|_| rng.bool()).collect();
         let monitor = Monitor::new(built(&stored));
-        for _ in 0..30 {
+        for _ in 0..60 {
             let text = pick(&mut rng, &pool);
             let changed = if rng.bool() {
                 stored.insert(text);
@@ -216,7 +224,15 @@ fn a_changed_policy_has_the_revision_of_one_built_afresh() {
                 stored.remove(text);
                 remove(&monitor, text)
             };
-            assert_eq!(changed.revision, built(&stored).revision(), "{seed}: {text}");
+            let afresh = built(&stored);
+            assert_eq!(changed.revision, afresh.revision(), "{seed}: {text}");
+            let answers = |policy: &Policy| {
+                let about = |subject| {
+                    ["ola", "pim"].map(|owner| policy.authorized(subject, "prepare", owner, "pay"))
+                };
+                ["ann", "bo", "cy", "zed"].map(about)
+            };
+            assert_eq!(monitor.with_policy(answers), answers(&afresh), "{seed}: {text}");
         }
     }
 }
