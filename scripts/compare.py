@@ -21,6 +21,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 WHEREFORE = str(ROOT / "target/release/wherefore")
+PEERS = ROOT / "scripts/peers"
 Command = list[str | Path]
 # A peer is timed without starting its process, so below this many seconds ratios mean nothing.
 SHORTEST = 0.02
@@ -55,18 +56,13 @@ def in_turns(commands: dict[str, Command], rounds: int) -> dict[str, Ran]:
         for name, command in commands.items():
             # A child's peak memory starts from ours, so large outputs are not read.
             runs[name].append(run(command, keep=10_000))
-    return {
-        name: sorted(all, key=lambda r: r.seconds)[rounds // 2]
-        for name, all in runs.items()
-    }
+    return {name: sorted(all, key=lambda r: r.seconds)[rounds // 2] for name, all in runs.items()}
 
 
 def table(results: dict[str, Ran]) -> None:
     base = next(iter(results.values())).seconds
     for name, ran in results.items():
-        print(
-            f"{name:28} {ran.seconds:7.3f} s {ran.seconds / base:6.2f}x {ran.megabytes:6.0f} MB"
-        )
+        print(f"{name:28} {ran.seconds:7.3f} s {ran.seconds / base:6.2f}x {ran.megabytes:6.0f} MB")
 
 
 def best_peer(peers: list[str], file: Path, answers: set[str]) -> float:
@@ -114,9 +110,7 @@ def with_dated_consents(policy: Path, into: Path) -> None:
     with (policy / "dcp.csv").open() as rows, (into / "dcp.csv").open("w") as out:
         out.write(f"{next(rows).rstrip()},from\n")
         for number, row in enumerate(rows):
-            start = time.strftime(
-                "%Y-%m-%dT%H:%M:%SZ", time.gmtime(1_735_689_600 + number)
-            )
+            start = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(1_735_689_600 + number))
             out.write(f"{row.rstrip()},{start}\n")
 
 
@@ -131,7 +125,8 @@ def audit(args: argparse.Namespace) -> None:
             out.writelines(row for _, row in zip(range(keep + 1), rows, strict=False))
         commands: dict[str, Command] = {
             "audit": [WHEREFORE, "audit", policy, log, "--format", "csv"],
-            "peer": [*shlex.split(args.peer), args.organisation],
+            "DuckDB": [sys.executable, PEERS / "duckdb_audit.py", args.organisation],
+            "Polars": [sys.executable, PEERS / "polars_audit.py", args.organisation],
             "audit, dated consents": [
                 WHEREFORE,
                 "audit",
@@ -153,14 +148,11 @@ def audit(args: argparse.Namespace) -> None:
         }
         results = in_turns(commands, args.rounds)
     table(results)
-    kinds = Counter(
-        row["kind"] for row in csv.DictReader(io.StringIO(run(commands["audit"]).out))
-    )
-    theirs = {
-        kind: int(count) for kind, count in csv.reader(io.StringIO(results["peer"].out))
-    }
-    if not theirs or any(kinds[kind] != count for kind, count in theirs.items()):
-        sys.exit(f"the counts differ: {kinds} and {theirs}")
+    kinds = Counter(row["kind"] for row in csv.DictReader(io.StringIO(run(commands["audit"]).out)))
+    for peer in ("DuckDB", "Polars"):
+        theirs = {kind: int(count) for kind, count in csv.reader(io.StringIO(results[peer].out))}
+        if not theirs or any(kinds[kind] != count for kind, count in theirs.items()):
+            sys.exit(f"the counts differ: {kinds} and {theirs}")
     print(f"the counts agree: {theirs}")
 
 
@@ -186,9 +178,7 @@ def formats(args: argparse.Namespace) -> None:
         (policy / "wherefore.toml").write_text(COMPOUND)
         pl.scan_csv(log, try_parse_dates=True).sink_parquet(parquet)
         case = pl.col("case").str
-        halves = pl.scan_csv(log).with_columns(
-            book=case.head(8), document=case.slice(8)
-        )
+        halves = pl.scan_csv(log).with_columns(book=case.head(8), document=case.slice(8))
         halves.drop("case").sink_csv(compound)
         logs = {"CSV": log, "CSV, compound key": compound, "Parquet": parquet}
         commands: dict[str, Command] = {
@@ -256,9 +246,7 @@ def graph_jobs() -> dict[str, GraphJob]:
     spokes = {edge for node in range(1, 10_001) for edge in [(0, node), (node, 0)]}
     hub = spokes | scattered(10_001, 10_000)
     return {
-        "transitive closure": GraphJob(
-            scattered(1070, 3200), CLOSURE, "path(X, Y)", CLOSURE_SQL
-        ),
+        "transitive closure": GraphJob(scattered(1070, 3200), CLOSURE, "path(X, Y)", CLOSURE_SQL),
         "same generation": GraphJob(tree, GENERATION, "same(X, Y)", GENERATION_SQL),
         "triangles": GraphJob(scattered(3000, 200_000), "", TRIANGLES, TRIANGLES_SQL),
         "triangles with a hub": GraphJob(hub, "", TRIANGLES, TRIANGLES_SQL),
@@ -340,9 +328,7 @@ def write_access(folder: Path, subjects: int) -> None:
     for role in range(roles):
         files["role_grant"] += [f"r{role},run,o{task}" for task in rng.sample(tasks, 5)]
     for subject in range(subjects):
-        files["has_role"] += [
-            f"u{subject},r{role}" for role in rng.sample(range(roles), 3)
-        ]
+        files["has_role"] += [f"u{subject},r{role}" for role in rng.sample(range(roles), 3)]
     for name, lines in files.items():
         (folder / f"{name}.csv").write_text("\n".join(lines) + "\n")
 
@@ -456,10 +442,7 @@ def spark(args: argparse.Namespace) -> None:
         ]
         submit = Path(sys.executable).with_name("spark-submit")
         subprocess.run([submit, *cluster, *job, "--wherefore", WHEREFORE], check=True)
-        parts = [
-            list(csv.reader(io.StringIO(part.read_text())))
-            for part in out.glob("*.csv")
-        ]
+        parts = [list(csv.reader(io.StringIO(part.read_text()))) for part in out.glob("*.csv")]
     alone = run([WHEREFORE, "audit", policy, log, "--format", "csv"]).out
     expected = sorted(list(csv.reader(io.StringIO(alone)))[1:])
     if sorted(row for part in parts for row in part[1:]) != expected:
@@ -476,9 +459,7 @@ def main() -> None:
     }
     for action, command in parsers.items():
         command.set_defaults(action=action)
-    parsers[wsp].add_argument(
-        "families", type=Path, nargs="+", help="folders of instances"
-    )
+    parsers[wsp].add_argument("families", type=Path, nargs="+", help="folders of instances")
     parsers[wsp].add_argument(
         "--peer",
         action="append",
@@ -486,22 +467,13 @@ def main() -> None:
         help="prints an answer, and seconds to stderr",
     )
     for command in parsers.values():
-        command.add_argument(
-            "--rounds", type=int, default=5, help="how often to run our side"
-        )
+        command.add_argument("--rounds", type=int, default=5, help="how often to run our side")
     for action in (audit, formats, controls, spark):
-        parsers[action].add_argument(
-            "organisation", type=Path, help="has policy/ and log.csv"
-        )
-    parsers[audit].add_argument(
-        "--peer", required=True, help="prints `kind,count` lines"
-    )
+        parsers[action].add_argument("organisation", type=Path, help="has policy/ and log.csv")
     parsers[conflicts].add_argument("--subjects", type=int, default=100_000)
     parsers[rules].add_argument("--threads", type=int, default=2, help="for both sides")
     for action in (rules, conflicts, controls):
-        parsers[action].add_argument(
-            "--wherefore", default=WHEREFORE, help="another build"
-        )
+        parsers[action].add_argument("--wherefore", default=WHEREFORE, help="another build")
     parsers[controls].add_argument("--tasks", nargs=2, default=["open_0", "close_0"])
     args = parser.parse_args()
     args.action(args)
