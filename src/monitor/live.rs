@@ -182,7 +182,7 @@ impl Monitor {
         }
     }
 
-    pub(super) fn time(&self, policy: &Policy, given: Option<Time>) -> Time {
+    pub(crate) fn time(&self, policy: &Policy, given: Option<Time>) -> Time {
         match given.or(self.time) {
             Some(time) => time,
             // The journal records the time, even where the policy does not depend on it.

@@ -7,6 +7,7 @@ use serde::de::{self, DeserializeOwned};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
 
+use super::asking::{ExplainFields, QueryFields};
 use super::distinct::Distinct;
 use crate::error::{Error, Result};
 use crate::monitor::Situation;
@@ -34,6 +35,18 @@ pub enum Command {
     Close(String),
     /// Change facts.
     Change(Change),
+    /// Read the policy's folder again.
+    Reload,
+    /// Rewrite the journal as its open cases and live changes.
+    Compact,
+    /// List the open cases.
+    Cases,
+    /// List the live changes in force.
+    Changes,
+    /// Answer a query.
+    Query(QueryFields),
+    /// Say why.
+    Explain(ExplainFields),
 }
 
 /// One line of the protocol.
@@ -109,6 +122,10 @@ struct CaseField {
     case: String,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NoFields {}
+
 fn read<T: DeserializeOwned>(fields: Object) -> Result<T> {
     serde_json::from_value(Value::Object(fields)).map_err(|cause| Error::invalid(cause.to_string()))
 }
@@ -132,8 +149,18 @@ fn interpret(mut fields: Object, default_purpose: Option<&str>) -> Result<Comman
         "status" => Ok(Command::Status(read::<CaseField>(fields)?.case)),
         "close" => Ok(Command::Close(read::<CaseField>(fields)?.case)),
         "change" => Ok(Command::Change(read(fields)?)),
+        "reload" => read(fields).map(|NoFields {}| Command::Reload),
+        "compact" => read(fields).map(|NoFields {}| Command::Compact),
+        "cases" => read(fields).map(|NoFields {}| Command::Cases),
+        "changes" => read(fields).map(|NoFields {}| Command::Changes),
+        "query" => Ok(Command::Query(read(fields)?)),
+        "explain" => {
+            fields.entry("purpose").or_insert_with(|| default_purpose.into());
+            Ok(Command::Explain(read(fields)?))
+        }
         _ => Err(Error::invalid(format!(
-            "unknown op {op}; give decide, dry_run, worklist, status, close or change"
+            "unknown op {op}; give decide, dry_run, worklist, status, close, cases, change, \
+             changes, reload, compact, query or explain"
         ))),
     }
 }
@@ -160,6 +187,12 @@ impl Serialize for Command {
             Status { case: &'a str },
             Close { case: &'a str },
             Change(&'a Change),
+            Reload,
+            Compact,
+            Cases,
+            Changes,
+            Query(&'a QueryFields),
+            Explain(&'a ExplainFields),
         }
         let wire = match self {
             Self::Decide(request) => Wire::Decide(request),
@@ -175,6 +208,12 @@ impl Serialize for Command {
             Self::Status(case) => Wire::Status { case },
             Self::Close(case) => Wire::Close { case },
             Self::Change(change) => Wire::Change(change),
+            Self::Reload => Wire::Reload,
+            Self::Compact => Wire::Compact,
+            Self::Cases => Wire::Cases,
+            Self::Changes => Wire::Changes,
+            Self::Query(fields) => Wire::Query(fields),
+            Self::Explain(fields) => Wire::Explain(fields),
         };
         wire.serialize(serializer)
     }

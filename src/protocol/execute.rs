@@ -1,5 +1,6 @@
 //! Carries a command out. An error becomes a reply, so each command gets exactly one.
 
+use super::asking;
 use super::command::Command;
 use super::reply::Reply;
 use crate::monitor::Batch;
@@ -29,6 +30,12 @@ pub fn execute(batch: &Batch<'_>, command: Command) -> Reply {
         Command::Status(case) => monitor.status(&case).map(|status| Reply::Status { case, status }),
         Command::Close(case) => batch.close(&case).map(|status| Reply::Closed { case, status }),
         Command::Change(change) => batch.change(&change).map(Reply::Changed),
+        Command::Reload => batch.reload().map(Reply::Changed),
+        Command::Compact => monitor.compact().map(Reply::Compacted),
+        Command::Cases => Ok(Reply::Cases(monitor.cases())),
+        Command::Changes => Ok(Reply::Changes(monitor.changes())),
+        Command::Query(fields) => asking::query(monitor, &fields).map(Reply::Answered),
+        Command::Explain(fields) => asking::explain(monitor, &fields).map(Reply::Answered),
     };
     answered.unwrap_or_else(|error| Reply::failed(Request::default(), error))
 }

@@ -17,11 +17,13 @@
 //! # Ok::<(), wherefore::Error>(())
 //! ```
 
+mod asking;
 mod command;
 mod distinct;
 mod execute;
 mod reply;
 
+pub use asking::{ExplainFields, QueryFields};
 pub use command::{Command, Message};
 pub use execute::execute;
 pub use reply::Reply;

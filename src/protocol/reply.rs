@@ -8,7 +8,8 @@ use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use crate::judge::Verdict;
-use crate::monitor::{Changed, Decision, Status, Worklist};
+use crate::monitor::{Changed, Compacted, Decision, OpenCase, Status, Worklist};
+use crate::policy::Change;
 use crate::request::Request;
 
 /// The answer to one [`Command`](super::Command). It serialises as the protocol's object.
@@ -64,8 +65,16 @@ pub enum Reply {
         /// `None` if it was not open.
         status: Option<Status>,
     },
-    /// Facts were changed.
+    /// Facts were changed, or the folder was read again.
     Changed(Changed),
+    /// The journal was rewritten.
+    Compacted(Compacted),
+    /// The open cases.
+    Cases(Vec<OpenCase>),
+    /// The live changes in force.
+    Changes(Change),
+    /// The protocol's object that answers a query, or explains.
+    Answered(Value),
     /// The command could not be read or carried out. This is a denial.
     #[non_exhaustive]
     Failed {
@@ -113,15 +122,24 @@ impl Reply {
             Self::Closed { case, status } => {
                 json!({"case": case, "closed": status.is_some(), "status": status})
             }
-            Self::Changed(Changed { stranded, undecided, warnings, .. }) => {
+            Self::Changed(Changed { stranded, undecided, warnings, revision }) => {
                 let warnings: Vec<String> = warnings.iter().map(ToString::to_string).collect();
                 json!({
                     "changed": true,
                     "stranded": stranded,
                     "undecided": undecided,
                     "warnings": warnings,
+                    "revision": revision,
                 })
             }
+            Self::Compacted(compacted) => {
+                let mut object = json!(compacted);
+                object["compacted"] = true.into();
+                object
+            }
+            Self::Cases(cases) => json!({"cases": cases}),
+            Self::Changes(change) => json!({"add": change.add, "remove": change.remove}),
+            Self::Answered(object) => object.clone(),
             Self::Failed { request, error } => {
                 let detail = error.clone();
                 let denial = Decision {
@@ -133,6 +151,7 @@ impl Reply {
                     revision: Default::default(),
                 };
                 let mut object = decided(request, &denial);
+                object["revision"] = Value::Null;
                 object["reason"] = "error".into();
                 object["error"] = error.as_str().into();
                 object
@@ -157,6 +176,8 @@ fn decided(request: &Request, decision: &Decision) -> Value {
         "verdict": decision.verdict.as_str(),
         "reason": decision.reason.map(|fault| fault.as_str()),
         "detail": decision.detail,
+        "controls": decision.controls,
+        "revision": decision.revision,
     })
 }
 

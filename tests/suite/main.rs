@@ -38,6 +38,7 @@ mod monitor;
 mod policy;
 mod policy_rules;
 mod policy_tests;
+mod protocol;
 mod queries;
 mod questions;
 mod relationships;

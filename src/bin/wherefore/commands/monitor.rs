@@ -9,6 +9,7 @@ use serde_json::Value;
 use wherefore::protocol::{self, Command, Message, Reply};
 use wherefore::{Batch, Diagnostic, Incoming, Monitor, Place, Request, RequestReader, Verdict};
 
+use crate::opening::MonitorArgs;
 use crate::report::text::name;
 use crate::report::{Format, Out, Rows, diagnostics};
 use crate::session::{EventArgs, Exit, PolicyArgs, Result, Session, source};
@@ -35,12 +36,8 @@ pub(crate) struct Args {
     /// The requests, as CSV or JSON Lines
     #[arg(default_value = "-")]
     requests: PathBuf,
-    /// Put each grant, change and close in this file before answering, and restore them on start
-    #[arg(long, value_name = "FILE")]
-    journal: Option<PathBuf>,
-    /// Start even if the journal has live changes that no longer fit, and drop them for good
-    #[arg(long, requires = "journal")]
-    drop_unfit_changes: bool,
+    #[command(flatten)]
+    monitor: MonitorArgs,
     /// Take the input as JSON Lines even if its first line is not an object
     #[arg(long, value_enum, default_value = "auto")]
     input: Input,
@@ -50,23 +47,10 @@ pub(crate) struct Args {
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[])?;
-    let policy = session.builder(&args.policy.policy, &args.policy.reading).build()?;
-    session.warn(policy.warnings());
     let (options, requests) = (args.events.options(&args.policy)?, source(&args.requests)?);
-    let purposes: Vec<String> = policy.purposes().map(str::to_owned).collect();
-    let monitor = match &args.journal {
-        Some(path) if args.drop_unfit_changes => {
-            Monitor::with_journal_dropping_unfit(policy, path)?
-        }
-        Some(path) => Monitor::with_journal(policy, path)?,
-        None => Monitor::new(policy),
-    };
-    let monitor = match args.policy.reading.at {
-        Some(time) => monitor.at(time),
-        None => monitor,
-    };
-    session.warn(monitor.warnings());
-    monitor.with_policy(note_unenforced);
+    let budget = session.budget();
+    let monitor = args.monitor.open(session, &args.policy, budget)?;
+    let purposes: Vec<String> = monitor.with_policy(|policy| policy.purposes().map(str::to_owned).collect());
 
     let mut reader = RequestReader::new(
         requests,
@@ -87,15 +71,6 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     warnings.extend(reader.warnings());
     session.warn(&warnings);
     exit
-}
-
-fn note_unenforced(policy: &wherefore::Policy) {
-    let controls = policy.controls().iter().filter(|control| !control.enforced);
-    let ids: Vec<&str> = controls.map(|control| &*control.id).collect();
-    if !ids.is_empty() {
-        let note = format!("note: the monitor does not enforce {}", ids.join(", "));
-        crate::report::diagnostics::note(&note);
-    }
 }
 
 /// A reply, and the `id` of the line that it answers.

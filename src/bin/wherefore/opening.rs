@@ -1,0 +1,63 @@
+//! Opens the monitor of `monitor` and of `serve`.
+
+use std::path::PathBuf;
+
+use wherefore::{Budget, Monitor, Policy};
+
+use crate::report::diagnostics;
+use crate::session::{PolicyArgs, Result, Session};
+
+#[derive(clap::Args)]
+pub(crate) struct MonitorArgs {
+    /// Put each grant, change and close in this file before answering, and restore them on start
+    #[arg(long, value_name = "FILE")]
+    journal: Option<PathBuf>,
+    /// Start even if the journal has live changes that no longer fit, and drop them for good
+    #[arg(long, requires = "journal")]
+    drop_unfit_changes: bool,
+    /// Compact the journal once it has this many bytes [default: 32 MiB]
+    #[arg(long, value_name = "BYTES", requires = "journal")]
+    compact_at: Option<u64>,
+    /// Deny a request for a case that was closed
+    #[arg(long)]
+    refuse_closed: bool,
+    /// Deny new cases while this many are open
+    #[arg(long, value_name = "N")]
+    max_open_cases: Option<usize>,
+}
+
+impl MonitorArgs {
+    pub(crate) fn open(&self, session: &mut Session, args: &PolicyArgs, budget: Budget) -> Result<Monitor> {
+        let policy = session.builder(&args.policy, &args.reading).budget(budget).build()?;
+        session.warn(policy.warnings());
+        note_unenforced(&policy);
+        let mut monitor = match &self.journal {
+            Some(path) if self.drop_unfit_changes => Monitor::with_journal_dropping_unfit(policy, path)?,
+            Some(path) => Monitor::with_journal(policy, path)?,
+            None => Monitor::new(policy),
+        };
+        session.warn(monitor.warnings());
+        if let Some(time) = args.reading.at {
+            monitor = monitor.at(time);
+        }
+        if let Some(most) = self.max_open_cases {
+            monitor = monitor.max_open_cases(most);
+        }
+        if self.refuse_closed {
+            monitor = monitor.refusing_closed();
+        }
+        if let Some(bytes) = self.compact_at {
+            monitor = monitor.compacting_at(bytes);
+        }
+        Ok(monitor)
+    }
+}
+
+/// It is no warning, since such controls are meant for audits.
+fn note_unenforced(policy: &Policy) {
+    let controls = policy.controls().iter().filter(|control| !control.enforced);
+    let ids: Vec<&str> = controls.map(|control| &*control.id).collect();
+    if !ids.is_empty() {
+        diagnostics::note(&format!("note: the monitor does not enforce {}", ids.join(", ")));
+    }
+}
