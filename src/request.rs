@@ -44,7 +44,9 @@ pub struct Request {
 }
 
 /// Numbers and truth values become text, as they are in a log. A null is no attribute.
-pub(crate) fn as_texts<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+pub(crate) fn as_texts<'de, D: Deserializer<'de>>(
+    from: D,
+) -> Result<BTreeMap<String, String>, D::Error> {
     let mut texts = BTreeMap::new();
     for (key, value) in Option::<BTreeMap<String, Value>>::deserialize(from)?.unwrap_or_default() {
         let text = match value {

@@ -64,7 +64,8 @@ pub struct ExplainFields {
 
 pub(super) fn query(monitor: &Monitor, fields: &QueryFields) -> Result<Value> {
     monitor.with_policy(|policy| {
-        let parameters = fields.params.iter().map(|(name, value)| (&**name, &**value)).collect_vec();
+        let parameters =
+            fields.params.iter().map(|(name, value)| (&**name, &**value)).collect_vec();
         let snapshot = policy.at(monitor.time(policy, fields.time));
         let answers = snapshot.ask(&Query::new(policy, &fields.query)?, &parameters)?;
         let rows = answers.rows().take(fields.limit.unwrap_or(ROWS));
@@ -95,7 +96,11 @@ pub(super) fn explain(monitor: &Monitor, fields: &ExplainFields) -> Result<Value
                 (log.is_in_order, log.is_order_certain) = (true, true);
                 snapshot.explain_case(&log, &open.case, AuditOptions::default())?
             }
-            _ => return Err(Error::invalid("explain takes a case, or a subject and a task, or neither")),
+            _ => {
+                return Err(Error::invalid(
+                    "explain takes a case, or a subject and a task, or neither",
+                ));
+            }
         };
         Ok(json!({"explanation": explanation, "revision": policy.revision()}))
     })

@@ -8,7 +8,8 @@ fn replies(flags: &[&str], lines: &[Value]) -> Vec<Value> {
     let args = [&["monitor", "facts/job-hunting/policy"], flags].concat();
     let input: String = lines.iter().map(|line| format!("{line}\n")).collect();
     let ran = feed(command(&args), input.as_bytes());
-    let replies: Vec<Value> = ran.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let replies: Vec<Value> =
+        ran.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!(replies.len(), lines.len(), "{}", ran.err);
     replies
 }
@@ -31,7 +32,10 @@ fn cases_and_changes_are_listed_and_outlast_a_reload_and_a_compaction() {
     ];
     let first = replies(&flags, &lines);
     assert_ne!(first[0]["revision"], first[1]["revision"]);
-    assert_eq!((&first[2]["changed"], &first[2]["revision"]), (&json!(true), &first[1]["revision"]));
+    assert_eq!(
+        (&first[2]["changed"], &first[2]["revision"]),
+        (&json!(true), &first[1]["revision"])
+    );
     assert_eq!(first[3]["compacted"], true);
 
     let later = replies(&flags, &[json!({"op": "cases"}), json!({"op": "changes"})]);
@@ -63,5 +67,8 @@ fn the_flags_limit_and_refuse_cases() {
     let close = json!({"op": "close", "case": "w1"});
     let lines = [interview("w1"), interview("w2"), close, interview("w1"), interview("w2")];
     let all = replies(&["--max-open-cases", "1", "--refuse-closed"], &lines);
-    assert_eq!([0, 1, 3, 4].map(|at| all[at]["decision"].clone()), ["grant", "deny", "deny", "grant"]);
+    assert_eq!(
+        [0, 1, 3, 4].map(|at| all[at]["decision"].clone()),
+        ["grant", "deny", "deny", "grant"]
+    );
 }

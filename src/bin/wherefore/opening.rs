@@ -27,12 +27,19 @@ pub(crate) struct MonitorArgs {
 }
 
 impl MonitorArgs {
-    pub(crate) fn open(&self, session: &mut Session, args: &PolicyArgs, budget: Budget) -> Result<Monitor> {
+    pub(crate) fn open(
+        &self,
+        session: &mut Session,
+        args: &PolicyArgs,
+        budget: Budget,
+    ) -> Result<Monitor> {
         let policy = session.builder(&args.policy, &args.reading).budget(budget).build()?;
         session.warn(policy.warnings());
         note_unenforced(&policy);
         let mut monitor = match &self.journal {
-            Some(path) if self.drop_unfit_changes => Monitor::with_journal_dropping_unfit(policy, path)?,
+            Some(path) if self.drop_unfit_changes => {
+                Monitor::with_journal_dropping_unfit(policy, path)?
+            }
             Some(path) => Monitor::with_journal(policy, path)?,
             None => Monitor::new(policy),
         };

@@ -50,7 +50,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let (options, requests) = (args.events.options(&args.policy)?, source(&args.requests)?);
     let budget = session.budget();
     let monitor = args.monitor.open(session, &args.policy, budget)?;
-    let purposes: Vec<String> = monitor.with_policy(|policy| policy.purposes().map(str::to_owned).collect());
+    let purposes: Vec<String> =
+        monitor.with_policy(|policy| policy.purposes().map(str::to_owned).collect());
 
     let mut reader = RequestReader::new(
         requests,
