@@ -77,3 +77,19 @@ fn a_query_sees_the_events_of_a_log() {
     let without = run(&["query", path(&policy), query]);
     assert!(without.status == 2 && without.err.contains("--log"), "{}", without.err);
 }
+
+#[test]
+fn two_fields_from_one_list_get_the_same_part() {
+    let toml = r#"
+        [[source]]
+        relation = "uses"
+        file = "functions.txt"
+        columns.task = { column = "codes", split = "+" }
+        columns.action = { column = "verbs", split = "+" }
+        columns.object = { column = "codes", split = "+" }
+    "#;
+    let files = folder(&[("wherefore.toml", toml), ("functions.txt", "codes,verbs\na+b,r+w\n")]);
+    let ran = run(&["query", path(&files), "uses(T, A, X)", "--format", "csv", "--open-world"]);
+    let rows = ran.rows(&["T", "A", "X"]).iter().map(|row| row.concat()).collect_vec();
+    assert_eq!(rows, ["ara", "awa", "brb", "bwb"]);
+}

@@ -3,6 +3,8 @@
 use std::fmt::Write;
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::bind::{Bound, Reading, Take, Test};
 use super::entry::Recipe;
 use super::number::shortest;
@@ -212,14 +214,8 @@ impl<S> Mapper<'_, S> {
         Ok(())
     }
 
-    /// `variant` picks one part of each cell that is split, as its digits in a mixed radix.
-    fn make_cells(
-        &mut self,
-        bound: &Bound,
-        row: &[&str],
-        line: u32,
-        mut variant: usize,
-    ) -> Result<()> {
+    /// `variant` picks one part of each cell that is split.
+    fn make_cells(&mut self, bound: &Bound, row: &[&str], line: u32, variant: usize) -> Result<()> {
         let Account { made, ledger, .. } = &mut *self.account;
         let head = &self.reading.head;
         for take in &bound.takes {
@@ -233,9 +229,7 @@ impl<S> Mapper<'_, S> {
                     for (nth, &column) in columns.iter().enumerate() {
                         let mut cell = row[column];
                         if let Some(separator) = &recipe.split {
-                            let count = parts(cell, separator).count().max(1);
-                            cell = parts(cell, separator).nth(variant % count).unwrap_or_default();
-                            variant /= count;
+                            cell = part(bound, row, Split { column, separator }, variant);
                         }
                         if nth > 0 {
                             made.text.push('/');
@@ -289,21 +283,45 @@ fn parts<'t>(cell: &'t str, separator: &str) -> impl Iterator<Item = &'t str> {
     cell.split(separator).filter(|part| !part.trim().is_empty())
 }
 
-/// How many records a row gives: one for each choice of a part from each cell that is split.
-fn variants(bound: &Bound, row: &[&str]) -> Result<usize> {
-    let mut count = 1_usize;
-    for take in &bound.takes {
-        if let Take::Made {
-            columns,
-            recipe: Recipe { split: Some(separator), .. },
-            is_time: false,
-        } = take
-        {
-            for &column in columns {
-                count = count.saturating_mul(parts(row[column], separator).count().max(1));
-            }
-        }
+/// One way to split one column. Fields that share it get the same part.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Split<'a> {
+    column: usize,
+    separator: &'a str,
+}
+
+impl Split<'_> {
+    fn count(self, row: &[&str]) -> usize {
+        parts(row[self.column], self.separator).count().max(1)
     }
+}
+
+fn splits(bound: &Bound) -> impl Iterator<Item = Split<'_>> {
+    let lists = bound.takes.iter().filter_map(|take| match take {
+        Take::Made { columns, recipe, is_time: false } => Some((columns, recipe.split.as_deref()?)),
+        _ => None,
+    });
+    lists
+        .flat_map(|(columns, separator)| {
+            columns.iter().map(move |&column| Split { column, separator })
+        })
+        .unique()
+}
+
+/// The part that `variant` picks: each split is one of its digits, in a mixed radix.
+fn part<'t>(bound: &Bound, row: &[&'t str], split: Split<'_>, variant: usize) -> &'t str {
+    let earlier = splits(bound).take_while(|other| *other != split);
+    let digit = earlier.fold(variant, |rest, other| rest / other.count(row)) % split.count(row);
+    parts(row[split.column], split.separator).nth(digit).unwrap_or_default()
+}
+
+/// How many records a row gives: one for each choice of a part from each cell that is split.
+#[inline]
+fn variants(bound: &Bound, row: &[&str]) -> Result<usize> {
+    if !bound.has_splits {
+        return Ok(1);
+    }
+    let count = splits(bound).fold(1_usize, |count, split| count.saturating_mul(split.count(row)));
     if count > limits::SPLIT_ROWS {
         return Err(Error::limit(format!(
             "this row splits into more than {} rows",

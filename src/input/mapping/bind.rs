@@ -63,6 +63,7 @@ pub(super) struct Bound {
     pub(super) has_next: bool,
     /// Whether any cell is not simply one of the row's, or a constant.
     pub(super) makes_cells: bool,
+    pub(super) has_splits: bool,
 }
 
 /// A column that no entry reads or ignores on purpose.
@@ -223,6 +224,7 @@ impl Reading {
             tests: Vec::new(),
             has_next: entry.has_next(),
             makes_cells: false,
+            has_splits: false,
         };
         let plain = Rule::Columns(Recipe::default());
         for (output, name) in self.outputs.iter().enumerate() {
@@ -263,6 +265,8 @@ impl Reading {
                     .toml(&format!("columns.{name} = {{ column = {}", self.quoted(take.columns())));
             }
             bound.makes_cells |= matches!(take, Take::Row | Take::Made { .. });
+            bound.has_splits |=
+                matches!(&take, Take::Made { recipe, .. } if recipe.split.is_some());
             bound.takes.push(take);
             bound.styles.push(style);
         }

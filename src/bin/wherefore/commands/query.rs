@@ -23,8 +23,8 @@ pub(crate) struct Args {
     /// Let the query see the events of this log
     #[arg(long = "log", value_name = "LOG")]
     logs: Vec<PathBuf>,
-    /// Add the log's subjects and tasks to the policy
-    #[arg(long, requires = "logs")]
+    /// Add the log's subjects and tasks to the policy; with no log, the tasks of uses and group
+    #[arg(long)]
     open_world: bool,
     #[command(flatten)]
     events: EventArgs,
@@ -57,10 +57,11 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         session.warn(read.warnings());
         log = Some(read);
     }
-    if let Some(log) = log
-        && (args.open_world || Config::load(&args.policy.policy)?.open_world())
-    {
-        builder = builder.open_world(log);
+    if args.open_world || Config::load(&args.policy.policy)?.open_world() {
+        builder = match log {
+            Some(log) => builder.open_world(log),
+            None => builder.for_access_review(),
+        };
     }
     let asker = Asker { args, format, policy: keep(builder.build()?), log };
     let Some(query) = &args.query else {
