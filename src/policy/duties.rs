@@ -37,7 +37,9 @@ impl<'a> Groups<'a> {
             if tasks.contains(&member.group) {
                 let name = &facts.names[member.group];
                 return Err(Error::invalid(format!("`{name}` is both a group and a task"))
-                    .help("give the group another name")
+                    .help(
+                        "give the group another name, or take it out of cont.csv and the workflow",
+                    )
                     .at(facts.place(Relation::Group, row)));
             }
             if !tasks.contains(&member.task) {

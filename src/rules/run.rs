@@ -73,10 +73,11 @@ impl Program {
         }
         *meter = context.meter;
         let mut additions = Additions::default();
-        additions.warnings = context.warnings.into_iter().fold(Vec::new(), |mut all, warning| {
-            all.extend((!all.contains(&warning)).then_some(warning));
-            all
-        });
+        for warning in context.warnings {
+            if !additions.warnings.contains(&warning) {
+                additions.warnings.push(warning);
+            }
+        }
         for rule in rules.iter().unique_by(|rule| &rule.head.relation) {
             let head = &rule.head.relation;
             let Some(relation) = relations::target(head, facts) else { continue };

@@ -70,6 +70,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         }
     });
     warnings.extend(reader.warnings());
+    warnings.extend(monitor.compaction_failure().map(|error| error.diagnostic().clone()));
     session.warn(&warnings);
     exit
 }

@@ -17,7 +17,7 @@ pub(crate) enum Format {
     Csv,
     /// For programs
     Json,
-    /// One page to hand over (audit only)
+    /// One page to hand over (audit and conflicts)
     Html,
     /// For Graphviz (graph only)
     Dot,
