@@ -32,6 +32,7 @@ mod fuzz;
 mod init;
 mod input;
 mod journal;
+mod kills;
 mod live;
 mod model;
 mod monitor;
