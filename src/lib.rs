@@ -82,7 +82,9 @@ pub use explain::{Cause, Explanation};
 pub use facts::Fact;
 pub use fault::{Fault, Verdict};
 pub use init::{Outline, Starter};
-pub use input::{Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestReader, Source};
+pub use input::{
+    Cell, Columns, Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestReader, Source,
+};
 pub use monitor::{
     Batch, Changed, Compacted, Decision, Monitor, OpenCase, Situation, Status, Worklist,
 };

@@ -51,7 +51,7 @@ impl Log {
         for source in sources {
             let path = source.path.clone();
             let mut text = source.decode_table()?;
-            if journal::starts(text.head()?) {
+            if text.table.is_none() && journal::starts(text.head()?) {
                 journals.push(journal::Given::new(text, path)?);
             } else {
                 add(input::read_export(text, options, &mut kept)?)?;

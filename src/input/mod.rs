@@ -23,6 +23,7 @@ pub(crate) mod times;
 pub use config::Config;
 pub(crate) use config::{CONFIG_FILE, file_matches};
 pub(crate) use events::LogBuilder;
+pub use formats::{Cell, Columns};
 pub(crate) use ledger::Ledger;
 pub use ledger::{Input, PassedOver};
 pub(crate) use lines::Lines;

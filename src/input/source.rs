@@ -1,25 +1,33 @@
-//! A named stream of bytes.
+//! A named stream of bytes, or a named table.
 
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::decode::{Binary, Reader, peek, transcode, unpack};
+use super::formats::Columns;
 use super::text::{Text, legacy_warning, to_utf8};
 use crate::error::{Diagnostic, Error, Place, Result};
 
-/// Bytes to read, with the name that messages should call them by.
+/// Bytes or a table to read, with the name that messages should call them by.
 pub struct Source<'a> {
     name: String,
     /// Where it is, if it was opened as a file.
     pub(crate) path: Option<PathBuf>,
     reader: Reader<'a>,
+    table: Option<Box<dyn Columns + 'a>>,
 }
 
 impl<'a> Source<'a> {
     /// Any reader, such as standard input or a byte slice.
     pub fn new(name: &str, reader: impl Read + Send + 'a) -> Self {
-        Self { name: name.to_owned(), path: None, reader: Box::new(reader) }
+        Self { name: name.to_owned(), path: None, reader: Box::new(reader), table: None }
+    }
+
+    /// Columns in memory, which are read as a file of the same rows would be. A row's line is its
+    /// number, from 1. There are no bytes for [`Source::wrap`] to see.
+    pub fn table(name: &str, columns: impl Columns + 'a) -> Self {
+        Self { table: Some(Box::new(columns)), ..Self::new(name, std::io::empty()) }
     }
 
     /// Opens a file.
@@ -40,16 +48,20 @@ impl<'a> Source<'a> {
         self,
         adapter: impl FnOnce(Box<dyn Read + Send + 'a>) -> R,
     ) -> Self {
-        Self { name: self.name, path: self.path, reader: Box::new(adapter(self.reader)) }
+        Self { reader: Box::new(adapter(self.reader)), ..self }
     }
 
     pub(crate) fn decode(self) -> Result<Text<'a>> {
+        if self.table.is_some() {
+            let error = Error::invalid("this is a table, but text is needed here");
+            return Err(error.at(Place::file(&self.name)));
+        }
         let reader = unpack(self.reader).and_then(|reader| transcode(reader, &self.name));
         let reader = reader.map_err(|cause| Error::io(&self.name, &cause))?;
         Ok(Text::new(self.name, reader))
     }
 
-    /// As [`Source::decode`], but a workbook or a Parquet file stays as it is.
+    /// As [`Source::decode`], but a table, a workbook or a Parquet file stays as it is.
     pub(crate) fn decode_table(self) -> Result<Text<'a>> {
         let fail = |cause| Error::io(&self.name, &cause);
         let reader = unpack(self.reader).map_err(fail)?;
@@ -60,6 +72,7 @@ impl<'a> Source<'a> {
         }
         let mut text = Text::new(self.name, reader);
         text.binary = binary;
+        text.table = self.table;
         Ok(text)
     }
 

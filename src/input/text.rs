@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use encoding_rs::WINDOWS_1252;
 
 use super::decode::{Binary, Reader};
+use super::formats::Columns;
 use crate::error::{Diagnostic, Error, Place, Result};
 
 /// Decoded input. Its bytes may still be Windows-1252, which [`to_utf8`] puts right.
@@ -17,11 +18,21 @@ pub(crate) struct Text<'a> {
     pub(super) ended: bool,
     /// Set where the input is no text at all, and has not been decoded.
     pub(super) binary: Option<Binary>,
+    /// Set where the input is in memory, and there are no bytes.
+    pub(crate) table: Option<Box<dyn Columns + 'a>>,
 }
 
 impl<'a> Text<'a> {
     pub(super) fn new(name: String, reader: Reader<'a>) -> Self {
-        Self { name, reader, after_cr: false, pending: Vec::new(), ended: false, binary: None }
+        Self {
+            name,
+            reader,
+            after_cr: false,
+            pending: Vec::new(),
+            ended: false,
+            binary: None,
+            table: None,
+        }
     }
 
     /// Up to `most` bytes of binary input.

@@ -17,6 +17,7 @@ mod bpmn;
 mod by_control;
 mod cases;
 mod cli;
+mod columns;
 mod compaction;
 mod conditions;
 mod conflicts;

@@ -26,15 +26,3 @@ pub(super) fn damaged(cause: impl Display) -> Error {
 pub(super) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(damaged("its decoder gave up")))
 }
-
-/// Writes a number without an exponent, and a whole one without a point.
-pub(super) fn push_number(number: impl Display, out: &mut String) {
-    use std::fmt::Write;
-    let start = out.len();
-    let _ = write!(out, "{number}");
-    if &out[start..] == "-0" {
-        out.remove(start);
-    } else if out[start..].contains('.') {
-        out.push(super::table::TYPED_NUMBER);
-    }
-}

@@ -6,6 +6,7 @@
 #[cfg(any(feature = "excel", feature = "parquet"))]
 mod binary;
 mod chunks;
+mod columns;
 mod csv;
 #[cfg(feature = "excel")]
 mod excel;
@@ -15,9 +16,11 @@ mod matrix;
 mod parquet;
 mod sparse;
 mod table;
+mod values;
 mod xes;
 
 pub(super) use chunks::{CHUNK_BYTES, too_long};
+pub use columns::{Cell, Columns};
 pub(super) use csv::CsvStream;
 pub(crate) use table::{
     Fit, Fitter, Head, Layout, Need, RowSink, Rows, TYPED_NUMBER, Table, Wanted,
@@ -28,8 +31,9 @@ use super::text::Text;
 use crate::error::Result;
 
 /// Tells the format by the content, and reads as far as it takes to know the columns.
-pub(crate) fn open<'a>(text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
+pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
     let table: Box<dyn Table> = match text.binary {
+        _ if let Some(table) = text.table.take() => Box::new(columns::open(&text.name, table)?),
         None => open_text(text, layout)?,
         #[cfg(feature = "excel")]
         Some(Binary::Workbook) => Box::new(excel::open(text, layout)?),

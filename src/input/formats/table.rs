@@ -50,7 +50,6 @@ pub(crate) struct Wanted<'a> {
 /// Whether a row's cell in some column would be used, given `keep` and `skip`.
 type Uses<'a> = dyn Fn(&[&str], usize) -> bool + Sync + 'a;
 
-#[cfg(any(feature = "excel", feature = "parquet"))]
 impl Wanted<'_> {
     pub(super) fn all(width: usize) -> Self {
         Self { needs: vec![Need::Read; width], uses: &|_, _| true }

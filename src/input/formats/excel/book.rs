@@ -8,7 +8,8 @@ use calamine::{Data, DataRef, ExcelDateTime, Ods, Reader, SheetType, Sheets, Xls
 
 use super::archive::{self, Kind};
 use crate::error::{Error, Result};
-use crate::input::formats::binary::{damaged, push_number};
+use crate::input::formats::binary::damaged;
+use crate::input::formats::values::push_number;
 use crate::limits;
 
 /// As many as a sheet can have.

@@ -8,9 +8,9 @@ use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::RowGroupReader;
 
 use super::strings::{Strings, not_text};
-use super::values::{Meaning, NANOS, Writer};
 use crate::error::{Error, Result};
 use crate::input::formats::binary::damaged;
+use crate::input::formats::values::{Meaning, NANOS, Writer};
 use crate::limits;
 
 pub(super) enum Column {

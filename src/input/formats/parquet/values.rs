@@ -1,31 +1,13 @@
-//! Writes Parquet's typed values as the text that a CSV file would have.
+//! What Parquet's stored values stand for.
 
 use std::fmt::Write;
 
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::schema::types::ColumnDescriptor;
 
-use crate::error::{Error, Result};
-use crate::input::formats::binary::{damaged, push_number};
-use crate::input::formats::table::TYPED_NUMBER;
-
-pub(super) const NANOS: i64 = 1_000_000_000;
-const DAY: i64 = 86_400;
-/// The most digits that any writer gives a decimal.
-const DECIMAL_DIGITS: usize = 76;
-
-/// What a column's stored values stand for.
-#[derive(Clone, Copy)]
-pub(super) enum Meaning {
-    Plain,
-    Text,
-    Unsigned,
-    Uuid,
-    Decimal { scale: usize },
-    Date,
-    Time { per_second: i64 },
-    Timestamp { per_second: i64, is_utc: bool },
-}
+use crate::error::Result;
+use crate::input::formats::binary::damaged;
+use crate::input::formats::values::{DECIMAL_DIGITS, Meaning, NANOS, Writer};
 
 impl Meaning {
     pub(super) fn of(column: &ColumnDescriptor) -> Self {
@@ -55,61 +37,7 @@ impl Meaning {
     }
 }
 
-/// The cells of one column, for a run of rows.
-pub(super) struct Writer {
-    pub(super) meaning: Meaning,
-    /// Not yet known to be UTF-8: that is checked for all the cells at once.
-    pub(super) bytes: Vec<u8>,
-    scratch: String,
-    /// The last day that was written, and its text.
-    day: Option<i64>,
-    date: String,
-}
-
 impl Writer {
-    pub(super) fn new(meaning: Meaning) -> Self {
-        Self { meaning, bytes: Vec::new(), scratch: String::new(), day: None, date: String::new() }
-    }
-
-    fn write(&mut self, write: impl FnOnce(&mut String)) {
-        self.scratch.clear();
-        write(&mut self.scratch);
-        self.bytes.extend_from_slice(self.scratch.as_bytes());
-    }
-
-    pub(super) fn plain(&mut self, value: impl std::fmt::Display) -> Result<()> {
-        self.write(|out| push_number(value, out));
-        Ok(())
-    }
-
-    /// `unsigned` is the same bits, read without a sign.
-    #[inline]
-    pub(super) fn integer(&mut self, value: i64, unsigned: u64) -> Result<()> {
-        match self.meaning {
-            Meaning::Unsigned => self.digits(unsigned),
-            Meaning::Decimal { scale } => self.decimal(&value.to_string(), scale)?,
-            Meaning::Date => self.date(value)?,
-            Meaning::Time { per_second } if (0..=DAY * per_second).contains(&value) => {
-                self.clock(value / per_second, value % per_second * (NANOS / per_second));
-            }
-            Meaning::Time { .. } => return Err(damaged("a time of day is out of range")),
-            Meaning::Timestamp { per_second, is_utc } => {
-                let nanos = value.rem_euclid(per_second) * (NANOS / per_second);
-                self.timestamp(value.div_euclid(per_second), nanos)?;
-                if is_utc {
-                    self.bytes.push(b'Z');
-                }
-            }
-            _ => {
-                if value < 0 {
-                    self.bytes.push(b'-');
-                }
-                self.digits(value.unsigned_abs());
-            }
-        }
-        Ok(())
-    }
-
     #[inline]
     pub(super) fn binary(&mut self, value: &[u8]) -> Result<()> {
         match self.meaning {
@@ -133,72 +61,5 @@ impl Writer {
             }),
         }
         Ok(())
-    }
-
-    /// In its shortest form, as a float would be.
-    fn decimal(&mut self, unscaled: &str, scale: usize) -> Result<()> {
-        if scale > DECIMAL_DIGITS {
-            return Err(damaged("a decimal is too long"));
-        }
-        let (sign, digits) = unscaled.split_at(usize::from(unscaled.starts_with('-')));
-        let digits = format!("{digits:0>width$}", width = scale + 1);
-        let (whole, fraction) = digits.split_at(digits.len() - scale);
-        let text = match fraction.trim_end_matches('0') {
-            "" => format!("{sign}{whole}"),
-            fraction => format!("{sign}{whole}.{fraction}{TYPED_NUMBER}"),
-        };
-        self.bytes.extend_from_slice(text.as_bytes());
-        Ok(())
-    }
-
-    #[inline]
-    fn digits(&mut self, mut number: u64) {
-        let start = self.bytes.len();
-        loop {
-            self.bytes.push(b'0' + (number % 10) as u8);
-            number /= 10;
-            if number == 0 {
-                return self.bytes[start..].reverse();
-            }
-        }
-    }
-
-    #[inline]
-    pub(super) fn timestamp(&mut self, seconds: i64, nanos: i64) -> Result<()> {
-        self.date(seconds.div_euclid(DAY))?;
-        self.bytes.push(b'T');
-        self.clock(seconds.rem_euclid(DAY), nanos);
-        Ok(())
-    }
-
-    #[inline]
-    fn date(&mut self, day: i64) -> Result<()> {
-        if self.day != Some(day) {
-            let since = jiff::SignedDuration::from_secs(day.saturating_mul(DAY));
-            let date = jiff::civil::date(1970, 1, 1).checked_add(since);
-            let date = date.map_err(|_| Error::invalid("a date is more than 9,999 years away"))?;
-            self.date.clear();
-            let _ = write!(self.date, "{date}");
-            self.day = Some(day);
-        }
-        self.bytes.extend_from_slice(self.date.as_bytes());
-        Ok(())
-    }
-
-    #[inline]
-    fn clock(&mut self, seconds: i64, nanos: i64) {
-        let pair = |number: i64| [b'0' + (number / 10) as u8, b'0' + (number % 10) as u8];
-        let [hour, minute, second] = [seconds / 3600, seconds / 60 % 60, seconds % 60].map(pair);
-        let text = [hour[0], hour[1], b':', minute[0], minute[1], b':', second[0], second[1]];
-        self.bytes.extend_from_slice(&text);
-        if nanos != 0 {
-            // The leading 1 keeps the zeros, and becomes the point.
-            let point = self.bytes.len();
-            self.digits((NANOS + nanos) as u64);
-            self.bytes[point] = b'.';
-            while self.bytes.ends_with(b"000") {
-                self.bytes.truncate(self.bytes.len() - 3);
-            }
-        }
     }
 }
