@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use arrow_array::cast::AsArray;
-use arrow_array::ffi_stream::ArrowArrayStreamReader;
+use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_array::{
     Array, ArrayAccessor, ArrowPrimitiveType, RecordBatch, RecordBatchReader, types,
 };
 use arrow_schema::{ArrowError, DataType, TimeUnit};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyCapsule;
+use pyo3::types::{PyCapsule, PyDict};
 use wherefore::{Cell, Columns, Source};
 
 const BLANK: Cell<'static> = Cell::Text("");
@@ -22,12 +22,12 @@ pub(crate) fn log(name: &str, table: &Bound<'_, PyAny>) -> PyResult<Source<'stat
     let fail = |cause: ArrowError| {
         PyValueError::new_err(format!("{name}: the table cannot be read: {cause}"))
     };
-    let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
+    let capsule = portable(table)?.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
     let stream = capsule.pointer_checked(Some(c"arrow_array_stream"))?;
     // SAFETY: a capsule of this name holds an `ArrowArrayStream`, and `capsule` keeps it alive.
     // `from_raw` leaves a released stream in its place, so the capsule does not free it again.
     #[allow(unsafe_code, reason = "the Arrow C stream interface hands over a pointer")]
-    let reader = unsafe { ArrowArrayStreamReader::from_raw(stream.as_ptr().cast()) };
+    let reader = unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr().cast()) };
     let reader = reader.map_err(fail)?;
     let headers = reader.schema().fields().iter().map(|field| field.name().clone()).collect();
     // The stream may call into Python, so it is drained while the GIL is held.
@@ -37,6 +37,22 @@ pub(crate) fn log(name: &str, table: &Bound<'_, PyAny>) -> PyResult<Source<'stat
         batches.push(batch.map_err(fail)?);
     }
     Ok(Source::table(name, Batches { headers, batches }))
+}
+
+/// Polars exports a few types in ways that Arrow refuses, so those columns become text.
+fn portable<'py>(table: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    let py = table.py();
+    let polars = py.import("sys")?.getattr("modules")?.call_method1("get", ("polars",))?;
+    if polars.is_none() || !table.is_instance(&polars.getattr("DataFrame")?)? {
+        return Ok(table.clone());
+    }
+    let casts = PyDict::new(py);
+    for name in ["Null", "Int128", "UInt128"] {
+        if let Some(kind) = polars.getattr_opt(name)? {
+            casts.set_item(kind, polars.getattr("String")?)?;
+        }
+    }
+    table.call_method1("cast", (casts,))
 }
 
 struct Batches {
