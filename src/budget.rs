@@ -4,6 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::crowd;
 use crate::error::{Error, ErrorKind, Place};
 
 /// More threads than this are never started.
@@ -25,13 +26,20 @@ const NODES_PER_TURN: u64 = 64;
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
     timeout: Duration,
+    load_timeout: Option<Duration>,
     threads: Option<usize>,
+    gives_way: bool,
 }
 
 impl Default for Budget {
     /// One minute, on as many threads as rayon's current pool has.
     fn default() -> Self {
-        Self { timeout: Duration::from_secs(60), threads: None }
+        Self {
+            timeout: Duration::from_secs(60),
+            load_timeout: None,
+            threads: None,
+            gives_way: false,
+        }
     }
 }
 
@@ -40,6 +48,24 @@ impl Budget {
     #[must_use]
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// Gives building a policy, and running its rules again after a change, a time of their own.
+    #[must_use]
+    pub fn load_timeout(self, timeout: Duration) -> Self {
+        Self { load_timeout: Some(timeout), ..self }
+    }
+
+    pub(crate) fn for_loading(self) -> Self {
+        let timeout = self.load_timeout.unwrap_or(self.timeout);
+        Self { timeout, load_timeout: None, gives_way: false, ..self }
+    }
+
+    /// Makes searches that last more than a few milliseconds share half the cores between them,
+    /// so that any number of them leaves room for quick ones. Their time runs on meanwhile.
+    #[must_use]
+    pub fn giving_way(self) -> Self {
+        Self { gives_way: true, ..self }
     }
 
     /// Sets how many threads a hard search spreads over.
@@ -61,7 +87,15 @@ impl Budget {
     }
 
     pub(crate) fn start(self) -> Meter {
-        Meter { budget: self, started: None, nodes: 0, pause: None, rival: None }
+        Meter {
+            budget: self,
+            started: None,
+            nodes: 0,
+            pause: None,
+            rival: None,
+            member: None,
+            next_rest: crowd::LONG,
+        }
     }
 }
 
@@ -137,13 +171,17 @@ pub(crate) struct Meter {
     /// The node at which the rival has its turn or, if there is none, the search stops.
     pause: Option<u64>,
     rival: Option<Arc<dyn Rival>>,
+    member: Option<Arc<crowd::Member>>,
+    /// When it next gives way, counted from its start.
+    next_rest: Duration,
 }
 
 impl Meter {
     /// Counts one node of a search.
     #[inline]
     pub(crate) fn tick(&mut self) -> Result<(), Undecided> {
-        if self.nodes.is_multiple_of(NODES_PER_LOOK) {
+        // A few dear nodes may last many slices, so one that gives way looks at each.
+        if self.nodes.is_multiple_of(NODES_PER_LOOK) || self.budget.gives_way {
             self.look()?;
         }
         self.nodes += 1;
@@ -151,16 +189,29 @@ impl Meter {
     }
 
     fn look(&mut self) -> Result<(), Undecided> {
-        let started = self.started.get_or_insert_with(Instant::now);
-        if started.elapsed() >= self.budget.timeout {
+        let elapsed = self.started.get_or_insert_with(Instant::now).elapsed();
+        if elapsed >= self.budget.timeout {
             return Err(Undecided);
         }
+        if self.budget.gives_way && elapsed >= self.next_rest {
+            self.give_way(elapsed);
+        }
         if self.pause.is_some_and(|pause| self.nodes >= pause) {
-            let own = Self { started: self.started, ..self.budget.start() };
+            let own = Self { rival: None, pause: None, nodes: 0, ..self.clone() };
             self.rival.as_ref().ok_or(Undecided)?.turn(NODES_PER_TURN, own)?;
             self.pause = Some(self.nodes + NODES_PER_TURN);
         }
         Ok(())
+    }
+
+    /// The first time it only joins, since a quick search may just have been kept from its core.
+    fn give_way(&mut self, elapsed: Duration) {
+        let worked = elapsed - self.next_rest + crowd::SLICE;
+        match &self.member {
+            Some(member) => member.rest(worked, self.budget.timeout - elapsed),
+            None => self.member = Some(Arc::new(crowd::Member::join())),
+        }
+        self.next_rest = self.elapsed() + crowd::SLICE;
     }
 
     /// Runs `search` on one thread, and stops it after about this many nodes.
@@ -210,7 +261,7 @@ impl Meter {
     pub(crate) fn worker(&self) -> Self {
         let rival = self.rival.clone();
         let pause = rival.is_some().then_some(NODES_PER_TURN);
-        Self { budget: self.budget.threads(1), started: self.started, nodes: 0, pause, rival }
+        Self { budget: self.budget.threads(1), nodes: 0, pause, rival, ..self.clone() }
     }
 
     /// Runs `work` in a rayon pool of its own, or returns `None` if none can be started.

@@ -38,6 +38,7 @@ mod audit;
 mod bits;
 mod budget;
 mod conflicts;
+mod crowd;
 mod datalog;
 mod diff;
 mod engine;

@@ -259,7 +259,9 @@ impl Policy {
 
     /// This policy with other written rows.
     pub(super) fn derived_from(&self, mut facts: Facts, rules: Program) -> Result<Rederived> {
-        let warnings = run_rules(&rules, &mut facts, self.budget, |_| Ok(self.purposes.clone()))?;
+        let warnings = run_rules(&rules, &mut facts, self.budget.for_loading(), |_| {
+            Ok(self.purposes.clone())
+        })?;
         check_hierarchies(&facts)?;
         facts.merge_accounts()?;
         let shape = |facts: &Facts, relation| {

@@ -161,7 +161,7 @@ impl<'a> PolicyBuilder<'a> {
             }
         }
         self.facts.iter().try_for_each(|fact| facts.add(fact))?;
-        let mut deadline = Deadline::new(self.budget);
+        let mut deadline = Deadline::new(self.budget.for_loading());
         let drafts = self.drafts(&mut deadline, &mut warnings)?;
         let beyond_facts = |kind: &str| names_beyond_facts(kind, &drafts, self.open_world);
         facts.expand_patterns(beyond_facts, &mut warnings)?;
