@@ -84,7 +84,8 @@ pub use facts::Fact;
 pub use fault::{Fault, Verdict};
 pub use init::{Outline, Starter};
 pub use input::{
-    Cell, Columns, Config, Incoming, Input, Log, PassedOver, ReadOptions, RequestReader, Source,
+    AuthzenPlaces, Cell, Columns, Config, Incoming, Input, Log, PassedOver, ReadOptions,
+    RequestReader, Source,
 };
 pub use monitor::{
     Batch, Changed, Compacted, Decision, Monitor, OpenCase, Situation, Status, Worklist,

@@ -92,6 +92,7 @@ impl Folder {
         options.check_relations(|name| Relation::named(name).is_some())?;
         let listed = entries(root)?;
         let config = Config::load(root)?;
+        facts.authzen = config.authzen.clone();
         warnings.extend_from_slice(&config.warnings);
         let sourced = sourced(root, &config)?;
         let mut folder = Self::default();

@@ -88,6 +88,7 @@ pub(crate) struct Facts {
     pub(crate) aliases: Aliases,
     /// Finds the names that look like a given one.
     pub(crate) alike: OnceLock<crate::alike::Index>,
+    pub(crate) authzen: crate::input::AuthzenPlaces,
 }
 
 impl Facts {

@@ -11,6 +11,7 @@ use toml::Spanned;
 use wildmatch::WildMatch;
 
 use super::mapping::{Entry, Filter, Recipe, Rule};
+use super::places::AuthzenPlaces;
 use super::source::Source;
 use super::times::{check_format, zone};
 use crate::error::{Diagnostic, Error, Place, Result};
@@ -25,6 +26,7 @@ pub(crate) const CONFIG_FILE: &str = "wherefore.toml";
 #[derive(Clone, Debug, Default)]
 pub struct Config {
     audit: AuditTable,
+    pub(crate) authzen: AuthzenPlaces,
     pub(crate) sources: Vec<Entry>,
     pub(super) logs: Vec<Entry>,
     pub(crate) warnings: Vec<Diagnostic>,
@@ -80,6 +82,8 @@ pub(crate) fn file_matches(pattern: &str, name: &str) -> bool {
 struct Tables {
     #[serde(default)]
     audit: AuditTable,
+    #[serde(default)]
+    authzen: AuthzenPlaces,
     #[serde(default)]
     source: Vec<Spanned<EntryTable>>,
     #[serde(default)]
@@ -157,7 +161,13 @@ impl Document<'_> {
             tables.into_iter().map(|table| self.entry(table, is_log)).collect::<Result<Vec<_>>>()
         };
         let (sources, logs) = (entries(tables.source, false)?, entries(tables.log, true)?);
-        Ok(Config { audit: tables.audit, sources, logs, warnings: Vec::new() })
+        Ok(Config {
+            audit: tables.audit,
+            authzen: tables.authzen,
+            sources,
+            logs,
+            warnings: Vec::new(),
+        })
     }
 
     fn entry(&self, table: Spanned<EntryTable>, is_log: bool) -> Result<Entry> {

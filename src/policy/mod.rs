@@ -1,6 +1,7 @@
 //! A policy: validated facts, compiled workflows and derived guards. Nothing here searches.
 
 mod apply;
+mod asking;
 mod builder;
 mod change;
 mod conditions;
