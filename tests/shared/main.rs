@@ -6,6 +6,12 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[cfg(feature = "serve")]
+mod authzen;
+#[cfg(feature = "serve")]
+#[path = "../support/service.rs"]
+mod service;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 

@@ -66,7 +66,8 @@ fn every_command_has_an_example_that_works() {
     let commands = listed
         .filter(|line| !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next())
-        .filter(|&name| name != "help")
+        // The service runs until it is stopped, and has tests of its own.
+        .filter(|&name| name != "help" && name != "serve")
         .collect_vec();
     assert_eq!(commands.len(), 16);
     for command in commands {

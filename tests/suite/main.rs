@@ -11,8 +11,14 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[cfg(feature = "serve")]
+#[path = "../support/service.rs"]
+mod service;
+
 mod aliases;
 mod attributes;
+#[cfg(feature = "serve")]
+mod authzen;
 mod bpmn;
 mod by_control;
 mod cases;
@@ -51,6 +57,8 @@ mod rules;
 mod rules_forms;
 mod rules_model;
 mod rules_random;
+#[cfg(feature = "serve")]
+mod serve;
 mod tables;
 mod wide;
 mod wsp;

@@ -58,6 +58,14 @@ Examples:
 Example:
   wherefore monitor facts/job-hunting/policy facts/job-hunting/log.csv")]
     Monitor(monitor::Args),
+    /// Grant or deny requests over HTTP, also by the AuthZEN API
+    #[cfg(feature = "serve")]
+    #[command(after_help = "\
+Here --timeout is 1 second by default.
+
+Example:
+  wherefore serve facts/job-hunting/policy --journal cases.jsonl")]
+    Serve(crate::serve::Args),
     /// Run the requests in a policy's tests folder, and compare with what they expect
     #[command(after_help = "\
 Example:

@@ -5,6 +5,8 @@ mod commands;
 mod lab;
 mod opening;
 mod report;
+#[cfg(feature = "serve")]
+mod serve;
 mod session;
 
 use std::io::Write;
@@ -34,6 +36,8 @@ fn run(session: &mut Session, command: Command) -> Result<Exit> {
         Command::Conflicts(args) => commands::conflicts::run(session, &args),
         Command::Check(args) => commands::check::run(session, &args),
         Command::Monitor(args) => commands::monitor::run(session, &args),
+        #[cfg(feature = "serve")]
+        Command::Serve(args) => serve::run(session, &args),
         Command::Test(args) => commands::test::run(session, &args),
         Command::Explain(args) => commands::explain::run(session, &args),
         Command::Derive(args) => commands::derive::run(session, &args),
