@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::crowd;
@@ -29,6 +30,7 @@ pub struct Budget {
     load_timeout: Option<Duration>,
     threads: Option<usize>,
     gives_way: bool,
+    stop: Option<&'static AtomicBool>,
 }
 
 impl Default for Budget {
@@ -39,6 +41,7 @@ impl Default for Budget {
             load_timeout: None,
             threads: None,
             gives_way: false,
+            stop: None,
         }
     }
 }
@@ -72,6 +75,30 @@ impl Budget {
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads.clamp(1, MOST_THREADS)), ..self }
+    }
+
+    /// Makes searches and audits give up, as undecided, while `stop` is set.
+    ///
+    /// ```
+    /// use std::sync::atomic::{AtomicBool, Ordering};
+    /// use wherefore::{AuditOptions, Budget, ErrorKind, Log, Policy};
+    ///
+    /// static STOP: AtomicBool = AtomicBool::new(false);
+    /// let budget = Budget::default().stopped_by(&STOP);
+    /// let policy = Policy::builder().folder("facts/job-hunting/policy").budget(budget).build()?;
+    /// let log = Log::open("facts/job-hunting/log.csv")?;
+    /// STOP.store(true, Ordering::Relaxed);
+    /// let stopped = policy.now().audit(&log, AuditOptions::default());
+    /// assert!(stopped.is_err_and(|error| error.kind() == ErrorKind::Undecided));
+    /// # Ok::<(), wherefore::Error>(())
+    /// ```
+    #[must_use]
+    pub fn stopped_by(self, stop: &'static AtomicBool) -> Self {
+        Self { stop: Some(stop), ..self }
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.stop.is_some_and(|stop| stop.load(Ordering::Relaxed))
     }
 
     /// Runs heavy work on threads of its own, which leave half of the cores to decisions.
@@ -138,7 +165,8 @@ impl Deadline {
     }
 
     pub(crate) fn check(&self) -> Result<(), Undecided> {
-        if self.remaining().timeout.is_zero() { Err(Undecided) } else { Ok(()) }
+        let is_over = self.remaining().timeout.is_zero() || self.budget.is_stopped();
+        if is_over { Err(Undecided) } else { Ok(()) }
     }
 
     /// What is left, for a search that is part of the build.
@@ -190,7 +218,7 @@ impl Meter {
 
     fn look(&mut self) -> Result<(), Undecided> {
         let elapsed = self.started.get_or_insert_with(Instant::now).elapsed();
-        if elapsed >= self.budget.timeout {
+        if elapsed >= self.budget.timeout || self.budget.is_stopped() {
             return Err(Undecided);
         }
         if self.budget.gives_way && elapsed >= self.next_rest {

@@ -9,7 +9,7 @@ use super::outcome::{Flagged, Outcome, Standing};
 use super::tested::Scope;
 use super::ties;
 use crate::bits::Id;
-use crate::budget::Budget;
+use crate::budget::{Budget, Undecided};
 use crate::error::Result;
 use crate::input::{CaseId, Event, Log};
 use crate::judge::{Act, Case, Fault, Judge, Judged};
@@ -118,7 +118,7 @@ impl<'a> Replay<'a> {
     }
 
     /// Judges every case, in parallel.
-    pub(super) fn all(&self) -> Vec<Outcome> {
+    pub(super) fn all(&self) -> Result<Vec<Outcome>, Undecided> {
         let (policy, cases) = (self.snapshot.policy, self.log.cases.len());
         // With cases enough to keep every thread busy, a hard search stays on its own.
         let budget: Budget = if cases > 16 * rayon::current_num_threads() {
@@ -129,6 +129,9 @@ impl<'a> Replay<'a> {
         let scope = |purpose| Scope::new(policy, purpose, self.options.closed);
         let scopes: Vec<Scope> = policy.purposes.iter().map(scope).collect();
         let run = |(mut judge, mut outcome): (Judge<'a>, Outcome), block: usize| {
+            if budget.is_stopped() {
+                return Err(Undecided);
+            }
             let starts = &self.starts[block * BLOCK..=cases.min((block + 1) * BLOCK)];
             // Short loops over a block let its cache misses overlap, which judging would take one by one.
             let acts = self.acts(starts[0]..starts[starts.len() - 1]);
@@ -138,16 +141,16 @@ impl<'a> Replay<'a> {
                 self.case(span[0], acts, &mut judge, &mut outcome, |_| {});
                 outcome.tested.add(policy, &scopes, acts);
             }
-            (judge, outcome)
+            Ok((judge, outcome))
         };
         let blocks = (0..cases.div_ceil(BLOCK)).into_par_iter().with_max_len(512);
-        let parts = blocks.fold(|| (Judge::for_many(policy, budget), Outcome::default()), run);
+        let parts = blocks.try_fold(|| (Judge::for_many(policy, budget), Outcome::default()), run);
         let finish = |(_, mut outcome): (Judge<'a>, Outcome)| {
             outcome.tested.flush(policy, &scopes);
             outcome.notes.seal();
             outcome
         };
-        parts.map(finish).collect()
+        parts.map(|part| part.map(finish)).collect()
     }
 
     /// Judges one case, whose events start at `start`. `dead_end` sees the case as it stands after

@@ -106,7 +106,8 @@ impl<'a> Snapshot<'a> {
     pub fn audit(self, log: &'a Log, options: AuditOptions) -> Result<Audit<'a>> {
         let replay = Replay::new(self, log, options)?;
         let doubts = || blanks(&replay).chain(alike::in_log(self.policy, log, &replay.names));
-        let (mut outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
+        let (outcomes, mut warnings) = rayon::join(|| replay.all(), || doubts().collect_vec());
+        let mut outcomes = outcomes?;
         warnings.extend(super::attributes::doubts(&replay));
         outcomes.push(replay.violations(&mut warnings)?);
         let Settled { found, notes, summary, warnings: idle } = settle(&replay, outcomes);
