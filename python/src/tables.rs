@@ -75,6 +75,9 @@ impl Columns for Batches {
         column: usize,
         rows: Range<usize>,
     ) -> Result<Vec<Cell<'_>>, String> {
+        if crate::calls::is_stopped() {
+            return Err("stopped".to_owned());
+        }
         let rows = rows.map(Some).collect();
         Picked { array: self.batches[batch].column(column).as_ref(), rows }.cells()
     }

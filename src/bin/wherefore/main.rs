@@ -1,14 +1,17 @@
 //! The `wherefore` command: arguments, reports and exit statuses over the library.
+//!
+//! The Python package has this file as a module, and so has the same command.
 
-mod args;
-mod commands;
-mod lab;
-mod opening;
-mod report;
+pub(crate) mod args;
+pub(crate) mod commands;
+pub(crate) mod lab;
+pub(crate) mod opening;
+pub(crate) mod report;
 #[cfg(feature = "serve")]
-mod serve;
-mod session;
+pub(crate) mod serve;
+pub(crate) mod session;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -22,7 +25,12 @@ use session::{Exit, Result, Session};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let Cli { common, command } = Cli::parse();
+    status(std::env::args_os()).into()
+}
+
+/// Runs a command line, whose first word is the program.
+pub(crate) fn status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Cli { common, command } = Cli::parse_from(arguments);
     let mut session = Session::new(common);
     let status = run(&mut session, command).and_then(|status| session.finish(status));
     status.unwrap_or_else(|failure| session.fail(&*failure)).into()

@@ -169,7 +169,7 @@ fn controls_csv(out: &mut Out, results: &[ControlResult]) -> io::Result<()> {
     Ok(())
 }
 
-fn control_json(result: &ControlResult) -> serde_json::Value {
+pub(crate) fn control_json(result: &ControlResult) -> serde_json::Value {
     serde_json::json!({
         "control": result.control.id,
         "severity": result.control.severity,

@@ -48,7 +48,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     Ok(Exit::of(Some(conflicts.failed_subjects() == 0)))
 }
 
-fn cells<'a>(row: &'a Conflict) -> [&'a str; 7] {
+pub(crate) fn cells<'a>(row: &'a Conflict) -> [&'a str; 7] {
     [row.subject, row.control, row.severity, row.task1, row.task2, &row.via, row.accepted]
 }
 
@@ -62,9 +62,8 @@ fn csv(out: &mut Out, conflicts: &Conflicts) -> io::Result<()> {
     Ok(())
 }
 
-/// The rows come last, and are not all held at once.
-fn json(session: &mut Session, conflicts: &Conflicts) -> io::Result<()> {
-    let summary = serde_json::json!({
+pub(crate) fn summary(conflicts: &Conflicts) -> serde_json::Value {
+    serde_json::json!({
         "at": conflicts.time(),
         "subjects": conflicts.subjects(),
         "failed_subjects": conflicts.failed_subjects(),
@@ -72,7 +71,12 @@ fn json(session: &mut Session, conflicts: &Conflicts) -> io::Result<()> {
         "accepted": conflicts.accepted(),
         "controls": conflicts.controls(),
         "roles": conflicts.roles(),
-    });
+    })
+}
+
+/// The rows come last, and are not all held at once.
+fn json(session: &mut Session, conflicts: &Conflicts) -> io::Result<()> {
+    let summary = summary(conflicts);
     let warnings = serde_json::to_string(&session.warnings)?;
     write!(session.out, "{{\"summary\":{summary},\"warnings\":{warnings},\"conflicts\":")?;
     session.out.json_array(conflicts.rows())?;

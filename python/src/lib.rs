@@ -1,0 +1,68 @@
+//! The native half of the Python package: a thin layer over the library, and the command.
+//! Whatever is small crosses as JSON, and `python/wherefore` gives it types.
+
+mod calls;
+#[path = "../../src/bin/wherefore/main.rs"]
+#[expect(dead_code, reason = "Python has the `main`")]
+mod command;
+mod folder;
+mod monitor;
+mod policy;
+mod results;
+mod tables;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use serde_json::json;
+use wherefore::Source;
+use wherefore::wsp::{Answer, Instance};
+
+// The command's modules look for one another at the root of their crate.
+use command::*;
+
+/// The exit status of a Rust program that panics. Python's own, 1, would mean findings.
+const PANICKED: u8 = 101;
+
+#[pyfunction]
+fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| std::panic::catch_unwind(|| command::status(arguments)).unwrap_or(PANICKED))
+}
+
+#[derive(FromPyObject)]
+enum Problem {
+    Text(String),
+    File(PathBuf),
+}
+
+#[pyfunction]
+fn solve(py: Python<'_>, problem: Problem, effort: calls::Effort) -> PyResult<String> {
+    let budget = effort.budget()?;
+    effort.run(py, || {
+        let instance = Instance::read(match &problem {
+            Problem::Text(text) => Source::new("instance", text.as_bytes()),
+            Problem::File(path) => Source::open(path)?,
+        })?;
+        let outcome = instance.solve(budget);
+        let plan = match &outcome.answer {
+            Answer::Sat(plan) => Some(plan),
+            _ => None,
+        };
+        let answer = commands::wsp::word(&outcome.answer);
+        Ok(json!({"answer": answer, "plan": plan, "nodes": outcome.nodes}).to_string())
+    })
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(run_command, module)?)?;
+    module.add_function(wrap_pyfunction!(solve, module)?)?;
+    module.add_class::<folder::Folder>()?;
+    module.add_class::<folder::Log>()?;
+    module.add_class::<monitor::Monitor>()?;
+    module.add_class::<policy::Policy>()?;
+    module.add_class::<results::Audit>()?;
+    module.add_class::<results::Conflicts>()
+}

@@ -1,0 +1,28 @@
+"""Purpose-aware access control: audit logs, decide requests, and solve workflow satisfiability."""
+
+from ._errors import Diagnostic, Error, InputWarning, UndecidedError
+from ._monitor import Decision, Monitor
+from ._native import __version__
+from ._policy import Policy
+from ._results import Answers, Audit, Checks, Conflicts, Explanation
+from ._table import Table
+from ._wsp import Solution, solve
+
+__all__ = [
+    "Answers",
+    "Audit",
+    "Checks",
+    "Conflicts",
+    "Decision",
+    "Diagnostic",
+    "Error",
+    "Explanation",
+    "InputWarning",
+    "Monitor",
+    "Policy",
+    "Solution",
+    "Table",
+    "UndecidedError",
+    "__version__",
+    "solve",
+]
