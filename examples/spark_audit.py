@@ -1,87 +1,91 @@
-"""Audit a log that is too large for one machine.
+"""Audit a CSV log that is too large for one machine.
 
-    spark-submit examples/spark_audit.py POLICY LOG.csv OUT [audit options]
+    spark-submit examples/spark_audit.py POLICY LOG.csv OUT [--case-column NAME]... [--closed]
 
-Cases are independent, so the log is partitioned by case and each partition is piped through
-`wherefore audit`. The binary and the policy must be at the same paths on the driver and on every
-worker. A policy with a control that compares cases is refused.
+Cases are independent, so the log is partitioned by case and each partition is audited as an Arrow
+table, through the `[[log]]` entries of the policy's `wherefore.toml`. Every worker needs the wheel,
+pyarrow, and the policy at the same path. A policy that needs the whole log is refused.
 """
 
 import argparse
-import csv
-import io
-import json
-import subprocess
+import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
 
+import pyarrow
 from pyspark.sql import SparkSession
 
-FINDING = ["line", "case", "kind", "subject", "task", "owner", "purpose", "time", "detail"]
-CONTROLS = ["controls", "severity", "accepted"]
-COLUMNS = FINDING + CONTROLS
+from wherefore import Policy
+
+COLUMNS = (
+    "line case kind subject task owner purpose time detail file account controls severity accepted"
+).split()
+LINE = re.compile(r"(?<= on line )\d+")
 
 # The case and the row's line in the whole log, then the row.
-Keyed = tuple[tuple[str, int], list[str]]
+Keyed = tuple[tuple[tuple[str, ...], int], list[str]]
 
 
-def audit(command: list[str], header: list[str], rows: Iterable[Keyed]) -> Iterator[list[str]]:
-    """The findings of one partition, with the lines that they have in the whole log."""
-    log = io.StringIO()
-    writer = csv.writer(log, lineterminator="\n")
-    writer.writerow(header)
-    original, local = {}, 2
-    for (_, line), row in rows:
-        writer.writerow(row)
-        original[str(local)] = str(line)
-        local += 1 + sum(field.count("\n") for field in row)
-    done = subprocess.run(command, input=log.getvalue().encode(), capture_output=True, check=False)
-    # Status 1 is findings, and 3 is findings that include `undecided`. Anything else fails the job.
-    if done.returncode not in (0, 1, 3):
-        raise RuntimeError(done.stderr.decode())
-    for finding in csv.DictReader(io.StringIO(done.stdout.decode())):
-        line_here, *event, detail = (finding[column] for column in FINDING)
-        if event[1] in ("sod", "bod"):
-            before, mark, after = detail.rpartition(" on line ")
-            number, comma, rest = after.partition(",")
-            detail = f"{before}{mark}{original.get(number, number)}{comma}{rest}"
-        yield [original[line_here], *event, detail, *(finding[column] for column in CONTROLS)]
+@dataclass
+class Job:
+    policy: str
+    log: str
+    header: list[str]
+    closed: bool | None
+
+    def audit(self, partition: Iterable[Keyed]) -> Iterator[list[str]]:
+        """The findings of one partition, with the lines that they have in the whole log."""
+        keyed = list(partition)
+        if not keyed:
+            return
+        lines = [line for (_, line), _ in keyed]
+        columns = zip(*(row for _, row in keyed), strict=True)
+        table = pyarrow.table([pyarrow.array(column) for column in columns], names=self.header)
+        # The table has the log's name, so the entries for that file apply to it.
+        policy = Policy(self.policy, threads=1)
+        for finding in policy.audit({self.log: table}, closed=self.closed, open_world=False):
+            finding["line"] = lines[finding["line"] - 1]
+            if finding["kind"] in ("sod", "bod"):
+                detail = finding["detail"]
+                finding["detail"] = LINE.sub(lambda row: str(lines[int(row[0]) - 1]), detail)
+            yield [text(finding[column]) for column in COLUMNS]
 
 
-def comparing_cases(command: list[str], header: list[str]) -> list[str]:
-    """The controls that need the whole log. An audit of no events lists them."""
-    log = io.StringIO()
-    csv.writer(log, lineterminator="\n").writerow(header)
-    asked = [*(word for word in command if word != "--strict"), "--by", "control"]
-    done = subprocess.run(asked, input=log.getvalue().encode(), capture_output=True, check=False)
-    if done.returncode != 0:
-        raise RuntimeError(done.stderr.decode())
-    return [row["control"] for row in json.loads(done.stdout)["controls"] if row["compares_cases"]]
+def text(cell: object) -> str:
+    if isinstance(cell, datetime):
+        return f"{cell:%Y-%m-%dT%H:%M:%S.%f}".rstrip("0").rstrip(".") + "Z"
+    return "" if cell is None else str(cell)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     for name in ("policy", "log", "out"):
         parser.add_argument(name)
-    parser.add_argument("--case-column", default="case")
+    parser.add_argument("--case-column", action="append", help="repeat it for a compound key")
+    parser.add_argument("--closed", action="store_true", default=None)
+    parser.add_argument("--delimiter", default=",")
     parser.add_argument("--partitions", type=int, default=200)
-    parser.add_argument("--wherefore", default="wherefore", help="the binary on the workers")
-    args, options = parser.parse_known_args()
-    if "--open-world" in options:
-        parser.error("--open-world needs the whole log; list its subjects and tasks in the policy")
-    command = [args.wherefore, "audit", args.policy, "-", "--threads", "1", *options]
+    args = parser.parse_args()
+
+    policy = Policy(args.policy)
+    if policy.open_world:
+        parser.error("open_world needs the whole log; list its subjects and tasks in the policy")
+    if comparing := [control["id"] for control in policy.controls if control["compares_cases"]]:
+        parser.error(f"these controls compare cases, so need the whole log: {', '.join(comparing)}")
 
     spark = SparkSession.builder.appName("wherefore audit").getOrCreate()
-    log = spark.read.csv(args.log, header=True, multiLine=True, escape='"', mode="FAILFAST")
-    header, case = log.columns, log.columns.index(args.case_column)
-    if controls := comparing_cases([*command, "--format", "json"], header):
-        parser.error(f"these controls compare cases, so need the whole log: {', '.join(controls)}")
+    log = spark.read.csv(
+        args.log, header=True, sep=args.delimiter, multiLine=True, escape='"', mode="FAILFAST"
+    )
+    case = [log.columns.index(name) for name in args.case_column or ["case"]]
     # A row's line is its number plus the header's, unless the log has blank or multi-line rows.
     rows = log.rdd.map(lambda row: [field or "" for field in row]).zipWithIndex()
-    keyed = rows.map(lambda pair: ((pair[0][case].strip(), pair[1] + 2), pair[0]))
-    by_case = keyed.repartitionAndSortWithinPartitions(args.partitions, lambda key: hash(key[0]))
-    findings = by_case.mapPartitions(
-        lambda part: audit([*command, "--format", "csv"], header, part)
+    keyed = rows.map(
+        lambda pair: ((tuple(pair[0][column].strip() for column in case), pair[1] + 2), pair[0])
     )
+    by_case = keyed.repartitionAndSortWithinPartitions(args.partitions, lambda key: hash(key[0]))
+    findings = by_case.mapPartitions(Job(args.policy, args.log, log.columns, args.closed).audit)
     schema = ", ".join(f"`{column}` string" for column in COLUMNS)
     spark.createDataFrame(findings, schema).write.csv(args.out, header=True, escape='"')
 

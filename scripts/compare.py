@@ -441,7 +441,7 @@ def spark(args: argparse.Namespace) -> None:
             "4",
         ]
         submit = Path(sys.executable).with_name("spark-submit")
-        subprocess.run([submit, *cluster, *job, "--wherefore", WHEREFORE], check=True)
+        subprocess.run([submit, *cluster, *job], check=True)
         parts = [list(csv.reader(io.StringIO(part.read_text()))) for part in out.glob("*.csv")]
     alone = run([WHEREFORE, "audit", policy, log, "--format", "csv"]).out
     expected = sorted(list(csv.reader(io.StringIO(alone)))[1:])
