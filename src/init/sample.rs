@@ -106,7 +106,7 @@ impl Sample {
         };
         // A cell without a value is at fault only once a field is made of it.
         let wanted = Wanted { needs: vec![Need::Watch; sample.columns.len()], uses: &|_, _| false };
-        table.read_wanted(&wanted, &mut [&mut sample])?;
+        table.read(&wanted, &mut [&mut sample])?;
         sample.columns.retain(|column| !column.header.is_empty());
         for column in &mut sample.columns {
             column.shape = column.find_shape();

@@ -1,6 +1,6 @@
 //! A table of conflicts: the first column and the header name the two sides of each marked cell.
 
-use super::table::{Head, RowSink, Rows, Table};
+use super::table::{Head, RowSink, Rows, Table, Wanted};
 use crate::error::Result;
 use crate::input::ledger::Ledger;
 
@@ -25,10 +25,11 @@ impl Table for Matrix<'_> {
         &self.head
     }
 
-    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
+    fn read(self: Box<Self>, _: &Wanted<'_>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
         let header = self.grid.head().columns.clone();
         let mut cells = Cells { header: &header, sink: sinks[0], ledger: Ledger::default() };
-        let mut ledger = self.grid.read(&mut [&mut cells])?;
+        let every = Wanted::all(self.grid.head().columns.len());
+        let mut ledger = self.grid.read(&every, &mut [&mut cells])?;
         ledger.merge(cells.ledger);
         Ok(ledger)
     }

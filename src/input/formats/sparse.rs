@@ -1,7 +1,7 @@
 //! Rows that name their own columns, as in XES and JSON Lines. The columns are known only at the
 //! end of the file, so the rows wait in memory.
 
-use super::table::{Head, RowSink, Rows, Table, in_parallel};
+use super::table::{Head, RowSink, Rows, Table, Wanted, in_parallel};
 use crate::bits::Id;
 use crate::error::{Error, Place, Result};
 use crate::input::ledger::Ledger;
@@ -92,7 +92,7 @@ impl Table for Sparse {
         &self.head
     }
 
-    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
+    fn read(self: Box<Self>, _: &Wanted<'_>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
         let Self { head, blocks, mut ledger } = *self;
         let width = head.columns.len();
         let spread =

@@ -17,16 +17,9 @@ pub(crate) trait Table {
 
     /// Hands each row to one of `sinks`, of which each thread has its own, and accounts for what
     /// is no row. Of several errors, the one highest in the file wins.
-    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger>;
-
-    /// As `read`, for a format that can leave columns out, or whose cells can lack a value.
-    fn read_wanted(
-        self: Box<Self>,
-        _: &Wanted<'_>,
-        sinks: &mut [&mut dyn RowSink],
-    ) -> Result<Ledger> {
-        self.read(sinks)
-    }
+    /// A format may leave blank the columns that are not `wanted`.
+    fn read(self: Box<Self>, wanted: &Wanted<'_>, sinks: &mut [&mut dyn RowSink])
+    -> Result<Ledger>;
 }
 
 /// How much of a column is looked at.

@@ -90,7 +90,7 @@ impl Reading {
         let mut sinks: Vec<&mut dyn RowSink> =
             mappers.iter_mut().map(|mapper| mapper as _).collect();
         let wanted = Wanted { needs: self.needs(), uses: &|row, column| self.uses(row, column) };
-        let ledger = rows.0.read_wanted(&wanted, &mut sinks)?;
+        let ledger = rows.0.read(&wanted, &mut sinks)?;
 
         let kept = vec![0; self.entries.len()];
         let mut read = Read { sinks: Vec::new(), ledger, survey: Survey::new(self), kept };

@@ -9,7 +9,7 @@ use header::Header;
 pub(crate) use stream::CsvStream;
 
 use super::chunks::{CHUNK_BYTES, Chunks, too_long};
-use super::table::{Head, Layout, RowSink, Table, in_parallel};
+use super::table::{Head, Layout, RowSink, Table, Wanted, in_parallel};
 use crate::error::{Error, Place, Result};
 use crate::input::ledger::Ledger;
 use crate::input::text::{Text, to_utf8};
@@ -62,7 +62,7 @@ impl Table for Csv<'_> {
         &self.head
     }
 
-    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
+    fn read(self: Box<Self>, _: &Wanted<'_>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
         let Self { head, header, mut chunks, mut ledger } = *self;
         let threads = if chunks.text.ended { 1 } else { sinks.len() };
         ledger.merge(in_parallel(

@@ -148,12 +148,7 @@ impl Table for Parquet {
         &self.head
     }
 
-    fn read(self: Box<Self>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
-        let wanted = Wanted::all(self.head.columns.len());
-        self.read_wanted(&wanted, sinks)
-    }
-
-    fn read_wanted(
+    fn read(
         self: Box<Self>,
         wanted: &Wanted<'_>,
         sinks: &mut [&mut dyn RowSink],
