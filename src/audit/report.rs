@@ -11,9 +11,9 @@ use super::settle::{Settled, settle};
 use super::summary::Summary;
 use super::untested::untested;
 use crate::alike;
-use crate::bits::{Id, Set, ids};
+use crate::bits::Id;
 use crate::error::{Diagnostic, Result};
-use crate::input::{CaseId, Log};
+use crate::input::Log;
 use crate::journal::ACCOUNT;
 use crate::judge::Fault;
 use crate::policy::{ControlId, Controls, Snapshot};
@@ -151,6 +151,9 @@ impl Audit<'_> {
     /// The day on which each case began, and whether it has a finding that is not accepted.
     #[cfg(feature = "report")]
     pub(crate) fn beginnings(&self) -> impl Iterator<Item = (jiff::civil::Date, bool)> {
+        use crate::bits::{Set, ids};
+        use crate::input::CaseId;
+
         let replay = &self.replay;
         let failed: Set<CaseId> =
             self.standing(Standing::Outstanding).map(|found| replay.event(found.at).case).collect();
