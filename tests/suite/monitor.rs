@@ -300,6 +300,7 @@ fn the_journal_has_each_decision_after_just_the_changes_that_it_saw() {
         let record = &serde_json::from_str::<serde_json::Value>(line).unwrap()["record"];
         match record.get("change") {
             Some(change) => is_subject = change.get("add").is_some(),
+            None if record.get("revision").is_some() => {}
             None => assert_eq!(record.get("grant").is_some(), is_subject, "{line}"),
         }
     }
