@@ -394,17 +394,20 @@ def controls(args: argparse.Namespace) -> None:
     original, log = args.organisation.resolve() / "policy", args.organisation / "log.csv"
     first, second = args.tasks
     with tempfile.TemporaryDirectory() as scratch:
-        whole, alone = Path(scratch, "whole"), Path(scratch, "alone")
-        for policy in (whole, alone):
+        whole, alone, kept = (Path(scratch, name) for name in ("whole", "alone", "kept"))
+        for policy in (whole, alone, kept):
             (policy / "controls").mkdir(parents=True)
             (policy / "controls/cross.dl").write_text(CROSS_CASE.format(first=first, second=second))
         for entry in original.iterdir():
             (whole / entry.name).symlink_to(entry)
-        (alone / "cont.csv").write_text(f"workflow,task\nall,{first}\nall,{second}\n")
+        for policy in (alone, kept):
+            (policy / "cont.csv").write_text(f"workflow,task\nall,{first}\nall,{second}\n")
+        (kept / "wherefore.toml").write_text(f'[[log]]\nkeep.task = ["{first}", "{second}"]\n')
         ours: Command = [args.wherefore, "audit", "--format", "csv"]
         one_purpose: Command = ["--open-world", "--column", "purpose="]
         commands: dict[str, Command] = {
             "DuckDB": [sys.executable, "-c", CROSS_CASE_SQL, log, first, second],
+            "the control, with a keep": [*ours, kept, log, *one_purpose],
             "the control alone": [*ours, alone, log, *one_purpose],
             "the whole audit with it": [*ours, whole, log],
             "the whole audit without it": [*ours, original, log],
@@ -412,7 +415,7 @@ def controls(args: argparse.Namespace) -> None:
         results = in_turns(commands, args.rounds)
         table(results)
         theirs = int(results["DuckDB"].out)
-        for name in ("the control alone", "the whole audit with it"):
+        for name in ("the control, with a keep", "the control alone", "the whole audit with it"):
             rows = csv.DictReader(io.StringIO(run(commands[name]).out))
             found = sum(row["kind"] == "rule" for row in rows)
             if not found or found != theirs:
