@@ -146,7 +146,11 @@ fn receipt_duties_are_counted_by_control() {
 #[test]
 #[ignore = "needs WHEREFORE_DATA"]
 fn every_log_reads() {
-    for log in entries("data/logs").iter().filter(|log| !log.ends_with("receipt-duties.csv")) {
+    // One is no log, and the other needs a mapping, with which it has a test of its own.
+    let others = ["receipt-duties.csv", "sap-bkpf.csv"];
+    for log in
+        entries("data/logs").iter().filter(|log| !others.iter().any(|name| log.ends_with(name)))
+    {
         let options = if log.ends_with("sepsis.xes.gz") {
             ReadOptions::default().column("subject", "org:group")
         } else {
