@@ -14,23 +14,6 @@ use serde::de::DeserializeOwned;
 use wherefore::wsp::{Answer, Constraint, Instance, Outcome};
 use wherefore::*;
 
-macro_rules! implements {
-    ([$($bounds:tt)+] $($type:ty),+) => {{
-        fn check<T: $($bounds)+>() {}
-        $(check::<$type>();)+
-    }};
-}
-
-macro_rules! fields {
-    ($type:ty { $($field:ident: $kind:ty),+ }) => {
-        let _ = |value: $type| { $(let _: $kind = value.$field;)+ };
-    };
-}
-
-macro_rules! signatures {
-    ($($function:path: $type:ty;)+) => { $(let _: $type = $function;)+ };
-}
-
 #[rustfmt::skip]
 fn traits() {
     implements!([Send + Sync] Audit, Answers, Batch, Log, Monitor, Plans, PolicyBuilder);

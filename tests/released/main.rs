@@ -1,20 +1,59 @@
-//! What version 0.1.0 promised: its API, flags, columns, exit statuses, policy folders and journals.
+//! What the releases promised: API, flags, columns, routes, exit statuses, policy folders and journals.
 //!
-//! That version wrote the journal and the answers here. Add to them, but never write them anew.
+//! The releases wrote the journals and the answers here. Add to them, but never write them anew.
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
+
+#[macro_use]
+mod macros;
 
 #[allow(dead_code, reason = "it is enough that this compiles")]
 mod api;
+mod commands;
+#[allow(dead_code, reason = "it is enough that this compiles")]
+mod functions;
+mod json;
+mod protocol;
+#[cfg(feature = "serve")]
+mod routes;
+#[cfg(feature = "serve")]
+#[path = "../support/service.rs"]
+mod service;
+mod stored;
 #[allow(dead_code, reason = "the other test programs use the rest")]
 #[path = "../support/mod.rs"]
 mod support;
+#[allow(dead_code, reason = "it is enough that this compiles")]
+mod traits;
+#[allow(dead_code, reason = "it is enough that this compiles")]
+mod types;
+mod words;
 
 use std::fs;
+use std::path::Path;
 
 use support::{Ran, command, feed, path, rows};
+use tempfile::TempDir;
 
 /// Columns whose wording or choice of example is free to improve.
-const FREE: [&str; 3] = ["detail", "witness", "text"];
+const FREE: [&str; 4] = ["detail", "witness", "text", "title"];
+
+/// A temporary folder with a copy of one in `facts`, so that answers have only relative paths.
+fn copy_of(example: &str) -> TempDir {
+    let scratch = TempDir::new().unwrap();
+    copy_into(&Path::new("tests/released/facts").join(example), scratch.path());
+    scratch
+}
+
+fn copy_into(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_into(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
 
 fn run(args: &[&str]) -> Ran {
     let mut command = command(args);
@@ -24,6 +63,14 @@ fn run(args: &[&str]) -> Ran {
 
 fn answer(file: &str) -> String {
     fs::read_to_string(format!("tests/released/answers/{file}")).unwrap()
+}
+
+/// Each line of `file` has a name, an exit status, and the command's arguments.
+fn runs(file: &str, check: impl Fn(&str, i32, &[&str])) {
+    for line in answer(file).lines() {
+        let words: Vec<&str> = line.split(' ').collect();
+        check(words[0], words[1].parse().unwrap(), &words[2..]);
+    }
 }
 
 fn assert_answers(name: &str, status: i32, args: &[&str]) {
@@ -38,10 +85,7 @@ fn assert_answers(name: &str, status: i32, args: &[&str]) {
 
 #[test]
 fn commands_give_the_released_answers() {
-    for line in answer("runs.txt").lines() {
-        let words: Vec<&str> = line.split(' ').collect();
-        assert_answers(words[0], words[1].parse().unwrap(), &words[2..]);
-    }
+    runs("runs.txt", assert_answers);
 }
 
 #[test]
@@ -61,6 +105,9 @@ fn a_format_1_journal_restores_its_cases() {
 fn commands_keep_their_flags() {
     for line in answer("flags.txt").lines() {
         let (command, flags) = line.split_once(' ').unwrap();
+        if command == "serve" && !cfg!(feature = "serve") {
+            continue;
+        }
         let help = run(&[command, "--help"]).out;
         for flag in flags.split(' ') {
             assert!(help.split_whitespace().any(|word| word == flag), "{command} {flag}");
