@@ -1,16 +1,12 @@
 //! The solver against steps, users, density and threads, and beside the paper's enumeration.
 #![allow(missing_docs, clippy::unwrap_used, reason = "a benchmark, whose macros define items")]
 
-#[path = "../src/bin/wherefore/lab/exhaustive.rs"]
-mod exhaustive;
-#[path = "../src/bin/wherefore/lab/shape.rs"]
-mod shape;
-
 use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use shape::{Authorised, Shape};
 use wherefore::Budget;
+use wherefore::cli::lab::exhaustive;
+use wherefore::cli::lab::shape::{Authorised, Shape};
 use wherefore::wsp::Instance;
 
 fn instances(shape: Shape) -> Vec<Instance> {

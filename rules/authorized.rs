@@ -1,6 +1,7 @@
 // The definition of `authorized`, over the facts that hold at one time. It is written to be read,
-// and the tests hold the product's faster derivation to it. `Name` is any copyable text, and the
-// relationship of a row that has none is "".
+// and the tests check the faster code in `src/datalog/derive` against it. `Name` is any copyable
+// text. `Rcp` has the permissions and `Dcp` the consents. A row that requires no relationship has
+// "" in that column.
 crepe::crepe! {
     @input struct Rcp(Name, Name, Name, Name);        // subject, action, object, relationship
     @input struct Dcp(Name, Name, Name);              // object, owner, purpose
@@ -19,14 +20,14 @@ crepe::crepe! {
     @input struct Task(Name, Name);                   // task, purpose
     @input struct OwnerTask(Name, Name);              // task, purpose
 
-    // A name in a row is that person, and an account is its subject.
+    // Is(name, person): a person's name stands for that person, and an account for its subject.
     struct Is(Name, Name);
     Is(s, s) <- Subject(s);
     Is(o, o) <- Owner(o), !Alias(o, _);
     Is(account, s) <- Alias(account, s);
 
-    // Whom and what a name in a permission, consent or prohibition covers. `*` covers all, an
-    // object its parts, and a purpose its kinds.
+    // Who, Action, Object and Purpose pair a name in a row with each thing that it covers. `*`
+    // covers everything, an object covers its parts, and a purpose covers its subpurposes.
     struct Who(Name, Name);
     Who(name, s) <- Is(name, s);
     Who("*", s) <- Is(_, s);
@@ -47,7 +48,8 @@ crepe::crepe! {
     Purpose("*", p) <- Task(_, p);
     Purpose(parent, p) <- Purpose(q, p), Subpurpose(q, parent);
 
-    // A prohibition reaches the ancestors too, but no sibling.
+    // A prohibition covers ancestors as well as descendants, but not siblings. Overlaps is for
+    // objects, and Akin for purposes.
     struct Overlaps(Name, Name);
     Overlaps(y, x) <- Object(y, x);
     Overlaps(y, x) <- Object(x, y);
@@ -56,7 +58,7 @@ crepe::crepe! {
     Akin(q, p) <- Purpose(q, p);
     Akin(q, p) <- Purpose(p, q);
 
-    // The owners toward whom a subject's row with this relationship holds.
+    // Toward(s, r, o): a row of subject s that requires relationship r applies to owner o.
     struct Toward(Name, Name, Name);
     Toward(s, "", o) <- Subject(s), Owner(o);
     Toward(s, "self", s) <- Subject(s);
@@ -84,7 +86,7 @@ crepe::crepe! {
     struct Withheld(Name, Name, Name);
     Withheld(x, o, p) <- Withdrawn(y, n, q), Overlaps(y, x), Who(n, o), Akin(q, p);
 
-    // "For every use" is "for no use is something lacking".
+    // Datalog has no "for all", so a task is authorized if none of its uses lacks anything.
     struct LacksPermission(Name, Name, Name);
     LacksPermission(s, t, o) <- Subject(s), Owner(o), Uses(t, a, x), !Granted(s, a, x, o);
     LacksPermission(s, t, o) <- Uses(t, a, x), Barred(s, a, x, o);

@@ -1,9 +1,9 @@
-// How far a fact reaches in a hierarchy. The product runs these rules three times: for `part_of`,
-// for `subpurpose` and for `role_inherits`.
+// The ancestors and descendants of names in a hierarchy. `src/datalog/derive/hierarchy.rs` runs
+// these rules for each of `part_of`, `subpurpose` and `role_inherits`.
 crepe::crepe! {
     @input
     struct Parent(Name, Name);
-    // The names that anything is asked about. Starting from them keeps the closure small.
+    // The names whose relatives are wanted. Starting from them keeps the closure small.
     @input
     struct Asked(Name);
 
@@ -13,7 +13,8 @@ crepe::crepe! {
     Above(x, x) <- Asked(x);
     Above(parent, x) <- Above(child, x), Parent(child, parent);
 
-    // Below(d, x): d is x or a descendant of it. Using x would use d, and role d has x's grants.
+    // Below(d, x): d is x or a descendant of it. For objects, using x also uses d. For roles, d
+    // inherits the grants of x.
     @output
     struct Below(Name, Name);
     Below(x, x) <- Asked(x);

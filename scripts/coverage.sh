@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the suite, and reports which lines of src/engine and src/judge ran. Arguments filter the tests.
+# Runs the suite, and reports which lines of src/product ran. Arguments filter the tests.
 # It needs llvm-cov and llvm-profdata from LLVM 19 or later: LLVM_BIN names their folder, if they are
 # not on the PATH. Each line's count is left in target/coverage/lines.txt.
 set -euo pipefail
@@ -19,6 +19,6 @@ suite=$(cargo test --test suite --no-run --message-format json-render-diagnostic
 "$suite" --quiet "$@"
 
 "${tools}llvm-profdata" merge --sparse "$out"/*.profraw -o "$out/suite.profdata"
-inputs=("$suite" --instr-profile "$out/suite.profdata" --sources src/engine src/judge)
+inputs=("$suite" --instr-profile "$out/suite.profdata" --sources src/product)
 "${tools}llvm-cov" show "${inputs[@]}" --show-instantiations=false >"$out/lines.txt"
 "${tools}llvm-cov" report "${inputs[@]}" --show-branch-summary=false

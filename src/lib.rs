@@ -33,70 +33,67 @@
 //! grant or a clean audit. Turn off the default `cli` feature to leave out what only the
 //! command-line tool needs.
 
-mod alike;
-mod audit;
-mod bits;
-mod budget;
-mod conflicts;
-mod crowd;
-mod datalog;
-mod diff;
-mod engine;
-mod error;
-mod explain;
-mod facts;
-mod fault;
-mod init;
+// The layers, lowest first. Each imports only from those before it.
+mod base;
+
 mod input;
-mod journal;
-mod judge;
-mod limits;
-mod logs;
-mod minimal;
-mod monitor;
-mod names;
-mod policy;
-mod positions;
-pub mod protocol;
-mod reason;
-#[cfg(feature = "report")]
-mod report;
-mod request;
-mod rules;
-mod time;
+
+mod facts;
+
+mod datalog;
+
 mod workflow;
+
 pub mod wsp;
 
-pub use audit::{
+mod policy;
+
+mod product;
+
+mod store;
+
+mod analysis;
+
+mod monitor;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+
+pub use analysis::audit::{
     Audit, AuditOptions, ControlResult, Finding, Summary, Tally, Timeline, TimelineEvent,
     Violations,
 };
-pub use budget::Budget;
-pub use conflicts::{Conflict, Conflicts, ControlConflicts, RoleConflicts};
-pub use diff::{Aspect, Difference, Shift};
-pub use engine::{
-    Answers, BothSides, Check, Count, Filter, Graph, GraphEdge, GraphLimit, Plans, Query,
-    Resilience, Review, Step, Tuple,
-};
-pub use error::{Diagnostic, Error, ErrorKind, Place, Result, Setting};
-pub use explain::{Cause, Explanation};
-pub use facts::Fact;
-pub use fault::{Fault, Verdict};
-pub use init::{Outline, Starter};
-pub use input::{
-    AuthzenPlaces, Cell, Columns, Config, Incoming, Input, Log, PassedOver, ReadOptions,
-    RequestReader, Source,
-};
-pub use monitor::{
-    Batch, Changed, Compacted, Decision, Monitor, OpenCase, Situation, Status, Worklist,
-};
-pub use policy::{Change, Control, Policy, PolicyBuilder, Revision, Snapshot};
-pub use reason::Reason;
+pub use analysis::conflicts::{Conflict, Conflicts, ControlConflicts, RoleConflicts};
+pub use analysis::diff::{Aspect, Difference, Shift};
+pub use analysis::explain::{Cause, Explanation};
 #[cfg(feature = "report")]
-pub use report::{Fingerprint, Report};
-pub use request::Request;
-pub use time::Time;
+pub use analysis::report::{Fingerprint, Report};
+pub use base::budget::Budget;
+pub use base::error::{Diagnostic, Error, ErrorKind, Place, Result, Setting};
+pub use base::fault::{Fault, Verdict};
+pub use base::reason::Reason;
+pub use base::request::Request;
+pub use base::time::Time;
+pub use facts::Fact;
+pub use input::{Cell, Columns, Config, Input, Log, PassedOver, ReadOptions, Source};
+pub use monitor::{
+    Batch, Changed, Compacted, Monitor, OpenCase, ReloadOptions, Situation, Status, Worklist,
+    protocol,
+};
+pub use policy::{Change, Control, Filter, Policy, PolicyBuilder, Revision, Snapshot, Tuple};
+pub use product::{
+    Answers, BothSides, Check, Count, Graph, GraphEdge, GraphLimit, Plans, Query, Resilience,
+    Review, Step,
+};
+pub use store::Decision;
 pub use workflow::Notation;
+
+// These serve only the command and the Python package. They were released, so they stay public.
+#[doc(hidden)]
+pub use analysis::init::{Outline, Starter};
+#[doc(hidden)]
+pub use input::{AuthzenPlaces, Incoming, RequestReader};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/embedding.md")]

@@ -1,4 +1,8 @@
-//! How a call runs: without the GIL, until it is done or a signal handler raises.
+//! Runs a call into the library without the GIL, and stops it on Ctrl-C. Also turns the library's
+//! errors and warnings into Python's.
+//!
+//! Python handles signals only on its main thread. So the work runs on a second thread, while the
+//! calling thread polls for signals and sets a stop flag if a handler raises.
 
 use std::io::{self, Read};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
@@ -10,14 +14,16 @@ use pyo3::prelude::*;
 use serde_json::{Value, json};
 use wherefore::{Budget, Diagnostic, Error};
 
-const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
-/// As much as the command has on its main thread.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// The stack size of worker threads, which matches the command's main thread.
 const STACK_BYTES: usize = 8 << 20;
 
-/// Set from an interruption until the interrupted work has ended. Every budget watches it.
+/// The stop flag, which every budget checks. It is set from the moment of an interruption until the
+/// interrupted work has ended.
 static STOP: AtomicBool = AtomicBool::new(false);
-/// Counts each setting and clearing of `STOP`, so it is odd whenever that is set.
-static TURNS: AtomicU64 = AtomicU64::new(0);
+/// Incremented before `STOP` is set and after it is cleared, like a sequence lock. An odd or
+/// changed value tells a call that an interruption overlapped it.
+static STOP_SEQUENCE: AtomicU64 = AtomicU64::new(0);
 
 pub(crate) fn is_stopped() -> bool {
     STOP.load(SeqCst)
@@ -32,7 +38,7 @@ impl<R: Read> Read for Stoppable<R> {
     }
 }
 
-/// What a call may spend.
+/// The time and threads that a call may use.
 #[derive(Clone, Copy, FromPyObject)]
 pub(crate) struct Effort {
     timeout: f64,
@@ -51,7 +57,8 @@ impl Effort {
         }
     }
 
-    /// As [`run`], in a pool of its own. Rayon's global pool would hang in a forked process.
+    /// Like [`run`], but in a new thread pool, because Rayon's global pool would hang in a forked
+    /// process.
     pub(crate) fn run<T: Send>(
         self,
         py: Python<'_>,
@@ -71,16 +78,19 @@ pub(crate) fn run<T: Send>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<T, Error> + Send,
 ) -> PyResult<T> {
-    let turns = TURNS.load(SeqCst);
+    let sequence = STOP_SEQUENCE.load(SeqCst);
     let result = py.detach(|| supervise(work))?;
-    // An interruption stops the work of other threads too, whose results may then be partial.
-    if turns % 2 == 1 || TURNS.load(SeqCst) != turns {
+    // `STOP` is global, so an interruption also stops calls from other Python threads. Their
+    // results may then be partial.
+    if sequence % 2 == 1 || STOP_SEQUENCE.load(SeqCst) != sequence {
         let message = "stopped, because a call on the main thread was interrupted";
         return Err(exception(py, "Undecided", &json!({"message": message})));
     }
     result.map_err(|error| failure(py, &error))
 }
 
+/// Runs `work` on a new thread, and polls for signals until that thread ends. If a handler raises,
+/// stops the work and returns that exception.
 fn supervise<T: Send>(work: impl FnOnce() -> T + Send) -> PyResult<T> {
     let (running, ended) = mpsc::channel::<()>();
     std::thread::scope(|scope| {
@@ -89,13 +99,13 @@ fn supervise<T: Send>(work: impl FnOnce() -> T + Send) -> PyResult<T> {
             let _running = running;
             work()
         })?;
-        while ended.recv_timeout(BETWEEN_LOOKS) == Err(RecvTimeoutError::Timeout) {
+        while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
             if let Err(raised) = Python::attach(|py| py.check_signals()) {
-                TURNS.fetch_add(1, SeqCst);
+                STOP_SEQUENCE.fetch_add(1, SeqCst);
                 STOP.store(true, SeqCst);
                 drop(worker.join());
                 STOP.store(false, SeqCst);
-                TURNS.fetch_add(1, SeqCst);
+                STOP_SEQUENCE.fetch_add(1, SeqCst);
                 return Err(raised);
             }
         }
@@ -103,6 +113,7 @@ fn supervise<T: Send>(work: impl FnOnce() -> T + Send) -> PyResult<T> {
     })
 }
 
+/// Converts a library error into the package's exception.
 pub(crate) fn failure(py: Python<'_>, error: &Error) -> PyErr {
     exception(py, &format!("{:?}", error.kind()), &diagnostic(error.diagnostic()))
 }

@@ -1,4 +1,4 @@
-//! A policy folder, and what is read by its settings: policies, logs and monitors.
+//! Reads a policy folder, and uses its settings to build policies, read logs and open monitors.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -7,12 +7,12 @@ use std::time::SystemTime;
 use pyo3::prelude::*;
 use wherefore::{Budget, Config, Fingerprint, PolicyBuilder, ReadOptions, Source};
 
+use crate::arrow;
 use crate::calls::{self, Effort, Stoppable};
 use crate::monitor::Monitor;
 use crate::policy::{Loaded, Policy};
-use crate::tables;
 
-/// The columns and the form of times that the caller has named.
+/// The caller's `columns` and `time_format` arguments.
 #[derive(FromPyObject)]
 pub(crate) struct Mapping {
     columns: Vec<(String, String)>,
@@ -31,7 +31,7 @@ impl Mapping {
         }
     }
 
-    /// What a report says of it.
+    /// Describes the mapping in sentences, for a report.
     fn notes(&self) -> Vec<String> {
         let mut notes = Vec::new();
         for (field, header) in &self.columns {
@@ -42,13 +42,14 @@ impl Mapping {
     }
 }
 
+/// One log from the caller: a named table in memory, or a path.
 #[derive(FromPyObject)]
 enum Given<'py> {
     Table(String, Bound<'py, PyAny>),
     File(PathBuf),
 }
 
-/// A log, and what a report says of where it came from.
+/// A log, with the hashes and notes that a report shows about its sources.
 #[pyclass(frozen, module = "wherefore._native")]
 pub(crate) struct Log {
     pub(crate) log: wherefore::Log,
@@ -120,7 +121,7 @@ impl Folder {
             match one {
                 Given::Table(name, table) => {
                     notes.push(format!("“{name}” was a table in memory, and has no hash."));
-                    sources.push(tables::log(&name, &table)?);
+                    sources.push(arrow::log(&name, &table)?);
                 }
                 Given::File(path) => {
                     let opened = py.detach(|| Source::open(path));

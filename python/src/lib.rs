@@ -1,33 +1,32 @@
-//! The native half of the Python package: a thin layer over the library, and the command.
-//! Whatever is small crosses as JSON, and `python/wherefore` gives it types.
+//! The native half of the Python package: a thin layer over the library and the command. Small
+//! results are passed to Python as JSON, and `python/wherefore` gives them types.
 
+mod arrow;
 mod calls;
-#[path = "../../src/bin/wherefore/main.rs"]
-#[expect(dead_code, reason = "Python has the `main`")]
-mod command;
+mod columns;
 mod folder;
 mod monitor;
 mod policy;
 mod results;
-mod tables;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use serde_json::json;
-use wherefore::Source;
 use wherefore::wsp::{Answer, Instance};
+use wherefore::{Source, cli};
 
-// The command's modules look for one another at the root of their crate.
-use command::*;
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// The exit status of a Rust program that panics. Python's own, 1, would mean findings.
+/// The exit status after a panic, as in any Rust program. Left to Python, the status would be 1,
+/// which this command uses for findings.
 const PANICKED: u8 = 101;
 
 #[pyfunction]
 fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| std::panic::catch_unwind(|| command::status(arguments)).unwrap_or(PANICKED))
+    py.detach(|| std::panic::catch_unwind(|| cli::run(arguments)).unwrap_or(PANICKED))
 }
 
 #[derive(FromPyObject)]
@@ -49,7 +48,7 @@ fn solve(py: Python<'_>, problem: Problem, effort: calls::Effort) -> PyResult<St
             Answer::Sat(plan) => Some(plan),
             _ => None,
         };
-        let answer = commands::wsp::word(&outcome.answer);
+        let answer = cli::results::answer_word(&outcome.answer);
         Ok(json!({"answer": answer, "plan": plan, "nodes": outcome.nodes}).to_string())
     })
 }

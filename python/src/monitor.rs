@@ -1,4 +1,4 @@
-//! A monitor, asked in the library's JSON protocol.
+//! Wraps the monitor. Python talks to it in the library's JSON protocol.
 
 use itertools::Itertools;
 use pyo3::prelude::*;
@@ -14,6 +14,10 @@ impl Monitor {
     fn warnings(&self) -> String {
         let of_policy = self.0.with_policy(|policy| policy.warnings().to_vec());
         calls::diagnostics(&[&of_policy, self.0.warnings()].concat()).to_string()
+    }
+
+    fn notes(&self) -> Vec<String> {
+        self.0.notes()
     }
 
     fn ask(&self, py: Python<'_>, line: &str) -> PyResult<String> {

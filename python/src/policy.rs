@@ -1,4 +1,4 @@
-//! The questions that a policy answers.
+//! Wraps a loaded policy, with one method for each question that Python can ask of it.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -6,12 +6,15 @@ use std::time::SystemTime;
 use itertools::Itertools;
 use pyo3::prelude::*;
 use serde_json::json;
+use wherefore::cli::results::{answers_table, checks};
 use wherefore::{AuditOptions, Filter, Query, Report, Snapshot};
 
 use crate::calls::{self, Effort};
+use crate::columns::{Cells, Collector, schema};
 use crate::folder::Log;
 use crate::results::{Audit, Conflicts};
 
+/// A policy, with the settings that its calls and reports need.
 pub(crate) struct Loaded {
     pub(crate) policy: wherefore::Policy,
     pub(crate) effort: Effort,
@@ -21,6 +24,7 @@ pub(crate) struct Loaded {
 }
 
 impl Loaded {
+    /// Returns the policy as of `time`, or as of now if no time is given.
     pub(crate) fn at(&self, time: Option<&str>) -> wherefore::Result<Snapshot<'_>> {
         Ok(match time {
             Some(time) => self.policy.at(time.parse()?),
@@ -28,7 +32,8 @@ impl Loaded {
         })
     }
 
-    /// Finishes a report with what the policy's folder says.
+    /// Renders a report, after adding the policy's title, notes and file hashes. Also notes any
+    /// file that has changed since it was read.
     pub(crate) fn html(&self, mut report: Report) -> std::io::Result<String> {
         if let Some(title) = &self.title {
             report = report.title(title);
@@ -98,33 +103,28 @@ impl Policy {
         owner: Option<&str>,
         absent: Option<usize>,
         at: Option<&str>,
-    ) -> PyResult<String> {
+    ) -> PyResult<(String, Cells)> {
         let filter = purpose.into_iter().fold(Filter::default(), Filter::purpose);
         let filter = owner.into_iter().fold(filter, Filter::owner);
         self.ask(py, at, |snapshot| {
-            let mut absences = absent.map(|most| snapshot.resilience(&filter, most)).transpose()?;
-            let mut rows = Vec::new();
-            for check in snapshot.check(&filter)?.take_while(|_| !calls::is_stopped()) {
-                let steps = check.witness().map(|step| format!("{}: {}", step.task, step.subject));
-                let mut row = json!({
-                    "purpose": check.purpose,
-                    "owner": check.owner,
-                    "achievable": check.achievable,
-                    "witness": steps.collect_vec().join(" > "),
-                });
-                if let Some(resilience) = absences.as_mut().and_then(Iterator::next) {
-                    row["survives"] = json!(resilience.survives);
-                    row["stopped_by"] = json!(resilience.stopped_by.join(", "));
-                }
-                rows.push(row);
+            let (table, rows) = checks(snapshot, &filter, absent)?;
+            let mut collector = Collector::new(&table);
+            let mut count = 0;
+            for row in rows.take_while(|_| !calls::is_stopped()) {
+                collector.push(&row);
+                count += 1;
             }
             let policy = &self.0.policy;
             let warnings = [filter.warnings(policy), policy.unforeseen(purpose)].concat();
-            Ok(json!({"rows": rows, "warnings": calls::diagnostics(&warnings)}).to_string())
+            let about = json!({
+                "checks": schema(&table, count),
+                "warnings": calls::diagnostics(&warnings),
+            });
+            Ok((about.to_string(), collector.cells))
         })
     }
 
-    /// What the answers are, as JSON, and a column for each variable.
+    /// Returns two things: JSON with the schema and warnings, and the cells of the answers.
     fn query(
         &self,
         py: Python<'_>,
@@ -132,7 +132,7 @@ impl Policy {
         parameters: Vec<(String, String)>,
         log: Option<Py<Log>>,
         at: Option<&str>,
-    ) -> PyResult<(String, Vec<Vec<String>>)> {
+    ) -> PyResult<(String, Cells)> {
         let parameters = parameters.iter().map(|(name, value)| (&**name, &**value)).collect_vec();
         self.ask(py, at, |snapshot| {
             let query = Query::new(&self.0.policy, text)?;
@@ -140,16 +140,19 @@ impl Policy {
                 Some(log) => snapshot.ask_with_log(&query, &parameters, &log.get().log)?,
                 None => snapshot.ask(&query, &parameters)?,
             };
-            let mut columns = vec![Vec::new(); answers.variables().len()];
-            for row in answers.rows().take_while(|_| !calls::is_stopped()) {
-                columns.iter_mut().zip(row).for_each(|(column, cell)| column.push(cell.to_owned()));
+            let table = answers_table(&answers);
+            let mut collector = Collector::new(&table);
+            let mut row = Vec::new();
+            for values in answers.rows().take_while(|_| !calls::is_stopped()) {
+                row.clear();
+                row.extend(values);
+                collector.push(&row);
             }
             let about = json!({
-                "variables": answers.variables(),
-                "count": answers.len(),
+                "answers": schema(&table, answers.len()),
                 "warnings": calls::diagnostics(answers.warnings()),
             });
-            Ok((about.to_string(), columns))
+            Ok((about.to_string(), collector.cells))
         })
     }
 

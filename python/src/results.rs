@@ -1,5 +1,5 @@
-//! Audits and access reviews. Each keeps what it borrows from, so that its rows and its report are
-//! made only if they are asked for.
+//! Wraps the results of audits and access reviews. Each result owns the policy and any log that it
+//! borrows from, so its rows and its report can be built later, on demand.
 
 use std::sync::Arc;
 
@@ -7,9 +7,11 @@ use itertools::Itertools;
 use pyo3::prelude::*;
 use self_cell::self_cell;
 use serde_json::json;
-use wherefore::{Audit as Audited, AuditOptions, Conflicts as Reviewed, Report, Time};
+use wherefore::cli::results::{conflicts_summary, conflicts_table, controls_table, findings_table};
+use wherefore::{Audit as Audited, AuditOptions, Conflicts as Reviewed, Report};
 
 use crate::calls;
+use crate::columns::{Cells, Collector, schema};
 use crate::folder::Log;
 use crate::policy::Loaded;
 
@@ -20,7 +22,7 @@ struct Inputs {
 }
 
 self_cell!(
-    struct KeptAudit {
+    struct OwnedAudit {
         owner: Inputs,
         #[not_covariant]
         dependent: Audited,
@@ -28,53 +30,15 @@ self_cell!(
 );
 
 self_cell!(
-    struct KeptConflicts {
+    struct OwnedConflicts {
         owner: Arc<Loaded>,
         #[not_covariant]
         dependent: Reviewed,
     }
 );
 
-/// The findings by column. It becomes a `dict`.
-#[derive(Default, IntoPyObject)]
-struct Findings {
-    line: Vec<u32>,
-    case: Vec<String>,
-    kind: Vec<&'static str>,
-    subject: Vec<String>,
-    task: Vec<String>,
-    owner: Vec<String>,
-    purpose: Vec<String>,
-    time: Vec<Option<i64>>,
-    detail: Vec<String>,
-    file: Vec<String>,
-    account: Vec<String>,
-    controls: Vec<String>,
-    severity: Vec<String>,
-    accepted: Vec<String>,
-}
-
-impl Findings {
-    fn push(&mut self, finding: &wherefore::Finding) {
-        self.line.push(finding.line);
-        self.case.push(finding.event.case.clone());
-        self.kind.push(finding.kind.as_str());
-        self.subject.push(finding.event.subject.clone());
-        self.task.push(finding.event.task.clone());
-        self.owner.push(finding.event.owner.clone());
-        self.purpose.push(finding.event.purpose.clone());
-        self.time.push(finding.event.time.map(Time::unix_micros));
-        self.detail.push(finding.detail.clone());
-        self.file.push(finding.file.clone());
-        self.account.push(finding.account.clone());
-        self.controls.push(finding.controls.join(";"));
-        self.severity.push(finding.severity.clone());
-        self.accepted.push(finding.accepted.clone());
-    }
-}
-
 #[pyclass(frozen, module = "wherefore._native")]
-pub(crate) struct Audit(KeptAudit);
+pub(crate) struct Audit(OwnedAudit);
 
 impl Audit {
     pub(crate) fn of(
@@ -85,7 +49,7 @@ impl Audit {
     ) -> wherefore::Result<Self> {
         let options = AuditOptions::default().closed(closed);
         let inputs = Inputs { loaded, log, at: at.map(str::to_owned) };
-        KeptAudit::try_new(inputs, |inputs| {
+        OwnedAudit::try_new(inputs, |inputs| {
             inputs.loaded.at(at)?.audit(&inputs.log.get().log, options)
         })
         .map(Self)
@@ -96,12 +60,10 @@ impl Audit {
 impl Audit {
     fn about(&self) -> String {
         self.0.with_dependent(|Inputs { loaded, log, .. }, audit| {
-            let controls =
-                audit.summary().controls.iter().map(crate::commands::audit::control_json);
             let about = json!({
                 "summary": audit.summary(),
-                "count": audit.findings().len(),
-                "controls": controls.collect_vec(),
+                "findings": schema(&findings_table(), audit.findings().len()),
+                "controls": schema(&controls_table(), audit.summary().controls.len()),
                 "inputs": log.get().log.inputs().iter().chain(loaded.policy.inputs()).collect_vec(),
                 "warnings": calls::diagnostics(audit.warnings()),
             });
@@ -109,17 +71,27 @@ impl Audit {
         })
     }
 
-    fn columns(&self, py: Python<'_>) -> PyResult<Findings> {
+    fn control_cells(&self) -> Cells {
+        let table = controls_table();
+        let mut controls = Collector::new(&table);
+        self.0.with_dependent(|_, audit| {
+            audit.summary().controls.iter().for_each(|result| controls.push(result));
+        });
+        controls.cells
+    }
+
+    fn cells(&self, py: Python<'_>) -> PyResult<Cells> {
         self.0.borrow_owner().loaded.effort.run(py, || {
-            let mut findings = Findings::default();
-            // Only an interruption cuts this short, and then the call raises.
+            let table = findings_table();
+            let mut findings = Collector::new(&table);
+            // Ignore the error: it means an interruption, for which `run` raises an exception.
             let _ = self.0.with_dependent(|_, audit| {
                 audit.try_for_each(|finding| {
                     findings.push(finding);
                     if calls::is_stopped() { Err(()) } else { Ok(()) }
                 })
             });
-            Ok(findings)
+            Ok(findings.cells)
         })
     }
 
@@ -141,11 +113,11 @@ impl Audit {
 }
 
 #[pyclass(frozen, module = "wherefore._native")]
-pub(crate) struct Conflicts(KeptConflicts);
+pub(crate) struct Conflicts(OwnedConflicts);
 
 impl Conflicts {
     pub(crate) fn of(loaded: Arc<Loaded>, at: Option<&str>) -> wherefore::Result<Self> {
-        KeptConflicts::try_new(loaded, |loaded| loaded.at(at)?.conflicts()).map(Self)
+        OwnedConflicts::try_new(loaded, |loaded| loaded.at(at)?.conflicts()).map(Self)
     }
 }
 
@@ -155,7 +127,8 @@ impl Conflicts {
         self.0.borrow_owner().effort.run(py, || {
             self.0.with_dependent(|_, conflicts| {
                 let about = json!({
-                    "summary": crate::commands::conflicts::summary(conflicts),
+                    "summary": conflicts_summary(conflicts),
+                    "conflicts": schema(&conflicts_table(), conflicts.len()),
                     "warnings": calls::diagnostics(conflicts.warnings()),
                 });
                 Ok(about.to_string())
@@ -163,17 +136,17 @@ impl Conflicts {
         })
     }
 
-    /// In the order of the command's columns.
-    fn columns(&self, py: Python<'_>) -> PyResult<[Vec<String>; 7]> {
+    fn cells(&self, py: Python<'_>) -> PyResult<Cells> {
         self.0.borrow_owner().effort.run(py, || {
-            let mut columns: [Vec<String>; 7] = Default::default();
             self.0.with_dependent(|_, conflicts| {
-                for row in conflicts.rows().take_while(|_| !calls::is_stopped()) {
-                    let cells = crate::commands::conflicts::cells(&row);
-                    columns.iter_mut().zip(cells).for_each(|(all, cell)| all.push(cell.to_owned()));
-                }
-            });
-            Ok(columns)
+                let table = conflicts_table();
+                let mut rows = Collector::new(&table);
+                conflicts
+                    .rows()
+                    .take_while(|_| !calls::is_stopped())
+                    .for_each(|row| rows.push(&row));
+                Ok(rows.cells)
+            })
         })
     }
 

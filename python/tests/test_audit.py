@@ -101,3 +101,12 @@ def test_warnings_point_at_the_caller() -> None:
         )
     assert caught[0].filename == __file__
     assert [str(warning) for warning in audit.warnings] == [str(one.message) for one in caught]
+
+
+def test_a_warning_has_its_code(tmp_path: Path) -> None:
+    log = tmp_path / "log.csv"
+    log.write_text("March orders\n" + Path(LOG).read_text())
+    with pytest.warns(InputWarning) as caught:
+        audit = Policy.load(POLICY).audit(log)
+    assert isinstance(caught[0].message, InputWarning)
+    assert caught[0].message.code == audit.warnings[0].code == "title-row"

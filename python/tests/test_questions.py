@@ -1,5 +1,8 @@
 import re
+from collections import Counter
+from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -83,3 +86,29 @@ def test_the_manuals_examples_run() -> None:
     blocks = re.findall(r"```python\n(.*?)```", Path("docs/python.md").read_text(), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})
+
+
+def test_a_damaged_request_is_denied() -> None:
+    folder = "facts/approval-limit/policy"
+    amounts = [None, True, "$9000", float("nan"), Decimal("NaN"), [9000]]
+    damaged: list[Mapping[str, object]] = [{}, {"Amount": 9000}]
+    damaged += [{"amount": amount} for amount in amounts]
+    with Monitor(folder) as monitor:
+
+        def reason(attributes: Mapping[str, object], owner: str = "acme") -> str | None:
+            try:
+                return monitor.decide("1", "ann", "approve", owner, attributes=attributes).reason
+            except Error:
+                return "error"
+
+        assert reason({"amount": Decimal("9000.00")}) == "rule"
+        assert reason({"amount": 900}, "Acme") == reason({"amount": 900}, "") == "bad-request"
+        assert Counter(map(reason, damaged)) == {"bad-request": 6, "error": 2}
+        assert reason({"amount": Decimal("4999.99")}) is None
+
+
+def test_a_stored_answer_is_marked_as_a_repeat() -> None:
+    with Monitor(JOBS) as monitor:
+        first, second = (monitor.decide("w1", "bob", "interview", "sam", key="k") for _ in "12")
+    assert (first.repeat, second.repeat) == (False, True)
+    assert first == second

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-# The keyword for each of the library's settings that only switches something on.
+# The keyword argument for each of the library's settings that is a boolean in Python.
 SWITCHES = {
     "open-world": "open_world=True",
     "drop-unfit-changes": "drop_unfit_changes=True",
@@ -26,9 +26,11 @@ class Diagnostic:
     column: int | None = None
     help: str | None = None
     keywords: tuple[str, ...] = ()
-    """The keyword arguments that would settle it."""
+    """The keyword arguments that would resolve the problem."""
     toml: str | None = None
-    """The lines of `wherefore.toml` that would settle it."""
+    """The lines of `wherefore.toml` that would resolve the problem."""
+    code: str | None = None
+    """The code of a warning, such as `title-row`. An error has none."""
 
     def __str__(self) -> str:
         place = ":".join(str(part) for part in (self.file, self.line, self.column) if part)
@@ -43,7 +45,7 @@ class Diagnostic:
 
 
 class Diagnosed(Exception):
-    """An exception with the `file` and `line` of its cause, where it has them."""
+    """An exception with the `file` and `line` of its cause, if they are known."""
 
     def __init__(self, diagnostic: Diagnostic) -> None:
         super().__init__(diagnostic)
@@ -64,8 +66,13 @@ class UndecidedError(Error):
 class InputWarning(Diagnosed, UserWarning):
     """The input looks mistaken. A misspelt name can switch a control off."""
 
+    def __init__(self, diagnostic: Diagnostic) -> None:
+        super().__init__(diagnostic)
+        self.code = diagnostic.code
+
 
 def keywords(settings: Iterable[list[str]]) -> tuple[str, ...]:
+    """Turns the settings that the library suggests into Python keyword arguments."""
     found: list[str] = []
     columns: dict[str, list[str]] = {}
     for name, value in settings:
@@ -89,23 +96,24 @@ def diagnostic_of(fields: dict[str, Any]) -> Diagnostic:
         help=fields.get("help"),
         keywords=keywords(fields.get("settings", ())),
         toml=fields.get("toml"),
+        code=fields.get("code"),
     )
 
 
 def error_of(kind: str, diagnostic: str) -> Error:
-    """The native module raises this."""
+    """Builds the exception that the native module raises for a library error."""
     error = UndecidedError if kind == "Undecided" else Error
     return error(diagnostic_of(json.loads(diagnostic)))
 
 
 def diagnostics(found: str | list[dict[str, Any]]) -> list[Diagnostic]:
-    """Reads the native module's warnings, which may still be JSON."""
+    """Converts the native module's warnings, given as JSON text or already parsed."""
     listed = json.loads(found) if isinstance(found, str) else found
     return [diagnostic_of(fields) for fields in listed]
 
 
 def warn(found: list[Diagnostic]) -> list[Diagnostic]:
-    """Warns at the line that called into this package."""
+    """Issues each warning at the line that called into this package, and returns `found`."""
     package, frame, level = os.path.dirname(__file__), sys._getframe(), 1
     while frame.f_back and os.path.dirname(frame.f_code.co_filename) == package:
         frame, level = frame.f_back, level + 1

@@ -1,4 +1,4 @@
-"""Turns what callers give into what the native module takes."""
+"""Converts callers' arguments into the forms that the native module takes."""
 
 import os
 import sys
@@ -23,6 +23,8 @@ Given: TypeAlias = Path | tuple[str, ArrowTable]
 
 @dataclass(frozen=True)
 class Effort:
+    """The time and threads that a call may use."""
+
     timeout: float
     threads: int | None
 
@@ -42,7 +44,7 @@ def time_text(time: Time | None) -> str | None:
 
 
 def given(logs: Logs) -> list[Given]:
-    """Paths stay as they are, and tables get the names that messages and `[[log]]` know them by."""
+    """Lists the logs. Each table gets a name, for messages and for matching `[[log]]` entries."""
     if isinstance(logs, Mapping):
         return [(name, streamable(table)) for name, table in logs.items()]
     several = list(logs) if isinstance(logs, list | tuple) else [logs]
@@ -56,13 +58,14 @@ def given(logs: Logs) -> list[Given]:
 
 
 def streamable(table: object) -> ArrowTable:
+    """Returns the table in a form that can be exported as an Arrow stream."""
     if not hasattr(table, "__arrow_c_stream__"):
         kind = type(table).__name__
         raise TypeError(f"a log is a path, or a pandas, Polars or Arrow table, not a {kind}")
     frame: Any = table
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(frame, pandas.DataFrame):
-        # Arrow refuses a column of mixed types, which pandas often makes of a spreadsheet.
+        # Arrow refuses a column of mixed types, which is common in data from a spreadsheet.
         for name, column in frame.select_dtypes("object", exclude="string").items():
             if pandas.api.types.infer_dtype(column).startswith("mixed"):
                 frame = frame.copy(deep=False)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from . import _native
@@ -16,7 +17,7 @@ from ._policy import Policy
 
 @dataclass(frozen=True)
 class Decision:
-    """It is true only if the request was granted."""
+    """The monitor's answer to a request. It is truthy only if the request was granted."""
 
     granted: bool
     verdict: str
@@ -24,6 +25,8 @@ class Decision:
     detail: str
     controls: list[str]
     revision: str
+    repeat: bool = field(default=False, compare=False)
+    """Whether this is the stored answer to an earlier request with the same key."""
 
     def __bool__(self) -> bool:
         return self.granted
@@ -32,13 +35,16 @@ class Decision:
 def json_of(value: object) -> str:
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, Decimal):
+        return str(value)
     raise TypeError(f"a monitor cannot be sent a {type(value).__name__}")
 
 
 class Monitor:
-    """Reads the policy's folder, and keeps its cases in memory or in a `journal`.
+    """Grants or denies requests by a policy, and keeps the cases in memory or in a `journal`.
 
-    Threads may share it. The end of a `with` block lets go of the journal.
+    Threads may share a monitor. Leaving a `with` block releases the journal.
+    The monitor reads the policy's folder afresh, even if it is given a loaded `Policy`.
     """
 
     def __init__(
@@ -53,6 +59,7 @@ class Monitor:
         monitor = folder.monitor(journal, drop_unfit_changes, time_text(at))
         self._monitor: _native.Monitor | None = monitor
         self.warnings = warn(diagnostics(monitor.warnings()))
+        self.notes = monitor.notes()
 
     def __enter__(self) -> Monitor:
         return self
@@ -61,7 +68,7 @@ class Monitor:
         self._monitor = None
 
     def ask(self, op: str, **fields: object) -> dict[str, Any]:
-        """Carries out any operation of the JSON protocol. One that fails raises `Error`."""
+        """Runs any operation of the JSON protocol, and issues its warnings or raises `Error`."""
         monitor = self._monitor
         if monitor is None:
             raise ValueError("this monitor's `with` block has ended")
@@ -70,7 +77,8 @@ class Monitor:
         reply: dict[str, Any] = json.loads(monitor.ask(line))
         if "error" in reply:
             raise Error(Diagnostic(reply["error"]))
-        warn([Diagnostic(text) for text in reply.get("warnings", ())])
+        coded = zip(reply.get("warnings", ()), reply.get("warning_codes", ()), strict=True)
+        warn([Diagnostic(text, code=code) for text, code in coded])
         return reply
 
     def decide(
@@ -86,7 +94,7 @@ class Monitor:
         key: str | None = None,
         dry_run: bool = False,
     ) -> Decision:
-        """Grants or denies a request. A grant counts in its case, unless this is a dry run."""
+        """Grants or denies a request. A grant is recorded in its case, unless this is a dry run."""
         reply = self.ask(
             "dry_run" if dry_run else "decide",
             case=case,
@@ -99,15 +107,16 @@ class Monitor:
             key=key,
         )
         rest = {name: reply[name] for name in ("verdict", "reason", "detail", "controls")}
-        return Decision(reply["decision"] == "grant", revision=reply["revision"], **rest)
+        granted, repeat = reply["decision"] == "grant", reply.get("repeat", False)
+        return Decision(granted, revision=reply["revision"], repeat=repeat, **rest)
 
     def status(self, case: str | int) -> dict[str, Any] | None:
-        """How a case stands, or `None` if it is not open."""
+        """Returns the status of a case, or `None` if the case is not open."""
         status: dict[str, Any] | None = self.ask("status", case=case)["status"]
         return status
 
     def close(self, case: str | int) -> dict[str, Any] | None:
-        """Forgets a case, and says how it stood."""
+        """Forgets a case, and returns its last status."""
         status: dict[str, Any] | None = self.ask("close", case=case)["status"]
         return status
 

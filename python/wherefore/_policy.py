@@ -19,7 +19,7 @@ class Policy:
 
     `columns` and `time_format` are for the folder's own files, as in `{"rcp.subject": "Login"}`.
     `timeout` is the seconds that one search may take before its answer is undecided.
-    Each question's `at` is the time whose policy applies to whatever has no time of its own.
+    A method's `at` says which time's policy applies. An event with a time is judged at that time.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class Policy:
         timeout: float = 60,
         threads: int | None = None,
     ) -> Policy:
-        """Reads a folder. One that only a log or an access review completes is read with that."""
+        """Reads a folder now, unless it needs a log or an access review to supply its tasks."""
         policy = cls(
             path, columns=columns, time_format=time_format, timeout=timeout, threads=threads
         )
@@ -96,7 +96,7 @@ class Policy:
 
     @property
     def open_world(self) -> bool:
-        """Whether `wherefore.toml` has audits take subjects and tasks from the log."""
+        """Whether `wherefore.toml` tells audits to take subjects and tasks from the log."""
         return self._folder.open_world()
 
     @property
@@ -128,7 +128,7 @@ class Policy:
         all_lifecycles: bool = False,
         at: Time | None = None,
     ) -> Audit:
-        """Finds the faults in a log: a path, a table, a list of them, or tables by name.
+        """Finds the faults in a log: a path, a table, a list of either, or a dict of tables.
 
         `open_world` adds the log's subjects and tasks to the policy, and `closed` takes every case
         to have ended. Both default to what `wherefore.toml` says.
@@ -152,10 +152,13 @@ class Policy:
         absent: int | None = None,
         at: Time | None = None,
     ) -> Checks:
-        """Whether each purpose can be achieved for each owner, and with any `absent` away."""
+        """Says whether each purpose can be achieved for each owner.
+
+        With `absent`, also says whether each purpose survives that many subjects being away.
+        """
         if not self.purposes:
             raise Error(Diagnostic("the policy has no purpose to check", self.path))
-        return Checks(self._loaded.check(purpose, owner, absent, time_text(at)), absent is not None)
+        return Checks(*self._loaded.check(purpose, owner, absent, time_text(at)))
 
     def query(
         self,
@@ -170,7 +173,7 @@ class Policy:
         all_lifecycles: bool = False,
         at: Time | None = None,
     ) -> Answers:
-        """Asks any relation. `params` has the value of each `$name`, and `log` adds its events."""
+        """Answers a query. `params` has the value of each `$name`, and `log` supplies events."""
         values = [(name, str(value)) for name, value in (params or {}).items()]
         if log is None:
             return Answers(*self._loaded.query(query, values, None, time_text(at)))
@@ -194,7 +197,7 @@ class Policy:
         all_lifecycles: bool = False,
         at: Time | None = None,
     ) -> Explanation:
-        """Says why: for a subject and a task, for a case of a log, or else for a purpose."""
+        """Explains an authorization (`subject`, `task`), a case (`log`, `case`) or a purpose."""
         time = time_text(at)
         has_tuple = subject is not None or task is not None
         has_case = log is not None or case is not None

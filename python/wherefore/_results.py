@@ -1,51 +1,27 @@
-"""What a policy answers."""
+"""The results that a policy's methods return."""
 
 import html
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
 from typing import Any
 
 from . import _native
 from ._errors import Diagnostic, diagnostics, warn
-from ._table import Table
-
-EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
-FINDING: dict[str, type] = {
-    "line": int,
-    **dict.fromkeys(["case", "kind", "subject", "task", "owner", "purpose"], str),
-    "time": datetime,
-    **dict.fromkeys(["detail", "file", "account", "controls", "severity", "accepted"], str),
-}
-CONTROL: dict[str, type] = {
-    **dict.fromkeys(["control", "severity"], str),
-    **dict.fromkeys(["tested", "failed", "accepted"], int),
-    "title": str,
-    "compares_cases": bool,
-}
-CONFLICT: dict[str, type] = dict.fromkeys(
-    ["subject", "control", "severity", "task1", "task2", "via", "accepted"], str
-)
-CHECK: dict[str, type] = {"purpose": str, "owner": str, "achievable": bool, "witness": str}
-ABSENCE: dict[str, type] = {"survives": bool, "stopped_by": str}
-
-
-def by_column(types: dict[str, type], rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    return {name: [row[name] for row in rows] for name in types}
+from ._table import Cells, Table, table_arguments
 
 
 class Reported(Table):
-    """A table that shows as its report in a notebook."""
+    """A table that has an HTML report, which a notebook displays."""
 
     _result: _native.Audit | _native.Conflicts
     summary: dict[str, Any]
     """The totals, as the command's JSON has them."""
     warnings: list[Diagnostic]
-    """Those of the policy, the log and the result."""
+    """The warnings of the policy, the log and the result."""
 
     def to_html(self) -> str:
-        """The report: one page, which needs no other file."""
+        """Returns the report as one HTML page, which needs no other file."""
         return self._result.html()
 
     def _repr_html_(self) -> str:
@@ -58,24 +34,15 @@ class Reported(Table):
 
 
 class Audit(Reported):
-    """The findings, accepted or not. `controls` has the cases that each tested and failed."""
+    """The findings, accepted or not. `controls` has each control's tested and failed cases."""
 
     def __init__(self, result: _native.Audit, earlier: list[Diagnostic]) -> None:
         about = json.loads(result.about())
-
-        def fetch() -> dict[str, list[Any]]:
-            columns = result.columns()
-            columns["time"] = [
-                None if micros is None else EPOCH + timedelta(microseconds=micros)
-                for micros in columns["time"]
-            ]
-            return columns
-
-        super().__init__(FINDING, about["count"], fetch)
+        super().__init__(*table_arguments(about["findings"], result.cells))
         self._result = result
         self.summary = about["summary"]
-        controls = about["controls"]
-        self.controls = Table(CONTROL, len(controls), lambda: by_column(CONTROL, controls))
+        controls = result.control_cells()
+        self.controls = Table(*table_arguments(about["controls"], lambda: controls))
         self.inputs: list[dict[str, Any]] = about["inputs"]
         """For each file, how many rows were used, and why others were passed over."""
         self.warnings = earlier + warn(diagnostics(about["warnings"]))
@@ -88,21 +55,16 @@ class Conflicts(Reported):
         about = json.loads(result.about())
         self._result = result
         self.summary = about["summary"]
-        super().__init__(
-            CONFLICT,
-            self.summary["conflicts"],
-            lambda: dict(zip(CONFLICT, result.columns(), strict=True)),
-        )
+        super().__init__(*table_arguments(about["conflicts"], result.cells))
         self.warnings = earlier + warn(diagnostics(about["warnings"]))
 
 
 class Checks(Table):
     """A row for each purpose and owner. `achievable` and `survives` are `None` if undecided."""
 
-    def __init__(self, answer: str, has_absences: bool) -> None:
+    def __init__(self, answer: str, cells: Cells) -> None:
         about = json.loads(answer)
-        types = CHECK | ABSENCE if has_absences else CHECK
-        super().__init__(types, len(about["rows"]), lambda: by_column(types, about["rows"]))
+        super().__init__(*table_arguments(about["checks"], lambda: cells))
         self.warnings = warn(diagnostics(about["warnings"]))
 
     def __bool__(self) -> bool:
@@ -113,19 +75,17 @@ class Checks(Table):
 
 
 class Answers(Table):
-    """A column for each variable of a query. With no variables, it is true if the query holds."""
+    """A column for each variable of a query. The table is truthy if there is any answer."""
 
-    def __init__(self, answer: str, cells: list[list[str]]) -> None:
+    def __init__(self, answer: str, cells: Cells) -> None:
         about = json.loads(answer)
-        columns = dict(zip(about["variables"], cells, strict=True))
-        columns = columns or {"holds": ["true"] * about["count"]}
-        super().__init__(dict.fromkeys(columns, str), about["count"], lambda: columns)
+        super().__init__(*table_arguments(about["answers"], lambda: cells))
         self.warnings = warn(diagnostics(about["warnings"]))
 
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """Why something holds or not. It prints as a tree of reasons, and is true if it holds."""
+    """Why a claim holds or not. It prints as a tree of reasons, and is truthy if it holds."""
 
     holds: bool | None
     reason: dict[str, Any]

@@ -1,24 +1,48 @@
-"""Rows of results, for whichever library of tables the caller has."""
+"""The base class of tabular results, and its conversions to pandas, Polars and Arrow."""
 
 from __future__ import annotations
 
 import html
 from collections.abc import Callable, Iterator, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     import pandas
     import polars
     import pyarrow
 
+Cells: TypeAlias = list[list[Any]]
+"""The cells of a table from the native module, by column and then by row."""
+
 SHOWN = 40
+EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+TYPES: dict[str, type] = {"text": str, "integer": int, "flag": bool, "time": datetime}
+
+
+def table_arguments(
+    schema: dict[str, Any], cells: Callable[[], Cells]
+) -> tuple[dict[str, type], int, Callable[[], dict[str, list[Any]]]]:
+    """Turns a native result into the arguments of `Table`. `cells` is called on first use."""
+    types = {name: TYPES[kind] for name, kind in schema["columns"]}
+
+    def fetch() -> dict[str, list[Any]]:
+        columns = dict(zip(types, cells(), strict=True))
+        for name, kind in types.items():
+            if kind is datetime:
+                columns[name] = [
+                    None if micros is None else EPOCH + timedelta(microseconds=micros)
+                    for micros in columns[name]
+                ]
+        return columns
+
+    return types, schema["count"], fetch
 
 
 class Table:
-    """Iterate over it for a `dict` a row, or turn it into a pandas, Polars or Arrow table."""
+    """Rows of results. Iterate to get each row as a `dict`, or call a `to_` method."""
 
     def __init__(
         self, types: Mapping[str, type], count: int, fetch: Callable[[], dict[str, list[Any]]]

@@ -11,7 +11,7 @@ from ._inputs import Effort, Path
 
 @dataclass(frozen=True)
 class Solution:
-    """It is true only if there is a plan."""
+    """The solver's answer. It is truthy only if there is a plan."""
 
     answer: Literal["sat", "unsat", "unknown"]
     plan: dict[str, str] | None

@@ -1,28 +1,5 @@
-//! From facts to the two factors of `authorized`.
-//!
-//! Nothing here knows the order of a workflow's tasks.
+//! The two uses of Datalog: [`derive`] computes the built-in rules that define `authorized`, and
+//! [`lang`] is the language in which users write their own rules.
 
-mod consents;
-mod guards;
-mod hierarchy;
-mod holdings;
-mod joins;
-mod permissions;
-mod prefetch;
-mod roster;
-mod supplies;
-mod terms;
-mod ties;
-mod toward;
-mod vocabulary;
-
-pub(crate) use consents::Consented;
-pub(crate) use guards::{Access, Guards};
-pub(crate) use hierarchy::{Hierarchy, check_acyclic};
-pub(crate) use prefetch::prefetch;
-pub(crate) use roster::SubjectId;
-pub(crate) use supplies::Supply;
-pub(crate) use terms::Sort;
-pub(crate) use ties::SELF;
-pub(crate) use toward::Exception;
-pub(crate) use vocabulary::{Demands, JobId, Need, PurposeId, Vocabulary};
+pub(crate) mod derive;
+pub(crate) mod lang;

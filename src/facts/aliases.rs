@@ -1,21 +1,16 @@
-//! Accounts that are read as the people who use them.
-//!
-//! [`Facts::merge_accounts`] rewrites an account's rows as its subject's, each for as long as the
-//! alias holds, so nothing that is derived from the facts need know of aliases. The rows as they
-//! were written are kept aside, for changes and for explanations.
+//! Maps accounts to the people who use them, as the `alias` relation says. `merge_accounts.rs`
+//! builds this map, and rewrites the facts to match.
 
 use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
-use itertools::Itertools;
 
 use super::relation::Relation;
-use super::store::{Facts, Row};
-use crate::error::{Error, Result};
-use crate::names::Name;
-use crate::time::{Period, Time};
+use super::row::Row;
+use crate::base::names::Name;
+use crate::base::time::Time;
 
-/// A row as it was written, and the `alias` rows through which it is read as another.
+/// A row as it was written, and the `alias` rows by which it was rewritten.
 #[derive(Clone)]
 pub(crate) struct Written {
     pub(crate) row: Row,
@@ -24,66 +19,36 @@ pub(crate) struct Written {
 
 #[derive(Clone, Default)]
 pub(crate) struct Aliases {
-    /// The `alias` rows of each account, by their start.
-    by_account: HashMap<Name, Vec<Row>>,
-    /// The accounts, their subjects, and whoever has a row that names an account.
-    involved: HashSet<Name>,
-    /// The lists that merging has altered, by relation and key, as they were before.
-    unmerged: BTreeMap<(Relation, Name), Vec<Row>>,
-    /// What each row that merging has made stands for.
-    sources: BTreeMap<(Relation, Row), Vec<Written>>,
-    is_dated: bool,
+    /// The `alias` rows of each account, sorted by the start of their periods.
+    pub(super) by_account: HashMap<Name, Vec<Row>>,
+    /// The accounts, their subjects, and the key of every row that names an account. A row's key is
+    /// the subject or owner that it is about.
+    pub(super) involved: HashSet<Name>,
+    /// The original rows of each list that merging has changed, by relation and key.
+    pub(super) unmerged: BTreeMap<(Relation, Name), Vec<Row>>,
+    /// For each row that merging has made, the written rows that it came from.
+    pub(super) sources: BTreeMap<(Relation, Row), Vec<Written>>,
+    pub(super) is_dated: bool,
 }
 
 impl Aliases {
-    fn new(facts: &Facts) -> Result<Self> {
-        let mut aliases = Self::default();
-        let by_start = facts.all(Relation::Alias).sorted_by_key(|row| (row.period.from, **row));
-        let mut latest = HashMap::<Name, &Row>::default();
-        for row in by_start {
-            let alias = row.as_alias();
-            if !row.period.is_empty() {
-                let last = latest.entry(alias.account).or_insert(row);
-                if last.period.until > row.period.from && last.as_alias().subject != alias.subject {
-                    return Err(two_subjects(facts, last, row));
-                } else if row.period.until > last.period.until {
-                    *last = row;
-                }
-            }
-            // Exports often list a person's main account too, which states nothing.
-            if alias.account != alias.subject {
-                aliases.by_account.entry(alias.account).or_default().push(*row);
-                aliases.involved.extend([alias.account, alias.subject]);
-                aliases.is_dated |= row.period != Period::ALWAYS;
-            }
-        }
-        for row in facts.all(Relation::Alias) {
-            let alias = row.as_alias();
-            let next = aliases.of(alias.subject).first();
-            if let Some(next) = next.filter(|_| alias.account != alias.subject) {
-                return Err(chain(facts, row, next));
-            }
-        }
-        Ok(aliases)
-    }
-
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.by_account.is_empty()
     }
 
-    /// Whether it depends on the time who some account is.
+    /// Whether any alias holds only for a period.
     #[inline]
     pub(crate) fn is_dated(&self) -> bool {
         self.is_dated
     }
 
-    /// Whether both read every account alike.
+    /// Whether the two maps have the same `alias` rows for every account.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
         self.by_account == other.by_account
     }
 
-    /// The `alias` rows of an account, whenever they hold.
+    /// Returns all `alias` rows of an account, whatever their periods.
     pub(crate) fn of(&self, account: Name) -> &[Row] {
         self.by_account.get(&account).map_or(&[], Vec::as_slice)
     }
@@ -92,17 +57,17 @@ impl Aliases {
         self.by_account.contains_key(&name)
     }
 
-    /// Whether a change to a row with this name must be merged again.
+    /// Whether changing a row that contains `name` means that accounts must be merged again.
     pub(crate) fn involves(&self, name: Name) -> bool {
         self.involved.contains(&name)
     }
 
-    /// The row that makes `account` someone's at `time`.
+    /// Returns the `alias` row that holds for `account` at `time`.
     pub(crate) fn holding(&self, account: Name, time: Time) -> Option<&Row> {
         self.of(account).iter().find(|row| row.period.contains(time))
     }
 
-    /// Who a name is at `time`: itself, unless it is then someone's account.
+    /// Returns the person who uses the account `name` at `time`, or `name` itself if there is none.
     #[inline]
     pub(crate) fn person(&self, name: Name, time: Time) -> Name {
         if self.is_empty() {
@@ -111,157 +76,10 @@ impl Aliases {
         self.holding(name, time).map_or(name, |row| row.as_alias().subject)
     }
 
-    /// The written rows behind a row of the merged facts.
+    /// Returns the written rows that a row of the merged facts came from. A row that merging did
+    /// not make is its own source.
     pub(crate) fn written(&self, relation: Relation, row: &Row) -> Vec<Written> {
         let sources = self.sources.get(&(relation, *row)).cloned();
         sources.unwrap_or_else(|| vec![Written { row: *row, through: Vec::new() }])
     }
-
-    /// The rows that a written one is read as, each with the aliases that this takes.
-    fn readings(&self, relation: Relation, row: Row) -> Vec<(Row, Vec<Row>)> {
-        let mut readings = vec![(row, Vec::new())];
-        for column in people_columns(relation) {
-            let aliases = self.of(row.names[column]);
-            if aliases.is_empty() {
-                continue;
-            }
-            for (row, through) in std::mem::take(&mut readings) {
-                for alias in aliases {
-                    let mut read = Row { period: row.period.and(alias.period), ..row };
-                    read.names[column] = alias.as_alias().subject;
-                    readings.push((read, [&through[..], &[*alias]].concat()));
-                }
-                // Between its aliases an account does nothing, but its data is still protected.
-                if relation.kind(column) == "owner" {
-                    for gap in gaps(aliases) {
-                        let read = Row { period: row.period.and(gap), ..row };
-                        readings.push((read, through.clone()));
-                    }
-                }
-            }
-        }
-        // A row that was written with an empty period stays, to be warned of.
-        readings.retain(|(read, _)| !read.period.is_empty() || row.period.is_empty());
-        if !relation.is_datable() {
-            readings.iter_mut().for_each(|(read, _)| read.period = Period::ALWAYS);
-        }
-        readings
-    }
-}
-
-impl Facts {
-    /// Checks the aliases, and rewrites the rows that name an account. They must not be merged yet.
-    pub(crate) fn merge_accounts(&mut self) -> Result<()> {
-        let mut aliases = Aliases::new(self)?;
-        if aliases.is_empty() {
-            return Ok(());
-        }
-        for relation in Relation::all().filter(|relation| relation.key().is_some()) {
-            let columns = people_columns(relation).collect_vec();
-            let names_account =
-                |row: &Row| columns.iter().any(|&column| aliases.is_account(row.names[column]));
-            let written = self.all(relation).copied().filter(names_account).collect_vec();
-            let mut merged = Vec::new();
-            for &row in &written {
-                let readings = aliases.readings(relation, row).into_iter();
-                merged.extend(readings.map(|(read, through)| (read, Written { row, through })));
-            }
-
-            let altered = written.iter().chain(merged.iter().map(|(read, _)| read));
-            let mut unmerged = Vec::new();
-            for row in altered.unique_by(|row| relation.key_of(&row.names)) {
-                let list = self.list(relation, &row.names);
-                unmerged.push((relation.key_of(&row.names), list.clone()));
-                list.retain(|row| !names_account(row));
-            }
-            let kept = unmerged.iter().flat_map(|(key, _)| self.about(relation, *key));
-            let kept = kept.copied().sorted_unstable().collect_vec();
-            for (key, list) in unmerged {
-                aliases.involved.insert(key);
-                aliases.unmerged.insert((relation, key), list);
-            }
-            for (read, source) in merged {
-                let sources = aliases.sources.entry((relation, read)).or_default();
-                if sources.is_empty() && kept.binary_search(&read).is_ok() {
-                    // The subject has the very same row of their own.
-                    sources.push(Written { row: read, through: Vec::new() });
-                } else if sources.is_empty() {
-                    self.push(relation, read);
-                }
-                sources.push(source);
-            }
-        }
-        self.aliases = aliases;
-        Ok(())
-    }
-
-    /// Puts the rows back as they were written.
-    pub(crate) fn unmerge_accounts(&mut self) {
-        for ((relation, key), rows) in std::mem::take(&mut self.aliases).unmerged {
-            *self.list(relation, &[key; super::COLUMNS]) = rows;
-        }
-    }
-
-    /// As [`Facts::about`], with the rows as they were written.
-    pub(crate) fn written_about(&self, relation: Relation, key: Name) -> &[Row] {
-        let unmerged = self.aliases.unmerged.get(&(relation, key));
-        unmerged.map_or_else(|| self.about(relation, key), Vec::as_slice)
-    }
-
-    /// Whether a name, as a user wrote it, is an account.
-    pub(crate) fn is_account(&self, text: &str) -> bool {
-        self.names.get(text).is_some_and(|name| self.aliases.is_account(name))
-    }
-
-    /// [`Aliases::person`], for a name as a user wrote it.
-    #[inline]
-    pub(crate) fn person<'a>(&'a self, text: &'a str, time: Time) -> &'a str {
-        if self.aliases.is_empty() {
-            return text;
-        }
-        self.names.get(text).map_or(text, |name| &self.names[self.aliases.person(name, time)])
-    }
-}
-
-fn people_columns(relation: Relation) -> impl Iterator<Item = usize> {
-    let is_person = move |&column: &usize| matches!(relation.kind(column), "subject" | "owner");
-    (0..relation.arity()).filter(is_person)
-}
-
-/// The periods in which none of these rows holds. They are in order of their start.
-fn gaps(rows: &[Row]) -> Vec<Period> {
-    let (mut gaps, mut from) = (Vec::new(), Time::MIN);
-    for row in rows.iter().filter(|row| !row.period.is_empty()) {
-        gaps.push(Period { from, until: row.period.from });
-        from = from.max(row.period.until);
-    }
-    gaps.push(Period { from, until: Time::MAX });
-    gaps.retain(|gap| !gap.is_empty());
-    gaps
-}
-
-fn two_subjects(facts: &Facts, first: &Row, second: &Row) -> Error {
-    let message = format!(
-        "the account `{}` has two subjects at one time, `{}` and `{}`",
-        &facts.names[first.as_alias().account],
-        &facts.names[first.as_alias().subject],
-        &facts.names[second.as_alias().subject],
-    );
-    let other = facts.place(Relation::Alias, first);
-    Error::invalid(message)
-        .at(facts.place(Relation::Alias, second))
-        .help(format!("end one before the other starts; the other is at {other}"))
-}
-
-fn chain(facts: &Facts, first: &Row, next: &Row) -> Error {
-    let message = format!(
-        "a chain of aliases: `{}` is an account of `{}`, which is an account of `{}`",
-        &facts.names[first.as_alias().account],
-        &facts.names[next.as_alias().account],
-        &facts.names[next.as_alias().subject],
-    );
-    let other = facts.place(Relation::Alias, next);
-    Error::invalid(message)
-        .at(facts.place(Relation::Alias, first))
-        .help(format!("give each account its person directly; the other row is at {other}"))
 }

@@ -1,8 +1,8 @@
-//! A row's names by what they mean. A row does not know its relation, so the reader says which
-//! shape it has.
+//! Gives names to the columns of a [`Row`], as in `row.as_consent().owner`. A row does not know its
+//! relation, so the caller must pick the right view.
 
-use super::store::Row;
-use crate::names::Name;
+use super::row::Row;
+use crate::base::names::Name;
 
 macro_rules! shape {
     ($(#[$doc:meta])* $method:ident -> $shape:ident { $($column:ident),+ }) => {
@@ -23,8 +23,8 @@ macro_rules! shape {
 }
 
 shape! {
-    /// A row of `rcp` or `forbidden`, whose holder is a subject, or of `role_grant`, a role. A blank
-    /// relationship is toward every owner.
+    /// A row of `rcp`, `forbidden` or `role_grant`. The holder is a subject, or for `role_grant` a
+    /// role. A blank relationship means that the row applies to every owner.
     as_permission -> PermissionRow { holder, action, object, relationship }
 }
 
@@ -39,8 +39,8 @@ shape! {
 }
 
 shape! {
-    /// A row of `part_of`, `subpurpose` or `role_inherits`; or of `has_role`, which puts a subject
-    /// below a role.
+    /// A row of `part_of`, `subpurpose`, `role_inherits` or `has_role`. For `has_role`, the subject
+    /// is the child and the role is the parent.
     as_link -> LinkRow { child, parent }
 }
 

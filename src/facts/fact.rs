@@ -1,12 +1,12 @@
-//! A fact as a program gives it.
+//! Defines [`Fact`], the public form of one row of a relation.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
 use super::relation::{COLUMNS, Relation};
-use crate::error::{Error, Result};
-use crate::time::{Period, Time};
+use crate::base::error::{Error, Result};
+use crate::base::time::{Period, Time};
 
 /// One row of a relation, with its names in the order of the relation's columns.
 ///
@@ -27,22 +27,22 @@ pub struct Fact {
     pub relation: String,
     /// One name for each column.
     pub names: Vec<String>,
-    /// When it starts to hold.
+    /// The time from which the fact holds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub from: Option<Time>,
-    /// When it stops holding.
+    /// The time at which the fact stops holding.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub until: Option<Time>,
 }
 
 impl Fact {
-    /// A fact that always holds.
+    /// Creates a fact that always holds.
     pub fn new(relation: &str, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let names = names.into_iter().map(|name| name.as_ref().to_owned()).collect();
         Self { relation: relation.to_owned(), names, from: None, until: None }
     }
 
-    /// Limits it to the times `t` with `from <= t < until`.
+    /// Limits the fact to the times `t` with `from <= t < until`.
     #[must_use]
     pub fn valid(self, from: Option<Time>, until: Option<Time>) -> Self {
         Self { from, until, ..self }
@@ -52,7 +52,7 @@ impl Fact {
         Period::new(self.from, self.until)
     }
 
-    /// Its names, trimmed and checked as a row of `relation`.
+    /// Returns the fact's names, trimmed and checked as a row of `relation`.
     pub(crate) fn row(&self, relation: Relation) -> Result<[&str; COLUMNS]> {
         let names: Vec<&str> = self.names.iter().map(|name| name.trim()).collect();
         if !relation.takes(names.len()) {
@@ -65,6 +65,7 @@ impl Fact {
         relation.complete(&names).map_err(|error| Error::invalid(format!("{self}: {error}")))
     }
 
+    /// Returns the error for a fact that has a period, though its relation allows none.
     pub(super) fn undatable(&self) -> Error {
         Error::invalid(format!("{self} has a period, which `{}` facts cannot", self.relation))
     }

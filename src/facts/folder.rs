@@ -1,34 +1,39 @@
-//! Finds and reads the files of a policy folder.
+//! Lists the files of a policy folder, and reads its CSV files and its `[[source]]` exports as
+//! facts.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use itertools::Itertools;
 use rayon::prelude::*;
 
+use super::read_builtin;
 use super::relation::Relation;
-use super::rows;
 use super::store::Facts;
-use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
+use crate::base::allowed::Allowed;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result, did_you_mean};
+use crate::base::limits;
 use crate::input::{CONFIG_FILE, Config, Entry, ReadOptions, Source, file_matches};
-use crate::limits;
 
-/// What a policy folder holds besides facts.
+/// The paths of a policy folder's files, by their kind.
 #[derive(Default)]
 pub(crate) struct Folder {
     pub(crate) workflows: Vec<PathBuf>,
     pub(crate) rules: Vec<PathBuf>,
     pub(crate) controls: Vec<PathBuf>,
-    /// The files that facts were read from, and the one that says how.
+    /// The files that facts were read from, and `wherefore.toml`.
     pub(crate) relations: Vec<PathBuf>,
+    pub(crate) allowed: Allowed,
 }
 
 fn place(path: &Path) -> Place {
     Place::file(&path.display().to_string())
 }
 
-/// A folder's entries in order, without hidden files and editors' lock and backup files.
-fn entries(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
+/// Returns a folder's entries in order, each with its name in lower case. Hidden files and editors'
+/// lock and backup files are left out.
+pub(super) fn entries(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
     let list = || -> std::io::Result<Vec<_>> {
         std::fs::read_dir(folder)?
             .map(|e| e.map(|e| (e.file_name().to_string_lossy().to_lowercase(), e.path())))
@@ -43,11 +48,17 @@ fn entries(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
     Ok(entries)
 }
 
-/// The files that a pattern from the folder matches, in order.
-fn matching(root: &Path, pattern: &str) -> Vec<PathBuf> {
-    let mut found =
-        vec![if pattern.starts_with('/') { PathBuf::from("/") } else { root.to_owned() }];
-    for part in pattern.split(['/', '\\']).filter(|part| !part.is_empty() && *part != ".") {
+/// Returns the files that a pattern matches, in order. A relative pattern starts at `root`.
+pub(super) fn matching(root: &Path, pattern: &str) -> Vec<PathBuf> {
+    // A drive letter, a network share or a leading slash takes the place of `root`.
+    let (mut start, mut rest) = (root.to_owned(), Path::new(pattern).components());
+    while let Some(first @ (Component::Prefix(_) | Component::RootDir)) = rest.clone().next() {
+        start.push(first);
+        rest.next();
+    }
+    let mut found = vec![start];
+    let rest = rest.as_path().to_string_lossy();
+    for part in rest.split(['/', '\\']).filter(|part| !part.is_empty() && *part != ".") {
         let inside = |folder: PathBuf| {
             if folder.join(part).exists() {
                 return vec![folder.join(part)];
@@ -65,12 +76,13 @@ fn matching(root: &Path, pattern: &str) -> Vec<PathBuf> {
 struct Load {
     relation: String,
     path: PathBuf,
-    /// The place of its `[[source]]`, if it has one.
+    /// The index of the file's `[[source]]` entry, if it has one.
     source: Option<usize>,
 }
 
 impl Folder {
-    /// A look ahead at the files of one kind in a subfolder. Their faults wait for the loading.
+    /// Returns the text of each file in `subfolder` that has `extension` in its name. Unreadable
+    /// files are skipped here, and reported when the policy is loaded.
     pub(crate) fn texts(root: &Path, subfolder: &str, extension: &str) -> Vec<String> {
         let folders = entries(root).unwrap_or_default().into_iter();
         let folders = folders.filter(|(name, _)| name == subfolder);
@@ -81,8 +93,8 @@ impl Folder {
         files.filter(|(name, _)| name.contains(extension)).filter_map(read).collect()
     }
 
-    /// Reads the policy's own relations and its sources into `facts`, and notes where everything
-    /// else is.
+    /// Reads the built-in relations and all `[[source]]` entries into `facts`, and returns the
+    /// paths of the folder's files. Other CSV files are only listed, in `facts.unread`.
     pub(crate) fn read(
         root: &Path,
         options: &ReadOptions,
@@ -93,9 +105,14 @@ impl Folder {
         let listed = entries(root)?;
         let config = Config::load(root)?;
         facts.authzen = config.authzen.clone();
+        facts.requests = config.requests.clone();
         warnings.extend_from_slice(&config.warnings);
         let sourced = sourced(root, &config)?;
-        let mut folder = Self::default();
+        let mut folder = Self { allowed: config.allowed.clone(), ..Self::default() };
+        for load in &sourced {
+            let codes = load.source.map_or(&[][..], |index| &config.sources[index].allow);
+            folder.allowed.add(codes, Some(&place(&load.path)));
+        }
         let mut tables = BTreeMap::new();
         for (name, path) in listed {
             let stem = name.strip_suffix(".gz").unwrap_or(&name).strip_suffix(".csv");
@@ -117,15 +134,19 @@ impl Folder {
             } else if let Some(help) = stray(&name, path.is_dir())
                 && sourced.iter().all(|load| !load.path.starts_with(&path))
             {
-                warnings.push(Diagnostic::new(place(&path), "nothing reads this").help(help));
+                warnings.push(
+                    Diagnostic::new(Code::UnreadFile, place(&path), "nothing reads this")
+                        .help(help),
+                );
             }
         }
 
-        // A source for a relation's own file says how to read it, and it is read in no other way.
+        // If a `[[source]]` names a relation's usual file, the file is read only as that entry
+        // says.
         let mut loads = Vec::new();
         let is_hidden = |relation: &Relation| {
             let path = tables.get(relation.name()).filter(|_| relation.can_be_hidden());
-            path.is_some_and(|path| !rows::has_columns(*relation, path, options))
+            path.is_some_and(|path| !read_builtin::has_columns(*relation, path, options))
         };
         let built_in = Relation::all().filter(|relation| !is_hidden(relation)).collect_vec();
         let built_in = built_in.into_iter().map(|relation| relation.name().to_owned());
@@ -143,7 +164,7 @@ impl Folder {
     }
 }
 
-/// The files of every `[[source]]`.
+/// Returns the files that the `[[source]]` entries match. Fails if an entry matches none.
 fn sourced(root: &Path, config: &Config) -> Result<Vec<Load>> {
     let mut loads = Vec::new();
     for (index, entry) in config.sources.iter().enumerate() {
@@ -175,7 +196,12 @@ fn read_all(
         load.source.map_or_else(Entry::default, |index| config.sources[index].clone())
     };
     let parse = |load: &Load| {
-        Some(rows::parse(Relation::named(&load.relation)?, &load.path, entry(load), options))
+        Some(read_builtin::parse(
+            Relation::named(&load.relation)?,
+            &load.path,
+            entry(load),
+            options,
+        ))
     };
     let parsed: Vec<_> = loads.par_iter().map(parse).collect();
     let mut kept = vec![0; config.sources.len()];
@@ -196,7 +222,7 @@ fn read_all(
     config.sources.iter().zip(kept).try_for_each(|(entry, kept)| entry.check_kept(kept))
 }
 
-/// Advice for a file or folder that looks like part of the policy and is not.
+/// Given a file or folder that is not read, returns advice if it seems meant for the policy.
 fn stray(name: &str, is_folder: bool) -> Option<String> {
     let (stem, extension) = (name.split('.').next()?, name.rsplit('.').next()?);
     match extension {

@@ -1,67 +1,33 @@
 //! Finds the rows of a relation that have given names, for queries.
 //!
-//! Rows are filed by subject or owner already, so most look-ups need no index. For the others, a
-//! column is indexed when it is first asked for. A change does not rewrite the index: it notes the
-//! list that it touched, whose entries are then passed over and whose rows are read directly.
+//! Rows are stored in lists by their *key*, the subject or owner that they are about, so most
+//! look-ups need no index. A relation with no key column has one list. For other look-ups, a column
+//! is indexed on first use. A change does not rewrite the index, but marks the list that it touches
+//! as stale. A look-up ignores the index for stale lists, and scans those lists instead.
 
-use std::collections::BTreeSet;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use itertools::Either;
 use rayon::prelude::*;
 
-use super::relation::{COLUMNS, Relation};
-use super::store::{Facts, Row};
-use crate::names::Name;
+use super::indexes::{Extent, IndexEntry};
+use super::relation::Relation;
+use super::row::Row;
+use super::store::Facts;
+use crate::base::names::Name;
 
-/// A list of up to this many rows is quicker to read than to index.
+/// A list of up to this many rows is quicker to scan than to index.
 const SHORT_LIST: usize = 256;
-/// Once more lists than this have changed, indexing again is cheaper than reading them each time.
-const STALE_LISTS: usize = 1024;
-
-/// A row with this name in the indexed column is at this place of this key's list.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Entry {
-    name: Name,
-    key: Name,
-    at: u32,
-}
-
-/// About how large a relation is.
-#[derive(Clone, Copy)]
-pub(crate) struct Extent {
-    pub(crate) rows: usize,
-    pub(crate) lists: usize,
-}
-
-#[derive(Clone, Default)]
-pub(super) struct Lookup {
-    columns: [OnceLock<Arc<Vec<Entry>>>; COLUMNS],
-    changed: BTreeSet<Name>,
-    extent: OnceLock<Extent>,
-}
-
-impl Lookup {
-    /// Must be told before a list changes.
-    #[inline]
-    pub(super) fn touch(&mut self, key: Name) {
-        if self.columns.iter().any(|column| column.get().is_some()) {
-            self.changed.insert(key);
-            if self.changed.len() > STALE_LISTS {
-                *self = Self::default();
-            }
-        }
-    }
-}
 
 impl Facts {
     pub(crate) fn extent(&self, relation: Relation) -> Extent {
         let count =
             || Extent { rows: self.all(relation).count(), lists: self.keys(relation).count() };
-        *self.lookups[relation as usize].extent.get_or_init(count)
+        *self.indexes[relation as usize].extent.get_or_init(count)
     }
 
-    /// The rows that have the given names in their first columns. Those of one list come together.
+    /// Returns the rows that match `given`, where `None` matches any name. Rows with the same key
+    /// are adjacent.
     pub(crate) fn matching<'a>(
         &'a self,
         relation: Relation,
@@ -85,16 +51,18 @@ impl Facts {
         })
     }
 
-    /// The index's entries for a name, under one key if that is given.
+    /// Returns the index entries for a name, limited to one key if `key` is given. Builds the
+    /// column's index on first use.
     fn entries(
         &self,
         relation: Relation,
         column: usize,
         name: Name,
         key: Option<Name>,
-    ) -> &[Entry] {
-        let cell = &self.lookups[relation as usize].columns[column];
-        // It is built outside the cell, so that no thread of the pool waits for its own work.
+    ) -> &[IndexEntry] {
+        let cell = &self.indexes[relation as usize].columns[column];
+        // Build the index outside `get_or_init`. Indexing uses the thread pool, so this thread may
+        // pick up another look-up meanwhile. Inside `get_or_init`, that look-up could deadlock.
         let index = match cell.get() {
             Some(index) => index,
             None => {
@@ -108,29 +76,30 @@ impl Facts {
         &index[start..end]
     }
 
-    fn index(&self, relation: Relation, column: usize) -> Vec<Entry> {
+    fn index(&self, relation: Relation, column: usize) -> Vec<IndexEntry> {
         let mut index = Vec::new();
         for key in self.keys(relation) {
             let rows = (0..).zip(self.about(relation, key));
-            index.extend(rows.map(|(at, row)| Entry { name: row.names[column], key, at }));
+            index.extend(rows.map(|(at, row)| IndexEntry { name: row.names[column], key, at }));
         }
         index.par_sort_unstable();
         index
     }
 
-    /// The rows of the entries that still hold, and then the lists that have changed.
+    /// Returns the rows of `entries` that are not in stale lists, and then every row of the stale
+    /// lists. If `key` is given, the stale lists of other keys are left out.
     fn indexed<'a>(
         &'a self,
         relation: Relation,
-        entries: &'a [Entry],
+        entries: &'a [IndexEntry],
         key: Option<Name>,
     ) -> impl Iterator<Item = &'a Row> {
-        let changed = &self.lookups[relation as usize].changed;
-        let steady = entries.iter().filter(|entry| !changed.contains(&entry.key));
-        let fresh = changed.range(key.unwrap_or(Name::BLANK)..=key.unwrap_or(Name::STRANGER));
-        steady
+        let stale = &self.indexes[relation as usize].stale;
+        let unchanged = entries.iter().filter(|entry| !stale.contains(&entry.key));
+        let stale_keys = stale.range(key.unwrap_or(Name::BLANK)..=key.unwrap_or(Name::STRANGER));
+        unchanged
             .map(move |entry| &self.about(relation, entry.key)[entry.at as usize])
-            .chain(fresh.flat_map(move |&key| self.about(relation, key)))
+            .chain(stale_keys.flat_map(move |&key| self.about(relation, key)))
     }
 }
 
@@ -139,26 +108,29 @@ mod tests {
     use itertools::Itertools;
 
     use super::*;
+    use crate::base::seeds::seeds;
     use crate::facts::Fact;
 
     #[test]
     fn look_ups_agree_with_a_scan_as_rows_change() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut facts = Facts::default();
-        for round in 0..300 {
-            for _ in 0..20 {
-                let subject = if rng.bool() { 0 } else { rng.usize(..3000) };
-                let names = [subject, rng.usize(..3), rng.usize(..40)].map(|n| n.to_string());
-                facts.add(&Fact::new("rcp", names)).unwrap();
+        for (_, mut rng) in seeds(1) {
+            let mut facts = Facts::default();
+            for round in 0..300 {
+                for _ in 0..20 {
+                    let subject = if rng.bool() { 0 } else { rng.usize(..3000) };
+                    let names = [subject, rng.usize(..3), rng.usize(..40)].map(|n| n.to_string());
+                    facts.add(&Fact::new("rcp", names)).unwrap();
+                }
+                let chosen = *rng.choice(facts.all(Relation::Rcp).collect_vec()).unwrap();
+                if round % 3 == 0 {
+                    facts.list(Relation::Rcp, &chosen.names).remove(0);
+                }
+                let given = [0, 1, 2].map(|column| rng.bool().then_some(chosen.names[column]));
+                let fits =
+                    |row: &&Row| (0..3).all(|at| given[at].is_none_or(|n| n == row.names[at]));
+                let expected = facts.all(Relation::Rcp).filter(fits).sorted().collect_vec();
+                assert_eq!(facts.matching(Relation::Rcp, &given).sorted().collect_vec(), expected);
             }
-            let some = *rng.choice(facts.all(Relation::Rcp).collect_vec()).unwrap();
-            if round % 3 == 0 {
-                facts.list(Relation::Rcp, &some.names).remove(0);
-            }
-            let given = [0, 1, 2].map(|column| rng.bool().then_some(some.names[column]));
-            let fits = |row: &&Row| (0..3).all(|at| given[at].is_none_or(|n| n == row.names[at]));
-            let expected = facts.all(Relation::Rcp).filter(fits).sorted().collect_vec();
-            assert_eq!(facts.matching(Relation::Rcp, &given).sorted().collect_vec(), expected);
         }
     }
 }

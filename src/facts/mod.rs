@@ -1,19 +1,27 @@
-//! A policy's stored facts, interned. Nothing here knows what follows from them.
+//! Stores a policy's facts as rows of interned names, and reads them from a policy folder. What
+//! follows from the facts is worked out in higher layers.
 
 mod aliases;
 mod columns;
 mod fact;
 mod folder;
+mod indexes;
+pub(crate) mod lookalikes;
 mod lookup;
-mod own;
+mod merge_accounts;
 mod patterns;
+mod read_builtin;
+mod read_own;
 mod relation;
-mod rows;
+mod row;
+mod stamps;
 mod store;
 
 pub(crate) use columns::{DefinitionRow, UseRow};
 pub use fact::Fact;
 pub(crate) use folder::Folder;
-pub(crate) use own::{read_headers, read_own};
+pub(crate) use read_own::{read_headers, read_own};
 pub(crate) use relation::{COLUMNS, Relation};
-pub(crate) use store::{Facts, Origin, Row, Tuples};
+pub(crate) use row::{Origin, Row, Tuples};
+pub(crate) use stamps::Stamps;
+pub(crate) use store::Facts;

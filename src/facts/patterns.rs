@@ -1,24 +1,19 @@
-//! Names that end in `*`, from a source with `prefix`. They wait until all other names are known.
+//! Expands prefix patterns such as `FK*`, which come from a source with `prefix = true`. A row with
+//! a pattern is set aside until all other names are known, and then gives one row for each match.
 
 use foldhash::HashMap;
 use itertools::Itertools;
 
 use super::relation::Relation;
-use super::store::{Facts, Row};
-use crate::error::{Diagnostic, Error, Result};
-use crate::limits;
-use crate::names::Name;
-
-/// A row with a pattern in each of `columns`.
-#[derive(Clone)]
-pub(super) struct Pattern {
-    relation: Relation,
-    columns: Vec<usize>,
-    row: Row,
-}
+use super::row::{Pattern, Row};
+use super::store::Facts;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::limits;
+use crate::base::names::Name;
 
 impl Facts {
-    /// Takes the rows with a pattern in one of `columns` out of `rows`.
+    /// Moves the rows that have a pattern in one of `columns` from `rows` to the waiting patterns.
     pub(super) fn defer_patterns(
         &mut self,
         relation: Relation,
@@ -40,18 +35,19 @@ impl Facts {
         });
     }
 
-    /// Adds a row for each name of its kind that a pattern begins. `more` gives the names of a
-    /// kind that are in no row, such as the tasks of workflows.
+    /// Replaces each waiting pattern with one row for each name that matches. Only names of the
+    /// column's kind, such as `task`, are tried. `more` returns extra names of a kind, which might
+    /// be in no row, such as the tasks of workflows.
     pub(crate) fn expand_patterns<'a>(
         &mut self,
         more: impl Fn(&str) -> Vec<&'a str>,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<()> {
         let patterns = std::mem::take(&mut self.patterns);
-        let mut known = HashMap::default();
+        let mut by_kind = HashMap::default();
         for Pattern { relation, columns, .. } in &patterns {
             for kind in columns.iter().map(|&column| relation.kind(column)) {
-                known
+                by_kind
                     .entry(kind)
                     .or_insert_with(|| self.names_of_kind(kind, &more(kind), &patterns));
             }
@@ -61,7 +57,7 @@ impl Facts {
             let mut rows = vec![row];
             for column in columns {
                 let (all, start) = (
-                    &known[relation.kind(column)],
+                    &by_kind[relation.kind(column)],
                     self.names[row.names[column]].trim_end_matches('*'),
                 );
                 let rest = &all[all.partition_point(|&name| &self.names[name] < start)..];
@@ -79,19 +75,24 @@ impl Facts {
                 };
                 rows = rows.into_iter().cartesian_product(begun).map(with_name).collect();
             }
-            // A grant of what no task uses is usual. Anything else would have limited someone.
+            // A grant that matches nothing is harmless. Any other row was meant to limit someone,
+            // so the first such row with no match gets a warning.
             if rows.is_empty() && !relation.grants() {
                 idle.get_or_insert_with(|| self.place(relation, &row));
             }
             rows.into_iter().for_each(|row| self.push(relation, row));
         }
         warnings.extend(idle.map(|place| {
-            Diagnostic::new(place, "this row's pattern begins no name of the policy")
+            Diagnostic::new(
+                Code::UnmatchedPattern,
+                place,
+                "this row's pattern begins no name of the policy",
+            )
         }));
         Ok(())
     }
 
-    /// In order of their text.
+    /// Returns every known name of a kind, such as every subject, sorted by text.
     fn names_of_kind(&mut self, kind: &str, more: &[&str], patterns: &[Pattern]) -> Vec<Name> {
         let mut names: Vec<Name> = more.iter().map(|text| self.names.intern(text)).collect();
         for relation in Relation::all() {

@@ -1,8 +1,9 @@
-//! The relations that every policy has, and their columns.
+//! Defines the built-in relations that every policy has: their names, their columns and their
+//! checks.
 
-use crate::error::{Error, Result};
-use crate::input::{Field, Kind};
-use crate::names::Name;
+use crate::base::error::{Error, Result};
+use crate::base::names::Name;
+use crate::input::{Field, FieldKind, headers};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Relation {
@@ -31,69 +32,50 @@ pub(crate) enum Relation {
     Accepted,
 }
 
-/// No relation has more columns than this.
+/// No built-in relation has more columns than this.
 pub(crate) const COLUMNS: usize = 4;
 
-const fn column(name: &'static str, synonyms: &'static [&'static str]) -> Field {
-    Field::new(name, Kind::Required, synonyms)
+const fn column(name: &'static str, synonyms: &'static str) -> Field {
+    Field::new(name, FieldKind::Required, synonyms)
 }
 
 const fn optional(name: &'static str) -> Field {
-    Field::new(name, Kind::Optional, &[])
+    Field::new(name, FieldKind::Optional, "")
 }
 
-const SUBJECT: Field = column(
-    "subject",
-    &["user", "userid", "username", "subjectid", "employee", "orgresource", "resource"],
-);
-const ACTION: Field = column("action", &["operation"]);
-const OBJECT: Field = column("object", &["objectid", "resource"]);
-const OWNER: Field = column("owner", &["dataowner", "ownerid", "datasubject"]);
-const PURPOSE: Field = column("purpose", &[]);
-const WORKFLOW: Field = column("workflow", &["process"]);
-const TASK: Field = column("task", &["activity", "conceptname"]);
-const TASK1: Field = column("task1", &["activity1"]);
-const TASK2: Field = column("task2", &["activity2"]);
-const ROLE: Field = column("role", &[]);
-const PARENT: Field = column("parent", &[]);
-const ACCOUNT: Field = column("account", &[]);
-const CONTROL: Field = column("control", &["controlid"]);
-/// An exception that misses its subject or case would cover all, so look-alikes get a warning.
+const SUBJECT: Field = column("subject", headers::SUBJECT.in_relations);
+const ACTION: Field = column("action", headers::ACTION.in_relations);
+const OBJECT: Field = column("object", headers::OBJECT.in_relations);
+const OWNER: Field = column("owner", headers::OWNER.in_relations);
+const PURPOSE: Field = column("purpose", headers::PURPOSE.in_relations);
+const WORKFLOW: Field = column("workflow", headers::WORKFLOW.in_relations);
+const TASK: Field = column("task", headers::TASK.in_relations);
+const TASK1: Field = column("task1", headers::FIRST_TASK.in_relations);
+const TASK2: Field = column("task2", headers::SECOND_TASK.in_relations);
+const ROLE: Field = column("role", headers::ROLE.in_relations);
+const PARENT: Field = column("parent", headers::PARENT.in_relations);
+const ACCOUNT: Field = column("account", "");
+const CONTROL: Field = column("control", headers::CONTROL.in_relations);
+/// An `accepted` row without a subject or a case covers every subject or case, so a misspelt header
+/// would accept too much. The hints on `EXCEPTED` and `CASE` give such a header a warning.
 const EXCEPTED: Field =
-    Field { kind: Kind::Optional, ..SUBJECT }.hints(&["user", "account", "person", "who"]);
-const CASE: Field = Field::new("case", Kind::Optional, &["caseid"]).hints(&["case", "document"]);
-const GROUP: Field = column("group", &[]);
-const RELATIONSHIP: Field = column("relationship", &[]);
-/// Limits a permission or a prohibition to the owners to whom the subject is so related.
+    Field { kind: FieldKind::Optional, ..SUBJECT }.hints(headers::SUBJECT.hints);
+const CASE: Field =
+    Field::new("case", FieldKind::Optional, headers::CASE.in_relations).hints(headers::CASE.hints);
+const GROUP: Field = column("group", "");
+const RELATIONSHIP: Field = column("relationship", "");
+/// Limits a permission or a prohibition to the owners with whom the subject has this relationship.
 const TOWARD: Field = optional("relationship");
-const OWNERS: Field = Field::new("owners", Kind::Optional, &[]).hints(&["owners"]);
-const FROM: Field = Field::new("from", Kind::Time, &[]).hints(&[
-    "from",
-    "start",
-    "since",
-    "begin",
-    "effective",
-    "begda",
-]);
-const UNTIL: Field = Field::new("until", Kind::Time, &[]).hints(&[
-    "until",
-    "to",
-    "end",
-    "till",
-    "expires",
-    "expiry",
-    "expiration",
-    "validto",
-    "enddate",
-    "termination",
-    "endda",
-]);
+const OWNERS: Field = Field::new("owners", FieldKind::Optional, "").hints(headers::OWNERS.hints);
+const FROM: Field = Field::new("from", FieldKind::Time, "").hints(headers::FROM.hints);
+const UNTIL: Field = Field::new("until", FieldKind::Time, "").hints(headers::UNTIL.hints);
 pub(super) const PERIOD: [Field; 2] = [FROM, UNTIL];
-/// The columns that limit a row. In a file whose relation has no such, they would be ignored.
+/// The columns that limit where a row applies. A file gets a warning if it seems to have such a
+/// column, but its relation has none.
 pub(super) const LIMITS: [Field; 4] = [FROM, UNTIL, OWNERS, TOWARD];
 
-/// In the order of the enum.
-const SCHEMAS: [(Relation, &str, &[Field]); 23] = [
+/// Each relation's name and columns, in the order of the enum.
+const SCHEMAS: [(Relation, &str, &[Field]); Relation::COUNT] = [
     (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT, TOWARD]),
     (Relation::Dcp, "dcp", &[OBJECT, OWNER, PURPOSE]),
     (Relation::Uses, "uses", &[TASK, ACTION, OBJECT]),
@@ -114,17 +96,18 @@ const SCHEMAS: [(Relation, &str, &[Field]); 23] = [
     (Relation::Alias, "alias", &[ACCOUNT, SUBJECT]),
     (Relation::Related, "related", &[SUBJECT, RELATIONSHIP, OWNER]),
     (Relation::Group, "group", &[GROUP, TASK]),
-    (Relation::AtMost, "at_most", &[WORKFLOW, GROUP, column("subjects", &[]), optional("control")]),
+    (Relation::AtMost, "at_most", &[WORKFLOW, GROUP, column("subjects", ""), optional("control")]),
     (
         Relation::Controls,
         "controls",
         &[CONTROL, optional("severity"), optional("title"), optional("enforce")],
     ),
-    (Relation::Accepted, "accepted", &[CONTROL, column("reason", &[]), EXCEPTED, CASE]),
+    (Relation::Accepted, "accepted", &[CONTROL, column("reason", ""), EXCEPTED, CASE]),
 ];
 
 impl Relation {
-    pub(crate) const COUNT: usize = SCHEMAS.len();
+    /// Written out, because `SCHEMAS.len()` makes an optimised build fail with a cycle of constants.
+    pub(crate) const COUNT: usize = 23;
 
     pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {
         SCHEMAS.iter().map(|schema| schema.0)
@@ -146,9 +129,9 @@ impl Relation {
         self.columns().len()
     }
 
-    /// How many names a fact must give.
+    /// Returns the number of names that a fact must give.
     pub(crate) fn required(self) -> usize {
-        self.columns().iter().filter(|column| column.kind == Kind::Required).count()
+        self.columns().iter().filter(|column| column.kind == FieldKind::Required).count()
     }
 
     /// Whether a fact may give this many names.
@@ -156,7 +139,7 @@ impl Relation {
         (self.required()..=self.arity()).contains(&names)
     }
 
-    /// How many columns it has in rules and queries.
+    /// Returns the number of columns that the relation has in rules and queries.
     pub(crate) fn rule_arity(self) -> usize {
         if matches!(self, Self::Def | Self::Controls | Self::Accepted) {
             self.arity()
@@ -165,17 +148,17 @@ impl Relation {
         }
     }
 
-    /// Whether its fourth column is a relationship.
+    /// Whether the relation's fourth column is a relationship.
     pub(crate) fn has_relationship(self) -> bool {
         matches!(self, Self::Rcp | Self::RoleGrant | Self::Forbidden)
     }
 
-    /// Whether a user's own relation may have its name, and then hides it.
+    /// Whether a user-defined relation with the same name may hide this relation.
     pub(crate) fn can_be_hidden(self) -> bool {
         self >= Self::Alias
     }
 
-    /// Whether its rows may have `from` and `until`.
+    /// Whether the relation's rows may have `from` and `until`.
     pub(crate) fn is_datable(self) -> bool {
         matches!(
             self,
@@ -191,12 +174,12 @@ impl Relation {
         )
     }
 
-    /// Whether its rows let someone do more.
+    /// Whether the relation's rows give a permission, a consent or a role.
     pub(crate) fn grants(self) -> bool {
         matches!(self, Self::Rcp | Self::Dcp | Self::HasRole | Self::RoleGrant)
     }
 
-    /// Whether `*` in this column is every name.
+    /// Whether `*` in this column stands for every name.
     pub(crate) fn has_wildcard(self, column: usize) -> bool {
         match self {
             Self::Rcp | Self::Dcp | Self::Forbidden | Self::Withdrawn => column < 3,
@@ -206,7 +189,7 @@ impl Relation {
         }
     }
 
-    /// What the names in a column are: subjects, tasks, and so on.
+    /// Returns the kind of name that a column holds, such as `subject` or `task`.
     pub(crate) fn kind(self, column: usize) -> &'static str {
         match self.columns()[column].name {
             "parent" => self.columns()[0].name,
@@ -219,7 +202,7 @@ impl Relation {
         matches!(self, Self::RoleInherits | Self::PartOf | Self::Subpurpose)
     }
 
-    /// The column whose name a row is filed under: the subject or owner that it is about.
+    /// Returns the key column, by which rows are grouped: the subject or owner that a row is about.
     pub(crate) fn key(self) -> Option<usize> {
         match self {
             Self::Rcp | Self::HasRole | Self::Forbidden | Self::Subjects | Self::Owners => Some(0),
@@ -229,13 +212,14 @@ impl Relation {
         }
     }
 
-    /// The name that a row is filed under.
+    /// Returns a row's key, or the blank name if the relation has no key column.
     #[inline]
     pub(crate) fn key_of(self, names: &[Name]) -> Name {
         self.key().map_or(Name::BLANK, |column| names[column])
     }
 
-    /// Checks a row's names, and fills in `def`'s default.
+    /// Checks a row's names and pads them to [`COLUMNS`]. It also puts `owners` and `enforce` in
+    /// their standard forms.
     #[inline]
     pub(crate) fn complete<'a>(self, names: &[&'a str]) -> Result<[&'a str; COLUMNS]> {
         let mut row: [&str; COLUMNS] =
@@ -269,7 +253,7 @@ impl Relation {
                 .help("write a row for each"));
         }
         let is_lacking =
-            |(column, name): &(&Field, &str)| name.is_empty() && column.kind == Kind::Required;
+            |(column, name): &(&Field, &str)| name.is_empty() && column.kind == FieldKind::Required;
         match self.columns().iter().zip(row).find(is_lacking) {
             None => Ok(row),
             Some((column, _)) => Err(Error::invalid(format!("the {} is blank", column.name)).help(

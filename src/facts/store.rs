@@ -1,4 +1,5 @@
-//! Rows in memory, filed by the subject or owner that they are about.
+//! Defines [`Facts`], which holds all of a policy's rows. The rows of a relation are grouped into
+//! lists by their key: the subject or owner that they are about.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -6,93 +7,48 @@ use std::sync::OnceLock;
 
 use super::aliases::Aliases;
 use super::fact::Fact;
-use super::lookup::Lookup;
-use super::patterns::Pattern;
+use super::indexes::Indexes;
 use super::relation::{COLUMNS, Relation};
-use crate::bits::Id;
-use crate::error::{Error, Place, Result};
+use super::row::{Origin, Pattern, Row, Tuples};
+use crate::base::bits::Id;
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
+use crate::base::names::{Name, Names};
+use crate::base::positions::Positions;
+use crate::base::time::Period;
 use crate::input::Input;
-use crate::limits;
-use crate::names::{Name, Names};
-use crate::positions::Positions;
-use crate::time::Period;
-
-/// Where a row came from: one of [`Facts::positions`], or one of the constants.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Origin(pub(crate) u32);
-
-impl Origin {
-    /// Given by a program.
-    pub(crate) const MEMORY: Self = Self(0);
-    /// Derived by a rule.
-    pub(crate) const RULE: Self = Self(u32::MAX);
-}
-
-/// A row of one of the policy's own relations. Unused columns are blank, and `columns.rs` names
-/// the others.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Row {
-    pub(crate) origin: Origin,
-    pub(crate) names: [Name; COLUMNS],
-    pub(crate) period: Period,
-}
-
-/// Rows of any width: a user's relation, or the answers to a query.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Tuples {
-    pub(crate) arity: usize,
-    pub(crate) len: usize,
-    pub(crate) cells: Vec<Name>,
-    /// One for each row, where the rows were stored and not derived.
-    pub(crate) origins: Vec<Origin>,
-}
-
-impl Tuples {
-    pub(crate) fn new(arity: usize) -> Self {
-        Self { arity, ..Self::default() }
-    }
-
-    pub(crate) fn push(&mut self, row: impl IntoIterator<Item = Name>) {
-        self.cells.extend(row);
-        self.len += 1;
-    }
-
-    pub(crate) fn row(&self, index: usize) -> &[Name] {
-        &self.cells[index * self.arity..][..self.arity]
-    }
-
-    pub(crate) fn rows(&self) -> impl Iterator<Item = &[Name]> + Clone {
-        (0..self.len).map(|index| self.row(index))
-    }
-}
 
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
     pub(crate) names: Names,
-    /// For each relation, the rows under each key. A relation with no key has them under the blank.
+    /// For each relation, the list of rows for each key. A relation with no key column has a single
+    /// list, under the blank name.
     pub(super) rows: [Vec<Vec<Row>>; Relation::COUNT],
-    pub(super) lookups: [Lookup; Relation::COUNT],
+    pub(super) indexes: [Indexes; Relation::COUNT],
     pub(crate) positions: Positions,
     /// What became of the rows of each file.
     pub(crate) inputs: Vec<Input>,
+    /// The rows that wait for [`Facts::expand_patterns`].
     pub(super) patterns: Vec<Pattern>,
-    /// The first file of each relation that has any.
+    /// The first file that each relation was read from, if any.
     pub(crate) files: [Option<String>; Relation::COUNT],
-    /// Users' relations that have been read or given.
+    /// The user-defined relations that have been read or given.
     pub(crate) own: BTreeMap<String, Tuples>,
-    /// The headers of those of them that came from files.
+    /// The headers of the user-defined relations that came from files.
     pub(crate) headers: BTreeMap<String, Vec<String>>,
     /// Other CSV files of the folder, read only when a rule or query names them.
     pub(crate) unread: BTreeMap<String, PathBuf>,
     /// Empty until [`Facts::merge_accounts`].
     pub(crate) aliases: Aliases,
-    /// Finds the names that look like a given one.
-    pub(crate) alike: OnceLock<crate::alike::Index>,
+    /// The index for finding names that differ only in spelling, built on first use.
+    pub(crate) alike: OnceLock<crate::facts::lookalikes::Index>,
     pub(crate) authzen: crate::input::AuthzenPlaces,
+    /// The `[requests]` table of the folder's `wherefore.toml`.
+    pub(crate) requests: crate::input::Requirements,
 }
 
 impl Facts {
-    /// The policy's relation with this name, unless one of the user's own hides it.
+    /// Returns the built-in relation with this name, unless a user-defined relation hides it.
     pub(crate) fn relation(&self, name: &str) -> Option<Relation> {
         let is_own = || self.own.contains_key(name) || self.unread.contains_key(name);
         Relation::named(name).filter(|relation| !relation.can_be_hidden() || !is_own())
@@ -103,27 +59,31 @@ impl Facts {
         self.files[relation as usize].is_some() || self.all(relation).next().is_some()
     }
 
-    /// The rows about one subject or owner.
+    /// Returns the rows about one subject or owner. If the relation has no key column, the blank
+    /// name gives all its rows.
     #[inline]
     pub(crate) fn about(&self, relation: Relation, key: Name) -> &[Row] {
         self.rows[relation as usize].get(key.index()).map_or(&[], Vec::as_slice)
     }
 
-    /// All rows: in file order if the relation has no key, and otherwise in no set order.
+    /// Returns all rows of a relation. They are in file order only if the relation has no key
+    /// column.
     pub(crate) fn all(&self, relation: Relation) -> impl Iterator<Item = &Row> + Clone {
         self.rows[relation as usize].iter().flatten()
     }
 
-    /// The subjects or owners that have rows.
+    /// Returns the keys that have rows: subjects, owners, or the blank name if there is no key
+    /// column.
     pub(crate) fn keys(&self, relation: Relation) -> impl Iterator<Item = Name> {
         let lists = self.rows[relation as usize].iter().enumerate();
         lists.filter(|(_, rows)| !rows.is_empty()).map(|(key, _)| Name::new(key))
     }
 
-    /// The list that a row with these names belongs in.
+    /// Returns the list that a row with these names belongs in, and tells the indexes that the list
+    /// is about to change.
     #[inline]
     pub(crate) fn list(&mut self, relation: Relation, names: &[Name]) -> &mut Vec<Row> {
-        self.lookups[relation as usize].touch(relation.key_of(names));
+        self.indexes[relation as usize].touch(relation.key_of(names));
         let key = relation.key_of(names).index();
         let lists = &mut self.rows[relation as usize];
         if lists.len() <= key {
@@ -137,7 +97,7 @@ impl Facts {
         self.list(relation, &row.names).push(row);
     }
 
-    /// Adds a fact given in memory.
+    /// Adds a fact given in memory, to a built-in relation or else to a user-defined one.
     pub(crate) fn add(&mut self, fact: &Fact) -> Result<()> {
         let is_meant = |relation: &Relation| {
             !relation.can_be_hidden() || relation.takes(fact.names.len()) || self.has(*relation)
@@ -162,9 +122,16 @@ impl Facts {
         Ok(())
     }
 
-    /// Leaves only the rows as they were written: none that rules derived, or aliases merged.
+    /// Undoes [`Facts::merge_accounts`], so that the rows are as they were written.
+    pub(crate) fn unmerge_accounts(&mut self) {
+        for ((relation, key), rows) in std::mem::take(&mut self.aliases).unmerged {
+            *self.list(relation, &[key; COLUMNS]) = rows;
+        }
+    }
+
+    /// Removes the rows that rules derived, and undoes the merging of accounts.
     pub(crate) fn forget_derived(&mut self) {
-        self.lookups = Default::default();
+        self.indexes = Default::default();
         self.unmerge_accounts();
         self.rows
             .iter_mut()
@@ -172,8 +139,8 @@ impl Facts {
             .for_each(|rows| rows.retain(|row| row.origin != Origin::RULE));
     }
 
-    /// Keeps the first `fixed` names, and numbers afresh those of the others that a row has.
-    /// It must follow [`Facts::forget_derived`].
+    /// Garbage-collects names. The first `fixed` names keep their numbers. A later name is
+    /// renumbered if a row uses it, and dropped otherwise. Call [`Facts::forget_derived`] first.
     pub(crate) fn forget_unused_names(&mut self, fixed: usize) {
         let old = std::mem::take(&mut self.names);
         let mut names = Names::default();

@@ -1,4 +1,5 @@
-//! `wherefore.toml`: how to read files that nobody has edited.
+//! Parses and checks `wherefore.toml`, which says how to read unedited exports. Each `[[source]]`
+//! and `[[log]]` table becomes an [`Entry`].
 
 use std::fmt;
 use std::path::Path;
@@ -10,12 +11,15 @@ use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 use toml::Spanned;
 use wildmatch::WildMatch;
 
-use super::mapping::{Entry, Filter, Recipe, Rule};
-use super::places::AuthzenPlaces;
+use super::authzen::AuthzenPlaces;
+use super::mapping::{ColumnOptions, Entry, FieldSource, Filter};
+use super::requirements::{RequestsTable, Requirements};
 use super::source::Source;
 use super::times::{check_format, zone};
-use crate::error::{Diagnostic, Error, Place, Result};
-use crate::limits;
+use crate::base::allowed::Allowed;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result};
+use crate::base::limits;
 
 pub(crate) const CONFIG_FILE: &str = "wherefore.toml";
 
@@ -27,13 +31,18 @@ pub(crate) const CONFIG_FILE: &str = "wherefore.toml";
 pub struct Config {
     audit: AuditTable,
     pub(crate) authzen: AuthzenPlaces,
+    pub(crate) requests: Requirements,
     pub(crate) sources: Vec<Entry>,
     pub(super) logs: Vec<Entry>,
+    /// The warnings that `allow` acknowledges. An entry's `allow` also covers the files that the
+    /// entry reads. Callers add those files to their own copy of this value.
+    pub(crate) allowed: Allowed,
     pub(crate) warnings: Vec<Diagnostic>,
 }
 
 impl Config {
-    /// Reads the one in a policy folder. A folder without one has the default.
+    /// Reads a policy folder's `wherefore.toml`. A folder without that file has the default
+    /// settings.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
         let path = folder.as_ref().join(CONFIG_FILE);
         if path.symlink_metadata().is_err() {
@@ -60,7 +69,18 @@ impl Config {
         self.audit.title.as_deref()
     }
 
-    /// The `[[log]]` entries that apply to a file, each with its place among them.
+    /// Returns the warnings that are acknowledged when these logs are read.
+    pub(crate) fn allowed_in_logs<'a>(&self, files: impl IntoIterator<Item = &'a str>) -> Allowed {
+        let mut allowed = self.allowed.clone();
+        for file in files {
+            for (_, entry) in self.logs_for(file) {
+                allowed.add(&entry.allow, Some(&Place::file(file)));
+            }
+        }
+        allowed
+    }
+
+    /// Returns the `[[log]]` entries that apply to a file, each with its index in `logs`.
     pub(super) fn logs_for(&self, file: &str) -> impl Iterator<Item = (usize, &Entry)> {
         let leaf = file.rsplit(['/', '\\']).next().unwrap_or(file);
         let unzipped = leaf.strip_suffix(".gz").unwrap_or(leaf);
@@ -71,19 +91,24 @@ impl Config {
     }
 }
 
-/// `*` is any text and `?` any character. Letter case is ignored, as on the systems that exports
-/// mostly come from.
+/// Whether a file's name matches a pattern, in which `*` is any text and `?` is any character.
+/// Letter case is ignored, as it is on the systems that most exports come from.
 pub(crate) fn file_matches(pattern: &str, name: &str) -> bool {
     WildMatch::new_case_insensitive(pattern).matches(name)
 }
 
+/// The whole file, as serde reads it.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Tables {
     #[serde(default)]
+    allow: Option<Spanned<Texts>>,
+    #[serde(default)]
     audit: AuditTable,
     #[serde(default)]
     authzen: AuthzenPlaces,
+    #[serde(default)]
+    requests: RequestsTable,
     #[serde(default)]
     source: Vec<Spanned<EntryTable>>,
     #[serde(default)]
@@ -107,6 +132,7 @@ struct EntryTable {
     sheet: Option<String>,
     matrix: bool,
     ignore: Texts,
+    allow: Option<Spanned<Texts>>,
     keep: IndexMap<String, Texts>,
     skip: IndexMap<String, Texts>,
     columns: IndexMap<Spanned<String>, FieldTable>,
@@ -119,6 +145,7 @@ enum Quotes {
     Double,
 }
 
+/// The options of one field under `columns`.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Options {
@@ -138,10 +165,17 @@ struct Options {
 /// A column's name, a list of names, or a table of options.
 struct FieldTable(Options);
 
-/// One value or a list. Numbers and booleans stand for their text.
+/// One value or a list of values. Integers and booleans are converted to text.
 #[derive(Default)]
 struct Texts(Vec<String>);
 
+#[derive(Clone, Copy, PartialEq)]
+enum EntryKind {
+    Source,
+    Log,
+}
+
+/// The file's text, for turning byte offsets into lines and columns.
 struct Document<'a> {
     file: &'a str,
     text: &'a str,
@@ -157,20 +191,40 @@ impl Document<'_> {
             let place = self.place(cause.span().map_or(0, |span| span.start));
             Error::invalid(cause.message().trim().replace("unknown field", "unknown key")).at(place)
         })?;
-        let entries = |tables: Vec<Spanned<EntryTable>>, is_log| {
-            tables.into_iter().map(|table| self.entry(table, is_log)).collect::<Result<Vec<_>>>()
+        let entries = |tables: Vec<Spanned<EntryTable>>, kind| {
+            tables.into_iter().map(|table| self.entry(table, kind)).collect::<Result<Vec<_>>>()
         };
-        let (sources, logs) = (entries(tables.source, false)?, entries(tables.log, true)?);
+        let (sources, logs) =
+            (entries(tables.source, EntryKind::Source)?, entries(tables.log, EntryKind::Log)?);
+        let mut allowed = Allowed::default();
+        allowed.add(&self.codes(tables.allow)?, None);
+        for entry in sources.iter().chain(&logs) {
+            allowed.add(&entry.allow, entry.place.as_ref());
+        }
         Ok(Config {
+            allowed,
             audit: tables.audit,
             authzen: tables.authzen,
+            requests: tables.requests.check(|offset| self.place(offset))?,
             sources,
             logs,
             warnings: Vec::new(),
         })
     }
 
-    fn entry(&self, table: Spanned<EntryTable>, is_log: bool) -> Result<Entry> {
+    fn codes(&self, allow: Option<Spanned<Texts>>) -> Result<Vec<Code>> {
+        let Some(allow) = allow else { return Ok(Vec::new()) };
+        let code = |text: &String| {
+            Code::ALL.iter().copied().find(|code| code.as_str() == text).ok_or_else(|| {
+                let known = Code::ALL.iter().map(|code| code.as_str());
+                Error::unknown("warning code", text, known).at(self.place(allow.span().start))
+            })
+        };
+        allow.get_ref().0.iter().map(code).collect()
+    }
+
+    fn entry(&self, table: Spanned<EntryTable>, kind: EntryKind) -> Result<Entry> {
+        let is_log = kind == EntryKind::Log;
         let place = self.place(table.span().start);
         let table = table.into_inner();
         if let Some(relation) = table.relation.as_ref().filter(|_| is_log) {
@@ -189,6 +243,7 @@ impl Document<'_> {
             sheet: table.sheet,
             is_matrix: table.matrix,
             ignore: table.ignore.0,
+            allow: self.codes(table.allow)?,
             place: Some(place),
             ..Entry::default()
         };
@@ -200,15 +255,18 @@ impl Document<'_> {
         for (field, FieldTable(options)) in table.columns {
             let place = self.place(field.span().start);
             let field = field.into_inner();
-            let rule = rule(&field, options, is_log).map_err(|error| error.at(place.clone()))?;
+            let source =
+                field_source(&field, options, kind).map_err(|error| error.at(place.clone()))?;
             entry.field_places.insert(field.clone(), place);
-            entry.rules.insert(field, rule);
+            entry.field_sources.insert(field, source);
         }
         Ok(entry)
     }
 }
 
-fn rule(field: &str, options: Options, is_log: bool) -> Result<Rule> {
+/// Checks that a field's options fit together, and returns where the field comes from.
+fn field_source(field: &str, options: Options, kind: EntryKind) -> Result<FieldSource> {
+    let is_log = kind == EntryKind::Log;
     let Options {
         column,
         value,
@@ -267,13 +325,20 @@ fn rule(field: &str, options: Options, is_log: bool) -> Result<Rule> {
     let columns: Vec<String> =
         column.unwrap_or_default().0.iter().map(|name| name.trim().to_owned()).collect();
     Ok(match value {
-        Some(Texts(value)) => Rule::Value(value.concat().trim().to_owned()),
-        None if row => Rule::Row,
-        None if next => Rule::Next,
-        None if columns == [""] => Rule::Absent,
-        None => {
-            Rule::Columns(Recipe { columns, split, lower, number, format, zone, inclusive, prefix })
-        }
+        Some(Texts(value)) => FieldSource::Value(value.concat().trim().to_owned()),
+        None if row => FieldSource::Row,
+        None if next => FieldSource::Next,
+        None if columns == [""] => FieldSource::Absent,
+        None => FieldSource::Columns(ColumnOptions {
+            columns,
+            split,
+            lower,
+            number,
+            format,
+            zone,
+            inclusive,
+            prefix,
+        }),
     })
 }
 

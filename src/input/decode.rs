@@ -1,17 +1,17 @@
-//! Undoes compression and character encodings, and refuses what either would lose.
+//! Undoes gzip compression and converts character encodings to UTF-8. Damaged input is an error,
+//! and is never patched up.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use flate2::bufread::GzDecoder;
 
-use super::text::count_lines;
-use crate::error::{Error, Place, Result};
-use crate::limits;
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 
 pub(super) type Reader<'a> = Box<dyn Read + Send + 'a>;
 
-/// How a file starts, what it then is, and how to get something that can be read.
+/// The files that cannot be read as text: their first bytes, what they are, and the advice to give.
 #[rustfmt::skip]
 const FOREIGN: [(&[u8], &str, &str); 13] = [
     (b"PK\x03\x04", "a workbook or a zip archive", "save the sheet as CSV, or unpack the archive"),
@@ -29,7 +29,7 @@ const FOREIGN: [(&[u8], &str, &str); 13] = [
     (b"\0\0\xfe\xff", "in UTF-32", "save the file as UTF-8"),
 ];
 
-/// A table that is not text.
+/// The binary formats that can hold a table.
 #[derive(Clone, Copy)]
 pub(super) enum Binary {
     Workbook,
@@ -46,7 +46,8 @@ impl Binary {
     }
 }
 
-/// Reads until `enough` is content with the start, and puts what it read back.
+/// Reads until `enough` accepts the bytes so far, or the input ends. Returns those bytes, and a
+/// reader that starts again from the first byte.
 pub(super) fn peek<'a>(
     mut reader: Reader<'a>,
     enough: impl Fn(&[u8]) -> bool,
@@ -64,7 +65,7 @@ pub(super) fn peek<'a>(
     Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
 }
 
-/// The bytes of a file, unpacked if it is gzipped.
+/// Returns a reader of the file's bytes, decompressed if the file is gzipped.
 pub(super) fn unpack(reader: Reader<'_>) -> io::Result<Reader<'_>> {
     let (head, reader) = peek(reader, |head| head.len() >= 2)?;
     if !head.starts_with(&[0x1f, 0x8b]) {
@@ -74,9 +75,11 @@ pub(super) fn unpack(reader: Reader<'_>) -> io::Result<Reader<'_>> {
     Ok(Box::new(Gzip { member: Some(member), produced: 0 }))
 }
 
-/// Text in any encoding that it declares, as UTF-8.
+/// Returns a reader that converts the text to UTF-8. The encoding is found from a byte-order mark,
+/// the zero bytes of UTF-16, or an XML declaration. Without any of these, the bytes pass through
+/// unchecked. A file in [`FOREIGN`] is an error.
 pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<Reader<'a>> {
-    // A live stream is never asked for more than its first line.
+    // Wait for as few bytes as possible, since a live stream may have sent only its first line.
     let (head, mut reader) = peek(reader, |head| match head {
         [b'<', ..] => head.contains(&b'>') || head.len() >= 256,
         _ => head.len() >= 8 || (head.len() >= 2 && head.contains(&b'\n')),
@@ -106,26 +109,30 @@ pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<Reader
     }))
 }
 
-/// The encoding that an XML declaration names, else UTF-8.
+pub(super) fn count_lines(bytes: &[u8]) -> u32 {
+    memchr::memchr_iter(b'\n', bytes).count() as u32
+}
+
+/// Returns the encoding that an XML declaration names, or else UTF-8.
 fn declared_encoding(head: &[u8]) -> Result<&'static Encoding> {
     let head = String::from_utf8_lossy(head);
     let declaration = head.strip_prefix("<?xml").and_then(|rest| rest.split('>').next());
     let label =
         declaration.and_then(|text| text.split_once("encoding")?.1.split(['"', '\'']).nth(1));
     let Some(label) = label else { return Ok(UTF_8) };
-    // A declaration that could be read byte by byte is not in UTF-16, whatever it says.
+    // The declaration was readable as ASCII, so the file is not in UTF-16 even if it says so.
     Encoding::for_label_no_replacement(label.as_bytes()).map(Encoding::output_encoding).ok_or_else(
         || Error::invalid(format!("unknown encoding `{label}`")).help("save the file as UTF-8"),
     )
 }
 
-/// Stops at bytes that mean nothing in the encoding. A replacement character would make two
-/// different names into one.
+/// Converts text to UTF-8, and fails on bytes that are invalid in its encoding. Replacing such
+/// bytes with U+FFFD could make two different names equal.
 struct Transcoder<'a> {
     reader: BufReader<Reader<'a>>,
     decoder: Decoder,
     ready: Cursor<Vec<u8>>,
-    /// Where the text that has been decoded ends.
+    /// The line that decoding has reached.
     place: Place,
     ended: bool,
 }
@@ -164,7 +171,7 @@ impl Read for Transcoder<'_> {
     }
 }
 
-/// Gzip members one after another, with the zeros that tapes and some tools pad them with.
+/// Decompresses a series of gzip members, and skips the zeros that some tools pad them with.
 struct Gzip<'a> {
     member: Option<GzDecoder<BufReader<io::Take<Reader<'a>>>>>,
     produced: u64,
@@ -209,7 +216,8 @@ impl Read for Gzip<'_> {
     }
 }
 
-/// Refuses `packed` bytes that unpack to far more than real data does.
+/// Refuses a decompression bomb: data that expands far more than real data does, or past a fixed
+/// size.
 pub(super) fn check_expansion(what: &str, packed: u64, unpacked: u64) -> Result<()> {
     let allowed = limits::DOCUMENT_BYTES + packed.saturating_mul(limits::COMPRESSION_RATIO);
     if unpacked <= allowed.min(limits::DECOMPRESSED_BYTES) {

@@ -1,4 +1,8 @@
-//! Gathers the events that several threads have read into one log.
+//! Builds one [`Log`] from the events that several threads read.
+//!
+//! Each thread has a [`LogBuilder`] with its own interned names, and appends its events to a shared
+//! list after each block of the file. At the end, [`assemble`] merges the threads' name tables and
+//! renumbers the events to match.
 
 use std::ops::Range;
 
@@ -7,35 +11,38 @@ use rayon::prelude::*;
 
 use super::fields::{self, CASE, OWNER, PURPOSE, SEQUENCE, SUBJECT, TIME};
 use super::log::{AttributeColumns, CaseId, Event, Log, NO_PURPOSE};
-use super::mapping::{Fate, Record, Sink};
+use super::mapping::{Record, RecordSink, RecordUse};
 use super::options::ReadOptions;
-use super::times::{Clock, Order};
-use crate::bits::Id;
-use crate::error::Result;
-use crate::names::{Name, Names, trim};
-use crate::positions::Positions;
-use crate::request::{self, Named, Request};
-use crate::time::Time;
+use super::times::{DateOrder, TimeParser};
+use crate::base::allowed::Allowed;
+use crate::base::bits::Id;
+use crate::base::error::Result;
+use crate::base::names::{Name, Names, trim};
+use crate::base::positions::Positions;
+use crate::base::request::{self, Named, Request};
+use crate::base::time::Time;
 
-/// Events, and beside them what only some logs have.
+/// A list of events, with parallel columns for the values that only some logs have.
 #[derive(Default)]
-pub(super) struct Columns {
+pub(super) struct EventColumns {
     events: Vec<Event>,
-    /// One for each event, or none.
+    /// Each event's sequence value. Empty if the log has no `sequence` field.
     sequences: Vec<Name>,
-    /// For each key, the values of the events up to the last that has one.
+    /// For each attribute, the events' values. A column may be shorter than `events`, and the
+    /// missing values are blank.
     attributes: AttributeColumns,
 }
 
-/// Collects the events that one thread reads, in names of its own.
+/// Collects the events that one thread reads, and interns their names in its own tables.
 #[derive(Default)]
 pub(crate) struct LogBuilder {
     names: Names,
     cases: Names,
     values: Names,
-    pub(super) clock: Clock,
-    fresh: Columns,
-    /// Where its earlier events are in the whole log's.
+    pub(super) time_parser: TimeParser,
+    /// The events that have not been moved to the shared list yet.
+    fresh: EventColumns,
+    /// The ranges of the shared list that hold this builder's events.
     runs: Vec<Range<usize>>,
 }
 
@@ -50,10 +57,10 @@ impl LogBuilder {
         });
     }
 
-    /// Gives the event that was pushed last an attribute.
+    /// Adds an attribute to the event that was pushed last.
     #[inline]
     fn attach(&mut self, key: &str, value: &str) {
-        let Columns { events, attributes, .. } = &mut self.fresh;
+        let EventColumns { events, attributes, .. } = &mut self.fresh;
         let at = match attributes.get_index_of(key) {
             Some(at) => at,
             None => attributes.insert_full(key.to_owned(), Vec::new()).0,
@@ -62,7 +69,7 @@ impl LogBuilder {
         attributes[at].push(self.values.intern(value));
     }
 
-    /// Adds a request with all its attributes, to the case with this key.
+    /// Adds a request as an event of `case`, with its attributes that are not blank.
     pub(crate) fn push_request(&mut self, line: u32, case: &str, request: &Request) -> Result<()> {
         self.push(line, case, request.checked()?.1, request.time);
         for (key, value) in request.attributes.iter().filter(|(_, value)| !trim(value).is_empty()) {
@@ -71,7 +78,7 @@ impl LogBuilder {
         Ok(())
     }
 
-    fn hand_over(&mut self, all: &mut Columns) {
+    fn hand_over(&mut self, all: &mut EventColumns) {
         if !self.fresh.events.is_empty() {
             self.runs.push(all.events.len()..all.events.len() + self.fresh.events.len());
         }
@@ -85,16 +92,18 @@ impl LogBuilder {
         all.sequences.append(&mut self.fresh.sequences);
     }
 
-    /// The log, where this builder read all of it and no time is provisional.
+    /// Returns the log. This builder must hold every event, and none may have an ambiguous date
+    /// such as `01/02/2026`.
     pub(crate) fn finish(mut self, file: &str) -> Log {
-        let mut all = Columns::default();
+        let mut all = EventColumns::default();
         self.hand_over(&mut all);
-        assemble(file, all, vec![self], Order::default())
+        assemble(file, all, vec![self], DateOrder::default())
     }
 }
 
-/// Grows a long list to the next power of 16. Room that is never written costs no memory, whereas
-/// each doubling would copy the list and leave the old one with the allocator.
+/// If `more` items would not fit, grows the capacity to the next power of 16. Capacity that is
+/// never written costs no memory, whereas each doubling would copy the list and leave the old
+/// buffer with the allocator.
 fn make_room<T>(list: &mut Vec<T>, more: usize) {
     let needed = list.len() + more;
     if needed > list.capacity() {
@@ -104,26 +113,26 @@ fn make_room<T>(list: &mut Vec<T>, more: usize) {
     }
 }
 
-/// One thread's builder, and the events of all.
+/// Turns one thread's records into events, and moves them to the shared list `all`.
 pub(super) struct EventSink<'a> {
     pub(super) builder: LogBuilder,
-    pub(super) all: &'a Mutex<Columns>,
+    pub(super) all: &'a Mutex<EventColumns>,
     pub(super) options: &'a ReadOptions,
     pub(super) has_sequence: bool,
 }
 
-impl Sink for EventSink<'_> {
+impl RecordSink for EventSink<'_> {
     #[inline]
-    fn take(&mut self, record: &Record<'_>) -> Result<Fate> {
+    fn take(&mut self, record: &Record<'_>) -> Result<RecordUse> {
         if let Some(reason) = fields::not_done(record, self.options) {
-            return Ok(Fate::Passed(reason));
+            return Ok(RecordUse::Passed(reason));
         }
         let (builder, cells, mut names) = (&mut self.builder, record.cells, fields::names(record));
         request::check(cells[CASE], &names)?;
         if !record.has(PURPOSE) {
             names.purpose = self.options.purpose.as_deref().unwrap_or(NO_PURPOSE);
         }
-        let time = builder.clock.read(record.style(TIME), cells[TIME], record.line)?;
+        let time = builder.time_parser.read(record.style(TIME), cells[TIME], record.line)?;
         builder.push(record.line, cells[CASE], names, time);
         for (key, value) in record.attributes() {
             builder.attach(key, value);
@@ -131,7 +140,7 @@ impl Sink for EventSink<'_> {
         if self.has_sequence {
             builder.fresh.sequences.push(builder.values.intern(cells[SEQUENCE]));
         }
-        Ok(Fate::Used)
+        Ok(RecordUse::Used)
     }
 
     fn warm<'r>(&self, records: impl Iterator<Item = &'r [&'r str]> + Clone) {
@@ -145,21 +154,22 @@ impl Sink for EventSink<'_> {
     }
 }
 
-/// What the whole log calls each of one builder's names.
+/// Maps one builder's interned names to the matching names in the whole log.
 struct Renaming {
     names: Vec<Name>,
     cases: Vec<Name>,
     values: Vec<Name>,
 }
 
-/// Gives the events of all builders the names of the first, and one way of reading dates.
+/// Makes the log: renumbers every builder's names into the first builder's tables, and resolves
+/// ambiguous dates by `order`.
 pub(super) fn assemble(
     file: &str,
-    all: Columns,
+    all: EventColumns,
     mut builders: Vec<LogBuilder>,
-    order: Order,
+    order: DateOrder,
 ) -> Log {
-    let Columns { mut events, mut sequences, mut attributes } = all;
+    let EventColumns { mut events, mut sequences, mut attributes } = all;
     attributes.sort_unstable_keys();
     attributes.values_mut().for_each(|column| column.resize(events.len(), Name::BLANK));
     let mut names = std::mem::take(&mut builders[0].names);
@@ -167,7 +177,7 @@ pub(super) fn assemble(
     let mut values = std::mem::take(&mut builders[0].values);
     let mut renamings = vec![None];
     for builder in &mut builders[1..] {
-        // Taking a thread's tables frees them as soon as they are absorbed.
+        // `take` lets each thread's table be freed as soon as it has been absorbed.
         let (names, cases) = rayon::join(
             || names.absorb(&std::mem::take(&mut builder.names)),
             || cases.absorb(&std::mem::take(&mut builder.cases)),
@@ -196,7 +206,7 @@ pub(super) fn assemble(
                 event.case = CaseId(renaming.cases[event.case.index()].0);
                 event.names = event.names.map(|name| renaming.names[name.index()]);
             }
-            event.stamp = builders[index].clock.resolve(event.stamp, order);
+            event.stamp = builders[index].time_parser.resolve(event.stamp, order);
         }
         run.is_sorted_by_key(|event| event.stamp)
     };
@@ -227,5 +237,7 @@ pub(super) fn assemble(
         given_purpose: None,
         inputs: Vec::new(),
         warnings: Vec::new(),
+        allowed: Allowed::default(),
+        acknowledged: Vec::new(),
     }
 }

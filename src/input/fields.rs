@@ -1,12 +1,16 @@
-//! The fields of an event, as logs and streams of requests have them.
+//! Defines the fields of an event, which logs and streams of requests share, and decides which rows
+//! are events.
 
+use super::headers;
 use super::ledger::Ledger;
-use super::mapping::{Concerns, Entry, Field, Kind, Mapping, Reading, Record, Word, quoted};
+use super::mapping::{Binding, Entry, Field, FieldKind, FileKind, Mapping, Record, quoted};
 use super::options::ReadOptions;
-use crate::error::{Diagnostic, Place, Result, counted};
-use crate::request::Named;
+use super::words::Word;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Place, Result, counted};
+use crate::base::request::Named;
 
-/// The fields' places in [`FIELDS`], and so in a record.
+/// The index of each field in [`FIELDS`], and so in a record.
 pub(super) const CASE: usize = 0;
 pub(super) const SUBJECT: usize = 1;
 pub(super) const TASK: usize = 2;
@@ -16,30 +20,33 @@ pub(super) const TIME: usize = 5;
 pub(super) const LIFECYCLE: usize = 6;
 pub(super) const SEQUENCE: usize = 7;
 
-#[rustfmt::skip]
 pub(crate) const FIELDS: [Field; 8] = [
-    Field::new("case", Kind::Required, &["caseconceptname", "caseid", "casename", "casenumber", "casekey", "trace", "traceid", "processinstanceid"]).standard("case:concept:name"),
-    Field::new("subject", Kind::Required, &["orgresource", "user", "resource", "userid", "username", "subjectid", "resourceid", "performer", "performedby", "originator", "employee", "actor"]).standard("org:resource"),
-    Field::new("task", Kind::Required, &["conceptname", "activity", "activityname", "taskname", "event", "eventname", "step"]).standard("concept:name"),
-    Field::new("owner", Kind::Optional, &["caseowner", "dataowner", "ownerid", "datasubject"]),
-    Field::new("purpose", Kind::Optional, &["casepurpose", "purposeid", "purposename"]),
-    Field::new("time", Kind::Time, &["timetimestamp", "timestamp", "completetimestamp", "completetime", "endtimestamp", "endtime", "eventtime", "datetime", "date"]).standard("time:timestamp").hints(&["time", "timestamp", "date", "ts", "at"]),
-    Field::new("lifecycle", Kind::Optional, &["lifecycletransition", "lifecyclestate"]).standard("lifecycle:transition"),
-    Field::new("sequence", Kind::Optional, &[]),
+    Field::new("case", FieldKind::Required, headers::CASE.in_logs).standard("case:concept:name"),
+    Field::new("subject", FieldKind::Required, headers::SUBJECT.in_logs).standard("org:resource"),
+    Field::new("task", FieldKind::Required, headers::TASK.in_logs).standard("concept:name"),
+    Field::new("owner", FieldKind::Optional, headers::OWNER.in_logs),
+    Field::new("purpose", FieldKind::Optional, headers::PURPOSE.in_logs),
+    Field::new("time", FieldKind::Time, headers::TIME.in_logs)
+        .standard("time:timestamp")
+        .hints(headers::TIME.hints),
+    Field::new("lifecycle", FieldKind::Optional, headers::LIFECYCLE.in_logs)
+        .standard("lifecycle:transition"),
+    Field::new("sequence", FieldKind::Optional, ""),
 ];
 
 const UNFINISHED: &str = "the lifecycle is not `complete`";
 const UNKNOWN_LIFECYCLE: &str = "the lifecycle is not a known one";
 
-/// What is wanted from a log with this name, and the place of each entry in the configuration.
+/// Returns the mapping for a log file, and the indices of the `[[log]]` entries that apply to the
+/// file.
 pub(super) fn mapping(file: &str, options: &ReadOptions) -> Result<(Mapping, Vec<usize>)> {
     let (places, entries): (_, Vec<Entry>) =
         options.config.logs_for(file).map(|(place, entry)| (place, entry.clone())).unzip();
     Ok((Mapping::new(None, FIELDS.to_vec(), entries, options)?, places))
 }
 
-pub(super) fn concerns(has_time_of_day: bool) -> Concerns<'static> {
-    Concerns::Events { time: TIME, lifecycle: LIFECYCLE, has_time_of_day }
+pub(super) fn file_kind(has_time_of_day: bool) -> FileKind<'static> {
+    FileKind::Events { time: TIME, lifecycle: LIFECYCLE, has_time_of_day }
 }
 
 #[inline]
@@ -53,7 +60,8 @@ pub(super) fn names<'r>(record: &Record<'r>) -> Named<&'r str> {
     }
 }
 
-/// Why a row's lifecycle makes it no event, if it does.
+/// If a row's lifecycle value means that the row must be passed over, returns the reason. Returns
+/// `None` if the row is an event.
 #[inline]
 pub(super) fn not_done(record: &Record<'_>, options: &ReadOptions) -> Option<&'static str> {
     let lifecycle = record.cells[LIFECYCLE];
@@ -64,23 +72,23 @@ pub(super) fn not_done(record: &Record<'_>, options: &ReadOptions) -> Option<&'s
     Some(if Word::is_unfinished(lifecycle) { UNFINISHED } else { UNKNOWN_LIFECYCLE })
 }
 
-/// The warnings for the rows that [`not_done`] has refused.
+/// Returns the warnings about the rows that [`not_done`] has passed over.
 pub(super) fn lifecycle_warnings(
-    reading: &Reading,
+    binding: &Binding,
     ledger: &Ledger,
     file: &str,
 ) -> Vec<Diagnostic> {
-    let column = quoted(&reading.headers_of(LIFECYCLE));
-    let toml = reading.toml(&format!("columns.lifecycle = \"\"\nkeep = {{ {column} = [\"complete\"] }}  # the values that are events"));
+    let column = quoted(&binding.headers_of(LIFECYCLE));
+    let toml = binding.toml(&format!("columns.lifecycle = \"\"\nkeep = {{ {column} = [\"complete\"] }}  # the values that are events"));
     let reasons = [
-        (UNFINISHED, "is not `complete`"),
-        (UNKNOWN_LIFECYCLE, "is no word that is known, and may mean done"),
+        (Code::UnfinishedRows, UNFINISHED, "is not `complete`"),
+        (Code::UnknownLifecycle, UNKNOWN_LIFECYCLE, "is no word that is known, and may mean done"),
     ];
-    let warning = |(reason, remark): (&str, &str)| {
+    let warning = |(code, reason, remark): (Code, &str, &str)| {
         let passed = ledger.passed(reason)?;
         let message =
             format!("passed over {} whose lifecycle {remark}", counted(passed.rows, "row"));
-        let warning = Diagnostic::new(Place::line(file, passed.line), message);
+        let warning = Diagnostic::new(code, Place::line(file, passed.line), message);
         Some(
             warning
                 .help("every row can be kept instead".to_owned())

@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use crate::error::Diagnostic;
+use crate::base::error::Diagnostic;
 
-/// What became of the rows of one file. Its header and its blank lines are not rows.
+/// What became of the rows of one file. The header and blank lines do not count as rows.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Input {
@@ -20,15 +20,16 @@ pub struct Input {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct PassedOver {
-    /// Why, in a few words.
+    /// The reason, in a few words.
     pub reason: String,
-    /// How many rows.
+    /// The number of rows.
     pub rows: usize,
-    /// The line of the first.
+    /// The line of the first such row.
     pub line: u32,
 }
 
-/// The account that one reader keeps. Merged in any order, ledgers come to the same.
+/// The row counts and warnings of one reading thread. The order in which ledgers are merged does
+/// not affect the result.
 #[derive(Clone, Default)]
 pub(crate) struct Ledger {
     pub(crate) used: usize,
@@ -37,6 +38,7 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
+    /// Records that the row on `line` was passed over.
     pub(crate) fn pass(&mut self, reason: &str, line: u32) {
         self.pass_many(reason, line, 1);
     }
@@ -56,7 +58,7 @@ impl Ledger {
         self.passed_over.iter().find(|known| known.reason == reason)
     }
 
-    /// Keeps a warning. Of several with one message, the highest in the file stands for all.
+    /// Records a warning. If several have the same message, only the earliest in the file is kept.
     pub(crate) fn warn(&mut self, warning: Diagnostic) {
         match self.warnings.iter_mut().find(|known| known.message == warning.message) {
             Some(known) if warning.place < known.place => *known = warning,
@@ -73,7 +75,7 @@ impl Ledger {
         other.warnings.into_iter().for_each(|warning| self.warn(warning));
     }
 
-    /// The finished account. The warnings are added to `warnings`.
+    /// Returns the file's row counts, and appends this ledger's warnings to `warnings`.
     pub(crate) fn close(mut self, file: &str, warnings: &mut Vec<Diagnostic>) -> Input {
         self.warnings.sort();
         warnings.append(&mut self.warnings);

@@ -1,35 +1,46 @@
-//! Decoded text as a buffered reader.
+//! Adapts a [`Text`] to `BufRead`, for the XML parser and the journal's reader.
 
 use std::io::{self, BufRead, Read};
 
+use super::decode::count_lines;
 use super::formats::{CHUNK_BYTES, too_long};
-use super::text::{Text, count_lines, to_utf8};
-use crate::error::{Place, Result};
+use super::text::{Text, to_utf8};
+use crate::base::error::{Place, Result};
 
-/// Counts lines, and bounds what is read between two resets of `token`.
+/// A buffered reader that counts lines, and can limit the length of a token, such as an XML tag.
 pub(crate) struct Lines<'a> {
     text: Text<'a>,
     ready: Vec<u8>,
     used: usize,
     pub(super) line: u32,
+    /// The number of bytes consumed since the caller last set this to zero.
     pub(super) token: usize,
     longest: usize,
     /// Whether bytes that are not UTF-8 are read as Windows-1252.
-    mends: bool,
-    /// The first line where they were.
+    converts_legacy: bool,
+    /// The first line that had such bytes.
     pub(super) legacy: Option<u32>,
 }
 
 impl<'a> Lines<'a> {
-    /// The bytes as they are.
+    /// Creates a reader that neither converts bytes nor limits tokens.
     pub(crate) fn exact(text: Text<'a>) -> Self {
-        Self { mends: false, ..Self::utf8(text, usize::MAX) }
+        Self { converts_legacy: false, ..Self::utf8(text, usize::MAX) }
     }
 
-    /// Always UTF-8, with at most `longest` bytes in a token.
+    /// Creates a reader that always yields UTF-8, and refuses a token of more than `longest` bytes.
     pub(super) fn utf8(text: Text<'a>, longest: usize) -> Self {
         let ready = Vec::new();
-        Self { text, ready, used: 0, line: 1, token: 0, longest, mends: true, legacy: None }
+        Self {
+            text,
+            ready,
+            used: 0,
+            line: 1,
+            token: 0,
+            longest,
+            converts_legacy: true,
+            legacy: None,
+        }
     }
 
     fn refill(&mut self) -> Result<()> {
@@ -41,7 +52,7 @@ impl<'a> Lines<'a> {
         let rest = pending.split_off(end);
         self.ready = std::mem::replace(pending, rest);
         self.used = 0;
-        if self.mends {
+        if self.converts_legacy {
             let (text, legacy) =
                 to_utf8(std::mem::take(&mut self.ready), &self.text.name, self.line)?;
             self.ready = text.into_bytes();

@@ -1,4 +1,4 @@
-//! An event log in memory.
+//! Defines [`Log`], an event log in memory, which is what an audit reads.
 
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
@@ -7,37 +7,41 @@ use std::ops::Range;
 use indexmap::IndexMap;
 
 use super::ledger::Input;
-use crate::bits::id;
-use crate::error::{Diagnostic, Error, Place, Result, listing};
-use crate::names::{Name, Names};
-use crate::positions::Positions;
-use crate::request::Named;
-use crate::time::Time;
+use crate::base::allowed::Allowed;
+use crate::base::bits::id;
+use crate::base::error::{Diagnostic, Error, Place, Result, did_you_mean, listing};
+use crate::base::names::{Name, Names};
+use crate::base::number::Number;
+use crate::base::positions::Positions;
+use crate::base::request::{Named, is_near_miss};
+use crate::base::time::Time;
 
 id! {
     /// A case of a log.
     CaseId
 }
 
-/// For each key, the value of each event, or the blank.
+/// For each attribute's key, the value of each event. An event without the attribute has
+/// [`Name::BLANK`].
 pub(crate) type AttributeColumns = IndexMap<String, Vec<Name>, foldhash::fast::RandomState>;
 
-/// Stands for the purpose of an event whose file has no such column. No text can have a NUL.
+/// The placeholder purpose of an event whose file has no purpose column. No real name has a NUL.
 pub(super) const NO_PURPOSE: &str = "\0";
 
-/// The key of a case whose name another case has too. [`Log::case_name`] leaves out the number.
+/// Returns a distinct key for a case that shares its name with another case. [`Log::case_name`]
+/// strips the number again.
 pub(crate) fn another_case(name: &str, number: usize) -> String {
     format!("{name}\0{number}")
 }
 
-/// One row of a log. Its names are the log's own, not a policy's.
+/// One event. Its names are interned in the log's tables, not in a policy's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Event {
     pub(crate) case: CaseId,
     pub(crate) names: Named<Name>,
-    /// Its file and line: one of [`Log::positions`].
+    /// The event's file and line, as an index into [`Log::positions`].
     pub(crate) position: u32,
-    /// [`Time::MIN`] if it has none.
+    /// The event's time, or [`Time::MIN`] if it has none.
     pub(crate) stamp: Time,
 }
 
@@ -58,37 +62,40 @@ impl Event {
 /// # Ok::<(), wherefore::Error>(())
 /// ```
 pub struct Log {
-    /// The first file, which stands for all in a message about the whole log.
+    /// The name of the first file, which messages about the whole log use.
     pub(crate) file: String,
     pub(crate) positions: Positions,
     pub(crate) names: Names,
     pub(crate) cases: Names,
-    /// The texts of `sequences` and `attributes`.
+    /// The table in which the values of `sequences` and `attributes` are interned.
     pub(crate) values: Names,
-    /// In the order in which threads delivered them.
+    /// The events, in the order in which threads delivered them. `runs` gives the file order.
     pub(crate) events: Vec<Event>,
-    /// What orders events that tie in time: one for each event, or none.
+    /// Each event's sequence value, which breaks ties in time. Empty if the log has no such field.
     pub(crate) sequences: Vec<Name>,
-    /// Only those that some event has.
+    /// The attributes that at least one event has.
     pub(crate) attributes: AttributeColumns,
-    /// The keys that the files have, and that the options did not ask for.
+    /// The attributes that the files have, but that the options did not ask for.
     pub(crate) unkept_attributes: BTreeSet<String>,
     /// Whether the options asked for every attribute.
     pub(crate) has_all_attributes: bool,
-    /// The stretches of `events` that make up the files, first to last.
+    /// Ranges of `events` that, taken in this order, list the events in file order.
     pub(crate) runs: Vec<Range<usize>>,
     /// Whether the events are to be judged in file order.
     pub(crate) is_in_order: bool,
-    /// Whether that order is the one in which they happened, as a journal's is.
+    /// Whether file order is known to be the order in which the events happened, as in a journal.
     pub(crate) is_order_certain: bool,
-    /// The purpose that the options gave to every event.
+    /// The purpose that the options gave to the events of files with no purpose column.
     pub(crate) given_purpose: Option<String>,
     pub(crate) inputs: Vec<Input>,
     pub(crate) warnings: Vec<Diagnostic>,
+    pub(crate) allowed: Allowed,
+    /// The warnings that an `allow` in `wherefore.toml` covers. Only a report shows them.
+    pub(crate) acknowledged: Vec<Diagnostic>,
 }
 
 impl Log {
-    /// How many events there are.
+    /// Returns the number of events.
     pub fn len(&self) -> usize {
         self.events.len()
     }
@@ -98,26 +105,50 @@ impl Log {
         self.events.is_empty()
     }
 
-    /// What was passed over or assumed in reading.
+    /// Returns the warnings about what was passed over or assumed while reading.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
 
-    /// What became of every row.
+    /// Returns, for each file, how many rows were used and why the others were not.
     pub fn inputs(&self) -> &[Input] {
         &self.inputs
     }
 
-    /// Each event's value, among [`Log::values`], if any event has one.
+    /// Returns each event's value for `key`, as names in [`Log::values`]. Returns `None` if no
+    /// event has the attribute.
     pub(crate) fn attribute(&self, key: &str) -> Option<&[Name]> {
         self.attributes.get(key).map(Vec::as_slice)
+    }
+
+    /// If events may have a value for `key` that a test would not find, returns a message and its
+    /// help. That is so if no event has the attribute, or if some lack it and the log also has the
+    /// key in another letter case. `consequence` ends the message in the first case.
+    pub(crate) fn doubt_about(
+        &self,
+        key: &str,
+        consequence: &str,
+    ) -> Option<(String, Option<String>)> {
+        let column = self.attribute(key).unwrap_or_default();
+        let is_given = |&value: &Name| !self.values[value].is_empty();
+        let mut others = self.attribute_keys().filter(|&other| other != key);
+        if !column.iter().any(is_given) {
+            let message = format!("no event has the attribute `{key}`{consequence}");
+            return Some((message, did_you_mean(key, others)));
+        }
+        let similar = others.find(|other| is_near_miss(other, key))?;
+        let message =
+            format!("some events lack the attribute `{key}`, and the log has `{similar}`");
+        let help = "if they are one attribute, spell its key one way".to_owned();
+        (!column.iter().all(is_given)).then_some((message, Some(help)))
     }
 
     pub(crate) fn attribute_keys(&self) -> impl Iterator<Item = &str> {
         self.attributes.keys().chain(&self.unkept_attributes).map(String::as_str)
     }
 
-    /// Refuses to go on without an attribute that the files have, since tests on it would be false.
+    /// Fails if the files have this attribute but it was not kept, since every test on it would
+    /// silently be false.
     pub(crate) fn check_kept(&self, key: &str) -> Result<()> {
         if !self.unkept_attributes.contains(key) {
             return Ok(());
@@ -127,18 +158,22 @@ impl Log {
         Err(Error::invalid(message).at(Place::file(&self.file)).help(help))
     }
 
-    /// Refuses to go on unless the log was read with every attribute.
+    /// Checks that a rule can read every attribute. Fails if some attribute was not kept, unless
+    /// the options asked for all attributes.
     pub(crate) fn check_all_kept(&self) -> Result<()> {
-        if self.has_all_attributes {
+        if self.has_all_attributes || self.unkept_attributes.is_empty() {
             return Ok(());
         }
-        let message = "a control reads every attribute, but the log was not read with all";
-        let help = "read the log with `ReadOptions::policy`";
+        let message = "a rule reads every attribute, but the log was not read with all";
+        let help = "read the log with `ReadOptions::policy` or `ReadOptions::all_attributes`";
         Err(Error::invalid(message).at(Place::file(&self.file)).help(help))
     }
 
-    /// The purpose of the events that have none of their own: the only one of `purposes`. A
-    /// purpose that the options gave must be among them.
+    /// Returns the purpose to assume for events that have none, which is the policy's only purpose.
+    /// Returns `None` if every event has a purpose.
+    ///
+    /// Fails if a purpose is needed and the policy has none or several. Also fails if the options
+    /// gave a purpose that is not in `purposes`.
     pub(crate) fn assumed_purpose<'p>(
         &self,
         purposes: impl Iterator<Item = &'p str>,
@@ -155,21 +190,20 @@ impl Log {
         }
     }
 
-    /// An event's purpose, given what [`Log::assumed_purpose`] has returned.
+    /// Returns an event's purpose as text. `assumed` is the result of [`Log::assumed_purpose`].
     pub(crate) fn purpose_name<'a>(&'a self, purpose: Name, assumed: Option<&'a str>) -> &'a str {
         let written = &self.names[purpose];
         assumed.filter(|_| written == NO_PURPOSE).unwrap_or(written)
     }
 
-    /// How two events that tie in time are ordered: numbers by value, and then text.
+    /// Compares the sequence values of the events at indices `a` and `b`. Numbers are ordered by
+    /// value, and come after all other text.
     pub(crate) fn by_sequence(&self, a: usize, b: usize) -> Ordering {
         let key = |event: usize| {
             let text = self.sequences.get(event).map_or("", |&value| &self.values[value]);
-            let digits = text.trim_start_matches('0');
-            // Past 15 digits a float is not exact, and the digits decide.
-            (text.parse::<f64>().ok().filter(|number| number.is_finite()), digits)
+            (Number::parse(text), text.trim_start_matches('0'))
         };
-        key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal)
+        key(a).cmp(&key(b))
     }
 
     pub(crate) fn place(&self, position: u32) -> Place {
@@ -181,7 +215,7 @@ impl Log {
     }
 }
 
-/// The purpose to assume where none is given.
+/// Returns the policy's only purpose, or an error if it has none or several.
 pub(super) fn only_purpose<'p>(purposes: &[&'p str]) -> Result<&'p str> {
     match purposes {
         [only] => Ok(only),

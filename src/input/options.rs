@@ -1,14 +1,13 @@
-//! What a user may have to say about a file before it can be read.
+//! Defines [`ReadOptions`], the settings that a caller gives for reading logs and policy files.
 
 use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
 
 use super::config::Config;
-use super::several::Kept;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
-/// How to read a log or a policy's files, where the files alone do not settle it.
+/// Settings for reading a log or a policy's files, for what cannot be told from the files alone.
 ///
 /// ```
 /// let options = wherefore::ReadOptions::default()
@@ -21,7 +20,7 @@ pub struct ReadOptions {
     pub(crate) time_format: Option<String>,
     pub(crate) all_lifecycles: bool,
     pub(crate) purpose: Option<String>,
-    pub(super) config: Config,
+    pub(crate) config: Config,
     pub(crate) attributes: Attributes,
 }
 
@@ -29,16 +28,23 @@ pub struct ReadOptions {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Attributes {
     pub(crate) named: BTreeSet<String>,
-    /// Every column that is no field, too.
+    /// Whether to keep every column that is not a field, as well as the `named` ones.
     pub(crate) all: bool,
+    /// Whether to also keep columns whose header nearly matches a named key, such as `Amount` for
+    /// `amount`.
+    pub(crate) near_misses: bool,
 }
 
+/// For each `[[log]]` entry, the number of rows that it has kept. `None` means that the entry has
+/// not applied to any file yet.
+pub(crate) type KeptRows = Vec<Option<usize>>;
+
 impl ReadOptions {
-    /// Takes `field` from the column or XES attribute `header`. An empty header means that the
-    /// log has no such column. Given again for the same field, it joins the columns.
+    /// Takes `field` from the column or XES attribute `header`. An empty header means that the log
+    /// has no such column. If this is called twice for one field, the two columns are joined.
     ///
     /// A log's fields are `case`, `subject`, `task`, `owner`, `purpose`, `time`, `lifecycle` and
-    /// `sequence`. A policy's are written with their relation, like `rcp.subject`.
+    /// `sequence`. A field of a policy's relation is written like `rcp.subject`.
     #[must_use]
     pub fn column(mut self, field: &str, header: &str) -> Self {
         self.columns.push((field.trim().to_ascii_lowercase(), header.trim().to_owned()));
@@ -58,10 +64,11 @@ impl ReadOptions {
         Self { all_lifecycles: all, ..self }
     }
 
-    /// Reads logs as the `[[log]]` entries of a policy's `wherefore.toml` say.
+    /// Reads logs as the `[[log]]` entries of a policy's `wherefore.toml` say. Also keeps the
+    /// attributes that its `[requests]` table requires.
     #[must_use]
     pub fn config(self, config: &Config) -> Self {
-        Self { config: config.clone(), ..self }
+        Self { config: config.clone(), ..self }.attributes(config.requests.attributes.keys())
     }
 
     /// Keeps these attributes of each event. Others are not kept, since they would cost memory.
@@ -71,7 +78,7 @@ impl ReadOptions {
         self
     }
 
-    /// Keeps every column that is no field as an attribute.
+    /// Keeps every column that is not a field as an attribute.
     #[must_use]
     pub fn all_attributes(mut self) -> Self {
         self.attributes.all = true;
@@ -84,7 +91,8 @@ impl ReadOptions {
         Self { purpose: Some(purpose.trim().to_owned()), ..self }
     }
 
-    /// The columns that were named for each field of a relation, or with `None` of a log.
+    /// Returns the columns given to [`ReadOptions::column`] for each field of a relation. With
+    /// `None`, returns those for the fields of a log.
     pub(super) fn columns_of(&self, relation: Option<&str>) -> IndexMap<&str, Vec<String>> {
         let mut named = IndexMap::<&str, Vec<String>>::new();
         for (key, header) in &self.columns {
@@ -103,11 +111,11 @@ impl ReadOptions {
         named
     }
 
-    pub(crate) fn nothing_kept(&self) -> Kept {
+    pub(crate) fn nothing_kept(&self) -> KeptRows {
         vec![None; self.config.logs.len()]
     }
 
-    /// Refuses a mapping for a relation that there is not.
+    /// Refuses a column that was given for an unknown relation.
     pub(crate) fn check_relations(&self, exists: impl Fn(&str) -> bool) -> Result<()> {
         let mut named = self.columns.iter().filter_map(|(field, _)| Some(field.split_once('.')?.0));
         match named.find(|relation| !exists(relation)) {

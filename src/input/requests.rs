@@ -1,16 +1,16 @@
-//! Requests from a live stream, each handed on as soon as its line is whole.
+//! Reads requests from a live stream, and returns each one as soon as its line is complete.
 
 use std::collections::VecDeque;
 
 use super::fields::{self, CASE, LIFECYCLE, PURPOSE, TIME};
 use super::formats::CsvStream;
 use super::log::only_purpose;
-use super::mapping::{Account, Fate, Mapper, Reading, Record, Sink};
+use super::mapping::{Binding, Mapper, MapperState, Record, RecordSink, RecordUse};
 use super::options::ReadOptions;
 use super::source::Source;
-use super::times::Clock;
-use crate::error::{Diagnostic, Error, Place, Result};
-use crate::request::Request;
+use super::times::TimeParser;
+use crate::base::error::{Diagnostic, Error, Place, Result};
+use crate::base::request::Request;
 
 /// One record of a stream.
 #[derive(Debug)]
@@ -20,32 +20,35 @@ pub enum Incoming {
     Request(Request),
     /// A line of JSON Lines, for the caller to interpret.
     Json(String),
-    /// A record that could not be read, with what could. The stream goes on.
+    /// A faulty record. The request has the record's other fields if the fault is in its time, and
+    /// is otherwise empty. Reading can continue.
     Bad(Request, Error),
 }
 
 /// Reads CSV with a log's columns, or JSON Lines, without waiting for more than one record.
 pub struct RequestReader<'a> {
     stream: CsvStream<'a>,
-    /// `None` for JSON Lines.
-    table: Option<(Reading, Account)>,
+    /// The state for reading CSV. `None` for JSON Lines.
+    table: Option<(Binding, MapperState)>,
     waiting: Waiting<'a>,
 }
 
-/// What the last record gave: with several entries, a row is several requests.
+/// Turns rows into requests, and queues them until they are returned. One row can give several
+/// requests, such as when several `[[log]]` entries apply to it.
 struct Waiting<'a> {
     options: &'a ReadOptions,
     file: String,
-    /// The purpose of rows that have none, or why there is no such.
+    /// The purpose to assume if the stream has no purpose column: the one in the options, or else
+    /// the policy's only purpose. `Err` if there is neither.
     purpose: Result<String>,
-    clock: Clock,
+    time_parser: TimeParser,
     records: VecDeque<(Place, Incoming)>,
 }
 
-impl Sink for Waiting<'_> {
-    fn take(&mut self, record: &Record<'_>) -> Result<Fate> {
+impl RecordSink for Waiting<'_> {
+    fn take(&mut self, record: &Record<'_>) -> Result<RecordUse> {
         if let Some(reason) = fields::not_done(record, self.options) {
-            return Ok(Fate::Passed(reason));
+            return Ok(RecordUse::Passed(reason));
         }
         let (cells, mut names) = (record.cells, fields::names(record));
         if !record.has(PURPOSE) {
@@ -57,19 +60,23 @@ impl Sink for Waiting<'_> {
             request = request.attribute(key, value);
         }
         let place = Place::line(&self.file, record.line);
-        let incoming =
-            match self.clock.read_now(record.style(TIME), cells[TIME], record.line, &self.file) {
-                Ok(time) => Incoming::Request(Request { time, ..request }),
-                Err(error) => Incoming::Bad(request, error.at(place.clone())),
-            };
+        let incoming = match self.time_parser.read_now(
+            record.style(TIME),
+            cells[TIME],
+            record.line,
+            &self.file,
+        ) {
+            Ok(time) => Incoming::Request(Request { time, ..request }),
+            Err(error) => Incoming::Bad(request, error.at(place.clone())),
+        };
         self.records.push_back((place, incoming));
-        Ok(Fate::Used)
+        Ok(RecordUse::Used)
     }
 }
 
 impl<'a> RequestReader<'a> {
-    /// Reads as far as a CSV header or a line that starts with `{`. With `json`, it is JSON Lines
-    /// whatever comes first. `purposes` are the policy's.
+    /// Reads as far as a CSV header, or a line that starts with `{`. With `json`, the stream is
+    /// taken for JSON Lines whatever comes first. `purposes` are the policy's purposes.
     pub fn new<'p>(
         source: Source<'a>,
         options: &'a ReadOptions,
@@ -86,7 +93,11 @@ impl<'a> RequestReader<'a> {
         };
         let mut stream = CsvStream::new(source.decode()?);
         let file = stream.file().to_owned();
-        let (mapping, _) = fields::mapping(&file, options)?;
+        // Keep near misses too: a monitor must see `Amount` to refuse a request that lacks
+        // `amount`.
+        let mut with_near_misses = options.clone();
+        with_near_misses.attributes.near_misses = true;
+        let (mapping, _) = fields::mapping(&file, &with_near_misses)?;
         let head = if json {
             None
         } else {
@@ -94,15 +105,20 @@ impl<'a> RequestReader<'a> {
         };
         let mut table = None;
         if let Some(head) = head {
-            let reading = mapping.bind(head)?;
-            if let Some(error) = purpose.as_ref().err().filter(|_| !reading.has(PURPOSE)) {
-                return Err(error.clone().at(reading.header_place()));
+            let binding = mapping.bind(head)?;
+            if let Some(error) = purpose.as_ref().err().filter(|_| !binding.has(PURPOSE)) {
+                return Err(error.clone().at(binding.header_place()));
             }
-            let account = reading.account();
-            table = Some((reading, account));
+            let state = binding.mapper_state();
+            table = Some((binding, state));
         }
-        let waiting =
-            Waiting { options, file, purpose, clock: Clock::default(), records: VecDeque::new() };
+        let waiting = Waiting {
+            options,
+            file,
+            purpose,
+            time_parser: TimeParser::default(),
+            records: VecDeque::new(),
+        };
         Ok(Self { stream, table, waiting })
     }
 
@@ -111,44 +127,48 @@ impl<'a> RequestReader<'a> {
         self.table.is_none()
     }
 
-    /// The purpose to assume for a request that gives none, if there is one.
+    /// The purpose for a request that gives none: the one in the options, or else the policy's only
+    /// purpose.
     pub fn default_purpose(&self) -> Option<&str> {
         self.waiting.purpose.as_deref().ok()
     }
 
-    /// Whether another record has arrived already, so that [`RequestReader::read`] will not wait.
+    /// Whether [`RequestReader::read`] can be expected to return without waiting for input. When in
+    /// doubt, this is false.
     pub fn has_more(&self) -> bool {
-        // A row that may be passed over does not count, since reading would wait for the one after.
+        // The buffered line may be passed over because of its lifecycle value or a filter. `read`
+        // would then wait for the next line.
         let may_pass = self
             .table
             .as_ref()
-            .is_some_and(|(reading, _)| reading.has(LIFECYCLE) || reading.filters());
+            .is_some_and(|(binding, _)| binding.has(LIFECYCLE) || binding.filters());
         !self.waiting.records.is_empty() || (!may_pass && self.stream.has_line())
     }
 
-    /// What has been passed over or assumed so far.
+    /// Returns the warnings about what has been passed over or assumed so far.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let (file, mut ledger) = (&self.waiting.file, self.stream.ledger.clone());
         let mut warnings = Vec::new();
-        if let Some((reading, account)) = &self.table {
-            ledger.merge(account.ledger.clone());
-            let concerns = fields::concerns(self.waiting.clock.has_time_of_day);
-            warnings = reading.doubts(&account.survey, &concerns);
-            warnings.extend(fields::lifecycle_warnings(reading, &ledger, file));
+        if let Some((binding, state)) = &self.table {
+            ledger.merge(state.ledger.clone());
+            let file_kind = fields::file_kind(self.waiting.time_parser.has_time_of_day);
+            warnings = binding.unread_column_warnings(&state.profile, &file_kind);
+            warnings.extend(fields::lifecycle_warnings(binding, &ledger, file));
         }
         ledger.close(file, &mut warnings);
-        warnings
+        self.waiting.options.config.allowed_in_logs([&**file]).filter(warnings)
     }
 
-    /// The next record and its place, or `None` at the end. An error means that reading cannot go on.
+    /// Returns the next record and its place, or `None` at the end. An error means that reading
+    /// cannot continue.
     pub fn read(&mut self) -> Result<Option<(Place, Incoming)>> {
         while self.waiting.records.is_empty() {
             let Some(record) = self.stream.next()? else { break };
             let place = Place::line(&self.waiting.file, record.line);
             let taken = match &mut self.table {
-                Some((reading, account)) => self
+                Some((binding, state)) => self
                     .stream
-                    .parse(record, &mut Mapper { reading, sink: &mut self.waiting, account }),
+                    .parse(record, &mut Mapper { binding, sink: &mut self.waiting, state }),
                 None => self.stream.text(record).map(|text| {
                     if !text.trim().is_empty() {
                         self.waiting.records.push_back((place.clone(), Incoming::Json(text)));

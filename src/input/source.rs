@@ -1,4 +1,4 @@
-//! A named stream of bytes, or a named table.
+//! Defines [`Source`], an input to read: a named stream of bytes, or a table in memory.
 
 use std::fs::File;
 use std::io::Read;
@@ -7,25 +7,25 @@ use std::path::{Path, PathBuf};
 use super::decode::{Binary, Reader, peek, transcode, unpack};
 use super::formats::Columns;
 use super::text::{Text, legacy_warning, to_utf8};
-use crate::error::{Diagnostic, Error, Place, Result};
+use crate::base::error::{Diagnostic, Error, Place, Result};
 
 /// Bytes or a table to read, with the name that messages should call them by.
 pub struct Source<'a> {
     name: String,
-    /// Where it is, if it was opened as a file.
+    /// The path, if the source was opened as a file.
     pub(crate) path: Option<PathBuf>,
     reader: Reader<'a>,
     table: Option<Box<dyn Columns + 'a>>,
 }
 
 impl<'a> Source<'a> {
-    /// Any reader, such as standard input or a byte slice.
+    /// Wraps any reader, such as standard input or a byte slice.
     pub fn new(name: &str, reader: impl Read + Send + 'a) -> Self {
         Self { name: name.to_owned(), path: None, reader: Box::new(reader), table: None }
     }
 
-    /// Columns in memory, which are read as a file of the same rows would be. A row's line is its
-    /// number, from 1. There are no bytes for [`Source::wrap`] to see.
+    /// Wraps columns in memory, which are read like a file with the same rows. Rows are numbered
+    /// from 1 in place of lines. Such a source has no bytes for [`Source::wrap`] to see.
     pub fn table(name: &str, columns: impl Columns + 'a) -> Self {
         Self { table: Some(Box::new(columns)), ..Self::new(name, std::io::empty()) }
     }
@@ -51,6 +51,7 @@ impl<'a> Source<'a> {
         Self { reader: Box::new(adapter(self.reader)), ..self }
     }
 
+    /// Opens the source as text, undoing gzip and converting its encoding to UTF-8.
     pub(crate) fn decode(self) -> Result<Text<'a>> {
         if self.table.is_some() {
             let error = Error::invalid("this is a table, but text is needed here");
@@ -61,7 +62,7 @@ impl<'a> Source<'a> {
         Ok(Text::new(self.name, reader))
     }
 
-    /// As [`Source::decode`], but a table, a workbook or a Parquet file stays as it is.
+    /// Works like [`Source::decode`], but also accepts a table, a workbook or a Parquet file.
     pub(crate) fn decode_table(self) -> Result<Text<'a>> {
         let fail = |cause| Error::io(&self.name, &cause);
         let reader = unpack(self.reader).map_err(fail)?;
@@ -76,7 +77,7 @@ impl<'a> Source<'a> {
         Ok(text)
     }
 
-    /// The whole of a file that has at most `limit` bytes.
+    /// Reads the whole source as a string. More than `limit` bytes is an error.
     pub(crate) fn text(self, limit: u64, warnings: &mut Vec<Diagnostic>) -> Result<String> {
         let mut text = self.decode()?;
         while text.fill(text.pending.len().max(1 << 16))? {

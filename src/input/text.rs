@@ -1,24 +1,27 @@
-//! Decoded input, read a piece at a time, with `\n` for every line end.
+//! Buffers a decoded input piece by piece, and turns every kind of line end into `\n`.
 
 use std::io::{self, Read};
 
 use encoding_rs::WINDOWS_1252;
 
-use super::decode::{Binary, Reader};
+use super::decode::{Binary, Reader, count_lines};
 use super::formats::Columns;
-use crate::error::{Diagnostic, Error, Place, Result};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result};
 
-/// Decoded input. Its bytes may still be Windows-1252, which [`to_utf8`] puts right.
+/// An input that is being read. Text with no declared encoding may still hold Windows-1252 bytes,
+/// which [`to_utf8`] converts.
 pub(crate) struct Text<'a> {
     pub(crate) name: String,
     reader: Reader<'a>,
+    /// Whether the last byte was `\r`, so that a following `\n` belongs to the same line end.
     after_cr: bool,
-    /// What has been read and not yet used.
+    /// The bytes that have been read but not yet consumed.
     pub(super) pending: Vec<u8>,
     pub(super) ended: bool,
-    /// Set where the input is no text at all, and has not been decoded.
+    /// The format, if the input is binary. Binary input is not decoded.
     pub(super) binary: Option<Binary>,
-    /// Set where the input is in memory, and there are no bytes.
+    /// The table, if the input is in memory and has no bytes.
     pub(crate) table: Option<Box<dyn Columns + 'a>>,
 }
 
@@ -35,7 +38,7 @@ impl<'a> Text<'a> {
         }
     }
 
-    /// Up to `most` bytes of binary input.
+    /// Reads up to `most` bytes of binary input, without changing line ends.
     #[cfg(any(feature = "excel", feature = "parquet"))]
     pub(super) fn into_bytes(self, most: u64) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
@@ -44,7 +47,7 @@ impl<'a> Text<'a> {
         Ok(bytes)
     }
 
-    /// Reads once, adding at most `most` bytes to `pending`; false at the end of the input.
+    /// Reads once, adding at most `most` bytes to `pending`. Returns false at the end of the input.
     pub(super) fn fill(&mut self, most: usize) -> Result<bool> {
         let start = self.pending.len();
         self.pending.resize(start + most, 0);
@@ -94,7 +97,8 @@ impl<'a> Text<'a> {
         bytes.truncate(write);
     }
 
-    /// The start of the input, past any white space.
+    /// Buffers the first few kilobytes, and returns them without leading white space. Binary input
+    /// gives no bytes.
     pub(crate) fn head(&mut self) -> Result<&[u8]> {
         if self.binary.is_none() {
             self.fill_to(1 << 12)?;
@@ -103,11 +107,8 @@ impl<'a> Text<'a> {
     }
 }
 
-pub(super) fn count_lines(bytes: &[u8]) -> u32 {
-    memchr::memchr_iter(b'\n', bytes).count() as u32
-}
-
-/// Reads whatever is not UTF-8 as Windows-1252, and returns the first line where it had to.
+/// Converts bytes to a string, reading any that are not UTF-8 as Windows-1252. Also returns the
+/// line of the first such byte, if there is one. A NUL byte is an error.
 pub(super) fn to_utf8(
     bytes: Vec<u8>,
     file: &str,
@@ -132,6 +133,10 @@ pub(super) fn to_utf8(
 }
 
 pub(super) fn legacy_warning(file: &str, line: u32) -> Diagnostic {
-    Diagnostic::new(Place::line(file, line), "bytes that are not UTF-8 were read as Windows-1252")
-        .help("if names look wrong, save the file as UTF-8".to_owned())
+    Diagnostic::new(
+        Code::LegacyEncoding,
+        Place::line(file, line),
+        "bytes that are not UTF-8 were read as Windows-1252",
+    )
+    .help("if names look wrong, save the file as UTF-8".to_owned())
 }

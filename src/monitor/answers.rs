@@ -1,44 +1,25 @@
-//! What a monitor says.
+//! What a monitor reports about its cases, and about changes to its policy.
 
+use foldhash::HashMap;
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use crate::error::Diagnostic;
-use crate::judge::{Fault, Verdict};
-use crate::policy::Revision;
-use crate::request::Request;
-
-/// The answer to a request.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[must_use]
-#[non_exhaustive]
-pub struct Decision {
-    /// Whether the subject may go ahead.
-    pub granted: bool,
-    /// How the case then stands; [`Verdict::False`] or [`Verdict::Unknown`] for a denial.
-    pub verdict: Verdict,
-    /// The first fault of a request that is denied.
-    pub reason: Option<Fault>,
-    /// The fault in words; empty for a grant.
-    pub detail: String,
-    /// The ids of the controls that `reason` breaks, sorted.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub controls: Vec<String>,
-    /// The policy that it was made by.
-    #[serde(default)]
-    pub revision: Revision,
-}
+use crate::base::error::Diagnostic;
+use crate::base::fault::Verdict;
+use crate::base::request::Request;
+use crate::policy::{Control, Policy, Revision};
 
 /// How an open case stands.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
-    /// Its purpose.
+    /// The case's purpose.
     pub purpose: String,
-    /// The owner of its first request.
+    /// The owner named by the case's first request.
     pub owner: String,
-    /// How many of its requests have been granted.
+    /// How many of the case's requests have been granted.
     pub grants: u64,
-    /// [`Verdict::False`] if it no longer has a completion.
+    /// The case's verdict, which is [`Verdict::False`] if the case can no longer be completed.
     pub verdict: Verdict,
 }
 
@@ -46,14 +27,14 @@ pub struct Status {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OpenCase {
-    /// Its name.
+    /// The case's name.
     pub case: String,
-    /// Its purpose.
+    /// The case's purpose.
     pub purpose: String,
-    /// The owner of its first request.
+    /// The owner named by the case's first request.
     pub owner: String,
-    /// Its grants in order, each with the time whose policy judged it. One that came from an
-    /// account names the person, and has the account in the attribute `wherefore:account`.
+    /// The grants in order, each with the time at which it was judged. If a request came from an
+    /// alias, its grant names the person, and has the alias in the attribute `wherefore:account`.
     pub grants: Vec<Request>,
 }
 
@@ -61,12 +42,48 @@ pub struct OpenCase {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Changed {
-    /// The open cases that had a completion before it and have none now, in order of name.
+    /// The open cases that could be completed before the change and cannot now, in order of name.
     pub stranded: Vec<String>,
-    /// The open cases for which the budget did not suffice to tell.
+    /// The open cases whose search ran out of budget. They may or may not be stranded.
     pub undecided: Vec<String>,
     /// Parts of the change that look like mistakes, such as removing a fact that was not there.
     pub warnings: Vec<Diagnostic>,
-    /// The policy that is in force after it.
+    /// The revision of the policy after the change.
     pub revision: Revision,
+    /// The ids of the controls that are new or newly enforced, sorted.
+    pub controls_added: Vec<String>,
+    /// The ids of the controls that are gone or no longer enforced, sorted.
+    pub controls_removed: Vec<String>,
+    /// After a reload, the [notes](crate::Monitor::notes) on the new policy.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    /// Whether this is the report of a dry run, which changed nothing.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub dry_run: bool,
+}
+
+impl Changed {
+    /// Starts the report of a change, with no stranded case yet. `policy` is the policy after the
+    /// change. Drops the warnings that it is configured to allow.
+    pub(super) fn under(policy: &Policy, warnings: Vec<Diagnostic>) -> Self {
+        let warnings = policy.allowed.filter(warnings);
+        Self { warnings, revision: policy.digest.revision.clone(), ..Self::default() }
+    }
+
+    pub(super) fn compare_controls(&mut self, before: &[Control], after: &[Control]) {
+        self.controls_added = beyond(after, before);
+        self.controls_removed = beyond(before, after);
+    }
+}
+
+/// Returns the id of each control that is in `controls` but not in `others`, or is enforced in
+/// `controls` but not in `others`.
+fn beyond(controls: &[Control], others: &[Control]) -> Vec<String> {
+    let enforced: HashMap<&str, bool> =
+        others.iter().map(|other| (other.id.as_str(), other.enforced)).collect();
+    let is_beyond = |control: &&Control| match enforced.get(control.id.as_str()) {
+        Some(is_enforced) => control.enforced && !is_enforced,
+        None => true,
+    };
+    controls.iter().filter(is_beyond).map(|control| control.id.clone()).sorted().collect()
 }

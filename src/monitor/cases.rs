@@ -1,7 +1,11 @@
-//! The open cases, in shards that are locked separately, and only for a moment.
+//! The open cases, spread over shards. Each shard has its own mutex, which is held only briefly.
 //!
-//! Whatever may take long, a search or the replay of a history, is done on a [`Draft`] with no lock
-//! held. Requests of one case still come one at a time, as each must have the case's [`Turn`].
+//! Slow work, such as a search or the replay of a history, is done on a [`WorkingCopy`] with no
+//! shard locked. Requests of one case are still decided one at a time, because each must hold that
+//! case's [`CaseLock`].
+//!
+//! A case's *progress* is a cache of its history under one policy version. It is *stale* if a
+//! change of policy means that the history must be replayed.
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,78 +16,87 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::edition::Edition;
 use super::history::{Grant, History};
-use super::keys::Keys;
+use super::idempotency::IdempotencyKeys;
 use super::progress::{Progress, Stamp};
-use crate::judge::Fault;
+use super::versions::PolicyVersion;
+use crate::base::fault::Fault;
 
-/// Many more than there are threads, and few enough for a change to visit all in microseconds.
+/// Enough shards that threads seldom collide, and few enough to visit all in microseconds.
 const SHARDS: usize = 128;
-/// Up to this many tags, a vectorised scan for each beats one pass that looks every case's up.
+/// When at most this many tags are wanted, a vectorised scan for each tag is faster than a binary
+/// search for each case.
 const FEW_TAGS: usize = 8;
 
-/// A hash of the owner whose consents bear on a case.
+/// A hash of a case's owner. When one owner's consents change, only the cases with that owner's tag
+/// or [`Tag::ANY_OWNER`] are checked.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Tag(u32);
 
 impl Tag {
-    /// Any owner's consents bear on the case. It is even, and every owner's tag is odd.
+    /// The tag of a case that may involve any owner. No owner has this tag, since owners' tags are
+    /// odd.
     const ANY_OWNER: Self = Self(0);
 }
 
-pub(super) struct Open {
+pub(super) struct StoredCase {
     pub(super) history: History,
     pub(super) progress: Progress,
 }
 
-/// A working copy of a case. It is of use once [`Cases::update`] has seen it.
-pub(super) struct Draft {
+/// A copy of a case on which a request is judged. Pass it to [`Cases::refresh`] before use.
+pub(super) struct WorkingCopy {
     pub(super) progress: Progress,
-    /// Copied only if it must be replayed, or rules will read it.
+    /// The history is copied only if it must be replayed, or if enforced rules will read it.
     pub(super) history: Option<Box<History>>,
     is_stale: bool,
 }
 
-impl Draft {
-    /// That of a case with no grant yet.
+impl WorkingCopy {
+    /// The working copy of a new case.
     #[inline]
-    pub(super) fn start(edition: &Edition, owner: &str, purpose: &str) -> Self {
-        Self { progress: Progress::start(edition, owner, purpose), history: None, is_stale: false }
+    pub(super) fn start(version: &PolicyVersion, owner: &str, purpose: &str) -> Self {
+        Self { progress: Progress::start(version, owner, purpose), history: None, is_stale: false }
     }
 }
 
 #[derive(Default)]
 pub(super) struct Shard {
-    open: IndexMap<CompactString, Open, RandomState>,
-    /// The tag of each case, side by side, so that one owner's cases are found at once.
+    open: IndexMap<CompactString, StoredCase, RandomState>,
+    /// The tag of each case, in the order of `open`. A separate array is quick to scan.
     tags: Vec<Tag>,
-    /// The hashes of the cases whose turn is taken.
-    busy: Vec<u64>,
-    /// The cases that were closed: those that the journal told of, and later ones if they are refused.
+    /// The hashes of the cases whose [`CaseLock`] is held.
+    locked: Vec<u64>,
+    /// The names of closed cases. Those restored from the journal are always here; cases that close
+    /// later are added only if the monitor refuses closed cases.
     closed: HashSet<CompactString>,
 }
 
 impl Shard {
-    pub(super) fn get(&self, case: &str) -> Option<&Open> {
+    pub(super) fn get(&self, case: &str) -> Option<&StoredCase> {
         self.open.get(case)
     }
 
-    /// A working copy of a case, if it is open. `edition` is the newest.
+    /// Returns a working copy of a case, if the case is open. `version` must be the newest.
     #[inline]
-    pub(super) fn draft(&mut self, edition: &Edition, case: &str) -> Option<Draft> {
+    pub(super) fn working_copy(
+        &mut self,
+        version: &PolicyVersion,
+        case: &str,
+    ) -> Option<WorkingCopy> {
         let open = self.open.get_mut(case)?;
-        let is_stale = !open.progress.carry_over(edition);
-        let has_rules = !edition.policy.controls.enforced.is_empty();
+        let is_stale = !open.progress.revalidate(version);
+        let has_rules = !version.policy.controls.enforced.is_empty();
         let history = (is_stale || has_rules).then(|| Box::new(open.history.clone()));
-        Some(Draft { progress: open.progress.clone(), history, is_stale })
+        Some(WorkingCopy { progress: open.progress.clone(), history, is_stale })
     }
 
-    /// The cases with one of the `wanted` tags, which are sorted, or with `None` all.
+    /// Returns the cases that have one of the `wanted` tags, or all for `None`. The tags must be
+    /// sorted.
     fn names(&self, wanted: Option<&[Tag]>) -> Vec<CompactString> {
         debug_assert_eq!(self.tags.len(), self.open.len(), "each case has a tag");
         let Some(wanted) = wanted else { return self.open.keys().cloned().collect() };
-        // Most shards have none.
+        // Most shards have no case with a wanted tag.
         if wanted.len() <= FEW_TAGS && !wanted.iter().any(|&tag| self.has(tag)) {
             return Vec::new();
         }
@@ -92,78 +105,78 @@ impl Shard {
         found.map(|(case, _)| case.clone()).collect()
     }
 
-    /// It does not stop early, which lets the compiler vectorise it.
+    /// Whether any case has this tag. The loop has no early exit, so that it can be vectorised.
     fn has(&self, wanted: Tag) -> bool {
         self.tags.iter().fold(false, |found, &tag| found | (tag == wanted))
     }
 }
 
 #[derive(Default)]
-struct Slot {
+struct ShardLock {
     shard: Mutex<Shard>,
-    turn_ended: Condvar,
+    case_unlocked: Condvar,
 }
 
-/// The right to alter one case, once it is taken. Those who only read the case do not need it.
-pub(super) struct Turn<'a> {
-    slot: &'a Slot,
+/// A lock on one case, which may be held during a search. Only a decision or a close needs it.
+pub(super) struct CaseLock<'a> {
+    slot: &'a ShardLock,
     hash: u64,
-    is_taken: bool,
+    is_held: bool,
 }
 
-impl<'a> Turn<'a> {
+impl<'a> CaseLock<'a> {
     #[inline]
-    pub(super) fn lock(&self) -> MutexGuard<'a, Shard> {
+    pub(super) fn shard(&self) -> MutexGuard<'a, Shard> {
         self.slot.shard.lock()
     }
 
-    /// Takes the turn, or keeps it. It fails if someone else has it.
+    /// Tries to acquire the lock, and returns whether this handle now holds it.
     #[inline]
-    pub(super) fn take(&mut self, shard: &mut Shard) -> bool {
-        if !self.is_taken && !shard.busy.contains(&self.hash) {
-            shard.busy.push(self.hash);
-            self.is_taken = true;
+    pub(super) fn try_acquire(&mut self, shard: &mut Shard) -> bool {
+        if !self.is_held && !shard.locked.contains(&self.hash) {
+            shard.locked.push(self.hash);
+            self.is_held = true;
         }
-        self.is_taken
+        self.is_held
     }
 
     pub(super) fn wait(&self, mut shard: MutexGuard<'_, Shard>) {
-        self.slot.turn_ended.wait_while(&mut shard, |shard| shard.busy.contains(&self.hash));
+        self.slot.case_unlocked.wait_while(&mut shard, |shard| shard.locked.contains(&self.hash));
     }
 
-    /// Ends the turn under a lock that is held anyway.
+    /// Releases the lock, using a shard guard that the caller already holds.
     #[inline]
-    pub(super) fn end(&mut self, mut shard: MutexGuard<'_, Shard>) {
-        shard.busy.retain(|&hash| hash != self.hash);
-        self.is_taken = false;
+    pub(super) fn release(&mut self, mut shard: MutexGuard<'_, Shard>) {
+        shard.locked.retain(|&hash| hash != self.hash);
+        self.is_held = false;
         drop(shard);
-        self.slot.turn_ended.notify_all();
+        self.slot.case_unlocked.notify_all();
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for CaseLock<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.is_taken {
-            self.end(self.lock());
+        if self.is_held {
+            self.release(self.shard());
         }
     }
 }
 
 pub(super) struct Cases {
-    slots: Box<[Slot]>,
+    slots: Box<[ShardLock]>,
     hasher: RandomState,
-    /// The open cases, and those that are being opened.
+    /// The number of open cases, plus the reservations for cases that are being opened.
     count: AtomicUsize,
-    pub(super) most_open: usize,
+    pub(super) max_open: usize,
     pub(super) refuses_closed: bool,
-    pub(super) keys: Keys,
+    pub(super) keys: IdempotencyKeys,
 }
 
-/// A place among the open cases. It is given back unless a case moves in.
-pub(super) struct Room<'a>(&'a AtomicUsize);
+/// A reservation under the limit on open cases. Dropping it gives the place back.
+pub(super) struct Reservation<'a>(&'a AtomicUsize);
 
-impl Drop for Room<'_> {
+impl Drop for Reservation<'_> {
     fn drop(&mut self) {
         self.0.fetch_sub(1, Ordering::Relaxed);
     }
@@ -172,73 +185,74 @@ impl Drop for Room<'_> {
 impl Cases {
     pub(super) fn new() -> Self {
         Self {
-            slots: (0..SHARDS).map(|_| Slot::default()).collect(),
+            slots: (0..SHARDS).map(|_| ShardLock::default()).collect(),
             hasher: RandomState::default(),
             count: AtomicUsize::new(0),
-            most_open: usize::MAX,
+            max_open: usize::MAX,
             refuses_closed: false,
-            keys: Keys::default(),
+            keys: IdempotencyKeys::default(),
         }
     }
 
-    /// The turn of a case, not yet taken.
+    /// Returns a handle to a case's lock, not yet acquired.
     #[inline]
-    pub(super) fn turn(&self, case: &str) -> Turn<'_> {
+    pub(super) fn case_lock(&self, case: &str) -> CaseLock<'_> {
         let hash = self.hasher.hash_one(case);
-        Turn { slot: &self.slots[hash as usize % SHARDS], hash, is_taken: false }
+        CaseLock { slot: &self.slots[hash as usize % SHARDS], hash, is_held: false }
     }
 
     pub(super) fn lock(&self, case: &str) -> MutexGuard<'_, Shard> {
-        self.turn(case).lock()
+        self.case_lock(case).shard()
     }
 
     pub(super) fn len(&self) -> usize {
         self.slots.iter().map(|slot| slot.shard.lock().open.len()).sum()
     }
 
-    /// Why a case that is not open cannot be opened, if it cannot.
+    /// Returns the reason why a new case with this name cannot be opened, if there is one.
     #[inline]
-    pub(super) fn bar(&self, shard: &Shard, case: &str) -> Option<Fault> {
+    pub(super) fn why_not_opened(&self, shard: &Shard, case: &str) -> Option<Fault> {
         if self.refuses_closed && shard.closed.contains(case) {
             return Some(Fault::CaseClosed);
         }
-        (self.count.load(Ordering::Relaxed) >= self.most_open).then_some(Fault::TooManyCases)
+        (self.count.load(Ordering::Relaxed) >= self.max_open).then_some(Fault::TooManyCases)
     }
 
     #[inline]
-    pub(super) fn room(&self) -> Option<Room<'_>> {
+    pub(super) fn reserve(&self) -> Option<Reservation<'_>> {
         let others = self.count.fetch_add(1, Ordering::Relaxed);
-        let room = Room(&self.count);
-        (others < self.most_open).then_some(room)
+        let reservation = Reservation(&self.count);
+        (others < self.max_open).then_some(reservation)
     }
 
     fn owner_tag(&self, owner: &str) -> Tag {
         Tag(self.hasher.hash_one(owner) as u32 | 1)
     }
 
-    fn tag(&self, edition: &Edition, open: &Open) -> Tag {
-        let purpose = edition.policy.purpose(open.progress.case.purpose);
-        if purpose.is_some_and(|purpose| purpose.many) {
+    fn tag(&self, version: &PolicyVersion, open: &StoredCase) -> Tag {
+        let purpose = version.policy.purpose(open.progress.case.purpose);
+        if purpose.is_some_and(|purpose| purpose.has_many_owners) {
             Tag::ANY_OWNER
         } else {
             self.owner_tag(open.history.owner())
         }
     }
 
-    /// Makes a draft hold for the edition that it was taken under. No shard may be locked.
+    /// Rebuilds a stale working copy from its history, and updates the stored case too. The caller
+    /// must have no shard locked.
     #[inline]
-    pub(super) fn update(&self, edition: &Edition, case: &str, draft: &mut Draft) {
-        if std::mem::take(&mut draft.is_stale)
-            && let Some(history) = &draft.history
+    pub(super) fn refresh(&self, version: &PolicyVersion, case: &str, copy: &mut WorkingCopy) {
+        if std::mem::take(&mut copy.is_stale)
+            && let Some(history) = &copy.history
         {
-            let stale = draft.progress.stamp;
-            draft.progress = Progress::of(edition, history);
-            self.keep_replayed(case, stale, &draft.progress);
+            let stale = copy.progress.stamp;
+            copy.progress = Progress::of(version, history);
+            self.keep_replayed(case, stale, &copy.progress);
         }
     }
 
     fn keep_replayed(&self, case: &str, stale: Stamp, progress: &Progress) {
-        // Whatever has been stored meanwhile has a later stamp.
+        // If the stamp differs, another thread has stored newer progress meanwhile.
         if let Some(open) = self.lock(case).open.get_mut(case)
             && open.progress.stamp == stale
         {
@@ -246,20 +260,21 @@ impl Cases {
         }
     }
 
-    /// Adds a grant to a case. `progress` has counted it already. A new case comes with its room.
+    /// Adds a grant to a case. `progress` must already include the grant. A new case must come with
+    /// a reservation.
     #[inline]
     pub(super) fn store(
         &self,
         shard: &mut Shard,
-        edition: &Edition,
-        (case, room): (&str, Option<Room<'_>>),
+        version: &PolicyVersion,
+        (case, reservation): (&str, Option<Reservation<'_>>),
         grant: Grant<'_>,
         progress: Progress,
     ) {
-        if let Some(room) = room {
-            std::mem::forget(room);
-            let open = Open { history: History::new(grant), progress };
-            shard.tags.push(self.tag(edition, &open));
+        if let Some(reservation) = reservation {
+            std::mem::forget(reservation);
+            let open = StoredCase { history: History::new(grant), progress };
+            shard.tags.push(self.tag(version, &open));
             shard.open.insert(case.into(), open);
             self.keys.opened(case);
         } else if let Some(open) = shard.open.get_mut(case) {
@@ -269,20 +284,22 @@ impl Cases {
         }
     }
 
-    /// Counts a grant of the journal. It is for a monitor that has no limits and no callers yet.
-    pub(super) fn restore(&self, edition: &Edition, case: &str, grant: Grant<'_>) {
-        let draft = self.lock(case).draft(edition, case);
-        let room = if draft.is_none() { self.room() } else { None };
-        let mut draft = draft.unwrap_or_else(|| {
-            let owner = edition.policy.facts.person(grant.names.owner, grant.time);
-            Draft::start(edition, owner, grant.names.purpose)
+    /// Restores one grant from the journal. This runs at start-up, before the limit on open cases
+    /// is set and before any request.
+    pub(super) fn restore(&self, version: &PolicyVersion, case: &str, grant: Grant<'_>) {
+        let copy = self.lock(case).working_copy(version, case);
+        let reservation = if copy.is_none() { self.reserve() } else { None };
+        let mut copy = copy.unwrap_or_else(|| {
+            let owner = version.policy.facts.person(grant.names.owner, grant.time);
+            WorkingCopy::start(version, owner, grant.names.purpose)
         });
-        self.update(edition, case, &mut draft);
-        draft.progress.replay(&edition.policy, grant);
-        self.store(&mut self.lock(case), edition, (case, room), grant, draft.progress);
+        self.refresh(version, case, &mut copy);
+        copy.progress.replay(&version.policy, grant);
+        self.store(&mut self.lock(case), version, (case, reservation), grant, copy.progress);
     }
 
-    /// Follows a close of the journal. Whether closed cases are refused is not known yet.
+    /// Restores a close from the journal. The case's name is remembered even if `refuses_closed` is
+    /// off, because the caller may turn it on after the restore.
     pub(super) fn restore_close(&self, case: &str) {
         let mut shard = self.lock(case);
         self.keys.forget(case);
@@ -291,12 +308,12 @@ impl Cases {
         }
     }
 
-    /// Follows a journal that has only the name of a closed case left.
+    /// Restores the name of a closed case. Compaction has dropped the case's other records.
     pub(super) fn restore_closed(&self, case: &str) {
         self.lock(case).closed.insert(case.into());
     }
 
-    pub(super) fn remove(&self, shard: &mut Shard, case: &str) -> Option<Open> {
+    pub(super) fn remove(&self, shard: &mut Shard, case: &str) -> Option<StoredCase> {
         let (index, name, open) = shard.open.swap_remove_full(case)?;
         shard.tags.swap_remove(index);
         self.count.fetch_sub(1, Ordering::Relaxed);
@@ -306,7 +323,7 @@ impl Cases {
         Some(open)
     }
 
-    /// The names of the cases with one of the `wanted` tags, or with `None` of all.
+    /// Returns the cases that have one of the `wanted` tags. `None` selects all.
     fn names(&self, wanted: Option<&[Tag]>) -> impl Iterator<Item = CompactString> {
         self.slots.iter().flat_map(move |slot| slot.shard.lock().names(wanted))
     }
@@ -319,14 +336,16 @@ impl Cases {
         })
     }
 
-    /// Visits the cases that these owners' consents may bear on, or with `None` all, and brings
-    /// their progress and tags up to `edition`, which must stay in force meanwhile.
+    /// Visits the cases that these owners' consents may affect, or all cases for `None`. Each
+    /// case's progress and tag are first brought up to `version`, which must stay in force until
+    /// this returns.
     ///
-    /// `visit` is given copies and no lock is held, so it may search. A request that is being
-    /// judged is not waited for: if its edition is older, it is judged again before it counts.
+    /// `visit` gets a copy and runs with no lock held, so it may search. This does not wait for
+    /// requests that are being judged: a request judged under an older version is judged again
+    /// before it is granted.
     pub(super) fn each(
         &self,
-        edition: &Edition,
+        version: &PolicyVersion,
         owners: Option<&[String]>,
         mut visit: impl FnMut(&str, &Progress),
     ) {
@@ -338,17 +357,17 @@ impl Cases {
             tags
         });
         for case in self.names(wanted.as_deref()) {
-            let Some(mut draft) = self.lock(&case).draft(edition, &case) else { continue };
-            self.update(edition, &case, &mut draft);
-            self.retag(edition, &case);
-            visit(&case, &draft.progress);
+            let Some(mut copy) = self.lock(&case).working_copy(version, &case) else { continue };
+            self.refresh(version, &case, &mut copy);
+            self.retag(version, &case);
+            visit(&case, &copy.progress);
         }
     }
 
-    fn retag(&self, edition: &Edition, case: &str) {
+    fn retag(&self, version: &PolicyVersion, case: &str) {
         let mut shard = self.lock(case);
         if let Some((at, _, open)) = shard.open.get_full(case) {
-            shard.tags[at] = self.tag(edition, open);
+            shard.tags[at] = self.tag(version, open);
         }
     }
 }

@@ -1,59 +1,87 @@
-//! Changes the policy, and finds the cases that this strands, while decisions go on.
+//! Changes the policy while decisions go on, and finds the cases that the change *strands*: those
+//! that could be completed before it, and cannot be after it.
 //!
-//! The cases with no completion are noted before the change, and any other that has none after it
-//! is stranded. The second visit locks every shard, so it sees all that was granted under the old
-//! policy, and nothing is granted under that once the change is answered.
+//! The affected cases are checked twice, before and after the change. The second pass locks each
+//! shard in turn, so it sees every grant made under the old policy. Once the change is answered,
+//! nothing more is granted under the old policy.
+
+use std::sync::Arc;
 
 use foldhash::HashSet;
 
 use super::answers::Changed;
-use super::live::{Batch, Monitor};
 use super::overrides::{effect_of, record_of};
-use crate::budget::Undecided;
-use crate::error::{Diagnostic, Result};
-use crate::journal::Record;
-use crate::judge::Judge;
+use super::progress::Progress;
+use super::state::{Batch, Monitor};
+use super::versions::PolicyVersion;
+use crate::base::budget::Undecided;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::time::Time;
 use crate::policy::{Change, Policy};
-use crate::time::Time;
+use crate::product::judge::Judge;
+use crate::store::journal::Record;
+
+/// Is called with the name and the progress of each case.
+pub(super) type Visit<'a> = &'a mut dyn FnMut(&str, &Progress);
 
 impl Monitor {
-    /// Changes facts: all of the change, or on an error none. No decision sees a part of it.
+    /// Adds and removes facts atomically. A change that is refused alters nothing. If the journal
+    /// cannot be written, this fails, and so does every later decision.
     pub fn change(&self, change: &Change) -> Result<Changed> {
         self.batch(|batch| batch.change(change))?
     }
 
-    /// The live changes in force: the rows by which the policy differs from the one that was loaded.
+    /// The live changes in force: the rows by which the running policy differs from the loaded one.
     pub fn changes(&self) -> Change {
         let effect = effect_of(self.in_force.listed.lock().iter());
         Change { remove: effect.removed, add: effect.added }
     }
 
-    /// Calls `make`, which changes the policy and returns its warnings, and reports what that does
-    /// to the cases of `owners`, or with `None` to all. All the searches share one budget.
-    pub(super) fn watch_cases(
+    /// Calls `make`, which changes the policy and returns its warnings, and reports the cases that
+    /// this strands. Only the cases of `owners` are checked, or all cases for `None`. All the
+    /// searches share one budget.
+    pub(super) fn report_stranded(
         &self,
         owners: Option<&[String]>,
         make: impl FnOnce() -> Result<Vec<Diagnostic>>,
     ) -> Result<Changed> {
+        let changed = self.compare_versions(
+            |version, visit| self.cases.each(version, owners, visit),
+            || make().map(|warnings| (self.in_force.get(), warnings)),
+        );
+        self.in_force.sweep();
+        changed
+    }
+
+    /// Calls `make`, which returns a new policy version. Reports the cases that the new version
+    /// strands, and the controls that it adds or removes. `each_case` visits the cases under a
+    /// given version.
+    pub(super) fn compare_versions(
+        &self,
+        each_case: impl Fn(&PolicyVersion, Visit<'_>),
+        make: impl FnOnce() -> Result<(Arc<PolicyVersion>, Vec<Diagnostic>)>,
+    ) -> Result<Changed> {
         let time = self.time.unwrap_or_else(Time::now);
         let mut lost_already = HashSet::default();
-        let meter = {
+        let (meter, controls) = {
             let before = self.in_force.get();
             let mut judge = Judge::new(&before.policy, before.policy.budget);
-            self.cases.each(&before, owners, |case, progress| {
+            each_case(&before, &mut |case, progress| {
                 if progress.can_complete(&mut judge, time) == Ok(false) {
                     lost_already.insert(case.to_owned());
                 }
             });
-            judge.meter
+            (judge.meter, Arc::clone(&before.policy.controls))
         };
 
-        let mut changed = Changed { warnings: make()?, ..Changed::default() };
+        let (after, warnings) = make()?;
 
-        let after = self.in_force.get();
-        changed.revision = after.policy.digest.revision.clone();
+        let mut changed = Changed::under(&after.policy, warnings);
+        if !Arc::ptr_eq(&controls, &after.policy.controls) {
+            changed.compare_controls(controls.all(), after.policy.controls());
+        }
         let mut judge = Judge::within(&after.policy, meter);
-        self.cases.each(&after, owners, |case, progress| {
+        each_case(&after, &mut |case, progress| {
             if lost_already.contains(case) {
                 return;
             }
@@ -65,22 +93,22 @@ impl Monitor {
         });
         changed.stranded.sort_unstable();
         changed.undecided.sort_unstable();
-        self.in_force.sweep();
         Ok(changed)
     }
 
-    /// Frees the names that have come and gone, once there are enough. No answer changes by it.
+    /// Frees the interned names that live changes have left unused, once there are enough of them
+    /// to be worth it. This affects no decision.
     fn free_names(&self) -> Result<()> {
-        let edition = self.in_force.get();
-        if !edition.policy.has_names_to_free() {
+        let version = self.in_force.get();
+        if !version.policy.has_names_to_free() {
             return Ok(());
         }
-        let freed = edition.policy.budget.in_background(|| edition.policy.without_unused_names());
-        let lineage = edition.lineage.next();
-        drop(edition);
+        let freed = version.policy.budget.in_background(|| version.policy.without_unused_names());
+        let lineage = version.lineage.next();
+        drop(version);
         match freed {
             Ok(policy) => self.in_force.replace(policy, lineage, || Ok(()))?,
-            // The rules ran out of their budget this time. The policy in force is as good.
+            // The rules ran out of budget. The current policy is still right, so try again later.
             Err(_) => self.in_force.edit(|| Ok(()), Policy::postpone_freeing)?,
         }
         self.in_force.sweep();
@@ -89,42 +117,48 @@ impl Monitor {
 }
 
 impl Batch<'_> {
-    /// As [`Monitor::change`].
+    /// Changes facts, like [`Monitor::change`].
     pub fn change(&self, change: &Change) -> Result<Changed> {
         let monitor = self.monitor;
         monitor.check_journal()?;
         let mut overrides = monitor.overrides.lock();
         let mut prepared = monitor.in_force.get().policy.prepare(change)?;
-        if prepared.effect.is_empty() {
-            let revision = monitor.in_force.get().policy.digest.revision.clone();
-            return Ok(Changed { warnings: prepared.warnings, revision, ..Changed::default() });
-        }
-        let owners = prepared.owners.take();
-        let record = record_of(prepared.effect.clone());
-        let announce = || match &monitor.journal {
-            Some(journal) => journal.append(&Record::Change(&record)).map(drop),
+        let record =
+            record_of(change, prepared.effect.clone(), &monitor.in_force.get().policy.facts);
+        let write_ahead = || match &monitor.journal {
+            Some(journal) => journal.writer.append(&Record::Change(&record)).map(drop),
             None => Ok(()),
         };
         let in_force = &monitor.in_force;
-        let changed = monitor.watch_cases(owners.as_deref(), || {
+        if prepared.effect.is_empty() {
+            if overrides.is_widened_by(&record) {
+                write_ahead()?;
+                overrides.record(&record);
+                in_force.listed.lock().record(&record);
+            }
+            return Ok(Changed::under(&in_force.get().policy, prepared.warnings));
+        }
+        let owners = prepared.owners.take();
+        let changed = monitor.report_stranded(owners.as_deref(), || {
             let effect = &prepared.effect;
-            let make = |policy: &mut Policy| policy.make_local(effect);
+            let make = |policy: &mut Policy| policy.apply_local(effect);
             if let Some(policy) = prepared.replacement.take() {
                 let lineage = in_force.get().lineage_of(&policy);
-                in_force.replace(*policy, lineage, announce)?;
+                in_force.replace(*policy, lineage, write_ahead)?;
             } else {
-                // No edition may be held here, or the edit would have to copy it.
-                let is_brief = in_force.get().policy.is_brief(effect);
-                if is_brief {
-                    in_force.edit(announce, make)?;
+                // This thread must hold no version during the edit, or the edit would copy the
+                // policy.
+                let is_quick = in_force.get().policy.is_quick(effect);
+                if is_quick {
+                    in_force.edit(write_ahead, make)?;
                 } else {
-                    in_force.edit_copy(announce, make)?;
+                    in_force.edit_copy(write_ahead, make)?;
                 }
                 let warnings = in_force.get().policy.lint_local(&prepared);
                 prepared.warnings.extend(warnings);
             }
-            overrides.record(effect);
-            in_force.listed.lock().record(effect);
+            overrides.record(&record);
+            in_force.listed.lock().record(&record);
             Ok(prepared.warnings)
         })?;
         monitor.free_names()?;

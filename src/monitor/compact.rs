@@ -1,49 +1,50 @@
-//! Compacts the journal to what a restart needs.
+//! Decides which records of the journal a restart still needs, so that compaction can drop the
+//! others.
 //!
-//! That is worked out from the journal's own records and not from memory, so no case is locked,
-//! and a grant keeps all its attributes, whether or not today's policy tests them.
+//! The choice is made from the journal's own records, not from the monitor's memory, so compaction
+//! locks no case.
 
 use std::path::PathBuf;
 
 use foldhash::HashMap;
 use serde::Serialize;
 
-use super::keys::MOST_LOOSE;
-use super::live::Monitor;
-use super::overrides::{Overrides, effect_of, record_of};
-use crate::error::{Error, Result};
-use crate::journal::{Carried, ChangeRecord, Fold, Record};
-use crate::policy::{Effect, effect};
-use crate::request::Request;
+use super::idempotency::MAX_ORPHAN_KEYS;
+use super::overrides::Overrides;
+use super::state::Monitor;
+use crate::base::error::{Error, Result};
+use crate::base::request::Request;
+use crate::store::journal::{ChangeRecord, Record, RecordCopy, Retention};
 
 /// What a compaction kept.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Compacted {
-    /// How many cases were open when it began.
+    /// How many cases were open when the compaction began.
     pub cases: usize,
-    /// How many grants they had.
+    /// How many grants those cases had.
     pub grants: usize,
-    /// How many live changes were in force.
+    /// How many rows had been added or removed by live changes that were still in force.
     pub changes: usize,
     /// The size of the old file.
     pub bytes_before: u64,
-    /// The size of the new one.
+    /// The size of the new file.
     pub bytes_after: u64,
     /// Where the old file now is. Only an audit needs it.
     pub old_file: PathBuf,
 }
 
 impl Monitor {
-    /// Rewrites the journal as its open cases and live changes, while decisions go on. The old file
-    /// stays beside it under the next number, as `journal.1`, `journal.2` and so on.
+    /// Rewrites the journal with only what a restart needs, chiefly its open cases and live
+    /// changes. Decisions go on meanwhile. The old file stays beside the new one under the next
+    /// number, as `journal.1`, `journal.2` and so on.
     ///
-    /// It fails if the monitor has no journal.
+    /// Fails if the monitor has no journal.
     pub fn compact(&self) -> Result<Compacted> {
         let Some(journal) = &self.journal else {
             return Err(Error::invalid("there is no journal to compact"));
         };
-        let mut live = self.live();
+        let mut live = self.live_records();
         let rewritten = journal.compact(&mut live)?;
         Ok(Compacted {
             cases: live.totals.cases,
@@ -55,8 +56,9 @@ impl Monitor {
         })
     }
 
-    /// The journal compacts itself in the background once it has `bytes` (32 MiB unless this is
-    /// called), and is four times what the last compaction left. With `u64::MAX` it never does.
+    /// Sets the size at which the journal is compacted in the background. The default is 32 MiB,
+    /// and `u64::MAX` means never. The journal must also have grown to four times what the last
+    /// compaction left.
     #[must_use]
     pub fn compacting_at(mut self, bytes: u64) -> Self {
         if let Some(journal) = &mut self.journal {
@@ -65,33 +67,42 @@ impl Monitor {
         self
     }
 
-    /// Why the last compaction failed, if it did. Decisions go on, and it is tried again later.
+    /// Returns the error of the last compaction, if it failed. Decisions go on, and the compaction
+    /// is tried again later.
     pub fn compaction_failure(&self) -> Option<Error> {
         self.journal.as_ref()?.compaction_failure()
     }
 
-    pub(super) fn live(&self) -> Live {
-        Live { keeps_closed: self.cases.refuses_closed, ..Live::default() }
+    /// How many compactions have failed since the start.
+    #[cfg(feature = "serve")]
+    pub(crate) fn compaction_failures(&self) -> u64 {
+        self.journal.as_ref().map_or(0, |journal| journal.compaction_failures())
+    }
+
+    pub(super) fn live_records(&self) -> LiveRecords {
+        LiveRecords { keeps_closed: self.cases.refuses_closed, ..LiveRecords::default() }
     }
 }
 
 /// The records that still matter.
 #[derive(Default)]
-pub(super) struct Live {
+pub(super) struct LiveRecords {
     cases: HashMap<String, Case>,
-    /// Once a name is here it stays, so that one run which does not refuse it cannot lose it.
-    closed: HashMap<String, Carried>,
+    /// The names of closed cases. An existing `Closed` record is always kept, even if this monitor
+    /// does not refuse closed cases, because a later monitor may.
+    closed: HashMap<String, RecordCopy>,
     keeps_closed: bool,
     overrides: Overrides,
-    /// The one record of all changes takes the place of this.
-    last_change: Option<Carried>,
-    revisions: Vec<Carried>,
+    /// The last change record. The new journal replaces it with one record of all the changes in
+    /// force.
+    last_change: Option<RecordCopy>,
+    revisions: Vec<RecordCopy>,
     totals: Totals,
 }
 
 #[derive(Default)]
 struct Case {
-    records: Vec<Carried>,
+    records: Vec<RecordCopy>,
     grants: usize,
 }
 
@@ -102,15 +113,15 @@ struct Totals {
     changes: usize,
 }
 
-impl Live {
-    fn keep(&mut self, request: &Request, is_grant: bool, copy: Carried) -> Result<()> {
+impl LiveRecords {
+    fn keep(&mut self, request: &Request, is_grant: bool, copy: RecordCopy) -> Result<()> {
         let case = self.cases.entry(request.checked()?.0.to_owned()).or_default();
         case.records.push(copy);
         case.grants += usize::from(is_grant);
         Ok(())
     }
 
-    fn close(&mut self, case: String, copy: Carried) -> Result<()> {
+    fn close(&mut self, case: String, copy: RecordCopy) -> Result<()> {
         let was_open = self.cases.remove(&case).is_some_and(|case| case.grants > 0);
         if was_open && self.keeps_closed {
             let copy = in_place_of(copy, &Record::Closed(case.clone()))?;
@@ -119,33 +130,29 @@ impl Live {
         Ok(())
     }
 
-    /// A start follows any inexact record with one of all changes in force, so none needs the folder.
+    /// Applies a change record. An old record may not list the exact rows that it removed, so it
+    /// may be applied wrongly here. That is harmless: after such a record, start-up writes an exact
+    /// list of all the changes in force, which replaces the earlier records.
     fn change(&mut self, entry: &ChangeRecord) {
-        if entry.in_force {
-            self.overrides = Overrides::default();
-        }
-        let removed = entry.remove.iter().map(effect::trimmed).collect();
-        let added = entry.add.iter().map(effect::trimmed).collect();
-        self.overrides.record(&Effect { removed, added });
+        self.overrides.record(entry);
     }
 
-    fn all_changes(&mut self) -> Result<Option<Carried>> {
+    fn all_changes(&mut self) -> Result<Option<RecordCopy>> {
         self.totals.changes = self.overrides.iter().count();
         let Some(last) = self.last_change.take().filter(|_| self.totals.changes > 0) else {
             return Ok(None);
         };
-        let all = ChangeRecord { in_force: true, ..record_of(effect_of(self.overrides.iter())) };
-        in_place_of(last, &Record::Change(all)).map(Some)
+        in_place_of(last, &Record::Change(self.overrides.to_record())).map(Some)
     }
 }
 
-fn in_place_of(copy: Carried, record: &Record<Request, ChangeRecord>) -> Result<Carried> {
+fn in_place_of(copy: RecordCopy, record: &Record<Request, ChangeRecord>) -> Result<RecordCopy> {
     let json = serde_json::to_vec(record).map_err(|cause| Error::invalid(cause.to_string()))?;
-    Ok(Carried { json: json.into(), ..copy })
+    Ok(RecordCopy { json: json.into(), ..copy })
 }
 
-impl Fold for Live {
-    fn take(&mut self, record: Record<Request, ChangeRecord>, copy: Carried) -> Result<()> {
+impl Retention for LiveRecords {
+    fn take(&mut self, record: Record<Request, ChangeRecord>, copy: RecordCopy) -> Result<()> {
         match record {
             Record::Grant(request) => self.keep(&request, true, copy)?,
             Record::Keyed { request, kept } => self.keep(&request, kept.decision.granted, copy)?,
@@ -162,21 +169,22 @@ impl Fold for Live {
         Ok(())
     }
 
-    fn finish(&mut self) -> Result<Vec<Carried>> {
-        let (mut copies, mut loose) = (Vec::new(), Vec::new());
+    fn finish(&mut self) -> Result<Vec<RecordCopy>> {
+        let (mut copies, mut orphans) = (Vec::new(), Vec::new());
         for case in std::mem::take(&mut self.cases).into_values() {
             if case.grants == 0 {
-                loose.extend(case.records);
+                orphans.extend(case.records);
                 continue;
             }
             self.totals.cases += 1;
             self.totals.grants += case.grants;
             copies.extend(case.records);
         }
-        // As in memory, only the newest keys of cases that are not open are kept.
-        loose.sort_unstable_by_key(|copy| copy.line);
-        copies.extend(loose.into_iter().rev().take(MOST_LOOSE));
-        // Those that made a decision which is kept stay, and so does the last.
+        // Orphans are the idempotency keys of denials whose case never opened. Keep only the
+        // newest, as the monitor does in memory.
+        orphans.sort_unstable_by_key(|copy| copy.line);
+        copies.extend(orphans.into_iter().rev().take(MAX_ORPHAN_KEYS));
+        // Keep the latest revision, and the revision of each decision that is kept.
         let mut is_needed = vec![false; self.revisions.len() + 1];
         for line in copies.iter().map(|copy| copy.line).chain([u32::MAX]) {
             is_needed[self.revisions.partition_point(|revision| revision.line < line)] = true;

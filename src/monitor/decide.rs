@@ -1,101 +1,113 @@
 //! Decides a request.
 //!
-//! It is judged on a working copy of its case's progress, which is kept only after a grant, so a
-//! denial leaves no trace. It has the case's turn meanwhile, so two requests that race cannot both
-//! be granted against a duty. It holds no lock, so no other case waits for it, and no change does.
-//! If a change overtakes it, it is judged again.
+//! A request is judged on a working copy of its case. The copy is stored only after a grant, so a
+//! denial leaves the case as it was. The request holds its case's lock meanwhile, so two racing
+//! requests cannot break a duty between them. Other cases and policy changes are not blocked. If
+//! the policy changes before the decision is recorded, the request is judged again, unless it was
+//! denied as undecided.
 
 use std::time::Instant;
 
-use super::answers::Decision;
-use super::cases::{Draft, Turn};
-use super::edition::Edition;
-use super::enforce::{self, Past};
+use super::cases::{CaseLock, WorkingCopy};
 use super::history::{self, Grant};
-use super::keys::{self, Found, Hold, Kept};
-use super::live::{Batch, Monitor};
-use crate::budget::Budget;
-use crate::error::Result;
-use crate::journal::Record;
-use crate::judge::{Fault, Judge, Verdict};
-use crate::policy::{Policy, Revision};
-use crate::request::Request;
+use super::idempotency::{self, KeyLookup, KeyReservation};
+use super::screen::{self, Asked, Past};
+use super::state::{Batch, Monitor};
+use super::versions::PolicyVersion;
+use crate::base::budget::Budget;
+use crate::base::error::Result;
+use crate::base::fault::{Fault, Verdict};
+use crate::base::request::Request;
+use crate::policy::Policy;
+use crate::product::judge::{Depth, Judge};
+use crate::store::journal::Record;
+use crate::store::{Decision, KeyedAnswer};
 
-/// A request that has been judged, and does not count yet.
-struct Ruling<'a> {
+/// A decision that has been made but not yet recorded.
+struct PendingDecision<'a> {
     case: &'a str,
     is_open: bool,
     grant: Grant<'a>,
-    draft: Draft,
+    copy: WorkingCopy,
     decision: &'a Decision,
-    /// That on its key, if it has one.
-    hold: Option<Hold<'a>>,
+    /// Reserves the idempotency key until the decision is recorded.
+    key: Option<KeyReservation<'a>>,
 }
 
 impl Monitor {
-    /// Decides a request, and counts it toward its case if it is granted.
+    /// Decides a request, and adds it to its case if it is granted. A repeat of a request with an
+    /// idempotency key gets the first answer.
     pub fn decide(&self, request: &Request) -> Result<Decision> {
         self.batch(|batch| batch.decide(request))?
     }
 
-    /// The decision that a request would get. Nothing is recorded.
+    /// Returns the decision that a request would get, and records nothing.
     pub fn dry_run(&self, request: &Request) -> Result<Decision> {
         let (case, names) = request.checked()?;
-        let asked = keys::as_asked(request)?;
-        let (edition, mut shard) = self.enter(case)?;
+        let asked = idempotency::keyed_copy(request)?;
+        self.verify_journal()?;
+        let (version, mut shard) = self.enter(case)?;
         if let Some(asked) = asked
             && let Some(first) = self.cases.keys.answer(&asked)?
         {
-            return Ok(first);
+            return Ok(Decision { repeat: true, ..first });
         }
-        let draft = shard.draft(&edition, case);
-        if draft.is_none()
-            && let Some(fault) = self.cases.bar(&shard, case)
+        let copy = shard.working_copy(&version, case);
+        if copy.is_none()
+            && let Some(fault) = self.cases.why_not_opened(&shard, case)
         {
-            return Ok(stamped(&edition.policy, self.refusal(fault)));
+            return Ok(stamped(&version.policy, self.refusal(fault)));
         }
         drop(shard);
-        let policy = &edition.policy;
-        let time = self.time(policy, request.time);
-        let names = policy.in_person(names, time);
+        let policy = &version.policy;
+        let time = self.time(request.time);
+        let names = policy.resolve_accounts(names, time);
         let attributes = &history::attributes(request, names.subject);
-        let mut draft = draft.unwrap_or_else(|| Draft::start(&edition, names.owner, names.purpose));
-        self.cases.update(&edition, case, &mut draft);
+        let mut copy =
+            copy.unwrap_or_else(|| WorkingCopy::start(&version, names.owner, names.purpose));
+        self.cases.refresh(&version, case, &mut copy);
         let grant = Grant { names, time, attributes };
-        Ok(stamped(policy, judge(policy, policy.budget, case, &mut draft, grant)))
+        Ok(stamped(policy, judge(policy, policy.budget, case, &mut copy, grant)))
     }
 
     /// The denial of a request whose case cannot be opened.
     fn refusal(&self, fault: Fault) -> Decision {
         let detail = if fault == Fault::TooManyCases {
-            let most = self.cases.most_open;
+            let most = self.cases.max_open;
             format!("the limit on open cases, {most}, is reached: close one to open another")
         } else {
             fault.meaning().to_owned()
         };
-        Decision { controls: Vec::new(), ..denial(fault, detail) }
+        Decision { controls: Vec::new(), ..Decision::denial(fault, detail) }
     }
 
-    /// Records a ruling and ends the turn. It says no if the request must be judged again, because
-    /// a change has come, or the last room for a case has gone.
+    /// Records a decision and releases the case's lock. If the policy has changed or the limit on
+    /// open cases has been reached, does neither and returns `false`: the request must be judged
+    /// again.
     #[inline]
-    fn conclude(&self, turn: &mut Turn<'_>, edition: &Edition, ruling: Ruling<'_>) -> Result<bool> {
-        let Ruling { case, is_open, grant, draft, decision, hold } = ruling;
+    fn record(
+        &self,
+        case_lock: &mut CaseLock<'_>,
+        version: &PolicyVersion,
+        pending: PendingDecision<'_>,
+    ) -> Result<bool> {
+        let PendingDecision { case, is_open, grant, copy, decision, key } = pending;
         let is_undecided = decision.reason == Some(Fault::Undecided);
-        let kept = hold
-            .as_ref()
-            .filter(|_| !is_undecided)
-            .map(|hold| Box::new(Kept { asked: hold.asked.clone(), decision: decision.clone() }));
+        let kept = key.as_ref().filter(|_| !is_undecided).map(|key| {
+            Box::new(KeyedAnswer { asked: key.asked.clone(), decision: decision.clone() })
+        });
         let opens = decision.granted && !is_open;
-        let room = if opens { self.cases.room() } else { None };
-        if opens && room.is_none() {
+        let reservation = if opens { self.cases.reserve() } else { None };
+        if opens && reservation.is_none() {
             return Ok(false);
         }
 
-        // A change is announced first, and then visits each shard. So it finds all that is stored
-        // here. In the journal, a decision follows just the changes that it has seen.
-        let mut shard = turn.lock();
-        let stands = || is_undecided || self.in_force.is_newest(edition);
+        // A change first raises the version number and then visits every shard. So either this
+        // decision sees the new number and retries, or the change sees the stored grant. With a
+        // journal, the number is tested under the journal's lock, so a grant made under the old
+        // policy is always recorded before the change.
+        let mut shard = case_lock.shard();
+        let stands = || is_undecided || self.in_force.is_newest(version);
         let is_recorded = match &self.journal {
             Some(journal) => {
                 let request = &grant.to_request(case);
@@ -104,7 +116,7 @@ impl Monitor {
                     (None, None) => Record::Grant(request),
                     (None, Some(fault)) => Record::Deny { request, reason: fault.to_string() },
                 };
-                journal.append_if(&record, edition.policy.revision(), stands)?
+                journal.writer.append_if(&record, version.policy.revision(), stands)?
             }
             None => stands(),
         };
@@ -112,57 +124,59 @@ impl Monitor {
             return Ok(false);
         }
         if decision.granted {
-            self.cases.store(&mut shard, edition, (case, room), grant, draft.progress);
+            self.cases.store(&mut shard, version, (case, reservation), grant, copy.progress);
         }
         if let Some(kept) = kept {
-            self.cases.keys.keep(kept, is_open || opens, self.cases.most_open);
+            self.cases.keys.keep(kept, is_open || opens, self.cases.max_open);
         }
-        drop(hold);
-        turn.end(shard);
+        drop(key);
+        case_lock.release(shard);
         Ok(true)
     }
 }
 
 impl Batch<'_> {
-    /// As [`Monitor::decide`].
+    /// Decides a request, like [`Monitor::decide`].
     pub fn decide(&self, request: &Request) -> Result<Decision> {
         let monitor = self.monitor;
         let cases = &monitor.cases;
         let (case, names) = request.checked()?;
-        let asked = keys::as_asked(request)?;
+        let asked = idempotency::keyed_copy(request)?;
         let asked = asked.as_deref();
-        let mut turn = cases.turn(case);
+        let mut case_lock = cases.case_lock(case);
         let mut overtaken: Option<Instant> = None;
         loop {
-            let (edition, mut shard) = monitor.enter_in_turn(&mut turn)?;
-            let draft = shard.draft(&edition, case);
-            let is_open = draft.is_some();
-            let bar = if is_open { None } else { cases.bar(&shard, case) };
+            let (version, mut shard) = monitor.enter_exclusive(&mut case_lock)?;
+            let copy = shard.working_copy(&version, case);
+            let is_open = copy.is_some();
+            let bar = if is_open { None } else { cases.why_not_opened(&shard, case) };
             drop(shard);
-            let hold = match asked.map(|asked| cases.keys.find_or_hold(asked)).transpose()? {
-                // Its record is queued already, so this batch ends with that on disk too.
-                Some(Found::Answered(first)) => return Ok(first),
-                Some(Found::New(hold)) => Some(hold),
+            let key = match asked.map(|asked| cases.keys.find_or_reserve(asked)).transpose()? {
+                // The first answer's record was queued earlier, so it is on disk by the end of this
+                // batch.
+                Some(KeyLookup::Answered(first)) => return Ok(Decision { repeat: true, ..first }),
+                Some(KeyLookup::New(key)) => Some(key),
                 None => None,
             };
 
-            let policy = &edition.policy;
-            let time = monitor.time(policy, request.time);
-            let names = policy.in_person(names, time);
+            let policy = &version.policy;
+            let time = monitor.time(request.time);
+            let names = policy.resolve_accounts(names, time);
             let attributes = &history::attributes(request, names.subject);
             let grant = Grant { names, time, attributes };
-            let mut draft =
-                draft.unwrap_or_else(|| Draft::start(&edition, names.owner, names.purpose));
-            cases.update(&edition, case, &mut draft);
-            // All later tries share one budget, so that changes cannot keep it going for ever.
+            let mut copy =
+                copy.unwrap_or_else(|| WorkingCopy::start(&version, names.owner, names.purpose));
+            cases.refresh(&version, case, &mut copy);
+            // All retries share one budget, so that a stream of changes cannot delay a request for
+            // ever.
             let budget = overtaken.map_or(policy.budget, |at| policy.budget.less(at.elapsed()));
             let decision = match bar {
                 Some(fault) => monitor.refusal(fault),
-                None => judge(policy, budget, case, &mut draft, grant),
+                None => judge(policy, budget, case, &mut copy, grant),
             };
             let decision = stamped(policy, decision);
-            let ruling = Ruling { case, is_open, grant, draft, decision: &decision, hold };
-            if monitor.conclude(&mut turn, &edition, ruling)? {
+            let pending = PendingDecision { case, is_open, grant, copy, decision: &decision, key };
+            if monitor.record(&mut case_lock, &version, pending)? {
                 return Ok(decision);
             }
             overtaken.get_or_insert_with(Instant::now);
@@ -174,58 +188,52 @@ fn stamped(policy: &Policy, decision: Decision) -> Decision {
     Decision { revision: policy.digest.revision.clone(), ..decision }
 }
 
-/// One judge, and so one budget, serves the decision, its wording and its verdict.
+/// Judges a request. The working copy advances even on a denial, so store it only after a grant.
+/// One budget covers the decision, its detail and the verdict.
 fn judge(
     policy: &Policy,
     budget: Budget,
     case: &str,
-    draft: &mut Draft,
+    copy: &mut WorkingCopy,
     grant: Grant<'_>,
 ) -> Decision {
     let Grant { names, time, .. } = grant;
-    let progress = &mut draft.progress;
+    let progress = &mut copy.progress;
     let values = &progress.values(policy, grant);
     let act = progress.act(policy, names, time);
     let mut judge = Judge::new(policy, budget);
-    judge.warm(&[act]);
-    let look_ahead = progress.misfit.is_none();
-    let judged = judge.advance_with(&mut progress.case, &act, values, look_ahead);
-    if let Some(fault) = judged.faults.iter().next() {
+    judge.prefetch(&[act]);
+    let depth = if progress.misfit.is_none() { Depth::LookAhead } else { Depth::ChecksOnly };
+    let judged = judge.advance_with(&mut progress.case, &act, values, depth);
+    let fault = judged.faults.iter().next();
+    let needs_screen =
+        fault.is_none_or(|it| it > Fault::BadRequest && screen::may_be_bad(policy, grant));
+    let asked = Asked::InCase(Past { case, history: copy.history.as_deref() });
+    let screened =
+        if needs_screen { screen::denial(policy, asked, grant, &judge.meter) } else { None };
+    if let Some(denial) = &screened
+        && denial.reason == Some(Fault::BadRequest)
+    {
+        return denial.clone();
+    }
+    if let Some(fault) = fault {
         let spell = |name| progress.spell(policy, name);
         let broken = judge.broken(fault, &progress.case, (&act, &judged));
         let detail = judge.detail(fault, &progress.case, (&act, &judged), &spell);
         let controls = broken.iter().map(|&control| policy.controls[control].id.clone()).collect();
-        return Decision { controls, ..denial(fault, detail) };
+        return Decision { controls, ..Decision::denial(fault, detail) };
     }
     if let Some(misfit) = &progress.misfit {
         let detail = format!("the case's history no longer fits the policy: {misfit}");
-        return denial(Fault::DeadEnd, detail);
+        return Decision::denial(Fault::DeadEnd, detail);
     }
-    let past = Past { case, history: draft.history.as_deref() };
-    if let Some(denial) = enforce::objection(policy, past, grant, &judge.meter) {
+    if let Some(denial) = screened {
         return denial;
     }
     match judge.verdict(&progress.case, time) {
-        Verdict::Unknown => denial(Fault::Undecided, Fault::Undecided.meaning().to_owned()),
-        verdict => Decision {
-            granted: true,
-            verdict,
-            reason: None,
-            detail: String::new(),
-            controls: Vec::new(),
-            revision: Revision::default(),
-        },
-    }
-}
-
-pub(super) fn denial(fault: Fault, detail: String) -> Decision {
-    let verdict = if fault == Fault::Undecided { Verdict::Unknown } else { Verdict::False };
-    Decision {
-        granted: false,
-        verdict,
-        reason: Some(fault),
-        detail,
-        controls: vec![fault.to_string()],
-        revision: Revision::default(),
+        Verdict::Unknown => {
+            Decision::denial(Fault::Undecided, Fault::Undecided.meaning().to_owned())
+        }
+        verdict => Decision::grant(verdict),
     }
 }

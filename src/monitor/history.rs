@@ -1,27 +1,30 @@
-//! The record of a case: its grants in order, by name, so that it means the same under any policy.
+//! The history of a case: its grants in order. Names are stored as text, not as interned numbers,
+//! so a history means the same under any version of the policy.
 //!
-//! It only grows. All names lie end to end in one string, so that a grant seldom allocates.
+//! A history only grows. Its names are concatenated in one string, so adding a grant seldom
+//! allocates.
 
 use compact_str::CompactString;
 use smallvec::SmallVec;
 
-use crate::journal::ACCOUNT;
-use crate::request::{Named, Request};
-use crate::time::Time;
+use crate::base::request::{Named, Request, is_near_miss};
+use crate::base::time::Time;
+use crate::store::journal::ACCOUNT;
 
-/// Room for the names of about as many grants as are kept inline.
+/// The initial capacity of [`History::text`], which fits the names of about `INLINE_GRANTS` grants.
 const FIRST_BYTES: usize = 120;
 const INLINE_GRANTS: usize = 4;
 
-/// A key and its text.
+/// An attribute's key and value.
 pub(super) type Attribute = (CompactString, CompactString);
 
-/// The attributes of a request, and its account if that is not its `person`'s own name.
+/// Returns a request's attributes. If the request came from an alias of `person`, the alias is
+/// added as the attribute [`ACCOUNT`].
 #[inline]
 pub(super) fn attributes(request: &Request, person: &str) -> Vec<Attribute> {
     let given = request.attributes.iter();
     let mut all: Vec<Attribute> = given.map(|(key, text)| (key.into(), text.into())).collect();
-    if crate::names::trim(&request.subject) != person {
+    if crate::base::names::trim(&request.subject) != person {
         all.retain(|(key, _)| key != ACCOUNT);
         all.push((ACCOUNT.into(), request.subject.as_str().into()));
     }
@@ -30,21 +33,31 @@ pub(super) fn attributes(request: &Request, person: &str) -> Vec<Attribute> {
 
 #[derive(Clone, Copy)]
 pub(super) struct Grant<'a> {
-    /// Those of its people, so that it stays theirs whatever becomes of an alias.
+    /// Aliases are already resolved here, so the grant stays with its person if an alias changes.
     pub(super) names: Named<&'a str>,
-    /// The time whose policy judged it.
+    /// The time at which the request was judged.
     pub(super) time: Time,
-    /// All of them, since a later policy may test any.
+    /// All of the request's attributes, since a later policy may test any of them.
     pub(super) attributes: &'a [Attribute],
 }
 
 impl<'a> Grant<'a> {
-    /// The text of an attribute, or else that of the case's, unless it is blank.
+    /// Returns the value of the attribute `wanted`, or else of `case:wanted`. Blank values are
+    /// skipped.
     pub(super) fn attribute(&self, wanted: &str) -> Option<&'a str> {
         let given = || self.attributes.iter().filter(|(_, text)| !text.trim().is_empty());
         let own = given().find(|(key, _)| key == wanted);
         let of_case = || given().find(|(key, _)| key.strip_prefix("case:") == Some(wanted));
         own.or_else(of_case).map(|(_, text)| text.as_str())
+    }
+
+    /// If the grant lacks the attribute `wanted`, returns a key of the grant that nearly matches.
+    pub(super) fn near_miss(&self, wanted: &str) -> Option<&'a str> {
+        if self.attribute(wanted).is_some() {
+            return None;
+        }
+        let given = self.attributes.iter().filter(|(_, text)| !text.trim().is_empty());
+        given.map(|(key, _)| key.as_str()).find(|key| is_near_miss(key, wanted))
     }
 
     pub(super) fn to_request(self, case: &str) -> Request {
@@ -56,7 +69,7 @@ impl<'a> Grant<'a> {
     }
 }
 
-/// A grant, with the length of each of its names.
+/// A stored grant. The first three fields are the lengths of its names in [`History::text`].
 #[derive(Clone)]
 struct Packed {
     subject: usize,
@@ -71,12 +84,12 @@ pub(super) struct History {
     text: String,
     purpose_length: usize,
     grants: SmallVec<[Packed; INLINE_GRANTS]>,
-    /// Those of each grant, up to the last that has any.
+    /// The attributes of each grant. The list stops at the last grant that has any.
     attributes: Vec<Vec<Attribute>>,
 }
 
 impl History {
-    /// A history is never empty.
+    /// Starts a history with its first grant. A history is never empty.
     pub(super) fn new(first: Grant<'_>) -> Self {
         let mut text = String::with_capacity(FIRST_BYTES);
         text.push_str(first.names.purpose);

@@ -1,33 +1,39 @@
-//! Decides requests as they come, follows changes of facts, and can survive a crash.
+//! The monitor decides requests as they come, follows changes to the policy, and can survive a
+//! crash. Start reading at [`decide`].
 //!
-//! A case is its [`history`]: its grants, by name. Its [`progress`] in the workflow is only a cache,
-//! over one [`edition`] of the policy. So the policy can be replaced while decisions go on.
+//! The record of a case is its [`history`]: the grants so far, stored as text. The case's
+//! [`progress`] through the workflow is only a cache, valid for one policy version. So the policy
+//! can be replaced while decisions go on: a stale cache is rebuilt from the history.
 //!
-//! Locks are taken in this order: the overrides, a shard of [`cases`] or else the edition, and then
-//! the [`keys`] or the journal. Only the overrides are held during a search.
+//! Lock order: the live changes (`Monitor::overrides`), then either a shard of [`cases`] or the
+//! policy version, then the [`idempotency`] keys or the journal. Only the lock on the live changes,
+//! or a single case's `CaseLock`, is ever held during a search.
 
 mod answers;
 mod cases;
 mod change;
 mod compact;
 mod decide;
-mod edition;
-mod enforce;
 mod history;
-mod keys;
-mod live;
+mod idempotency;
 mod overrides;
 mod progress;
+pub mod protocol;
 mod reapply;
 mod reload;
 mod restore;
+mod screen;
+mod state;
 mod strangers;
 #[cfg(test)]
 mod tests;
+mod versions;
 mod worklist;
 
-pub use answers::{Changed, Decision, OpenCase, Status};
+pub use answers::{Changed, OpenCase, Status};
 pub use compact::Compacted;
-pub(crate) use keys::Kept;
-pub use live::{Batch, Monitor};
+pub use reload::ReloadOptions;
+#[cfg(feature = "serve")]
+pub(crate) use screen::denial_without_case;
+pub use state::{Batch, Monitor};
 pub use worklist::{Situation, Worklist};

@@ -1,19 +1,47 @@
 //! The live changes in force: the rows in which the running policy differs from its folder.
 //!
-//! A row that is changed back is forgotten, so that the folder decides about it again.
+//! When a later change undoes an earlier one, both are forgotten, and the row is again whatever the
+//! folder says.
+//!
+//! A removal that names no period is a *standing removal*: it also removes rows with the same names
+//! and other periods that appear in the folder later. It *spares* the periods that were added live,
+//! in the same change or a later one. It ends when it no longer removes any row.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::ops::RangeInclusive;
 
-use crate::facts::{Fact, Facts};
-use crate::journal::ChangeRecord;
-use crate::policy::{Effect, effect};
-use crate::time::{Period, Time};
+use foldhash::HashSet;
+use itertools::Itertools;
 
-/// An effect as the journal holds it.
-pub(super) fn record_of(effect: Effect) -> ChangeRecord {
+use crate::base::time::{Period, Time};
+use crate::facts::{Fact, Facts, Relation};
+use crate::policy::{Change, Effect, effect};
+use crate::store::journal::ChangeRecord;
+
+/// Returns the journal record of `change`, which has `effect` on `facts`.
+pub(super) fn record_of(change: &Change, effect: Effect, facts: &Facts) -> ChangeRecord {
+    let is_standing = |fact: &&Fact| {
+        fact.period() == Period::ALWAYS
+            && facts.relation(&fact.relation).is_some_and(Relation::is_datable)
+    };
+    let standing = change.remove.iter().filter(is_standing).map(effect::trimmed).collect_vec();
+    let names: HashSet<Names> = standing.iter().map(names_of).collect();
+    let added = change.add.iter().map(effect::trimmed);
+    let spared = added.filter(|fact| names.contains(&names_of(fact))).collect();
+    ChangeRecord { standing, spared, ..exact_record(effect) }
+}
+
+fn exact_record(effect: Effect) -> ChangeRecord {
     let exact = !effect.removed.is_empty();
-    ChangeRecord { remove: effect.removed, add: effect.added, exact, in_force: false }
+    ChangeRecord { remove: effect.removed, add: effect.added, exact, ..ChangeRecord::default() }
+}
+
+/// A row's relation and names, without its period.
+type Names = (String, Vec<String>);
+
+fn names_of(fact: &Fact) -> Names {
+    (fact.relation.clone(), fact.names.clone())
 }
 
 /// One row that was added or removed live.
@@ -48,7 +76,7 @@ pub(super) fn effect_of<'a>(overrides: impl IntoIterator<Item = &'a Override>) -
     effect
 }
 
-/// It orders rows so that those with the same names are neighbours.
+/// Identifies a row. Rows that differ only in their period sort next to each other.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Key {
     relation: String,
@@ -60,12 +88,21 @@ impl Key {
     fn new(fact: &Fact, period: Period) -> Self {
         Self { relation: fact.relation.clone(), names: fact.names.clone(), period }
     }
+
+    /// The keys of the rows that have the names of `fact`.
+    fn every_period(fact: &Fact) -> RangeInclusive<Self> {
+        let at = |end| Self::new(fact, Period { from: end, until: end });
+        at(Time::MIN)..=at(Time::MAX)
+    }
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Overrides {
     rows: BTreeMap<Key, Override>,
-    /// The journal's records no longer lead to `rows` whatever the folder holds.
+    /// The standing removals, each with the periods that it spares.
+    standing: BTreeMap<Names, BTreeSet<Period>>,
+    /// Set when replaying the journal might no longer give `rows`. The caller then journals all the
+    /// changes in force as one record.
     pub(super) is_unrecorded: bool,
 }
 
@@ -74,12 +111,82 @@ impl Overrides {
         self.rows.values()
     }
 
-    pub(super) fn record(&mut self, effect: &Effect) {
-        for fact in &effect.removed {
-            self.set(Override::removal(fact.clone()));
+    /// Returns one record of all the changes in force, which replaces the earlier records.
+    pub(super) fn to_record(&self) -> ChangeRecord {
+        let mut record = ChangeRecord { in_force: true, ..exact_record(effect_of(self.iter())) };
+        for ((relation, names), spared) in &self.standing {
+            let fact = Fact::new(relation, names);
+            let bounds = spared.iter().map(|period| period.bounds());
+            record.spared.extend(bounds.map(|(from, until)| fact.clone().valid(from, until)));
+            record.standing.push(fact);
         }
-        for fact in &effect.added {
+        record
+    }
+
+    /// Applies a record, taking each of its removals to name exactly one row.
+    pub(super) fn record(&mut self, entry: &ChangeRecord) {
+        if entry.in_force {
+            *self = Self::default();
+        }
+        let [removed, added] = [&entry.remove, &entry.add]
+            .map(|facts| facts.iter().map(effect::trimmed).collect_vec());
+        for fact in &removed {
+            self.set(Override::removal(fact.clone()));
+            if let Some(spared) = self.standing.get_mut(&names_of(fact)) {
+                spared.remove(&fact.period());
+            }
+        }
+        for fact in &added {
             self.set(Override::addition(fact.clone()));
+        }
+        for fact in &entry.standing {
+            self.standing.insert(names_of(fact), BTreeSet::new());
+        }
+        for fact in added.iter().chain(&entry.spared) {
+            if let Some(spared) = self.standing.get_mut(&names_of(fact)) {
+                spared.insert(fact.period());
+            }
+        }
+        for fact in added.iter().chain(&entry.standing) {
+            self.end_if_idle(fact);
+        }
+    }
+
+    /// Whether `entry` starts a standing removal, or clears the spared periods of an existing one.
+    /// Such a record matters even if it alters no row.
+    pub(super) fn is_widened_by(&self, entry: &ChangeRecord) -> bool {
+        entry.standing.iter().any(|fact| match self.standing.get(&names_of(fact)) {
+            Some(spared) => !spared.is_empty(),
+            None => self.removes_some_period(fact),
+        })
+    }
+
+    /// Whether a standing removal has the names of `fact`.
+    pub(super) fn is_standing(&self, fact: &Fact) -> bool {
+        self.standing.contains_key(&names_of(fact))
+    }
+
+    /// Applies the standing removals to `folder`: records each matching row as removed, unless its
+    /// period is spared.
+    pub(super) fn remove_new_periods(&mut self, folder: &Facts) {
+        for ((relation, names), spared) in &self.standing {
+            for row in effect::matching(folder, &Fact::new(relation, names)) {
+                if !spared.contains(&row.period()) {
+                    let key = Key::new(&row, row.period());
+                    self.is_unrecorded |= self.rows.insert(key, Override::removal(row)).is_none();
+                }
+            }
+        }
+    }
+
+    fn removes_some_period(&self, fact: &Fact) -> bool {
+        self.rows.range(Key::every_period(fact)).any(|(_, change)| !change.is_added)
+    }
+
+    /// Ends the standing removal that has the names of `fact`, if it no longer removes any row.
+    fn end_if_idle(&mut self, fact: &Fact) {
+        if self.is_standing(fact) && !self.removes_some_period(fact) {
+            self.standing.remove(&names_of(fact));
         }
     }
 
@@ -92,31 +199,30 @@ impl Overrides {
         }
     }
 
-    /// Takes in a record of the journal. `folder` has none of the live changes.
+    /// Applies one record of the journal. `folder` holds the folder's facts, with no live change.
     pub(super) fn replay(&mut self, entry: &ChangeRecord, folder: &Facts) {
+        if entry.exact || entry.remove.is_empty() {
+            return self.record(entry);
+        }
         if entry.in_force {
             *self = Self::default();
         }
         for fact in entry.remove.iter().map(effect::trimmed) {
-            if entry.exact {
-                self.set(Override::removal(fact));
-            } else {
-                self.replay_inexact_removal(&fact, folder);
-            }
+            self.replay_inexact_removal(&fact, folder);
         }
         for fact in entry.add.iter().map(effect::trimmed) {
             self.set(Override::addition(fact));
         }
     }
 
-    /// The record does not say which rows went, if any, so it is taken to mean those that match now.
+    /// Replays a removal from an older journal, which did not record which rows it removed. The
+    /// removal is taken to mean the rows that match it now.
     fn replay_inexact_removal(&mut self, fact: &Fact, folder: &Facts) {
         self.is_unrecorded = true;
-        let [first, last] = match fact.period() {
-            Period::ALWAYS => [Time::MIN, Time::MAX].map(|end| Period { from: end, until: end }),
-            period => [period; 2],
-        };
-        let earlier = self.rows.range(Key::new(fact, first)..=Key::new(fact, last));
+        let earlier = self.rows.range(match fact.period() {
+            Period::ALWAYS => Key::every_period(fact),
+            period => Key::new(fact, period)..=Key::new(fact, period),
+        });
         let periods: Vec<Period> = earlier.map(|(key, _)| key.period).collect();
         for period in periods {
             self.rows.remove(&Key::new(fact, period));
@@ -124,14 +230,17 @@ impl Overrides {
         for row in effect::matching(folder, fact) {
             self.set(Override::removal(row));
         }
-        // Whether it still fits is judged later, like any other.
+        // The policy has no such relation any more. The removal is kept, so that `reapply` reports
+        // it.
         if !effect::has_place_for(folder, fact) {
             self.set(Override::removal(fact.clone()));
         }
     }
 
+    /// Forgets the live change to this row, without changing the policy.
     pub(super) fn retire(&mut self, fact: &Fact) {
         self.rows.remove(&Key::new(fact, fact.period()));
+        self.end_if_idle(fact);
         self.is_unrecorded = true;
     }
 }

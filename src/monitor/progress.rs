@@ -1,23 +1,26 @@
-//! How far a case has come, in the numbers of one policy: a cache of its history.
+//! How far a case has come: its automaton state and who has done its duty tasks. This is a cache of
+//! the case's history, in the interned names of one policy version.
 //!
-//! It holds under any later policy of the same [`Lineage`], until that learns a name that was a
-//! stranger to it. Under any other it means nothing, and the history is replayed.
+//! The cache stays valid in later versions of the same [`Lineage`], which differ only in their
+//! facts, unless the policy gains a name that was a stranger in this case. In any other version the
+//! history must be replayed.
 
-use super::edition::{Edition, Lineage};
 use super::history::{Grant, History};
 use super::strangers::Strangers;
-use crate::budget::Undecided;
-use crate::judge::{Act, Case, Fault, Judge};
-use crate::names::Name;
+use super::versions::{Lineage, PolicyVersion};
+use crate::base::budget::Undecided;
+use crate::base::fault::Fault;
+use crate::base::names::Name;
+use crate::base::request::Named;
+use crate::base::time::Time;
 use crate::policy::Policy;
-use crate::request::Named;
-use crate::time::Time;
+use crate::product::judge::{Act, Case, Depth, Judge};
 use crate::workflow::Values;
 
-/// A request to a monitor stands on no line of a log.
+/// The line number given to a live request, which comes from no log.
 pub(super) const NO_LINE: u32 = 0;
 
-/// Under editions with the same stamp, every name has the same number.
+/// Identifies a table of names: versions with equal stamps give every name the same number.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Stamp {
     lineage: Lineage,
@@ -25,8 +28,8 @@ pub(super) struct Stamp {
 }
 
 impl Stamp {
-    fn of(edition: &Edition) -> Self {
-        Self { lineage: edition.lineage, names: edition.policy.facts.names.len() }
+    fn of(version: &PolicyVersion) -> Self {
+        Self { lineage: version.lineage, names: version.policy.facts.names.len() }
     }
 }
 
@@ -34,46 +37,48 @@ impl Stamp {
 pub(super) struct Progress {
     pub(super) stamp: Stamp,
     pub(super) case: Case,
-    /// Why its history does not fit the policy, if it does not. It then gets no more grants.
+    /// Set if the history breaks the current policy, with the reason. Such a case gets no more
+    /// grants.
     pub(super) misfit: Option<Box<str>>,
     strangers: Strangers,
 }
 
 impl Progress {
-    /// That of a case with no grant yet.
-    pub(super) fn start(edition: &Edition, owner: &str, purpose: &str) -> Self {
+    /// The progress of a case with no grant yet.
+    pub(super) fn start(version: &PolicyVersion, owner: &str, purpose: &str) -> Self {
         let mut progress = Self {
-            stamp: Stamp::of(edition),
+            stamp: Stamp::of(version),
             case: Case::new(Name::BLANK, Name::BLANK),
             misfit: None,
             strangers: Strangers::default(),
         };
-        let purpose = progress.name(&edition.policy, purpose);
-        let owner = progress.name(&edition.policy, owner);
+        let purpose = progress.name(&version.policy, purpose);
+        let owner = progress.name(&version.policy, owner);
         progress.case = Case::new(purpose, owner);
         progress
     }
 
-    /// That of a case with this history.
-    pub(super) fn of(edition: &Edition, history: &History) -> Self {
+    /// Replays a history from the start.
+    pub(super) fn of(version: &PolicyVersion, history: &History) -> Self {
         let opened = history.grants().next().map_or(Time::FIRST, |first| first.time);
-        let owner = edition.policy.facts.person(history.owner(), opened);
-        let mut progress = Self::start(edition, owner, history.purpose());
+        let owner = version.policy.facts.person(history.owner(), opened);
+        let mut progress = Self::start(version, owner, history.purpose());
         for grant in history.grants() {
-            progress.replay(&edition.policy, grant);
+            progress.replay(&version.policy, grant);
             progress.settle();
         }
         progress
     }
 
-    /// Whether it holds for `edition`, which is no older than the one that it was made under.
+    /// Returns whether this progress is valid under `version`, and updates the stamp if so.
+    /// `version` must be no older than the one that the progress was computed under.
     #[inline]
-    pub(super) fn carry_over(&mut self, edition: &Edition) -> bool {
-        let stamp = Stamp::of(edition);
+    pub(super) fn revalidate(&mut self, version: &PolicyVersion) -> bool {
+        let stamp = Stamp::of(version);
         if self.stamp == stamp {
             return true;
         }
-        let is_known = |text| edition.policy.facts.names.get(text).is_some();
+        let is_known = |text| version.policy.facts.names.get(text).is_some();
         let holds = self.stamp.lineage == stamp.lineage && !self.strangers.iter().any(is_known);
         if holds {
             self.stamp = stamp;
@@ -81,34 +86,34 @@ impl Progress {
         holds
     }
 
-    /// Keeps it cheap to copy. It is best called when no copy is alive.
+    /// Moves the case's newest strangers behind an `Arc` if there are many, to keep later clones
+    /// cheap. Call this when no other clone is alive, or the shared names will be copied.
     #[inline]
     pub(super) fn settle(&mut self) {
         self.strangers.settle();
     }
 
-    /// The attributes of a grant that the case's workflow tests.
+    /// Returns the values of the attributes that the case's workflow tests.
     #[inline]
     pub(super) fn values(&self, policy: &Policy, grant: Grant<'_>) -> Values {
         if grant.attributes.is_empty() {
             return Values::new();
         }
         let Some(purpose) = policy.purpose(self.case.purpose) else { return Values::new() };
-        purpose.flow.workflow.values(|key| grant.attribute(key))
+        policy.condition_values(&purpose.flow.workflow, grant.time, |key| grant.attribute(key))
     }
 
-    /// Counts an earlier grant, and marks the case if the grant no longer fits it.
+    /// Replays one earlier grant, and sets `misfit` if the grant breaks the current policy.
     pub(super) fn replay(&mut self, policy: &Policy, grant: Grant<'_>) {
         let act = self.act(policy, grant.names, grant.time);
         let values = self.values(policy, grant);
-        let look_ahead = false;
         let judged = Judge::new(policy, policy.budget).advance_with(
             &mut self.case,
             &act,
             &values,
-            look_ahead,
+            Depth::ChecksOnly,
         );
-        // Who may do a task can change without unsettling what was done.
+        // Losing a permission or a consent does not invalidate what was granted earlier.
         let is_about_history = |fault: &Fault| {
             use Fault::{NoConsent, NoPermission, NotOwner, UnknownSubject};
             !matches!(fault, NotOwner | UnknownSubject | NoPermission | NoConsent)
@@ -125,13 +130,13 @@ impl Progress {
         judge: &mut Judge<'_>,
         time: Time,
     ) -> Result<bool, Undecided> {
-        if self.misfit.is_some() {
+        if self.misfit.is_some() || judge.is_overdue(&self.case, time) {
             return Ok(false);
         }
         judge.can_complete(&self.case, time)
     }
 
-    /// The policy's number for a name, or else one of the case's own.
+    /// Returns the policy's number for a name. An unknown name gets a number local to this case.
     #[inline]
     pub(super) fn name(&mut self, policy: &Policy, text: &str) -> Name {
         policy.facts.names.get(text).unwrap_or_else(|| self.stranger(text))

@@ -1,27 +1,32 @@
-//! Makes the live changes again on a policy that has just been read, at a start or a reload.
+//! Applies the live changes to a freshly read policy, at start-up or on a reload.
+//!
+//! Live changes are the rows that were added or removed while the monitor ran. To *retire* one is
+//! to remove it from the list of changes in force.
 
 use itertools::Itertools;
 
-use super::cases::Cases;
-use super::edition::Edition;
+use super::change::Visit;
 use super::overrides::{Override, Overrides, effect_of};
-use crate::error::{Diagnostic, Error, ErrorKind, Place, Result, counted, listing};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, ErrorKind, Place, Result, counted, listing};
 use crate::policy::{Policy, effect};
 
-/// How many cases or changes one message names.
+/// The most cases or changes that one message names.
 const NAMED: usize = 100;
 
-/// What becomes of changes that no longer fit, where dropping them could grant more.
+/// What to do with a change that no longer fits the policy, when dropping it could grant more.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum IfRisky {
-    /// The start is refused.
-    Refuse,
+    RefuseStart,
     RefuseReload,
     Drop,
 }
 
-/// Makes the changes that fit `policy`, and retires the others and those that it agrees with. The
-/// warnings name what was dropped and what is in force. After an error, neither is of any use.
+/// Applies the changes that fit `policy`. Retires those that do not fit, and those that `policy`
+/// already agrees with. The warnings name the retired changes and those still in force. Fails if
+/// dropping an unfit change could grant more, unless `if_risky` is `Drop`.
+///
+/// After an error, `policy` and `overrides` are partly updated and must be discarded.
 pub(super) fn reapply(
     policy: &mut Policy,
     overrides: &mut Overrides,
@@ -29,7 +34,7 @@ pub(super) fn reapply(
     place: &Place,
 ) -> Result<Vec<Diagnostic>> {
     let mut warnings = Vec::new();
-    let unfit = apply(policy, overrides, &mut warnings)?;
+    let unfit = apply(policy, overrides, place, &mut warnings)?;
     let risky = unfit.iter().filter(|unfit| !unfit.is_safe_to_drop(policy)).collect_vec();
     if !risky.is_empty() && if_risky != IfRisky::Drop {
         let message = format!(
@@ -49,7 +54,7 @@ pub(super) fn reapply(
             "dropped the live changes that no longer fit the policy: {}",
             listing(unfit.iter().map(Unfit::describe), NAMED)
         );
-        warnings.push(Diagnostic::new(place.clone(), message));
+        warnings.push(Diagnostic::new(Code::DroppedChange, place.clone(), message));
         unfit.iter().for_each(|unfit| overrides.retire(&unfit.change.fact));
     }
     let in_force = overrides.iter().count();
@@ -60,15 +65,15 @@ pub(super) fn reapply(
             listing(overrides.iter(), NAMED)
         );
         let help = "make the same change in the folder to retire one".to_owned();
-        warnings.push(Diagnostic::new(place.clone(), message).help(help));
+        warnings.push(Diagnostic::new(Code::LiveChanges, place.clone(), message).help(help));
     }
     Ok(warnings)
 }
 
-/// A message that names the open cases whose history no longer fits, if there are any.
-pub(super) fn unfit_cases(edition: &Edition, cases: &Cases) -> Option<String> {
+/// Returns a message that names the open cases whose history no longer fits, if there are any.
+pub(super) fn unfit_cases(each_case: impl FnOnce(Visit<'_>)) -> Option<String> {
     let mut unfit = Vec::new();
-    cases.each(edition, None, |case, progress| {
+    each_case(&mut |case, progress| {
         if let Some(misfit) = &progress.misfit {
             unfit.push(format!("`{case}` ({misfit})"));
         }
@@ -97,34 +102,45 @@ impl Unfit {
 
     fn is_safe_to_drop(&self, policy: &Policy) -> bool {
         let relation = &self.change.fact.relation;
-        // A relation that has gone may live on under another name, with any meaning.
+        // A relation that has disappeared may have been renamed, and then its effect is unknown.
         if policy.facts.relation(relation).is_none() && !policy.rules.mentions(relation) {
             return false;
         }
-        let sway = policy.rules.sway(relation, &policy.facts);
-        if self.change.is_added { !sway.may_bar } else { !sway.may_grant }
+        let polarity = policy.rules.polarity(relation, &policy.facts);
+        if self.change.is_added { !polarity.may_bar } else { !polarity.may_grant }
     }
 }
 
-/// Retires the changes that the folder agrees with, makes those that fit, and returns the rest.
+/// Retires the changes that the folder agrees with, applies those that fit, and returns the rest.
 fn apply(
     policy: &mut Policy,
     overrides: &mut Overrides,
+    place: &Place,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Unfit>> {
-    let (mut pending, mut unfit) = (Vec::new(), Vec::new());
+    overrides.remove_new_periods(&policy.facts);
+    let (mut pending, mut unfit, mut agreed) = (Vec::new(), Vec::new(), Vec::new());
     for change in overrides.iter().cloned().collect_vec() {
         if let Err(cause) = policy.check_changeable(&change.fact) {
             unfit.push(Unfit { change, cause });
         } else if effect::is_stored(&policy.facts, &change.fact) == change.is_added {
             overrides.retire(&change.fact);
+            agreed.push(change);
         } else {
             pending.push(change);
         }
     }
-    // Removals go first, as they may make room for what is added.
+    // A standing removal covers every period of a row. It stays in force while it removes some
+    // other period, so do not report it as retired.
+    agreed.retain(|change| change.is_added || !overrides.is_standing(&change.fact));
+    warnings.extend(agreed.iter().map(|change| {
+        let message = format!("retired the live change `{change}`, since the folder agrees");
+        let help = "the folder decides about this row from now on".to_owned();
+        Diagnostic::new(Code::RetiredChange, place.clone(), message).help(help)
+    }));
+    // Removals go first, because an addition may conflict with a row that is being removed.
     pending.sort_by_key(|change| change.is_added);
-    // Nearly always all fit at once. If not, halving finds those that do not.
+    // Usually all the changes fit together. If not, bisection finds the ones that fail.
     let mut groups = vec![&pending[..]];
     while let Some(group) = groups.pop() {
         match (policy.prepare_effect(effect_of(group)), group) {
@@ -138,7 +154,7 @@ fn apply(
             }
         }
     }
-    // Rules that ran again repeat what loading has said.
+    // Running the rules again repeats warnings that loading has already given.
     warnings.retain(|warning| !policy.warnings().contains(warning));
     Ok(unfit)
 }

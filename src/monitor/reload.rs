@@ -1,74 +1,175 @@
-//! Puts a policy that has been read again in force, with the live changes, whole or not at all.
+//! Reloads the policy folder atomically, and applies the live changes to the new policy.
 //!
 //! All the work is done on copies, so decisions go on under the old policy until the swap.
 
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
 use super::answers::Changed;
-use super::live::{Batch, Monitor};
-use super::overrides::{Overrides, effect_of, record_of};
+use super::change::Visit;
+use super::overrides::Overrides;
+use super::progress::Progress;
 use super::reapply::{IfRisky, reapply, unfit_cases};
-use crate::error::{Diagnostic, Result};
-use crate::journal::{ChangeRecord, Record};
+use super::state::{Batch, Monitor};
+use super::versions::PolicyVersion;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::policy::Policy;
+use crate::store::journal::Record;
+
+/// Options for [`Monitor::reload_with_options`].
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReloadOptions {
+    /// Whether to report what the reload would do, and change nothing.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub dry_run: bool,
+    /// The revision that the result must have, live changes included.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revision: Option<String>,
+}
+
+impl ReloadOptions {
+    /// Reports what the reload would do, and changes nothing.
+    #[must_use]
+    pub fn dry_run(self) -> Self {
+        Self { dry_run: true, ..self }
+    }
+
+    /// Makes the reload fail unless its result has this revision.
+    #[must_use]
+    pub fn revision(self, revision: &str) -> Self {
+        Self { revision: Some(revision.to_owned()), ..self }
+    }
+}
 
 impl Monitor {
-    /// Reads the policy's folder again as it was first read, workflows and duties too.
+    /// Reads the policy's folder again, workflows and duties included, with the original options.
     ///
-    /// Live changes stay in force, except those that the folder now agrees with, and open cases
-    /// follow by their histories. The warnings are those of the folder, and then name the live
-    /// changes that override it or were dropped, and the cases that no longer fit.
+    /// Live changes (see [`Monitor::change`]) stay in force, except those that the folder now
+    /// agrees with or that no longer fit it. Open cases are replayed under the new policy. The
+    /// warnings are the folder's own, followed by the live changes that override the folder or were
+    /// retired, the controls that were removed, and the cases that no longer fit.
     ///
-    /// On an error nothing changes. It fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if
-    /// a live change no longer fits, and dropping it could grant more.
+    /// A folder that changes while it is read is read again, a few times at most.
+    ///
+    /// A reload that is refused changes nothing. It fails with
+    /// [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a live change no longer fits, and dropping
+    /// that change could grant more.
     pub fn reload(&self) -> Result<Changed> {
         self.batch(|batch| batch.reload())?
     }
 
-    /// As [`Monitor::reload`], with a policy that the caller has built.
+    /// Like [`Monitor::reload`], but as a dry run, or only if the result has a given revision.
+    pub fn reload_with_options(&self, options: &ReloadOptions) -> Result<Changed> {
+        self.batch(|batch| batch.reload_with_options(options))?
+    }
+
+    /// Like [`Monitor::reload`], with a policy that the caller has built.
     pub fn reload_with(&self, policy: Policy) -> Result<Changed> {
         self.batch(|_| {
             self.check_journal()?;
-            self.bring_in(policy, &mut self.overrides.lock())
+            self.install(policy, &mut self.overrides.lock(), &ReloadOptions::default())
         })?
     }
 
-    fn bring_in(&self, mut policy: Policy, overrides: &mut Overrides) -> Result<Changed> {
+    fn install(
+        &self,
+        mut policy: Policy,
+        overrides: &mut Overrides,
+        options: &ReloadOptions,
+    ) -> Result<Changed> {
         let place = policy.place();
         let mut kept = overrides.clone();
-        let mut warnings = policy.warnings().to_vec();
+        let mut warnings = [policy.warnings(), &policy.enforcement_warnings()].concat();
         let budget = policy.budget;
         warnings
             .extend(budget.in_background(|| {
                 reapply(&mut policy, &mut kept, IfRisky::RefuseReload, &place)
             })?);
-        let record = std::mem::take(&mut kept.is_unrecorded)
-            .then(|| ChangeRecord { in_force: true, ..record_of(effect_of(kept.iter())) });
-        let announce = || match (&self.journal, &record) {
-            (Some(journal), Some(record)) => journal.append(&Record::Change(record)).map(drop),
+        if let Some(wanted) = options.revision.as_ref().filter(|it| *it != policy.revision()) {
+            let message =
+                format!("the reload would give the revision {}, not `{wanted}`", policy.revision());
+            return Err(Error::invalid(message)
+                .at(place)
+                .help("a dry run shows what would change"));
+        }
+        let (allowed, notes) = (policy.allowed.clone(), policy.monitor_notes());
+        let (mut changed, unfit) = if options.dry_run {
+            self.rehearse(policy, warnings)?
+        } else {
+            self.swap(policy, warnings, kept, overrides)?
+        };
+        for id in &changed.controls_removed {
+            let message = format!("the control `{id}` is gone, or is no longer enforced");
+            changed.warnings.push(Diagnostic::new(Code::RemovedControl, place.clone(), message));
+        }
+        changed.warnings.extend(unfit.map(|text| Diagnostic::new(Code::UnfitCase, place, text)));
+        allowed.take_from(&mut changed.warnings);
+        Ok(Changed { notes, ..changed })
+    }
+
+    /// Returns what [`Monitor::swap`] would, but changes nothing. The cases are replayed on copies,
+    /// because their stored progress must stay valid for the policy in force.
+    fn rehearse(
+        &self,
+        policy: Policy,
+        warnings: Vec<Diagnostic>,
+    ) -> Result<(Changed, Option<String>)> {
+        let each_case = |version: &PolicyVersion, visit: Visit<'_>| {
+            for (case, history) in self.cases.histories() {
+                visit(&case, &Progress::of(version, &history));
+            }
+        };
+        let version = Arc::new(PolicyVersion::first(policy));
+        let changed = self.compare_versions(each_case, || Ok((Arc::clone(&version), warnings)))?;
+        Ok((Changed { dry_run: true, ..changed }, unfit_cases(|visit| each_case(&version, visit))))
+    }
+
+    /// Puts `policy` in force, with the live changes `kept`. Returns the report, and a message about
+    /// the cases that no longer fit.
+    fn swap(
+        &self,
+        policy: Policy,
+        warnings: Vec<Diagnostic>,
+        mut kept: Overrides,
+        overrides: &mut Overrides,
+    ) -> Result<(Changed, Option<String>)> {
+        let record = std::mem::take(&mut kept.is_unrecorded).then(|| kept.to_record());
+        let write_ahead = || match (&self.journal, &record) {
+            (Some(journal), Some(record)) => {
+                journal.writer.append(&Record::Change(record)).map(drop)
+            }
             _ => Ok(()),
         };
         let lineage = self.in_force.get().lineage.next();
-        let mut changed = self.watch_cases(None, || {
-            self.in_force.replace(policy, lineage, announce)?;
+        let changed = self.report_stranded(None, || {
+            self.in_force.replace(policy, lineage, write_ahead)?;
             self.in_force.list(&kept);
             *overrides = kept;
             Ok(warnings)
         })?;
-        let unfit = unfit_cases(&self.in_force.get(), &self.cases);
-        changed.warnings.extend(unfit.map(|message| Diagnostic::new(place, message)));
-        Ok(changed)
+        let version = self.in_force.get();
+        Ok((changed, unfit_cases(|visit| self.cases.each(&version, None, visit))))
     }
 }
 
 impl Batch<'_> {
-    /// As [`Monitor::reload`].
+    /// Reloads the policy, like [`Monitor::reload`].
     pub fn reload(&self) -> Result<Changed> {
+        self.reload_with_options(&ReloadOptions::default())
+    }
+
+    pub(super) fn reload_with_options(&self, options: &ReloadOptions) -> Result<Changed> {
         let monitor = self.monitor;
         monitor.check_journal()?;
-        // It is locked first, so that an earlier reading never replaces a later one.
+        // Lock before reading the folder, so that an older reading never replaces a newer one.
         let mut overrides = monitor.overrides.lock();
-        let recipe = monitor.in_force.get().policy.recipe()?;
+        let parts = monitor.in_force.get().policy.parts_for_reload()?;
         let budget = monitor.in_force.get().policy.budget;
-        let policy = budget.in_background(|| recipe.build())?;
-        monitor.bring_in(policy, &mut overrides)
+        let policy = budget.in_background(|| parts.rebuild())?;
+        monitor.install(policy, &mut overrides, options)
     }
 }

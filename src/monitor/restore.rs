@@ -1,61 +1,63 @@
-//! Brings a monitor back from its journal.
+//! Restores a monitor from its journal.
 //!
-//! Whether a grant fits its case depends on workflows and duties alone, which no live change
-//! touches. So the cases are restored on the folder's policy, and the net effect of all changes is
-//! applied once, at the end.
+//! Whether a grant fits its case depends on workflows and duties, which live changes cannot alter.
+//! So the cases are restored under the folder's policy, and the net effect of all live changes is
+//! applied once, at the end. If that alters the aliases, the cases are replayed.
 
 use std::path::Path;
 
 use parking_lot::Mutex;
 
 use super::cases::Cases;
-use super::edition::{Edition, InForce};
 use super::history::Grant;
-use super::live::Monitor;
-use super::overrides::{Overrides, effect_of, record_of};
+use super::overrides::Overrides;
 use super::reapply::{IfRisky, reapply, unfit_cases};
-use crate::error::{Diagnostic, Place, Result};
-use crate::journal::{ChangeRecord, Journal, Record};
+use super::state::Monitor;
+use super::versions::{InForce, PolicyVersion};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Place, Result};
+use crate::base::request::Request;
+use crate::base::time::Time;
 use crate::policy::Policy;
-use crate::request::Request;
-use crate::time::Time;
+use crate::store::journal::{Journal, Record};
 
 impl Monitor {
     /// A durable monitor: each grant, change and close is on disk before it is answered.
     ///
-    /// If the journal exists, its open cases come back as they were granted, and its changes are
-    /// made to `policy`, except those that `policy` now agrees with. [`Monitor::warnings`] names the
-    /// changes in force, and what no longer fits. The journal stays locked until the monitor is
-    /// dropped.
+    /// If the journal exists, its open cases are restored, and its changes of facts are applied to
+    /// `policy`, except those that `policy` now agrees with. [`Monitor::warnings`] names the
+    /// changes in force, and the changes and cases that no longer fit. The journal stays locked
+    /// until the monitor is dropped.
     ///
-    /// It fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a change no longer fits, and dropping it could grant more.
+    /// Fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a live change no longer fits the
+    /// policy, and dropping that change could grant more.
     pub fn with_journal(policy: Policy, path: impl AsRef<Path>) -> Result<Self> {
-        Self::restore(policy, path.as_ref(), IfRisky::Refuse)
+        Self::restore(policy, path.as_ref(), IfRisky::RefuseStart)
     }
 
-    /// As [`Monitor::with_journal`], but every change that no longer fits is dropped for good, even
-    /// if that grants more.
+    /// Like [`Monitor::with_journal`], but permanently drops every live change that no longer fits,
+    /// even if that grants more.
     pub fn with_journal_dropping_unfit(policy: Policy, path: impl AsRef<Path>) -> Result<Self> {
         Self::restore(policy, path.as_ref(), IfRisky::Drop)
     }
 
     fn restore(policy: Policy, path: &Path, if_risky: IfRisky) -> Result<Self> {
         let place = Place::file(&path.display().to_string());
-        let mut edition = Edition::first(policy);
+        let mut version = PolicyVersion::first(policy);
         let cases = Cases::new();
         let mut overrides = Overrides::default();
-        let mut warnings = Vec::new();
+        let mut warnings = version.policy.enforcement_warnings();
         let journal = Journal::open(path, &mut warnings, |_, record| {
             match record {
-                Record::Grant(request) => restore_grant(&edition, &cases, &request)?,
-                Record::Change(entry) => overrides.replay(&entry, &edition.policy.facts),
+                Record::Grant(request) => restore_grant(&version, &cases, &request)?,
+                Record::Change(entry) => overrides.replay(&entry, &version.policy.facts),
                 Record::Close(case) => cases.restore_close(&case),
                 Record::Keyed { request, kept } => {
                     if kept.decision.granted {
-                        restore_grant(&edition, &cases, &request)?;
+                        restore_grant(&version, &cases, &request)?;
                     }
                     let is_open = cases.lock(&request.case).get(&request.case).is_some();
-                    cases.keys.keep(kept, is_open, cases.most_open);
+                    cases.keys.keep(kept, is_open, cases.max_open);
                 }
                 Record::Closed(case) => cases.restore_closed(&case),
                 Record::Deny { .. } | Record::Revision(_) => {}
@@ -64,20 +66,20 @@ impl Monitor {
             Ok(())
         })?;
 
-        let aliases = edition.policy.facts.aliases.clone();
-        warnings.extend(reapply(&mut edition.policy, &mut overrides, if_risky, &place)?);
-        if !edition.policy.facts.aliases.is_like(&aliases) {
-            edition.lineage = edition.lineage.next();
+        let aliases = version.policy.facts.aliases.clone();
+        warnings.extend(reapply(&mut version.policy, &mut overrides, if_risky, &place)?);
+        if !version.policy.facts.aliases.is_like(&aliases) {
+            version.lineage = version.lineage.next();
         }
-        if let Some(message) = unfit_cases(&edition, &cases) {
-            warnings.push(Diagnostic::new(place, message));
+        if let Some(message) = unfit_cases(|visit| cases.each(&version, None, visit)) {
+            warnings.push(Diagnostic::new(Code::UnfitCase, place, message));
         }
         if std::mem::take(&mut overrides.is_unrecorded) {
-            let all = record_of(effect_of(overrides.iter()));
-            journal.append(&Record::Change(&ChangeRecord { in_force: true, ..all }))?;
-            journal.commit()?;
+            journal.writer.append(&Record::Change(&overrides.to_record()))?;
+            journal.writer.commit()?;
         }
-        let in_force = InForce::new(edition);
+        let warnings = version.policy.allowed.filter(warnings);
+        let in_force = InForce::new(version);
         in_force.list(&overrides);
         Ok(Self {
             in_force,
@@ -90,10 +92,10 @@ impl Monitor {
     }
 }
 
-fn restore_grant(edition: &Edition, cases: &Cases, request: &Request) -> Result<()> {
+fn restore_grant(version: &PolicyVersion, cases: &Cases, request: &Request) -> Result<()> {
     let (case, names) = request.checked()?;
     let time = request.time.unwrap_or_else(Time::now);
     let attributes = &super::history::attributes(request, names.subject);
-    cases.restore(edition, case, Grant { names, time, attributes });
+    cases.restore(version, case, Grant { names, time, attributes });
     Ok(())
 }

@@ -1,6 +1,7 @@
-//! The names of a case that the policy lacks. They are kept with the case, so they go when it does.
+//! The names in a case that the policy does not know, called *strangers*. They are stored with the
+//! case, so they are freed when the case is closed.
 //!
-//! Each request copies them, so all but the last few are shared among the copies.
+//! Every request clones this set, so all but the newest few names are shared behind an `Arc`.
 
 use std::sync::Arc;
 
@@ -8,10 +9,10 @@ use compact_str::CompactString;
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
-/// Up to this many are copied, and searched one by one.
+/// The most names that stay outside the shared set, where they are searched linearly.
 const FEW: usize = 8;
 
-/// Numbered in the order in which they came.
+/// A case's unknown names, numbered in order of arrival.
 #[derive(Clone, Default)]
 pub(super) struct Strangers {
     earlier: Option<Arc<IndexSet<CompactString, RandomState>>>,
@@ -23,7 +24,7 @@ impl Strangers {
         self.earlier.as_ref().map_or(0, |earlier| earlier.len())
     }
 
-    /// The number of a name, which is added if it is new.
+    /// Returns the number of a name, and adds the name if it is new.
     pub(super) fn number(&mut self, text: &str) -> usize {
         if let Some(nth) = self.earlier.as_ref().and_then(|earlier| earlier.get_index_of(text)) {
             return nth;
@@ -47,7 +48,8 @@ impl Strangers {
         earlier.chain(&self.latest).map(CompactString::as_str)
     }
 
-    /// Makes copies cheap again. It is cheap itself unless another copy is alive.
+    /// Moves the newest names into the shared set, if there are more than `FEW`. The set is copied
+    /// if another clone is alive.
     #[inline]
     pub(super) fn settle(&mut self) {
         if self.latest.len() > FEW {

@@ -6,7 +6,7 @@ use super::Monitor;
 use crate::{Change, Fact, Fault, Notation, Policy, Request, Result};
 
 const PAYMENT: &str = "prepare & X (approve & last)";
-/// Its tasks and states are numbered differently.
+/// A workflow whose tasks and states are numbered differently from `PAYMENT`'s.
 const CHECKED_PAYMENT: &str = "F archive & prepare & X (approve & X (archive & last))";
 
 fn policy(workflow: &str, subjects: &[&str]) -> Result<Policy> {
@@ -29,7 +29,7 @@ fn a_case_follows_its_history_from_one_policy_to_another() -> Result<()> {
     let monitor = Monitor::new(policy(PAYMENT, &["ann", "bo"])?);
     assert_eq!(fault(&monitor, "c", "ann", "prepare")?, None);
 
-    let renamed = policy("draft & X (approve & last)", &["ann", "bo"])?;
+    let renamed = policy("copy & X (approve & last)", &["ann", "bo"])?;
     assert_eq!(monitor.reload_with(renamed)?.stranded, ["c"]);
     assert!(fault(&monitor, "c", "bo", "approve")?.is_some());
 
@@ -110,9 +110,9 @@ fn changes_are_listed_while_another_is_under_way() -> Result<()> {
 fn a_case_that_is_being_judged_holds_up_no_change_and_no_other_case() -> Result<()> {
     let monitor = Monitor::new(policy(PAYMENT, &["ann", "bo"])?);
     assert_eq!(fault(&monitor, "slow", "ann", "prepare")?, None);
-    // This is all that a search holds.
-    let mut turn = monitor.cases.turn("slow");
-    let (_edition, shard) = monitor.enter_in_turn(&mut turn)?;
+    // Hold only what a search holds: the case's lock and the policy version.
+    let mut case_lock = monitor.cases.case_lock("slow");
+    let (_version, shard) = monitor.enter_exclusive(&mut case_lock)?;
     drop(shard);
 
     for case in 0..2000 {

@@ -1,26 +1,29 @@
-//! What could be granted next.
+//! Worklists: the tasks that a subject could do next in a case, or the subjects who could do a
+//! task.
 //!
-//! Each candidate is judged as a request would be, on a copy of the case, so a worklist and a
-//! decision cannot disagree. One judge, and so one budget, serves the whole list.
+//! Each candidate is judged on a copy of the case, by the code that decides requests, with the
+//! attributes of the [`Situation`] if it has any. One budget covers the whole list.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::cases::Draft;
-use super::edition::Edition;
-use super::enforce::{self, Past};
-use super::history::{Grant, History};
-use super::live::Monitor;
+use super::cases::WorkingCopy;
+use super::history::{Attribute, Grant, History};
 use super::progress::{NO_LINE, Progress};
-use crate::bits::Id;
-use crate::error::{Error, Result};
-use crate::judge::{Act, Fault, Judge};
-use crate::names::{Name, trim};
+use super::screen::{self, Asked, Past};
+use super::state::Monitor;
+use super::versions::PolicyVersion;
+use crate::base::bits::Id;
+use crate::base::error::{Error, Result};
+use crate::base::fault::Fault;
+use crate::base::names::{Name, trim};
+use crate::base::request::{Named, check_owner};
+use crate::base::time::Time;
 use crate::policy::{Policy, Purpose};
-use crate::request::{Named, check_owner};
-use crate::time::Time;
+use crate::product::judge::{Act, Depth, Judge};
 use crate::workflow::TaskSet;
 
 /// The case that a worklist is for.
@@ -38,15 +41,19 @@ pub struct Situation {
     pub default_purpose: Option<String>,
     /// The time whose policy applies; by default, now.
     pub time: Option<Time>,
+    /// The attributes that the next request will have. With `None` they are yet to be filled in:
+    /// candidates are judged with no attributes, and none counts as missing under `[requests]`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attributes: Option<BTreeMap<String, String>>,
 }
 
 impl Situation {
-    /// A case that is open.
+    /// Creates the situation of a case that is open.
     pub fn new(case: &str) -> Self {
         Self { case: case.to_owned(), ..Self::default() }
     }
 
-    /// A case that need not be open yet.
+    /// Creates the situation of a case that need not be open yet.
     pub fn starting(case: &str, owner: &str, purpose: &str) -> Self {
         Self { owner: Some(owner.to_owned()), purpose: Some(purpose.to_owned()), ..Self::new(case) }
     }
@@ -58,7 +65,7 @@ impl Situation {
 pub struct Worklist {
     /// Their names, in alphabetical order.
     pub names: Vec<String>,
-    /// Those for which the budget did not suffice to tell.
+    /// The candidates whose search ran out of budget.
     pub undecided: Vec<String>,
 }
 
@@ -78,12 +85,13 @@ impl Worklist {
     }
 }
 
-/// A case, and a request of it whose subject and task are still to be filled in.
+/// A case, and a next request whose subject and task are still to be filled in.
 struct Trial<'a> {
     policy: &'a Policy,
     purpose: &'a Purpose,
     progress: Progress,
-    past: Past<'a>,
+    asked: Asked<'a>,
+    attributes: Vec<Attribute>,
     owner: Name,
     time: Time,
     judge: Judge<'a>,
@@ -97,19 +105,23 @@ impl Trial<'_> {
         let names = Named { subject, task, owner: self.owner, purpose: self.purpose.name };
         let act = Act::new(self.policy, names, self.time, NO_LINE);
         let mut case = self.progress.case.clone();
-        let look_ahead = true;
-        self.judge.advance(&mut case, &act, look_ahead).faults.iter().next()
+        let values = self.progress.values(self.policy, self.grant(subject, task));
+        self.judge.advance_with(&mut case, &act, &values, Depth::LookAhead).faults.iter().next()
     }
 
-    /// What enforced rules say to a request with no other fault. It has no attributes yet.
-    fn objection(&self, subject: Name, task: Name) -> Option<Fault> {
+    fn grant(&self, subject: Name, task: Name) -> Grant<'_> {
         let names = Named { subject, task, owner: self.owner, purpose: self.purpose.name };
         let names = names.map(|name| self.progress.spell(self.policy, name));
-        let grant = Grant { names, time: self.time, attributes: &[] };
-        enforce::objection(self.policy, self.past, grant, &self.judge.meter)?.reason
+        Grant { names, time: self.time, attributes: &self.attributes }
     }
 
-    fn likeness(&self, subject: Name) -> Likeness {
+    /// Checks a candidate's values and runs the enforced rules. Returns the fault, if there is one.
+    fn screen(&self, subject: Name, task: Name) -> Option<Fault> {
+        screen::denial(self.policy, self.asked, self.grant(subject, task), &self.judge.meter)?
+            .reason
+    }
+
+    fn class_of(&self, subject: Name) -> SubjectClass {
         let Self { policy, purpose, time, .. } = *self;
         let guards = &policy.guards;
         let id = guards.roster.subject(subject);
@@ -120,7 +132,7 @@ impl Trial<'_> {
         };
         let case = &self.progress.case;
         let has_part = subject == case.owner || case.runs.iter().any(|run| run.subject == subject);
-        Likeness {
+        SubjectClass {
             duty_tasks: purpose.flow.duty_tasks.iter().filter(can).collect(),
             is_owner: guards.roster.is_owner(subject),
             participant: has_part.then_some(subject),
@@ -128,36 +140,39 @@ impl Trial<'_> {
     }
 }
 
-/// All that tells apart the subjects who can do a task. Those who agree in it get one answer.
+/// Everything about a subject that can affect the judge's answer. Subjects who can do the task and
+/// have equal classes get the same answer, so only one of them is judged. Enforced rules are still
+/// checked for each subject.
 #[derive(PartialEq, Eq, Hash)]
-struct Likeness {
-    /// Those that they can do.
+struct SubjectClass {
+    /// The duty tasks that the subject can do.
     duty_tasks: TaskSet,
     is_owner: bool,
-    /// Someone with a part in the case is like nobody else.
+    /// The subject, if they are the case's owner or have done a duty task. Such a subject is alone
+    /// in their class.
     participant: Option<Name>,
 }
 
 impl Monitor {
     /// The tasks that a subject could take now.
     pub fn tasks_for(&self, situation: &Situation, subject: &str) -> Result<Worklist> {
-        let Some((edition, draft)) = self.find(situation)? else { return Ok(Worklist::default()) };
-        let policy = &edition.policy;
-        let mut trial = self.trial(policy, draft.progress, draft.history.as_deref(), situation)?;
+        let Some((version, copy)) = self.find(situation)? else { return Ok(Worklist::default()) };
+        let policy = &version.policy;
+        let mut trial = self.trial(policy, copy.progress, copy.history.as_deref(), situation)?;
         let subject = trial.progress.name(policy, trim(subject));
         let mut list = Worklist::default();
         for &task in &trial.purpose.flow.task_names {
-            let fault = trial.fault(subject, task).or_else(|| trial.objection(subject, task));
+            let fault = trial.fault(subject, task).or_else(|| trial.screen(subject, task));
             list.add(policy.text(task), fault);
         }
         Ok(list.sorted())
     }
 
-    /// The subjects who could take a task now without dooming the case.
+    /// The subjects who could take a task now, such that the case can still be completed.
     pub fn subjects_for(&self, situation: &Situation, task: &str) -> Result<Worklist> {
-        let Some((edition, draft)) = self.find(situation)? else { return Ok(Worklist::default()) };
-        let policy = &edition.policy;
-        let mut trial = self.trial(policy, draft.progress, draft.history.as_deref(), situation)?;
+        let Some((version, copy)) = self.find(situation)? else { return Ok(Worklist::default()) };
+        let policy = &version.policy;
+        let mut trial = self.trial(policy, copy.progress, copy.history.as_deref(), situation)?;
         let flow = &trial.purpose.flow;
         let tasks = &flow.workflow.tasks;
         let unknown = || Error::unknown("task", task, tasks.names());
@@ -167,7 +182,7 @@ impl Monitor {
         let mut list = Worklist::default();
         if flow.owner_tasks.contains(task) {
             let fault = trial.fault(trial.owner, task_name);
-            let fault = fault.or_else(|| trial.objection(trial.owner, task_name));
+            let fault = fault.or_else(|| trial.screen(trial.owner, task_name));
             list.add(trial.progress.spell(policy, trial.owner), fault);
             return Ok(list);
         }
@@ -175,38 +190,43 @@ impl Monitor {
         let mut faults = HashMap::default();
         for id in guards.each_able(policy.job(trial.purpose, task), trial.owner, trial.time) {
             let subject = guards.roster.name(id);
-            let likeness = trial.likeness(subject);
-            let fault = *faults.entry(likeness).or_insert_with(|| trial.fault(subject, task_name));
-            list.add(policy.text(subject), fault.or_else(|| trial.objection(subject, task_name)));
+            let class = trial.class_of(subject);
+            let fault = *faults.entry(class).or_insert_with(|| trial.fault(subject, task_name));
+            list.add(policy.text(subject), fault.or_else(|| trial.screen(subject, task_name)));
         }
         Ok(list.sorted())
     }
 
-    /// The edition in force, and under it a draft of the case, or of a new one. It is `None` if
-    /// the case cannot be opened.
-    fn find(&self, situation: &Situation) -> Result<Option<(Arc<Edition>, Draft)>> {
+    /// Returns the current version and a working copy of the case, which may be new. Returns `None`
+    /// if the case is not open and cannot be opened.
+    fn find(&self, situation: &Situation) -> Result<Option<(Arc<PolicyVersion>, WorkingCopy)>> {
         let case = trim(&situation.case);
         let owner = trim(situation.owner.as_deref().unwrap_or_default());
         check_owner(owner)?;
-        let (edition, mut shard) = self.enter(case)?;
-        let draft = shard.draft(&edition, case);
-        let is_barred = self.cases.bar(&shard, case).is_some();
+        self.verify_journal()?;
+        let (version, mut shard) = self.enter(case)?;
+        let copy = shard.working_copy(&version, case);
+        let is_barred = self.cases.why_not_opened(&shard, case).is_some();
         drop(shard);
         let purpose = situation.purpose.as_ref().or(situation.default_purpose.as_ref());
-        let mut draft = match (draft, purpose) {
-            (Some(draft), _) => draft,
+        let mut copy = match (copy, purpose) {
+            (Some(copy), _) => copy,
             (None, Some(_)) if is_barred => return Ok(None),
             (None, Some(purpose)) => {
-                let time = self.time(&edition.policy, situation.time);
-                Draft::start(&edition, edition.policy.facts.person(owner, time), trim(purpose))
+                let time = self.time(situation.time);
+                WorkingCopy::start(
+                    &version,
+                    version.policy.facts.person(owner, time),
+                    trim(purpose),
+                )
             }
             (None, None) => {
                 let error = Error::invalid(format!("case `{case}` is not open"));
                 return Err(error.help("give its owner and purpose"));
             }
         };
-        self.cases.update(&edition, case, &mut draft);
-        Ok(Some((edition, draft)))
+        self.cases.refresh(&version, case, &mut copy);
+        Ok(Some((version, copy)))
     }
 
     fn trial<'a>(
@@ -224,10 +244,14 @@ impl Monitor {
             Some(purpose) => trim(purpose),
             None => progress.spell(policy, progress.case.purpose),
         })?;
-        let time = self.time(policy, situation.time);
+        let time = self.time(situation.time);
         let owner = policy.facts.aliases.person(owner, time);
         let judge = Judge::new(policy, policy.budget);
         let past = Past { case: trim(&situation.case), history };
-        Ok(Trial { policy, purpose, progress, past, owner, time, judge })
+        let is_complete = situation.attributes.is_some();
+        let asked = if is_complete { Asked::InCase(past) } else { Asked::Candidate(past) };
+        let given = situation.attributes.iter().flatten();
+        let attributes = given.map(|(key, text)| (key.into(), text.into())).collect();
+        Ok(Trial { policy, purpose, progress, asked, attributes, owner, time, judge })
     }
 }

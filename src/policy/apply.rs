@@ -1,4 +1,10 @@
-//! Checks a change against a policy that is in use, and applies it.
+//! Applies a change to a policy that is in use, in two phases: `prepare` checks the change and may
+//! fail, and `commit` cannot fail.
+//!
+//! A *local* change is applied in place. It touches only user-defined relations, and rows that are
+//! stored by subject or by owner. It must not affect an alias, a row that rules add, or an `rcp` or
+//! `forbidden` row for the subject `*`. For any other change, `prepare` derives a whole replacement
+//! policy.
 
 use foldhash::HashSet;
 use itertools::Itertools;
@@ -6,55 +12,62 @@ use itertools::Itertools;
 use super::change::Change;
 use super::controls::Controls;
 use super::effect::{self, Effect};
-use super::lints;
-use super::model::{Policy, derive};
-use super::staged::run_rules;
+use super::model::Policy;
+use super::purpose::derive_guards;
+use super::rule_stages::run_rules;
 use super::structure::{STRUCTURE, check_hierarchies};
-use crate::error::{Diagnostic, Error, Result, counted};
+use super::{lints, lookalikes};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Result, counted};
 use crate::facts::{Fact, Facts, Origin, Relation, Row};
-use crate::rules::Program;
+use crate::policy::rules::Program;
 
-/// The most facts that a brief change has, and the most rows and names that it reads or moves.
-const BRIEF_FACTS: usize = 256;
-const BRIEF_ROWS: usize = 32_768;
+/// The most facts in a change that [`Policy::is_quick`] accepts.
+const MAX_QUICK_FACTS: usize = 256;
+/// The most rows read plus names rehashed in a change that [`Policy::is_quick`] accepts.
+const MAX_QUICK_ROWS: usize = 32_768;
 
 /// A change that has been checked, and can no longer fail.
 pub(crate) struct Prepared {
     pub(crate) effect: Effect,
-    /// The whole new policy, where the change reaches past single subjects and owners.
+    /// The whole new policy, or `None` if the change is local.
     pub(crate) replacement: Option<Box<Policy>>,
-    /// The owners that it bears on, if on no one else.
+    /// The change can make an open case impossible to finish only if its owner is listed here.
+    /// `None` if any case is at risk.
     pub(crate) owners: Option<Vec<String>>,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// What the rules were warned of before, if a change with no replacement bears on that.
+    /// The rules' warnings before the change. Set only for a local change that could alter them.
     rule_lints: Option<Vec<Diagnostic>>,
 }
 
-/// A policy that has been derived again, and what its rules warned of.
+/// A policy that has been derived again, and the warnings from running its rules.
 pub(super) struct Rederived {
     pub(super) policy: Policy,
     warnings: Vec<Diagnostic>,
 }
 
 impl Policy {
+    /// Checks a change and works out its effect, without altering the policy.
     pub(crate) fn prepare(&self, change: &Change) -> Result<Prepared> {
         change.facts().try_for_each(|fact| self.check_changeable(fact))?;
         let mut prepared = self.prepare_effect(Effect::of(change, &self.facts))?;
         // A misspelt revocation must not pass in silence.
-        let unmatched =
-            change.remove.iter().filter(|fact| effect::matching(&self.facts, fact).is_empty()).map(
-                |fact| Diagnostic::unplaced(format!("{fact} is not stored, so it was not removed")),
-            );
+        let is_unmatched = |fact: &&Fact| effect::matching(&self.facts, fact).is_empty();
+        let unmatched = change.remove.iter().filter(is_unmatched).map(|fact| {
+            let message = format!("{fact} is not stored, so it was not removed");
+            Diagnostic::unplaced(Code::NothingRemoved, message)
+        });
         prepared.warnings.splice(..0, unmatched);
         let left =
-            change.remove.iter().filter_map(|fact| self.left_standing(fact, &prepared.effect));
+            change.remove.iter().filter_map(|fact| self.warn_of_rows_left(fact, &prepared.effect));
         prepared.warnings.extend(left);
-        prepared.warnings.extend(crate::alike::in_change(self, &change.add));
+        prepared.warnings.extend(lookalikes::in_change(self, &change.add));
         Ok(prepared)
     }
 
-    /// A removal that names no relationship takes only the row that has none.
-    fn left_standing(&self, removal: &Fact, effect: &Effect) -> Option<Diagnostic> {
+    /// Warns if rows with a relationship survive `removal`. A removal that names no relationship
+    /// removes only the row that has none.
+    fn warn_of_rows_left(&self, removal: &Fact, effect: &Effect) -> Option<Diagnostic> {
         let mut left = effect::with_relationships(&self.facts, removal);
         left.retain(|fact| !effect.removed.contains(fact));
         let first = left.first()?;
@@ -63,24 +76,25 @@ impl Policy {
             message += &format!(" (likewise {})", counted(left.len() - 1, "other row"));
         }
         let help = "to remove a row with a relationship, give that as a fourth name".to_owned();
-        Some(Diagnostic::unplaced(message).help(help))
+        Some(Diagnostic::unplaced(Code::RemovalIncomplete, message).help(help))
     }
 
-    /// Each fact of `effect` must have passed [`Policy::check_changeable`].
+    /// Prepares an effect whose facts have all passed [`Policy::check_changeable`].
     pub(crate) fn prepare_effect(&self, effect: Effect) -> Result<Prepared> {
         let is_local = |fact: &Fact| {
             if self.rules.is_fed_by(&fact.relation) {
                 return false;
             }
-            // Rules that run on demand will see the change when they do.
+            // A user-defined relation is local if only queries and controls read it, since they run
+            // on demand.
             let Some(relation) = self.facts.relation(&fact.relation) else { return true };
             let is_about_every_subject = matches!(relation, Relation::Rcp | Relation::Forbidden)
                 && fact.names.first().is_some_and(|subject| subject == "*");
             relation.key().is_some() && !is_about_every_subject
         };
-        let is_merged =
+        let has_alias =
             |text: &String| self.name(text).is_some_and(|name| self.facts.aliases.involves(name));
-        if effect.facts().all(|fact| is_local(fact) && !fact.names.iter().any(is_merged)) {
+        if effect.facts().all(|fact| is_local(fact) && !fact.names.iter().any(has_alias)) {
             let owner = |fact: &Fact| match (self.facts.relation(&fact.relation)?, &fact.names[..])
             {
                 (Relation::Dcp | Relation::Withdrawn, [_object, owner, ..]) if owner != "*" => {
@@ -89,15 +103,15 @@ impl Policy {
                 (Relation::Related, [_subject, _relationship, owner]) => Some(owner.clone()),
                 _ => None,
             };
-            let is_policys = |fact: &&Fact| self.facts.relation(&fact.relation).is_some();
-            // More permissions strand no case.
+            let is_built_in = |fact: &&Fact| self.facts.relation(&fact.relation).is_some();
+            // Adding a permission, a role or a subject cannot make a case impossible to finish.
             let may_strand = |fact: &&Fact| {
                 let relation = self.facts.relation(&fact.relation);
                 !matches!(relation, Some(Relation::Rcp | Relation::HasRole | Relation::Subjects))
             };
             let harmful = effect.removed.iter().chain(effect.added.iter().filter(may_strand));
-            let owners = harmful.filter(is_policys).map(owner).collect();
-            let bears_on_lints = effect.facts().any(|fact| self.rules.lints_hang_on(fact));
+            let owners = harmful.filter(is_built_in).map(owner).collect();
+            let bears_on_lints = effect.facts().any(|fact| self.rules.lints_depend_on(fact));
             let rule_lints = bears_on_lints.then(|| self.rules.lint(&self.facts));
             return Ok(Prepared {
                 effect,
@@ -110,11 +124,11 @@ impl Policy {
         let Rederived { policy, mut warnings } =
             self.budget.in_background(|| self.rederive(&effect))?;
         if !effect.facts().any(|fact| self.rules.is_fed_by(&fact.relation)) {
-            // The rules have seen nothing new, so they only repeat themselves.
+            // The rules' inputs are unchanged, so their warnings have been given before.
             warnings.clear();
         }
         warnings.extend(policy.lint_effect(&effect, self.newly_derived(&policy)));
-        warnings.extend(lints::brought(self, &policy));
+        warnings.extend(lints::new_since(self, &policy));
         Ok(Prepared {
             effect,
             replacement: Some(Box::new(policy)),
@@ -124,7 +138,7 @@ impl Policy {
         })
     }
 
-    /// Refuses a fact that no change may add or remove.
+    /// Refuses a fact that is malformed, or whose relation is unknown or shapes workflows.
     pub(crate) fn check_changeable(&self, fact: &Fact) -> Result<()> {
         match (self.facts.relation(&fact.relation), self.facts.own.get(&fact.relation)) {
             (Some(relation), _) if STRUCTURE.contains(&relation) => Err(Error::invalid(format!(
@@ -147,7 +161,7 @@ impl Policy {
         }
     }
 
-    /// The rows that rules derive in `after`, and not here.
+    /// Returns the rows that rules derive in `after` but not in this policy.
     fn newly_derived(&self, after: &Self) -> Vec<(Relation, Row)> {
         let is_derived = |row: &&Row| row.origin == Origin::RULE;
         let mut rows = Vec::new();
@@ -162,19 +176,21 @@ impl Policy {
         rows
     }
 
-    /// The warnings about an effect that has been made, and the `rows` that followed from it.
+    /// Returns the warnings about an effect that has been applied. `rows` are the new rows that
+    /// rules derived from it.
     fn lint_effect(&self, effect: &Effect, mut rows: Vec<(Relation, Row)>) -> Vec<Diagnostic> {
         rows.extend(effect.added.iter().filter_map(|fact| effect::as_row(&self.facts, fact)));
-        // An account's rows are its subject's by now.
+        // Skip rows about an account (an alias): the policy holds them under the person's name.
         rows.retain(|(relation, row)| !self.facts.aliases.is_account(relation.key_of(&row.names)));
         let mut warnings = lints::added(self, &rows);
         for fact in effect.removed.iter().filter(|fact| self.rules.mentions(&fact.relation)) {
             let Some((relation, removed)) = effect::as_row(&self.facts, fact) else { continue };
             let rows = self.facts.about(relation, relation.key_of(&removed.names));
             if rows.iter().any(|row| row.origin == Origin::RULE && row.names == removed.names) {
-                warnings.push(Diagnostic::unplaced(format!(
-                    "{fact} was removed, but a rule still derives it"
-                )));
+                warnings.push(Diagnostic::unplaced(
+                    Code::RemovalIncomplete,
+                    format!("{fact} was removed, but a rule still derives it"),
+                ));
             }
         }
         warnings
@@ -186,13 +202,13 @@ impl Policy {
             *self = *policy;
             return prepared.warnings;
         }
-        self.make_local(&prepared.effect);
+        self.apply_local(&prepared.effect);
         let more = self.lint_local(&prepared);
         [prepared.warnings, more].concat()
     }
 
-    /// Whether [`Policy::make_local`] is sure to take well under a millisecond.
-    pub(crate) fn is_brief(&self, effect: &Effect) -> bool {
+    /// Whether [`Policy::apply_local`] is sure to take well under a millisecond.
+    pub(crate) fn is_quick(&self, effect: &Effect) -> bool {
         let rows_read = |fact: &Fact| match effect::as_row(&self.facts, fact) {
             Some((relation, row)) => self.facts.about(relation, relation.key_of(&row.names)).len(),
             None => 0,
@@ -201,25 +217,27 @@ impl Policy {
         let rows = effect.facts().map(rows_read).chain(effect.removed.iter().map(own_rows));
         let most_new_names = effect.added.iter().map(|fact| fact.names.len()).sum();
         let names_moved = self.facts.names.moved_by(most_new_names);
-        effect.facts().count() <= BRIEF_FACTS && rows.sum::<usize>() + names_moved <= BRIEF_ROWS
+        effect.facts().count() <= MAX_QUICK_FACTS
+            && rows.sum::<usize>() + names_moved <= MAX_QUICK_ROWS
     }
 
-    /// Makes a change that was prepared with no replacement.
-    pub(crate) fn make_local(&mut self, effect: &Effect) {
+    /// Applies a local change in place.
+    pub(crate) fn apply_local(&mut self, effect: &Effect) {
         effect.facts().for_each(|fact| self.rules.touch(&fact.relation));
         self.digest.apply(effect, &self.facts);
-        self.turnover = self.turnover_after(effect);
+        self.removals = self.removals_after(effect);
         let applied = effect.apply(&mut self.facts);
         debug_assert!(applied.is_ok(), "each fact has been checked");
         if let Some(index) = self.facts.alike.get_mut() {
             index.catch_up(&self.facts.names);
         }
         let rows = effect.facts().filter_map(|fact| effect::as_row(&self.facts, fact));
-        let (ties, rows): (Vec<_>, Vec<_>) =
+        let (related, rows): (Vec<_>, Vec<_>) =
             rows.partition(|(relation, _)| *relation == Relation::Related);
-        let pairs = ties.iter().map(|(_, row)| (row.as_related().subject, row.as_related().owner));
+        let pairs =
+            related.iter().map(|(_, row)| (row.as_related().subject, row.as_related().owner));
         for (subject, owner) in pairs.unique() {
-            self.guards.update_ties(&self.facts, subject, owner);
+            self.guards.update_relationships(&self.facts, subject, owner);
         }
         if let ([(relation, row)], []) = (&rows[..], &effect.removed[..]) {
             self.guards.add(&self.facts, *relation, row);
@@ -231,7 +249,8 @@ impl Policy {
         }
     }
 
-    /// The further warnings of a change that [`Policy::make_local`] has made.
+    /// Returns the warnings that can be found only after [`Policy::apply_local`] has applied a
+    /// change.
     pub(crate) fn lint_local(&self, prepared: &Prepared) -> Vec<Diagnostic> {
         let mut warnings = self.lint_effect(&prepared.effect, Vec::new());
         if let Some(before) = &prepared.rule_lints {
@@ -241,7 +260,8 @@ impl Policy {
         warnings
     }
 
-    /// A policy with the change made and everything derived again. The workflows are shared.
+    /// Returns a copy with the change applied and everything derived again. The workflows are
+    /// shared.
     pub(crate) fn with_change(&self, change: &Change) -> Result<Self> {
         Ok(self.rederive(&Effect::of(change, &self.facts))?.policy)
     }
@@ -253,11 +273,12 @@ impl Policy {
         effect.facts().for_each(|fact| rules.touch(&fact.relation));
         let mut rederived = self.derived_from(facts, rules)?;
         rederived.policy.digest.apply(effect, &self.facts);
-        rederived.policy.turnover = self.turnover_after(effect);
+        rederived.policy.removals = self.removals_after(effect);
         Ok(rederived)
     }
 
-    /// This policy with other written rows.
+    /// Derives a policy from `facts`, reusing this policy's workflows. `facts` must hold only rows
+    /// as they were written. Fails if the rules would change a relation in [`STRUCTURE`].
     pub(super) fn derived_from(&self, mut facts: Facts, rules: Program) -> Result<Rederived> {
         let warnings = run_rules(&rules, &mut facts, self.budget.for_loading(), |_| {
             Ok(self.purposes.clone())
@@ -278,7 +299,9 @@ impl Policy {
             return Err(Error::invalid(message));
         }
         let policy = Self {
-            guards: derive(&facts, &self.purposes),
+            allowed: self.allowed.clone(),
+            acknowledged: self.acknowledged.clone(),
+            guards: derive_guards(&facts, &self.purposes),
             controls: Controls::new(&facts, &self.purposes, self.controls.rules.clone()).into(),
             facts,
             rules,
@@ -287,7 +310,7 @@ impl Policy {
             warnings: self.warnings.clone(),
             files: self.files.clone(),
             digest: self.digest.clone(),
-            recipe: self.recipe.clone(),
+            parts: self.parts.clone(),
             ..*self
         };
         Ok(Rederived { policy, warnings })

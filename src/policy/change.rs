@@ -1,4 +1,4 @@
-//! A change to the facts of a policy, as a program gives it.
+//! Defines [`Change`], with which a program adds and removes facts of a policy that is in use.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,8 +6,9 @@ use crate::facts::Fact;
 
 /// Facts to remove and then facts to add, all at once.
 ///
-/// Any fact may change but those that shape workflows: `sod`, `bod`, `cont`, `def` and
-/// `owner_task`. A fact to remove that has no period removes its rows whatever their periods.
+/// Any fact may change except those that shape workflows: `sod`, `bod`, `at_most`, `group`, `cont`,
+/// `def` and `owner_task`. Removing a fact that has no period removes its rows in every period,
+/// including the periods that a later reload brings.
 ///
 /// ```
 /// use wherefore::{Change, Fact};

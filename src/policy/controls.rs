@@ -1,4 +1,5 @@
-//! The controls: an id for each thing that is checked, and what reports call it.
+//! Lists a policy's controls. A control is one thing that is checked, such as a separation of duty
+//! or the permission for a task. Findings and reports refer to it by its id.
 
 use std::ops::Index;
 use std::sync::Arc;
@@ -7,24 +8,25 @@ use foldhash::{HashMap, HashSet};
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use super::exceptions::Exception;
-use super::flow::{Duty, Rule};
-use super::model::Purpose;
-use crate::bits::{Id, Set, id};
-use crate::datalog::PurposeId;
-use crate::error::{Diagnostic, counted, nearest};
+use super::flow::{Duty, DutyKind};
+use super::purpose::Purpose;
+use crate::base::bits::{Id, Set, id};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Place, counted, nearest};
+use crate::base::fault::Fault;
+use crate::base::names::Name;
+use crate::base::time::Period;
+use crate::datalog::derive::PurposeId;
 use crate::facts::{Facts, Relation, Row};
-use crate::fault::Fault;
-use crate::names::Name;
-use crate::rules::controls::{ControlRules, Selection, Stated, VIOLATION};
+use crate::policy::rules::controls::{ControlRules, Enforcement, RuleControl};
 use crate::workflow::TaskId;
 
 id! {
-    /// A control of a policy.
+    /// The index of a control in its policy's list.
     ControlId
 }
 
-/// Severities are free text. These are put in order, the gravest first, and others after them.
+/// The known severities, most severe first. Severities are free text, so others sort after these.
 const SEVERITIES: [&[&str]; 5] = [
     &["critical", "very high", "severe"],
     &["high", "major"],
@@ -37,45 +39,66 @@ const SEVERITIES: [&[&str]; 5] = [
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Control {
-    /// Such as `FIN-01`, `sod:order:approve` or `consent:examine`.
+    /// The id, such as `FIN-01`, `sod:order:approve` or `consent:examine`.
     pub id: String,
-    /// As `controls.csv` gives it; or else blank.
+    /// The severity from `controls.csv`, or blank.
     pub severity: String,
-    /// As `controls.csv` gives it; or else what it checks, in a sentence.
+    /// The title from `controls.csv`, or else a sentence that says what is checked.
     pub title: String,
     /// Whether a monitor denies a request that breaks it.
     pub enforced: bool,
-    /// Whether every policy has it. It is then named after a kind of finding.
+    /// Whether the control is built in, and not stated by the policy. Its id is then the name of a
+    /// kind of finding.
     pub is_automatic: bool,
-    /// Whether its findings in one case may depend on another, so that a log cannot be split.
+    /// Whether its findings in one case may depend on other cases. If so, a log cannot be audited
+    /// in separate parts.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub compares_cases: bool,
 }
 
+/// An accepted exception: a row of `accepted`. A field that is `None` matches anything.
+pub(crate) struct Exception {
+    pub(crate) control: Option<ControlId>,
+    pub(crate) subject: Option<String>,
+    pub(crate) case: Option<String>,
+    pub(crate) reason: String,
+    pub(crate) period: Period,
+    pub(crate) place: Place,
+}
+
 /// The controls of one purpose.
 #[derive(Default)]
-struct OfPurpose {
-    /// For each duty.
+struct PurposeControls {
+    /// The controls of each duty. If several rows state the same duty, each may name its own
+    /// control.
     duties: Vec<Vec<ControlId>>,
-    /// For each task, if it uses anything.
+    /// The permission control of each task. `None` if the task is in `owner_task` or uses nothing.
     permissions: Vec<Option<ControlId>>,
+    /// The consent control of each task. `None` for the same tasks as in `permissions`.
     consents: Vec<Option<ControlId>>,
     constraints: Vec<ControlId>,
 }
 
+/// All the controls of a policy, with their accepted exceptions.
 #[derive(Default)]
 pub(crate) struct Controls {
     ids: IndexSet<String>,
     all: Vec<Control>,
-    purposes: Vec<OfPurpose>,
+    purposes: Vec<PurposeControls>,
+    /// The automatic control for each kind of fault that has one.
     kinds: HashMap<Fault, ControlId>,
     pub(crate) rules: Arc<ControlRules>,
-    /// What a monitor runs.
-    pub(crate) enforced: Selection,
-    /// Those that only an access review can test.
+    /// The rules of the enforced controls, which a monitor runs on each request.
+    pub(crate) enforced: Enforcement,
+    /// Those of the enforced rules that read only the request itself.
+    pub(crate) enforced_without_case: Enforcement,
+    /// The policy's names that have a capital letter, by their lower-case form. It is filled only if
+    /// an enforced rule takes an attribute's key from a table, since any name may then be a key.
+    pub(crate) spellings: HashMap<String, Vec<String>>,
+    /// The controls that only an access review can test, since they have only `conflict` rules.
     pub(crate) only_reviewed: Set<ControlId>,
     pub(crate) exceptions: Vec<Exception>,
-    /// Their indexes by subject and then by case, where the blank is any.
+    /// Indexes into `exceptions`, by subject and then by case. The empty key stands for any.
     pub(super) exceptions_for: HashMap<String, HashMap<String, Vec<usize>>>,
     pub(super) warnings: Vec<Diagnostic>,
 }
@@ -83,25 +106,35 @@ pub(crate) struct Controls {
 impl Controls {
     pub(super) fn new(facts: &Facts, purposes: &[Purpose], rules: Arc<ControlRules>) -> Self {
         let mut controls = Self { rules: Arc::clone(&rules), ..Self::default() };
-        let needy = facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
+        let tasks_with_uses = facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
         for purpose in purposes {
-            let own = controls.add_purpose(facts, purpose, &needy);
+            let own = controls.add_purpose(facts, purpose, &tasks_with_uses);
             controls.purposes.push(own);
         }
         for fault in Fault::all() {
             let Some(title) = automatic_title(fault) else { continue };
+            // An audit can find this fault only where the policy has requirements.
+            if fault == Fault::BadRequest && facts.requests.is_empty() {
+                continue;
+            }
             let id = controls.add(fault.as_str().to_owned(), || title.to_owned());
             controls.all[id.index()].is_automatic = true;
             controls.kinds.insert(fault, id);
         }
-        rules.stated.iter().for_each(|stated| controls.add_stated(stated));
+        rules.stated.iter().for_each(|stated| controls.add_rule_control(stated));
         controls.describe(facts);
         let is_enforced = |id: &str| controls.named(id).is_some_and(|id| controls[id].enforced);
-        controls.enforced = rules.select(VIOLATION, is_enforced);
+        [controls.enforced, controls.enforced_without_case] = rules.enforcements(is_enforced);
+        if controls.enforced.keys().all {
+            for (_, name) in facts.names.iter().filter(|(_, it)| it.contains(char::is_uppercase)) {
+                controls.spellings.entry(name.to_lowercase()).or_default().push(name.to_owned());
+            }
+        }
         controls.read_exceptions(facts);
         controls
     }
 
+    /// Returns the control with this id, adding it if it is new.
     fn add(&mut self, id: String, title: impl FnOnce() -> String) -> ControlId {
         let (index, is_new) = self.ids.insert_full(id.clone());
         if is_new {
@@ -110,7 +143,7 @@ impl Controls {
         ControlId::new(index)
     }
 
-    fn add_stated(&mut self, stated: &Stated) {
+    fn add_rule_control(&mut self, stated: &RuleControl) {
         let is_new = self.named(&stated.id).is_none();
         let id = self.add(stated.id.clone(), || match &*stated.comment {
             "" => format!("The rule {} holds", stated.id),
@@ -120,17 +153,23 @@ impl Controls {
             self.only_reviewed.insert(id);
         }
         let control = &mut self.all[id.index()];
-        control.enforced &= !is_new && !stated.has_violations;
+        if is_new || stated.has_violations {
+            // A monitor enforces a rule only if `controls.csv` asks it to.
+            control.enforced = false;
+        }
         control.compares_cases = stated.compares_cases;
     }
 
-    /// Some of the controls that are stated as rules.
-    pub(crate) fn stated(&self, pick: fn(&Stated) -> bool) -> impl Iterator<Item = ControlId> {
+    /// Returns the controls that are written as rules and that `pick` accepts.
+    pub(crate) fn rule_controls(
+        &self,
+        pick: fn(&RuleControl) -> bool,
+    ) -> impl Iterator<Item = ControlId> {
         let picked = self.rules.stated.iter().filter(move |stated| pick(stated));
         picked.filter_map(|stated| self.named(&stated.id))
     }
 
-    /// The words for a fault of the kind `rule`.
+    /// Returns the message for a request that breaks these controls, which are written as rules.
     pub(crate) fn why_violated(&self, broken: &[ControlId]) -> String {
         let each = broken.iter().map(|&id| format!("`{}` ({})", self[id].id, self[id].title));
         format!("it breaks {}", each.collect::<Vec<_>>().join(" and "))
@@ -140,9 +179,9 @@ impl Controls {
         &mut self,
         facts: &Facts,
         purpose: &Purpose,
-        needy: &HashSet<Name>,
-    ) -> OfPurpose {
-        let (flow, mut own) = (&purpose.flow, OfPurpose::default());
+        tasks_with_uses: &HashSet<Name>,
+    ) -> PurposeControls {
+        let (flow, mut own) = (&purpose.flow, PurposeControls::default());
         for duty in &flow.duties {
             let add = |row| self.add(duty_id(facts, duty, row), || duty_title(facts, duty, row));
             let mut ids: Vec<ControlId> = duty.rows.iter().map(add).collect();
@@ -156,8 +195,8 @@ impl Controls {
         }
         for task in flow.workflow.tasks.ids() {
             let name = flow.name(task);
-            let is_guarded =
-                needy.contains(&flow.task_names[task.index()]) && !flow.owner_tasks.contains(task);
+            let is_guarded = tasks_with_uses.contains(&flow.task_names[task.index()])
+                && !flow.owner_tasks.contains(task);
             let mut add = |kind: &str| {
                 let title = || format!("Nobody does {name} without {kind}");
                 is_guarded.then(|| self.add(format!("{kind}:{name}"), title))
@@ -168,7 +207,8 @@ impl Controls {
         own
     }
 
-    /// Takes severities and titles from the relation `controls`.
+    /// Takes severities, titles and the `enforce` flag from the relation `controls`. Warns of a row
+    /// whose control is unknown, or is described differently by an earlier row.
     fn describe(&mut self, facts: &Facts) {
         let mut described = HashMap::<ControlId, &Row>::default();
         for row in facts.all(Relation::Controls) {
@@ -179,7 +219,11 @@ impl Controls {
             let first = *described.entry(id).or_insert(row);
             if first.names != row.names {
                 let message = format!("`{}` is described twice, and the first counts", self[id].id);
-                self.warnings.push(Diagnostic::new(facts.place(Relation::Controls, row), message));
+                self.warnings.push(Diagnostic::new(
+                    Code::DuplicateControl,
+                    facts.place(Relation::Controls, row),
+                    message,
+                ));
                 continue;
             }
             let control = &mut self.all[id.index()];
@@ -191,8 +235,38 @@ impl Controls {
         }
     }
 
-    /// The control that a row names. It warns if there is none such.
-    pub(super) fn look_up(
+    fn read_exceptions(&mut self, facts: &Facts) {
+        let given = |name: Name| {
+            (name != Name::BLANK && name != Name::STAR).then(|| facts.names[name].to_owned())
+        };
+        for row in facts.all(Relation::Accepted) {
+            let accepted = row.as_accepted();
+            let mut control = None;
+            if accepted.control != Name::STAR {
+                let Some(id) = self.look_up(facts, accepted.control, Relation::Accepted, row)
+                else {
+                    continue;
+                };
+                control = Some(id);
+            }
+            let exception = Exception {
+                control,
+                subject: given(accepted.subject),
+                case: given(accepted.case),
+                reason: facts.names[accepted.reason].to_owned(),
+                period: row.period,
+                place: facts.place(Relation::Accepted, row),
+            };
+            let subject = exception.subject.clone().unwrap_or_default();
+            let case = exception.case.clone().unwrap_or_default();
+            let by_case = self.exceptions_for.entry(subject).or_default();
+            by_case.entry(case).or_default().push(self.exceptions.len());
+            self.exceptions.push(exception);
+        }
+    }
+
+    /// Returns the control that a row names. If there is none, it records a warning.
+    fn look_up(
         &mut self,
         facts: &Facts,
         name: Name,
@@ -204,7 +278,8 @@ impl Controls {
         if id.is_none() {
             let near = nearest(text, self.ids.iter().map(String::as_str)).unwrap_or_default();
             let message = format!("there is no control `{text}`, so this row has no effect");
-            let warning = Diagnostic::new(facts.place(relation, row), message);
+            let warning =
+                Diagnostic::new(Code::UnknownControl, facts.place(relation, row), message);
             self.warnings.push(warning.help(format!("the nearest id is `{near}`")));
         }
         id
@@ -222,7 +297,7 @@ impl Controls {
         &self.purposes[purpose.index()].duties[duty]
     }
 
-    /// The control of one of the rows that state a duty.
+    /// Returns the control for one of the rows that state a duty.
     pub(crate) fn of_row(&self, facts: &Facts, duty: &Duty, row: &Row) -> Option<ControlId> {
         self.named(&duty_id(facts, duty, row))
     }
@@ -239,18 +314,19 @@ impl Controls {
         self.purposes[purpose.index()].constraints[index]
     }
 
-    /// The control of a kind of finding, unless each task or duty has its own.
+    /// Returns the automatic control for a kind of fault. `None` if the kind has none, as when each
+    /// task or duty has its own control.
     pub(crate) fn kind(&self, fault: Fault) -> Option<ControlId> {
         self.kinds.get(&fault).copied()
     }
 
-    /// The gravest severity among some controls.
+    /// Returns the highest severity among these controls.
     pub(crate) fn severity_of(&self, ids: impl IntoIterator<Item = ControlId>) -> &str {
         let severities = ids.into_iter().map(|id| &*self[id].severity);
         severities.min_by_key(|severity| Self::severity_rank(severity)).unwrap_or_default()
     }
 
-    /// The graver, the lower. Having none comes last.
+    /// Returns a sort key: known severities, most severe first, then unknown ones, then blank.
     pub(crate) fn severity_rank(severity: &str) -> usize {
         let has_it = |words: &&[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(severity));
         let unknown = SEVERITIES.len() + usize::from(severity.is_empty());
@@ -266,7 +342,8 @@ impl Index<ControlId> for Controls {
     }
 }
 
-/// A formula with no label is named `line 3: F pay`. Its id must outlast an edit above it.
+/// Strips the line number from the name of an unlabelled formula: `line 3: F pay` gives `F pay`. A
+/// control's id then stays the same when lines are added above it.
 fn without_line(name: &str) -> &str {
     let numbered = name.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
     numbered.filter(|(line, _)| line.parse::<u32>().is_ok()).map_or(name, |(_, text)| text)
@@ -276,20 +353,20 @@ fn duty_id(facts: &Facts, duty: &Duty, row: &Row) -> String {
     let [_, first, second, control] = row.names.map(|name| &facts.names[name]);
     match duty.rule {
         _ if !control.is_empty() => control.to_owned(),
-        Rule::Separate => format!("sod:{first}:{second}"),
-        Rule::Bind => format!("bod:{first}:{second}"),
-        Rule::AtMost(_) => format!("at-most:{first}"),
+        DutyKind::Separate => format!("sod:{first}:{second}"),
+        DutyKind::Bind => format!("bod:{first}:{second}"),
+        DutyKind::AtMost(_) => format!("at-most:{first}"),
     }
 }
 
 fn duty_title(facts: &Facts, duty: &Duty, row: &Row) -> String {
     let [_, first, second, _] = row.names.map(|name| &facts.names[name]);
     match duty.rule {
-        Rule::Separate if first == second => format!("Nobody does {first} twice in a case"),
-        Rule::Separate => format!("Nobody does both {first} and {second}"),
-        Rule::Bind if first == second => format!("One person does every {first} of a case"),
-        Rule::Bind => format!("One person does both {first} and {second}"),
-        Rule::AtMost(most) => format!("At most {} on {first} in a case", counted(most, "user")),
+        DutyKind::Separate if first == second => format!("Nobody does {first} twice in a case"),
+        DutyKind::Separate => format!("Nobody does both {first} and {second}"),
+        DutyKind::Bind if first == second => format!("One person does every {first} of a case"),
+        DutyKind::Bind => format!("One person does both {first} and {second}"),
+        DutyKind::AtMost(most) => format!("At most {} on {first} in a case", counted(most, "user")),
     }
 }
 
@@ -298,6 +375,7 @@ fn automatic_title(fault: Fault) -> Option<&'static str> {
         Fault::PurposeChanged => "A case keeps the purpose that it began with",
         Fault::UnknownPurpose => "Every purpose is one of the policy's",
         Fault::UnknownTask => "Every task is one of its workflow's",
+        Fault::BadRequest => "Every step carries the values that the policy requires",
         Fault::OwnerChanged => "A case stays about the same person",
         Fault::NotOwner => "Only the owner does the owner's own tasks",
         Fault::UnknownSubject => "Everyone who acts is known to the policy",

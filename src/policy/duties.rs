@@ -1,31 +1,35 @@
-//! Reads a row of `sod`, `bod` or `at_most` as a duty between sets of tasks.
+//! Turns rows of `sod`, `bod` and `at_most` into duties between sets of tasks, expanding the names
+//! of groups.
 
 use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 use itertools::Itertools;
 
-use super::flow::{Duty, Flow, Rule};
-use crate::error::{Diagnostic, Error, Result, listing};
+use super::flow::{Duty, DutyKind, Flow};
+use super::task_source::TaskSource;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Result, listing};
+use crate::base::names::Name;
 use crate::facts::{Facts, Relation, Row};
-use crate::names::Name;
 use crate::workflow::{Draft, TaskId, TaskSet};
 
-/// How many tasks a warning names.
+/// The most tasks or duties that one warning names.
 const LISTED: usize = 6;
 
+/// The tasks of each group, from the `group` rows.
 pub(super) struct Groups<'a> {
     facts: &'a Facts,
     members: HashMap<Name, Vec<Name>>,
 }
 
 impl<'a> Groups<'a> {
-    /// Refuses a group that is named like a task. Unless the tasks come from a log, it warns of
-    /// members that are no task.
+    /// Reads the groups, and refuses one that has the name of a task. If `source` is
+    /// [`TaskSource::Declared`], it also warns of members that are in no workflow.
     pub(super) fn new(
         facts: &'a Facts,
         flows: &BTreeMap<String, Flow>,
-        is_open_world: bool,
+        source: TaskSource,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
         let tasks: HashSet<Name> =
@@ -47,18 +51,24 @@ impl<'a> Groups<'a> {
             }
             members.entry(member.group).or_default().push(member.task);
         }
-        if let (Some(first), false) = (strays.first(), is_open_world) {
+        if source.is_declared()
+            && let Some(first) = strays.first()
+        {
             let names = strays.iter().map(|row| &facts.names[row.as_member().task]).unique();
             let message =
                 format!("no workflow has {}, so no duty covers that", listing(names, LISTED));
-            let warning = Diagnostic::new(facts.place(Relation::Group, first), message);
+            let warning = Diagnostic::new(
+                Code::TaskInNoWorkflow,
+                facts.place(Relation::Group, first),
+                message,
+            );
             warnings
                 .push(warning.help("a group's members are tasks; check the spelling".to_owned()));
         }
         Ok(Self { facts, members })
     }
 
-    /// The tasks of a group that a workflow has, or `None` if there is no such group.
+    /// Returns the group's tasks that are in this workflow, or `None` if there is no such group.
     fn tasks(&self, group: Name, flow: &Flow) -> Option<TaskSet> {
         Some(self.members.get(&group)?.iter().filter_map(|&task| flow.task(task)).collect())
     }
@@ -67,7 +77,7 @@ impl<'a> Groups<'a> {
         self.members.keys().map(|&group| &self.facts.names[group]).sorted()
     }
 
-    /// The duty that a row states. `task` looks up a name that is no group.
+    /// Returns the duty that a row states. `task` looks up any name that is not a group.
     pub(super) fn duty(
         &self,
         relation: Relation,
@@ -85,7 +95,7 @@ impl<'a> Groups<'a> {
                     .help("it must be a whole number")
             })?;
             return Ok(Duty {
-                rule: Rule::AtMost(most),
+                rule: DutyKind::AtMost(most),
                 names: [limit.group; 2],
                 sides: [tasks.clone(), tasks],
                 rows: vec![*row],
@@ -97,7 +107,7 @@ impl<'a> Groups<'a> {
         };
         let names = [row.as_duty().task1, row.as_duty().task2];
         Ok(Duty {
-            rule: if relation == Relation::Sod { Rule::Separate } else { Rule::Bind },
+            rule: if relation == Relation::Sod { DutyKind::Separate } else { DutyKind::Bind },
             names,
             sides: [side(names[0])?, side(names[1])?],
             rows: vec![*row],
@@ -105,11 +115,15 @@ impl<'a> Groups<'a> {
     }
 }
 
-/// Adds to each workflow the tasks that its duties and `owner_task` rows name, themselves or by
-/// their group, if `uses` or `group` knows them. Any other name may be misspelt, and is refused later.
-pub(super) fn admit_known_tasks(
+/// Adds to each workflow the tasks that its duties and `owner_task` rows name, directly or through
+/// a group.
+///
+/// A name that is in neither `uses` nor `group` may be misspelt, so it is not added. Its row is
+/// refused later, unless the workflow already has that task. In an access review, such a name is
+/// still added if the review does not test its row.
+pub(super) fn add_known_tasks(
     facts: &Facts,
-    for_review: bool,
+    source: TaskSource,
     drafts: &mut BTreeMap<String, Draft>,
 ) -> Result<()> {
     let mut known: HashSet<Name> = facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
@@ -129,8 +143,10 @@ pub(super) fn admit_known_tasks(
                 Relation::AtMost => vec![row.as_limit().group],
                 _ => vec![duty.task1, duty.task2],
             };
-            // A review tests only what keeps two names apart, so the rest need not be known.
-            let is_untested = for_review && (relation != Relation::Sod || duty.task1 == duty.task2);
+            // An access review tests only separations of two different names, so other rows may
+            // name any task.
+            let is_untested =
+                source.is_review() && (relation != Relation::Sod || duty.task1 == duty.task2);
             for name in &names {
                 let tasks = match members.get(name) {
                     Some(tasks) => tasks.as_slice(),
@@ -147,10 +163,14 @@ pub(super) fn admit_known_tasks(
     Ok(())
 }
 
-/// One warning for the rows of a relation that name a group with no task of their workflow.
+/// Returns one warning for all of `rows`, which name a group with no task in their workflow. `None`
+/// if there are no such rows.
 pub(super) fn idle_warning(facts: &Facts, relation: Relation, rows: &[&Row]) -> Option<Diagnostic> {
     let place = facts.place(relation, rows.first()?);
     let duties = listing(rows.iter().map(|row| facts.fact(relation, row)), LISTED);
     let message = format!("{duties} asks nothing, since the workflow has no task of the group");
-    Some(Diagnostic::new(place, message).help("check the group's tasks in group.csv".to_owned()))
+    Some(
+        Diagnostic::new(Code::IdleDuty, place, message)
+            .help("check the group's tasks in group.csv".to_owned()),
+    )
 }

@@ -1,15 +1,17 @@
-//! What a change really does: the stored rows that it removes, and the new ones that it adds.
+//! Works out the net effect of a change: the stored rows that it removes, and the new rows that it
+//! adds. Removing an absent row, or adding a stored one, has no effect.
 
 use foldhash::HashSet;
 use itertools::Itertools;
 
 use super::change::Change;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::names::Name;
+use crate::base::time::Period;
 use crate::facts::{COLUMNS, Fact, Facts, Origin, Relation, Row, Tuples};
-use crate::names::Name;
-use crate::time::Period;
 
-/// Each fact here is exactly one row: having no period, it is the row that always holds.
+/// The rows that a change removes and adds. Here a fact with no period means only the undated row,
+/// whereas in a [`Change`] it removes the rows of every period.
 #[derive(Clone, Default)]
 pub(crate) struct Effect {
     pub(crate) removed: Vec<Fact>,
@@ -56,9 +58,9 @@ impl Effect {
     }
 }
 
+/// Returns the fact in canonical form: names trimmed, and a blank relationship dropped.
 pub(crate) fn trimmed(fact: &Fact) -> Fact {
     let mut names = fact.names.iter().map(|name| name.trim()).collect_vec();
-    // A blank relationship is none, and one row must have one spelling.
     if Relation::named(&fact.relation).is_some_and(Relation::has_relationship)
         && let [_, _, _, ""] = names[..]
     {
@@ -67,7 +69,8 @@ pub(crate) fn trimmed(fact: &Fact) -> Fact {
     Fact::new(&fact.relation, names).valid(fact.from, fact.until)
 }
 
-/// The stored rows that removing `fact` removes: with no period, those of any period.
+/// Returns the stored rows that removing `fact` would remove. A fact with no period matches rows of
+/// any period.
 pub(crate) fn matching(facts: &Facts, fact: &Fact) -> Vec<Fact> {
     let periods = stored_periods(facts, fact).into_iter();
     periods
@@ -79,7 +82,8 @@ pub(crate) fn matching(facts: &Facts, fact: &Fact) -> Vec<Fact> {
         .collect()
 }
 
-/// The stored rows that would match `fact`, which has no relationship, but that they have one.
+/// Returns the stored rows that differ from `fact` only by having a relationship. Returns none if
+/// `fact` has a relationship itself.
 pub(super) fn with_relationships(facts: &Facts, fact: &Fact) -> Vec<Fact> {
     let Some((relation, plain)) = as_row(facts, fact) else { return Vec::new() };
     if !relation.has_relationship() || plain.as_permission().relationship != Name::BLANK {
@@ -99,7 +103,8 @@ pub(crate) fn is_stored(facts: &Facts, fact: &Fact) -> bool {
     stored_periods(facts, fact).contains(&fact.period())
 }
 
-/// A fact of one of the policy's own relations, as the row that a change would add.
+/// Converts a fact to a row. `None` if its relation is not built in, or one of its names is
+/// unknown.
 pub(super) fn as_row(facts: &Facts, fact: &Fact) -> Option<(Relation, Row)> {
     let relation = facts.relation(&fact.relation)?;
     let known = known_names(facts, fact)?;
@@ -107,7 +112,7 @@ pub(super) fn as_row(facts: &Facts, fact: &Fact) -> Option<(Relation, Row)> {
     Some((relation, Row { origin: Origin::MEMORY, names, period: fact.period() }))
 }
 
-/// The period of each stored row that has the fact's names.
+/// Returns the period of each stored row that has the fact's names.
 fn stored_periods(facts: &Facts, fact: &Fact) -> Vec<Period> {
     let Some(names) = known_names(facts, fact) else { return Vec::new() };
     match facts.relation(&fact.relation) {
@@ -124,10 +129,12 @@ fn stored_periods(facts: &Facts, fact: &Fact) -> Vec<Period> {
     }
 }
 
+/// Whether the row starts with `names` and was written, not derived by a rule.
 fn has_names(row: &Row, names: &[Name]) -> bool {
     row.origin != Origin::RULE && row.names.starts_with(names)
 }
 
+/// Looks up a fact's names, padded with blanks for a built-in relation. `None` if any is unknown.
 fn known_names(facts: &Facts, fact: &Fact) -> Option<Vec<Name>> {
     let names = fact.names.iter().map(|name| facts.names.get(name.trim()));
     let mut names: Vec<Name> = names.collect::<Option<_>>()?;
@@ -137,7 +144,7 @@ fn known_names(facts: &Facts, fact: &Fact) -> Option<Vec<Name>> {
     Some(names)
 }
 
-/// Whether the fact's relation is there, with as many columns as the fact has names.
+/// Whether the fact's relation exists, and takes as many columns as the fact has names.
 pub(crate) fn has_place_for(facts: &Facts, fact: &Fact) -> bool {
     match facts.relation(&fact.relation) {
         Some(relation) => relation.takes(fact.names.len()),

@@ -1,57 +1,18 @@
-//! Accepted exceptions: breaches of a control that are known, and have a reason.
+//! Finds the accepted exceptions that cover a breach, and warns of those that cover nothing. An
+//! accepted exception is a known breach of a control, with a reason.
 
 use super::controls::{ControlId, Controls};
-use crate::bits::Set;
-use crate::error::{Diagnostic, Place, counted};
-use crate::facts::{Facts, Relation};
-use crate::names::Name;
-use crate::time::{Period, Time};
+use crate::base::bits::Set;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, counted};
+use crate::base::time::Time;
 
-/// Past this many idle exceptions, the rest are only counted.
+/// The most warnings about expired or unused exceptions. Further exceptions are only counted.
 const SHOWN: usize = 50;
 
-/// A row of `accepted`. `None` is any.
-pub(crate) struct Exception {
-    pub(crate) control: Option<ControlId>,
-    pub(crate) subject: Option<String>,
-    pub(crate) case: Option<String>,
-    pub(crate) reason: String,
-    pub(crate) period: Period,
-    pub(crate) place: Place,
-}
-
 impl Controls {
-    pub(super) fn read_exceptions(&mut self, facts: &Facts) {
-        let given = |name: Name| {
-            (name != Name::BLANK && name != Name::STAR).then(|| facts.names[name].to_owned())
-        };
-        for row in facts.all(Relation::Accepted) {
-            let accepted = row.as_accepted();
-            let mut control = None;
-            if accepted.control != Name::STAR {
-                let Some(id) = self.look_up(facts, accepted.control, Relation::Accepted, row)
-                else {
-                    continue;
-                };
-                control = Some(id);
-            }
-            let exception = Exception {
-                control,
-                subject: given(accepted.subject),
-                case: given(accepted.case),
-                reason: facts.names[accepted.reason].to_owned(),
-                period: row.period,
-                place: facts.place(Relation::Accepted, row),
-            };
-            let subject = exception.subject.clone().unwrap_or_default();
-            let case = exception.case.clone().unwrap_or_default();
-            let by_case = self.exceptions_for.entry(subject).or_default();
-            by_case.entry(case).or_default().push(self.exceptions.len());
-            self.exceptions.push(exception);
-        }
-    }
-
-    /// Every exception that covers a breach. Without a case, only those for any case do.
+    /// Returns the index of every exception that covers a breach. If `case` is `None`, exceptions
+    /// that name a case do not apply.
     pub(crate) fn accepting(
         &self,
         control: ControlId,
@@ -69,7 +30,8 @@ impl Controls {
         })
     }
 
-    /// Names the exceptions that have expired by `now`, and those that are not among the `used`.
+    /// Warns of the exceptions that have expired by `now`, or whose index is not in `used`. It
+    /// skips exceptions to controls that are not `in_scope`.
     pub(crate) fn idle_warnings(
         &self,
         used: &Set,
@@ -92,7 +54,7 @@ impl Controls {
             let case = exception.case.as_ref().map(|case| format!(" in case {case}"));
             let (whose, case) = (whose.unwrap_or_default(), case.unwrap_or_default());
             let message = format!("the exception to {control}{whose}{case} {what}");
-            warnings.push(Diagnostic::new(exception.place.clone(), message));
+            warnings.push(Diagnostic::new(Code::IdleException, exception.place.clone(), message));
         }
         if warnings.len() > SHOWN {
             let more = counted(warnings.len() - SHOWN, "more exception");

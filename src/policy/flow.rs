@@ -1,66 +1,69 @@
-//! A workflow with its duties: the paper's pre-automaton, which no change of facts touches.
+//! Defines [`Flow`]: a compiled workflow together with its duties.
+//!
+//! The paper cited in the README calls this the pre-automaton. Live changes never alter a flow, so
+//! all versions of a policy share the same one.
 
 use foldhash::HashMap;
 use itertools::Itertools;
 
-use crate::bits::Id;
+use crate::base::bits::Id;
+use crate::base::names::{Name, Names};
 use crate::facts::{Relation, Row};
-use crate::names::{Name, Names};
 use crate::workflow::{TaskId, TaskSet, Workflow};
 
-/// What a duty asks of those who do its tasks.
+/// What a duty requires of the subjects who do its tasks in one case.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Rule {
-    /// Nobody does a task of each side. So nobody does twice a task that is on both.
+pub(crate) enum DutyKind {
+    /// Nobody does tasks on both sides. A task that is on both sides needs a new subject each time.
     Separate,
-    /// Whoever does a task of one side is the same as whoever does a task of the other.
+    /// A task on one side and a task on the other must be done by the same subject.
     Bind,
-    /// At most so many subjects do its tasks. Its two sides are the same.
+    /// At most this many subjects do the duty's tasks. Both sides hold the same tasks.
     AtMost(usize),
 }
 
-/// A separation, a binding or a limit.
+/// A separation of duty, a binding of duty, or a limit on the number of subjects.
 pub(crate) struct Duty {
-    pub(crate) rule: Rule,
-    /// The task or group that the first row gives for each side.
+    pub(crate) rule: DutyKind,
+    /// The name of each side, a task or a group, as written in `rows[0]`.
     pub(crate) names: [Name; 2],
     pub(crate) sides: [TaskSet; 2],
-    /// Every row that states it: one at least.
+    /// Every row that states the duty. It is never empty.
     pub(crate) rows: Vec<Row>,
 }
 
 impl Duty {
     pub(crate) fn relation(&self) -> Relation {
         match self.rule {
-            Rule::Separate => Relation::Sod,
-            Rule::Bind => Relation::Bod,
-            Rule::AtMost(_) => Relation::AtMost,
+            DutyKind::Separate => Relation::Sod,
+            DutyKind::Bind => Relation::Bod,
+            DutyKind::AtMost(_) => Relation::AtMost,
         }
     }
 
-    /// The first row that states it.
+    /// Returns the first row that states the duty.
     pub(crate) fn row(&self) -> &Row {
         &self.rows[0]
     }
 
-    /// Its two sides, each way round.
-    pub(crate) fn ways(&self) -> [(&TaskSet, &TaskSet); 2] {
+    /// Returns the two sides in both orders.
+    pub(crate) fn both_orders(&self) -> [(&TaskSet, &TaskSet); 2] {
         let [first, second] = &self.sides;
         [(first, second), (second, first)]
     }
 
-    /// Each task of one side with each of the other.
+    /// Returns every pair of a task from the first side and a task from the second.
     pub(crate) fn pairs(&self) -> impl Iterator<Item = [TaskId; 2]> {
         self.sides[0].iter().flat_map(|a| self.sides[1].iter().map(move |b| [a, b]))
     }
 
-    /// Whether each side has one of `tasks`.
+    /// Whether both sides contain at least one of `tasks`.
     pub(crate) fn is_met_by(&self, tasks: &TaskSet) -> bool {
         self.sides.iter().all(|side| side.meets(tasks))
     }
 }
 
-/// At most so many subjects do these tasks in a case.
+/// An `at_most` duty: no more than `most` subjects do these tasks in a case.
 pub(crate) struct Quota {
     /// The group's name.
     pub(crate) group: Name,
@@ -68,22 +71,25 @@ pub(crate) struct Quota {
     pub(crate) most: usize,
 }
 
+/// A compiled workflow, with its duties indexed by task.
 pub(crate) struct Flow {
     pub(crate) name: Name,
     pub(crate) workflow: Workflow,
     pub(crate) task_names: Vec<Name>,
     task_ids: HashMap<Name, TaskId>,
+    /// The tasks that only the owner of the data may do.
     pub(crate) owner_tasks: TaskSet,
     pub(crate) duties: Vec<Duty>,
-    /// Where each duty is in `duties`, by its rule and its sides in order.
-    duty_numbers: HashMap<(Rule, [TaskSet; 2]), usize>,
+    /// The index of each duty in `duties`, keyed by its rule and its sorted sides.
+    duty_numbers: HashMap<(DutyKind, [TaskSet; 2]), usize>,
     /// The tasks that are in any duty.
     pub(crate) duty_tasks: TaskSet,
-    /// For each task, those that it is separated from, and bound to.
-    pub(crate) apart: Vec<TaskSet>,
+    /// For each task, the tasks that it is separated from.
+    pub(crate) separated: Vec<TaskSet>,
+    /// For each task, the tasks that it is bound to.
     pub(crate) bound: Vec<TaskSet>,
-    /// The tasks that are separated from themselves, so that each run needs another subject.
-    pub(crate) counted: TaskSet,
+    /// The tasks that are separated from themselves, so that each repetition needs a new subject.
+    pub(crate) self_separated: TaskSet,
     pub(crate) quotas: Vec<Quota>,
 }
 
@@ -99,62 +105,64 @@ impl Flow {
             owner_tasks: TaskSet::default(),
             duties: Vec::new(),
             duty_tasks: TaskSet::default(),
-            apart: none.clone(),
+            separated: none.clone(),
             bound: none,
             duty_numbers: HashMap::default(),
-            counted: TaskSet::default(),
+            self_separated: TaskSet::default(),
             quotas: Vec::new(),
         }
     }
 
-    /// Adds a duty. If it is there already, only its rows are added.
+    /// Adds a duty. If an equal duty exists, the new rows are added to that one.
     pub(super) fn add(&mut self, duty: Duty) {
         let mut sides = duty.sides.clone();
         sides.sort_by(|a, b| a.iter().cmp(b.iter()));
         let number = *self.duty_numbers.entry((duty.rule, sides)).or_insert(self.duties.len());
-        if let Some(known) = self.duties.get_mut(number) {
-            known.rows.extend(duty.rows);
+        if let Some(existing) = self.duties.get_mut(number) {
+            existing.rows.extend(duty.rows);
             return;
         }
         let [first, second] = &duty.sides;
         self.duty_tasks.add_all(&first.or(second));
         let link = |partners: &mut [TaskSet]| {
-            for (side, other) in duty.ways() {
+            for (side, other) in duty.both_orders() {
                 side.iter().for_each(|task| partners[task.index()].add_all(other));
             }
         };
         match duty.rule {
-            Rule::Separate => {
-                link(&mut self.apart);
-                self.counted.add_all(&first.and(second));
+            DutyKind::Separate => {
+                link(&mut self.separated);
+                self.self_separated.add_all(&first.and(second));
             }
-            Rule::Bind => link(&mut self.bound),
-            Rule::AtMost(most) => {
+            DutyKind::Bind => link(&mut self.bound),
+            DutyKind::AtMost(most) => {
                 self.quotas.push(Quota { group: duty.names[0], tasks: first.clone(), most });
             }
         }
         self.duties.push(duty);
     }
 
-    /// The quotas that count those who do a task.
+    /// Returns the quotas that include this task.
     #[inline]
     pub(crate) fn quotas_of(&self, task: TaskId) -> impl Iterator<Item = &Quota> {
         self.quotas.iter().filter(move |quota| quota.tasks.contains(task))
     }
 
-    /// How many fresh owners are enough to finish a case, or to break any duty that they can.
+    /// Returns how many distinct owners a search must consider when each request may be for a
+    /// different owner. That many are enough to finish a case, or to break any duty on
+    /// `owner_tasks`. `usize::MAX` means that there is no bound.
     pub(crate) fn owners_needed(&self) -> usize {
-        if self.counted.meets(&self.owner_tasks) {
+        if self.self_separated.meets(&self.owner_tasks) {
             return usize::MAX;
         }
         let on_owners = self.quotas.iter().filter(|quota| quota.tasks.meets(&self.owner_tasks));
         let widest = on_owners.map(|quota| quota.most).max().unwrap_or(0);
-        // One for each owner's task, and two to spare.
+        // Add one person for each of `owner_tasks`, and two to spare.
         widest.saturating_add(self.owner_tasks.len() + 2)
     }
 
-    /// The pairs of tasks that a rule holds between, each once.
-    pub(crate) fn pairs(&self, rule: Rule) -> impl Iterator<Item = [TaskId; 2]> {
+    /// Returns the pairs of tasks that `rule` applies to. Each pair comes once, in either order.
+    pub(crate) fn pairs(&self, rule: DutyKind) -> impl Iterator<Item = [TaskId; 2]> {
         let duties = self.duties.iter().filter(move |duty| duty.rule == rule);
         duties.flat_map(Duty::pairs).unique_by(|&[a, b]| (a.min(b), a.max(b)))
     }

@@ -1,28 +1,41 @@
-//! A policy: validated facts, compiled workflows and derived guards. Nothing here searches.
+//! A policy: validated facts, compiled workflows, and the guards that say who may do each task.
+//!
+//! `builder` makes a `Policy` (defined in `model`), and `apply` changes one that is in use. `lints`
+//! and `lookalikes` warn about likely mistakes, and `rules` runs the user's Datalog. Searching for
+//! a way to complete a case is left to the `product` layer.
 
 mod apply;
-mod asking;
 mod builder;
+mod caveats;
 mod change;
-mod conditions;
 mod controls;
 mod duties;
 pub(crate) mod effect;
 mod exceptions;
 mod flow;
 mod lints;
+pub(crate) mod lookalikes;
 mod model;
+mod parts;
+mod purpose;
+mod rebuild;
 mod reclaim;
+pub(crate) mod requests;
 mod revision;
-mod staged;
+mod rule_stages;
+pub(crate) mod rules;
+mod stateless;
 mod structure;
+mod task_source;
+mod tuples;
 
 pub use builder::PolicyBuilder;
 pub use change::Change;
 pub use controls::Control;
 pub(crate) use controls::{ControlId, Controls};
 pub(crate) use effect::Effect;
-pub(crate) use flow::{Duty, Flow, Rule};
-pub(crate) use model::Purpose;
+pub(crate) use flow::{Duty, DutyKind, Flow};
 pub use model::{Policy, Snapshot};
+pub(crate) use purpose::Purpose;
 pub use revision::Revision;
+pub use tuples::{Filter, Tuple};

@@ -1,4 +1,4 @@
-//! The policy itself, and what can be read straight off it.
+//! Defines [`Policy`] and [`Snapshot`], and the lookups on them that need no search.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -6,31 +6,22 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::builder::Recipe;
 use super::controls::{Control, Controls};
-use super::flow::Flow;
-use super::reclaim::Turnover;
+use super::parts::PolicyParts;
+use super::purpose::Purpose;
 use super::revision::Digest;
-use crate::bits::Id;
-use crate::budget::Budget;
-use crate::datalog::{Access, Guards, JobId, PurposeId, SubjectId, Vocabulary};
-use crate::error::{Diagnostic, Error, Result};
-use crate::facts::{Facts, Relation, Row};
+use crate::base::allowed::Allowed;
+use crate::base::bits::Id;
+use crate::base::budget::Budget;
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::names::{Name, trim};
+use crate::base::request::Named;
+use crate::base::time::Time;
+use crate::datalog::derive::{Access, Guards, JobId, PurposeId, SubjectId};
+use crate::facts::Facts;
 use crate::input::Input;
-use crate::names::{Name, trim};
-use crate::request::Named;
-use crate::rules::Program;
-use crate::time::Time;
+use crate::policy::rules::Program;
 use crate::workflow::TaskId;
-
-#[derive(Clone)]
-pub(crate) struct Purpose {
-    pub(crate) id: PurposeId,
-    pub(crate) name: Name,
-    /// Each request of a case may be for another owner.
-    pub(crate) many: bool,
-    pub(crate) flow: Arc<Flow>,
-}
 
 /// Permissions, consents, workflows and duties, checked and ready to be asked.
 ///
@@ -51,22 +42,32 @@ pub(crate) struct Purpose {
 pub struct Policy {
     pub(crate) facts: Facts,
     pub(crate) rules: Program,
-    /// In order of name.
+    /// Sorted by name, and indexed by [`PurposeId`].
     pub(crate) purposes: Vec<Purpose>,
     pub(super) purpose_ids: HashMap<Name, PurposeId>,
     pub(crate) guards: Guards,
     pub(crate) controls: Arc<Controls>,
-    /// The blank subject may do tasks that use nothing and are in no duty.
+    /// Whether a log supplied subjects and tasks. If so, an event with a blank subject may do a
+    /// task that uses nothing and is in no duty.
     pub(crate) open_world: bool,
-    /// It was built for an access review, so it may lack workflows and consents.
+    /// Whether the policy was built for an access review, and so may lack workflows and consents.
     pub(crate) for_review: bool,
     pub(crate) budget: Budget,
     pub(super) warnings: Vec<Diagnostic>,
+    /// The `allow` setting of `wherefore.toml`, which says which warnings to leave out.
+    pub(crate) allowed: Allowed,
+    /// The warnings from loading that `allowed` took out of `warnings`. Reports and JSON output
+    /// list them separately.
+    pub(crate) acknowledged: Vec<Diagnostic>,
     pub(super) files: Vec<PathBuf>,
     pub(crate) digest: Digest,
-    pub(super) turnover: Turnover,
-    /// How to read it again, if it came from a folder.
-    pub(super) recipe: Option<Arc<Recipe>>,
+    /// How many names loading interned. These are never renumbered, since workflows refer to them.
+    pub(super) loaded_names: usize,
+    /// The number of rows removed since the last attempt to free names. A row counts only if one of
+    /// its names was added after loading.
+    pub(super) removals: usize,
+    /// The inputs for a reload. `None` if the policy has no folder, or was completed from a log.
+    pub(super) parts: Option<Arc<PolicyParts>>,
 }
 
 /// A policy as it stands at one time.
@@ -77,25 +78,30 @@ pub struct Snapshot<'a> {
 }
 
 impl Policy {
-    /// What looked like a mistake while loading. Show these: a misspelt name can switch a control off.
+    /// Returns the likely mistakes that loading found. Show them to the user: a misspelt name can
+    /// switch a control off.
+    ///
+    /// Warnings that `allow` in `wherefore.toml` acknowledges are left out of this and every other
+    /// list of warnings.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
 
-    /// A hash of its facts, workflows and rules, as sixteen hexadecimal digits.
+    /// Returns a hash of the policy's facts, workflows and rules, as sixteen hexadecimal digits.
     ///
-    /// It does not depend on where the folder is, on the order of rows, or on whether a row came
-    /// from a file or a live change. It tells versions apart, and is no defence against forgery.
+    /// The hash does not depend on where the folder is, on the order of rows, or on whether a row
+    /// came from a file or a live change. It tells versions apart, and is no defence against
+    /// forgery.
     pub fn revision(&self) -> &str {
         &self.digest.revision
     }
 
-    /// The files that it was read from.
+    /// Returns the files that the policy was read from.
     pub fn files(&self) -> &[PathBuf] {
         &self.files
     }
 
-    /// What became of every row of its files of facts.
+    /// Returns, for each file of facts, a summary of what became of its rows.
     pub fn inputs(&self) -> &[Input] {
         &self.facts.inputs
     }
@@ -105,7 +111,7 @@ impl Policy {
         self.purposes.iter().map(|purpose| self.text(purpose.name))
     }
 
-    /// Everything that is checked.
+    /// Returns every control: each thing that an audit or a monitor checks.
     pub fn controls(&self) -> &[Control] {
         self.controls.all()
     }
@@ -125,7 +131,8 @@ impl Policy {
         self.at(self.present()).authorized(subject, task, owner, purpose)
     }
 
-    /// Now; or any time at all, sparing the clock, if nothing is dated.
+    /// Returns the current time. If nothing is dated, it returns a constant to avoid reading the
+    /// clock.
     pub(crate) fn present(&self) -> Time {
         let is_dated = self.guards.is_dated() || self.facts.aliases.is_dated();
         if is_dated { Time::now() } else { Time::FIRST }
@@ -146,26 +153,30 @@ impl Policy {
         self.purpose_ids.get(&name).map(|id| &self.purposes[id.index()])
     }
 
-    /// The purpose that a user has named.
+    /// Looks up a purpose by the name that a user gave, and fails if there is none.
     pub(crate) fn named_purpose(&self, text: &str) -> Result<&Purpose> {
         self.name(text)
             .and_then(|name| self.purpose(name))
             .ok_or_else(|| Error::unknown("purpose", text, self.purposes()))
     }
 
-    /// The one purpose that is named, or else all.
+    /// Returns the named purpose, or all purposes if `text` is `None`. Fails on an unknown name.
     pub(crate) fn some_purposes(&self, text: Option<&str>) -> Result<&[Purpose]> {
         text.map_or(Ok(&self.purposes), |text| self.named_purpose(text).map(std::slice::from_ref))
     }
 
-    /// A request's names, with each account read as whoever has it at `time`.
+    /// Replaces a subject or owner that is an account (an alias) with its holder at `time`.
     #[inline]
-    pub(crate) fn in_person<'a>(&'a self, names: Named<&'a str>, time: Time) -> Named<&'a str> {
+    pub(crate) fn resolve_accounts<'a>(
+        &'a self,
+        names: Named<&'a str>,
+        time: Time,
+    ) -> Named<&'a str> {
         let person = |text| self.facts.person(text, time);
         Named { subject: person(names.subject), owner: person(names.owner), ..names }
     }
 
-    /// The words for a name that is not in Subjects.
+    /// Returns the message for a name that is not among the policy's subjects.
     pub(crate) fn why_no_subject(&self, text: &str) -> String {
         if self.facts.is_account(text) {
             format!("{text} is an account that is nobody's at this time")
@@ -178,12 +189,13 @@ impl Policy {
         self.guards.roster.owners(&self.facts)
     }
 
-    /// One of Owners who consents to the task at `time`.
+    /// Returns one of the policy's owners who consents to the task at `time`.
     pub(crate) fn consenter(&self, purpose: &Purpose, task: TaskId, time: Time) -> Option<Name> {
         self.guards.consents.consenter(self.owners(), purpose.id, task.index(), time)
     }
 
-    /// One of Owners who consents to the task, and toward whom the subject can do it.
+    /// Returns an owner who consents to the task, and on whose data the subject is permitted to do
+    /// it.
     pub(crate) fn consenter_for(
         &self,
         purpose: &Purpose,
@@ -198,14 +210,18 @@ impl Policy {
             let gained = guards.gained_toward(&self.facts, subject, job, time);
             return gained.filter(|&owner| guards.roster.is_owner(owner)).find(consents);
         }
-        // Only a relationship can bar them, so nearly always the first will do.
+        // The subject has the permission, and loses it only through a relationship to the owner. So
+        // the first owner who consents nearly always fits.
         let first = self.consenter(purpose, task, time)?;
         let mut owners = [first].into_iter().chain(self.owners().iter().copied().filter(consents));
         owners.find(|&owner| guards.can(subject, job, owner, time))
     }
 
-    /// Whether the subject can do a later task of a case, provided that the task has consent. It is
-    /// toward the case's `owner`, or if the purpose has many, toward any who consents.
+    /// Whether the subject has permission for a future task of a case, on the data of the case's
+    /// `owner`. The caller checks that the task has consent.
+    ///
+    /// If [`Policy::needs_pair`] holds, `owner` is ignored. The subject then needs permission on
+    /// the data of at least one owner who consents.
     #[inline]
     pub(crate) fn can_in_case(
         &self,
@@ -221,19 +237,22 @@ impl Policy {
         self.guards.can(subject, self.job(purpose, task), owner, time)
     }
 
-    /// Whether a subject and an owner must be found for the task together, and not each by itself.
+    /// Whether the task's subject and owner must be chosen together. That is so when a case can
+    /// have several owners and permission for the task depends on a relationship to the owner.
     #[inline]
     pub(crate) fn needs_pair(&self, purpose: &Purpose, task: TaskId) -> bool {
-        purpose.many && self.guards.ties.bear_on(self.job(purpose, task))
+        purpose.has_many_owners && self.guards.relationships.affect(self.job(purpose, task))
     }
 
-    /// Whether the blank subject may do a task that is not the owner's.
+    /// Whether an event with a blank subject may do this task. Do not call it for a task in
+    /// `owner_task`.
     pub(crate) fn is_open_to_blank(&self, purpose: &Purpose, task: TaskId) -> bool {
         self.open_world
             && !purpose.flow.duty_tasks.contains(task)
             && self.guards.vocabulary.needs_of(self.job(purpose, task)).is_empty()
     }
 
+    /// Returns the task's job: the set of permissions that it needs.
     #[inline]
     pub(crate) fn job(&self, purpose: &Purpose, task: TaskId) -> JobId {
         self.guards.vocabulary.job(purpose.id, task.index())
@@ -251,8 +270,8 @@ impl fmt::Debug for Policy {
 impl Snapshot<'_> {
     /// Whether the subject may do the task on the owner's data for the purpose.
     ///
-    /// A name that the policy does not know is never authorized, except that any owner has the
-    /// `*` consents and may do the owner's tasks.
+    /// A name that the policy does not know is never authorized, with two exceptions. An unknown
+    /// owner has the consents of the owner `*`, and may do the tasks in `owner_task`.
     pub fn authorized(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> bool {
         let Self { policy, time } = *self;
         let [subject, owner] = [subject, owner].map(|text| policy.facts.person(trim(text), time));
@@ -272,21 +291,4 @@ impl Snapshot<'_> {
             .guards
             .allows(Access { subject, owner, purpose: purpose.id, task: task.index() }, time)
     }
-}
-
-/// Derives the guards of these purposes' tasks.
-pub(super) fn derive(facts: &Facts, purposes: &[Purpose]) -> Guards {
-    let mut uses: HashMap<Name, Vec<&Row>> = HashMap::default();
-    facts.all(Relation::Uses).for_each(|row| uses.entry(row.as_use().task).or_default().push(row));
-    let mut vocabulary = Vocabulary::default();
-    for Purpose { name, flow, .. } in purposes {
-        let rows = |task: TaskId| {
-            uses.get(&flow.task_names[task.index()]).filter(|_| !flow.owner_tasks.contains(task))
-        };
-        vocabulary.add(
-            *name,
-            flow.workflow.tasks.ids().map(|task| rows(task).map_or(&[][..], Vec::as_slice)),
-        );
-    }
-    Guards::derive(facts, vocabulary)
 }

@@ -1,7 +1,8 @@
-//! A hash of a policy: the sum of the hashes of its written rows, workflows and rules.
+//! Computes a policy's revision: the sum of the hashes of its written rows, workflows and rules.
 //!
-//! A sum has no order, so it does not matter which file holds a row, and a live change adds or
-//! subtracts one term. Each term is made of texts alone, which makes it the same on any machine.
+//! Addition ignores order, so it does not matter which file holds a row, and a live change just
+//! adds or subtracts that row's hash. Hashes are taken of text, never of interned numbers, so the
+//! revision is the same on any machine.
 
 use std::fmt;
 
@@ -12,21 +13,23 @@ use smallvec::SmallVec;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::effect::Effect;
-use crate::bits::Id;
+use crate::base::bits::Id;
+use crate::base::names::Name;
+use crate::base::time::Period;
 use crate::facts::{COLUMNS, Fact, Facts, Origin, Relation};
-use crate::names::Name;
-use crate::time::Period;
+use crate::input::AuthzenPlaces;
 
 /// The fewest names or rows that are worth handing to another thread.
 const PER_THREAD: usize = 8192;
 
-/// Tells one policy from another: see [`Policy::revision`](crate::Policy::revision). It reads as
-/// text, and cloning it does not allocate. The default is blank, and stands for no policy.
+/// Identifies a version of a policy: see [`Policy::revision`](crate::Policy::revision). It
+/// dereferences to text, and cloning it does not allocate. The default is blank, and stands for no
+/// policy.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Revision(CompactString);
 
 impl Revision {
-    /// Sixteen hexadecimal digits.
+    /// Returns the revision as sixteen hexadecimal digits.
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -64,7 +67,7 @@ impl<'de> Deserialize<'de> for Revision {
     }
 }
 
-/// The sum so far, with its text.
+/// The running sum of hashes, and the same sum as text.
 #[derive(Clone, Default)]
 pub(crate) struct Digest {
     sum: u64,
@@ -77,13 +80,15 @@ impl Digest {
         self.revision = Revision(format_compact!("{:016x}", self.sum));
     }
 
-    /// Takes in a workflow or a file of rules. `label` is whatever else its meaning depends on.
+    /// Adds a workflow or a file of rules. `label` holds anything else that its meaning depends on,
+    /// such as the workflow's name.
     pub(super) fn add_document(&mut self, label: &str, text: &str) {
-        // A checkout may have either kind of line end.
+        // Hashing line by line makes LF and CRLF files equal.
         self.add(term(hash(label), Period::ALWAYS, text.lines().map(hash)));
     }
 
-    /// Takes in the rows of `facts`, whose accounts must not be merged yet.
+    /// Adds the written rows of `facts`, what requests must carry, and the headers of users' files.
+    /// Call it before `merge_accounts` replaces accounts with their holders.
     pub(super) fn add_facts(&mut self, facts: &Facts) {
         let numbers = (0..facts.names.len()).into_par_iter().with_min_len(PER_THREAD);
         let hashes: Vec<u64> = numbers.map(|at| hash(&facts.names[Name::new(at)])).collect();
@@ -109,13 +114,28 @@ impl Digest {
             let rows = (0..own.len).into_par_iter().with_min_len(PER_THREAD);
             self.add(sum_of_distinct(&mut rows.map(of_row).collect()));
         }
+        let requests = &facts.requests;
+        if !requests.is_empty() {
+            let mut text = format!("{}", requests.known_owner);
+            for (key, required) in &requests.attributes {
+                text += &format!("\n{key}\n{}", required.value_type as u8);
+                text.extend(required.tasks.iter().flatten().flat_map(|task| ["\0", task]));
+            }
+            self.add_document("requests", &text);
+        }
+        let AuthzenPlaces { subject_type, resource_type, require_case, .. } = &facts.authzen;
+        if subject_type.is_some() || resource_type.is_some() || *require_case {
+            let [subject, resource] = [subject_type, resource_type]
+                .map(|kind| kind.as_ref().map_or(String::new(), |kind| format!("={kind}")));
+            self.add_document("authzen", &format!("{require_case}\n{subject}\n{resource}"));
+        }
         // Rules may pick a user's columns by their headers.
         for (name, headers) in &facts.headers {
             self.add_document(&format!("headers {name}"), &headers.join("\n"));
         }
     }
 
-    /// Follows a change to `facts`.
+    /// Updates the sum for a change to `facts`.
     pub(super) fn apply(&mut self, effect: &Effect, facts: &Facts) {
         for fact in &effect.removed {
             self.add(term_of(fact, facts).wrapping_neg());
@@ -130,6 +150,7 @@ fn hash(text: &str) -> u64 {
     xxh3_64(text.as_bytes())
 }
 
+/// Hashes one row or document, given the hashes of its names or lines.
 #[inline]
 fn term(seed: u64, period: Period, parts: impl Iterator<Item = u64>) -> u64 {
     let ends = [period.from.0, period.until.0].map(i64::to_le_bytes);
@@ -146,7 +167,8 @@ fn term_of(fact: &Fact, facts: &Facts) -> u64 {
     term(hash(&fact.relation), fact.period(), names.into_iter().map(hash))
 }
 
-/// A row that is written twice counts once, since a change removes both and adds only one.
+/// Sums the distinct hashes. A row that is written twice must count once, since removing it
+/// subtracts its hash only once.
 fn sum_of_distinct(terms: &mut Vec<u64>) -> u64 {
     terms.sort_unstable();
     terms.dedup();

@@ -1,4 +1,5 @@
-//! Works out the purposes, their workflows and duties, and refuses names that do not fit.
+//! Builds the purposes of a policy: compiles each workflow, and attaches its duties and its
+//! `owner_task` rows. A row that names an unknown workflow or task is an error.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,17 +7,19 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use itertools::Itertools;
 
-use super::duties::{Groups, admit_known_tasks, idle_warning};
+use super::duties::{Groups, add_known_tasks, idle_warning};
 use super::flow::Flow;
-use super::model::Purpose;
-use crate::bits::{Id, Set};
-use crate::budget::Deadline;
-use crate::datalog::{PurposeId, check_acyclic};
-use crate::error::{Diagnostic, Error, Place, Result, listing, nearest};
+use super::purpose::Purpose;
+use super::task_source::TaskSource;
+use crate::base::bits::{Id, Set};
+use crate::base::budget::Deadline;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result, listing, nearest};
+use crate::base::names::Name;
+use crate::base::time::Period;
+use crate::datalog::derive::{PurposeId, check_acyclic};
 use crate::facts::{COLUMNS, DefinitionRow, Facts, Origin, Relation, Row};
 use crate::input::Log;
-use crate::names::Name;
-use crate::time::Period;
 use crate::workflow::Draft;
 
 /// The relations that shape workflows, and so cannot change while cases are open.
@@ -30,28 +33,31 @@ pub(super) const STRUCTURE: [Relation; 7] = [
     Relation::AtMost,
 ];
 
-/// What a purpose is.
+/// The definition of a purpose. It comes from a `def` row, or from a workflow with the purpose's
+/// name.
 #[derive(Clone, PartialEq)]
 struct Definition {
     workflow: String,
-    /// It has many owners.
-    many: bool,
+    /// Whether each request of a case may be for a different owner.
+    has_many_owners: bool,
 }
 
-/// By the purpose's name.
+/// The definitions, by the name of their purpose.
 type Definitions = BTreeMap<String, Definition>;
 
+/// Fails if `part_of`, `subpurpose` or `role_inherits` has a cycle.
 pub(super) fn check_hierarchies(facts: &Facts) -> Result<()> {
     Relation::all()
         .filter(|relation| relation.is_hierarchy())
         .try_for_each(|r| check_acyclic(facts, r))
 }
 
+/// Returns the purposes in order of name. `drafts` holds the parsed workflow files, by name. If
+/// `source` has a log, its subjects are added to `facts`.
 pub(super) fn purposes(
     facts: &mut Facts,
     mut drafts: BTreeMap<String, Draft>,
-    open_world: Option<&Log>,
-    for_review: bool,
+    source: TaskSource,
     deadline: &mut Deadline,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Purpose>> {
@@ -63,15 +69,14 @@ pub(super) fn purposes(
             .map_err(|error| error.at(facts.place(Relation::Cont, row)))?;
     }
     let written: Vec<String> = drafts.keys().cloned().collect();
-    let is_open = open_world.is_some() || for_review;
-    if is_open {
+    if !source.is_declared() {
         let pairs = facts.all(Relation::Sod).chain(facts.all(Relation::Bod));
         let limits = facts.all(Relation::AtMost).map(|row| row.as_limit().workflow);
         for workflow in pairs.map(|row| row.as_duty().workflow).chain(limits) {
             drafts.entry(facts.names[workflow].to_owned()).or_default();
         }
     }
-    if for_review {
+    if source.is_review() {
         let defined = facts.all(Relation::Def).map(|row| row.as_definition().workflow);
         let owned = facts.all(Relation::OwnerTask).map(|row| row.as_task().workflow);
         for workflow in defined.chain(owned) {
@@ -79,35 +84,35 @@ pub(super) fn purposes(
         }
     }
     let definitions = definitions(facts, &drafts)?;
-    if let Some(log) = open_world {
-        admit(log, facts, &definitions, &mut drafts)?;
+    if let Some(log) = source.log() {
+        add_from_log(log, facts, &definitions, &mut drafts)?;
     }
-    if is_open {
-        let unseen = drafts.iter().filter(|(name, draft)| {
-            !for_review && draft.tasks.len() == 0 && !written.contains(name)
-        });
+    if let TaskSource::Log(log) = source {
+        let unseen =
+            drafts.iter().filter(|(name, draft)| draft.tasks.len() == 0 && !written.contains(name));
         let unseen = unseen.map(|(name, _)| name).collect_vec();
-        if let (Some(log), false) = (open_world, unseen.is_empty()) {
+        if !unseen.is_empty() {
             let message = format!(
                 "no event of the log is for {}, so those duties are not tested",
                 listing(unseen.into_iter(), 8)
             );
-            warnings.push(Diagnostic::new(Place::file(&log.file), message));
+            warnings.push(Diagnostic::new(Code::UntestedDuty, Place::file(&log.file), message));
         }
-        admit_known_tasks(facts, for_review, &mut drafts)?;
+    }
+    if !source.is_declared() {
+        add_known_tasks(facts, source, &mut drafts)?;
     }
     let mut flows = BTreeMap::new();
     for (name, draft) in drafts {
         let workflow = draft.compile(deadline, warnings)?;
         flows.insert(name.clone(), Flow::new(&name, workflow, &mut facts.names));
     }
-    let groups = Groups::new(facts, &flows, is_open, warnings)?;
+    let groups = Groups::new(facts, &flows, source, warnings)?;
     for relation in [Relation::OwnerTask, Relation::Sod, Relation::Bod, Relation::AtMost] {
         let mut idle = Vec::new();
         for row in facts.all(relation) {
-            let has_effect =
-                attach(facts, &groups, relation, row, &mut flows, &written, for_review)
-                    .map_err(|error| error.at(facts.place(relation, row)))?;
+            let has_effect = attach(facts, &groups, relation, row, &mut flows, &written, source)
+                .map_err(|error| error.at(facts.place(relation, row)))?;
             if !has_effect {
                 idle.push(row);
             }
@@ -121,25 +126,28 @@ pub(super) fn purposes(
         purposes.push(Purpose {
             id: PurposeId::new(purposes.len()),
             name: facts.names.intern(&name),
-            many: definition.many,
+            has_many_owners: definition.has_many_owners,
             flow: Arc::clone(&flows[&definition.workflow]),
         });
     }
     Ok(purposes)
 }
 
+/// Reads the `def` rows. A workflow that no row names becomes a purpose of the same name.
 fn definitions(facts: &Facts, drafts: &BTreeMap<String, Draft>) -> Result<Definitions> {
     let named: HashSet<&str> =
         facts.all(Relation::Def).map(|row| &facts.names[row.as_definition().workflow]).collect();
     let unnamed = drafts.keys().filter(|name| !named.contains(name.as_str()));
     let mut definitions: Definitions = unnamed
-        .map(|name| (name.clone(), Definition { workflow: name.clone(), many: false }))
+        .map(|name| (name.clone(), Definition { workflow: name.clone(), has_many_owners: false }))
         .collect();
     for row in facts.all(Relation::Def) {
         let DefinitionRow { purpose, workflow, owners } = row.as_definition();
         let (purpose, workflow) = (&facts.names[purpose], &facts.names[workflow]);
-        let meaning =
-            Definition { workflow: workflow.to_owned(), many: &facts.names[owners] == "many" };
+        let meaning = Definition {
+            workflow: workflow.to_owned(),
+            has_many_owners: &facts.names[owners] == "many",
+        };
         let error = match definitions.insert(purpose.to_owned(), meaning.clone()) {
             _ if !drafts.contains_key(workflow) => {
                 Error::unknown("workflow", workflow, drafts.keys().map(|name| &**name))
@@ -159,8 +167,8 @@ fn definitions(facts: &Facts, drafts: &BTreeMap<String, Draft>) -> Result<Defini
     Ok(definitions)
 }
 
-/// Adds a log's subjects to Subjects, and its tasks to their purposes' workflows.
-fn admit(
+/// Adds a log's subjects to the policy, and its tasks to their purposes' workflows.
+fn add_from_log(
     log: &Log,
     facts: &mut Facts,
     definitions: &Definitions,
@@ -195,8 +203,9 @@ fn admit(
     Ok(())
 }
 
-/// Adds an `owner_task` row or a duty to its workflow, and returns whether it asks anything.
-/// `written` are the workflows that have a file or `cont` rows.
+/// Adds an `owner_task` row or a duty to its workflow. Returns false if the row has no effect,
+/// because it names a group with no task in that workflow. `written` names the workflows that have
+/// a file or `cont` rows.
 fn attach(
     facts: &Facts,
     groups: &Groups,
@@ -204,12 +213,12 @@ fn attach(
     row: &Row,
     flows: &mut BTreeMap<String, Flow>,
     written: &[String],
-    for_review: bool,
+    source: TaskSource,
 ) -> Result<bool> {
-    // A duty starts with its workflow too.
+    // `as_task` also works on a duty's row, since both kinds of row start with the workflow.
     let workflow = &facts.names[row.as_task().workflow];
     let is_written = written.iter().any(|name| name == workflow);
-    let needs_log = !is_written && !for_review;
+    let needs_log = !is_written && !source.is_review();
     if flows.get(workflow).is_none_or(|flow| flow.task_names.is_empty() && needs_log) {
         let others = || flows.keys().map(|name| &**name).filter(|&name| name != workflow);
         let error = Error::unknown("workflow", workflow, others());
@@ -236,7 +245,7 @@ fn attach(
             let (text, known) = (&facts.names[name], flow.workflow.tasks.names());
             if is_written {
                 Error::unknown("task", text, known)
-            } else if for_review {
+            } else if source.is_review() {
                 not_in_facts(text, facts)
             } else {
                 not_in_log(text, known)
@@ -256,7 +265,7 @@ fn attach(
     Ok(true)
 }
 
-/// The error for a name in a duty that neither `uses` nor `group` has.
+/// The error for a duty that names a task found in neither `uses` nor `group`.
 fn not_in_facts(task: &str, facts: &Facts) -> Error {
     let used = facts.all(Relation::Uses).map(|row| row.as_use().task);
     let members = facts.all(Relation::Group).map(Row::as_member);

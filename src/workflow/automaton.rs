@@ -1,7 +1,9 @@
-//! A workflow's automaton, built as far as cases walk it and shared by all threads.
+//! A compiled workflow, as a deterministic automaton that is built lazily and shared by all
+//! threads.
 //!
-//! Everything remembered here is about the order of tasks alone, so no change of facts can make it
-//! stale.
+//! A state is created when a case first reaches it. Each state caches its successors, some routes
+//! that finish the workflow from it, and some cuts (sets of tasks of which every route uses one).
+//! These caches depend only on the workflow, so a change of facts never invalidates them.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -9,17 +11,19 @@ use std::sync::{Arc, OnceLock};
 use foldhash::{HashMap, HashSet};
 use parking_lot::{Mutex, RwLock};
 
-use super::conditions::{Alphabet, LetterId, Value, Values, Watched};
-use super::language::{Finish, Language, Position};
+use super::conditions::{Alphabet, EventTests, LetterId, Watched};
+use super::language::{FinishResult, Language, Position};
 use super::task::{TaskId, TaskSet, Tasks};
-use crate::bits::{Id, Set};
-use crate::budget::{Meter, Undecided};
+use crate::base::bits::{Id, Set};
+use crate::base::budget::{Meter, Undecided};
 
-/// Past this much, a workflow shares no more states, and each case carries its own.
+/// The memory limit of the shared states. Once it is passed, each case keeps its own copy of any
+/// new state.
 const SHARED_BYTES: usize = 16 << 20;
-/// How many routes and cuts a state remembers.
-const ROUTES: usize = 6;
-const CUTS: usize = 64;
+/// The most routes that a state caches.
+const MAX_ROUTES: usize = 6;
+/// The most cuts that a state caches.
+const MAX_CUTS: usize = 64;
 
 /// The number of a node that all cases share.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -28,7 +32,7 @@ pub(crate) struct NodeId(u32);
 impl NodeId {
     const DEAD: Self = Self(0);
     const START: Self = Self(1);
-    /// Stands for a successor that has not been worked out, or is not shared.
+    /// Marks a successor that has not been computed yet, or is not shared.
     const UNKNOWN: Self = Self(u32::MAX);
 }
 
@@ -36,11 +40,12 @@ impl NodeId {
 #[derive(Clone)]
 pub(crate) enum State {
     Shared(NodeId),
+    /// A node that did not fit in the shared cache.
     Own(Arc<Node>),
 }
 
 impl State {
-    /// No sequence of tasks at all can finish from here.
+    /// The state from which no sequence of tasks can finish the workflow.
     pub(crate) const DEAD: Self = Self::Shared(NodeId::DEAD);
     pub(crate) const START: Self = Self::Shared(NodeId::START);
 
@@ -50,23 +55,26 @@ impl State {
     }
 }
 
-/// A way to finish.
+/// A sequence of tasks that finishes the workflow from some state.
 #[derive(Clone, Debug)]
 pub(crate) struct Route {
     pub(crate) order: Vec<TaskId>,
+    /// The tasks of `order`, as a set.
     pub(crate) tasks: TaskSet,
 }
 
-/// A state of the automaton, with what has been learnt about finishing from it.
+/// A state of the automaton, with its caches.
 pub(crate) struct Node {
+    /// The states of the automata, or the markings of the net, that this state stands for.
     pub(super) position: Position,
-    /// The case is a sequence of its workflow.
+    /// Whether a case may end in this state.
     pub(crate) accepting: bool,
     /// The [`NodeId`] that each letter leads to.
     next: Box<[AtomicU32]>,
-    routes: [OnceLock<Route>; ROUTES],
+    routes: [OnceLock<Route>; MAX_ROUTES],
+    /// See [`Node::cuts`].
     cuts: RwLock<Vec<TaskSet>>,
-    /// Tasks that have been shown to be in no way to finish.
+    /// Tasks that are known to be on no route from this state.
     unusable: RwLock<TaskSet>,
 }
 
@@ -83,12 +91,13 @@ impl Node {
         }
     }
 
-    /// Ways to finish that have been found before.
+    /// Returns the cached routes from this state.
     #[inline]
     pub(crate) fn routes(&self) -> impl Iterator<Item = &Route> {
         self.routes.iter().map_while(OnceLock::get)
     }
 
+    /// Caches `route`, unless the cache is full or a cached route uses only tasks of `route`.
     pub(crate) fn remember(&self, route: &Route) {
         if self.routes().any(|known| known.tasks.is_subset(&route.tasks)) {
             return;
@@ -101,28 +110,30 @@ impl Node {
         }
     }
 
-    /// Sets of tasks, of each of which any way to finish runs one.
+    /// Returns the cached cuts. Every route from this state uses at least one task of each.
     pub(crate) fn cuts(&self) -> parking_lot::RwLockReadGuard<'_, Vec<TaskSet>> {
         self.cuts.read()
     }
 }
 
-/// A set of finite, non-empty sequences of tasks.
+/// A compiled workflow. It accepts a set of finite, non-empty sequences of tasks.
 pub(crate) struct Workflow {
     pub(crate) tasks: Tasks,
     pub(crate) alphabet: Alphabet,
-    /// The constraints that the automaton leaves out, which each case follows for itself.
+    /// The constraints that no finite automaton can check. Each case tracks them in its own `Watch`
+    /// (see `conditions/watch.rs`).
     pub(crate) watched: Vec<Watched>,
+    pub(crate) tests: EventTests,
     pub(super) language: Language,
-    /// The text that it was compiled from, to tell at once that two are the same.
+    /// The source text, kept as a quick test of whether two workflows are the same.
     pub(super) source: String,
     nodes: boxcar::Vec<Node>,
-    met: Mutex<Met>,
+    shared: Mutex<SharedNodes>,
 }
 
-/// The positions that have a shared node, and the memory spent on them.
+/// The index from a [`Position`] to its shared node, and the estimated memory of those nodes.
 #[derive(Default)]
-struct Met {
+struct SharedNodes {
     numbers: HashMap<Position, NodeId>,
     bytes: usize,
 }
@@ -132,19 +143,20 @@ impl Workflow {
         tasks: Tasks,
         alphabet: Alphabet,
         watched: Vec<Watched>,
+        tests: EventTests,
         language: Language,
         source: String,
     ) -> Self {
         // In the order of `NodeId::DEAD` and `NodeId::START`.
-        let dead = Position { configs: Vec::new(), fresh: false };
+        let dead = Position { configs: Vec::new(), at_start: false };
         let nodes = [dead, language.start()]
             .into_iter()
             .map(|at| Node::new(at, false, alphabet.len()))
             .collect();
-        Self { tasks, alphabet, watched, language, source, nodes, met: Mutex::default() }
+        Self { tasks, alphabet, watched, tests, language, source, nodes, shared: Mutex::default() }
     }
 
-    /// Whether it looks at more of an event than its task.
+    /// Whether the workflow tests an event's attributes or time, as well as its task.
     #[inline]
     pub(crate) fn has_conditions(&self) -> bool {
         !self.alphabet.keys.is_empty() || !self.watched.is_empty()
@@ -152,12 +164,6 @@ impl Workflow {
 
     pub(crate) fn has_time_window(&self) -> bool {
         self.watched.iter().any(Watched::has_window)
-    }
-
-    /// An event's values, given the text that it has for each key.
-    #[inline]
-    pub(crate) fn values<'t>(&self, text: impl Fn(&str) -> Option<&'t str>) -> Values {
-        self.alphabet.keys.keys().map(|key| Value::read(text(key)?)).collect()
     }
 
     #[inline]
@@ -168,7 +174,8 @@ impl Workflow {
         }
     }
 
-    /// The state after `letter`: [`State::DEAD`] if the workflow can then no longer be finished.
+    /// Returns the state after `letter`, which is [`State::DEAD`] if the workflow can no longer be
+    /// finished.
     #[inline]
     pub(crate) fn advance(
         &self,
@@ -183,6 +190,8 @@ impl Workflow {
         }
     }
 
+    /// Computes a successor that `from` has not cached. If the successor is new, searches for a
+    /// route to learn whether it is dead. Only a shared successor is then cached in `from`.
     #[cold]
     fn discover(
         &self,
@@ -191,7 +200,7 @@ impl Workflow {
         meter: &mut Meter,
     ) -> Result<State, Undecided> {
         let position = self.language.step(&from.position, letter, meter)?;
-        let known = self.met.lock().numbers.get(&position).copied();
+        let known = self.shared.lock().numbers.get(&position).copied();
         let state = match known {
             Some(number) => State::Shared(number),
             None => {
@@ -210,8 +219,9 @@ impl Workflow {
         Ok(state)
     }
 
+    /// Adds a node to the shared cache, or gives it to the caller if the cache is full.
     fn share(&self, node: Node) -> State {
-        let Met { numbers, bytes } = &mut *self.met.lock();
+        let SharedNodes { numbers, bytes } = &mut *self.shared.lock();
         if let Some(&number) = numbers.get(&node.position) {
             return State::Shared(number);
         } else if *bytes > SHARED_BYTES {
@@ -227,41 +237,47 @@ impl Workflow {
         State::Shared(number)
     }
 
-    /// A way to finish by `allowed` tasks that runs all that are `owed`; or else sets of other
-    /// tasks, of each of which any such way needs one.
+    /// Searches for a route from `node` that uses only `allowed` tasks and runs every `required`
+    /// task.
+    ///
+    /// If there is none, the inner `Err` holds cuts. Any route that runs the required tasks needs a
+    /// task from each cut, and those tasks are not allowed. An empty cut means that allowing more
+    /// tasks would not help. A failed search may add to the node's cached cuts and unusable tasks.
     pub(crate) fn finish(
         &self,
         node: &Node,
         allowed: &TaskSet,
-        owed: &TaskSet,
+        required: &TaskSet,
         meter: &mut Meter,
     ) -> Result<Result<Route, Vec<TaskSet>>, Undecided> {
-        if node.accepting && owed.is_empty() {
+        if node.accepting && required.is_empty() {
             return Ok(Ok(Route { order: Vec::new(), tasks: Set::default() }));
         } else if let Some(route) = node
             .routes()
-            .find(|route| route.tasks.is_subset(allowed) && owed.is_subset(&route.tasks))
+            .find(|route| route.tasks.is_subset(allowed) && required.is_subset(&route.tasks))
         {
             return Ok(Ok(route.clone()));
         }
         let usable = self.tasks.all().minus(&node.unusable.read());
         let alphabet = &self.alphabet;
-        let debts = owed.iter().map(|task| alphabet.moves(&Set::from_iter([task]))).collect();
+        let required_sets =
+            required.iter().map(|task| alphabet.moves(&Set::from_iter([task]))).collect();
         let (usable, allowed) = (alphabet.moves(&usable), alphabet.moves(&allowed.and(&usable)));
-        match self.language.finish(&node.position, usable, allowed, debts, meter)? {
-            Finish::Route(letters) => {
+        match self.language.finish(&node.position, usable, allowed, required_sets, meter)? {
+            FinishResult::Route(letters) => {
                 let order: Vec<_> =
                     letters.into_iter().map(|letter| alphabet.task(letter)).collect();
                 Ok(Ok(Route { tasks: order.iter().copied().collect(), order }))
             }
-            Finish::Cuts(cuts) => {
+            FinishResult::Cuts(cuts) => {
                 let cuts: Vec<_> = cuts.iter().map(|cut| alphabet.tasks(cut)).collect();
-                if owed.len() == 1 && cuts.iter().any(TaskSet::is_empty) {
-                    node.unusable.write().add_all(owed);
+                if required.len() == 1 && cuts.iter().any(TaskSet::is_empty) {
+                    node.unusable.write().add_all(required);
                 }
                 let mut known = node.cuts.write();
-                for cut in cuts.iter().filter(|_| owed.is_empty()) {
-                    if known.len() < CUTS && !known.iter().any(|other| other.is_subset(cut)) {
+                // A cut found with `required` tasks may not hold for routes without them.
+                for cut in cuts.iter().filter(|_| required.is_empty()) {
+                    if known.len() < MAX_CUTS && !known.iter().any(|other| other.is_subset(cut)) {
                         known.push(cut.clone());
                     }
                 }
@@ -270,7 +286,7 @@ impl Workflow {
         }
     }
 
-    /// Whether `allowed` tasks can lead from an accepting state to one that is not.
+    /// Whether `allowed` tasks can lead from `state`, which is accepting, to a state that is not.
     pub(crate) fn can_leave(
         &self,
         state: &State,

@@ -1,8 +1,13 @@
-//! A workflow that is a conjunction of constraints: a small automaton for each conjunct, and their
-//! product, which is never built.
+//! Compiles and runs a workflow that is a conjunction of constraints, as LTLf and Declare models
+//! are.
 //!
-//! A sequence fits the workflow if and only if every automaton accepts it. So a state is one state of
-//! each, and a way to finish is found by `search`, or by `stages` where that drags on.
+//! Each constraint is split at `&` into *conjuncts*, and each conjunct gets a small automaton. The
+//! workflow accepts a sequence exactly when every automaton does. Their product would be
+//! exponentially large, so it is never built: a state (a `config`) lists the state of each
+//! automaton. Each letter of the workflow's alphabet counts as a separate task here.
+//!
+//! A route is first sought directly, with `search`. If that visits too many states, `staged_search`
+//! takes over.
 
 use std::collections::hash_map::Entry;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,53 +15,55 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use itertools::Itertools;
 
 use super::dfa::Dfa;
+use super::dfa_product::{DfaLetter, Product, Pruning};
 use super::formula::{Constraint, Formula, Formulas, Operator};
-use super::part::{Letter, Product};
-use super::progression::{self, Stop};
-use super::search::{self, Config, Ending, Wanted};
-use super::stages::{Outcome, Stages};
+use super::progression::{self, BuildError};
+use super::search::{self, Config, Requirements, SearchResult};
+use super::staged_search::{StagedResult, StagedSearch};
 use super::transitions::Transitions;
-use crate::bits::{Id, Set};
-use crate::budget::{Deadline, Meter, Undecided};
-use crate::error::{Error, Place, Result};
-use crate::limits;
-use crate::minimal::minimal;
+use crate::base::bits::{Id, Set};
+use crate::base::budget::{Deadline, Meter, Undecided};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
+use crate::base::minimal::minimal;
 
-/// A conjunct with more states than this is taken apart further, if it can be.
+/// A conjunct whose automaton has more states than this is split further, if it can be.
 const SMALL_AUTOMATON: usize = 200;
-/// Trying to build such a conjunct whole may use one part in this many of the work that is left.
+/// A conjunct is first built without splitting it. That attempt may use `1 / TRIAL_SHARE` of the
+/// constraint's remaining allowance of work.
 const TRIAL_SHARE: usize = 16;
-/// The direct search may meet this many states, and so many more for each task: room for a way
-/// that runs every task, with little going back.
+/// The direct search may visit this many states, plus [`DIRECT_STATES_PER_TASK`] for each task.
+/// That is enough for a route that runs every task with little backtracking.
 const DIRECT_STATES: usize = 200;
 const DIRECT_STATES_PER_TASK: usize = 8;
 
 /// The constraints that keep a workflow from being finished.
 pub(super) enum Culprits {
-    /// Each of these is lost by itself.
+    /// Each of these constraints is unsatisfiable by itself.
     Each(Vec<usize>),
-    /// These are lost together, and no fewer of them are.
+    /// These constraints cannot all be satisfied, but any smaller set of them can.
     Together(Vec<usize>),
 }
 
-/// What the conjuncts of one workflow share while they are compiled.
-struct Workshop<'a> {
+/// The state shared by the conjuncts of one workflow while they are compiled.
+struct Compilation<'a> {
     deadline: &'a mut Deadline,
-    /// The automaton of each shape of formula. A template is built once, whatever its tasks.
+    /// A cache of automata by [`Formulas::shape`], so that `Response[a, b]` and `Response[c, d]`
+    /// are built once.
     tables: foldhash::HashMap<Vec<usize>, Transitions>,
 }
 
 pub(super) struct Conjunction {
     dfas: Vec<Dfa>,
-    pub(super) constraints: Vec<Compiled>,
-    /// For each task, the automata that it can change, with its letter there.
-    letters_by_task: Vec<Vec<Letter>>,
-    /// The direct search has given up once, so it is not tried again.
-    is_tangled: AtomicBool,
+    pub(super) constraints: Vec<CompiledConstraint>,
+    /// For each task, the automata whose state it can change, with its letter in each.
+    letters_by_task: Vec<Vec<DfaLetter>>,
+    /// Set once the direct search has given up. Later searches go straight to `staged_search`.
+    needs_stages: AtomicBool,
 }
 
-/// A constraint as it was written, and the automata of its conjuncts.
-pub(super) struct Compiled {
+/// A constraint's name, and the indexes of the automata of its conjuncts.
+pub(super) struct CompiledConstraint {
     pub(super) name: String,
     dfas: Set,
 }
@@ -73,13 +80,13 @@ impl Conjunction {
             dfas: Vec::new(),
             constraints: Vec::new(),
             letters_by_task: vec![Vec::new(); tasks],
-            is_tangled: AtomicBool::new(false),
+            needs_stages: AtomicBool::new(false),
         };
-        let mut shop = Workshop { deadline, tables: foldhash::HashMap::default() };
+        let mut compilation = Compilation { deadline, tables: foldhash::HashMap::default() };
         for Constraint { name, line, formula } in constraints {
             let first = this.dfas.len();
-            this.add(&mut formulas, formula, &mut shop).map_err(|stop| {
-                if let Stop::OutOfTime = stop {
+            this.add(&mut formulas, formula, &mut compilation).map_err(|stop| {
+                if let BuildError::OutOfTime = stop {
                     return Undecided.compiling(Place::line(file, line));
                 }
                 Error::limit(format!(
@@ -88,7 +95,8 @@ impl Conjunction {
                 .at(Place::line(file, line))
                 .help("write it as several simpler lines")
             })?;
-            this.constraints.push(Compiled { name, dfas: (first..this.dfas.len()).collect() });
+            this.constraints
+                .push(CompiledConstraint { name, dfas: (first..this.dfas.len()).collect() });
             if this.dfas.len() > limits::CONJUNCTS {
                 let message =
                     format!("a workflow may have at most {} conjuncts", limits::CONJUNCTS);
@@ -98,12 +106,14 @@ impl Conjunction {
         Ok(this)
     }
 
+    /// Adds the automata of one constraint. A top-level `&` is always split. A deeper one is split
+    /// only if the unsplit automaton is too large.
     fn add(
         &mut self,
         formulas: &mut Formulas,
         formula: Formula,
-        shop: &mut Workshop,
-    ) -> Result<(), Stop> {
+        compilation: &mut Compilation,
+    ) -> Result<(), BuildError> {
         let mut work = limits::AUTOMATON_WORK;
         let mut seen = foldhash::HashSet::default();
         let mut stack = vec![formula];
@@ -112,7 +122,7 @@ impl Conjunction {
                 continue;
             }
             let parts = formulas.split(formula);
-            shop.deadline.spend(parts.len() + self.letters_by_task.len())?;
+            compilation.deadline.spend(parts.len() + self.letters_by_task.len())?;
             let built = match (formulas.get(formula), parts.len()) {
                 ((Operator::And(_), true), _) => None,
                 (_, 1) => Some(self.automaton(
@@ -120,18 +130,23 @@ impl Conjunction {
                     formula,
                     limits::AUTOMATON_STATES,
                     &mut work,
-                    shop,
+                    compilation,
                 )?),
                 _ => {
                     let allowance = work / TRIAL_SHARE;
                     let mut left = allowance;
-                    let whole =
-                        match self.automaton(formulas, formula, SMALL_AUTOMATON, &mut left, shop) {
-                            Ok(dfa) => Some(dfa),
-                            Err(Stop::TooLarge) => None,
-                            Err(stop) => return Err(stop),
-                        };
-                    work = work.checked_sub(allowance - left + 1).ok_or(Stop::TooLarge)?;
+                    let whole = match self.automaton(
+                        formulas,
+                        formula,
+                        SMALL_AUTOMATON,
+                        &mut left,
+                        compilation,
+                    ) {
+                        Ok(dfa) => Some(dfa),
+                        Err(BuildError::TooLarge) => None,
+                        Err(stop) => return Err(stop),
+                    };
+                    work = work.checked_sub(allowance - left + 1).ok_or(BuildError::TooLarge)?;
                     whole
                 }
             };
@@ -143,14 +158,16 @@ impl Conjunction {
         Ok(())
     }
 
+    /// Builds a conjunct's automaton, with a letter for each task that it mentions and one letter
+    /// for all other tasks.
     fn automaton(
         &self,
         formulas: &Formulas,
         formula: Formula,
         most_states: usize,
         work: &mut usize,
-        shop: &mut Workshop,
-    ) -> Result<Dfa, Stop> {
+        compilation: &mut Compilation,
+    ) -> Result<Dfa, BuildError> {
         let mentioned = formulas.tasks(formula);
         let others = Set::full(self.letters_by_task.len())
             .minus(&mentioned.iter().map(|task| task.index()).collect());
@@ -162,9 +179,10 @@ impl Conjunction {
             tasks.push(others);
         }
         let shape = formulas.shape(formula, &mentioned);
-        shop.deadline.spend(shape.len())?;
-        // Whether there is a letter for other tasks follows from the shape, within one workflow.
-        let table = match shop.tables.entry(shape) {
+        compilation.deadline.spend(shape.len())?;
+        // The shape is a sufficient key: it fixes how many tasks are mentioned, and so whether
+        // there is a letter for other tasks.
+        let table = match compilation.tables.entry(shape) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => slot.insert(progression::automaton(
                 formulas,
@@ -172,10 +190,10 @@ impl Conjunction {
                 &letters,
                 most_states,
                 work,
-                shop.deadline,
+                compilation.deadline,
             )?),
         };
-        shop.deadline.spend(table.next.len())?;
+        compilation.deadline.spend(table.next.len())?;
         Ok(Dfa::new(table, tasks))
     }
 
@@ -186,7 +204,7 @@ impl Conjunction {
                 continue;
             }
             for task in tasks.iter() {
-                self.letters_by_task[task].push(Letter { dfa: index, letter: letter as u32 });
+                self.letters_by_task[task].push(DfaLetter { dfa: index, letter: letter as u32 });
             }
         }
         self.dfas.push(dfa);
@@ -197,7 +215,7 @@ impl Conjunction {
     }
 
     pub(super) fn step(&self, config: &mut [u16], task: usize) {
-        for &Letter { dfa, letter } in &self.letters_by_task[task] {
+        for &DfaLetter { dfa, letter } in &self.letters_by_task[task] {
             let index = dfa as usize;
             config[index] = self.dfas[index].next(config[index], letter as usize);
         }
@@ -215,7 +233,8 @@ impl Conjunction {
             .any(|(dfa, &state)| dfa.reach(state, allowed, |s| !dfa.accepts(s)).is_none())
     }
 
-    /// The cuts that single conjuncts show, which are cheap and usually all there is to find.
+    /// Returns a cut for each conjunct that `allowed` tasks cannot satisfy. This is cheap, but
+    /// misses the rarer case in which conjuncts fail only in combination.
     pub(super) fn cuts(&self, config: &[u16], allowed: &Set) -> Vec<Set> {
         self.dfas
             .iter()
@@ -225,68 +244,79 @@ impl Conjunction {
             .collect()
     }
 
-    /// The automata that a task can change.
+    /// Returns the automata whose state the task can change.
     pub(super) fn changed_by(&self, task: usize) -> impl Iterator<Item = &Dfa> {
         self.letters_by_task[task].iter().map(|letter| &self.dfas[letter.dfa as usize])
     }
 
+    /// Searches for a route from `config` that meets the requirements.
     pub(super) fn finish(
         &self,
         config: &[u16],
-        wanted: Wanted,
+        requirements: Requirements,
         meter: &mut Meter,
-    ) -> Result<Ending, Undecided> {
+    ) -> Result<SearchResult, Undecided> {
         if (0..self.dfas.len()).any(|index| self.is_dead(config, index)) {
-            return Ok(Ending::Cut(Set::default()));
+            return Ok(SearchResult::Cut(Set::default()));
         }
-        if !self.is_tangled.load(Ordering::Relaxed) {
+        if !self.needs_stages.load(Ordering::Relaxed) {
             let dfas = self.dfas.iter().collect_vec();
-            let product =
-                Product { dfas: &dfas, letters_by_task: &self.letters_by_task, compares: false };
+            let product = Product {
+                dfas: &dfas,
+                letters_by_task: &self.letters_by_task,
+                pruning: Pruning::Off,
+            };
             let most = DIRECT_STATES + DIRECT_STATES_PER_TASK * self.letters_by_task.len();
-            match search::finish(&product, [config].into_iter(), wanted, most, meter)? {
-                Some(ending) => return Ok(ending),
-                None => self.is_tangled.store(true, Ordering::Relaxed),
+            match search::finish(&product, [config].into_iter(), requirements, most, meter)? {
+                Some(result) => return Ok(result),
+                None => self.needs_stages.store(true, Ordering::Relaxed),
             }
         }
-        Ok(match self.finish_in_stages(config, &Set::full(self.dfas.len()), wanted, meter)? {
-            Outcome::Moves(moves) => Ending::Moves(moves),
-            Outcome::Lost { cut, .. } => Ending::Cut(cut),
-        })
+        Ok(
+            match self.finish_in_stages(config, &Set::full(self.dfas.len()), requirements, meter)? {
+                StagedResult::Moves(moves) => SearchResult::Moves(moves),
+                StagedResult::Unsatisfiable { cut, .. } => SearchResult::Cut(cut),
+            },
+        )
     }
 
-    /// A way to satisfy the conjuncts in `which`. A core has their positions in it.
+    /// Runs the staged search on the conjuncts in `which`. A failure has a *core*, the automata
+    /// that conflict. In a core, the conjuncts in `which` are numbered from 0, and the required
+    /// sets are numbered after them.
     fn finish_in_stages(
         &self,
         config: &[u16],
         which: &Set,
-        wanted: Wanted,
+        requirements: Requirements,
         meter: &mut Meter,
-    ) -> Result<Outcome, Undecided> {
+    ) -> Result<StagedResult, Undecided> {
         let tasks = self.letters_by_task.len();
-        // What is owed becomes automata too, so that it can be part of a core.
-        let debts = wanted.owed.iter().map(|owed| Dfa::one_of(owed, tasks)).collect_vec();
-        let dfas = which.iter().map(|index| &self.dfas[index]).chain(&debts).collect_vec();
-        let start = which.iter().map(|index| config[index]).chain(debts.iter().map(|_| 0));
+        // Each required set becomes an automaton too, so that it can be part of a core.
+        let required_sets =
+            requirements.required.iter().map(|required| Dfa::one_of(required, tasks)).collect_vec();
+        let dfas = which.iter().map(|index| &self.dfas[index]).chain(&required_sets).collect_vec();
+        let start = which.iter().map(|index| config[index]).chain(required_sets.iter().map(|_| 0));
         let cost = self.letters_by_task.iter().map(Vec::len).collect_vec();
-        Stages::new(&dfas, &start.collect_vec(), wanted.allowed, &cost).finish(meter)
+        StagedSearch::new(&dfas, &start.collect_vec(), requirements.allowed, &cost).finish(meter)
     }
 
-    /// A way to satisfy the conjuncts and some `extra` automata, which start now.
+    /// Returns a route that satisfies both the conjuncts and the `extra` automata, or `None` if
+    /// there is none. The extra automata begin in their start states.
     pub(super) fn finish_with(
         &self,
         config: &[u16],
         mut extra: Vec<Dfa>,
-        wanted: Wanted,
+        requirements: Requirements,
         meter: &mut Meter,
     ) -> Result<Option<Vec<usize>>, Undecided> {
         let cost = self.letters_by_task.iter().map(Vec::len).collect_vec();
-        extra.extend(wanted.owed.iter().map(|owed| Dfa::one_of(owed, cost.len())));
+        extra
+            .extend(requirements.required.iter().map(|required| Dfa::one_of(required, cost.len())));
         let dfas = self.dfas.iter().chain(&extra).collect_vec();
         let start = config.iter().copied().chain(extra.iter().map(|_| 0)).collect_vec();
-        Ok(match Stages::new(&dfas, &start, wanted.allowed, &cost).finish(meter)? {
-            Outcome::Moves(moves) => Some(moves),
-            Outcome::Lost { .. } => None,
+        Ok(match StagedSearch::new(&dfas, &start, requirements.allowed, &cost).finish(meter)? {
+            StagedResult::Moves(moves) => Some(moves),
+            StagedResult::Unsatisfiable { .. } => None,
         })
     }
 
@@ -294,8 +324,8 @@ impl Conjunction {
         self.dfas[dfa].distance(config[dfa]).is_none()
     }
 
-    /// Whether nothing at all can follow `config` and satisfy these constraints.
-    pub(super) fn is_lost(
+    /// Whether no continuation from `config` satisfies all of these constraints.
+    pub(super) fn is_unsatisfiable(
         &self,
         config: &[u16],
         constraints: &[usize],
@@ -309,7 +339,8 @@ impl Conjunction {
         Ok(self.core(config, &which, meter)?.is_some())
     }
 
-    /// If nothing at all can satisfy the conjuncts in `which`: some of them of which that is so.
+    /// Returns an unsatisfiable subset of the conjuncts in `which`, or `None` if they can all be
+    /// satisfied together.
     fn core(
         &self,
         config: &[u16],
@@ -317,16 +348,17 @@ impl Conjunction {
         meter: &mut Meter,
     ) -> Result<Option<Set>, Undecided> {
         let every_task = Set::full(self.letters_by_task.len());
-        let wanted = Wanted { allowed: &every_task, owed: &[] };
-        Ok(match self.finish_in_stages(config, which, wanted, meter)? {
-            Outcome::Moves(_) => None,
-            Outcome::Lost { core, .. } => {
+        let requirements = Requirements { allowed: &every_task, required: &[] };
+        Ok(match self.finish_in_stages(config, which, requirements, meter)? {
+            StagedResult::Moves(_) => None,
+            StagedResult::Unsatisfiable { core, .. } => {
                 let conjuncts = which.iter().collect_vec();
                 Some(core.into_iter().map(|position| conjuncts[position]).collect())
             }
         })
     }
 
+    /// Whether the constraint would be satisfied if the sequence ended at `config`.
     pub(super) fn is_met(&self, config: &[u16], constraint: usize) -> bool {
         self.constraints[constraint]
             .dfas
@@ -334,7 +366,7 @@ impl Conjunction {
             .all(|index| self.dfas[index].accepts(config[index]))
     }
 
-    /// Why `config` cannot be finished.
+    /// Returns the constraints to blame for a `config` from which the workflow cannot be finished.
     pub(super) fn culprits(
         &self,
         config: &[u16],
@@ -350,10 +382,11 @@ impl Conjunction {
             return Ok(Culprits::Each(alone));
         }
         let core = self.core(config, &Set::full(self.dfas.len()), meter)?;
-        let is_suspect =
-            |constraint: &Compiled| core.as_ref().is_none_or(|core| constraint.dfas.meets(core));
+        let is_suspect = |constraint: &CompiledConstraint| {
+            core.as_ref().is_none_or(|core| constraint.dfas.meets(core))
+        };
         let suspects = self.constraints.iter().positions(is_suspect).collect();
-        let together = minimal(suspects, |some| self.is_lost(config, some, meter))?;
+        let together = minimal(suspects, |subset| self.is_unsatisfiable(config, subset, meter))?;
         Ok(if together.len() == 1 {
             Culprits::Each(together)
         } else {

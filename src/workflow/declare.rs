@@ -1,9 +1,12 @@
-//! Parses Declare models, in the `.decl` format of RuM and Declare4Py.
+//! Parses Declare models, in the `.decl` format of RuM and Declare4Py. A model is a list of
+//! constraints such as `Response[order, pay]`, each an instance of a *template*. `templates` turns
+//! them into formulas.
 
 use super::conditions::{Conditions, Filter, Keys, Shape};
 use super::task::{TaskId, Tasks};
-use crate::error::{Diagnostic, Error, Place, Result, did_you_mean};
-use crate::limits;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result, did_you_mean};
+use crate::base::limits;
 
 const UNARY: [&str; 5] = ["Init", "End", "Existence", "Absence", "Exactly"];
 const BINARY: [&str; 21] = [
@@ -31,19 +34,23 @@ const BINARY: [&str; 21] = [
 ];
 
 /// One constraint, as it was written.
-pub(super) struct Rule {
+pub(super) struct DeclareConstraint {
     pub(super) name: String,
     pub(super) line: u32,
     pub(super) template: &'static str,
     pub(super) shape: Shape,
+    /// The number after the template's name, as in `Existence2`, or else 1.
     pub(super) count: u32,
-    /// The task of the first condition, which activates the constraint, and that of the second.
+    /// The activating task, followed by the target task. A `Precedence` template is written in the
+    /// opposite order. A unary template has the same task twice.
     pub(super) tasks: [TaskId; 2],
     pub(super) conditions: Conditions,
 }
 
-impl Rule {
-    /// The conditions that the automata must tell, each with its task.
+impl DeclareConstraint {
+    /// Returns the conditions that the alphabet must distinguish, each with its task. Returns none
+    /// if the constraint has a time window or compares two events, since no automaton checks it
+    /// then.
     pub(super) fn filters(&self) -> impl Iterator<Item = (TaskId, &Filter)> {
         let (Conditions { first, second, proviso, .. }, [a, b]) = (&self.conditions, self.tasks);
         let all = [(a, first), (a, proviso), (b, second)].into_iter();
@@ -52,10 +59,10 @@ impl Rule {
     }
 }
 
-/// The attributes that a model's conditions name, as far as it can be read.
+/// Returns the attributes named in a model's conditions. Stops at the first error in the model.
 pub(crate) fn attribute_keys(source: &str) -> Vec<String> {
     let mut keys = Keys::default();
-    // A fault is reported when the policy is loaded.
+    // Any error is reported later, when the policy is loaded.
     let _ = parse("", source, &mut Tasks::default(), &mut keys, &mut Vec::new());
     keys.into_keys().collect()
 }
@@ -66,7 +73,7 @@ pub(super) fn parse(
     tasks: &mut Tasks,
     keys: &mut Keys,
     warnings: &mut Vec<Diagnostic>,
-) -> Result<Vec<Rule>> {
+) -> Result<Vec<DeclareConstraint>> {
     let mut lines = Vec::new();
     for (line, text) in (1..).zip(source.lines().map(str::trim)) {
         let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
@@ -88,28 +95,31 @@ pub(super) fn parse(
         let known = tasks.len();
         let point =
             |part: &str| Place::offset(file, source, part.as_ptr().addr() - source.as_ptr().addr());
-        let rule = rule(text, line, &declared, tasks, keys, &point).map_err(|error| {
-            if error.line().is_some() { error } else { error.at(Place::line(file, line)) }
-        })?;
+        let constraint =
+            parse_constraint(text, line, &declared, tasks, keys, &point).map_err(|error| {
+                if error.line().is_some() { error } else { error.at(Place::line(file, line)) }
+            })?;
         for task in tasks.names().skip(known).filter(|_| declared.names().next().is_some()) {
             let message = format!("no `activity` line declares `{task}`");
             warnings.push(
-                Diagnostic::new(Place::line(file, line), message)
+                Diagnostic::new(Code::UndeclaredActivity, Place::line(file, line), message)
                     .help(did_you_mean(task, declared.names())),
             );
         }
-        Ok(rule)
+        Ok(constraint)
     };
     lines.into_iter().map(read).collect()
 }
 
-/// `note: Response[a, b]` must not pass for an attribute, which would drop it in silence.
+/// Whether the line is a constraint with a label, such as `note: Response[a, b]`. Mistaking it for
+/// an attribute would silently drop the constraint.
 fn looks_labelled(text: &str) -> bool {
     let name = text.split_once('[').and_then(|(before, _)| before.rsplit(':').next());
     name.is_some_and(|name| template(name).is_some())
 }
 
-/// The template's usual spelling, and the number after it.
+/// Splits a name such as `existence2` into the template's standard spelling and its number. Returns
+/// `None` if there is no such template, or if it has a number but takes none.
 fn template(name: &str) -> Option<(&'static str, &str)> {
     let name = name.trim();
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
@@ -133,17 +143,18 @@ fn shape(template: &str) -> Shape {
     }
 }
 
-/// `point` gives the place of any part of `text`.
-fn rule(
+/// Parses one line. `point` maps any slice of `text` to its place in the file, for errors.
+fn parse_constraint(
     text: &str,
     line: u32,
     declared: &Tasks,
     tasks: &mut Tasks,
     keys: &mut Keys,
     point: &dyn Fn(&str) -> Place,
-) -> Result<Rule> {
+) -> Result<DeclareConstraint> {
     let parts = text.split_once('[').and_then(|(name, rest)| {
-        // A task may have brackets or bars of its own.
+        // A task's name may contain `]` or `|`, so find the `]` that ends the line or comes just
+        // before the conditions or a comment.
         let closes = |&(at, _): &(usize, &str)| {
             rest[at + 1..].trim_start().chars().next().is_none_or(|c| "|#".contains(c))
         };
@@ -165,15 +176,13 @@ fn rule(
             _ => "write conditions like `|A.amount > 100 |T.kind is \"in kind\" |0,5,d`",
         })
     })?;
-    let names = split_arguments(arguments.trim(), UNARY.contains(&template), declared).ok_or_else(
-        || {
-            Error::invalid(format!(
-                "{template} takes {}",
-                if UNARY.contains(&template) { "one task" } else { "two tasks" }
-            ))
-            .help("a task with a comma in its name needs an `activity` line")
-        },
-    )?;
+    let names = split_arguments(arguments.trim(), shape, declared).ok_or_else(|| {
+        Error::invalid(format!(
+            "{template} takes {}",
+            if shape == Shape::Unary { "one task" } else { "two tasks" }
+        ))
+        .help("a task with a comma in its name needs an `activity` line")
+    })?;
     let runs_on = |name: &&str| name.split('[').next().is_some_and(|start| start.contains(']'));
     if names.iter().any(|name| runs_on(name) && declared.get(name).is_none()) {
         return Err(Error::invalid("this line goes on after its constraint")
@@ -188,15 +197,17 @@ fn rule(
         .filter(|&count| count <= limits::REPEATS)
         .ok_or_else(|| Error::limit(format!("a count may be at most {}", limits::REPEATS)))?;
     let name = format!("{template}{number}[{}]{}", names.join(", "), conditions.text);
-    Ok(Rule { name, line, template, shape, count, tasks, conditions })
+    Ok(DeclareConstraint { name, line, template, shape, count, tasks, conditions })
 }
 
-fn split_arguments<'a>(text: &'a str, unary: bool, declared: &Tasks) -> Option<Vec<&'a str>> {
+/// Splits the text between the brackets into one or two tasks. If there are extra commas, the
+/// declared tasks decide where to split. Returns `None` if no split fits.
+fn split_arguments<'a>(text: &'a str, shape: Shape, declared: &Tasks) -> Option<Vec<&'a str>> {
     let known = |name: &str| declared.get(name).is_some();
     let mut splits =
         text.match_indices(',').map(|(at, _)| vec![text[..at].trim(), text[at + 1..].trim()]);
     let names = match text.matches(',').count() {
-        commas if unary => (commas == 0 || known(text)).then(|| vec![text]),
+        commas if shape == Shape::Unary => (commas == 0 || known(text)).then(|| vec![text]),
         1 => splits.next(),
         _ => splits.take(100).find(|names| names.iter().all(|name| known(name))),
     };

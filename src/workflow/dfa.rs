@@ -1,24 +1,30 @@
-//! The minimal automaton of one conjunct, with what the search needs to know about it.
+//! The deterministic finite automaton (DFA) of one conjunct (a constraint, or one of its parts
+//! between `&`s). It has the tables that `search` needs: distances to acceptance, which tasks
+//! interfere, and which states dominate others.
+//!
+//! A state is *live* if it can reach an accepting state, and *dead* otherwise.
 
 use std::sync::OnceLock;
 
 use smallvec::SmallVec;
 
 use super::transitions::Transitions;
-use crate::bits::{Set, word_ones};
+use crate::base::bits::{Set, word_ones};
 
-/// Tasks are plain numbers here, as they are the moves of a search.
+/// An automaton whose letters are sets of tasks that it treats alike. Tasks are plain numbers here,
+/// as `search` expects.
 pub(super) struct Dfa {
     table: Transitions,
     /// The tasks that each letter stands for.
     pub(super) letters: Vec<Set>,
     distances: Vec<Option<u32>>,
-    /// For each state, the tasks that lead to another live one.
+    /// For each state, the tasks that lead to a different live state.
     pub(super) changers: Vec<Set>,
-    /// See [`Dfa::add_rivals`]. `None` if the automaton is too large to work them out.
-    rivals: OnceLock<Option<Vec<Set>>>,
-    /// See [`Dfa::wider`].
-    wider: OnceLock<Option<Vec<u64>>>,
+    /// The cache of [`Dfa::add_interfering`], by state and letter. `None` if the automaton is too
+    /// large to compute it.
+    interfering: OnceLock<Option<Vec<Set>>>,
+    /// The cache of [`Dfa::dominators`].
+    dominators: OnceLock<Option<Vec<u64>>>,
 }
 
 impl Dfa {
@@ -49,16 +55,17 @@ impl Dfa {
             table,
             letters,
             distances,
-            rivals: OnceLock::new(),
-            wider: OnceLock::new(),
+            interfering: OnceLock::new(),
+            dominators: OnceLock::new(),
         }
     }
 
-    /// Accepts once one of `some` has run, among so many `tasks`.
-    pub(super) fn one_of(some: &Set, tasks: usize) -> Self {
+    /// Returns an automaton that accepts once a task in `wanted` has run. `tasks` is the workflow's
+    /// number of tasks.
+    pub(super) fn one_of(wanted: &Set, tasks: usize) -> Self {
         let table =
             Transitions { letters: 2, next: vec![1, 0, 1, 1], accepting: vec![false, true] };
-        Self::new(&table, vec![some.clone(), Set::full(tasks).minus(some)])
+        Self::new(&table, vec![wanted.clone(), Set::full(tasks).minus(wanted)])
     }
 
     #[inline]
@@ -66,7 +73,7 @@ impl Dfa {
         self.letters.iter().position(|tasks| tasks.contains(task))
     }
 
-    /// The state that `tasks` lead to.
+    /// Returns the state that `tasks` lead to.
     pub(super) fn run(&self, state: u16, tasks: impl Iterator<Item = usize>) -> u16 {
         let letters = tasks.filter_map(|task| self.letter(task));
         letters.fold(state, |state, letter| self.next(state, letter))
@@ -82,7 +89,7 @@ impl Dfa {
         self.table.accepting[usize::from(state)]
     }
 
-    /// The fewest tasks to acceptance, or `None` from a dead state.
+    /// Returns the length of a shortest path to acceptance, or `None` for a dead state.
     #[inline]
     pub(super) fn distance(&self, state: u16) -> Option<u32> {
         self.distances[usize::from(state)]
@@ -93,7 +100,8 @@ impl Dfa {
         (0..self.distances.len() as u16).all(|state| self.next(state, letter) == state)
     }
 
-    /// The states that `allowed` tasks lead to from `start`, or `None` on meeting one that is `sought`.
+    /// Returns the states that `allowed` tasks can reach from `start`, or `None` if one of those
+    /// states is `sought`.
     pub(super) fn reach(
         &self,
         start: u16,
@@ -115,7 +123,8 @@ impl Dfa {
         Some(seen)
     }
 
-    /// If `allowed` tasks cannot reach acceptance: other tasks, one of which any way there needs.
+    /// Returns `None` if `allowed` tasks can reach acceptance. Otherwise returns a cut: disallowed
+    /// tasks of which every path to acceptance needs one.
     pub(super) fn cut(&self, start: u16, allowed: &Set) -> Option<Set> {
         let reached = self.reach(start, allowed, |state| self.accepts(state))?;
         let mut cut = Set::default();
@@ -129,79 +138,90 @@ impl Dfa {
         Some(cut)
     }
 
-    /// Adds the tasks that `letter` cannot be moved ahead of, in `state` or any later one, without
-    /// losing a way to finish.
-    pub(super) fn add_rivals(&self, state: u16, letter: usize, into: &mut Set) {
-        match self.rivals.get_or_init(|| self.work_out_rivals()) {
-            Some(rivals) => into.add_all(&rivals[usize::from(state) * self.letters.len() + letter]),
+    /// Adds the tasks that interfere with `letter`, or every task if the automaton is too large to
+    /// tell. A task interferes if, in `state` or any later state, moving `letter` ahead of it can
+    /// turn an accepted sequence into a rejected one.
+    pub(super) fn add_interfering(&self, state: u16, letter: usize, into: &mut Set) {
+        match self.interfering.get_or_init(|| self.compute_interfering()) {
+            Some(interfering) => {
+                into.add_all(&interfering[usize::from(state) * self.letters.len() + letter])
+            }
             None => self.letters.iter().for_each(|tasks| into.add_all(tasks)),
         }
     }
 
-    /// For each state, those that accept every sequence that it does. `None` if the automaton is
-    /// too large to work them out.
-    fn wider(&self) -> Option<&[u64]> {
-        self.wider.get_or_init(|| self.work_out_wider()).as_deref()
+    /// Returns, for each state, a bit mask of the states that *dominate* it: those that accept
+    /// every sequence that it accepts. Returns `None` if the automaton is too large.
+    fn dominators(&self) -> Option<&[u64]> {
+        self.dominators.get_or_init(|| self.compute_dominators()).as_deref()
     }
 
-    /// Adds the states known to accept all that `state` does, numbered from `first`. Returns the
-    /// next free number.
-    pub(super) fn add_wider(&self, state: u16, first: usize, into: &mut Set) -> usize {
+    /// Adds the states known to dominate `state` to a set that several automata share. This
+    /// automaton's states are numbered from `first`. Returns the next automaton's `first`.
+    pub(super) fn add_dominators(&self, state: u16, first: usize, into: &mut Set) -> usize {
         let state = usize::from(state);
-        match self.wider() {
-            Some(wider) => into.extend(word_ones(wider[state]).map(|other| first + other)),
+        match self.dominators() {
+            Some(dominators) => {
+                into.extend(word_ones(dominators[state]).map(|other| first + other))
+            }
             None => into.extend([first + state]),
         }
         first + self.distances.len()
     }
 
-    fn work_out_wider(&self) -> Option<Vec<u64>> {
+    /// Computes a greatest fixpoint. At first, assumes that each state `t` dominates each state
+    /// `s`, unless `s` accepts and `t` does not. A pair is then removed when some letter leads to a
+    /// pair already removed.
+    fn compute_dominators(&self) -> Option<Vec<u64>> {
         let (states, letters) = (self.distances.len(), self.letters.len());
-        // A set of states is one word below, and the work grows with the square of the letters.
+        // A set of states must fit in a word, and `compute_interfering` is quadratic in the
+        // letters.
         if states > 64 || letters > 64 {
             return None;
         }
         let next = |state: usize, letter: usize| self.table.row(state)[letter] as usize;
         let accepting = (0..states).fold(0, |all, s| all | u64::from(self.table.accepting[s]) << s);
-        let mut wider: Vec<u64> = (0..states)
+        let mut dominators: Vec<u64> = (0..states)
             .map(|s| if self.table.accepting[s] { accepting } else { !0 >> (64 - states) })
             .collect();
         let mut settled = false;
         while !settled {
             settled = true;
             for s in 0..states {
-                for t in word_ones(wider[s]) {
-                    let stays_wider = |letter| wider[next(s, letter)] >> next(t, letter) & 1 == 1;
-                    if !(0..letters).all(stays_wider) {
-                        wider[s] &= !(1 << t);
+                for t in word_ones(dominators[s]) {
+                    let still_dominates =
+                        |letter| dominators[next(s, letter)] >> next(t, letter) & 1 == 1;
+                    if !(0..letters).all(still_dominates) {
+                        dominators[s] &= !(1 << t);
                         settled = false;
                     }
                 }
             }
         }
-        Some(wider)
+        Some(dominators)
     }
 
-    fn work_out_rivals(&self) -> Option<Vec<Set>> {
+    fn compute_interfering(&self) -> Option<Vec<Set>> {
         let (states, letters) = (self.distances.len(), self.letters.len());
-        let wider = self.wider()?;
+        let dominators = self.dominators()?;
         let next = |state: usize, letter: usize| self.table.row(state)[letter] as usize;
-        // Whether, from `s`, putting `first` ahead of `other` loses a way to finish.
+        // Whether, in state `s`, reading `first` before `other` rejects a sequence that the
+        // opposite order accepts.
         let loses = |s, first, other| {
             let before = next(next(s, other), first);
             let swapped = next(next(s, first), other);
-            wider[before] >> swapped & 1 == 0
+            dominators[before] >> swapped & 1 == 0
         };
         let everything = self.letters.iter().fold(Set::default(), |all, tasks| all.or(tasks));
-        let mut rivals = Vec::new();
+        let mut interfering = Vec::new();
         for state in 0..states {
             let later = self.reach(state as u16, &everything, |_| false)?;
-            rivals.extend((0..letters).map(|letter| {
+            interfering.extend((0..letters).map(|letter| {
                 let others =
                     (0..letters).filter(|&other| later.iter().any(|s| loses(s, letter, other)));
                 others.fold(Set::default(), |all, other| all.or(&self.letters[other]))
             }));
         }
-        Some(rivals)
+        Some(interfering)
     }
 }

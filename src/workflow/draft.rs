@@ -1,21 +1,24 @@
-//! A workflow that has been parsed, and may still gain tasks before it is compiled.
+//! Parses a workflow in any notation, and compiles it. The two steps are separate because the
+//! policy may add tasks in between.
 
 use std::collections::BTreeMap;
 
 use super::automaton::Workflow;
-use super::conditions::{Alphabet, Keys};
+use super::conditions::{Alphabet, EventTests, Keys};
 use super::conjunction::Conjunction;
-use super::declare::Rule;
+use super::declare::DeclareConstraint;
 use super::formula::{Constraint, Formulas};
 use super::language::Language;
 use super::net::Net;
 use super::notation::Notation;
 use super::task::{TaskId, Tasks};
-use super::{bpmn, declare, foreign, glued, ltlf, templates};
-use crate::budget::Deadline;
-use crate::error::{Diagnostic, Place, Result};
+use super::{bpmn, declare, ltlf, operator_typos, templates, wrong_format};
+use crate::base::budget::Deadline;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Place, Result};
 
-/// The default allows its tasks in any order.
+/// A workflow that is parsed but not yet compiled. The default has no constraints, so it allows its
+/// tasks in any order.
 #[derive(Default)]
 pub(crate) struct Draft {
     pub(crate) tasks: Tasks,
@@ -23,11 +26,11 @@ pub(crate) struct Draft {
     source: String,
     formulas: Formulas,
     constraints: Vec<Constraint>,
-    /// Declare constraints have no formula until all the tasks, and so all the letters, are known.
-    rules: Vec<Rule>,
+    /// The Declare constraints. They become formulas only in `compile`, when all letters are known.
+    declared: Vec<DeclareConstraint>,
     keys: Keys,
     net: Option<Net>,
-    /// The tasks that a formula names without quotes, each with its first place in the source.
+    /// The tasks that a formula names without quotes, each with its first offset in the source.
     unquoted: BTreeMap<TaskId, usize>,
 }
 
@@ -39,7 +42,7 @@ impl Draft {
         deadline: &mut Deadline,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        foreign::refuse(file, notation, source)?;
+        wrong_format::refuse(file, notation, source)?;
         let mut draft =
             Self { file: file.to_owned(), source: source.to_owned(), ..Self::default() };
         let Self { tasks, formulas, unquoted, keys, .. } = &mut draft;
@@ -47,13 +50,16 @@ impl Draft {
             Notation::Ltlf => {
                 draft.constraints = ltlf::parse(file, source, tasks, formulas, unquoted)?
             }
-            Notation::Declare => draft.rules = declare::parse(file, source, tasks, keys, warnings)?,
+            Notation::Declare => {
+                draft.declared = declare::parse(file, source, tasks, keys, warnings)?
+            }
             Notation::Bpmn => {
                 draft.net = Some(bpmn::parse(file, source, tasks, deadline, warnings)?)
             }
         }
-        if draft.net.is_none() && draft.constraints.is_empty() && draft.rules.is_empty() {
+        if draft.net.is_none() && draft.constraints.is_empty() && draft.declared.is_empty() {
             warnings.push(Diagnostic::new(
+                Code::EmptyWorkflow,
                 Place::file(file),
                 "it has no constraints, so it allows its tasks in any order",
             ));
@@ -66,23 +72,26 @@ impl Draft {
         deadline: &mut Deadline,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Workflow> {
-        // Only now are all the tasks known.
+        // Whether `Fpay` looks like `F pay` depends on the other tasks, which are only now all
+        // known.
         for (&task, &offset) in &self.unquoted {
             let name = &self.tasks[task];
-            if let Some(meant) = glued::reading(name, &self.tasks) {
+            if let Some(meant) = operator_typos::intended_formula(name, &self.tasks) {
                 let place = Place::offset(&self.file, &self.source, offset);
                 let message = format!("`{name}` is read as a task, but looks like `{meant}`");
                 let help = format!("write `{meant}`, or \"{name}\" in quotes if it is a task");
-                warnings.push(Diagnostic::new(place, message).help(help));
+                warnings.push(Diagnostic::new(Code::GluedOperator, place, message).help(help));
             }
         }
-        let filters: Vec<_> = self.rules.iter().flat_map(Rule::filters).collect();
+        let filters: Vec<_> = self.declared.iter().flat_map(DeclareConstraint::filters).collect();
         let alphabet = Alphabet::new(&self.tasks, self.keys, &filters)
             .map_err(|error| error.at(Place::file(&self.file)))?;
+        let mut tests = EventTests::default();
+        self.declared.iter().for_each(|it| tests.add(it.tasks, &it.conditions));
         let mut watched = Vec::new();
-        let declared =
-            templates::translate(self.rules, &alphabet, &mut self.formulas, &mut watched);
-        self.constraints.extend(declared);
+        let translated =
+            templates::translate(self.declared, &alphabet, &mut self.formulas, &mut watched);
+        self.constraints.extend(translated);
         let language = match self.net {
             Some(net) => Language::Diagram(net),
             None => Language::Constraints(Conjunction::compile(
@@ -93,6 +102,6 @@ impl Draft {
                 deadline,
             )?),
         };
-        Ok(Workflow::new(self.tasks, alphabet, watched, language, self.source))
+        Ok(Workflow::new(self.tasks, alphabet, watched, tests, language, self.source))
     }
 }

@@ -1,4 +1,5 @@
-//! LTLf formulas, shared so that equal subformulas are one and negation is free.
+//! Represents LTLf formulas as a hash-consed graph: equal subformulas are stored once, and negation
+//! is one bit of a reference.
 
 use std::ops::Not;
 
@@ -6,7 +7,7 @@ use indexmap::IndexSet;
 
 use super::task::TaskId;
 
-/// A node of [`Formulas`], perhaps negated: twice the node's index, plus one if negated.
+/// A reference to a node of [`Formulas`]: twice the node's index, plus one if it is negated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Formula(u32);
 
@@ -35,7 +36,7 @@ impl Not for Formula {
     }
 }
 
-/// Every other operator is one of these under negations.
+/// The basic operators. Every other operator is built from these and negation.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Operator {
     True,
@@ -45,7 +46,7 @@ pub(super) enum Operator {
     Until(Formula, Formula),
 }
 
-/// The nodes of a workflow's formulas, each once. The first is `True`.
+/// The nodes of all of a workflow's formulas, without duplicates. Node 0 is `True`.
 #[derive(Clone)]
 pub(super) struct Formulas(IndexSet<Operator, foldhash::fast::RandomState>);
 
@@ -56,7 +57,8 @@ impl Default for Formulas {
 }
 
 impl Formulas {
-    /// The node, and whether it stands as it is, not negated.
+    /// Returns the formula's node, with `true` if the formula is that node and `false` if it is the
+    /// node's negation.
     pub(super) fn get(&self, formula: Formula) -> (&Operator, bool) {
         (&self.0[formula.node()], !formula.is_negated())
     }
@@ -121,7 +123,7 @@ impl Formulas {
         !self.eventually(!a)
     }
 
-    /// The tasks that a formula mentions, in order.
+    /// Returns the tasks that a formula mentions, sorted.
     pub(super) fn tasks(&self, formula: Formula) -> Vec<TaskId> {
         let mut seen = foldhash::HashSet::default();
         let (mut tasks, mut stack) = (Vec::new(), vec![formula]);
@@ -141,11 +143,11 @@ impl Formulas {
         tasks
     }
 
-    /// A formula's structure, with each task as its position in `tasks`. Formulas of one shape
-    /// have one automaton.
+    /// Returns a key for the formula's structure, in which each task is replaced by its index in
+    /// `tasks`. `F a` and `F b` have the same shape, and so can share a transition table.
     ///
-    /// The nodes are numbered afresh, breadth first. Each gives its kind, its number of parts, and
-    /// those parts.
+    /// The key lists the nodes breadth first, each as its kind, its number of operands, and the
+    /// operands.
     pub(super) fn shape(&self, formula: Formula, tasks: &[TaskId]) -> Vec<usize> {
         let mut nodes = IndexSet::<usize, foldhash::fast::RandomState>::from_iter([formula.node()]);
         let mut shape = vec![usize::from(formula.is_negated())];
@@ -168,15 +170,15 @@ impl Formulas {
         shape
     }
 
-    /// Formulas whose conjunction is this one: itself alone if it does not come apart.
+    /// Splits a formula into conjuncts, or returns the formula alone if it does not split.
     ///
-    /// The `&` may lie deep: `G(a -> X(b & c))` is `G(a -> X b)` and `G(a -> X c)`.
+    /// The `&` may be nested: `G(a -> X(b & c))` splits into `G(a -> X b)` and `G(a -> X c)`.
     pub(super) fn split(&mut self, formula: Formula) -> Vec<Formula> {
         self.split_once(formula, &mut foldhash::HashSet::default()).unwrap_or_else(|| vec![formula])
     }
 
-    /// Splits at the first `&` that can be drawn out. `tried` are the formulas that have been looked
-    /// at already, and so have none.
+    /// Splits at the first `&` that can be moved to the top, or returns `None` if there is none.
+    /// `tried` holds the subformulas already searched without success.
     fn split_once(
         &mut self,
         formula: Formula,
@@ -214,9 +216,9 @@ impl Formulas {
     }
 }
 
-/// One line of an `.ltlf` or `.decl` file.
+/// One constraint of an `.ltlf` or `.decl` file.
 pub(super) struct Constraint {
-    /// Its label, its template, or its line and text.
+    /// The name in messages: a label, a Declare template with its tasks, or a line number and text.
     pub(super) name: String,
     pub(super) line: u32,
     pub(super) formula: Formula,

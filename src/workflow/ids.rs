@@ -1,8 +1,9 @@
-//! The numbers of a net's places and a diagram's nodes, kept apart by their types.
+//! Typed indexes for the places of a Petri net and the nodes of a BPMN diagram, so that the two
+//! cannot be mixed up.
 
 use std::ops::{Index, IndexMut};
 
-use crate::bits::{Id, id};
+use crate::base::bits::{Id, id};
 
 id! {
     /// A place of a net.
@@ -14,7 +15,7 @@ id! {
     FlowNodeId
 }
 
-/// Lets an id index a list.
+/// Implements `Index` and `IndexMut` on a list type for an id type.
 macro_rules! indexes {
     ($id:ty, $list:ty) => {
         impl<T> Index<$id> for $list {

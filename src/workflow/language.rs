@@ -1,13 +1,16 @@
-//! What the two kinds of workflow have in common: a set of task sequences, walked by steps.
+//! Gives one interface to the two forms of compiled workflow: a conjunction of automata, and a
+//! Petri net. Either form can start, read a letter, test for acceptance and search for a route.
+//! Nothing is cached here; `automaton` does that.
 
 use super::conditions::LetterId;
 use super::conjunction::Conjunction;
 use super::net::Net;
-use super::search::{self, Config, Ending, Wanted};
+use super::search::{self, Config, Requirements, SearchResult};
 use super::task::TaskId;
-use crate::bits::{Id, Set};
-use crate::budget::{Meter, Undecided};
+use crate::base::bits::{Id, Set};
+use crate::base::budget::{Meter, Undecided};
 
+/// The set of sequences that a workflow accepts, in compiled form.
 pub(super) enum Language {
     Constraints(Conjunction),
     Diagram(Net),
@@ -16,16 +19,19 @@ pub(super) enum Language {
 /// Where a sequence of tasks leads.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Position {
-    /// One for constraints, and every marking that fits for a diagram. Empty if nothing fits.
+    /// For constraints, this has one item: the state of each automaton. For a diagram, it has every
+    /// marking (tokens per place) that the sequence can lead to, and there may be none. Empty in
+    /// `State::DEAD`.
     pub(super) configs: Vec<Config>,
-    /// No task has run. The empty sequence is in no workflow.
-    pub(super) fresh: bool,
+    /// Whether no task has run yet. No workflow accepts the empty sequence.
+    pub(super) at_start: bool,
 }
 
-/// The answer to: can these letters finish the workflow?
-pub(crate) enum Finish {
+/// Whether the allowed letters can finish the workflow.
+pub(super) enum FinishResult {
     Route(Vec<LetterId>),
-    /// No. Any way to finish needs a letter from each of these sets, none of which was allowed.
+    /// They cannot. Every route needs a letter from each of these sets, and none of those letters
+    /// is allowed.
     Cuts(Vec<Set>),
 }
 
@@ -41,7 +47,7 @@ impl Language {
             Self::Constraints(constraints) => constraints.start(),
             Self::Diagram(net) => net.start.clone(),
         };
-        Position { configs: vec![config], fresh: true }
+        Position { configs: vec![config], at_start: true }
     }
 
     pub(super) fn step(
@@ -58,83 +64,91 @@ impl Language {
             }
             Self::Diagram(net) => net.step(from.each(), letter.index(), meter)?,
         };
-        Ok(Position { configs, fresh: false })
+        Ok(Position { configs, at_start: false })
     }
 
-    /// A way to finish by `allowed` letters that has one of each set that is `owed`. No way uses one
-    /// not in `usable`.
+    /// Searches for a route that uses only `allowed` letters, and a letter from each `required`
+    /// set. Letters outside `usable` are known to be on no route, so cuts leave them out.
     pub(super) fn finish(
         &self,
         from: &Position,
         usable: Set,
         allowed: Set,
-        mut owed: Vec<Set>,
+        mut required: Vec<Set>,
         meter: &mut Meter,
-    ) -> Result<Finish, Undecided> {
-        owed.extend(from.fresh.then(|| usable.clone()));
+    ) -> Result<FinishResult, Undecided> {
+        if from.at_start {
+            // No workflow accepts the empty sequence.
+            required.push(usable.clone());
+        }
         if let (Self::Constraints(constraints), [config]) = (self, &from.configs[..]) {
             let cuts = constraints.cuts(config, &allowed);
             if !cuts.is_empty() {
-                return Ok(Finish::Cuts(cuts.iter().map(|cut| cut.and(&usable)).collect()));
+                return Ok(FinishResult::Cuts(cuts.iter().map(|cut| cut.and(&usable)).collect()));
             }
         }
-        let mut cut = match self.search(from, &allowed, &owed, meter)? {
-            Ending::Moves(tasks) => {
-                return Ok(Finish::Route(tasks.into_iter().map(LetterId::new).collect()));
+        let mut cut = match self.search(from, &allowed, &required, meter)? {
+            SearchResult::Moves(tasks) => {
+                return Ok(FinishResult::Route(tasks.into_iter().map(LetterId::new).collect()));
             }
-            Ending::Cut(cut) => cut.and(&usable),
+            SearchResult::Cut(cut) => cut.and(&usable),
         };
-        // A smaller cut rules out more. A task is dropped if allowing it too does not help.
+        // Shrink the cut, since a smaller one rules out more. Allow one of its letters at a time;
+        // if there is still no route, the new search gives a cut without that letter.
         for task in cut.clone().iter() {
             if cut.contains(task) && cut.len() > 1 {
                 let more = usable.minus(&cut).or(&Set::from_iter([task]));
-                if let Ending::Cut(smaller) = self.search(from, &more, &owed, meter)? {
+                if let SearchResult::Cut(smaller) = self.search(from, &more, &required, meter)? {
                     cut = smaller.and(&usable);
                 }
             }
         }
-        Ok(Finish::Cuts(vec![cut]))
+        Ok(FinishResult::Cuts(vec![cut]))
     }
 
-    /// Whether the sequence so far is one of the workflow's.
+    /// Whether the workflow accepts the sequence that led to `at`.
     pub(super) fn accepts(&self, at: &Position, meter: &mut Meter) -> Result<bool, Undecided> {
         Ok(match self {
-            _ if at.fresh => false,
+            _ if at.at_start => false,
             Self::Constraints(constraints) => at.each().any(|config| constraints.accepts(config)),
             Self::Diagram(_) => {
-                matches!(self.search(at, &Set::default(), &[], meter)?, Ending::Moves(_))
+                matches!(self.search(at, &Set::default(), &[], meter)?, SearchResult::Moves(_))
             }
         })
     }
 
-    /// As [`search::finish`], with tasks for moves.
+    /// Runs one search for a route. The arguments and the result hold letters, which are translated
+    /// to and from moves for a net.
     fn search(
         &self,
         from: &Position,
         allowed: &Set,
-        owed: &[Set],
+        required: &[Set],
         meter: &mut Meter,
-    ) -> Result<Ending, Undecided> {
+    ) -> Result<SearchResult, Undecided> {
         match (self, from.configs.first()) {
-            (_, None) => Ok(Ending::Cut(Set::default())),
+            (_, None) => Ok(SearchResult::Cut(Set::default())),
             (Self::Constraints(constraints), Some(config)) => {
-                constraints.finish(config, Wanted { allowed, owed }, meter)
+                constraints.finish(config, Requirements { allowed, required }, meter)
             }
             (Self::Diagram(net), _) => {
-                let owed: Vec<Set> = owed.iter().map(|tasks| net.moves_of(tasks.iter())).collect();
+                let required: Vec<Set> =
+                    required.iter().map(|tasks| net.moves_of(tasks.iter())).collect();
                 let task = |step: usize| net.moves[step].task.map(TaskId::index);
                 let found = search::finish(
                     net,
                     from.each(),
-                    Wanted { allowed: &net.allowing(allowed), owed: &owed },
+                    Requirements { allowed: &net.allowing(allowed), required: &required },
                     search::NO_LIMIT,
                     meter,
                 )?;
                 Ok(match found.ok_or(Undecided)? {
-                    Ending::Moves(moves) => {
-                        Ending::Moves(moves.into_iter().filter_map(task).collect())
+                    SearchResult::Moves(moves) => {
+                        SearchResult::Moves(moves.into_iter().filter_map(task).collect())
                     }
-                    Ending::Cut(moves) => Ending::Cut(moves.iter().filter_map(task).collect()),
+                    SearchResult::Cut(moves) => {
+                        SearchResult::Cut(moves.iter().filter_map(task).collect())
+                    }
                 })
             }
         }

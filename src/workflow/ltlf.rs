@@ -1,6 +1,7 @@
-//! Parses `.ltlf` files, by precedence climbing.
+//! Parses `.ltlf` files, which hold formulas of linear temporal logic on finite traces. The parser
+//! uses precedence climbing.
 //!
-//! A file has one formula on a line, perhaps after a `label:`. A formula goes on to the next line
+//! Each line has one formula, optionally after a `label:`. A formula continues on the next line
 //! only inside brackets.
 
 use std::collections::BTreeMap;
@@ -8,10 +9,10 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 
 use super::formula::{Constraint, Formula, Formulas};
-use super::glued;
+use super::operator_typos;
 use super::task::{TaskId, Tasks};
-use crate::error::{Error, Place, Result};
-use crate::limits;
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Token<'a> {
@@ -29,14 +30,16 @@ const SYMBOLS: [(&str, &str); 10] = [
     ("!", "!"), ("~", "!"), ("(", "("), (")", ")"),
 ];
 
-/// The tightness at which a formula takes in every binary operator, and at which it takes in none.
+/// The `min_precedence` that admits every binary operator.
 const LOOSEST: u8 = 0;
+/// The `min_precedence` that admits no binary operator.
 const TIGHTEST: u8 = u8::MAX;
 
-/// How many bytes of its text name a formula that has no label.
+/// The most bytes of a formula's text that go into its name, if it has no label.
 const NAME_BYTES: usize = 80;
 
-/// Adds to `unquoted` each task that is written without quotes, with its first such offset.
+/// Returns one constraint for each formula. Records in `unquoted` each task that is written without
+/// quotes, with the offset of its first such use.
 pub(super) fn parse(
     file: &str,
     source: &str,
@@ -59,7 +62,7 @@ pub(super) fn parse(
         size: 0,
     };
     let mut constraints = Vec::new();
-    // `line` is the line of the offset `counted`.
+    // `line` is the line number at the byte offset `counted`.
     let (mut line, mut counted) = (1, 0);
     while parser.end < source.len() {
         let label = parser.label();
@@ -84,7 +87,7 @@ pub(super) fn parse(
     Ok(constraints)
 }
 
-/// A name for a formula: its line and the start of its text, without comments.
+/// Names a formula by its line number and the start of its text, without comments.
 fn unlabelled(line: u32, text: &str) -> String {
     let code = text.lines().map(|text| text.split(" #").next().unwrap_or(text));
     let text = code.flat_map(str::split_whitespace).take(NAME_BYTES).join(" ");
@@ -97,7 +100,7 @@ fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-/// The token that `text` starts with, and its length in bytes.
+/// Returns the token that `text` starts with, and its length in bytes.
 fn first_token(text: &str) -> Result<(Token<'_>, usize)> {
     match text.chars().next() {
         None => Ok((Token::End, 0)),
@@ -133,7 +136,7 @@ struct Parser<'a> {
     /// Where `token` starts and ends in the source.
     start: usize,
     end: usize,
-    /// Where the open brackets are.
+    /// The offsets of the brackets that are still open.
     open: Vec<usize>,
     /// How deep `token` is nested.
     depth: usize,
@@ -159,7 +162,7 @@ impl<'a> Parser<'a> {
         Some(label)
     }
 
-    /// The source from the next token on, past white space and comments.
+    /// Returns the source from the next token on, skipping white space and comments.
     fn upcoming(&self) -> &'a str {
         let in_brackets = !self.open.is_empty();
         let is_skipped = |c: char| c.is_whitespace() && (c != '\n' || in_brackets);
@@ -208,7 +211,9 @@ impl<'a> Parser<'a> {
             ),
         };
         let respelt = |token| match token {
-            Token::Word(word) => Some(format!("write `{}` for `{word}`", glued::spelling(word)?)),
+            Token::Word(word) => {
+                Some(format!("write `{}` for `{word}`", operator_typos::intended_operator(word)?))
+            }
             _ => None,
         };
         let help =
@@ -216,7 +221,7 @@ impl<'a> Parser<'a> {
         self.at(self.start, Error::invalid(format!("expected {wanted}, found {found}")).help(help))
     }
 
-    /// The binary operator at hand, and how tightly it binds.
+    /// Returns the current token and its precedence, if it is a binary operator.
     fn operator(&self) -> Option<(&'a str, u8)> {
         match self.token {
             Token::Symbol(op @ "<->") => Some((op, 0)),
@@ -228,8 +233,8 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Parses what follows the token at hand, one level deeper.
-    fn inner(&mut self, tightness: u8) -> Result<Formula> {
+    /// Skips the current token, and parses its operand one level of nesting deeper.
+    fn inner(&mut self, precedence: u8) -> Result<Formula> {
         if self.depth == limits::NESTING {
             let message = format!("this formula is nested more than {} deep", limits::NESTING);
             return Err(
@@ -238,27 +243,27 @@ impl<'a> Parser<'a> {
         }
         self.depth += 1;
         self.advance()?;
-        let formula = self.binary(tightness)?;
+        let formula = self.binary(precedence)?;
         self.depth -= 1;
         Ok(formula)
     }
 
-    /// A formula whose operators all bind at least this tightly.
-    fn binary(&mut self, loosest: u8) -> Result<Formula> {
+    /// Parses a formula whose binary operators all have at least `min_precedence`.
+    fn binary(&mut self, min_precedence: u8) -> Result<Formula> {
         let mut left = self.unary()?;
-        while let Some((op, tightness)) = self.operator()
-            && tightness >= loosest
+        while let Some((op, precedence)) = self.operator()
+            && precedence >= min_precedence
         {
             left = if let "&" | "|" = op {
-                // A chain of these is one flat node, so its length adds no depth.
+                // A chain of `&` or `|` becomes one flat node, so its length adds no depth.
                 let mut parts = vec![left];
-                while self.operator() == Some((op, tightness)) {
-                    parts.push(self.inner(tightness + 1)?);
+                while self.operator() == Some((op, precedence)) {
+                    parts.push(self.inner(precedence + 1)?);
                 }
                 if op == "&" { self.formulas.and(parts) } else { self.formulas.or(parts) }
             } else {
-                // The others group to the right.
-                let right = self.inner(tightness)?;
+                // The other operators associate to the right.
+                let right = self.inner(precedence)?;
                 match op {
                     "<->" => self.formulas.iff(left, right),
                     "->" => self.formulas.implies(left, right),

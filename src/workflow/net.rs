@@ -1,32 +1,42 @@
-//! A token game: a Petri net with inhibitor and reset arcs, whose moves are tasks or silent.
+//! The Petri net that a BPMN diagram compiles to, with inhibitor and reset arcs.
+//!
+//! *Places* hold tokens, and a *marking* is the number of tokens on each place. A *move* (a Petri
+//! net transition) takes tokens from some places and gives tokens to others. A move either runs a
+//! task or is *silent*, as a gateway is. The workflow is finished when no control-flow token is
+//! left.
 
 use std::collections::VecDeque;
 
 use foldhash::HashSet;
 
 use super::ids::PlaceId;
-use super::search::{Config, Ending, NO_LIMIT, System, Wanted, finish, stubborn};
+use super::search::{
+    Config, NO_LIMIT, Requirements, SearchResult, TransitionSystem, finish, stubborn_set,
+};
 use super::task::TaskId;
-use crate::bits::{Id, Set};
-use crate::budget::{Deadline, Meter, Undecided};
+use crate::base::bits::{Id, Set};
+use crate::base::budget::{Deadline, Meter, Undecided};
 
-/// The search for one step gives up rather than hold more markings than this.
+/// [`Net::after`] is undecided if it would hold more markings than this.
 const MARKINGS: usize = 1_000_000;
-/// Or more places than this in all of them, at two bytes a place.
+/// A second limit, for large nets. It bounds the number of markings multiplied by the number of
+/// places. Each place of a marking takes two bytes.
 const HELD_PLACES: usize = 250_000_000;
-/// Whether a net can finish at all only picks a message, so it gets less room.
+/// The limit for [`Net::may_finish`], which is lower because it only serves a diagnostic.
 const QUICK_MARKINGS: usize = MARKINGS / 10;
 
-/// Its parts happen in the order of the fields.
+/// A transition of the net. Its arcs apply in the order of the fields.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Move {
-    /// `None` if it is silent.
+    /// The task that the move runs, or `None` for a silent move.
     pub(super) task: Option<TaskId>,
-    /// Places that must have no token.
+    /// Places that must have no token (inhibitor arcs).
     pub(super) empty: Vec<PlaceId>,
     /// Places that must have a token, and lose one.
     pub(super) take: Vec<PlaceId>,
+    /// Places that lose all their tokens (reset arcs).
     pub(super) clear: Vec<PlaceId>,
+    /// Places that gain a token.
     pub(super) give: Vec<PlaceId>,
 }
 
@@ -37,10 +47,11 @@ pub(super) struct Arcs {
     pub(super) givers: Set,
     clearers: Set,
     inhibited: Set,
-    /// Takers and clearers.
+    /// The union of `takers` and `clearers`.
     removers: Set,
 }
 
+/// Indexes the moves by place.
 pub(super) fn arcs(places: usize, moves: &[Move]) -> Vec<Arcs> {
     let mut arcs = vec![Arcs::default(); places];
     for (index, step) in moves.iter().enumerate() {
@@ -61,11 +72,14 @@ pub(super) struct Net {
     pub(super) moves: Vec<Move>,
     pub(super) arcs: Vec<Arcs>,
     pub(super) start: Config,
-    /// The most that each place holds. Messages past what can ever be read are dropped.
+    /// The most tokens that each place holds. Extra messages, which could never be read, are
+    /// dropped.
     pub(super) capacities: Vec<u16>,
-    /// The places that must be empty at the end. The others hold messages and counters.
+    /// The control-flow places, which must be empty at the end. The others hold messages, flags and
+    /// counters.
     tokens: Vec<PlaceId>,
-    /// For each place, the fewest moves that take a token from it off the net.
+    /// For each place, the fewest moves that carry a token from there off the net. It guides the
+    /// search.
     distances: Vec<u64>,
     silent: Set,
     moves_by_task: Vec<Set>,
@@ -111,45 +125,47 @@ impl Net {
         }
     }
 
-    /// False only if it is certain that no run leaves the net without tokens.
+    /// Returns false only if it is certain that the net can never finish.
     pub(super) fn may_finish(&self, deadline: &Deadline) -> Result<bool, Undecided> {
         let (starts, every_move) = ([&*self.start].into_iter(), Set::full(self.moves.len()));
         let meter = &mut deadline.remaining().start();
         match finish(
             self,
             starts,
-            Wanted { allowed: &every_move, owed: &[] },
+            Requirements { allowed: &every_move, required: &[] },
             QUICK_MARKINGS,
             meter,
         ) {
-            Ok(found) => Ok(!matches!(found, Some(Ending::Cut(_)))),
-            // It may have run out of room, and not of time.
+            Ok(found) => Ok(!matches!(found, Some(SearchResult::Cut(_)))),
+            // Running out of time is an error. Running out of memory only leaves the answer open.
             Err(Undecided) => deadline.check().map(|()| true),
         }
     }
 
-    /// The moves that do any of these tasks. A task that is not in the diagram has none.
+    /// Returns the moves that run any of these tasks. A task that is not in the diagram has none.
     pub(super) fn moves_of(&self, tasks: impl IntoIterator<Item = usize>) -> Set {
         let moves = tasks.into_iter().filter_map(|task| self.moves_by_task.get(task));
         moves.fold(Set::default(), |all, moves| all.or(moves))
     }
 
-    /// The moves that are silent or do one of these tasks.
+    /// Returns the moves that are silent or run one of these tasks.
     pub(super) fn allowing(&self, tasks: &Set) -> Set {
         self.silent.or(&self.moves_of(tasks.iter()))
     }
 
-    /// The markings just after one of the `targets`, reached by `others`.
+    /// Returns the markings reached from `starts` by any number of `others` and then one of the
+    /// `targets`. Calls `visit` with each marking on the way.
     ///
-    /// Only moves that the target needs or competes with are made; the rest can as well come
-    /// later. That is what keeps silent branches from multiplying. `watch` sees every marking.
+    /// Only the moves in the targets' stubborn set (see `search`) are made, since any other move
+    /// can just as well come later. This keeps the silent moves of parallel branches from
+    /// multiplying the markings.
     pub(super) fn after<'a, E: From<Undecided>>(
         &self,
         starts: impl Iterator<Item = &'a [u16]>,
         targets: &Set,
         others: &Set,
         meter: &mut Meter,
-        mut watch: impl FnMut(&[u16]) -> Result<(), E>,
+        mut visit: impl FnMut(&[u16]) -> Result<(), E>,
     ) -> Result<Vec<Config>, E> {
         let allowed = targets.or(others);
         let mut stack: Vec<Config> = starts.map(Config::from).collect();
@@ -157,11 +173,11 @@ impl Net {
         let mut reached = Vec::new();
         while let Some(config) = stack.pop() {
             meter.tick()?;
-            watch(&config)?;
+            visit(&config)?;
             if seen.len() + reached.len() > MARKINGS.min(HELD_PLACES / config.len().max(1)) {
                 return Err(Undecided.into());
             }
-            let Some(needed) = stubborn(self, &config, targets, &allowed, NO_LIMIT) else {
+            let Some(needed) = stubborn_set(self, &config, targets, &allowed, NO_LIMIT) else {
                 continue;
             };
             for step in needed.ready {
@@ -178,6 +194,7 @@ impl Net {
         Ok(reached)
     }
 
+    /// Returns the markings reached by silent moves and then one run of `task`.
     pub(super) fn step<'a>(
         &self,
         starts: impl Iterator<Item = &'a [u16]>,
@@ -188,7 +205,7 @@ impl Net {
     }
 }
 
-impl System for Net {
+impl TransitionSystem for Net {
     fn goals<'a>(&'a self, config: &'a [u16]) -> impl Iterator<Item = &'a Set> {
         self.tokens
             .iter()
@@ -212,7 +229,7 @@ impl System for Net {
         reasons.clone().find(|moves| moves.is_subset(chosen)).or_else(|| reasons.clone().next())
     }
 
-    fn add_rivals(&self, _: &[u16], step: usize, into: &mut Set) {
+    fn add_interfering(&self, _: &[u16], step: usize, into: &mut Set) {
         let step = &self.moves[step];
         for &place in &step.take {
             into.add_all(&self.arcs[place].removers);
@@ -247,7 +264,8 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
-    use crate::budget::Budget;
+    use crate::base::budget::Budget;
+    use crate::base::seeds::seeds;
 
     /// Every marking that `allowed` moves lead to, by trying them all.
     fn closure(net: &Net, from: BTreeSet<Config>, allowed: &Set) -> BTreeSet<Config> {
@@ -272,8 +290,7 @@ mod tests {
     #[test]
     fn lazy_steps_and_stubborn_search_agree_with_a_plain_closure() {
         let meter = &mut Budget::default().start();
-        for seed in 0..3000 {
-            let mut rng = fastrand::Rng::with_seed(seed);
+        for (seed, mut rng) in seeds(3000) {
             // No move gives more than it takes, so the net is bounded.
             let random_move = |_| {
                 let (takes, empties, clears) =
@@ -296,7 +313,7 @@ mod tests {
                 let found = finish(
                     &net,
                     lazy.iter().map(|config| &**config),
-                    Wanted { allowed: &allowed, owed: &[] },
+                    Requirements { allowed: &allowed, required: &[] },
                     NO_LIMIT,
                     meter,
                 )
@@ -304,7 +321,7 @@ mod tests {
                 let finishes = closure(&net, plain.clone(), &allowed)
                     .iter()
                     .any(|config| config[..5] == [0; 5]);
-                assert_eq!(matches!(found, Some(Ending::Moves(_))), finishes, "seed {seed}");
+                assert_eq!(matches!(found, Some(SearchResult::Moves(_))), finishes, "seed {seed}");
                 lazy = net.step(lazy.iter().map(|config| &**config), task, meter).unwrap();
                 plain = fired(&net, &closure(&net, plain, &net.silent), &net.moves_of([task]));
             }

@@ -1,4 +1,4 @@
-//! The ways to write a workflow.
+//! Lists the notations in which a workflow can be written, with their file extensions.
 
 /// A way to write a workflow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

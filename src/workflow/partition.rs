@@ -1,24 +1,29 @@
-//! A partition of states that can be refined in time proportional to the states that are named.
+//! Partition refinement, the data structure under Hopcroft's algorithm in `transitions`. A split
+//! takes time proportional to the number of states passed to it, whatever the size of their
+//! classes.
 
 use std::ops::Range;
 
 pub(super) struct Partition {
     /// The states, with those of one class side by side.
     order: Vec<usize>,
+    /// The index of each state in `order`.
     positions: Vec<usize>,
     /// The class of each state.
     pub(super) classes: Vec<u32>,
     blocks: Vec<Block>,
 }
 
+/// One class, as a range of `order`.
 struct Block {
     range: Range<usize>,
-    /// How many states at its front the split at hand has named.
+    /// A split moves the states that it is given to the front of the range. This counts the states
+    /// moved so far.
     marked: usize,
 }
 
 impl Partition {
-    /// One class of all the states.
+    /// Puts all the states in one class.
     pub(super) fn new(states: usize) -> Self {
         Self {
             order: (0..states).collect(),
@@ -32,8 +37,8 @@ impl Partition {
         self.blocks.get(class).map(|block| &self.order[block.range.clone()])
     }
 
-    /// Parts these distinct states from the rest of their classes. The smaller part of each class
-    /// gets the next number.
+    /// Splits each class into the states that are in `states` and those that are not. The smaller
+    /// half gets a new class number. `states` must have no repeats.
     pub(super) fn split(&mut self, states: impl Iterator<Item = usize>) {
         let mut touched = Vec::new();
         for state in states {

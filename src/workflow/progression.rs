@@ -1,15 +1,18 @@
-//! Builds a formula's automaton by progression: a state is what remains to be done.
+//! Builds the automaton of an LTLf formula by progression: each state is what remains to be
+//! satisfied.
 //!
-//! To progress a formula through a task is to settle what it says about this instant, and keep what
-//! it says about the next. `a U b` becomes "`b` now, or else `a` now and `a U b` next". So a sequence
-//! satisfies a state if and only if its tail satisfies the state that its first task leads to.
+//! Progressing a formula through a task evaluates what the formula says about the current instant,
+//! and keeps what it says about the next. For example, `a U b` means "`b` now, or else `a` now and
+//! `a U b` next". A sequence satisfies a state exactly when its tail satisfies the state that its
+//! first task leads to.
 //!
-//! A state is a choice among sets of obligations. Each is a subformula or its negation, so there are
-//! finitely many states. A state accepts if one of its sets demands no further instant.
+//! A state is in disjunctive normal form: a choice among sets of *obligations*. Each obligation is
+//! a subformula or its negation, so there are finitely many states. A state accepts if one of its
+//! sets allows the sequence to stop.
 //!
 //! Progression is from Bacchus and Kabanza, "Using temporal logics to express search control
-//! knowledge for planning" (2000). The logic is that of De Giacomo and Vardi, "Linear temporal logic
-//! and linear dynamic logic on finite traces" (IJCAI 2013).
+//! knowledge for planning" (2000). The logic is that of De Giacomo and Vardi, "Linear temporal
+//! logic and linear dynamic logic on finite traces" (IJCAI 2013).
 
 use std::rc::Rc;
 
@@ -20,38 +23,41 @@ use itertools::Itertools;
 use super::formula::{Formula, Formulas, Operator};
 use super::task::TaskId;
 use super::transitions::Transitions;
-use crate::budget::{Deadline, Undecided};
+use crate::base::budget::{Deadline, Undecided};
 
-/// Remembering a result costs about as much as this many steps.
-const STEPS_TO_REMEMBER: usize = 10;
+/// The steps of work charged for caching one result.
+const CACHE_COST: usize = 10;
 
 /// A formula that must hold at the next instant.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Obligation {
     formula: Formula,
-    /// There must be a next instant. A weak obligation is also met by stopping.
+    /// Whether there must be a next instant. A weak obligation is also met if the sequence stops.
     strong: bool,
 }
 
-/// Alternative sets of obligations, sorted, with none that contains another.
+/// What remains to be satisfied: any one of these sets of obligations. The sets are sorted, and
+/// none contains another. `[]` is false and `[[]]` is true.
 type Remainder = Vec<Vec<Obligation>>;
 
 /// Why an automaton was not built.
-pub(super) enum Stop {
-    /// It would pass the allowed number of states or steps.
+pub(super) enum BuildError {
+    /// The automaton would exceed the limit on states or on work.
     TooLarge,
     OutOfTime,
 }
 
-impl From<Undecided> for Stop {
+impl From<Undecided> for BuildError {
     fn from(_: Undecided) -> Self {
         Self::OutOfTime
     }
 }
 
-/// The minimal automaton of `formula` over `letters`, where `None` is any task that it does not
-/// mention. No workflow has the empty sequence, so the start accepts it or not, whichever saves a
-/// state. `work` is how many steps may still be spent.
+/// Returns the minimal automaton of `formula` over `letters`. The letter `None` stands for every
+/// task that the formula does not mention. `work` is the number of steps that may still be spent.
+///
+/// No workflow accepts the empty sequence, so it does not matter whether the start state accepts.
+/// The automaton is minimised both ways, and the smaller result is returned.
 pub(super) fn automaton(
     formulas: &Formulas,
     formula: Formula,
@@ -59,24 +65,26 @@ pub(super) fn automaton(
     most_states: usize,
     work: &mut usize,
     deadline: &mut Deadline,
-) -> Result<Transitions, Stop> {
-    let mut builder = Builder { formulas, known: HashMap::default(), work, deadline };
+) -> Result<Transitions, BuildError> {
+    let mut builder = Builder { formulas, cache: HashMap::default(), work, deadline };
     let mut states = IndexSet::<Remainder, foldhash::fast::RandomState>::default();
     states.extend([true, false].map(|strong| vec![vec![Obligation { formula, strong }]]));
     let mut table = Transitions { letters: letters.len(), next: Vec::new(), accepting: Vec::new() };
     while let Some(state) = states.get_index(table.accepting.len()).cloned() {
-        let may_stop = state.iter().any(|set| set.iter().all(|owed| !owed.strong));
+        let may_stop = state.iter().any(|set| set.iter().all(|obligation| !obligation.strong));
         table.accepting.push(may_stop);
         for &letter in letters {
             let mut after = Vec::new();
             for obligations in &state {
-                after.extend(builder.all(obligations.iter().map(|owed| owed.formula), letter)?);
+                after.extend(
+                    builder.all(obligations.iter().map(|obligation| obligation.formula), letter)?,
+                );
             }
             let (next, _) = states.insert_full(builder.simplify(after)?);
             table.next.push(next as u32);
         }
         if states.len() > most_states {
-            return Err(Stop::TooLarge);
+            return Err(BuildError::TooLarge);
         }
     }
     let classes = table.classes();
@@ -86,26 +94,30 @@ pub(super) fn automaton(
 
 struct Builder<'a> {
     formulas: &'a Formulas,
-    known: HashMap<(Formula, Option<TaskId>), Rc<Remainder>>,
+    cache: HashMap<(Formula, Option<TaskId>), Rc<Remainder>>,
     work: &'a mut usize,
     deadline: &'a mut Deadline,
 }
 
 impl Builder<'_> {
-    fn spend(&mut self, steps: usize) -> Result<(), Stop> {
-        *self.work = self.work.checked_sub(steps).ok_or(Stop::TooLarge)?;
+    fn spend(&mut self, steps: usize) -> Result<(), BuildError> {
+        *self.work = self.work.checked_sub(steps).ok_or(BuildError::TooLarge)?;
         Ok(self.deadline.spend(steps)?)
     }
 
-    /// What remains of `formula` after an instant at which `letter` runs.
-    fn after(&mut self, formula: Formula, letter: Option<TaskId>) -> Result<Rc<Remainder>, Stop> {
+    /// Returns what remains of `formula` after an instant at which `letter` runs.
+    fn after(
+        &mut self,
+        formula: Formula,
+        letter: Option<TaskId>,
+    ) -> Result<Rc<Remainder>, BuildError> {
         self.spend(1)?;
         let constant = |value: bool| if value { vec![Vec::new()] } else { Vec::new() };
         let (node, positive) = self.formulas.get(formula);
         if let Operator::Task(task) = node {
             return Ok(Rc::new(constant((letter == Some(*task)) == positive)));
-        } else if let Some(known) = self.known.get(&(formula, letter)) {
-            return Ok(Rc::clone(known));
+        } else if let Some(cached) = self.cache.get(&(formula, letter)) {
+            return Ok(Rc::clone(cached));
         }
         let signed = |&formula: &Formula| if positive { formula } else { !formula };
         let remainder = match node {
@@ -133,18 +145,18 @@ impl Builder<'_> {
                 }
             }
         };
-        self.spend(STEPS_TO_REMEMBER)?;
+        self.spend(CACHE_COST)?;
         let remainder = Rc::new(self.simplify(remainder)?);
-        self.known.insert((formula, letter), Rc::clone(&remainder));
+        self.cache.insert((formula, letter), Rc::clone(&remainder));
         Ok(remainder)
     }
 
-    /// What remains of the conjunction of `formulas`.
+    /// Returns what remains of the conjunction of `formulas` after `letter`.
     fn all(
         &mut self,
         formulas: impl Iterator<Item = Formula>,
         letter: Option<TaskId>,
-    ) -> Result<Remainder, Stop> {
+    ) -> Result<Remainder, BuildError> {
         let mut all = vec![Vec::new()];
         for formula in formulas {
             let next = self.after(formula, letter)?;
@@ -156,16 +168,16 @@ impl Builder<'_> {
         Ok(all)
     }
 
-    /// The conjunction of two remainders.
-    fn both(&mut self, a: &Remainder, b: &Remainder) -> Result<Remainder, Stop> {
+    /// Returns the conjunction of two remainders.
+    fn both(&mut self, a: &Remainder, b: &Remainder) -> Result<Remainder, BuildError> {
         let size = |r: &Remainder| r.iter().map(|set| 1 + set.len()).sum::<usize>();
         self.spend(size(a) * b.len() + size(b) * a.len())?;
         let pairs = a.iter().cartesian_product(b);
         self.simplify(pairs.map(|(a, b)| a.iter().merge(b).dedup().copied().collect()).collect())
     }
 
-    /// Drops each set that contains another, since it asks for more and offers nothing.
-    fn simplify(&mut self, mut sets: Remainder) -> Result<Remainder, Stop> {
+    /// Drops each set that contains another set, since `a | (a & b)` is just `a`.
+    fn simplify(&mut self, mut sets: Remainder) -> Result<Remainder, BuildError> {
         if sets.len() > 1 {
             self.spend(sets.len() * sets.len())?;
             sets.sort_unstable_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));

@@ -1,107 +1,122 @@
-//! Finds a way to finish a workflow without listing its states.
+//! Searches for a *route*, a sequence of moves that finishes a workflow, without visiting all its
+//! states.
 //!
-//! It is a best-first search with strong stubborn sets: at each state it tries only a set of moves
-//! such that, if there is any way to finish, some way starts with one of them. Thirty parallel
-//! tasks are then taken in one order, not in all.
+//! The search is best-first, with partial-order reduction by strong stubborn sets. At each state it
+//! tries only the moves of a *stubborn set*, chosen so that if any route exists, some route starts
+//! with a move of the set. Thirty parallel tasks are thus tried in one order, not in every order.
 //!
-//! The set starts as a *goal*: moves of which every way to finish uses one. It is then closed. A
-//! member that cannot be made now brings in its *enablers*, and one that can brings in its *rivals*.
-//! Take any way to finish, and its first move that is in the set. That move can be made now, or else
-//! an enabler would have come before it. No earlier move is its rival, so it can be put first.
+//! The set starts as a *goal*: a set of moves of which every route uses at least one. It then grows
+//! by two rules until nothing changes:
 //!
-//! The same holds of ways that use moves which are not allowed. So when the search fails, the members
-//! that were not allowed are a *cut*: any way to finish needs one of them.
+//! - A member that cannot be made now adds its *enablers*, one of which must come before it.
+//! - A member that can be made now adds the moves that *interfere* with it, meaning that it cannot
+//!   safely be moved ahead of them.
 //!
-//! See Valmari, "Stubborn sets for reduced state space generation" (1989), and for goals, Wehrle and
-//! Helmert, "Efficient stubborn sets: generalized algorithms and selection strategies" (ICAPS 2014).
+//! To see why this is enough, take any route and its first move that is in the set. That move can
+//! be made now, or else an enabler would have come earlier. No earlier move interferes with it, so
+//! it can be moved to the front.
+//!
+//! The argument also holds for routes that use disallowed moves. So when the search fails, the
+//! disallowed members of its stubborn sets form a *cut*: every route needs at least one of them.
+//!
+//! See Valmari, "Stubborn sets for reduced state space generation" (1989), and for goals, Wehrle
+//! and Helmert, "Efficient stubborn sets: generalized algorithms and selection strategies" (ICAPS
+//! 2014).
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use indexmap::IndexMap;
 
-use crate::bits::Set;
-use crate::budget::{Meter, Undecided};
+use crate::base::bits::Set;
+use crate::base::budget::{Meter, Undecided};
 
-/// The search gives up rather than hold more than this.
+/// The search is undecided if its states would take more memory than this.
 const MEMORY_BYTES: usize = 1 << 29;
-/// About what a state costs beside its [`Config`].
+/// The estimated size of a state, not counting its [`Config`].
 const STATE_BYTES: usize = 100;
-/// A set with this few ready moves is not worth the work of looking for a smaller one.
+/// Once a stubborn set has at most this many moves that can be made now, no smaller set is sought.
 const FEW_MOVES: usize = 2;
-/// A new state is compared with at most this many others.
+/// The most states in the [`ParetoFront`], and so the most comparisons for a new state.
 const FRONT_STATES: usize = 4000;
-/// For a search or a stubborn set that may grow to any size.
+/// The `most` argument for a search or a stubborn set of any size.
 pub(super) const NO_LIMIT: usize = usize::MAX;
 
-/// A state of each automaton, or the tokens on each place.
+/// A state of a transition system: the state of each automaton, or the tokens on each place of a
+/// net.
 pub(super) type Config = Box<[u16]>;
 
-/// Components that change together under numbered moves.
-pub(super) trait System {
-    /// One set of moves for each thing left to do. Any way to finish uses a move from each.
+/// A system that the search can explore: a product of automata, or a Petri net. Moves are numbered,
+/// and `step` is a move's number.
+pub(super) trait TransitionSystem {
+    /// Returns one set of moves for each thing left to do. Every route uses a move from each set. A
+    /// state with no goals is finished.
     fn goals<'a>(&'a self, config: &'a [u16]) -> impl Iterator<Item = &'a Set>;
-    /// If the move cannot be made now: moves, one of which must come before it. Where there is a
-    /// choice, those that add least to `chosen`.
+    /// Returns `None` if the move can be made now. Otherwise returns a set of moves of which one
+    /// must come first, preferring a set that adds little to `chosen`.
     fn enablers(&self, config: &[u16], step: usize, chosen: &Set) -> Option<&Set>;
-    /// Adds the moves that this one cannot safely be put ahead of.
-    fn add_rivals(&self, config: &[u16], step: usize, into: &mut Set);
-    /// Makes a move that can be made.
+    /// Adds the moves that `step` cannot be moved ahead of without the risk of losing a route.
+    fn add_interfering(&self, config: &[u16], step: usize, into: &mut Set);
+    /// Returns the state after a move, which must be one that can be made now.
     fn fire(&self, config: &[u16], step: usize) -> Config;
-    /// A guess at how much is left to do.
+    /// Estimates how much is left to do. States with lower estimates are searched first.
     fn distance(&self, config: &[u16]) -> u64;
-    /// A set such that, if one state's is within another's, the first can finish in every way that
-    /// the second can. `None` if states are not to be compared.
-    fn handicap(&self, _config: &[u16]) -> Option<Set> {
+    /// Returns a key for comparing states, or `None` to turn comparison off. If A's key is a subset
+    /// of B's, then A *dominates* B: every route from B also works from A.
+    fn dominance_key(&self, _config: &[u16]) -> Option<Set> {
         None
     }
 }
 
-/// The states met so far that no other is known to outdo. Only they need to be searched.
+/// The states found so far, except those known to be dominated. Only these need to be searched.
 #[derive(Default)]
-struct Front {
-    /// Each with its handicap.
+struct ParetoFront {
+    /// The index and dominance key of each state on the front.
     best: Vec<(usize, Set)>,
-    outdone: Set,
+    /// The indexes of the states that a later state pushed off the front.
+    dominated: Set,
 }
 
-impl Front {
-    /// Whether a new state is worth searching.
-    fn admits(&mut self, index: usize, handicap: Set) -> bool {
-        // What outdoes a state is most often a recent one.
-        if self.best.iter().rev().any(|(_, other)| other.is_subset(&handicap)) {
+impl ParetoFront {
+    /// Returns false if a state on the front dominates the new state. Otherwise removes the states
+    /// that the new one dominates, and adds it if there is room.
+    fn admits(&mut self, index: usize, dominance_key: Set) -> bool {
+        // Newest first, since a dominating state is most often a recent one.
+        if self.best.iter().rev().any(|(_, other)| other.is_subset(&dominance_key)) {
             return false;
         }
-        let worse = self.best.extract_if(.., |(_, other)| handicap.is_subset(other));
-        self.outdone.extend(worse.map(|(index, _)| index));
+        let worse = self.best.extract_if(.., |(_, other)| dominance_key.is_subset(other));
+        self.dominated.extend(worse.map(|(index, _)| index));
         if self.best.len() < FRONT_STATES {
-            self.best.push((index, handicap));
+            self.best.push((index, dominance_key));
         }
         true
     }
 }
 
-/// A set of moves that is closed under enablers and rivals.
-pub(super) struct Stubborn {
+/// A set of moves that is closed under two rules. If an allowed member cannot be made now, the set
+/// includes its enablers. If it can, the set includes the moves that interfere with it.
+pub(super) struct StubbornSet {
     members: Set,
-    /// Those that are allowed and can be made now.
+    /// The members that are allowed and can be made now.
     pub(super) ready: Vec<usize>,
 }
 
-/// Closes `seed`, giving up once it has `most` ready moves.
-pub(super) fn stubborn(
-    system: &impl System,
+/// Grows `seed` into a stubborn set. Returns `None` if the set would have `most` or more ready
+/// moves.
+pub(super) fn stubborn_set(
+    system: &impl TransitionSystem,
     config: &[u16],
     seed: &Set,
     allowed: &Set,
     most: usize,
-) -> Option<Stubborn> {
+) -> Option<StubbornSet> {
     let (mut members, mut done, mut ready) = (seed.clone(), Set::default(), Vec::new());
     loop {
         let fresh = members.and(allowed).minus(&done);
         if fresh.is_empty() {
             debug_assert!(seed.is_subset(&members));
-            return Some(Stubborn { members, ready });
+            return Some(StubbornSet { members, ready });
         }
         for step in fresh.iter() {
             match system.enablers(config, step, &members) {
@@ -109,7 +124,7 @@ pub(super) fn stubborn(
                 None if ready.len() + 1 >= most => return None,
                 None => {
                     ready.push(step);
-                    system.add_rivals(config, step, &mut members);
+                    system.add_interfering(config, step, &mut members);
                 }
             }
         }
@@ -117,24 +132,24 @@ pub(super) fn stubborn(
     }
 }
 
-/// What a way to finish may and must do.
+/// What a route may and must do.
 #[derive(Clone, Copy)]
-pub(super) struct Wanted<'a> {
-    /// It makes only these moves.
+pub(super) struct Requirements<'a> {
+    /// The route makes only these moves.
     pub(super) allowed: &'a Set,
-    /// It makes a move of each of these sets.
-    pub(super) owed: &'a [Set],
+    /// The route makes at least one move from each of these sets.
+    pub(super) required: &'a [Set],
 }
 
 /// A state of the search.
 #[derive(PartialEq, Eq, Hash)]
 struct Reached {
     config: Config,
-    /// The owed sets, by index, of which no move has been made yet.
-    owing: Set,
+    /// The indexes of the required sets from which no move has been made yet.
+    outstanding: Set,
 }
 
-/// How a state was first reached: from which one, and by which move.
+/// How a state was first reached: from which state, and by which move.
 #[derive(Clone, Copy)]
 struct Arrival {
     from: usize,
@@ -142,72 +157,76 @@ struct Arrival {
 }
 
 /// How a search for a way to finish came out.
-pub(super) enum Ending {
-    /// These moves finish, in this order.
+pub(super) enum SearchResult {
+    /// A route: these moves finish, in this order.
     Moves(Vec<usize>),
-    /// There is no way. Any that there could be needs one of these moves, which were not allowed.
+    /// No route uses only allowed moves. Any route needs one of these disallowed moves.
     Cut(Set),
 }
 
-/// A way to finish from any of `starts` that is as `wanted`.
-/// Returns `None` on passing `most` states.
+/// Searches for a route from any of `starts` that meets the requirements. Returns `None` after
+/// finding more than `most` states.
 pub(super) fn finish<'a>(
-    system: &impl System,
+    system: &impl TransitionSystem,
     starts: impl Iterator<Item = &'a [u16]>,
-    wanted: Wanted,
+    requirements: Requirements,
     most: usize,
     meter: &mut Meter,
-) -> Result<Option<Ending>, Undecided> {
-    let Wanted { allowed, owed } = wanted;
+) -> Result<Option<SearchResult>, Undecided> {
+    let Requirements { allowed, required } = requirements;
     let mut seen = IndexMap::<Reached, Option<Arrival>, foldhash::fast::RandomState>::default();
     for start in starts {
-        seen.insert(Reached { config: start.into(), owing: Set::full(owed.len()) }, None);
+        seen.insert(Reached { config: start.into(), outstanding: Set::full(required.len()) }, None);
     }
     let mut open: BinaryHeap<_> = (0..seen.len()).map(|index| (Reverse(0), index)).collect();
     let mut cut = Set::default();
-    let mut front = Front::default();
+    let mut front = ParetoFront::default();
     while let Some((_, index)) = open.pop() {
-        if front.outdone.contains(index) {
+        if front.dominated.contains(index) {
             continue;
         }
         meter.tick()?;
-        let Some((Reached { config, owing }, _)) = seen.get_index(index) else { break };
+        let Some((Reached { config, outstanding }, _)) = seen.get_index(index) else { break };
         if seen.len() > most {
             return Ok(None);
         } else if seen.len() * (2 * config.len() + STATE_BYTES) > MEMORY_BYTES {
             return Err(Undecided);
         }
-        let mut best: Option<Stubborn> = None;
-        for goal in system.goals(config).chain(owing.iter().map(|debt| &owed[debt])) {
+        let mut best: Option<StubbornSet> = None;
+        for goal in system.goals(config).chain(outstanding.iter().map(|set| &required[set])) {
             let most = best.as_ref().map_or(NO_LIMIT, |best| best.ready.len());
             if most <= FEW_MOVES {
                 break;
             }
-            best = stubborn(system, config, goal, allowed, most).or(best);
+            best = stubborn_set(system, config, goal, allowed, most).or(best);
         }
         let Some(best) = best else {
             // No goal is left, so this state has finished.
             let back = std::iter::successors(seen[index], |arrival| seen[arrival.from]);
             let mut moves: Vec<usize> = back.map(|arrival| arrival.by).collect();
             moves.reverse();
-            return Ok(Some(Ending::Moves(moves)));
+            return Ok(Some(SearchResult::Moves(moves)));
         };
         cut.add_all(&best.members.minus(allowed));
         let after = |&step: &usize| {
-            let owing: Set = owing.iter().filter(|&debt| !owed[debt].contains(step)).collect();
-            (step, Reached { config: system.fire(config, step), owing })
+            let outstanding: Set =
+                outstanding.iter().filter(|&set| !required[set].contains(step)).collect();
+            (step, Reached { config: system.fire(config, step), outstanding })
         };
         for (step, state) in best.ready.iter().rev().map(after).collect::<Vec<_>>() {
-            let distance = system.distance(&state.config) + state.owing.len() as u64;
+            let distance = system.distance(&state.config) + state.outstanding.len() as u64;
             if let indexmap::map::Entry::Vacant(entry) = seen.entry(state) {
-                let Reached { config, owing } = entry.key();
-                let handicap = if owing.is_empty() { system.handicap(config) } else { None };
-                if handicap.is_none_or(|handicap| front.admits(entry.index(), handicap)) {
+                let Reached { config, outstanding } = entry.key();
+                let dominance_key =
+                    if outstanding.is_empty() { system.dominance_key(config) } else { None };
+                if dominance_key
+                    .is_none_or(|dominance_key| front.admits(entry.index(), dominance_key))
+                {
                     open.push((Reverse(distance), entry.index()));
                 }
                 entry.insert(Some(Arrival { from: index, by: step }));
             }
         }
     }
-    Ok(Some(Ending::Cut(cut)))
+    Ok(Some(SearchResult::Cut(cut)))
 }

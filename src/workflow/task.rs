@@ -1,11 +1,11 @@
-//! The tasks of one workflow.
+//! Numbers the tasks of one workflow, and maps between their names and numbers.
 
-use crate::bits::{Id, Set, id, ids};
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::bits::{Id, Set, id, ids};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 id! {
-    /// A task within one workflow: a letter of its automata.
+    /// The number of a task within one workflow.
     TaskId
 }
 
@@ -16,6 +16,7 @@ pub(crate) type TaskSet = Set<TaskId>;
 pub(crate) struct Tasks(indexmap::IndexSet<String, foldhash::fast::RandomState>);
 
 impl Tasks {
+    /// Returns the task's id, adding the task if it is new. Fails if there are too many tasks.
     pub(crate) fn add(&mut self, name: &str) -> Result<TaskId> {
         match self.get(name) {
             Some(task) => Ok(task),

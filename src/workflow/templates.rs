@@ -1,60 +1,76 @@
-//! The formula of each Declare template, over the letters that its conditions pick.
+//! Translates each Declare template into an LTLf formula. The formula's atoms are the letters that
+//! satisfy the constraint's conditions.
+//!
+//! An *activation* is an event that triggers a constraint. Its *target* is the event that the
+//! constraint then demands or forbids.
 
 use super::conditions::{Alphabet, LetterId, Shape, Watched};
-use super::declare::Rule;
+use super::declare::DeclareConstraint;
 use super::formula::{Constraint, Formula, Formulas};
 use super::task::TaskId;
-use crate::bits::{Id, Set};
+use crate::base::bits::{Id, Set};
 
-/// A constraint for each rule. One that no automaton can judge is true, and joins `watched`.
+/// Returns a formula for each Declare constraint. A constraint that no automaton can check gets the
+/// formula `true`, and is added to `watched` instead.
 pub(super) fn translate(
-    rules: Vec<Rule>,
+    declared: Vec<DeclareConstraint>,
     alphabet: &Alphabet,
     formulas: &mut Formulas,
     watched: &mut Vec<Watched>,
 ) -> Vec<Constraint> {
     let mut constraints = Vec::new();
-    for (index, rule) in rules.into_iter().enumerate() {
-        let formula = if rule.conditions.need_watching() {
-            let template = (rule.template, rule.shape);
-            watched.push(Watched::new(index, template, rule.count, rule.tasks, rule.conditions));
+    for (index, constraint) in declared.into_iter().enumerate() {
+        let formula = if constraint.conditions.need_watching() {
+            let template = (constraint.template, constraint.shape);
+            watched.push(Watched::new(
+                index,
+                template,
+                constraint.count,
+                constraint.tasks,
+                constraint.conditions,
+            ));
             Formula::TRUE
         } else {
-            formula(&rule, alphabet, formulas)
+            formula(&constraint, alphabet, formulas)
         };
-        constraints.push(Constraint { name: rule.name, line: rule.line, formula });
+        constraints.push(Constraint { name: constraint.name, line: constraint.line, formula });
     }
     constraints
 }
 
-fn formula(rule: &Rule, alphabet: &Alphabet, f: &mut Formulas) -> Formula {
-    let Rule { template, tasks, conditions, .. } = rule;
-    let picked = alphabet.passing(tasks[0], conditions.first.as_ref());
-    let able = alphabet.passing(tasks[0], conditions.proviso.as_ref());
-    let first = any_of(f, &picked.and(&able));
-    if rule.shape == Shape::Unary {
-        return unary(f, template, rule.count, first);
+fn formula(constraint: &DeclareConstraint, alphabet: &Alphabet, f: &mut Formulas) -> Formula {
+    let DeclareConstraint { template, tasks, conditions, .. } = constraint;
+    let activating = alphabet.passing(tasks[0], conditions.first.as_ref());
+    let meets_proviso = alphabet.passing(tasks[0], conditions.proviso.as_ref());
+    let first = any_of(f, &activating.and(&meets_proviso));
+    if constraint.shape == Shape::Unary {
+        return unary(f, template, constraint.count, first);
     }
     let second = any_of(f, &alphabet.passing(tasks[1], conditions.second.as_ref()));
     let (a, b) = if template.ends_with("Precedence") { (second, first) } else { (first, second) };
-    let whole = binary(f, template, a, b, tasks[0] == tasks[1]);
-    let hopeless = picked.minus(&able);
-    if hopeless.is_empty() || template.starts_with("Not") {
+    let operands = if tasks[0] == tasks[1] { Operands::SameTask } else { Operands::DifferentTasks };
+    let whole = binary(f, template, a, b, operands);
+    // The proviso is a test that the activating event must pass to have any target. An activation
+    // that fails it must therefore never happen, unless the template starts with `Not`.
+    let unsatisfiable = activating.minus(&meets_proviso);
+    if unsatisfiable.is_empty() || template.starts_with("Not") {
         return whole;
     }
-    let hopeless = any_of(f, &hopeless);
-    let never = f.always(!hopeless);
+    let unsatisfiable = any_of(f, &unsatisfiable);
+    let never = f.always(!unsatisfiable);
     f.and([whole, never])
 }
 
+/// Returns a formula that holds when the current event is one of `letters`.
 fn any_of(f: &mut Formulas, letters: &Set<LetterId>) -> Formula {
-    // To a formula, each letter is a task of its own.
+    // Formulas treat each letter as a task of its own.
     let atoms: Vec<_> = letters.iter().map(|letter| f.task(TaskId::new(letter.index()))).collect();
     if atoms.is_empty() { Formula::FALSE } else { f.or(atoms) }
 }
 
 fn unary(f: &mut Formulas, template: &str, count: u32, a: Formula) -> Formula {
-    // `!a U (a & ...)` where `F(a & ...)` would do, because it leaves one obligation open, not many.
+    // `!a U (a & ...)` is equivalent to `F(a & ...)`, but leaves only one obligation open at a
+    // time, so the automaton is quicker to build.
     let mut at_least = |count: u32| {
         (0..count).fold(Formula::TRUE, |rest, done| {
             let later = if done == 0 { rest } else { f.next(rest) };
@@ -78,10 +94,21 @@ fn unary(f: &mut Formulas, template: &str, count: u32, a: Formula) -> Formula {
     }
 }
 
-/// With `overlap`, one event may be both an `a` and a `b`. It is never its own target.
-fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula, overlap: bool) -> Formula {
+/// Whether the two arguments of a binary template name one task.
+#[derive(Clone, Copy, PartialEq)]
+enum Operands {
+    DifferentTasks,
+    /// One event may match both arguments, but it is never its own target.
+    SameTask,
+}
+
+/// Returns the formula of a binary template with the arguments `a` and `b`.
+fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula, operands: Operands) -> Formula {
+    let overlap = operands == Operands::SameTask;
     let (some_a, some_b) = (f.eventually(a), f.eventually(b));
     let (only_a, only_b) = if overlap { (f.and([a, !b]), f.and([b, !a])) } else { (a, b) };
+    // `both`: an `a` and a `b` happen, as different events. `other_a` and `other_b`: an `a` (or
+    // `b`) happens that is not the activating event.
     let (both, other_a, other_b) = if overlap {
         let orders = [(a, some_b), (b, some_a)].map(|(first, second)| {
             let later = f.next(second);
@@ -98,8 +125,8 @@ fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula, overlap: boo
     };
     let not_b_before_a = f.weak_until(!b, only_a);
     let whenever = |f: &mut Formulas, trigger, then| {
-        let rule = f.implies(trigger, then);
-        f.always(rule)
+        let implication = f.implies(trigger, then);
+        f.always(implication)
     };
     let a_then = |f: &mut Formulas, next| {
         let then = f.next(next);
@@ -134,7 +161,7 @@ fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula, overlap: boo
         "Not Response" | "Not Precedence" | "Not Succession" => vec![a_then_not(f, some_b)],
         not_chain if not_chain.starts_with("Not Chain") => vec![a_then_not(f, b)],
         succession => ["Response", "Precedence"]
-            .map(|half| binary(f, &succession.replace("Succession", half), a, b, overlap))
+            .map(|half| binary(f, &succession.replace("Succession", half), a, b, operands))
             .into(),
     };
     f.and(parts)

@@ -1,9 +1,10 @@
-//! A deterministic automaton as a table of transitions, and its minimisation.
+//! A deterministic automaton as a table of transitions, and its minimisation by Hopcroft's
+//! algorithm ("An n log n algorithm for minimizing states in a finite automaton", 1971).
 //!
-//! States start in two classes, accepting or not. A class is split when a letter leads some of its
-//! states into another class, the *splitter*, and the rest not. States with the same future are never
-//! parted. Only the smaller part of a split becomes a new splitter, so each state is in few of them
-//! (Hopcroft, "An n log n algorithm for minimizing states in a finite automaton", 1971).
+//! The states start in two classes, accepting and not. A class is split when some letter leads only
+//! part of it into a given class, the *splitter*. States that accept the same sequences are never
+//! separated. Only the smaller half of a split becomes a new splitter, so each state is in O(log n)
+//! splitters.
 
 use indexmap::IndexSet;
 
@@ -18,10 +19,12 @@ struct Inbound {
     from: u32,
 }
 
-/// State 0 is the start.
+/// A complete transition table. State 0 is the start.
 #[derive(Clone, Debug)]
 pub(super) struct Transitions {
+    /// The number of letters.
     pub(super) letters: usize,
+    /// The successor of each state and letter, at `state * letters + letter`.
     pub(super) next: Vec<u32>,
     pub(super) accepting: Vec<bool>,
 }
@@ -32,7 +35,8 @@ impl Transitions {
         &self.next[state * self.letters..][..self.letters]
     }
 
-    /// Numbers the states so that those with the same future are equal (Hopcroft's method).
+    /// Returns the class of each state. Two states share a class exactly when they accept the same
+    /// sequences.
     pub(super) fn classes(&self) -> Vec<u32> {
         let states = self.accepting.len();
         let mut before = vec![Vec::new(); states];
@@ -43,7 +47,7 @@ impl Transitions {
         }
         let mut partition = Partition::new(states);
         partition.split((0..states).filter(|&state| self.accepting[state]));
-        // Class 0 is never a smaller part, so it splits nothing that the others do not.
+        // Class 0 is always the larger half of a split, so it is never needed as a splitter.
         let mut splitter = 1;
         while let Some(members) = partition.members(splitter) {
             let mut arcs: Vec<Inbound> =
@@ -57,7 +61,7 @@ impl Transitions {
         partition.classes
     }
 
-    /// The automaton of those `classes` that can be reached from `start`.
+    /// Returns the automaton with one state for each class that is reachable from `start`.
     pub(super) fn quotient(&self, classes: &[u32], start: usize) -> Self {
         let mut table = Self { letters: self.letters, next: Vec::new(), accepting: Vec::new() };
         let mut numbers = Numbering::from_iter([classes[start]]);
@@ -75,7 +79,8 @@ impl Transitions {
         table
     }
 
-    /// For each state, the fewest letters to an accepting one, or `None` if it is dead.
+    /// Returns, for each state, the length of a shortest path to acceptance, or `None` if it has
+    /// none.
     pub(super) fn distances(&self) -> Vec<Option<u32>> {
         let states = self.accepting.len();
         let mut before = vec![Vec::new(); states];
@@ -101,8 +106,10 @@ impl Transitions {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::seeds::seeds;
 
-    /// Moore's method: each round tells apart the states whose successors differ.
+    /// Moore's algorithm: each round separates the states whose successors are in different
+    /// classes.
     fn plain_classes(table: &Transitions) -> Vec<usize> {
         let mut classes: Vec<usize> = table.accepting.iter().map(|&yes| yes.into()).collect();
         for _ in 0..classes.len() {
@@ -118,8 +125,7 @@ mod tests {
 
     #[test]
     fn classes_agree_with_plain_refinement() {
-        for seed in 0..2000 {
-            let mut rng = fastrand::Rng::with_seed(seed);
+        for (seed, mut rng) in seeds(2000) {
             let (states, letters) = (rng.usize(1..14), rng.usize(1..4));
             let next = (0..states * letters).map(|_| rng.u32(..states as u32)).collect();
             let accepting = (0..states).map(|_| rng.u8(..4) == 0).collect();

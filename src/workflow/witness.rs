@@ -1,4 +1,5 @@
-//! Leaves out of a sequence of a workflow the steps that it can do without.
+//! Shortens a witness, an example sequence of tasks that a workflow accepts, by removing the steps
+//! that it does not need.
 
 use foldhash::HashSet;
 
@@ -6,30 +7,32 @@ use super::automaton::Workflow;
 use super::conditions::LetterId;
 use super::language::{Language, Position};
 use super::task::TaskId;
-use crate::bits::Id;
-use crate::budget::{Meter, Undecided};
+use crate::base::bits::Id;
+use crate::base::budget::{Meter, Undecided};
 
-/// How many steps may be tried in finding letters for a sequence of tasks.
-const SPELLING_STEPS: usize = 100_000;
+/// The most states that [`Workflow::letters_for`] visits before it gives up.
+const MAX_LETTER_TRIES: usize = 100_000;
 
 impl Workflow {
-    /// Shortens a sequence of the workflow until no one step can be left out. If the budget runs
-    /// out first, what is left is still a sequence of the workflow.
+    /// Shortens an accepted sequence until no single step can be removed. If the result is
+    /// `Undecided`, `order` is still accepted, but may have spare steps.
     pub(crate) fn trim(&self, order: &mut Vec<TaskId>, meter: &mut Meter) -> Result<(), Undecided> {
-        let mut letters = self.spell(order, meter)?;
+        let mut letters = self.letters_for(order, meter)?;
         let outcome = self.trim_letters(&mut letters, meter);
         *order = letters.into_iter().map(|letter| self.alphabet.task(letter)).collect();
         outcome
     }
 
-    /// A letter for each task, such that the workflow accepts them.
-    fn spell(&self, order: &[TaskId], meter: &mut Meter) -> Result<Vec<LetterId>, Undecided> {
+    /// Chooses a letter for each task in `order`, such that the workflow accepts the letters. A
+    /// task has several letters if conditions test its data. Undecided if no choice is found.
+    fn letters_for(&self, order: &[TaskId], meter: &mut Meter) -> Result<Vec<LetterId>, Undecided> {
         if self.alphabet.is_plain() {
             return Ok(order.iter().map(|&task| self.alphabet.letter(task, &[])).collect());
         }
         let mut seen = HashSet::default();
         let mut stack = vec![(self.language.start(), Vec::new())];
-        while let Some((position, letters)) = stack.pop().filter(|_| seen.len() < SPELLING_STEPS) {
+        while let Some((position, letters)) = stack.pop().filter(|_| seen.len() < MAX_LETTER_TRIES)
+        {
             meter.tick()?;
             let Some(&task) = order.get(letters.len()) else {
                 if self.language.accepts(&position, meter)? {
@@ -50,7 +53,8 @@ impl Workflow {
     fn trim_letters(&self, order: &mut Vec<LetterId>, meter: &mut Meter) -> Result<(), Undecided> {
         loop {
             let before = order.len();
-            // Going backwards leaves the positions before each step as they are.
+            // Work backwards, so that removing a step leaves `positions` valid for the earlier
+            // steps.
             let positions = self.positions(order, meter)?;
             for at in (0..before).rev() {
                 meter.tick()?;
@@ -62,7 +66,9 @@ impl Workflow {
                         let mut affected = all.changed_by(order[at].index());
                         affected.all(|dfa| dfa.accepts(dfa.run(0, tasks.clone())))
                     }
-                    Language::Diagram(_) => self.ends(&positions[at], &order[at + 1..], meter)?,
+                    Language::Diagram(_) => {
+                        self.finishes(&positions[at], &order[at + 1..], meter)?
+                    }
                 };
                 if is_spare {
                     order.remove(at);
@@ -74,7 +80,8 @@ impl Workflow {
         }
     }
 
-    /// Where a diagram stands before each step. Constraints have no use for it.
+    /// Returns a diagram's [`Position`] (its possible markings) before each step. For constraints
+    /// it returns only the start, since `trim_letters` reruns their automata instead.
     fn positions(&self, order: &[LetterId], meter: &mut Meter) -> Result<Vec<Position>, Undecided> {
         let mut positions = vec![self.language.start()];
         if let Language::Diagram(_) = self.language {
@@ -86,7 +93,7 @@ impl Workflow {
     }
 
     /// Whether `tasks` finish the workflow from a position.
-    fn ends(
+    fn finishes(
         &self,
         from: &Position,
         tasks: &[LetterId],

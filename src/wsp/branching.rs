@@ -1,28 +1,41 @@
-//! Where the pattern search branches. This bears on its speed, and never on whether it finds a plan.
+//! The heuristic that picks where the pattern search branches. It affects speed, and never whether
+//! a plan is found.
 //!
-//! A goal's *urgency* grows with its past failures and falls with the ways left to meet it, after the
-//! dom/wdeg rule (Boussemart, Hemery, Lecoutre and Sais, "Boosting systematic search by weighting
-//! constraints", ECAI 2004). The *load* on a class is the urgency of the open goals that it is in. Its
-//! *pressure* is the load on the classes that those goals tie it to, each times the goal's urgency.
-//! Pressure is highest where tight goals overlap most, and a contradiction is soonest found there.
+//! A *class* is a set of steps that share a user. A *goal* is an at-most, at-least or team
+//! constraint, and is *open* until it is sure to hold. The heuristic aims for the place where goals
+//! that are hard to satisfy overlap most, since a contradiction shows soonest there. It uses three
+//! measures:
+//!
+//! - A goal's *urgency* rises with its past failures, and falls with the number of ways left to
+//!   satisfy it. This follows dom/wdeg (Boussemart, Hemery, Lecoutre and Sais, "Boosting systematic
+//!   search by weighting constraints", ECAI 2004).
+//! - A class's *load* is the total urgency of the open goals that contain it.
+//! - A class's *pressure* is a sum over those goals: the goal's urgency times the load of the
+//!   goal's other classes. A goal's pressure is the total pressure of its classes.
+//!
+//! Both load and pressure are approximate for a goal on more than five steps. Each step after the
+//! fifth adds to its class's load, even if the goal has already counted that class. Such steps play
+//! no other part.
 
 use std::hint::select_unpredictable;
 
 use itertools::Itertools;
 
+use super::cardinality::{Cardinality, SmallCardinality};
 use super::classes::Classes;
-use super::counting::{Counting, Narrow};
 use super::goals::Problem;
-use super::partitions::{MOST, Options, PAIRS};
+use super::partitions::{MAX_POSITIONS, PAIRS, PartitionSet};
 
-/// Added to a goal's ways, so that one goal that is nearly settled does not outweigh a crowd.
+/// Added to the number of ways to satisfy a goal, so that one nearly settled goal does not outweigh
+/// many others.
 const EXTRA_WAYS: f32 = 4.0;
 
-/// A pair is worth most when both its classes are under pressure, so the lesser counts extra.
+/// The extra weight of the lower pressure in a pair of classes. It favours pairs in which both
+/// classes are under pressure.
 const LESSER_CLASS_BONUS: f32 = 4.0;
 
-/// A goal scores its urgency times the pressure on its classes to this power. It is high so that
-/// pressure decides, and urgency only settles near ties.
+/// A goal's score is its urgency times its pressure to this power. The power is high so that
+/// pressure decides, and urgency only breaks near ties.
 const PRESSURE_POWER: i32 = 8;
 
 /// A question that the search answers first with yes and then with no.
@@ -30,7 +43,7 @@ const PRESSURE_POWER: i32 = 8;
 pub(super) enum Choice {
     /// These two steps share a user.
     Merge(usize, usize),
-    /// They do not.
+    /// These two steps have different users.
     Separate(usize, usize),
     /// This goal takes this team.
     Team { goal: usize, team: usize },
@@ -41,11 +54,12 @@ pub(super) enum Choice {
 struct Candidate {
     goal: usize,
     urgency: f32,
-    /// Its first few classes. A spare class with no pressure stands in for repeats.
-    classes: [u32; MOST],
+    /// The classes of the goal's first five steps. A dummy class with no pressure, the *spare*,
+    /// replaces repeats and pads a shorter goal.
+    classes: [u32; MAX_POSITIONS],
 }
 
-/// The pressure on each class, from the goals added since it was last cleared.
+/// The load and pressure of each class, from the goals added since the last `clear`.
 #[derive(Clone)]
 pub(super) struct Pressure {
     load: Vec<f32>,
@@ -64,7 +78,7 @@ impl Pressure {
         self.candidates.clear();
     }
 
-    /// Counts an open goal that can still be met in `ways` ways.
+    /// Adds an open goal that can still be satisfied in `ways` ways.
     #[inline(always)]
     pub(super) fn add<const U: usize, const S: usize>(
         &mut self,
@@ -73,11 +87,11 @@ impl Pressure {
         ways: u32,
         classes: &Classes<U, S>,
     ) {
-        // The fourth root: a goal that keeps failing stands out, and chance failures do not.
+        // With the fourth root, a goal that keeps failing stands out but a chance failure does not.
         let urgency = (problem.weight(goal) as f32).sqrt().sqrt() / (ways as f32 + EXTRA_WAYS);
         let spare = self.load.len() as u32 - 1;
         let scope = problem.goals[goal].scope();
-        let class: [u32; MOST] =
+        let class: [u32; MAX_POSITIONS] =
             std::array::from_fn(|i| scope.get(i).map_or(spare, |&step| classes.of(step) as u32));
         let mut distinct = class;
         for (i, j) in PAIRS {
@@ -86,13 +100,14 @@ impl Pressure {
         for class in distinct {
             self.load[class as usize] += urgency;
         }
-        for &step in scope.iter().skip(MOST) {
+        for &step in scope.iter().skip(MAX_POSITIONS) {
             self.load[classes.of(step)] += urgency;
         }
         self.candidates.push(Candidate { goal, urgency, classes: distinct });
     }
 
-    /// The goal where a choice has the most consequences, or `None` if none was added.
+    /// Computes each class's pressure into `by_class`, which `small_choice` reads later. Returns
+    /// the goal with the highest score, or `None` if no goal was added.
     #[inline]
     pub(super) fn hardest_goal(&mut self) -> Option<usize> {
         let spare = self.load.len() - 1;
@@ -118,12 +133,13 @@ impl Pressure {
         hardest
     }
 
-    /// Of the pairs of classes that may yet share a user, the one under most pressure. Near ties go
-    /// to a pair that many of the ways join, so that refusing it rules out more.
-    pub(super) fn narrow_choice<const U: usize, const S: usize>(
+    /// Among the goal's pairs of classes that may still share a user, chooses the pair under most
+    /// pressure. In a near tie, it prefers the pair that is merged in more of the ways to satisfy
+    /// the goal. Separating that pair rules out more of those ways.
+    pub(super) fn small_choice<const U: usize, const S: usize>(
         &self,
-        goal: &Narrow,
-        possible: Options,
+        goal: &SmallCardinality,
+        possible: PartitionSet,
         classes: &Classes<U, S>,
     ) -> Option<Choice> {
         let class = goal.classes(classes);
@@ -141,9 +157,9 @@ impl Pressure {
     }
 }
 
-/// The first pair of classes that may yet share a user.
-pub(super) fn wide_choice<const U: usize, const S: usize>(
-    goal: &Counting,
+/// Chooses the goal's first pair of classes that may still share a user.
+pub(super) fn large_choice<const U: usize, const S: usize>(
+    goal: &Cardinality,
     classes: &Classes<U, S>,
 ) -> Option<Choice> {
     let mut pairs = goal.classes(classes).into_iter().array_combinations();

@@ -1,24 +1,26 @@
-//! A pattern in the making: which steps share a user, which do not, and who could take each class.
+//! The state that the pattern search builds up: which steps share a user (a *class*), which must
+//! not, and which users each class may still get. Every change can be undone.
 
 use super::staffing::Staffing;
 use super::trail::{Rows, meet, set};
-use crate::bits::{Set, count, has, ones};
+use crate::base::bits::{Set, count, has, ones};
 
-/// Classes of steps, each named by its leader. `U` and `S` are the words in a row of users and of
-/// steps, or `ANY_WIDTH`.
+/// A partition of the steps into classes. A class is identified by one of its steps, its *leader*.
+/// `U` and `S` are the number of words in a bitset of users and of steps, or `ANY_WIDTH`.
 #[derive(Clone)]
 pub(super) struct Classes<const U: usize, const S: usize> {
+    /// For each step, the leader of its class.
     leader: Vec<u32>,
-    /// Who may do every step of the class.
+    /// For each class, the users who may still do all its steps.
     pub(super) users: Rows<U>,
     members: Rows<S>,
-    /// The steps that the class is separated from.
+    /// For each class, at least one step of every class that it is separated from.
     apart: Rows<S>,
-    /// Leaders that have been absorbed, latest last.
+    /// The classes that have been merged into others, latest last.
     absorbed: Vec<u32>,
 }
 
-/// A point to go back to.
+/// A checkpoint to backtrack to.
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     users: usize,
@@ -28,18 +30,19 @@ pub(super) struct Mark {
 }
 
 impl<const U: usize, const S: usize> Classes<U, S> {
-    /// Each step in a class of its own, open to every user.
+    /// Puts each step in a class of its own, which any user may do.
     pub(super) fn new(steps: usize, user_count: usize) -> Self {
         let everyone = Set::<usize>::full(user_count);
         let (mut users, mut members) = (Rows::new(steps, user_count), Rows::new(steps, steps));
         for step in 0..steps {
-            users.init(step)[..everyone.words().len()].copy_from_slice(everyone.words());
-            set(members.init(step), step);
+            users.edit_untracked(step)[..everyone.words().len()].copy_from_slice(everyone.words());
+            set(members.edit_untracked(step), step);
         }
         let leader = (0..steps as u32).collect();
         Self { leader, users, members, apart: Rows::new(steps, steps), absorbed: Vec::new() }
     }
 
+    /// Returns the class of a step.
     #[inline(always)]
     pub(super) fn of(&self, step: usize) -> usize {
         self.leader[step] as usize
@@ -54,7 +57,7 @@ impl<const U: usize, const S: usize> Classes<U, S> {
         meet(self.apart.row(a), self.members.row(b))
     }
 
-    /// No fewer than the classes that this one is separated from.
+    /// Returns an upper bound on the number of classes that `class` is separated from.
     pub(super) fn separations(&self, class: usize) -> usize {
         count(self.apart.row(class))
     }
@@ -65,6 +68,7 @@ impl<const U: usize, const S: usize> Classes<U, S> {
         !self.separated(a, b) && meet(self.users.row(a), self.users.row(b))
     }
 
+    /// Merges class `b` into class `a`.
     #[inline]
     pub(super) fn merge(&mut self, a: usize, b: usize) {
         debug_assert!(a != b && self.of(a) == a && self.of(b) == b, "only leaders merge");
@@ -96,7 +100,7 @@ impl<const U: usize, const S: usize> Classes<U, S> {
 
     pub(super) fn undo(&mut self, mark: Mark) {
         let Mark { users, members, apart, absorbed } = mark;
-        // A class is never edited once absorbed, so its row still lists what it brought.
+        // An absorbed class is never edited, so its row still lists the steps that it had.
         for class in self.absorbed.drain(absorbed..).rev() {
             ones(self.members.row(class as usize)).for_each(|step| self.leader[step] = class);
         }
@@ -105,7 +109,8 @@ impl<const U: usize, const S: usize> Classes<U, S> {
         self.apart.undo(apart);
     }
 
-    /// The problem of giving each class a user. Its steps are ours, and only the leaders must run.
+    /// Returns the problem of giving each class a user. Steps keep their numbers, and only the
+    /// leaders need a user.
     pub(super) fn staffing(&self) -> Staffing {
         let mut staffing = Staffing::new(vec![Set::default(); self.leader.len()]);
         for class in self.leaders() {

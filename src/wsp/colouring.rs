@@ -1,43 +1,51 @@
-//! The search for users when they are scarce: list colouring, with steps that need not run.
+//! Searches for a plan of a [`Staffing`] whose users are scarce, as graph list colouring with
+//! optional vertices.
 //!
-//! Steps are vertices, separations are edges, and users are colours. The search picks the unmet
-//! cover with the fewest options for its past failures, and gives one of its steps a user or else
-//! rules that user out. It ends when every cover has a step with a user.
+//! Steps are vertices, separations are edges, and users are colours. A *cover* is a set of steps of
+//! which at least one must get a user. A step is *open* until it has a user, and a cover is open
+//! until one of its steps has one. The search picks an open cover with few options and many past
+//! failures. It gives one of the cover's steps a user, and if that fails it rules that user out. It
+//! succeeds when no cover is open.
 //!
-//! **Invariant.** The row of an open step holds only users that agree with every step staffed so
-//! far (forward checking: Haralick and Elliott, 1980). So an assignment never breaks a duty, and a
-//! cover whose rows are all empty cannot be met.
+//! **Invariant.** Each open step keeps only the users that agree with every step staffed so far
+//! (forward checking: Haralick and Elliott, 1980). So an assignment never violates a duty, and a
+//! cover whose steps have no users left cannot be satisfied.
 //!
-//! Two things cut the tree. Users who may do just the same open steps can be swapped in any plan, so
-//! when one fails for a step, all do. And steps that are pairwise separated must have a `matching`.
+//! Two rules prune the tree. Users are interchangeable if they may do the same open steps and
+//! already count towards the same limits, so when one fails for a step, all are ruled out. And
+//! pairwise separated steps (a *clique*) must have a matching to distinct users.
 
 use std::cmp::Reverse;
 
 use smallvec::SmallVec;
 
 use super::matching::Clique;
-use super::search::{Next, Space};
+use super::search::{Next, SearchSpace};
 use super::staffing::{Limit, Staff, Staffing};
 use super::trail::{ANY_WIDTH, Rows, clear, is_empty, set};
-use crate::bits::{Set, count, has, ones, word_ones};
-use crate::budget::{Meter, Undecided};
+use crate::base::bits::{Set, count, has, ones, word_ones};
+use crate::base::budget::{Meter, Undecided};
 
-/// Cliques of these sizes are matched at the root, and at every node. Forward checking refutes
-/// smaller ones in less time than matching them takes.
+/// Cliques of at least this size are matched at the root.
 const SMALLEST_CLIQUE: usize = 4;
+/// Cliques of at least this size are matched at every node. Forward checking refutes a smaller
+/// clique faster than matching does.
 const WATCHED_CLIQUE: usize = 9;
 
+/// The state of the search. `W` is the number of words in a bitset of users, or `ANY_WIDTH`.
 #[derive(Clone)]
 pub(super) struct Colouring<'a, const W: usize> {
     problem: &'a Staffing,
+    /// For each step, the users that it may still get.
     users: Rows<W>,
-    /// The steps that have no user yet, in its one row.
+    /// One bitset: the steps that are in a cover and have no user yet.
     open_steps: Rows<ANY_WIDTH>,
-    /// The covers in which no step has a user yet, likewise.
+    /// One bitset: the covers in which no step has a user yet.
     open_covers: Rows<ANY_WIDTH>,
     covers: Vec<Vec<usize>>,
     covers_by_step: Vec<Vec<usize>>,
-    /// How often each cover has been part of a failure: the search starts where it is hard.
+    /// For each cover, a weight that starts from its steps' average number of separations, and
+    /// grows with each failure. The search prefers heavy covers.
     weight: Vec<f32>,
     cliques: Vec<Clique>,
     /// Covers that have one option left.
@@ -53,7 +61,7 @@ pub(super) struct Assignment {
     user: usize,
 }
 
-/// A point to go back to.
+/// A checkpoint to backtrack to.
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     users: usize,
@@ -62,7 +70,7 @@ pub(super) struct Mark {
 }
 
 impl<'a, const W: usize> Colouring<'a, W> {
-    /// The space at its root, or `None` if that already fails.
+    /// Returns the root of the search, or `None` if a clique already has too few users.
     pub(super) fn new(problem: &'a Staffing, user_count: usize) -> Option<Self> {
         let steps = problem.users.len();
         let covers: Vec<Vec<usize>> = problem.covers.iter().map(|c| c.iter().collect()).collect();
@@ -71,11 +79,11 @@ impl<'a, const W: usize> Colouring<'a, W> {
         let mut open_covers = Rows::new(1, covers.len());
         let mut covers_by_step = vec![Vec::new(); steps];
         for (cover, members) in covers.iter().enumerate() {
-            set(open_covers.init(ONLY_ROW), cover);
+            set(open_covers.edit_untracked(ONLY_ROW), cover);
             for &step in members {
-                set(open_steps.init(ONLY_ROW), step);
+                set(open_steps.edit_untracked(ONLY_ROW), step);
                 covers_by_step[step].push(cover);
-                problem.users[step].iter().for_each(|user| set(users.init(step), user));
+                problem.users[step].iter().for_each(|user| set(users.edit_untracked(step), user));
             }
         }
         let degree = |cover: &Vec<usize>| {
@@ -101,7 +109,8 @@ impl<'a, const W: usize> Colouring<'a, W> {
         })
     }
 
-    /// Gives `step` to `user`, and takes the consequences for its partners in duties.
+    /// Gives `step` to `user`, and prunes the users of the steps that share a duty or limit with
+    /// it. Returns false on a contradiction.
     fn assign(&mut self, step: usize, user: usize) -> bool {
         debug_assert!(has(self.open_steps.row(ONLY_ROW), step), "a step is staffed once");
         let row = self.users.edit(step);
@@ -148,7 +157,7 @@ impl<'a, const W: usize> Colouring<'a, W> {
         within_limits
     }
 
-    /// The users of those of `steps` that are staffed.
+    /// Returns the users assigned so far to any of `steps`.
     fn used(&self, steps: &Set) -> Set {
         let staffed = steps.iter().filter(|&step| self.is_staffed(step));
         staffed.flat_map(|step| ones(self.users.row(step))).collect()
@@ -158,7 +167,8 @@ impl<'a, const W: usize> Colouring<'a, W> {
         !has(self.open_steps.row(ONLY_ROW), step) && !self.covers_by_step[step].is_empty()
     }
 
-    /// Once a limit has all its users, keeps its open steps to them.
+    /// Once an at-most limit has as many users as it allows, restricts its open steps to those
+    /// users. Returns false on a contradiction.
     fn enforce(&mut self, limit: &Limit) -> bool {
         let used = self.used(&limit.steps);
         if used.len() < limit.most {
@@ -174,7 +184,8 @@ impl<'a, const W: usize> Colouring<'a, W> {
         })
     }
 
-    /// Looks at the covers of a step that has lost users; false if one can no longer be met.
+    /// Checks the covers of a step that has lost users, and adds those with one option left to
+    /// `forced`. If a cover has no option left, raises its weight and returns false.
     #[inline]
     fn narrowed(&mut self, step: usize) -> bool {
         let has_two_bits = |word: &u64| word & word.wrapping_sub(1) != 0;
@@ -200,6 +211,7 @@ impl<'a, const W: usize> Colouring<'a, W> {
         self.covers_by_step[step].iter().for_each(|&cover| self.weight[cover] += 1.0);
     }
 
+    /// Returns the number of assignments that could still satisfy the cover.
     #[inline]
     fn options(&self, cover: usize) -> usize {
         self.covers[cover].iter().map(|&step| count(self.users.row(step))).sum()
@@ -211,32 +223,44 @@ impl<'a, const W: usize> Colouring<'a, W> {
         self.covers[cover].iter().find_map(first)
     }
 
-    /// Rules out `user` for `step`, and with them everyone who could do just the same open steps.
+    /// Rules out `user` for `step`, along with every interchangeable user. Returns false on a
+    /// contradiction.
     fn refuse(&mut self, step: usize, user: usize) -> bool {
-        let mut twins = SmallVec::<[u64; 4]>::from_slice(self.users.row(step));
-        clear(&mut twins, user);
+        let mut equivalent = SmallVec::<[u64; 4]>::from_slice(self.users.row(step));
+        clear(&mut equivalent, user);
         for other in ones(self.open_steps.row(ONLY_ROW)) {
-            if is_empty(&twins) {
+            if is_empty(&equivalent) {
                 break;
             }
             let row = self.users.row(other);
-            // A twin has this step if and only if `user` has it.
+            // Keep the users who agree with `user` on whether they may do `other`.
             let flip = if has(row, user) { 0 } else { !0 };
-            twins.iter_mut().zip(row).for_each(|(twins, word)| *twins &= word ^ flip);
+            equivalent
+                .iter_mut()
+                .zip(row)
+                .for_each(|(equivalent, word)| *equivalent &= word ^ flip);
         }
         for limit in &self.problem.limits {
-            // Nor is a user whom a limit has counted like one whom it has not.
+            // A user who already counts towards a limit is not interchangeable with one who does
+            // not.
             let used = self.used(&limit.steps);
             let flip = if used.contains(user) { 0 } else { !0 };
-            twins.iter_mut().enumerate().for_each(|(i, twins)| *twins &= used.word(i) ^ flip);
+            equivalent
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, equivalent)| *equivalent &= used.word(i) ^ flip);
         }
-        set(&mut twins, user);
-        self.users.edit(step).iter_mut().zip(&twins).for_each(|(word, twins)| *word &= !twins);
+        set(&mut equivalent, user);
+        self.users
+            .edit(step)
+            .iter_mut()
+            .zip(&equivalent)
+            .for_each(|(word, equivalent)| *word &= !equivalent);
         self.narrowed(step)
     }
 }
 
-impl<const W: usize> Space for Colouring<'_, W> {
+impl<const W: usize> SearchSpace for Colouring<'_, W> {
     type Choice = Assignment;
     type Mark = Mark;
     type Plan = Staff;
@@ -300,7 +324,7 @@ impl<const W: usize> Space for Colouring<'_, W> {
     }
 }
 
-/// Large sets of pairwise separated steps that must run, grown greedily from each step in turn.
+/// Returns large cliques of required steps, grown greedily from the most separated steps.
 fn cliques(problem: &Staffing) -> Vec<Vec<usize>> {
     let required = problem.required();
     let mut by_degree: Vec<usize> = required.iter().collect();

@@ -1,8 +1,13 @@
-//! States a staffing problem, and further constraints on it, as clauses and counts.
+//! Encodes a [`Staffing`], with any extra constraints, as clauses and at-most constraints for the
+//! SAT solver in `cdcl`.
 //!
-//! There is a variable for each step and user. A step with none true does not run. A step that has
-//! only separations may have several true, and any of them will do. A count over few steps is
-//! stated on variables for "these two share a user", so that what is learnt holds for all users.
+//! Each pair of a step and a user has a variable that means "this user does this step". A step with
+//! no true variable does not run. A step that has only separations may have several true variables,
+//! and any of those users will do.
+//!
+//! A cardinality constraint (at-most or at-least) on few steps is encoded on variables that mean
+//! "these two steps share a user". A clause learnt about those variables holds for all users at
+//! once.
 
 use std::collections::BTreeMap;
 
@@ -11,40 +16,43 @@ use itertools::Itertools;
 use super::cdcl::{Lit, Solver};
 use super::instance::Constraint;
 use super::staffing::{Staff, Staffing};
-use crate::bits::Set;
-use crate::budget::{Meter, Undecided};
+use crate::base::bits::Set;
+use crate::base::budget::{Meter, Undecided};
 
-/// Counts over at most this many steps are stated on pairs, and wider ones on users.
-pub(super) const NARROW: usize = 7;
+/// A cardinality constraint on at most this many steps is encoded on pairs of steps, if all its
+/// steps must run. Any other is encoded on users.
+pub(super) const SMALL_SCOPE: usize = 7;
 
 pub(super) struct Encoding {
     pub(super) solver: Solver,
     problem: Staffing,
-    /// For each step, its users in order, each with their variable.
+    /// For each step, its users in ascending order, each with the variable for doing the step.
     options: Vec<Vec<(usize, Lit)>>,
-    /// The variable for two steps, the lower first, sharing a user.
+    /// The "share a user" variable of each pair of steps, keyed with the lower step first.
     pairs: BTreeMap<(usize, usize), Lit>,
-    /// The steps that have been kept to one user.
+    /// The steps that are already constrained to have at most one true variable.
     single: Set,
 }
 
-/// About how many literals the encoding will have.
-pub(super) fn size(problem: &Staffing, rules: &[Constraint]) -> u64 {
+/// Estimates the number of literals in the encoding.
+pub(super) fn size(problem: &Staffing, extra: &[Constraint]) -> u64 {
     let users: Vec<u64> = problem.users.iter().map(|users| users.len() as u64).collect();
     let duties = |step: usize| (1 + problem.apart[step].len() + problem.bound[step].len()) as u64;
     let limits = problem.limits.iter().map(|limit| limit.steps.iter().collect());
-    let counted = limits.chain(rules.iter().map(super::parts::scope)).map(|scope: Vec<usize>| {
-        let copies = if scope.len() <= NARROW { 3 * scope.len() as u64 } else { 4 };
-        copies * scope.iter().map(|&step| users[step]).sum::<u64>()
-    });
+    let counted =
+        limits.chain(extra.iter().map(super::components::scope)).map(|scope: Vec<usize>| {
+            let copies = if scope.len() <= SMALL_SCOPE { 3 * scope.len() as u64 } else { 4 };
+            copies * scope.iter().map(|&step| users[step]).sum::<u64>()
+        });
     (0..users.len()).map(|step| users[step] * duties(step)).chain(counted).sum()
 }
 
 impl Encoding {
-    /// The steps of `rules` must all be required, and `leader` says which step stands for each.
+    /// Encodes `problem` and the `extra` constraints, whose steps must all be required. `leader`
+    /// maps each step to the step that presolving merged it into.
     pub(super) fn new(
         mut problem: Staffing,
-        rules: &[Constraint],
+        extra: &[Constraint],
         leader: &[usize],
         meter: &mut Meter,
     ) -> Result<Self, Undecided> {
@@ -52,7 +60,7 @@ impl Encoding {
         let cliques = problem.covering_cliques(meter)?;
         let largest = cliques.first().into_iter().flatten().copied();
         let steps = largest.chain(open.iter()).unique().collect_vec();
-        problem.break_symmetry(&steps, &rules.iter().flat_map(groups).collect_vec());
+        problem.break_symmetry(&steps, &extra.iter().flat_map(groups).collect_vec());
 
         let mut solver = Solver::default();
         let mut options = vec![Vec::new(); problem.users.len()];
@@ -68,7 +76,7 @@ impl Encoding {
         }
         for &step in &steps {
             meter.tick()?;
-            this.duties(step);
+            this.add_duties(step);
         }
         for clique in &cliques {
             meter.tick()?;
@@ -79,15 +87,15 @@ impl Encoding {
             meter.tick()?;
             this.at_most(limit.most, &limit.steps.and(&open).iter().collect_vec(), &required);
         }
-        for rule in rules {
+        for constraint in extra {
             meter.tick()?;
-            this.rule(rule, leader);
+            this.add_constraint(constraint, leader);
         }
         this.transitivity(meter)?;
         Ok(this)
     }
 
-    /// The plan, once the solver has found one.
+    /// Reads the plan, once the solver has found a solution.
     pub(super) fn staff(&self) -> Staff {
         let chosen = |options: &Vec<(usize, Lit)>| {
             options.iter().find(|(_, does)| self.solver.holds(*does)).map(|&(user, _)| user)
@@ -99,13 +107,15 @@ impl Encoding {
         self.options[step].iter().map(|&(_, does)| does).collect()
     }
 
+    /// Allows the step at most one user.
     fn keep_single(&mut self, step: usize) {
         if self.single.insert(step) {
             self.solver.at_most(1, self.literals(step));
         }
     }
 
-    fn duties(&mut self, step: usize) {
+    /// Encodes the separations and bindings of a step.
+    fn add_duties(&mut self, step: usize) {
         for other in self.problem.apart[step].iter().filter(|&other| other > step) {
             for &(user, does) in &self.options[step] {
                 if let Some(also) = find(&self.options[other], user) {
@@ -129,7 +139,9 @@ impl Encoding {
         }
     }
 
-    /// A clique needs a matching, and if it has no user to spare, each of them does a step of it.
+    /// Adds what follows from a *clique*: steps that are pairwise separated. With no matching of
+    /// steps to users, there is no plan. With exactly as many users as steps, every one of those
+    /// users does a step.
     fn clique(&mut self, steps: &[usize]) {
         if steps.len() < 3 {
             return;
@@ -143,7 +155,7 @@ impl Encoding {
         }
     }
 
-    /// For each user, the variables for their doing one of these steps.
+    /// Groups the variables of these steps by user.
     fn by_user(&self, steps: &[usize]) -> BTreeMap<usize, Vec<Lit>> {
         let mut ways = BTreeMap::<_, Vec<_>>::new();
         for &(user, does) in steps.iter().flat_map(|&step| &self.options[step]) {
@@ -152,12 +164,12 @@ impl Encoding {
         ways
     }
 
-    /// For each user, a literal for their doing any of these steps.
-    fn takers(&mut self, steps: &[usize]) -> Vec<Lit> {
+    /// Returns one literal per user, which is true if the user does any of these steps.
+    fn user_literals(&mut self, steps: &[usize]) -> Vec<Lit> {
         self.by_user(steps).into_values().map(|ways| self.any(ways)).collect()
     }
 
-    /// A literal that holds just when one of `ways` does.
+    /// Returns a literal that is true exactly when at least one of `ways` is.
     fn any(&mut self, mut ways: Vec<Lit>) -> Lit {
         if let [only] = ways[..] {
             return only;
@@ -169,7 +181,8 @@ impl Encoding {
         any
     }
 
-    /// The variable for two steps that must run sharing a user, or `None` if they cannot.
+    /// Returns the variable for "these two required steps share a user", which is encoded on first
+    /// use, or `None` if they cannot share one.
     fn same(&mut self, a: usize, b: usize) -> Option<Lit> {
         let key = (a.min(b), a.max(b));
         if let Some(&same) = self.pairs.get(&key) {
@@ -200,19 +213,20 @@ impl Encoding {
         self.problem.apart[a].contains(b) || !self.problem.users[a].meets(&self.problem.users[b])
     }
 
+    /// Encodes "at most `most` users do these steps".
     fn at_most(&mut self, most: usize, steps: &[usize], required: &Set) {
         if steps.len() <= most {
             return;
         }
-        if steps.len() > NARROW || !steps.iter().all(|&step| required.contains(step)) {
-            let takers = self.takers(steps);
+        if steps.len() > SMALL_SCOPE || !steps.iter().all(|&step| required.contains(step)) {
+            let user_literals = self.user_literals(steps);
             let required = steps.iter().filter(|&&step| required.contains(step)).collect_vec();
             let users = &self.problem.users;
             let serves = |user| required.iter().positions(move |&&step| users[step].contains(user));
             let serves = self.by_user(steps).into_keys().map(|user| serves(user).collect());
-            return self.solver.cover(most, takers, serves.collect(), required.len());
+            return self.solver.cover(most, user_literals, serves.collect(), required.len());
         }
-        // Among any one more steps than that, two share a user.
+        // Among any `most + 1` of the steps, two share a user.
         for group in steps.iter().combinations(most + 1) {
             let pairs = group.into_iter().array_combinations();
             let ways = pairs.filter_map(|[&a, &b]| self.same(a, b)).collect_vec();
@@ -220,11 +234,12 @@ impl Encoding {
         }
     }
 
-    /// Literals of which as many can hold as there are users of these steps, and no more.
+    /// Returns literals that count the distinct users of these steps. With `n` distinct users, up
+    /// to `n` of the literals can be true.
     fn distinct(&mut self, steps: &[usize]) -> Vec<Lit> {
-        if steps.len() > NARROW {
+        if steps.len() > SMALL_SCOPE {
             steps.iter().for_each(|&step| self.keep_single(step));
-            return self.takers(steps);
+            return self.user_literals(steps);
         }
         let is_new = |index: usize| {
             let repeats =
@@ -234,7 +249,7 @@ impl Encoding {
         (0..steps.len()).map(is_new).collect()
     }
 
-    /// If `condition` holds, the user of `step` is one of `users`.
+    /// Encodes "if `condition` is true, the user of `step` is one of `users`".
     fn confine(&mut self, condition: Lit, step: usize, users: &Set) {
         let mut ways = vec![!condition];
         for &(user, does) in &self.options[step] {
@@ -247,10 +262,11 @@ impl Encoding {
         self.solver.clause(&ways);
     }
 
-    fn rule(&mut self, rule: &Constraint, leader: &[usize]) {
-        let steps = super::parts::scope(rule).iter().map(|&s| leader[s]).unique().collect_vec();
-        let groups = groups(rule);
-        match *rule {
+    fn add_constraint(&mut self, constraint: &Constraint, leader: &[usize]) {
+        let steps =
+            super::components::scope(constraint).iter().map(|&s| leader[s]).unique().collect_vec();
+        let groups = groups(constraint);
+        match *constraint {
             Constraint::AtLeast(least, _) => {
                 let distinct = self.distinct(&steps);
                 self.solver.at_least(least, &distinct);
@@ -265,7 +281,8 @@ impl Encoding {
             Constraint::SuperUsers { limit, .. } => {
                 let all_super = self.solver.variable(false);
                 steps.iter().for_each(|&step| self.confine(all_super, step, &groups[0]));
-                // With super users alone, stand-ins make up the count.
+                // If only super users do the steps, any number of users is enough, so dummy
+                // variables may make up the count.
                 let least = limit.min(steps.len()) + 1;
                 let mut distinct = self.distinct(&steps);
                 for _ in 0..least {
@@ -284,7 +301,7 @@ impl Encoding {
                 }
                 self.confine(applies, leader[second], &groups[1]);
             }
-            // These are part of the staffing problem.
+            // The staffing problem already states these constraints.
             Constraint::Authorisations { .. }
             | Constraint::Separation(..)
             | Constraint::Binding(..)
@@ -292,7 +309,7 @@ impl Encoding {
         }
     }
 
-    /// Two steps that share a user with a third share one with each other.
+    /// Encodes "two steps that share a user with a third step share it with each other".
     fn transitivity(&mut self, meter: &mut Meter) -> Result<(), Undecided> {
         let mut partners = vec![Vec::new(); self.options.len()];
         for (&(a, b), &same) in &self.pairs {
@@ -317,10 +334,10 @@ fn find(options: &[(usize, Lit)], user: usize) -> Option<Lit> {
     options.binary_search_by_key(&user, |&(user, _)| user).ok().map(|index| options[index].1)
 }
 
-/// The sets of users that a rule names.
-fn groups(rule: &Constraint) -> Vec<Set> {
+/// Returns the sets of users that a constraint names.
+fn groups(constraint: &Constraint) -> Vec<Set> {
     let set = |users: &Vec<usize>| users.iter().copied().collect();
-    match rule {
+    match constraint {
         Constraint::OneTeam { teams, .. } => teams.iter().map(set).collect(),
         Constraint::SuperUsers { users, .. } => vec![set(users)],
         Constraint::Dependent { if_users, then_users, .. } => vec![set(if_users), set(then_users)],

@@ -1,33 +1,36 @@
-//! The constraints that a pattern has to settle, in the form that the search reads.
+//! Prepares an instance for the search in `pattern`: turns its at-most, at-least and team
+//! constraints into *goals*, and ranks its users.
 
 use std::cmp::Reverse;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use itertools::Itertools;
 
-use super::counting::{Counting, Narrow};
+use super::cardinality::{Cardinality, SmallCardinality};
 use super::instance::{Constraint, Instance};
-use crate::bits::Set;
+use crate::base::bits::Set;
 
-/// A constraint that merging and separating alone do not express.
+/// A constraint that the pattern search must branch on. A goal's *scope* is the steps that it
+/// constrains.
 pub(super) enum Goal {
-    /// An at-most or at-least constraint on a few steps.
-    Narrow(Narrow),
-    /// One on more steps.
-    Wide(Counting),
+    /// An at-most or at-least constraint on up to five steps.
+    Small(SmallCardinality),
+    /// An at-most or at-least constraint on more steps.
+    Large(Cardinality),
     /// The users of the scope all belong to one of the teams.
     Teams { scope: Vec<usize>, teams: Vec<Set> },
 }
 
 impl Goal {
+    /// Returns the constraint's goal, or `None` for a kind of constraint that is not a goal.
     fn new(constraint: &Constraint, rank: &[usize]) -> Option<Self> {
         let scope = |steps: &[usize]| steps.iter().copied().sorted().dedup().collect();
-        let counting = match constraint {
+        let cardinality = match constraint {
             Constraint::AtMost(most, steps) => {
-                Counting { scope: scope(steps), least: 0, most: *most }
+                Cardinality { scope: scope(steps), least: 0, most: *most }
             }
             Constraint::AtLeast(least, steps) => {
-                Counting { scope: scope(steps), least: *least, most: Counting::UNBOUNDED }
+                Cardinality { scope: scope(steps), least: *least, most: Cardinality::UNBOUNDED }
             }
             Constraint::OneTeam { steps, teams } => {
                 let teams =
@@ -36,16 +39,16 @@ impl Goal {
             }
             _ => return None,
         };
-        Some(match Narrow::new(&counting, &counting.scope) {
-            Some(narrow) => Self::Narrow(narrow),
-            None => Self::Wide(counting),
+        Some(match SmallCardinality::new(&cardinality, &cardinality.scope) {
+            Some(small) => Self::Small(small),
+            None => Self::Large(cardinality),
         })
     }
 
     pub(super) fn scope(&self) -> &[usize] {
         match self {
-            Self::Narrow(narrow) => &narrow.steps[..narrow.len],
-            Self::Wide(Counting { scope, .. }) | Self::Teams { scope, .. } => scope,
+            Self::Small(small) => &small.steps[..small.len],
+            Self::Large(Cardinality { scope, .. }) | Self::Teams { scope, .. } => scope,
         }
     }
 
@@ -57,7 +60,8 @@ impl Goal {
 /// The goals of an instance, which all threads share.
 pub(super) struct Problem {
     pub(super) goals: Vec<Goal>,
-    /// The search numbers users by rank, those who may do most steps first. This is each one's rank.
+    /// The rank of each user. The search numbers users by rank, and users who may do the most steps
+    /// come first.
     pub(super) rank: Vec<usize>,
     /// The user of each rank.
     pub(super) ranked: Vec<usize>,
@@ -84,15 +88,17 @@ impl Problem {
         Self { goals, rank, ranked, weights }
     }
 
-    /// One more than the times that any thread has broken the goal.
+    /// Returns the goal's weight: one plus the approximate number of failures that all threads have
+    /// blamed on the goal.
     #[inline]
     pub(super) fn weight(&self, goal: usize) -> u32 {
         self.weights[goal].load(Relaxed)
     }
 
+    /// Counts a failure against the goal, which makes the search branch on it sooner.
     #[inline]
     pub(super) fn blame(&self, goal: usize) {
-        // A count that is lost in a race does no harm, and a plain store does not stall.
+        // Not an atomic add, which would stall: an update lost in a race does no harm.
         self.weights[goal].store(self.weight(goal).saturating_add(1), Relaxed);
     }
 }

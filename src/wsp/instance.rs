@@ -1,15 +1,16 @@
-//! An instance, and what it means for a plan to satisfy it.
+//! Defines a WSP instance, its constraints and the solver's answers, and checks a plan against
+//! them.
 
 use itertools::Itertools;
 
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 /// A condition on a plan.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Constraint {
-    /// The user may do these steps only. A user with no such constraint may do any.
+    /// The user may do these steps only. A user with no such constraint may do any step.
     Authorisations {
         /// The user.
         user: usize,
@@ -31,11 +32,11 @@ pub enum Constraint {
         /// The users of each team.
         teams: Vec<Vec<usize>>,
     },
-    /// More than `limit` users do the steps, or else all who do are among `users`.
+    /// Either more than `limit` users do the steps, or only super users do.
     SuperUsers {
         /// The steps.
         steps: Vec<usize>,
-        /// Up to this many users are too few, unless they are all super users.
+        /// If this many users or fewer do the steps, they must all be super users.
         limit: usize,
         /// The super users.
         users: Vec<usize>,
@@ -44,11 +45,11 @@ pub enum Constraint {
     Dependent {
         /// The step whose user decides.
         first: usize,
-        /// The step that depends on it.
+        /// The step whose user is restricted.
         second: usize,
-        /// The users of `first` who set the condition off.
+        /// The users of `first` for whom the restriction applies.
         if_users: Vec<usize>,
-        /// Those who may then do `second`.
+        /// The users who may then do `second`.
         then_users: Vec<usize>,
     },
 }
@@ -56,9 +57,9 @@ pub enum Constraint {
 /// Whether an instance has a plan.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Answer {
-    /// It has this one, which has been verified: the user of each step.
+    /// A plan exists. Holds the user of each step, checked against every constraint.
     Sat(Vec<usize>),
-    /// It has none.
+    /// No plan exists.
     Unsat,
     /// The budget ran out first.
     Unknown,
@@ -70,11 +71,11 @@ pub enum Answer {
 pub struct Outcome {
     /// The answer.
     pub answer: Answer,
-    /// Nodes of the search tree, over all threads.
+    /// The number of search nodes visited, over all threads.
     pub nodes: u64,
 }
 
-/// Steps, users and constraints. It displays in the text format that [`Instance::read`] reads.
+/// Steps, users and constraints. `Display` writes the text format that [`Instance::read`] reads.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Instance {
     steps: usize,
@@ -83,7 +84,7 @@ pub struct Instance {
 }
 
 impl Instance {
-    /// An instance with no constraints yet. It fails if the size is past the limits.
+    /// Creates an instance with no constraints. Fails if the size is past the limits.
     pub fn new(steps: usize, users: usize) -> Result<Self> {
         if steps > limits::STEPS || steps.max(64).saturating_mul(users) > limits::STEP_USER_PAIRS {
             return Err(Error::limit(format!("{steps} steps and {users} users are too many"))
@@ -96,22 +97,22 @@ impl Instance {
         Ok(Self { steps, users, constraints: Vec::new() })
     }
 
-    /// How many steps there are.
+    /// Returns the number of steps.
     pub fn steps(&self) -> usize {
         self.steps
     }
 
-    /// How many users there are.
+    /// Returns the number of users.
     pub fn users(&self) -> usize {
         self.users
     }
 
-    /// The constraints, in the order they were added.
+    /// Returns the constraints, in the order they were added.
     pub fn constraints(&self) -> &[Constraint] {
         &self.constraints
     }
 
-    /// Adds a constraint. It fails if a step or user is out of range.
+    /// Adds a constraint. Fails if a step or user is out of range.
     pub fn add(&mut self, constraint: Constraint) -> Result<()> {
         let (step, user) = match &constraint {
             Constraint::Authorisations { user, steps } => (steps.iter().max(), Some(user)),
@@ -138,7 +139,7 @@ impl Instance {
         Ok(())
     }
 
-    /// Whether `plan`, the user of each step, keeps every constraint.
+    /// Whether `plan`, which lists the user of each step, satisfies every constraint.
     pub fn accepts(&self, plan: &[usize]) -> bool {
         if plan.len() != self.steps || plan.iter().any(|&user| user >= self.users) {
             return false;

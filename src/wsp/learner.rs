@@ -1,9 +1,12 @@
-//! The search that learns, and how it takes turns with one that does not.
+//! Runs clause learning (`cdcl`) in turns with a backtracking search, as a portfolio of two
+//! solvers. The first to finish gives the answer.
 //!
-//! A tree search is several times quicker for each node, but refutes one small part again under
-//! every choice made elsewhere. So once it has outlasted its head start, each of its nodes earns the
-//! learner some effort, and the first to finish answers. Effort is counted and not timed, so on one
-//! thread the plan is always the same.
+//! Backtracking is several times quicker per node, but it rediscovers the same local contradiction
+//! under every unrelated choice. The learner refutes such a contradiction once.
+//!
+//! Backtracking runs alone for a head start. After that, each of its nodes earns the learner some
+//! *effort*, measured roughly in literals read. Effort is counted and not timed, so a run on one
+//! thread always finds the same plan.
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,66 +14,75 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use super::cdcl::Verdict;
-use super::encode::{self, Encoding, NARROW};
+use super::cdcl::RunResult;
+use super::components::scope;
+use super::encode::{self, Encoding, SMALL_SCOPE};
 use super::instance::{Constraint, Instance};
-use super::parts::scope;
-use super::shrink::Core;
+use super::presolve::Presolved;
 use super::staffing::{Staff, Staffing};
-use crate::bits::Set;
-use crate::budget::{Meter, Rival, Undecided};
+use crate::base::bits::Set;
+use crate::base::budget::{Meter, Rival, Undecided};
 
-/// The nodes that a tree search has to itself.
+/// The number of nodes that backtracking runs before the learner starts.
 pub(super) const HEAD_START: u64 = 200;
-/// The effort of encoding one literal, and the most that are encoded: about a gigabyte.
+/// The effort of encoding one literal.
 const ENCODING_EFFORT: u64 = 4;
+/// The learner never runs on an encoding of more literals than this, which would take about a
+/// gigabyte.
 const LARGEST_ENCODING: u64 = 50_000_000;
-/// Short turns would spend their time refilling the cache.
+/// The least effort in one turn. A shorter turn would be spent refilling the processor's cache.
 const SHORTEST_TURN: u64 = 50_000;
-/// The effort of a tree node, beside one for each step, and what each goal adds to it.
+/// A backtracking node is taken to cost this much effort, plus one per step.
 const NODE_EFFORT: usize = 80;
+/// What each *goal* adds to the cost of a backtracking node. Here a goal is any constraint other
+/// than an authorisation, a separation or a binding.
 const GOAL_EFFORT: usize = 16;
-/// The learner's effort, in percent of the tree's.
+/// The shares that the learner may get, as percentages of the effort spent on backtracking.
 const SMALL_SHARE: usize = 4;
 const EVEN_SHARE: usize = 100;
 const LARGE_SHARE: usize = 600;
-/// From this many users for a step, patterns beat clauses.
+/// With at least this many users per step, the pattern search tends to beat clause learning.
 const MANY_USERS: usize = 16;
 
+/// A plan, or `None` if there is no plan.
 type Found = Option<Staff>;
 
 pub(super) struct Learner {
-    /// The effort that a node of the tree search earns.
+    /// The effort that each backtracking node earns the learner.
     rate: u64,
+    /// The effort earned and not yet spent.
     earned: AtomicU64,
-    state: Mutex<State>,
+    state: Mutex<LearnerState>,
 }
 
-struct State {
-    core: Core,
-    rules: Vec<Constraint>,
-    /// About how many literals the encoding has.
+struct LearnerState {
+    presolved: Presolved,
+    /// The constraints that a [`Staffing`] cannot express.
+    extra: Vec<Constraint>,
+    /// The estimated number of literals in the encoding.
     size: u64,
+    /// Built on the learner's first turn.
     encoding: Option<Encoding>,
+    /// The learner's answer, once it has one.
     found: Option<Found>,
     nodes: u64,
 }
 
 impl Learner {
-    /// A learner for a staffing problem that has been shrunk, with `rules` about required steps.
-    pub(super) fn new(core: Core, rules: Vec<Constraint>) -> Self {
-        let size = encode::size(&core.problem, &rules);
-        let rate = if size > LARGEST_ENCODING { 0 } else { rate(&core.problem, &rules) };
-        let state = State { core, rules, size, encoding: None, found: None, nodes: 0 };
+    /// Creates a learner for a presolved problem, with `extra` constraints on its required steps.
+    pub(super) fn new(presolved: Presolved, extra: Vec<Constraint>) -> Self {
+        let size = encode::size(&presolved.problem, &extra);
+        let rate = if size > LARGEST_ENCODING { 0 } else { rate(&presolved.problem, &extra) };
+        let state = LearnerState { presolved, extra, size, encoding: None, found: None, nodes: 0 };
         Self { rate, earned: 0.into(), state: Mutex::new(state) }
     }
 
-    /// A learner for an instance, or `None` if shrinking it shows that it has no plan.
+    /// Creates a learner for an instance. Returns `None` if presolving shows that there is no plan.
     pub(super) fn of(instance: &Instance) -> Option<Self> {
         let every_step = Set::full(instance.steps());
         let mut problem = Staffing::new(vec![Set::full(instance.users()); instance.steps()]);
         every_step.iter().for_each(|step| problem.require(step));
-        let mut rules = Vec::new();
+        let mut extra = Vec::new();
         for constraint in instance.constraints() {
             match constraint {
                 Constraint::Authorisations { user, steps } => {
@@ -82,14 +94,14 @@ impl Learner {
                 Constraint::AtMost(most, steps) => {
                     problem.at_most(*most, steps.iter().copied().collect());
                 }
-                rule => rules.push(rule.clone()),
+                constraint => extra.push(constraint.clone()),
             }
         }
-        let core = problem.shrink(&rules.iter().flat_map(scope).collect())?;
-        Some(Self::new(core, rules))
+        let presolved = problem.presolve(&extra.iter().flat_map(scope).collect())?;
+        Some(Self::new(presolved, extra))
     }
 
-    /// Runs `search`, taking turns with it, and gives the answer of whichever ends first.
+    /// Runs `search` in turns with the learner, and returns the answer of whichever finishes first.
     pub(super) fn race(
         self,
         meter: &mut Meter,
@@ -113,19 +125,19 @@ impl Learner {
     }
 }
 
-impl State {
+impl LearnerState {
     fn advance(&mut self, effort: u64, meter: &mut Meter) -> Result<(), Undecided> {
         let encoding = match &mut self.encoding {
             Some(encoding) => encoding,
             none => {
-                let Core { problem, leader, .. } = &self.core;
-                none.insert(Encoding::new(problem.clone(), &self.rules, leader, meter)?)
+                let Presolved { problem, leader, .. } = &self.presolved;
+                none.insert(Encoding::new(problem.clone(), &self.extra, leader, meter)?)
             }
         };
         self.found = match encoding.solver.run(effort, meter)? {
-            Verdict::Sat => Some(Some(self.core.complete(encoding.staff()))),
-            Verdict::Unsat => Some(None),
-            Verdict::Paused => None,
+            RunResult::Sat => Some(Some(self.presolved.complete(encoding.staff()))),
+            RunResult::Unsat => Some(None),
+            RunResult::Paused => None,
         };
         Ok(())
     }
@@ -134,13 +146,14 @@ impl State {
 impl Rival for Learner {
     fn turn(&self, nodes: u64, mut meter: Meter) -> Result<(), Undecided> {
         self.earned.fetch_add(nodes * self.rate, Relaxed);
-        // If another thread is learning, this one goes on with its tree.
+        // If another thread is running the learner, this thread goes on backtracking.
         let Some(mut state) = self.state.try_lock() else { return Ok(()) };
         let setup = if state.encoding.is_none() { state.size * ENCODING_EFFORT } else { 0 };
         if state.found.is_none() && self.earned.load(Relaxed) >= setup + SHORTEST_TURN {
             state.advance(self.earned.swap(0, Relaxed) - setup, &mut meter)?;
             state.nodes += meter.nodes;
         }
+        // The error stops the backtracking search, and `race` then collects the answer.
         if state.found.is_some() { Err(Undecided) } else { Ok(()) }
     }
 }
@@ -151,30 +164,31 @@ impl fmt::Debug for Learner {
     }
 }
 
-/// The effort that a node earns: about what the node costs, times the learner's share.
+/// Returns the effort that a backtracking node earns: the node's cost times the learner's share.
 ///
-/// Learning pays where a failure involves a small part of the problem. It does not where scarce
-/// users are separated densely. Nor does it where users are many and counts are narrow, since its
-/// cost grows with the users and that of the pattern search does not.
-fn rate(problem: &Staffing, rules: &[Constraint]) -> u64 {
+/// Learning pays when a failure involves only a small part of the problem. With no goals, the share
+/// therefore shrinks as separations get denser. With goals, the share is small when there are many
+/// users per step and each at-most or at-least constraint has few steps. That is because more users
+/// slow the learner down, but not the pattern search.
+fn rate(problem: &Staffing, extra: &[Constraint]) -> u64 {
     let open = problem.open();
     let steps = open.len().max(1);
     let users = open.iter().map(|step| problem.users[step].len()).sum::<usize>() / steps;
     let partners = open.iter().map(|s| problem.apart[s].and(&open).len()).sum::<usize>() / steps;
-    let goals = problem.limits.len() + rules.len();
+    let goals = problem.limits.len() + extra.len();
 
-    let is_narrow = |rule: &Constraint| match rule {
-        Constraint::AtLeast(_, steps) => steps.len() <= NARROW,
+    let is_small = |constraint: &Constraint| match constraint {
+        Constraint::AtLeast(_, steps) => steps.len() <= SMALL_SCOPE,
         _ => true,
     };
-    let narrow = problem.limits.iter().all(|limit| limit.steps.len() <= NARROW)
-        && rules.iter().all(is_narrow);
+    let small = problem.limits.iter().all(|limit| limit.steps.len() <= SMALL_SCOPE)
+        && extra.iter().all(is_small);
     let percent = if goals == 0 {
-        // An even share where each step is separated from a tenth of the others.
+        // The share is 100% when each step is separated from a tenth of the others.
         (steps * steps / (partners * partners).max(1)).clamp(SMALL_SHARE, LARGE_SHARE)
     } else if users < MANY_USERS {
         LARGE_SHARE
-    } else if narrow {
+    } else if small {
         SMALL_SHARE
     } else {
         EVEN_SHARE

@@ -1,15 +1,19 @@
-//! Incremental bipartite matching: steps that are all separated need as many different users.
+//! Incremental bipartite matching of steps to users. It detects when pairwise separated steps have
+//! too few users between them.
 //!
-//! Each matched step has a user that it may take, and no two have the same. A step that loses its
-//! user looks for an augmenting path: a chain of swaps that ends at a free user. If there is none,
-//! no matching covers all the steps (Berge, "Two theorems in graph theory", 1957), so there is no
+//! Each step is matched to a different user who may do it. A step that loses its user looks for an
+//! augmenting path: a chain of swaps that ends at a free user. If there is no such path, no
+//! matching covers all the steps (Berge, "Two theorems in graph theory", 1957), so there is no
 //! plan. This is the feasibility test of Régin's all-different constraint (AAAI 1994), without its
-//! pruning. An at-least constraint needs a matching too, of as many classes as it asks for users.
+//! pruning.
+//!
+//! An at-least constraint uses the same test: to have `k` users, `k` of its classes (sets of steps
+//! that share a user) must be matched.
 
 use smallvec::SmallVec;
 
 use super::trail::{Rows, clear, set};
-use crate::bits::{has, word_ones};
+use crate::base::bits::{has, word_ones};
 
 /// A user, in the numbering of the search, or [`UserId::NOBODY`].
 #[derive(Clone, Copy, PartialEq)]
@@ -23,20 +27,22 @@ impl UserId {
     }
 }
 
-/// A member of the clique that the search for a chain of swaps has reached.
+/// An entry in the queue of the breadth-first search for an augmenting path.
 #[derive(Clone, Copy)]
 struct Link {
+    /// An index into [`Clique::steps`].
     member: usize,
-    /// The link, by its index in the queue, whose member wants this one's user.
+    /// The queue index of the previous entry on the path. That entry's step wants this step's user.
     wanted_by: usize,
 }
 
-/// Whether `least` of these rows can have different users. A row that is listed twice counts once.
+/// Whether at least `least` of these `rows` can be matched to distinct users. `rows` holds indexes
+/// into `users`, which gives the candidates for each row. A repeated row counts once.
 pub(super) fn enough_users<const W: usize>(users: &Rows<W>, rows: &[usize], least: usize) -> bool {
     let mut rows = rows.to_vec();
     rows.sort_unstable();
     rows.dedup();
-    // A row with no augmenting path has none later, so one try for each finds a largest matching.
+    // A row with no augmenting path never gains one, so one try per row finds a maximum matching.
     let members = 0..rows.len();
     let mut matching = Clique::new(rows, users.width());
     members.filter(|&member| matching.augment(member, users)).take(least).count() == least
@@ -44,11 +50,12 @@ pub(super) fn enough_users<const W: usize>(users: &Rows<W>, rows: &[usize], leas
 
 /// Pairwise separated steps, each matched to a user of its own.
 ///
-/// Backtracking only gives steps more users, so the matching never has to be undone.
+/// Backtracking only gives steps more users, so the matching stays valid and needs no undo.
 #[derive(Clone)]
 pub(super) struct Clique {
     pub(super) steps: Vec<usize>,
     user_of: Vec<UserId>,
+    /// A bitset of the users who are matched.
     taken: Vec<u64>,
 }
 
@@ -57,7 +64,7 @@ impl Clique {
         Self { user_of: vec![UserId::NOBODY; steps.len()], steps, taken: vec![0; width] }
     }
 
-    /// Rematches the steps that have lost their user; false if that cannot be done.
+    /// Rematches the steps that have lost their user. Returns false if some step cannot be matched.
     pub(super) fn repair<const W: usize>(&mut self, users: &Rows<W>) -> bool {
         let mut whole = true;
         for (&step, user) in self.steps.iter().zip(&mut self.user_of) {
@@ -72,14 +79,15 @@ impl Clique {
                 .all(|i| self.user_of[i] != UserId::NOBODY || self.augment(i, users))
     }
 
-    /// The first user in `row` that no member has.
+    /// Returns the first user in `row` who is not matched.
     #[inline]
     fn first_free(&self, row: &[u64]) -> Option<usize> {
         let mut free = row.iter().zip(&self.taken).map(|(able, taken)| able & !taken).enumerate();
         free.find_map(|(word, bits)| Some(word * 64 + word_ones(bits).next()?))
     }
 
-    /// Breadth-first search for a chain of swaps that ends at a free user.
+    /// Matches the member `start` along an augmenting path, found breadth first. Returns false if
+    /// there is no such path.
     fn augment<const W: usize>(&mut self, start: usize, users: &Rows<W>) -> bool {
         debug_assert!(self.user_of[start] == UserId::NOBODY);
         let mut seen = SmallVec::<[u64; 4]>::from_elem(0, users.width());
@@ -90,7 +98,8 @@ impl Clique {
             let row = users.row(self.steps[member]);
             if let Some(user) = self.first_free(row) {
                 set(&mut self.taken, user);
-                // Each member takes the user on offer and passes on its own. The first has none.
+                // Walk back along the path. Each step takes the freed user and frees its old one.
+                // The walk ends at `start`, which had no user.
                 let (mut user, mut at) = (UserId(user as u32), head);
                 while user != UserId::NOBODY {
                     user = std::mem::replace(&mut self.user_of[queue[at].member], user);

@@ -1,10 +1,10 @@
-//! The format of Karapetyan and Gutin's benchmarks: after the header, a row of 0 and 1 for each
-//! user, and then constraints such as `at most 3 scope 1 4 7`.
+//! Reads the matrix format of Karapetyan and Gutin's WSP benchmarks. After the header comes a row
+//! of 0s and 1s for each user, and then constraints such as `at most 3 scope 1 4 7`.
 
 use super::instance::{Constraint, Instance};
-use crate::error::{Error, Place, Result};
+use crate::base::error::{Error, Place, Result};
 
-/// How each constraint begins, and its whole form.
+/// The keyword of each constraint, and its syntax for error messages.
 const FORMS: [(&str, &str); 7] = [
     ("sod", "sod scope S T"),
     ("bod", "bod scope S T"),
@@ -15,12 +15,13 @@ const FORMS: [(&str, &str); 7] = [
     ("assignment-dependent", "assignment-dependent scope S T users USERS and USERS"),
 ];
 
-/// Whether this first line after the header opens a matrix.
+/// Whether `line`, the first after the header, shows that the file is in the matrix format.
 pub(super) fn is_heading(line: &str) -> bool {
     ["authorizations:", "authorisations:"].contains(&&*line.to_lowercase())
 }
 
-/// Adds the numbered `lines` below line `heading`, and returns how many the header should declare.
+/// Adds the rows and constraints in `lines` to the instance. `heading` is the line number of the
+/// matrix's heading. Returns the number of constraints, not counting the users' rows.
 pub(super) fn read(
     instance: &mut Instance,
     lines: &[(u32, &str)],
@@ -42,7 +43,7 @@ pub(super) fn read(
         };
         added.map_err(|error| error.at(Place::line(file, line)))?;
     }
-    // In an instance, a user with no row may do anything. Here the row has been lost.
+    // A user with no row would be allowed every step, so a missing row is an error.
     if let Some(user) = has_row.iter().position(|&has| !has) {
         return Err(
             Error::invalid(format!("user {} has no row", user + 1)).at(Place::line(file, heading))
@@ -68,7 +69,7 @@ fn add_row(instance: &mut Instance, row: &str, has_row: &mut [bool]) -> Result<(
     Ok(())
 }
 
-/// `words` are in lower case, with one space between them.
+/// Parses one constraint. `words` must be in lower case, with single spaces.
 fn constraint(words: &str) -> Result<Constraint> {
     let Some((kind, form)) = FORMS.into_iter().find(|(kind, _)| words.starts_with(kind)) else {
         let first = words.split(' ').next().unwrap_or_default();

@@ -1,11 +1,15 @@
-//! The workflow satisfiability problem: give each step a user, under constraints.
+//! A solver for the workflow satisfiability problem (WSP): assign a user to each step of a workflow
+//! so that all constraints hold. Such an assignment is a *plan*.
 //!
-//! Steps and users are numbered from 0 here and from 1 in the text format. The engine's look-ahead
-//! has steps that need not run, so it skips the pattern search and enters at `staffing`.
+//! Steps and users are numbered from 0 here and from 1 in the text format.
 //!
-//! To read the solver, start with `pattern`, which decides which steps share a user. `shrink` and
-//! `colouring` then find the users. `search` drives both searches. When they stall, `learner` takes
-//! turns with them.
+//! To read the solver, start with `solve`, the entry point, and then `pattern`, which decides which
+//! steps share a user. `solve_staffing` and `colouring` then find the users. `search` is the
+//! backtracking loop under both `pattern` and `colouring`. If backtracking is slow, the clause
+//! learning in `learner` takes turns with it.
+//!
+//! A policy's look-ahead, which asks whether a case can still be completed, has optional steps. It
+//! skips the pattern search and states its problem directly as a `Staffing`.
 //!
 //! ```
 //! use wherefore::Budget;
@@ -18,14 +22,14 @@
 //! # Ok::<(), wherefore::Error>(())
 //! ```
 
-mod agenda;
 mod branching;
-mod cases;
+mod cardinality;
+mod case_split;
 mod cdcl;
 mod classes;
+mod cliques;
 mod colouring;
-mod count;
-mod counting;
+mod components;
 mod encode;
 mod goals;
 mod instance;
@@ -33,13 +37,15 @@ mod learner;
 mod matching;
 mod matrix;
 mod partitions;
-mod parts;
 mod pattern;
+mod plan_count;
+mod presolve;
+mod propagation_queue;
 mod search;
-mod shrink;
 mod solve;
+mod solve_staffing;
 mod staffing;
-mod structure;
+mod symmetry;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -1,29 +1,35 @@
-//! Every way to partition up to five things, so that a set of ways is one word.
+//! Lookup tables of the ways to partition up to five steps, which `cardinality` uses to track which
+//! steps of a constraint share a user.
+//!
+//! A *position* is an index into the constraint's steps. A *subset* is a bit mask of positions:
+//! `0b101` is positions 0 and 2. A *block* is one part of a partition. Five positions have 52
+//! partitions, so a set of partitions is one `u64`.
 
 use std::sync::LazyLock;
 
-use crate::bits::word_ones;
+use crate::base::bits::word_ones;
 
-/// The most things for which the partitions (52) fit in a word.
-pub(super) const MOST: usize = 5;
+/// The most positions whose partitions fit in one word.
+pub(super) const MAX_POSITIONS: usize = 5;
 
-/// The subset of every thing. Masking an index with it spares a bounds check.
-pub(super) const ALL_POSITIONS: usize = (1 << MOST) - 1;
+/// The mask with every position set. Masking an index with it avoids a bounds check.
+pub(super) const ALL_POSITIONS: usize = (1 << MAX_POSITIONS) - 1;
 
-/// A set of partitions, one bit for each.
-pub(super) type Options = u64;
+/// A set of partitions, with one bit for each.
+pub(super) type PartitionSet = u64;
 
-/// Every pair of things.
+/// Every pair of positions.
 pub(super) const PAIRS: [(usize, usize); 10] =
     [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (0, 4), (1, 4), (2, 4), (3, 4)];
-/// The subsets of two things, and of three.
+/// The subsets of two positions.
 pub(super) const PAIR_SUBSETS: [usize; 10] = [3, 5, 6, 9, 10, 12, 17, 18, 20, 24];
+/// The subsets of three positions.
 pub(super) const TRIPLE_SUBSETS: [usize; 10] = [7, 11, 13, 14, 19, 21, 22, 25, 26, 28];
-/// The first three things in each subset. A smaller one repeats its last.
-pub(super) const MEMBERS: [[u8; 3]; 1 << MOST] = {
-    let mut members = [[0; 3]; 1 << MOST];
+/// The first three positions in each subset. A smaller subset repeats its last position.
+pub(super) const MEMBERS: [[u8; 3]; 1 << MAX_POSITIONS] = {
+    let mut members = [[0; 3]; 1 << MAX_POSITIONS];
     let mut subset = 1_usize;
-    while subset < 1 << MOST {
+    while subset < 1 << MAX_POSITIONS {
         let (mut rest, mut place) = (subset, 0);
         while place < 3 {
             members[subset][place] = rest.trailing_zeros() as u8;
@@ -36,48 +42,50 @@ pub(super) const MEMBERS: [[u8; 3]; 1 << MOST] = {
     }
     members
 };
-/// The subsets of more than three things, one bit for each.
-pub(super) const LARGER: u64 = subsets_of_size(4) | subsets_of_size(5);
+/// The subsets of four or five positions. Bit `s` stands for subset `s`.
+pub(super) const LARGE_SUBSETS: u64 = subsets_of_size(4) | subsets_of_size(5);
 
 const fn subsets_of_size(size: u32) -> u64 {
     let (mut subset, mut all) = (0_u32, 0);
-    while subset < 1 << MOST {
+    while subset < 1 << MAX_POSITIONS {
         all |= ((subset.count_ones() == size) as u64) << subset;
         subset += 1;
     }
     all
 }
 
-/// Subsets of the things are written as bit masks.
+/// The tables for one number of positions.
 pub(super) struct Partitions {
-    /// Those in which the subset lies within one block.
-    pub(super) within: [Options; 1 << MOST],
-    /// `blocks[among][subset]`: those in which the subset is a block, looking only at `among`.
-    pub(super) blocks: Vec<[Options; 1 << MOST]>,
-    /// The subset's own subsets, one bit for each.
-    pub(super) subsets: [u64; 1 << MOST],
-    /// Those with this many blocks.
-    pub(super) sized: [Options; MOST + 1],
+    /// `within[s]` holds the partitions in which subset `s` lies within one block.
+    pub(super) within: [PartitionSet; 1 << MAX_POSITIONS],
+    /// `blocks[among][s]` holds the partitions in which subset `s` is exactly one block, if the
+    /// positions outside `among` are ignored.
+    pub(super) blocks: Vec<[PartitionSet; 1 << MAX_POSITIONS]>,
+    /// Bit `t` of `subsets[s]` is set if every position of `t` is also in `s`.
+    pub(super) subsets: [u64; 1 << MAX_POSITIONS],
+    /// `sized[n]` holds the partitions with `n` blocks.
+    pub(super) sized: [PartitionSet; MAX_POSITIONS + 1],
 }
 
-/// The partitions of 0, 1, and so on up to [`MOST`] things.
-pub(super) static PARTITIONS: LazyLock<[Partitions; MOST + 1]> =
+/// The tables for each number of positions, from 0 to [`MAX_POSITIONS`].
+pub(super) static PARTITIONS: LazyLock<[Partitions; MAX_POSITIONS + 1]> =
     LazyLock::new(|| std::array::from_fn(Partitions::of));
 
 impl Partitions {
-    /// Those in which two things are together.
+    /// Returns the partitions in which positions `i` and `j` are in the same block.
     #[inline(always)]
-    pub(super) fn pair(&self, i: usize, j: usize) -> Options {
+    pub(super) fn pair(&self, i: usize, j: usize) -> PartitionSet {
         self.within[(1 << i | 1 << j) & ALL_POSITIONS]
     }
 
-    fn of(things: usize) -> Self {
+    fn of(positions: usize) -> Self {
+        // List the partitions. Each position joins an existing block or starts a new one.
         let mut all: Vec<Vec<usize>> = vec![Vec::new()];
-        for thing in 0..things {
+        for position in 0..positions {
             let extend = |blocks: &Vec<usize>, into: usize| {
                 let mut blocks = blocks.clone();
                 blocks.resize(blocks.len().max(into + 1), 0);
-                blocks[into] |= 1 << thing;
+                blocks[into] |= 1 << position;
                 blocks
             };
             all = all.iter().flat_map(|p| (0..=p.len()).map(move |into| extend(p, into))).collect();
@@ -87,21 +95,26 @@ impl Partitions {
                 .enumerate()
                 .fold(0, |set, (bit, blocks)| set | u64::from(test(blocks)) << bit)
         };
-        let within: [Options; 1 << MOST] =
-            std::array::from_fn(|s| select(&|p| s == 0 || p.iter().any(|block| s & !block == 0)));
+        let within: [PartitionSet; 1 << MAX_POSITIONS] =
+            std::array::from_fn(|subset| select(&|partition| lies_in_one_block(subset, partition)));
         let block = |among: usize, subset: usize| {
             word_ones((among & !subset) as u64)
                 .fold(within[subset], |all, more| all & !within[subset | 1 << more])
         };
         Self {
             within,
-            blocks: (0..1 << MOST)
+            blocks: (0..1 << MAX_POSITIONS)
                 .map(|among| std::array::from_fn(|subset| block(among, subset)))
                 .collect(),
             subsets: std::array::from_fn(|of| {
-                (0..1 << MOST).filter(|s| s & !of == 0).fold(0, |all, s| all | 1 << s)
+                (0..1 << MAX_POSITIONS).filter(|s| s & !of == 0).fold(0, |all, s| all | 1 << s)
             }),
-            sized: std::array::from_fn(|size| select(&|p| p.len() == size)),
+            sized: std::array::from_fn(|size| select(&|partition| partition.len() == size)),
         }
     }
+}
+
+/// Whether one block of `partition` holds all of `subset`. True of the empty subset.
+fn lies_in_one_block(subset: usize, partition: &[usize]) -> bool {
+    subset == 0 || partition.iter().any(|block| subset & !block == 0)
 }

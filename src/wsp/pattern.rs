@@ -5,48 +5,50 @@
 //! are. So the search branches on "do these two steps share a user?", and the size of its tree
 //! depends on the steps, however many users there are.
 //!
-//! It starts with each step in a class of its own, and applies the separations and bindings. The
-//! other constraints are its *goals*. At each node it does this:
+//! The search starts with each step in a class of its own, and applies the authorisations,
+//! separations and bindings. The at-most, at-least and team constraints are its *goals*, and a goal
+//! is *open* until it is satisfied. At each node the search does this:
 //!
-//! 1. Pick an open goal and two of its classes (`branching`). Merge them or separate them, whichever
+//! 1. Pick an open goal and two of its classes (`branching`). Merge or separate them, whichever
 //!    helps the goal, and do the opposite if that fails. A team goal takes or refuses a team.
-//! 2. Revise each goal that the change bears on (`agenda`, `counting`). That may force more merges
-//!    and separations, take users from a class, or show that the goal is broken.
-//! 3. Once every goal is *kept*, which means that it holds whatever happens next, ask
-//!    [`Staffing`] for a user for each class. Classes that were never separated may get the same one.
-//!    It is also asked at the root, and after it has failed, to cut off a hopeless branch early.
-//!    A failure counts against the goals of the classes that are short of users.
+//! 2. Revise each goal that the change affects (`cardinality`). Revising may force more merges
+//!    and separations, take users from a class, or show that the goal is violated.
+//! 3. Once every goal is *satisfied*, which means that it holds whatever happens next, ask
+//!    [`Staffing`] for a user for each class. Classes that were never separated may share a user.
+//!    To end a hopeless branch early, staffing is also tried at the root, and at the next node
+//!    after it fails. A failure turns the search to the goals of the classes that lack users.
 //!
 //! For example, let at most two users do `a`, `b` and `c`, with `a` separated from `b`. Merging `a`
-//! with `c` keeps the goal, and leaves two classes to staff. If nobody may do both, `c` must join
-//! `b`, and step 2 finds that without a branch.
+//! with `c` satisfies the goal, and leaves two classes to staff. If nobody may do both `a` and `c`,
+//! then `c` must join `b`, and revising finds that without a branch.
 //!
-//! **Invariant.** Every plan that agrees with the choices so far gives each class one user from
-//! those that the class has left (its *row*), and separated classes different users. Step 2 removes
-//! only what no such plan has, and the two sides of a choice leave out no plan, so a tree with no
-//! plan in it proves that there is none.
+//! **Invariant.** In every plan that agrees with the choices so far, each class has one of the
+//! users that it has left (its *row*), and separated classes have different users. Revising removes
+//! only what no such plan has, and every plan lies on one side of each choice. So if the tree holds
+//! no plan, none exists.
 //!
-//! Patterns are from Cohen, Crampton, Gagarin, Gutin and Jones, "Iterative plan construction for the
-//! workflow satisfiability problem" (JAIR 2014), and backtracking over them from Karapetyan, Parkes,
-//! Gutin and Gagarin, "Pattern-based approach to the workflow satisfiability problem with
-//! user-independent constraints" (JAIR 2019). They place one step at a time; we branch on pairs.
+//! Patterns are from Cohen, Crampton, Gagarin, Gutin and Jones, "Iterative plan construction for
+//! the workflow satisfiability problem" (JAIR 2014), and backtracking over them from Karapetyan,
+//! Parkes, Gutin and Gagarin, "Pattern-based approach to the workflow satisfiability problem with
+//! user-independent constraints" (JAIR 2019). Both add one step at a time; we branch on pairs.
 //!
 //! [`Staffing`]: super::Staffing
 
-use super::agenda::{self, Agenda, Due};
-use super::branching::{Choice, Pressure, wide_choice};
+use super::branching::{Choice, Pressure, large_choice};
+use super::cardinality::{Demands, GoalStatus, Inference};
 use super::classes::{self, Classes};
-use super::counting::{Demands, Inference, Status};
 use super::goals::{Goal, Problem};
 use super::instance::{Constraint, Instance};
 use super::matching::enough_users;
-use super::partitions::Options;
-use super::search::{self, Next, Space};
+use super::partitions::PartitionSet;
+use super::propagation_queue::{self, Due, PropagationQueue};
+use super::search::{self, Next, SearchSpace};
 use super::trail::{ANY_WIDTH, Rows, clear, is_empty, meet, set};
-use crate::bits::{Set, count, has, ones, word_ones};
-use crate::budget::{Meter, Undecided};
+use crate::base::bits::{Set, count, has, ones, word_ones};
+use crate::base::budget::{Meter, Undecided};
 
-/// Finds the user of each step, or shows that there is no plan.
+/// Returns the user of each step, or `None` if there is no plan. Ignores super-user and dependent
+/// constraints, which `case_split` handles.
 pub(super) fn solve(
     instance: &Instance,
     meter: &mut Meter,
@@ -74,12 +76,13 @@ pub(super) fn solve(
     }
 }
 
-/// How far a goal has come.
+/// The state of one open goal. It is packed into a row of words so that changes can be undone.
 #[derive(Clone, Copy, PartialEq)]
 struct Progress {
-    /// For a narrow goal, the partitions of its scope that the classes still permit.
-    possible: Options,
-    /// About how many ways are left to meet it.
+    /// For an at-most or at-least goal on up to five steps, the partitions of those steps that the
+    /// classes still permit.
+    possible: PartitionSet,
+    /// An estimate of how many ways are left to satisfy the goal.
     ways: u32,
     demands: Demands,
 }
@@ -102,33 +105,37 @@ impl Progress {
     }
 }
 
-/// How closely dormant goals are looked at.
+/// Whether dormant goals are examined in full. An at-least goal on up to five steps is *dormant*
+/// until users run short (see `propagation_queue`).
 #[derive(Clone, Copy, PartialEq)]
 enum Depth {
+    /// Dormant goals are not checked for a shortage of users, and are not branched on.
     Usual,
+    /// Dormant goals are treated like the others.
     Thorough,
 }
 
-/// The state of the search. `U`, `S` and `G` are the words in a row of users, steps and goals.
+/// The state of the search. `U`, `S` and `G` are the number of words in a bitset of users, of steps
+/// and of goals.
 #[derive(Clone)]
 struct Pattern<'a, const U: usize, const S: usize, const G: usize> {
     problem: &'a Problem,
     classes: Classes<U, S>,
     /// The [`Progress`] of each goal.
     status: Rows<{ Progress::WORDS }>,
-    /// For each goal, the teams that it has refused.
+    /// For each team goal, the teams that have been ruled out.
     refused: Rows<ANY_WIDTH>,
-    agenda: Agenda<G>,
-    /// Consequences that have been drawn and not yet applied.
+    queue: PropagationQueue<G>,
+    /// Consequences that have been found but not yet applied.
     inferences: Vec<Inference>,
     scratch: Vec<u64>,
-    /// The last try at staffing failed, so it is tried again before any more branching.
+    /// Whether to try staffing before the next branch: true at the root and after staffing fails.
     short_staffed: bool,
     pressure: Pressure,
 }
 
 impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
-    /// The space at its root, or `None` if that already fails.
+    /// Returns the root of the search, or `None` if propagation alone finds a contradiction.
     fn new(instance: &Instance, problem: &'a Problem) -> Option<Self> {
         let goals = problem.goals.len();
         let most_teams = problem.goals.iter().map(Goal::team_count).max().unwrap_or(0);
@@ -139,15 +146,15 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
             classes,
             status: Rows::new(goals, 64 * Progress::WORDS),
             refused: Rows::new(goals, most_teams),
-            agenda: Agenda::new(problem, instance.steps()),
+            queue: PropagationQueue::new(problem, instance.steps()),
             inferences: Vec::new(),
             short_staffed: true,
             pressure: Pressure::new(instance.steps()),
         };
         for (index, goal) in problem.goals.iter().enumerate() {
-            let possible = if let Goal::Narrow(narrow) = goal { narrow.all() } else { 0 };
+            let possible = if let Goal::Small(small) = goal { small.all() } else { 0 };
             Progress { possible, ways: 1, demands: Demands::default() }
-                .write(space.status.init(index));
+                .write(space.status.edit_untracked(index));
         }
         let every_step = Set::full(instance.steps());
         for constraint in instance.constraints() {
@@ -155,7 +162,7 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
                 Constraint::Authorisations { user, steps } => {
                     let authorised: Set = steps.iter().copied().collect();
                     for step in every_step.minus(&authorised).iter() {
-                        clear(space.classes.users.init(step), problem.rank[*user]);
+                        clear(space.classes.users.edit_untracked(step), problem.rank[*user]);
                     }
                 }
                 Constraint::Separation(a, b) => space.inferences.push(Inference::Separate(*a, *b)),
@@ -166,7 +173,7 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
         space.propagate(Depth::Thorough).then_some(space)
     }
 
-    /// Applies one consequence; false on a contradiction.
+    /// Applies one consequence. Returns false on a contradiction.
     #[inline]
     fn infer(&mut self, inference: Inference) -> bool {
         match inference {
@@ -177,7 +184,7 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
                         return false;
                     }
                     self.classes.merge(a, b);
-                    self.agenda.merged(a, b);
+                    self.queue.merged(a, b);
                 }
             }
             Inference::Separate(a, b) => {
@@ -186,11 +193,11 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
                     return false;
                 }
                 self.classes.separate(a, b);
-                self.agenda.separated(a, b);
+                self.queue.separated(a, b);
             }
             Inference::Narrowed(class) => {
                 let class = self.classes.of(class);
-                self.agenda.narrowed(class);
+                self.queue.narrowed(class);
                 return !is_empty(self.classes.users.row(class));
             }
         }
@@ -207,28 +214,30 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
         true
     }
 
-    /// Draws consequences until there are no more; false on a contradiction.
+    /// Applies consequences and revises goals until nothing changes. On a contradiction, raises the
+    /// branching weight of the goal that was revised last, empties the queue and returns false.
     fn propagate(&mut self, depth: Depth) -> bool {
         let mut culprit = None;
         while self.infer_all() {
-            if let Some(Due { goal, reshaped }) = self.agenda.next_due() {
-                culprit = Some(goal);
-                if !self.revise(goal, reshaped, depth) {
+            if let Some(due) = self.queue.next_due() {
+                culprit = Some(due.goal);
+                if !self.revise(due, depth) {
                     break;
                 }
             } else if let Some(goal) =
-                self.agenda.next_deferred(|goal| Progress::read(self.status.row(goal)).ways)
+                self.queue.next_deferred(|goal| Progress::read(self.status.row(goal)).ways)
             {
                 culprit = Some(goal);
-                if let Goal::Narrow(narrow) = &self.problem.goals[goal] {
+                if let Goal::Small(small) = &self.problem.goals[goal] {
                     let Progress { possible, demands, .. } = Progress::read(self.status.row(goal));
                     let (scratch, inferences) = (&mut self.scratch, &mut self.inferences);
-                    narrow.narrow_users(&mut self.classes, possible, demands, scratch, inferences);
+                    small.prune_users(&mut self.classes, possible, demands, scratch, inferences);
                     if !self.infer_all() {
                         break;
                     }
-                    // The users that it took were of no use to this goal.
-                    self.agenda.unschedule(goal);
+                    // Pruning may have queued this goal again. Skip that revision, because a goal
+                    // learns nothing from its own pruning.
+                    self.queue.unschedule(goal);
                 }
             } else {
                 return true;
@@ -238,49 +247,51 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
             self.problem.blame(goal);
         }
         self.inferences.clear();
-        self.agenda.abandon();
+        self.queue.abandon();
         false
     }
 
-    /// Works out what a goal now implies; false if it is broken.
+    /// Queues the consequences of a goal, and updates its progress or closes it. Returns false if
+    /// the goal is violated.
     #[inline]
-    fn revise(&mut self, goal: usize, reshaped: bool, depth: Depth) -> bool {
+    fn revise(&mut self, due: Due, depth: Depth) -> bool {
+        let Due { goal, reshaped } = due;
         let before = Progress::read(self.status.row(goal));
         let Progress { mut possible, mut demands, .. } = before;
         let (classes, scratch, inferences) =
             (&mut self.classes, &mut self.scratch, &mut self.inferences);
         let status = match &self.problem.goals[goal] {
-            Goal::Narrow(narrow) => {
-                let class = narrow.classes(classes);
-                let changed = if narrow.merges {
-                    let changed = self.agenda.changes(goal, &class);
-                    if !reshaped && narrow.undisturbed(classes, &class, demands, changed) {
-                        self.agenda.defer(goal, changed != 0 && demands.sharing != 0);
+            Goal::Small(small) => {
+                let class = small.classes(classes);
+                let changed = if small.merges {
+                    let changed = self.queue.changes(goal, &class);
+                    if !reshaped && small.is_unaffected(classes, &class, demands, changed) {
+                        self.queue.defer(goal, changed != 0 && demands.sharing != 0);
                         return true;
                     }
                     changed
-                } else if depth == Depth::Usual && !has(self.agenda.awake(), goal) {
+                } else if depth == Depth::Usual && !has(self.queue.awake(), goal) {
                     0
-                } else if enough_users(&classes.users, &class[..narrow.len], narrow.least) {
+                } else if enough_users(&classes.users, &class[..small.len], small.least) {
                     !0
                 } else {
-                    self.agenda.wake(goal);
+                    self.queue.wake(goal);
                     return false;
                 };
-                let status = narrow.revise(classes, &class, &mut possible, changed, inferences);
-                if narrow.merges && matches!(status, Status::Open(_)) {
-                    demands = narrow.demands(&class, possible);
-                    self.agenda.defer(goal, demands.sharing != 0);
+                let status = small.revise(classes, &class, &mut possible, changed, inferences);
+                if small.merges && matches!(status, GoalStatus::Open(_)) {
+                    demands = small.demands(&class, possible);
+                    self.queue.defer(goal, demands.sharing != 0);
                 }
                 status
             }
-            Goal::Wide(counting) => counting.revise(classes, scratch, inferences),
+            Goal::Large(cardinality) => cardinality.revise(classes, scratch, inferences),
             Goal::Teams { scope, teams } => self.revise_teams(goal, scope, teams),
         };
         match status {
-            Status::Broken => return false,
-            Status::Kept => self.agenda.close(goal),
-            Status::Open(ways) => {
+            GoalStatus::Violated => return false,
+            GoalStatus::Satisfied => self.queue.close(goal),
+            GoalStatus::Open(ways) => {
                 let after = Progress { possible, ways, demands };
                 if after != before {
                     after.write(self.status.edit(goal));
@@ -290,27 +301,28 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
         true
     }
 
-    /// After staffing has failed, turns the search to the goals of the classes that are short of
-    /// users. A class with more users than separations cannot be the cause.
+    /// After staffing has failed, wakes the goals whose classes are short of users, and raises
+    /// those goals' branching weights. A class is not short if it has more users than separations,
+    /// since one user is always left for it.
     fn blame_shortage(&mut self) {
         let mut blamed = Set::<usize>::default();
         for class in self.classes.leaders() {
             if count(self.classes.users.row(class)) <= self.classes.separations(class) {
-                blamed.extend(ones(self.agenda.of_class(class)));
+                blamed.extend(ones(self.queue.of_class(class)));
             }
         }
         for goal in blamed.iter() {
             self.problem.blame(goal);
-            self.agenda.wake(goal);
+            self.queue.wake(goal);
         }
     }
 
-    /// The open goal to branch on, of those that are awake or, if `depth` is thorough, of all.
+    /// Recomputes `pressure` (see `branching`), and returns the open goal to branch on. Dormant
+    /// goals count only if `depth` is thorough.
     fn hardest_goal(&mut self, depth: Depth) -> Option<usize> {
         let dormant = if depth == Depth::Thorough { !0 } else { 0 };
         self.pressure.clear();
-        for (index, (open, awake)) in self.agenda.open().iter().zip(self.agenda.awake()).enumerate()
-        {
+        for (index, (open, awake)) in self.queue.open().iter().zip(self.queue.awake()).enumerate() {
             for goal in word_ones(open & (awake | dormant)).map(|bit| index * 64 + bit) {
                 let ways = Progress::read(self.status.row(goal)).ways;
                 self.pressure.add(self.problem, goal, ways, &self.classes);
@@ -319,8 +331,9 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
         self.pressure.hardest_goal()
     }
 
-    /// Keeps the scope to the users of the teams that could still take all of it.
-    fn revise_teams(&mut self, goal: usize, scope: &[usize], teams: &[Set]) -> Status {
+    /// Rules out each team that cannot do every step of `scope`, and restricts those steps to the
+    /// members of the remaining teams.
+    fn revise_teams(&mut self, goal: usize, scope: &[usize], teams: &[Set]) -> GoalStatus {
         let (mut members, mut ways) = (Set::default(), 0);
         for (index, team) in teams.iter().enumerate() {
             let able =
@@ -343,20 +356,20 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
             }
         }
         match ways {
-            0 => Status::Broken,
-            1 => Status::Kept,
-            _ => Status::Open(ways),
+            0 => GoalStatus::Violated,
+            1 => GoalStatus::Satisfied,
+            _ => GoalStatus::Open(ways),
         }
     }
 
-    /// The question to branch on for an open goal.
+    /// Returns the question to branch on for an open goal.
     fn choice(&self, goal: usize) -> Option<Choice> {
         match &self.problem.goals[goal] {
-            Goal::Narrow(narrow) => {
+            Goal::Small(small) => {
                 let possible = Progress::read(self.status.row(goal)).possible;
-                self.pressure.narrow_choice(narrow, possible, &self.classes)
+                self.pressure.small_choice(small, possible, &self.classes)
             }
-            Goal::Wide(counting) => wide_choice(counting, &self.classes),
+            Goal::Large(cardinality) => large_choice(cardinality, &self.classes),
             Goal::Teams { teams, .. } => {
                 let team = (0..teams.len()).find(|&team| !has(self.refused.row(goal), team))?;
                 Some(Choice::Team { goal, team })
@@ -365,16 +378,16 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
     }
 }
 
-/// A point to go back to.
+/// A checkpoint to backtrack to.
 #[derive(Clone, Copy)]
 struct Mark {
     classes: classes::Mark,
-    agenda: agenda::Mark,
+    queue: propagation_queue::Mark,
     status: usize,
     refused: usize,
 }
 
-impl<const U: usize, const S: usize, const G: usize> Space for Pattern<'_, U, S, G> {
+impl<const U: usize, const S: usize, const G: usize> SearchSpace for Pattern<'_, U, S, G> {
     type Choice = Choice;
     type Mark = Mark;
     type Plan = Vec<usize>;
@@ -382,7 +395,7 @@ impl<const U: usize, const S: usize, const G: usize> Space for Pattern<'_, U, S,
     fn mark(&self) -> Self::Mark {
         Mark {
             classes: self.classes.mark(),
-            agenda: self.agenda.mark(),
+            queue: self.queue.mark(),
             status: self.status.mark(),
             refused: self.refused.mark(),
         }
@@ -390,7 +403,7 @@ impl<const U: usize, const S: usize, const G: usize> Space for Pattern<'_, U, S,
 
     fn undo(&mut self, mark: Mark) {
         self.classes.undo(mark.classes);
-        self.agenda.undo(mark.agenda);
+        self.queue.undo(mark.queue);
         self.status.undo(mark.status);
         self.refused.undo(mark.refused);
     }
@@ -415,7 +428,7 @@ impl<const U: usize, const S: usize, const G: usize> Space for Pattern<'_, U, S,
                 } else {
                     set(refused, team);
                 }
-                self.agenda.schedule(goal);
+                self.queue.schedule(goal);
             }
         }
         self.propagate(Depth::Usual)
@@ -425,7 +438,7 @@ impl<const U: usize, const S: usize, const G: usize> Space for Pattern<'_, U, S,
         debug_assert!(self.inferences.is_empty(), "not propagated");
         let mut goal = self.hardest_goal(Depth::Usual);
         if goal.is_none() {
-            self.agenda.schedule_open();
+            self.queue.schedule_open();
             if !self.propagate(Depth::Thorough) {
                 return Ok(Next::Failed);
             }

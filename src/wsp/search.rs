@@ -1,20 +1,23 @@
-//! Depth-first search over yes-or-no choices, on one thread or shared among several.
+//! Depth-first backtracking over yes-or-no choices, on one thread or on several that share work.
+//! Both `pattern` and `colouring` run on it.
 //!
-//! Each choice is taken first and refused second. Every subtree that is still to be searched has
-//! exactly one owner: a frame's `alternative`, or a path in the queue that the threads share. So
-//! when the queue is empty and no thread is busy, the whole tree has been searched.
+//! Each choice is first taken and then, if that fails, refused. Every unsearched subtree is held in
+//! exactly one place: a frame on one thread's stack, or a path in the shared queue. So when the
+//! queue is empty and no thread is busy, the whole tree has been searched.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
-use crate::budget::{Meter, Undecided};
+use crate::base::budget::{Meter, Undecided};
 
-/// How many short runs come before the full search and its threads, and their length.
+/// The number of short runs before the full search.
 const PROBES: usize = 2;
+/// The number of nodes in each short run.
 const PROBE_NODES: u64 = 64;
-/// Starting threads takes about this long, so a search goes on alone until it has taken as much.
+/// A search runs this long on one thread before it starts more threads, which take about as long to
+/// start.
 const SOLO_TIME: Duration = Duration::from_micros(400);
 
 /// What a search does at a node.
@@ -24,103 +27,109 @@ pub(super) enum Next<C, P> {
     Failed,
 }
 
-/// A problem that narrows as choices are made, and can go back.
-pub(super) trait Space: Clone + Send + Sync {
-    /// Must mean the same in every copy of the space, since threads hand over lists of choices.
+/// The state of a search, which choices narrow and backtracking restores.
+pub(super) trait SearchSpace: Clone + Send + Sync {
+    /// A choice must mean the same in every copy of the space, since threads exchange choices.
     type Choice: Copy + Send + Sync;
     type Mark: Copy;
     type Plan: Send;
 
+    /// Returns a checkpoint for [`SearchSpace::undo`].
     fn mark(&self) -> Self::Mark;
     fn undo(&mut self, mark: Self::Mark);
-    /// Takes or refuses a choice and draws the consequences; false if they contradict.
+    /// Takes or refuses a choice, and propagates the consequences. Returns false on a
+    /// contradiction.
     fn apply(&mut self, choice: Self::Choice, taken: bool) -> bool;
+    /// Examines the current node, and says what the search should do there.
     fn next(&mut self, meter: &mut Meter) -> Result<Next<Self::Choice, Self::Plan>, Undecided>;
 }
 
 /// A choice, and whether it was taken or refused.
 #[derive(Clone, Copy)]
-struct Turn<C> {
+struct Decision<C> {
     choice: C,
     taken: bool,
 }
 
-/// The turns that lead from the root to a subtree.
-type Path<C> = Vec<Turn<C>>;
+/// The decisions that lead from the root to a subtree.
+type Path<C> = Vec<Decision<C>>;
 
-enum Stop<P> {
+/// How the search of a subtree ended.
+enum Explored<P> {
     Solved(P),
     Exhausted,
     Interrupted,
 }
 
-struct Frame<S: Space> {
+struct Frame<S: SearchSpace> {
     choice: S::Choice,
     taken: bool,
-    /// Where to go back to, while refusing the choice is still ours to try.
+    /// The checkpoint from which to try refusing the choice. `None` if that branch has been entered
+    /// already, or belongs to another thread.
     alternative: Option<S::Mark>,
 }
 
-/// Finds a plan in `space`, or shows that there is none.
-pub(super) fn solve<S: Space>(
+/// Returns a plan from `space`, or `None` if there is none.
+pub(super) fn solve<S: SearchSpace>(
     mut space: S,
     meter: &mut Meter,
 ) -> Result<Option<S::Plan>, Undecided> {
-    // Short runs from the root settle easy problems, and teach the space where it is hard.
+    // Short runs from the root settle easy problems. For harder ones, their failures set the
+    // weights that guide branching.
     let root = space.mark();
     for _ in 0..PROBES {
         let end = meter.nodes + PROBE_NODES;
         match explore(&mut space, &[], meter, |_, meter| meter.nodes >= end)? {
-            Stop::Solved(plan) => return Ok(Some(plan)),
-            Stop::Exhausted => return Ok(None),
-            Stop::Interrupted => space.undo(root),
+            Explored::Solved(plan) => return Ok(Some(plan)),
+            Explored::Exhausted => return Ok(None),
+            Explored::Interrupted => space.undo(root),
         }
     }
     if meter.threads() > 1 {
         match explore(&mut space, &[], meter, |_, meter| meter.elapsed() > SOLO_TIME)? {
-            Stop::Solved(plan) => return Ok(Some(plan)),
-            Stop::Exhausted => return Ok(None),
-            Stop::Interrupted => space.undo(root),
+            Explored::Solved(plan) => return Ok(Some(plan)),
+            Explored::Exhausted => return Ok(None),
+            Explored::Interrupted => space.undo(root),
         }
-        let crew = Crew::new();
+        let pool = WorkPool::new();
         let shared = &*meter;
-        let spent = shared.on_each_thread(|| crew.work(space.clone(), shared.worker()));
+        let spent = shared.on_each_thread(|| pool.work(space.clone(), shared.worker()));
         meter.nodes += spent.iter().sum::<u64>();
-        return crew.state.into_inner().result;
+        return pool.state.into_inner().result;
     }
     match explore(&mut space, &[], meter, |_, _| false)? {
-        Stop::Solved(plan) => Ok(Some(plan)),
-        Stop::Exhausted | Stop::Interrupted => Ok(None),
+        Explored::Solved(plan) => Ok(Some(plan)),
+        Explored::Exhausted | Explored::Interrupted => Ok(None),
     }
 }
 
 /// Searches the subtree under `path`, asking `interrupt` at each node whether to stop.
-fn explore<S: Space>(
+fn explore<S: SearchSpace>(
     space: &mut S,
-    path: &[Turn<S::Choice>],
+    path: &[Decision<S::Choice>],
     meter: &mut Meter,
     mut interrupt: impl FnMut(&mut [Frame<S>], &Meter) -> bool,
-) -> Result<Stop<S::Plan>, Undecided> {
-    let mut consistent = path.iter().all(|&Turn { choice, taken }| space.apply(choice, taken));
+) -> Result<Explored<S::Plan>, Undecided> {
+    let mut consistent = path.iter().all(|&Decision { choice, taken }| space.apply(choice, taken));
     let mut stack: Vec<Frame<S>> = path
         .iter()
-        .map(|&Turn { choice, taken }| Frame { choice, taken, alternative: None })
+        .map(|&Decision { choice, taken }| Frame { choice, taken, alternative: None })
         .collect();
     loop {
         meter.tick()?;
         if interrupt(&mut stack, meter) {
-            return Ok(Stop::Interrupted);
+            return Ok(Explored::Interrupted);
         }
         let next = if consistent { space.next(meter)? } else { Next::Failed };
         match next {
-            Next::Solved(plan) => return Ok(Stop::Solved(plan)),
+            Next::Solved(plan) => return Ok(Explored::Solved(plan)),
             Next::Branch(choice) => {
                 stack.push(Frame { choice, taken: true, alternative: Some(space.mark()) });
                 consistent = space.apply(choice, true);
             }
             Next::Failed => loop {
                 let Some(Frame { choice, alternative, .. }) = stack.pop() else {
-                    return Ok(Stop::Exhausted);
+                    return Ok(Explored::Exhausted);
                 };
                 if let Some(mark) = alternative {
                     space.undo(mark);
@@ -133,42 +142,44 @@ fn explore<S: Space>(
     }
 }
 
-/// Threads that share one tree. A busy one gives away its shallowest untried branch.
-struct Crew<S: Space> {
-    state: Mutex<CrewState<S>>,
+/// The threads that share one tree. A busy thread gives away its shallowest untried branch.
+struct WorkPool<S: SearchSpace> {
+    state: Mutex<PoolState<S>>,
     wake: Condvar,
-    /// The queue is empty. One subtree is kept ready, so that no thread has to sleep for it.
-    hungry: AtomicBool,
+    /// Whether the queue is empty. Busy threads keep one subtree queued, so that a thread that
+    /// finishes need not sleep.
+    needs_work: AtomicBool,
     done: AtomicBool,
 }
 
-struct CrewState<S: Space> {
+struct PoolState<S: SearchSpace> {
     queue: Vec<Path<S::Choice>>,
-    /// How many threads are in a subtree.
+    /// The number of threads that are searching a subtree.
     busy: usize,
     result: Result<Option<S::Plan>, Undecided>,
 }
 
-impl<S: Space> Crew<S> {
+impl<S: SearchSpace> WorkPool<S> {
     fn new() -> Self {
-        let state = Mutex::new(CrewState { queue: vec![Vec::new()], busy: 0, result: Ok(None) });
-        Self { state, wake: Condvar::new(), hungry: false.into(), done: false.into() }
+        let state = Mutex::new(PoolState { queue: vec![Vec::new()], busy: 0, result: Ok(None) });
+        Self { state, wake: Condvar::new(), needs_work: false.into(), done: false.into() }
     }
 
-    /// Searches until the tree is exhausted or anyone has an answer. Returns the nodes spent.
+    /// Searches until the tree is exhausted, some thread finds a plan, or the budget runs out.
+    /// Returns the number of nodes visited.
     fn work(&self, mut space: S, mut meter: Meter) -> u64 {
         let root = space.mark();
         while let Some(path) = self.take() {
             space.undo(root);
             let stop = explore(&mut space, &path, &mut meter, |stack, _| {
-                if self.hungry.load(Ordering::Relaxed) {
+                if self.needs_work.load(Ordering::Relaxed) {
                     self.give(stack);
                 }
                 self.done.load(Ordering::Relaxed)
             });
             match stop {
-                Ok(Stop::Exhausted | Stop::Interrupted) => {}
-                Ok(Stop::Solved(plan)) => self.finish(Ok(Some(plan))),
+                Ok(Explored::Exhausted | Explored::Interrupted) => {}
+                Ok(Explored::Solved(plan)) => self.finish(Ok(Some(plan))),
                 Err(undecided) => self.finish(Err(undecided)),
             }
             self.state.lock().busy -= 1;
@@ -176,11 +187,12 @@ impl<S: Space> Crew<S> {
         meter.nodes
     }
 
+    /// Waits for a subtree to search. Returns `None` when the search is over.
     fn take(&self) -> Option<Path<S::Choice>> {
         let mut state = self.state.lock();
         while !self.done.load(Ordering::Relaxed) {
             if let Some(path) = state.queue.pop() {
-                self.hungry.store(state.queue.is_empty(), Ordering::Relaxed);
+                self.needs_work.store(state.queue.is_empty(), Ordering::Relaxed);
                 state.busy += 1;
                 return Some(path);
             } else if state.busy == 0 {
@@ -193,6 +205,7 @@ impl<S: Space> Crew<S> {
         None
     }
 
+    /// Moves the shallowest untried branch of `stack` to the shared queue.
     fn give(&self, stack: &mut [Frame<S>]) {
         let Some(depth) = stack.iter().position(|frame| frame.alternative.is_some()) else {
             return;
@@ -200,15 +213,16 @@ impl<S: Space> Crew<S> {
         stack[depth].alternative = None;
         let mut path: Path<_> = stack[..depth]
             .iter()
-            .map(|&Frame { choice, taken, .. }| Turn { choice, taken })
+            .map(|&Frame { choice, taken, .. }| Decision { choice, taken })
             .collect();
-        path.push(Turn { choice: stack[depth].choice, taken: false });
+        path.push(Decision { choice: stack[depth].choice, taken: false });
         let mut state = self.state.lock();
         state.queue.push(path);
-        self.hungry.store(false, Ordering::Relaxed);
+        self.needs_work.store(false, Ordering::Relaxed);
         self.wake.notify_one();
     }
 
+    /// Stops every thread. A plan that was already found is never overwritten.
     fn finish(&self, result: Result<Option<S::Plan>, Undecided>) {
         let mut state = self.state.lock();
         if !matches!(state.result, Ok(Some(_))) {

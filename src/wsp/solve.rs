@@ -1,10 +1,15 @@
-//! The way in to the solver. No plan leaves it unchecked.
+//! The solver's entry point, which tries the cheapest method first.
+//!
+//! A short backtracking search, the *head start*, settles easy instances. A harder instance is
+//! split into independent components. In each component, backtracking then takes turns with clause
+//! learning. Every plan is checked against the instance before it is returned.
 
 use super::instance::{Answer, Instance, Outcome};
 use super::learner::{HEAD_START, Learner};
-use super::{cases, parts};
-use crate::budget::{Budget, Meter, Undecided};
+use super::{case_split, components};
+use crate::base::budget::{Budget, Meter, Undecided};
 
+/// The user of each step, or `None` if there is no plan.
 type Found = Option<Vec<usize>>;
 
 impl Instance {
@@ -14,48 +19,51 @@ impl Instance {
         let answer = match meter.tick().and_then(|()| self.search(&mut meter)) {
             Ok(Some(plan)) if self.accepts(&plan) => Answer::Sat(plan),
             Ok(None) => Answer::Unsat,
-            // A plan that fails its check would be a fault of ours, and is never passed on.
+            // A plan that fails the check would be a bug in the solver, so it is never returned.
             Ok(Some(_)) | Err(Undecided) => Answer::Unknown,
         };
         Outcome { answer, nodes: meter.nodes }
     }
 
     fn search(&self, meter: &mut Meter) -> Result<Found, Undecided> {
-        self.head_start(meter).or_else(|Undecided| self.search_by_parts(meter))
+        self.head_start(meter).or_else(|Undecided| self.search_by_components(meter))
     }
 
-    pub(super) fn search_by_parts(&self, meter: &mut Meter) -> Result<Found, Undecided> {
-        let parts = parts::split(self).map_err(|_| Undecided)?;
-        if parts.is_empty() {
+    pub(super) fn search_by_components(&self, meter: &mut Meter) -> Result<Found, Undecided> {
+        let components = components::split(self).map_err(|_| Undecided)?;
+        if components.is_empty() {
             return self.race(meter);
         }
-        // Each part has its head start before any is searched in full, as one may fail at once.
+        // Give every component its head start before any full search: one may fail quickly, which
+        // settles the whole instance.
         let mut starts = Vec::new();
-        for part in &parts {
+        for component in &components {
             meter.tick()?;
-            match part.instance.head_start(meter) {
+            match component.instance.head_start(meter) {
                 Ok(None) => return Ok(None),
                 start => starts.push(start),
             }
         }
         let mut plan = vec![0; self.steps()];
-        for (part, start) in parts.iter().zip(starts) {
-            let Some(users) = start.or_else(|Undecided| part.instance.race(meter))? else {
+        for (component, start) in components.iter().zip(starts) {
+            let Some(users) = start.or_else(|Undecided| component.instance.race(meter))? else {
                 return Ok(None);
             };
-            part.steps.iter().zip(users).for_each(|(&step, user)| plan[step] = user);
+            component.steps.iter().zip(users).for_each(|(&step, user)| plan[step] = user);
         }
         Ok(Some(plan))
     }
 
+    /// Runs the backtracking search alone, for [`HEAD_START`] nodes plus one per step.
     fn head_start(&self, meter: &mut Meter) -> Result<Found, Undecided> {
-        meter.within(HEAD_START + self.steps() as u64, |meter| cases::solve(self, meter))
+        meter.within(HEAD_START + self.steps() as u64, |meter| case_split::solve(self, meter))
     }
 
+    /// Runs the backtracking search and the clause learner in turns, until either has an answer.
     fn race(&self, meter: &mut Meter) -> Result<Found, Undecided> {
         let Some(learner) = Learner::of(self) else { return Ok(None) };
         let staff = learner.race(meter, |meter| {
-            Ok(cases::solve(self, meter)?.map(|plan| plan.into_iter().map(Some).collect()))
+            Ok(case_split::solve(self, meter)?.map(|plan| plan.into_iter().map(Some).collect()))
         })?;
         staff.map(|staff| staff.into_iter().collect::<Option<_>>().ok_or(Undecided)).transpose()
     }

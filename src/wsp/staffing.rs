@@ -1,27 +1,31 @@
-//! Separation, binding and at-most, over steps that need not all run: the core of the solver.
+//! Defines the staffing problem: give users to steps under separation, binding and at-most
+//! constraints, where some steps are optional.
 //!
-//! This file states the problem. `shrink` solves it, and `count` counts its plans.
+//! The pattern search reduces to this problem, and so does a policy's look-ahead, which asks
+//! whether a case can still be completed. `solve_staffing` solves the problem, and `plan_count`
+//! counts its plans.
 
-use crate::bits::Set;
+use crate::base::bits::Set;
 
-/// The user of each step, or `None` where it does not run.
+/// A plan: the user of each step, or `None` for a step that does not run.
 pub(crate) type Staff = Vec<Option<usize>>;
 
-/// Steps to staff. A duty between two steps counts only if both run.
+/// A staffing problem. A *duty* (a separation or binding) applies only if both its steps run.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Staffing {
-    /// Who may do each step.
+    /// For each step, the users who may do it.
     pub(crate) users: Vec<Set>,
-    /// The steps that each is separated from. Symmetric.
+    /// For each step, the steps that must have a different user. Symmetric.
     pub(crate) apart: Vec<Set>,
-    /// The other steps that each is bound to. Symmetric.
+    /// For each step, the other steps that must have the same user. Symmetric.
     pub(crate) bound: Vec<Set>,
-    /// Of each of these sets, at least one step must run.
+    /// Each *cover* is a set of steps of which at least one must run. A step alone in a cover is
+    /// *required*.
     pub(crate) covers: Vec<Set>,
     pub(crate) limits: Vec<Limit>,
 }
 
-/// At most so many users do those of the steps that run.
+/// An at-most constraint: the `steps` that run have at most `most` users between them.
 #[derive(Clone, Debug)]
 pub(crate) struct Limit {
     pub(crate) most: usize,
@@ -29,7 +33,7 @@ pub(crate) struct Limit {
 }
 
 impl Staffing {
-    /// Steps with these users, no duties, and none that must run.
+    /// Creates a problem with these users for each step, no constraints, and no required steps.
     pub(crate) fn new(users: Vec<Set>) -> Self {
         let none = vec![Set::default(); users.len()];
         Self { users, apart: none.clone(), bound: none, covers: Vec::new(), limits: Vec::new() }
@@ -47,30 +51,32 @@ impl Staffing {
         }
     }
 
-    /// Lets at most `most` users do those of `steps` that run.
+    /// Adds a [`Limit`], unless it has too few steps ever to be exceeded.
     pub(crate) fn at_most(&mut self, most: usize, steps: Set) {
         if steps.len() > most {
             self.limits.push(Limit { most, steps });
         }
     }
 
-    /// Adds a step that only `user` may do, and that must run.
+    /// Adds a required step that only `user` may do, to stand for work already done. Returns the
+    /// step.
     pub(crate) fn add_done(&mut self, user: usize) -> usize {
         let step = self.add_step(Set::from_iter([user]));
         self.require(step);
         step
     }
 
-    /// Adds a step with the users, duties and limits of `step`, and separated from it.
-    pub(crate) fn add_rival(&mut self, step: usize) -> usize {
-        let rival = self.add_step(self.users[step].clone());
-        self.apart[step].clone().iter().for_each(|other| self.separate(rival, other));
-        self.bound[step].clone().iter().for_each(|other| self.bind(rival, other));
-        self.separate(rival, step);
+    /// Adds a copy of `step`, with the same users, duties and limits, and separates it from `step`.
+    /// Returns the copy.
+    pub(crate) fn add_separated_copy(&mut self, step: usize) -> usize {
+        let copy = self.add_step(self.users[step].clone());
+        self.apart[step].clone().iter().for_each(|other| self.separate(copy, other));
+        self.bound[step].clone().iter().for_each(|other| self.bind(copy, other));
+        self.separate(copy, step);
         for limit in self.limits.iter_mut().filter(|limit| limit.steps.contains(step)) {
-            limit.steps.insert(rival);
+            limit.steps.insert(copy);
         }
-        rival
+        copy
     }
 
     fn add_step(&mut self, users: Set) -> usize {
@@ -84,7 +90,7 @@ impl Staffing {
         self.covers.push(Set::from_iter([step]));
     }
 
-    /// Who may do `step`, given who does the others.
+    /// Returns the users who may do `step`, given the users of the other steps in `staff`.
     pub(crate) fn candidates(&self, step: usize, staff: &[Option<usize>]) -> Set {
         let mut users = self.users[step].clone();
         for user in self.apart[step].iter().filter_map(|other| staff[other]) {
@@ -103,12 +109,19 @@ impl Staffing {
         users
     }
 
-    /// The steps that are alone in a cover.
+    /// Returns the steps that are in some cover.
+    pub(super) fn open(&self) -> Set {
+        self.covers.iter().fold(Set::default(), |all, cover| all.or(cover))
+    }
+
+    /// Returns the steps that must run, because they are alone in a cover.
     pub(super) fn required(&self) -> Set {
         self.covers.iter().filter(|cover| cover.len() == 1).filter_map(Set::first).collect()
     }
 
-    /// Makes one step of bound steps that must all run, and returns which stands for each.
+    /// Merges required steps that are bound to each other, and simplifies the covers and limits.
+    /// Returns the step that each step was merged into (itself if none), or `None` if the problem
+    /// turns out to have no plan.
     pub(super) fn merge_bound(&mut self) -> Option<Vec<usize>> {
         for limit in self.limits.iter().filter(|limit| limit.most == 0) {
             limit.steps.iter().for_each(|step| self.users[step] = Set::default());
@@ -136,8 +149,9 @@ impl Staffing {
         Some(leader)
     }
 
-    /// Gives `step` the limits and duties of `other`, which is left with no duties.
-    pub(super) fn absorb(&mut self, step: usize, other: usize) {
+    /// Merges `other` into `step`, which takes over its duties and limits and keeps only the users
+    /// that both have.
+    fn absorb(&mut self, step: usize, other: usize) {
         self.users[step] = self.users[step].and(&self.users[other]);
         for partner in std::mem::take(&mut self.apart[other]).iter() {
             self.apart[partner].remove(other);

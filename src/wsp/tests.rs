@@ -1,52 +1,55 @@
-//! Each search by itself against brute force. Small instances never outlast the head start, so
-//! tests through the public interface would not reach the learner.
+//! Tests each search method by itself against brute force. Tests through the public interface would
+//! not reach the clause learner, because backtracking solves a small instance before the learner
+//! starts.
 
 use std::ops::ControlFlow;
 
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::cdcl::{Solver, Verdict};
+use super::cdcl::{RunResult, Solver};
 use super::learner::{HEAD_START, Learner};
-use super::{Constraint, Instance, Staffing, cases};
+use super::{Constraint, Instance, Staffing, case_split};
 use crate::Budget;
-use crate::bits::Set;
-use crate::budget::Meter;
+use crate::base::bits::Set;
+use crate::base::budget::Meter;
+use crate::base::seeds::seeds;
 
 fn meter() -> Meter {
     Budget::default().threads(1).start()
 }
 
-fn some(rng: &mut Rng, of: usize, percent: u8) -> Vec<usize> {
+fn random_ids(rng: &mut Rng, of: usize, percent: u8) -> Vec<usize> {
     (0..of).filter(|_| rng.u8(..100) < percent).collect()
 }
 
 fn constraint(rng: &mut Rng, steps: usize, users: usize) -> Constraint {
     let (first, second) = (rng.usize(..steps), rng.usize(..steps));
     let share = rng.u8(20..=120);
-    let scope = some(rng, steps, share);
+    let scope = random_ids(rng, steps, share);
     match rng.u8(..14) {
-        0..=1 => {
-            Constraint::Authorisations { user: rng.usize(..users), steps: some(rng, steps, 65) }
-        }
+        0..=1 => Constraint::Authorisations {
+            user: rng.usize(..users),
+            steps: random_ids(rng, steps, 65),
+        },
         2..=6 if first != second => Constraint::Separation(first, second),
         2..=7 => Constraint::Binding(first, second),
         8..=9 => Constraint::AtMost(rng.usize(1..=3) - usize::from(rng.u8(..30) == 0), scope),
         10 => Constraint::AtLeast(rng.usize(..=3), scope),
         11 => {
-            let teams = (0..rng.usize(1..=3)).map(|_| some(rng, users, 60)).collect();
+            let teams = (0..rng.usize(1..=3)).map(|_| random_ids(rng, users, 60)).collect();
             Constraint::OneTeam { steps: scope, teams }
         }
         12 => Constraint::SuperUsers {
             steps: scope,
             limit: rng.usize(..=3),
-            users: some(rng, users, 60),
+            users: random_ids(rng, users, 60),
         },
         _ => Constraint::Dependent {
             first,
             second,
-            if_users: some(rng, users, 60),
-            then_users: some(rng, users, 40),
+            if_users: random_ids(rng, users, 60),
+            then_users: random_ids(rng, users, 40),
         },
     }
 }
@@ -54,8 +57,8 @@ fn constraint(rng: &mut Rng, steps: usize, users: usize) -> Constraint {
 #[test]
 fn every_search_agrees_with_brute_force_on_every_kind_of_constraint() {
     let mut counts = [0; 2];
-    for seed in 0..2000 {
-        let rng = &mut Rng::with_seed(seed);
+    for (seed, mut rng) in seeds(2000) {
+        let rng = &mut rng;
         let steps = if seed % 20 == 0 { 8 } else { rng.usize(1..=5) };
         let users = rng.usize(1..=if steps == 8 { 3 } else { 4 });
         let mut instance = Instance::new(steps, users).unwrap();
@@ -70,8 +73,8 @@ fn every_search_agrees_with_brute_force_on_every_kind_of_constraint() {
             Learner::of(&instance).and_then(|learner| learner.alone(&mut meter()).unwrap());
         for (name, plan) in [
             ("learner", learnt.map(|staff| staff.into_iter().flatten().collect())),
-            ("cases", cases::solve(&instance, &mut meter()).unwrap()),
-            ("parts", instance.search_by_parts(&mut meter()).unwrap()),
+            ("cases", case_split::solve(&instance, &mut meter()).unwrap()),
+            ("parts", instance.search_by_components(&mut meter()).unwrap()),
         ] {
             let accepted = plan.map(|plan| instance.accepts(&plan));
             assert_eq!(accepted, plain.then_some(true), "{name}, seed {seed}: {instance}");
@@ -83,7 +86,7 @@ fn every_search_agrees_with_brute_force_on_every_kind_of_constraint() {
 fn staffing(rng: &mut Rng, steps: usize, users: usize) -> Staffing {
     let share = rng.u8(60..=120);
     let mut problem =
-        Staffing::new((0..steps).map(|_| Set::from_iter(some(rng, users, share))).collect());
+        Staffing::new((0..steps).map(|_| Set::from_iter(random_ids(rng, users, share))).collect());
     for [a, b] in (0..steps).array_combinations() {
         match rng.u8(..12) {
             0..=3 => problem.separate(a, b),
@@ -93,7 +96,7 @@ fn staffing(rng: &mut Rng, steps: usize, users: usize) -> Staffing {
     }
     for _ in 0..rng.usize(..=3) {
         let most = rng.usize(1..=2) - usize::from(rng.u8(..20) == 0);
-        problem.at_most(most, Set::from_iter(some(rng, steps, 65)));
+        problem.at_most(most, Set::from_iter(random_ids(rng, steps, 65)));
     }
     problem
 }
@@ -113,8 +116,8 @@ fn keeps(problem: &Staffing, staff: &[Option<usize>]) -> bool {
 #[test]
 fn staffing_with_limits_and_optional_steps_agrees_with_brute_force() {
     let mut counts = [0; 2];
-    for seed in 0..1500 {
-        let rng = &mut Rng::with_seed(seed);
+    for (seed, mut rng) in seeds(1500) {
+        let rng = &mut rng;
         let (steps, users) = (rng.usize(1..=5), rng.usize(1..=3));
         let mut problem = staffing(rng, steps, users);
         for _ in 0..rng.usize(..=2 * steps) {
@@ -124,8 +127,9 @@ fn staffing_with_limits_and_optional_steps_agrees_with_brute_force() {
         let plain = options.multi_cartesian_product().any(|staff| keeps(&problem, &staff));
         counts[usize::from(plain)] += 1;
 
-        let core = problem.clone().shrink(&Set::default());
-        let learnt = core.and_then(|core| Learner::new(core, vec![]).alone(&mut meter()).unwrap());
+        let presolved = problem.clone().presolve(&Set::default());
+        let learnt = presolved
+            .and_then(|presolved| Learner::new(presolved, vec![]).alone(&mut meter()).unwrap());
         for staff in [problem.solve(&mut meter()).unwrap(), learnt] {
             let kept = staff.map(|staff| keeps(&problem, &staff));
             assert_eq!(kept, plain.then_some(true), "seed {seed}: {problem:?}");
@@ -136,11 +140,11 @@ fn staffing_with_limits_and_optional_steps_agrees_with_brute_force() {
 
 #[test]
 fn plans_under_limits_are_counted_and_listed_exactly() {
-    for seed in 0..600 {
-        let rng = &mut Rng::with_seed(seed);
+    for (seed, mut rng) in seeds(600) {
+        let rng = &mut rng;
         let (steps, users) = (rng.usize(1..=5), rng.usize(1..=4));
         let mut problem = staffing(rng, steps, users);
-        let required = some(rng, steps, 85);
+        let required = random_ids(rng, steps, 85);
         required.iter().for_each(|&step| problem.require(step));
         let options = (0..steps).map(|step| match required.contains(&step) {
             true => (0..users).map(Some).collect(),
@@ -159,10 +163,10 @@ fn plans_under_limits_are_counted_and_listed_exactly() {
     }
 }
 
-/// Long enough to restart, change phase and forget clauses.
+/// The search is long enough to restart, switch mode and delete learnt clauses.
 #[test]
 fn pigeons_fit_only_in_as_many_holes() {
-    for (holes, verdict) in [(7, Verdict::Unsat), (8, Verdict::Sat)] {
+    for (holes, verdict) in [(7, RunResult::Unsat), (8, RunResult::Sat)] {
         let mut solver = Solver::default();
         let mut pigeon = |_| (0..holes).map(|_| solver.variable(true)).collect_vec();
         let pigeons = (0..8).map(&mut pigeon).collect_vec();
@@ -174,25 +178,27 @@ fn pigeons_fit_only_in_as_many_holes() {
     }
 }
 
-/// Past the reach of brute force, where counts are wide and the learner has conflicts.
+/// These instances are too large for brute force, and large enough to give the learner conflicts.
 #[test]
 fn the_learner_agrees_with_the_tree_search_on_wide_counts() {
     let mut counts = [0; 2];
-    for seed in 0..300 {
-        let rng = &mut Rng::with_seed(seed);
+    for (seed, mut rng) in seeds(300) {
+        let rng = &mut rng;
         let (steps, users) = (rng.usize(9..=12), rng.usize(5..=12));
         let mut instance = Instance::new(steps, users).unwrap();
         for user in 0..users {
-            instance.add(Constraint::Authorisations { user, steps: some(rng, steps, 50) }).unwrap();
+            instance
+                .add(Constraint::Authorisations { user, steps: random_ids(rng, steps, 50) })
+                .unwrap();
         }
         for [a, b] in (0..steps).array_combinations().filter(|_| rng.u8(..8) == 0) {
             instance.add(Constraint::Separation(a, b)).unwrap();
         }
-        instance.add(Constraint::AtMost(rng.usize(2..=4), some(rng, steps, 90))).unwrap();
-        instance.add(Constraint::AtLeast(rng.usize(2..=4), some(rng, steps, 80))).unwrap();
+        instance.add(Constraint::AtMost(rng.usize(2..=4), random_ids(rng, steps, 90))).unwrap();
+        instance.add(Constraint::AtLeast(rng.usize(2..=4), random_ids(rng, steps, 80))).unwrap();
         instance.add(constraint(rng, steps, users)).unwrap();
 
-        let has_plan = cases::solve(&instance, &mut meter()).unwrap().is_some();
+        let has_plan = case_split::solve(&instance, &mut meter()).unwrap().is_some();
         counts[usize::from(has_plan)] += 1;
         let staff = Learner::of(&instance).and_then(|learner| learner.alone(&mut meter()).unwrap());
         let accepted =
@@ -202,7 +208,7 @@ fn the_learner_agrees_with_the_tree_search_on_wide_counts() {
     assert!(counts.iter().all(|&count| count > 40), "{counts:?}");
 }
 
-/// Mycielski's graph on 23 vertices needs five colours and has no triangle to show it.
+/// Mycielski's graph on 23 vertices needs five colours but has no triangle, so cliques do not help.
 #[test]
 fn staffing_that_outlasts_its_head_start_is_still_decided() {
     let mut edges = vec![(0, 1)];

@@ -1,12 +1,12 @@
-//! The text format in which WSP instances are exchanged.
+//! Reads and writes the common text format of WSP instances.
 
 use std::fmt;
 
 use super::instance::{Constraint, Instance};
 use super::matrix;
-use crate::error::{Error, Place, Result};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 use crate::input::Source;
-use crate::limits;
 
 const KINDS: [&str; 8] = [
     "Authorisations",
@@ -145,7 +145,7 @@ fn malformed(form: &str) -> Error {
         .help(format!("write `{form}`"))
 }
 
-/// Steps, and after them lists of users in brackets, as in the example `form`.
+/// Parses steps followed by bracketed lists of users. `form` is an example for error messages.
 fn with_lists(text: &str, form: &str) -> Result<(Vec<usize>, Vec<Vec<usize>>)> {
     let (steps, lists) = text.split_once('(').ok_or_else(|| malformed(form))?;
     let list =
@@ -162,6 +162,7 @@ fn ids(text: &str, prefix: u8) -> Result<Vec<usize>> {
     Ok(ids)
 }
 
+/// Parses a name such as `s3` or `u3` into an index from 0.
 fn id(word: &str, prefix: u8) -> Result<usize> {
     let digits = word.strip_prefix(|c: char| c.to_ascii_lowercase() == char::from(prefix));
     digits.and_then(|digits| digits.parse::<usize>().ok()?.checked_sub(1)).ok_or_else(|| {

@@ -1,21 +1,21 @@
-//! Rows of bits whose changes can be undone, which is how the searches backtrack.
+//! A bit matrix with an undo log (a *trail*), which the searches use to backtrack.
 
 /// The width of rows whose size is known only at run time.
 pub(super) const ANY_WIDTH: usize = 0;
 
-/// A matrix of bits. `W` is the words in a row, or [`ANY_WIDTH`].
+/// A matrix of bits. `W` is the number of words in a row, or [`ANY_WIDTH`].
 #[derive(Clone)]
 pub(super) struct Rows<const W: usize> {
     width: usize,
     words: Vec<u64>,
     /// The rows that have been edited, latest last.
     changed: Vec<u32>,
-    /// What each of them held before.
+    /// The contents of each row in `changed` before its edit.
     saved: Vec<u64>,
 }
 
 impl<const W: usize> Rows<W> {
-    /// `rows` empty rows, each with room for `bits` bits.
+    /// Creates `rows` empty rows, each with room for `bits` bits.
     pub(super) fn new(rows: usize, bits: usize) -> Self {
         let width = if W == ANY_WIDTH { bits.div_ceil(64).max(1) } else { W };
         Self { width, words: vec![0; rows * width], changed: Vec::new(), saved: Vec::new() }
@@ -31,14 +31,14 @@ impl<const W: usize> Rows<W> {
         &self.words[row * self.width()..][..self.width()]
     }
 
-    /// A row to fill in before the search starts: the change cannot be undone.
+    /// Returns a row to change without logging, so [`Rows::undo`] does not restore it.
     #[inline(always)]
-    pub(super) fn init(&mut self, row: usize) -> &mut [u64] {
+    pub(super) fn edit_untracked(&mut self, row: usize) -> &mut [u64] {
         let width = self.width();
         &mut self.words[row * width..][..width]
     }
 
-    /// A row to change, until the next [`Rows::undo`] to an earlier mark.
+    /// Returns a row to change, and logs its contents for [`Rows::undo`].
     #[inline(always)]
     pub(super) fn edit(&mut self, row: usize) -> &mut [u64] {
         let width = self.width();
@@ -48,7 +48,8 @@ impl<const W: usize> Rows<W> {
         words
     }
 
-    /// Sets each word of row `into` to `combine` of itself and the same word of row `from`.
+    /// Sets `into[w] = combine(into[w], from[w])` for each word `w` of the two rows, and logs the
+    /// edit.
     #[inline(always)]
     pub(super) fn combine(&mut self, into: usize, from: usize, combine: impl Fn(u64, u64) -> u64) {
         let width = self.width();
@@ -59,10 +60,12 @@ impl<const W: usize> Rows<W> {
         }
     }
 
+    /// Returns a checkpoint for [`Rows::undo`].
     pub(super) fn mark(&self) -> usize {
         self.changed.len()
     }
 
+    /// Reverts every edit logged since `mark`.
     #[inline]
     pub(super) fn undo(&mut self, mark: usize) {
         debug_assert!(mark <= self.changed.len(), "marks are undone latest first");
@@ -86,7 +89,7 @@ pub(super) fn clear(words: &mut [u64], bit: usize) {
     words[bit / 64] &= !(1 << (bit % 64));
 }
 
-/// Whether two rows share a bit. It has no early exit, so that it vectorises.
+/// Whether two rows share a bit. The loop has no early exit, so that it vectorises.
 #[inline(always)]
 pub(super) fn meet(a: &[u64], b: &[u64]) -> bool {
     a.iter().zip(b).fold(0, |any, (a, b)| any | (a & b)) != 0

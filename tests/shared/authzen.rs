@@ -1,4 +1,6 @@
-//! The OpenID AuthZEN working group's interoperability vectors, over HTTP.
+//! The OpenID AuthZEN working group's interoperability vectors and certification scenario, over HTTP.
+
+use std::collections::HashMap;
 
 use itertools::Itertools;
 use serde_json::Value;
@@ -132,4 +134,77 @@ manager,edit,item,department
         }
     }
     assert_eq!(searches, 198);
+}
+
+/// Alice edits records until they are archived. Bob, an admin, edits only archived ones.
+fn certification_policy() -> tempfile::TempDir {
+    let controls = r#"
+violation("archived", E) :- event(E, _, S, "write"), attribute(E, "resource.status", "archived"),
+    !admins(S), !attribute(E, "subject.role", "admin").
+violation("active", E) :- event(E, _, S, "write"), admins(S), owner(E, R),
+    !archive(R), !attribute(E, "resource.status", "archived").
+violation("hard", E) :- event(E, _, _, "delete"), !attribute(E, "action.soft", "true").
+"#;
+    let mut files = tasks(&["read", "write", "delete"]);
+    let more = [
+        ("rcp.csv", "subject,action,object\nalice,*,item\nbob,read,item\nbob,write,item\n"),
+        ("owners.csv", "owner\nrecord-1\nrecord-2\n"),
+        ("admins.csv", "subject\nbob\n"),
+        ("archive.csv", "record\nrecord-2\n"),
+        ("controls/records.dl", controls),
+        ("controls.csv", "control,enforce\narchived,yes\nactive,yes\nhard,yes\n"),
+        ("wherefore.toml", "[authzen]\nsubject_type = \"user\"\nresource_type = \"record\"\n"),
+    ];
+    files.extend(more.map(|(name, content)| (name, content.to_owned())));
+    folder(&files)
+}
+
+#[test]
+#[ignore = "needs WHEREFORE_DATA"]
+fn the_certification_scenario() {
+    let policy = certification_policy();
+    let service = Service::start(serve(&[path(&policy)]));
+    let mut replies: HashMap<String, Value> = HashMap::new();
+    for test in items(&json("certification.json")) {
+        let mut body = test["request"].clone();
+        if let Some(earlier) = test.get("page_token_from") {
+            body["page"]["token"] = replies[&text(earlier)]["page"]["next_token"].clone();
+        }
+        let mut request = service.client.post(format!("{}{}", service.url, text(&test["route"])));
+        if test["headers"].get("Content-Type").is_none() {
+            request = request.content_type("application/json");
+        }
+        for (name, value) in test["headers"].as_object().into_iter().flatten() {
+            request = request.header(name, text(value));
+        }
+        let mut response = request.send(text(&body)).unwrap();
+        let reply = response.body_mut().read_to_string().unwrap();
+        let at = format!("{test}: {reply}");
+        let reply: Value = serde_json::from_str(&reply).unwrap_or_default();
+        for (key, expected) in test["expected"].as_object().unwrap() {
+            let holds = match key.as_str() {
+                "status" => *expected == response.status().as_u16(),
+                "decision" | "results" => reply[key] == *expected,
+                // A null stands for either decision.
+                "decisions" => {
+                    items(&reply["evaluations"]).iter().zip_eq(items(expected)).all(|(got, one)| {
+                        got["decision"] == *one || (one.is_null() && got["decision"].is_boolean())
+                    })
+                }
+                "headers" => expected
+                    .as_object()
+                    .unwrap()
+                    .iter()
+                    .all(|(name, value)| response.headers()[name] == text(value)),
+                "results_include" => {
+                    items(expected).iter().all(|one| items(&reply["results"]).contains(one))
+                }
+                "results_same_as" => reply["results"] == replies[&text(expected)]["results"],
+                _ => false,
+            };
+            assert!(holds, "{key} of {at}");
+        }
+        replies.insert(text(&test["id"]), reply);
+    }
+    assert_eq!(replies.len(), 54);
 }

@@ -7,8 +7,8 @@ use crate::service::{Service, serve};
 use crate::support::{folder, path, run};
 
 const JOBS: &str = "facts/job-hunting/policy";
-const ONE: &str = "/access/v1/evaluation";
-const SEVERAL: &str = "/access/v1/evaluations";
+pub(crate) const ONE: &str = "/access/v1/evaluation";
+pub(crate) const SEVERAL: &str = "/access/v1/evaluations";
 
 pub(crate) fn question(subject: &str, task: &str, owner: &str) -> Value {
     json!({
@@ -18,12 +18,12 @@ pub(crate) fn question(subject: &str, task: &str, owner: &str) -> Value {
     })
 }
 
-fn with(mut request: Value, key: &str, value: Value) -> Value {
+pub(crate) fn with(mut request: Value, key: &str, value: Value) -> Value {
     request[key] = value;
     request
 }
 
-fn status(service: &Service, route: &str, body: impl ToString) -> u16 {
+pub(crate) fn status(service: &Service, route: &str, body: impl ToString) -> u16 {
     service.request(route).send(body.to_string()).unwrap().status().as_u16()
 }
 

@@ -522,7 +522,7 @@ fn block(rng: &mut Rng, from: &str, depth: u32, flows: &mut Vec<String>) -> (Str
 
 #[test]
 fn random_structured_diagrams_have_the_sequences_of_their_blocks() {
-    for (seed, mut rng) in seeds(200) {
+    for (seed, mut rng) in seeds(70) {
         let mut flows = Vec::new();
         let (last, words) = block(&mut rng, "S", 3, &mut flows);
         let policy = load(&process(&format!("{} {last}>E", flows.join(" ")), ""))

@@ -270,7 +270,7 @@ fn a_format_1_journal_is_upgraded_by_its_first_new_record() {
     let monitor = scratch.open();
     assert_eq!(text(), old);
     grant(&monitor, "4", "cy", "enter");
-    assert!(text().starts_with(&old.replacen(":1}", ":2}", 1)));
+    assert!(text().starts_with(&old.replacen(":1}", ":3}", 1)));
     monitor.compact().unwrap();
     drop(monitor);
     let monitor = scratch.open();

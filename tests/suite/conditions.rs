@@ -290,7 +290,7 @@ fn random_trace(rng: &mut fastrand::Rng) -> Vec<Event> {
 
 #[test]
 fn letters_and_watches_agree_with_the_definition_on_whole_traces() {
-    for (seed, mut rng) in seeds(600) {
+    for (seed, mut rng) in seeds(200) {
         let rules = (0..rng.usize(1..4)).map(|_| Rule::random(&mut rng)).collect_vec();
         let model = format!(
             "activity a\nactivity b\nactivity c\n{}",

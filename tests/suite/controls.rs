@@ -194,8 +194,7 @@ fn joins_over_events_agree_with_a_look_at_every_pair() {
     let rules = joins.iter().enumerate().map(rule).join("\n");
     let accounts = [["u0", "s0"], ["u2", "s2"]].map(|row| Fact::new("alias", row));
     let policy = builder().facts(accounts).controls(&rules).build().unwrap();
-    for seed in 0..40 {
-        let mut rng = fastrand::Rng::with_seed(seed);
+    for (seed, mut rng) in crate::seeds(40) {
         let (mut text, mut events) = ("case,subject,task,owner,time,k\n".to_owned(), Vec::new());
         for line in 2..rng.u32(3..20) {
             let [case, subject, owner, day, key] = [4, 3, 6, 6, 6].map(|end| rng.u8(..end));
@@ -216,6 +215,6 @@ fn joins_over_events_agree_with_a_look_at_every_pair() {
             let violators = events.iter().filter(|e| events.iter().any(|f| test(f, e)));
             expected.extend(violators.map(|event| (id.to_string(), event.line)));
         }
-        assert_eq!(found, expected, "{text}");
+        assert_eq!(found, expected, "seed {seed}: {text}");
     }
 }

@@ -19,7 +19,7 @@ fn shell(line: &str, scratch: &Path) -> (Option<i32>, String) {
     .unwrap();
     let script = format!(
         "exec 2>&1; [ -d facts ] || cp -R \"$0/facts\" .; {}",
-        line.replace("cargo run --release --", "wherefore")
+        line.replace("cargo run --", "wherefore")
     );
     let output = Command::new("sh")
         .args(["-c", &script, env!("CARGO_MANIFEST_DIR")])

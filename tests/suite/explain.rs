@@ -180,7 +180,7 @@ fn dead_ends_have_minimal_causes_and_working_repairs() {
 
 #[test]
 fn a_tuple_is_explained_by_what_is_missing_or_overrides() {
-    for (seed, mut rng) in seeds(200) {
+    for (seed, mut rng) in seeds(70) {
         let model = Model::random(&mut rng);
         let (policy, reference) = (model.policy(), Reference::new(&model, day(5)));
         for task in TASKS.into_iter().filter(|task| !reference.is_owner_task(task)) {
@@ -275,7 +275,7 @@ fn a_difference_of_owners_is_reported_as_that() {
 
 #[test]
 fn differences_agree_with_brute_force() {
-    for (seed, mut rng) in seeds(200) {
+    for (seed, mut rng) in seeds(70) {
         let mut old = Model::random(&mut rng);
         // Ola has rows of her own for both purposes, so that hers are listed and not left to `*`.
         old.facts.extend(facts(

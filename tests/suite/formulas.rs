@@ -231,6 +231,7 @@ fn formulas_past_a_limit_are_refused() {
 }
 
 #[test]
+#[ignore = "slow, so only .ci/run runs it"]
 fn formulas_at_the_limits_compile() {
     let sequence = (0..160).map(|n| format!("t{n} & X (")).join("") + "last" + &")".repeat(160);
     for text in

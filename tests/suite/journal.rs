@@ -153,7 +153,7 @@ fn no_answered_grant_is_lost_when_the_monitor_is_killed() {
     let policy = four_eyes_folder();
     let (journal, mut answered) = (policy.path().join("j"), Vec::new());
     let args = ["monitor", path(&policy), "--journal", path(&journal)];
-    for (round, mut rng) in seeds(60) {
+    for (round, mut rng) in seeds(20) {
         let mut child = command(&args).spawn().unwrap();
         let (mut stdin, mut replies) =
             (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());

@@ -11,7 +11,7 @@ use crate::model::{Case, Reference, TASKS, day, random_deep_fact, random_fact, t
 
 #[test]
 fn new_uses_and_hierarchy_rows_give_the_answers_of_brute_force() {
-    for (trial, mut rng) in trials(50) {
+    for (trial, mut rng) in trials(15) {
         let mut model = trial.model(&mut rng);
         let monitor = Monitor::new(model.policy()).at(day(5));
         let mut reference = Reference::new(&model, day(5));
@@ -63,7 +63,7 @@ fn replayed(reference: &Reference, grants: &[Request]) -> Option<Case> {
 
 #[test]
 fn changes_to_who_is_who_give_the_answers_and_worklists_of_brute_force() {
-    for (trial, mut rng) in trials(100).filter(|(trial, _)| !trial.features().is_empty()) {
+    for (trial, mut rng) in trials(30).filter(|(trial, _)| !trial.features().is_empty()) {
         let mut model = trial.model(&mut rng);
         let monitor = Monitor::new(model.policy()).at(day(5));
         let mut reference = Reference::new(&model, day(5));

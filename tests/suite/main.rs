@@ -8,6 +8,8 @@
     reason = "a test fails by panicking"
 )]
 
+#[path = "../../src/base/seeds.rs"]
+mod seeds;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -19,6 +21,9 @@ mod aliases;
 mod attributes;
 #[cfg(feature = "serve")]
 mod authzen;
+#[cfg(feature = "serve")]
+mod authzen_policy;
+mod bad_requests;
 mod bpmn;
 mod by_control;
 mod cases;
@@ -28,9 +33,10 @@ mod compaction;
 mod conditions;
 mod conflicts;
 mod controls;
+#[cfg(feature = "serve")]
+mod damaged_requests;
 mod docs;
 mod duties;
-mod engine;
 mod explain;
 mod exports;
 mod faults;
@@ -39,18 +45,26 @@ mod fuzz;
 mod init;
 mod input;
 mod journal;
+mod journal_file;
 mod kills;
+mod layers;
 mod live;
 mod model;
 mod monitor;
+mod numbers;
+#[cfg(feature = "serve")]
+mod openapi;
 mod policy;
 mod policy_rules;
 mod policy_tests;
+mod product;
 mod protocol;
 mod queries;
 mod questions;
 mod relationships;
 mod reload;
+mod reload_guards;
+mod removals;
 mod report;
 mod restart;
 mod rules;
@@ -59,16 +73,18 @@ mod rules_model;
 mod rules_random;
 #[cfg(feature = "serve")]
 mod serve;
+#[cfg(feature = "serve")]
+mod serve_hosts;
+#[cfg(feature = "serve")]
+mod serve_journal;
+mod snapshots;
 mod tables;
+mod warnings;
 mod wide;
 mod wsp;
 mod wsp_files;
 
-/// Each seed, with its generator.
-fn seeds(count: u64) -> impl Iterator<Item = (u64, fastrand::Rng)> {
-    let factor: u64 = std::env::var("WHEREFORE_SEEDS").map_or(1, |factor| factor.parse().unwrap());
-    (0..count * factor).map(|seed| (seed, fastrand::Rng::with_seed(seed)))
-}
+use seeds::seeds;
 
 fn pick<T: Copy>(rng: &mut fastrand::Rng, items: &[T]) -> T {
     items[rng.usize(..items.len())]

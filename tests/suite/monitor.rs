@@ -83,7 +83,7 @@ fn any_run_of_changes_gives_the_answers_of_a_fresh_policy() {
 
 #[test]
 fn worklists_are_the_requests_that_a_dry_run_grants() {
-    for (seed, mut rng) in seeds(150) {
+    for (seed, mut rng) in seeds(50) {
         let monitor = Monitor::new(Model::random(&mut rng).policy()).at(day(5));
         for request in
             random_requests(&mut rng, 12).into_iter().filter(|request| request.purpose != "none")

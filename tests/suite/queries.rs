@@ -39,18 +39,23 @@ fn a_prepared_query_follows_live_changes() {
 
 #[test]
 fn a_file_that_no_rule_reads_gives_the_same_looked_up_or_whole() {
-    let mut rng = fastrand::Rng::with_seed(1);
-    let rows = (0..200).map(|_| format!("{},n{}\n", rng.usize(..9), rng.usize(..9))).join("");
-    let files =
-        [("cont.csv", "workflow,task\np,t\n".to_owned()), ("edge.csv", format!("a,b\n{rows}"))];
-    let files = folder(&files);
-    let policy = Policy::load(&files).unwrap();
-    let ask = |text: String| cells(policy.now().query(&text));
-    for from in 0..10 {
-        let whole =
-            ask(format!("edge(X, Y), X = {from}")).into_iter().skip(1).step_by(2).collect_vec();
-        assert_eq!(ask(format!("edge({from}, Y)")), whole);
-        assert_eq!(ask(format!("N = count : {{ edge({from}, _) }}")), [whole.len().to_string()]);
+    for (seed, mut rng) in crate::seeds(1) {
+        let rows = (0..200).map(|_| format!("{},n{}\n", rng.usize(..9), rng.usize(..9))).join("");
+        let files =
+            [("cont.csv", "workflow,task\np,t\n".to_owned()), ("edge.csv", format!("a,b\n{rows}"))];
+        let files = folder(&files);
+        let policy = Policy::load(&files).unwrap();
+        let ask = |text: String| cells(policy.now().query(&text));
+        for from in 0..10 {
+            let whole =
+                ask(format!("edge(X, Y), X = {from}")).into_iter().skip(1).step_by(2).collect_vec();
+            assert_eq!(ask(format!("edge({from}, Y)")), whole, "seed {seed}");
+            assert_eq!(
+                ask(format!("N = count : {{ edge({from}, _) }}")),
+                [whole.len().to_string()],
+                "seed {seed}"
+            );
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Restarts on a folder that has been edited meanwhile.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::PathBuf;
 
@@ -67,6 +67,8 @@ fn a_change_that_the_folder_agrees_with_is_retired_for_good() {
     let monitor = scratch.start("", "").unwrap();
     assert!(ann_views(&monitor) && warnings(&monitor).contains("add rcp(ann, read, x)"));
     drop(monitor);
+    let retired = warnings(&scratch.start("rcp ann read x", "").unwrap());
+    assert!(retired.contains("retired the live change `add rcp(ann, read, x)`"), "{retired}");
     assert_eq!(scratch.start("rcp ann read x", "").unwrap().warnings(), []);
     assert!(!ann_views(&scratch.start("", "").unwrap()));
 }
@@ -187,13 +189,48 @@ fn random_change(rng: &mut fastrand::Rng, known: &[&Model]) -> Change {
     };
     let mut change = Change::default();
     (change.remove, change.add) = (some(), some());
+    for fact in change.remove.iter_mut().filter(|_| rng.bool()) {
+        *fact = undated(fact);
+    }
     change
+}
+
+fn undated(fact: &Fact) -> Fact {
+    fact.clone().valid(None, None)
+}
+
+/// The removals that named no period, each with the rows that it spares.
+#[derive(Default)]
+struct Standing(HashMap<Fact, HashSet<Fact>>);
+
+impl Standing {
+    /// `live` is the policy before the change.
+    fn follow(&mut self, change: &Change, live: &Model) {
+        for fact in &change.remove {
+            if *fact == undated(fact) {
+                self.0.insert(fact.clone(), HashSet::new());
+            } else if live.facts.contains(fact) {
+                self.0.entry(undated(fact)).and_modify(|spared| spared.retain(|row| row != fact));
+            }
+        }
+        for fact in &change.add {
+            self.0.entry(undated(fact)).and_modify(|spared| spared.extend([fact.clone()]));
+        }
+    }
+
+    fn keep_those_that_remove(&mut self, removed: &HashSet<Fact>) {
+        self.0.retain(|fact, _| removed.iter().any(|row| undated(row) == *fact));
+    }
+
+    fn removes(&self, row: &Fact) -> bool {
+        self.0.get(&undated(row)).is_some_and(|spared| !spared.contains(row))
+    }
 }
 
 /// The twin never restarts, and is told of the folder's edits as changes.
 #[test]
 fn a_restored_monitor_equals_the_live_one() {
-    let (mut grants, mut retired) = (0, 0);
+    let (mut grants, mut retired, mut redated) = (0, 0, 0);
     for (seed, mut rng) in seeds(40) {
         let (scratch, mut folder) = (Scratch::new(), Model::random(&mut rng));
         let start = |folder: &Model| {
@@ -201,6 +238,7 @@ fn a_restored_monitor_equals_the_live_one() {
         };
         let (first, mut live) = (folder.clone(), folder.clone());
         let (mut monitor, twin) = (start(&folder), Monitor::new(folder.policy()).at(day(5)));
+        let mut standing = Standing::default();
         for requests in random_requests(&mut rng, 48).chunks(4) {
             for request in requests {
                 let [ours, theirs] = [&monitor, &twin].map(|m| m.decide(request).unwrap());
@@ -212,22 +250,42 @@ fn a_restored_monitor_equals_the_live_one() {
                 assert_eq!(monitor.close(case).unwrap(), twin.close(case).unwrap(), "{seed}");
             }
             let change = random_change(&mut rng, &[&live, &first]);
+            standing.follow(&change, &live);
             live = changed(&live, &change);
+            standing.keep_those_that_remove(&beyond(&folder, &live));
             let [ours, theirs] = [&monitor, &twin].map(|m| m.change(&change).unwrap());
             assert_eq!(ours.stranded, theirs.stranded, "{seed}");
 
             if rng.bool() {
                 let (added, removed) = (beyond(&live, &folder), beyond(&folder, &live));
                 folder = changed(&folder, &random_change(&mut rng, &[&live, &first]));
+                for fact in &mut folder.facts {
+                    let is_datable = matches!(&*fact.relation, "rcp" | "dcp" | "has_role");
+                    if is_datable && removed.contains(fact) && rng.bool() {
+                        *fact = fact.clone().valid(None, Some(day(rng.i64(6..9))));
+                        redated += usize::from(standing.removes(fact));
+                    }
+                }
                 retired += added.iter().filter(|fact| folder.facts.contains(fact)).count();
                 let mut catch_up = Change::default();
                 catch_up.remove = changeable(&live);
-                let kept = folder.facts.iter().filter(|fact| !removed.contains(fact));
+                let kept = folder
+                    .facts
+                    .iter()
+                    .filter(|fact| !removed.contains(fact) && !standing.removes(fact));
                 live.facts = kept.chain(&added).cloned().collect();
                 catch_up.add = changeable(&live);
                 twin.change(&catch_up).unwrap();
-                drop(monitor);
-                monitor = start(&folder);
+                standing.keep_those_that_remove(&beyond(&folder, &live));
+                if rng.u8(..4) == 0 {
+                    monitor.compact().unwrap();
+                }
+                if rng.u8(..3) == 0 {
+                    monitor.reload_with(folder.policy()).unwrap();
+                } else {
+                    drop(monitor);
+                    monitor = start(&folder);
+                }
             }
             let Change { add, remove, .. } = monitor.changes();
             assert_eq!(HashSet::from_iter(add), beyond(&live, &folder), "{seed}");
@@ -237,5 +295,5 @@ fn a_restored_monitor_equals_the_live_one() {
             }
         }
     }
-    assert!(grants > 100 && retired > 0, "{grants} {retired}");
+    assert!(grants > 100 && retired > 0 && redated > 0, "{grants} {retired} {redated}");
 }

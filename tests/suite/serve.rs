@@ -223,13 +223,26 @@ fn sigterm_finishes_what_has_begun() {
 }
 
 #[test]
-fn slow_clients_are_cut_off_and_hold_nobody_up() {
+fn slow_clients_are_cut_off_and_idle_ones_are_not() {
     let service = Service::start(serve(&[JOBS]));
-    let silent = TcpStream::connect(service.url.trim_start_matches("http://")).unwrap();
+    let connect = || TcpStream::connect(service.url.trim_start_matches("http://")).unwrap();
+    let [mut idle, mut slow, mut slow_later] = [connect(), connect(), connect()];
+    let health = "GET /health HTTP/1.1\r\nHost: localhost\r\n";
+    for mut stream in [&idle, &slow_later] {
+        write!(stream, "{health}\r\n").unwrap();
+        BufReader::new(stream).read_until(b'}', &mut Vec::new()).unwrap();
+    }
+    for stream in [&mut slow, &mut slow_later] {
+        stream.write_all(health.as_bytes()).unwrap();
+    }
     let without_body = begin(&service, "{}");
     assert_eq!(service.ask("/v1/decide", &interview("w"))["decision"], "grant");
     assert!(std::io::read_to_string(without_body).unwrap().starts_with("HTTP/1.1 408"));
-    assert!(!std::io::read_to_string(silent).unwrap().contains("200"));
+    for stream in [slow, slow_later] {
+        assert_eq!(std::io::read_to_string(stream).unwrap(), "");
+    }
+    write!(idle, "{health}Connection: close\r\n\r\n").unwrap();
+    assert!(std::io::read_to_string(idle).unwrap().starts_with("HTTP/1.1 200"));
 }
 
 #[test]

@@ -31,6 +31,15 @@ fn answers(export: &[u8], query: &str, lines: &str) -> Result<Vec<String>, Strin
 }
 
 #[test]
+fn only_a_stored_number_has_a_point_whatever_the_decimal_mark() {
+    let lines = r#"columns = { id = "id", sum = { column = "sum", number = "," } }"#;
+    let sums = |export: &str| answers(export.as_bytes(), "invoice(I, S)", lines).unwrap();
+    let json = "{\"id\":1,\"sum\":1.500}\n{\"id\":2,\"sum\":\"1.500\"}\n";
+    assert_eq!(sums(json), ["1 1.5", "2 1500"]);
+    assert_eq!(sums("id;sum\n1;1.500\u{2009}\n"), ["1 1500"]);
+}
+
+#[test]
 fn one_log_gives_the_same_findings_in_every_format() {
     let fields = ["case", "subject", "task", "time", "kind"];
     let expected = audit("log.csv").rows(&fields);

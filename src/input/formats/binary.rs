@@ -1,13 +1,14 @@
-//! What the formats that are not text share. Both keep their index at the end of the file.
+//! Helpers for the binary formats, workbooks and Parquet. Both keep their index at the end of the
+//! file, so the whole file is read into memory first.
 
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::input::text::Text;
-use crate::limits;
 
-/// The whole file.
+/// Reads the whole file, up to the size limit.
 pub(super) fn bytes(text: Text<'_>) -> Result<Vec<u8>> {
     let bytes = text.into_bytes(limits::BINARY_BYTES + 1)?;
     if bytes.len() as u64 > limits::BINARY_BYTES {
@@ -22,7 +23,7 @@ pub(super) fn damaged(cause: impl Display) -> Error {
         .help("export it again, or as CSV")
 }
 
-/// Runs another crate's decoder, which may panic on a damaged file.
+/// Runs another crate's decoder, and turns its panic on a damaged file into an error.
 pub(super) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(damaged("its decoder gave up")))
 }

@@ -1,13 +1,16 @@
-//! Cuts CSV text into runs of whole records, and those into fields.
+//! Splits CSV or JSON Lines into chunks of whole records, which threads can parse independently.
+//! Also splits CSV chunks into fields.
 
 use memchr::{memchr, memchr2, memrchr};
 
-use crate::bits::word_ones;
-use crate::error::{Diagnostic, Error, Place, Result};
-use crate::input::text::{Text, count_lines};
-use crate::limits;
+use crate::base::bits::word_ones;
+use crate::base::error::{Diagnostic, Error, Place, Result};
+use crate::base::limits;
+use crate::input::decode::count_lines;
+use crate::input::text::Text;
 
-/// Large enough to be worth a lock, small enough to stay in a core's cache.
+/// The usual size of a chunk: large enough to be worth taking a lock, and small enough for a core's
+/// cache.
 pub(crate) const CHUNK_BYTES: usize = 1 << 16;
 
 /// Whole records, and the line on which the first begins.
@@ -18,9 +21,10 @@ pub(super) struct Chunk {
 
 pub(super) struct Chunks<'a> {
     pub(super) text: Text<'a>,
-    /// The delimiter, where quotes after it can hold line ends. Otherwise each line is a record.
+    /// The delimiter, if fields may be quoted and so may hold line ends. With `None`, each line is
+    /// a record.
     pub(super) quoted_after: Option<u8>,
-    /// How to say that the file has no quotes.
+    /// The TOML that turns off quoting for this file, for advice in errors.
     pub(super) no_quotes: String,
     pub(super) line: u32,
 }
@@ -90,16 +94,21 @@ pub(crate) fn too_long() -> Error {
     .help("look for a quote that is never closed")
 }
 
+/// The result of [`whole_records`].
 pub(super) struct Scan {
     /// Where the last whole record ends.
     pub(super) end: usize,
-    /// A quote that is still open at the end of the bytes.
+    /// The position of a quote that is still open at the end of the bytes.
     pub(super) open: Option<usize>,
 }
 
-/// Follows the quotes from the start of a record. The error is the position of a quote whose
-/// field has text after it closes, and holds a delimiter or line end: the csv crate would run such
-/// rows together without a word. `"A" grade` can be read only one way, and passes.
+/// Finds the end of the last whole record, by following the quotes from the start of a record. Also
+/// edits `bytes`, moving each opening quote in front of any spaces that precede it.
+///
+/// The error is the position of a stray quote. A quote is stray if the quoted text holds a
+/// delimiter or a line end, and more text follows the closing quote in the same field. The csv
+/// crate would silently run such rows together. A field like `"A" grade` can be read in only one
+/// way, and is accepted.
 pub(super) fn whole_records(bytes: &mut [u8], delimiter: u8) -> Result<Scan, usize> {
     let (mut end, mut at) = (0, 0);
     loop {
@@ -113,7 +122,8 @@ pub(super) fn whole_records(bytes: &mut [u8], delimiter: u8) -> Result<Scan, usi
         if field > 0 && ![delimiter, b'\n'].contains(&bytes[field - 1]) {
             continue;
         }
-        // `a, "b"` becomes `a," b"`, which the csv crate takes as quoted and we trim.
+        // `a, "b"` becomes `a," b"`, which the csv crate reads as a quoted field. The space is
+        // trimmed later.
         bytes.swap(field, quote);
         loop {
             let Some(offset) = memchr(b'"', &bytes[at..]) else {
@@ -133,14 +143,14 @@ pub(super) fn whole_records(bytes: &mut [u8], delimiter: u8) -> Result<Scan, usi
     }
 }
 
-/// Takes the fields of records as they are cut.
+/// Receives the fields of records, one at a time.
 pub(super) trait Fields<'t> {
     fn field(&mut self, text: &'t str);
-    /// The fields since the last call were the record that starts on `line`.
+    /// Ends a record, which starts on `line` and consists of the fields since the last call.
     fn end_record(&mut self, line: u32) -> Result<()>;
 }
 
-/// Cuts text in which quotes mean nothing. It ends in a line end.
+/// Splits text that has no quoting into fields and records. The text must end in a line end.
 #[inline]
 pub(super) fn split_plain<'t>(
     text: &'t str,
@@ -163,8 +173,8 @@ pub(super) fn split_plain<'t>(
     Ok(())
 }
 
-/// A bit for each delimiter and line end among up to 64 bytes. They are too close together for
-/// `memchr` to pay.
+/// Returns a mask with a bit for each delimiter and line end among up to 64 bytes. Separators are
+/// too close together for `memchr` to be faster.
 #[inline(always)]
 fn separators(bytes: &[u8], delimiter: u8) -> u64 {
     let is_separator = |byte: u8| u8::from((byte == delimiter) | (byte == b'\n'));
@@ -173,12 +183,12 @@ fn separators(bytes: &[u8], delimiter: u8) -> u64 {
     };
     let mut hits = [0; 64];
     hits.iter_mut().zip(block).for_each(|(hit, &byte)| *hit = is_separator(byte));
-    // The multiplication gathers the low bits of eight bytes into the top one.
+    // The multiplication gathers the low bits of eight bytes into the top byte.
     let gather = |eight| u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
     hits.as_chunks().0.iter().rfold(0, |all, &eight| all << 8 | gather(eight))
 }
 
-/// Records whose fields have lost their quotes, and so need somewhere to live.
+/// A copy of some records, with their quotes removed.
 #[derive(Default)]
 pub(super) struct Unquoted {
     text: String,
@@ -186,14 +196,15 @@ pub(super) struct Unquoted {
     ends: Vec<usize>,
     /// Each record's line, and how many fields it has.
     records: Vec<(u32, usize)>,
-    /// The first record that looks like several rows which a stray quote has joined.
-    pub(super) swallows: Option<u32>,
+    /// The line of the first record that looks like several rows joined by a stray quote.
+    pub(super) joined_rows: Option<u32>,
 }
 
 impl Unquoted {
-    /// Reads up to `most` records of text that [`whole_records`] has passed.
+    /// Reads up to `most` records from text that [`whole_records`] has accepted.
     pub(super) fn read(text: &str, delimiter: u8, first_line: u32, most: usize) -> Result<Self> {
-        // A leading line end keeps the csv crate from taking U+FEFF in mid-file for a byte-order mark.
+        // A leading line end keeps the csv crate from taking U+FEFF in mid-file for a byte-order
+        // mark.
         let mut reader = csv::ReaderBuilder::new()
             .has_headers(false)
             .flexible(true)
@@ -211,7 +222,7 @@ impl Unquoted {
             if line > record_line + 1
                 && looks_like_rows(&text[start + blank..end], delimiter, record.len())
             {
-                all.swallows.get_or_insert(record_line);
+                all.joined_rows.get_or_insert(record_line);
             }
             start = end;
             all.records.push((record_line, record.len()));
@@ -238,8 +249,8 @@ impl Unquoted {
     }
 }
 
-/// Whether two of a record's lines each have the delimiters of a whole row. Those of an honest
-/// record are shared out among its lines.
+/// Whether at least two of a record's lines each have enough delimiters for a whole row. A real
+/// record with line breaks has its delimiters spread over its lines.
 fn looks_like_rows(record: &str, delimiter: u8, fields: usize) -> bool {
     let is_row = |line: &&str| line.bytes().filter(|&byte| byte == delimiter).count() + 1 >= fields;
     record.lines().filter(is_row).count() > 1
@@ -248,14 +259,15 @@ fn looks_like_rows(record: &str, delimiter: u8, fields: usize) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::seeds::seeds;
 
     #[derive(Default)]
-    struct Kept<'t> {
+    struct Collected<'t> {
         fields: Vec<&'t str>,
         records: Vec<(u32, Vec<&'t str>)>,
     }
 
-    impl<'t> Fields<'t> for Kept<'t> {
+    impl<'t> Fields<'t> for Collected<'t> {
         fn field(&mut self, text: &'t str) {
             self.fields.push(text);
         }
@@ -271,16 +283,17 @@ mod tests {
 
     #[test]
     fn the_quick_split_agrees_with_the_csv_crate() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        for _ in 0..2000 {
-            let pieces =
-                (0..rng.usize(..150)).map(|_| ["a", "é", " ", ",", ";", "\n"][rng.usize(..6)]);
-            let text = pieces.collect::<String>() + "\n";
-            let unquoted = Unquoted::read(&text, b',', 7, usize::MAX).unwrap();
-            let (mut quick, mut plain) = (Kept::default(), Kept::default());
-            split_plain(&text, b',', 7, &mut quick).unwrap();
-            unquoted.hand_to(&mut plain).unwrap();
-            assert_eq!(quick.records, plain.records, "{text:?}");
+        for (_, mut rng) in seeds(1) {
+            for _ in 0..2000 {
+                let pieces =
+                    (0..rng.usize(..150)).map(|_| ["a", "é", " ", ",", ";", "\n"][rng.usize(..6)]);
+                let text = pieces.collect::<String>() + "\n";
+                let unquoted = Unquoted::read(&text, b',', 7, usize::MAX).unwrap();
+                let (mut quick, mut plain) = (Collected::default(), Collected::default());
+                split_plain(&text, b',', 7, &mut quick).unwrap();
+                unquoted.hand_to(&mut plain).unwrap();
+                assert_eq!(quick.records, plain.records, "{text:?}");
+            }
         }
     }
 }

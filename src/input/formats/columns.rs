@@ -1,16 +1,18 @@
-//! Columns in memory, read on several threads. A row's line is its number, from 1.
+//! Reads a table in memory, such as a data frame, on several threads. Rows are numbered from 1 in
+//! place of lines.
 
 use std::ops::Range;
 
-use super::table::{Head, Need, RowSink, Rows, Table, Wanted, in_parallel};
+use super::table::{CellType, CellTypes, Head, Need, RowSink, Rows, Table, Wanted, in_parallel};
 use super::values::{Meaning, NANOS, Writer};
-use crate::error::{Error, Place, Result};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 use crate::input::ledger::Ledger;
-use crate::limits;
 
-/// Rows that are asked for at once.
+/// The number of rows that are requested at once.
 const RUN: usize = 4096;
-/// The rows at the start of a table whose sampled columns are asked for.
+/// A column with [`Need::Sample`] is requested only for about this many rows at the start of the
+/// table.
 const SAMPLE: usize = 16 * RUN;
 
 /// A table in memory, such as a data frame, for [`Source::table`](crate::Source::table).
@@ -42,11 +44,12 @@ pub trait Columns: Send + Sync {
     /// The name of each column.
     fn headers(&self) -> Vec<String>;
 
-    /// How many rows each batch has. A table in one piece has one batch.
+    /// The number of rows in each batch. A table in one piece has one batch.
     fn batches(&self) -> Vec<usize>;
 
-    /// A column's cells in some rows of a batch, all counted from 0, or why they cannot be given.
-    /// That is an error only if the column is used.
+    /// Returns a column's cells for some rows of a batch, all counted from 0, or the reason why
+    /// they cannot be given. A failure stops the reading, unless it is in an unused column of a
+    /// log.
     fn cells(
         &self,
         batch: usize,
@@ -59,17 +62,17 @@ pub trait Columns: Send + Sync {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Cell<'a> {
-    /// Read as a file's cell is. A missing value is the empty text.
+    /// Text, which is read like a cell of a file. A missing value is the empty text.
     Text(&'a str),
     /// A whole number.
     Integer(i64),
-    /// A whole one is read without a point, and one that is not a number is blank.
+    /// A float. A whole number is read without a point, and NaN is read as blank.
     Float(f64),
     /// An exact number.
     Decimal {
-        /// Its digits, without the point.
+        /// The digits, without the point.
         unscaled: i128,
-        /// How many of them are after the point.
+        /// The number of digits after the point.
         scale: u8,
     },
     /// Days since 1970 began.
@@ -80,9 +83,9 @@ pub enum Cell<'a> {
     Timestamp {
         /// Whole seconds since 1970 began.
         seconds: i64,
-        /// The rest, which is less than a second.
+        /// The fraction of a second, in nanoseconds.
         nanos: u32,
-        /// False for what a clock showed in a zone that is not given.
+        /// False for a local time whose zone is not given.
         is_utc: bool,
     },
 }
@@ -93,11 +96,11 @@ pub(super) struct InMemory<'a> {
     batches: Vec<usize>,
 }
 
-/// Rows of one batch, for one thread.
+/// Up to [`RUN`] consecutive rows of one batch, for one thread.
 struct Run {
     batch: usize,
     rows: Range<usize>,
-    /// How many rows of the table are before it.
+    /// The number of the table's rows that come before this run.
     before: usize,
 }
 
@@ -109,7 +112,7 @@ pub(super) fn open<'a>(name: &str, columns: Box<dyn Columns + 'a>) -> Result<InM
         let message = format!("the table has more than {rows} rows or {columns} columns");
         return Err(Error::limit(message).at(Place::file(name)));
     }
-    // A frame from pm4py is read as the XES file that it stands for.
+    // A data frame from pm4py has XES keys as its headers, so it is read like XES.
     let is_xes = headers.iter().any(|header| header == "case:concept:name");
     let headers = headers.iter().map(|header| header.trim().to_owned()).collect();
     let head = Head { file: name.to_owned(), line: 1, columns: headers, is_xes, ..Head::default() };
@@ -129,13 +132,14 @@ impl InMemory<'_> {
         runs
     }
 
-    /// One column of a run. Texts are borrowed, and other values are written into `writer`.
+    /// Returns one column of a run as texts, with their types. Text cells are borrowed, and other
+    /// values are written into `writer`.
     fn texts<'t>(
         &'t self,
         run: &Run,
         column: usize,
         writer: &'t mut Writer,
-    ) -> Result<Vec<&'t str>> {
+    ) -> Result<(Vec<&'t str>, CellTypes)> {
         let fail = |row: usize, cause: &str| {
             let place = Place::line(&self.head.file, (run.before + row + 1) as u32);
             Error::invalid(format!("`{}`: {cause}", self.head.columns[column])).at(place)
@@ -146,10 +150,13 @@ impl InMemory<'_> {
             let cause = format!("{} cells were given for {} rows", cells.len(), run.rows.len());
             return Err(fail(0, &cause));
         }
-        let mut ends = Vec::with_capacity(cells.len());
+        let (mut ends, mut types) = (Vec::with_capacity(cells.len()), CellTypes::default());
         for (row, cell) in cells.iter().enumerate() {
             write(cell, writer).map_err(|error| fail(row, &error.diagnostic().message))?;
             ends.push(writer.bytes.len());
+            if matches!(cell, Cell::Integer(_) | Cell::Float(_) | Cell::Decimal { .. }) {
+                types.set(row, CellType::Number);
+            }
         }
         let written = str::from_utf8(&writer.bytes).map_err(|cause| fail(0, &cause.to_string()))?;
         let mut start = 0;
@@ -157,7 +164,7 @@ impl InMemory<'_> {
             Cell::Text(text) => text,
             _ => &written[std::mem::replace(&mut start, end)..end],
         };
-        Ok(cells.iter().zip(ends).map(text).collect())
+        Ok((cells.iter().zip(ends).map(text).collect(), types))
     }
 
     fn read_run(&self, run: &Run, needs: &[Need], sink: &mut dyn RowSink) -> Result<()> {
@@ -168,7 +175,7 @@ impl InMemory<'_> {
             match needs[index] {
                 Need::Nothing => {}
                 Need::Sample if run.before >= SAMPLE => rows.is_whole = false,
-                // No field is made of it, so it may be of any type.
+                // This column is only sampled, so a failure to read it is ignored.
                 Need::Sample => {
                     columns.extend(self.texts(run, index, writer).map(|texts| (index, texts)));
                 }
@@ -176,10 +183,9 @@ impl InMemory<'_> {
             }
         }
         for row in 0..run.rows.len() {
-            let first = rows.cells.len();
-            rows.cells.resize(first + needs.len(), "");
-            for (index, texts) in &columns {
-                rows.cells[first + index] = texts[row];
+            rows.start_row();
+            for (index, (texts, types)) in &columns {
+                rows.set(*index, texts[row], types.get(row));
             }
             rows.end_row((run.before + row + 1) as u32, sink)?;
         }
@@ -187,7 +193,7 @@ impl InMemory<'_> {
     }
 }
 
-/// Writes a value as text. A text is only checked.
+/// Writes a value as text. A [`Cell::Text`] is only checked for NULs, and is not written.
 #[inline]
 fn write(cell: &Cell<'_>, writer: &mut Writer) -> Result<()> {
     let mut integer = |meaning, value: i64| {

@@ -1,4 +1,5 @@
-//! JSON Lines: an object on each line. `a.b` is the column of key `b` in the object under `a`.
+//! Reads JSON Lines, with one object on each line. Nested keys are flattened: the key `b` in the
+//! object under `a` is the column `a.b`.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -10,8 +11,9 @@ use serde_json::value::RawValue;
 
 use super::chunks::{Chunk, Chunks};
 use super::sparse::{Block, Sparse};
-use super::table::TYPED_NUMBER;
-use crate::error::{Error, Place, Result};
+use super::table::CellType;
+use crate::base::error::{Error, Place, Result};
+use crate::base::verbatim::is_json_number;
 use crate::input::ledger::Ledger;
 use crate::input::text::{Text, legacy_warning, to_utf8};
 
@@ -73,15 +75,15 @@ fn parse(chunk: Chunk, file: &str) -> Result<(Block, Ledger)> {
     Ok((block, ledger))
 }
 
-/// Adds a cell for each value of an object whose keys come after `path`.
+/// Adds a cell for each value of an object. `path` is the prefix for the object's keys.
 fn add_object(json: &str, path: &mut String, depth: usize, block: &mut Block) -> Result<()> {
     let Object(entries) = serde_json::from_str(json).map_err(malformed)?;
     let length = path.len();
     for (Key(key), value) in entries {
         path.push_str(&key);
-        // A number keeps its digits: as a float, two long ids could become one.
+        // Values are kept as their source text, since two long ids could become equal as floats.
         match value.get() {
-            "null" => block.cell(path, "")?,
+            "null" => block.cell(path, "", CellType::Text)?,
             object if object.starts_with('{') && depth < DEPTH => {
                 path.push('.');
                 add_object(object, path, depth + 1, block)?;
@@ -91,12 +93,10 @@ fn add_object(json: &str, path: &mut String, depth: usize, block: &mut Block) ->
                 if text.contains('\0') {
                     return Err(Error::invalid(format!("`{path}` has a NUL character")));
                 }
-                block.cell(path, &text)?;
+                block.cell(path, &text, CellType::Text)?;
             }
-            number if number.contains('.') && !number.starts_with(['[', '{']) => {
-                block.cell(path, &format!("{number}{TYPED_NUMBER}"))?;
-            }
-            other => block.cell(path, other)?,
+            number if is_json_number(number) => block.cell(path, number, CellType::Number)?,
+            other => block.cell(path, other, CellType::Text)?,
         }
         path.truncate(length);
     }
@@ -104,7 +104,7 @@ fn add_object(json: &str, path: &mut String, depth: usize, block: &mut Block) ->
 }
 
 fn malformed(cause: serde_json::Error) -> Error {
-    // Each line is parsed by itself, so only the column means anything.
+    // Each line is parsed by itself, so serde's line number is always 1. Keep only its column.
     let cause = cause.to_string().replace(" line 1", "");
     Error::invalid(format!("this line is not a JSON object: {cause}"))
 }

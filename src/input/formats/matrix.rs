@@ -1,13 +1,14 @@
-//! A table of conflicts: the first column and the header name the two sides of each marked cell.
+//! Reads a conflict matrix, which has tasks down its first column and along its header. Each cell
+//! that is not blank becomes a row `task1, task2, mark`.
 
-use super::table::{Head, RowSink, Rows, Table, Wanted};
-use crate::error::Result;
+use super::table::{CellType, Head, RowSink, Rows, Table, Wanted};
+use crate::base::error::Result;
 use crate::input::ledger::Ledger;
 
 /// The column that holds the cell itself.
 const MARK: &str = "mark";
 
-/// Has a row for each cell of another table that is not blank.
+/// A table with one row for each marked cell of `grid`.
 pub(super) struct Matrix<'a> {
     grid: Box<dyn Table + 'a>,
     head: Head,
@@ -35,6 +36,7 @@ impl Table for Matrix<'_> {
     }
 }
 
+/// Receives the grid's rows, and passes on one row for each marked cell.
 struct Cells<'a> {
     header: &'a [String],
     sink: &'a mut dyn RowSink,
@@ -46,13 +48,16 @@ impl RowSink for Cells<'_> {
         let mut rows = Rows::new(3);
         for (index, &line) in grid.lines.iter().enumerate() {
             let row = grid.row(index);
-            let cells = row.iter().zip(self.header).skip(1);
-            let mut marked = cells.filter(|(mark, _)| !mark.trim().is_empty()).peekable();
+            let mut marked =
+                (1..row.len()).filter(|&column| !row[column].trim().is_empty()).peekable();
             if marked.peek().is_none() {
                 self.ledger.pass("no cell is marked", line);
             }
-            for (mark, task) in marked {
-                rows.cells.extend([row[0], task, mark]);
+            for column in marked {
+                rows.start_row();
+                rows.set(0, row[0], grid.cell_type(index, 0));
+                rows.set(1, &self.header[column], CellType::Text);
+                rows.set(2, row[column], grid.cell_type(index, column));
                 rows.end_row(line, self.sink)?;
             }
         }

@@ -1,7 +1,7 @@
-//! The first step of reading: any format to numbered rows of text, behind [`Table`].
+//! The first step of reading: turns a file of any format into numbered rows of cells.
 //!
-//! A new format is a file here that implements [`Table`], and a line in [`open`] that knows it by
-//! its first bytes. Nothing here knows what a column means.
+//! To add a format, write a file here that implements [`Table`], and make [`open`] recognise the
+//! format by its first bytes. Nothing here knows what a column means.
 
 #[cfg(any(feature = "excel", feature = "parquet"))]
 mod binary;
@@ -22,15 +22,13 @@ mod xes;
 pub(super) use chunks::{CHUNK_BYTES, too_long};
 pub use columns::{Cell, Columns};
 pub(super) use csv::CsvStream;
-pub(crate) use table::{
-    Fit, Fitter, Head, Layout, Need, RowSink, Rows, TYPED_NUMBER, Table, Wanted,
-};
+pub(crate) use table::{CellType, Fit, Fitter, Head, Layout, Need, RowSink, Rows, Table, Wanted};
 
 use super::decode::Binary;
 use super::text::Text;
-use crate::error::Result;
+use crate::base::error::Result;
 
-/// Tells the format by the content, and reads as far as it takes to know the columns.
+/// Detects the format from the content, and reads far enough to know the columns.
 pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
     let table: Box<dyn Table> = match text.binary {
         _ if let Some(table) = text.table.take() => Box::new(columns::open(&text.name, table)?),
@@ -48,9 +46,9 @@ pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dy
 }
 
 #[cfg(not(all(feature = "excel", feature = "parquet")))]
-fn not_built(text: &Text<'_>, what: &str, feature: &str) -> crate::error::Error {
+fn not_built(text: &Text<'_>, what: &str, feature: &str) -> crate::base::error::Error {
     let message = format!("this is {what}, and this build lacks the cargo feature `{feature}`");
-    crate::error::Error::invalid(message).at(crate::error::Place::file(&text.name))
+    crate::base::error::Error::invalid(message).at(crate::base::error::Place::file(&text.name))
 }
 
 fn open_text<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {

@@ -1,22 +1,24 @@
-//! Rows that name their own columns, as in XES and JSON Lines. The columns are known only at the
-//! end of the file, so the rows wait in memory.
+//! Holds the rows of formats in which each row names its own columns: XES and JSON Lines. The set
+//! of columns is known only at the end of the file, so all rows are kept in memory until then.
 
-use super::table::{Head, RowSink, Rows, Table, Wanted, in_parallel};
-use crate::bits::Id;
-use crate::error::{Error, Place, Result};
+use super::table::{CellType, CellTypes, Head, RowSink, Rows, Table, Wanted, in_parallel};
+use crate::base::bits::Id;
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
+use crate::base::names::{Name, Names};
 use crate::input::ledger::Ledger;
-use crate::limits;
-use crate::names::{Name, Names};
 
-/// A few thousand rows, with tables of names small enough to stay in the cache.
+/// A few thousand rows, with their own tables of names, which are small enough to stay in the CPU's
+/// cache.
 #[derive(Default)]
 pub(super) struct Block {
     keys: Names,
     values: Names,
     cells: Vec<Cell>,
-    /// Each row's line, and where its cells end.
+    types: CellTypes,
+    /// Each row's line, and the end of its cells in `cells`.
     rows: Vec<(u32, usize)>,
-    /// For each key, one more than the last row that had it.
+    /// For each key, the number of the last row that had the key, counted from 1.
     seen_in: Vec<usize>,
 }
 
@@ -31,19 +33,26 @@ impl Block {
         self.rows.len()
     }
 
-    /// Adds a cell to the row that is being read.
-    pub(super) fn cell(&mut self, key: &str, value: &str) -> Result<()> {
+    /// Adds a cell to the row that is being read. Fails if the row already has a different value
+    /// for this key.
+    pub(super) fn cell(&mut self, key: &str, value: &str, cell_type: CellType) -> Result<()> {
         let cell = Cell { key: self.keys.intern(key), value: self.values.intern(value) };
         self.seen_in.resize(self.keys.len(), 0);
         let row = self.rows.len() + 1;
         if std::mem::replace(&mut self.seen_in[cell.key.index()], row) == row {
-            let earlier = self.cells.iter().rfind(|earlier| earlier.key == cell.key);
-            if earlier.is_some_and(|earlier| earlier.value != cell.value) {
+            let earlier = self.cells.iter().rposition(|earlier| earlier.key == cell.key);
+            // The number `1.500` and the text "1.500" differ if the decimal mark is a comma.
+            let differs = |earlier: usize| {
+                self.cells[earlier].value != cell.value
+                    || (self.types.get(earlier) != cell_type && value.contains('.'))
+            };
+            if earlier.is_some_and(differs) {
                 return Err(Error::invalid(format!(
                     "the key `{key}` is there twice, with two values"
                 )));
             }
         }
+        self.types.set(self.cells.len(), cell_type);
         self.cells.push(cell);
         Ok(())
     }
@@ -78,7 +87,8 @@ impl Sparse {
             let message = format!("the rows have more than {} different keys", limits::COLUMNS);
             return Err(Error::limit(message).at(Place::file(&file)));
         }
-        // Every table of names starts with two of its own, which stay as unnamed columns.
+        // Every name table starts with the empty name and `*`. These two become columns with no
+        // header.
         let name = |(key, text): (Name, &str)| {
             if key == Name::STAR { String::new() } else { text.to_owned() }
         };
@@ -99,11 +109,10 @@ impl Table for Sparse {
             |(block, columns): (Block, Vec<Name>), sink: &mut dyn RowSink, _: &mut Ledger| {
                 let (mut rows, mut start) = (Rows::new(width), 0);
                 for &(line, end) in &block.rows {
-                    let first = rows.cells.len();
-                    rows.cells.resize(first + width, "");
-                    for cell in &block.cells[start..end] {
-                        rows.cells[first + columns[cell.key.index()].index()] =
-                            &block.values[cell.value];
+                    rows.start_row();
+                    for (index, cell) in (start..).zip(&block.cells[start..end]) {
+                        let column = columns[cell.key.index()].index();
+                        rows.set(column, &block.values[cell.value], block.types.get(index));
                     }
                     rows.end_row(line, sink)?;
                     start = end;

@@ -1,46 +1,74 @@
-//! What every format gives: named columns, and numbered rows in small batches.
+//! Defines the interface between the file formats and `input::mapping`, which makes fields from
+//! rows. A [`Table`] has named columns, and passes its rows to a [`RowSink`] in small batches.
 
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
-use crate::error::{Error, Place, Result};
+use crate::base::error::{Error, Place, Result};
+use crate::base::names::WARMED;
 use crate::input::ledger::Ledger;
-use crate::names::WARMED;
 
-/// Ends a cell that the file stored as a number, and whose decimal mark is therefore `.` whatever
-/// its other cells have. It is white space, so it goes when the cell is trimmed.
-pub(crate) const TYPED_NUMBER: char = '\u{2009}';
+/// How a file stored a cell. The mapping gets the cell as text in either case.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum CellType {
+    #[default]
+    Text,
+    /// A number. Its decimal mark is `.`, whichever mark the text cells of the column use.
+    Number,
+}
 
-/// A file whose columns are known, and whose rows are yet to be handed out.
+/// The types of a list of cells. Cells past the end are text, so a text format stores nothing.
+#[derive(Clone, Default)]
+pub(super) struct CellTypes(Vec<CellType>);
+
+impl CellTypes {
+    #[inline]
+    pub(super) fn get(&self, index: usize) -> CellType {
+        self.0.get(index).copied().unwrap_or_default()
+    }
+
+    /// Sets a cell's type. Setting `Text` does nothing, so it does not undo an earlier `Number`.
+    #[inline]
+    pub(super) fn set(&mut self, index: usize, cell_type: CellType) {
+        if cell_type != CellType::Text {
+            self.0.resize(self.0.len().max(index + 1), CellType::Text);
+            self.0[index] = cell_type;
+        }
+    }
+}
+
+/// A file whose columns are known, and whose rows have not been read yet.
 pub(crate) trait Table {
     fn head(&self) -> &Head;
 
-    /// Hands each row to one of `sinks`, of which each thread has its own, and accounts for what
-    /// is no row. Of several errors, the one highest in the file wins.
-    /// A format may leave blank the columns that are not `wanted`.
+    /// Passes each row to one of `sinks`, which has one sink for each thread. Returns a ledger of
+    /// the lines that were not rows. Of several errors, the earliest in the file is returned. A
+    /// format may leave blank the columns that are not `wanted`.
     fn read(self: Box<Self>, wanted: &Wanted<'_>, sinks: &mut [&mut dyn RowSink])
     -> Result<Ledger>;
 }
 
-/// How much of a column is looked at.
+/// How much of a column a format must decode.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Need {
     Nothing,
-    /// Enough cells to say what sort of column it is.
+    /// Enough cells to tell what kinds of value the column holds.
     Sample,
-    /// Every cell, though no field is made of it.
+    /// Every cell, to look for words like `denied`. No field is made from the column.
     Watch,
+    /// Every cell, for a field or a filter.
     Read,
 }
 
+/// The cells that the mapping needs from a format.
 #[cfg_attr(not(feature = "excel"), allow(dead_code, reason = "only some formats ask"))]
 pub(crate) struct Wanted<'a> {
-    /// One for each column.
+    /// The need for each column.
     pub(crate) needs: Vec<Need>,
     pub(crate) uses: &'a Uses<'a>,
 }
 
-/// Whether a row's cell in some column would be used, given `keep` and `skip`.
+/// A function that says whether a row's cell in a column would be used, given `keep` and `skip`.
 type Uses<'a> = dyn Fn(&[&str], usize) -> bool + Sync + 'a;
 
 impl Wanted<'_> {
@@ -49,15 +77,17 @@ impl Wanted<'_> {
     }
 }
 
+/// The name and the columns of a file.
 #[derive(Clone, Default)]
 pub(crate) struct Head {
     pub(crate) file: String,
-    /// The header's line, or where there is none the first row's.
+    /// The line of the header, or of the first row if the format has no header.
     pub(crate) line: u32,
     pub(crate) columns: Vec<String>,
-    /// Whether keys such as `org:resource` have their standard meaning, whatever else there is.
+    /// Whether XES keys such as `org:resource` are preferred to all other headers.
     pub(crate) is_xes: bool,
-    /// Whether the columns are those that the rows happen to have, so that no rows means none.
+    /// Whether the columns are inferred from the rows' keys, so that a file with no rows has no
+    /// columns.
     pub(crate) is_inferred: bool,
 }
 
@@ -67,9 +97,9 @@ impl Head {
     }
 }
 
-/// What a format must be told before it can find the header.
+/// The settings that a format needs to find the header.
 pub(crate) struct Layout<'a> {
-    /// How well a row would do as the header. With `None`, any names will do.
+    /// Scores a row as the header. With `None`, any names are acceptable.
     pub(crate) fit: Option<&'a Fitter<'a>>,
     /// Whether a quote can open a field.
     pub(crate) has_quotes: bool,
@@ -77,26 +107,28 @@ pub(crate) struct Layout<'a> {
     #[cfg_attr(not(feature = "excel"), allow(dead_code, reason = "only workbooks have sheets"))]
     pub(crate) sheet: Option<&'a str>,
     pub(crate) is_matrix: bool,
-    /// Some lines of TOML, as part of the entry for this file.
+    /// Formats lines of TOML as advice for this file's entry.
     pub(crate) toml: &'a (dyn Fn(&str) -> String + Sync),
 }
 
 pub(crate) type Fitter<'a> = dyn Fn(&[&str]) -> Fit + Sync + 'a;
 
+/// How well a row would serve as the header.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Fit {
-    /// How many of the wanted columns a row names.
+    /// The number of wanted columns that the row names.
     pub(crate) found: usize,
-    /// Whether it names all that are needed.
+    /// Whether the row names every column that is required.
     pub(crate) suffices: bool,
 }
 
-/// A few rows, each with a cell for every column. Cells are not trimmed.
+/// A batch of rows, each with a cell for every column. Cells are not trimmed.
 pub(crate) struct Rows<'t> {
     pub(crate) lines: Vec<u32>,
     pub(crate) cells: Vec<&'t str>,
+    types: CellTypes,
     pub(crate) width: usize,
-    /// False where the columns that are not needed have been left blank.
+    /// False if the columns that are only sampled have been left blank in this batch.
     pub(crate) is_whole: bool,
 }
 
@@ -105,6 +137,7 @@ impl<'t> Rows<'t> {
         Self {
             lines: Vec::with_capacity(WARMED),
             cells: Vec::with_capacity(WARMED * width),
+            types: CellTypes::default(),
             width,
             is_whole: true,
         }
@@ -115,7 +148,26 @@ impl<'t> Rows<'t> {
         &self.cells[index * self.width..][..self.width]
     }
 
-    /// Takes the cells that were pushed last as the row on `line`, and hands on a full batch.
+    #[inline]
+    pub(crate) fn cell_type(&self, row: usize, column: usize) -> CellType {
+        self.types.get(row * self.width + column)
+    }
+
+    /// Starts a row of blank cells, for [`Rows::set`] to fill in.
+    #[inline]
+    pub(super) fn start_row(&mut self) {
+        self.cells.resize(self.cells.len() + self.width, "");
+    }
+
+    /// Fills in one cell of the row that has been started.
+    #[inline]
+    pub(super) fn set(&mut self, column: usize, text: &'t str, cell_type: CellType) {
+        let index = self.lines.len() * self.width + column;
+        self.cells[index] = text;
+        self.types.set(index, cell_type);
+    }
+
+    /// Ends the current row, which is on `line`. A full batch is passed to `sink`.
     #[inline]
     pub(crate) fn end_row(&mut self, line: u32, sink: &mut dyn RowSink) -> Result<()> {
         self.lines.push(line);
@@ -127,25 +179,27 @@ impl<'t> Rows<'t> {
         let result = if self.lines.is_empty() { Ok(()) } else { sink.take(self) };
         self.lines.clear();
         self.cells.clear();
+        self.types.0.clear();
         result
     }
 }
 
-/// Takes the rows that one thread reads.
+/// Receives the rows that one thread reads.
 pub(crate) trait RowSink: Send {
     fn take(&mut self, rows: &Rows<'_>) -> Result<()>;
-    /// The next row, if any, is from elsewhere in the file.
+    /// Marks the end of a block. The next row, if any, is from elsewhere in the file.
     fn end_block(&mut self);
 }
 
-/// Shares out the blocks of a file among the sinks' threads. `next` runs under a lock, so the slow
-/// part belongs in `parse`.
+/// Shares the blocks of a file among the sinks' threads. `next` runs under a lock, so the slow work
+/// belongs in `parse`.
 pub(super) fn in_parallel<B>(
     sinks: &mut [&mut dyn RowSink],
     next: impl FnMut() -> Result<Option<B>> + Send,
     parse: impl Fn(B, &mut dyn RowSink, &mut Ledger) -> Result<()> + Sync,
 ) -> Result<Ledger> {
-    // An error takes `next` away, which stops the other threads after their blocks.
+    // On an error `next` is set to `None`, which stops the other threads after their current
+    // blocks.
     let next = Mutex::new(Some(next));
     let work = |sink: &mut &mut dyn RowSink| {
         let mut ledger = Ledger::default();

@@ -1,16 +1,15 @@
-//! Writes typed values as the text that a CSV file would have.
+//! Writes typed values, from Parquet or from memory, as the text that a CSV file would have.
 
 use std::fmt::{Display, Write};
 
-use super::table::TYPED_NUMBER;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 pub(super) const NANOS: i64 = 1_000_000_000;
 const DAY: i64 = 86_400;
-/// The most digits that any writer gives a decimal.
+/// The most digits that a decimal can have, as in Arrow's `Decimal256`.
 pub(super) const DECIMAL_DIGITS: usize = 76;
 
-/// What a column's stored values stand for.
+/// The logical type of a column's stored values.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "parquet"), allow(dead_code, reason = "some are only in Parquet"))]
 pub(super) enum Meaning {
@@ -24,13 +23,13 @@ pub(super) enum Meaning {
     Timestamp { per_second: i64, is_utc: bool },
 }
 
-/// The cells of one column, for a run of rows.
+/// Writes the cells of one column, for a run of rows, into one buffer.
 pub(super) struct Writer {
     pub(super) meaning: Meaning,
-    /// Not yet known to be UTF-8: that is checked for all the cells at once.
+    /// The cells so far. The caller checks that they are UTF-8, for all cells at once.
     pub(super) bytes: Vec<u8>,
     scratch: String,
-    /// The last day that was written, and its text.
+    /// A cache of the last day that was written, and of its text.
     day: Option<i64>,
     date: String,
 }
@@ -51,7 +50,8 @@ impl Writer {
         Ok(())
     }
 
-    /// `unsigned` is the same bits, read without a sign.
+    /// Writes a stored integer as its logical type. `unsigned` is the same bits, read without a
+    /// sign.
     #[inline]
     pub(super) fn integer(&mut self, value: i64, unsigned: u64) -> Result<()> {
         match self.meaning {
@@ -79,7 +79,7 @@ impl Writer {
         Ok(())
     }
 
-    /// In its shortest form, as a float would be.
+    /// Writes a decimal without trailing zeros, so that it gets the same text as an equal float.
     pub(super) fn decimal(&mut self, unscaled: &str, scale: usize) -> Result<()> {
         if scale > DECIMAL_DIGITS {
             return Err(Error::invalid("a decimal is too long"));
@@ -89,7 +89,7 @@ impl Writer {
         let (whole, fraction) = digits.split_at(digits.len() - scale);
         let text = match fraction.trim_end_matches('0') {
             "" => format!("{sign}{whole}"),
-            fraction => format!("{sign}{whole}.{fraction}{TYPED_NUMBER}"),
+            fraction => format!("{sign}{whole}.{fraction}"),
         };
         self.bytes.extend_from_slice(text.as_bytes());
         Ok(())
@@ -136,7 +136,8 @@ impl Writer {
         let text = [hour[0], hour[1], b':', minute[0], minute[1], b':', second[0], second[1]];
         self.bytes.extend_from_slice(&text);
         if nanos != 0 {
-            // The leading 1 keeps the zeros, and becomes the point.
+            // Adding `NANOS` keeps the fraction's leading zeros. The extra `1` is then replaced by
+            // the point.
             let point = self.bytes.len();
             self.digits((NANOS + nanos) as u64);
             self.bytes[point] = b'.';
@@ -147,13 +148,12 @@ impl Writer {
     }
 }
 
-/// Writes a number without an exponent, and a whole one without a point.
+/// Appends a number's `Display` form, but writes `-0` as `0`. For a float, that form has no
+/// exponent, and no point if the number is whole.
 pub(super) fn push_number(number: impl Display, out: &mut String) {
     let start = out.len();
     let _ = write!(out, "{number}");
     if &out[start..] == "-0" {
         out.remove(start);
-    } else if out[start..].contains('.') {
-        out.push(TYPED_NUMBER);
     }
 }

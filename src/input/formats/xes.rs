@@ -1,20 +1,22 @@
-//! XES event logs (IEEE 1849). An event's columns are its attributes, and its trace's as `case:KEY`.
+//! Reads XES event logs (IEEE 1849). An event's columns are its own attributes, and its trace's
+//! attributes as `case:KEY`.
 //!
-//! A trace is a case whatever it is named, so `case:concept:name` is made to differ between traces.
-//! Globals only declare what every event has, classifiers only suggest columns, and attributes of
-//! attributes describe those and not the event: none of them gives a cell.
+//! Each trace is a separate case, so `case:concept:name` is made unique among the traces. Globals,
+//! classifiers and nested attributes do not describe a single event, and give no cells.
 
 use foldhash::HashSet;
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event as Xml};
 
 use super::sparse::{Block, Sparse};
-use crate::error::{Diagnostic, Error, Place, Result, counted};
+use super::table::CellType;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result, counted};
+use crate::base::limits;
 use crate::input::ledger::Ledger;
 use crate::input::lines::Lines;
 use crate::input::log::another_case;
 use crate::input::text::{Text, legacy_warning};
-use crate::limits;
 
 const TRACE_NAME: &str = "case:concept:name";
 const BLOCK_ROWS: usize = 4096;
@@ -59,7 +61,7 @@ fn malformed(cause: impl std::fmt::Display) -> Error {
     Error::invalid(format!("malformed XML: {cause}"))
 }
 
-/// The error for XML of another kind, known by one of its elements.
+/// Returns the error for XML that is not XES, and names its format if `element` shows it.
 fn foreign(element: &str) -> Error {
     let what = match element {
         "WorkflowLog" => "an MXML log",
@@ -82,9 +84,9 @@ enum Element {
     Other,
 }
 
-/// A trace or an event.
+/// The line and attributes of a trace or an event.
 #[derive(Default)]
-struct Described {
+struct AttributeList {
     line: u32,
     attributes: Vec<(String, String)>,
 }
@@ -94,9 +96,10 @@ struct Parser {
     file: String,
     open: Vec<Element>,
     is_closed: bool,
-    /// The open trace. Its attributes may follow its events, which therefore wait for its end.
-    trace: Described,
-    events: Vec<Described>,
+    /// The open trace. Its attributes may follow its events, so `events` are held until the trace
+    /// ends.
+    trace: AttributeList,
+    events: Vec<AttributeList>,
     traces: usize,
     trace_names: HashSet<String>,
     blocks: Vec<Block>,
@@ -116,7 +119,7 @@ impl Parser {
                 Element::Trace
             }
             (Some(Element::Trace | Element::Log), "event") => {
-                self.events.push(Described { line, attributes: Vec::new() });
+                self.events.push(AttributeList { line, attributes: Vec::new() });
                 Element::Event
             }
             (_, name @ ("trace" | "event")) => {
@@ -177,7 +180,8 @@ impl Parser {
         Ok(())
     }
 
-    /// Gives the trace that has just ended a name that no other has.
+    /// Gives the trace that has just ended a name that no other trace has. A trace with no events
+    /// is passed over instead.
     fn name_trace(&mut self) {
         let line = self.trace.line;
         self.traces += 1;
@@ -195,8 +199,10 @@ impl Parser {
                 let help = format!(
                     "`{name}` is one such; if they are one case, take the case from an attribute"
                 );
-                self.ledger
-                    .warn(Diagnostic::new(Place::line(&self.file, line), message).help(help));
+                self.ledger.warn(
+                    Diagnostic::new(Code::SharedTraceName, Place::line(&self.file, line), message)
+                        .help(help),
+                );
                 another_case(&name, self.traces)
             }
         };
@@ -206,12 +212,12 @@ impl Parser {
     fn add_events(&mut self) -> Result<()> {
         let trace = std::mem::take(&mut self.trace);
         for event in self.events.drain(..) {
-            // Some converters copy a trace's attributes to its events. The trace's stand.
+            // Some converters copy a trace's attributes to its events. The trace's own values win.
             let is_own = |key: &str| trace.attributes.iter().all(|(shared, _)| shared != key);
             let own =
                 event.attributes.iter().filter(|(key, _)| !key.starts_with("case:") || is_own(key));
             for (key, value) in own.chain(&trace.attributes) {
-                let added = self.block.cell(key, value);
+                let added = self.block.cell(key, value, CellType::Text);
                 added.map_err(|error| error.at(Place::line(&self.file, event.line)))?;
             }
             self.block.end_row(event.line);
@@ -228,7 +234,11 @@ impl Parser {
         }
         if let Some(empty) = self.ledger.passed(NO_EVENTS) {
             let message = format!("passed over {} with no events", counted(empty.rows, "trace"));
-            self.ledger.warn(Diagnostic::new(Place::line(&self.file, empty.line), message));
+            self.ledger.warn(Diagnostic::new(
+                Code::EmptyTrace,
+                Place::line(&self.file, empty.line),
+                message,
+            ));
         }
         self.blocks.push(self.block);
         Sparse::new(self.file, true, self.blocks, self.ledger)

@@ -1,32 +1,39 @@
-//! Makes the fields of each row, and accounts for the row.
+//! Turns each batch of rows into records, passes them to a sink, and counts every row in the
+//! ledger.
+//!
+//! This is the hottest loop of an audit. A batch is handled in three passes: plan the records and
+//! compute any cells that need it, gather all the cells, and then call the sink. So the sink can
+//! prefetch for the whole batch, and plain cells are never copied.
 
 use std::fmt::Write;
 use std::ops::Range;
 
 use itertools::Itertools;
 
-use super::bind::{Bound, Reading, Take, Test};
-use super::entry::Recipe;
-use super::number::shortest;
-use super::survey::Survey;
-use super::words::Word;
-use crate::error::{Diagnostic, Error, Place, Result};
-use crate::input::formats::{RowSink, Rows, TYPED_NUMBER};
+use super::binding::{Binding, BoundEntry, BoundFilter, CellSource};
+use super::entry::ColumnOptions;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result};
+use crate::base::limits;
+use crate::base::names::trim;
+use crate::base::number::shortest_form;
+use crate::input::formats::{CellType, RowSink, Rows};
 use crate::input::ledger::Ledger;
+use crate::input::profile::Profile;
 use crate::input::times::TimeStyle;
-use crate::limits;
-use crate::names::trim;
+use crate::input::words::Word;
 
 /// The fields that one entry takes from one row.
 pub(crate) struct Record<'r> {
     pub(crate) line: u32,
-    /// One for each field, trimmed.
+    /// The trimmed cell of each field.
     pub(crate) cells: &'r [&'r str],
-    /// A row that `keep` or `skip` leaves out is handed on only to end the periods of others.
+    /// False if `keep` or `skip` leaves the row out. Such a row reaches the sink only if `until`
+    /// has `next = true`, because then it still ends the periods of other rows.
     pub(crate) is_kept: bool,
     row: &'r [&'r str],
-    entry: &'r Bound,
-    reading: &'r Reading,
+    entry: &'r BoundEntry,
+    binding: &'r Binding,
 }
 
 impl Record<'_> {
@@ -35,94 +42,100 @@ impl Record<'_> {
         &self.entry.styles[field]
     }
 
-    /// Whether the entry gives the field any value, in this row or another.
+    /// Whether the entry has a source for the field. This row's cell may still be blank.
     #[inline]
     pub(crate) fn has(&self, field: usize) -> bool {
-        !matches!(self.entry.takes[field], Take::Blank)
+        !matches!(self.entry.cell_sources[field], CellSource::Blank)
     }
 
-    /// The key and value of each attribute that is kept and not blank.
+    /// Returns the key and value of each attribute that is kept and not blank.
     #[inline]
     pub(crate) fn attributes(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.reading.attributes.iter().filter_map(|attribute| {
+        self.binding.attributes.iter().filter_map(|attribute| {
             let mut values = attribute.cells.iter().map(|&cell| self.cells[cell]);
             Some((&*attribute.key, values.find(|value| !value.is_empty())?))
         })
     }
 
-    /// The header of a column that nothing reads, and whose cell plainly says no. `expired` does
-    /// not, in a row that `has_end` and so says when.
+    /// Finds the first unread cell that holds a denial, such as `revoked`, and returns its column's
+    /// header. A word like `expired` is a denial only if the row has no `until` (`has_end` is
+    /// false).
     #[inline]
     pub(crate) fn refusal(&self, has_end: bool) -> Option<&str> {
-        let unread = self.reading.unread.iter().find(|unread| {
+        let unread = self.binding.unread.iter().find(|unread| {
             let word =
                 Word::of(trim(self.row[unread.column])).map(|word| unread.polarity.read(word));
             word == Some(Word::Deny) || (word == Some(Word::Ended) && !has_end)
         })?;
-        Some(&self.reading.head.columns[unread.column])
+        Some(&self.binding.head.columns[unread.column])
     }
 }
 
-/// What became of a record.
-pub(crate) enum Fate {
+/// What a sink did with a record.
+pub(crate) enum RecordUse {
     Used,
-    /// With the reason.
+    /// The record was passed over, for this reason.
     Passed(&'static str),
 }
 
-/// Takes the records that one thread reads.
-pub(crate) trait Sink: Send {
-    fn take(&mut self, record: &Record<'_>) -> Result<Fate>;
-    /// Sees the cells of the next few records in advance.
+/// Receives the records that one thread reads.
+pub(crate) trait RecordSink: Send {
+    fn take(&mut self, record: &Record<'_>) -> Result<RecordUse>;
+    /// Shows the sink the cells of the next few records, so that it can prefetch.
     fn warm<'r>(&self, _records: impl Iterator<Item = &'r [&'r str]> + Clone) {}
-    /// The next record, if any, is from elsewhere in the file.
+    /// Marks the end of a block. The next record, if any, is from elsewhere in the file.
     fn end_block(&mut self) {}
 }
 
 /// A record whose cells are yet to be gathered.
-struct Planned {
+struct PlannedRecord {
     row: usize,
     entry: usize,
     is_kept: bool,
 }
 
-/// Cells that are not simply a part of the file, and so need somewhere to live.
+/// Storage for the computed cells of one batch.
 #[derive(Default)]
-struct Made {
+struct ComputedCells {
     text: String,
-    /// In the order of the records and their fields.
+    /// The range of `text` for each cell, in the order of the records and their fields.
     spans: Vec<Range<usize>>,
 }
 
-/// What one thread has made of its rows.
+/// One thread's counts, and its scratch buffers.
 #[derive(Default)]
-pub(crate) struct Account {
+pub(crate) struct MapperState {
     pub(crate) ledger: Ledger,
-    pub(crate) survey: Survey,
+    pub(crate) profile: Profile,
     /// How many rows each entry has kept.
     pub(super) kept: Vec<usize>,
-    plan: Vec<Planned>,
-    made: Made,
+    plan: Vec<PlannedRecord>,
+    computed: ComputedCells,
 }
 
-/// Stands between a format and a sink.
+/// Receives rows from a format, and passes records to a sink.
 pub(crate) struct Mapper<'a, S> {
-    pub(crate) reading: &'a Reading,
+    pub(crate) binding: &'a Binding,
     pub(crate) sink: &'a mut S,
-    pub(crate) account: &'a mut Account,
+    pub(crate) state: &'a mut MapperState,
 }
 
-impl Reading {
-    pub(crate) fn account(&self) -> Account {
-        Account {
-            survey: Survey::new(self),
+impl Binding {
+    /// Starts a profile of the columns that no entry reads or ignores.
+    pub(super) fn empty_profile(&self) -> Profile {
+        Profile::new(&self.head.columns, self.unread.iter().map(|unread| unread.column))
+    }
+
+    pub(crate) fn mapper_state(&self) -> MapperState {
+        MapperState {
+            profile: self.empty_profile(),
             kept: vec![0; self.entries.len()],
-            ..Account::default()
+            ..MapperState::default()
         }
     }
 }
 
-impl Test {
+impl BoundFilter {
     fn passes(&self, row: &[&str]) -> bool {
         let cell = trim(row[self.column]);
         let is_listed = if cell.is_ascii() {
@@ -134,31 +147,31 @@ impl Test {
     }
 }
 
-impl Bound {
+impl BoundEntry {
     #[inline]
-    pub(super) fn failed_test(&self, row: &[&str]) -> Option<&Test> {
-        self.tests.iter().find(|test| !test.passes(row))
+    pub(super) fn failed_filter(&self, row: &[&str]) -> Option<&BoundFilter> {
+        self.filters.iter().find(|filter| !filter.passes(row))
     }
 }
 
-impl<S: Sink> RowSink for Mapper<'_, S> {
+impl<S: RecordSink> RowSink for Mapper<'_, S> {
     fn take(&mut self, rows: &Rows<'_>) -> Result<()> {
-        let reading = self.reading;
+        let binding = self.binding;
         let at =
-            |error: Error, row: usize| error.at(Place::line(&reading.head.file, rows.lines[row]));
-        self.account.plan.clear();
-        self.account.made.text.clear();
-        self.account.made.spans.clear();
-        // The rows above one that cannot be made are taken first, since their errors come first.
-        let (mut count, mut unmade) = (0, Ok(()));
-        while count < rows.lines.len() && unmade.is_ok() {
-            unmade = self.plan_row(rows, count).map_err(|error| at(error, count));
-            count += usize::from(unmade.is_ok());
+            |error: Error, row: usize| error.at(Place::line(&binding.head.file, rows.lines[row]));
+        self.state.plan.clear();
+        self.state.computed.text.clear();
+        self.state.computed.spans.clear();
+        // If a row fails, the rows above it still go to the sink, so that the earliest error wins.
+        let (mut count, mut planning) = (0, Ok(()));
+        while count < rows.lines.len() && planning.is_ok() {
+            planning = self.plan_row(rows, count).map_err(|error| at(error, count));
+            count += usize::from(planning.is_ok());
         }
 
-        let Account { ledger, survey, plan, made, .. } = &mut *self.account;
+        let MapperState { ledger, profile, plan, computed, .. } = &mut *self.state;
         plan.truncate(plan.partition_point(|planned| planned.row < count));
-        let (cells, width) = (gather(reading, rows, plan, made), reading.width());
+        let (cells, width) = (gather(binding, rows, plan, computed), binding.width());
         self.sink.warm(cells.chunks_exact(width.max(1)));
         let mut records = plan.iter().enumerate().peekable();
         for (index, &line) in rows.lines[..count].iter().enumerate() {
@@ -166,25 +179,28 @@ impl<S: Sink> RowSink for Mapper<'_, S> {
             let (mut is_used, mut reason) = (false, None);
             while let Some((nth, planned)) = records.next_if(|(_, planned)| planned.row == index) {
                 let (cells, entry) =
-                    (&cells[nth * width..][..width], &reading.entries[planned.entry]);
-                let record = Record { line, cells, is_kept: planned.is_kept, row, entry, reading };
+                    (&cells[nth * width..][..width], &binding.entries[planned.entry]);
+                let record = Record { line, cells, is_kept: planned.is_kept, row, entry, binding };
                 match self.sink.take(&record).map_err(|error| at(error, index))? {
                     _ if !planned.is_kept => {}
-                    Fate::Used => is_used = true,
-                    Fate::Passed(why) => reason = Some(why),
+                    RecordUse::Used => is_used = true,
+                    RecordUse::Passed(why) => reason = Some(why),
                 }
             }
             if is_used {
                 ledger.used += 1;
-                survey.add(row, line, rows.is_whole);
+                if rows.is_whole {
+                    profile.count_row(row, line);
+                }
             } else {
-                let filtered = || reading.entries[0].failed_test(row).map(|test| &*test.reason);
+                let filtered =
+                    || binding.entries[0].failed_filter(row).map(|filter| &*filter.reason);
                 let reason = reason.or_else(filtered);
                 debug_assert!(reason.is_some(), "a row is used, refused by its sink, or filtered");
                 ledger.pass(reason.unwrap_or_default(), line);
             }
         }
-        unmade
+        planning
     }
 
     fn end_block(&mut self) {
@@ -193,88 +209,104 @@ impl<S: Sink> RowSink for Mapper<'_, S> {
 }
 
 impl<S> Mapper<'_, S> {
-    /// Plans the records of one row, and makes those of their cells that need making.
+    /// Plans the records of one row, and computes any of their cells that need it.
     #[inline]
     fn plan_row(&mut self, rows: &Rows<'_>, index: usize) -> Result<()> {
-        let (row, line) = (rows.row(index), rows.lines[index]);
-        for (entry, bound) in self.reading.entries.iter().enumerate() {
-            let is_kept = bound.failed_test(row).is_none();
-            self.account.kept[entry] += usize::from(is_kept);
+        let row = rows.row(index);
+        for (entry, bound) in self.binding.entries.iter().enumerate() {
+            let is_kept = bound.failed_filter(row).is_none();
+            self.state.kept[entry] += usize::from(is_kept);
             if !is_kept && !bound.has_next {
                 continue;
-            } else if !bound.makes_cells {
-                self.account.plan.push(Planned { row: index, entry, is_kept });
+            } else if !bound.computes_cells {
+                self.state.plan.push(PlannedRecord { row: index, entry, is_kept });
                 continue;
             }
             for variant in 0..variants(bound, row)? {
-                self.make_cells(bound, row, line, variant)?;
-                self.account.plan.push(Planned { row: index, entry, is_kept });
+                self.compute_cells(bound, rows, index, variant)?;
+                self.state.plan.push(PlannedRecord { row: index, entry, is_kept });
             }
         }
         Ok(())
     }
 
-    /// `variant` picks one part of each cell that is split.
-    fn make_cells(&mut self, bound: &Bound, row: &[&str], line: u32, variant: usize) -> Result<()> {
-        let Account { made, ledger, .. } = &mut *self.account;
-        let head = &self.reading.head;
-        for take in &bound.takes {
-            let start = made.text.len();
-            match take {
-                Take::Row => drop(write!(made.text, "{}:{line}", head.file)),
-                Take::Made { columns, is_time: true, .. } => {
-                    join_time(columns, row, &mut made.text)
+    /// Computes the cells of one record. `variant` picks one part of each cell that is split.
+    fn compute_cells(
+        &mut self,
+        bound: &BoundEntry,
+        rows: &Rows<'_>,
+        index: usize,
+        variant: usize,
+    ) -> Result<()> {
+        let (row, line) = (rows.row(index), rows.lines[index]);
+        let MapperState { computed, ledger, .. } = &mut *self.state;
+        let head = &self.binding.head;
+        for source in &bound.cell_sources {
+            let start = computed.text.len();
+            match source {
+                CellSource::Row => drop(write!(computed.text, "{}:{line}", head.file)),
+                CellSource::Computed { columns, is_time: true, .. } => {
+                    join_time(columns, row, &mut computed.text)
                 }
-                Take::Made { columns, recipe, .. } => {
+                CellSource::Computed { columns, conversion, .. } => {
                     for (nth, &column) in columns.iter().enumerate() {
                         let mut cell = row[column];
-                        if let Some(separator) = &recipe.split {
+                        if let Some(separator) = &conversion.split {
                             cell = part(bound, row, Split { column, separator }, variant);
                         }
                         if nth > 0 {
-                            made.text.push('/');
+                            computed.text.push('/');
                         }
-                        if !push_name(cell, recipe, columns.len() > 1, &mut made.text)? {
+                        let cell_type = rows.cell_type(index, column);
+                        let is_joined = columns.len() > 1;
+                        if !push_name(cell, cell_type, conversion, is_joined, &mut computed.text)? {
                             let message = format!(
                                 "`{}` has cells that are not numbers, which stay as they are",
                                 head.columns[column]
                             );
-                            ledger.warn(Diagnostic::new(Place::line(&head.file, line), message));
+                            ledger.warn(Diagnostic::new(
+                                Code::NotANumber,
+                                Place::line(&head.file, line),
+                                message,
+                            ));
                         }
                     }
-                    // A name whose parts are all blank is blank.
-                    if made.text.len() - start < columns.len() {
-                        made.text.truncate(start);
+                    // If only the `/` separators were written, all parts are blank, and so is the
+                    // name.
+                    if computed.text.len() - start < columns.len() {
+                        computed.text.truncate(start);
                     }
                 }
                 _ => continue,
             }
-            made.spans.push(start..made.text.len());
+            computed.spans.push(start..computed.text.len());
         }
         Ok(())
     }
 }
 
-/// The cells of all planned records, one record after another.
+/// Returns the cells of all planned records, one record after another.
 #[inline]
 fn gather<'c>(
-    reading: &'c Reading,
+    binding: &'c Binding,
     rows: &Rows<'c>,
-    plan: &[Planned],
-    made: &'c Made,
+    plan: &[PlannedRecord],
+    computed: &'c ComputedCells,
 ) -> Vec<&'c str> {
-    let mut cells = Vec::with_capacity(plan.len() * reading.width());
-    let mut spans = made.spans.iter();
+    let mut cells = Vec::with_capacity(plan.len() * binding.width());
+    let mut spans = computed.spans.iter();
     for planned in plan {
         let row = rows.row(planned.row);
-        cells.extend(reading.entries[planned.entry].takes.iter().map(|take| match take {
-            Take::Cell(column) => trim(row[*column]),
-            Take::Blank => "",
-            Take::Value(value) => value,
-            Take::Row | Take::Made { .. } => {
-                spans.next().map_or("", |span| &made.text[span.clone()])
-            }
-        }));
+        cells.extend(binding.entries[planned.entry].cell_sources.iter().map(
+            |source| match source {
+                CellSource::Cell(column) => trim(row[*column]),
+                CellSource::Blank => "",
+                CellSource::Value(value) => value,
+                CellSource::Row | CellSource::Computed { .. } => {
+                    spans.next().map_or("", |span| &computed.text[span.clone()])
+                }
+            },
+        ));
     }
     cells
 }
@@ -283,7 +315,8 @@ fn parts<'t>(cell: &'t str, separator: &str) -> impl Iterator<Item = &'t str> {
     cell.split(separator).filter(|part| !part.trim().is_empty())
 }
 
-/// One way to split one column. Fields that share it get the same part.
+/// A column, and the separator at which its cells are split. Fields with the same `Split` get the
+/// same part of a cell.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Split<'a> {
     column: usize,
@@ -296,9 +329,11 @@ impl Split<'_> {
     }
 }
 
-fn splits(bound: &Bound) -> impl Iterator<Item = Split<'_>> {
-    let lists = bound.takes.iter().filter_map(|take| match take {
-        Take::Made { columns, recipe, is_time: false } => Some((columns, recipe.split.as_deref()?)),
+fn splits(bound: &BoundEntry) -> impl Iterator<Item = Split<'_>> {
+    let lists = bound.cell_sources.iter().filter_map(|source| match source {
+        CellSource::Computed { columns, conversion, is_time: false } => {
+            Some((columns, conversion.split.as_deref()?))
+        }
         _ => None,
     });
     lists
@@ -308,16 +343,18 @@ fn splits(bound: &Bound) -> impl Iterator<Item = Split<'_>> {
         .unique()
 }
 
-/// The part that `variant` picks: each split is one of its digits, in a mixed radix.
-fn part<'t>(bound: &Bound, row: &[&'t str], split: Split<'_>, variant: usize) -> &'t str {
+/// Returns the part of a cell that `variant` picks. `variant` is a mixed-radix number with one
+/// digit for each split.
+fn part<'t>(bound: &BoundEntry, row: &[&'t str], split: Split<'_>, variant: usize) -> &'t str {
     let earlier = splits(bound).take_while(|other| *other != split);
     let digit = earlier.fold(variant, |rest, other| rest / other.count(row)) % split.count(row);
     parts(row[split.column], split.separator).nth(digit).unwrap_or_default()
 }
 
-/// How many records a row gives: one for each choice of a part from each cell that is split.
+/// Returns the number of records that a row gives: one for each choice of a part from each cell
+/// that is split.
 #[inline]
-fn variants(bound: &Bound, row: &[&str]) -> Result<usize> {
+fn variants(bound: &BoundEntry, row: &[&str]) -> Result<usize> {
     if !bound.has_splits {
         return Ok(1);
     }
@@ -331,18 +368,25 @@ fn variants(bound: &Bound, row: &[&str]) -> Result<usize> {
     Ok(count)
 }
 
-/// Writes one part of a name. It is false for text where the recipe expects a number.
+/// Appends one column's part of a name to `out`. If the options expect a number but the cell is a
+/// word, appends the word and returns false. A malformed number is an error.
 #[inline]
-fn push_name(cell: &str, recipe: &Recipe, is_joined: bool, out: &mut String) -> Result<bool> {
+fn push_name(
+    cell: &str,
+    cell_type: CellType,
+    conversion: &ColumnOptions,
+    is_joined: bool,
+    out: &mut String,
+) -> Result<bool> {
     let (text, mut is_as_expected) = (trim(cell), true);
-    if let Some(mark) = recipe.number.filter(|_| !text.is_empty()) {
+    if let Some(mark) = conversion.number.filter(|_| !text.is_empty()) {
         if text.bytes().all(|byte| byte.is_ascii_digit()) {
             let zeros = text[..text.len() - 1].bytes().take_while(|&byte| byte == b'0').count();
             out.push_str(&text[zeros..]);
             return Ok(true);
         }
-        let mark = if cell.ends_with(TYPED_NUMBER) { '.' } else { mark };
-        if let Some(number) = shortest(text, mark) {
+        let mark = if cell_type == CellType::Number { '.' } else { mark };
+        if let Some(number) = shortest_form(text, mark) {
             out.push_str(&number);
             return Ok(true);
         } else if !text.contains(|c: char| c.is_alphabetic() && !matches!(c, 'e' | 'E'))
@@ -355,10 +399,10 @@ fn push_name(cell: &str, recipe: &Recipe, is_joined: bool, out: &mut String) -> 
         }
         is_as_expected = false;
     }
-    let lowered = recipe.lower.then(|| text.to_lowercase());
+    let lowered = conversion.lower.then(|| text.to_lowercase());
     let text = lowered.as_deref().unwrap_or(text);
     if is_joined && text.bytes().any(|byte| matches!(byte, b'/' | b'\\')) {
-        // So that `a/b` and `c` do not give the name that `a` and `b/c` do.
+        // Escape the separator, so that joining `a/b` and `c` differs from joining `a` and `b/c`.
         out.push_str(&text.replace('\\', "\\\\").replace('/', "\\/"));
     } else {
         out.push_str(text);
@@ -366,11 +410,12 @@ fn push_name(cell: &str, recipe: &Recipe, is_joined: bool, out: &mut String) -> 
     Ok(is_as_expected)
 }
 
-/// Joins a date and a time of day. Spreadsheets fill out the one with midnight.
+/// Joins a date and a time of day. If there is a time of day, it replaces any midnight that a
+/// spreadsheet added to the date.
 fn join_time(columns: &[usize], row: &[&str], out: &mut String) {
     let date = trim(row[columns[0]]);
     let rest = columns[1..].iter().map(|&column| trim(row[column])).filter(|cell| !cell.is_empty());
-    // With no date, a time of day of zeros is no time either.
+    // If the date is blank and the time of day is all zeros, the row has no time.
     let is_zeros = |cell: &str| cell.bytes().all(|byte| b"0:".contains(&byte));
     if date.is_empty() && rest.clone().all(is_zeros) {
         return;
@@ -380,7 +425,7 @@ fn join_time(columns: &[usize], row: &[&str], out: &mut String) {
     out.push_str(bare.filter(|_| rest.clone().next().is_some()).unwrap_or(date));
     for cell in rest {
         out.push(' ');
-        // `93000` is `093000` that has been a number.
+        // `93000` is `093000` after a spreadsheet dropped its leading zero.
         if cell.len() == 5 && cell.bytes().all(|byte| byte.is_ascii_digit()) {
             out.push('0');
         }

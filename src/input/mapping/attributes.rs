@@ -1,24 +1,27 @@
-//! Finds the attributes of events that are wanted: fields of `columns` that are none of a log's
-//! own, and columns by their headers.
+//! Finds the columns for the event attributes that the caller wants to keep.
+//!
+//! An attribute comes from a key under an entry's `columns` that is not one of a log's fields, or
+//! from a column whose header is the attribute's key, with or without the prefix `case:`.
 
 use std::collections::BTreeSet;
 
-use super::bind::{Reading, Take};
-use crate::error::Result;
+use super::binding::{Attribute, Binding, CellSource};
+use crate::base::error::Result;
+use crate::base::request::is_near_miss;
 
-/// The header of a column that describes the case starts so, as in XES.
+/// The prefix of a column that describes the case and not the event, as in XES.
 const OF_CASE: &str = "case:";
 
-pub(super) struct Attribute {
-    pub(super) key: String,
-    /// The cells of a record that may have its value. The first that is not blank does.
-    pub(super) cells: Vec<usize>,
-}
-
-impl Reading {
+impl Binding {
     pub(super) fn bind_attributes(&mut self) -> Result<()> {
         let wanted = self.mapping.attributes.clone();
         let mut keys = wanted.named;
+        if wanted.near_misses {
+            let given = self.other_fields().chain(self.head.columns.iter().map(String::as_str));
+            let is_near = |given: &&str| keys.iter().any(|key| is_near_miss(given, key));
+            let near: Vec<String> = given.filter(is_near).map(str::to_owned).collect();
+            keys.extend(near);
+        }
         if wanted.all {
             let unread = self.unread.iter().map(|unread| &*self.head.columns[unread.column]);
             let others = self.other_fields().chain(unread).filter(|key| !key.is_empty());
@@ -35,9 +38,13 @@ impl Reading {
                 self.unread.retain(|unread| unread.column != column);
                 cells.push(self.width());
                 for (bound, entry) in self.entries.iter_mut().zip(&self.mapping.entries) {
-                    // What an entry says of a name overrides a column of that name.
-                    let is_overridden = is_mapped && entry.rules.contains_key(&key);
-                    bound.takes.push(if is_overridden { Take::Blank } else { Take::Cell(column) });
+                    // A key under `columns` overrides a column with the same header.
+                    let is_overridden = is_mapped && entry.field_sources.contains_key(&key);
+                    bound.cell_sources.push(if is_overridden {
+                        CellSource::Blank
+                    } else {
+                        CellSource::Cell(column)
+                    });
                 }
             }
             self.attributes.push(Attribute { key, cells });
@@ -49,7 +56,7 @@ impl Reading {
         self.outputs.iter().skip(self.mapping.fields.len()).map(String::as_str)
     }
 
-    /// The keys that the file may have values for, and that are not kept.
+    /// Returns the attribute keys that the file may have, but that are not kept.
     pub(crate) fn unkept_attributes(&self) -> BTreeSet<String> {
         let headers = self.head.columns.iter().map(String::as_str);
         let of_case = headers.clone().filter_map(|header| header.strip_prefix(OF_CASE));

@@ -1,38 +1,36 @@
-//! The fields that readers want, and how a header is known to hold one.
+//! Defines [`Field`], and finds the column for a field by its header.
 
-use crate::error::distance;
+use crate::base::error::distance;
+use crate::input::headers::{key, split_at_punctuation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    /// A name that every file must have a column for.
+pub(crate) enum FieldKind {
+    /// A name that must come from a column, unless the file's entry says otherwise.
     Required,
     Optional,
     /// An optional time.
     Time,
 }
 
+/// A value that a log or a relation takes from each row, such as a log's `subject`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Field {
     pub(crate) name: &'static str,
-    pub(crate) kind: Kind,
-    /// Other headers that mean it, as [`key`] writes them, best first.
-    pub(crate) synonyms: &'static [&'static str],
-    /// The key that XES gives it, if any.
+    pub(crate) kind: FieldKind,
+    /// Other headers that mean the field: a list from [`crate::input::headers`].
+    pub(crate) synonyms: &'static str,
+    /// The field's standard key in XES, or the empty text if it has none.
     pub(crate) standard: &'static str,
-    /// Words that do not settle it, but make a header look meant for it.
-    pub(crate) hints: &'static [&'static str],
+    /// Parts of a header that suggest the field. They lead to a warning, never to a match.
+    pub(crate) hints: &'static str,
 }
 
 impl Field {
-    pub(crate) const fn new(
-        name: &'static str,
-        kind: Kind,
-        synonyms: &'static [&'static str],
-    ) -> Self {
-        Self { name, kind, synonyms, standard: "", hints: &[] }
+    pub(crate) const fn new(name: &'static str, kind: FieldKind, synonyms: &'static str) -> Self {
+        Self { name, kind, synonyms, standard: "", hints: "" }
     }
 
-    pub(crate) const fn hints(self, hints: &'static [&'static str]) -> Self {
+    pub(crate) const fn hints(self, hints: &'static str) -> Self {
         Self { hints, ..self }
     }
 
@@ -40,7 +38,7 @@ impl Field {
         Self { standard, ..self }
     }
 
-    /// How well a header names the field. Lower is better.
+    /// Returns how well a header names the field, where lower is better, or `None` for no match.
     pub(crate) fn rank(&self, header: &str, is_xes: bool) -> Option<usize> {
         let key = key(header);
         if is_xes && !self.standard.is_empty() && header == self.standard {
@@ -50,44 +48,34 @@ impl Field {
         } else if key == self.name {
             Some(2)
         } else {
-            self.synonyms.iter().position(|synonym| *synonym == key).map(|at| 3 + at)
+            self.synonyms.split_whitespace().position(|synonym| synonym == key).map(|at| 3 + at)
         }
     }
 
     /// Whether a header that does not name the field looks as if it were meant to.
     pub(super) fn resembles(&self, header: &str) -> bool {
         let key = key(header);
-        let slips = if self.name.len() > 4 && key.starts_with(&self.name[..1]) { 2 } else { 1 };
+        let typos = if self.name.len() > 4 && key.starts_with(&self.name[..1]) { 2 } else { 1 };
         // Short hints, such as `to`, are also parts of other words.
-        let has_hint = |hint: &&str| {
+        let has_hint = |hint: &str| {
             (hint.len() > 3 && (key.starts_with(hint) || key.ends_with(hint)))
-                || words(header).any(|word| word == *hint)
+                || split_at_punctuation(header).any(|word| word == hint)
         };
-        let is_slip = distance(&key, self.name) <= slips && !["type", "team"].contains(&&*key);
-        is_slip || self.hints.iter().any(has_hint)
+        let is_typo = distance(&key, self.name) <= typos && !["type", "team"].contains(&&*key);
+        is_typo || self.hints.split_whitespace().any(has_hint)
     }
 }
 
-/// A header without its case, spacing and punctuation.
-pub(crate) fn key(header: &str) -> String {
-    header.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
-pub(super) fn words(header: &str) -> impl Iterator<Item = String> {
-    header
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .map(str::to_lowercase)
-}
-
-/// The column that a user has named: exactly, or else but for case and punctuation.
+/// Finds the column that a user has named. An exact match is preferred to one that ignores letter
+/// case and punctuation.
 pub(super) fn named(name: &str, headers: &[&str]) -> Option<usize> {
     let loose = key(name);
     let exact = headers.iter().position(|header| *header == name);
     exact.or_else(|| headers.iter().position(|header| !loose.is_empty() && key(header) == loose))
 }
 
-/// The column of each of `fields` by its usual headers. No two get the same.
+/// Finds the column of each field by its usual headers. No two fields get the same column. A `None`
+/// in `fields` gets no column.
 pub(crate) fn guess(
     fields: &[Option<&Field>],
     headers: &[&str],

@@ -1,27 +1,25 @@
-//! The second step of reading: rows to the fields that a log or a relation wants.
+//! The second step of reading: turns rows into the fields that a log or a relation wants.
 //!
-//! An [`Entry`] says where each field is; with none given, fields are found by their usual headers.
-//! A [`Mapping`] binds entries to a file's columns, and the [`Reading`] that results hands each
-//! row's fields to a [`Sink`] and accounts for every row.
+//! An [`Entry`] says where each field is. Without one, fields are found by their usual headers. A
+//! [`Mapping`] holds the wanted fields and the entries for one file. Binding it to the file's
+//! columns gives a [`Binding`], which applies each entry to each row, and passes the resulting
+//! [`Record`]s to a [`RecordSink`].
 
 mod apply;
 mod attributes;
 mod bind;
-mod doubts;
+mod binding;
 mod entry;
 mod field;
-mod number;
 mod read;
-mod survey;
-mod words;
+mod unread;
 
-pub(super) use apply::{Account, Mapper};
-pub(crate) use apply::{Fate, Record, Sink};
-pub(super) use bind::quoted;
-pub(crate) use bind::{Mapping, Reading};
-pub(crate) use doubts::Concerns;
+pub(super) use apply::{Mapper, MapperState};
+pub(crate) use apply::{Record, RecordSink, RecordUse};
+pub(super) use binding::quoted;
+pub(crate) use binding::{Binding, Mapping};
 pub(crate) use entry::Entry;
-pub(super) use entry::{Filter, Recipe, Rule};
-pub(crate) use field::{Field, Kind, key};
-pub(crate) use read::Read;
-pub(crate) use words::{Polarity, Word};
+pub(super) use entry::{ColumnOptions, FieldSource, Filter};
+pub(crate) use field::{Field, FieldKind};
+pub(crate) use read::ReadResult;
+pub(crate) use unread::FileKind;

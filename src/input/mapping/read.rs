@@ -1,34 +1,35 @@
-//! Takes a file through both steps, on as many threads as there are.
+//! Opens a file, binds a mapping to its columns, and reads its rows on all threads.
 
-use super::apply::{Account, Mapper, Sink};
-use super::bind::{Bound, Mapping, Reading, toml};
+use super::apply::{Mapper, MapperState, RecordSink};
+use super::binding::{Binding, BoundEntry, Mapping, toml};
 use super::entry::Entry;
-use super::survey::Survey;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::input::formats::{self, Layout, Need, RowSink, Table, Wanted};
 use crate::input::ledger::Ledger;
+use crate::input::profile::Profile;
 use crate::input::source::Source;
 use crate::input::text::Text;
 
-/// The rows of a file whose columns have been found.
-pub(crate) struct Opened<'a>(Box<dyn Table + 'a>);
+/// A file whose header has been read, and whose rows have not.
+pub(crate) struct OpenTable<'a>(Box<dyn Table + 'a>);
 
-/// What reading a file came to.
-pub(crate) struct Read<S> {
-    /// One for each thread.
+/// The result of reading a file.
+pub(crate) struct ReadResult<S> {
+    /// The sink of each thread.
     pub(crate) sinks: Vec<S>,
     pub(crate) ledger: Ledger,
-    pub(crate) survey: Survey,
+    /// The profile of the columns that no entry reads or ignores.
+    pub(crate) profile: Profile,
     /// How many rows each entry kept.
     pub(crate) kept: Vec<usize>,
 }
 
 impl Mapping {
-    pub(crate) fn open(self, source: Source<'_>) -> Result<(Reading, Opened<'_>)> {
+    pub(crate) fn open(self, source: Source<'_>) -> Result<(Binding, OpenTable<'_>)> {
         self.open_text(source.decode_table()?)
     }
 
-    pub(crate) fn open_text(self, text: Text<'_>) -> Result<(Reading, Opened<'_>)> {
+    pub(crate) fn open_text(self, text: Text<'_>) -> Result<(Binding, OpenTable<'_>)> {
         let first = &self.entries[0];
         let differs =
             |entry: &&Entry| entry.sheet != first.sheet || entry.is_matrix != first.is_matrix;
@@ -37,10 +38,10 @@ impl Mapping {
             return Err(entry.error(message));
         }
         let table = self.with_layout(&text.name.clone(), |layout| formats::open(text, layout))?;
-        Ok((self.bind(table.head().clone())?, Opened(table)))
+        Ok((self.bind(table.head().clone())?, OpenTable(table)))
     }
 
-    /// Tells a format what it must know to find the header.
+    /// Calls `open` with the [`Layout`] that a format needs to find this mapping's header.
     pub(crate) fn with_layout<T>(&self, file: &str, open: impl FnOnce(&Layout<'_>) -> T) -> T {
         let fit = |headers: &[&str]| self.fit(headers);
         let (relation, first) = (self.relation.as_deref(), &self.entries[0]);
@@ -54,38 +55,44 @@ impl Mapping {
     }
 }
 
-impl Bound {
+impl BoundEntry {
     fn reads(&self, column: usize) -> bool {
-        self.takes.iter().any(|take| take.columns().contains(&column))
-            || self.tests.iter().any(|test| test.column == column)
+        self.cell_sources.iter().any(|source| source.columns().contains(&column))
+            || self.filters.iter().any(|filter| filter.column == column)
     }
 }
 
-impl Reading {
+impl Binding {
+    /// Returns how much of each column the format must decode.
     fn needs(&self) -> Vec<Need> {
         let is_read = |column| self.entries.iter().any(|bound| bound.reads(column));
         let need = |column| if is_read(column) { Need::Read } else { Need::Nothing };
         let mut needs: Vec<Need> = (0..self.head.columns.len()).map(need).collect();
-        // In a source, any one cell that says no keeps its row from granting.
+        // In a `[[source]]`, a row grants nothing if an unread cell says something like `denied`.
+        // So every cell must be seen, and a sample is not enough.
         let unread_need = if self.mapping.relation.is_some() { Need::Watch } else { Need::Sample };
         self.unread.iter().for_each(|unread| needs[unread.column] = unread_need);
         needs
     }
 
+    /// Whether any entry would read this cell of this row.
     fn uses(&self, row: &[&str], column: usize) -> bool {
-        let takes_row = |bound: &&Bound| bound.has_next || bound.failed_test(row).is_none();
-        self.entries.iter().filter(takes_row).any(|bound| bound.reads(column))
+        let keeps_row = |bound: &&BoundEntry| bound.has_next || bound.failed_filter(row).is_none();
+        self.entries.iter().filter(keeps_row).any(|bound| bound.reads(column))
     }
 
-    /// Hands every record to a sink, of which `start` makes one for each thread.
-    pub(crate) fn read<S: Sink>(&self, rows: Opened<'_>, start: impl Fn() -> S) -> Result<Read<S>> {
+    /// Passes every record to a sink. `start` makes one sink for each thread.
+    pub(crate) fn read<S: RecordSink>(
+        &self,
+        rows: OpenTable<'_>,
+        start: impl Fn() -> S,
+    ) -> Result<ReadResult<S>> {
         let threads = rayon::current_num_threads();
-        // Side by side in one vector, two threads' states would share cache lines.
         let mut states: Vec<Padded<S>> =
-            (0..threads).map(|_| Padded { sink: start(), account: self.account() }).collect();
+            (0..threads).map(|_| Padded { sink: start(), state: self.mapper_state() }).collect();
         let mut mappers: Vec<_> = states
             .iter_mut()
-            .map(|Padded { sink, account }| Mapper { reading: self, sink, account })
+            .map(|Padded { sink, state }| Mapper { binding: self, sink, state })
             .collect();
         let mut sinks: Vec<&mut dyn RowSink> =
             mappers.iter_mut().map(|mapper| mapper as _).collect();
@@ -93,19 +100,21 @@ impl Reading {
         let ledger = rows.0.read(&wanted, &mut sinks)?;
 
         let kept = vec![0; self.entries.len()];
-        let mut read = Read { sinks: Vec::new(), ledger, survey: Survey::new(self), kept };
-        for Padded { sink, account } in states {
+        let mut read =
+            ReadResult { sinks: Vec::new(), ledger, profile: self.empty_profile(), kept };
+        for Padded { sink, state } in states {
             read.sinks.push(sink);
-            read.ledger.merge(account.ledger);
-            read.survey.merge(account.survey);
-            read.kept.iter_mut().zip(account.kept).for_each(|(all, own)| *all += own);
+            read.ledger.merge(state.ledger);
+            read.profile.merge(state.profile);
+            read.kept.iter_mut().zip(state.kept).for_each(|(all, own)| *all += own);
         }
         Ok(read)
     }
 }
 
+/// One thread's state, aligned so that two threads do not share a cache line.
 #[repr(align(128))]
 struct Padded<S> {
     sink: S,
-    account: Account,
+    state: MapperState,
 }

@@ -1,4 +1,5 @@
-//! The ways in which exports write one time.
+//! Parses a single time, in each of the forms that exports use. Nothing here depends on other
+//! cells.
 
 use jiff::SignedDuration;
 use jiff::civil::{self, Date, DateTime};
@@ -6,9 +7,9 @@ use jiff::fmt::strtime;
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
-use crate::time::Time;
+use crate::base::time::Time;
 
-/// A date, and what else the text says.
+/// A date, with its time of day and its zone if the text has them.
 #[derive(Clone)]
 pub(super) struct Local {
     pub(super) date: Date,
@@ -17,8 +18,8 @@ pub(super) struct Local {
 }
 
 impl Local {
-    /// The instant, with `zone` if it has none of its own and otherwise UTC. With `through_day`, a
-    /// date alone is the end of that day.
+    /// Returns the instant. It is read in `self.zone`, or else in the given `zone`, or else in UTC.
+    /// With `through_day`, a date without a time of day means the end of that day.
     pub(super) fn instant(&self, zone: Option<&TimeZone>, through_day: bool) -> Time {
         let mut local = self.date.to_datetime(self.clock.unwrap_or_default());
         if through_day && self.clock.is_none() {
@@ -29,7 +30,8 @@ impl Local {
     }
 }
 
-/// Where the clocks change, a time is read by the offset that held before.
+/// Returns the zone's offset. A time that is skipped or repeated when the clocks change gets the
+/// offset from before the change.
 fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
     match zone.to_ambiguous_timestamp(local).offset() {
         AmbiguousOffset::Unambiguous { offset } => offset,
@@ -37,7 +39,7 @@ fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
     }
 }
 
-/// A zone by its name, like `Europe/Berlin`, or by its offset, like `+02:00`.
+/// Parses a zone's name, like `Europe/Berlin`, or its offset, like `+02:00`.
 pub(crate) fn zone(text: &str) -> Option<TimeZone> {
     let offset =
         ["%:z", "%z", "%:::z"].iter().find_map(|form| strtime::parse(form, text).ok()?.offset());
@@ -55,9 +57,10 @@ pub(super) fn iso(text: &str) -> Option<Local> {
     Some(Local { date: pieces.date(), clock: pieces.time(), zone })
 }
 
+/// Parses a time by a `strftime` pattern.
 pub(super) fn patterned(pattern: &str, text: &str) -> Option<Local> {
     let parts = strtime::parse(pattern, text).ok()?;
-    // `%Y` would take `26` for the year 26.
+    // Refuse a short year, since `%Y` reads `26` as the year 26.
     if parts.year().is_some_and(|year| year < 1000 && !text.contains(&format!("{year:04}"))) {
         return None;
     }
@@ -78,7 +81,7 @@ pub(super) fn patterned(pattern: &str, text: &str) -> Option<Local> {
     Some(Local { date: local.date(), clock: parts.hour().map(|_| local.time()), zone })
 }
 
-/// `20260315` and `20260315093000`, as ERP systems write them.
+/// Parses `20260315` and `20260315093000`, as ERP systems write them.
 pub(super) fn compact(text: &str) -> Option<Local> {
     let is_plausible = ["19", "20", "21", "9999"].iter().any(|century| text.starts_with(century));
     match text.len() {
@@ -88,7 +91,7 @@ pub(super) fn compact(text: &str) -> Option<Local> {
     }
 }
 
-/// Seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by their size.
+/// Parses seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by their size.
 pub(super) fn epoch(text: &str, number: f64) -> Option<Time> {
     let size = [1e11, 1e14, 1e17, 1e20].iter().position(|&bound| number.abs() < bound)?;
     let nanos_each = 1_000_000_000 / 1000_i128.pow(size as u32);
@@ -99,7 +102,7 @@ pub(super) fn epoch(text: &str, number: f64) -> Option<Time> {
     Some(Time::from_unix_micros(micros))
 }
 
-/// A spreadsheet's count of days, to the millisecond.
+/// Converts a spreadsheet's count of days, to the nearest millisecond.
 pub(super) fn serial(days: f64) -> Option<Local> {
     let start = civil::date(1899, 12, 30).at(0, 0, 0, 0);
     let millis = (days * 86_400e3).round() as i64;
@@ -108,18 +111,19 @@ pub(super) fn serial(days: f64) -> Option<Local> {
     Some(Local { date: local.date(), clock, zone: None })
 }
 
-/// `26-03-15`, which could as well end with its year.
+/// Whether a text starts like `26-03-15`, where the year could be first or last.
 pub(super) fn may_start_with_short_year(text: &str) -> bool {
     let mut parts = text.split(['-', ' ', 'T']);
     (0..3).all(|_| parts.next().is_some_and(|part| part.len() == 2 && part.parse::<u8>().is_ok()))
 }
 
-/// `00.00.0000`, which is how some systems write no date at all.
+/// Whether a text is like `00.00.0000`, which is how some systems write a missing date.
 pub(crate) fn is_zero_date(text: &str) -> bool {
     text.len() >= 8 && text.bytes().all(|byte| b"0-./: ".contains(&byte))
 }
 
-/// The same text with `00` for the hour, if it has the time `24:00`: the end of its day.
+/// Replaces the time `24:00` with `00:00`, or returns `None` if the text has no such time. The
+/// caller must add a day.
 pub(super) fn without_hour_24(text: &str) -> Option<String> {
     let at = text.find(" 24:00").or_else(|| text.find("T24:00"))? + 1;
     let seconds = text[at + 5..].trim_start_matches([':', '0', '.']);
@@ -131,14 +135,14 @@ pub(super) fn without_hour_24(text: &str) -> Option<String> {
 
 pub(super) enum Written {
     Plain(Local),
-    /// Numbers that could be in either order, and each reading that is a date.
+    /// The day and month could be in either order. A reading is `None` if it is not a valid date.
     Either {
         day_first: Option<Local>,
         month_first: Option<Local>,
     },
 }
 
-/// A date of three parts in any usual order and punctuation, then perhaps a time of day.
+/// Parses a date of three parts in any usual order and punctuation, with an optional time of day.
 pub(super) fn written(text: &str) -> Option<Written> {
     let mut rest = text;
     let mut part = || {
@@ -160,7 +164,8 @@ pub(super) fn written(text: &str) -> Option<Written> {
     };
     let date = |year: &str, month: Option<i8>, day: &str| {
         let year = match (year.len(), year.parse::<i16>().ok()?) {
-            // Later ones could be in either century, and 99 often stands for 9999.
+            // Two-digit years from 69 on are refused: they could be in either century, and 99 often
+            // stands for 9999.
             (2, year) if year < 69 => 2000 + year,
             (4, year) => year,
             _ => return None,
@@ -180,7 +185,7 @@ pub(super) fn written(text: &str) -> Option<Written> {
     }
 }
 
-/// `9:30`, `093000`, `09:30:00.5 PM`, `09:30 +02:00`, `09:30 UTC` or `09:30 Europe/Berlin`.
+/// Parses `9:30`, `093000`, `09:30:00.5 PM`, `09:30 +02:00`, `09:30 UTC` or `09:30 Europe/Berlin`.
 pub(super) fn time_of_day(text: &str) -> Option<(civil::Time, Option<TimeZone>)> {
     let pattern = match text.as_bytes() {
         [_, _, b':', _, _, b':', _, _] => Some("%H:%M:%S"),
@@ -212,15 +217,16 @@ pub(super) fn time_of_day(text: &str) -> Option<(civil::Time, Option<TimeZone>)>
     Some((civil::Time::strptime(pattern, clock).ok()?, zone))
 }
 
-/// What a value of a column that nothing reads looks like.
+/// The parts of a time that a value has.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Shape {
+pub(crate) enum TimeShape {
     Date,
     DateAndTime,
     TimeOfDay,
 }
 
-pub(crate) fn shape(text: &str) -> Option<Shape> {
+/// Returns the parts of a time that a text has, or `None` if it does not look like a time.
+pub(crate) fn shape(text: &str) -> Option<TimeShape> {
     if !(4..=64).contains(&text.len()) {
         return None;
     }
@@ -233,8 +239,8 @@ pub(crate) fn shape(text: &str) -> Option<Shape> {
         })
     };
     match local {
-        Some(Local { clock: None, .. }) => Some(Shape::Date),
-        Some(_) => Some(Shape::DateAndTime),
-        None => time_of_day(text).filter(|_| text.contains(':')).map(|_| Shape::TimeOfDay),
+        Some(Local { clock: None, .. }) => Some(TimeShape::Date),
+        Some(_) => Some(TimeShape::DateAndTime),
+        None => time_of_day(text).filter(|_| text.contains(':')).map(|_| TimeShape::TimeOfDay),
     }
 }

@@ -1,8 +1,8 @@
-//! Times as exports write them.
+//! Parses times in the many forms in which exports write them.
 
-mod clock;
 mod forms;
+mod parser;
 
-pub(super) use clock::check_format;
-pub(crate) use clock::{Clock, Order, TimeStyle};
-pub(crate) use forms::{Shape, is_zero_date, shape, zone};
+pub(crate) use forms::{TimeShape, is_zero_date, shape, zone};
+pub(super) use parser::check_format;
+pub(crate) use parser::{DateOrder, TimeParser, TimeStyle};

@@ -1,7 +1,8 @@
-//! Warnings about what is allowed, but looks like a slip or cannot do what it says.
+//! Warns about parts of a policy that are valid, but look like mistakes or have no effect.
 //!
-//! Loading and live changes run the same lints. Most judge rows, and a change gives them only the
-//! rows that it adds. The rest judge the policy as a whole, and a change reports what is new.
+//! Loading and live changes run the same lints. Most lints check rows, and after a change they
+//! check only the added rows. The lints in `whole` check the entire policy, and a change reports
+//! only their new warnings.
 
 mod prohibitions;
 mod relationships;
@@ -13,12 +14,13 @@ use itertools::Itertools;
 
 use self::scope::Scope;
 use super::model::Policy;
-use crate::error::{Diagnostic, Place, did_you_mean};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Place, did_you_mean};
 use crate::facts::{Relation, Row};
 
 fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = rows::idle_uses(scope);
-    warnings.extend(prohibitions::strange_names(scope));
+    warnings.extend(prohibitions::mismatched_names(scope));
     warnings.extend(prohibitions::overridden_consents(scope));
     warnings.extend(relationships::unknown(scope));
     warnings.extend(rows::empty_periods(scope));
@@ -26,7 +28,7 @@ fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
     warnings
 }
 
-/// The warnings of a policy that has just been loaded.
+/// Runs the lints on a policy that has just been loaded.
 pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
     let mut warnings = lint_rows(Scope { policy, added: None });
     warnings.extend(whole::lint(policy));
@@ -42,24 +44,31 @@ pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
                 .map(|hint| hint.replace("`?", ".csv`?")),
         };
         warnings.push(
-            Diagnostic::new(Place::file(&path.display().to_string()), "nothing reads this file")
-                .help(hint),
+            Diagnostic::new(
+                Code::UnreadFile,
+                Place::file(&path.display().to_string()),
+                "nothing reads this file",
+            )
+            .help(hint),
         );
     }
     for name in policy.facts.own.keys().filter(|name| !policy.rules.mentions(name)) {
         let hint = did_you_mean(name, Relation::all().map(Relation::name));
-        warnings.push(Diagnostic::new(Place::file(name), "no rule reads these facts").help(hint));
+        warnings.push(
+            Diagnostic::new(Code::UnreadRelation, Place::file(name), "no rule reads these facts")
+                .help(hint),
+        );
     }
     warnings
 }
 
-/// The warnings about rows that a change has added to `policy`.
+/// Returns the warnings about rows that a change has added to `policy`.
 pub(super) fn added(policy: &Policy, rows: &[(Relation, Row)]) -> Vec<Diagnostic> {
     lint_rows(Scope { policy, added: Some(rows) })
 }
 
-/// The warnings about the policy as a whole that a change brings.
-pub(super) fn brought(before: &Policy, after: &Policy) -> Vec<Diagnostic> {
+/// Returns the warnings about the whole policy that `after` has and `before` does not.
+pub(super) fn new_since(before: &Policy, after: &Policy) -> Vec<Diagnostic> {
     let lint = |policy: &Policy| {
         [whole::lint(policy), policy.controls.warnings.clone(), policy.rules.lint(&policy.facts)]
             .concat()

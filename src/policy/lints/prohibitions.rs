@@ -1,23 +1,26 @@
-//! Prohibitions that bar nothing, or more than was meant.
+//! Warns about rows of `forbidden` and `withdrawn` that prohibit nothing, or more than was meant.
 
 use itertools::{Either, Itertools};
 
 use super::scope::Scope;
-use crate::datalog::Sort;
-use crate::error::{Diagnostic, counted};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, counted};
+use crate::base::names::Name;
+use crate::base::time::Time;
+use crate::datalog::derive::Sort;
 use crate::facts::{Relation, Row};
-use crate::names::Name;
 use crate::policy::Policy;
-use crate::time::Time;
 
 /// Why a name does not belong in its column.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Strange {
+enum Mismatch {
+    /// The policy uses the name for something else, such as an object in the column for actions.
     OtherSort,
+    /// The name appears nowhere else in the policy.
     Unknown,
 }
 
-fn strange(policy: &Policy, relation: Relation, column: usize, name: Name) -> Option<Strange> {
+fn mismatch(policy: &Policy, relation: Relation, column: usize, name: Name) -> Option<Mismatch> {
     let (facts, guards) = (&policy.facts, &policy.guards);
     let is_subject = || guards.roster.subject(name).is_some();
     let is_purpose = || policy.purpose(name).is_some();
@@ -35,21 +38,21 @@ fn strange(policy: &Policy, relation: Relation, column: usize, name: Name) -> Op
         || guards.roster.is_owner(name)
         || guards.terms.is_any(facts, name)
     {
-        Some(Strange::OtherSort)
+        Some(Mismatch::OtherSort)
     } else {
-        Some(Strange::Unknown)
+        Some(Mismatch::Unknown)
     }
 }
 
-/// Names that the rest of the policy does not have in that sense.
-pub(super) fn strange_names(scope: Scope<'_>) -> Vec<Diagnostic> {
+/// Warns of names in prohibitions that the rest of the policy lacks, or uses for something else.
+pub(super) fn mismatched_names(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in [Relation::Forbidden, Relation::Withdrawn] {
         for column in 0..relation.required() {
-            let why = |row: &Row| strange(scope.policy, relation, column, row.names[column]);
+            let why = |row: &Row| mismatch(scope.policy, relation, column, row.names[column]);
             let mut groups =
                 scope.rows(relation).filter_map(|row| Some((why(row)?, row))).into_group_map();
-            for why in [Strange::OtherSort, Strange::Unknown] {
+            for why in [Mismatch::OtherSort, Mismatch::Unknown] {
                 if let Some(mut rows) = groups.remove(&why) {
                     rows.sort_unstable();
                     warnings.push(describe(scope, relation, column, why, &rows));
@@ -60,12 +63,12 @@ pub(super) fn strange_names(scope: Scope<'_>) -> Vec<Diagnostic> {
     warnings
 }
 
-/// One warning for `rows`, of which there is at least one.
+/// Returns one warning for all of `rows`, which must not be empty.
 fn describe(
     scope: Scope<'_>,
     relation: Relation,
     column: usize,
-    why: Strange,
+    why: Mismatch,
     rows: &[&Row],
 ) -> Diagnostic {
     let (policy, name) = (scope.policy, rows[0].names[column]);
@@ -73,22 +76,22 @@ fn describe(
     let verb = if relation == Relation::Forbidden { "forbids" } else { "withdraws" };
     let article = if field.starts_with(['a', 'o']) { "an" } else { "a" };
     let (message, help) = match why {
-        Strange::OtherSort if field == "owner" => {
+        Mismatch::OtherSort if field == "owner" => {
             (format!("`{text}` is not among the policy's owners"), None)
         }
-        Strange::OtherSort => {
+        Mismatch::OtherSort => {
             (format!("`{text}` is not {article} {field}, so this {verb} nothing"), None)
         }
-        Strange::Unknown => (
+        Mismatch::Unknown => (
             format!("the {field} `{text}` appears nowhere else in the policy"),
             scope.hint(name, candidates(policy, relation, column)),
         ),
     };
     let others = scope.likewise(rows.iter().map(|row| row.names[column]));
-    scope.warning(relation, rows[0], message + &others).help(help)
+    scope.warning(Code::IdleProhibition, relation, rows[0], message + &others).help(help)
 }
 
-/// The names that a column might have been meant to hold.
+/// Returns the names that would fit a column, for a "did you mean" hint.
 fn candidates(policy: &Policy, relation: Relation, column: usize) -> impl Iterator<Item = Name> {
     let (guards, sort) = (&policy.guards, Sort::of(relation, column));
     match (relation, sort) {
@@ -104,7 +107,7 @@ fn candidates(policy: &Policy, relation: Relation, column: usize) -> impl Iterat
     }
 }
 
-/// Consents that were given after a withdrawal, which still overrides them for as long as they last.
+/// Warns of consents that never take effect, because an earlier withdrawal lasts at least as long.
 pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
     let (facts, terms) = (&scope.policy.facts, &scope.policy.guards.terms);
     let overrides = |withdrawal: &Row, consent: &Row, given: Time| {
@@ -125,7 +128,7 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
             )
     };
     let mut found = Vec::new();
-    // A withdrawal with no start may well be the later of the two.
+    // A withdrawal with no start may have been made after the consent, so it is not suspicious.
     for withdrawal in scope.rows(Relation::Withdrawn).filter(|row| row.period.from != Time::MIN) {
         for consent in facts.about(Relation::Dcp, withdrawal.as_consent().owner) {
             if overrides(withdrawal, consent, consent.period.from) {
@@ -133,7 +136,8 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
             }
         }
     }
-    // A consent that comes live is later than the withdrawals that were there.
+    // A consent from a live change is later than the withdrawals already stored, even if it has no
+    // start. Withdrawals from the same change are skipped.
     if scope.added.is_some() {
         let mut new = None;
         for consent in scope.rows(Relation::Dcp) {
@@ -160,5 +164,5 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
         message += &format!(" (likewise {})", counted(found.len() - 1, "other consent"));
     }
     let help = "end the withdrawal with an `until`, at the time of the new consent".to_owned();
-    Some(scope.warning(Relation::Dcp, consent, message).help(help))
+    Some(scope.warning(Code::OverriddenConsent, Relation::Dcp, consent, message).help(help))
 }

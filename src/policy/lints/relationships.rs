@@ -1,24 +1,26 @@
-//! Rows that hold toward no owner, since nobody has their relationship.
+//! Warns about permissions and prohibitions that never apply, because they require a relationship
+//! that nobody has.
 
 use super::scope::Scope;
-use crate::datalog::SELF;
-use crate::error::Diagnostic;
+use crate::base::codes::Code;
+use crate::base::error::Diagnostic;
+use crate::base::names::Name;
+use crate::datalog::derive::SELF;
 use crate::facts::{Relation, Row};
-use crate::names::Name;
 
 pub(super) fn unknown(scope: Scope<'_>) -> Vec<Diagnostic> {
-    let (policy, ties) = (scope.policy, &scope.policy.guards.ties);
+    let (policy, relationships) = (scope.policy, &scope.policy.guards.relationships);
     let relationship = |row: &Row| row.as_permission().relationship;
     let mut warnings = Vec::new();
     for relation in [Relation::Rcp, Relation::RoleGrant, Relation::Forbidden] {
-        // There may be millions, and none with a relationship has any effect.
-        if relation == Relation::Rcp && !ties.matter() {
+        // `rcp` may have millions of rows, so skip it if no relationship affects any task.
+        if relation == Relation::Rcp && !relationships.matter() {
             continue;
         }
         let is_known = |name: Name| match name {
             Name::BLANK => true,
             Name::STAR => relation != Relation::RoleGrant,
-            _ => ties.has(name) || policy.text(name) == SELF,
+            _ => relationships.has(name) || policy.text(name) == SELF,
         };
         let mut rows: Vec<&Row> =
             scope.rows(relation).filter(|row| !is_known(relationship(row))).collect();
@@ -30,9 +32,10 @@ pub(super) fn unknown(scope: Scope<'_>) -> Vec<Diagnostic> {
             if relation == Relation::Forbidden { "forbids" } else { "grants" },
             scope.likewise(rows.iter().map(|row| relationship(row)))
         );
-        let known = ties.relationships().map(|name| policy.text(name)).chain([SELF]);
-        let help = crate::error::did_you_mean(policy.text(relationship(first)), known);
-        warnings.push(scope.warning(relation, first, message).help(help));
+        let known = relationships.relationships().map(|name| policy.text(name)).chain([SELF]);
+        let help = crate::base::error::did_you_mean(policy.text(relationship(first)), known);
+        warnings
+            .push(scope.warning(Code::UnknownRelationship, relation, first, message).help(help));
     }
     warnings
 }

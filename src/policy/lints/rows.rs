@@ -1,20 +1,21 @@
-//! Rows that have no effect, or not the one that was meant.
+//! Warns about single rows that have no effect, or not the effect that was meant.
 
 use foldhash::HashSet;
 use itertools::Itertools;
 
 use super::scope::Scope;
-use crate::bits::Set;
-use crate::datalog::Sort;
-use crate::error::{Diagnostic, counted};
+use crate::base::bits::Set;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, counted};
+use crate::base::names::Name;
+use crate::datalog::derive::Sort;
 use crate::facts::{Relation, Row};
-use crate::names::Name;
 use crate::policy::Policy;
 
-/// Past this many warnings of a kind, the rest go without a search for the nearest name.
+/// Only this many warnings get a "did you mean" hint, since finding one is slow.
 const HINTED: usize = 50;
 
-/// `uses` of a task that is in no workflow, or is the owner's.
+/// Warns of `uses` rows for a task that is in no workflow, or that only the data's owner may do.
 pub(super) fn idle_uses(scope: Scope<'_>) -> Vec<Diagnostic> {
     let flows = || scope.policy.purposes.iter().map(|purpose| &purpose.flow);
     let is_known_by_uses = scope.policy.open_world || scope.policy.for_review;
@@ -23,17 +24,20 @@ pub(super) fn idle_uses(scope: Scope<'_>) -> Vec<Diagnostic> {
         let (name, text) = (row.as_use().task, scope.policy.text(row.as_use().task));
         if flows().any(|flow| flow.task(name).is_some_and(|task| flow.owner_tasks.contains(task))) {
             let message = format!("`{text}` is an owner task, so its uses are ignored");
-            warnings.push(scope.warning(Relation::Uses, row, message));
+            warnings.push(scope.warning(Code::OwnerTaskUses, Relation::Uses, row, message));
         } else if !is_known_by_uses && flows().all(|flow| flow.task(name).is_none()) {
             let tasks = flows().flat_map(|flow| flow.task_names.iter().copied());
             let hint = if warnings.len() < HINTED { scope.hint(name, tasks) } else { None };
             let message = format!("task `{text}` is in no workflow");
-            warnings.push(scope.warning(Relation::Uses, row, message).help(hint));
+            warnings.push(
+                scope.warning(Code::TaskInNoWorkflow, Relation::Uses, row, message).help(hint),
+            );
         }
     }
     warnings
 }
 
+/// Warns of rows whose `until` is not after their `from`.
 pub(super) fn empty_periods(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in Relation::all().filter(|relation| relation.is_datable()) {
@@ -45,12 +49,13 @@ pub(super) fn empty_periods(scope: Scope<'_>) -> Vec<Diagnostic> {
             message += &format!(" (likewise {})", counted(never.len() - 1, "other row"));
         }
         let help = "a date alone in `until` means the start of that day".to_owned();
-        warnings.push(scope.warning(relation, first, message).help(help));
+        warnings.push(scope.warning(Code::EmptyPeriod, relation, first, message).help(help));
     }
     warnings
 }
 
-/// Several parents or roles in one cell, which is then one name that nothing else has.
+/// Warns of a cell that lists several parents or roles, such as `clerk;buyer`. The whole cell
+/// counts as one name, which matches nothing.
 pub(super) fn lists(scope: Scope<'_>) -> Vec<Diagnostic> {
     let (policy, facts) = (scope.policy, &scope.policy.facts);
     let mut warnings = Vec::new();
@@ -82,7 +87,7 @@ pub(super) fn lists(scope: Scope<'_>) -> Vec<Diagnostic> {
             scope.likewise(rows.iter().map(|row| row.as_link().parent))
         );
         let help = format!("write one row for each {column}");
-        warnings.push(scope.warning(relation, first, message).help(help));
+        warnings.push(scope.warning(Code::ListAsName, relation, first, message).help(help));
     }
     warnings
 }
@@ -98,12 +103,13 @@ fn is_list(policy: &Policy, text: &str) -> bool {
         .filter(|part| !part.is_empty())
         .collect();
     let known = parts.iter().filter(|part| policy.name(part).is_some()).count();
-    // Ordinary names have commas too, so those take more evidence.
+    // An ordinary name may contain a comma. So if commas are the only separators, the text counts
+    // as a list only when every part is a known name.
     let needed = if text.contains([';', '|', '\n']) { 1 } else { parts.len() };
     parts.len() > 1 && known >= needed
 }
 
-/// The names of all rows, but for the parents in one hierarchy.
+/// Returns every name in the policy's rows and purposes, skipping the parent column of `hierarchy`.
 fn names_besides_parents(policy: &Policy, hierarchy: Relation) -> Set<Name> {
     let mut names: Set<Name> = policy.purposes.iter().map(|purpose| purpose.name).collect();
     for relation in Relation::all() {

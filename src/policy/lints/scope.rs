@@ -1,22 +1,24 @@
-//! The rows that the lints look at, and how they word a warning about one.
+//! Selects the rows that the lints check, and helps to word their warnings.
 
 use itertools::{Either, Itertools};
 
-use crate::error::{Diagnostic, did_you_mean, listing};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, did_you_mean, listing};
+use crate::base::names::Name;
 use crate::facts::{Relation, Row};
-use crate::names::Name;
 use crate::policy::Policy;
 
-/// How many names a live change compares with, for a hint. Decisions wait meanwhile.
+/// The most names that a "did you mean" hint compares in a live change, since a slow change can
+/// delay decisions.
 const COMPARED_LIVE: usize = 200;
-/// How many further names a warning lists.
+/// The most names that [`Scope::likewise`] lists.
 const LISTED: usize = 5;
 
-/// The rows to judge.
+/// The rows to check.
 #[derive(Clone, Copy)]
 pub(super) struct Scope<'a> {
     pub(super) policy: &'a Policy,
-    /// Those of a live change, or `None` for all.
+    /// The rows that a live change added, or `None` to check every row.
     pub(super) added: Option<&'a [(Relation, Row)]>,
 }
 
@@ -30,16 +32,25 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub(super) fn warning(self, relation: Relation, row: &Row, message: String) -> Diagnostic {
-        Diagnostic::new(self.policy.facts.place(relation, row), message)
+    pub(super) fn warning(
+        self,
+        code: Code,
+        relation: Relation,
+        row: &Row,
+        message: String,
+    ) -> Diagnostic {
+        Diagnostic::new(code, self.policy.facts.place(relation, row), message)
     }
 
+    /// Returns a "did you mean" hint, if one of `known` is close to `name`. A live change tries
+    /// only the first [`COMPARED_LIVE`].
     pub(super) fn hint(self, name: Name, known: impl Iterator<Item = Name>) -> Option<String> {
         let most = if self.added.is_some() { COMPARED_LIVE } else { usize::MAX };
         did_you_mean(self.policy.text(name), known.take(most).map(|name| self.policy.text(name)))
     }
 
-    /// The end of a message about the first of some names, which lists the others.
+    /// Returns a suffix such as " (likewise `b`, `c`)", which lists the distinct names after the
+    /// first. It is empty if there are none.
     pub(super) fn likewise(self, names: impl Iterator<Item = Name>) -> String {
         let others = names.unique().skip(1).map(|name| format!("`{}`", self.policy.text(name)));
         let others = listing(others, LISTED);

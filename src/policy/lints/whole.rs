@@ -1,24 +1,26 @@
-//! A policy in which one part is missing, so that another tests nothing or denies everything.
+//! Warns when a whole part of a policy is missing. For example, with no `uses` the permissions
+//! restrict nothing, and with no consents every task that uses data is denied.
 
 use itertools::Itertools;
 
-use crate::bits::Set;
-use crate::error::{Diagnostic, Place};
+use crate::base::bits::Set;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Place};
+use crate::base::names::Name;
 use crate::facts::Relation;
-use crate::names::Name;
 use crate::policy::Policy;
 
 pub(super) fn lint(policy: &Policy) -> Vec<Diagnostic> {
-    // With no workflow it is there to be queried, and decides nothing.
+    // A policy with no workflow exists only to be queried, and decides nothing.
     if policy.purposes.is_empty() {
         return Vec::new();
     }
-    // A review itself names the tasks that use nothing, and asks for no consent.
+    // An access review needs no consents, and has its own report of tasks that use nothing.
     if policy.for_review {
         return Vec::from_iter(no_permissions(policy).filter(|_| has(policy, Relation::Uses)));
     }
     if !has(policy, Relation::Uses) {
-        return Vec::from_iter(untested(policy));
+        return Vec::from_iter(no_uses(policy));
     }
     let mut warnings = open_tasks(policy);
     if !policy.guards.vocabulary.needs.is_empty() {
@@ -36,8 +38,8 @@ fn file(policy: &Policy, relation: Relation) -> Place {
     Place::file(policy.facts.files[relation as usize].as_deref().unwrap_or(relation.name()))
 }
 
-/// Permissions and consents in a policy with no `uses`.
-fn untested(policy: &Policy) -> Option<Diagnostic> {
+/// Warns that permissions and consents have no effect, for a policy with no `uses`.
+fn no_uses(policy: &Policy) -> Option<Diagnostic> {
     use Relation::{Dcp, Forbidden, Rcp, RoleGrant, Withdrawn};
     let idle = [Rcp, RoleGrant, Forbidden, Dcp, Withdrawn]
         .into_iter()
@@ -48,9 +50,11 @@ fn untested(policy: &Policy) -> Option<Diagnostic> {
         idle.iter().map(|relation| format!("`{}`", relation.name())).join(", ")
     );
     let help = "list what each task needs in uses.csv".to_owned();
-    Some(Diagnostic::new(file(policy, *idle.first()?), message).help(help))
+    Some(Diagnostic::new(Code::NoUses, file(policy, *idle.first()?), message).help(help))
 }
 
+/// Warns of each task that uses nothing and is not in `owner_task`, and so is open to every
+/// subject.
 fn open_tasks(policy: &Policy) -> Vec<Diagnostic> {
     let mut seen: Set<Name> =
         policy.facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
@@ -63,7 +67,11 @@ fn open_tasks(policy: &Policy) -> Vec<Diagnostic> {
                     policy.text(name),
                     policy.text(purpose.name)
                 );
-                warnings.push(Diagnostic::new(file(policy, Relation::Uses), message));
+                warnings.push(Diagnostic::new(
+                    Code::TaskUsesNothing,
+                    file(policy, Relation::Uses),
+                    message,
+                ));
             }
         }
     }
@@ -84,12 +92,16 @@ fn no_permissions(policy: &Policy) -> Option<Diagnostic> {
         ),
         _ => return None,
     };
-    Some(Diagnostic::new(file(policy, relation), message).help(help.to_owned()))
+    Some(
+        Diagnostic::new(Code::NoPermissions, file(policy, relation), message).help(help.to_owned()),
+    )
 }
 
 fn no_consents(policy: &Policy) -> Option<Diagnostic> {
     let message = "the policy has no consents, so every task that uses something is denied";
     let help = "if no data is personal, say so with one row in dcp.csv: `dcp(*, *, *)`";
-    (!has(policy, Relation::Dcp))
-        .then(|| Diagnostic::new(file(policy, Relation::Uses), message).help(help.to_owned()))
+    (!has(policy, Relation::Dcp)).then(|| {
+        Diagnostic::new(Code::NoConsents, file(policy, Relation::Uses), message)
+            .help(help.to_owned())
+    })
 }

@@ -1,14 +1,15 @@
-//! Tasks, sub-processes and calls, with their loop markers.
+//! Compiles BPMN activities (tasks, sub-processes and calls), including their loop and
+//! multi-instance markers.
 
 use super::compile::{Compiler, Entry, Frame};
-use super::diagram::Kind;
+use super::diagram::NodeKind;
 use super::element::Element;
-use super::sketch::{Holds, Scope, Sketched};
-use crate::error::Result;
-use crate::limits;
+use super::net_builder::{Holds, MoveBuilder, Scope};
+use crate::base::error::Result;
+use crate::base::limits;
 use crate::workflow::ids::{FlowNodeId, PlaceId};
 
-/// How often an activity runs for one token.
+/// How many times an activity runs for one token. A `most` of `None` means no limit.
 #[derive(Clone, Copy, PartialEq)]
 struct Runs {
     least: u32,
@@ -18,7 +19,7 @@ struct Runs {
 const ONCE: Runs = Runs { least: 1, most: Some(1) };
 
 fn runs(activity: Element) -> Result<Runs> {
-    // A count that is an expression is a free choice, like a condition.
+    // Expressions are not evaluated, so only a literal number counts as a limit.
     let literal = |text: &str| {
         let bare = text.trim_matches(|c: char| c.is_whitespace() || "=$#{}".contains(c));
         bare.parse::<f64>().ok().filter(|count| *count >= 0.0 && count.fract() == 0.0)
@@ -31,7 +32,7 @@ fn runs(activity: Element) -> Result<Runs> {
     };
     if let Some(marker) = activity.child("standardLoopCharacteristics") {
         let least = u32::from(marker.flag("testBefore") != Some(true));
-        // Some modellers write 0 for no maximum.
+        // Some modelling tools write 0 for no maximum.
         Ok(Runs { least, most: count(marker.attribute("loopMaximum"))?.filter(|&most| most > 0) })
     } else if let Some(marker) = activity.child("multiInstanceLoopCharacteristics") {
         let most = count(marker.child("loopCardinality").map(Element::text))?;
@@ -48,7 +49,8 @@ fn runs(activity: Element) -> Result<Runs> {
     }
 }
 
-/// Whether data says how many instances there are, in BPMN's terms or in an engine's.
+/// Whether the number of instances comes from data, and so may be zero. Recognises both the
+/// standard attributes and those of workflow engines.
 fn may_be_empty(marker: Element) -> bool {
     let has_text = |tag| marker.child(tag).is_some_and(|child| !child.text().is_empty());
     has_text("loopDataInputRef")
@@ -59,11 +61,12 @@ fn may_be_empty(marker: Element) -> bool {
 }
 
 impl Compiler<'_, '_> {
-    /// The process or sub-process whose nodes are this activity's, or `None` for a task.
+    /// Returns the process or sub-process whose nodes this activity runs, or `None` if the activity
+    /// is treated as a single task.
     fn content(&self, node: FlowNodeId) -> Option<FlowNodeId> {
         let content = self.node(node).called.unwrap_or(node);
-        let is_handler = self.node(node).kind == Kind::EventSubProcess;
-        (is_handler || self.diagram.has_substance(content)).then_some(content)
+        let is_handler = self.node(node).kind == NodeKind::EventSubProcess;
+        (is_handler || self.diagram.affects_order(content)).then_some(content)
     }
 
     pub(super) fn activity(&mut self, index: FlowNodeId, frame: &Frame) -> Result<()> {
@@ -72,28 +75,31 @@ impl Compiler<'_, '_> {
         let onward = self.onward(index, frame);
         let is_plain = runs == ONCE && node.boundaries.is_empty() && self.content(index).is_none();
         if is_plain && (!node.receives || node.sends.is_empty()) {
-            let step = self.task(index, Sketched::taking([input]).give(onward))?;
+            let step = self.task(index, MoveBuilder::taking([input]).give(onward))?;
             self.add(step);
             return Ok(());
         }
 
-        // `busy` holds the token while the activity lasts, and a second token waits its turn.
-        let scope = self.sketch.scope(frame.scope);
+        // `busy` holds a token for the whole activity, so a second token must wait its turn.
+        // `ready` and `done` come before and after each run, `waiting` is for a reply to a message,
+        // and `left` counts the runs that remain.
+        let scope = self.builder.scope(frame.scope);
         let busy = self.place(index, scope, Holds::Tokens);
         let ready = self.place(index, scope, Holds::Tokens);
         let waiting = self.place(index, scope, Holds::Tokens);
         let done = self.place(index, scope, Holds::Tokens);
-        let left = self.place(index, scope, Holds::Marks);
+        let left = self.place(index, scope, Holds::Flags);
         let outer = self.catchers.len();
-        // A task that is interrupted has not been done, so it cannot be interrupted afterwards.
+        // A task can be interrupted only before it is done, since an interrupted task must not
+        // count as done.
         let pending = if self.content(index).is_some() { vec![busy] } else { vec![ready, waiting] };
         let armed = self.arm_boundaries(index, scope, &pending, frame);
         let count = std::iter::repeat_n(left, runs.most.unwrap_or(0) as usize);
         let enter =
-            Sketched::taking([input]).unless([busy]).give([busy, ready]).give(count).give(armed);
-        self.add(Sketched { enters: Some(scope), ..enter });
+            MoveBuilder::taking([input]).unless([busy]).give([busy, ready]).give(count).give(armed);
+        self.add(MoveBuilder { enters: Some(scope), ..enter });
 
-        let begin = Sketched::taking([ready]).take(runs.most.map(|_| left));
+        let begin = MoveBuilder::taking([ready]).take(runs.most.map(|_| left));
         match self.content(index) {
             Some(content) => self.sub_process(index, content, begin, done, scope)?,
             None => {
@@ -101,16 +107,16 @@ impl Compiler<'_, '_> {
                 let may_ask_first =
                     node.receives && !node.sends.is_empty() && node.element.tag() != "receiveTask";
                 let may_wait = may_ask_first.then_some(waiting);
-                self.add(Sketched { may_wait, ..step });
+                self.add(MoveBuilder { may_wait, ..step });
             }
         }
         self.release_catchers(outer);
 
         if runs.most != Some(1) {
             let more = runs.most.map(|_| left);
-            self.add(Sketched::taking([done]).take(more).give([ready]).give(more));
+            self.add(MoveBuilder::taking([done]).take(more).give([ready]).give(more));
         }
-        let finish = Sketched::taking([busy]).ending(scope).give(onward);
+        let finish = MoveBuilder::taking([busy]).ending(scope).give(onward);
         if runs.least == 0 {
             self.add(finish.clone().take([ready]));
         }
@@ -118,8 +124,8 @@ impl Compiler<'_, '_> {
         Ok(())
     }
 
-    /// Makes `step` the doing of a task.
-    fn task(&mut self, index: FlowNodeId, mut step: Sketched) -> Result<Sketched> {
+    /// Labels `step` with the node's task, and adds the messages that the task reads and sends.
+    fn task(&mut self, index: FlowNodeId, mut step: MoveBuilder) -> Result<MoveBuilder> {
         let element = self.node(index).element;
         let mut name = element.label();
         if name.is_empty() && element.id().is_empty() {
@@ -129,19 +135,21 @@ impl Compiler<'_, '_> {
             self.warnings.push(element.warning("has no label, so its id is its name"));
         }
         step.arcs.task = Some(self.tasks.add(&name).map_err(|error| error.at(element.place()))?);
-        // The message of a task that starts its process was read on the way in.
+        // If the task starts its process, its message was read by the move that started the
+        // process.
         if !self.node(index).starts {
             step = self.reading(index, step);
         }
         Ok(self.sending(index, step))
     }
 
-    /// One run of a sub-process: it begins with `begin`, and is `done` when it has no token left.
+    /// Compiles one run of a sub-process. The run starts with the move `begin`, and puts a token on
+    /// `done` when no token is left inside.
     fn sub_process(
         &mut self,
         index: FlowNodeId,
         content: FlowNodeId,
-        begin: Sketched,
+        begin: MoveBuilder,
         done: PlaceId,
         scope: Scope,
     ) -> Result<()> {
@@ -156,23 +164,23 @@ impl Compiler<'_, '_> {
                     .warning("has parallel instances, which are taken to run one after another"),
             );
         }
-        let inside = self.sketch.scope(scope);
+        let inside = self.builder.scope(scope);
         let running = self.place(index, scope, Holds::Tokens);
         let mut entries = self.container(content, inside)?;
         let is_plain =
             |entry: &Entry| entry.start.is_some_and(|start| self.diagram.is_plain_start(start));
-        if node.kind == Kind::Call && entries.iter().any(is_plain) {
+        if node.kind == NodeKind::Call && entries.iter().any(is_plain) {
             entries.retain(is_plain);
         }
         for Entry { start, places } in entries {
             let mut step = self.reading(index, begin.clone().give([running]).give(places));
-            if let Some(start) = start.filter(|_| node.kind != Kind::EventSubProcess) {
+            if let Some(start) = start.filter(|_| node.kind != NodeKind::EventSubProcess) {
                 step = self.reading(start, step);
             }
-            self.add(Sketched { enters: Some(inside), ..step });
+            self.add(MoveBuilder { enters: Some(inside), ..step });
         }
-        let end = self.sending(index, Sketched::taking([running]).ending(inside).give([done]));
-        self.add(Sketched { idle: Some(inside), ..end });
+        let end = self.sending(index, MoveBuilder::taking([running]).ending(inside).give([done]));
+        self.add(MoveBuilder { idle: Some(inside), ..end });
         Ok(())
     }
 }

@@ -1,12 +1,13 @@
-//! Turns processes, flows and gateways into places and moves.
+//! Translates a diagram's processes, sequence flows and gateways into the places and moves of a
+//! Petri net. `activity` and `event` add the methods for the other nodes.
 
 use foldhash::HashMap;
 
-use super::diagram::{Condition, Diagram, FlowNode, Kind};
-use super::sketch::{Holds, Join, Scope, Sketch, Sketched, WORLD};
+use super::diagram::{Condition, Diagram, FlowNode, NodeKind};
+use super::net_builder::{Holds, Join, MoveBuilder, NetBuilder, ROOT_SCOPE, Scope};
 use super::trigger::Trigger;
-use crate::error::{Diagnostic, Result};
-use crate::limits;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::limits;
 use crate::workflow::ids::{FlowNodeId, PlaceId};
 use crate::workflow::task::Tasks;
 
@@ -14,7 +15,8 @@ pub(super) struct Compiler<'a, 'b> {
     pub(super) diagram: &'a Diagram<'a>,
     pub(super) tasks: &'b mut Tasks,
     pub(super) warnings: &'b mut Vec<Diagnostic>,
-    pub(super) sketch: Sketch<'a>,
+    pub(super) builder: NetBuilder<'a>,
+    /// For each node that receives messages, the place where they wait.
     inboxes: HashMap<FlowNodeId, PlaceId>,
     /// The events that could catch an error or escalation thrown here, innermost last.
     pub(super) catchers: Vec<Catcher<'a>>,
@@ -22,31 +24,33 @@ pub(super) struct Compiler<'a, 'b> {
     pub(super) containers: Vec<Container>,
 }
 
-/// A boundary event or an event sub-process, while its activity is being compiled.
+/// A boundary event or event sub-process whose activity or process is being compiled.
 pub(super) struct Catcher<'a> {
     pub(super) trigger: Trigger<'a>,
-    /// What it interrupts, if it does.
+    /// The places that the event clears, or `None` if it does not interrupt.
     pub(super) interrupts: Option<Scope>,
-    /// Where it puts its token.
+    /// The place that gets a token when the event is caught.
     pub(super) handler: PlaceId,
-    /// The moves by which it fires of its own accord, unless something inside throws to it.
-    pub(super) unprompted: Vec<Sketched>,
+    /// The moves that let the event happen at any time. They are dropped if a node inside the
+    /// activity throws the event.
+    pub(super) spontaneous: Vec<MoveBuilder>,
 }
 
 /// One copy of a process or sub-process. A process that is called twice has two.
 pub(super) struct Frame {
     pub(super) scope: Scope,
-    /// Where a token waits for each node.
+    /// For each node, the place where a token waits to enter it.
     pub(super) inputs: HashMap<FlowNodeId, PlaceId>,
-    /// Where a token waits on each flow. Flows that merge without waiting share a place.
+    /// For each sequence flow, the place that holds its token. Flows that merge without a join
+    /// share a place.
     flows: HashMap<usize, PlaceId>,
 }
 
-/// A way into a process.
+/// One way to start a process.
 pub(super) struct Entry {
-    /// By which start event, if any.
+    /// The start event, or `None` if the process has none.
     pub(super) start: Option<FlowNodeId>,
-    /// The places that then get a token.
+    /// The places that get a token when the process starts this way.
     pub(super) places: Vec<PlaceId>,
 }
 
@@ -60,12 +64,19 @@ pub(super) fn compile<'a>(
     diagram: &'a Diagram<'a>,
     tasks: &mut Tasks,
     warnings: &mut Vec<Diagnostic>,
-) -> Result<Sketch<'a>> {
+) -> Result<NetBuilder<'a>> {
     let (inboxes, catchers, containers) = Default::default();
-    let mut compiler =
-        Compiler { diagram, tasks, warnings, sketch: Sketch::new(), inboxes, catchers, containers };
+    let mut compiler = Compiler {
+        diagram,
+        tasks,
+        warnings,
+        builder: NetBuilder::new(),
+        inboxes,
+        catchers,
+        containers,
+    };
     diagram.pools.iter().try_for_each(|&pool| compiler.pool(pool))?;
-    Ok(compiler.sketch)
+    Ok(compiler.builder)
 }
 
 impl<'a> Compiler<'a, '_> {
@@ -74,39 +85,42 @@ impl<'a> Compiler<'a, '_> {
     }
 
     pub(super) fn place(&mut self, node: FlowNodeId, scope: Scope, holds: Holds) -> PlaceId {
-        self.sketch.place(self.node(node).element, scope, holds)
+        self.builder.place(self.node(node).element, scope, holds)
     }
 
-    pub(super) fn add(&mut self, step: Sketched) {
-        self.sketch.steps.push(step);
+    pub(super) fn add(&mut self, step: MoveBuilder) {
+        self.builder.steps.push(step);
     }
 
+    /// Returns the place where the node's messages wait, creating it on first use.
     fn inbox(&mut self, node: FlowNodeId) -> PlaceId {
         if let Some(&inbox) = self.inboxes.get(&node) {
             return inbox;
         }
-        // A message that starts a process is a token: the process must then run.
+        // A message that starts a process is a control-flow token, so it cannot be left unread.
         let starts = self.node(node).starts
             && self.node(node).parent.is_some_and(|p| self.diagram.pools.contains(&p));
-        let inbox = self.place(node, WORLD, if starts { Holds::Tokens } else { Holds::Messages });
+        let inbox =
+            self.place(node, ROOT_SCOPE, if starts { Holds::Tokens } else { Holds::Messages });
         self.inboxes.insert(node, inbox);
         inbox
     }
 
     /// Makes `step` wait for the node's message, if it has one.
-    pub(super) fn reading(&mut self, node: FlowNodeId, mut step: Sketched) -> Sketched {
+    pub(super) fn reading(&mut self, node: FlowNodeId, mut step: MoveBuilder) -> MoveBuilder {
         if self.node(node).receives {
             step.reads.push(self.inbox(node));
         }
         step
     }
 
-    /// Makes `step` send the node's messages. An unheard signal is not kept twice.
-    pub(super) fn sending(&mut self, node: FlowNodeId, mut step: Sketched) -> Sketched {
+    /// Makes `step` send the node's messages. A signal replaces an unread copy of itself, unless it
+    /// starts a process.
+    pub(super) fn sending(&mut self, node: FlowNodeId, mut step: MoveBuilder) -> MoveBuilder {
         for &to in &self.node(node).sends {
             let inbox = self.inbox(to);
             if matches!(self.node(node).trigger, Trigger::Signal(_))
-                && self.sketch.places[inbox].holds == Holds::Messages
+                && self.builder.places[inbox].holds == Holds::Messages
             {
                 step.arcs.clear.push(inbox);
             }
@@ -115,26 +129,35 @@ impl<'a> Compiler<'a, '_> {
         step
     }
 
-    /// A process starts once by itself, unless it is called or a message from another starts it.
+    /// Compiles a top-level process. A start event that waits for a message starts the process on
+    /// each message. Any other start event starts it once, but is ignored here if another process
+    /// calls this one.
     fn pool(&mut self, process: FlowNodeId) -> Result<()> {
-        let scope = self.sketch.scope(WORLD);
+        let scope = self.builder.scope(ROOT_SCOPE);
         let entries = self.container(process, scope)?;
-        let is_told = |this: &Self, start: Option<FlowNodeId>| {
+        let starts_by_message = |this: &Self, start: Option<FlowNodeId>| {
             start.is_some_and(|start| this.node(start).receives)
         };
-        let optional = entries.iter().any(|entry| is_told(self, entry.start));
-        let seed = self.place(process, WORLD, if optional { Holds::Marks } else { Holds::Tokens });
-        self.sketch.start.push(seed);
-        // Event sub-processes must be disarmed when the process ends.
-        let has_handlers =
-            self.node(process).children.iter().any(|&c| self.node(c).kind == Kind::EventSubProcess);
-        let running = has_handlers.then(|| self.place(process, WORLD, Holds::Tokens));
+        let optional = entries.iter().any(|entry| starts_by_message(self, entry.start));
+        let seed =
+            self.place(process, ROOT_SCOPE, if optional { Holds::Flags } else { Holds::Tokens });
+        self.builder.start.push(seed);
+        // When the process ends, clear its places so that no event sub-process can still start.
+        let has_handlers = self
+            .node(process)
+            .children
+            .iter()
+            .any(|&c| self.node(c).kind == NodeKind::EventSubProcess);
+        let running = has_handlers.then(|| self.place(process, ROOT_SCOPE, Holds::Tokens));
         if running.is_some() {
-            self.add(Sketched { idle: Some(scope), ..Sketched::taking(running).ending(scope) });
+            self.add(MoveBuilder {
+                idle: Some(scope),
+                ..MoveBuilder::taking(running).ending(scope)
+            });
         }
         for Entry { start, places } in entries {
-            let mut step = Sketched::default().give(places).give(running);
-            match start.filter(|_| is_told(self, start)) {
+            let mut step = MoveBuilder::default().give(places).give(running);
+            match start.filter(|_| starts_by_message(self, start)) {
                 Some(start) => {
                     step.arcs.clear.push(seed);
                     step = self.reading(start, step);
@@ -147,7 +170,7 @@ impl<'a> Compiler<'a, '_> {
         Ok(())
     }
 
-    /// Compiles the inside of a process or sub-process, and returns the ways into it.
+    /// Compiles the inside of a process or sub-process, and returns the ways to start it.
     pub(super) fn container(&mut self, container: FlowNodeId, scope: Scope) -> Result<Vec<Entry>> {
         let FlowNode { element, children, .. } = self.node(container);
         if self.containers.iter().any(|outer| outer.node == container) {
@@ -158,7 +181,7 @@ impl<'a> Compiler<'a, '_> {
         }
         self.containers.push(Container { node: container, scope });
         let frame = self.frame(children, scope);
-        let is_handler = |child: &FlowNodeId| self.node(*child).kind == Kind::EventSubProcess;
+        let is_handler = |child: &FlowNodeId| self.node(*child).kind == NodeKind::EventSubProcess;
         let handlers: Vec<FlowNodeId> = children.iter().copied().filter(is_handler).collect();
         let starts: Vec<FlowNodeId> =
             children.iter().copied().filter(|&child| self.node(child).starts).collect();
@@ -167,13 +190,14 @@ impl<'a> Compiler<'a, '_> {
         let mut always = self.arm_handlers(&handlers, &frame)?;
         for &child in children {
             let node = self.node(child);
-            if node.kind != Kind::EventSubProcess {
+            if node.kind != NodeKind::EventSubProcess {
                 self.flow_node(child, &frame)?;
             }
-            let is_entered =
-                matches!(node.kind, Kind::Start | Kind::Boundary | Kind::EventSubProcess)
-                    || matches!(node.trigger, Trigger::Link(_))
-                    || !self.diagram.instantiated_by(child).is_empty();
+            let is_entered = matches!(
+                node.kind,
+                NodeKind::Start | NodeKind::Boundary | NodeKind::EventSubProcess
+            ) || matches!(node.trigger, Trigger::Link(_))
+                || !self.diagram.instantiated_by(child).is_empty();
             if node.incoming.is_empty() && !is_entered {
                 always.push(frame.inputs[&child]);
                 if !starts.is_empty() {
@@ -182,7 +206,7 @@ impl<'a> Compiler<'a, '_> {
                     );
                 }
             }
-            if self.sketch.steps.len().max(self.sketch.places.len()) > limits::MOVES {
+            if self.builder.steps.len().max(self.builder.places.len()) > limits::MOVES {
                 return Err(node
                     .element
                     .past_limit(&format!("takes the diagram past {} moves", limits::MOVES)));
@@ -203,6 +227,7 @@ impl<'a> Compiler<'a, '_> {
         Ok(starts.into_iter().map(by_event).collect())
     }
 
+    /// Creates the places for the inputs and incoming flows of `children`.
     fn frame(&mut self, children: &[FlowNodeId], scope: Scope) -> Frame {
         let mut frame = Frame { scope, inputs: HashMap::default(), flows: HashMap::default() };
         for &child in children {
@@ -221,7 +246,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     fn is_join(&self, node: FlowNodeId) -> bool {
-        matches!(self.node(node).kind, Kind::Parallel | Kind::Inclusive)
+        matches!(self.node(node).kind, NodeKind::Parallel | NodeKind::Inclusive)
             && self.node(node).incoming.len() > 1
     }
 
@@ -230,25 +255,29 @@ impl<'a> Compiler<'a, '_> {
         let places =
             |flows: &[usize]| flows.iter().map(|flow| frame.flows[flow]).collect::<Vec<_>>();
         match node.kind {
-            Kind::Task | Kind::SubProcess | Kind::Call => return self.activity(index, frame),
-            Kind::Start | Kind::Catch | Kind::Throw | Kind::End => self.event(index, frame),
-            Kind::Exclusive if !node.outgoing.is_empty() => {
+            NodeKind::Task | NodeKind::SubProcess | NodeKind::Call => {
+                return self.activity(index, frame);
+            }
+            NodeKind::Start | NodeKind::Catch | NodeKind::Throw | NodeKind::End => {
+                self.event(index, frame)
+            }
+            NodeKind::Exclusive if !node.outgoing.is_empty() => {
                 for place in places(&node.outgoing) {
-                    self.add(Sketched::taking([input]).give([place]));
+                    self.add(MoveBuilder::taking([input]).give([place]));
                 }
             }
-            Kind::Parallel | Kind::Exclusive => {
+            NodeKind::Parallel | NodeKind::Exclusive => {
                 let inputs = if self.is_join(index) { places(&node.incoming) } else { vec![input] };
-                self.add(Sketched::taking(inputs).give(places(&node.outgoing)));
+                self.add(MoveBuilder::taking(inputs).give(places(&node.outgoing)));
             }
-            Kind::Inclusive if node.incoming.len() > limits::INCLUSIVE_FLOWS => {
+            NodeKind::Inclusive if node.incoming.len() > limits::INCLUSIVE_FLOWS => {
                 return Err(node
                     .element
                     .past_limit(&format!("joins more than {} flows", limits::INCLUSIVE_FLOWS)));
             }
-            Kind::Inclusive => {
+            NodeKind::Inclusive => {
                 if self.is_join(index) {
-                    self.sketch.joins.push(Join {
+                    self.builder.joins.push(Join {
                         inputs: places(&node.incoming),
                         next: input,
                         scope: frame.scope,
@@ -256,14 +285,14 @@ impl<'a> Compiler<'a, '_> {
                 }
                 self.split(index, input, frame);
             }
-            Kind::Boundary => self.split(index, input, frame),
-            Kind::Process | Kind::EventSubProcess => {}
+            NodeKind::Boundary => self.split(index, input, frame),
+            NodeKind::Process | NodeKind::EventSubProcess => {}
         }
         Ok(())
     }
 
-    /// The places that get a token when a node is done, with any choice among its flows still to
-    /// be made.
+    /// Returns the places that get a token when a node is done. If the node has a conditional or
+    /// default flow, returns just one place, and adds the moves that choose where its token goes.
     pub(super) fn onward(&mut self, node: FlowNodeId, frame: &Frame) -> Vec<PlaceId> {
         let outgoing = &self.node(node).outgoing;
         if outgoing.iter().all(|&flow| self.diagram.flows[flow].condition == Condition::Always) {
@@ -274,8 +303,9 @@ impl<'a> Compiler<'a, '_> {
         vec![done]
     }
 
-    /// Sends the token at `from` down every plain flow and any of the conditional ones. If it
-    /// takes no other it takes the default, and it must take something.
+    /// Adds the moves of an inclusive split. The token at `from` goes down every unconditional flow
+    /// and any subset of the conditional flows. The default flow is taken only if no other is. At
+    /// least one flow is taken, if the node has any.
     fn split(&mut self, node: FlowNodeId, from: PlaceId, frame: &Frame) {
         let having = |condition| -> Vec<PlaceId> {
             let flows = self
@@ -287,20 +317,21 @@ impl<'a> Compiler<'a, '_> {
         };
         let (always, maybe, default) =
             (having(Condition::Always), having(Condition::Maybe), having(Condition::Default));
-        let step = Sketched::taking([from]).give(always.iter().copied());
+        let step = MoveBuilder::taking([from]).give(always.iter().copied());
         if !always.is_empty() {
             self.add(step.clone());
         } else if maybe.is_empty() || !default.is_empty() {
             self.add(step.clone().give(default));
         }
-        // It picks the first flow to take, and leaves the later ones to be decided when needed.
+        // A move per subset would be exponential. Instead each move picks the first conditional
+        // flow to take, and each later flow gets a place where it is taken or skipped separately.
         let mut undecided = Vec::new();
         for (index, &place) in maybe.iter().enumerate().rev() {
             self.add(step.clone().give([place]).give(undecided.iter().copied()));
             if index > 0 {
                 let choice = self.place(node, frame.scope, Holds::Tokens);
-                self.add(Sketched::taking([choice]));
-                self.add(Sketched::taking([choice]).give([place]));
+                self.add(MoveBuilder::taking([choice]));
+                self.add(MoveBuilder::taking([choice]).give([place]));
                 undecided.push(choice);
             }
         }

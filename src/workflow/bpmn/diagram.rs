@@ -1,16 +1,18 @@
-//! What a BPMN file says, checked: its nodes, their flows, and the messages between them.
+//! The validated contents of a BPMN file: its nodes, their sequence flows, and the messages between
+//! them. `read` builds a [`Diagram`], and `compile` turns it into a net.
 
 use foldhash::HashMap;
 
 use super::element::Element;
 use super::trigger::{Trigger, definitions};
-use crate::bits::ids;
+use crate::base::bits::ids;
 use crate::workflow::ids::FlowNodeId;
 
+/// The attributes that say how many tokens an activity takes and gives.
 pub(super) const QUANTITIES: [&str; 2] = ["startQuantity", "completionQuantity"];
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum NodeKind {
     Process,
     Task,
     SubProcess,
@@ -26,46 +28,49 @@ pub(super) enum Kind {
     Boundary,
 }
 
-impl Kind {
+impl NodeKind {
     pub(super) fn is_activity(self) -> bool {
         matches!(self, Self::Task | Self::SubProcess | Self::EventSubProcess | Self::Call)
     }
 }
 
+/// When a sequence flow is taken.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Condition {
     Always,
+    /// The flow has a condition. Conditions are not evaluated, so it may or may not be taken.
     Maybe,
+    /// The flow is taken if no other is.
     Default,
 }
 
-pub(super) struct Flow {
+pub(super) struct SequenceFlow {
     pub(super) target: FlowNodeId,
     pub(super) condition: Condition,
 }
 
 pub(super) struct FlowNode<'a> {
     pub(super) element: Element<'a>,
-    pub(super) kind: Kind,
+    pub(super) kind: NodeKind,
     pub(super) trigger: Trigger<'a>,
     pub(super) parent: Option<FlowNodeId>,
     pub(super) children: Vec<FlowNodeId>,
     pub(super) incoming: Vec<usize>,
     pub(super) outgoing: Vec<usize>,
     pub(super) boundaries: Vec<FlowNodeId>,
-    /// The process that it calls, if that is in the file and has content.
+    /// The process that the node calls, if that process is in the file and is not empty.
     pub(super) called: Option<FlowNodeId>,
-    /// The nodes that it sends a message or signal to.
+    /// The nodes that this node sends a message or signal to.
     pub(super) sends: Vec<FlowNodeId>,
-    /// It waits for a message or signal that comes from within the diagram.
+    /// Whether the node waits for a message or signal from within the diagram.
     pub(super) receives: bool,
-    /// It is a way into its process: a start event, or what waits for an instantiating message.
+    /// Whether the node starts its process, as a start event or by an instantiating message.
     pub(super) starts: bool,
 }
 
 pub(super) struct Diagram<'a> {
     pub(super) nodes: Vec<FlowNode<'a>>,
-    pub(super) flows: Vec<Flow>,
+    pub(super) flows: Vec<SequenceFlow>,
     /// The processes that run by themselves, not only when called.
     pub(super) pools: Vec<FlowNodeId>,
     pub(super) by_id: HashMap<&'a str, FlowNodeId>,
@@ -82,8 +87,9 @@ impl<'a> Diagram<'a> {
         ids(self.nodes.len()).zip(&self.nodes)
     }
 
+    /// Whether the node is a process with at least one node inside.
     pub(super) fn has_content(&self, process: FlowNodeId) -> bool {
-        self.nodes[process].kind == Kind::Process && !self.nodes[process].children.is_empty()
+        self.nodes[process].kind == NodeKind::Process && !self.nodes[process].children.is_empty()
     }
 
     /// Whether another process calls this one.
@@ -93,17 +99,20 @@ impl<'a> Diagram<'a> {
             .any(|node| node.called == Some(process) && self.process_of(node) != Some(process))
     }
 
-    /// A start event with no trigger. A call enters by these, if there are any.
+    /// Whether the node is a start event with no trigger. A call enters a process by such events,
+    /// if it has any.
     pub(super) fn is_plain_start(&self, node: FlowNodeId) -> bool {
         let FlowNode { kind, element, receives, .. } = self.nodes[node];
-        kind == Kind::Start && !receives && definitions(element).is_ok_and(|all| all.is_empty())
+        kind == NodeKind::Start && !receives && definitions(element).is_ok_and(|all| all.is_empty())
     }
 
-    /// The ways into its process that a node's `instantiate` makes.
+    /// If this node is marked `instantiate`, returns the nodes that start its process. For a
+    /// receive task, that is the task itself. For an event-based gateway, it is the gateway's
+    /// targets. The mark is ignored inside a sub-process, and on a node with an incoming flow.
     pub(super) fn instantiated_by(&self, index: FlowNodeId) -> Vec<FlowNodeId> {
         let node = &self.nodes[index];
         let is_outermost =
-            node.parent.is_some_and(|parent| self.nodes[parent].kind == Kind::Process);
+            node.parent.is_some_and(|parent| self.nodes[parent].kind == NodeKind::Process);
         if node.element.flag("instantiate") != Some(true)
             || !node.incoming.is_empty()
             || !is_outermost
@@ -113,7 +122,7 @@ impl<'a> Diagram<'a> {
         let targets = node.outgoing.iter().map(|&flow| self.flows[flow].target);
         let only_waits = |target: FlowNodeId| {
             let target = &self.nodes[target];
-            target.incoming.len() == 1 && matches!(target.kind, Kind::Catch | Kind::Task)
+            target.incoming.len() == 1 && matches!(target.kind, NodeKind::Catch | NodeKind::Task)
         };
         match node.element.tag() {
             "receiveTask" => vec![index],
@@ -122,8 +131,8 @@ impl<'a> Diagram<'a> {
         }
     }
 
-    /// Whether a sub-process or called process has anything in it that bears on order.
-    pub(super) fn has_substance(&self, container: FlowNodeId) -> bool {
+    /// Whether a sub-process or called process contains anything that affects the order of tasks.
+    pub(super) fn affects_order(&self, container: FlowNodeId) -> bool {
         self.nodes[container].children.iter().map(|&child| &self.nodes[child]).any(|node| {
             let throws_out = matches!(
                 node.trigger,
@@ -133,10 +142,11 @@ impl<'a> Diagram<'a> {
         })
     }
 
-    /// Each inclusive gateway that has a default flow, with that flow.
+    /// Returns the default flows of the inclusive gateways.
     pub(super) fn inclusive_defaults(&self) -> Vec<DefaultFlow> {
         let mut defaults = Vec::new();
-        for (gateway, node) in self.each_node().filter(|(_, node)| node.kind == Kind::Inclusive) {
+        for (gateway, node) in self.each_node().filter(|(_, node)| node.kind == NodeKind::Inclusive)
+        {
             for &flow in &node.outgoing {
                 if self.flows[flow].condition == Condition::Default {
                     defaults.push(DefaultFlow { gateway, flow });
@@ -146,12 +156,13 @@ impl<'a> Diagram<'a> {
         defaults
     }
 
+    /// Returns the node that an attribute of `element` refers to.
     pub(super) fn find(&self, element: Element<'a>, attribute: &str) -> Option<FlowNodeId> {
         let exact = element.attribute(attribute).and_then(|id| self.by_id.get(id.trim()));
         exact.or_else(|| self.by_id.get(element.reference(attribute)?)).copied()
     }
 
-    /// The process that a node is in. A process is in none.
+    /// Returns the process that contains the node, or `None` if the node is itself a process.
     pub(super) fn process_of(&self, node: &FlowNode) -> Option<FlowNodeId> {
         std::iter::successors(node.parent, |&parent| self.nodes[parent].parent).last()
     }

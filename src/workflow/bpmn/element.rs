@@ -1,8 +1,10 @@
-//! One element of a BPMN file, whatever its namespace prefix.
+//! Wraps an XML element of a BPMN file. The wrapper reads attributes and children whatever their
+//! namespace prefix, and makes errors and warnings that point to the element.
 
 use itertools::Itertools;
 
-use crate::error::{Diagnostic, Error, Place};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place};
 
 #[derive(Clone, Copy)]
 pub(super) struct Element<'a> {
@@ -15,7 +17,7 @@ impl<'a> Element<'a> {
         self.xml.tag_name().name()
     }
 
-    /// An attribute of BPMN's own, never a vendor's of the same name.
+    /// Returns a standard BPMN attribute, ignoring any vendor's attribute of the same name.
     pub(super) fn attribute(self, name: &str) -> Option<&'a str> {
         let within = |namespace| {
             self.xml.attributes().find(|a| a.name() == name && a.namespace() == namespace)
@@ -35,11 +37,12 @@ impl<'a> Element<'a> {
         self.attribute("id").unwrap_or_default().trim()
     }
 
-    /// The label, with each run of white space made one space.
+    /// Returns the `name` attribute, with each run of white space reduced to one space.
     pub(super) fn label(self) -> String {
         self.attribute("name").unwrap_or_default().split_whitespace().join(" ")
     }
 
+    /// Returns a boolean attribute, or `None` if it is missing or is not a boolean.
     pub(super) fn flag(self, name: &str) -> Option<bool> {
         match &*self.attribute(name)?.trim().to_lowercase() {
             "true" | "1" => Some(true),
@@ -48,7 +51,7 @@ impl<'a> Element<'a> {
         }
     }
 
-    /// The id that an attribute refers to, without any namespace prefix.
+    /// Returns the id that an attribute refers to, without any namespace prefix.
     pub(super) fn reference(self, name: &str) -> Option<&'a str> {
         self.attribute(name).and_then(unprefixed)
     }
@@ -58,7 +61,8 @@ impl<'a> Element<'a> {
         texts.map(str::trim).find(|text| !text.is_empty()).unwrap_or_default()
     }
 
-    /// The children in the same namespace. Those of other namespaces are layout and extensions.
+    /// Returns the children in this element's namespace. Other namespaces hold layout and
+    /// extensions.
     pub(super) fn children(self) -> impl Iterator<Item = Self> + Clone {
         let own = move |xml: &roxmltree::Node| {
             xml.is_element() && xml.tag_name().namespace() == self.xml.tag_name().namespace()
@@ -70,7 +74,7 @@ impl<'a> Element<'a> {
         self.children().find(|child| child.tag() == tag)
     }
 
-    /// A vendor's addition, such as Camunda 8's `calledElement`.
+    /// Returns a vendor's extension element, such as Camunda 8's `calledElement`.
     pub(super) fn extension(self, tag: &str) -> Option<Self> {
         let mut all = self.child("extensionElements")?.xml.children();
         all.find(|xml| xml.tag_name().name() == tag).map(|xml| Self { xml, ..self })
@@ -87,8 +91,8 @@ impl<'a> Element<'a> {
         format!("{} `{}`{} {remark}", self.tag(), self.id(), label.unwrap_or_default())
     }
 
-    /// The error for a flow or boundary event whose `attribute` leads to nothing.
-    pub(super) fn loose(self, attribute: &str, within: &str) -> Error {
+    /// Returns the error for a flow or boundary event whose `attribute` refers to nothing.
+    pub(super) fn dangling(self, attribute: &str, within: &str) -> Error {
         match self.reference(attribute) {
             Some(_) => self.refuse(&format!("has a {attribute} that is not in {within}")),
             None => self
@@ -97,7 +101,7 @@ impl<'a> Element<'a> {
         }
     }
 
-    /// An error that names this element.
+    /// Returns an error that names this element.
     pub(super) fn refuse(self, why: &str) -> Error {
         Error::invalid(self.describe(why)).at(self.place())
     }
@@ -107,10 +111,11 @@ impl<'a> Element<'a> {
     }
 
     pub(super) fn warning(self, remark: &str) -> Diagnostic {
-        Diagnostic::new(self.place(), self.describe(remark))
+        Diagnostic::new(Code::BpmnElement, self.place(), self.describe(remark))
     }
 }
 
+/// Strips a namespace prefix: `tns:task1` gives `task1`. Returns `None` if nothing is left.
 pub(super) fn unprefixed(reference: &str) -> Option<&str> {
     reference.trim().rsplit(':').next().filter(|id| !id.is_empty())
 }

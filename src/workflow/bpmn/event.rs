@@ -1,27 +1,31 @@
-//! Events: in the flow, on an activity's boundary, and at the start of an event sub-process.
+//! Compiles BPMN events: those in the sequence flow, those on an activity's boundary, and those
+//! that start an event sub-process. The last two kinds are *catchers*: each starts a handler when
+//! its event happens.
 
 use super::compile::{Catcher, Compiler, Frame};
-use super::diagram::Kind;
-use super::sketch::{Holds, Scope, Sketched, WORLD};
+use super::diagram::NodeKind;
+use super::net_builder::{Holds, MoveBuilder, ROOT_SCOPE, Scope};
 use super::trigger::Trigger;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::workflow::ids::{FlowNodeId, PlaceId};
 
 impl Compiler<'_, '_> {
+    /// Adds the moves of a start, intermediate or end event. If the event throws to a catcher, that
+    /// catcher can no longer fire spontaneously.
     pub(super) fn event(&mut self, index: FlowNodeId, frame: &Frame) {
         let node = self.node(index);
-        let mut step = Sketched::taking([frame.inputs[&index]]);
+        let mut step = MoveBuilder::taking([frame.inputs[&index]]);
         if !node.starts {
             step = self.reading(index, step);
         }
         step = self.sending(index, step);
-        let throws = matches!(node.kind, Kind::Throw | Kind::End);
-        let process = self.containers.first().map_or(WORLD, |process| process.scope);
+        let throws = matches!(node.kind, NodeKind::Throw | NodeKind::End);
+        let process = self.containers.first().map_or(ROOT_SCOPE, |process| process.scope);
         match (node.trigger, self.catcher(node.trigger).filter(|_| throws)) {
             (_, Some(catcher)) => {
                 let catcher = &mut self.catchers[catcher];
-                catcher.unprompted.clear();
-                step = Sketched { ends: catcher.interrupts, ..step.give([catcher.handler]) };
+                catcher.spontaneous.clear();
+                step = MoveBuilder { ends: catcher.interrupts, ..step.give([catcher.handler]) };
             }
             (Trigger::Terminate, _) if throws => step = step.ending(frame.scope),
             (Trigger::Error(_) | Trigger::Cancel, _) if throws => step = step.ending(process),
@@ -33,7 +37,8 @@ impl Compiler<'_, '_> {
         self.add(step);
     }
 
-    /// The innermost catcher of what is thrown, one that names it before one that takes any.
+    /// Returns the index of the innermost catcher for a thrown event. Among catchers that interrupt
+    /// the same activity or process, one that names the event wins over a catch-all.
     fn catcher(&self, thrown: Trigger) -> Option<usize> {
         let any = match thrown {
             Trigger::Error(_) => Trigger::Error(None),
@@ -51,8 +56,9 @@ impl Compiler<'_, '_> {
         self.catchers.iter().rposition(beside).or(Some(innermost))
     }
 
-    /// Registers the activity's boundary events, and returns the flags to raise when it begins.
-    /// An interruption takes the token from one of the `pending` places.
+    /// Registers the activity's boundary events as catchers. Returns the flag places that must get
+    /// a token when the activity begins. An interrupting event takes the token from one of the
+    /// `pending` places.
     pub(super) fn arm_boundaries(
         &mut self,
         activity: FlowNodeId,
@@ -65,30 +71,33 @@ impl Compiler<'_, '_> {
             let (node, handler) = (self.node(event), frame.inputs[&event]);
             let cancels = node.element.flag("cancelActivity") != Some(false);
             let interrupts = (cancels || node.trigger.always_interrupts()).then_some(scope);
-            let fire = self.reading(event, Sketched::default().give([handler]));
-            let unprompted = if interrupts.is_some() {
+            let fire = self.reading(event, MoveBuilder::default().give([handler]));
+            let spontaneous = if interrupts.is_some() {
                 pending.iter().map(|&place| fire.clone().take([place]).ending(scope)).collect()
             } else {
-                let armed = self.place(event, scope, Holds::Marks);
-                let fired = self.place(event, scope, Holds::Marks);
+                let armed = self.place(event, scope, Holds::Flags);
+                let fired = self.place(event, scope, Holds::Flags);
                 flags.push(armed);
-                let mut again =
-                    Sketched { repeats: Some(scope), ..fire.clone().take([fired]).give([fired]) };
+                let mut again = MoveBuilder {
+                    repeats: Some(scope),
+                    ..fire.clone().take([fired]).give([fired])
+                };
                 let most = node.trigger.most();
                 if let Some(most @ 2..) = most {
-                    let left = self.place(event, scope, Holds::Marks);
+                    let left = self.place(event, scope, Holds::Flags);
                     flags.extend(std::iter::repeat_n(left, most as usize - 1));
                     again = again.take([left]);
                 }
                 let first = fire.take([armed]).give([fired]);
                 if most == Some(1) { vec![first] } else { vec![first, again] }
             };
-            self.catchers.push(Catcher { trigger: node.trigger, interrupts, handler, unprompted });
+            self.catchers.push(Catcher { trigger: node.trigger, interrupts, handler, spontaneous });
         }
         flags
     }
 
-    /// Registers a process's event sub-processes, and returns the flags to raise when it begins.
+    /// Registers a process's event sub-processes as catchers. Returns the flag places that must get
+    /// a token when the process begins.
     pub(super) fn arm_handlers(
         &mut self,
         handlers: &[FlowNodeId],
@@ -101,7 +110,7 @@ impl Compiler<'_, '_> {
                 .children
                 .iter()
                 .copied()
-                .filter(|&c| self.node(c).kind == Kind::Start)
+                .filter(|&c| self.node(c).kind == NodeKind::Start)
                 .collect();
             let [start] = starts[..] else {
                 return Err(self
@@ -112,14 +121,14 @@ impl Compiler<'_, '_> {
             let (node, handler) = (self.node(start), frame.inputs[&index]);
             let cancels = node.element.flag("isInterrupting") != Some(false);
             let interrupts = (cancels || node.trigger.always_interrupts()).then_some(frame.scope);
-            let armed = self.place(start, frame.scope, Holds::Marks);
+            let armed = self.place(start, frame.scope, Holds::Flags);
             flags.push(armed);
             let mut fire = self.reading(
                 start,
-                Sketched { ends: interrupts, ..Sketched::taking([armed]).give([handler]) },
+                MoveBuilder { ends: interrupts, ..MoveBuilder::taking([armed]).give([handler]) },
             );
             if interrupts.is_none() && node.trigger.most() != Some(1) {
-                fire.repeats = Some(self.sketch.scope(frame.scope));
+                fire.repeats = Some(self.builder.scope(frame.scope));
                 match node.trigger.most() {
                     Some(most) => flags.extend(std::iter::repeat_n(armed, most as usize - 1)),
                     None => fire = fire.give([armed]),
@@ -129,16 +138,17 @@ impl Compiler<'_, '_> {
                 trigger: node.trigger,
                 interrupts,
                 handler,
-                unprompted: vec![fire],
+                spontaneous: vec![fire],
             });
         }
         Ok(flags)
     }
 
-    /// Ends the reach of all but the `outer` catchers.
+    /// Unregisters all catchers but the first `outer`, and adds their [`Catcher::spontaneous`]
+    /// moves to the net.
     pub(super) fn release_catchers(&mut self, outer: usize) {
-        self.sketch
+        self.builder
             .steps
-            .extend(self.catchers.drain(outer..).flat_map(|catcher| catcher.unprompted));
+            .extend(self.catchers.drain(outer..).flat_map(|catcher| catcher.spontaneous));
     }
 }

@@ -1,10 +1,11 @@
-//! Warnings of what a diagram says about order and its token game does not honour.
+//! Warns where a diagram says something about the order of tasks that the compiled net ignores or
+//! reads differently.
 
-use super::diagram::{Condition, Diagram, FlowNode, Kind, QUANTITIES};
+use super::diagram::{Condition, Diagram, FlowNode, NodeKind, QUANTITIES};
 use super::element::Element;
 use super::trigger::{Trigger, cycle_count, definitions};
-use crate::error::Diagnostic;
-use crate::limits;
+use crate::base::error::Diagnostic;
+use crate::base::limits;
 use crate::workflow::ids::FlowNodeId;
 
 #[rustfmt::skip]
@@ -28,7 +29,8 @@ pub(super) fn all(diagram: &Diagram) -> Vec<Diagnostic> {
     warnings
 }
 
-/// Some modellers write 0 on every activity, so the file gets one warning.
+/// Warns of a start or completion quantity of 0. Some modelling tools write 0 on every activity, so
+/// the file gets only one warning.
 fn zero_quantities(diagram: &Diagram) -> Option<Diagnostic> {
     diagram.nodes.iter().find_map(|node| {
         let name = QUANTITIES.into_iter().find(|name| node.element.number(name) == Some(0.0))?;
@@ -76,7 +78,7 @@ fn long_cycle(node: &FlowNode) -> Option<String> {
 
 fn idle_default(diagram: &Diagram, node: &FlowNode) -> Option<String> {
     let has = |condition| node.outgoing.iter().any(|&f| diagram.flows[f].condition == condition);
-    let is_gateway = matches!(node.kind, Kind::Exclusive | Kind::Parallel);
+    let is_gateway = matches!(node.kind, NodeKind::Exclusive | NodeKind::Parallel);
     let remark = if is_gateway || node.element.reference("default").is_none() {
         return None;
     } else if !has(Condition::Default) {
@@ -89,7 +91,7 @@ fn idle_default(diagram: &Diagram, node: &FlowNode) -> Option<String> {
     Some(remark.to_owned())
 }
 
-/// What cannot take effect where it is drawn.
+/// Describes a marker or node that has no effect where it is drawn.
 fn misplaced(diagram: &Diagram, index: FlowNodeId) -> Option<String> {
     let node = &diagram.nodes[index];
     let content = node.called.unwrap_or(index);
@@ -103,10 +105,12 @@ fn misplaced(diagram: &Diagram, index: FlowNodeId) -> Option<String> {
         {
             "is marked to instantiate its process, which is honoured only where no other flow leads in"
         }
-        (Kind::Catch, Trigger::Link(_)) if node.incoming.is_empty() => {
+        (NodeKind::Catch, Trigger::Link(_)) if node.incoming.is_empty() => {
             "is a link that nothing throws to, so it is never reached"
         }
-        (Kind::SubProcess | Kind::Call, _) if has_no_task && diagram.has_substance(content) => {
+        (NodeKind::SubProcess | NodeKind::Call, _)
+            if has_no_task && diagram.affects_order(content) =>
+        {
             "has events that bear on order but no task, so it is not a step of the workflow"
         }
         _ => return None,

@@ -1,13 +1,14 @@
-//! Joins the senders of messages and signals to their receivers.
+//! Connects the nodes of a diagram that send messages and signals to the nodes that receive them.
 
-use super::diagram::{Diagram, FlowNode, Kind};
+use super::diagram::{Diagram, FlowNode, NodeKind};
 use super::element::{Element, unprefixed};
 use super::trigger::Trigger;
-use crate::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Result};
 use crate::workflow::ids::FlowNodeId;
 
 impl<'a> Diagram<'a> {
-    /// Follows message flows, and joins the events that name the same signal or message.
+    /// Sets each node's `sends` and `receives`, from the drawn message flows and from events that
+    /// name the same signal or message.
     pub(super) fn connect_messages(
         &mut self,
         collaboration: &[Element<'a>],
@@ -32,12 +33,12 @@ impl<'a> Diagram<'a> {
                 .find(flow, attribute)
                 .map(|node| (node, self.nodes[node].kind))
             {
-                Some((_, Kind::Exclusive | Kind::Parallel | Kind::Inclusive)) => {
+                Some((_, NodeKind::Exclusive | NodeKind::Parallel | NodeKind::Inclusive)) => {
                     Err(flow.refuse("cannot end at a gateway"))
                 }
-                Some((node, kind)) => Ok((kind != Kind::Process).then_some(node)),
+                Some((node, kind)) => Ok((kind != NodeKind::Process).then_some(node)),
                 None if pool(attribute).is_some() => Ok(None),
-                None => Err(flow.loose(attribute, "the file")),
+                None => Err(flow.dangling(attribute, "the file")),
             };
             match (end("sourceRef")?, end("targetRef")?) {
                 (Some(from), Some(to)) => links.push((from, to)),
@@ -50,7 +51,7 @@ impl<'a> Diagram<'a> {
         let events: Vec<(FlowNodeId, &FlowNode)> =
             self.each_node().filter(|(_, node)| named(node)).collect();
         let throws = |node: &FlowNode| {
-            matches!(node.kind, Kind::Throw | Kind::End) || node.element.tag() == "sendTask"
+            matches!(node.kind, NodeKind::Throw | NodeKind::End) || node.element.tag() == "sendTask"
         };
         for &(to, catch) in events.iter().filter(|(_, node)| !throws(node)) {
             let drawn = links.iter().any(|&(_, other)| other == to);
@@ -63,6 +64,7 @@ impl<'a> Diagram<'a> {
             });
             links.extend(throwers.map(|&(from, _)| (from, to)));
         }
+        // A node that can also get its message from outside the diagram need not wait for a sender.
         for (from, to) in links.into_iter().filter(|(_, to)| !from_outside.contains(to)) {
             self.nodes[from].sends.push(to);
             self.nodes[to].receives = true;

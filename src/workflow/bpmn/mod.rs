@@ -1,29 +1,33 @@
-//! BPMN 2.0 diagrams as token games. `docs/workflows.md` says what each element means.
+//! Compiles a BPMN 2.0 diagram to a Petri net. `docs/workflows.md` says what each element means.
+//!
+//! `read` turns the XML into a `diagram`, and `lints` warns about it. `compile` translates each
+//! node, with help from `activity` and `event`. `net_builder` completes the net, and `boundedness`
+//! checks that its tokens cannot grow without limit.
 
 mod activity;
-mod bounds;
-mod cast;
+mod boundedness;
 mod compile;
 mod diagram;
 mod element;
 mod event;
 mod lints;
 mod messages;
+mod net_builder;
 mod read;
-mod sketch;
+mod task_resources;
 mod trigger;
 
-pub(crate) use cast::{Part, parts};
 use diagram::{Condition, DefaultFlow, Diagram};
 use itertools::Itertools;
+pub(crate) use task_resources::{TaskResources, task_resources};
 
 use super::net::Net;
 use super::task::Tasks;
-use crate::budget::{Deadline, Undecided};
-use crate::error::{Diagnostic, Error, ErrorKind, Place, Result};
+use crate::base::budget::{Deadline, Undecided};
+use crate::base::error::{Diagnostic, Error, ErrorKind, Place, Result};
 
-/// How many default flows are tried as the reason that a diagram cannot finish.
-const SUSPECTS: usize = 10;
+/// If a diagram cannot finish, at most this many default flows are tested as the cause.
+const MAX_SUSPECTS: usize = 10;
 
 pub(super) fn parse(
     file: &str,
@@ -53,26 +57,27 @@ pub(super) fn parse(
         })?;
     let mut diagram = Diagram::read(file, &document, warnings)?;
     warnings.extend(lints::all(&diagram));
-    let late = |undecided: Undecided| undecided.compiling(Place::file(file));
+    let out_of_time = |undecided: Undecided| undecided.compiling(Place::file(file));
     let mut build = |diagram: &Diagram, deadline: &mut Deadline, warnings: &mut Vec<Diagnostic>| {
-        let drawn = compile::compile(diagram, tasks, warnings)?.finish(deadline, warnings)?;
-        bounds::check(drawn, deadline)
+        let built = compile::compile(diagram, tasks, warnings)?.finish(deadline, warnings)?;
+        boundedness::check(built, deadline)
     };
-    // A process that is called twice is compiled twice, and so says everything twice.
+    // A process that is called twice is compiled twice, so its warnings must be deduplicated.
     let mut remarks = Vec::new();
     let net = build(&diagram, deadline, &mut remarks)?;
     warnings.extend(remarks.into_iter().unique_by(|remark| remark.message.clone()));
 
-    // Modellers disagree on whether a default flow may be taken along with others. Where the
-    // standard's "no" leaves the diagram with no run at all, its author must have meant "yes".
+    // BPMN takes an inclusive gateway's default flow only if it takes no other, but some authors
+    // expect the default to be taken along with the others. If the diagram can finish only in that
+    // way, refuse it and point to the gateway.
     let splits = diagram.inclusive_defaults();
-    if splits.is_empty() || net.may_finish(deadline).map_err(late)? {
+    if splits.is_empty() || net.may_finish(deadline).map_err(out_of_time)? {
         return Ok(net);
     }
-    for DefaultFlow { gateway, flow } in splits.into_iter().take(SUSPECTS) {
+    for DefaultFlow { gateway, flow } in splits.into_iter().take(MAX_SUSPECTS) {
         diagram.flows[flow].condition = Condition::Maybe;
         let finishes = match build(&diagram, deadline, &mut Vec::new()) {
-            Ok(net) => net.may_finish(deadline).map_err(late)?,
+            Ok(net) => net.may_finish(deadline).map_err(out_of_time)?,
             Err(error) if error.kind() == ErrorKind::Undecided => return Err(error),
             Err(_) => false,
         };

@@ -2,17 +2,17 @@
 
 use foldhash::HashMap;
 
-use super::diagram::{Condition, Diagram, Flow, FlowNode, Kind, QUANTITIES};
+use super::diagram::{Condition, Diagram, FlowNode, NodeKind, QUANTITIES, SequenceFlow};
 use super::element::{Element, unprefixed};
 use super::trigger::{Trigger, are_linked, trigger};
-use crate::bits::{Id, ids};
-use crate::error::{Diagnostic, Result};
-use crate::limits;
+use crate::base::bits::{Id, ids};
+use crate::base::error::{Diagnostic, Result};
+use crate::base::limits;
 use crate::workflow::ids::FlowNodeId;
 
-/// Children of a process that have no bearing on the order of tasks.
+/// Children of a process that are not flow nodes, and are skipped when its nodes are read.
 #[rustfmt::skip]
-const HARMLESS: &[&str] = &[
+const IGNORED: &[&str] = &[
     "documentation", "extensionElements", "laneSet", "ioSpecification", "ioBinding", "property",
     "dataObject", "dataObjectReference", "dataStoreReference", "dataInputAssociation",
     "dataOutputAssociation", "textAnnotation", "association", "group", "auditing", "monitoring",
@@ -45,7 +45,7 @@ impl<'a> Diagram<'a> {
             by_id: HashMap::default(),
         };
         for process in root.children().filter(|child| child.tag() == "process") {
-            diagram.add(process, Kind::Process, None, 0)?;
+            diagram.add(process, NodeKind::Process, None, 0)?;
         }
         for index in ids::<FlowNodeId>(diagram.nodes.len()) {
             let element = diagram.nodes[index].element;
@@ -69,14 +69,19 @@ impl<'a> Diagram<'a> {
         Ok(diagram)
     }
 
-    /// A process that is called runs otherwise only if a message has its own way into it.
+    /// Whether a process runs by itself. A process that is never called always does. A called
+    /// process does only if it has two ways to start: a plain start event for the call, and a start
+    /// that waits for a message.
     fn runs_uncalled(&self, process: FlowNodeId) -> bool {
         let children = &self.nodes[process].children;
-        let is_told = children.iter().any(|&c| self.nodes[c].starts && self.nodes[c].receives);
-        !self.is_called(process) || is_told && children.iter().any(|&c| self.is_plain_start(c))
+        let starts_by_message =
+            children.iter().any(|&c| self.nodes[c].starts && self.nodes[c].receives);
+        !self.is_called(process)
+            || starts_by_message && children.iter().any(|&c| self.is_plain_start(c))
     }
 
-    /// Makes an instantiating receive task, and what follows an instantiating gateway, ways in.
+    /// Sets `starts` on each receive task marked `instantiate`, and on the nodes that follow an
+    /// event-based gateway with that mark.
     fn mark_instantiating(&mut self) {
         for index in ids(self.nodes.len()) {
             for way in self.instantiated_by(index) {
@@ -85,10 +90,11 @@ impl<'a> Diagram<'a> {
         }
     }
 
+    /// Adds a node and, for a process or sub-process, everything inside it.
     fn add(
         &mut self,
         element: Element<'a>,
-        kind: Kind,
+        kind: NodeKind,
         parent: Option<FlowNodeId>,
         depth: usize,
     ) -> Result<FlowNodeId> {
@@ -116,14 +122,14 @@ impl<'a> Diagram<'a> {
             called: None,
             sends: Vec::new(),
             receives: false,
-            starts: kind == Kind::Start,
+            starts: kind == NodeKind::Start,
         });
-        if !matches!(kind, Kind::Process | Kind::SubProcess | Kind::EventSubProcess) {
+        if !matches!(kind, NodeKind::Process | NodeKind::SubProcess | NodeKind::EventSubProcess) {
             return Ok(index);
         }
         for child in element
             .children()
-            .filter(|child| child.tag() != "sequenceFlow" && !HARMLESS.contains(&child.tag()))
+            .filter(|child| child.tag() != "sequenceFlow" && !IGNORED.contains(&child.tag()))
         {
             let child = self.add(child, kind_of(child)?, Some(index), depth + 1)?;
             self.nodes[index].children.push(child);
@@ -132,20 +138,24 @@ impl<'a> Diagram<'a> {
         Ok(index)
     }
 
+    /// Connects the children of a container by their sequence flows, boundary events and links.
     fn connect_flows(&mut self, container: FlowNodeId) -> Result<()> {
         let sibling = |this: &Self, element, attribute: &str| {
             let node = this
                 .find(element, attribute)
                 .filter(|&node| this.nodes[node].parent == Some(container));
-            node.ok_or_else(|| element.loose(attribute, "the same process"))
+            node.ok_or_else(|| element.dangling(attribute, "the same process"))
         };
         for flow in
             self.nodes[container].element.children().filter(|child| child.tag() == "sequenceFlow")
         {
             let (from, to) = (sibling(self, flow, "sourceRef")?, sibling(self, flow, "targetRef")?);
             let (source, target) = (&self.nodes[from], &self.nodes[to]);
-            if matches!(source.kind, Kind::End | Kind::EventSubProcess)
-                || matches!(target.kind, Kind::Start | Kind::Boundary | Kind::EventSubProcess)
+            if matches!(source.kind, NodeKind::End | NodeKind::EventSubProcess)
+                || matches!(
+                    target.kind,
+                    NodeKind::Start | NodeKind::Boundary | NodeKind::EventSubProcess
+                )
             {
                 return Err(flow.refuse(&format!(
                     "cannot lead from a {} to a {}",
@@ -157,7 +167,8 @@ impl<'a> Diagram<'a> {
                 && source.element.reference("default") == unprefixed(flow.id());
             let condition = if is_default {
                 Condition::Default
-            } else if source.kind == Kind::Inclusive || flow.child("conditionExpression").is_some()
+            } else if source.kind == NodeKind::Inclusive
+                || flow.child("conditionExpression").is_some()
             {
                 Condition::Maybe
             } else {
@@ -168,13 +179,16 @@ impl<'a> Diagram<'a> {
         let children = self.nodes[container].children.clone();
         for &child in &children {
             let FlowNode { element, kind, trigger, .. } = self.nodes[child];
-            if kind == Kind::Boundary {
+            if kind == NodeKind::Boundary {
                 let host = sibling(self, element, "attachedToRef")?;
-                if !matches!(self.nodes[host].kind, Kind::Task | Kind::SubProcess | Kind::Call) {
+                if !matches!(
+                    self.nodes[host].kind,
+                    NodeKind::Task | NodeKind::SubProcess | NodeKind::Call
+                ) {
                     return Err(element.refuse("is not attached to an activity"));
                 }
                 self.nodes[host].boundaries.push(child);
-            } else if let (Kind::Throw | Kind::End, Trigger::Link(_)) = (kind, trigger) {
+            } else if let (NodeKind::Throw | NodeKind::End, Trigger::Link(_)) = (kind, trigger) {
                 let target = self.link_target(child, &children)?;
                 self.connect(child, target, Condition::Always);
             }
@@ -182,12 +196,13 @@ impl<'a> Diagram<'a> {
         Ok(())
     }
 
-    /// The catching link that a throwing one refers to, or else the one of the same name.
+    /// Returns the catching link event that `throw` refers to, or else the one with the same name.
+    /// Fails unless there is exactly one.
     fn link_target(&self, throw: FlowNodeId, siblings: &[FlowNodeId]) -> Result<FlowNodeId> {
         let FlowNode { element, trigger, .. } = self.nodes[throw];
         let catches = |fits: &dyn Fn(&FlowNode) -> bool| -> Vec<FlowNodeId> {
             let is_link = |node: &FlowNode| {
-                node.kind == Kind::Catch && matches!(node.trigger, Trigger::Link(_))
+                node.kind == NodeKind::Catch && matches!(node.trigger, Trigger::Link(_))
             };
             siblings
                 .iter()
@@ -211,14 +226,14 @@ impl<'a> Diagram<'a> {
     fn connect(&mut self, from: FlowNodeId, to: FlowNodeId, condition: Condition) {
         self.nodes[from].outgoing.push(self.flows.len());
         self.nodes[to].incoming.push(self.flows.len());
-        self.flows.push(Flow { target: to, condition });
+        self.flows.push(SequenceFlow { target: to, condition });
     }
 }
 
-fn kind_of(element: Element) -> Result<Kind> {
+fn kind_of(element: Element) -> Result<NodeKind> {
     for name in QUANTITIES {
-        let is_one = element.number(name).is_some_and(|count| count == 0.0 || count == 1.0);
-        if element.attribute(name).is_some() && !is_one {
+        let is_read_as_one = element.number(name).is_some_and(|count| count == 0.0 || count == 1.0);
+        if element.attribute(name).is_some() && !is_read_as_one {
             return Err(
                 element.refuse(&format!("has a {name} other than 1, which is not supported"))
             );
@@ -234,18 +249,18 @@ fn kind_of(element: Element) -> Result<Kind> {
         return Err(element.refuse("waits for several events at once, which is not supported"));
     }
     Ok(match element.tag() {
-        tag if TASKS.contains(&tag) => Kind::Task,
-        "subProcess" if element.flag("triggeredByEvent") == Some(true) => Kind::EventSubProcess,
-        "subProcess" | "transaction" => Kind::SubProcess,
-        "callActivity" => Kind::Call,
-        "exclusiveGateway" | "eventBasedGateway" => Kind::Exclusive,
-        "parallelGateway" => Kind::Parallel,
-        "inclusiveGateway" => Kind::Inclusive,
-        "startEvent" => Kind::Start,
-        "intermediateCatchEvent" => Kind::Catch,
-        "intermediateThrowEvent" => Kind::Throw,
-        "endEvent" => Kind::End,
-        "boundaryEvent" => Kind::Boundary,
+        tag if TASKS.contains(&tag) => NodeKind::Task,
+        "subProcess" if element.flag("triggeredByEvent") == Some(true) => NodeKind::EventSubProcess,
+        "subProcess" | "transaction" => NodeKind::SubProcess,
+        "callActivity" => NodeKind::Call,
+        "exclusiveGateway" | "eventBasedGateway" => NodeKind::Exclusive,
+        "parallelGateway" => NodeKind::Parallel,
+        "inclusiveGateway" => NodeKind::Inclusive,
+        "startEvent" => NodeKind::Start,
+        "intermediateCatchEvent" => NodeKind::Catch,
+        "intermediateThrowEvent" => NodeKind::Throw,
+        "endEvent" => NodeKind::End,
+        "boundaryEvent" => NodeKind::Boundary,
         _ => {
             return Err(element
                 .refuse("is not supported")

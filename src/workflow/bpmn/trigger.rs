@@ -1,15 +1,16 @@
-//! What an event throws or waits for.
+//! Reads the event definitions of a BPMN event, which say what it throws or waits for.
 
 use super::element::{Element, unprefixed};
-use crate::error::Result;
-use crate::limits;
+use crate::base::error::Result;
+use crate::base::limits;
 
-/// What an event throws or waits for. The text tells events of one kind apart.
+/// What an event throws or waits for. The string identifies the message, signal, link, error or
+/// escalation.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Trigger<'a> {
-    /// None, or one from outside the diagram.
-    Free {
-        /// How often it can happen, if there is a bound.
+    /// No trigger, or one from outside the diagram, such as a timer or a condition.
+    External {
+        /// How many times the event can happen, or `None` for no limit.
         most: Option<u32>,
     },
     Message(Option<&'a str>),
@@ -22,21 +23,22 @@ pub(super) enum Trigger<'a> {
 }
 
 impl Trigger<'_> {
-    /// How often it can start a handler that does not interrupt, if there is a bound.
+    /// Returns how many times the trigger can start a non-interrupting handler, or `None` for no
+    /// limit.
     pub(super) fn most(self) -> Option<u32> {
         match self {
-            Self::Free { most } => most,
+            Self::External { most } => most,
             _ => None,
         }
     }
 
-    /// Errors and cancellations interrupt, whatever their catcher says.
+    /// Whether the trigger interrupts even if its catcher is marked as non-interrupting.
     pub(super) fn always_interrupts(self) -> bool {
         matches!(self, Self::Error(_) | Self::Cancel)
     }
 }
 
-/// An event's definitions: its own, and those that it refers to.
+/// Returns an event's definitions, both inline and referenced.
 pub(super) fn definitions(event: Element<'_>) -> Result<Vec<Element<'_>>> {
     let mut definitions = Vec::new();
     for child in event.children() {
@@ -51,7 +53,7 @@ pub(super) fn definitions(event: Element<'_>) -> Result<Vec<Element<'_>>> {
     Ok(definitions)
 }
 
-/// The count of an ISO 8601 cycle, such as `R2/P1D`.
+/// Returns the number of repeats in a timer's ISO 8601 cycle: 2 for `R2/P1D`.
 pub(super) fn cycle_count(timer: Element) -> Option<u64> {
     let cycle = timer.child("timeCycle")?.text().trim_start_matches(['=', ' ', '"', '\'']);
     cycle.strip_prefix('R')?.split_once('/')?.0.parse().ok()
@@ -59,13 +61,13 @@ pub(super) fn cycle_count(timer: Element) -> Option<u64> {
 
 fn timer(definition: Element) -> Trigger<'static> {
     if definition.child("timeCycle").is_none() {
-        return Trigger::Free { most: Some(1) };
+        return Trigger::External { most: Some(1) };
     }
     let count = cycle_count(definition).filter(|&count| count <= limits::REPEATS.into());
-    Trigger::Free { most: count.map(|count| count.max(1) as u32) }
+    Trigger::External { most: count.map(|count| count.max(1) as u32) }
 }
 
-/// Whether a throwing link names a catching one as its target, or is named as its source.
+/// Whether `throw` names `catch` as its target, or `catch` names `throw` as its source.
 pub(super) fn are_linked(throw: Element, catch: Element) -> bool {
     let names = |event: Element, tag: &str, other: Element| {
         let mut ids = definitions(other).unwrap_or_default();
@@ -79,6 +81,7 @@ pub(super) fn are_linked(throw: Element, catch: Element) -> bool {
     names(throw, "target", catch) || names(catch, "source", throw)
 }
 
+/// Returns an element's trigger. Fails on an unsupported event definition.
 pub(super) fn trigger(event: Element<'_>) -> Result<Trigger<'_>> {
     if matches!(event.tag(), "sendTask" | "receiveTask") {
         return Ok(Trigger::Message(event.reference("messageRef")));
@@ -86,7 +89,8 @@ pub(super) fn trigger(event: Element<'_>) -> Result<Trigger<'_>> {
     let root = event.root();
     let mut triggers = Vec::new();
     for definition in definitions(event)? {
-        // Two declarations with one code are one error. Without a code, the id tells them apart.
+        // An error or escalation is identified by its code, and a signal by its name. If the code
+        // or name is missing, the id is used.
         let identity = |reference, code: &str| {
             let id = definition.reference(reference)?;
             let declared = root.children().find(|other| unprefixed(other.id()) == Some(id));
@@ -96,7 +100,7 @@ pub(super) fn trigger(event: Element<'_>) -> Result<Trigger<'_>> {
         triggers.push(match definition.tag().strip_suffix("EventDefinition") {
             None => continue,
             Some("timer") => timer(definition),
-            Some("conditional") => Trigger::Free { most: None },
+            Some("conditional") => Trigger::External { most: None },
             Some("message") => Trigger::Message(definition.reference("messageRef")),
             Some("signal") => Trigger::Signal(identity("signalRef", "name")),
             Some("link") => {
@@ -116,13 +120,13 @@ pub(super) fn trigger(event: Element<'_>) -> Result<Trigger<'_>> {
         });
     }
     match triggers[..] {
-        [] => Ok(Trigger::Free { most: Some(1) }),
+        [] => Ok(Trigger::External { most: Some(1) }),
         [only] => Ok(only),
         _ if triggers
             .iter()
-            .all(|t| matches!(t, Trigger::Free { .. } | Trigger::Message(None))) =>
+            .all(|t| matches!(t, Trigger::External { .. } | Trigger::Message(None))) =>
         {
-            Ok(Trigger::Free { most: None })
+            Ok(Trigger::External { most: None })
         }
         _ => Err(event
             .refuse("has several event definitions, which is not supported")

@@ -1,6 +1,11 @@
-//! The letters of a workflow: one for each task and each way in which its conditions can turn out.
+//! Builds the alphabet that a workflow's automata read. A task has one letter for each possible
+//! combination of truth values of the conditions on it.
 //!
-//! A task's first letter has the task's own number, so without conditions the two are the same.
+//! For example, the condition `A.amount > 100` splits `pay` into the letters `pay [A.amount > 100]`
+//! and `pay [not (A.amount > 100)]`.
+//!
+//! A task's first letter has the task's own number, so without conditions letters and tasks
+//! coincide.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -9,9 +14,9 @@ use super::condition::{Condition, Keys};
 use super::fields::Filter;
 use super::samples::samples;
 use super::value::{Value, Values};
-use crate::bits::{Id, Set, id, ids};
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::bits::{Id, Set, id, ids};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::workflow::task::{TaskId, TaskSet, Tasks};
 
 id! {
@@ -22,14 +27,14 @@ id! {
 /// The letters of a task that has conditions.
 struct Split {
     filters: Vec<Filter>,
-    /// The letter for each set of filters that can be just those that hold.
+    /// Maps the indexes of the `filters` that an event satisfies to that event's letter.
     letters: HashMap<Set, LetterId>,
 }
 
 struct Letter {
     task: TaskId,
     label: String,
-    /// An event that has this letter.
+    /// The attributes of an example event that has this letter.
     sample: Values,
 }
 
@@ -40,6 +45,7 @@ pub(crate) struct Alphabet {
     splits: HashMap<TaskId, Split>,
 }
 
+/// Returns the indexes of the filters that hold of the event.
 fn holding(filters: &[Filter], event: &[Option<Value>]) -> Set {
     filters.iter().positions(|filter| filter.condition.holds_of(event)).collect()
 }
@@ -65,6 +71,8 @@ impl Alphabet {
         Ok(this)
     }
 
+    /// Replaces the task's one letter by a letter for each combination of `filters` (the conditions
+    /// on the task) that an event can satisfy.
     fn split(&mut self, task: TaskId, name: &str, filters: Vec<Filter>) -> Result<()> {
         let conditions = filters.iter().map(|filter| &filter.condition).collect_vec();
         let samples = samples(&conditions, self.keys.len()).ok_or_else(|| {
@@ -108,13 +116,13 @@ impl Alphabet {
         self.letters.len() == self.by_task.len()
     }
 
-    /// The letter of a real event.
+    /// Returns the letter of an event, given its task and attributes.
     #[inline]
     pub(crate) fn letter(&self, task: TaskId, event: &[Option<Value>]) -> LetterId {
         if !self.is_plain()
             && let Some(split) = self.splits.get(&task)
         {
-            // The samples cover every combination that an event can have.
+            // Cannot panic: `split` made a letter for every combination that an event can have.
             return split.letters[&holding(&split.filters, event)];
         }
         LetterId::new(task.index())
@@ -124,7 +132,7 @@ impl Alphabet {
         self.letters[letter.index()].task
     }
 
-    /// The task's name, with the truth of its conditions if it has any.
+    /// Returns the letter's name for messages: its task, and which of the task's conditions hold.
     pub(crate) fn label(&self, letter: LetterId) -> &str {
         &self.letters[letter.index()].label
     }
@@ -133,7 +141,8 @@ impl Alphabet {
         &self.by_task[task.index()]
     }
 
-    /// The letters of a task that pass a filter, which must be one that split it.
+    /// Returns the letters of `task` that satisfy `filter`, which must be one of the task's
+    /// filters. With no filter, returns them all.
     pub(crate) fn passing(&self, task: TaskId, filter: Option<&Filter>) -> Set<LetterId> {
         let passes = |letter: &LetterId| {
             let sample = &self.letters[letter.index()].sample;
@@ -142,7 +151,7 @@ impl Alphabet {
         self.of_task(task).iter().copied().filter(passes).collect()
     }
 
-    /// All the letters of `tasks`, as the moves of a search.
+    /// Returns all the letters of `tasks` as plain numbers, which `search` calls moves.
     pub(crate) fn moves(&self, tasks: &TaskSet) -> Set {
         if self.is_plain() {
             return Set::from_words(tasks.words());
@@ -150,7 +159,7 @@ impl Alphabet {
         tasks.iter().flat_map(|task| self.of_task(task)).map(|letter| letter.index()).collect()
     }
 
-    /// The tasks that have a letter among `moves`.
+    /// Returns the tasks that have a letter among `moves`.
     pub(crate) fn tasks(&self, moves: &Set) -> TaskSet {
         if self.is_plain() {
             return Set::from_words(moves.words());
@@ -158,7 +167,9 @@ impl Alphabet {
         moves.iter().map(|letter| self.letters[letter].task).collect()
     }
 
-    /// The letters that one event can have here and in `other`, or `None` if they are too many.
+    /// An event has one letter in this alphabet and one in `other`. Returns every possible pair of
+    /// these letters, or `None` if there are too many. `ours` and `theirs` are the event's task in
+    /// each alphabet, or `None` where that alphabet lacks the task.
     pub(crate) fn pairs(
         &self,
         ours: Option<TaskId>,

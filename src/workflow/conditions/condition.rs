@@ -1,12 +1,15 @@
-//! A condition on one event or two, and its truth.
+//! The syntax tree of a Declare condition, and its evaluation on one event or a pair of events.
 
 use indexmap::IndexMap;
 
 use super::value::Value;
 
-/// The attributes that a workflow names, each with whether it is compared as a number.
+/// The names (*keys*) of the attributes that a workflow tests, each with whether it is compared as
+/// a number.
 pub(crate) type Keys = IndexMap<String, bool>;
 
+/// Which event an attribute belongs to: the one that triggers the constraint (`A`), or the one that
+/// the constraint then demands or forbids (`T`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
     Activation,
@@ -15,7 +18,7 @@ pub(crate) enum Side {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Operand {
-    /// By its place in the workflow's [`Keys`].
+    /// An event's attribute, by its index in the workflow's [`Keys`].
     Attribute(Side, usize),
     Constant(Value),
 }
@@ -30,6 +33,8 @@ pub(crate) enum Comparison {
     AtLeast,
 }
 
+/// One comparison. It is false if an attribute is missing, or if `<`, `<=`, `>` or `>=` is applied
+/// to text.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Test {
     pub(super) operands: [Operand; 2],
@@ -97,7 +102,7 @@ impl Condition {
         }
     }
 
-    /// The truth of a condition on one event, by whichever letter it calls that event.
+    /// Evaluates a condition that mentions only one event, whether it calls that event `A` or `T`.
     pub(super) fn holds_of(&self, event: &[Option<Value>]) -> bool {
         self.holds(event, event)
     }
@@ -110,26 +115,27 @@ impl Condition {
         }
     }
 
-    /// The keys that it reads of one event.
+    /// Returns the keys that the condition reads from one of its two events.
     pub(super) fn keys(&self, of: Side) -> Vec<usize> {
         let attributes = self.tests().into_iter().flat_map(Test::attributes);
         attributes.filter(|&(side, _)| side == of).map(|(_, key)| key).collect()
     }
 
-    /// A key of this event whose value the other event must have too, under a key of its own.
+    /// If the condition requires two attributes to be equal, one from each event, returns the key
+    /// on side `of`. For `A.x = T.y`, that is `x` for the activation and `y` for the target.
     pub(super) fn join_key(&self, of: Side) -> Option<usize> {
         match self {
             Self::Test(test) if test.comparison == Comparison::Equal => {
-                let key =
-                    |wanted: bool| test.attributes().find(|&(side, _)| (side == of) == wanted);
-                key(false).and(key(true)).map(|(_, key)| key)
+                let (_, own_key) = test.attributes().find(|&(side, _)| side == of)?;
+                let reads_other_event = test.attributes().any(|(side, _)| side != of);
+                reads_other_event.then_some(own_key)
             }
             Self::All(parts) => parts.iter().find_map(|part| part.join_key(of)),
             _ => None,
         }
     }
 
-    /// Gives each key the number that `numbers` has for it.
+    /// Replaces each key `k` by `numbers[k]`.
     pub(super) fn renumber(&mut self, numbers: &[usize]) {
         match self {
             Self::Test(test) => {

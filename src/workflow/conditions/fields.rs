@@ -1,24 +1,28 @@
-//! The fields after a constraint: `|activation |correlation |time`.
+//! Parses the fields that follow a Declare constraint: `|activation |correlation |time`. The first
+//! is a condition on the *activation*, the event that triggers the constraint. The second, the
+//! *correlation*, may also test the *target*, the event that is then demanded or forbidden. The
+//! third is a time window.
 
 use std::ops::RangeInclusive;
 
 use super::condition::{Condition, Keys, Side};
-use super::parse::{self, Parsed, malformed};
-use crate::time::Time;
+use super::parse::{self, Field, Parsed, malformed};
+use crate::base::time::Time;
 
 /// How a template uses its conditions.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Shape {
+    /// The template has one task, as `Existence` does.
     Unary,
-    /// One task activates it, and the other is the target.
+    /// One task activates the constraint and the other is the target, as in `Response`.
     Directed,
-    /// Each task is the other's target.
+    /// Each task is the other's target, as in `Succession`.
     Mutual,
-    /// Each task counts by itself.
+    /// The events of each task are counted separately, and never paired.
     Choice,
 }
 
-/// A condition on one event, as it was written.
+/// A condition on one event, with its source text.
 #[derive(Clone)]
 pub(crate) struct Filter {
     pub(crate) condition: Condition,
@@ -32,23 +36,28 @@ pub(crate) struct Window {
     pub(super) max: i64,
 }
 
+/// The parsed fields of one constraint. The correlation goes into `second`, `proviso` or `pair`,
+/// depending on the template's shape and on which events the correlation mentions.
 #[derive(Clone, Default)]
 pub(crate) struct Conditions {
-    /// Picks the activations, or without a direction the events of the first task.
+    /// In a directed template, selects the activations. In any other, selects the events of the
+    /// first task.
     pub(crate) first: Option<Filter>,
-    /// Picks the events of the other task.
+    /// Selects the events of the other task.
     pub(crate) second: Option<Filter>,
-    /// A correlation that speaks only of the activation, which has no target unless it holds.
+    /// A directed template's correlation, if it mentions only the activation. An activation that
+    /// fails this test can have no target.
     pub(crate) proviso: Option<Filter>,
-    /// A correlation that speaks of both events.
+    /// A correlation that mentions both events.
     pub(super) pair: Option<Condition>,
     pub(super) window: Option<Window>,
-    /// All the fields, or nothing if they are blank.
+    /// The fields as text, for the constraint's name. Empty if they are all blank.
     pub(crate) text: String,
 }
 
 impl Window {
-    /// The times that are within the window of `time`: before it, and after it.
+    /// Returns the times whose distance from `time` fits the window: an earlier range and a later
+    /// one.
     pub(super) fn around(self, time: Time) -> [RangeInclusive<i64>; 2] {
         let at = time.unix_micros();
         [
@@ -57,10 +66,12 @@ impl Window {
         ]
     }
 
+    /// Whether the gap between two times, in either order, is within the window.
     pub(super) fn spans(self, a: Time, b: Time) -> bool {
         self.around(a).iter().any(|times| times.contains(&b.unix_micros()))
     }
 
+    /// Whether `now` is past the end of a window that started at `opened`.
     pub(super) fn has_closed(self, opened: Time, now: Time) -> bool {
         now.unix_micros().saturating_sub(opened.unix_micros()) > self.max
     }
@@ -91,7 +102,8 @@ impl Window {
     }
 }
 
-/// The text between the bars, up to a comment. Neither counts within quotes.
+/// Returns the field after each `|`, stopping at a `#` comment. Inside quotes, `|` and `#` are
+/// ordinary characters.
 fn split(text: &str) -> Vec<&str> {
     let (mut fields, mut start, mut end) = (Vec::new(), 0, text.len());
     let (mut quote, mut before) = (None, ' ');
@@ -118,14 +130,15 @@ fn split(text: &str) -> Vec<&str> {
 }
 
 impl Conditions {
-    /// `text` is all that follows the constraint's closing bracket.
+    /// Parses `text`, which is everything after the constraint's closing bracket.
     pub(crate) fn parse<'a>(text: &'a str, shape: Shape, keys: &mut Keys) -> Parsed<'a, Self> {
         let mut fields = split(text);
         if fields.iter().all(|field| field.is_empty()) {
             return Ok(Self::default());
         }
         let written = format!(" |{}", fields.join(" |"));
-        // One task has no correlation, though some tools leave a blank field for it.
+        // A unary template has no correlation field, though some tools write a blank one. So a
+        // second field that is not blank is its time window.
         if shape == Shape::Unary && fields.get(1).is_some_and(|field| !field.is_empty()) {
             fields.insert(1, "");
         }
@@ -135,10 +148,10 @@ impl Conditions {
         fields.resize(3, "");
         let filter = |condition, text: &str| Some(Filter { condition, text: text.to_owned() });
         let mut this = Self { text: written, ..Self::default() };
-        if let Some(condition) = parse::condition(fields[0], false, keys)? {
+        if let Some(condition) = parse::condition(fields[0], Field::Activation, keys)? {
             this.first = filter(condition, fields[0]);
         }
-        if let Some(condition) = parse::condition(fields[1], true, keys)? {
+        if let Some(condition) = parse::condition(fields[1], Field::Correlation, keys)? {
             let reads = |side| !condition.keys(side).is_empty();
             match (reads(Side::Activation), reads(Side::Target), shape) {
                 (true, true, Shape::Choice) => {
@@ -153,7 +166,8 @@ impl Conditions {
         Ok(this)
     }
 
-    /// Whether no automaton can judge the constraint.
+    /// Whether the constraint compares two events or has a time window, so that no automaton can
+    /// check it.
     pub(crate) fn need_watching(&self) -> bool {
         self.pair.is_some() || self.window.is_some()
     }

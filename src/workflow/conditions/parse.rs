@@ -1,17 +1,27 @@
-//! Parses one condition, such as `A.amount > 1000 and not same org:resource`.
+//! Parses one Declare condition, such as `A.amount > 1000 and not same org:resource`, by recursive
+//! descent.
 
 use super::condition::{Comparison, Condition, Keys, Operand, Side, Test};
 use super::value::Value;
 
-/// Levels of brackets and `not`.
+/// The deepest allowed nesting of brackets and `not`.
 const NESTING: usize = 100;
 const SYMBOLS: &str = "<>=!&";
 const QUOTES: [char; 2] = ['"', '\''];
 
-/// What is wrong with a condition, and the rest of the line's text from there.
+/// A syntax error. `at` is the slice of the source that starts where the error is.
 pub(crate) struct Malformed<'a> {
     pub(crate) at: &'a str,
     pub(crate) message: String,
+}
+
+/// The field of a constraint that holds a condition.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Field {
+    /// The first field, which may mention only the activation, `A`.
+    Activation,
+    /// The second field, which may mention the target, `T`, as well.
+    Correlation,
 }
 
 pub(super) type Parsed<'a, T> = Result<T, Malformed<'a>>;
@@ -20,13 +30,14 @@ pub(super) fn malformed<'a, T>(at: &'a str, message: impl Into<String>) -> Parse
     Err(Malformed { at, message: message.into() })
 }
 
-/// `None` if the text is blank. Without `has_target`, it may only speak of `A`.
+/// Parses the condition in one field, and adds the attributes that it names to `keys`. Returns
+/// `None` if the text is blank.
 pub(super) fn condition<'a>(
     text: &'a str,
-    has_target: bool,
+    field: Field,
     keys: &mut Keys,
 ) -> Parsed<'a, Option<Condition>> {
-    let mut parser = Parser { rest: text.trim(), has_target, keys, depth: 0 };
+    let mut parser = Parser { rest: text.trim(), field, keys, depth: 0 };
     if parser.rest.is_empty() {
         return Ok(None);
     }
@@ -37,7 +48,7 @@ pub(super) fn condition<'a>(
     Ok(Some(condition))
 }
 
-/// The event that `A.key`, `T.key` or `B.key` speaks of.
+/// Returns the event that `A.key`, `T.key` or `B.key` refers to, or `None` for any other word.
 fn side(word: &str) -> Option<Side> {
     match word.as_bytes() {
         [b'A' | b'a', b'.', ..] => Some(Side::Activation),
@@ -55,15 +66,15 @@ fn test(left: Operand, comparison: Comparison, right: Operand) -> Condition {
 }
 
 struct Parser<'a, 'k> {
-    /// It never starts with white space.
+    /// The text still to be parsed, which never starts with white space.
     rest: &'a str,
-    has_target: bool,
+    field: Field,
     keys: &'k mut Keys,
     depth: usize,
 }
 
 impl<'a> Parser<'a, '_> {
-    /// The next bracket, comma, run of symbols or word.
+    /// Returns the next token: a bracket, a comma, a run of symbols or a word.
     fn peek(&self) -> &'a str {
         let rest = self.rest;
         let end = if rest.starts_with(['(', ')', ',']) {
@@ -135,7 +146,7 @@ impl<'a> Parser<'a, '_> {
         Ok(condition)
     }
 
-    /// `same KEY` or `different KEY`.
+    /// Parses `same KEY` or `different KEY`.
     fn likeness(&mut self) -> Parsed<'a, Condition> {
         self.check_target()?;
         let comparison = if self.eat("same") {
@@ -153,7 +164,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn check_target(&self) -> Parsed<'a, ()> {
-        if self.has_target {
+        if self.field == Field::Correlation {
             return Ok(());
         }
         malformed(self.rest, "this condition has only the activating event, `A`")
@@ -195,7 +206,7 @@ impl<'a> Parser<'a, '_> {
         Ok(test(left, comparison, right))
     }
 
-    /// A test of `left` against each member of `(x, y)`.
+    /// Parses `(x, y)`, and returns a test of `left` against each member.
     fn list(&mut self, left: &Operand, comparison: Comparison) -> Parsed<'a, Vec<Condition>> {
         self.require("(")?;
         let mut tests = vec![test(left.clone(), comparison, self.operand()?)];
@@ -234,7 +245,7 @@ impl<'a> Parser<'a, '_> {
         Ok(key)
     }
 
-    /// Text in quotes, or the words up to the next that has a meaning of its own.
+    /// Parses a key or value: either text in quotes, or the words up to the next keyword or symbol.
     fn name(&mut self, what: &str) -> Parsed<'a, &'a str> {
         let start = self.rest;
         if let Some(quote) = start.chars().next().filter(|c| QUOTES.contains(c)) {

@@ -1,19 +1,25 @@
-//! Finds an event for each way in which some conditions on one event can turn out.
+//! Finds which combinations of conditions one event can satisfy, by building a sample event for
+//! each.
 //!
-//! Tests only tell a value by how it lies among their constants, and among the attributes that it
-//! is compared with. So a few values on and beside each constant stand for all.
+//! A test can only tell where a value lies relative to the constants and the other attributes that
+//! it is compared with. So it is enough to try a few values at and beside each constant. For
+//! `A.x > 5`, those include 5, just below 5, just above 5, some text, and a missing value.
 
 use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
 use super::condition::{Condition, Operand, Test};
-use super::value::{Number, Value, Values};
-use crate::limits;
+use super::value::{Value, Values};
+use crate::base::limits;
+use crate::base::number::Number;
 
-/// One event for each satisfiable combination of `conditions`, or `None` if there are too many.
+/// Returns one event for each possible combination of truth values of `conditions`, or `None` if
+/// there are too many. `keys` is the number of attributes in an event.
 pub(super) fn samples(conditions: &[&Condition], keys: usize) -> Option<Vec<Values>> {
     let tests = conditions.iter().flat_map(|condition| condition.tests()).collect_vec();
+    // Choose values for one group of keys at a time. If no later choice could tell two events
+    // apart, keep only one of them.
     let mut events = vec![vec![None; keys]];
     let mut settled = BTreeSet::new();
     for group in linked_keys(&tests) {
@@ -42,8 +48,9 @@ pub(super) fn samples(conditions: &[&Condition], keys: usize) -> Option<Vec<Valu
     (events.len() <= limits::LETTERS).then_some(events)
 }
 
-/// The truth of a condition, if the `settled` keys decide it. If not, `trace` gains what is known
-/// of its parts, so that events with one trace fare alike whatever the other keys are.
+/// Evaluates a condition using only the `settled` keys. If they do not decide it, returns `None`
+/// and appends to `trace` what is known of its parts. Two events with equal traces then get the
+/// same result for any values of the other keys.
 fn decide(
     condition: &Condition,
     event: &Values,
@@ -77,7 +84,7 @@ fn decide(
     whole
 }
 
-/// The keys of `tests`, with those that are compared with one another together.
+/// Groups the keys of `tests`, so that keys that are compared with each other share a group.
 fn linked_keys(tests: &[&Test]) -> Vec<BTreeSet<usize>> {
     let mut groups: Vec<BTreeSet<usize>> = Vec::new();
     for test in tests {
@@ -89,27 +96,26 @@ fn linked_keys(tests: &[&Test]) -> Vec<BTreeSet<usize>> {
     groups
 }
 
-/// Values for a group of keys, one set for each way in which their `tests` can turn out.
+/// Returns values for a group of keys: one assignment for each possible combination of results of
+/// `tests`. Returns `None` if there are too many to try.
 fn choices(group: &BTreeSet<usize>, tests: &[&Test], keys: usize) -> Option<Vec<Values>> {
-    let room = group.len() as i32;
+    let group_size = group.len() as i32;
     let mut candidates = BTreeSet::from([None]);
-    // No real value starts with a space.
-    candidates.extend((0..room).map(|nth| Some(Value::Text(format!(" {nth}").into()))));
-    let zero = Operand::Constant(Value::Number(Number::default()));
+    // Text that equals no constant. Real values are trimmed, so none starts with a space.
+    candidates.extend((0..group_size).map(|nth| Some(Value::Text(format!(" {nth}").into()))));
+    let zero = Operand::Constant(Value::Number { number: Number::default(), nudge: 0 });
     for operand in tests.iter().flat_map(|test| &test.operands).chain([&zero]) {
         match operand {
-            Operand::Constant(Value::Number(number)) => {
-                for nudge in -room..=room {
-                    let mut beside = number.clone();
-                    beside.nudge = nudge;
-                    candidates.insert(Some(Value::Number(beside)));
+            Operand::Constant(Value::Number { number, .. }) => {
+                for nudge in -group_size..=group_size {
+                    candidates.insert(Some(Value::Number { number: number.clone(), nudge }));
                 }
             }
             Operand::Constant(text) => candidates.extend([Some(text.clone())]),
             Operand::Attribute(..) => {}
         }
     }
-    if candidates.len().checked_pow(room as u32)? > limits::SAMPLES {
+    if candidates.len().checked_pow(group_size as u32)? > limits::SAMPLES {
         return None;
     }
     let events = group.iter().map(|_| &candidates).multi_cartesian_product().map(|values| {

@@ -1,81 +1,43 @@
-//! The value of an attribute: a number if it reads as one, and else text.
-
-use std::cmp::Ordering;
+//! The value of an event's attribute, as conditions see it: a number if it parses as one, and
+//! otherwise text.
 
 use compact_str::CompactString;
 
-/// An event's value for each of a workflow's keys. Those past the end are missing.
+use crate::base::number::Number;
+
+/// An event's value for each attribute that the workflow names, in the order of `Keys`. A missing
+/// attribute is `None`, or lies past the end of the list.
 pub(crate) type Values = Vec<Option<Value>>;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Value {
-    Number(Number),
+    /// `nudge` is 0 for a real value. In a sample event (see `samples`), a positive nudge means
+    /// "just above `number`", closer to it than any real value. A negative one means "just below".
+    Number {
+        number: Number,
+        nudge: i32,
+    },
     Text(CompactString),
 }
 
-/// An exact decimal, since long identifiers that differ can be the same float.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Number {
-    sign: i8,
-    /// The size is `0.digits` times ten to this.
-    exponent: i64,
-    /// With no zero at either end.
-    digits: CompactString,
-    /// Makes a sample that lies just above or below the decimal, nearer than any real value.
-    pub(super) nudge: i32,
-}
-
 impl Value {
-    /// `None` if the text is blank, which is how a missing attribute is written.
+    /// Parses an attribute. Returns `None` for blank text, which means that the attribute is
+    /// missing.
     pub(crate) fn read(text: &str) -> Option<Self> {
         let text = text.trim();
         if text.is_empty() {
             return None;
         }
-        if let Some(number) = Number::read(text) {
-            return Some(Self::Number(number));
+        if let Some(number) = Number::parse(text) {
+            return Some(Self::Number { number, nudge: 0 });
         }
-        // Exports disagree on how to spell these.
+        // Exports differ in how they capitalise booleans.
         let truth = ["true", "false"].into_iter().find(|truth| truth.eq_ignore_ascii_case(text));
         Some(Self::Text(truth.unwrap_or(text).into()))
     }
 
     pub(crate) fn is_number(&self) -> bool {
-        matches!(self, Self::Number(_))
-    }
-}
-
-impl Number {
-    fn read(text: &str) -> Option<Self> {
-        let sign = if text.starts_with('-') { -1 } else { 1 };
-        let text = text.strip_prefix(['-', '+']).unwrap_or(text);
-        let (decimal, power) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-        let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
-        let all: CompactString = whole.chars().chain(fraction.chars()).collect();
-        if all.is_empty() || !all.bytes().all(|byte| byte.is_ascii_digit()) {
-            return None;
-        }
-        let power = i64::from(power.parse::<i32>().ok()?);
-        let significant = all.trim_start_matches('0');
-        if significant.is_empty() {
-            return Some(Self::default());
-        }
-        let exponent = power + significant.len() as i64 - fraction.len() as i64;
-        Some(Self { sign, exponent, digits: significant.trim_end_matches('0').into(), nudge: 0 })
-    }
-}
-
-impl Ord for Number {
-    fn cmp(&self, other: &Self) -> Ordering {
-        let by_size = (self.exponent, &self.digits).cmp(&(other.exponent, &other.digits));
-        let by_value = if self.sign < 0 { by_size.reverse() } else { by_size };
-        self.sign.cmp(&other.sign).then(by_value).then(self.nudge.cmp(&other.nudge))
-    }
-}
-
-impl PartialOrd for Number {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
+        matches!(self, Self::Number { .. })
     }
 }
 

@@ -1,16 +1,22 @@
-//! Follows, through one case, the constraints that have a time window or a test on both events.
+//! Checks the *watched* Declare constraints as the events of a case arrive. These are the
+//! constraints that have a time window or compare two events, and so have no finite automaton.
 //!
-//! Each is one or more *halves*. A half counts events, or pairs each activation with a target.
+//! Each constraint compiles to one or two *checks*. For example, `Succession` is a `Response` check
+//! and a `Precedence` check. Most checks either count events, or pair each *activation* (an event
+//! that triggers the constraint) with a *target* (an event that it then demands or forbids).
+//! [`Watched`] holds one constraint's checks, and [`Watch`] holds one case's state for the checks
+//! of every constraint.
 
 use std::sync::Arc;
 
 use itertools::Itertools;
 
 use super::condition::{Condition, Side};
+use super::event_index::{EventIndex, StoredEvent};
 use super::fields::{Conditions, Filter, Shape, Window};
-use super::pool::{Mark, Pool};
 use super::value::Value;
-use crate::time::Time;
+use crate::base::time::Time;
+use crate::workflow::case_end::CaseEnd;
 use crate::workflow::task::TaskId;
 
 #[derive(Clone, Copy)]
@@ -20,15 +26,17 @@ struct Event<'a> {
     values: &'a [Option<Value>],
 }
 
-/// The events that play one part in a constraint.
+/// Selects the events that are a constraint's activations, or those that are its targets.
 #[derive(Clone)]
 struct Role {
     task: TaskId,
     filter: Option<Filter>,
-    /// What the correlation calls them.
+    /// Whether [`Watched::pair`] calls these events `A` or `T`.
     side: Side,
-    /// What it reads of them.
+    /// The attributes that [`Watched::pair`] reads from these events.
     keys: Vec<usize>,
+    /// The attribute by which these events are indexed: `x`, if [`Watched::pair`] requires this
+    /// event's `x` to equal an attribute of the other event.
     join: Option<usize>,
 }
 
@@ -36,62 +44,80 @@ struct Role {
 #[derive(Clone, Copy, PartialEq)]
 enum Reach {
     Any,
+    /// No further than the neighbouring activation.
     Alternate,
+    /// The adjacent event.
     Chain,
 }
 
-/// Each activation has a target, or with `forbids` has none.
+/// Where an activation's target may be in the case.
+#[derive(Clone, Copy, PartialEq)]
+enum Direction {
+    Earlier,
+    Later,
+    Either,
+}
+
+/// The check that each activation has a target or, if `forbids` is set, that none has.
 struct Pairing {
     activation: Role,
     target: Role,
-    looks_back: bool,
-    looks_on: bool,
+    direction: Direction,
     reach: Reach,
     forbids: bool,
 }
 
-enum Half {
+enum Check {
     Pairing(Pairing),
-    /// So many events of any of `roles`, within the window of the case's first event.
+    /// Bounds the number of events that match any of `roles`. A time window, if there is one, is
+    /// measured from the start of the case.
     Count {
         roles: Vec<Role>,
         least: u32,
         fewer_than: Option<u32>,
     },
-    /// No two events, one of each role, are both within that window.
+    /// Forbids a case to have events of both roles. A time window applies as in `Count`.
     NotBoth([Role; 2]),
     Init(Role),
     End(Role),
 }
 
-/// A constraint that is judged on what has happened.
+/// A watched constraint, compiled into checks.
 pub(crate) struct Watched {
-    /// Its place among the workflow's constraints.
+    /// The constraint's index among all the workflow's constraints.
     pub(crate) index: usize,
-    halves: Vec<Half>,
+    checks: Vec<Check>,
+    /// A test that an activation must pass to have any target.
     proviso: Option<Filter>,
+    /// The condition that compares an activation with its target.
     pair: Option<Condition>,
     window: Option<Window>,
 }
 
-/// What one half remembers of a case.
+/// What one check remembers about one case.
 #[derive(Clone, Default)]
-struct Memory {
+struct CheckState {
+    /// Whether the check has failed, whatever happens next.
     is_broken: bool,
+    /// For `Count`, the matching events so far. For `End`, 1 if the latest event matches.
     count: u32,
+    /// For `NotBoth`, whether each role has had an event.
     has_seen: [bool; 2],
-    /// Shared, since a monitor copies a case for each request and most leave these alone.
-    activations: Arc<Pool>,
-    targets: Arc<Pool>,
+    /// The activations that have no target yet. This index and `targets` are copied on write, since
+    /// a monitor clones the case for each request and most requests change neither.
+    activations: Arc<EventIndex>,
+    /// The past events that could be the target of a later activation.
+    targets: Arc<EventIndex>,
 }
 
-/// How one case stands with the watched constraints of its workflow.
+/// The state of one case for all the watched constraints of its workflow.
 #[derive(Clone)]
 pub(crate) struct Watch {
     start: Time,
+    /// Whether the case has had no event yet.
     is_fresh: bool,
-    /// For each half of each constraint, in order.
-    memories: Vec<Memory>,
+    /// The state of each check of each constraint, in order.
+    states: Vec<CheckState>,
 }
 
 impl Role {
@@ -102,7 +128,7 @@ impl Role {
 }
 
 impl Watched {
-    /// `tasks` are in the order in which the conditions take them: the activating one first.
+    /// Compiles a constraint. `tasks` has the activating task first.
     pub(crate) fn new(
         index: usize,
         (template, shape): (&str, Shape),
@@ -125,65 +151,73 @@ impl Watched {
             _ if template.contains("Alternate") => Reach::Alternate,
             _ => Reach::Any,
         };
-        let pairing = |activation: &Role, target: &Role, looks_back, looks_on| {
+        let pairing = |activation: &Role, target: &Role, direction| {
             let (activation, target) = (activation.clone(), target.clone());
             let forbids = template.starts_with("Not");
-            Half::Pairing(Pairing { activation, target, looks_back, looks_on, reach, forbids })
+            Check::Pairing(Pairing { activation, target, direction, reach, forbids })
         };
-        let between = |roles, least, fewer_than| Half::Count { roles, least, fewer_than };
-        let halves = match template {
-            "Init" => vec![Half::Init(a)],
-            "End" => vec![Half::End(a)],
+        let between = |roles, least, fewer_than| Check::Count { roles, least, fewer_than };
+        let checks = match template {
+            "Init" => vec![Check::Init(a)],
+            "End" => vec![Check::End(a)],
             "Existence" => vec![between(vec![a], count, None)],
             "Absence" => vec![between(vec![a], 0, Some(count))],
             "Exactly" => vec![between(vec![a], count, Some(count + 1))],
             "Choice" => vec![between(vec![a, b], 1, None)],
             _ if shape == Shape::Choice => {
-                vec![between(vec![a.clone(), b.clone()], 1, None), Half::NotBoth([a, b])]
+                vec![between(vec![a.clone(), b.clone()], 1, None), Check::NotBoth([a, b])]
             }
-            _ if template.ends_with("Response") => vec![pairing(&a, &b, false, true)],
-            _ if template.ends_with("Precedence") => vec![pairing(&a, &b, true, false)],
+            _ if template.ends_with("Response") => vec![pairing(&a, &b, Direction::Later)],
+            _ if template.ends_with("Precedence") => vec![pairing(&a, &b, Direction::Earlier)],
             _ if template.ends_with("Succession") => {
-                vec![pairing(&a, &b, false, true), pairing(&b, &a, true, false)]
+                vec![pairing(&a, &b, Direction::Later), pairing(&b, &a, Direction::Earlier)]
             }
             _ if shape == Shape::Mutual => {
-                vec![pairing(&a, &b, true, true), pairing(&b, &a, true, true)]
+                vec![pairing(&a, &b, Direction::Either), pairing(&b, &a, Direction::Either)]
             }
-            _ => vec![pairing(&a, &b, true, true)],
+            _ => vec![pairing(&a, &b, Direction::Either)],
         };
-        Self { index, halves, proviso, pair, window }
+        Self { index, checks, proviso, pair, window }
     }
 
     pub(crate) fn has_window(&self) -> bool {
         self.window.is_some()
     }
 
-    fn step(&self, half: &Half, memory: &mut Memory, event: Event, start: Time, is_first: bool) {
+    fn step(
+        &self,
+        check: &Check,
+        state: &mut CheckState,
+        event: Event,
+        start: Time,
+        is_first: bool,
+    ) {
         let is_in_time = self.window.is_none_or(|window| window.spans(start, event.time));
         let is_too_late = self.window.is_some_and(|window| window.has_closed(start, event.time));
         let counts = |role: &Role| is_in_time && role.has(event);
-        match half {
-            Half::Pairing(pairing) => self.pair_up(pairing, memory, event),
-            Half::Count { roles, least, fewer_than } => {
-                memory.count = memory.count.saturating_add(roles.iter().any(counts).into());
-                memory.is_broken = fewer_than.is_some_and(|bound| memory.count >= bound)
-                    || is_too_late && memory.count < *least;
+        match check {
+            Check::Pairing(pairing) => self.pair_up(pairing, state, event),
+            Check::Count { roles, least, fewer_than } => {
+                state.count = state.count.saturating_add(roles.iter().any(counts).into());
+                state.is_broken = fewer_than.is_some_and(|bound| state.count >= bound)
+                    || is_too_late && state.count < *least;
             }
-            Half::NotBoth(roles) => {
-                let ([is_a, is_b], [had_a, had_b]) =
-                    (roles.each_ref().map(counts), memory.has_seen);
-                memory.is_broken = is_a && had_b || is_b && had_a;
-                memory.has_seen = [is_a || had_a, is_b || had_b];
+            Check::NotBoth(roles) => {
+                let ([is_a, is_b], [had_a, had_b]) = (roles.each_ref().map(counts), state.has_seen);
+                state.is_broken = is_a && had_b || is_b && had_a;
+                state.has_seen = [is_a || had_a, is_b || had_b];
             }
-            Half::Init(role) => memory.is_broken = is_first && !counts(role),
-            Half::End(role) => {
-                memory.count = counts(role).into();
-                memory.is_broken = is_too_late;
+            Check::Init(role) => state.is_broken = is_first && !counts(role),
+            Check::End(role) => {
+                state.count = counts(role).into();
+                state.is_broken = is_too_late;
             }
         }
     }
 
-    fn mark(&self, role: &Role, event: Event) -> Option<Mark> {
+    /// Returns the parts of `event` that the constraint reads, or `None` if it does not match
+    /// `role`.
+    fn stored(&self, role: &Role, event: Event) -> Option<StoredEvent> {
         if !role.has(event) {
             return None;
         }
@@ -191,85 +225,92 @@ impl Watched {
         let mut values = vec![None; role.keys.iter().max().map_or(0, |last| last + 1)];
         role.keys.iter().for_each(|&key| values[key] = value(key));
         let time = if self.has_window() { event.time } else { Time::FIRST };
-        Some(Mark { join: role.join.and_then(value), time, values })
+        Some(StoredEvent { join: role.join.and_then(value), time, values })
     }
 
-    /// The marks in `pool` that go with `mark`, which is of `role`.
+    /// Returns the events in `index` that can pair with `stored`, an event of `role`: those that
+    /// are within the time window and satisfy [`Watched::pair`].
     fn partners<'a>(
         &self,
-        pool: &'a Pool,
+        index: &'a EventIndex,
         role: &Role,
-        mark: &Mark,
-    ) -> impl Iterator<Item = &'a Mark> {
-        pool.near(mark, self.window).filter(move |other| match (&self.pair, role.side) {
+        stored: &StoredEvent,
+    ) -> impl Iterator<Item = &'a StoredEvent> {
+        index.near(stored, self.window).filter(move |other| match (&self.pair, role.side) {
             (None, _) => true,
-            (Some(pair), Side::Activation) => pair.holds(&mark.values, &other.values),
-            (Some(pair), Side::Target) => pair.holds(&other.values, &mark.values),
+            (Some(pair), Side::Activation) => pair.holds(&stored.values, &other.values),
+            (Some(pair), Side::Target) => pair.holds(&other.values, &stored.values),
         })
     }
 
-    fn pair_up(&self, pairing: &Pairing, memory: &mut Memory, event: Event) {
-        let Pairing { looks_back, looks_on, reach, forbids, .. } = *pairing;
-        let activation = self.mark(&pairing.activation, event);
-        let target = self.mark(&pairing.target, event);
+    fn pair_up(&self, pairing: &Pairing, state: &mut CheckState, event: Event) {
+        let Pairing { direction, reach, forbids, .. } = *pairing;
+        let activation = self.stored(&pairing.activation, event);
+        let target = self.stored(&pairing.target, event);
 
-        // As a target, the event answers the activations that wait.
+        // If the event is a target, pair it with the waiting activations.
         if let Some(target) = &target {
-            let answered = self.partners(&memory.activations, &pairing.target, target);
-            for mark in answered.cloned().collect_vec() {
-                memory.is_broken |= forbids;
-                Arc::make_mut(&mut memory.activations).remove(&mark);
+            let answered = self.partners(&state.activations, &pairing.target, target);
+            for stored in answered.cloned().collect_vec() {
+                state.is_broken |= forbids;
+                Arc::make_mut(&mut state.activations).remove(&stored);
             }
         }
+        // If a waiting activation needs a target, the check fails once any later target would be
+        // out of reach or past the time window.
         let ends_reach = reach == Reach::Chain || reach == Reach::Alternate && activation.is_some();
-        if let Some(earliest) = memory.activations.earliest() {
+        if let Some(earliest) = state.activations.earliest() {
             let is_overdue = self.window.is_some_and(|w| w.has_closed(earliest, event.time));
-            memory.is_broken |= !forbids && (ends_reach || is_overdue);
+            state.is_broken |= !forbids && (ends_reach || is_overdue);
             if ends_reach {
-                memory.activations = Arc::default();
+                state.activations = Arc::default();
             }
         }
 
+        // If the event is an activation, look for an earlier target, or else wait for a later one.
         if let Some(activation) = activation {
             let proviso = self.proviso.as_ref();
             let can_pair = proviso.is_none_or(|filter| filter.condition.holds_of(event.values));
             let has_target =
-                self.partners(&memory.targets, &pairing.activation, &activation).next().is_some();
+                self.partners(&state.targets, &pairing.activation, &activation).next().is_some();
             if !can_pair {
-                memory.is_broken |= !forbids;
+                state.is_broken |= !forbids;
             } else if has_target {
-                memory.is_broken |= forbids;
-            } else if looks_on {
-                Arc::make_mut(&mut memory.activations).insert(activation);
+                state.is_broken |= forbids;
+            } else if direction != Direction::Earlier {
+                Arc::make_mut(&mut state.activations).insert(activation);
             } else {
-                memory.is_broken |= !forbids;
+                state.is_broken |= !forbids;
             }
         }
-        if ends_reach && !memory.targets.is_empty() {
-            memory.targets = Arc::default();
+        if ends_reach && !state.targets.is_empty() {
+            state.targets = Arc::default();
         }
-        if let Some(target) = target.filter(|_| looks_back) {
-            Arc::make_mut(&mut memory.targets).insert(target);
+        if let Some(target) = target
+            && direction != Direction::Later
+        {
+            Arc::make_mut(&mut state.targets).insert(target);
         }
     }
 }
 
-impl Half {
-    fn is_waiting(&self, memory: &Memory) -> bool {
+impl Check {
+    /// Whether the check would fail if the case ended now, though later events could satisfy it.
+    fn is_waiting(&self, state: &CheckState) -> bool {
         match self {
-            Self::Pairing(pairing) => !pairing.forbids && !memory.activations.is_empty(),
-            Self::Count { least, .. } => memory.count < *least,
-            Self::End(_) => memory.count == 0,
+            Self::Pairing(pairing) => !pairing.forbids && !state.activations.is_empty(),
+            Self::Count { least, .. } => state.count < *least,
+            Self::End(_) => state.count == 0,
             Self::NotBoth(_) | Self::Init(_) => false,
         }
     }
 }
 
 impl Watch {
-    /// That of a case whose first event will be at `start`.
+    /// Creates the state of a case whose first event will be at `start`.
     pub(crate) fn new(all: &[Watched], start: Time) -> Self {
-        let halves = all.iter().map(|watched| watched.halves.len()).sum();
-        Self { start, is_fresh: true, memories: vec![Memory::default(); halves] }
+        let checks = all.iter().map(|watched| watched.checks.len()).sum();
+        Self { start, is_fresh: true, states: vec![CheckState::default(); checks] }
     }
 
     pub(crate) fn step(
@@ -280,33 +321,47 @@ impl Watch {
         values: &[Option<Value>],
     ) {
         let is_first = std::mem::take(&mut self.is_fresh);
-        for ((watched, half), memory) in halves(all).zip(&mut self.memories) {
-            if !memory.is_broken {
-                watched.step(half, memory, Event { task, time, values }, self.start, is_first);
+        for ((watched, check), state) in checks(all).zip(&mut self.states) {
+            if !state.is_broken {
+                watched.step(check, state, Event { task, time, values }, self.start, is_first);
             }
         }
     }
 
     /// Whether some constraint can no longer be met.
     pub(crate) fn is_broken(&self) -> bool {
-        self.memories.iter().any(|memory| memory.is_broken)
+        self.states.iter().any(|state| state.is_broken)
     }
 
-    /// The constraints that can no longer be met, and if the case is `closed` those that still wait.
-    pub(crate) fn violated(&self, all: &[Watched], closed: bool) -> Vec<usize> {
-        let violated = halves(all)
-            .zip(&self.memories)
-            .filter(|((_, half), memory)| memory.is_broken || closed && half.is_waiting(memory));
+    /// Whether some constraint still waits for an event, though its deadline is before `now`.
+    pub(crate) fn is_overdue(&self, all: &[Watched], now: Time) -> bool {
+        checks(all).zip(&self.states).any(|((watched, check), state)| {
+            let opened = match check {
+                Check::Pairing(_) => state.activations.earliest().unwrap_or(now),
+                _ => self.start,
+            };
+            check.is_waiting(state) && watched.window.is_some_and(|it| it.has_closed(opened, now))
+        })
+    }
+
+    /// Returns the indexes of the constraints that the case violates.
+    pub(crate) fn violated(&self, all: &[Watched], end: CaseEnd) -> Vec<usize> {
+        let closed = end == CaseEnd::Closed;
+        let violated = checks(all)
+            .zip(&self.states)
+            .filter(|((_, check), state)| state.is_broken || closed && check.is_waiting(state));
         violated.map(|((watched, _), _)| watched.index).dedup().collect()
     }
 
-    /// Whether constraints that are met now stay met, whatever follows.
+    /// Whether each of these constraints is of a kind that stays met once it is met. The answer is
+    /// the same for every case.
     pub(crate) fn is_settled(all: &[Watched]) -> bool {
-        halves(all)
-            .all(|(_, half)| matches!(half, Half::Init(_) | Half::Count { fewer_than: None, .. }))
+        checks(all).all(|(_, check)| {
+            matches!(check, Check::Init(_) | Check::Count { fewer_than: None, .. })
+        })
     }
 }
 
-fn halves(all: &[Watched]) -> impl Iterator<Item = (&Watched, &Half)> {
-    all.iter().flat_map(|watched| watched.halves.iter().map(move |half| (watched, half)))
+fn checks(all: &[Watched]) -> impl Iterator<Item = (&Watched, &Check)> {
+    all.iter().flat_map(|watched| watched.checks.iter().map(move |check| (watched, check)))
 }

@@ -1,9 +1,10 @@
-//! Holds the search in stages to a walk of the whole product.
+//! Checks the staged search against an exhaustive walk of the product of the automata.
 
 use fastrand::Rng;
 
 use super::*;
-use crate::budget::Budget;
+use crate::base::budget::Budget;
+use crate::base::seeds::seeds;
 use crate::workflow::language::Language;
 use crate::workflow::{Draft, Notation, State, TaskSet, Workflow};
 
@@ -42,7 +43,7 @@ fn model(rng: &mut Rng, tasks: usize, constraints: usize) -> Workflow {
     let (deadline, warnings) = (&mut Deadline::new(Budget::default()), &mut Vec::new());
     let draft = Draft::parse("w", Notation::Declare, &lines.join("\n"), deadline, warnings);
     let workflow = draft.unwrap().compile(deadline, warnings).unwrap();
-    conjunction(&workflow).is_tangled.store(true, Ordering::Relaxed);
+    conjunction(&workflow).needs_stages.store(true, Ordering::Relaxed);
     workflow
 }
 
@@ -60,20 +61,26 @@ fn after(all: &Conjunction, config: &[u16], tasks: impl IntoIterator<Item = usiz
 }
 
 /// Whether some sequence satisfies `constraints`, by visiting every state.
-fn walk(all: &Conjunction, config: &[u16], constraints: &[usize], wanted: Wanted) -> bool {
+fn walk(
+    all: &Conjunction,
+    config: &[u16],
+    constraints: &[usize],
+    requirements: Requirements,
+) -> bool {
     let mut seen = foldhash::HashSet::default();
-    let mut stack = vec![(Config::from(config), wanted.owed.to_vec())];
-    while let Some((config, owed)) = stack.pop() {
+    let mut stack = vec![(Config::from(config), requirements.required.to_vec())];
+    while let Some((config, required)) = stack.pop() {
         let mut dfas = constraints.iter().flat_map(|&index| all.constraints[index].dfas.iter());
-        if dfas.any(|dfa| all.is_dead(&config, dfa)) || !seen.insert((config.clone(), owed.clone()))
+        if dfas.any(|dfa| all.is_dead(&config, dfa))
+            || !seen.insert((config.clone(), required.clone()))
         {
             continue;
         }
-        if owed.is_empty() && constraints.iter().all(|&index| all.is_met(&config, index)) {
+        if required.is_empty() && constraints.iter().all(|&index| all.is_met(&config, index)) {
             return true;
         }
-        for task in wanted.allowed.iter() {
-            let left = owed.iter().filter(|debt| !debt.contains(task)).cloned().collect();
+        for task in requirements.allowed.iter() {
+            let left = required.iter().filter(|set| !set.contains(task)).cloned().collect();
             stack.push((after(all, &config, [task]), left));
         }
     }
@@ -83,40 +90,45 @@ fn walk(all: &Conjunction, config: &[u16], constraints: &[usize], wanted: Wanted
 #[test]
 fn answers_cuts_and_culprits_agree_with_the_whole_product() {
     let (mut routes, mut cuts, mut contradictions) = (0, 0, 0);
-    for seed in 0..1500 {
-        let rng = &mut Rng::with_seed(seed);
+    for (seed, mut rng) in seeds(1500) {
+        let rng = &mut rng;
         let (tasks, size) = (rng.usize(3..8), rng.usize(2..9));
         let workflow = model(rng, tasks, size);
         let (all, meter) = (conjunction(&workflow), &mut Budget::default().start());
         let (every, constraints) = (Set::full(tasks), (0..size).collect_vec());
         let config = after(all, &all.start(), (0..rng.usize(..2)).map(|_| rng.usize(..tasks)));
         let allowed: Set = (0..tasks).filter(|_| rng.u8(..6) > 0).collect();
-        let owed: Vec<Set> = (0..rng.usize(..3))
+        let required: Vec<Set> = (0..rng.usize(..3))
             .map(|_| Set::from_iter([rng.usize(..tasks), rng.usize(..tasks)]))
             .collect();
-        match all.finish(&config, Wanted { allowed: &allowed, owed: &owed }, meter).unwrap() {
-            Ending::Moves(moves) => {
+        match all
+            .finish(&config, Requirements { allowed: &allowed, required: &required }, meter)
+            .unwrap()
+        {
+            SearchResult::Moves(moves) => {
                 let used: Set = moves.iter().copied().collect();
                 assert!(all.accepts(&after(all, &config, moves)), "seed {seed}");
                 assert!(used.is_subset(&allowed), "seed {seed}");
-                assert!(owed.iter().all(|debt| debt.meets(&used)), "seed {seed}");
+                assert!(required.iter().all(|set| set.meets(&used)), "seed {seed}");
                 routes += 1;
             }
-            Ending::Cut(cut) => {
+            SearchResult::Cut(cut) => {
                 assert!(!cut.meets(&allowed), "seed {seed}");
-                let wanted = Wanted { allowed: &every.minus(&cut), owed: &owed };
-                assert!(!walk(all, &config, &constraints, wanted), "seed {seed}");
+                let requirements =
+                    Requirements { allowed: &every.minus(&cut), required: &required };
+                assert!(!walk(all, &config, &constraints, requirements), "seed {seed}");
                 cuts += usize::from(!cut.is_empty());
             }
         }
-        let can_meet =
-            |some: &[usize]| walk(all, &config, some, Wanted { allowed: &every, owed: &[] });
+        let can_meet = |subset: &[usize]| {
+            walk(all, &config, subset, Requirements { allowed: &every, required: &[] })
+        };
         if !can_meet(&constraints)
             && let Culprits::Together(together) = all.culprits(&config, meter).unwrap()
         {
             assert!(!can_meet(&together), "seed {seed}");
             let mut smaller = together.iter().copied().combinations(together.len() - 1);
-            assert!(smaller.all(|some| can_meet(&some)), "seed {seed}");
+            assert!(smaller.all(|subset| can_meet(&subset)), "seed {seed}");
             contradictions += 1;
         }
     }
@@ -126,8 +138,8 @@ fn answers_cuts_and_culprits_agree_with_the_whole_product() {
 #[test]
 fn large_models_take_few_nodes_and_their_witnesses_have_no_step_to_spare() {
     let mut witnesses = 0;
-    for seed in 0..40 {
-        let workflow = model(&mut Rng::with_seed(seed), 60, 40);
+    for (seed, mut rng) in seeds(40) {
+        let workflow = model(&mut rng, 60, 40);
         let (all, meter) = (conjunction(&workflow), &mut Budget::default().start());
         let start = workflow.node(&State::START);
         let found = workflow.finish(start, &workflow.tasks.all(), &TaskSet::default(), meter);
@@ -146,14 +158,17 @@ fn large_models_take_few_nodes_and_their_witnesses_have_no_step_to_spare() {
 #[test]
 fn tasks_found_unusable_change_no_later_answer() {
     let mut unusable = 0;
-    for seed in 0..300 {
-        let workflow = model(&mut Rng::with_seed(seed), 6, 5);
+    for (seed, mut rng) in seeds(300) {
+        let workflow = model(&mut rng, 6, 5);
         let (all, meter) = (conjunction(&workflow), &mut Budget::default().start());
         let (start, tasks) = (workflow.node(&State::START), workflow.tasks.all());
         for task in tasks.iter().chain(tasks.iter()) {
             let found = workflow.finish(start, &tasks, &TaskSet::from_iter([task]), meter).unwrap();
-            let wanted = Wanted { allowed: &Set::full(6), owed: &[Set::from_iter([task.index()])] };
-            let expected = walk(all, &all.start(), &[0, 1, 2, 3, 4], wanted);
+            let requirements = Requirements {
+                allowed: &Set::full(6),
+                required: &[Set::from_iter([task.index()])],
+            };
+            let expected = walk(all, &all.start(), &[0, 1, 2, 3, 4], requirements);
             assert_eq!(found.is_ok(), expected, "seed {seed}");
             unusable += usize::from(!expected);
         }

@@ -1,41 +1,27 @@
-//! Turns a conflict into a clause that prevents it: the first unique implication point, minimised.
+//! Conflict analysis: turns a conflict into a learnt clause that prevents it from happening again.
+//!
+//! Starting from the violated constraint, each literal of the latest decision level is replaced by
+//! the literals that forced it, until only one of that level remains (the first unique implication
+//! point). The clause is then minimised, by dropping the literals that the others imply.
 
 use std::mem::take;
 
 use super::propagate::Conflict;
-use super::{Lit, Reason, Solver};
+use super::{Lit, Mark, Reason, Scratch, Solver};
 
-/// How far back minimising follows reasons.
-const DEEPEST: usize = 64;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mark {
-    None,
-    /// It is in the clause, or follows from those that are.
-    Seen,
-    /// It does not follow from the clause.
-    Needed,
-}
-
-/// Lists that are kept between conflicts, to spare allocations.
-#[derive(Default)]
-pub(super) struct Scratch {
-    learnt: Vec<Lit>,
-    causes: Vec<Lit>,
-    marked: Vec<usize>,
-    /// For each level, whether the clause has a literal of it.
-    has_level: Vec<bool>,
-}
+/// The longest chain of reasons that minimisation follows.
+const MAX_DEPTH: usize = 64;
 
 impl Solver {
-    /// Learns a clause, goes back to where it first applies, and returns its glue.
+    /// Learns a clause, backtracks to the level where the clause forces a literal, and sets that
+    /// literal. Returns the clause's *glue*: its number of decision levels.
     pub(super) fn learn(&mut self, conflict: Conflict) -> u32 {
         let mut scratch = take(&mut self.scratch);
         self.resolve(conflict, &mut scratch);
         let glue = self.minimise(&mut scratch);
         self.effort += 16 * scratch.marked.len() as u64;
         scratch.marked.drain(..).for_each(|variable| self.marks[variable] = Mark::None);
-        self.order.decay(self.schedule.steady);
+        self.order.decay(self.schedule.mode);
 
         let learnt = &mut scratch.learnt;
         if let Some(latest) = (1..learnt.len()).max_by_key(|&index| self.level(learnt[index])) {
@@ -51,17 +37,17 @@ impl Solver {
         glue
     }
 
-    /// Replaces literals of the last level by their causes until one is left, which it puts first.
+    /// Builds the clause in `scratch.learnt`, with the one literal of the latest level first.
     fn resolve(&mut self, conflict: Conflict, scratch: &mut Scratch) {
         let Scratch { learnt, causes, marked, .. } = scratch;
         learnt.clear();
         match conflict {
-            Conflict::Pair(a, b) => causes.extend([a, b]),
+            Conflict::Binary(a, b) => causes.extend([a, b]),
             Conflict::Clause(id) => {
                 self.clauses[id as usize].used = true;
                 causes.extend(&self.literals[self.clauses[id as usize].range()]);
             }
-            Conflict::Count(id) => self.explain_count(id, self.trail.len(), causes),
+            Conflict::AtMost(id) => self.explain_at_most(id, self.trail.len(), causes),
         }
         let mut pending = 0;
         let mut position = self.trail.len();
@@ -97,7 +83,7 @@ impl Solver {
         }
     }
 
-    /// Drops the literals that follow from the others, and returns how many levels are left.
+    /// Drops the literals that the others imply, and returns the clause's glue.
     fn minimise(&mut self, scratch: &mut Scratch) -> u32 {
         let mut learnt = take(&mut scratch.learnt);
         scratch.has_level.clear();
@@ -110,10 +96,11 @@ impl Solver {
         glue as u32
     }
 
-    /// Whether all the causes of a false literal are in the clause, or follow from it in turn.
+    /// Whether a false literal is redundant: each of its causes is in the clause, or is itself
+    /// redundant. Returns false for a decision, and past [`MAX_DEPTH`].
     fn follows(&mut self, literal: Lit, depth: usize, scratch: &mut Scratch) -> bool {
         let reason = self.reasons[literal.variable()];
-        if matches!(reason, Reason::Decision) || depth > DEEPEST {
+        if matches!(reason, Reason::Decision) || depth > MAX_DEPTH {
             return false;
         }
         let start = scratch.causes.len();
@@ -137,20 +124,22 @@ impl Solver {
     fn explain(&self, literal: Lit, causes: &mut Vec<Lit>) {
         match self.reasons[literal.variable()] {
             Reason::Decision => {}
-            Reason::Pair(other) => causes.push(other),
+            Reason::Binary(other) => causes.push(other),
             Reason::Clause(id) => {
                 causes.extend(&self.literals[self.clauses[id as usize].range()][1..]);
             }
-            Reason::Count(id) => {
-                self.explain_count(id, self.positions[literal.variable()] as usize, causes);
+            Reason::AtMost(id) => {
+                self.explain_at_most(id, self.positions[literal.variable()] as usize, causes);
             }
         }
     }
 
-    fn explain_count(&self, id: u32, before: usize, causes: &mut Vec<Lit>) {
+    /// Appends the negation of each literal of the constraint that is true before trail index
+    /// `before`.
+    fn explain_at_most(&self, id: u32, before: usize, causes: &mut Vec<Lit>) {
         let is_cause =
             |&&l: &&Lit| self.holds(l) && (self.positions[l.variable()] as usize) < before;
-        causes.extend(self.counts[id as usize].literals.iter().filter(is_cause).map(|&l| !l));
+        causes.extend(self.at_mosts[id as usize].literals.iter().filter(is_cause).map(|&l| !l));
     }
 
     #[inline]

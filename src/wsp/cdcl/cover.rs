@@ -1,18 +1,16 @@
-//! A count whose few true literals must serve every one of some items, as in set cover.
+//! Propagates a set cover constraint: each literal *serves* some items, each item must be served by
+//! a true literal, and at most so many literals are true. In the WSP encoding, the literals are
+//! users and the items are the steps that they may do.
 //!
-//! Clauses alone would try each choice of literals in turn. This bounds what the rest could serve.
+//! With clauses alone, the solver would try every combination of literals. This propagator fails
+//! early, by bounding how many items the remaining choices could serve.
 
-use super::{Lit, Reason, Solver, Value};
-use crate::bits::Set;
-
-pub(super) struct Cover {
-    items: usize,
-    /// The items that each literal of the count serves.
-    serves: Vec<Set>,
-}
+use super::{Cover, Lit, Reason, Solver, Value};
+use crate::base::bits::Set;
 
 impl Solver {
-    /// At most `most` of the literals hold, and each of the items is served by one that does.
+    /// Allows at most `most` of the literals to be true, and requires a true literal to serve each
+    /// of `0..items`. `serves` lists the items of each literal.
     pub(in crate::wsp) fn cover(
         &mut self,
         most: usize,
@@ -24,28 +22,31 @@ impl Solver {
             let able = literals.iter().zip(&serves).filter(|(_, serves)| serves.contains(item));
             self.clause(&able.map(|(&literal, _)| literal).collect::<Vec<_>>());
         }
-        let id = self.counts.len();
+        let id = self.at_mosts.len();
         self.at_most(most, literals);
-        if let Some(count) = self.counts.get_mut(id) {
-            count.cover = Some(Cover { items, serves });
+        if let Some(at_most) = self.at_mosts.get_mut(id) {
+            at_most.cover = Some(Cover { items, serves });
         }
     }
 
-    /// For a count that is not full, rules out the literals that would leave more items than the
-    /// best of the others could serve; false if that is so already. False literals are counted
-    /// among the best, so that the true ones are the whole reason.
+    /// Propagates the cover of an at-most constraint that has room for more true literals. Returns
+    /// false if even the best choices would leave an item unserved. Otherwise sets to false each
+    /// literal that serves too few items to be part of a cover.
+    ///
+    /// The best choices may include literals that are already false. That weakens the bound, but
+    /// lets the true literals alone explain each consequence.
     pub(super) fn propagate_cover(&mut self, id: u32) -> bool {
-        let count = &self.counts[id as usize];
-        let Some(cover) = &count.cover else { return true };
+        let at_most = &self.at_mosts[id as usize];
+        let Some(cover) = &at_most.cover else { return true };
         let mut unserved = Set::full(cover.items);
-        let mut room = count.most;
-        for (&literal, serves) in count.literals.iter().zip(&cover.serves) {
+        let mut room = at_most.most;
+        for (&literal, serves) in at_most.literals.iter().zip(&cover.serves) {
             if self.holds(literal) {
                 unserved.remove_all(serves);
                 room -= 1;
             }
         }
-        self.effort += 2 * count.literals.len() as u64;
+        self.effort += 2 * at_most.literals.len() as u64;
         let gains: Vec<usize> = cover.serves.iter().map(|set| set.common(&unserved)).collect();
         let mut ranked = gains.clone();
         let (best, last, _) = ranked.select_nth_unstable_by(room - 1, |a, b| b.cmp(a));
@@ -54,9 +55,9 @@ impl Solver {
             return false;
         }
         for (index, &gain) in gains.iter().enumerate() {
-            let literal = self.counts[id as usize].literals[index];
+            let literal = self.at_mosts[id as usize].literals[index];
             if gain < needed && self.value(literal) == Value::Unset {
-                self.assign(!literal, Reason::Count(id));
+                self.assign(!literal, Reason::AtMost(id));
             }
         }
         true

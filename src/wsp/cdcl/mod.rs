@@ -1,23 +1,32 @@
-//! A small solver for clauses and counts that learns a clause from each conflict.
+//! A small SAT solver with conflict-driven clause learning (CDCL) and native at-most constraints.
 //!
-//! It follows MiniSat (Eén and Sörensson, 2003), keeps learnt clauses by their glue (Audemard and
-//! Simon, 2009), and alternates between restless and steady phases as CaDiCaL does. It is our own
-//! because it must count without extra variables, and pause after a given effort and go on later.
+//! The solver guesses a variable's value (a *decision*) and propagates the consequences. When a
+//! constraint is violated (a *conflict*), it learns a clause that rules out the cause, and
+//! backtracks.
 //!
-//! **Invariant.** Once `propagate` finds no conflict, a clause whose first or second literal is
-//! false has a true one. Going back only unsets literals, so the watches are never undone.
+//! The design follows MiniSat (Eén and Sörensson, 2003). The solver ranks learnt clauses by *glue*,
+//! also called LBD: the number of decision levels in the clause (Audemard and Simon, 2009). Like
+//! CaDiCaL, it alternates between a *focused* mode, which restarts often, and a *stable* mode,
+//! which seldom does. We have our own solver because it must handle at-most constraints without
+//! extra variables, and pause after a given effort and resume later.
+//!
+//! **Invariant.** Each clause watches its first two literals. Once `propagate` finds no conflict, a
+//! clause with a false watched literal also has a true literal. Backtracking only unsets literals,
+//! so it never has to update the watches.
 
 mod analyse;
 mod cover;
 mod order;
 mod propagate;
+mod restart;
 mod schedule;
 
 use std::ops::Not;
 
 use self::order::Order;
-use self::schedule::Schedule;
-use crate::budget::{Meter, Undecided};
+use self::schedule::{Mode, Schedule};
+use crate::base::bits::Set;
+use crate::base::budget::{Meter, Undecided};
 
 /// A variable or its negation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,22 +68,26 @@ enum Value {
 /// Why a literal is true.
 #[derive(Clone, Copy)]
 enum Reason {
+    /// It was a decision, or a clause of one literal forced it.
     Decision,
-    /// This literal is false, and one of the two must hold.
-    Pair(Lit),
+    /// A clause of two literals, or an at-most-one constraint, forced it. Holds the false literal
+    /// that was the cause.
+    Binary(Lit),
+    /// The clause with this index forced it.
     Clause(u32),
-    /// The literals of this count that were true before it.
-    Count(u32),
+    /// The at-most constraint with this index forced it, given the constraint's literals that were
+    /// already true.
+    AtMost(u32),
 }
 
-/// Three or more literals in [`Solver::literals`], of which one must hold.
+/// A clause of three or more literals, stored in [`Solver::literals`].
 #[derive(Clone, Copy)]
 struct Clause {
     start: u32,
     len: u32,
-    /// The decision levels that it spanned when it was learnt, or 0 if it was given.
+    /// The number of decision levels in the clause when it was learnt, or 0 for an original clause.
     glue: u32,
-    /// It has been part of a conflict since clauses were last forgotten.
+    /// Whether the clause has been part of a conflict since learnt clauses were last deleted.
     used: bool,
 }
 
@@ -84,69 +97,104 @@ impl Clause {
     }
 }
 
+/// An entry in a literal's list of the clauses that watch it.
 #[derive(Clone, Copy)]
 struct Watch {
     clause: u32,
-    /// Another of its literals. While that is true, the clause need not be read.
+    /// Another literal of the clause. While the blocker is true, the clause need not be read.
     blocker: Lit,
 }
 
-/// At most so many of the literals hold.
-struct Count {
+/// The constraint that at most `most` of the literals are true.
+struct AtMost {
     most: usize,
     literals: Vec<Lit>,
-    cover: Option<cover::Cover>,
+    cover: Option<Cover>,
 }
 
-/// What to look at when a literal becomes true.
+/// A set cover added to an [`AtMost`]: each literal *serves* some items, and each item must be
+/// served by a true literal. See `cover.rs`.
+struct Cover {
+    /// The number of items.
+    items: usize,
+    /// For each literal of the constraint, the items that it serves.
+    serves: Vec<Set>,
+}
+
+/// The constraints to check when one literal becomes true.
 #[derive(Default)]
 struct Triggers {
+    /// The literals that clauses of two literals then force.
     implied: Vec<Lit>,
-    counts: Vec<u32>,
+    at_mosts: Vec<u32>,
     watches: Vec<Watch>,
+}
+
+/// What conflict analysis knows about a variable.
+#[derive(Clone, Copy, PartialEq)]
+enum Mark {
+    None,
+    /// The variable is in the learnt clause, or its value follows from the clause's literals.
+    Seen,
+    /// The variable's value could not be shown to follow from the clause's literals.
+    Needed,
+}
+
+/// Buffers for conflict analysis, reused to avoid allocation.
+#[derive(Default)]
+struct Scratch {
+    learnt: Vec<Lit>,
+    causes: Vec<Lit>,
+    marked: Vec<usize>,
+    /// For each decision level, whether the learnt clause has a literal of that level.
+    has_level: Vec<bool>,
 }
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Verdict {
+pub(super) enum RunResult {
     Sat,
     Unsat,
     Paused,
 }
 
-/// Constraints and the state of the search. All must be added before the first run.
+/// The constraints and the state of the search. Add every constraint before the first run.
 #[derive(Default)]
 pub(super) struct Solver {
     clauses: Vec<Clause>,
     literals: Vec<Lit>,
-    counts: Vec<Count>,
+    at_mosts: Vec<AtMost>,
+    /// Whether the constraints are known to be unsatisfiable.
     contradicted: bool,
     // For each literal.
     values: Vec<Value>,
     triggers: Vec<Triggers>,
     // For each variable.
     levels: Vec<u32>,
-    /// Where it is on the trail.
+    /// The variable's index in `trail`.
     positions: Vec<u32>,
     reasons: Vec<Reason>,
+    /// The variable's last value, which focused mode tries first (phase saving).
     phases: Vec<bool>,
-    /// The phases of the longest trail without a conflict, which a steady phase goes back to.
+    /// The variable's value on the longest recent trail without a conflict, which stable mode tries
+    /// first.
     targets: Vec<bool>,
-    marks: Vec<analyse::Mark>,
+    marks: Vec<Mark>,
     /// The true literals, in the order that they were set.
     trail: Vec<Lit>,
+    /// The number of literals in `trail` that have been propagated.
     propagated: usize,
-    /// Where each decision is on the trail.
+    /// The index in `trail` of each decision.
     decisions: Vec<usize>,
     order: Order,
     schedule: Schedule,
-    scratch: analyse::Scratch,
-    /// About how many literals have been read.
+    scratch: Scratch,
+    /// The work done so far, roughly in literals read.
     effort: u64,
 }
 
 impl Solver {
-    /// A new variable, which is first tried with the value `phase`.
+    /// Adds a variable, which is first tried with the value `phase`. Returns its positive literal.
     pub(super) fn variable(&mut self, phase: bool) -> Lit {
         let variable = self.levels.len();
         self.values.extend([Value::Unset; 2]);
@@ -156,12 +204,12 @@ impl Solver {
         self.reasons.push(Reason::Decision);
         self.phases.push(phase);
         self.targets.push(phase);
-        self.marks.push(analyse::Mark::None);
+        self.marks.push(Mark::None);
         self.order.add_variable();
         Lit::new(variable, true)
     }
 
-    /// One of these literals, which are of different variables, must hold.
+    /// Requires at least one of these literals to be true. Their variables must be distinct.
     pub(super) fn clause(&mut self, literals: &[Lit]) {
         match *literals {
             [] => self.contradicted = true,
@@ -176,7 +224,7 @@ impl Solver {
         }
     }
 
-    /// At most `most` of these literals, which are of different variables, may hold.
+    /// Allows at most `most` of these literals to be true. Their variables must be distinct.
     pub(super) fn at_most(&mut self, most: usize, literals: Vec<Lit>) {
         if most == 0 {
             literals.iter().for_each(|&literal| self.clause(&[!literal]));
@@ -184,9 +232,9 @@ impl Solver {
             self.clause(&literals.iter().map(|&literal| !literal).collect::<Vec<_>>());
         } else if most < literals.len() {
             for literal in &literals {
-                self.triggers[literal.index()].counts.push(self.counts.len() as u32);
+                self.triggers[literal.index()].at_mosts.push(self.at_mosts.len() as u32);
             }
-            self.counts.push(Count { most, literals, cover: None });
+            self.at_mosts.push(AtMost { most, literals, cover: None });
         }
     }
 
@@ -197,13 +245,13 @@ impl Solver {
         }
     }
 
-    /// Whether the literal holds in the solution that was found.
+    /// Whether the literal is currently true. After [`RunResult::Sat`], this reads the solution.
     pub(super) fn holds(&self, literal: Lit) -> bool {
         self.value(literal) == Value::True
     }
 
-    /// Searches on, for about this much more effort.
-    pub(super) fn run(&mut self, effort: u64, meter: &mut Meter) -> Result<Verdict, Undecided> {
+    /// Continues the search, and pauses after about `effort` more work.
+    pub(super) fn run(&mut self, effort: u64, meter: &mut Meter) -> Result<RunResult, Undecided> {
         let end = self.effort.saturating_add(effort);
         while !self.contradicted {
             if let Some(conflict) = self.propagate() {
@@ -216,19 +264,22 @@ impl Solver {
                     meter.tick()?;
                 }
             } else if self.effort >= end {
-                return Ok(Verdict::Paused);
+                return Ok(RunResult::Paused);
             } else if !self.restart_if_due() && !self.decide() {
-                return Ok(Verdict::Sat);
+                return Ok(RunResult::Sat);
             }
         }
-        Ok(Verdict::Unsat)
+        Ok(RunResult::Unsat)
     }
 
-    /// Sets the most active variable; false if all are set.
+    /// Assigns the unset variable that is first in `order`. Returns false if every variable is set.
     fn decide(&mut self) -> bool {
         while let Some(variable) = self.order.pop() {
             self.effort += 8;
-            let phases = if self.schedule.steady { &self.targets } else { &self.phases };
+            let phases = match self.schedule.mode {
+                Mode::Stable => &self.targets,
+                Mode::Focused => &self.phases,
+            };
             let literal = Lit::new(variable, phases[variable]);
             if self.value(literal) == Value::Unset {
                 self.decisions.push(self.trail.len());
@@ -239,13 +290,13 @@ impl Solver {
         false
     }
 
-    /// Stores a clause of two or more literals, and returns it as a reason for the first.
+    /// Stores a clause of two or more literals, and returns it as a reason for its first literal.
     fn attach(&mut self, literals: &[Lit], glue: u32) -> Reason {
         let (first, second) = (literals[0], literals[1]);
         if literals.len() == 2 {
             self.triggers[(!first).index()].implied.push(second);
             self.triggers[(!second).index()].implied.push(first);
-            return Reason::Pair(second);
+            return Reason::Binary(second);
         }
         let clause = self.clauses.len() as u32;
         let (start, len) = (self.literals.len() as u32, literals.len() as u32);
@@ -271,7 +322,7 @@ impl Solver {
         self.trail.push(literal);
     }
 
-    /// Goes back until only `level` decisions stand.
+    /// Undoes assignments until only `level` decisions remain.
     fn backtrack(&mut self, level: usize) {
         let Some(&keep) = self.decisions.get(level) else { return };
         for literal in self.trail.drain(keep..) {

@@ -1,13 +1,18 @@
-//! The variables, by how much they have had to do with recent conflicts.
+//! The order in which the solver decides variables (VSIDS). A variable's *activity* rises each time
+//! it takes part in a conflict, and decays over time. The most active variable is decided first.
+
+use super::schedule::Mode;
 
 /// Activities are scaled down when they pass this.
-const LARGEST: f64 = 1e100;
-/// What a conflict is still worth one conflict later, in a steady phase and in a restless one.
-const STEADY_DECAY: f64 = 0.96;
-const RESTLESS_DECAY: f64 = 0.92;
+const MAX_ACTIVITY: f64 = 1e100;
+/// The factor by which activity decays at each conflict, in [`Mode::Stable`].
+const STABLE_DECAY: f64 = 0.96;
+/// The decay factor in [`Mode::Focused`].
+const FOCUSED_DECAY: f64 = 0.92;
+/// The position of a variable that is not in the heap.
 const ABSENT: u32 = u32::MAX;
 
-/// A binary heap that knows where each variable is.
+/// A binary max-heap of variables by activity, which also records each variable's position.
 pub(super) struct Order {
     activity: Vec<f64>,
     heap: Vec<u32>,
@@ -22,7 +27,7 @@ impl Default for Order {
 }
 
 impl Order {
-    /// Until there are conflicts, earlier variables come first.
+    /// Adds the next variable. Until there are conflicts, earlier variables come first.
     pub(super) fn add_variable(&mut self) {
         let variable = self.activity.len();
         self.activity.push(1e-3 / (variable + 1) as f64);
@@ -34,22 +39,26 @@ impl Order {
     pub(super) fn insert(&mut self, variable: usize) {
         if self.position[variable] == ABSENT {
             self.heap.push(variable as u32);
-            self.raise(self.heap.len() - 1);
+            self.sift_up(self.heap.len() - 1);
         }
     }
 
     pub(super) fn bump(&mut self, variable: usize) {
         self.activity[variable] += self.increment;
         if self.position[variable] != ABSENT {
-            self.raise(self.position[variable] as usize);
+            self.sift_up(self.position[variable] as usize);
         }
     }
 
-    pub(super) fn decay(&mut self, steady: bool) {
-        self.increment /= if steady { STEADY_DECAY } else { RESTLESS_DECAY };
-        if self.increment > LARGEST {
-            self.activity.iter_mut().for_each(|activity| *activity /= LARGEST);
-            self.increment /= LARGEST;
+    /// Makes later bumps larger, which has the same effect as shrinking every activity.
+    pub(super) fn decay(&mut self, mode: Mode) {
+        self.increment /= match mode {
+            Mode::Stable => STABLE_DECAY,
+            Mode::Focused => FOCUSED_DECAY,
+        };
+        if self.increment > MAX_ACTIVITY {
+            self.activity.iter_mut().for_each(|activity| *activity /= MAX_ACTIVITY);
+            self.increment /= MAX_ACTIVITY;
         }
     }
 
@@ -74,7 +83,7 @@ impl Order {
         Some(top)
     }
 
-    fn raise(&mut self, mut at: usize) {
+    fn sift_up(&mut self, mut at: usize) {
         let variable = self.heap[at];
         while at > 0 && self.beats(variable, self.heap[(at - 1) / 2]) {
             self.place(self.heap[(at - 1) / 2], at);

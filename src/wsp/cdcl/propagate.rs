@@ -1,27 +1,29 @@
-//! Draws the consequences of the literals that have been set.
+//! Unit propagation: sets every literal that the current assignment forces, until none is left or a
+//! constraint is violated. Long clauses use two watched literals.
 
 use std::mem::take;
 
 use super::{Lit, Reason, Solver, Value, Watch};
 
-/// A constraint that is broken.
+/// A violated constraint.
 #[derive(Clone, Copy)]
 pub(super) enum Conflict {
-    /// Both are false, and one must hold.
-    Pair(Lit, Lit),
+    /// A clause of these two literals, which are both false.
+    Binary(Lit, Lit),
     Clause(u32),
-    Count(u32),
+    AtMost(u32),
 }
 
 impl Solver {
+    /// Propagates the new literals on the trail, and returns the first conflict, if any.
     pub(super) fn propagate(&mut self) -> Option<Conflict> {
         while let Some(&literal) = self.trail.get(self.propagated) {
             self.propagated += 1;
             let triggers = &self.triggers[literal.index()];
             self.effort += (4 + triggers.implied.len() / 2 + triggers.watches.len()) as u64;
             let conflict = self
-                .propagate_pairs(literal)
-                .or_else(|| self.propagate_counts(literal))
+                .propagate_binary(literal)
+                .or_else(|| self.propagate_at_mosts(literal))
                 .or_else(|| self.propagate_clauses(literal));
             if conflict.is_some() {
                 return conflict;
@@ -31,40 +33,41 @@ impl Solver {
     }
 
     #[inline]
-    fn propagate_pairs(&mut self, literal: Lit) -> Option<Conflict> {
+    fn propagate_binary(&mut self, literal: Lit) -> Option<Conflict> {
         for index in 0..self.triggers[literal.index()].implied.len() {
             let implied = self.triggers[literal.index()].implied[index];
             match self.value(implied) {
                 Value::True => {}
-                Value::False => return Some(Conflict::Pair(!literal, implied)),
-                Value::Unset => self.assign(implied, Reason::Pair(!literal)),
+                Value::False => return Some(Conflict::Binary(!literal, implied)),
+                Value::Unset => self.assign(implied, Reason::Binary(!literal)),
             }
         }
         None
     }
 
     #[inline]
-    fn propagate_counts(&mut self, literal: Lit) -> Option<Conflict> {
-        for index in 0..self.triggers[literal.index()].counts.len() {
-            let id = self.triggers[literal.index()].counts[index];
-            let count = &self.counts[id as usize];
-            self.effort += count.literals.len() as u64 / 4;
-            let holding = count.literals.iter().filter(|&&other| self.holds(other)).count();
-            if holding > count.most && count.most == 1 {
-                let other = count.literals.iter().find(|&&l| l != literal && self.holds(l));
-                return other.map(|&other| Conflict::Pair(!literal, !other));
-            } else if holding > count.most {
-                return Some(Conflict::Count(id));
-            } else if holding == count.most {
-                let reason = if holding == 1 { Reason::Pair(!literal) } else { Reason::Count(id) };
-                for position in 0..count.literals.len() {
-                    let other = self.counts[id as usize].literals[position];
+    fn propagate_at_mosts(&mut self, literal: Lit) -> Option<Conflict> {
+        for index in 0..self.triggers[literal.index()].at_mosts.len() {
+            let id = self.triggers[literal.index()].at_mosts[index];
+            let at_most = &self.at_mosts[id as usize];
+            self.effort += at_most.literals.len() as u64 / 4;
+            let holding = at_most.literals.iter().filter(|&&other| self.holds(other)).count();
+            if holding > at_most.most && at_most.most == 1 {
+                let other = at_most.literals.iter().find(|&&l| l != literal && self.holds(l));
+                return other.map(|&other| Conflict::Binary(!literal, !other));
+            } else if holding > at_most.most {
+                return Some(Conflict::AtMost(id));
+            } else if holding == at_most.most {
+                let reason =
+                    if holding == 1 { Reason::Binary(!literal) } else { Reason::AtMost(id) };
+                for position in 0..at_most.literals.len() {
+                    let other = self.at_mosts[id as usize].literals[position];
                     if self.value(other) == Value::Unset {
                         self.assign(!other, reason);
                     }
                 }
             } else if !self.propagate_cover(id) {
-                return Some(Conflict::Count(id));
+                return Some(Conflict::AtMost(id));
             }
         }
         None

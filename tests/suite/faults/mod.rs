@@ -2,6 +2,7 @@
 
 mod columns;
 mod live;
+mod requests;
 mod results;
 mod rows;
 mod workflows;

@@ -67,7 +67,7 @@ fn a_logs_warnings_outlive_a_bad_policy() {
     let log = "case,user,task,lifecycle\n1,ann,a,complete\n1,bo,b,start\n";
     let ran = among(&[SOD, ("log.csv", log)], &OPEN);
     assert_eq!(ran.status, 2);
-    assert_has(&ran.err, "warning: log.csv");
+    assert_has(&ran.err, "warning[unfinished-rows]: log.csv");
 }
 
 #[test]

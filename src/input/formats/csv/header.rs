@@ -1,4 +1,6 @@
-//! Finds which line of delimited text is the header, and what the delimiter is.
+//! Finds the header line and the delimiter of delimited text. Each of the first lines is tried with
+//! each delimiter. The first line that names every required column wins, or else the line that
+//! names the most wanted columns. If there are no names to look for, [`first_wide`] decides.
 
 use std::cmp::Reverse;
 
@@ -6,15 +8,15 @@ use crate::input::formats::chunks::{Unquoted, whole_records};
 use crate::input::formats::table::{Fit, Layout};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
-/// How far down a file the header may be.
+/// The number of lines at the top of a file in which the header is looked for.
 pub(crate) const HEADER_LINES: usize = 50;
 
-/// How a file is cut into fields.
+/// How a file is split into fields.
 #[derive(Clone, Copy)]
 pub(super) struct Dialect {
     pub(super) delimiter: u8,
     pub(super) has_quotes: bool,
-    /// A list as reports print it: cells between bars, with rules of dashes and page titles.
+    /// Whether the file is a ruled list: cells between bars, with lines of dashes and page titles.
     pub(super) is_ruled: bool,
 }
 
@@ -23,19 +25,19 @@ pub(super) struct Dialect {
 pub(super) struct Header {
     pub(super) dialect: Dialect,
     pub(super) line: u32,
-    /// Without any empty ones at the end.
+    /// The column names, without any empty names at the end.
     pub(super) names: Vec<String>,
-    /// How many fields it has, counting empty ones.
+    /// The number of fields in the line, counting empty ones.
     fields: usize,
     pub(super) fit: Fit,
     /// The line itself.
     pub(super) text: String,
-    /// How to say that the file has no quotes.
+    /// The TOML that turns off quoting for this file, for advice in warnings.
     pub(super) no_quotes: String,
 }
 
 impl Header {
-    /// The likeliest header among the first lines of a file.
+    /// Returns the likeliest header among the first lines of a file.
     pub(super) fn find(head: &str, layout: &Layout<'_>) -> Option<Self> {
         let declared = head.lines().next().and_then(declared_delimiter);
         let delimiters = declared.map_or(DELIMITERS.to_vec(), |delimiter| vec![delimiter]);
@@ -53,20 +55,21 @@ impl Header {
     }
 }
 
-/// The delimiter in Excel's `sep=;` line.
+/// Returns the delimiter that a line like Excel's `sep=;` declares.
 pub(super) fn declared_delimiter(line: &str) -> Option<u8> {
     let (start, rest) = line.trim_start_matches([' ', '"']).split_at_checked(4)?;
     let delimiter = rest.bytes().next().filter(|&byte| byte.is_ascii() && byte != b'"');
     delimiter.filter(|_| start.eq_ignore_ascii_case("sep="))
 }
 
-/// `-----`, `|---+---|` and the like.
+/// Whether a line is a horizontal rule, such as `-----` or `|---+---|`.
 pub(super) fn is_rule(line: &str) -> bool {
     (line.contains("---") || line.contains("===")) && line.chars().all(|c| "-=+|: ".contains(c))
 }
 
-/// Each of the first lines, read as the start of a record. A stray quote in a title above the
-/// header can therefore hide nothing.
+/// Returns the first lines as candidate headers, up to the first that names every required column.
+/// Each line is parsed afresh as the start of a record, so a stray quote in a title cannot hide the
+/// header.
 fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
     let mut headers = Vec::new();
     let mut rest = head;
@@ -88,7 +91,8 @@ fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
         let owned = |field: &str| field.trim().to_owned();
         let mut names: Vec<String> = if has_quotes && text.contains('"') {
             let mut bytes = from_here.as_bytes().to_vec();
-            // This only moves quotes past spaces. A fault in them is reported when rows are read.
+            // This call is only for its side effect of moving opening quotes in front of spaces.
+            // Bad quotes are reported when the rows are read.
             let _ = whole_records(&mut bytes, delimiter);
             let record = Unquoted::read(&String::from_utf8_lossy(&bytes), delimiter, line, 1);
             record.unwrap_or_default().fields().map(owned).collect()
@@ -125,8 +129,9 @@ struct Score {
     is_comma: bool,
 }
 
-/// With no names to look for, the header is the first row that is more than a title, and the best
-/// delimiter is the one that splits most rows as it splits that one.
+/// Picks the header when there are no names to look for. Leading rows with a single name are
+/// skipped as titles, if a table follows them. The score favours the delimiter under which the most
+/// rows are as wide as the header.
 fn first_wide(rows: Vec<Header>) -> Option<(Header, Score)> {
     let titles = rows.iter().take_while(|row| row.names.len() == 1).count();
     let below = &rows[titles..];

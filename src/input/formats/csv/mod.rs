@@ -1,4 +1,5 @@
-//! Delimited text and ruled lists, read on several threads.
+//! Reads delimited text on several threads. This includes ruled lists: the tables that reports
+//! print, with bars between cells and lines of dashes.
 
 mod header;
 mod records;
@@ -10,15 +11,15 @@ pub(crate) use stream::CsvStream;
 
 use super::chunks::{CHUNK_BYTES, Chunks, too_long};
 use super::table::{Head, Layout, RowSink, Table, Wanted, in_parallel};
-use crate::error::{Error, Place, Result};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 use crate::input::ledger::Ledger;
 use crate::input::text::{Text, to_utf8};
-use crate::limits;
 
 pub(super) struct Csv<'a> {
     head: Head,
     header: Header,
-    /// From the header on.
+    /// The text, starting at the header.
     chunks: Chunks<'a>,
     ledger: Ledger,
 }
@@ -31,7 +32,8 @@ impl<'a> Csv<'a> {
             text.fill_to(limits::RECORD_BYTES)?;
         }
         let line_ends = || memchr::memchr_iter(b'\n', &text.pending).map(|at| at + 1);
-        // Twice as many lines as may be above the header, since it may have line breaks itself.
+        // Take twice the lines in which the header is looked for, since a quoted header may span
+        // several lines.
         let size = match line_ends().nth(2 * HEADER_LINES) {
             Some(size) => size,
             None if text.ended => text.pending.len(),

@@ -1,31 +1,35 @@
-//! Holds each record to the header: it is a row, it is passed over for a reason, or it is an error.
+//! Checks each CSV record against the header. A record becomes a row, is passed over for a named
+//! reason, or is an error.
 
 use super::header::{Header, declared_delimiter, is_rule};
-use crate::error::{Diagnostic, Error, Place, Result, counted};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result, counted};
 use crate::input::formats::chunks::{Chunk, Fields, Unquoted, split_plain};
 use crate::input::formats::table::{RowSink, Rows};
 use crate::input::ledger::Ledger;
 use crate::input::text::{legacy_warning, to_utf8};
 
-/// Accounts for the lines of `head` that are above the header.
+/// Counts the lines of `head` that are above the header as passed over, and warns if any could be a
+/// row.
 pub(super) fn pass_titles(head: &str, header: &Header, file: &str, ledger: &mut Ledger) {
     let mut titles = 0;
     for (line, text) in (1..header.line).zip(head.lines()).filter(|(_, text)| !text.is_empty()) {
         ledger.pass("above the header", line);
         let has_text =
             text.chars().any(char::is_alphanumeric) && declared_delimiter(text).is_none();
-        // A ruled list always has a title. Only what is between bars could be a row.
+        // A ruled list (a printed table with bars between cells) normally has a title, so only a
+        // line with bars could be a lost row.
         if has_text && (!header.dialect.is_ruled || text.contains('|')) {
             titles += 1;
         }
     }
     if titles > 0 {
         let message = format!("passed over {} above the header", counted(titles, "row"));
-        ledger.warn(Diagnostic::new(Place::line(file, header.line), message));
+        ledger.warn(Diagnostic::new(Code::TitleRow, Place::line(file, header.line), message));
     }
 }
 
-/// Hands the rows of a chunk to `sink`. The header is a record like any other here.
+/// Passes the rows of a chunk to `sink`. The first chunk includes the header, which is skipped.
 pub(super) fn parse(
     chunk: Chunk,
     header: &Header,
@@ -44,9 +48,9 @@ pub(super) fn parse(
     } else {
         Unquoted::default()
     };
-    if let Some(line) = unquoted.swallows {
+    if let Some(line) = unquoted.joined_rows {
         let message = "a quoted field that starts here holds lines that look like rows, and are not read as rows";
-        let warning = Diagnostic::new(Place::line(file, line), message);
+        let warning = Diagnostic::new(Code::StrayQuote, Place::line(file, line), message);
         ledger.warn(warning.help("look for a stray quote".to_owned()).toml(&header.no_quotes));
     }
     let mut records = Records { header, file, rows: Rows::new(header.names.len()), sink, ledger };
@@ -57,14 +61,14 @@ pub(super) fn parse(
     } else {
         split_plain(&text, delimiter, chunk.line, &mut records)
     };
-    // An error in the rows before a bad record comes first.
+    // Flush even after a bad record, so that an error in an earlier row is the one reported.
     records.rows.flush(records.sink).and(parsed)
 }
 
 struct Records<'a, 't> {
     header: &'a Header,
     file: &'a str,
-    /// The rows so far, and after them the fields of the record that is being cut.
+    /// The rows so far, followed by the fields of the unfinished record.
     rows: Rows<'t>,
     sink: &'a mut dyn RowSink,
     ledger: &'a mut Ledger,
@@ -80,7 +84,7 @@ impl<'t> Fields<'t> for Records<'_, 't> {
     fn end_record(&mut self, line: u32) -> Result<()> {
         let start = self.rows.lines.len() * self.rows.width;
         let (fields, names) = (&self.rows.cells[start..], &self.header.names);
-        // A row that plainly is neither blank nor the header again. This runs for every row.
+        // The fast path, for a row that is clearly neither blank nor a repeat of the header.
         let is_usual = fields.len() == names.len()
             && fields[0].as_bytes().first().is_some_and(u8::is_ascii_graphic)
             && fields[0].trim_ascii_end() != names[0];
@@ -93,7 +97,9 @@ impl<'t> Fields<'t> for Records<'_, 't> {
 }
 
 impl<'t> Records<'_, 't> {
-    /// Whether the fields from `start` on are a row, which is then cut to the header's width.
+    /// Whether the fields from `start` on are a row. If so, blank fields past the header's width
+    /// are dropped. A row of blanks or a repeated header is counted in the ledger. Too few fields,
+    /// or an extra one that is not blank, is an error.
     #[cold]
     fn is_row(&mut self, line: u32, start: usize) -> Result<bool> {
         let (fields, names) = (&self.rows.cells[start..], &self.header.names);
@@ -108,12 +114,16 @@ impl<'t> Records<'_, 't> {
         }
         let same =
             |(name, field): (&String, &&str)| name == field.trim_start_matches('\u{feff}').trim();
-        // As where files have been joined end to end, or a list has several pages.
+        // The header repeats where files were concatenated, or where a list has several pages.
         if names.len() > 1 && names.iter().zip(fields).all(same) {
             self.ledger.pass("the header again", line);
             if !self.header.dialect.is_ruled {
                 let message = "passed over rows that repeat the header";
-                self.ledger.warn(Diagnostic::new(Place::line(self.file, line), message));
+                self.ledger.warn(Diagnostic::new(
+                    Code::RepeatedHeader,
+                    Place::line(self.file, line),
+                    message,
+                ));
             }
             return Ok(false);
         }
@@ -128,7 +138,8 @@ impl<'t> Records<'_, 't> {
             self.ledger.pass("a rule or title of the list", line);
             return Ok(());
         }
-        // Where the bars line up with the header's, any other bar is part of a cell.
+        // If the line has a bar under each of the header's bars, split only at those. Any extra bar
+        // is part of a cell.
         let pairs = || text.char_indices().zip(self.header.text.chars());
         let is_aligned = text.chars().count() == self.header.text.chars().count()
             && pairs().all(|((_, here), above)| above != '|' || here == '|');
@@ -145,6 +156,7 @@ impl<'t> Records<'_, 't> {
         self.end_record(line)
     }
 
+    /// Returns the error for a record with the wrong number of fields.
     fn misfit(&self, fields: usize) -> Error {
         let Header { names, dialect, .. } = self.header;
         let message = format!(

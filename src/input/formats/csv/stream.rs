@@ -1,26 +1,29 @@
-//! A live stream, cut into records without waiting for more than one.
+//! Splits a live stream into records, and returns each one without waiting for the next.
 
 use super::header::{HEADER_LINES, Header};
 use super::records;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::limits;
+use crate::input::decode::count_lines;
 use crate::input::formats::chunks::{
     Chunk, Scan, Unquoted, stray_quote, too_long, unclosed_quote, whole_records,
 };
 use crate::input::formats::table::{Head, Layout, RowSink};
 use crate::input::ledger::Ledger;
-use crate::input::text::{Text, count_lines, legacy_warning, to_utf8};
-use crate::limits;
+use crate::input::text::{Text, legacy_warning, to_utf8};
 
 const READ_BYTES: usize = 1 << 16;
 
-/// CSV once [`CsvStream::find_header`] has found one, and until then plain lines.
+/// A stream of CSV records if [`CsvStream::find_header`] has found a header, or else of plain
+/// lines.
 pub(crate) struct CsvStream<'a> {
     text: Text<'a>,
     header: Option<Header>,
-    /// How much of the pending text has been handed on, and the line that comes next.
+    /// The number of pending bytes that have been returned as records.
     used: usize,
+    /// The line of the next record.
     line: u32,
-    /// The last read filled the buffer, so more is probably waiting.
+    /// Whether the last read was large, which suggests that more input is waiting.
     flowing: bool,
     pub(crate) ledger: Ledger,
 }
@@ -40,7 +43,8 @@ impl<'a> CsvStream<'a> {
         &self.text.name
     }
 
-    /// Reads as far as a header. There is none if a line starts with `{` first, or if all is blank.
+    /// Reads as far as a header. Returns `None` if a line starts with `{` first, or if no line
+    /// could be a header, as in blank input.
     pub(crate) fn find_header(&mut self, layout: &Layout<'_>) -> Result<Option<Head>> {
         let (mut size, mut start) = (0, String::new());
         for _ in 0..HEADER_LINES {
@@ -52,7 +56,8 @@ impl<'a> CsvStream<'a> {
             size = end;
             (start, _) = to_utf8(self.text.pending[..size].to_vec(), &self.text.name, 1)?;
             self.header = Header::find(&start, layout);
-            // With two columns it is the header, even if wrong: waiting for a better would hang.
+            // Accept a line with two known columns even if others are missing, since a better line
+            // may never come.
             if self
                 .header
                 .as_ref()
@@ -67,14 +72,14 @@ impl<'a> CsvStream<'a> {
         Ok(Some(super::head(self.text.name.clone(), header)))
     }
 
-    /// Whether a line with some text has arrived already, so that reading it will not wait.
+    /// Whether the next line has arrived in full, and has an ASCII letter or digit.
     pub(crate) fn has_line(&self) -> bool {
         let waiting = &self.text.pending[self.used..];
         memchr::memchr(b'\n', waiting)
             .is_some_and(|end| waiting[..end].iter().any(u8::is_ascii_alphanumeric))
     }
 
-    /// The next record, or `None` at the end. An error means that reading cannot go on.
+    /// Returns the next record, or `None` at the end. An error means that reading cannot continue.
     pub(crate) fn next(&mut self) -> Result<Option<Record>> {
         if self.used > READ_BYTES {
             self.text.pending.drain(..std::mem::take(&mut self.used));
@@ -87,7 +92,7 @@ impl<'a> CsvStream<'a> {
         Ok(Some(record))
     }
 
-    /// A record as it was written.
+    /// Returns a record's text as it was written.
     pub(crate) fn text(&mut self, record: Record) -> Result<String> {
         if record.bytes.len() > limits::RECORD_BYTES {
             return Err(too_long());
@@ -99,7 +104,7 @@ impl<'a> CsvStream<'a> {
         Ok(text)
     }
 
-    /// Hands a record to `sink`, if it is a row.
+    /// Passes a record to `sink`, if the record is a row.
     pub(crate) fn parse(&mut self, record: Record, sink: &mut dyn RowSink) -> Result<()> {
         let Record { line, mut bytes } = record;
         let Some(header) = &self.header else { return Ok(()) };
@@ -115,8 +120,8 @@ impl<'a> CsvStream<'a> {
         records::parse(Chunk { bytes, line }, header, &self.text.name, sink, &mut self.ledger)
     }
 
-    /// The end of the line that starts at `from`. Of one that is too long, only enough is kept to
-    /// show that it is.
+    /// Returns the end of the line that starts at `from`, or `None` at the end of the input. A line
+    /// over the length limit is truncated to just over the limit.
     fn line_end(&mut self, from: usize) -> Result<Option<usize>> {
         let mut searched = from;
         loop {
@@ -137,8 +142,12 @@ impl<'a> CsvStream<'a> {
         }
     }
 
-    /// A quoted line break joins lines, if the rest is there already and makes one whole row.
-    /// Otherwise the quote is a mistake, and must neither hang the caller nor swallow good lines.
+    /// Returns the end of the record whose first line ends at `first`.
+    ///
+    /// A quoted line break joins lines only on two conditions. The lines must make one whole row.
+    /// And the later lines must have arrived already, unless input is `flowing`. Otherwise the
+    /// quote is taken for a mistake, and the record ends at `first`. So the mistake neither blocks
+    /// the caller nor swallows good lines.
     fn record_end(&mut self, first: usize) -> Result<usize> {
         let Some(header) = self.header.as_ref().filter(|header| header.dialect.has_quotes) else {
             return Ok(first);
@@ -151,7 +160,7 @@ impl<'a> CsvStream<'a> {
                 Ok(Scan { open: None, .. }) if end == first => break,
                 Ok(Scan { open: None, .. }) => {
                     let row = Unquoted::read(&String::from_utf8_lossy(record), delimiter, 1, 1)?;
-                    let is_one_row = row.fields().count() >= columns && row.swallows.is_none();
+                    let is_one_row = row.fields().count() >= columns && row.joined_rows.is_none();
                     return Ok(if is_one_row { end } else { first });
                 }
                 Ok(_) if self.flowing || end < self.text.pending.len() => {

@@ -1,21 +1,22 @@
-//! Checks a zipped workbook before it is parsed: its sizes, which may be lies, and its checksums.
+//! Checks a zipped workbook before it is parsed. Its checksums must hold, and its parts must be
+//! within the size limits and no larger than they claim.
 
 use std::io::{Cursor, Read};
 
 use zip::ZipArchive;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::input::decode::check_expansion;
 use crate::input::formats::binary::damaged;
-use crate::limits;
 
-pub(super) enum Kind {
+pub(super) enum WorkbookFormat {
     Xlsx,
     Xlsb,
     Ods,
 }
 
-pub(super) fn check(bytes: &[u8]) -> Result<Kind> {
+pub(super) fn check(bytes: &[u8]) -> Result<WorkbookFormat> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     let (mut kind, mut total, mut held) = (None, 0_u64, 0_u64);
     let mut is_xml = Vec::new();
@@ -23,14 +24,16 @@ pub(super) fn check(bytes: &[u8]) -> Result<Kind> {
         let part = archive.by_index_raw(index).map_err(damaged)?;
         let name = String::from_utf8_lossy(part.name_raw()).to_lowercase().replace('\\', "/");
         match name.rsplit('/').next() {
-            Some("workbook.bin") => kind = Some(Kind::Xlsb),
-            Some("content.xml") => kind = kind.or(Some(Kind::Ods)),
-            Some("[content_types].xml" | "workbook.xml") => kind = kind.or(Some(Kind::Xlsx)),
+            Some("workbook.bin") => kind = Some(WorkbookFormat::Xlsb),
+            Some("content.xml") => kind = kind.or(Some(WorkbookFormat::Ods)),
+            Some("[content_types].xml" | "workbook.xml") => {
+                kind = kind.or(Some(WorkbookFormat::Xlsx))
+            }
             _ => {}
         }
         is_xml.push(name.ends_with(".xml"));
         total = total.saturating_add(part.size());
-        // Only sheets are streamed.
+        // Sheets are streamed, but every other part is held in memory.
         if !name.contains("worksheets/") {
             held = held.saturating_add(part.size());
         }

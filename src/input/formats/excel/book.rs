@@ -1,4 +1,5 @@
-//! The rows of a workbook's sheets, as text. Only stored values are read: nothing is calculated.
+//! Reads the rows of a workbook's sheets as text, using calamine. Only stored values are read, and
+//! no formula is calculated.
 
 use std::fmt::Write;
 use std::io::Cursor;
@@ -6,22 +7,24 @@ use std::ops::ControlFlow;
 
 use calamine::{Data, DataRef, ExcelDateTime, Ods, Reader, SheetType, Sheets, Xls, Xlsb, Xlsx};
 
-use super::archive::{self, Kind};
-use crate::error::{Error, Result};
+use super::archive::{self, WorkbookFormat};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::input::formats::binary::damaged;
+use crate::input::formats::table::{CellType, CellTypes};
 use crate::input::formats::values::push_number;
-use crate::limits;
 
-/// As many as a sheet can have.
+/// The most columns that a sheet can have.
 const COLUMNS: u32 = 1 << 14;
 
 pub(super) struct Book(Sheets<Cursor<Vec<u8>>>);
 
 /// Why a cell has no value.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Flaw {
-    /// Such as `#N/A`, which is then its text.
+pub(super) enum BadCell {
+    /// An error value such as `#N/A`, which becomes the cell's text.
     Error,
+    /// A formula whose value was not saved.
     Uncalculated,
 }
 
@@ -30,10 +33,11 @@ pub(super) enum Flaw {
 pub(super) struct Row {
     pub(super) line: u32,
     text: String,
-    /// Where each cell ends, up to the last that is not blank.
+    /// The end of each cell in `text`, up to the last cell that is not blank.
     ends: Vec<usize>,
-    /// Each with its column.
-    pub(super) flaws: Vec<(usize, Flaw)>,
+    pub(super) types: CellTypes,
+    /// The cells that have no value, by column.
+    pub(super) bad_cells: Vec<(usize, BadCell)>,
 }
 
 impl Row {
@@ -50,12 +54,12 @@ impl Row {
         let (start, out) = (self.text.len(), &mut self.text);
         match value {
             DataRef::Empty if is_formula => {
-                self.flaws.push((column, Flaw::Uncalculated));
+                self.bad_cells.push((column, BadCell::Uncalculated));
                 out.push('=');
             }
             DataRef::Empty => {}
             DataRef::Error(error) => {
-                self.flaws.push((column, Flaw::Error));
+                self.bad_cells.push((column, BadCell::Error));
                 let _ = write!(out, "{error}");
             }
             DataRef::SharedString(text) => out.push_str(text),
@@ -67,7 +71,7 @@ impl Row {
             DataRef::Bool(flag) => out.push_str(if *flag { "true" } else { "false" }),
             DataRef::Int(number) => push_number(number, out),
             DataRef::Float(number) if number.fract() == 0.0 => push_number(number, out),
-            // A spreadsheet shows 15 digits, so that 0.1 + 0.2 is 0.3.
+            // Round to the 15 digits that a spreadsheet shows, so that 0.1 + 0.2 is 0.3.
             DataRef::Float(number) => {
                 push_number(format!("{number:.14e}").parse().unwrap_or(*number), out);
             }
@@ -86,6 +90,9 @@ impl Row {
         }
         self.ends.resize(column, start);
         self.ends.push(out.len());
+        if matches!(value, DataRef::Int(_) | DataRef::Float(_)) {
+            self.types.set(column, CellType::Number);
+        }
         Ok(())
     }
 }
@@ -96,7 +103,8 @@ fn push_time(time: &ExcelDateTime, out: &mut String) {
     let days = time.as_f64();
     let millis = (days * DAY as f64).round() as i64;
     if !(0.0..YEAR_10000).contains(&days) {
-        // Marked, so that it is not taken for seconds since 1970.
+        // This is out of range for a date. The word `day` keeps the number from being read as
+        // seconds since 1970.
         let _ = write!(out, "day {days}");
     } else if time.is_duration() || days < 1.0 {
         push_clock(millis, out);
@@ -106,7 +114,8 @@ fn push_time(time: &ExcelDateTime, out: &mut String) {
             let _ = write!(out, "{year:04}-{month:02}-{day:02}");
             return;
         };
-        // The last instant of a day rounds up to the next, whether or not the date has.
+        // If `millis` has rounded up to midnight but calamine's time has not, calamine's date is a
+        // day behind.
         let is_behind = millis % DAY == 0 && (hour, minute, second, milli) != (0, 0, 0, 0);
         let _ = write!(out, "{}", if is_behind { date.tomorrow().unwrap_or(date) } else { date });
         if millis % DAY != 0 {
@@ -125,13 +134,13 @@ fn push_clock(millis: i64, out: &mut String) {
 }
 
 /// Gathers cells into rows.
-struct Gatherer<F> {
+struct RowBuilder<F> {
     row: Row,
     take: F,
     is_done: bool,
 }
 
-impl<F: FnMut(Row) -> Result<ControlFlow<()>>> Gatherer<F> {
+impl<F: FnMut(Row) -> Result<ControlFlow<()>>> RowBuilder<F> {
     fn cell(
         &mut self,
         (row, column): (u32, u32),
@@ -161,16 +170,16 @@ impl Book {
         let kind = if bytes.starts_with(b"PK") { Some(archive::check(&bytes)?) } else { None };
         let bytes = Cursor::new(bytes);
         Ok(Self(match kind {
-            Some(Kind::Xlsx) => Sheets::Xlsx(Xlsx::new(bytes).map_err(damaged)?),
-            Some(Kind::Xlsb) => Sheets::Xlsb(Xlsb::new(bytes).map_err(damaged)?),
-            Some(Kind::Ods) => Sheets::Ods(Ods::new(bytes).map_err(damaged)?),
+            Some(WorkbookFormat::Xlsx) => Sheets::Xlsx(Xlsx::new(bytes).map_err(damaged)?),
+            Some(WorkbookFormat::Xlsb) => Sheets::Xlsb(Xlsb::new(bytes).map_err(damaged)?),
+            Some(WorkbookFormat::Ods) => Sheets::Ods(Ods::new(bytes).map_err(damaged)?),
             None => Sheets::Xls(Xls::new(bytes).map_err(|cause| {
                 damaged(cause).help("if it has a password, save it without one")
             })?),
         }))
     }
 
-    /// The sheets that have cells, hidden ones included.
+    /// Returns the names of the worksheets, including hidden ones.
     pub(super) fn sheets(&self) -> Vec<String> {
         let sheets = self.0.sheets_metadata().iter();
         sheets
@@ -179,13 +188,13 @@ impl Book {
             .collect()
     }
 
-    /// Hands on the rows of a sheet, until `take` has had enough.
+    /// Passes a sheet's rows to `take`, until `take` returns `Break`. Blank rows are skipped.
     pub(super) fn rows(
         &mut self,
         sheet: &str,
         take: impl FnMut(Row) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
-        let mut rows = Gatherer { row: Row::default(), take, is_done: false };
+        let mut rows = RowBuilder { row: Row::default(), take, is_done: false };
         match &mut self.0 {
             Sheets::Xlsx(book) => {
                 let mut cells = book.worksheet_cells_reader(sheet).map_err(damaged)?;

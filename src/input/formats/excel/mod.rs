@@ -1,4 +1,5 @@
-//! One sheet of a workbook. A row's line is its number in the sheet.
+//! Reads one sheet of a workbook as a table: picks the sheet, finds its header, and checks each
+//! row. A row's number in the sheet serves as its line.
 
 mod archive;
 mod book;
@@ -6,15 +7,16 @@ mod book;
 use std::cmp::Reverse;
 use std::ops::ControlFlow;
 
-use book::{Book, Flaw, Row};
+use book::{BadCell, Book, Row};
 
 use super::binary::{self, guarded};
 use super::csv::HEADER_LINES;
 use super::table::{Fit, Head, Layout, Need, RowSink, Rows, Table, Wanted};
-use crate::error::{Diagnostic, Error, Place, Result, counted, listing};
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result, counted, listing};
+use crate::base::names::WARMED;
 use crate::input::ledger::Ledger;
 use crate::input::text::Text;
-use crate::names::WARMED;
 
 pub(super) struct Sheet {
     book: Book,
@@ -31,7 +33,7 @@ struct Header {
 }
 
 impl Header {
-    /// `None` for an empty sheet.
+    /// Finds the likeliest header among a sheet's first rows. Returns `None` for an empty sheet.
     fn find(book: &mut Book, sheet: &str, layout: &Layout<'_>) -> Result<Option<Self>> {
         let mut rows = Vec::new();
         book.rows(sheet, |row| {
@@ -46,7 +48,8 @@ impl Header {
             let names: Vec<&str> = row.cells().map(str::trim).collect();
             let fit = match layout.fit {
                 Some(fit) => fit(&names),
-                // With no names to look for, it is the first row that is more than a title.
+                // With no names to look for, the header is the first row with several cells, since
+                // a row with one cell may be a title.
                 None => {
                     let is_wide = names.iter().filter(|name| !name.is_empty()).count() > 1;
                     Fit { found: 0, suffices: is_wide }
@@ -102,7 +105,10 @@ impl Sheet {
                 let others = sheet_list(others.filter(|name| **name != chosen.sheet));
                 let message =
                     format!("only the sheet `{}` is read, and not {others}", chosen.sheet);
-                ledger.warn(Diagnostic::new(Place::file(file), message).toml(advice(chosen)));
+                ledger.warn(
+                    Diagnostic::new(Code::UnreadSheet, Place::file(file), message)
+                        .toml(advice(chosen)),
+                );
                 chosen
             }
             ([first, ..], _) => {
@@ -115,7 +121,7 @@ impl Sheet {
         let columns = header.row.cells().map(|name| name.trim().to_owned()).collect();
         let head =
             Head { file: file.to_owned(), line: header.row.line, columns, ..Head::default() };
-        if !header.row.flaws.is_empty() {
+        if !header.row.bad_cells.is_empty() {
             return Err(Error::invalid("a cell of the header has no value").at(head.place()));
         }
         Ok(Self { book, name: header.sheet.clone(), head, ledger })
@@ -136,18 +142,18 @@ impl Table for Sheet {
         let mut body =
             Body { head: &head, wanted, sink: sinks[0], ledger, waiting: Vec::new(), titles: 0 };
         let read = guarded(|| book.rows(&name, |row| body.take(row).map(ControlFlow::Continue)));
-        // An error in the rows before a bad one comes first.
+        // Flush even after a bad row, so that an error in an earlier row is the one reported.
         body.flush().and(read).map_err(|error| error.at(Place::file(&head.file)))?;
         body.sink.end_block();
         if body.titles > 0 {
             let message = format!("passed over {} above the header", counted(body.titles, "row"));
-            body.ledger.warn(Diagnostic::new(head.place(), message));
+            body.ledger.warn(Diagnostic::new(Code::TitleRow, head.place(), message));
         }
         Ok(body.ledger)
     }
 }
 
-/// Holds each row to the header.
+/// Checks each row of a sheet against the header, and passes the rows to a sink in batches.
 struct Body<'a> {
     head: &'a Head,
     wanted: &'a Wanted<'a>,
@@ -172,39 +178,47 @@ impl Body<'_> {
             return Ok(());
         } else if names.len() > 1 && row.cells().map(str::trim).eq(names) {
             self.ledger.pass("the header again", row.line);
-            self.ledger
-                .warn(Diagnostic::new(self.place(&row), "passed over rows that repeat the header"));
+            self.ledger.warn(Diagnostic::new(
+                Code::RepeatedHeader,
+                self.place(&row),
+                "passed over rows that repeat the header",
+            ));
             return Ok(());
         } else if row.width() > names.len() {
             let message = "cells to the right of the last header are not read";
-            self.ledger.warn(Diagnostic::new(self.place(&row), message));
+            self.ledger.warn(Diagnostic::new(Code::CellWithoutHeader, self.place(&row), message));
             if row.cells().take(names.len()).all(str::is_empty) {
                 self.ledger.pass("empty", row.line);
                 return Ok(());
             }
         }
-        self.check_flaws(&row)?;
+        self.check_bad_cells(&row)?;
         self.waiting.push(row);
         if self.waiting.len() == WARMED { self.flush() } else { Ok(()) }
     }
 
-    fn check_flaws(&mut self, row: &Row) -> Result<()> {
+    fn check_bad_cells(&mut self, row: &Row) -> Result<()> {
         let names = &self.head.columns;
-        for &(column, flaw) in row.flaws.iter().filter(|(column, _)| *column < names.len()) {
-            let cells: Vec<&str> = padded(row, names.len()).collect();
+        for &(column, bad_cell) in row.bad_cells.iter().filter(|(column, _)| *column < names.len())
+        {
+            let cells: Vec<&str> =
+                row.cells().chain(std::iter::repeat("")).take(names.len()).collect();
             let (name, need) = (&names[column], self.wanted.needs[column]);
-            if flaw == Flaw::Error && (self.wanted.uses)(&cells, column) {
+            if bad_cell == BadCell::Error && (self.wanted.uses)(&cells, column) {
                 let error = Error::invalid(format!("`{name}` has the error {}", cells[column]));
                 return Err(error
                     .help("mend the cell, or `skip` rows with this value")
                     .at(self.place(row)));
-            } else if flaw == Flaw::Uncalculated && need != Need::Nothing {
+            } else if bad_cell == BadCell::Uncalculated && need != Need::Nothing {
                 let message = format!("`{name}` has a formula whose value was not saved");
                 let help = "open the workbook in a spreadsheet, and save it";
                 if need == Need::Read {
                     return Err(Error::invalid(message).help(help).at(self.place(row)));
                 }
-                self.ledger.warn(Diagnostic::new(self.place(row), message).help(help.to_owned()));
+                self.ledger.warn(
+                    Diagnostic::new(Code::UnsavedFormula, self.place(row), message)
+                        .help(help.to_owned()),
+                );
             }
         }
         Ok(())
@@ -214,13 +228,12 @@ impl Body<'_> {
         let waiting = std::mem::take(&mut self.waiting);
         let mut rows = Rows::new(self.head.columns.len());
         for row in &waiting {
-            rows.cells.extend(padded(row, rows.width));
+            rows.start_row();
+            for (column, text) in row.cells().take(rows.width).enumerate() {
+                rows.set(column, text, row.types.get(column));
+            }
             rows.end_row(row.line, self.sink)?;
         }
         rows.flush(self.sink)
     }
-}
-
-fn padded(row: &Row, width: usize) -> impl Iterator<Item = &str> {
-    row.cells().chain(std::iter::repeat("")).take(width)
 }

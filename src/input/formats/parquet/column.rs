@@ -8,10 +8,11 @@ use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::RowGroupReader;
 
 use super::strings::{Strings, not_text};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::input::formats::binary::damaged;
+use crate::input::formats::table::CellType;
 use crate::input::formats::values::{Meaning, NANOS, Writer};
-use crate::limits;
 
 pub(super) enum Column {
     Strings(Box<Strings>),
@@ -27,9 +28,9 @@ struct Cells {
     writer: Writer,
     ends: Vec<usize>,
     levels: Vec<i16>,
-    /// The level of a row that has a value. A lower one is a null.
+    /// The definition level of a row that has a value. A lower level means a null.
     defined: i16,
-    /// Rows to pass before the next are read.
+    /// The number of rows to skip before the next read.
     skip: usize,
 }
 
@@ -49,7 +50,20 @@ impl Column {
         Ok(Self::Typed(Box::new(Typed { reader, cells })))
     }
 
-    /// The next `count` cells. A null is blank, and so is a float that is not a number.
+    pub(super) fn cell_type(&self) -> CellType {
+        use ColumnReader::{
+            DoubleColumnReader, FloatColumnReader, Int32ColumnReader, Int64ColumnReader,
+        };
+        let Self::Typed(typed) = self else { return CellType::Text };
+        match (typed.cells.writer.meaning, &typed.reader) {
+            (Meaning::Decimal { .. } | Meaning::Unsigned, _)
+            | (Meaning::Plain, Int32ColumnReader(_) | Int64ColumnReader(_))
+            | (_, FloatColumnReader(_) | DoubleColumnReader(_)) => CellType::Number,
+            _ => CellType::Text,
+        }
+    }
+
+    /// Returns the next `count` cells. A null or a NaN is blank.
     pub(super) fn next(&mut self, count: usize) -> Result<Vec<&str>> {
         match self {
             Self::Strings(strings) => strings.next(count),
@@ -149,7 +163,8 @@ impl Cells {
     }
 }
 
-/// Refuses a dictionary that claims more values than it has bytes, before room is made for them.
+/// Refuses a dictionary page that claims more values than it has bytes, before memory is allocated
+/// for them.
 struct CheckedPages(Box<dyn PageReader>);
 
 impl PageReader for CheckedPages {

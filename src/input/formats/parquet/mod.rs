@@ -1,4 +1,5 @@
-//! Parquet, read on several threads. A row's line is its number, from 1.
+//! Reads Parquet on several threads, and decodes only the columns that are needed. Rows are
+//! numbered from 1 in place of lines.
 
 mod column;
 mod strings;
@@ -10,17 +11,19 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 
 use super::binary::{self, damaged, guarded};
 use super::table::{Head, Need, RowSink, Rows, Table, Wanted, in_parallel};
-use crate::error::{Diagnostic, Error, Place, Result};
+use crate::base::error::{Diagnostic, Error, Place, Result};
+use crate::base::limits;
 use crate::input::decode::check_expansion;
 use crate::input::ledger::Ledger;
 use crate::input::text::Text;
-use crate::limits;
 
-/// Rows that are decoded at once.
+/// The number of rows that are decoded at once.
 const RUN: usize = 2048;
-/// The rows at the start of a file whose sampled columns are decoded.
+/// A column with [`Need::Sample`] is decoded only for about this many rows at the start of the
+/// file.
 const SAMPLE: usize = 32 * RUN;
-/// What a row counts as in the limit on expansion, since equal rows take no room in the file.
+/// In the check for a decompression bomb, each row counts as at least this many bytes. Repeated
+/// rows take almost no room even when uncompressed, so the file's stated sizes would miss them.
 const ROW_BYTES: u64 = 8;
 
 pub(super) struct Parquet {
@@ -35,8 +38,9 @@ pub(super) struct Parquet {
 /// Rows of one group, for one thread.
 struct Share {
     group: usize,
-    /// How many rows are before it: in its group, and in the file.
+    /// The number of the group's rows that come before this share.
     skip: usize,
+    /// The number of the file's rows that come before this share.
     before: usize,
     rows: usize,
 }
@@ -82,12 +86,14 @@ impl Parquet {
         Ok(Self { reader, head, is_repeated, groups })
     }
 
-    /// A group is cut up only where it is more than one thread's part of the file.
+    /// Divides the rows into shares. A row group is split only if it has more than one thread's
+    /// portion of the file's rows.
     fn shares(&self, threads: usize) -> Vec<Share> {
         let most = self.groups.iter().sum::<usize>().div_ceil(threads).max(RUN);
         let (mut shares, mut before) = (Vec::new(), 0);
         for (group, &count) in self.groups.iter().enumerate() {
-            // Whole runs, so that the sample does not depend on the number of threads.
+            // Split a group only at multiples of `RUN`, so that the sample does not depend on the
+            // number of threads.
             let most = most.next_multiple_of(RUN);
             for skip in (0..count).step_by(most) {
                 shares.push(Share {
@@ -126,13 +132,14 @@ impl Parquet {
                     let message = format!("`{name}`, rows {first} to {last}: {}", error.message);
                     Diagnostic { message, ..error }
                 };
-                decoded.push((*index, column.next(count).map_err(|error| error.with(in_column))?));
+                let cell_type = column.cell_type();
+                let cells = column.next(count).map_err(|error| error.with(in_column))?;
+                decoded.push((*index, cells, cell_type));
             }
             for row in 0..count {
-                let first = rows.cells.len();
-                rows.cells.resize(first + needs.len(), "");
-                for (index, cells) in &decoded {
-                    rows.cells[first + index] = cells[row];
+                rows.start_row();
+                for (index, cells, cell_type) in &decoded {
+                    rows.set(*index, cells[row], *cell_type);
                 }
                 rows.end_row((before + row + 1) as u32, sink)?;
             }

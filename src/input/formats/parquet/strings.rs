@@ -1,5 +1,6 @@
-//! A quick decoder for text in the usual encodings. The crate's own counts a reference for each
-//! cell, where this one only points into the dictionary.
+//! A fast decoder for Parquet text columns in the plain and dictionary encodings. The parquet
+//! crate's decoder updates a reference count for each cell, whereas this one only points into the
+//! dictionary.
 
 use std::ops::Range;
 
@@ -7,20 +8,20 @@ use parquet::basic::Encoding;
 use parquet::column::page::{Page, PageReader};
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::input::formats::binary::damaged;
 
 pub(super) struct Strings {
     pages: Box<dyn PageReader>,
-    /// The level of a row that has a value.
+    /// The definition level of a row that has a value.
     defined: u32,
-    /// How many rows the pages that are still to be decoded may have.
+    /// An upper bound on the number of rows in the pages that are still to be decoded.
     unread: usize,
     /// The dictionary's values, and then those of plain pages.
     text: String,
     dictionary: Vec<Range<usize>>,
     cells: Vec<Range<usize>>,
-    /// The next of `cells` to hand out.
+    /// The index in `cells` of the next cell to return.
     next: usize,
 }
 
@@ -40,7 +41,7 @@ impl Strings {
             .all(|used| matches!(used, PLAIN | PLAIN_DICTIONARY | RLE | RLE_DICTIONARY))
     }
 
-    /// Starts after the first `skip` of `rows` rows.
+    /// Opens a column chunk of `rows` rows, and skips the first `skip` of them.
     pub(super) fn open(
         pages: Box<dyn PageReader>,
         defined: i16,
@@ -140,7 +141,7 @@ impl Strings {
         Ok(())
     }
 
-    /// Adds values that each follow their length to `text`, and says where they are.
+    /// Decodes `count` length-prefixed values into `text`, and returns their ranges.
     fn plain(&mut self, mut data: &[u8], count: usize) -> Result<Vec<Range<usize>>> {
         let (base, mut bytes) = (self.text.len(), Vec::with_capacity(data.len()));
         let mut values = Vec::with_capacity(count.min(data.len() / 4));
@@ -171,7 +172,8 @@ fn counted_bytes<'d>(data: &mut &'d [u8]) -> Result<&'d [u8]> {
     take(data, length as usize)
 }
 
-/// Decodes `count` numbers of `width` bits. Each run is one number repeated, or packed eights.
+/// Decodes `count` numbers of `width` bits from Parquet's hybrid of run-length encoding and
+/// bit-packing. Each run is one repeated number, or bit-packed groups of eight.
 fn runs(mut data: &[u8], width: u32, count: usize) -> Result<Vec<u32>> {
     let (mut numbers, width) = (Vec::with_capacity(count), width as usize);
     while numbers.len() < count {
@@ -208,11 +210,11 @@ mod tests {
     use parquet::schema::parser::parse_message_type;
 
     use super::*;
+    use crate::base::seeds::seeds;
 
     #[test]
     fn reads_back_what_the_crate_writes() {
-        for seed in 0..300 {
-            let mut rng = fastrand::Rng::with_seed(seed);
+        for (seed, mut rng) in seeds(300) {
             let (is_optional, kinds) = (rng.bool(), 1 << rng.usize(..10));
             let cell =
                 |_| (!is_optional || rng.u8(..4) > 0).then(|| format!("é{}", rng.usize(..kinds)));

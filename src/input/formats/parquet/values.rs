@@ -1,11 +1,11 @@
-//! What Parquet's stored values stand for.
+//! Finds the logical type of a Parquet column, and writes Parquet's byte arrays as text.
 
 use std::fmt::Write;
 
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::schema::types::ColumnDescriptor;
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::input::formats::binary::damaged;
 use crate::input::formats::values::{DECIMAL_DIGITS, Meaning, NANOS, Writer};
 

@@ -1,0 +1,84 @@
+//! The public types that hold the totals of an audit.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::fault::Fault;
+use crate::base::time::Time;
+use crate::policy::{Control, Revision};
+
+/// The totals of an audit. Accepted findings are left out, except where a field says otherwise.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Events in the log.
+    pub events: usize,
+    /// Cases in the log.
+    pub cases: usize,
+    /// Cases with a finding.
+    pub faulty_cases: usize,
+    /// Findings of all kinds.
+    pub findings: usize,
+    /// The kinds that were found, in the order of [`Fault`].
+    pub kinds: Vec<Tally>,
+    /// How many cases violate each constraint of each workflow, whether or not that is accepted.
+    pub constraints: Vec<Violations>,
+    /// Every control, the gravest first.
+    #[serde(default)]
+    pub controls: Vec<ControlResult>,
+    /// Findings that are accepted.
+    #[serde(default)]
+    pub accepted: usize,
+    /// Owners whose data was used without consent, permission or a known purpose.
+    #[serde(default)]
+    pub affected_owners: usize,
+    /// The time of the earliest event, if any has one.
+    #[serde(default)]
+    pub first: Option<Time>,
+    /// The time of the latest event, if any has one.
+    #[serde(default)]
+    pub last: Option<Time>,
+    /// The revision of the policy that the log was audited against.
+    #[serde(default)]
+    pub revision: Revision,
+}
+
+/// How often one kind of fault was found.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tally {
+    /// The fault.
+    pub kind: Fault,
+    /// The number of findings of this kind.
+    pub findings: usize,
+    /// The number of cases that have such a finding.
+    pub cases: usize,
+}
+
+/// The number of cases that violate one constraint, when it is tested without the others.
+///
+/// A case violates the constraint once no further events could satisfy it. If the audit treats
+/// cases as closed, it is enough that the case's events do not satisfy it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Violations {
+    /// The purpose whose workflow has the constraint.
+    pub purpose: String,
+    /// The constraint's label, template or line.
+    pub constraint: String,
+    /// The number of cases that violate the constraint.
+    pub cases: usize,
+}
+
+/// The result of one control, regardless of the others. Each number counts cases.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ControlResult {
+    /// The control.
+    pub control: Control,
+    /// The cases that the control applied to. If there are none, the audit says nothing about it.
+    pub tested: usize,
+    /// The cases with a breach of the control that is not accepted.
+    pub failed: usize,
+    /// The cases that breach the control, but only in ways that are accepted.
+    pub accepted: usize,
+}

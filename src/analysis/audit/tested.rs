@@ -1,0 +1,127 @@
+//! Counts the cases that each control applied to.
+//!
+//! Which controls apply depends only on a case's *signature*: its purpose, and which tasks ran or
+//! were repeated. Cases are tallied by signature, so that the controls need not be looked up for
+//! every case.
+
+use foldhash::HashMap;
+
+use crate::base::bits::{Id, Set};
+use crate::base::fault::Fault;
+use crate::datalog::derive::PurposeId;
+use crate::policy::{ControlId, Duty, DutyKind, Policy, Purpose};
+use crate::product::judge::Act;
+use crate::workflow::CaseEnd;
+use crate::workflow::TaskSet;
+
+/// The most signatures that are held before they are counted, so that the map stays in the CPU
+/// cache.
+const MAX_PENDING: usize = 1024;
+
+/// The parts of a case that decide which controls it tests.
+#[derive(PartialEq, Eq, Hash)]
+struct Signature {
+    purpose: PurposeId,
+    ran: TaskSet,
+    /// The tasks in a duty that ran more than once.
+    repeated: TaskSet,
+}
+
+impl Signature {
+    /// Whether a case with this signature could have broken `duty`.
+    fn tests(&self, duty: &Duty) -> bool {
+        if !duty.is_met_by(&self.ran) {
+            return false;
+        }
+        // A single event cannot be both sides of a separation or a binding.
+        let ran = duty.sides[0].or(&duty.sides[1]).and(&self.ran);
+        matches!(duty.rule, DutyKind::AtMost(_)) || ran.len() > 1 || ran.meets(&self.repeated)
+    }
+}
+
+/// An index of the controls that a case of one purpose can test.
+pub(super) struct ControlIndex {
+    /// The controls that every case tests.
+    always: Set<ControlId>,
+    /// For each task, the duties that have the task on their first side.
+    duties: Vec<Vec<usize>>,
+}
+
+impl ControlIndex {
+    pub(super) fn new(policy: &Policy, purpose: &Purpose, end: CaseEnd) -> Self {
+        let (controls, flow) = (&policy.controls, &purpose.flow);
+        let constraints = 0..flow.workflow.constraints().len();
+        let kinds =
+            Fault::all().filter(|&kind| end == CaseEnd::Closed || kind != Fault::Incomplete);
+        let mut always: Set<ControlId> = kinds.filter_map(|kind| controls.kind(kind)).collect();
+        for constraint in constraints {
+            always.insert(controls.constraint(purpose.id, constraint));
+        }
+        let mut duties = vec![Vec::new(); flow.task_names.len()];
+        for (index, duty) in flow.duties.iter().enumerate() {
+            duty.sides[0].iter().for_each(|task| duties[task.index()].push(index));
+        }
+        Self { always, duties }
+    }
+}
+
+/// One thread's count of the cases that tested each control.
+#[derive(Default)]
+pub(super) struct Tested {
+    /// For each signature, the number of cases that are not yet counted in `cases`.
+    signatures: HashMap<Signature, usize>,
+    /// For each control, the number of cases counted so far.
+    pub(super) cases: Vec<usize>,
+}
+
+impl Tested {
+    /// Records one case.
+    #[inline]
+    pub(super) fn add(&mut self, policy: &Policy, indexes: &[ControlIndex], acts: &[Act]) {
+        let Some(first) = acts.first() else { return };
+        let Some(purpose) = policy.purpose(first.purpose) else {
+            let kinds = [Fault::UnknownPurpose, Fault::PurposeChanged];
+            for control in kinds.into_iter().filter_map(|kind| policy.controls.kind(kind)) {
+                self.count(control, 1);
+            }
+            return;
+        };
+        let (mut ran, mut repeated) = (TaskSet::default(), TaskSet::default());
+        for (of, task) in acts.iter().filter_map(|act| act.known) {
+            if of == purpose.id && !ran.insert(task) && purpose.flow.duty_tasks.contains(task) {
+                repeated.insert(task);
+            }
+        }
+        *self.signatures.entry(Signature { purpose: purpose.id, ran, repeated }).or_default() += 1;
+        if self.signatures.len() == MAX_PENDING {
+            self.flush(policy, indexes);
+        }
+    }
+
+    /// Adds the pending signatures to `cases`.
+    pub(super) fn flush(&mut self, policy: &Policy, indexes: &[ControlIndex]) {
+        let controls = &policy.controls;
+        for (signature, cases) in std::mem::take(&mut self.signatures) {
+            let (purpose, index) = (signature.purpose, &indexes[signature.purpose.index()]);
+            let duties = &policy.purposes[purpose.index()].flow.duties;
+            let mut tested = index.always.clone();
+            for task in signature.ran.iter() {
+                let own = [controls.permission(purpose, task), controls.consent(purpose, task)];
+                let met =
+                    index.duties[task.index()].iter().filter(|&&at| signature.tests(&duties[at]));
+                let of_duties = met.flat_map(|&duty| controls.of_duty(purpose, duty)).copied();
+                for control in own.into_iter().flatten().chain(of_duties) {
+                    tested.insert(control);
+                }
+            }
+            tested.iter().for_each(|control| self.count(control, cases));
+        }
+    }
+
+    fn count(&mut self, control: ControlId, cases: usize) {
+        if self.cases.len() <= control.index() {
+            self.cases.resize(control.index() + 1, 0);
+        }
+        self.cases[control.index()] += cases;
+    }
+}

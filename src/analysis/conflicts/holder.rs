@@ -1,0 +1,33 @@
+//! The compact form in which an access review keeps each subject's conflicts.
+
+use super::pairs::PairId;
+use crate::base::names::Name;
+use crate::policy::ControlId;
+
+/// One subject's conflicts under one control.
+pub(super) struct Breach {
+    pub(super) control: ControlId,
+    /// The pairs of separated tasks where the subject can do both. Each is one row of the review.
+    pub(super) pairs: Vec<PairId>,
+    /// Whether a rule derives a `conflict` for this subject and control. That adds one row.
+    pub(super) is_from_rule: bool,
+    /// The indexes of the exceptions that cover the breach, sorted.
+    pub(super) exceptions: Vec<usize>,
+}
+
+impl Breach {
+    /// Returns the number of rows that the breach has in the review.
+    pub(super) fn rows(&self) -> usize {
+        self.pairs.len() + usize::from(self.is_from_rule)
+    }
+
+    pub(super) fn is_accepted(&self) -> bool {
+        !self.exceptions.is_empty()
+    }
+}
+
+/// A subject who has at least one conflict.
+pub(super) struct Holder {
+    pub(super) subject: Name,
+    pub(super) breaches: Vec<Breach>,
+}

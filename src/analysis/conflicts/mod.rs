@@ -1,0 +1,15 @@
+//! The access review: finds who has the permissions for both sides of a separation of duty.
+//!
+//! It needs no log. Start with `review`, which has the entry point and the result.
+
+mod holder;
+mod pairs;
+mod review;
+mod rules;
+mod summary;
+#[cfg(feature = "cli")]
+pub(crate) mod tables;
+mod via;
+
+pub use review::{Conflict, Conflicts};
+pub use summary::{ControlConflicts, RoleConflicts};

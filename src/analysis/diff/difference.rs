@@ -1,0 +1,89 @@
+//! The public types that describe one difference between two policies.
+
+use std::fmt;
+
+use serde::Serialize;
+
+/// What sort of thing differs. Most variants are statements, and a [`Shift`] says which policy they
+/// hold in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Aspect {
+    /// The policy has the purpose.
+    Purpose,
+    /// A part of the purpose's workflow: its tasks, order, duties or what its tasks use.
+    Workflow,
+    /// The policy names the owner.
+    Owner,
+    /// The subject has the permissions for the task, toward an owner with no relationship.
+    Task,
+    /// The owner releases the object for the purpose. The owner `*` stands for every owner who has
+    /// no rows of their own.
+    Consent,
+    /// The purpose is achievable for the owner.
+    Achievable,
+    /// The subject has the permissions for the task toward a related owner. This is reported only
+    /// if a difference of [`Aspect::Task`] does not already imply it.
+    Relationship,
+    /// The subject has the permissions for two tasks that are separated. The shift is
+    /// [`Shift::Changed`] if only one policy accepts the conflict.
+    Conflict,
+}
+
+/// The direction of a difference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Shift {
+    /// The aspect holds only in the new policy.
+    Gained,
+    /// The aspect holds only in the old policy.
+    Lost,
+    /// Both policies have the aspect, in different forms.
+    Changed,
+    /// The comparison ran out of its budget, or either policy's access review failed.
+    Undecided,
+}
+
+impl fmt::Display for Aspect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Purpose => "purpose",
+            Self::Workflow => "workflow",
+            Self::Owner => "owner",
+            Self::Task => "task",
+            Self::Consent => "consent",
+            Self::Achievable => "achievable",
+            Self::Relationship => "relationship",
+            Self::Conflict => "conflict",
+        })
+    }
+}
+
+impl fmt::Display for Shift {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Gained => "gained",
+            Self::Lost => "lost",
+            Self::Changed => "changed",
+            Self::Undecided => "undecided",
+        })
+    }
+}
+
+/// One thing that differs. Fields that do not apply to its aspect are blank.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[non_exhaustive]
+pub struct Difference<'a> {
+    /// What sort of thing differs.
+    pub aspect: Aspect,
+    /// The purpose.
+    pub purpose: &'a str,
+    /// The task, object, conflict, or part of the workflow.
+    pub what: String,
+    /// The direction of the difference.
+    pub shift: Shift,
+    /// The subject or owner.
+    pub who: &'a str,
+}

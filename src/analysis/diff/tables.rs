@@ -1,0 +1,16 @@
+//! The columns of a comparison of two policies, for the command.
+
+use std::fmt::Write;
+
+use super::difference::Difference;
+use crate::base::table::Table;
+
+/// Returns the table that has a row for each difference.
+pub(crate) fn differences_table<'a>() -> Table<Difference<'a>> {
+    Table::<Difference>::new()
+        .formatted("aspect", |difference, text| write!(text, "{}", difference.aspect))
+        .formatted("shift", |difference, text| write!(text, "{}", difference.shift))
+        .text("purpose", |difference| difference.purpose)
+        .text("what", |difference| &difference.what)
+        .text("who", |difference| difference.who)
+}

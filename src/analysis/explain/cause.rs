@@ -1,0 +1,128 @@
+//! Describes the cause of a case that has no completion, both as data and in words.
+//!
+//! A cause is a set of *restrictions*, such as duties and missing permissions. `what_if.rs` defines
+//! and finds them.
+
+use serde::Serialize;
+
+use super::what_if::{Restriction, WhatIf};
+use crate::base::bits::{Id, Set};
+use crate::base::budget::Meter;
+use crate::base::error::{Result, listing};
+use crate::base::reason::Reason;
+use crate::datalog::derive::Need;
+use crate::facts::Fact;
+use crate::policy::DutyKind;
+use crate::product::judge::NameText;
+use crate::workflow::TaskId;
+
+/// The most people or tasks that one description lists.
+const LISTED: usize = 8;
+
+/// One of the restrictions that together leave no completion.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// This `sod`, `bod` or `at_most` fact.
+    Duty(Fact),
+    /// Not everyone has this permission.
+    Permission {
+        /// The action.
+        action: String,
+        /// The object.
+        object: String,
+    },
+    /// This object is not released for the purpose.
+    Consent {
+        /// The object.
+        object: String,
+    },
+    /// The Subjects relation has too few people.
+    Subjects,
+}
+
+impl WhatIf<'_> {
+    /// Lists the users' names in words, up to [`LISTED`] of them.
+    pub(super) fn people(&self, users: &Set, spell: &NameText) -> String {
+        listing(users.iter().map(|user| spell(self.pool.name(user))), LISTED)
+    }
+
+    /// Returns a restriction as a [`Cause`] and in words.
+    pub(super) fn describe(
+        &self,
+        restriction: Restriction,
+        spell: &NameText,
+        meter: &Meter,
+    ) -> Result<(Cause, Reason)> {
+        let (policy, purpose) = (self.outlook.policy, self.outlook.purpose);
+        let (flow, snapshot) = (&*purpose.flow, policy.at(self.outlook.time));
+        let tasks_with = |has: &dyn Fn(TaskId) -> bool| {
+            listing(flow.workflow.tasks.ids().filter(|&t| has(t)).map(|t| flow.name(t)), LISTED)
+        };
+        Ok(match restriction {
+            Restriction::Duty(duty) => {
+                let duty = &flow.duties[duty];
+                let [a, b] = duty.names.map(|name| policy.text(name));
+                let text = match duty.rule {
+                    DutyKind::Separate if a == b => format!("the separation of {a} from itself"),
+                    DutyKind::Separate => format!("the separation of duty between {a} and {b}"),
+                    DutyKind::Bind => format!("the binding of duty between {a} and {b}"),
+                    DutyKind::AtMost(most) => format!("the limit of {most} on those who do {a}"),
+                };
+                let (relation, row) = (duty.relation(), duty.row());
+                let reason = Reason::new(text).because([snapshot.cite((relation, row), meter)?]);
+                (Cause::Duty(policy.facts.fact(relation, row)), reason)
+            }
+            Restriction::Subject(_) if self.subjects.is_empty() => {
+                (Cause::Subjects, Reason::new("the policy has no subjects"))
+            }
+            Restriction::Subject(_) => (
+                Cause::Subjects,
+                Reason::new(format!(
+                    "there are no subjects but {}",
+                    self.people(&self.subjects, spell)
+                )),
+            ),
+            Restriction::Permission(need, _) => {
+                let Need { action, object } = policy.guards.vocabulary.needs[need];
+                let (action, object) =
+                    (policy.text(action).to_owned(), policy.text(object).to_owned());
+                let (holders, tasks) =
+                    (&self.holders[&need], tasks_with(&|task| self.needs(task).contains(need)));
+                let text = match (holders.len(), self.people(holders, spell)) {
+                    (0, _) => {
+                        format!("there is no candidate for {tasks}: nobody may {action} {object}")
+                    }
+                    (1, one) => format!(
+                        "{one} is the only candidate for {tasks}: nobody else may {action} {object}"
+                    ),
+                    (_, some) => format!("only {some} may {action} {object}, for {tasks}"),
+                };
+                (Cause::Permission { action, object }, Reason::new(text))
+            }
+            Restriction::Consent(slot, _) => {
+                let object = self.demands().objects[slot];
+                let tasks =
+                    tasks_with(&|task| self.demands().objects_by_task[task.index()].contains(slot));
+                let reason = match (purpose.has_many_owners, self.outlook.owner) {
+                    (true, _) => Reason::new(format!(
+                        "no owner releases {} along with all else needed for {tasks}",
+                        policy.text(object)
+                    )),
+                    (_, owner) => {
+                        let mut reason = snapshot.why_consent(
+                            object,
+                            (owner, spell(owner)),
+                            purpose.name,
+                            meter,
+                        )?;
+                        reason.text = format!("{}, needed for {tasks}", reason.text);
+                        reason
+                    }
+                };
+                (Cause::Consent { object: policy.text(object).to_owned() }, reason)
+            }
+        })
+    }
+}

@@ -1,0 +1,47 @@
+//! Finds a hitting set within a size limit: a set of items that includes an item of every given
+//! set.
+//!
+//! The search is branch and bound. Some item of the smallest set must be chosen, so it branches on
+//! those items. An item whose branch has failed is left out of the later branches, since every
+//! answer with that item has been tried.
+
+use crate::base::bits::Set;
+
+/// The search reached its limit on effort.
+pub(super) struct TooHard;
+
+/// Returns a set of at most `size` items that intersects each of `sets`, or `None` if there is
+/// none. `effort` is reduced by the number of sets examined.
+pub(super) fn hitting_set(
+    sets: &[Set],
+    size: usize,
+    effort: &mut usize,
+) -> Result<Option<Set>, TooHard> {
+    *effort = effort.checked_sub(1 + sets.len()).ok_or(TooHard)?;
+    let Some(smallest) = sets.iter().min_by_key(|set| set.len()) else {
+        return Ok(Some(Set::default()));
+    };
+    // A lower bound: disjoint sets each need an item of their own.
+    let mut used = Set::default();
+    let mut disjoint = 0;
+    for set in sets {
+        if !set.meets(&used) {
+            used.add_all(set);
+            disjoint += 1;
+        }
+    }
+    if disjoint > size {
+        return Ok(None);
+    }
+    let mut tried = Set::default();
+    for item in smallest.iter() {
+        let rest: Vec<Set> =
+            sets.iter().filter(|set| !set.contains(item)).map(|set| set.minus(&tried)).collect();
+        if let Some(mut found) = hitting_set(&rest, size - 1, effort)? {
+            found.insert(item);
+            return Ok(Some(found));
+        }
+        tried.insert(item);
+    }
+    Ok(None)
+}

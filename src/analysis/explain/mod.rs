@@ -1,0 +1,15 @@
+//! Explains why an answer is what it is, and what would change it.
+//!
+//! `explanation` has the entry points. `derivation` traces a permission or consent to its rows. For
+//! a case that cannot be completed, `what_if` solves the case again with some restrictions lifted.
+//! `cause` and `repair` use that to say what blocks the case and what to change.
+
+mod cause;
+mod derivation;
+mod explanation;
+mod hitting;
+mod repair;
+mod what_if;
+
+pub use cause::Cause;
+pub use explanation::Explanation;

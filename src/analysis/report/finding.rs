@@ -1,0 +1,33 @@
+//! Describes a finding in the report's words, for both the list of findings and the cases.
+
+use super::words;
+use crate::analysis::audit::Finding;
+use crate::base::fault::Fault;
+
+/// Returns the sentence that says who did what.
+pub(super) fn headline(finding: &Finding) -> String {
+    let Finding { event, account, .. } = finding;
+    if finding.kind == Fault::Incomplete {
+        return "The case was left unfinished".to_owned();
+    }
+    let account = if account.is_empty() { String::new() } else { format!(" (account {account})") };
+    format!("{}{account} did “{}”", words::person(&event.subject), event.task)
+}
+
+/// Returns the paragraphs under a finding's headline.
+pub(super) fn detail(finding: &Finding) -> Vec<String> {
+    let detail = words::plain(&finding.detail);
+    let mut lines = vec![match finding.kind {
+        Fault::NoConsent if finding.withdrawn => format!("Consent withdrawn or ended: {detail}"),
+        Fault::NoConsent => format!("Consent never given: {detail}"),
+        Fault::NoPermission => format!("No permission: {detail}"),
+        Fault::Workflow => format!("Against the process: {detail}"),
+        Fault::DeadEnd => format!("The step itself was allowed, but {detail}"),
+        Fault::Undecided => "Not decided: the check reached its limit before an answer".to_owned(),
+        _ => detail,
+    }];
+    if !finding.accepted.is_empty() {
+        lines.push(format!("Accepted: {}", finding.accepted));
+    }
+    lines
+}

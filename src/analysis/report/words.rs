@@ -1,0 +1,77 @@
+//! Formats numbers, dates and messages for readers who are not programmers.
+
+use itertools::Itertools;
+
+use crate::base::error::Diagnostic;
+use crate::base::time::Time;
+
+/// Formats a number like `1,234`.
+pub(crate) fn number(count: usize) -> String {
+    count.to_string().as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).join(",")
+}
+
+/// Formats a count with its noun, like `1 case` or `1,234 cases`.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{} {}", number(count), plural(count, noun))
+}
+
+pub(super) fn plural(count: usize, noun: &str) -> String {
+    match (count, noun.strip_prefix("person")) {
+        (1, _) => noun.to_owned(),
+        (_, Some(rest)) => format!("people{rest}"),
+        (_, None) => format!("{noun}s"),
+    }
+}
+
+/// Joins parts like `a, b and c`.
+pub(super) fn and(parts: &[String]) -> String {
+    match parts {
+        [] => String::new(),
+        [only] => only.clone(),
+        [others @ .., last] => format!("{} and {last}", others.join(", ")),
+    }
+}
+
+/// Replaces each pair of backticks in a message with quotation marks.
+pub(super) fn plain(message: &str) -> String {
+    let mut text = String::new();
+    let mut rest = message;
+    while let Some((before, quoted, after)) = rest.splitn(3, '`').collect_tuple() {
+        text += &format!("{before}“{quoted}”");
+        rest = after;
+    }
+    text + rest
+}
+
+/// Formats a warning like `sod.csv, line 2: what is wrong; what to do [code]`.
+pub(super) fn warning(Diagnostic { place, message, help, code, .. }: &Diagnostic) -> String {
+    let place = place.as_ref().map(|place| match place.line {
+        Some(line) => format!("{}, line {line}: ", file(&place.file)),
+        None => format!("{}: ", file(&place.file)),
+    });
+    let text = [message].into_iter().chain(help).map(|part| plain(part)).join("; ");
+    let code = code.map(|code| format!(" [{code}]")).unwrap_or_default();
+    place.unwrap_or_default() + &text.replace("T00:00:00Z", "") + &code
+}
+
+pub(super) fn person(name: &str) -> &str {
+    if name.is_empty() { "Someone unnamed" } else { name }
+}
+
+/// Returns a file's name without its folders. The list of inputs has the full path.
+pub(super) fn file(path: &str) -> &str {
+    path.rsplit(['/', '\\']).next().unwrap_or(path)
+}
+
+/// Formats a time in UTC with a `strftime` pattern.
+pub(super) fn when(time: Time, pattern: &str) -> String {
+    match jiff::Timestamp::from_microsecond(time.unix_micros()) {
+        Ok(timestamp) => timestamp.strftime(pattern).to_string(),
+        Err(_) => time.to_string(),
+    }
+}
+
+/// Formats a day like `2 March 2026`.
+pub(super) fn day(time: Time) -> String {
+    when(time, "%-d %B %Y")
+}

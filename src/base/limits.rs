@@ -1,0 +1,74 @@
+//! Bounds on input, all well above real use. `docs/limits.md` lists them for users.
+
+/// Bytes in one CSV record, line of requests or XML tag, and so in one field.
+pub(crate) const RECORD_BYTES: usize = 1 << 20;
+/// Bytes in one workflow or rules file.
+pub(crate) const DOCUMENT_BYTES: u64 = 32 << 20;
+/// Bytes in one WSP instance.
+pub(crate) const INSTANCE_BYTES: u64 = 1 << 30;
+/// Bytes that one gzip file may expand to.
+pub(crate) const DECOMPRESSED_BYTES: u64 = 64 << 30;
+/// The ratio by which a gzip file may expand, once its output is past [`DOCUMENT_BYTES`].
+pub(crate) const COMPRESSION_RATIO: u64 = 500;
+/// Bytes in a workbook or a Parquet file, and in a workbook's parts once unpacked.
+#[cfg(any(feature = "excel", feature = "parquet"))]
+pub(crate) const BINARY_BYTES: u64 = 4 << 30;
+/// Bytes in the parts of a workbook that are not streamed, such as its table of strings.
+#[cfg(feature = "excel")]
+pub(crate) const WORKBOOK_HELD_BYTES: u64 = 512 << 20;
+/// Lines in one file, and names in one policy or log: ids are 32 bits wide.
+pub(crate) const ROWS: usize = 1 << 30;
+/// Different keys in the events of an XES or JSON Lines file.
+pub(crate) const COLUMNS: usize = 10_000;
+/// Rows that the `split` setting makes from one row.
+pub(crate) const SPLIT_ROWS: usize = 10_000;
+/// Rows that the patterns in all `[[source]]` entries expand to.
+pub(crate) const PATTERN_ROWS: usize = 50_000_000;
+
+/// Levels of nesting in a formula or an XES file.
+pub(crate) const NESTING: usize = 500;
+/// Operators and tasks in one line of a formula.
+pub(crate) const FORMULA_SIZE: usize = 100_000;
+/// States in the automaton of one conjunct.
+pub(crate) const AUTOMATON_STATES: usize = 50_000;
+/// Steps spent on building the automaton of one conjunct.
+pub(crate) const AUTOMATON_WORK: usize = 30_000_000;
+/// Conjuncts in one workflow.
+pub(crate) const CONJUNCTS: usize = 50_000;
+/// Tasks in one workflow.
+pub(crate) const TASKS: usize = 10_000;
+/// Combinations of outcomes of the conditions on one task.
+pub(crate) const LETTERS: usize = 1024;
+/// Sample events that are tried at once to find a task's [`LETTERS`].
+pub(crate) const SAMPLES: usize = 200_000;
+/// N in Declare's `ExistenceN`, and a BPMN loop's count.
+pub(crate) const REPEATS: u32 = 1000;
+/// Levels of sub-processes and calls.
+pub(crate) const DIAGRAM_NESTING: usize = 50;
+/// Flows into one inclusive gateway.
+pub(crate) const INCLUSIVE_FLOWS: usize = 12;
+/// Markings that are visited to prove that a diagram's Petri net is bounded.
+pub(crate) const MARKINGS: usize = 500_000;
+/// Moves (transitions) in the Petri net of one diagram.
+pub(crate) const MOVES: usize = 30_000;
+
+/// Duty tasks in a workflow whose plans are listed or counted.
+pub(crate) const PLAN_TASKS: usize = 500;
+/// Steps in a WSP instance.
+pub(crate) const STEPS: usize = 10_000;
+/// Steps times users in a WSP instance.
+pub(crate) const STEP_USER_PAIRS: usize = 1 << 31;
+
+/// Columns of a user's relation.
+pub(crate) const ARITY: usize = 16;
+/// Rules that one rule is split into, when its alternatives `( a ; b )` read dated rows.
+pub(crate) const DATED_ALTERNATIVES: usize = 1024;
+/// Conditions in one rule or query.
+pub(crate) const RULE_BODY: usize = 64;
+/// Operators and functions in one rule or query.
+pub(crate) const RULE_OPERATIONS: usize = 128;
+/// Levels of brackets and braces in one rule or query.
+pub(crate) const RULE_NESTING: usize = 16;
+/// Bytes in one derived relation or answer. A row counts as 8 bytes with up to two columns, 16 with
+/// up to four, and otherwise 64.
+pub(crate) const DERIVED_BYTES: usize = 1 << 30;

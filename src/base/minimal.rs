@@ -1,0 +1,29 @@
+//! Finds a minimal subset with some property, by deletion, as for an unsatisfiable core.
+
+/// Returns a subset of `items` that satisfies `enough`, and from which no item can be removed.
+///
+/// `enough` must be monotone, and must hold for `items` as a whole. Earlier items are dropped
+/// first.
+pub(crate) fn minimal<T: Copy, E>(
+    mut items: Vec<T>,
+    mut enough: impl FnMut(&[T]) -> Result<bool, E>,
+) -> Result<Vec<T>, E> {
+    // Usually few of the items are needed, so the run of items to drop doubles after each success.
+    // Every item before `at` is known to be needed.
+    let mut at = 0;
+    let mut run = 1;
+    while at < items.len() {
+        let end = items.len().min(at + run);
+        let without = [&items[..at], &items[end..]].concat();
+        if enough(&without)? {
+            items = without;
+            run *= 2;
+        } else if run > 1 {
+            // A needed item is near, so shrink the run faster than it grew.
+            run = run.div_ceil(4);
+        } else {
+            at += 1;
+        }
+    }
+    Ok(items)
+}

@@ -1,0 +1,18 @@
+//! The subcommands. A public module has one subcommand's options and runs it. The private modules
+//! help to print results.
+
+pub(crate) mod audit;
+mod audit_text;
+pub(crate) mod check;
+pub(crate) mod conflicts;
+pub(crate) mod derive;
+pub(crate) mod diff;
+pub(crate) mod explain;
+pub(crate) mod graph;
+mod html;
+pub(crate) mod init;
+pub(crate) mod monitor;
+pub(crate) mod plans;
+pub(crate) mod query;
+pub(crate) mod test;
+pub(crate) mod wsp;

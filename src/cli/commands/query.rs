@@ -1,0 +1,169 @@
+//! `wherefore query`: answers one query, or one for each line of standard input.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use crate::{Answers, Config, Log, Policy, Query};
+use itertools::Itertools;
+use rustyline::error::ReadlineError;
+
+use crate::cli::output::{Format, Rows};
+use crate::cli::results::answers_table;
+use crate::cli::session::{EventArgs, Exit, PolicyArgs, Result, Session, leak, source};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    policy: PolicyArgs,
+    /// Conditions with commas between, like 'rcp(S, "read", X), !has_role(S, "clerk")'
+    /// [default: one query on each line of standard input]
+    query: Option<String>,
+    /// The value of $NAME in the query
+    #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
+    parameters: Vec<(String, String)>,
+    /// Let the query see the events of this log
+    #[arg(long = "log", value_name = "LOG")]
+    logs: Vec<PathBuf>,
+    /// Add the log's subjects and tasks to the policy; with no log, the tasks of uses and group
+    #[arg(long)]
+    open_world: bool,
+    #[command(flatten)]
+    events: EventArgs,
+    /// Print only how many answers there are
+    #[arg(long)]
+    count: bool,
+}
+
+fn parameter(text: &str) -> std::result::Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
+    Ok((name.trim_start_matches('$').to_owned(), value.to_owned()))
+}
+
+/// The policy and log, which are loaded once for all the queries.
+struct QueryRunner<'a> {
+    args: &'a Args,
+    format: Format,
+    policy: &'a Policy,
+    log: Option<&'a Log>,
+}
+
+pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
+    let format = session.format(&[])?;
+    let mut builder = session.builder(&args.policy.policy, &args.policy.reading);
+    let mut log = None;
+    if !args.logs.is_empty() {
+        let sources: Vec<_> = args.logs.iter().map(|path| source(path)).try_collect()?;
+        let read =
+            leak(Log::read_all(sources, &args.events.options(&args.policy)?.all_attributes())?);
+        session.warn(read.warnings());
+        log = Some(read);
+    }
+    if args.open_world || Config::load(&args.policy.policy)?.open_world() {
+        builder = match log {
+            Some(log) => builder.open_world(log),
+            None => builder.for_access_review(),
+        };
+    }
+    let runner = QueryRunner { args, format, policy: leak(builder.build()?), log };
+    let Some(query) = &args.query else {
+        session.warn(runner.policy.warnings());
+        return runner.answer_each_line(session);
+    };
+
+    let answers = runner.ask(query);
+    // The policy warns of files that it does not read. Drop the warnings about any file that the
+    // query did read.
+    let mut warnings = runner.policy.warnings().to_vec();
+    if let Ok(answers) = &answers {
+        let was_read = |file: &Path| answers.files().iter().any(|read| read == file);
+        warnings.retain(|warning| match &warning.place {
+            Some(place) => !was_read(Path::new(&place.file)),
+            None => true,
+        });
+    }
+    session.warn(&warnings);
+    runner.print(session, &answers?)?;
+    Ok(Exit::Clean)
+}
+
+impl QueryRunner<'_> {
+    fn ask(&self, text: &str) -> crate::Result<Answers> {
+        let query = Query::new(self.policy, text)?;
+        let snapshot = self.policy.at(self.args.policy.reading.time());
+        // When queries come from standard input, each takes only the parameters that it names.
+        let is_wanted =
+            |name: &String| self.args.query.is_some() || query.parameters().contains(name);
+        let given = self.args.parameters.iter().filter(|(name, _)| is_wanted(name));
+        let parameters = given.map(|(name, value)| (&**name, &**value)).collect_vec();
+        match self.log {
+            Some(log) => snapshot.ask_with_log(&query, &parameters, log),
+            None => snapshot.ask(&query, &parameters),
+        }
+    }
+
+    /// Answers each line of standard input. A query that fails prints an error, and the loop goes
+    /// on. The error sets the exit status only if the input is not a terminal.
+    fn answer_each_line(&self, session: &mut Session) -> Result<Exit> {
+        let mut editor =
+            io::stdin().is_terminal().then(rustyline::DefaultEditor::new).transpose()?;
+        let mut exit = Exit::Clean;
+        while let Some(line) = next_line(editor.as_mut())? {
+            let line = line.trim();
+            if line.is_empty() || ["%", "#", "//"].iter().any(|mark| line.starts_with(mark)) {
+                continue;
+            }
+            match self.ask(line) {
+                Ok(answers) => self.print(session, &answers)?,
+                Err(error) => exit = exit.max(session.fail(&error)),
+            }
+            session.out.flush()?;
+            if session.out.closed {
+                break;
+            }
+        }
+        Ok(if editor.is_some() { Exit::Clean } else { exit })
+    }
+
+    fn print(&self, session: &mut Session, answers: &Answers) -> Result<()> {
+        let Self { args, format, .. } = *self;
+        session.warn(answers.warnings());
+        let has_variables = !answers.variables().is_empty();
+        if !args.count && has_variables && args.query.is_some() {
+            session.print_warning_count(format)?;
+        }
+        let shown = session.shown();
+        let out = &mut session.out;
+        if args.count {
+            out.line(answers.len())?;
+        } else if !has_variables && format == Format::Text {
+            out.line(!answers.is_empty())?;
+        } else {
+            let mut rows = Rows::new(out, format, answers_table(answers), shown)?;
+            let mut row = Vec::new();
+            for values in answers.rows() {
+                row.clear();
+                row.extend(values);
+                if !rows.push(&row)? {
+                    break;
+                }
+            }
+            rows.finish(Some(answers.len()))?;
+        }
+        Ok(())
+    }
+}
+
+/// Reads the next line of standard input, with line editing on a terminal. Returns `None` at the
+/// end.
+fn next_line(editor: Option<&mut rustyline::DefaultEditor>) -> Result<Option<String>> {
+    let Some(editor) = editor else { return Ok(io::stdin().lines().next().transpose()?) };
+    match editor.readline("?- ") {
+        Ok(line) => {
+            editor.add_history_entry(&line)?;
+            Ok(Some(line))
+        }
+        Err(ReadlineError::Interrupted) => Ok(Some(String::new())),
+        Err(ReadlineError::Eof) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}

@@ -1,0 +1,37 @@
+//! Derives from the facts who may do each task, as indexes that are quick to ask and to update.
+//! `rules/authorized.rs` is the definition that this code must agree with.
+//!
+//! A request is authorized if the subject is permitted the task (`permissions`) and the owner
+//! consents to it (`consents`). `guards` holds both. Nothing here knows the order of a workflow's
+//! tasks.
+//!
+//! Three terms are used throughout:
+//!
+//! - A *need* is an action on an object that some task uses.
+//! - A *job* is the set of all the needs of a task.
+//! - A person's *holdings* are the bits that their rows give or bar, with validity periods.
+
+mod consents;
+mod guards;
+mod hierarchy;
+mod holdings;
+mod joins;
+mod per_owner;
+mod permissions;
+mod prefetch;
+mod relationships;
+mod roster;
+mod supplies;
+mod terms;
+mod vocabulary;
+
+pub(crate) use consents::Consented;
+pub(crate) use guards::{Access, Guards};
+pub(crate) use hierarchy::{Hierarchy, check_acyclic};
+pub(crate) use per_owner::OwnerException;
+pub(crate) use prefetch::prefetch;
+pub(crate) use relationships::SELF;
+pub(crate) use roster::SubjectId;
+pub(crate) use supplies::Supply;
+pub(crate) use terms::Sort;
+pub(crate) use vocabulary::{Demands, JobId, Need, PurposeId, Vocabulary};

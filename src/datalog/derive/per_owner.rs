@@ -1,0 +1,123 @@
+//! Answers what a subject can do with one owner's data. This is the answer from `permissions.rs`,
+//! unless a relationship between the two gives or bars something.
+
+use itertools::Either;
+
+use super::guards::Guards;
+use super::roster::SubjectId;
+use super::vocabulary::JobId;
+use crate::base::bits::Set;
+use crate::base::names::Name;
+use crate::base::time::Time;
+use crate::facts::{Facts, Relation};
+
+/// A subject whose relationship to an owner reverses the usual answer about a job.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct OwnerException {
+    pub(crate) subject: SubjectId,
+    /// Whether the subject can do the job for that owner.
+    pub(crate) can: bool,
+}
+
+impl Guards {
+    /// Whether the subject is permitted the job on the owner's data. Consent is not checked.
+    #[inline]
+    pub(crate) fn can(&self, subject: SubjectId, job: JobId, owner: Name, time: Time) -> bool {
+        let usually = self.permissions.can(subject, job, time);
+        let may_differ = if usually {
+            self.relationships.may_bar(job)
+        } else {
+            self.relationships.may_give(job)
+        };
+        if may_differ {
+            self.can_as_related(subject, job, owner, time).unwrap_or(usually)
+        } else {
+            usually
+        }
+    }
+
+    /// Whether the subject can do the job, given their relationships to the owner. `None` if they
+    /// have no relationship.
+    fn can_as_related(
+        &self,
+        subject: SubjectId,
+        job: JobId,
+        owner: Name,
+        time: Time,
+    ) -> Option<bool> {
+        let relationships = self.relationships.between(self.roster.name(subject), owner, time);
+        if relationships.is_empty() {
+            return None;
+        }
+        let needs = self.vocabulary.needs_of(job);
+        let is_subject = self.roster.subjects().contains(subject);
+        Some(is_subject && self.permissions.holdings(subject).cover(needs, &relationships, time))
+    }
+
+    /// Returns the needs that `who` is permitted for an owner, or would be if `who` were a subject.
+    pub(crate) fn permitted(&self, facts: &Facts, who: Name, owner: Name, time: Time) -> Set {
+        let relationships = self.relationships.between(who, owner, time);
+        match self.roster.number(who) {
+            Some(subject) => self.permissions.holdings(subject).at(&relationships, time),
+            None => self.joins.permissions(facts, who).at(&relationships, time),
+        }
+    }
+
+    pub(crate) fn exceptions(
+        &self,
+        job: JobId,
+        owner: Name,
+        time: Time,
+    ) -> impl Iterator<Item = OwnerException> {
+        let related = self.relationships.affect(job).then(|| self.relationships.related_to(owner));
+        related.into_iter().flatten().filter_map(move |name| {
+            let subject = self.roster.number(name)?;
+            let can = self.can(subject, job, owner, time);
+            (can != self.permissions.can(subject, job, time))
+                .then_some(OwnerException { subject, can })
+        })
+    }
+
+    /// Iterates lazily over the subjects who can do a job for an owner.
+    #[inline]
+    pub(crate) fn each_able(
+        &self,
+        job: JobId,
+        owner: Name,
+        time: Time,
+    ) -> impl Iterator<Item = SubjectId> {
+        let usual = self.permissions.each_able(job, time);
+        if !self.relationships.affect(job) {
+            return Either::Left(usual);
+        }
+        let kept = usual.filter(move |&subject| self.can(subject, job, owner, time));
+        let gained = self.exceptions(job, owner, time).filter(|exception| exception.can);
+        Either::Right(kept.chain(gained.map(|exception| exception.subject)))
+    }
+
+    pub(crate) fn able(&self, job: JobId, owner: Name, time: Time) -> Set<SubjectId> {
+        let mut able = self.permissions.able(job, time);
+        for OwnerException { subject, can } in self.exceptions(job, owner, time) {
+            able.set(subject, can);
+        }
+        able
+    }
+
+    /// Returns the owners for whom the subject can do a job only because of a relationship. An
+    /// owner may appear more than once.
+    pub(crate) fn gained_toward(
+        &self,
+        facts: &Facts,
+        subject: SubjectId,
+        job: JobId,
+        time: Time,
+    ) -> impl Iterator<Item = Name> {
+        let name = self.roster.name(subject);
+        let is_possible = self.relationships.may_give(job)
+            && !self.permissions.can(subject, job, time)
+            && self.permissions.holdings(subject).might_cover(self.vocabulary.needs_of(job));
+        let related = facts.about(Relation::Related, name).iter().map(|row| row.as_related().owner);
+        let owners = is_possible.then(|| related.chain([name])).into_iter().flatten();
+        owners.filter(move |&owner| self.can(subject, job, owner, time))
+    }
+}

@@ -1,0 +1,151 @@
+//! Answers `can(subject, task)`: whether the subject is permitted everything that the task needs.
+//! It ignores relationships to the owner, which `per_owner.rs` adds.
+//!
+//! The index is by job, since tasks with the same needs have the same subjects. Each job has two
+//! disjoint sets: subjects who can always do it, and subjects for whom that may depend on the time.
+//! Anyone else never can. So periods are checked only for the second set.
+
+use std::sync::Arc;
+
+use super::holdings::{Bounds, Holdings};
+use super::roster::SubjectId;
+use super::vocabulary::{JobId, Vocabulary};
+use crate::base::bits::{Id, Set, ids};
+use crate::base::time::Time;
+
+/// The subjects who can do one job.
+#[derive(Clone, Default)]
+struct Able {
+    always: Set<SubjectId>,
+    /// The subjects for whom the answer may depend on the time.
+    sometimes: Set<SubjectId>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Permissions {
+    vocabulary: Arc<Vocabulary>,
+    /// The needs that each subject's rows give or bar, indexed by [`SubjectId`].
+    holdings: Vec<Holdings>,
+    /// Indexed by [`JobId`].
+    able: Vec<Able>,
+    /// For each need, the jobs that have it as their first need. A subject who lacks the need is
+    /// not tested for those jobs.
+    jobs_by_first_need: Vec<Vec<JobId>>,
+    /// The job that needs nothing, if some task has it.
+    free_job: Option<JobId>,
+    dated: bool,
+}
+
+impl Permissions {
+    pub(super) fn new(vocabulary: Arc<Vocabulary>, holdings: Vec<Holdings>) -> Self {
+        let mut jobs_by_first_need = vec![Vec::new(); vocabulary.needs.len()];
+        let mut free_job = None;
+        for job in ids::<JobId>(vocabulary.job_count()) {
+            match vocabulary.needs_of(job).first() {
+                Some(need) => jobs_by_first_need[need].push(job),
+                None => free_job = Some(job),
+            }
+        }
+        let mut permissions = Self {
+            able: vec![Able::default(); vocabulary.job_count()],
+            dated: holdings.iter().any(Holdings::is_dated),
+            vocabulary,
+            holdings,
+            jobs_by_first_need,
+            free_job,
+        };
+        for subject in ids(permissions.holdings.len()) {
+            permissions.add_to_index(subject);
+        }
+        permissions
+    }
+
+    /// Adds a subject to the index of each job that they may be able to do at some time.
+    pub(super) fn add_to_index(&mut self, subject: SubjectId) {
+        let Bounds { always, ever } = self.holdings[subject.index()].bounds();
+        let within_reach = ever.iter().flat_map(|need| &self.jobs_by_first_need[need]);
+        for &job in within_reach.chain(&self.free_job) {
+            let needs = self.vocabulary.needs_of(job);
+            let able = &mut self.able[job.index()];
+            if needs.is_subset(&always) {
+                able.always.insert(subject);
+            } else if needs.is_subset(&ever) {
+                able.sometimes.insert(subject);
+            }
+            debug_assert!(!(able.always.contains(subject) && able.sometimes.contains(subject)));
+        }
+    }
+
+    /// Replaces a subject's holdings. The subject can do no job until [`Self::add_to_index`] is
+    /// called.
+    pub(super) fn replace(&mut self, subject: SubjectId, holdings: Holdings) {
+        if subject.index() == self.holdings.len() {
+            self.holdings.push(Holdings::default());
+        }
+        self.dated |= holdings.is_dated();
+        self.holdings[subject.index()] = holdings;
+        for able in &mut self.able {
+            able.always.remove(subject);
+            able.sometimes.remove(subject);
+        }
+    }
+
+    /// Whether any answer may depend on the time.
+    #[inline]
+    pub(crate) fn is_dated(&self) -> bool {
+        self.dated
+    }
+
+    /// Prefetches the first word that [`Self::can`] reads into the CPU cache. The result has no
+    /// meaning.
+    #[inline]
+    pub(super) fn touch(&self, subject: SubjectId, job: JobId) -> u64 {
+        self.able[job.index()].always.word(subject.index() / 64)
+    }
+
+    /// Returns the needs that a subject is permitted at `time`.
+    pub(crate) fn permitted(&self, subject: SubjectId, time: Time) -> Set {
+        self.holdings[subject.index()].at(&[], time)
+    }
+
+    /// Returns the needs that a subject could be permitted at `time` for some owner. Every grant
+    /// counts, but a prohibition counts only if it requires no relationship.
+    pub(crate) fn within_reach(&self, subject: SubjectId, time: Time) -> Set {
+        self.holdings[subject.index()].within_reach(time)
+    }
+
+    #[inline]
+    pub(super) fn holdings(&self, subject: SubjectId) -> &Holdings {
+        &self.holdings[subject.index()]
+    }
+
+    #[inline]
+    pub(crate) fn can(&self, subject: SubjectId, job: JobId, time: Time) -> bool {
+        let able = &self.able[job.index()];
+        able.always.contains(subject)
+            || (able.sometimes.contains(subject)
+                && self.vocabulary.needs_of(job).is_subset(&self.permitted(subject, time)))
+    }
+
+    /// Iterates lazily over the subjects who can do a job.
+    #[inline]
+    pub(crate) fn each_able(&self, job: JobId, time: Time) -> impl Iterator<Item = SubjectId> {
+        let able = &self.able[job.index()];
+        able.always
+            .iter()
+            .chain(able.sometimes.iter().filter(move |&subject| self.can(subject, job, time)))
+    }
+
+    #[inline]
+    pub(crate) fn anyone_can(&self, job: JobId, time: Time) -> bool {
+        !self.able[job.index()].always.is_empty() || self.each_able(job, time).next().is_some()
+    }
+
+    pub(crate) fn able(&self, job: JobId, time: Time) -> Set<SubjectId> {
+        let mut able = Set::from_words(self.able[job.index()].always.words());
+        able.extend(
+            self.able[job.index()].sometimes.iter().filter(|&subject| self.can(subject, job, time)),
+        );
+        able
+    }
+}

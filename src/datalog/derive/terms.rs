@@ -1,0 +1,141 @@
+//! Indexes which names a policy uses as actions, objects and purposes, so that a lint can check one
+//! row without scanning the others. Each index is built on first use.
+
+use std::sync::OnceLock;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::base::bits::Set;
+use crate::base::names::Name;
+use crate::facts::{Facts, Relation, Row};
+
+/// What a name stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sort {
+    Action,
+    Object,
+    Purpose,
+    Other,
+}
+
+impl Sort {
+    const ALL: [Self; 4] = [Self::Action, Self::Object, Self::Purpose, Self::Other];
+
+    pub(crate) fn of(relation: Relation, column: usize) -> Self {
+        match (relation, column) {
+            (Relation::PartOf, _) => Self::Object,
+            (Relation::Subpurpose, _) => Self::Purpose,
+            _ => match relation.columns()[column].name {
+                "action" => Self::Action,
+                "object" => Self::Object,
+                "purpose" => Self::Purpose,
+                _ => Self::Other,
+            },
+        }
+    }
+}
+
+/// The names of each sort.
+#[derive(Clone, Default)]
+struct NamesBySort([Set<Name>; Sort::ALL.len()]);
+
+impl NamesBySort {
+    fn gather(facts: &Facts, relations: impl Iterator<Item = Relation>) -> Self {
+        let mut names = Self::default();
+        relations.for_each(|relation| names.add(relation, facts.all(relation)));
+        names
+    }
+
+    fn add<'a>(&mut self, relation: Relation, rows: impl Iterator<Item = &'a Row>) {
+        let sorts: Vec<Sort> = (0..relation.arity()).map(|at| Sort::of(relation, at)).collect();
+        for row in rows {
+            for (&sort, name) in sorts.iter().zip(row.names) {
+                self.0[sort as usize].insert(name);
+            }
+        }
+    }
+
+    fn of(&self, sort: Sort) -> &Set<Name> {
+        &self.0[sort as usize]
+    }
+}
+
+/// The relations that grant something to one subject or owner. They may have millions of rows.
+const PERSONAL: [Relation; 3] = [Relation::Rcp, Relation::Dcp, Relation::HasRole];
+
+/// The names that a policy uses, by [`Sort`]. Of the relations about one person, only the
+/// [`PERSONAL`] ones count. Prohibitions are left out because the lints check them against this
+/// index.
+#[derive(Clone, Default)]
+pub(crate) struct Terms {
+    /// The names in relations that are not about one person. A change to such a relation replaces
+    /// the whole index.
+    general: OnceLock<NamesBySort>,
+    /// The names in the [`PERSONAL`] relations. A name stays after a live change removes its last
+    /// row.
+    personal: OnceLock<NamesBySort>,
+    parents: OnceLock<HashMap<(Relation, Name), Vec<Name>>>,
+}
+
+impl Terms {
+    fn general(&self, facts: &Facts) -> &NamesBySort {
+        let relations = Relation::all().filter(|relation| relation.key().is_none());
+        self.general.get_or_init(|| NamesBySort::gather(facts, relations))
+    }
+
+    fn personal(&self, facts: &Facts) -> &NamesBySort {
+        self.personal.get_or_init(|| NamesBySort::gather(facts, PERSONAL.into_iter()))
+    }
+
+    /// Adds the names in `rows` to `personal`, if that index is built and covers the relation.
+    pub(super) fn update(&mut self, relation: Relation, rows: &[Row]) {
+        if let Some(personal) = self.personal.get_mut().filter(|_| PERSONAL.contains(&relation)) {
+            personal.add(relation, rows.iter());
+        }
+    }
+
+    /// Returns the names of one sort in the relations that are not about one person.
+    pub(crate) fn declared(&self, facts: &Facts, sort: Sort) -> &Set<Name> {
+        self.general(facts).of(sort)
+    }
+
+    /// Whether the policy uses `name` as this sort.
+    pub(crate) fn is(&self, facts: &Facts, sort: Sort, name: Name) -> bool {
+        self.declared(facts, sort).contains(name) || self.personal(facts).of(sort).contains(name)
+    }
+
+    pub(crate) fn is_any(&self, facts: &Facts, name: Name) -> bool {
+        Sort::ALL.into_iter().any(|sort| self.is(facts, sort, name))
+    }
+
+    /// Whether `name` is `whole`, or below it in a hierarchy. Every name is within `*`.
+    pub(crate) fn is_within(
+        &self,
+        facts: &Facts,
+        hierarchy: Relation,
+        name: Name,
+        whole: Name,
+    ) -> bool {
+        let parents = self.parents.get_or_init(|| {
+            let mut parents = HashMap::<_, Vec<Name>>::default();
+            for relation in Relation::all().filter(|relation| relation.is_hierarchy()) {
+                for row in facts.all(relation) {
+                    parents
+                        .entry((relation, row.as_link().child))
+                        .or_default()
+                        .push(row.as_link().parent);
+                }
+            }
+            parents
+        });
+        let (mut waiting, mut seen) = (vec![name], HashSet::default());
+        while let Some(name) = waiting.pop() {
+            if name == whole || whole == Name::STAR {
+                return true;
+            }
+            let above = parents.get(&(hierarchy, name)).into_iter().flatten();
+            waiting.extend(above.filter(|&&parent| seen.insert(parent)));
+        }
+        false
+    }
+}

@@ -1,0 +1,97 @@
+//! Numbers the actions and objects that tasks use, so that permissions and consents can be bit
+//! sets.
+
+use indexmap::IndexSet;
+
+use crate::base::bits::{Id, Set, id};
+use crate::base::names::Name;
+use crate::facts::{Row, UseRow};
+
+id! {
+    /// The index of a purpose that has a workflow.
+    PurposeId
+}
+
+id! {
+    /// The index of a job: the set of needs of some task. The same subjects can do all the tasks
+    /// that share a job.
+    JobId
+}
+
+pub(super) type Numbering<T> = IndexSet<T, foldhash::fast::RandomState>;
+
+/// A permission that some task needs.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Need {
+    pub(crate) action: Name,
+    pub(crate) object: Name,
+}
+
+/// What one purpose's tasks use. A task's sets are empty if it uses nothing, or if the owner does
+/// the task.
+#[derive(Clone, Default)]
+pub(crate) struct Demands {
+    pub(crate) purpose: Name,
+    pub(crate) objects: Numbering<Name>,
+    /// For each task, the objects that it uses, as indexes into `objects`.
+    pub(crate) objects_by_task: Vec<Set>,
+    pub(super) tasks_by_object: Vec<Set>,
+    /// For each task, its job.
+    pub(crate) jobs: Vec<JobId>,
+}
+
+/// Everything that tasks use, numbered. Permissions and consents for anything else never matter.
+#[derive(Clone, Default)]
+pub(crate) struct Vocabulary {
+    /// Each action and object that some task uses.
+    pub(crate) needs: Numbering<Need>,
+    /// The needs of each job.
+    jobs: Numbering<Set>,
+    pub(crate) purposes: Vec<Demands>,
+}
+
+impl Vocabulary {
+    /// Adds a purpose, with the `uses` rows of each of its tasks.
+    pub(crate) fn add<'a>(&mut self, purpose: Name, tasks: impl Iterator<Item = &'a [&'a Row]>) {
+        let mut demands = Demands { purpose, ..Demands::default() };
+        for rows in tasks {
+            let mut needs = Set::default();
+            let mut objects = Set::default();
+            for row in rows {
+                let UseRow { action, object, .. } = row.as_use();
+                needs.insert(number(&mut self.needs, Need { action, object }));
+                objects.insert(number(&mut demands.objects, object));
+            }
+            demands.jobs.push(JobId::new(number(&mut self.jobs, needs)));
+            demands.objects_by_task.push(objects);
+        }
+        demands.tasks_by_object.resize(demands.objects.len(), Set::default());
+        for (task, objects) in demands.objects_by_task.iter().enumerate() {
+            for object in objects.iter() {
+                demands.tasks_by_object[object].insert(task);
+            }
+        }
+        self.purposes.push(demands);
+    }
+
+    /// The job of one of a purpose's tasks.
+    #[inline]
+    pub(crate) fn job(&self, purpose: PurposeId, task: usize) -> JobId {
+        self.purposes[purpose.index()].jobs[task]
+    }
+
+    pub(crate) fn job_count(&self) -> usize {
+        self.jobs.len()
+    }
+
+    #[inline]
+    pub(crate) fn needs_of(&self, job: JobId) -> &Set {
+        &self.jobs[job.index()]
+    }
+}
+
+/// Returns the number of `item`, giving it the next free number if it is new.
+fn number<T: std::hash::Hash + Eq>(numbering: &mut Numbering<T>, item: T) -> usize {
+    let (number, _is_new) = numbering.insert_full(item);
+    number
+}

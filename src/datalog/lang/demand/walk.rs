@@ -1,0 +1,97 @@
+//! Answers a recursive query with one walk from its constants, by factoring (Naughton,
+//! Ramakrishnan, Sagiv and Ullman, "Argument reduction by factoring", 1989).
+//!
+//! Under `reach(X, Y) :- edge(X, Z), reach(Z, Y)`, X reaches everything that Z reaches. Given
+//! `reach("a", Y)`, plain magic sets compute `reach` for every node on the way, which is quadratic
+//! on a chain. It is enough to walk the edges from "a", and to record what the other rules give for
+//! each node as an answer for "a". That is linear.
+//!
+//! As in `mod.rs`, a *part* is a copy of a relation for one choice of *known* columns, and a
+//! *question* is the values asked for in those columns.
+
+use super::Part;
+use crate::datalog::lang::syntax::{Atom, Literal, Rule, Term};
+
+/// A recursive rule, seen as a move from one question to the next. Every answer to the next
+/// question also answers the first.
+pub(super) struct WalkStep {
+    /// The known columns of the next question.
+    next: Vec<Term>,
+    /// The rule's other atoms, which lead to the next question.
+    way: Vec<Atom>,
+}
+
+/// Returns the rule as a step of a walk, or `None` if it does not have that form.
+pub(super) fn step(rule: &Rule, part: &Part) -> Option<WalkStep> {
+    let mut atoms = Vec::new();
+    for literal in &rule.body {
+        match literal {
+            Literal::Holds(atom) if atom.at.is_none() => atoms.push(atom),
+            _ => return None,
+        }
+    }
+    (0..atoms.len()).filter(|&index| atoms[index].relation == part.relation).find_map(|index| {
+        let mut way: Vec<Atom> = atoms.iter().map(|&atom| atom.clone()).collect();
+        let call = way.remove(index);
+        let step = WalkStep { next: part.known(&call), way };
+        step.passes_answers_through(&rule.head, &call, part).then_some(step)
+    })
+}
+
+/// If the part is a walk, writes the question that it started from into the atom's known columns.
+pub(super) fn credit_start(atom: &mut Atom, part: &Part) {
+    let known = atom.terms.iter_mut().zip(&part.given).filter(|(_, is_given)| **is_given);
+    for ((term, _), start) in known.zip(part.start.iter().flatten()) {
+        *term = start.clone();
+    }
+}
+
+impl WalkStep {
+    /// Whether the next question is fully known, and the head copies the other columns of the
+    /// recursive `call` without testing them.
+    fn passes_answers_through(&self, head: &Atom, call: &Atom, part: &Part) -> bool {
+        let mut bound = part.known(head);
+        bound.extend(self.way.iter().flat_map(|atom| atom.terms.clone()));
+        let is_known = |term: &Term| match term {
+            Term::Variable(_) => bound.contains(term),
+            other => *other != Term::Anything,
+        };
+        let is_handed_over = |column: usize| {
+            let term = &head.terms[column];
+            let is_once = head.terms.iter().filter(|other| *other == term).count() == 1;
+            *term == call.terms[column] && is_once && !is_known(term)
+        };
+        self.next.iter().all(is_known)
+            && (0..part.given.len()).all(|column| part.given[column] || is_handed_over(column))
+    }
+
+    /// Whether the step goes through the relation itself, as in `reach(X, Y) :- reach(X, Z),
+    /// reach(Z, Y)`.
+    fn is_doubling(&self, head: &Atom, part: &Part) -> bool {
+        let ([way], [next @ Term::Variable(_)]) = (&self.way[..], &self.next[..]) else {
+            return false;
+        };
+        let from = part.known(head);
+        way.relation == part.relation
+            && part.known(way) == from
+            && from[0].variable().is_some()
+            && from[0] != *next
+            && way.terms.len() == 2
+            && way.terms.contains(next)
+    }
+
+    /// Returns the rule that derives the next question, and the atom that supplies the current one.
+    pub(super) fn rule(mut self, rule: Rule, part: &Part, number: usize) -> (Rule, Option<Atom>) {
+        let question = |terms| Atom::new(part.questions(number), terms, rule.head.offset);
+        let mut from = question(part.known(&rule.head));
+        if self.is_doubling(&rule.head, part) {
+            // The walk continues from each answer found so far.
+            from = self.way.remove(0);
+            from.relation = part.rows(number);
+            credit_start(&mut from, part);
+        }
+        let head = question(self.next);
+        let body = self.way.into_iter().map(Literal::Holds).collect();
+        (Rule { head, body, ..rule }, Some(from))
+    }
+}

@@ -1,0 +1,161 @@
+//! Reads a file as the rows of a user-defined relation, which may have any columns.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::Path;
+
+use super::row::{Origin, Tuples};
+use super::store::Facts;
+use crate::base::bits::Id;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result};
+use crate::base::names::Names;
+use crate::input::{Entry, Input, Mapping, ReadOptions, Record, RecordSink, RecordUse, Source};
+
+/// The rows that one thread has read, interned in its own table of names.
+struct ThreadRows<'a> {
+    /// The columns to keep, or `None` to keep every column.
+    columns: Option<&'a [usize]>,
+    names: Names,
+    tuples: Tuples,
+}
+
+impl RecordSink for ThreadRows<'_> {
+    fn take(&mut self, record: &Record<'_>) -> Result<RecordUse> {
+        let cells = record.cells;
+        if let Some(columns) = self.columns {
+            let whole = self.names.intern(&fingerprint(cells));
+            let kept = columns.iter().map(|&column| self.names.intern(cells[column]));
+            self.tuples.push(kept.chain([whole]));
+        } else {
+            self.tuples.push(cells.iter().map(|cell| self.names.intern(cell)));
+        }
+        self.tuples.origins.push(Origin(record.line));
+        Ok(RecordUse::Used)
+    }
+}
+
+/// Returns a hash of a whole row, so that rows that differ only in dropped columns stay distinct.
+fn fingerprint(cells: &[&str]) -> String {
+    let mut hasher = DefaultHasher::new();
+    cells.hash(&mut hasher);
+    let first = hasher.finish();
+    cells.hash(&mut hasher);
+    format!("#{first:016x}{:016x}", hasher.finish())
+}
+
+/// A file, read as a user's relation.
+pub(crate) struct Own {
+    pub(crate) tuples: Tuples,
+    /// The header of each column of `tuples`.
+    pub(crate) headers: Vec<String>,
+    input: Input,
+    kept: usize,
+}
+
+fn mapping(name: &str, entry: Entry) -> Result<Mapping> {
+    Mapping::new(Some(name), Vec::new(), vec![entry], &ReadOptions::default())
+}
+
+/// Returns the headers of a file, without reading its rows.
+pub(crate) fn read_headers(name: &str, path: &Path) -> Result<Vec<String>> {
+    let (binding, _) = mapping(name, Entry::default())?.open(Source::open(path)?)?;
+    Ok(binding.names().into_iter().map(str::to_owned).collect())
+}
+
+/// Reads the columns that `entry` names, or else every column. Each row's origin is its line.
+///
+/// With `wanted`, only the columns with those headers are kept. A last column with a blank header
+/// is then added, which holds a hash of the whole row.
+pub(crate) fn read_own(
+    name: &str,
+    path: &Path,
+    entry: Entry,
+    wanted: Option<&[String]>,
+    names: &mut Names,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Own> {
+    let source = Source::open(path)?;
+    let (file, is_mapped) = (source.name().to_owned(), entry.place.is_some());
+    let (binding, rows) = mapping(name, entry)?.open(source)?;
+    let header = binding.header_place();
+    let mut headers: Vec<String> = binding.names().into_iter().map(str::to_owned).collect();
+    let mut columns = None;
+    if let Some(wanted) = wanted {
+        let find = |wanted: &String| {
+            let column = headers.iter().position(|header| header == wanted);
+            column.ok_or_else(|| Error::invalid(format!("no column `{wanted}`")).at(header.clone()))
+        };
+        columns = Some(wanted.iter().map(find).collect::<Result<Vec<_>>>()?);
+        headers = [wanted, &[String::new()]].concat();
+    }
+    let mut all = Tuples::new(headers.len());
+    if binding.names().iter().any(|name| name.eq_ignore_ascii_case("until")) {
+        let message = "`until` is an ordinary column here, so rules see every row at all times";
+        warnings.push(
+            Diagnostic::new(Code::UnreadPeriod, header.clone(), message)
+                .help("use roles for what is dated".to_owned()),
+        );
+    }
+    let (columns, arity) = (columns.as_deref(), all.arity);
+    let start = || ThreadRows { columns, names: Names::default(), tuples: Tuples::new(arity) };
+    let read = binding.read(rows, start)?;
+    for part in &read.sinks {
+        let renamed = names.absorb(&part.names);
+        part.tuples.rows().for_each(|row| all.push(row.iter().map(|name| renamed[name.index()])));
+        all.origins.extend(&part.tuples.origins);
+    }
+    if all.origins.is_empty() && !is_mapped {
+        warnings.push(Diagnostic::new(
+            Code::HeaderOnly,
+            header,
+            "this line is taken for the header, and no row follows it",
+        ));
+    }
+    Ok(Own { tuples: all, headers, input: read.ledger.close(&file, warnings), kept: read.kept[0] })
+}
+
+impl Facts {
+    /// Adds a file's rows to a user's relation, and returns how many rows the entry kept.
+    pub(crate) fn add_own(
+        &mut self,
+        name: &str,
+        path: &Path,
+        entry: Entry,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<usize> {
+        let own = read_own(name, path, entry, None, &mut self.names, warnings)?;
+        self.keep_own(name, own)
+    }
+
+    /// Adds rows whose names are already interned here, and returns how many rows their entry kept.
+    pub(crate) fn keep_own(&mut self, name: &str, own: Own) -> Result<usize> {
+        let Own { tuples, headers, input, kept } = own;
+        // A relation's files are matched up by column position, so a column keeps its name only if
+        // all files agree.
+        let known = self.headers.entry(name.to_owned()).or_insert_with(|| headers.clone());
+        for (known, header) in known.iter_mut().zip(&headers) {
+            if known.to_lowercase() != header.to_lowercase() {
+                known.clear();
+            }
+        }
+        let all = self.own.entry(name.to_owned()).or_insert_with(|| Tuples::new(tuples.arity));
+        if tuples.arity != all.arity {
+            let message = format!(
+                "this gives `{name}` {} columns, but its other rows have {}",
+                tuples.arity, all.arity
+            );
+            return Err(Error::invalid(message).at(Place::file(&input.file)));
+        }
+        let last_line = tuples.origins.iter().max().map_or(0, |origin| origin.0);
+        let base = self.positions.add(&input.file, last_line)?;
+        tuples.rows().for_each(|row| all.push(row.iter().copied()));
+        all.origins.extend(tuples.origins.iter().map(|origin| Origin(base + origin.0)));
+        // A wide file may be read again for other columns, into a relation whose name ends in `]`.
+        // List the file among the inputs only once.
+        let is_again = |other: &Input| other.file == input.file && name.ends_with(']');
+        if !self.inputs.iter().any(is_again) {
+            self.inputs.push(input);
+        }
+        Ok(kept)
+    }
+}

@@ -1,0 +1,63 @@
+//! Defines the rows in which facts are stored.
+
+use super::relation::{COLUMNS, Relation};
+use crate::base::names::Name;
+use crate::base::time::Period;
+
+/// Where a row came from: a number that `Facts::positions` maps to a file and line, or one of the
+/// constants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Origin(pub(crate) u32);
+
+impl Origin {
+    /// The row was given through the API.
+    pub(crate) const MEMORY: Self = Self(0);
+    /// The row was derived by a rule.
+    pub(crate) const RULE: Self = Self(u32::MAX);
+}
+
+/// A row of a built-in relation. Unused columns are blank. `columns.rs` gives the columns their
+/// names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Row {
+    pub(crate) origin: Origin,
+    pub(crate) names: [Name; COLUMNS],
+    pub(crate) period: Period,
+}
+
+/// Rows of any width: a user's relation, or the answers to a query.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tuples {
+    pub(crate) arity: usize,
+    pub(crate) len: usize,
+    pub(crate) cells: Vec<Name>,
+    /// Each row's origin. Empty if the rows were derived and not stored.
+    pub(crate) origins: Vec<Origin>,
+}
+
+impl Tuples {
+    pub(crate) fn new(arity: usize) -> Self {
+        Self { arity, ..Self::default() }
+    }
+
+    pub(crate) fn push(&mut self, row: impl IntoIterator<Item = Name>) {
+        self.cells.extend(row);
+        self.len += 1;
+    }
+
+    pub(crate) fn row(&self, index: usize) -> &[Name] {
+        &self.cells[index * self.arity..][..self.arity]
+    }
+
+    pub(crate) fn rows(&self) -> impl Iterator<Item = &[Name]> + Clone {
+        (0..self.len).map(|index| self.row(index))
+    }
+}
+
+/// A row with a prefix pattern, such as `FK*`, in each of `columns`.
+#[derive(Clone)]
+pub(super) struct Pattern {
+    pub(super) relation: Relation,
+    pub(super) columns: Vec<usize>,
+    pub(super) row: Row,
+}

@@ -1,0 +1,408 @@
+//! Parses the times of a whole file.
+//!
+//! One cell cannot say whether `01/02/2026` is in January or February. So each thread's
+//! [`TimeParser`] gives such a date a provisional value, and notes dates like `25/02/2026` that
+//! show the order. Once the file is read, [`TimeParser::settle`] decides the order, and
+//! [`TimeParser::resolve`] replaces the provisional values.
+
+use jiff::tz::TimeZone;
+
+use super::forms::{self, Local, Written};
+use crate::base::error::{Error, Place, Result};
+use crate::base::time::Time;
+
+/// Spreadsheet day counts for 1954 to 2119. Read as seconds, they would all be on 1 January 1970.
+const SERIALS: std::ops::Range<f64> = 20_000.0..80_000.0;
+const YEARS: std::ops::Range<f64> = 1900.0..2200.0;
+const NAMED_FORMATS: [&str; 4] = ["day-first", "month-first", "epoch", "excel"];
+/// The separators in dates. The order of day and month is decided separately for each: `25.03.2026`
+/// says nothing about `4/2/2026`.
+const SEPARATORS: [char; 3] = ['.', '/', '-'];
+
+/// How one column writes its times.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TimeStyle {
+    pub(crate) format: Option<String>,
+    /// The time zone for times that do not name one.
+    pub(crate) zone: Option<TimeZone>,
+    /// Whether a date without a time of day means the end of that day.
+    pub(crate) inclusive: bool,
+    /// This column's index in a [`TimeParser`]'s cache. Each style of a file has its own slot.
+    pub(crate) slot: usize,
+    /// The start of the TOML line that would give this column a format, for advice in errors.
+    pub(crate) toml: String,
+}
+
+impl TimeStyle {
+    /// Adds to an error the setting and the TOML that would give the column this format.
+    fn advise(&self, error: Error, format: &str) -> Error {
+        let toml = format!("{}, format = {format:?} }}", self.toml);
+        error.with(|error| error.setting("time-format", format).toml(toml))
+    }
+}
+
+pub(crate) fn check_format(format: &str) -> Result<()> {
+    if format.contains('%') || NAMED_FORMATS.contains(&format) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("unknown time format `{format}`"))
+        .help(format!("give {}, or a pattern such as %d.%m.%Y %H:%M", NAMED_FORMATS.join(", "))))
+}
+
+/// A cell that an error may quote.
+#[derive(Clone)]
+struct Example {
+    line: u32,
+    text: String,
+    style: TimeStyle,
+}
+
+/// For one separator, the first date that was ambiguous, the first that must be day-first, and the
+/// first that must be month-first.
+#[derive(Clone, Default)]
+struct Evidence {
+    ambiguous: Option<Example>,
+    day_first: Option<Example>,
+    month_first: Option<Example>,
+}
+
+/// Both readings of an ambiguous date.
+struct AmbiguousDate {
+    separator: usize,
+    day_first: Time,
+    month_first: Time,
+}
+
+/// Parses the times that one thread meets in a file.
+///
+/// An ambiguous date gets a provisional value until [`TimeParser::resolve`]. The nth date in
+/// `ambiguous_dates`, counted from 1, gets [`Time::MIN`] plus n, which is below every real time.
+#[derive(Default)]
+pub(crate) struct TimeParser {
+    /// A cache of the last text and its time, for each style. Neighbouring rows often share a time.
+    last: Vec<(String, Time)>,
+    ambiguous_dates: Vec<AmbiguousDate>,
+    evidence: [Evidence; SEPARATORS.len()],
+    /// The first small number that could be a date, a spreadsheet's day count or seconds since
+    /// 1970.
+    ambiguous_number: Option<Example>,
+    /// Whether the file has a number of up to five digits that cannot be a year or a spreadsheet's
+    /// day count. If so, small numbers are read as a plain counter, and `ambiguous_number` causes
+    /// no error.
+    is_counter: bool,
+    /// Whether any time had a time of day.
+    pub(crate) has_time_of_day: bool,
+}
+
+/// For each separator, whether a file's dates have the month first.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct DateOrder([bool; SEPARATORS.len()]);
+
+impl TimeParser {
+    /// Returns the time in a cell, which may be provisional. Returns `None` if the cell is blank or
+    /// like `00.00.0000`.
+    #[inline]
+    pub(crate) fn read(
+        &mut self,
+        style: &TimeStyle,
+        text: &str,
+        line: u32,
+    ) -> Result<Option<Time>> {
+        match self.last.get(style.slot) {
+            _ if text.is_empty() => Ok(None),
+            Some((last, time)) if last == text => Ok(Some(*time)),
+            _ => self.read_new(style, text, line),
+        }
+    }
+
+    fn read_new(&mut self, style: &TimeStyle, text: &str, line: u32) -> Result<Option<Time>> {
+        if forms::is_zero_date(text) {
+            return Ok(None);
+        }
+        let time = self.same_day(style, text).or_else(|| self.parse(style, text, line));
+        let time = time.ok_or_else(|| {
+            let error = Error::invalid(format!("`{text}` is not a time"));
+            match &style.format {
+                Some(format) => {
+                    error.help(format!("it fits neither ISO 8601 nor the format {format}"))
+                }
+                None => style.advise(
+                    error.help("write it like 2026-03-15T09:30:00Z, or give its format"),
+                    "%d.%m.%Y %H:%M",
+                ),
+            }
+        })?;
+        if self.last.len() <= style.slot {
+            self.last.resize(style.slot + 1, (String::new(), Time::MIN));
+        }
+        let (last_text, last_time) = &mut self.last[style.slot];
+        text.clone_into(last_text);
+        *last_time = time;
+        Ok(Some(time))
+    }
+
+    /// A fast path for an ISO time that differs from the previous one only in its time of day.
+    /// Returns `None` if the text needs full parsing.
+    #[inline]
+    fn same_day(&self, style: &TimeStyle, text: &str) -> Option<Time> {
+        let (last, time) = self.last.get(style.slot).filter(|_| style.format.is_none())?;
+        let (day, clock, zone) = iso_parts(text)?;
+        let (last_day, last_clock, last_zone) = iso_parts(last)?;
+        let is_unclamped = Time::FIRST < *time && *time < Time::LAST;
+        // A named zone can change its offset in the course of a day.
+        let is_one_offset = zone == last_zone && (style.zone.is_none() || !zone.is_empty());
+        (day == last_day && is_one_offset && is_unclamped)
+            .then(|| Time::from_unix_micros(time.0 + clock - last_clock))
+    }
+
+    fn parse(&mut self, style: &TimeStyle, text: &str, line: u32) -> Option<Time> {
+        let example = || Example { line, text: text.to_owned(), style: style.clone() };
+        let format = style.format.as_deref();
+        let number = text.parse::<f64>().ok().filter(|number| number.is_finite());
+        let has_pattern = format.is_some_and(|format| format.contains('%'));
+        if let Some(number) = number.filter(|_| !has_pattern) {
+            let local = match format {
+                Some("excel") => Some(forms::serial(number)?),
+                Some("epoch") => None,
+                _ => forms::compact(text),
+            };
+            if let Some(local) = local {
+                return Some(self.instant(style, &local));
+            } else if format != Some("epoch") {
+                self.check_epoch_number(text, number, example)?;
+            }
+            self.has_time_of_day = true;
+            return forms::epoch(text, number);
+        }
+
+        let (day_first, month_first) = match read_text(format, text)? {
+            Written::Plain(local) => return Some(self.instant(style, &local)),
+            Written::Either { day_first, month_first } => (day_first, month_first),
+        };
+        let day_first = day_first.map(|local| self.instant(style, &local));
+        let month_first = month_first.map(|local| self.instant(style, &local));
+        let separator = text.chars().find_map(|c| SEPARATORS.iter().position(|&known| known == c));
+        let separator = separator.unwrap_or(SEPARATORS.len() - 1);
+        let evidence = &mut self.evidence[separator];
+        match (day_first, month_first) {
+            _ if format == Some("day-first") => day_first,
+            _ if format == Some("month-first") => month_first,
+            (Some(day_first), Some(month_first)) if day_first != month_first => {
+                evidence.ambiguous.get_or_insert_with(example);
+                self.ambiguous_dates.push(AmbiguousDate { separator, day_first, month_first });
+                Some(Time(Time::MIN.0 + self.ambiguous_dates.len() as i64))
+            }
+            (Some(_), None) => {
+                evidence.day_first.get_or_insert_with(example);
+                day_first
+            }
+            (None, Some(_)) => {
+                evidence.month_first.get_or_insert_with(example);
+                month_first
+            }
+            _ => day_first,
+        }
+    }
+
+    fn instant(&mut self, style: &TimeStyle, local: &Local) -> Time {
+        self.has_time_of_day |= local.clock.is_some();
+        local.instant(style.zone.as_ref(), style.inclusive)
+    }
+
+    /// Returns `None` if a number has an unlikely length for a time since 1970. A number of up to
+    /// eight digits is accepted, and noted in `is_counter` or `ambiguous_number`.
+    fn check_epoch_number(
+        &mut self,
+        text: &str,
+        number: f64,
+        example: impl FnOnce() -> Example,
+    ) -> Option<()> {
+        let written = text.bytes().take_while(u8::is_ascii_digit).count();
+        match written.max(number.abs().max(1.0).log10() as usize + 1) {
+            // The usual lengths of a present-day time in seconds, or milli-, micro- or nanoseconds.
+            9 | 10 | 13 | 16 | 19 => {}
+            ..=5 if !SERIALS.contains(&number) && !YEARS.contains(&number) => {
+                self.is_counter = true
+            }
+            ..=8 => drop(self.ambiguous_number.get_or_insert_with(example)),
+            _ => return None,
+        }
+        Some(())
+    }
+
+    /// Decides the order of day and month from what all of a file's threads have seen. Fails if the
+    /// dates disagree, or if a date or a small number stays ambiguous.
+    pub(crate) fn settle(parsers: &[&Self], file: &str) -> Result<DateOrder> {
+        let first = |get: &dyn Fn(&Self) -> &Option<Example>| {
+            parsers
+                .iter()
+                .filter_map(|parser| get(parser).clone())
+                .min_by_key(|example| example.line)
+        };
+        let error = |example: &Example, problem: &str| {
+            Error::invalid(format!("`{}` {problem}", example.text))
+                .at(Place::line(file, example.line))
+        };
+        let only_counts = parsers.iter().any(|parser| parser.is_counter);
+        if let Some(number) = first(&|parser| &parser.ambiguous_number).filter(|_| !only_counts) {
+            let error = error(
+                &number,
+                "could be a date, a spreadsheet's count of days, or seconds since 1970",
+            )
+            .help("give the format: excel, epoch, or a pattern such as %d%m%Y");
+            return Err(number.style.advise(error, "excel"));
+        }
+        let mut order = DateOrder::default();
+        for separator in 0..SEPARATORS.len() {
+            let day_first = first(&|parser| &parser.evidence[separator].day_first);
+            let month_first = first(&|parser| &parser.evidence[separator].month_first);
+            match (day_first, month_first, first(&|parser| &parser.evidence[separator].ambiguous)) {
+                (Some(Example { line, text, .. }), Some(month), _) => {
+                    let problem = format!(
+                        "has the month first, but `{text}` on line {line} has the day first"
+                    );
+                    return Err(error(&month, &problem).help("write all dates the same way"));
+                }
+                (None, None, Some(date)) => {
+                    let problem = "could have the day or the month first, and no other date written like it settles which";
+                    let error =
+                        error(&date, problem).help("give the format: day-first or month-first");
+                    return Err(date.style.advise(error, "day-first"));
+                }
+                (_, month_first, _) => order.0[separator] = month_first.is_some(),
+            }
+        }
+        Ok(order)
+    }
+
+    /// Whether any time that this parser has returned is provisional.
+    pub(crate) fn has_provisional_times(&self) -> bool {
+        !self.ambiguous_dates.is_empty()
+    }
+
+    /// Returns the final value of a time that this parser has returned. Only provisional times
+    /// change.
+    #[inline]
+    pub(crate) fn resolve(&self, time: Time, order: DateOrder) -> Time {
+        if time == Time::MIN || time >= Time::FIRST {
+            return time;
+        }
+        let date = &self.ambiguous_dates[(time.0 - Time::MIN.0 - 1) as usize];
+        if order.0[date.separator] { date.month_first } else { date.day_first }
+    }
+
+    /// Parses a time in a live stream, where only earlier rows can settle an ambiguous date.
+    pub(crate) fn read_now(
+        &mut self,
+        style: &TimeStyle,
+        text: &str,
+        line: u32,
+        file: &str,
+    ) -> Result<Option<Time>> {
+        // Work on a copy, so that a bad line does not affect later lines.
+        let mut trial = Self {
+            evidence: self.evidence.clone(),
+            is_counter: self.is_counter,
+            ..Self::default()
+        };
+        let time = trial.read(style, text, line)?;
+        let order = Self::settle(&[&trial], file)?;
+        let time = time.map(|time| trial.resolve(time, order));
+        self.evidence = trial.evidence;
+        self.is_counter = trial.is_counter;
+        self.has_time_of_day |= trial.has_time_of_day;
+        Ok(time)
+    }
+}
+
+/// Parses a time that is not a bare number. ISO 8601 is understood whatever the format is.
+fn read_text(format: Option<&str>, text: &str) -> Option<Written> {
+    let dashed_iso = || forms::iso(text).filter(|_| text.as_bytes().get(4) == Some(&b'-'));
+    let written = if let Some(pattern) = format.filter(|format| format.contains('%')) {
+        forms::patterned(pattern, text).or_else(dashed_iso).map(Written::Plain)
+    } else if format.is_none() && forms::may_start_with_short_year(text) {
+        None
+    } else {
+        forms::iso(text).map(Written::Plain).or_else(|| forms::written(text))
+    };
+    written.or_else(|| {
+        let next_day = |local: Local| Some(Local { date: local.date.tomorrow().ok()?, ..local });
+        match read_text(
+            format,
+            &forms::without_hour_24(text).filter(|text| !text.contains("24:00"))?,
+        )? {
+            Written::Plain(local) => next_day(local).map(Written::Plain),
+            Written::Either { day_first, month_first } => Some(Written::Either {
+                day_first: day_first.and_then(next_day),
+                month_first: month_first.and_then(next_day),
+            }),
+        }
+    })
+}
+
+/// Splits a time like `2026-03-15T09:30:00.5Z` into its date, its microseconds since midnight, and
+/// its zone.
+#[inline]
+fn iso_parts(text: &str) -> Option<(&[u8; 11], i64, &[u8])> {
+    let (day, rest) = text.as_bytes().split_first_chunk()?;
+    let (&[h1, h2, b':', m1, m2, b':', s1, s2], mut zone) = rest.split_first_chunk()? else {
+        return None;
+    };
+    let number = |tens: u8, ones: u8, end: i64| {
+        let value = i64::from(tens.wrapping_sub(b'0')) * 10 + i64::from(ones.wrapping_sub(b'0'));
+        (ones.is_ascii_digit() && value < end).then_some(value)
+    };
+    let mut micros =
+        ((number(h1, h2, 24)? * 60 + number(m1, m2, 60)?) * 60 + number(s1, s2, 60)?) * 1_000_000;
+    if let [b'.', fraction @ ..] = zone {
+        let digits = Some(fraction.iter().take_while(|byte| byte.is_ascii_digit()).count())
+            .filter(|digits| (1..=6).contains(digits))?;
+        micros +=
+            fraction[..digits].iter().fold(0, |all, digit| all * 10 + i64::from(digit - b'0'))
+                * 10_i64.pow(6 - digits as u32);
+        zone = &fraction[digits..];
+    }
+    let is_iso = matches!(
+        (day, zone),
+        ([_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' '], [] | [b'Z'] | [b'+' | b'-', ..])
+    );
+    is_iso.then_some((day, micros, zone))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::seeds::seeds;
+
+    #[test]
+    fn reading_by_the_last_time_agrees_with_reading_afresh() {
+        for (_, mut rng) in seeds(1) {
+            let berlin =
+                TimeStyle { zone: forms::zone("Europe/Berlin"), slot: 1, ..TimeStyle::default() };
+            let styles = [TimeStyle::default(), berlin];
+            let mut parser = TimeParser::default();
+            for _ in 0..100_000 {
+                let mut pick = |usual: &'static str, others: &[&'static str]| {
+                    *others.get(rng.usize(..30)).unwrap_or(&usual)
+                };
+                let (day, zone) = (
+                    pick("2026-03-29T", &["2026-03-16 ", "9999-12-31T"]),
+                    pick("Z", &["", "-02:30", " PM"]),
+                );
+                let fraction = pick("", &[".5", ".000123", ".1234567", ".", ",5"]);
+                let text = format!(
+                    "{day}{:02}:{:02}:{:02}{fraction}{zone}",
+                    rng.u8(..25),
+                    rng.u8(..61),
+                    rng.u8(..62)
+                );
+                let style = &styles[rng.usize(..2)];
+                assert_eq!(
+                    parser.read(style, &text, 1).ok(),
+                    TimeParser::default().read(style, &text, 1).ok(),
+                    "{text}"
+                );
+            }
+        }
+    }
+}

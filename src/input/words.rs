@@ -1,0 +1,120 @@
+//! Recognises the words by which a cell says yes, says no, or gives a task's lifecycle state.
+
+use super::headers::split_at_punctuation;
+
+/// The meaning of a recognised word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Word {
+    Allow,
+    Deny,
+    /// A word such as `expired`: the row held once, but no longer does.
+    Ended,
+    True,
+    False,
+    /// `On` is `1` or `X`, and `Off` is `0`. Such a cell may be a flag, or only a number or a code.
+    On,
+    Off,
+    Complete,
+    Unfinished,
+}
+
+/// An upper bound on the length of a recognised word, with its punctuation.
+const LONGEST: usize = 40;
+
+impl Word {
+    /// Returns the meaning of a cell, ignoring letter case, spaces, `_`, `-` and `.`.
+    pub(crate) fn of(cell: &str) -> Option<Self> {
+        let mut buffer = [0; LONGEST];
+        let buffer = buffer.get_mut(..cell.len())?;
+        let mut length = 0;
+        for byte in cell.bytes().filter(|byte| !b" _-.".contains(byte)) {
+            buffer[length] = byte.to_ascii_lowercase();
+            length += 1;
+        }
+        Some(match &buffer[..length] {
+            b"allow" | b"allowed" | b"permit" | b"permitted" | b"grant" | b"granted" | b"given"
+            | b"optin" | b"optedin" | b"consented" | b"subscribed" | b"active" | b"enabled"
+            | b"valid" => Self::Allow,
+            b"deny" | b"denied" | b"optout" | b"optedout" | b"refuse" | b"refused" | b"revoke"
+            | b"revoked" | b"withdraw" | b"withdrawn" | b"reject" | b"rejected" | b"decline"
+            | b"declined" | b"forbid" | b"forbidden" | b"prohibit" | b"prohibited"
+            | b"disallow" | b"disallowed" | b"block" | b"blocked" | b"notallowed"
+            | b"notgranted" | b"notgiven" | b"notpermitted" | b"noconsent" | b"noaccess"
+            | b"unsubscribed" | b"objected" => Self::Deny,
+            b"expired" | b"lapsed" | b"terminated" | b"inactive" | b"disabled" => Self::Ended,
+            b"true" | b"yes" | b"y" | b"t" | b"wahr" | b"ja" | b"vrai" | b"oui" => Self::True,
+            b"false" | b"no" | b"n" | b"f" | b"falsch" | b"nein" | b"faux" | b"non" => Self::False,
+            b"1" | b"x" if cell.len() == 1 => Self::On,
+            b"0" if cell.len() == 1 => Self::Off,
+            b"complete"
+            | b"completed"
+            | b"done"
+            | b"finish"
+            | b"finished"
+            | b"end"
+            | b"ended"
+            | b"closedcompleted"
+            | b"closedcompletedsuccess"
+            | b"closedcompletedfailed" => Self::Complete,
+            b"schedule" | b"scheduled" | b"assign" | b"assigned" | b"reassign" | b"reassigned"
+            | b"start" | b"started" | b"suspend" | b"suspended" | b"resume" | b"resumed"
+            | b"autoskip" | b"manualskip" | b"skipped" | b"ateabort" | b"piabort" | b"abort"
+            | b"aborted" | b"cancel" | b"canceled" | b"cancelled" | b"deleted" | b"created"
+            | b"claimed" | b"pending" | b"queued" | b"running" | b"inprogress" | b"failed"
+            | b"open" => Self::Unfinished,
+            // These are states of the Business Process Analytics Format, which XES adopts.
+            state if state.starts_with(b"openrunning") || state.starts_with(b"opennotrunning") => {
+                Self::Unfinished
+            }
+            state if state.starts_with(b"closedcancelled") => Self::Unfinished,
+            _ => return None,
+        })
+    }
+
+    /// Whether a lifecycle value says that the task has not been done.
+    pub(crate) fn is_unfinished(lifecycle: &str) -> bool {
+        // `withdraw` is one of XES's transitions too.
+        Self::of(lifecycle) == Some(Self::Unfinished) || lifecycle.eq_ignore_ascii_case("withdraw")
+    }
+}
+
+/// What a true flag means in a column: it allows under `active`, and denies under `revoked`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Polarity {
+    Allows,
+    Denies,
+    Unknown,
+}
+
+impl Polarity {
+    pub(crate) fn of(header: &str) -> Self {
+        // Drop `is`, `has` and `flag`, and match all the rest of the header. Matching only a part
+        // would misread `grant_option` and `never_expired`.
+        let word: String = split_at_punctuation(header)
+            .filter(|word| !["is", "has", "flag"].contains(&&**word))
+            .collect();
+        let word = if Word::of(&word).is_some() {
+            &word
+        } else {
+            word.strip_prefix("is").unwrap_or(&word)
+        };
+        match (Word::of(word), word) {
+            (Some(Word::Allow), _) | (_, "consent" | "consentgiven" | "approved") => Self::Allows,
+            (Some(Word::Deny | Word::Ended), _) | (_, "deleted" | "locked") => Self::Denies,
+            _ => Self::Unknown,
+        }
+    }
+
+    /// Turns a true or false flag into `Allow` or `Deny`, if the column's polarity is known.
+    pub(crate) fn read(self, word: Word) -> Word {
+        match (self, word) {
+            (Self::Allows, Word::True | Word::On) | (Self::Denies, Word::False | Word::Off) => {
+                Word::Allow
+            }
+            (Self::Allows, Word::False | Word::Off) | (Self::Denies, Word::True | Word::On) => {
+                Word::Deny
+            }
+            _ => word,
+        }
+    }
+}

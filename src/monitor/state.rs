@@ -1,0 +1,256 @@
+//! The [`Monitor`] type: its settings, and how to inspect and close a case.
+//!
+//! Every operation that writes to the journal runs in a [`Batch`]. When the batch ends, its records
+//! are on disk.
+
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::answers::{OpenCase, Status};
+use super::cases::{CaseLock, Cases, Shard, StoredCase};
+use super::overrides::Overrides;
+use super::progress::Progress;
+use super::versions::{InForce, PolicyVersion};
+use crate::base::budget::Undecided;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::fault::Verdict;
+use crate::base::names::trim;
+use crate::base::time::Time;
+use crate::policy::Policy;
+use crate::product::judge::Judge;
+use crate::store::journal::{Journal, Record};
+
+/// An enforcement point that many threads can share. Requests of one case are decided one at a time.
+///
+/// An `Err` from any method is never a grant.
+///
+/// ```
+/// use wherefore::{Fault, Monitor, Policy, Request};
+///
+/// let monitor = Monitor::new(Policy::load("facts/job-hunting/policy")?);
+/// // Only bob can propose jobs, and whoever does must have done the interview.
+/// let early = monitor.decide(&Request::new("w1", "adam", "interview", "sam", "jobHunting"))?;
+/// assert_eq!(early.reason, Some(Fault::DeadEnd));
+/// assert!(monitor.decide(&Request::new("w1", "bob", "interview", "sam", "jobHunting"))?.granted);
+/// # Ok::<(), wherefore::Error>(())
+/// ```
+pub struct Monitor {
+    pub(super) in_force: InForce,
+    pub(super) cases: Cases,
+    /// The live changes. The mutex is held throughout a change, so changes run one at a time.
+    pub(super) overrides: Mutex<Overrides>,
+    pub(super) journal: Option<Journal>,
+    pub(super) warnings: Vec<Diagnostic>,
+    pub(super) time: Option<Time>,
+}
+
+type Entered<'a> = (Arc<PolicyVersion>, MutexGuard<'a, Shard>);
+
+/// Operations that reach the journal together: see [`Monitor::batch`].
+pub struct Batch<'a> {
+    pub(crate) monitor: &'a Monitor,
+}
+
+impl Monitor {
+    /// Creates a monitor with no journal, which keeps its cases in memory only.
+    pub fn new(policy: Policy) -> Self {
+        Self {
+            warnings: policy.enforcement_warnings(),
+            in_force: InForce::new(PolicyVersion::first(policy)),
+            cases: Cases::new(),
+            overrides: Mutex::default(),
+            journal: None,
+            time: None,
+        }
+    }
+
+    /// Uses `time`, in place of the clock, for requests that have no time of their own.
+    #[must_use]
+    pub fn at(self, time: Time) -> Self {
+        Self { time: Some(time), ..self }
+    }
+
+    /// Denies a request that would open a case, as [`Fault::TooManyCases`](crate::Fault), while
+    /// `most` are open. By default there is no limit.
+    ///
+    /// The same limit, capped at 100,000, applies to the idempotency keys of denied requests whose
+    /// case is not open. Past the limit the oldest key is forgotten, and a repeat of its request is
+    /// decided again.
+    #[must_use]
+    pub fn max_open_cases(mut self, most: usize) -> Self {
+        self.cases.max_open = most;
+        self
+    }
+
+    /// Denies a request for a case that was closed, as [`Fault::CaseClosed`](crate::Fault). The
+    /// monitor then remembers the name of every closed case.
+    #[must_use]
+    pub fn refusing_closed(mut self) -> Self {
+        self.cases.refuses_closed = true;
+        self
+    }
+
+    /// The open cases, in order of name. Decisions go on while they are listed.
+    pub fn cases(&self) -> Vec<OpenCase> {
+        let listed = self.cases.histories().map(|(case, history)| OpenCase {
+            purpose: history.purpose().to_owned(),
+            owner: history.owner().to_owned(),
+            grants: history.grants().map(|grant| grant.to_request(&case)).collect(),
+            case: case.into(),
+        });
+        let mut cases: Vec<OpenCase> = listed.collect();
+        cases.sort_unstable_by(|a, b| a.case.cmp(&b.case));
+        cases
+    }
+
+    /// How a case stands, or `None` if it is not open.
+    pub fn status(&self, case: &str) -> Result<Option<Status>> {
+        let case = trim(case);
+        let (version, mut shard) = self.enter(case)?;
+        let status = shard.get(case).map(status_without_verdict);
+        let Some((status, mut copy)) = status.zip(shard.working_copy(&version, case)) else {
+            return Ok(None);
+        };
+        drop(shard);
+        self.cases.refresh(&version, case, &mut copy);
+        Ok(Some(Status { verdict: self.verdict(&version.policy, &copy.progress), ..status }))
+    }
+
+    /// Forgets a case and its idempotency keys, and returns the case's last status. A later request
+    /// with the same name starts a new case, unless the monitor is [refusing closed
+    /// cases](Monitor::refusing_closed).
+    pub fn close(&self, case: &str) -> Result<Option<Status>> {
+        self.batch(|batch| batch.close(case))?
+    }
+
+    /// Runs several operations with one commit to the journal, and returns when their records are
+    /// on disk. Act on the operations' answers only after `batch` has returned `Ok`. This may also
+    /// start a background compaction.
+    pub fn batch<T>(&self, work: impl FnOnce(&Batch<'_>) -> T) -> Result<T> {
+        let answers = work(&Batch { monitor: self });
+        if let Some(journal) = &self.journal {
+            journal.writer.commit()?;
+            journal.compact_if_due(|| self.live_records());
+        }
+        Ok(answers)
+    }
+
+    /// Calls `ask` with the current policy, live changes included. Changes that are made while
+    /// `ask` runs do not affect it.
+    pub fn with_policy<T>(&self, ask: impl FnOnce(&Policy) -> T) -> T {
+        ask(&self.in_force.get().policy)
+    }
+
+    /// How many cases are open.
+    pub fn open_cases(&self) -> usize {
+        self.cases.len()
+    }
+
+    /// Returns what an operator should know, though nothing is wrong: the controls that are not
+    /// enforced, and the attributes that the policy tests but does not require.
+    pub fn notes(&self) -> Vec<String> {
+        self.with_policy(Policy::monitor_notes)
+    }
+
+    /// Returns the start-up warnings: the controls that cannot be fully enforced, and what
+    /// restoring the journal found, such as live changes that override the folder.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    pub(super) fn check_journal(&self) -> Result<()> {
+        self.journal.as_ref().map_or(Ok(()), |journal| journal.writer.check())
+    }
+
+    /// Fails if the journal has failed, or if its file has been moved or truncated. Unlike
+    /// [`Monitor::check_journal`], this asks the file system.
+    pub(crate) fn verify_journal(&self) -> Result<()> {
+        self.journal.as_ref().map_or(Ok(()), |journal| journal.writer.verify())
+    }
+
+    /// Returns the newest version and the case's locked shard. Fails if the journal has failed.
+    pub(super) fn enter(&self, case: &str) -> Result<Entered<'_>> {
+        self.enter_at(&self.cases.case_lock(case))
+    }
+
+    /// Like [`Monitor::enter`], but also waits for the case's lock, and acquires it.
+    #[inline]
+    pub(super) fn enter_exclusive<'a>(&self, case_lock: &mut CaseLock<'a>) -> Result<Entered<'a>> {
+        loop {
+            let (version, mut shard) = self.enter_at(case_lock)?;
+            if case_lock.try_acquire(&mut shard) {
+                return Ok((version, shard));
+            }
+            drop(version);
+            case_lock.wait(shard);
+        }
+    }
+
+    /// Gets the policy version before it locks the shard. The reverse order could deadlock: an edit
+    /// of the policy blocks new readers while it waits for current ones, who may need the shard.
+    ///
+    /// The loop ensures that the version is no older than any progress stored in the shard.
+    #[inline]
+    fn enter_at<'a>(&self, case_lock: &CaseLock<'a>) -> Result<Entered<'a>> {
+        loop {
+            self.check_journal()?;
+            let version = self.in_force.get();
+            let shard = case_lock.shard();
+            if self.in_force.is_newest(&version) {
+                return Ok((version, shard));
+            }
+        }
+    }
+
+    /// Returns the time at which to judge: the `given` one, the monitor's fixed one, or else now.
+    #[inline]
+    pub(crate) fn time(&self, given: Option<Time>) -> Time {
+        given.or(self.time).unwrap_or_else(Time::now)
+    }
+
+    fn verdict(&self, policy: &Policy, progress: &Progress) -> Verdict {
+        let time = self.time(None);
+        let mut judge = Judge::new(policy, policy.budget);
+        match progress.can_complete(&mut judge, time) {
+            Ok(true) => judge.verdict(&progress.case, time),
+            Ok(false) => Verdict::False,
+            Err(Undecided) => Verdict::Unknown,
+        }
+    }
+}
+
+/// Leaves the verdict `Unknown`. The verdict needs a search, which the caller runs after unlocking
+/// the shard.
+fn status_without_verdict(open: &StoredCase) -> Status {
+    Status {
+        purpose: open.history.purpose().to_owned(),
+        owner: open.history.owner().to_owned(),
+        grants: open.history.len() as u64,
+        verdict: Verdict::Unknown,
+    }
+}
+
+impl Batch<'_> {
+    /// Closes a case, like [`Monitor::close`].
+    pub fn close(&self, case: &str) -> Result<Option<Status>> {
+        let monitor = self.monitor;
+        let case = trim(case);
+        let mut case_lock = monitor.cases.case_lock(case);
+        let (version, mut shard) = monitor.enter_exclusive(&mut case_lock)?;
+        let open = monitor.cases.remove(&mut shard, case);
+        let had_keys = monitor.cases.keys.forget(case);
+        if let Some(journal) = &monitor.journal
+            && (open.is_some() || had_keys)
+        {
+            journal.writer.append(&Record::Close(case.to_owned()))?;
+        }
+        case_lock.release(shard);
+        let Some(mut open) = open else { return Ok(None) };
+        if !open.progress.revalidate(&version) {
+            open.progress = Progress::of(&version, &open.history);
+        }
+        let verdict = monitor.verdict(&version.policy, &open.progress);
+        Ok(Some(Status { verdict, ..status_without_verdict(&open) }))
+    }
+}

@@ -1,0 +1,76 @@
+//! Tells users what the look-ahead and the monitor cannot promise about a policy.
+
+use itertools::Itertools;
+
+use super::Policy;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, listing};
+
+/// The most constraints that one message names.
+const LISTED: usize = 5;
+
+impl Policy {
+    /// Returns a note for each purpose with constraints that the look-ahead ignores, because they
+    /// have a time window or compare two events. Such constraints are checked only against events
+    /// that have happened. If `purpose` is given, other purposes are left out.
+    pub fn unforeseen(&self, purpose: Option<&str>) -> Vec<Diagnostic> {
+        let mut notes = Vec::new();
+        for candidate in &self.purposes {
+            let (name, watched) =
+                (self.text(candidate.name), candidate.flow.workflow.watched_names());
+            if !watched.is_empty() && purpose.is_none_or(|wanted| wanted.trim() == name) {
+                notes.push(Diagnostic::unplaced(Code::UnforeseenConstraint, format!(
+                    "the look-ahead for {name} passes over what has a time window or compares two \
+                     events, which is judged only as it happens: {}",
+                    listing(watched.iter().map(|name| format!("`{name}`")), LISTED)
+                )));
+            }
+        }
+        self.allowed.filter(notes)
+    }
+
+    /// Returns a warning for each enforced control that a monitor cannot fully enforce.
+    pub(crate) fn enforcement_warnings(&self) -> Vec<Diagnostic> {
+        let mut warnings = Vec::new();
+        for control in &self.controls.rules.stated {
+            let is_enforced = self.controls.named(&control.id).map(|id| self.controls[id].enforced);
+            let why = if is_enforced != Some(true) {
+                continue;
+            } else if control.compares_cases {
+                "it compares cases, and the monitor sees only the request's own case"
+            } else if control.can_blame_earlier {
+                "it can blame an earlier event, and the monitor can deny only the request"
+            } else {
+                continue;
+            };
+            let message = format!("`{}` cannot be fully enforced: {why}", control.id);
+            let help = "audit the journal to find the other violations".to_owned();
+            let warning = Diagnostic::new(Code::PartlyEnforced, control.place.clone(), message);
+            warnings.push(warning.help(help));
+        }
+        self.allowed.filter(warnings)
+    }
+
+    /// Returns what a monitor's operator should know, though nothing is wrong: the controls that
+    /// are not enforced, and the attributes that are tested but not required.
+    pub(crate) fn monitor_notes(&self) -> Vec<String> {
+        let mut notes = Vec::new();
+        let unenforced = self.controls().iter().filter(|control| !control.enforced);
+        let ids = unenforced.map(|control| &control.id).join(", ");
+        if !ids.is_empty() {
+            notes.push(format!("the monitor does not enforce {ids}"));
+        }
+        let in_conditions =
+            self.purposes.iter().flat_map(|it| it.flow.workflow.alphabet.keys.keys());
+        let tested = self.controls.enforced.keys().named.iter().chain(in_conditions);
+        let optional = tested.filter(|key| !self.facts.requests.attributes.contains_key(*key));
+        let keys = optional.sorted().dedup().map(|key| format!("`{key}`")).join(", ");
+        if !keys.is_empty() {
+            notes.push(format!(
+                "the policy tests {keys}, which a request may leave out; \
+                 to require an attribute, declare it under [requests] in wherefore.toml"
+            ));
+        }
+        notes
+    }
+}

@@ -1,0 +1,46 @@
+//! The unchecked inputs of a policy, as plain data.
+//!
+//! The builder gathers them. A policy that came from a folder keeps a copy, so that a monitor can
+//! reload it with the same options and additions.
+
+use std::path::PathBuf;
+
+use crate::base::budget::Budget;
+use crate::facts::{Fact, Stamps};
+use crate::input::ReadOptions;
+use crate::workflow::Notation;
+
+/// Everything that a [`PolicyBuilder`](crate::PolicyBuilder) is given, except `open_world`'s log.
+#[derive(Clone, Default)]
+pub(crate) struct PolicyParts {
+    pub(super) folder: Option<PathBuf>,
+    pub(super) options: ReadOptions,
+    pub(super) facts: Vec<Fact>,
+    pub(super) workflows: Vec<WorkflowText>,
+    /// The name and text of each file of rules.
+    pub(super) rules: Vec<(String, String)>,
+    /// The name and text of each file of controls.
+    pub(super) controls: Vec<(String, String)>,
+    pub(super) for_review: bool,
+    pub(super) budget: Budget,
+    /// The state of the folder's files when a reload began.
+    pub(super) stamps: Option<Stamps>,
+}
+
+impl PolicyParts {
+    /// Takes `stamps`, or else records the folder's state now. The build checks later that the
+    /// files still match. `None` if there is no folder.
+    pub(super) fn take_stamps(&mut self) -> Option<Stamps> {
+        self.stamps.take().or_else(|| self.folder.as_deref().map(Stamps::of))
+    }
+}
+
+/// A workflow that has not been parsed yet.
+#[derive(Clone)]
+pub(super) struct WorkflowText {
+    pub(super) name: String,
+    /// The file name to show in messages.
+    pub(super) file: String,
+    pub(super) notation: Notation,
+    pub(super) text: String,
+}

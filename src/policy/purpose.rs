@@ -1,0 +1,39 @@
+//! Defines a purpose, and derives the guards that say who may do each of its tasks.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::flow::Flow;
+use crate::base::bits::Id;
+use crate::base::names::Name;
+use crate::datalog::derive::{Guards, PurposeId, Vocabulary};
+use crate::facts::{Facts, Relation, Row};
+use crate::workflow::TaskId;
+
+/// A reason for using data, and the workflow that achieves it. Purposes may share a workflow.
+#[derive(Clone)]
+pub(crate) struct Purpose {
+    pub(crate) id: PurposeId,
+    pub(crate) name: Name,
+    /// Whether each request of a case may be for a different owner.
+    pub(crate) has_many_owners: bool,
+    pub(crate) flow: Arc<Flow>,
+}
+
+/// Derives the guards of these purposes' tasks.
+pub(super) fn derive_guards(facts: &Facts, purposes: &[Purpose]) -> Guards {
+    let mut uses: HashMap<Name, Vec<&Row>> = HashMap::default();
+    facts.all(Relation::Uses).for_each(|row| uses.entry(row.as_use().task).or_default().push(row));
+    let mut vocabulary = Vocabulary::default();
+    for Purpose { name, flow, .. } in purposes {
+        let rows = |task: TaskId| {
+            uses.get(&flow.task_names[task.index()]).filter(|_| !flow.owner_tasks.contains(task))
+        };
+        vocabulary.add(
+            *name,
+            flow.workflow.tasks.ids().map(|task| rows(task).map_or(&[][..], Vec::as_slice)),
+        );
+    }
+    Guards::derive(facts, vocabulary)
+}

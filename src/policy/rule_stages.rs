@@ -1,0 +1,68 @@
+//! Runs the rules that add rows to a policy, one stage at a time.
+//!
+//! A rule may read a derived relation such as `can`. Its stage then gets a temporary policy, built
+//! from the facts so far.
+
+use super::controls::Controls;
+use super::model::Policy;
+use super::purpose::{Purpose, derive_guards};
+use super::structure::check_hierarchies;
+use crate::base::budget::Budget;
+use crate::base::error::{Diagnostic, Result};
+use crate::facts::Facts;
+use crate::policy::rules::Program;
+
+/// Adds what the rules derive to `facts`, and returns their warnings. For each stage that needs a
+/// temporary policy, `purposes` is called with a copy of the facts.
+pub(super) fn run_rules(
+    rules: &Program,
+    facts: &mut Facts,
+    budget: Budget,
+    mut purposes: impl FnMut(&mut Facts) -> Result<Vec<Purpose>>,
+) -> Result<Vec<Diagnostic>> {
+    let (mut warnings, mut meter) = (Vec::new(), budget.start());
+    for stage in rules.stages() {
+        let mut policy = None;
+        if stage.needs_policy {
+            check_hierarchies(facts)?;
+            let mut so_far = facts.clone();
+            let purposes = purposes(&mut so_far)?;
+            so_far.merge_accounts()?;
+            facts.names.clone_from(&so_far.names);
+            policy = Some(interim(so_far, purposes, budget));
+        }
+        facts.merge_accounts()?;
+        let additions = rules.run(stage, facts, policy.as_ref(), &mut meter)?;
+        // Store the new rows with their aliases unresolved. The next merge resolves them.
+        facts.unmerge_accounts();
+        for warning in additions.store(facts)? {
+            if !warnings.contains(&warning) {
+                warnings.push(warning);
+            }
+        }
+    }
+    Ok(warnings)
+}
+
+/// Builds a temporary policy, with only the parts needed to list its derived relations.
+fn interim(facts: Facts, purposes: Vec<Purpose>, budget: Budget) -> Policy {
+    Policy {
+        guards: derive_guards(&facts, &purposes),
+        controls: Controls::default().into(),
+        purpose_ids: purposes.iter().map(|purpose| (purpose.name, purpose.id)).collect(),
+        open_world: false,
+        for_review: false,
+        budget,
+        facts,
+        rules: Program::default(),
+        purposes,
+        warnings: Vec::new(),
+        allowed: Default::default(),
+        acknowledged: Vec::new(),
+        files: Vec::new(),
+        digest: Default::default(),
+        loaded_names: 0,
+        removals: 0,
+        parts: None,
+    }
+}

@@ -1,0 +1,53 @@
+//! Warnings about rules that run, but may not read what their author meant.
+
+use foldhash::HashSet;
+
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, did_you_mean};
+use crate::datalog::lang::syntax::{Read, Rule, Term, is_number};
+use crate::facts::Facts;
+
+/// Warns of constants that match no row of a user's file, but are close to a name in that column.
+pub(super) fn misspelt_constants(rules: &[Rule], facts: &Facts) -> Vec<Diagnostic> {
+    let derived: HashSet<&str> = rules.iter().map(|rule| &*rule.head.relation).collect();
+    let mut warnings = Vec::new();
+    for rule in rules {
+        for Read { atom, .. } in rule.reads() {
+            let stored = facts.own.get(&atom.relation);
+            let Some(tuples) = stored.filter(|_| !derived.contains(&*atom.relation)) else {
+                continue;
+            };
+            for (column, term) in atom.terms.iter().enumerate() {
+                let Term::Constant(text) = term else { continue };
+                let names = || tuples.rows().map(|row| &facts.names[row[column]]);
+                if is_number(text) || names().any(|name| name == &**text) {
+                    continue;
+                }
+                if let Some(help) = did_you_mean(text, names().collect::<HashSet<_>>()) {
+                    let message = format!("no row of `{}` has `{text}` there", atom.relation);
+                    warnings.push(
+                        Diagnostic::new(Code::UnknownConstant, rule.place(atom.offset), message)
+                            .help(help),
+                    );
+                }
+            }
+        }
+    }
+    warnings
+}
+
+/// Warns of comments that look like arithmetic, as in `X % 2`. `hidden` completes the message "the
+/// rest of the ... is a comment", for example with "line".
+pub(crate) fn doubtful_comments(rule: &Rule, hidden: &str) -> impl Iterator<Item = Diagnostic> {
+    rule.doubtful_comments.iter().map(move |&offset| {
+        Diagnostic::new(
+            Code::AccidentalComment,
+            rule.place(offset),
+            format!("the rest of the {hidden} is a comment"),
+        )
+        .help(
+            "`%`, `#` and `//` start a comment; write `mod` for a remainder and `/` to divide"
+                .to_owned(),
+        )
+    })
+}

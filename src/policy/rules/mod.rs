@@ -1,0 +1,25 @@
+//! Connects the rule language (`datalog::lang`) to a policy's relations and to logs.
+//!
+//! `program` checks the files in a policy's `rules` folder, `stages` orders their rules, and `run`
+//! evaluates them, with `dated` tracking validity periods. `controls` does the same for the
+//! `controls` folder, whose rules read `events`. `cite` and `proof` explain a derived row.
+
+mod cite;
+pub(crate) mod controls;
+mod dated;
+mod derived_rows;
+pub(crate) mod events;
+mod file_cache;
+pub(crate) mod lints;
+mod polarity;
+mod program;
+pub(crate) mod proof;
+mod relations;
+mod run;
+mod stages;
+mod stored;
+pub(crate) mod wording;
+
+pub(crate) use file_cache::CachedFile;
+pub(crate) use program::Program;
+pub(crate) use relations::declare;

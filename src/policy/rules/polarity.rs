@@ -1,0 +1,104 @@
+//! Works out the polarity of a relation: whether adding a row can grant more requests, deny more,
+//! or both. On a reload, the monitor uses this to tell whether dropping a live change is safe.
+//!
+//! The analysis follows the rules from bodies to heads. A negation reverses the polarity. Reading
+//! through an aggregate or a derived relation counts as both.
+
+use foldhash::HashSet;
+
+use super::controls::VIOLATION;
+use super::program::Program;
+use super::relations;
+use crate::datalog::lang::syntax::{Atom, Literal};
+use crate::facts::{Facts, Relation};
+
+/// Whether adding a row to a relation could grant or deny a request, directly or through rules.
+#[derive(Default)]
+pub(crate) struct Polarity {
+    pub(crate) may_grant: bool,
+    pub(crate) may_bar: bool,
+}
+
+impl Program {
+    pub(crate) fn polarity(&self, relation: &str, facts: &Facts) -> Polarity {
+        let mut polarity = Polarity::default();
+        // A worklist of relations that could change, each with whether it gains rows or loses them.
+        let mut waiting = vec![(relation, true)];
+        let mut seen = HashSet::default();
+        while let Some((name, gains)) = waiting.pop() {
+            if !seen.insert((name, gains)) {
+                continue;
+            }
+            let relation = relations::target(name, facts);
+            let name = relation.map_or(name, |relation| relation.name());
+            let own = match relation {
+                Some(relation) => self.direct_polarity(relation, facts),
+                None => Polarity { may_grant: false, may_bar: self.is_violation(name) },
+            };
+            polarity.may_grant |= if gains { own.may_grant } else { own.may_bar };
+            polarity.may_bar |= if gains { own.may_bar } else { own.may_grant };
+            for rule in self.all() {
+                let head = &*rule.head.relation;
+                visit_with_polarity(&rule.body, Some(gains), &mut |atom, sign| {
+                    let sources = relations::computed_from(&atom.input(), self.schemas());
+                    match sign {
+                        Some(gains) if atom.relation == name => waiting.push((head, gains)),
+                        _ if atom.relation == name
+                            || sources.iter().any(|r| Some(*r) == relation) =>
+                        {
+                            waiting.extend([(head, true), (head, false)]);
+                        }
+                        _ => {}
+                    }
+                });
+            }
+        }
+        polarity
+    }
+
+    /// Whether `name` is `violation` and some control defines it. An enforced control denies the
+    /// requests that violate it.
+    fn is_violation(&self, name: &str) -> bool {
+        name == VIOLATION && self.control_rules.iter().any(|rule| rule.head.relation == name)
+    }
+
+    /// Returns the polarity of a built-in relation, ignoring the rules that read it.
+    fn direct_polarity(&self, relation: Relation, facts: &Facts) -> Polarity {
+        use Relation::*;
+        let prohibits = |relation: Relation| {
+            self.mentions(relation.name()) || facts.all(relation).next().is_some()
+        };
+        let (may_grant, may_bar) = match relation {
+            Rcp | Dcp | Subjects | Owners | HasRole | RoleInherits | RoleGrant => (true, false),
+            Uses | Forbidden | Withdrawn | Sod | Bod | Group | AtMost => (false, true),
+            // A row of `controls` can turn on the enforcement of a rule.
+            Controls => (false, self.is_violation(VIOLATION)),
+            Accepted => (false, false),
+            // Prohibitions are inherited through these hierarchies too.
+            PartOf => (true, prohibits(Forbidden) || prohibits(Withdrawn)),
+            Subpurpose => (true, prohibits(Withdrawn)),
+            Cont | Def | OwnerTask | Alias | Related => (true, true),
+        };
+        Polarity { may_grant, may_bar }
+    }
+}
+
+/// Visits each atom with its sign: `sign` reversed once for each negation around the atom, or
+/// `None` under an aggregate.
+fn visit_with_polarity(
+    body: &[Literal],
+    sign: Option<bool>,
+    visit: &mut impl FnMut(&Atom, Option<bool>),
+) {
+    for literal in body {
+        match literal {
+            Literal::Holds(atom) => visit(atom, sign),
+            Literal::Not(body) => visit_with_polarity(body, sign.map(|sign| !sign), visit),
+            Literal::Aggregate { body, .. } => visit_with_polarity(body, None, visit),
+            Literal::Either(bodies) => {
+                bodies.iter().for_each(|body| visit_with_polarity(body, sign, visit))
+            }
+            Literal::Compare { .. } => {}
+        }
+    }
+}

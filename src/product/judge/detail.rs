@@ -1,0 +1,251 @@
+//! Describes a fault in words, for the detail of a finding or a denial.
+
+use itertools::Itertools;
+
+use super::act::Act;
+use super::case::Case;
+use super::judgement::{Judge, Judged};
+use crate::base::bits::Id;
+use crate::base::error::listing;
+use crate::base::fault::Fault;
+use crate::base::names::Name;
+use crate::policy::{Flow, Purpose};
+use crate::product::{Outlook, Run};
+use crate::workflow::{State, TaskId, TaskSet};
+
+/// The most permissions, objects, tasks or people that one description lists.
+const LISTED: usize = 6;
+
+/// A function that returns the text of any name in a case, even a name that the policy lacks.
+pub(crate) type NameText<'t> = dyn Fn(Name) -> &'t str + 't;
+
+fn or_blank(name: &str) -> &str {
+    if name.is_empty() { "(blank)" } else { name }
+}
+
+impl<'a> Judge<'a> {
+    /// Describes a run, as in `approve on line 7`.
+    fn describe_run(&self, purpose: &Purpose, run: &Run) -> String {
+        let task = purpose.flow.name(run.task);
+        match self.positions.and_then(|positions| positions.cite(run.position)) {
+            Some(line) => format!("{task} on {line}"),
+            None => task.to_owned(),
+        }
+    }
+
+    /// Returns an earlier run that the act conflicts with, for a `sod` or `bod` fault.
+    pub(crate) fn conflict(&self, fault: Fault, case: &Case, act: &Act) -> Option<Run> {
+        let flow = &self.policy.purpose(case.purpose)?.flow;
+        match fault {
+            Fault::Sod if !flow.self_separated.is_empty() => {
+                self.conflicts(fault, case, act).first().copied()
+            }
+            Fault::Sod => {
+                case.runs.separation_conflict(flow, flow.task(act.task)?, act.subject).copied()
+            }
+            Fault::Bod => {
+                case.runs.binding_conflict(flow, flow.task(act.task)?, act.subject).copied()
+            }
+            _ => None,
+        }
+    }
+
+    /// For a `sod` or `bod` fault, returns the earlier runs that the act conflicts with, one per
+    /// task.
+    fn conflicts(&self, fault: Fault, case: &Case, act: &Act) -> Vec<Run> {
+        let Some(Purpose { flow, .. }) = self.policy.purpose(case.purpose) else {
+            return Vec::new();
+        };
+        let Some(task) = flow.task(act.task) else { return Vec::new() };
+        let separated = fault == Fault::Sod;
+        let partners = if separated { &flow.separated } else { &flow.bound };
+        let against = |partner| {
+            if separated {
+                case.runs.by_subject(partner, act.subject).copied()
+            } else {
+                case.runs.by_other_than(partner, act.subject).copied()
+            }
+        };
+        // The case already includes the act's own run, which does not conflict with itself.
+        let is_own = |other| separated && other == task && !case.runs.repeats(task, act.subject);
+        let partners = partners[task.index()].iter().filter(|&other| !is_own(other));
+        partners.filter_map(against).collect()
+    }
+
+    /// Describes each at-most limit that the act exceeded, and who had already filled it.
+    fn full_groups(
+        &self,
+        flow: &Flow,
+        task: TaskId,
+        case: &Case,
+        act: &Act,
+        spell: &NameText,
+    ) -> String {
+        let mut groups = Vec::new();
+        for quota in flow.quotas_of(task) {
+            let others = || case.runs.subjects(&quota.tasks).filter(|&other| other != act.subject);
+            let other_tasks = quota.tasks.minus(&TaskSet::from_iter([task]));
+            if case.runs.has_done(&other_tasks, act.subject)
+                || others().take(quota.most).count() < quota.most
+            {
+                continue;
+            }
+            let (group, most) = (self.policy.text(quota.group), quota.most);
+            let who = listing(others().take(most).map(|other| or_blank(spell(other))), LISTED);
+            groups.push(match most {
+                0 => format!("nobody may do the tasks of {group}"),
+                _ => format!("at most {most} may do the tasks of {group}, and {who} already did"),
+            });
+        }
+        groups.join("; ")
+    }
+
+    /// Describes the fault: what is missing, or who conflicts with whom. Falls back to the fault's
+    /// general meaning. `case` must be the state just after `act`.
+    pub(crate) fn detail(
+        &mut self,
+        fault: Fault,
+        case: &Case,
+        (act, judged): (&Act, &Judged),
+        spell: &NameText<'_>,
+    ) -> String {
+        let [subject, task, owner, purpose] =
+            [act.subject, act.task, act.owner, act.purpose].map(|name| or_blank(spell(name)));
+
+        match (fault, self.policy.purpose(case.purpose), &judged.step) {
+            (Fault::PurposeChanged, ..) => {
+                format!("the case is for {}, not {purpose}", or_blank(spell(case.purpose)))
+            }
+            (Fault::UnknownPurpose, ..) => format!("the policy has no purpose {purpose}"),
+            (Fault::UnknownTask, ..) => format!("{task} is not a task of {purpose}"),
+            (Fault::OwnerChanged, ..) => {
+                format!("the case's owner is {}, not {owner}", or_blank(spell(case.owner)))
+            }
+            (Fault::NotOwner, ..) => format!("only the owner, {owner}, may do {task}"),
+            (Fault::UnknownSubject, ..) if act.subject == Name::BLANK => {
+                format!("nobody is named as doing {task}")
+            }
+            (Fault::UnknownSubject, ..) => self.policy.why_no_subject(subject),
+            (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
+                let lack =
+                    [subject, " may not ", &self.missing_permissions(purpose, task, act)].concat();
+                if !self.policy.guards.relationships.affect(self.policy.job(purpose, task)) {
+                    lack
+                } else if act.owner == Name::BLANK {
+                    format!("{lack} where no owner is named")
+                } else {
+                    format!("{lack} of {owner}")
+                }
+            }
+            (Fault::NoConsent, Some(known), &Some((task, _))) => {
+                let objects = self.missing_consents(known, task, act.owner, act);
+                match act.owner {
+                    Name::BLANK => format!(
+                        "there is no owner, and no `*` consent, to release {objects} for {purpose}"
+                    ),
+                    _ => format!("{owner} has not released {objects} for {purpose}"),
+                }
+            }
+            (Fault::Sod, Some(purpose), _) => {
+                let runs = self.conflicts(fault, case, act);
+                format!(
+                    "{subject} also did {}",
+                    runs.iter().map(|run| self.describe_run(purpose, run)).join(", and ")
+                )
+            }
+            (Fault::Bod, Some(purpose), _) => {
+                let binding = |run: &Run| {
+                    let (who, did) =
+                        (or_blank(spell(run.subject)), self.describe_run(purpose, run));
+                    format!("{who} did {did}, and so must be the one to do {task}")
+                };
+                self.conflicts(fault, case, act).iter().map(binding).join("; ")
+            }
+            (Fault::TooMany, Some(purpose), &Some((task, _))) => {
+                self.full_groups(&purpose.flow, task, case, act, spell)
+            }
+            (Fault::Workflow, Some(purpose), _) if let Some(watch) = case.broken_watch() => {
+                purpose.flow.workflow.why_watch_violated(watch)
+            }
+            (Fault::Workflow, Some(purpose), Some((_, Some(before)))) => {
+                purpose.flow.workflow.why_broken(before, judged.letter, &mut self.meter)
+            }
+            (Fault::DeadEnd, Some(purpose), _) => {
+                let outlook = self.outlook(purpose, case, act.time);
+                self.why_dead_end(&outlook, case, act).unwrap_or_else(|| {
+                    "whoever does the remaining tasks would break a duty".to_owned()
+                })
+            }
+            (Fault::Incomplete, Some(purpose), _) if let Some(state) = &case.state => {
+                purpose.flow.workflow.why_unfinished(state, case.watch.as_deref(), &mut self.meter)
+            }
+            _ => fault.meaning().to_owned(),
+        }
+    }
+
+    fn missing_permissions(&self, purpose: &Purpose, task: TaskId, act: &Act) -> String {
+        let (policy, guards) = (self.policy, &self.policy.guards);
+        let held = guards.permitted(&policy.facts, act.subject, act.owner, act.time);
+        let lacking = guards.vocabulary.needs_of(policy.job(purpose, task)).minus(&held);
+        let needs = lacking.iter().map(|need| guards.vocabulary.needs[need]);
+        listing(
+            needs.map(|need| {
+                [policy.text(need.action), policy.text(need.object)].into_iter().format(" ")
+            }),
+            LISTED,
+        )
+    }
+
+    fn missing_consents(&self, purpose: &Purpose, task: TaskId, owner: Name, act: &Act) -> String {
+        let demands = &self.policy.guards.vocabulary.purposes[purpose.id.index()];
+        let lacking = demands.objects_by_task[task.index()]
+            .minus(&self.policy.guards.consents.released(owner, purpose.id, act.time));
+        listing(lacking.iter().map(|slot| self.policy.text(demands.objects[slot])), LISTED)
+    }
+
+    /// Describes a cut in which no task can run, so that the case cannot finish. Returns `None` if
+    /// the budget runs out or there is no such cut, as when the dead end comes from duties between
+    /// future tasks.
+    fn why_dead_end(&mut self, outlook: &Outlook, case: &Case, act: &Act) -> Option<String> {
+        let (purpose, flow) = (outlook.purpose, &*outlook.purpose.flow);
+        let node = flow.workflow.node(case.state.as_ref()?);
+        let possible = outlook.possible(&case.runs);
+        let mut find = |possible: &TaskSet| {
+            let cuts = flow
+                .workflow
+                .finish(node, possible, &TaskSet::default(), &mut self.meter)
+                .ok()?
+                .err()?;
+            cuts.into_iter().filter(|cut| !cut.is_empty()).min_by_key(TaskSet::len)
+        };
+        let cut = match case.state {
+            Some(State::Shared(state)) => self
+                .blocking_cuts
+                .entry((case.purpose, state, possible))
+                .or_insert_with_key(|key| find(&key.2))
+                .clone()?,
+            _ => find(&possible)?,
+        };
+        let why = |task: TaskId| {
+            let name = flow.name(task);
+            if outlook.is_enabled(task) {
+                format!("duties rule out everyone who may do {name}")
+            } else if flow.owner_tasks.contains(task) {
+                format!("there is no owner to do {name}")
+            } else if outlook.consented.contains(task) {
+                format!("nobody may do {name}")
+            } else if purpose.has_many_owners {
+                format!("no owner consents to {name}")
+            } else {
+                format!(
+                    "{name} lacks consent for {}",
+                    self.missing_consents(purpose, task, case.owner, act)
+                )
+            }
+        };
+        Some(format!(
+            "the case cannot be finished: {}",
+            cut.iter().take(LISTED).map(why).join(", and ")
+        ))
+    }
+}

@@ -1,0 +1,18 @@
+//! Finds the faults of one request, given the earlier requests of its case.
+//!
+//! The audit and the monitor both use this module, so they judge alike. Start at `judgement.rs`,
+//! which runs the checks of `checks.rs`. For each fault, `broken.rs` names the controls that it
+//! breaks, and `detail.rs` describes it in words.
+
+mod act;
+mod broken;
+mod case;
+mod checks;
+mod detail;
+mod judgement;
+
+pub(crate) use act::Act;
+pub(crate) use broken::Broken;
+pub(crate) use case::Case;
+pub(crate) use detail::NameText;
+pub(crate) use judgement::{Depth, Judge, Judged};

@@ -1,0 +1,61 @@
+//! The lock that keeps a second monitor from writing to a journal.
+
+use std::fs::{File, TryLockError};
+use std::path::Path;
+
+/// Which file is locked.
+#[derive(Clone, Copy)]
+pub(super) enum Locking {
+    /// The journal itself, so the lock holds under any name of the file.
+    Journal,
+    /// A hidden file beside the journal. On Windows a lock on the journal would stop compaction and
+    /// audits from reading it. The hidden file is never deleted, since two monitors could then lock
+    /// different files of that name.
+    SideFile,
+}
+
+impl Locking {
+    pub(super) const NATIVE: Self = if cfg!(windows) { Self::SideFile } else { Self::Journal };
+}
+
+pub(super) struct Lock {
+    file: File,
+    locking: Locking,
+}
+
+impl Lock {
+    pub(super) fn acquire(
+        locking: Locking,
+        journal: &File,
+        side_file: &Path,
+    ) -> Result<Self, TryLockError> {
+        let file = match locking {
+            Locking::Journal => journal.try_clone(),
+            Locking::SideFile => {
+                File::options().write(true).create(true).truncate(false).open(side_file)
+            }
+        };
+        Self::on(file.map_err(TryLockError::Error)?, locking)
+    }
+
+    /// Locks the file that is about to replace the journal, unless this lock covers that file too.
+    pub(super) fn for_successor(&self, successor: &File) -> std::io::Result<Option<Self>> {
+        match self.locking {
+            Locking::Journal => Ok(Some(Self::on(successor.try_clone()?, self.locking)?)),
+            Locking::SideFile => Ok(None),
+        }
+    }
+
+    fn on(file: File, locking: Locking) -> Result<Self, TryLockError> {
+        file.try_lock()?;
+        Ok(Self { file, locking })
+    }
+}
+
+/// Unlocks explicitly. Closing is not enough, because a child process that is being spawned shares
+/// the open file and its lock.
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = self.file.unlock();
+    }
+}

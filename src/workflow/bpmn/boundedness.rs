@@ -1,0 +1,165 @@
+//! Refuses a diagram whose Petri net is unbounded, meaning that tokens can pile up without limit.
+//!
+//! The number of tokens can grow without limit only through a *fork* (a move with several outputs)
+//! that lies on a cycle. The check fires each such fork repeatedly, making only the other moves
+//! that the fork needs. Whatever else the fork produces is left to pile up, and the diagram is
+//! refused if a place passes a threshold.
+
+use std::time::Duration;
+
+use foldhash::HashSet;
+
+use super::net_builder::{BuiltNet, Graph, Holds, NetPlace};
+use crate::base::bits::{Set, ids};
+use crate::base::budget::{Budget, Deadline, Undecided};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use crate::workflow::ids::PlaceId;
+use crate::workflow::net::Net;
+
+/// The lowest threshold: this many tokens on one place never count as unbounded growth.
+const HARMLESS_TOKENS: usize = 8;
+
+enum CheckError {
+    /// This place passed the threshold.
+    Grows(PlaceId),
+    /// The check reached its limit on markings.
+    TooComplex,
+    OutOfTime(Error),
+}
+
+impl From<Undecided> for CheckError {
+    fn from(_: Undecided) -> Self {
+        Self::TooComplex
+    }
+}
+
+/// Limits how many messages each inbox (a place where messages wait) holds. The limit is an upper
+/// bound on how often the inbox can be read, so a dropped message could never have been read. An
+/// inbox gets no limit if its bound is above [`limits::REPEATS`].
+fn cap_inboxes(net: &mut Net, places: &[NetPlace], deadline: &mut Deadline) -> Result<()> {
+    const MANY: usize = limits::REPEATS as usize + 1;
+    if places.iter().all(|place| place.holds != Holds::Messages) {
+        return Ok(());
+    }
+    // Upper bounds on how often each move is made, lowered until they settle.
+    let mut firings = vec![MANY; net.moves.len()];
+    let mut settled = false;
+    while !settled {
+        settled = true;
+        places[0].spend(deadline, net.moves.len())?;
+        for (index, step) in net.moves.iter().enumerate() {
+            for &place in &step.take {
+                let given = |giver: usize| {
+                    firings[giver] * net.moves[giver].give.iter().filter(|&&p| p == place).count()
+                };
+                let supply = usize::from(net.start[place])
+                    + net.arcs[place].givers.iter().map(given).sum::<usize>();
+                if supply < firings[index] {
+                    firings[index] = supply;
+                    settled = false;
+                }
+            }
+        }
+    }
+    for inbox in (0..places.len()).filter(|&place| places[place].holds == Holds::Messages) {
+        let reads: usize = net.arcs[inbox].takers.iter().map(|taker| firings[taker]).sum();
+        if reads < MANY {
+            net.capacities[inbox] = reads as u16;
+        }
+    }
+    Ok(())
+}
+
+/// Whether every move that carries a token out of `scope` also clears all of `scope`. A scope is
+/// the places of one activity. If it is sealed, entering it repeatedly piles up no tokens. Tokens
+/// that go to places outside `counted` are ignored.
+fn is_sealed(net: &Net, scope: &Set<PlaceId>, counted: &Set<PlaceId>) -> bool {
+    let takers = scope.iter().fold(Set::default(), |all, place| all.or(&net.arcs[place].takers));
+    takers.iter().map(|taker| &net.moves[taker]).all(|step| {
+        let leaks = step.give.iter().any(|&p| counted.contains(p) && !scope.contains(p));
+        !leaks || scope.is_subset(&step.clear.iter().copied().collect())
+    })
+}
+
+/// Returns the net with its inboxes capped, or an error if it is not shown to be bounded.
+pub(super) fn check(built: BuiltNet, deadline: &mut Deadline) -> Result<Net> {
+    let BuiltNet { mut net, places, entered } = built;
+    cap_inboxes(&mut net, &places, deadline)?;
+    let may_grow =
+        |&place: &PlaceId| places[place].holds != Holds::Flags && net.capacities[place] == u16::MAX;
+    let counted: Set<PlaceId> = ids(places.len()).filter(may_grow).collect();
+    let outputs =
+        |step: usize| net.moves[step].give.iter().filter(|&&place| counted.contains(place)).count();
+    let graph = Graph { arcs: net.arcs.clone(), moves: &net.moves };
+    let forks: Vec<usize> = (0..net.moves.len())
+        .filter(|&step| net.moves[step].give.len() > 1 && outputs(step) > 0)
+        .collect();
+    // The threshold: an estimate of how many tokens the forks could put on one place without a
+    // cycle.
+    let most = forks
+        .iter()
+        .map(|&fork| outputs(fork))
+        .sum::<usize>()
+        .clamp(HARMLESS_TOKENS, limits::REPEATS as usize);
+    let (everywhere, every_move) = (Set::full(places.len()), Set::full(net.moves.len()));
+
+    // The check gives up after a number of markings, not seconds, so every machine gives up alike.
+    let meter = &mut Budget::default().timeout(Duration::MAX).start();
+    let mut spent = 0;
+    for &fork in &forks {
+        let step = &net.moves[fork];
+        places[0].spend(deadline, places.len())?;
+        if entered.get(&fork).is_some_and(|scope| is_sealed(&net, scope, &counted)) {
+            continue;
+        }
+        let reached = graph.downstream(&step.give, &everywhere);
+        // A handler cannot pile up tokens if it restarts only after its previous run is over.
+        let waits =
+            step.give.iter().all(|place| !counted.contains(*place) || step.empty.contains(place));
+        if waits || !step.take.iter().all(|&place| reached.contains(place)) {
+            continue;
+        }
+        let mut visit = |config: &[u16]| {
+            spent += 1;
+            places[0].spend(deadline, config.len()).map_err(CheckError::OutOfTime)?;
+            match counted.iter().find(|&place| usize::from(config[place]) > most) {
+                Some(place) => Err(CheckError::Grows(place)),
+                None if spent > limits::MARKINGS => Err(CheckError::TooComplex),
+                None => Ok(()),
+            }
+        };
+        let mut seen = HashSet::default();
+        let mut stack = vec![net.start.clone()];
+        while let Some(config) = stack.pop() {
+            match net.after(
+                [&*config].into_iter(),
+                &Set::from_iter([fork]),
+                &every_move,
+                meter,
+                &mut visit,
+            ) {
+                Ok(mut next) => {
+                    next.sort_by_cached_key(|config| {
+                        counted.iter().map(|place| u64::from(config[place])).sum::<u64>()
+                    });
+                    stack.extend(next.into_iter().filter(|config| seen.insert(config.clone())));
+                }
+                Err(CheckError::Grows(place)) => {
+                    let error =
+                        places[place].element.refuse("can gather tokens or messages without bound");
+                    return Err(error.help("join the branches that the loop before it forks"));
+                }
+                Err(CheckError::OutOfTime(error)) => return Err(error),
+                Err(CheckError::TooComplex) => {
+                    let why = format!(
+                        "forks on a cycle, and {} markings did not show that its tokens are bounded",
+                        limits::MARKINGS
+                    );
+                    return Err(places[step.take[0]].element.past_limit(&why));
+                }
+            }
+        }
+    }
+    Ok(net)
+}

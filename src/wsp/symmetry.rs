@@ -1,0 +1,33 @@
+//! Breaks the symmetry between interchangeable users, so that the clause learner does not refute
+//! the same plan once for each permutation of those users.
+
+use foldhash::HashMap;
+
+use super::staffing::Staffing;
+use crate::base::bits::Set;
+
+impl Staffing {
+    /// Removes users from steps without changing whether a plan exists.
+    ///
+    /// Users are interchangeable if they may do the same `steps` and belong to the same `groups`.
+    /// In any plan, such users can be swapped so that they first appear in ascending order. So the
+    /// first step that they may do needs only the first of them, the second step only the first
+    /// two, and so on.
+    pub(super) fn break_symmetry(&mut self, steps: &[usize], groups: &[Set]) {
+        let mut traits: HashMap<usize, Set> = HashMap::default();
+        for (index, users) in steps.iter().map(|&s| &self.users[s]).chain(groups).enumerate() {
+            for user in users.iter() {
+                traits.entry(user).or_default().insert(index);
+            }
+        }
+        let mut kinds: HashMap<Set, Vec<usize>> = HashMap::default();
+        traits.into_iter().for_each(|(user, traits)| kinds.entry(traits).or_default().push(user));
+        for (traits, mut alike) in kinds {
+            alike.sort_unstable();
+            let open = traits.iter().filter_map(|index| steps.get(index));
+            for (&step, needed) in open.zip(1..alike.len()) {
+                alike[needed..].iter().for_each(|&user| self.users[step].remove(user));
+            }
+        }
+    }
+}
