@@ -13,9 +13,15 @@ pub(crate) const COMPRESSION_RATIO: u64 = 500;
 /// Bytes in a workbook or a Parquet file, and in a workbook's parts once unpacked.
 #[cfg(any(feature = "excel", feature = "parquet"))]
 pub(crate) const BINARY_BYTES: u64 = 4 << 30;
-/// Bytes in the parts of a workbook that are not streamed, such as its table of strings.
+/// Bytes that any workbook or Parquet file may be decoded into.
+#[cfg(any(feature = "excel", feature = "parquet"))]
+pub(crate) const DECODED_BYTES: u64 = 256 << 20;
+/// The ratio by which such a file may grow when it is decoded, past [`DECODED_BYTES`].
+#[cfg(any(feature = "excel", feature = "parquet"))]
+pub(crate) const DECODED_RATIO: u64 = 256;
+/// Sheets in one workbook.
 #[cfg(feature = "excel")]
-pub(crate) const WORKBOOK_HELD_BYTES: u64 = 512 << 20;
+pub(crate) const SHEETS: usize = 10_000;
 /// Lines in one file, and names in one policy or log: ids are 32 bits wide.
 pub(crate) const ROWS: usize = 1 << 30;
 /// Different keys in the events of an XES or JSON Lines file.

@@ -81,6 +81,7 @@ mod snapshots;
 mod tables;
 mod warnings;
 mod wide;
+mod workbooks;
 mod wsp;
 mod wsp_files;
 

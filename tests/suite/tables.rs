@@ -6,21 +6,21 @@ use wherefore::{Log, Policy, ReadOptions, Source};
 use crate::seeds;
 use crate::support::{Ran, command, feed, folder};
 
-fn fixture(name: &str) -> Vec<u8> {
+pub(crate) fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/tests/fixtures/tables/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
-fn audit(log: &str) -> Ran {
+pub(crate) fn audit(log: &[u8]) -> Ran {
     let policy = folder(&[
         ("sod.csv", "workflow,task1,task2\npay,enter,approve\n"),
         ("cont.csv", "workflow,task\npay,enter\npay,approve\n"),
     ]);
     let policy = policy.path().to_str().unwrap();
-    feed(command(&["audit", policy, "-", "--open-world", "--format", "csv"]), &fixture(log))
+    feed(command(&["audit", policy, "-", "--open-world", "--format", "csv"]), log)
 }
 
 /// The answers to a query, or the error, where a source with these lines reads `export`.
-fn answers(export: &[u8], query: &str, lines: &str) -> Result<Vec<String>, String> {
+pub(crate) fn answers(export: &[u8], query: &str, lines: &str) -> Result<Vec<String>, String> {
     let relation = query.split('(').next().unwrap();
     let toml = format!("[[source]]\nrelation = \"{relation}\"\nfile = \"export\"\n{lines}");
     let files = folder(&[("wherefore.toml", &*toml), ("cont.csv", "workflow,task\nw,a\nw,b\nw,c")]);
@@ -42,16 +42,17 @@ fn only_a_stored_number_has_a_point_whatever_the_decimal_mark() {
 #[test]
 fn one_log_gives_the_same_findings_in_every_format() {
     let fields = ["case", "subject", "task", "time", "kind"];
-    let expected = audit("log.csv").rows(&fields);
+    let expected = audit(&fixture("log.csv")).rows(&fields);
     assert_eq!(expected.iter().map(|row| &row[0]).sorted().collect_vec(), ["2", "4500000000001"]);
     for (log, first_line) in [
         ("log.jsonl", "1"),
         ("log.xlsx", "2"),
         ("1904.xlsx", "4"),
+        ("log.xls", "2"),
         ("log.parquet", "1"),
         ("int96.parquet", "1"),
     ] {
-        let ran = audit(log);
+        let ran = audit(&fixture(log));
         assert_eq!(ran.rows(&fields), expected, "{log}");
         assert_eq!(ran.rows(&["line"])[0], [first_line], "{log}");
     }
@@ -59,7 +60,9 @@ fn one_log_gives_the_same_findings_in_every_format() {
 
 #[test]
 fn no_sheet_is_left_out_in_silence() {
-    assert!(audit("1904.xlsx").err.contains("only the sheet `Log` is read, and not `Notes`"));
+    assert!(
+        audit(&fixture("1904.xlsx")).err.contains("only the sheet `Log` is read, and not `Notes`")
+    );
     let error = |lines| answers(&fixture("sheets.xlsx"), "has_role(S, R)", lines).unwrap_err();
     assert!(error("").contains("several sheets: `Errors`, `Formulas`"));
     assert!(error("sheet = 'Roles'").contains("no sheet `Roles`"));
@@ -103,7 +106,7 @@ fn a_matrix_has_a_row_for_each_marked_cell() {
     }
 }
 
-fn read(bytes: &[u8]) -> wherefore::Result<Log> {
+pub(crate) fn read(bytes: &[u8]) -> wherefore::Result<Log> {
     Log::read(Source::new("log", bytes), &ReadOptions::default())
 }
 
@@ -126,4 +129,11 @@ fn a_workbook_that_unpacks_too_far_is_refused() {
     let entry = bytes.windows(4).position(|mark| mark == b"PK\x01\x02").unwrap();
     bytes[entry + 24..][..4].copy_from_slice(&(1_u32 << 30).to_le_bytes());
     assert!(read(&bytes).err().unwrap().to_string().contains("expands past the limit"));
+}
+
+/// Asserts that reading a log fails, with `cause` in the message.
+#[track_caller]
+pub(crate) fn assert_refused(bytes: &[u8], cause: &str) {
+    let error = read(bytes).err().expect(cause).to_string();
+    assert!(error.starts_with("log") && error.contains(cause), "{error}");
 }

@@ -27,3 +27,70 @@ pub(super) fn damaged(cause: impl Display) -> Error {
 pub(super) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(damaged("its decoder gave up")))
 }
+
+/// The bytes of memory that reading a file may still ask for. They grow with the file's size, so a
+/// small file cannot claim a large amount.
+#[derive(Clone, Copy)]
+pub(super) struct Room(pub(super) u64);
+
+impl Room {
+    pub(super) fn for_file(size: usize) -> Self {
+        Self(limits::DECODED_BYTES.max(size as u64 * limits::DECODED_RATIO))
+    }
+
+    /// Takes room for `bytes`. Call this before they are allocated.
+    #[inline]
+    pub(super) fn take(&mut self, bytes: u64) -> Result<()> {
+        self.0 = self.0.checked_sub(bytes).ok_or_else(no_room)?;
+        Ok(())
+    }
+
+    /// Takes room for the text of cells. It counts twice, since a name is copied when it is kept.
+    #[inline]
+    pub(super) fn take_text(&mut self, bytes: u64) -> Result<()> {
+        self.take(bytes.saturating_mul(2))
+    }
+}
+
+fn no_room() -> Error {
+    let (most, ratio) = (limits::DECODED_BYTES >> 20, limits::DECODED_RATIO);
+    Error::limit(format!(
+        "the file decodes past the limit of {ratio} times its size, or {most} MiB"
+    ))
+    .help("export it as CSV")
+}
+
+/// The unread rest of a binary record. Numbers are little-endian.
+pub(super) struct Fields<'a>(pub(super) &'a [u8]);
+
+fn cut_short() -> Error {
+    damaged("a record is cut short")
+}
+
+impl<'a> Fields<'a> {
+    #[inline]
+    pub(super) fn bytes(&mut self, count: usize) -> Result<&'a [u8]> {
+        self.0.split_off(..count).ok_or_else(cut_short)
+    }
+
+    #[inline]
+    pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        self.bytes(N)?.first_chunk().copied().ok_or_else(cut_short)
+    }
+
+    #[inline]
+    pub(super) fn u8(&mut self) -> Result<u8> {
+        self.array().map(u8::from_le_bytes)
+    }
+
+    #[cfg(feature = "excel")]
+    #[inline]
+    pub(super) fn u16(&mut self) -> Result<u16> {
+        self.array().map(u16::from_le_bytes)
+    }
+
+    #[inline]
+    pub(super) fn u32(&mut self) -> Result<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+}

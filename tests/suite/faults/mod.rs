@@ -1,5 +1,6 @@
 //! Small inputs that are easy to get wrong, one folder of `tests/faults` each, with the right result.
 
+mod binary;
 mod columns;
 mod live;
 mod requests;

@@ -3,6 +3,16 @@
 
 mod archive;
 mod book;
+mod cell;
+mod formats;
+mod index;
+mod ods;
+mod package;
+mod row;
+mod xls;
+mod xlsb;
+mod xlsx;
+mod xml;
 
 use std::cmp::Reverse;
 use std::ops::ControlFlow;

@@ -1,0 +1,85 @@
+//! Tells from a cell's number format whether its number is a date. A workbook stores no other sign
+//! of that.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Format {
+    Number,
+    /// A date, a time of day, or both.
+    Time,
+    /// A time that goes on past 24 hours.
+    Duration,
+}
+
+impl Format {
+    /// The format that an id stands for, unless the workbook defines it.
+    pub(super) fn built_in(id: u32) -> Self {
+        match id {
+            14..=22 | 27..=36 | 45 | 47 | 50..=58 => Self::Time,
+            46 => Self::Duration,
+            _ => Self::Number,
+        }
+    }
+
+    pub(super) fn of_code(code: &str) -> Self {
+        let Some(symbols) = symbols(code) else { return Self::Duration };
+        let has = |parts: &[&str]| parts.iter().any(|part| symbols.contains(part));
+        let is_time = match symbols.find(['0', '#', '?', '@']) {
+            _ if has(&["general", "standard", "boolean"]) || symbols.starts_with("g/") => false,
+            None => has(&["d", "m", "y", "h", "s", "b", "e", "g", "aaa", "a/p"]),
+            // Writers leave units unquoted, as in `0.0 kg`, so beside a digit a letter proves
+            // nothing. But a time may end in digits: `ss.000`, or `hh:mm+00:00`.
+            Some(digit) => {
+                let before = &symbols[..digit];
+                let seconds = before.trim_start_matches(['h', 'm', ':']);
+                matches!(seconds, "s." | "ss." | "s," | "ss,")
+                    || ["yy", "h:m", "m:s"].iter().any(|part| before.contains(part))
+            }
+        };
+        if is_time { Self::Time } else { Self::Number }
+    }
+}
+
+/// The first section of a format code, in lower case and without its literal text and brackets.
+/// Returns `None` if it has elapsed time, such as `[h]`.
+fn symbols(code: &str) -> Option<String> {
+    let (mut symbols, mut rest) = (String::new(), code.chars().map(|c| c.to_ascii_lowercase()));
+    while let Some(symbol) = rest.next() {
+        match symbol {
+            ';' => break,
+            '"' => drop(rest.find(|&c| c == '"')),
+            // These separators stay, since `h\:mm` means the same as `h:mm`.
+            '\\' => symbols.extend(rest.next().filter(|c| matches!(c, ':' | '.' | ','))),
+            '_' | '*' => drop(rest.next()),
+            '[' => {
+                let inside: String = rest.by_ref().take_while(|&c| c != ']').collect();
+                let is_all = |unit| inside.chars().all(|c| c == unit);
+                if !inside.is_empty() && ['h', 'm', 's'].into_iter().any(is_all) {
+                    return None;
+                }
+            }
+            _ => symbols.push(symbol),
+        }
+    }
+    Some(symbols)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Format;
+
+    #[test]
+    fn a_unit_beside_digits_makes_no_date() {
+        let numbers = "#,##0.00 EUR|0 USD|0.0 kg|EUR #,##0.00|DM 0|Rs.0.00|0.0 m/s|0 mm|0 days|\
+            0.00E+00|General|General kg|G/標準|@|[Red]0;d|[$SEK-41D] 0|\"day\" 0|0\\h|# ?/? m|";
+        let times = "yyyy-mm-dd|d|mmm|h:mm AM/PM|ss.000|mm:ss.0|mmss.0|hh\\:mm\\:ss\\.000|aaa|\
+            [$-409]d/m/yy;@|yyyy-mm-dd 00:00:00|hh:mm+00:00|[$-411]ggge\"年\"|dd hh:mm:ss,00";
+        let durations = "[h]:mm:ss|[MM]:SS|[ss].00";
+        for (codes, format) in
+            [(numbers, Format::Number), (times, Format::Time), (durations, Format::Duration)]
+        {
+            for code in codes.split('|') {
+                assert_eq!(Format::of_code(code), format, "{code}");
+            }
+        }
+    }
+}
