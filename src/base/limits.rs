@@ -19,6 +19,9 @@ pub(crate) const DECODED_BYTES: u64 = 256 << 20;
 /// The ratio by which such a file may grow when it is decoded, past [`DECODED_BYTES`].
 #[cfg(any(feature = "excel", feature = "parquet"))]
 pub(crate) const DECODED_RATIO: u64 = 256;
+/// Levels in the schema of a Parquet file.
+#[cfg(feature = "parquet")]
+pub(crate) const SCHEMA_NESTING: usize = 100;
 /// Sheets in one workbook.
 #[cfg(feature = "excel")]
 pub(crate) const SHEETS: usize = 10_000;

@@ -54,6 +54,7 @@ mod monitor;
 mod numbers;
 #[cfg(feature = "serve")]
 mod openapi;
+mod parquet;
 mod policy;
 mod policy_rules;
 mod policy_tests;

@@ -50,6 +50,7 @@ fn one_log_gives_the_same_findings_in_every_format() {
         ("1904.xlsx", "4"),
         ("log.xls", "2"),
         ("log.parquet", "1"),
+        ("version2.parquet", "1"),
         ("int96.parquet", "1"),
     ] {
         let ran = audit(&fixture(log));
@@ -112,7 +113,7 @@ pub(crate) fn read(bytes: &[u8]) -> wherefore::Result<Log> {
 
 #[test]
 fn a_damaged_file_is_refused_or_keeps_its_rows() {
-    for name in ["log.xlsx", "log.parquet", "int96.parquet"] {
+    for name in ["log.xlsx", "log.parquet", "int96.parquet", "version2.parquet"] {
         let whole = fixture(name);
         for (seed, mut rng) in seeds(200) {
             assert!(read(&whole[..rng.usize(4..whole.len())]).is_err(), "{name} {seed}");

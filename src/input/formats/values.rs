@@ -17,10 +17,19 @@ pub(super) enum Meaning {
     Text,
     Unsigned,
     Uuid,
-    Decimal { scale: usize },
+    /// A float of 16 bits.
+    Half,
+    Decimal {
+        scale: usize,
+    },
     Date,
-    Time { per_second: i64 },
-    Timestamp { per_second: i64, is_utc: bool },
+    Time {
+        per_second: i64,
+    },
+    Timestamp {
+        per_second: i64,
+        is_utc: bool,
+    },
 }
 
 /// Writes the cells of one column, for a run of rows, into one buffer.
@@ -28,6 +37,9 @@ pub(super) struct Writer {
     pub(super) meaning: Meaning,
     /// The cells so far. The caller checks that they are UTF-8, for all cells at once.
     pub(super) bytes: Vec<u8>,
+    /// Whether a date or a time that is out of range becomes text, in place of an error. No field
+    /// accepts that text as a time, so it is refused only where it matters.
+    pub(super) is_lenient: bool,
     scratch: String,
     /// A cache of the last day that was written, and of its text.
     day: Option<i64>,
@@ -36,7 +48,14 @@ pub(super) struct Writer {
 
 impl Writer {
     pub(super) fn new(meaning: Meaning) -> Self {
-        Self { meaning, bytes: Vec::new(), scratch: String::new(), day: None, date: String::new() }
+        Self {
+            meaning,
+            bytes: Vec::new(),
+            is_lenient: false,
+            scratch: String::new(),
+            day: None,
+            date: String::new(),
+        }
     }
 
     pub(super) fn write(&mut self, write: impl FnOnce(&mut String)) {
@@ -57,10 +76,20 @@ impl Writer {
         match self.meaning {
             Meaning::Unsigned => self.digits(unsigned),
             Meaning::Decimal { scale } => self.decimal(&value.to_string(), scale)?,
+            // Databases store their `infinity` as the greatest number, and its opposite likewise.
+            Meaning::Date if self.is_lenient && value.unsigned_abs() >= i32::MAX as u64 => {
+                self.infinity(value)
+            }
+            Meaning::Timestamp { per_second: ..NANOS, .. }
+                if self.is_lenient && value.unsigned_abs() >= i64::MAX as u64 =>
+            {
+                self.infinity(value);
+            }
             Meaning::Date => self.date(value)?,
             Meaning::Time { per_second } if (0..=DAY * per_second).contains(&value) => {
                 self.clock(value / per_second, value % per_second * (NANOS / per_second));
             }
+            Meaning::Time { .. } if self.is_lenient => self.plain(format_args!("time {value}"))?,
             Meaning::Time { .. } => return Err(Error::invalid("a time of day is out of range")),
             Meaning::Timestamp { per_second, is_utc } => {
                 let nanos = value.rem_euclid(per_second) * (NANOS / per_second);
@@ -115,14 +144,21 @@ impl Writer {
         Ok(())
     }
 
+    fn infinity(&mut self, sign: i64) {
+        self.bytes.extend_from_slice(if sign < 0 { b"-infinity" } else { b"infinity" });
+    }
+
     #[inline]
     fn date(&mut self, day: i64) -> Result<()> {
         if self.day != Some(day) {
             let since = jiff::SignedDuration::from_secs(day.saturating_mul(DAY));
-            let date = jiff::civil::date(1970, 1, 1).checked_add(since);
-            let date = date.map_err(|_| Error::invalid("a date is more than 9,999 years away"))?;
+            self.day = None;
             self.date.clear();
-            let _ = write!(self.date, "{date}");
+            let _ = match jiff::civil::date(1970, 1, 1).checked_add(since) {
+                Ok(date) => write!(self.date, "{date}"),
+                Err(_) if self.is_lenient => write!(self.date, "day {day}"),
+                Err(_) => return Err(Error::invalid("a date is more than 9,999 years away")),
+            };
             self.day = Some(day);
         }
         self.bytes.extend_from_slice(self.date.as_bytes());

@@ -1,12 +1,15 @@
 //! Decodes one column of one row group, a run of rows at a time.
 
+use std::sync::Arc;
+
+use bytes::Bytes;
 use parquet::basic::Type;
-use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::DataType;
-use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::reader::RowGroupReader;
+use parquet::file::metadata::ColumnChunkMetaData;
 
+use super::memory::{Account, Holding};
+use super::pages::{Pages, unwrapped};
 use super::strings::{Strings, not_text};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
@@ -32,21 +35,29 @@ struct Cells {
     defined: i16,
     /// The number of rows to skip before the next read.
     skip: usize,
+    /// The room of the cells' text, which may repeat a long value in every row.
+    holding: Holding,
 }
 
 impl Column {
-    pub(super) fn open(group: &dyn RowGroupReader, index: usize, skip: usize) -> Result<Self> {
-        let column = group.metadata().column(index).column_descr_ptr();
-        let (writer, defined) = (Writer::new(Meaning::of(&column)), column.max_def_level());
-        let pages = group.get_column_page_reader(index).map_err(damaged)?;
+    pub(super) fn open(
+        file: &Bytes,
+        chunk: &ColumnChunkMetaData,
+        skip: usize,
+        account: &Arc<Account>,
+    ) -> Result<Self> {
+        let column = chunk.column_descr_ptr();
+        let (mut writer, defined) = (Writer::new(Meaning::of(&column)), column.max_def_level());
+        writer.is_lenient = true;
+        let pages = Pages::open(file, chunk, account.holding())?;
         let is_text =
             column.physical_type() == Type::BYTE_ARRAY && matches!(writer.meaning, Meaning::Text);
-        if is_text && Strings::can_read(group.metadata().column(index)) {
-            let rows = group.metadata().num_rows() as usize;
-            return Ok(Self::Strings(Box::new(Strings::open(pages, defined, rows, skip)?)));
+        if is_text && Strings::can_read(chunk) {
+            return Ok(Self::Strings(Box::new(Strings::open(pages, defined, skip)?)));
         }
-        let cells = Cells { writer, ends: Vec::new(), levels: Vec::new(), defined, skip };
-        let reader = get_column_reader(column, Box::new(CheckedPages(pages)));
+        let (ends, levels, holding) = (Vec::new(), Vec::new(), account.holding());
+        let cells = Cells { writer, ends, levels, defined, skip, holding };
+        let reader = get_column_reader(column, Box::new(pages));
         Ok(Self::Typed(Box::new(Typed { reader, cells })))
     }
 
@@ -56,7 +67,7 @@ impl Column {
         };
         let Self::Typed(typed) = self else { return CellType::Text };
         match (typed.cells.writer.meaning, &typed.reader) {
-            (Meaning::Decimal { .. } | Meaning::Unsigned, _)
+            (Meaning::Decimal { .. } | Meaning::Unsigned | Meaning::Half, _)
             | (Meaning::Plain, Int32ColumnReader(_) | Int64ColumnReader(_))
             | (_, FloatColumnReader(_) | DoubleColumnReader(_)) => CellType::Number,
             _ => CellType::Text,
@@ -131,7 +142,7 @@ impl Cells {
     ) -> Result<()> {
         let too_short = || damaged("it has fewer values than rows");
         let skip = std::mem::take(&mut self.skip);
-        if skip > 0 && reader.skip_records(skip).map_err(damaged)? != skip {
+        if skip > 0 && reader.skip_records(skip).map_err(unwrapped)? != skip {
             return Err(too_short());
         }
         self.writer.bytes.clear();
@@ -140,7 +151,7 @@ impl Cells {
         let mut values = Vec::with_capacity(count);
         let (rows, ..) = reader
             .read_records(count, Some(&mut self.levels), None, &mut values)
-            .map_err(damaged)?;
+            .map_err(unwrapped)?;
         if rows != count {
             return Err(too_short());
         }
@@ -159,39 +170,6 @@ impl Cells {
             }
             self.ends.push(self.writer.bytes.len());
         }
-        Ok(())
-    }
-}
-
-/// Refuses a dictionary page that claims more values than it has bytes, before memory is allocated
-/// for them.
-struct CheckedPages(Box<dyn PageReader>);
-
-impl PageReader for CheckedPages {
-    fn get_next_page(&mut self) -> ParquetResult<Option<Page>> {
-        match self.0.get_next_page()? {
-            Some(Page::DictionaryPage { buf, num_values, .. })
-                if num_values as usize > buf.len() =>
-            {
-                Err(ParquetError::General("a dictionary is smaller than it says".to_owned()))
-            }
-            page => Ok(page),
-        }
-    }
-
-    fn peek_next_page(&mut self) -> ParquetResult<Option<PageMetadata>> {
-        self.0.peek_next_page()
-    }
-
-    fn skip_next_page(&mut self) -> ParquetResult<()> {
-        self.0.skip_next_page()
-    }
-}
-
-impl Iterator for CheckedPages {
-    type Item = ParquetResult<Page>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.get_next_page().transpose()
+        self.holding.grow_to(self.writer.bytes.capacity() as u64)
     }
 }

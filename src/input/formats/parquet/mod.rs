@@ -1,15 +1,26 @@
 //! Reads Parquet on several threads, and decodes only the columns that are needed. Rows are
 //! numbered from 1 in place of lines.
 
+mod codecs;
 mod column;
+mod delta;
+mod footer;
+mod header;
+mod memory;
+mod pages;
+mod runs;
 mod strings;
+mod thrift;
 mod values;
+
+use std::sync::Arc;
 
 use bytes::Bytes;
 use column::Column;
-use parquet::file::reader::{FileReader, SerializedFileReader};
+use memory::{Account, Memory, RUN};
+use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 
-use super::binary::{self, damaged, guarded};
+use super::binary::{self, Room, damaged, guarded};
 use super::table::{Head, Need, RowSink, Rows, Table, Wanted, in_parallel};
 use crate::base::error::{Diagnostic, Error, Place, Result};
 use crate::base::limits;
@@ -17,17 +28,18 @@ use crate::input::decode::check_expansion;
 use crate::input::ledger::Ledger;
 use crate::input::text::Text;
 
-/// The number of rows that are decoded at once.
-const RUN: usize = 2048;
 /// A column with [`Need::Sample`] is decoded only for about this many rows at the start of the
 /// file.
 const SAMPLE: usize = 32 * RUN;
-/// In the check for a decompression bomb, each row counts as at least this many bytes. Repeated
-/// rows take almost no room even when uncompressed, so the file's stated sizes would miss them.
-const ROW_BYTES: u64 = 8;
+/// The room that a row takes. It stands for the event or fact that the row becomes, since repeated
+/// rows take almost no bytes in the file, even uncompressed.
+const ROW_BYTES: u64 = 128;
+/// The room that each cell of a run takes beside its text.
+const CELL_BYTES: usize = 40;
 
 pub(super) struct Parquet {
-    reader: SerializedFileReader<Bytes>,
+    file: Bytes,
+    footer: ParquetMetaData,
     head: Head,
     /// For each column, whether it is part of a list or a map.
     is_repeated: Vec<bool>,
@@ -53,10 +65,12 @@ pub(super) fn open(text: Text<'_>) -> Result<Parquet> {
 
 impl Parquet {
     fn open(file: &str, bytes: Vec<u8>) -> Result<Self> {
-        let size = bytes.len() as u64;
-        let reader = SerializedFileReader::new(Bytes::from(bytes)).map_err(damaged)?;
+        let (size, mut room) = (bytes.len() as u64, Room::for_file(bytes.len()));
+        footer::check(&bytes, room)?;
+        let bytes = Bytes::from(bytes);
+        let footer = ParquetMetaDataReader::new().parse_and_finish(&bytes).map_err(damaged)?;
         let (mut groups, mut rows, mut unpacked) = (Vec::new(), 0_usize, 0_u64);
-        for group in reader.metadata().row_groups() {
+        for group in footer.row_groups() {
             let count = usize::try_from(group.num_rows()).map_err(damaged)?;
             groups.push(count);
             rows = rows.saturating_add(count);
@@ -64,7 +78,7 @@ impl Parquet {
                 unpacked = unpacked.saturating_add(column.uncompressed_size().unsigned_abs());
             }
         }
-        let metadata = reader.metadata().file_metadata();
+        let metadata = footer.file_metadata();
         let schema = metadata.schema_descr();
         if usize::try_from(metadata.num_rows()) != Ok(rows) {
             return Err(damaged("its counts of rows disagree"));
@@ -74,7 +88,8 @@ impl Parquet {
                 "the file has more than {rows} rows or {columns} columns"
             )));
         }
-        check_expansion("the Parquet file", size, unpacked.max(rows as u64 * ROW_BYTES))?;
+        check_expansion("the Parquet file", size, unpacked)?;
+        room.take(rows as u64 * ROW_BYTES)?;
         let (mut columns, mut is_repeated) = (Vec::new(), Vec::new());
         for column in schema.columns() {
             let (path, repeats) = (column.path().parts(), column.max_rep_level() > 0);
@@ -83,7 +98,7 @@ impl Parquet {
             is_repeated.push(repeats);
         }
         let head = Head { file: file.to_owned(), line: 1, columns, ..Head::default() };
-        Ok(Self { reader, head, is_repeated, groups })
+        Ok(Self { file: bytes, footer, head, is_repeated, groups })
     }
 
     /// Divides the rows into shares. A row group is split only if it has more than one thread's
@@ -108,14 +123,21 @@ impl Parquet {
         shares
     }
 
-    fn read_share(&self, share: &Share, needs: &[Need], sink: &mut dyn RowSink) -> Result<()> {
-        let group = self.reader.get_row_group(share.group).map_err(damaged)?;
-        let mut columns = Vec::new();
+    fn read_share(
+        &self,
+        share: &Share,
+        needs: &[Need],
+        account: &Arc<Account>,
+        sink: &mut dyn RowSink,
+    ) -> Result<()> {
+        let (group, mut columns) = (self.footer.row_group(share.group), Vec::new());
         for (index, &need) in needs.iter().enumerate() {
             if need != Need::Nothing && (need != Need::Sample || share.before < SAMPLE) {
-                columns.push((index, Column::open(&*group, index, share.skip)?));
+                let chunk = group.column(index);
+                columns.push((index, Column::open(&self.file, chunk, share.skip, account)?));
             }
         }
+        account.holding().grow_to((columns.len() * share.rows.min(RUN) * CELL_BYTES) as u64)?;
         let end = share.before + share.rows;
         for before in (share.before..end).step_by(RUN) {
             let count = RUN.min(end - before);
@@ -174,8 +196,10 @@ impl Table for Parquet {
             *need = Need::Nothing;
         }
         let mut shares = self.shares(sinks.len()).into_iter();
+        let memory = Memory::new(self.file.len(), sinks.len());
         let read = |share: Share, sink: &mut dyn RowSink, _: &mut Ledger| {
-            guarded(|| self.read_share(&share, &needs, sink)).map_err(|error| error.at(place()))
+            guarded(|| self.read_share(&share, &needs, &memory.account(), sink))
+                .map_err(|error| error.at(place()))
         };
         in_parallel(sinks, || Ok(shares.next()), read)
     }

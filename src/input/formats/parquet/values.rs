@@ -2,10 +2,12 @@
 
 use std::fmt::Write;
 
+use half::f16;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::schema::types::ColumnDescriptor;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::input::formats::binary::damaged;
 use crate::input::formats::values::{DECIMAL_DIGITS, Meaning, NANOS, Writer};
 
@@ -24,6 +26,7 @@ impl Meaning {
             },
             (Some(LogicalType::Time(time)), _) => Self::Time { per_second: per_second(&time.unit) },
             (Some(LogicalType::Uuid), _) => Self::Uuid,
+            (Some(LogicalType::Float16), _) => Self::Half,
             (_, Old::TIMESTAMP_MILLIS) => Self::Timestamp { per_second: 1000, is_utc: true },
             (_, Old::TIMESTAMP_MICROS) => Self::Timestamp { per_second: 1_000_000, is_utc: true },
             (_, Old::TIME_MILLIS) => Self::Time { per_second: 1000 },
@@ -41,6 +44,11 @@ impl Writer {
     #[inline]
     pub(super) fn binary(&mut self, value: &[u8]) -> Result<()> {
         match self.meaning {
+            _ if value.len() as u64 > limits::DOCUMENT_BYTES => {
+                let most = limits::DOCUMENT_BYTES >> 20;
+                return Err(Error::limit(format!("a cell is longer than the limit of {most} MiB")));
+            }
+            Meaning::Half => self.half(f16::from_le_bytes(value.try_into().map_err(damaged)?))?,
             Meaning::Text => self.bytes.extend_from_slice(value),
             Meaning::Decimal { .. } if value.len() > DECIMAL_DIGITS => {
                 return Err(damaged("a decimal is too long"));
@@ -61,5 +69,18 @@ impl Writer {
             }),
         }
         Ok(())
+    }
+
+    /// Writes a whole number exactly, and any other with the fewest digits that tell it from its
+    /// neighbours. So 0.1 stays 0.1, as it does in a wider float.
+    fn half(&mut self, half: f16) -> Result<()> {
+        let exact = half.to_f64();
+        if exact.is_nan() {
+            return Ok(());
+        } else if exact.fract() == 0.0 {
+            return self.plain(exact);
+        }
+        let mut rounded = (0..5).filter_map(|digits| format!("{exact:.digits$e}").parse().ok());
+        self.plain(rounded.find(|&short| f16::from_f64(short) == half).unwrap_or(exact))
     }
 }

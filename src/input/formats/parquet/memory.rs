@@ -1,0 +1,94 @@
+//! Bounds the memory that the threads which read a file hold at once.
+//!
+//! Each thread may use all of the file's room, so that the number of threads never decides whether
+//! a file is refused. But only one at a time may use more than its portion.
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use parking_lot::{Condvar, Mutex};
+
+use crate::base::error::Result;
+use crate::input::formats::binary::Room;
+
+/// The number of rows that are decoded at once.
+pub(super) const RUN: usize = 2048;
+
+pub(super) struct Memory {
+    file_size: usize,
+    portion: u64,
+    /// Whether some thread has more than its portion.
+    is_exceeded: Mutex<bool>,
+    freed: Condvar,
+    /// The offsets of the pages that have been unpacked, and the sum of their sizes.
+    unpacked: Mutex<(HashSet<usize>, u64)>,
+}
+
+/// The memory of one thread, while it reads one share of the rows.
+pub(super) struct Account {
+    memory: Arc<Memory>,
+    held: Mutex<u64>,
+}
+
+/// The memory of one buffer. It never shrinks, as the buffer does not.
+pub(super) struct Holding {
+    account: Arc<Account>,
+    bytes: u64,
+}
+
+impl Memory {
+    pub(super) fn new(file_size: usize, threads: usize) -> Arc<Self> {
+        let portion = Room::for_file(file_size).0 / threads.max(1) as u64;
+        let (is_exceeded, freed, unpacked) = Default::default();
+        Arc::new(Self { file_size, portion, is_exceeded, freed, unpacked })
+    }
+
+    pub(super) fn account(self: &Arc<Self>) -> Arc<Account> {
+        Arc::new(Account { memory: self.clone(), held: Mutex::new(0) })
+    }
+}
+
+impl Account {
+    pub(super) fn holding(self: &Arc<Self>) -> Holding {
+        Holding { account: self.clone(), bytes: 0 }
+    }
+}
+
+impl Drop for Account {
+    fn drop(&mut self) {
+        if *self.held.get_mut() > self.memory.portion {
+            *self.memory.is_exceeded.lock() = false;
+            self.memory.freed.notify_one();
+        }
+    }
+}
+
+impl Holding {
+    /// Grows to at least `bytes`. This may wait for another thread to finish its share.
+    pub(super) fn grow_to(&mut self, bytes: u64) -> Result<()> {
+        if bytes <= self.bytes {
+            return Ok(());
+        }
+        let (memory, mut held) = (&self.account.memory, self.account.held.lock());
+        let total = (*held - self.bytes).saturating_add(bytes);
+        Room::for_file(memory.file_size).take(total)?;
+        if *held <= memory.portion && total > memory.portion {
+            let mut is_exceeded = memory.is_exceeded.lock();
+            memory.freed.wait_while(&mut is_exceeded, |is_exceeded| *is_exceeded);
+            *is_exceeded = true;
+        }
+        (*held, self.bytes) = (total, bytes);
+        Ok(())
+    }
+
+    /// Adds to what the whole file has expanded to, since the sizes in its footer may be false. The
+    /// data at an offset counts once, however many threads unpack it.
+    pub(super) fn count_unpacked(&self, offset: usize, bytes: u64) -> Result<()> {
+        let memory = &self.account.memory;
+        let (offsets, total) = &mut *memory.unpacked.lock();
+        if offsets.insert(offset) {
+            *total = total.saturating_add(bytes);
+        }
+        Room::for_file(memory.file_size).take_text(*total)
+    }
+}
