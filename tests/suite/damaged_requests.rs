@@ -80,11 +80,6 @@ fn outcome(reason: &Value) -> String {
 }
 
 /// The reply to a request, whatever its status.
-fn post(service: &Service, route: &str, body: &Value) -> Value {
-    let mut response = service.request(route).send(body.to_string()).unwrap();
-    serde_json::from_str(&response.body_mut().read_to_string().unwrap()).unwrap()
-}
-
 fn through_standard_input(policy: &TempDir, input: &str) -> Vec<Value> {
     let monitor = command(&["monitor", path(policy), "--format", "json"]);
     let replies = feed(monitor, input.as_bytes()).out;
@@ -109,7 +104,8 @@ fn outcomes(policy: &TempDir, requests: &[Attributes]) -> Vec<String> {
         let expected = outcome(&piped["reason"]);
         let mut listing = body.clone();
         listing.as_object_mut().unwrap().remove("task");
-        let is_listed = post(&service, "/v1/worklist", &listing)["tasks"] == json!(["pay"]);
+        let is_listed =
+            service.post("/v1/worklist", None, &listing).body["tasks"] == json!(["pay"]);
         assert_eq!(is_listed, expected == "grant", "{body}");
 
         let mut evaluation = question("ann", "pay", "sam");
@@ -119,7 +115,11 @@ fn outcomes(policy: &TempDir, requests: &[Attributes]) -> Vec<String> {
         });
         assert_eq!(alone, in_case, "{body}");
         for route in ["/v1/dry_run", "/v1/decide"] {
-            assert_eq!(outcome(&post(&service, route, body)["reason"]), expected, "{body}");
+            assert_eq!(
+                outcome(&service.post(route, None, body).body["reason"]),
+                expected,
+                "{body}"
+            );
         }
 
         // Only AuthZEN takes a list or an object as an attribute. The other ways refuse it.

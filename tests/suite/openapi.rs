@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::service::{Service, serve};
+use crate::service::{Answer, Service, serve};
 use crate::support::path;
 
 const CONTENT: &str = "content/application~1json/schema";
@@ -47,12 +47,9 @@ impl Described {
     }
 
     /// Sends a request, checks the reply against its schema, and returns the status and the reply.
-    fn post(&self, op: &str, body: &Value) -> (u16, Value) {
-        let request = self.service.request(&format!("/v1/{op}"));
-        let mut response =
-            request.header("Authorization", "Bearer root").send(body.to_string()).unwrap();
-        let reply = serde_json::from_reader(response.body_mut().as_reader()).unwrap();
-        let status = response.status().as_u16();
+    fn checked_reply(&self, op: &str, body: &Value) -> (u16, Value) {
+        let Answer { status, body: reply } =
+            self.service.post(&format!("/v1/{op}"), Some("root"), body);
         let schema = match status {
             200 => self.at(&format!("/paths/~1v1~1{op}/post/responses/200/{CONTENT}")),
             _ => self.at(&format!("/components/responses/Failure/{CONTENT}")),
@@ -132,10 +129,10 @@ fn every_field_of_a_reply_is_described() {
     ] {
         (body["id"], body["op"]) = (json!(7), json!(op));
         described.check(described.request_schema(op), &body, op);
-        let (status, reply) = described.post(op, &body);
+        let (status, reply) = described.checked_reply(op, &body);
         assert_eq!(status, 200, "{body}: {reply}");
         body["misspelt"] = json!(1);
-        assert_eq!(described.post(op, &body).0, 400);
+        assert_eq!(described.checked_reply(op, &body).0, 400);
         ops.insert(op);
     }
     assert_eq!(ops, described.ops());
@@ -145,7 +142,7 @@ fn every_field_of_a_reply_is_described() {
 fn the_described_fields_are_those_that_are_accepted() {
     let described = Described::start();
     let assert_same = |op: &str, body: Value, schema: &Value, more: &[&str]| {
-        let (_, reply) = described.post(op, &body);
+        let (_, reply) = described.checked_reply(op, &body);
         let error = reply["error"].as_str().unwrap();
         let (_, expected) = error.split_once("unknown field `misspelt`").expect(error);
         let accepted = expected.split('`').skip(1).step_by(2).chain(more.iter().copied());

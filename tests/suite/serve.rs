@@ -14,19 +14,6 @@ use crate::support::{feed, folder, path};
 
 const JOBS: &str = "facts/job-hunting/policy";
 
-struct Answer {
-    status: u16,
-    body: Value,
-}
-
-fn post(service: &Service, route: &str, token: &str, body: impl ToString) -> Answer {
-    let request = service.request(route).header("Authorization", format!("Bearer {token}"));
-    let mut response = request.send(body.to_string()).unwrap();
-    let text = response.body_mut().read_to_string().unwrap();
-    let body = serde_json::from_str(&text).unwrap_or(Value::String(text));
-    Answer { status: response.status().as_u16(), body }
-}
-
 fn get(service: &Service, route: &str) -> ureq::http::Response<ureq::Body> {
     service.client.get(format!("{}{route}", service.url)).call().unwrap()
 }
@@ -65,7 +52,7 @@ fn ops_answer_as_the_monitor_does() {
     for (line, expected) in lines.lines().zip_eq(expected.lines()) {
         let request: Value = serde_json::from_str(line).unwrap();
         let route = format!("/v1/{}", request["op"].as_str().unwrap_or("decide"));
-        assert_eq!(post(&service, &route, "root", line).body.to_string(), expected);
+        assert_eq!(service.post(&route, Some("root"), line).body.to_string(), expected);
     }
     let metrics = get(&service, "/metrics").body_mut().read_to_string().unwrap();
     for line in ["decisions_total{outcome=\"grant\"} 1\n", "response_seconds_count 4\n"] {
@@ -88,7 +75,7 @@ fn every_failure_is_a_denial() {
         ("/v1/grant", good.clone(), 404),
         ("/v1/change", "{}".to_owned(), 403),
     ] {
-        let answer = post(&service, route, "none", body);
+        let answer = service.post(route, None, body);
         assert_eq!((answer.status, &answer.body["decision"]), (status, &json!("deny")), "{route}");
     }
     let untyped = service.client.post(format!("{}/v1/decide", service.url)).send(&good).unwrap();
@@ -101,7 +88,7 @@ fn each_token_opens_only_its_routes() {
     let files = folder(&[("token", "user\n")]);
     let service = with_admin(&[JOBS, "--token-file", path(&files.path().join("token"))]);
     let statuses = |route, body: Value| {
-        ["use", "user", "root"].map(|token| post(&service, route, token, &body).status)
+        ["use", "user", "root"].map(|token| service.post(route, Some(token), &body).status)
     };
     assert_eq!(statuses("/v1/dry_run", interview("w")), [401, 200, 200]);
     assert_eq!(statuses("/access/v1/evaluation", question("a", "b", "c")), [401, 200, 200]);
@@ -164,11 +151,11 @@ fn the_openapi_description_has_just_the_routes() {
         };
         ops.push(op);
         let needs_admin = methods["post"]["security"] == json!([{"admin": []}]);
-        assert_eq!(post(&service, route, "none", "{}").status == 401, needs_admin, "{route}");
-        let answer = post(&service, route, "root", "{}");
+        assert_eq!(service.post(route, None, "{}").status == 401, needs_admin, "{route}");
+        let answer = service.post(route, Some("root"), "{}");
         assert!(!answer.body.to_string().contains("unknown op"), "{route}");
     }
-    let unknown = post(&service, "/v1/other", "root", "{}").body;
+    let unknown = service.post("/v1/other", Some("root"), "{}").body;
     let served = unknown["error"].as_str().unwrap().split_once("one of ").unwrap().1;
     assert_eq!(served.split(", ").sorted().collect_vec(), ops);
 }

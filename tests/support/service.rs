@@ -14,6 +14,12 @@ pub(crate) struct Service {
     pub(crate) client: ureq::Agent,
 }
 
+pub(crate) struct Answer {
+    pub(crate) status: u16,
+    /// A body that is not JSON becomes a string.
+    pub(crate) body: Value,
+}
+
 /// The command, with no token from the tester's own environment.
 pub(crate) fn serve(args: &[&str]) -> Command {
     let mut command = command(&[&["serve"], args].concat());
@@ -39,12 +45,22 @@ impl Service {
         self.client.post(format!("{}{route}", self.url)).content_type("application/json")
     }
 
+    pub(crate) fn post(&self, route: &str, token: Option<&str>, body: impl ToString) -> Answer {
+        let mut request = self.request(route);
+        if let Some(token) = token {
+            request = request.header("Authorization", format!("Bearer {token}"));
+        }
+        let mut response = request.send(body.to_string()).unwrap();
+        let text = response.body_mut().read_to_string().unwrap();
+        let body = serde_json::from_str(&text).unwrap_or(Value::String(text));
+        Answer { status: response.status().as_u16(), body }
+    }
+
     /// The reply to a request that must succeed.
     pub(crate) fn ask(&self, route: &str, body: &Value) -> Value {
-        let mut response = self.request(route).send(body.to_string()).unwrap();
-        let text = response.body_mut().read_to_string().unwrap();
-        assert_eq!(response.status(), 200, "{route} {body}: {text}");
-        serde_json::from_str(&text).unwrap()
+        let Answer { status, body: reply } = self.post(route, None, body);
+        assert!(status == 200 && reply.is_object(), "{route} {body}: {status} {reply}");
+        reply
     }
 }
 
