@@ -5,7 +5,7 @@ use std::fs;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::authzen::{ONE, SEVERAL, question, status};
+use crate::authzen::{ONE, SEVERAL, question, status, with};
 use crate::service::{Service, serve};
 use crate::support::path;
 
@@ -64,12 +64,26 @@ fn after_a_failed_write_nothing_is_granted() {
 #[test]
 #[cfg(unix)]
 fn after_the_journal_is_moved_nothing_is_granted() {
-    let scratch = TempDir::new().unwrap();
-    let journal = scratch.path().join("cases.jsonl");
-    let service = Service::start(serve(&[JOBS, "--journal", path(&journal)]));
-    assert_eq!(get(&service, "/health").status(), 200);
-    fs::rename(&journal, scratch.path().join("moved")).unwrap();
-    assert_nothing_is_granted(&service);
+    let plain = question("bob", "interview", "sam");
+    let in_case = with(plain.clone(), "context", json!({"case": "1"}));
+    let batch = with(plain.clone(), "evaluations", json!([{}]));
+    // Each way in must notice by itself, so each gets a service of its own.
+    for (route, body) in [
+        (ONE, &plain),
+        (ONE, &in_case),
+        (SEVERAL, &plain),
+        (SEVERAL, &batch),
+        ("/access/v1/search/subject", &plain),
+        ("/v1/decide", &interview(1)),
+    ] {
+        let scratch = TempDir::new().unwrap();
+        let journal = scratch.path().join("cases.jsonl");
+        let service = Service::start(serve(&[JOBS, "--journal", path(&journal)]));
+        assert_eq!(get(&service, "/health").status(), 200);
+        fs::rename(&journal, scratch.path().join("moved")).unwrap();
+        assert_eq!(status(&service, route, body), 503, "{route} {body}");
+        assert_nothing_is_granted(&service);
+    }
 }
 
 #[test]

@@ -66,7 +66,7 @@ async fn authzen_body(service: &Service, request: Request) -> Result<Bytes> {
         StatusCode::UNSUPPORTED_MEDIA_TYPE => Refusal::bad(refusal.message),
         _ => refusal,
     })?;
-    service.check_journal()?;
+    service.check_no_failure_is_known()?;
     Ok(body)
 }
 

@@ -38,6 +38,11 @@ impl Service {
         if let Err(error) = self.monitor.verify_journal() {
             self.report_journal_failure(&error);
         }
+        self.check_no_failure_is_known()
+    }
+
+    /// Like [`Service::check_journal`], but does not ask the file system.
+    pub(super) fn check_no_failure_is_known(&self) -> Result<()> {
         if self.has_journal_failed.load(Ordering::Relaxed) {
             let message = "the journal could not be written; nothing is granted until a restart";
             return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));

@@ -59,10 +59,24 @@ enum Progress<A, Q> {
     Pending(Q),
 }
 
+/// Evaluates one question of a batch. The caller has checked the journal for the whole batch.
 fn evaluate(service: &Service, policy: &Policy, question: &Question) -> Result<Evaluation> {
+    Ok(counted(service, question.denial(service, policy)?))
+}
+
+/// Evaluates a question that came by itself. Checking the journal takes a system call, so it is
+/// skipped for a denial, and for a question in a case, whose dry run has already checked it.
+fn evaluate_alone(service: &Service, policy: &Policy, question: &Question) -> Result<Evaluation> {
     let denial = question.denial(service, policy)?;
+    if denial.is_none() && !question.has_case {
+        service.check_journal()?;
+    }
+    Ok(counted(service, denial))
+}
+
+fn counted(service: &Service, denial: Option<Decision>) -> Evaluation {
     service.metrics.evaluations.count(denial.as_ref().map_or(Outcome::Grant, Outcome::of));
-    Ok(Evaluation::of(denial))
+    Evaluation::of(denial)
 }
 
 pub(crate) async fn one(service: &Arc<Service>, body: &[u8]) -> Result<Response> {
@@ -74,7 +88,7 @@ async fn answer_one(service: &Arc<Service>, body: &Json<'_>) -> Result<Response>
     let progress = service.monitor.with_policy(|policy| {
         let mut question = Question::read(service, policy, parts)?;
         if !question.needs_attributes(policy) {
-            return evaluate(service, policy, &question).map(Progress::Answered);
+            return evaluate_alone(service, policy, &question).map(Progress::Answered);
         }
         question.request.attributes = Flattener::default().attributes(parts)?;
         Ok(Progress::Pending(question))
@@ -83,7 +97,7 @@ async fn answer_one(service: &Arc<Service>, body: &Json<'_>) -> Result<Response>
         Progress::Answered(evaluation) => evaluation,
         Progress::Pending(question) => {
             let work = move |service: &Service| {
-                service.monitor.with_policy(|policy| evaluate(service, policy, &question))
+                service.monitor.with_policy(|policy| evaluate_alone(service, policy, &question))
             };
             service.run(Lane::Decision, work).await??
         }
@@ -110,6 +124,7 @@ pub(crate) async fn several(service: &Arc<Service>, body: &[u8]) -> Result<Respo
         return Err(Refusal::bad(format!("a batch holds at most {MAX_EVALUATIONS} evaluations")));
     }
     Parts { own: &body, defaults: None }.check_places()?;
+    service.check_journal()?;
     let progress = service.monitor.with_policy(|policy| {
         let mut questions = read_all(service, policy, &body, items)?;
         if questions.iter().flatten().any(|question| question.needs_attributes(policy)) {

@@ -56,7 +56,10 @@ impl Question {
         if !self.has_case {
             return Ok(denial_without_case(policy, &self.request));
         }
-        let decision = service.monitor.dry_run(&self.request)?;
+        let decision = service.monitor.dry_run(&self.request).or_else(|error| {
+            // If the journal is the cause, the reply must be a 503, as on every other route.
+            service.check_journal().and(Err(error.into()))
+        })?;
         Ok(if decision.granted { None } else { Some(decision) })
     }
 }

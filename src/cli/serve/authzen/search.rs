@@ -36,6 +36,7 @@ pub(crate) async fn answer(
     body: Bytes,
 ) -> Result<Response> {
     let work = move |service: &Service| {
+        service.check_journal()?;
         let body = Json::parse(&body)?;
         let reply = service.monitor.with_policy(|policy| search(service, policy, sought, &body))?;
         Ok(json_response(StatusCode::OK, &reply))
