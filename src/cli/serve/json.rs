@@ -16,6 +16,8 @@ use crate::base::verbatim::is_json_number;
 
 /// How deep objects and arrays may nest.
 const DEEPEST: usize = 32;
+/// Up to this many members, a scan is faster than a binary search: most keys differ in length.
+const FEW_MEMBERS: usize = 8;
 
 #[derive(Clone)]
 pub(super) enum Json<'a> {
@@ -33,19 +35,23 @@ pub(super) enum Json<'a> {
 impl<'a> Json<'a> {
     /// Reads a body, which must be one object.
     pub(super) fn parse(body: &'a [u8]) -> Result<Self> {
-        let mut reader = serde_json::Deserializer::from_slice(body);
+        let mut reader = serde_json::Deserializer::from_str(as_utf8(body)?);
         let read = Reader { depth: 0, holds_attributes: false }.deserialize(&mut reader);
-        match read.and_then(|json| reader.end().map(|()| json)) {
-            Ok(object @ Self::Object(_)) => Ok(object),
-            Ok(_) => Err(Refusal::bad("the body is not a JSON object")),
-            Err(cause) => Err(Refusal::bad(format!("the body cannot be read as JSON: {cause}"))),
+        match read.and_then(|json| reader.end().map(|()| json)).map_err(unreadable)? {
+            object @ Self::Object(_) => Ok(object),
+            _ => Err(not_an_object()),
         }
     }
 
     /// Returns an object's member. A null counts as missing.
+    #[inline]
     pub(super) fn get(&self, key: &str) -> Option<&Self> {
         let members = self.members();
-        let index = members.binary_search_by(|(name, _)| name.as_ref().cmp(key)).ok()?;
+        let index = if members.len() <= FEW_MEMBERS {
+            members.iter().position(|(name, _)| name == key)?
+        } else {
+            members.binary_search_by(|(name, _)| name.as_ref().cmp(key)).ok()?
+        };
         Some(&members[index].1).filter(|value| !matches!(value, Self::Null))
     }
 
@@ -102,6 +108,19 @@ impl<'a> Json<'a> {
         *slot = value;
         Ok(())
     }
+}
+
+/// Checking the whole body at once is faster than letting the parser check each string.
+fn as_utf8(body: &[u8]) -> Result<&str> {
+    str::from_utf8(body).map_err(unreadable)
+}
+
+fn unreadable(cause: impl fmt::Display) -> Refusal {
+    Refusal::bad(format!("the body cannot be read as JSON: {cause}"))
+}
+
+fn not_an_object() -> Refusal {
+    Refusal::bad("the body is not a JSON object")
 }
 
 impl Serialize for Json<'_> {

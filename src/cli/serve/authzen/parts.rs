@@ -28,22 +28,18 @@ impl<'a> Parts<'a> {
 
     /// Returns the value at a path such as `resource.properties.owner`.
     pub(super) fn at(self, path: &str) -> Result<Option<&'a Json<'a>>> {
-        let mut keys = path.split('.');
-        let mut found = keys.next().and_then(|name| self.part(name));
-        for key in keys {
-            let Some(outer) = found else { break };
-            if !outer.is_object() {
-                return Err(Refusal::bad(format!("what holds `{path}` must be an object")));
-            }
-            found = outer.get(key);
+        let (first, mut rest) = split_first_key(path);
+        let mut found = self.part(first);
+        while let (Some(outer), Some(keys)) = (found, rest) {
+            let (key, later) = split_first_key(keys);
+            (found, rest) = (member(outer, key, path)?, later);
         }
         Ok(found)
     }
 
     /// Returns the string at `path`, and fails if there is none.
     pub(super) fn required(self, path: &str) -> Result<&'a str> {
-        let found = self.at(path)?.ok_or_else(|| missing(path))?;
-        found.as_text().ok_or_else(|| Refusal::bad(format!("`{path}` must be a string")))
+        required_text(self.at(path)?, path)
     }
 
     pub(super) fn name(self, path: &str) -> Result<Option<String>> {
@@ -67,20 +63,42 @@ impl<'a> Parts<'a> {
         if !self.own.is_object() {
             return Err(Refusal::bad("an evaluation must be an object"));
         }
-        for path in ["subject.type", "resource.type", "subject.id", "resource.id", "action.name"] {
-            self.required(path)?;
+        let entities @ [subject, resource, action] = self.entities();
+        for (entity, key, path) in [
+            (subject, "type", "subject.type"),
+            (resource, "type", "resource.type"),
+            (subject, "id", "subject.id"),
+            (resource, "id", "resource.id"),
+            (action, "name", "action.name"),
+        ] {
+            required_text(member(entity.ok_or_else(|| missing(path))?, key, path)?, path)?;
         }
-        self.check_places()
+        self.check_places_of(entities)
     }
 
     /// Fails if a `properties` or `context` is no object, since its attributes would be lost.
     pub(super) fn check_places(self) -> Result<()> {
-        for (_, path) in PLACES {
-            if self.at(path)?.is_some_and(|found| !found.is_object()) {
-                return Err(Refusal::bad(format!("`{path}` must be an object")));
+        self.check_places_of(self.entities())
+    }
+
+    fn check_places_of(self, entities: [Option<&Json<'_>>; 3]) -> Result<()> {
+        let check = |found: Option<&Json<'_>>, path: &str| match found {
+            Some(found) if !found.is_object() => {
+                Err(Refusal::bad(format!("`{path}` must be an object")))
+            }
+            _ => Ok(()),
+        };
+        for (entity, (_, path)) in entities.into_iter().zip(PLACES) {
+            if let Some(entity) = entity {
+                check(member(entity, "properties", path)?, path)?;
             }
         }
-        Ok(())
+        check(self.part("context"), "context")
+    }
+
+    /// The subject, the resource and the action, in the order of [`PLACES`].
+    fn entities(self) -> [Option<&'a Json<'a>>; 3] {
+        [self.part("subject"), self.part("resource"), self.part("action")]
     }
 
     pub(super) fn time(self) -> Result<Option<Time>> {
@@ -89,6 +107,28 @@ impl<'a> Parts<'a> {
         };
         self.name("context.time")?.map(parse).transpose()
     }
+}
+
+/// Splits a path at its first dot. On such short text, a plain loop is faster than `split_once`.
+fn split_first_key(path: &str) -> (&str, Option<&str>) {
+    match path.bytes().position(|byte| byte == b'.') {
+        Some(dot) => (&path[..dot], Some(&path[dot + 1..])),
+        None => (path, None),
+    }
+}
+
+/// Looks `key` up in `outer`, which must be an object. `path` is for the message.
+#[inline]
+fn member<'a>(outer: &'a Json<'a>, key: &str, path: &str) -> Result<Option<&'a Json<'a>>> {
+    if !outer.is_object() {
+        return Err(Refusal::bad(format!("what holds `{path}` must be an object")));
+    }
+    Ok(outer.get(key))
+}
+
+fn required_text<'a>(found: Option<&'a Json<'a>>, path: &str) -> Result<&'a str> {
+    let found = found.ok_or_else(|| missing(path))?;
+    found.as_text().ok_or_else(|| Refusal::bad(format!("`{path}` must be a string")))
 }
 
 fn missing(path: &str) -> Refusal {
