@@ -8,11 +8,12 @@ use std::fmt;
 
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 use serde::{Serialize, Serializer};
-use serde_json::Number;
 use serde_json::value::RawValue;
+use serde_json::{Map, Number, Value};
 
 use super::refusal::{Refusal, Result};
 use crate::base::verbatim::is_json_number;
+use crate::monitor::protocol::Distinct;
 
 /// How deep objects and arrays may nest.
 const DEEPEST: usize = 32;
@@ -110,6 +111,30 @@ impl<'a> Json<'a> {
     }
 }
 
+/// Reads the body of a `/v1` op, within the same limits as [`Json::parse`].
+pub(super) fn protocol_fields(body: &[u8]) -> Result<Map<String, Value>> {
+    let Distinct(value) = serde_json::from_str(as_utf8(body)?).map_err(unreadable)?;
+    if depth(&value) > DEEPEST {
+        return Err(unreadable(too_deep()));
+    }
+    match value {
+        Value::Object(fields) => Ok(fields),
+        _ => Err(not_an_object()),
+    }
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(members) => 1 + members.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+fn too_deep() -> String {
+    format!("it nests more than {DEEPEST} deep")
+}
+
 /// Checking the whole body at once is faster than letting the parser check each string.
 fn as_utf8(body: &[u8]) -> Result<&str> {
     str::from_utf8(body).map_err(unreadable)
@@ -151,7 +176,7 @@ struct Reader {
 impl Reader {
     fn deeper<E: Error>(self) -> std::result::Result<Self, E> {
         if self.depth == DEEPEST {
-            return Err(E::custom(format!("it nests more than {DEEPEST} deep")));
+            return Err(E::custom(too_deep()));
         }
         Ok(Self { depth: self.depth + 1, ..self })
     }

@@ -1,17 +1,15 @@
 //! `POST /v1/OP`: the monitor's own protocol. Every failure has the form of a denial.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::protocol::{self, Message, Reply};
+use crate::protocol::{self, DecisionFields, Message, Reply};
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::Response;
-use serde_json::Value;
-use serde_json::value::{RawValue, to_raw_value};
+use serde_json::{Map, Value};
 
 use super::body::json_body;
-use super::json::Json;
+use super::json::protocol_fields;
 use super::lanes::Lane;
 use super::metrics::Outcome;
 use super::refusal::{Refusal, Result, json_response};
@@ -38,17 +36,25 @@ const OPS: [(&str, Lane); 12] = [
 
 struct Answer {
     status: StatusCode,
-    object: Value,
+    reply: Reply,
+    id: Option<Value>,
 }
 
 impl Answer {
     fn refused(refusal: Refusal, id: Option<Value>) -> Self {
-        let denial = Reply::failed(crate::Request::default(), refusal.message);
-        Self { status: refusal.status, object: denial.to_json(id) }
+        let reply = Reply::failed(crate::Request::default(), refusal.message);
+        Self { status: refusal.status, reply, id }
     }
 
     fn response(self) -> Response {
-        json_response(self.status, &self.object)
+        let Self { status, reply, id } = self;
+        match &reply {
+            // Most replies are decisions, and writing one directly saves building a JSON map.
+            Reply::Decided { request, decision } => {
+                json_response(status, &DecisionFields::of(request, decision).with_id(id))
+            }
+            _ => json_response(status, &reply.to_json(id)),
+        }
     }
 }
 
@@ -83,54 +89,48 @@ async fn admit_and_run(service: &Arc<Service>, request: Request) -> Result<Respo
 #[cfg(unix)]
 pub(super) async fn reload(service: &Arc<Service>) {
     let ran = service.run(Lane::Administration, |service| run(service, "reload", b"{}")).await;
-    let Answer { status, object } = ran.unwrap_or_else(|refusal| Answer::refused(refusal, None));
-    if status.is_success() {
-        diagnostics::note(&format!("reloaded: {object}"));
-    } else {
-        let why = object["error"].as_str().unwrap_or_default();
-        diagnostics::note(&format!("error: the policy was not reloaded: {why}"));
+    match ran.unwrap_or_else(|refusal| Answer::refused(refusal, None)).reply {
+        Reply::Failed { error, .. } => {
+            diagnostics::note(&format!("error: the policy was not reloaded: {error}"));
+        }
+        reply => diagnostics::note(&format!("reloaded: {}", reply.to_json(None))),
     }
 }
 
 fn run(service: &Service, op: &str, body: &[u8]) -> Answer {
-    let answer = match line(service, op, body) {
-        Ok(line) => execute(service, &line),
+    let fields = match fields(service, op, body) {
+        Ok(fields) => fields,
         Err(refusal) => {
             let id = serde_json::from_slice::<Value>(body).ok().and_then(|v| v.get("id").cloned());
             return Answer::refused(refusal, id);
         }
     };
+    let answer = execute(service, fields);
     if op == "reload" {
         service.metrics.count_reload(!answer.status.is_success());
     }
     answer
 }
 
-/// Turns the body into a line of the protocol. Adds the `op` from the path, and drops `time` unless
-/// `--trust-time` was given.
-fn line(service: &Service, op: &str, body: &[u8]) -> Result<String> {
-    let body = if body.is_empty() { b"{}" } else { body };
-    // Parse once just to refuse repeated keys, which the map below would silently merge.
-    Json::parse(body)?;
-    // The values stay as source text, so that long numbers keep their digits.
-    let mut fields: BTreeMap<String, &RawValue> =
-        serde_json::from_slice(body).map_err(Refusal::bad)?;
-    let path_op = to_raw_value(op).map_err(Refusal::bad)?;
-    if let Some(given) = fields.insert("op".to_owned(), &path_op)
-        && !serde_json::from_str::<String>(given.get()).is_ok_and(|given| given == op)
+/// Reads the body as a message of the protocol. Adds the `op` from the path, and drops `time`
+/// unless `--trust-time` was given.
+fn fields(service: &Service, op: &str, body: &[u8]) -> Result<Map<String, Value>> {
+    let mut fields = if body.is_empty() { Map::new() } else { protocol_fields(body)? };
+    if let Some(given) = fields.insert("op".to_owned(), op.into())
+        && given != op
     {
         return Err(Refusal::bad(format!("the path's op is {op}, but the body's is {given}")));
     }
     if !service.trusts_time {
         fields.remove("time");
     }
-    serde_json::to_string(&fields).map_err(Refusal::bad)
+    Ok(fields)
 }
 
-fn execute(service: &Service, line: &str) -> Answer {
+fn execute(service: &Service, fields: Map<String, Value>) -> Answer {
     let Service { monitor, metrics, .. } = service;
     let Message { id, command, .. } =
-        monitor.with_policy(|policy| Message::parse(line, only_purpose(policy)));
+        monitor.with_policy(|policy| Message::of_fields(fields, only_purpose(policy)));
     let command = match command {
         Ok(command) => command,
         Err(error) => return Answer::refused(error.into(), id),
@@ -149,5 +149,5 @@ fn execute(service: &Service, line: &str) -> Answer {
         Reply::Failed { .. } => status = StatusCode::BAD_REQUEST,
         _ => {}
     }
-    Answer { status, object: reply.to_json(id) }
+    Answer { status, reply, id }
 }

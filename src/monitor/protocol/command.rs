@@ -69,13 +69,16 @@ impl Message {
     /// new case names no purpose.
     pub fn parse(line: &str, default_purpose: Option<&str>) -> Self {
         match serde_json::from_str(line.trim()) {
-            Ok(Distinct(Value::Object(mut fields))) => {
-                let id = fields.remove("id");
-                Self { id, command: interpret(fields, default_purpose) }
-            }
+            Ok(Distinct(Value::Object(fields))) => Self::of_fields(fields, default_purpose),
             Ok(_) => Self::refused(line, "this is not a JSON object".to_owned()),
             Err(cause) => Self::refused(line, without_line(&cause)),
         }
+    }
+
+    /// Like [`Message::parse`], for a line that has already been read as a [`Distinct`].
+    pub(crate) fn of_fields(mut fields: Object, default_purpose: Option<&str>) -> Self {
+        let id = fields.remove("id");
+        Self { id, command: interpret(fields, default_purpose) }
     }
 
     /// Builds the message for a bad line. The line is parsed again, allowing repeated keys, to

@@ -9,7 +9,7 @@ use crate::base::verbatim::Verbatim;
 
 /// A JSON message that repeats no key. Numbers in its `attributes` and `params` become strings, so
 /// that no digits are lost.
-pub(super) struct Distinct(pub(super) Value);
+pub(crate) struct Distinct(pub(crate) Value);
 
 impl<'de> Deserialize<'de> for Distinct {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

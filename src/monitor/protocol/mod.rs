@@ -24,6 +24,8 @@ mod questions;
 mod reply;
 
 pub use command::{Command, Message};
+#[cfg(feature = "serve")]
+pub(crate) use distinct::Distinct;
 pub use execute::execute;
 pub use questions::{ExplainFields, QueryFields};
 #[cfg(feature = "cli")]
