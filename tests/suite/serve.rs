@@ -61,6 +61,21 @@ fn ops_answer_as_the_monitor_does() {
 }
 
 #[test]
+fn a_dry_run_does_not_count_as_a_reload() {
+    let service = with_admin(&[JOBS]);
+    for dry_run in [true, false] {
+        for (revision, status) in [(None, 200), (Some("other"), 400)] {
+            let body = json!({"dry_run": dry_run, "revision": revision});
+            assert_eq!(service.post("/v1/reload", Some("root"), body).status, status);
+        }
+    }
+    let metrics = get(&service, "/metrics").body_mut().read_to_string().unwrap();
+    for line in ["reloads_total{outcome=\"done\"} 1\n", "reloads_total{outcome=\"failed\"} 1\n"] {
+        assert!(metrics.contains(line), "{metrics}");
+    }
+}
+
+#[test]
 fn every_failure_is_a_denial() {
     let service = Service::start(serve(&[JOBS]));
     let good = interview("w").to_string();

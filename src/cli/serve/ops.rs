@@ -105,8 +105,9 @@ fn run(service: &Service, op: &str, body: &[u8]) -> Answer {
             return Answer::refused(refusal, id);
         }
     };
+    let is_real_reload = op == "reload" && fields.get("dry_run") != Some(&Value::Bool(true));
     let answer = execute(service, fields);
-    if op == "reload" {
+    if is_real_reload {
         service.metrics.count_reload(!answer.status.is_success());
     }
     answer
