@@ -145,6 +145,8 @@ fn another_type_or_no_case_is_denied_and_finds_nothing() {
         let asked = with(good.clone(), key, value);
         assert_eq!(outcome(&lax, &asked), "grant");
         assert_eq!(outcome(&strict, &asked), "bad-request");
+        let unknown = with(asked.clone(), "action", json!({"name": "fly"}));
+        assert_eq!([&lax, &strict].map(|it| outcome(it, &unknown)), ["unknown-task"; 2]);
         assert!(strict.ask(ONE, &asked)["context"]["detail"].as_str().unwrap().contains(field));
         for sought in ["subject", "resource", "action"] {
             assert_ne!(found(&lax, sought, &asked), json!([]));

@@ -51,7 +51,13 @@ impl Question {
     /// Returns the denial, or `None` for a grant. Evaluations and searches both end here.
     pub(super) fn denial(&self, service: &Service, policy: &Policy) -> Result<Option<Decision>> {
         if let Some(detail) = &self.misfit {
-            return Ok(Some(Decision::denial(Fault::BadRequest, detail.clone())));
+            // An unknown purpose or task comes before `bad-request`, as on every other way in.
+            return Ok(Some(match refusal(policy, &self.request) {
+                Some(fault) if fault < Fault::BadRequest => {
+                    Decision::denial(fault, fault.meaning().to_owned())
+                }
+                _ => Decision::denial(Fault::BadRequest, detail.clone()),
+            }));
         }
         if !self.has_case {
             return Ok(denial_without_case(policy, &self.request));
@@ -62,6 +68,13 @@ impl Question {
         })?;
         Ok(if decision.granted { None } else { Some(decision) })
     }
+}
+
+/// Returns why the request is not authorized, leaving its case and its attributes aside.
+pub(super) fn refusal(policy: &Policy, request: &Request) -> Option<Fault> {
+    let Request { subject, task, owner, purpose, time, .. } = request;
+    let snapshot = time.map_or_else(|| policy.now(), |time| policy.at(time));
+    snapshot.refusal(subject, task, owner, purpose)
 }
 
 fn misfit(places: &AuthzenPlaces, parts: Parts<'_>, has_case: bool) -> Result<Option<String>> {

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 use super::page::Page;
 use super::parts::Parts;
+use super::question::refusal;
 use super::template::{Sought, Template};
 use crate::cli::serve::json::Json;
 use crate::cli::serve::lanes::Lane;
@@ -93,12 +94,6 @@ fn search<'a>(
         page: json!({"next_token": next_token, "count": results.len()}),
         results,
     })
-}
-
-fn refusal(policy: &Policy, request: &Request) -> Option<Fault> {
-    let Request { subject, task, owner, purpose, time, .. } = request;
-    let snapshot = time.map_or_else(|| policy.now(), |time| policy.at(time));
-    snapshot.refusal(subject, task, owner, purpose)
 }
 
 /// Lists the names to try. In `request`, every field that a candidate sets is still blank.
