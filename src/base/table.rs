@@ -1,8 +1,8 @@
 //! Describes a kind of result as a table of typed columns.
 //!
 //! A [`Table`] holds no rows. Each column has a name, a type, and a function that takes the
-//! column's value from a row of type `R`. A printer (text, CSV, JSON or Python) is handed one row
-//! at a time and asks each column for its value, so rows stream and their text is borrowed.
+//! column's value from a row of type `R`. A printer (text, CSV, JSON, HTML or Python) takes one
+//! row at a time and asks each column for its value, so rows can stream and their text is borrowed.
 //!
 //! A table is an ordinary value, so its columns may be chosen at run time, as a query's are.
 

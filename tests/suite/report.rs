@@ -79,7 +79,9 @@ fn accepted_findings_stand_apart_with_their_reasons() {
     let log = "case,subject,task\n1,ann,enter\n1,ann,pay\n";
     let page = audit(&[SOD, accepted], &["--open-world"], log);
     assert!(conclusion(&page).1.ends_with("apart from 1 accepted finding."));
-    assert!(section(&page, "exceptions").contains("small &#60;office&#62;"));
+    let exceptions = section(&page, "exceptions");
+    assert!(exceptions.contains(r#"<td data-label="Reason">small &#60;office&#62;</td>"#));
+    assert!(exceptions.contains(r#"<td class="number" data-label="Findings">1</td>"#));
     assert!(!page.contains("id=\"findings\""));
 }
 

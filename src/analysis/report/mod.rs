@@ -11,6 +11,7 @@ mod fingerprint;
 mod listing;
 mod page;
 mod review;
+mod table;
 pub(crate) mod words;
 
 use std::path::Path;

@@ -2,6 +2,7 @@
 //! share this one layout.
 
 use std::cmp::Reverse;
+use std::fmt::Write;
 
 use askama::Template;
 use foldhash::HashMap;
@@ -11,9 +12,11 @@ use super::cases::Case;
 use super::charts::{Ranking, Trend};
 use super::controls::{ControlRow, ControlStatus};
 use super::listing::{Exception, Item, Listing};
+use super::table::HtmlTable;
 use super::words::{self, counted, number};
 use crate::base::error::Diagnostic;
-use crate::input::Input;
+use crate::base::table::Table;
+use crate::input::{Input, PassedOver};
 
 /// The most warnings that the page lists.
 const WARNINGS: usize = 200;
@@ -36,8 +39,8 @@ pub(super) struct Page {
     pub(super) rankings: Vec<Ranking>,
     pub(super) untested: Vec<String>,
     pub(super) exceptions: Vec<Exception>,
-    /// The inputs in which some rows were not used.
-    pub(super) passed_over: Vec<Input>,
+    /// The rows that were not used, each group with the path of its file.
+    pub(super) passed_over: Vec<(String, PassedOver)>,
     pub(super) findings: Listing,
     pub(super) accepted: Listing,
     pub(super) cases: IndexMap<String, Case>,
@@ -81,11 +84,13 @@ impl Page {
     ) -> Self {
         controls.sort_by_key(|row| (row.status, row.rank, Reverse(row.failed)));
         let warnings = warnings.into_iter().map(words::warning);
-        let passed_over = inputs.into_iter().filter(|input| !input.passed_over.is_empty());
+        let passed_over = inputs.into_iter().flat_map(|input| {
+            input.passed_over.iter().map(|passed| (input.file.clone(), passed.clone()))
+        });
         Self {
             controls,
             warnings: warnings.collect(),
-            passed_over: passed_over.cloned().collect(),
+            passed_over: passed_over.collect(),
             ..Self::default()
         }
     }
@@ -155,6 +160,31 @@ impl Page {
         let Some(worst) = rated().next() else { return String::new() };
         let count = rated().filter(|row| row.severity == worst.severity).count();
         format!(" ({} rated {})", number(count), worst.severity)
+    }
+
+    fn exceptions_table(&self) -> HtmlTable {
+        let table = Table::<Exception>::new()
+            .text("Control", |row| &row.controls)
+            .text("Reason", |row| &row.reason)
+            .text("Who", |row| &row.people)
+            .integer(self.findings.title, |row| row.count as u64);
+        HtmlTable::new(&table, &self.exceptions)
+    }
+
+    fn passed_over_table(&self) -> HtmlTable {
+        let table = Table::<(String, PassedOver)>::new()
+            .text("File", |(path, _)| words::file(path))
+            .formatted("Why", |(_, passed), out| out.write_str(&words::plain(&passed.reason)))
+            .integer("Rows", |(_, passed)| passed.rows as u64)
+            .integer("First on line", |(_, passed)| passed.line.into());
+        HtmlTable::new(&table, &self.passed_over)
+    }
+
+    fn inputs_table(&self) -> HtmlTable {
+        let table = Table::<HashedFile>::new()
+            .text("File", |file| &file.name)
+            .text("Fingerprint (SHA-256), which changes if the file does", |file| &file.hash);
+        HtmlTable::new(&table, &self.inputs)
     }
 
     fn listings(&self) -> Vec<&Listing> {
