@@ -60,6 +60,21 @@ fn a_warned_untested_or_undecided_audit_is_not_clean() {
 }
 
 #[test]
+fn warnings_are_counted_apart_from_the_conclusion() {
+    const COUNT: &str = r##"<a href="#warnings">1 warning needs attention</a>"##;
+    let files = [SOD, ("controls.csv", "control\nFIN-2\n")];
+    let page = audit(&files, &["--open-world"], "case,subject,task\n1,ann,enter\n1,ann,pay\n");
+    assert_eq!(conclusion(&page), ("bad", "Of 1 control tested, 1 failed, in 1 of 1 case."));
+    assert!(page.contains(COUNT));
+
+    let page = audit(&files, &["--open-world"], CLEAN);
+    let open = "No failure was found, but the result is open until every warning is settled.";
+    assert_eq!(conclusion(&page), ("warn", open));
+    assert!(page.contains(COUNT));
+    assert!(!audit(&[SOD], &["--open-world"], CLEAN).contains("attention"));
+}
+
+#[test]
 fn a_flood_hides_no_control_and_the_gravest_come_first() {
     let sod = ("sod.csv", "workflow,task1,task2,control\nw,a,b,FLOOD\nw,a,c,GRAVE\nw,a,d,RARE\n");
     let controls = ("controls.csv", "control,severity\nFLOOD,medium\nGRAVE,high\nRARE,low\n");

@@ -122,10 +122,6 @@ impl Page {
         if untested > 0 && tested > 0 {
             doubts.push(format!("{} went untested", counted(untested, "control")));
         }
-        if !self.warnings.is_empty() {
-            let verb = if self.warnings.len() == 1 { "needs" } else { "need" };
-            doubts.push(format!("{} {verb} attention", counted(self.warnings.len(), "warning")));
-        }
         let doubts = words::and(&doubts);
         let also = if doubts.is_empty() { String::new() } else { format!("; {doubts}") };
         let excepted = match self.accepted.total {
@@ -144,6 +140,9 @@ impl Page {
             ("warn", format!("No control was tested, so this report gives no assurance{also}."))
         } else if !doubts.is_empty() {
             ("warn", format!("No failure was found{excepted}, but the result is open: {doubts}."))
+        } else if !self.warnings.is_empty() {
+            let until = "until every warning is settled";
+            ("warn", format!("No failure was found{excepted}, but the result is open {until}."))
         } else if tested == 1 {
             ("good", format!("The one control was tested and passed{excepted}."))
         } else {
