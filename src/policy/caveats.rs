@@ -1,12 +1,15 @@
 //! Tells users what the look-ahead and the monitor cannot promise about a policy.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use itertools::Itertools;
 
 use super::Policy;
+use crate::base::bits::Id;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, listing};
 
-/// The most constraints that one message names.
+/// The most constraints or tasks that one message names.
 const LISTED: usize = 5;
 
 impl Policy {
@@ -60,11 +63,7 @@ impl Policy {
         if !ids.is_empty() {
             notes.push(format!("the monitor does not enforce {ids}"));
         }
-        let in_conditions =
-            self.purposes.iter().flat_map(|it| it.flow.workflow.alphabet.keys.keys());
-        let tested = self.controls.enforced.keys().named.iter().chain(in_conditions);
-        let optional = tested.filter(|key| !self.facts.requests.attributes.contains_key(*key));
-        let keys = optional.sorted().dedup().map(|key| format!("`{key}`")).join(", ");
+        let keys = self.unrequired_attributes().join(", ");
         if !keys.is_empty() {
             notes.push(format!(
                 "the policy tests {keys}, which a request may leave out; \
@@ -72,5 +71,43 @@ impl Policy {
             ));
         }
         notes
+    }
+
+    /// Names the attributes that are tested on a task that does not require them. If an attribute
+    /// is required on other tasks, its name is followed by the tasks that lack the requirement.
+    fn unrequired_attributes(&self) -> Vec<String> {
+        let describe = |(key, tested_on): (&str, BTreeSet<&str>)| {
+            let Some(required) = self.facts.requests.attributes.get(key) else {
+                return Some(format!("`{key}`"));
+            };
+            let required_on = required.tasks.as_ref()?;
+            let lacking =
+                tested_on.into_iter().filter(|task| !required_on.iter().any(|it| it == task));
+            let lacking = lacking.collect_vec();
+            (!lacking.is_empty()).then(|| format!("`{key}` (on {})", listing(lacking, LISTED)))
+        };
+        self.tested_attributes().into_iter().filter_map(describe).collect()
+    }
+
+    /// Maps each attribute that an enforced control or a condition tests to the tasks on which it
+    /// may be tested.
+    fn tested_attributes(&self) -> BTreeMap<&str, BTreeSet<&str>> {
+        let mut tested = BTreeMap::<_, BTreeSet<_>>::new();
+        for (key, task) in self.controls.enforced.keys_by_task() {
+            let tasks = tested.entry(key).or_default();
+            match task {
+                Some(task) => tasks.extend([task]),
+                None => tasks.extend(self.purposes().flat_map(|it| self.task_names(it))),
+            }
+        }
+        for flow in self.purposes.iter().map(|purpose| &purpose.flow) {
+            let read = flow.workflow.tests.keys_by_task();
+            for (index, key) in flow.workflow.alphabet.keys.keys().enumerate() {
+                let tasks = read.iter().filter(|&&(key, _)| key == index);
+                let names = tasks.map(|(_, task)| self.text(flow.task_names[task.index()]));
+                tested.entry(key).or_default().extend(names);
+            }
+        }
+        tested
     }
 }

@@ -179,6 +179,35 @@ const REQUIRING: [(&str, &str); 6] = [
 ];
 
 #[test]
+fn a_note_names_the_tasks_on_which_a_tested_attribute_is_not_required() {
+    let rule = |body| ("controls/c.dl", format!(r#"violation("c", E) :- {body}, A > 9."#));
+    let on_pay = rule(r#"event(E, _, _, "pay"), attribute(E, "a", A)"#);
+    let summed = rule(
+        r#"event(E, C, _, "pay"), A = sum X : { event(F, C, _, "enter"), attribute(F, "a", X) }"#,
+    );
+    let anywhere = rule(r#"attribute(E, "a", A)"#);
+    let model = "activity enter\nactivity pay\nPrecedence[enter, pay] |A.a > 9 | |\n";
+    let condition = ("workflows/p.decl", model.to_owned());
+    for ((file, text), required_on, expected) in [
+        (&on_pay, "'pay'", None),
+        (&on_pay, "'enter'", Some("`a` (on pay)")),
+        (&summed, "'pay'", Some("`a` (on enter)")),
+        (&anywhere, "'pay'", Some("`a` (on enter)")),
+        (&anywhere, "'pay', 'enter'", None),
+        (&condition, "'pay'", None),
+        (&condition, "'enter'", Some("`a` (on pay)")),
+    ] {
+        let toml = format!("[requests]\nattributes.a = {{ tasks = [{required_on}] }}");
+        let policy =
+            folder(&[&REQUIRING[..4], &[(file, text), ("wherefore.toml", &toml)]].concat());
+        let notes = Monitor::new(Policy::load(policy.path()).unwrap()).notes();
+        let named =
+            notes.iter().find_map(|it| it.strip_prefix("the policy tests ")?.split_once(','));
+        assert_eq!(named.map(|(named, _)| named), expected, "{text} {required_on}");
+    }
+}
+
+#[test]
 fn an_audit_holds_events_to_the_requirements() {
     let files = folder(&REQUIRING);
     let policy = Policy::load(&files).unwrap();

@@ -77,6 +77,19 @@ impl EventTests {
         None
     }
 
+    /// Lists the keys that conditions read, each with the task on whose events it is read.
+    pub(crate) fn keys_by_task(&self) -> Vec<(usize, TaskId)> {
+        let mut read = Vec::new();
+        for role in &self.0 {
+            for (condition, own_side) in &role.conditions {
+                let attributes = condition.tests().into_iter().flat_map(Test::attributes);
+                let own = attributes.filter(|&(side, _)| own_side.is_none_or(|own| own == side));
+                read.extend(own.map(|(_, key)| (key, role.task)));
+            }
+        }
+        read
+    }
+
     /// Whether some condition has `text` as a constant.
     pub(crate) fn has_constant(&self, text: &str) -> bool {
         let Some(constant) = Value::read(text).map(Operand::Constant) else { return false };

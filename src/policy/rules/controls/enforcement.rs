@@ -1,8 +1,10 @@
 //! The enforced rules of a policy, prepared once for all requests.
 
+use super::heads::constant;
 use super::selection::{Keys, Selection};
 use super::strict;
-use crate::datalog::lang::syntax::Rule;
+use crate::datalog::lang::syntax::{Atom, Literal, Rule};
+use crate::policy::rules::events::schema::{ATTRIBUTE, EVENT};
 
 /// A set of enforced rules, as written and in their [`strict`] form, which fails on a value that
 /// cannot be judged.
@@ -25,5 +27,48 @@ impl Enforcement {
     /// Returns the attributes that the rules read.
     pub(crate) fn keys(&self) -> &Keys {
         &self.selection.keys
+    }
+
+    /// Lists the constant keys that the rules read, each with the task on whose events it is read.
+    /// The task is `None` if the rule that reads the key does not name one.
+    pub(crate) fn keys_by_task(&self) -> Vec<(&str, Option<&str>)> {
+        let mut read = Vec::new();
+        if self.selection.event_relations.contains(ATTRIBUTE) {
+            self.selection.rules().for_each(|rule| find_keys(&rule.body, &[], &mut read));
+        }
+        read
+    }
+}
+
+/// Adds the keys that `body` reads to `read`. `outer` has the `event` atoms of the enclosing bodies.
+fn find_keys<'a>(
+    body: &'a [Literal],
+    outer: &[&'a Atom],
+    read: &mut Vec<(&'a str, Option<&'a str>)>,
+) {
+    let own = body.iter().filter_map(|literal| match literal {
+        Literal::Holds(atom) if atom.relation == EVENT => Some(atom),
+        _ => None,
+    });
+    let events: Vec<&Atom> = own.chain(outer.iter().copied()).collect();
+    let event_of = |atom: &Atom| atom.terms.first()?.variable();
+    let constant_at = |atom: &'a Atom, column: usize| constant(atom.terms.get(column)?);
+    for literal in body {
+        match literal {
+            Literal::Holds(atom) if atom.relation == ATTRIBUTE => {
+                let task = event_of(atom).and_then(|event| {
+                    let mut same = events.iter().filter(|other| event_of(other) == Some(event));
+                    same.find_map(|other| constant_at(other, 3))
+                });
+                read.extend(constant_at(atom, 1).map(|key| (key, task)));
+            }
+            Literal::Not(inner) | Literal::Aggregate { body: inner, .. } => {
+                find_keys(inner, &events, read);
+            }
+            Literal::Either(bodies) => {
+                bodies.iter().for_each(|inner| find_keys(inner, &events, read));
+            }
+            Literal::Holds(_) | Literal::Compare { .. } => {}
+        }
     }
 }
