@@ -288,6 +288,25 @@ fn amounts_and_dates_are_never_ordered_as_text() {
 }
 
 #[test]
+fn an_amount_with_a_unit_cannot_pass_a_limit() {
+    let monitor =
+        enforcing(r#"violation("c", E) :- attribute(E, "a", A), attribute(E, "b", B), A > B."#);
+    let reason = |form: &str| {
+        let [a, b] = ["10", "9"].map(|digits| form.replace('#', digits));
+        monitor.dry_run(&request("pay").attribute("a", &a).attribute("b", &b)).unwrap().reason
+    };
+    for form in [
+        "#00 EUR", "#00EUR", "EUR #00", "usd#00", "#.50 €", "¥#00", "US$#", "# euros", "# kg",
+        "#k", "$#k", "#%", "# 000", "#'000.50",
+    ] {
+        assert_eq!(reason(form), BAD, "{form}");
+    }
+    for form in ["u#", "INV #", "#A", "room-#", "#-north"] {
+        assert_eq!(reason(form), None, "{form}");
+    }
+}
+
+#[test]
 fn a_key_from_a_table_is_doubted_in_any_letter_case() {
     let monitor =
         enforcing(r#"violation("c", E) :- limit(K, Most), attribute(E, K, A), A > Most."#);

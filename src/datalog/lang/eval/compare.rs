@@ -92,14 +92,13 @@ pub(super) fn equal_by_value(a: Value, b: Value, values: &Values) -> bool {
 }
 
 /// Returns "dates" or "amounts" if the text looks like one that sorts wrongly as text, such as
-/// `1/3/2026` or `$1,200`.
+/// `1/3/2026`, `$1,200` or `900 EUR`.
 pub(super) fn misordered(name: &str) -> Option<&'static str> {
     const MONTHS: [&str; 12] =
         ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
     if name.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
-        return None;
+        return is_amount(name).then_some("amounts");
     }
-    let amount = name.trim_matches(['$', '€', '£', '%', '-', ' ']);
     let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
     let is_month = |part: &str| MONTHS.iter().any(|month| part.eq_ignore_ascii_case(month));
     let mut parts = name.split(['.', '/', '-', ' ', ',', 'T']).filter(|part| !part.is_empty());
@@ -113,6 +112,46 @@ pub(super) fn misordered(name: &str) -> Option<&'static str> {
             return Some("dates");
         }
     }
-    let is_marked = amount.contains(',') || name.contains(['$', '€', '£', '%']);
-    (is_marked && amount.split(['.', ',']).all(is_digits)).then_some("amounts")
+    is_amount(name).then_some("amounts")
+}
+
+/// Whether the text is a number with a currency, a unit or grouped digits. A name with a serial
+/// number, such as `u12` or `INV 2024`, is not.
+fn is_amount(text: &str) -> bool {
+    const SPACES: [char; 3] = [' ', '\u{a0}', '\u{202f}'];
+    let before_and_figure = text.trim_end_matches(|c: char| !c.is_ascii_digit());
+    let figure = before_and_figure.trim_start_matches(|c: char| !c.is_ascii_digit());
+    let is_group_mark = |c: char| matches!(c, '\'' | '’') || SPACES.contains(&c);
+    let is_in_figure = |c: char| c.is_ascii_digit() || matches!(c, '.' | ',') || is_group_mark(c);
+    if figure.is_empty() || !figure.chars().all(is_in_figure) {
+        return false;
+    }
+    let before = &text[..before_and_figure.len() - figure.len()];
+    let after = &text[before_and_figure.len()..];
+    let is_padding = |c: char| matches!(c, '-' | '+' | '.' | '(' | ')') || SPACES.contains(&c);
+    match (before.trim_matches(is_padding), after.trim_matches(is_padding)) {
+        ("", "") => {
+            let mut groups = figure.split(is_group_mark).skip(1);
+            let is_thousands =
+                |group: &str| group.split('.').next().is_some_and(|it| it.len() == 3);
+            figure.contains(',') || groups.any(is_thousands)
+        }
+        ("", unit) => {
+            let is_word = after.starts_with(SPACES) && unit.chars().all(char::is_alphabetic);
+            is_word || matches!(unit, "k" | "m" | "bn") || is_currency_or_percent(unit)
+        }
+        (unit, _) => is_currency_or_percent(unit),
+    }
+}
+
+fn is_currency_or_percent(unit: &str) -> bool {
+    const CODES: [&str; 30] = [
+        "AED", "AUD", "BRL", "CAD", "CHF", "CNY", "CZK", "DKK", "EUR", "GBP", "HKD", "HUF", "IDR",
+        "ILS", "INR", "JPY", "KRW", "MXN", "NOK", "NZD", "PLN", "RON", "RUB", "SAR", "SEK", "SGD",
+        "THB", "TRY", "USD", "ZAR",
+    ];
+    // The range is Unicode's block of currency symbols, which has `€` and `₹`.
+    let is_symbol = |c: char| matches!(c, '$' | '£' | '¥' | '%' | '\u{20a0}'..='\u{20cf}');
+    unit.ends_with(is_symbol)
+        || (unit.len() == 3 && CODES.iter().any(|code| code.eq_ignore_ascii_case(unit)))
 }
