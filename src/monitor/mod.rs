@@ -9,6 +9,7 @@
 //! policy version, then the [`idempotency`] keys or the journal. Only the lock on the live changes,
 //! or a single case's `CaseLock`, is ever held during a search.
 
+mod accounts;
 mod answers;
 mod cases;
 mod change;

@@ -14,6 +14,7 @@ use std::ops::RangeInclusive;
 use foldhash::HashSet;
 use itertools::Itertools;
 
+use super::accounts::PersonalAccounts;
 use crate::base::time::{Period, Time};
 use crate::facts::{Fact, Facts, Relation};
 use crate::policy::{Change, Effect, effect};
@@ -177,6 +178,61 @@ impl Overrides {
                 }
             }
         }
+    }
+
+    /// Keeps a removal in force when `folder` has its row only under another name of the same
+    /// person: the removal moves to that name. Only removals of a role, a permission or a consent
+    /// move, because moving any other could grant more.
+    pub(super) fn follow_accounts(&mut self, folder: &Facts) {
+        let removed = self.iter().filter(|change| !change.is_added).map(|change| &change.fact);
+        let gone = removed.filter(|fact| !self.has_row_to_remove(fact, folder));
+        let with_column = gone.filter_map(|fact| {
+            let relation = folder.relation(&fact.relation).filter(|it| it.grants())?;
+            Some((fact.clone(), relation.key()?, self.is_standing(fact)))
+        });
+        let gone = with_column.collect_vec();
+        if gone.is_empty() {
+            return;
+        }
+        let added = self.iter().filter(|change| change.is_added).map(|change| &change.fact);
+        let accounts = PersonalAccounts::new(folder, added);
+        for (fact, column, is_standing) in gone {
+            let mut has_moved = false;
+            for other in accounts.respellings(&fact, column) {
+                has_moved |= self.remove_from_folder(&other, is_standing, folder);
+            }
+            if has_moved {
+                self.retire(&fact);
+            }
+        }
+    }
+
+    /// Whether the removal of `fact` still applies to some row of `folder`.
+    fn has_row_to_remove(&self, fact: &Fact, folder: &Facts) -> bool {
+        if !self.is_standing(fact) {
+            return effect::is_stored(folder, fact);
+        }
+        let mut changes = self.rows.range(Key::every_period(fact)).map(|(_, change)| change);
+        changes.any(|change| !change.is_added && effect::is_stored(folder, &change.fact))
+    }
+
+    /// Removes the row `fact` of `folder`, or for a standing removal its rows of every period. Rows
+    /// that were added live are spared. Returns whether there was a row to remove.
+    fn remove_from_folder(&mut self, fact: &Fact, is_standing: bool, folder: &Facts) -> bool {
+        let changes = self.rows.range(Key::every_period(fact));
+        let spared: BTreeSet<Period> =
+            changes.filter(|(_, change)| change.is_added).map(|(key, _)| key.period).collect();
+        let mut rows = effect::matching(folder, &Fact::new(&fact.relation, &fact.names));
+        rows.retain(|row| is_standing || row.period() == fact.period());
+        rows.retain(|row| !spared.contains(&row.period()));
+        if rows.is_empty() {
+            return false;
+        }
+        if is_standing {
+            self.standing.insert(names_of(fact), spared);
+        }
+        rows.into_iter().for_each(|row| self.set(Override::removal(row)));
+        true
     }
 
     fn removes_some_period(&self, fact: &Fact) -> bool {

@@ -119,6 +119,7 @@ fn apply(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Unfit>> {
     overrides.remove_new_periods(&policy.facts);
+    overrides.follow_accounts(&policy.facts);
     let (mut pending, mut unfit, mut agreed) = (Vec::new(), Vec::new(), Vec::new());
     for change in overrides.iter().cloned().collect_vec() {
         if let Err(cause) = policy.check_changeable(&change.fact) {

@@ -115,3 +115,41 @@ fn what_a_later_export_brings_depends_on_the_changes_since() {
         assert_eq!(bo_approves(&site.start()), is_granted, "{changes:?}");
     }
 }
+
+#[test]
+fn a_removal_follows_its_row_to_another_name_of_the_person() {
+    for removed in [role(), until(2090)] {
+        let site = Site::new();
+        let write = |file, text: &str| fs::write(site.0.path().join(file), text).unwrap();
+        write("alias.csv", "account,subject\nbo2,bo\nbo3,bo\n");
+        let mut monitor = site.start();
+        monitor.change(&removing(removed.clone())).unwrap();
+        let years = if removed == role() { [2091, 2092, 2093] } else { [2090; 3] };
+        for (name, year) in ["bo2", "bo3", "bo"].into_iter().zip(years) {
+            write(
+                "has_role.csv",
+                &format!("subject,role,until\nann,staff,\n{name},staff,{year}-01-01\n"),
+            );
+            assert_eq!(retired(&monitor.reload().unwrap()), [""; 0]);
+            assert!(!bo_approves(&monitor), "{name}");
+            let changes = monitor.changes();
+            assert!(changes.remove.len() == 1 && changes.remove[0].names[0] == name);
+            drop(monitor);
+            monitor = site.start();
+            assert_eq!(monitor.changes(), changes);
+        }
+        assert_eq!(retired(&site.reload(&monitor, &[])).len(), 1);
+    }
+}
+
+#[test]
+fn a_removal_leaves_a_shared_account_alone() {
+    let site = Site::new();
+    let write = |file, text: &str| fs::write(site.0.path().join(file), text).unwrap();
+    write("alias.csv", "account,subject,from,until\nroot,bo,,2020-01-01\nroot,ann,2020-01-01,\n");
+    let monitor = site.start();
+    monitor.change(&removing(role())).unwrap();
+    write("has_role.csv", "subject,role\nroot,staff\n");
+    assert_eq!(retired(&monitor.reload().unwrap()).len(), 1);
+    assert_eq!(monitor.changes(), Change::default());
+}
