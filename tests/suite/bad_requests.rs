@@ -307,6 +307,21 @@ fn an_amount_with_a_unit_cannot_pass_a_limit() {
 }
 
 #[test]
+fn the_greatest_amount_is_never_chosen_as_text() {
+    let monitor = enforcing(
+        r#"violation("c", E) :- attribute(E, "most", Most),
+            M = max A : { attribute(E, K, A), K != "most" }, M > Most."#,
+    );
+    for (text, expected) in [
+        ("pay most=900 a=900 b=100", None),
+        ("pay most=900 a=900 b=10000", RULE),
+        ("pay most=900EUR a=900EUR b=10000EUR", BAD),
+    ] {
+        assert_eq!(reason(&monitor, text), expected, "{text}");
+    }
+}
+
+#[test]
 fn a_key_from_a_table_is_doubted_in_any_letter_case() {
     let monitor =
         enforcing(r#"violation("c", E) :- limit(K, Most), attribute(E, K, A), A > Most."#);

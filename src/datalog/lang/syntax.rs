@@ -41,8 +41,10 @@ pub(crate) enum Function {
     Date,
     Days,
     /// Returns the first of two arguments, and fails if the two cannot be ordered by value. This
-    /// function and the next turn a doubtful test into a failure. Users cannot write them.
+    /// function and the next two turn a doubtful test into a failure. Users cannot write them.
     Comparable,
+    /// Returns its argument, and fails if that is an amount or a date that sorts wrongly as text.
+    Sortable,
     /// Returns its argument, and fails if that starts with [`UNREADABLE`].
     Readable,
 }

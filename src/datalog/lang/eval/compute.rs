@@ -68,6 +68,10 @@ impl<'a> Machine<'a, '_> {
                 arithmetic::apply(Function::Multiply, a, values.of_integer(SECONDS_A_DAY), values)
             }
             Function::Comparable => self.check_comparable(a, b).map(|()| a),
+            Function::Sortable if misordered(&values.text(a)).is_some() => {
+                Err(FaultCause::Misordered(a))
+            }
+            Function::Sortable => Ok(a),
             Function::Readable if values.text(a).starts_with(UNREADABLE) => {
                 Err(FaultCause::Unreadable(a))
             }

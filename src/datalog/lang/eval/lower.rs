@@ -110,8 +110,8 @@ impl Expression {
 
     fn is_arithmetic(&self) -> bool {
         let Self::Call { function, .. } = self else { return false };
-        use Function::{Comparable, Concat, Date, Lower, Readable};
-        !matches!(function, Lower | Concat | Date | Comparable | Readable)
+        use Function::{Comparable, Concat, Date, Lower, Readable, Sortable};
+        !matches!(function, Lower | Concat | Date | Comparable | Sortable | Readable)
     }
 }
 

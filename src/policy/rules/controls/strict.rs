@@ -5,13 +5,16 @@
 //!
 //! - `A < B` becomes `comparable(A, B) < B`, which fails if only one side is a number, or if a
 //!   side is an amount or a date that sorts wrongly as text.
+//! - `min X` and `max X` take `sortable(X)`, which fails on such an amount or date.
 //! - `attribute(E, K, V)` becomes `attribute(E, K, X), V = readable(X)`. If the request lacks a
 //!   key but has a similar one, the caller adds a marked value for it, on which `readable` fails.
 
 use super::heads::VIOLATION;
 use super::locality::{Locality, Scope};
 use super::selection::Selection;
-use crate::datalog::lang::syntax::{Atom, Comparison, Expression, Function, Literal, Rule, Term};
+use crate::datalog::lang::syntax::{
+    Aggregate, Atom, Comparison, Expression, Function, Literal, Rule, Term,
+};
 use crate::policy::rules::events::schema::ATTRIBUTE;
 
 /// Returns the strict form of the selection's strata. Parameter 0 is the request's event number.
@@ -62,6 +65,17 @@ fn rewrite(body: &mut Vec<Literal>, rule: &mut Rule, has_attributes: bool) {
                 let arguments = vec![left.clone(), right.clone()];
                 *left =
                     Expression::Call { function: Function::Comparable, arguments, offset: *offset };
+            }
+            Literal::Aggregate {
+                aggregate: Aggregate::Min | Aggregate::Max,
+                of: Some(of),
+                body: inner,
+                offset,
+                ..
+            } => {
+                let arguments = vec![of.clone()];
+                *of = Expression::Call { function: Function::Sortable, arguments, offset: *offset };
+                rewrite(inner, rule, has_attributes);
             }
             Literal::Not(inner) | Literal::Aggregate { body: inner, .. } => {
                 rewrite(inner, rule, has_attributes);
