@@ -130,9 +130,9 @@ impl LiveRecords {
         Ok(())
     }
 
-    /// Applies a change record. An old record may not list the exact rows that it removed, so it
-    /// may be applied wrongly here. That is harmless: after such a record, start-up writes an exact
-    /// list of all the changes in force, which replaces the earlier records.
+    /// Applies a change record. A record in an older format does not say exactly which rows it
+    /// removed, so it may be applied wrongly here. That is harmless: after such a record, start-up
+    /// writes an exact list of all the changes in force, which replaces the earlier records.
     fn change(&mut self, entry: &ChangeRecord) {
         self.overrides.record(entry);
     }

@@ -49,9 +49,9 @@ impl Monitor {
     /// Reads the policy's folder again, workflows and duties included, with the original options.
     ///
     /// Live changes (see [`Monitor::change`]) stay in force, except those that the folder now
-    /// agrees with or that no longer fit it. Open cases are replayed under the new policy. The
-    /// warnings are the folder's own, followed by the live changes that override the folder or were
-    /// retired, the controls that were removed, and the cases that no longer fit.
+    /// agrees with or that no longer fit it. Open cases are replayed under the new policy. After
+    /// the folder's own warnings come those about controls that cannot be fully enforced, live
+    /// changes, removed controls, and cases that no longer fit.
     ///
     /// A folder that changes while it is read is read again, a few times at most.
     ///

@@ -65,7 +65,7 @@ impl Situation {
 pub struct Worklist {
     /// Their names, in alphabetical order.
     pub names: Vec<String>,
-    /// The candidates whose search ran out of budget.
+    /// The candidates that could not be judged, because the budget ran out or a control failed.
     pub undecided: Vec<String>,
 }
 

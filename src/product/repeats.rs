@@ -29,8 +29,8 @@ impl RepeatSteps {
     }
 
     /// Returns the step for the next run of `task`, given that the task has run `before` times.
-    /// Adds the step to `staffing` if needed. For a repeat, returns `None` if the task cannot run
-    /// that often, or is not separated from itself.
+    /// Adds the step to `staffing` if needed. The first run always has a step. A later run has none
+    /// if the task cannot run that often, or is not separated from itself.
     pub(super) fn step(
         &mut self,
         task: TaskId,

@@ -180,8 +180,8 @@ impl Conjunction {
         }
         let shape = formulas.shape(formula, &mentioned);
         compilation.deadline.spend(shape.len())?;
-        // The shape is a sufficient key: it fixes how many tasks are mentioned, and so whether
-        // there is a letter for other tasks.
+        // The cache's key needs nothing but the shape. The shape fixes how many tasks are
+        // mentioned, and so whether there is a letter for other tasks.
         let table = match compilation.tables.entry(shape) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => slot.insert(progression::automaton(
@@ -280,9 +280,8 @@ impl Conjunction {
         )
     }
 
-    /// Runs the staged search on the conjuncts in `which`. A failure has a *core*, the automata
-    /// that conflict. In a core, the conjuncts in `which` are numbered from 0, and the required
-    /// sets are numbered after them.
+    /// Runs the staged search on the conjuncts in `which`. A failure lists the automata that
+    /// conflict, by their index in a list of `which` followed by the required sets.
     fn finish_in_stages(
         &self,
         config: &[u16],

@@ -137,10 +137,10 @@ impl Builder<'_> {
                 let (a, b) = (self.after(signed(a), letter)?, self.after(signed(b), letter)?);
                 let again = vec![vec![Obligation { formula, strong: positive }]];
                 if positive {
-                    // `b`, or else `a` and the same again.
+                    // Either `b` holds now, or `a` holds now and `a U b` holds next.
                     [self.both(&a, &again)?, b.to_vec()].concat()
                 } else {
-                    // Not `b`, and either not `a` or the same again.
+                    // `b` fails now, and either `a` fails now or `a U b` fails next.
                     self.both(&b, &[a.to_vec(), again].concat())?
                 }
             }

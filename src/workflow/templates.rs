@@ -107,8 +107,8 @@ fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula, operands: Op
     let overlap = operands == Operands::SameTask;
     let (some_a, some_b) = (f.eventually(a), f.eventually(b));
     let (only_a, only_b) = if overlap { (f.and([a, !b]), f.and([b, !a])) } else { (a, b) };
-    // `both`: an `a` and a `b` happen, as different events. `other_a` and `other_b`: an `a` (or
-    // `b`) happens that is not the activating event.
+    // `both` holds if an `a` and a `b` happen as different events. `other_a` holds if an `a`
+    // happens that is not the activating event, and `other_b` likewise for `b`.
     let (both, other_a, other_b) = if overlap {
         let orders = [(a, some_b), (b, some_a)].map(|(first, second)| {
             let later = f.next(second);

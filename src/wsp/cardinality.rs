@@ -44,8 +44,8 @@ const NOTABLE_LOSS: usize = 3;
 /// if those words have no user in common.
 const HEAD_WORDS: usize = 2;
 
-/// The steps in `scope` have between `least` and `most` distinct users. Only one of the two bounds
-/// is set.
+/// The steps in `scope` have between `least` and `most` distinct users. Only one bound is a real
+/// constraint: the other always holds.
 #[derive(Clone)]
 pub(super) struct Cardinality {
     pub(super) scope: Vec<usize>,
@@ -94,7 +94,8 @@ pub(super) struct SmallCardinality {
     /// The partitions whose number of blocks equals the bound. Every other allowed partition comes
     /// from one of these by merging blocks (at-most) or splitting them (at-least).
     pub(super) tight: PartitionSet,
-    /// Whether the constraint is an at-most that could be exceeded, so that merging classes helps.
+    /// Whether merging classes helps. That is so for an at-most constraint with more steps than it
+    /// allows users.
     pub(super) merges: bool,
     /// Whether a partition in `tight` can have a block of four or five positions.
     large_blocks: bool,
@@ -234,8 +235,9 @@ impl SmallCardinality {
         !self.large_blocks && stale.all(|subset| shareable_by_few(classes, class, subset))
     }
 
-    /// Returns `left` without the partitions in which a changed block has no user in common.
-    /// Subsets of four or five positions are tested only if `large_blocks` is set.
+    /// Returns the partitions of `left` whose blocks each still have a user in common. Only blocks
+    /// with a position in `changed` are tested. Subsets of four or five positions are tested only
+    /// if `large_blocks` is set.
     #[inline(always)]
     fn refresh<const U: usize, const S: usize>(
         &self,

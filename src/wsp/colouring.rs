@@ -122,7 +122,8 @@ impl<'a, const W: usize> Colouring<'a, W> {
 
         let problem = self.problem;
         for (word, &partners) in problem.apart[step].words().iter().enumerate() {
-            // Collecting first keeps an unpredictable branch out of the loop.
+            // First collect the separated steps that still have `user`, as a bit mask. Testing each
+            // inside the loop below would be a branch that the processor cannot predict.
             let holders = word_ones(partners & self.open_steps.row(ONLY_ROW)[word])
                 .fold(0, |all, bit| {
                     all | u64::from(has(self.users.row(word * 64 + bit), user)) << bit
@@ -306,7 +307,8 @@ impl<const W: usize> SearchSpace for Colouring<'_, W> {
         let mut best_score = f32::INFINITY;
         for cover in ones(self.open_covers.row(ONLY_ROW)) {
             let options = self.options(cover) as f32;
-            // Squared, so that having few options counts for more than having failed.
+            // The lowest score wins. The options are squared so that they matter more than past
+            // failures.
             let score = options * options / self.weight[cover];
             if score < best_score {
                 best_score = score;

@@ -98,7 +98,8 @@ impl Problem {
     /// Counts a failure against the goal, which makes the search branch on it sooner.
     #[inline]
     pub(super) fn blame(&self, goal: usize) {
-        // Not an atomic add, which would stall: an update lost in a race does no harm.
+        // An atomic add would stall the other threads, and an update that is lost in a race does no
+        // harm.
         self.weights[goal].store(self.weight(goal).saturating_add(1), Relaxed);
     }
 }

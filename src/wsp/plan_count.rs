@@ -164,8 +164,8 @@ fn by_inclusion_exclusion(
         let rest = set & (set - 1);
         unseparated[set] =
             unseparated[rest] && apart[set.trailing_zeros() as usize].word(0) as usize & rest == 0;
-        // The subsets of `rest`. Removing any of these subsets from `set` leaves a block that holds
-        // the first step of `set`.
+        // Each way to split `set` into the block that holds its first step, and the steps outside
+        // that block.
         let outside = std::iter::successors(Some(rest), |&out| (out > 0).then(|| (out - 1) & rest));
         let smaller = outside.clone().filter(|&out| out > 0 && unseparated[out]);
         sign[set] = i64::from(unseparated[set]) - smaller.map(|out| sign[set ^ out]).sum::<i64>();
@@ -176,8 +176,8 @@ fn by_inclusion_exclusion(
     Ok(plans.swap_remove(size - 1).into_parts().1)
 }
 
-/// Counts plans by dynamic programming, staffing one step at a time. Partial plans share a state if
-/// they bar users of the same groups from the same later steps.
+/// Counts plans by dynamic programming, staffing one step at a time. A state records only which
+/// later steps are now barred to some users, and the groups of those users.
 fn by_sweep(
     apart: &[Set],
     mut groups: UserGroups,

@@ -16,8 +16,8 @@ use crate::base::budget::{Meter, Undecided};
 const PROBES: usize = 2;
 /// The number of nodes in each short run.
 const PROBE_NODES: u64 = 64;
-/// A search runs this long on one thread before it starts more threads, which take about as long to
-/// start.
+/// A search runs on one thread for this long before it starts others, because starting them takes
+/// about this long too.
 const SOLO_TIME: Duration = Duration::from_micros(400);
 
 /// What a search does at a node.

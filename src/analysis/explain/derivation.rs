@@ -95,9 +95,9 @@ impl<'a> Snapshot<'a> {
         }
     }
 
-    /// `row` may require a relationship. Returns each chain that gives the subject that
-    /// relationship, whatever the chain's dates. An empty chain means that no `related` row is
-    /// needed.
+    /// Returns each chain, of any date, that gives the subject the relationship that `row`
+    /// requires. A chain is empty if it needs no `related` row: `row` requires no relationship, or
+    /// the subject is the owner.
     fn relationship_chains(self, row: &Row, subject: Name, toward: Toward) -> Vec<Vec<Cited<'a>>> {
         let (policy, wanted) = (self.policy, row.as_permission().relationship);
         if wanted == Name::BLANK {
@@ -251,9 +251,8 @@ impl<'a> Snapshot<'a> {
         holding.min_by_key(|chain| chain.len())
     }
 
-    /// Puts evidence into words. The result is the text `yes` with its derivation, or the text `no`
-    /// with the chains that override the grant. If no grant is valid at this time, `no` also gets
-    /// the text `missing` and the grants that hold at other times.
+    /// Puts evidence into words, under the heading `yes` if it holds and `no` if not. `missing` is
+    /// the text to show if no grant is valid at this time.
     fn explain_evidence(
         self,
         evidence: &Evidence<'a>,
@@ -286,7 +285,8 @@ impl<'a> Snapshot<'a> {
         Ok(reason)
     }
 
-    /// Explains whether the subject holds a need toward the owner. Each name comes with its text.
+    /// Explains whether the subject holds a need toward the owner. The subject and the owner each
+    /// come as a name and its text.
     pub(super) fn why_permission(
         self,
         (subject, who): (Name, &str),

@@ -6,8 +6,8 @@
 //! restrictions that leaves no completion when all others are lifted. A *repair* is a set of
 //! restrictions to lift, so that the case has a completion.
 //!
-//! A need is known here by its number. A purpose *has many owners* if its `def` row lets each
-//! request of a case be for a different owner.
+//! A *need* is an action on an object that some task uses, and is given here by its number. A
+//! purpose *has many owners* if its `def` row lets each request of a case be for a different owner.
 
 use indexmap::IndexMap;
 use itertools::Itertools;

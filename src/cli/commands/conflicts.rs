@@ -12,8 +12,8 @@ use crate::cli::output::{Format, Out, Rows};
 use crate::cli::results::{Table, conflicts_summary, conflicts_table};
 use crate::cli::session::{Exit, PolicyArgs, Result, Session, leak};
 
-/// The usual limit on a list's length is divided by this for two lists: the roles that cause the
-/// most conflicts, and each role's controls. It is a ratio so that `--all` lifts these limits too.
+/// The list of roles, and the list of each role's controls, are this many times shorter than other
+/// lists. It is a ratio so that `--all` lifts these limits too.
 const LINES_PER_ROLE: usize = 4;
 
 #[derive(clap::Args)]

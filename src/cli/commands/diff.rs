@@ -10,8 +10,8 @@ use crate::cli::output::text::{self, counted, name, short_list};
 use crate::cli::output::{Format, Rows};
 use crate::cli::session::{Exit, ReadArgs, Result, Session, leak};
 
-/// Divide the limit on a section's lines by this to get the limit on a line's names. It is a ratio
-/// so that `--all` lifts both limits.
+/// A section may have this many times more lines than one line has names. It is a ratio so that
+/// `--all` lifts both limits.
 const LINES_PER_NAME: usize = 4;
 
 #[derive(clap::Args)]
@@ -98,7 +98,7 @@ fn heading(aspect: Aspect) -> &'static str {
     }
 }
 
-/// Describes a group of differences that differ only in `who`.
+/// Describes in one sentence a group of differences that are the same except for `who`.
 fn sentence(group: &[Difference], most_names: usize) -> String {
     let Difference { aspect, purpose, what, shift, .. } = &group[0];
     let who = |noun| match group {

@@ -20,9 +20,8 @@ struct Consenter {
     owner: Name,
 }
 
-/// A list of owners who consent to one task. Whenever any owner consents to that task, some owner
-/// in the list does. Both the starts and the ends of their periods are in order, which allows a
-/// binary search.
+/// Enough of the owners who consent to one task to cover every time at which any owner does. Their
+/// periods are sorted by start and also by end, which allows a binary search.
 type Timeline = Vec<Consenter>;
 
 #[derive(Clone)]

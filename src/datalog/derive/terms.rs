@@ -63,9 +63,8 @@ impl NamesBySort {
 /// The relations that grant something to one subject or owner. They may have millions of rows.
 const PERSONAL: [Relation; 3] = [Relation::Rcp, Relation::Dcp, Relation::HasRole];
 
-/// The names that a policy uses, by [`Sort`]. Of the relations about one person, only the
-/// [`PERSONAL`] ones count. Prohibitions are left out because the lints check them against this
-/// index.
+/// The names that a policy uses, by [`Sort`]. A name that appears only in one person's prohibitions
+/// does not count, because the lints check prohibitions against this index.
 #[derive(Clone, Default)]
 pub(crate) struct Terms {
     /// The names in relations that are not about one person. A change to such a relation replaces

@@ -258,7 +258,8 @@ fn read_files(
 fn claim_name(head: &Atom, facts: &mut Facts) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     let is_related = relation == Relation::Related && head.terms.len() == relation.arity();
-    // A head that names its columns by header means the built-in relation.
+    // The author means the built-in relation if the head names its columns, or if the policy has a
+    // file or rows for that relation.
     let is_meant = is_related || !head.headers.is_empty() || facts.has(relation);
     if relation.can_be_hidden() && !is_meant {
         facts.own.insert(head.relation.clone(), Tuples::new(head.terms.len()));

@@ -109,8 +109,8 @@ pub(crate) struct ChangeRecord {
     /// appear later, whatever their period.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) standing: Vec<Fact>,
-    /// Exceptions to `standing`: rows that match a standing removal, but were added afterwards and
-    /// so stay.
+    /// Exceptions to `standing`: rows that match a standing removal, but were added live, with it
+    /// or after it, and so stay.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) spared: Vec<Fact>,
     /// Whether each fact in `remove` is exactly one stored row. Older journals have the facts as

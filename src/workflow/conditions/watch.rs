@@ -99,7 +99,7 @@ pub(crate) struct Watched {
 struct CheckState {
     /// Whether the check has failed, whatever happens next.
     is_broken: bool,
-    /// For `Count`, the matching events so far. For `End`, 1 if the latest event matches.
+    /// For `Count`, the number of matching events so far. For `End`, 1 if the latest event matches.
     count: u32,
     /// For `NotBoth`, whether each role has had an event.
     has_seen: [bool; 2],
@@ -353,8 +353,8 @@ impl Watch {
         violated.map(|((watched, _), _)| watched.index).dedup().collect()
     }
 
-    /// Whether each of these constraints is of a kind that stays met once it is met. The answer is
-    /// the same for every case.
+    /// Whether no later event could break any of these constraints once they are met. This depends
+    /// only on their kinds, and not on a case.
     pub(crate) fn is_settled(all: &[Watched]) -> bool {
         checks(all).all(|(_, check)| {
             matches!(check, Check::Init(_) | Check::Count { fewer_than: None, .. })

@@ -114,9 +114,10 @@ impl Known {
         self.conditions.push(literal.clone());
     }
 
-    /// Whether `target = value` makes a variable known. A value computed from other variables does
-    /// not count, since recursion could then ask endless questions. Nor does an arithmetic result,
-    /// since a computed `2` also equals a stored `2.0`, which a question for `2` would miss.
+    /// Whether `target = value` makes a variable known. Two kinds of value do not. One that is
+    /// computed from other variables could let a recursion ask endless questions. One that comes
+    /// from arithmetic could miss rows: a computed `2` equals a stored `2.0`, but a question for
+    /// `2` does not find it.
     fn assigns(&self, target: &Expression, value: &Expression) -> bool {
         let is_known = match value {
             Expression::Term(term) => self.has(term),

@@ -143,8 +143,8 @@ impl Source for AsOf<'_> {
             }
             ControlFlow::Continue(())
         })?;
-        // If the callback `row` stopped early, it found a row that settles its answer. Rows that
-        // start later cannot change that answer, so it is safe for the `?` above to skip this call.
+        // The `?` above skips this call if the callback stopped early. That is safe: the callback
+        // found a row that settles its answer, and no row that starts later can undo that.
         changes_at(first_start);
         ControlFlow::Continue(())
     }

@@ -143,8 +143,8 @@ impl Source for Attribute<'_> {
         let (log, &[event, key, value]) = (self.0.log, given) else { return None };
         let events = if event { 1.0 } else { self.0.count() };
         let keys = if key { 1.0 } else { log.attributes.len() as f64 };
-        // `log.values` holds the values of all attributes together, and one attribute may have few
-        // of them, so guess the square root.
+        // One attribute's number of distinct values is unknown. Guess the square root of the number
+        // that all attributes have together.
         let texts = if value && !event { (log.values.len() as f64).sqrt() } else { 1.0 };
         Some(events * keys / texts)
     }
