@@ -1,7 +1,7 @@
 //! Normalises the spelling of a name, to undo the ways in which exports differ.
 //!
 //! There are two steps. A name's *look* ignores letter case and invisible differences. Its *normal
-//! form* also drops a domain, leading zeros and a trailing `.0`. So `CORP\Ann` has the look
+//! form* also drops a domain, leading zeros, and a trailing `.0` or full stop. So `CORP\Ann` has the look
 //! `corp\ann` and the normal form `ann`.
 
 use unicode_normalization::UnicodeNormalization;
@@ -71,6 +71,10 @@ pub(crate) fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+fn without_full_stop(name: &str) -> &str {
+    name.strip_suffix('.').filter(|rest| !rest.is_empty() && !rest.ends_with('.')).unwrap_or(name)
+}
+
 /// Strips `.0` or `.00` from a whole number. Any other name is returned as it is.
 fn without_fraction(name: &str) -> &str {
     match name.split_once('.') {
@@ -82,7 +86,7 @@ fn without_fraction(name: &str) -> &str {
 /// Returns the normal form for a look. Names that may mean the same thing have the same normal
 /// form.
 pub(crate) fn normal(look: &str) -> &str {
-    let account = without_fraction(Domain::split(look).1);
+    let account = without_fraction(without_full_stop(Domain::split(look).1));
     if !is_digits(account) {
         return account;
     }
@@ -97,6 +101,7 @@ pub(crate) fn is_plainly_normal(name: &str) -> bool {
     let is_plain = |byte: u8| matches!(byte, b'!'..=b'?' | b'[' | b']'..=b'~');
     name.bytes().fold(true, |all, byte| all & is_plain(byte))
         && !name.starts_with('0')
+        && !name.ends_with('.')
         && !name.ends_with(".0")
         && !name.ends_with(".00")
 }
@@ -106,6 +111,8 @@ pub(crate) fn difference(a: &str, b: &str) -> &'static str {
     let (look_a, look_b) = (look(a), look(b));
     if a.to_uppercase() == b.to_uppercase() {
         "letter case"
+    } else if a.ends_with('.') != b.ends_with('.') {
+        "a full stop"
     } else if a.split_whitespace().eq(b.split_whitespace()) {
         "white space"
     } else if look_a == look_b {
