@@ -32,12 +32,15 @@ codes! {
     UnreadSheet = "unread-sheet",
     CellWithoutHeader = "cell-without-header",
     UnsavedFormula = "unsaved-formula",
+    MergedCells = "merged-cells",
+    AbsentKey = "absent-key",
     SharedTraceName = "shared-trace-name",
     EmptyTrace = "empty-trace",
     NotANumber = "not-a-number",
     UnfinishedRows = "unfinished-rows",
     UnknownLifecycle = "unknown-lifecycle",
     DenyingRow = "denying-row",
+    NewestFirst = "newest-first",
 
     // Columns and entries
     AmbiguousColumn = "ambiguous-column",
@@ -46,10 +49,24 @@ codes! {
     UnreadLifecycle = "unread-lifecycle",
     UnreadStatus = "unread-status",
     UnreadPeriod = "unread-period",
+    UnreadRange = "unread-range",
+    UnreadOwner = "unread-owner",
+    UnreadZone = "unread-zone",
+    NumberedColumn = "numbered-column",
+    UnsureColumn = "unsure-column",
     MisspeltField = "misspelt-field",
     UnusedEntry = "unused-entry",
     UnusedPurpose = "unused-purpose",
     UnmatchedPattern = "unmatched-pattern",
+
+    // Cells
+    NullName = "null-name",
+    StarInName = "star-in-name",
+    LostList = "lost-list",
+    ThousandsDot = "thousands-dot",
+    SentinelDate = "sentinel-date",
+    MixedDates = "mixed-dates",
+    IdleInclusive = "idle-inclusive",
 
     // Names
     LookalikeNames = "lookalike-names",
@@ -67,6 +84,8 @@ codes! {
     TaskInNoWorkflow = "task-in-no-workflow",
     EmptyPeriod = "empty-period",
     UnknownRelationship = "unknown-relationship",
+    RoleCycle = "role-cycle",
+    RoleAsSubject = "role-as-subject",
     IdleProhibition = "idle-prohibition",
     OverriddenConsent = "overridden-consent",
     IdleDuty = "idle-duty",
@@ -96,6 +115,7 @@ codes! {
     MissingAttribute = "missing-attribute",
     MissingTask = "missing-task",
     UntestedDuty = "untested-duty",
+    RoleWithoutGrants = "role-without-grants",
     NothingTested = "nothing-tested",
 
     // The monitor and its journal

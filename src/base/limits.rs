@@ -4,6 +4,8 @@
 pub(crate) const RECORD_BYTES: usize = 1 << 20;
 /// Bytes in one workflow or rules file.
 pub(crate) const DOCUMENT_BYTES: u64 = 32 << 20;
+/// Bytes in one JSON document, which is held in memory. JSON Lines has no such limit.
+pub(crate) const JSON_BYTES: u64 = 2 << 30;
 /// Bytes in one WSP instance.
 pub(crate) const INSTANCE_BYTES: u64 = 1 << 30;
 /// Bytes that one gzip file may expand to.
@@ -11,7 +13,7 @@ pub(crate) const DECOMPRESSED_BYTES: u64 = 64 << 30;
 /// The ratio by which a gzip file may expand, once its output is past [`DOCUMENT_BYTES`].
 pub(crate) const COMPRESSION_RATIO: u64 = 500;
 /// Bytes in a workbook or a Parquet file, and in a workbook's parts once unpacked.
-#[cfg(any(feature = "excel", feature = "parquet"))]
+#[cfg(any(feature = "archives", feature = "excel", feature = "parquet"))]
 pub(crate) const BINARY_BYTES: u64 = 4 << 30;
 /// Bytes that any workbook or Parquet file may be decoded into.
 #[cfg(any(feature = "excel", feature = "parquet"))]

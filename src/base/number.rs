@@ -131,6 +131,24 @@ pub(crate) fn shortest_form(text: &str, decimal_mark: char) -> Option<String> {
     Some(Number::from_parts(negative.is_some(), &whole, fraction, exponent)?.to_plain())
 }
 
+/// A fast path for [`shortest_form`], for a number like `0120.50` whose shortest form is a part of
+/// its own text. Returns `None` for any other text.
+#[inline]
+pub(crate) fn shortest_slice(text: &str, decimal_mark: char) -> Option<&str> {
+    let (whole, rest) = split_digits(text);
+    let zeros = whole.get(..whole.len().checked_sub(1)?)?.bytes().take_while(|&it| it == b'0');
+    let start = zeros.count();
+    if rest.is_empty() {
+        return Some(&text[start..]);
+    }
+    let (fraction, rest) = split_digits(rest.strip_prefix('.').filter(|_| decimal_mark == '.')?);
+    let length = match fraction.trim_end_matches('0').len() {
+        0 => whole.len(),
+        digits => whole.len() + 1 + digits,
+    };
+    rest.is_empty().then(|| &text[start..length])
+}
+
 /// Splits a text after its leading digits.
 fn split_digits(text: &str) -> (&str, &str) {
     text.split_at(text.bytes().take_while(u8::is_ascii_digit).count())
@@ -165,7 +183,7 @@ mod tests {
     use fastrand::Rng;
     use num_bigint::BigInt;
 
-    use super::{Number, shortest_form};
+    use super::{Number, shortest_form, shortest_slice};
     use crate::base::seeds::seeds;
 
     /// `reference` turns a number into an integer, by multiplying it by ten to this power.
@@ -219,6 +237,17 @@ mod tests {
         }
         for text in ["1e2147483647", "1e-2147483648"] {
             assert_eq!(Number::parse(text).unwrap().to_decimal(), None);
+        }
+    }
+
+    #[test]
+    fn the_fast_path_agrees_with_the_shortest_form() {
+        for (_, mut rng) in seeds(20_000) {
+            let (text, mark) =
+                (random_text(&mut rng, "000119..,-e", 7), ['.', ','][rng.usize(..2)]);
+            if let Some(slice) = shortest_slice(&text, mark) {
+                assert_eq!(Some(slice), shortest_form(&text, mark).as_deref(), "{text}");
+            }
         }
     }
 

@@ -1,12 +1,13 @@
 //! Instants, and the periods in which facts hold.
 
-use std::fmt;
+use std::fmt::{self, Write};
 use std::str::FromStr;
 use std::time::SystemTime;
 
 use jiff::SignedDuration;
 use jiff::civil::{self, DateTime};
 use jiff::fmt::temporal::Pieces;
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::error::{Error, Result};
@@ -47,7 +48,7 @@ impl Time {
         self.0
     }
 
-    pub(crate) fn civil(local: DateTime, offset: Option<jiff::tz::Offset>) -> Self {
+    pub(crate) fn civil(local: DateTime, offset: Option<Offset>) -> Self {
         // Avoid `jiff::Timestamp`, whose range ends just short of the common date "9999-12-31".
         let since = local.duration_since(EPOCH);
         let seconds = since.as_secs() - i64::from(offset.map_or(0, |offset| offset.seconds()));
@@ -59,13 +60,43 @@ impl Time {
         EPOCH.saturating_add(SignedDuration::from_micros(self.0)).date()
     }
 
+    /// The date in a zone.
+    pub(crate) fn date_in(self, zone: &TimeZone) -> civil::Date {
+        let offset = zone.to_offset(self.timestamp());
+        Self(self.0 + i64::from(offset.seconds()) * 1_000_000).date()
+    }
+
+    /// The same instant for jiff, whose range ends a day earlier.
+    pub(crate) fn timestamp(self) -> jiff::Timestamp {
+        jiff::Timestamp::from_microsecond(self.0).unwrap_or(jiff::Timestamp::MAX)
+    }
+
+    /// Writes the seconds since 1970, with a fraction only if there is one.
+    pub(crate) fn write_seconds(self, out: &mut String) {
+        let (sign, micros) = (if self.0 < 0 { "-" } else { "" }, self.0.unsigned_abs());
+        let _ = write!(out, "{sign}{}", micros / 1_000_000);
+        if micros % 1_000_000 != 0 {
+            out.push_str(format!(".{:06}", micros % 1_000_000).trim_end_matches('0'));
+        }
+    }
+
     pub(crate) fn iso(text: &str) -> Option<Self> {
         let pieces = Pieces::parse(text).ok()?;
-        let offset = pieces.to_numeric_offset();
         let local = pieces.date().to_datetime(pieces.time().unwrap_or_default());
-        // Refuse a time that names a zone but gives no offset, since it would be read as UTC.
-        (offset.is_some() || pieces.time_zone_annotation().is_none())
-            .then(|| Self::civil(local, offset))
+        let offset = match pieces.to_numeric_offset() {
+            Some(offset) => Some(offset),
+            None => pieces.to_time_zone().ok()?.map(|zone| offset_at(&zone, local)),
+        };
+        Some(Self::civil(local, offset))
+    }
+}
+
+/// Returns the zone's offset. A time that is skipped or repeated when the clocks change gets the
+/// offset from before the change.
+pub(crate) fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
+    match zone.to_ambiguous_timestamp(local).offset() {
+        AmbiguousOffset::Unambiguous { offset } => offset,
+        AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
     }
 }
 

@@ -2,11 +2,11 @@
 //! facts.
 
 use std::collections::BTreeMap;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
-use rayon::prelude::*;
 
+use super::loader::{Load, Loader};
 use super::read_builtin;
 use super::relation::Relation;
 use super::store::Facts;
@@ -14,7 +14,8 @@ use crate::base::allowed::Allowed;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result, did_you_mean};
 use crate::base::limits;
-use crate::input::{CONFIG_FILE, Config, Entry, ReadOptions, Source, file_matches};
+use crate::input::parts::entries;
+use crate::input::{CONFIG_FILE, Config, ReadOptions, Reading, Source};
 
 /// The paths of a policy folder's files, by their kind.
 #[derive(Default)]
@@ -29,55 +30,6 @@ pub(crate) struct Folder {
 
 fn place(path: &Path) -> Place {
     Place::file(&path.display().to_string())
-}
-
-/// Returns a folder's entries in order, each with its name in lower case. Hidden files and editors'
-/// lock and backup files are left out.
-pub(super) fn entries(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
-    let list = || -> std::io::Result<Vec<_>> {
-        std::fs::read_dir(folder)?
-            .map(|e| e.map(|e| (e.file_name().to_string_lossy().to_lowercase(), e.path())))
-            .collect()
-    };
-    let mut entries = list().map_err(|cause| {
-        Error::io(&folder.display().to_string(), &cause)
-            .help("a policy is a folder of CSV files and workflows")
-    })?;
-    entries.retain(|(name, _)| !name.starts_with(['.', '~']) && !name.ends_with('~'));
-    entries.sort();
-    Ok(entries)
-}
-
-/// Returns the files that a pattern matches, in order. A relative pattern starts at `root`.
-pub(super) fn matching(root: &Path, pattern: &str) -> Vec<PathBuf> {
-    // A drive letter, a network share or a leading slash takes the place of `root`.
-    let (mut start, mut rest) = (root.to_owned(), Path::new(pattern).components());
-    while let Some(first @ (Component::Prefix(_) | Component::RootDir)) = rest.clone().next() {
-        start.push(first);
-        rest.next();
-    }
-    let mut found = vec![start];
-    let rest = rest.as_path().to_string_lossy();
-    for part in rest.split(['/', '\\']).filter(|part| !part.is_empty() && *part != ".") {
-        let inside = |folder: PathBuf| {
-            if folder.join(part).exists() {
-                return vec![folder.join(part)];
-            }
-            let entries = entries(&folder).unwrap_or_default().into_iter();
-            entries.filter(|(name, _)| file_matches(part, name)).map(|(_, path)| path).collect()
-        };
-        found = found.into_iter().flat_map(inside).collect();
-    }
-    found.retain(|path| !path.is_dir());
-    found
-}
-
-/// One file to read into one relation.
-struct Load {
-    relation: String,
-    path: PathBuf,
-    /// The index of the file's `[[source]]` entry, if it has one.
-    source: Option<usize>,
 }
 
 impl Folder {
@@ -102,12 +54,14 @@ impl Folder {
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
         options.check_relations(|name| Relation::named(name).is_some())?;
-        let listed = entries(root)?;
+        let listed = entries(root)
+            .map_err(|it| it.help("a policy is a folder of CSV files and workflows"))?;
         let config = Config::load(root)?;
         facts.authzen = config.authzen.clone();
         facts.requests = config.requests.clone();
         warnings.extend_from_slice(&config.warnings);
-        let sourced = sourced(root, &config)?;
+        let reading = Reading::new(&config);
+        let sourced = sourced(&reading)?;
         let mut folder = Self { allowed: config.allowed.clone(), ..Self::default() };
         for load in &sourced {
             let codes = load.source.map_or(&[][..], |index| &config.sources[index].allow);
@@ -157,7 +111,8 @@ impl Folder {
             }
         }
         loads.extend(sourced);
-        read_all(&loads, &config, options, facts, warnings)?;
+        let loader = Loader { root, reading: &reading, options };
+        folder.allowed.extend(&loader.read_all(&loads, facts, warnings)?);
         folder.relations.extend(loads.into_iter().map(|load| load.path).unique());
         facts.unread = tables;
         Ok(folder)
@@ -165,12 +120,12 @@ impl Folder {
 }
 
 /// Returns the files that the `[[source]]` entries match. Fails if an entry matches none.
-fn sourced(root: &Path, config: &Config) -> Result<Vec<Load>> {
+fn sourced(reading: &Reading) -> Result<Vec<Load>> {
     let mut loads = Vec::new();
-    for (index, entry) in config.sources.iter().enumerate() {
+    for (index, entry) in reading.sources.iter().enumerate() {
         let (relation, pattern) =
             (entry.relation.clone().unwrap_or_default(), entry.file.as_deref().unwrap_or_default());
-        let paths = matching(root, pattern);
+        let paths = reading.source_files[index].clone()?;
         if paths.is_empty() {
             return Err(entry
                 .error(format!("no file matches `{pattern}`"))
@@ -183,43 +138,6 @@ fn sourced(root: &Path, config: &Config) -> Result<Vec<Load>> {
         }));
     }
     Ok(loads)
-}
-
-fn read_all(
-    loads: &[Load],
-    config: &Config,
-    options: &ReadOptions,
-    facts: &mut Facts,
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<()> {
-    let entry = |load: &Load| {
-        load.source.map_or_else(Entry::default, |index| config.sources[index].clone())
-    };
-    let parse = |load: &Load| {
-        Some(read_builtin::parse(
-            Relation::named(&load.relation)?,
-            &load.path,
-            entry(load),
-            options,
-        ))
-    };
-    let parsed: Vec<_> = loads.par_iter().map(parse).collect();
-    let mut kept = vec![0; config.sources.len()];
-    for (load, parsed) in loads.iter().zip(parsed) {
-        let rows = match parsed.transpose()? {
-            Some(mut parsed) => {
-                warnings.append(&mut parsed.warnings);
-                let rows = parsed.kept;
-                parsed.store(facts)?;
-                rows
-            }
-            None => facts.add_own(&load.relation, &load.path, entry(load), warnings)?,
-        };
-        if let Some(index) = load.source {
-            kept[index] += rows;
-        }
-    }
-    config.sources.iter().zip(kept).try_for_each(|(entry, kept)| entry.check_kept(kept))
 }
 
 /// Given a file or folder that is not read, returns advice if it seems meant for the policy.

@@ -3,9 +3,11 @@
 
 mod aliases;
 mod columns;
+mod expand;
 mod fact;
 mod folder;
 mod indexes;
+mod loader;
 pub(crate) mod lookalikes;
 mod lookup;
 mod merge_accounts;

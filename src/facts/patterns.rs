@@ -1,111 +1,113 @@
-//! Expands prefix patterns such as `FK*`, which come from a source with `prefix = true`. A row with
-//! a pattern is set aside until all other names are known, and then gives one row for each match.
+//! Defines the rows whose names stand for many: patterns such as `FK*`, and ranges.
+
+use std::sync::Arc;
 
 use foldhash::HashMap;
-use itertools::Itertools;
+use wildmatch::WildMatchPattern;
 
 use super::relation::Relation;
-use super::row::{Pattern, Row};
-use super::store::Facts;
-use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::limits;
-use crate::base::names::Name;
+use super::row::Row;
+use crate::base::bits::Set;
+use crate::base::names::{Name, Names};
+use crate::input::{Entry, RANGE_MARK};
 
-impl Facts {
-    /// Moves the rows that have a pattern in one of `columns` from `rows` to the waiting patterns.
-    pub(super) fn defer_patterns(
-        &mut self,
-        relation: Relation,
-        columns: &[usize],
-        rows: &mut Vec<Row>,
-    ) {
-        rows.retain(|&row| {
-            let is_pattern = |&column: &usize| {
-                let name = row.names[column];
-                self.names[name].ends_with('*')
-                    && !(name == Name::STAR && relation.has_wildcard(column))
-            };
-            let columns = columns.iter().copied().filter(is_pattern).collect_vec();
-            let is_plain = columns.is_empty();
-            if !is_plain {
-                self.patterns.push(Pattern { relation, columns, row });
-            }
-            is_plain
-        });
+/// Which names of one column stand for many, as its entry declares.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Syntax {
+    prefix: bool,
+    pattern: bool,
+    range: bool,
+}
+
+impl Syntax {
+    pub(super) fn of(entry: &Entry, field: &str) -> Self {
+        let Some(options) = entry.options(field) else { return Self::default() };
+        Self { prefix: options.prefix, pattern: options.pattern, range: options.to.is_some() }
     }
 
-    /// Replaces each waiting pattern with one row for each name that matches. Only names of the
-    /// column's kind, such as `task`, are tried. `more` returns extra names of a kind, which might
-    /// be in no row, such as the tasks of workflows.
-    pub(crate) fn expand_patterns<'a>(
-        &mut self,
-        more: impl Fn(&str) -> Vec<&'a str>,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Result<()> {
-        let patterns = std::mem::take(&mut self.patterns);
-        let mut by_kind = HashMap::default();
-        for Pattern { relation, columns, .. } in &patterns {
-            for kind in columns.iter().map(|&column| relation.kind(column)) {
-                by_kind
-                    .entry(kind)
-                    .or_insert_with(|| self.names_of_kind(kind, &more(kind), &patterns));
-            }
-        }
-        let (mut added, mut idle) = (0, None);
-        for Pattern { relation, columns, row } in patterns {
-            let mut rows = vec![row];
-            for column in columns {
-                let (all, start) = (
-                    &by_kind[relation.kind(column)],
-                    self.names[row.names[column]].trim_end_matches('*'),
-                );
-                let rest = &all[all.partition_point(|&name| &self.names[name] < start)..];
-                let begun =
-                    &rest[..rest.partition_point(|&name| self.names[name].starts_with(start))];
-                added += rows.len() * begun.len();
-                if added > limits::PATTERN_ROWS {
-                    let message =
-                        format!("the patterns stand for more than {} rows", limits::PATTERN_ROWS);
-                    return Err(Error::limit(message).at(self.place(relation, &row)));
-                }
-                let with_name = |(mut row, &name): (Row, &Name)| {
-                    row.names[column] = name;
-                    row
-                };
-                rows = rows.into_iter().cartesian_product(begun).map(with_name).collect();
-            }
-            // A grant that matches nothing is harmless. Any other row was meant to limit someone,
-            // so the first such row with no match gets a warning.
-            if rows.is_empty() && !relation.grants() {
-                idle.get_or_insert_with(|| self.place(relation, &row));
-            }
-            rows.into_iter().for_each(|row| self.push(relation, row));
-        }
-        warnings.extend(idle.map(|place| {
-            Diagnostic::new(
-                Code::UnmatchedPattern,
-                place,
-                "this row's pattern begins no name of the policy",
-            )
-        }));
-        Ok(())
+    pub(super) fn has_patterns(&self) -> bool {
+        self.prefix || self.pattern || self.range
     }
 
-    /// Returns every known name of a kind, such as every subject, sorted by text.
-    fn names_of_kind(&mut self, kind: &str, more: &[&str], patterns: &[Pattern]) -> Vec<Name> {
-        let mut names: Vec<Name> = more.iter().map(|text| self.names.intern(text)).collect();
-        for relation in Relation::all() {
-            let waiting = patterns
-                .iter()
-                .filter(|pattern| pattern.relation == relation)
-                .map(|pattern| &pattern.row);
-            for column in (0..relation.arity()).filter(|&column| relation.kind(column) == kind) {
-                names
-                    .extend(self.all(relation).chain(waiting.clone()).map(|row| row.names[column]));
-            }
+    /// Returns `None` for a text that is one name.
+    pub(super) fn parse(self, text: &str) -> Option<NameTest> {
+        let start = |text: &str| text.trim_end_matches('*').to_owned();
+        if let Some((first, last)) = text.split_once(RANGE_MARK) {
+            Some(NameTest::Range {
+                first: start(first),
+                last: start(last),
+                is_open: last.ends_with('*'),
+            })
+        } else if self.pattern && text.trim_end_matches('*').contains('*') {
+            let start = text.split('*').next().unwrap_or_default().to_owned();
+            Some(NameTest::Glob { start, glob: WildMatchPattern::new(text) })
+        } else if (self.prefix || self.pattern) && text.ends_with('*') {
+            Some(NameTest::Range { first: start(text), last: start(text), is_open: true })
+        } else {
+            None
         }
-        let is_name = |&name: &Name| name != Name::BLANK && !self.names[name].ends_with('*');
-        self.names.sorted(names.into_iter().unique().filter(is_name))
+    }
+}
+
+#[derive(Clone)]
+pub(super) enum NameTest {
+    /// The names from `first` to `last`. With `is_open`, also those that start with `last`.
+    Range { first: String, last: String, is_open: bool },
+    /// `start` is the text before the first `*`. No name has a NUL, so only `*` is special.
+    Glob { start: String, glob: WildMatchPattern<'*', '\0'> },
+}
+
+impl NameTest {
+    pub(super) fn accepts(&self, name: &str) -> bool {
+        match self {
+            Self::Range { first, .. } => **first <= *name && self.may_follow(name),
+            Self::Glob { glob, .. } => glob.matches(name),
+        }
+    }
+
+    /// Whether a name is not past the last that could match.
+    fn may_follow(&self, name: &str) -> bool {
+        match self {
+            Self::Range { last, is_open, .. } => {
+                name <= &**last || (*is_open && name.starts_with(last))
+            }
+            Self::Glob { start, .. } => name <= &**start || name.starts_with(start),
+        }
+    }
+
+    /// Returns the matches among names that are sorted by their text.
+    pub(super) fn select(&self, sorted: &[Name], names: &Names) -> Vec<Name> {
+        let (Self::Range { first, .. } | Self::Glob { start: first, .. }) = self;
+        let rest = &sorted[sorted.partition_point(|&name| names[name] < **first)..];
+        let near = &rest[..rest.partition_point(|&name| self.may_follow(&names[name]))];
+        near.iter().copied().filter(|&name| self.accepts(&names[name])).collect()
+    }
+}
+
+/// A row with a test in some of its columns.
+#[derive(Clone)]
+pub(super) struct Pattern {
+    pub(super) relation: Relation,
+    pub(super) row: Row,
+    pub(super) tests: Vec<(usize, NameTest)>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Patterns {
+    pub(super) rows: Arc<Vec<Pattern>>,
+    /// The names that are not late, for each kind that a pattern tests.
+    pub(super) early: Arc<HashMap<&'static str, Set<Name>>>,
+}
+
+impl Patterns {
+    /// Returns a relation's rows that have patterns.
+    pub(crate) fn of(&self, relation: Relation) -> impl Iterator<Item = &Row> {
+        self.rows.iter().filter(move |it| it.relation == relation).map(|pattern| &pattern.row)
+    }
+
+    pub(super) fn tests_of(&self, kind: &str) -> impl Iterator<Item = &NameTest> {
+        self.rows.iter().flat_map(move |Pattern { relation, tests, .. }| {
+            tests.iter().filter(move |(column, _)| relation.kind(*column) == kind).map(|it| &it.1)
+        })
     }
 }

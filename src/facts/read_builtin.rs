@@ -7,17 +7,19 @@ use std::path::Path;
 
 use itertools::Itertools;
 
+use super::patterns::Syntax;
 use super::relation::{LIMITS, PERIOD, Relation};
 use super::row::{Origin, Row};
 use super::store::Facts;
-use crate::base::bits::Id;
-use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, Place, Result, counted};
+use crate::base::allowed::Allowed;
+use crate::base::bits::{Id, Set};
+use crate::base::error::{Diagnostic, Result};
 use crate::base::names::{Name, Names};
 use crate::base::time::{Period, Time};
+use crate::input::signs::{NameKind, NameSigns, Sightings, Sign, Spot};
 use crate::input::{
-    Entry, FileKind, Input, Mapping, ReadOptions, ReadResult, Record, RecordSink, RecordUse,
-    Source, TimeParser,
+    Binding, Declared, Entry, FileKind, Input, Mapping, OpenTable, OwnerSuspect, Part, ReadOptions,
+    ReadResult, Record, RecordSink, RecordUse, TimeParser,
 };
 
 const REFUSED: &str = "a cell says no";
@@ -38,8 +40,9 @@ struct ThreadRows {
     /// Rows that grant nothing, because a cell in an otherwise unread column says something like
     /// `denied`.
     refused: Vec<Row>,
-    /// The line and the header of the first such cell.
-    refusal: Option<(u32, String)>,
+    /// The roles of the rows of `role_grant` that `keep` or `skip` leaves out.
+    unkept_roles: Set<Name>,
+    sightings: Sightings,
     last_line: u32,
 }
 
@@ -49,38 +52,46 @@ pub(super) struct Parsed {
     entry: Entry,
     parts: Vec<ThreadRows>,
     input: Input,
-    pub(super) kept: usize,
+    pub(super) allowed: Allowed,
+    pub(super) suspects: Vec<OwnerSuspect>,
     pub(super) warnings: Vec<Diagnostic>,
 }
 
 /// Whether a file can be opened, and has the columns that the relation needs.
 pub(super) fn has_columns(relation: Relation, path: &Path, options: &ReadOptions) -> bool {
     let fields = relation.columns().to_vec();
-    let mapping = Mapping::new(Some(relation.name()), fields, Vec::new(), options);
-    mapping.and_then(|mapping| mapping.open(Source::open(path)?)).is_ok()
+    let mapping = Mapping::new(Some(relation.name()), fields, Declared::default(), options);
+    mapping.and_then(|mapping| mapping.open(Part::plain(path)?)).is_ok()
 }
 
+/// Parses each table of one file.
 pub(super) fn parse(
     relation: Relation,
-    path: &Path,
-    entry: Entry,
+    part: Part<'_>,
+    declared: Declared,
     options: &ReadOptions,
-) -> Result<Parsed> {
-    let source = Source::open(path)?;
-    let file = source.name().to_owned();
+) -> Result<Vec<Parsed>> {
     let fields = [relation.columns(), if relation.is_datable() { &PERIOD } else { &[] }].concat();
+    let entry = declared.entries.first().cloned().unwrap_or_default();
     entry.check_fields(&fields)?;
-    let others = LIMITS
-        .into_iter()
-        .filter(|other| fields.iter().all(|own| own.name != other.name))
-        .collect_vec();
-    let mapping = Mapping::new(Some(relation.name()), fields, vec![entry.clone()], options)?;
-    let (binding, rows) = mapping.open(source)?;
-    let ReadResult { sinks: mut parts, ledger, profile, kept } =
+    let mut mapping = Mapping::new(Some(relation.name()), fields, declared, options)?;
+    mapping.sees_unkept = relation == Relation::RoleGrant;
+    let parse = |(binding, rows)| parse_table(relation, &binding, rows, entry.clone());
+    mapping.open(part)?.into_iter().map(parse).collect()
+}
+
+fn parse_table(
+    relation: Relation,
+    binding: &Binding,
+    rows: OpenTable<'_>,
+    entry: Entry,
+) -> Result<Parsed> {
+    let file = binding.file();
+    let ReadResult { sinks: mut parts, mut ledger, profile } =
         binding.read(rows, || ThreadRows::new(relation))?;
 
     let order =
-        TimeParser::settle(&parts.iter().map(|part| &part.time_parser).collect_vec(), &file)?;
+        TimeParser::settle(&parts.iter().map(|part| &part.time_parser).collect_vec(), file)?;
     for ThreadRows { time_parser, runs, unkept, refused, .. } in
         parts.iter_mut().filter(|part| part.time_parser.has_provisional_times())
     {
@@ -92,32 +103,25 @@ pub(super) fn parse(
         }
     }
 
-    let mut warnings =
-        binding.unread_column_warnings(&profile, &FileKind::Facts { others: &others });
-    let refusal = parts.iter().filter_map(|part| part.refusal.as_ref()).min();
-    if let (Some((line, header)), Some(refused)) = (refusal, ledger.passed(REFUSED)) {
-        let message = format!(
-            "`{header}` says no in {}, from which nothing is granted",
-            counted(refused.rows, "row")
-        );
-        let help = format!(
-            "such a row does not override another that grants; that takes `{}`",
-            if relation == Relation::Dcp { "withdrawn" } else { "forbidden" }
-        );
-        let filter = format!("keep = {{ {header:?} = [\"allow\"] }}  # the values that grant");
-        warnings.push(
-            Diagnostic::new(Code::DenyingRow, Place::line(&file, *line), message)
-                .help(help)
-                .toml(binding.toml(&filter)),
-        );
-    }
-    let input = ledger.close(&file, &mut warnings);
-    Ok(Parsed { relation, entry, parts, input, kept: kept[0], warnings })
+    parts.iter().for_each(|part| part.note_signs(&mut ledger.sightings));
+    let others = LIMITS.into_iter().filter(|it| !binding.names().contains(&it.name)).collect_vec();
+    let denied_rows = ledger.passed(REFUSED).map_or(0, |refused| refused.rows);
+    let kind = FileKind::Facts { others: &others, denied_rows };
+    let mut warnings = binding.doubts(&profile, &ledger.sightings, &kind);
+    let help = "to limit rows to their owners, read who is related to whom as `related`, and \
+        give the grants that `relationship`";
+    let is_for_all_owners =
+        matches!(relation, Relation::HasRole | Relation::Rcp | Relation::RoleGrant);
+    let suspects =
+        if is_for_all_owners { binding.owner_suspects(&profile, help) } else { Vec::new() };
+    let input = ledger.close(file, &mut warnings);
+    Ok(Parsed { relation, entry, parts, input, allowed: binding.allowed(), suspects, warnings })
 }
 
 impl ThreadRows {
     fn new(relation: Relation) -> Self {
-        let (names, time_parser, runs, run, unkept, refused) = Default::default();
+        let (names, time_parser, runs, run, unkept, refused, unkept_roles, sightings) =
+            Default::default();
         Self {
             relation,
             names,
@@ -126,8 +130,32 @@ impl ThreadRows {
             run,
             unkept,
             refused,
-            refusal: None,
+            unkept_roles,
+            sightings,
             last_line: 0,
+        }
+    }
+
+    /// Whether any unread cell says something like `denied`.
+    #[inline]
+    fn note_denials(&mut self, record: &Record<'_>, row: &Row) -> bool {
+        let mut is_denied = false;
+        for (column, text) in record.denials(row.period.until != Time::MAX) {
+            self.sightings.note(Spot::Column(column), Sign::Denial, text, record.line);
+            is_denied = true;
+        }
+        is_denied
+    }
+
+    /// Adds to `all` what this thread has seen, and the odd names among its rows.
+    fn note_signs(&self, all: &mut Sightings) {
+        all.merge(&self.sightings);
+        all.merge(&self.time_parser.sightings);
+        let Some(signs) = NameSigns::of(&self.names, NameKind::OfPolicy) else { return };
+        for row in self.runs.iter().flatten() {
+            for (field, &name) in row.names.iter().enumerate() {
+                signs.note(all, Spot::Field { entry: 0, field }, name, row.origin.0);
+            }
         }
     }
 }
@@ -138,6 +166,12 @@ impl RecordSink for ThreadRows {
         let (relation, arity) = (self.relation, self.relation.arity());
         let (cells, line) = (record.cells, record.line);
         self.last_line = line;
+        if !record.is_kept && relation == Relation::RoleGrant {
+            self.unkept_roles.insert(self.names.intern(cells[0]));
+        }
+        if !record.is_kept && !record.has_next() {
+            return Ok(RecordUse::Used);
+        }
         // Taxonomies list their roots with a blank parent. Such a row says nothing.
         if relation.is_hierarchy() && cells[1].is_empty() && !cells[0].is_empty() {
             return Ok(RecordUse::Passed("a root, with no parent"));
@@ -146,7 +180,7 @@ impl RecordSink for ThreadRows {
             // A row that `keep` or `skip` leaves out serves only to end other rows' periods. If its
             // names are invalid it ends none, so it is ignored.
             Err(_) if !record.is_kept => return Ok(RecordUse::Used),
-            texts => texts?,
+            texts => texts.map_err(|error| record.explain_blank(error))?,
         };
         let mut row =
             Row { origin: Origin(line), names: Default::default(), period: Period::ALWAYS };
@@ -161,11 +195,9 @@ impl RecordSink for ThreadRows {
 
         if !record.is_kept {
             self.unkept.push(row);
-        } else if let Some(header) = record
-            .refusal(row.period.until != Time::MAX)
-            .filter(|_| relation.grants() || relation == Relation::Accepted)
+        } else if (relation.grants() || relation == Relation::Accepted)
+            && self.note_denials(record, &row)
         {
-            self.refusal.get_or_insert_with(|| (line, header.to_owned()));
             self.refused.push(row);
             return Ok(RecordUse::Passed(REFUSED));
         } else {
@@ -209,6 +241,12 @@ impl Parsed {
                 row.names = row.names.map(|name| renamed[name.index()]);
                 row.origin.0 += base;
             }
+            facts
+                .roles_passed_over
+                .extend(part.unkept_roles.iter().map(|role| renamed[role.index()]));
+            if relation == Relation::RoleGrant {
+                facts.roles_passed_over.extend(part.refused.iter().map(|row| row.names[0]));
+            }
             runs.extend(part.runs.into_iter().map(|run| (run[0].origin, run)));
             unkept.append(&mut part.unkept);
             refused.append(&mut part.refused);
@@ -220,11 +258,10 @@ impl Parsed {
                 unkept.iter().chain(&refused),
             );
         }
-        let prefixes =
-            relation.columns().iter().positions(|field| entry.is_prefix(field.name)).collect_vec();
+        let syntax = relation.columns().iter().map(|it| Syntax::of(&entry, it.name)).collect_vec();
         for (_, mut run) in runs {
-            if !prefixes.is_empty() {
-                facts.defer_patterns(relation, &prefixes, &mut run);
+            if syntax.iter().any(Syntax::has_patterns) {
+                facts.defer_patterns(relation, &syntax, &mut run);
             }
             let Some(first) = run.first() else { continue };
             let list = facts.list(relation, &first.names);

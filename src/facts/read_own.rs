@@ -5,11 +5,16 @@ use std::path::Path;
 
 use super::row::{Origin, Tuples};
 use super::store::Facts;
+use crate::base::allowed::Allowed;
 use crate::base::bits::Id;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result};
 use crate::base::names::Names;
-use crate::input::{Entry, Input, Mapping, ReadOptions, Record, RecordSink, RecordUse, Source};
+use crate::input::signs::{NameKind, NameSigns, Spot};
+use crate::input::{
+    Binding, Declared, FileKind, Input, Mapping, OpenTable, Part, ReadOptions, Record, RecordSink,
+    RecordUse,
+};
 
 /// The rows that one thread has read, interned in its own table of names.
 struct ThreadRows<'a> {
@@ -49,34 +54,67 @@ pub(crate) struct Own {
     /// The header of each column of `tuples`.
     pub(crate) headers: Vec<String>,
     input: Input,
-    kept: usize,
+    pub(super) allowed: Allowed,
+    /// The warning that the file has no rows, which only a file with no entry deserves.
+    header_only: Option<Diagnostic>,
 }
 
-fn mapping(name: &str, entry: Entry) -> Result<Mapping> {
-    Mapping::new(Some(name), Vec::new(), vec![entry], &ReadOptions::default())
+fn mapping(name: &str, declared: Declared) -> Result<Mapping> {
+    Mapping::new(Some(name), Vec::new(), declared, &ReadOptions::default())
 }
 
-/// Returns the headers of a file, without reading its rows.
+/// Opens a CSV file of the policy folder that has no entry.
+fn open_plain(name: &str, path: &Path) -> Result<(Binding, OpenTable<'static>)> {
+    let table = mapping(name, Declared::default())?.open(Part::plain(path)?)?.pop();
+    table.ok_or_else(|| {
+        Error::invalid("there is no table").at(Place::file(&path.display().to_string()))
+    })
+}
+
+/// Returns the headers of such a file, without reading its rows.
 pub(crate) fn read_headers(name: &str, path: &Path) -> Result<Vec<String>> {
-    let (binding, _) = mapping(name, Entry::default())?.open(Source::open(path)?)?;
-    Ok(binding.names().into_iter().map(str::to_owned).collect())
+    Ok(open_plain(name, path)?.0.names().into_iter().map(str::to_owned).collect())
 }
 
-/// Reads the columns that `entry` names, or else every column. Each row's origin is its line.
+/// Reads every column of such a file. Each row's origin is its line.
 ///
 /// With `wanted`, only the columns with those headers are kept. A last column with a blank header
 /// is then added, which holds a hash of the whole row.
 pub(crate) fn read_own(
     name: &str,
     path: &Path,
-    entry: Entry,
     wanted: Option<&[String]>,
     names: &mut Names,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Own> {
-    let source = Source::open(path)?;
-    let (file, is_mapped) = (source.name().to_owned(), entry.place.is_some());
-    let (binding, rows) = mapping(name, entry)?.open(source)?;
+    let own = read_table(open_plain(name, path)?, wanted, names, warnings)?;
+    warnings.extend(own.header_only.clone());
+    Ok(own)
+}
+
+/// Reads each table of one file, as `declared` says.
+pub(super) fn read_own_part(
+    name: &str,
+    part: Part<'_>,
+    declared: Declared,
+    names: &mut Names,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<Own>> {
+    let is_plain = declared.entries.is_empty();
+    let read = |table| {
+        let own = read_table(table, None, names, warnings)?;
+        warnings.extend(own.header_only.clone().filter(|_| is_plain));
+        Ok(own)
+    };
+    mapping(name, declared)?.open(part)?.into_iter().map(read).collect()
+}
+
+fn read_table(
+    (binding, rows): (Binding, OpenTable<'_>),
+    wanted: Option<&[String]>,
+    names: &mut Names,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Own> {
     let header = binding.header_place();
     let mut headers: Vec<String> = binding.names().into_iter().map(str::to_owned).collect();
     let mut columns = None;
@@ -98,38 +136,38 @@ pub(crate) fn read_own(
     }
     let (columns, arity) = (columns.as_deref(), all.arity);
     let start = || ThreadRows { columns, names: Names::default(), tuples: Tuples::new(arity) };
-    let read = binding.read(rows, start)?;
+    let mut read = binding.read(rows, start)?;
     for part in &read.sinks {
+        if let Some(signs) = NameSigns::of(&part.names, NameKind::Values) {
+            let cells = columns.map_or_else(|| (0..arity).collect(), <[_]>::to_vec);
+            for (row, origin) in part.tuples.rows().zip(&part.tuples.origins) {
+                for (&field, &name) in cells.iter().zip(row) {
+                    let spot = Spot::Field { entry: 0, field };
+                    signs.note(&mut read.ledger.sightings, spot, name, origin.0);
+                }
+            }
+        }
         let renamed = names.absorb(&part.names);
         part.tuples.rows().for_each(|row| all.push(row.iter().map(|name| renamed[name.index()])));
         all.origins.extend(&part.tuples.origins);
     }
-    if all.origins.is_empty() && !is_mapped {
-        warnings.push(Diagnostic::new(
-            Code::HeaderOnly,
-            header,
-            "this line is taken for the header, and no row follows it",
-        ));
-    }
-    Ok(Own { tuples: all, headers, input: read.ledger.close(&file, warnings), kept: read.kept[0] })
+    let message = "this line is taken for the header, and no row follows it";
+    let header_only =
+        all.origins.is_empty().then(|| Diagnostic::new(Code::HeaderOnly, header, message));
+    warnings.extend(binding.doubts(&read.profile, &read.ledger.sightings, &FileKind::Own));
+    let input = read.ledger.close(binding.file(), warnings);
+    Ok(Own { tuples: all, headers, input, allowed: binding.allowed(), header_only })
 }
 
 impl Facts {
-    /// Adds a file's rows to a user's relation, and returns how many rows the entry kept.
-    pub(crate) fn add_own(
-        &mut self,
-        name: &str,
-        path: &Path,
-        entry: Entry,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Result<usize> {
-        let own = read_own(name, path, entry, None, &mut self.names, warnings)?;
-        self.keep_own(name, own)
-    }
-
-    /// Adds rows whose names are already interned here, and returns how many rows their entry kept.
-    pub(crate) fn keep_own(&mut self, name: &str, own: Own) -> Result<usize> {
-        let Own { tuples, headers, input, kept } = own;
+    /// Adds rows whose names are already interned here.
+    pub(crate) fn keep_own(&mut self, name: &str, own: Own) -> Result<()> {
+        let Own { tuples, headers, input, .. } = own;
+        // A JSON file with no records has no columns, and adds nothing to a relation that has some.
+        if tuples.arity == 0 && self.own.contains_key(name) {
+            self.inputs.push(input);
+            return Ok(());
+        }
         // A relation's files are matched up by column position, so a column keeps its name only if
         // all files agree.
         let known = self.headers.entry(name.to_owned()).or_insert_with(|| headers.clone());
@@ -156,6 +194,6 @@ impl Facts {
         if !self.inputs.iter().any(is_again) {
             self.inputs.push(input);
         }
-        Ok(kept)
+        Ok(())
     }
 }

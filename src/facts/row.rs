@@ -1,6 +1,6 @@
 //! Defines the rows in which facts are stored.
 
-use super::relation::{COLUMNS, Relation};
+use super::relation::COLUMNS;
 use crate::base::names::Name;
 use crate::base::time::Period;
 
@@ -52,12 +52,4 @@ impl Tuples {
     pub(crate) fn rows(&self) -> impl Iterator<Item = &[Name]> + Clone {
         (0..self.len).map(|index| self.row(index))
     }
-}
-
-/// A row with a prefix pattern, such as `FK*`, in each of `columns`.
-#[derive(Clone)]
-pub(super) struct Pattern {
-    pub(super) relation: Relation,
-    pub(super) columns: Vec<usize>,
-    pub(super) row: Row,
 }

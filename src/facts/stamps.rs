@@ -9,10 +9,10 @@ use std::fs::{self, Metadata};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::folder::{entries, matching};
 use super::relation::Relation;
 use super::store::Facts;
 use crate::base::error::{Error, ErrorKind, Place, Result};
+use crate::input::parts::{entries, matching};
 use crate::input::{CONFIG_FILE, Config};
 
 /// Longer than a tick of the clock that dates files. Two writes in one tick can leave equal stamps.
@@ -155,7 +155,7 @@ fn readable_files(root: &Path) -> Vec<PathBuf> {
         && let Ok(config) = Config::load(root)
     {
         let patterns = config.sources.iter().filter_map(|entry| entry.file.as_deref());
-        files.extend(patterns.flat_map(|pattern| matching(root, pattern)));
+        files.extend(patterns.flat_map(|pattern| matching(root, pattern).unwrap_or_default()));
     }
     files
 }

@@ -8,9 +8,10 @@ use std::sync::OnceLock;
 use super::aliases::Aliases;
 use super::fact::Fact;
 use super::indexes::Indexes;
+use super::patterns::Patterns;
 use super::relation::{COLUMNS, Relation};
-use super::row::{Origin, Pattern, Row, Tuples};
-use crate::base::bits::Id;
+use super::row::{Origin, Row, Tuples};
+use crate::base::bits::{Id, Set};
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
 use crate::base::names::{Name, Names};
@@ -28,8 +29,10 @@ pub(crate) struct Facts {
     pub(crate) positions: Positions,
     /// What became of the rows of each file.
     pub(crate) inputs: Vec<Input>,
-    /// The rows that wait for [`Facts::expand_patterns`].
-    pub(super) patterns: Vec<Pattern>,
+    /// The rows whose names stand for many.
+    pub(crate) patterns: Patterns,
+    /// The roles that have a row of `role_grant` which was passed over.
+    pub(crate) roles_passed_over: Set<Name>,
     /// The first file that each relation was read from, if any.
     pub(crate) files: [Option<String>; Relation::COUNT],
     /// The user-defined relations that have been read or given.
@@ -175,7 +178,7 @@ impl Facts {
     }
 
     pub(crate) fn place(&self, relation: Relation, row: &Row) -> Place {
-        self.positions.place(row.origin.0).unwrap_or_else(|| {
+        self.positions.place(self.origin(relation, row).0).unwrap_or_else(|| {
             let remark = if row.origin == Origin::RULE { ", derived by a rule" } else { "" };
             Place::file(&format!("{}{remark}", self.fact(relation, row)))
         })

@@ -1,7 +1,9 @@
-//! Undoes gzip compression and converts character encodings to UTF-8. Damaged input is an error,
+//! Undoes compression and converts character encodings to UTF-8. Damaged input is an error,
 //! and is never patched up.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use flate2::bufread::GzDecoder;
@@ -65,20 +67,45 @@ pub(super) fn peek<'a>(
     Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
 }
 
-/// Returns a reader of the file's bytes, decompressed if the file is gzipped.
-pub(super) fn unpack(reader: Reader<'_>) -> io::Result<Reader<'_>> {
-    let (head, reader) = peek(reader, |head| head.len() >= 2)?;
-    if !head.starts_with(&[0x1f, 0x8b]) {
-        return Ok(reader);
-    }
-    let member = GzDecoder::new(BufReader::with_capacity(1 << 15, reader.take(u64::MAX)));
-    Ok(Box::new(Gzip { member: Some(member), produced: 0 }))
+/// Returns a file's name without an ending that says how the file is compressed.
+pub(crate) fn unpacked_name(name: &str) -> &str {
+    let is_packed = |ending: &str| ["gz", "zst", "zstd", "br"].contains(&&*ending.to_lowercase());
+    name.rsplit_once('.').filter(|(_, ending)| is_packed(ending)).map_or(name, |(stem, _)| stem)
+}
+
+/// Returns a reader of the file's bytes, decompressed if need be. Brotli has no first bytes of its
+/// own, so only the file's name can show it.
+pub(super) fn unpack<'a>(reader: Reader<'a>, name: &str) -> io::Result<Reader<'a>> {
+    let is_enough = |head: &[u8]| head.len() >= 4 || (head.len() >= 2 && head.ends_with(b"\n"));
+    let (head, reader) = peek(reader, is_enough)?;
+    let (consumed, is_brotli) = (Arc::new(AtomicU64::new(0)), name.to_lowercase().ends_with(".br"));
+    let counted = |reader| {
+        BufReader::with_capacity(1 << 15, Counted { reader, consumed: Arc::clone(&consumed) })
+    };
+    let (method, reader): (_, Reader<'a>) = match head[..] {
+        #[cfg(feature = "archives")]
+        _ if is_brotli => {
+            ("brotli", Box::new(brotli_decompressor::Decompressor::new(counted(reader), 1 << 15)))
+        }
+        #[cfg(not(feature = "archives"))]
+        _ if is_brotli => {
+            return Err(io::Error::other("brotli needs the cargo feature `archives`"));
+        }
+        [0x1f, 0x8b, ..] => ("gzip", Box::new(Gzip(Some(GzDecoder::new(counted(reader)))))),
+        // The second pattern starts a skippable frame, which parallel compressors write first.
+        #[cfg(feature = "archives")]
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+            ("zstd", Box::new(zstd::Decoder::with_buffer(counted(reader))?))
+        }
+        _ => return Ok(reader),
+    };
+    Ok(Box::new(Unpacked { method, reader, consumed, produced: 0 }))
 }
 
 /// Returns a reader that converts the text to UTF-8. The encoding is found from a byte-order mark,
 /// the zero bytes of UTF-16, or an XML declaration. Without any of these, the bytes pass through
-/// unchecked. A file in [`FOREIGN`] is an error.
-pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<Reader<'a>> {
+/// unchecked, and the flag that is returned is false. A file in [`FOREIGN`] is an error.
+pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<(Reader<'a>, bool)> {
     // Wait for as few bytes as possible, since a live stream may have sent only its first line.
     let (head, mut reader) = peek(reader, |head| match head {
         [b'<', ..] => head.contains(&b'>') || head.len() >= 256,
@@ -91,22 +118,30 @@ pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<Reader
     let encoding = match head[..] {
         [0xef, 0xbb, 0xbf, ..] => {
             reader.read_exact(&mut [0; 3])?;
-            UTF_8
+            return Ok((reader, true));
         }
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => UTF_16LE,
         [0xfe, 0xff, ..] | [0, 1..=255, ..] => UTF_16BE,
         _ => declared_encoding(&head).map_err(io::Error::other)?,
     };
     if encoding == UTF_8 {
-        return Ok(reader);
+        return Ok((reader, false));
     }
-    Ok(Box::new(Transcoder {
+    Ok((decode_as(encoding, reader, file), true))
+}
+
+pub(super) fn decode_as<'a>(
+    encoding: &'static Encoding,
+    reader: Reader<'a>,
+    file: &str,
+) -> Reader<'a> {
+    Box::new(Transcoder {
         reader: BufReader::with_capacity(1 << 15, reader),
         decoder: encoding.new_decoder_with_bom_removal(),
         ready: Cursor::default(),
         place: Place::line(file, 1),
         ended: false,
-    }))
+    })
 }
 
 pub(super) fn count_lines(bytes: &[u8]) -> u32 {
@@ -155,7 +190,9 @@ impl Transcoder<'_> {
                 "these bytes are no character in {encoding}, so two names could be taken for one"
             ));
             return Err(io::Error::other(
-                error.at(self.place.clone()).help("export the file again"),
+                error
+                    .at(self.place.clone())
+                    .help("export the file again, or correct its `encoding`"),
             ));
         }
         Ok(())
@@ -172,14 +209,11 @@ impl Read for Transcoder<'_> {
 }
 
 /// Decompresses a series of gzip members, and skips the zeros that some tools pad them with.
-struct Gzip<'a> {
-    member: Option<GzDecoder<BufReader<io::Take<Reader<'a>>>>>,
-    produced: u64,
-}
+struct Gzip<'a>(Option<GzDecoder<BufReader<Counted<'a>>>>);
 
 impl Gzip<'_> {
     fn start_next_member(&mut self) -> io::Result<()> {
-        let Some(finished) = self.member.take() else { return Ok(()) };
+        let Some(finished) = self.0.take() else { return Ok(()) };
         let mut rest = finished.into_inner();
         loop {
             let bytes = rest.fill_buf()?;
@@ -188,7 +222,7 @@ impl Gzip<'_> {
             }
             let zeros = bytes.iter().take_while(|&&byte| byte == 0).count();
             if zeros == 0 {
-                self.member = Some(GzDecoder::new(rest));
+                self.0 = Some(GzDecoder::new(rest));
                 return Ok(());
             }
             rest.consume(zeros);
@@ -198,21 +232,51 @@ impl Gzip<'_> {
 
 impl Read for Gzip<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while let Some(member) = &mut self.member {
-            let count = member.read(buffer).map_err(|cause| match cause.kind() {
-                io::ErrorKind::Interrupted => cause,
-                _ => io::Error::other(Error::invalid(format!("damaged gzip data: {cause}"))),
-            })?;
-            if count == 0 && !buffer.is_empty() {
-                self.start_next_member()?;
-                continue;
+        while let Some(member) = &mut self.0 {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
             }
-            self.produced += count as u64;
-            let consumed = u64::MAX - member.get_ref().get_ref().limit();
-            check_expansion("the gzip data", consumed, self.produced).map_err(io::Error::other)?;
-            return Ok(count);
+            self.start_next_member()?;
         }
         Ok(0)
+    }
+}
+
+/// Counts the compressed bytes that a decoder has taken.
+struct Counted<'a> {
+    reader: Reader<'a>,
+    consumed: Arc<AtomicU64>,
+}
+
+impl Read for Counted<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.reader.read(buffer)?;
+        self.consumed.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}
+
+/// Reads from a decoder, names its errors, and stops a decompression bomb.
+struct Unpacked<'a> {
+    method: &'static str,
+    reader: Reader<'a>,
+    consumed: Arc<AtomicU64>,
+    produced: u64,
+}
+
+impl Read for Unpacked<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let method = self.method;
+        let count = self.reader.read(buffer).map_err(|cause| match cause.kind() {
+            io::ErrorKind::Interrupted => cause,
+            _ => io::Error::other(Error::invalid(format!("damaged {method} data: {cause}"))),
+        })?;
+        self.produced += count as u64;
+        let consumed = self.consumed.load(Ordering::Relaxed);
+        check_expansion(&format!("the {method} data"), consumed, self.produced)
+            .map_err(io::Error::other)?;
+        Ok(count)
     }
 }
 

@@ -97,7 +97,7 @@ impl LogBuilder {
     pub(crate) fn finish(mut self, file: &str) -> Log {
         let mut all = EventColumns::default();
         self.hand_over(&mut all);
-        assemble(file, all, vec![self], DateOrder::default())
+        assemble(file, all, vec![self], DateOrder::default(), false)
     }
 }
 
@@ -124,11 +124,13 @@ pub(super) struct EventSink<'a> {
 impl RecordSink for EventSink<'_> {
     #[inline]
     fn take(&mut self, record: &Record<'_>) -> Result<RecordUse> {
-        if let Some(reason) = fields::not_done(record, self.options) {
+        if let Some(reason) =
+            fields::not_done(record, self.options, &mut self.builder.time_parser.sightings)
+        {
             return Ok(RecordUse::Passed(reason));
         }
         let (builder, cells, mut names) = (&mut self.builder, record.cells, fields::names(record));
-        request::check(cells[CASE], &names)?;
+        request::check(cells[CASE], &names).map_err(|error| record.explain_blank(error))?;
         if !record.has(PURPOSE) {
             names.purpose = self.options.purpose.as_deref().unwrap_or(NO_PURPOSE);
         }
@@ -162,12 +164,13 @@ struct Renaming {
 }
 
 /// Makes the log: renumbers every builder's names into the first builder's tables, and resolves
-/// ambiguous dates by `order`.
+/// ambiguous dates by `order`. With `is_reversed`, the events are listed from the last row up.
 pub(super) fn assemble(
     file: &str,
     all: EventColumns,
     mut builders: Vec<LogBuilder>,
     order: DateOrder,
+    is_reversed: bool,
 ) -> Log {
     let EventColumns { mut events, mut sequences, mut attributes } = all;
     attributes.sort_unstable_keys();
@@ -193,6 +196,11 @@ pub(super) fn assemble(
     let (mut rest, mut slices) = (&mut events[..], Vec::new());
     for (run, index) in &runs {
         slices.extend(rest.split_off_mut(..run.len()).map(|slice| (slice, *index)));
+        if is_reversed {
+            slices.iter_mut().rev().take(1).for_each(|(slice, _)| slice.reverse());
+            let columns = attributes.values_mut().chain([&mut sequences]);
+            columns.filter_map(|column| column.get_mut(run.clone())).for_each(<[_]>::reverse);
+        }
         let Some(renaming) = &renamings[*index] else { continue };
         for column in attributes.values_mut().chain([&mut sequences]) {
             for value in column.get_mut(run.clone()).unwrap_or_default() {
@@ -213,16 +221,18 @@ pub(super) fn assemble(
     let are_runs_sorted = slices.into_par_iter().map(settle).reduce(|| true, |a, b| a && b);
 
     let mut runs: Vec<Range<usize>> = runs.into_iter().map(|(run, _)| run).collect();
-    runs.sort_by_key(|run| events[run.start].position);
+    let lines = |run: &Range<usize>| [run.start, run.end - 1].map(|at| events[at].position);
+    runs.sort_by_key(|run| lines(run).into_iter().min());
+    let last_line = runs.last().and_then(|run| lines(run).into_iter().max());
+    if is_reversed {
+        runs.reverse();
+    }
     let follows =
         |pair: &[Range<usize>]| events[pair[0].end - 1].stamp <= events[pair[1].start].stamp;
     let is_in_order = are_runs_sorted && sequences.is_empty() && runs.windows(2).all(follows);
     Log {
         file: file.to_owned(),
-        positions: Positions::single(
-            file,
-            runs.last().map_or(0, |run| events[run.end - 1].position),
-        ),
+        positions: Positions::single(file, last_line.unwrap_or(0)),
         names,
         cases,
         values,

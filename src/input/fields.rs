@@ -1,10 +1,13 @@
 //! Defines the fields of an event, which logs and streams of requests share, and decides which rows
 //! are events.
 
+use super::export::Part;
 use super::headers;
 use super::ledger::Ledger;
-use super::mapping::{Binding, Entry, Field, FieldKind, FileKind, Mapping, Record, quoted};
+use super::mapping::{Binding, Field, FieldKind, FileKind, Mapping, Record};
 use super::options::ReadOptions;
+use super::reading::Reading;
+use super::signs::{Sightings, Sign, Spot};
 use super::words::Word;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Place, Result, counted};
@@ -37,12 +40,12 @@ pub(crate) const FIELDS: [Field; 8] = [
 const UNFINISHED: &str = "the lifecycle is not `complete`";
 const UNKNOWN_LIFECYCLE: &str = "the lifecycle is not a known one";
 
-/// Returns the mapping for a log file, and the indices of the `[[log]]` entries that apply to the
-/// file.
-pub(super) fn mapping(file: &str, options: &ReadOptions) -> Result<(Mapping, Vec<usize>)> {
-    let (places, entries): (_, Vec<Entry>) =
-        options.config.logs_for(file).map(|(place, entry)| (place, entry.clone())).unzip();
-    Ok((Mapping::new(None, FIELDS.to_vec(), entries, options)?, places))
+pub(super) fn mapping(
+    part: &Part<'_>,
+    reading: &Reading,
+    options: &ReadOptions,
+) -> Result<Mapping> {
+    Mapping::new(None, FIELDS.to_vec(), reading.of_log(part), options)
 }
 
 pub(super) fn file_kind(has_time_of_day: bool) -> FileKind<'static> {
@@ -63,13 +66,21 @@ pub(super) fn names<'r>(record: &Record<'r>) -> Named<&'r str> {
 /// If a row's lifecycle value means that the row must be passed over, returns the reason. Returns
 /// `None` if the row is an event.
 #[inline]
-pub(super) fn not_done(record: &Record<'_>, options: &ReadOptions) -> Option<&'static str> {
+pub(super) fn not_done(
+    record: &Record<'_>,
+    options: &ReadOptions,
+    sightings: &mut Sightings,
+) -> Option<&'static str> {
     let lifecycle = record.cells[LIFECYCLE];
     if lifecycle.is_empty() || options.all_lifecycles || Word::of(lifecycle) == Some(Word::Complete)
     {
         return None;
     }
-    Some(if Word::is_unfinished(lifecycle) { UNFINISHED } else { UNKNOWN_LIFECYCLE })
+    if !Word::is_unfinished(lifecycle) {
+        return Some(UNKNOWN_LIFECYCLE);
+    }
+    sightings.note(Spot::default(), Sign::Unfinished, lifecycle, record.line);
+    Some(UNFINISHED)
 }
 
 /// Returns the warnings about the rows that [`not_done`] has passed over.
@@ -78,8 +89,10 @@ pub(super) fn lifecycle_warnings(
     ledger: &Ledger,
     file: &str,
 ) -> Vec<Diagnostic> {
-    let column = quoted(&binding.headers_of(LIFECYCLE));
-    let toml = binding.toml(&format!("columns.lifecycle = \"\"\nkeep = {{ {column} = [\"complete\"] }}  # the values that are events"));
+    // An unknown value may mean done, so the advice does not name it.
+    let mut values: Vec<&str> = ledger.sightings.of(Sign::Unfinished).map(|it| &*it.text).collect();
+    values.extend(ledger.passed(UNKNOWN_LIFECYCLE).map(|_| "VALUE"));
+    let toml = binding.skip_advice(LIFECYCLE, &values, "columns.lifecycle = \"\"\n");
     let reasons = [
         (Code::UnfinishedRows, UNFINISHED, "is not `complete`"),
         (Code::UnknownLifecycle, UNKNOWN_LIFECYCLE, "is no word that is known, and may mean done"),

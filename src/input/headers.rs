@@ -4,6 +4,8 @@
 //! the form that [`key`] gives, so `caseid` matches `Case ID` and `CASE_ID`. A list whose name ends
 //! in `words` holds single words, which [`has_word`] looks for inside a header.
 
+use wildmatch::WildMatch;
+
 /// The headers that mean one field. A field's own name is always accepted, and need not be listed.
 pub(crate) struct Headers {
     /// Headers that a log may use for the field without a mapping.
@@ -127,6 +129,25 @@ pub(crate) const UNTIL: Headers = Headers {
 /// warning about unread times.
 pub(super) const TIME_OF_DAY_ENDINGS: &str = "time tm zeit";
 
+/// Header words that mark a column as prose, whatever its cells say.
+pub(super) const REMARK_WORDS: &str = "comment comments note notes remark remarks description memo \
+    kommentar bemerkung";
+pub(super) const OUTCOME_WORDS: &str = "result outcome ergebnis";
+/// Header words under which the cell `None` is a level of access, and not a missing value.
+pub(super) const ACCESS_WORDS: &str = "level access permission permissions privilege right rights";
+pub(super) const ZONE_WORDS: &str = "zone timezone tz tzone zeitzone offset";
+pub(super) const TENANT_WORDS: &str = "tenant domain org organization organisation company owner";
+/// The words by which two headers mark the first and the last name of a range.
+pub(super) const RANGE_WORDS: [(&str, &str); 7] = [
+    ("low", "high"),
+    ("lower", "upper"),
+    ("from", "to"),
+    ("from", "through"),
+    ("min", "max"),
+    ("start", "end"),
+    ("von", "bis"),
+];
+
 // Only `init` uses the remaining lists.
 
 /// Columns within which a document's number is unique, such as the company and the fiscal year.
@@ -182,6 +203,23 @@ pub(crate) const DOERS: [(&str, &str); 16] = [
 /// Returns a header without its letter case, spacing and punctuation: `Case ID` gives `caseid`.
 pub(crate) fn key(header: &str) -> String {
     header.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// Whether a column's name is written as a JSONPath.
+pub(super) fn is_json_path(name: &str) -> bool {
+    name.starts_with("$.") || name.starts_with("$[")
+}
+
+/// Whether `path` leads into the object or list `outer`, as `author.login` leads into `author`.
+pub(super) fn is_inside(path: &str, outer: &str) -> bool {
+    path.split_at_checked(outer.len())
+        .is_some_and(|(start, rest)| rest.starts_with('.') && start.eq_ignore_ascii_case(outer))
+}
+
+/// Whether a name matches a pattern, in which `*` is any text and `?` is any character. Letter case
+/// is ignored, as it is on the systems that most exports come from.
+pub(crate) fn matches(pattern: &str, name: &str) -> bool {
+    WildMatch::new_case_insensitive(pattern).matches(name)
 }
 
 pub(crate) fn has(list: &str, entry: &str) -> bool {

@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use super::advice;
+use super::signs::Sightings;
 use crate::base::error::Diagnostic;
 
 /// What became of the rows of one file. The header and blank lines do not count as rows.
@@ -35,6 +37,7 @@ pub(crate) struct Ledger {
     pub(crate) used: usize,
     passed_over: Vec<PassedOver>,
     warnings: Vec<Diagnostic>,
+    pub(crate) sightings: Sightings,
 }
 
 impl Ledger {
@@ -69,6 +72,7 @@ impl Ledger {
 
     pub(super) fn merge(&mut self, other: Self) {
         self.used += other.used;
+        self.sightings.merge(&other.sightings);
         for PassedOver { reason, rows, line } in other.passed_over {
             self.pass_many(&reason, line, rows);
         }
@@ -79,6 +83,7 @@ impl Ledger {
     pub(crate) fn close(mut self, file: &str, warnings: &mut Vec<Diagnostic>) -> Input {
         self.warnings.sort();
         warnings.append(&mut self.warnings);
+        advice::ask_for_one_entry(warnings, file);
         self.passed_over.sort_by_key(|passed| passed.line);
         Input { file: file.to_owned(), used: self.used, passed_over: self.passed_over }
     }

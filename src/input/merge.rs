@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::log::{CaseId, Event, Log};
-use super::options::{KeptRows, ReadOptions};
+use super::reading::Reading;
 use crate::base::bits::Id;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result};
@@ -56,6 +56,7 @@ impl Log {
         self.runs.extend(later.runs.iter().map(|run| first + run.start..first + run.end));
         self.events.append(&mut later.events);
         self.given_purpose = self.given_purpose.take().or(later.given_purpose);
+        self.allowed.extend(&later.allowed);
         self.inputs.append(&mut later.inputs);
         self.warnings.append(&mut later.warnings);
         Ok(())
@@ -81,10 +82,11 @@ impl Log {
 
     /// Refuses a `[[log]]` entry whose `keep` kept no row. Warns of an entry whose `file` matched
     /// no log, unless all the logs are journals.
-    pub(crate) fn check_entries(&mut self, options: &ReadOptions, kept: &KeptRows) -> Result<()> {
-        for (entry, kept) in options.config.logs.iter().zip(kept) {
+    pub(crate) fn check_entries(&mut self, reading: &Reading) -> Result<()> {
+        for entry in &reading.logs {
+            let kept = entry.history.lock().kept;
             match (kept, &entry.file, &entry.place) {
-                (Some(rows), ..) => entry.check_kept(*rows)?,
+                (Some(_), ..) => entry.check_kept()?,
                 (None, Some(pattern), Some(place)) if !self.is_order_certain => {
                     let message = format!(
                         "`{pattern}` matches no log that was given, so this entry adds no event"

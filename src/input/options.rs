@@ -35,10 +35,6 @@ pub(crate) struct Attributes {
     pub(crate) near_misses: bool,
 }
 
-/// For each `[[log]]` entry, the number of rows that it has kept. `None` means that the entry has
-/// not applied to any file yet.
-pub(crate) type KeptRows = Vec<Option<usize>>;
-
 impl ReadOptions {
     /// Takes `field` from the column or XES attribute `header`. An empty header means that the log
     /// has no such column. If this is called twice for one field, the two columns are joined.
@@ -51,8 +47,8 @@ impl ReadOptions {
         self
     }
 
-    /// Says how times are written: `day-first`, `month-first`, `epoch`, `excel`, or a `strftime`
-    /// pattern such as `%d.%m.%Y %H:%M`. ISO 8601 is always understood.
+    /// Says how times are written: `day-first`, `month-first`, `epoch`, `excel`, `filetime`,
+    /// `ticks`, or a `strftime` pattern such as `%d.%m.%Y %H:%M`. ISO 8601 is always understood.
     #[must_use]
     pub fn time_format(self, format: &str) -> Self {
         Self { time_format: Some(format.to_owned()), ..self }
@@ -109,10 +105,6 @@ impl ReadOptions {
             }
         }
         named
-    }
-
-    pub(crate) fn nothing_kept(&self) -> KeptRows {
-        vec![None; self.config.logs.len()]
     }
 
     /// Refuses a column that was given for an unknown relation.

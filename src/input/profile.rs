@@ -1,9 +1,9 @@
 //! The column profiler, which finds out what kinds of value a file's columns hold.
 //!
 //! When a file is loaded, its unread columns are profiled, to warn of any that seem to matter (see
-//! `mapping/unread.rs`). `init` profiles every column, and also keeps a sample of the rows.
+//! `mapping/doubts`). `init` profiles every column, and also keeps a sample of the rows.
 //!
-//! Each value is counted under a [`ValueClass`]. A column with [`FREE_TEXT_VALUES`] different
+//! Each value is counted with its [`ValueClass`]. A column with [`FREE_TEXT_VALUES`] different
 //! unrecognised values is free text, and counting stops there, so most columns cost almost nothing.
 //! If a column is free text in any part of a file, it is free text in the whole file. So the result
 //! does not depend on how threads share the rows.
@@ -14,12 +14,14 @@ use itertools::Itertools;
 use super::formats::{RowSink, Rows};
 use super::headers;
 use super::times::{TimeShape, is_zero_date, shape};
-use super::words::{Polarity, Word};
+use super::words::{Polarity, RowKind, Word};
 use crate::base::error::Result;
 use crate::base::names::trim;
 use crate::base::number::Number;
 
 const FREE_TEXT_VALUES: usize = 8;
+/// Past this many tallies, a new spelling of a word is counted with the first of its class.
+const TALLIES: usize = 40;
 /// Texts that exports write in place of a missing value.
 const PLACEHOLDERS: [&str; 8] = ["null", "none", "nan", "nat", "n/a", "na", "-", "\\n"];
 /// A sample stops growing once it has this many cells.
@@ -37,20 +39,35 @@ pub(super) enum ValueClass {
     Unrecognised,
 }
 
-/// The count of one class of value in one column.
+/// The count of one value in one column. All the times of one shape share a tally, and so does
+/// free text.
 #[derive(Clone)]
 struct Tally {
     class: ValueClass,
     count: usize,
-    /// The first value of the class in the file, and its line.
+    /// The first such value in the file, and its line.
     example: String,
     line: u32,
+    has_other_values: bool,
+}
+
+impl Tally {
+    fn add(&mut self, value: &str, line: u32, count: usize) {
+        self.count += count;
+        self.has_other_values = self.has_other_values || value != self.example;
+        if line < self.line {
+            self.line = line;
+            value.clone_into(&mut self.example);
+        }
+    }
 }
 
 /// The profiles of some of a file's columns.
 #[derive(Clone, Default)]
 pub(crate) struct Profile {
     pub(crate) columns: Vec<ColumnProfile>,
+    /// The indices of the `columns` that are still counted.
+    counted: Vec<usize>,
     pub(crate) rows: usize,
     /// The number of rows, from the top of the file, that are kept as a sample.
     pub(crate) sampled_rows: usize,
@@ -66,8 +83,11 @@ pub(crate) struct ColumnProfile {
     pub(crate) polarity: Polarity,
     pub(crate) blanks: usize,
     tallies: Vec<Tally>,
-    /// The distinct values whose class is [`ValueClass::Unrecognised`].
-    pub(super) unrecognised: Vec<String>,
+    /// The number of tallies whose class is [`ValueClass::Unrecognised`].
+    unrecognised: usize,
+    /// Whether the header suggests a reason for undoing a row. Such a column is counted even if it
+    /// is free text, to learn which rows have no reason.
+    is_reason: bool,
     /// A cache of the last value, and of its index in `tallies`.
     last: (String, usize),
     /// The sample's distinct values, and each sampled row's index among them.
@@ -80,37 +100,41 @@ pub(crate) struct ColumnProfile {
 impl Profile {
     /// Starts an empty profile of the columns at `indices`.
     pub(crate) fn new(headers: &[String], indices: impl Iterator<Item = usize>) -> Self {
-        let columns = indices.map(|index| ColumnProfile::new(index, &headers[index])).collect();
-        Self { columns, ..Self::default() }
+        let columns = indices.map(|index| ColumnProfile::new(index, &headers[index])).collect_vec();
+        Self { counted: (0..columns.len()).collect(), columns, ..Self::default() }
     }
 
-    /// Counts a row's values, and drops any column that turns out to be free text.
+    /// Counts a row's values, and stops counting any column that turns out to be free text.
     #[inline]
     pub(super) fn count_row(&mut self, row: &[&str], line: u32) {
         self.rows += 1;
-        self.columns.retain_mut(|column| {
+        self.counted.retain(|&at| {
+            let column = &mut self.columns[at];
             column.count_cell(trim(row[column.index]), line);
-            !column.is_free_text()
+            column.is_reason || !column.is_free_text()
         });
     }
 
-    /// Adds the counts of another thread. Drops a column if either thread has dropped it, or if the
-    /// combined counts show it to be free text.
+    /// Adds the counts of another thread.
     pub(super) fn merge(&mut self, other: Self) {
         self.rows += other.rows;
-        self.columns.retain_mut(|column| {
-            let Some(theirs) = other.columns.iter().find(|theirs| theirs.index == column.index)
-            else {
-                return false;
-            };
+        for (column, theirs) in self.columns.iter_mut().zip(other.columns) {
             column.blanks += theirs.blanks;
-            for tally in &theirs.tallies {
-                column.add_to_tally(tally.class, &tally.example, tally.line, tally.count);
+            // Keep every value, so that the earliest are there whichever thread met them.
+            for tally in theirs.tallies {
+                let is_time = matches!(tally.class, ValueClass::Time(_));
+                let is_same = |own: &Tally| {
+                    own.class == tally.class && (is_time || own.example == tally.example)
+                };
+                match column.tallies.iter_mut().find(|own| is_same(own)) {
+                    Some(own) => {
+                        own.has_other_values |= tally.has_other_values;
+                        own.add(&tally.example, tally.line, tally.count);
+                    }
+                    None => column.push(tally),
+                }
             }
-            let both = column.unrecognised.iter().chain(&theirs.unrecognised);
-            column.unrecognised = both.unique().cloned().collect();
-            !column.is_free_text()
-        });
+        }
     }
 
     /// Drops the columns that have no header, and sets the `shape` of each remaining column.
@@ -162,7 +186,8 @@ impl ColumnProfile {
             polarity: Polarity::of(header),
             blanks: 0,
             tallies: Vec::new(),
-            unrecognised: Vec::new(),
+            unrecognised: 0,
+            is_reason: Polarity::suggested(header, RowKind::Facts) == Polarity::Denies,
             last: Default::default(),
             distinct: IndexSet::new(),
             cells: Vec::new(),
@@ -170,8 +195,8 @@ impl ColumnProfile {
         }
     }
 
-    fn is_free_text(&self) -> bool {
-        self.unrecognised.len() >= FREE_TEXT_VALUES
+    pub(super) fn is_free_text(&self) -> bool {
+        self.unrecognised >= FREE_TEXT_VALUES
     }
 
     fn count_cell(&mut self, cell: &str, line: u32) {
@@ -182,13 +207,31 @@ impl ColumnProfile {
             self.tallies[self.last.1].count += 1;
             return;
         }
-        let is_known = self.unrecognised.iter().any(|known| known == cell);
-        let class = if is_known { ValueClass::Unrecognised } else { self.classify(cell) };
-        if class == ValueClass::Unrecognised && !is_known {
-            self.unrecognised.push(cell.to_owned());
+        let known = self.tallies.iter().position(|tally| tally.example == cell);
+        let class = known.map_or_else(|| self.classify(cell), |at| self.tallies[at].class);
+        let is_shared = match class {
+            ValueClass::Time(_) => true,
+            ValueClass::Unrecognised => self.is_free_text(),
+            _ => self.tallies.len() >= TALLIES,
+        };
+        let shared = || self.tallies.iter().position(|tally| is_shared && tally.class == class);
+        self.last.1 = known.or_else(shared).unwrap_or(self.tallies.len());
+        match self.tallies.get_mut(self.last.1) {
+            Some(tally) => tally.add(cell, line, 1),
+            None => self.push(Tally {
+                class,
+                count: 1,
+                example: cell.to_owned(),
+                line,
+                has_other_values: false,
+            }),
         }
-        self.last.1 = self.add_to_tally(class, cell, line, 1);
         cell.clone_into(&mut self.last.0);
+    }
+
+    fn push(&mut self, tally: Tally) {
+        self.unrecognised += usize::from(tally.class == ValueClass::Unrecognised);
+        self.tallies.push(tally);
     }
 
     fn classify(&self, cell: &str) -> ValueClass {
@@ -209,32 +252,21 @@ impl ColumnProfile {
         Word::of(cell).map(|word| self.polarity.read(word))
     }
 
-    /// Adds `count` values to the tally of a class, and returns the tally's index.
-    fn add_to_tally(&mut self, class: ValueClass, example: &str, line: u32, count: usize) -> usize {
-        let at = self.tallies.iter().position(|tally| tally.class == class).unwrap_or_else(|| {
-            self.tallies.push(Tally { class, count: 0, example: String::new(), line: u32::MAX });
-            self.tallies.len() - 1
-        });
-        let tally = &mut self.tallies[at];
-        tally.count += count;
-        if line < tally.line {
-            tally.line = line;
-            example.clone_into(&mut tally.example);
-        }
-        at
-    }
-
     /// Returns the number of cells in the `wanted` classes.
     pub(super) fn total(&self, wanted: impl Fn(ValueClass) -> bool) -> usize {
         self.tallies.iter().filter(|tally| wanted(tally.class)).map(|tally| tally.count).sum()
     }
 
-    /// Returns the first cell in the file that is one of `words`.
-    pub(super) fn example(&self, words: &[Word]) -> Option<&str> {
-        let is_wanted =
-            |tally: &&Tally| words.iter().any(|&word| tally.class == ValueClass::Word(word));
-        let first = self.tallies.iter().filter(is_wanted).min_by_key(|tally| tally.line)?;
-        Some(&first.example)
+    /// Returns the values that have been counted, other than the blank, in file order.
+    pub(super) fn distinct_values(&self) -> impl Iterator<Item = (&str, ValueClass)> {
+        let tallies = self.tallies.iter().sorted_by_key(|tally| tally.line);
+        tallies.map(|tally| (&*tally.example, tally.class))
+    }
+
+    /// Whether the column has two different cells. A blank counts as a cell.
+    pub(super) fn varies(&self) -> bool {
+        self.tallies.len() + usize::from(self.blanks > 0) > 1
+            || self.tallies.iter().any(|tally| tally.has_other_values)
     }
 
     /// Whether the `wanted` classes hold some cells, and at least half of all cells other than

@@ -2,12 +2,15 @@
 
 use parking_lot::Mutex;
 
+use super::advice::ask_for_one_entry;
 use super::events::{EventColumns, EventSink, LogBuilder, assemble};
-use super::fields::{self, FIELDS, LIFECYCLE, PURPOSE, SEQUENCE, TIME};
+use super::export::Part;
+use super::fields::{self, FIELDS, PURPOSE, SEQUENCE, TIME};
 use super::log::Log;
-use super::mapping::{Binding, ReadResult, quoted};
+use super::log_signs;
+use super::mapping::{Binding, OpenTable, ReadResult};
 use super::options::ReadOptions;
-use super::text::Text;
+use super::reading::Reading;
 use super::times::TimeParser;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result, did_you_mean};
@@ -28,35 +31,39 @@ impl Log {
     }
 }
 
-/// Reads a log in any format. Adds to `kept` the number of rows that each `[[log]]` entry keeps.
+/// Reads one file of a log, in any format. Each of its tables gives one log.
 pub(crate) fn read_export(
-    text: Text<'_>,
+    part: Part<'_>,
+    reading: &Reading,
     options: &ReadOptions,
-    kept: &mut [Option<usize>],
-) -> Result<Log> {
-    let file = text.name.clone();
-    let (mapping, entries) = fields::mapping(&file, options)?;
-    let (binding, rows) = mapping.open_text(text)?;
+) -> Result<Vec<Log>> {
+    let tables = fields::mapping(&part, reading, options)?.open(part)?;
+    tables.into_iter().map(|(binding, rows)| read_table(&binding, rows, options)).collect()
+}
+
+fn read_table(binding: &Binding, rows: OpenTable<'_>, options: &ReadOptions) -> Result<Log> {
+    let file = binding.file();
     let (all, has_sequence) = (Mutex::new(EventColumns::default()), binding.has(SEQUENCE));
     let start = || EventSink { builder: LogBuilder::default(), all: &all, options, has_sequence };
-    let ReadResult { sinks, ledger, profile, kept: kept_here } = binding.read(rows, start)?;
-    for (entry, rows) in entries.into_iter().zip(kept_here) {
-        *kept[entry].get_or_insert(0) += rows;
-    }
+    let ReadResult { sinks, mut ledger, profile } = binding.read(rows, start)?;
 
     let builders: Vec<LogBuilder> = sinks.into_iter().map(|sink| sink.builder).collect();
     let time_parsers: Vec<&TimeParser> =
         builders.iter().map(|builder| &builder.time_parser).collect();
-    let order = TimeParser::settle(&time_parsers, &file)?;
+    let order = TimeParser::settle(&time_parsers, file)?;
     let has_time_of_day = time_parsers.iter().any(|time_parser| time_parser.has_time_of_day);
-    let mut log = assemble(&file, all.into_inner(), builders, order);
+    time_parsers.iter().for_each(|time_parser| ledger.sightings.merge(&time_parser.sightings));
+    let mut log = assemble(file, all.into_inner(), builders, order, binding.is_newest_first);
+    log.allowed = binding.allowed();
     log.unkept_attributes = binding.unkept_attributes();
-    log.check_times().map_err(|error| error.with(|error| advise_untimed(error, &binding)))?;
+    log.check_times().map_err(|error| error.with(|error| advise_untimed(error, binding)))?;
 
+    log_signs::note_names(&log, binding, &mut ledger.sightings);
     let mut warnings =
-        binding.unread_column_warnings(&profile, &fields::file_kind(has_time_of_day));
-    warnings.extend(misspelt_fields(&binding));
-    let mut lifecycles = fields::lifecycle_warnings(&binding, &ledger, &file);
+        binding.doubts(&profile, &ledger.sightings, &fields::file_kind(has_time_of_day));
+    warnings.extend(log_signs::newest_first(&log, binding));
+    warnings.extend(misspelt_fields(binding));
+    let mut lifecycles = fields::lifecycle_warnings(binding, &ledger, file);
     if let Some(warning) = lifecycles.pop_if(|_| log.is_empty()) {
         let message = "no row's lifecycle is `complete`, so there is no event to audit".to_owned();
         return Err(Error::invalid("").with(|_| Diagnostic { message, code: None, ..warning }));
@@ -66,23 +73,18 @@ pub(crate) fn read_export(
         log.given_purpose.clone_from(&options.purpose);
     } else if options.purpose.is_some() {
         let message = "the log has purposes of its own, so the one given is not used";
-        warnings.push(Diagnostic::new(Code::UnusedPurpose, Place::file(&file), message));
+        warnings.push(Diagnostic::new(Code::UnusedPurpose, Place::file(file), message));
     }
-    log.inputs.push(ledger.close(&file, &mut log.warnings));
+    log.inputs.push(ledger.close(file, &mut log.warnings));
     log.warnings.append(&mut warnings);
+    ask_for_one_entry(&mut log.warnings, file);
     Ok(log)
 }
 
 fn advise_untimed(error: Diagnostic, binding: &Binding) -> Diagnostic {
-    let filter = match (&binding.headers_of(LIFECYCLE)[..], &binding.headers_of(TIME)[..]) {
-        ([lifecycle], _) => {
-            format!("keep = {{ {} = [\"complete\", \"completed\"] }}", quoted(&[lifecycle]))
-        }
-        (_, [time, ..]) => format!("skip = {{ {} = \"\" }}", quoted(&[time])),
-        _ => return error,
-    };
-    let help = "leave such rows out, or take all events in file order".to_owned();
-    error.help(help).setting("column", "time=").toml(binding.toml(&filter))
+    let help =
+        "leave such rows out with `skip` or `keep`, or take all events in file order".to_owned();
+    error.help(help).setting("column", "time=").toml(binding.skip_advice(TIME, &[""], ""))
 }
 
 /// Warns of keys under `columns` that look like a misspelt field. Any key that is not a field is

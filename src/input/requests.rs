@@ -2,11 +2,13 @@
 
 use std::collections::VecDeque;
 
+use super::export::Part;
 use super::fields::{self, CASE, LIFECYCLE, PURPOSE, TIME};
-use super::formats::CsvStream;
+use super::formats::{CsvStream, LiveCells, RowSink};
 use super::log::only_purpose;
 use super::mapping::{Binding, Mapper, MapperState, Record, RecordSink, RecordUse};
 use super::options::ReadOptions;
+use super::reading::Reading;
 use super::source::Source;
 use super::times::TimeParser;
 use crate::base::error::{Diagnostic, Error, Place, Result};
@@ -30,6 +32,8 @@ pub struct RequestReader<'a> {
     stream: CsvStream<'a>,
     /// The state for reading CSV. `None` for JSON Lines.
     table: Option<(Binding, MapperState)>,
+    /// Takes apart the cells that an entry lists under `json`.
+    json_cells: Option<LiveCells>,
     waiting: Waiting<'a>,
 }
 
@@ -47,7 +51,9 @@ struct Waiting<'a> {
 
 impl RecordSink for Waiting<'_> {
     fn take(&mut self, record: &Record<'_>) -> Result<RecordUse> {
-        if let Some(reason) = fields::not_done(record, self.options) {
+        if let Some(reason) =
+            fields::not_done(record, self.options, &mut self.time_parser.sightings)
+        {
             return Ok(RecordUse::Passed(reason));
         }
         let (cells, mut names) = (record.cells, fields::names(record));
@@ -91,25 +97,29 @@ impl<'a> RequestReader<'a> {
             Some(given) => Ok(given.clone()),
             None => only_purpose(&purposes).map(str::to_owned),
         };
-        let mut stream = CsvStream::new(source.decode()?);
-        let file = stream.file().to_owned();
+        let (file, path) = (source.name().to_owned(), source.path.clone());
+        let part =
+            Part { text: source.decode()?, given: file.clone(), path, partitions: Vec::new() };
         // Keep near misses too: a monitor must see `Amount` to refuse a request that lacks
         // `amount`.
         let mut with_near_misses = options.clone();
         with_near_misses.attributes.near_misses = true;
-        let (mapping, _) = fields::mapping(&file, &with_near_misses)?;
-        let head = if json {
-            None
-        } else {
-            mapping.with_layout(&file, |layout| stream.find_header(layout))?
-        };
-        let mut table = None;
-        if let Some(head) = head {
+        let mut mapping =
+            fields::mapping(&part, &Reading::new(&options.config), &with_near_misses)?;
+        let mut stream = CsvStream::new(if json { part.text } else { mapping.adopt(part)? });
+        let head =
+            if json { None } else { mapping.with_layout(|layout| stream.find_header(layout))? };
+        let (mut table, mut json_cells) = (None, None);
+        if let Some(mut head) = head {
+            json_cells = mapping.with_layout(|layout| {
+                (!layout.json.is_empty()).then(|| LiveCells::new(&mut head, layout)).transpose()
+            })?;
             let binding = mapping.bind(head)?;
             if let Some(error) = purpose.as_ref().err().filter(|_| !binding.has(PURPOSE)) {
                 return Err(error.clone().at(binding.header_place()));
             }
-            let state = binding.mapper_state();
+            let mut state = binding.mapper_state();
+            state.is_live = true;
             table = Some((binding, state));
         }
         let waiting = Waiting {
@@ -119,7 +129,7 @@ impl<'a> RequestReader<'a> {
             time_parser: TimeParser::default(),
             records: VecDeque::new(),
         };
-        Ok(Self { stream, table, waiting })
+        Ok(Self { stream, table, json_cells, waiting })
     }
 
     /// Whether the stream is JSON Lines.
@@ -148,15 +158,17 @@ impl<'a> RequestReader<'a> {
     /// Returns the warnings about what has been passed over or assumed so far.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let (file, mut ledger) = (&self.waiting.file, self.stream.ledger.clone());
-        let mut warnings = Vec::new();
+        let (mut warnings, mut allowed) = (Vec::new(), self.waiting.options.config.allowed.clone());
         if let Some((binding, state)) = &self.table {
             ledger.merge(state.ledger.clone());
             let file_kind = fields::file_kind(self.waiting.time_parser.has_time_of_day);
-            warnings = binding.unread_column_warnings(&state.profile, &file_kind);
+            ledger.sightings.merge(&self.waiting.time_parser.sightings);
+            warnings = binding.doubts(&state.profile, &ledger.sightings, &file_kind);
+            allowed.extend(&binding.allowed());
             warnings.extend(fields::lifecycle_warnings(binding, &ledger, file));
         }
         ledger.close(file, &mut warnings);
-        self.waiting.options.config.allowed_in_logs([&**file]).filter(warnings)
+        allowed.filter(warnings)
     }
 
     /// Returns the next record and its place, or `None` at the end. An error means that reading
@@ -166,9 +178,14 @@ impl<'a> RequestReader<'a> {
             let Some(record) = self.stream.next()? else { break };
             let place = Place::line(&self.waiting.file, record.line);
             let taken = match &mut self.table {
-                Some((binding, state)) => self
-                    .stream
-                    .parse(record, &mut Mapper { binding, sink: &mut self.waiting, state }),
+                Some((binding, state)) => {
+                    let mapper = &mut Mapper { binding, sink: &mut self.waiting, state };
+                    let parse = |sink: &mut dyn RowSink| self.stream.parse(record, sink);
+                    match &self.json_cells {
+                        Some(cells) => cells.pass_on(mapper, parse),
+                        None => parse(mapper),
+                    }
+                }
                 None => self.stream.text(record).map(|text| {
                     if !text.trim().is_empty() {
                         self.waiting.records.push_back((place.clone(), Incoming::Json(text)));

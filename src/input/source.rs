@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::decode::{Binary, Reader, peek, transcode, unpack};
 use super::formats::Columns;
-use super::text::{Text, legacy_warning, to_utf8};
+use super::parts::{self, StoredPart};
+use super::text::{Text, undeclarable_legacy_warning};
 use crate::base::error::{Diagnostic, Error, Place, Result};
 
 /// Bytes or a table to read, with the name that messages should call them by.
@@ -14,14 +15,22 @@ pub struct Source<'a> {
     name: String,
     /// The path, if the source was opened as a file.
     pub(crate) path: Option<PathBuf>,
-    reader: Reader<'a>,
+    /// The files of a folder. `reader` gives their bytes one after another.
+    pub(super) parts: Vec<StoredPart>,
+    pub(super) reader: Reader<'a>,
     table: Option<Box<dyn Columns + 'a>>,
 }
 
 impl<'a> Source<'a> {
     /// Wraps any reader, such as standard input or a byte slice.
     pub fn new(name: &str, reader: impl Read + Send + 'a) -> Self {
-        Self { name: name.to_owned(), path: None, reader: Box::new(reader), table: None }
+        Self {
+            name: name.to_owned(),
+            path: None,
+            parts: Vec::new(),
+            reader: Box::new(reader),
+            table: None,
+        }
     }
 
     /// Wraps columns in memory, which are read like a file with the same rows. Rows are numbered
@@ -30,9 +39,14 @@ impl<'a> Source<'a> {
         Self { table: Some(Box::new(columns)), ..Self::new(name, std::io::empty()) }
     }
 
-    /// Opens a file.
+    /// Opens a file, or a folder of files that are the parts of one table. For a folder,
+    /// [`Source::wrap`] sees the parts' bytes in the order of their paths.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
+        if path.as_ref().is_dir() {
+            let (parts, reader) = parts::open_folder(path.as_ref())?;
+            return Ok(Self { parts, ..Self::new(&name, reader) });
+        }
         let file = File::open(&path).map_err(|cause| Error::io(&name, &cause))?;
         Ok(Self { path: Some(path.as_ref().to_owned()), ..Self::new(&name, file) })
     }
@@ -51,43 +65,44 @@ impl<'a> Source<'a> {
         Self { reader: Box::new(adapter(self.reader)), ..self }
     }
 
-    /// Opens the source as text, undoing gzip and converting its encoding to UTF-8.
+    /// Opens the source as text, undoing compression and converting its encoding to UTF-8.
     pub(crate) fn decode(self) -> Result<Text<'a>> {
-        if self.table.is_some() {
-            let error = Error::invalid("this is a table, but text is needed here");
+        if self.table.is_some() || !self.parts.is_empty() {
+            let what = if self.table.is_some() { "a table" } else { "a folder" };
+            let error = Error::invalid(format!("this is {what}, but text is needed here"));
             return Err(error.at(Place::file(&self.name)));
         }
-        let reader = unpack(self.reader).and_then(|reader| transcode(reader, &self.name));
-        let reader = reader.map_err(|cause| Error::io(&self.name, &cause))?;
-        Ok(Text::new(self.name, reader))
+        let read = unpack(self.reader, &self.name).and_then(|it| transcode(it, &self.name));
+        let (reader, has_known_encoding) = read.map_err(|cause| Error::io(&self.name, &cause))?;
+        let mut text = Text::new(self.name, reader);
+        text.has_known_encoding = has_known_encoding;
+        Ok(text)
     }
 
     /// Works like [`Source::decode`], but also accepts a table, a workbook or a Parquet file.
     pub(crate) fn decode_table(self) -> Result<Text<'a>> {
         let fail = |cause| Error::io(&self.name, &cause);
-        let reader = unpack(self.reader).map_err(fail)?;
+        if !self.parts.is_empty() {
+            return self.decode();
+        }
+        let reader = unpack(self.reader, &self.name).map_err(fail)?;
         let (head, mut reader) = peek(reader, |head| head.len() >= 4).map_err(fail)?;
-        let binary = Binary::of(&head);
+        let (binary, mut has_known_encoding) = (Binary::of(&head), false);
         if binary.is_none() {
-            reader = transcode(reader, &self.name).map_err(fail)?;
+            (reader, has_known_encoding) = transcode(reader, &self.name).map_err(fail)?;
         }
         let mut text = Text::new(self.name, reader);
         text.binary = binary;
+        text.has_known_encoding = has_known_encoding;
         text.table = self.table;
         Ok(text)
     }
 
     /// Reads the whole source as a string. More than `limit` bytes is an error.
     pub(crate) fn text(self, limit: u64, warnings: &mut Vec<Diagnostic>) -> Result<String> {
-        let mut text = self.decode()?;
-        while text.fill(text.pending.len().max(1 << 16))? {
-            if text.pending.len() as u64 > limit {
-                let message = format!("the file is larger than the limit of {} MiB", limit >> 20);
-                return Err(Error::limit(message).at(Place::file(&text.name)));
-            }
-        }
-        let (string, legacy) = to_utf8(text.pending, &text.name, 1)?;
-        warnings.extend(legacy.map(|line| legacy_warning(&text.name, line)));
+        let name = self.name.clone();
+        let (string, legacy) = self.decode()?.into_string(limit)?;
+        warnings.extend(legacy.map(|line| undeclarable_legacy_warning(&name, line)));
         Ok(string)
     }
 }

@@ -2,10 +2,10 @@
 
 use std::io::{self, Read};
 
-use encoding_rs::WINDOWS_1252;
+use encoding_rs::{Encoding, WINDOWS_1252};
 
-use super::decode::{Binary, Reader, count_lines};
-use super::formats::Columns;
+use super::decode::{Binary, Reader, count_lines, decode_as};
+use super::formats::{Adviser, Columns};
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result};
 
@@ -21,6 +21,8 @@ pub(crate) struct Text<'a> {
     pub(super) ended: bool,
     /// The format, if the input is binary. Binary input is not decoded.
     pub(super) binary: Option<Binary>,
+    /// Whether the bytes showed their own encoding, as by a byte-order mark.
+    pub(super) has_known_encoding: bool,
     /// The table, if the input is in memory and has no bytes.
     pub(crate) table: Option<Box<dyn Columns + 'a>>,
 }
@@ -34,12 +36,46 @@ impl<'a> Text<'a> {
             pending: Vec::new(),
             ended: false,
             binary: None,
+            has_known_encoding: false,
             table: None,
         }
     }
 
+    #[cfg(any(feature = "archives", feature = "excel"))]
+    pub(super) fn is_workbook(&self) -> bool {
+        matches!(self.binary, Some(Binary::Workbook))
+    }
+
+    /// Reads the text in a declared encoding, unless its bytes have shown their own. No text may
+    /// have been consumed yet.
+    pub(super) fn in_encoding(mut self, encoding: Option<&'static Encoding>) -> Self {
+        let is_open = self.binary.is_none() && !self.has_known_encoding;
+        let Some(encoding) = encoding.filter(|_| is_open) else { return self };
+        // Put a last `\r` back, so that it pairs with a `\n` that is still to be read.
+        if let Some(last) = self.pending.last_mut().filter(|_| self.after_cr) {
+            *last = b'\r';
+        }
+        let bytes = Box::new(io::Cursor::new(self.pending).chain(self.reader));
+        let reader = decode_as(encoding, bytes, &self.name);
+        Self { table: self.table, ..Self::new(self.name, reader) }
+    }
+
+    /// Reads the rest as a string, and also returns the first line that is not UTF-8. More than
+    /// `limit` bytes is an error.
+    pub(super) fn into_string(mut self, limit: u64) -> Result<(String, Option<u32>)> {
+        self.fill_to(1 << 16)?;
+        while !self.ended && self.pending.len() as u64 <= limit {
+            self.fill_to((2 * self.pending.len()).min(limit as usize + 1))?;
+        }
+        if self.pending.len() as u64 > limit {
+            let message = format!("the file is larger than the limit of {} MiB", limit >> 20);
+            return Err(Error::limit(message).at(Place::file(&self.name)));
+        }
+        to_utf8(self.pending, &self.name, 1)
+    }
+
     /// Reads up to `most` bytes of binary input, without changing line ends.
-    #[cfg(any(feature = "excel", feature = "parquet"))]
+    #[cfg(any(feature = "archives", feature = "excel", feature = "parquet"))]
     pub(super) fn into_bytes(self, most: u64) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let read = self.reader.take(most).read_to_end(&mut bytes);
@@ -132,7 +168,15 @@ pub(super) fn to_utf8(
     Ok((text, Some(line)))
 }
 
-pub(super) fn legacy_warning(file: &str, line: u32) -> Diagnostic {
+pub(super) fn legacy_warning(file: &str, line: u32, toml: &Adviser<'_>) -> Diagnostic {
+    let help = "if that is right, declare it; if names look wrong, declare the true `encoding`";
+    undeclarable_legacy_warning(file, line)
+        .help(help.to_owned())
+        .toml(toml("encoding = \"windows-1252\""))
+}
+
+/// The warning for a file that has no entry, such as a workflow.
+pub(super) fn undeclarable_legacy_warning(file: &str, line: u32) -> Diagnostic {
     Diagnostic::new(
         Code::LegacyEncoding,
         Place::line(file, line),

@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::words::Word;
 use crate::base::number::Number;
 use crate::base::time::Time;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum ValueType {
     /// Any text.
@@ -35,8 +35,9 @@ impl ValueType {
             }
             Self::Time => match Time::iso(text) {
                 Some(time) => {
-                    let seconds = Number::parse(&format!("{}e-6", time.unix_micros()))?;
-                    seconds.to_short_text().map(Cow::Owned)
+                    let mut seconds = String::new();
+                    time.write_seconds(&mut seconds);
+                    Some(seconds.into())
                 }
                 None => Self::Number.canonical(text),
             },

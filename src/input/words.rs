@@ -1,6 +1,6 @@
 //! Recognises the words by which a cell says yes, says no, or gives a task's lifecycle state.
 
-use super::headers::split_at_punctuation;
+use super::headers::{has, split_at_punctuation, words};
 
 /// The meaning of a recognised word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +16,8 @@ pub(crate) enum Word {
     Off,
     Complete,
     Unfinished,
+    Succeeded,
+    Failed,
 }
 
 /// An upper bound on the length of a recognised word, with its punctuation.
@@ -42,8 +44,12 @@ impl Word {
             | b"notgranted" | b"notgiven" | b"notpermitted" | b"noconsent" | b"noaccess"
             | b"unsubscribed" | b"objected" => Self::Deny,
             b"expired" | b"lapsed" | b"terminated" | b"inactive" | b"disabled" => Self::Ended,
-            b"true" | b"yes" | b"y" | b"t" | b"wahr" | b"ja" | b"vrai" | b"oui" => Self::True,
-            b"false" | b"no" | b"n" | b"f" | b"falsch" | b"nein" | b"faux" | b"non" => Self::False,
+            b"true" | b"yes" | b"y" | b"t" | b"wahr" | b"ja" | b"vrai" | b"oui" | b"on" => {
+                Self::True
+            }
+            b"false" | b"no" | b"n" | b"f" | b"falsch" | b"nein" | b"faux" | b"non" | b"off" => {
+                Self::False
+            }
             b"1" | b"x" if cell.len() == 1 => Self::On,
             b"0" if cell.len() == 1 => Self::Off,
             b"complete"
@@ -60,8 +66,13 @@ impl Word {
             | b"start" | b"started" | b"suspend" | b"suspended" | b"resume" | b"resumed"
             | b"autoskip" | b"manualskip" | b"skipped" | b"ateabort" | b"piabort" | b"abort"
             | b"aborted" | b"cancel" | b"canceled" | b"cancelled" | b"deleted" | b"created"
-            | b"claimed" | b"pending" | b"queued" | b"running" | b"inprogress" | b"failed"
-            | b"open" => Self::Unfinished,
+            | b"claimed" | b"pending" | b"queued" | b"running" | b"inprogress" | b"open" => {
+                Self::Unfinished
+            }
+            b"success" | b"succeeded" | b"successful" | b"ok" => Self::Succeeded,
+            b"fail" | b"failed" | b"failure" | b"error" | b"unsuccessful" | b"timeout"
+            | b"timedout" | b"accessdenied" | b"unauthorized" | b"rolledback" | b"void"
+            | b"voided" => Self::Failed,
             // These are states of the Business Process Analytics Format, which XES adopts.
             state if state.starts_with(b"openrunning") || state.starts_with(b"opennotrunning") => {
                 Self::Unfinished
@@ -74,9 +85,30 @@ impl Word {
     /// Whether a lifecycle value says that the task has not been done.
     pub(crate) fn is_unfinished(lifecycle: &str) -> bool {
         // `withdraw` is one of XES's transitions too.
-        Self::of(lifecycle) == Some(Self::Unfinished) || lifecycle.eq_ignore_ascii_case("withdraw")
+        matches!(Self::of(lifecycle), Some(Self::Unfinished | Self::Failed))
+            || lifecycle.eq_ignore_ascii_case("withdraw")
     }
 }
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum RowKind {
+    Events,
+    Facts,
+}
+
+/// Header words under which a mark means that an event did not happen, or that a fact is gone.
+const UNDOING: &str = "canceled cancelled cancellation deleted deletion reversed reversal void \
+    voided aborted rejected rejection denied failed failure error undone storniert storno gelöscht";
+/// Verbs that count as those only with a word like `reason`. Alone, `Delete` names a right.
+const UNDOING_VERBS: &str = "cancel delete reject abort fail";
+/// Words that end a fact. They do not undo an event: what a locked user did still happened.
+const ENDING: &str = "removed revoked revocation inactive disabled deactivated locked blocked \
+    suspended expired terminated archived obsolete gesperrt";
+const CONFIRMING: &str = "success succeeded successful ok completed valid allowed granted";
+const UPHOLDING: &str = "active enabled approved access login current aktiv consent";
+const DETAILS: &str = "reason code message msg flag ind indicator status type by at on";
+/// Words that leave the sense of the others as it is.
+const NEUTRAL: &str = "is was has out account user row record task entry document role assignment";
 
 /// What a true flag means in a column: it allows under `active`, and denies under `revoked`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,6 +133,28 @@ impl Polarity {
         match (Word::of(word), word) {
             (Some(Word::Allow), _) | (_, "consent" | "consentgiven" | "approved") => Self::Allows,
             (Some(Word::Deny | Word::Ended), _) | (_, "deleted" | "locked") => Self::Denies,
+            _ => Self::Unknown,
+        }
+    }
+
+    /// Returns the likely polarity of a wider range of headers than [`Polarity::of`] knows. It
+    /// leads only to advice, and never keeps a row from granting.
+    pub(crate) fn suggested(header: &str, kind: RowKind) -> Self {
+        let mut words = words(header.rsplit('.').next().unwrap_or(header));
+        let has_detail = words.iter().any(|word| has(DETAILS, word));
+        words.retain(|word| !has(DETAILS, word) && !has(NEUTRAL, word));
+        let is_fact = kind == RowKind::Facts;
+        let denies = |word: &String| {
+            has(UNDOING, word)
+                || (has_detail && has(UNDOING_VERBS, word))
+                || (is_fact && has(ENDING, word))
+        };
+        let allows = |word: &String| has(CONFIRMING, word) || (is_fact && has(UPHOLDING, word));
+        match &words[..] {
+            [] => Self::Unknown,
+            words if words.iter().all(denies) => Self::Denies,
+            words if words.iter().all(allows) => Self::Allows,
+            _ if is_fact => Self::of(header),
             _ => Self::Unknown,
         }
     }

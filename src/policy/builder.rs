@@ -163,7 +163,7 @@ impl<'a> PolicyBuilder<'a> {
         let mut deadline = Deadline::new(self.parts.budget.for_loading());
         let drafts = self.drafts(&mut deadline, &mut warnings)?;
         let beyond_facts = |kind: &str| names_beyond_facts(kind, &drafts, self.open_world);
-        facts.expand_patterns(beyond_facts, &mut warnings)?;
+        facts.expand_patterns(beyond_facts)?;
         let unread = facts.unread.clone();
         let mut digest = self.digest_of_documents();
         let mut rules =
@@ -343,6 +343,7 @@ fn names_beyond_facts<'a>(
             .chain(in_log(|names| names.task))
             .collect(),
         "subject" => in_log(|names| names.subject).collect(),
+        "owner" => in_log(|names| names.owner).collect(),
         "workflow" | "purpose" => drafts.keys().map(String::as_str).collect(),
         _ => Vec::new(),
     }

@@ -17,7 +17,7 @@ use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result, listing, nearest};
 use crate::base::names::Name;
 use crate::base::time::Period;
-use crate::datalog::derive::{PurposeId, check_acyclic};
+use crate::datalog::derive::{PurposeId, find_cycle};
 use crate::facts::{COLUMNS, DefinitionRow, Facts, Origin, Relation, Row};
 use crate::input::Log;
 use crate::workflow::Draft;
@@ -45,11 +45,16 @@ struct Definition {
 /// The definitions, by the name of their purpose.
 type Definitions = BTreeMap<String, Definition>;
 
-/// Fails if `part_of`, `subpurpose` or `role_inherits` has a cycle.
+/// Fails if `part_of` or `subpurpose` has a cycle. A cycle of roles gets only a warning.
 pub(super) fn check_hierarchies(facts: &Facts) -> Result<()> {
-    Relation::all()
-        .filter(|relation| relation.is_hierarchy())
-        .try_for_each(|r| check_acyclic(facts, r))
+    for relation in [Relation::PartOf, Relation::Subpurpose] {
+        if let Some((row, cycle)) = find_cycle(facts, relation) {
+            return Err(Error::invalid(format!("`{}` has a cycle: {cycle}", relation.name()))
+                .at(facts.place(relation, row))
+                .help("remove one of these rows"));
+        }
+    }
+    Ok(())
 }
 
 /// Returns the purposes in order of name. `drafts` holds the parsed workflow files, by name. If

@@ -3,9 +3,9 @@
 
 use std::path::Path;
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Place, Result};
 use crate::facts::Folder;
-use crate::input::{self, Config, Log, ReadOptions, Source};
+use crate::input::{self, Config, Export, Log, ReadOptions, Reading, Source};
 use crate::policy::rules::controls;
 use crate::store::journal;
 use crate::workflow;
@@ -41,7 +41,7 @@ impl Log {
         sources: impl IntoIterator<Item = Source<'a>>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let (mut all, mut kept) = (None::<Self>, options.nothing_kept());
+        let (mut all, reading) = (None::<Self>, Reading::new(&options.config));
         let mut add = |log| match &mut all {
             Some(all) => all.append(log),
             None => {
@@ -53,22 +53,33 @@ impl Log {
         // them last.
         let mut journals = Vec::new();
         for source in sources {
-            let path = source.path.clone();
-            let mut text = source.decode_table()?;
-            if text.table.is_none() && journal::starts(text.head()?) {
-                journals.push(journal::GivenFile::new(text, path)?);
-            } else {
-                add(input::read_export(text, options, &mut kept)?)?;
+            let mut export = Export::open(source)?;
+            if let Export::File(mut part) = export {
+                if part.text.table.is_none() && journal::starts(part.text.head()?) {
+                    journals.push(journal::GivenFile::new(part.text, part.path)?);
+                    continue;
+                }
+                export = Export::File(part);
             }
+            export.for_each_part(&mut |mut part| {
+                if part.text.table.is_none() && journal::starts(part.text.head()?) {
+                    let error =
+                        Error::invalid("a journal cannot be one part of a folder or an archive");
+                    return Err(error
+                        .help("give it as a log of its own")
+                        .at(Place::file(&part.text.name)));
+                }
+                input::read_export(part, &reading, options)?.into_iter().try_for_each(&mut add)
+            })?;
         }
         journal::read_logs(journals, add)?;
         let mut all = all.ok_or_else(|| Error::invalid("there is no log to read"))?;
         if all.inputs().len() > 1 {
             all.check_times()?;
         }
-        all.check_entries(options, &kept)?;
+        all.check_entries(&reading)?;
         all.has_all_attributes = options.attributes.all;
-        all.allowed = options.config.allowed_in_logs(all.inputs.iter().map(|input| &*input.file));
+        all.allowed.extend(&options.config.allowed);
         all.acknowledged = all.allowed.take_from(&mut all.warnings);
         Ok(all)
     }

@@ -133,7 +133,7 @@ fn an_unfit_change_is_dropped_only_if_that_grants_nothing_more() {
         (removing("listed bo"), "listed bo a", bars, true),
         (removing("listed bo"), "listed bo a", permits, false),
         (adding("listed ann"), "", "", false),
-        (adding("role_inherits a b; subjects cy"), "role_inherits b a", "", true),
+        (adding("part_of a b; subjects cy"), "part_of b a", "", true),
         (adding("part_of a b"), "part_of b a; forbidden ann read b", "", false),
     ] {
         let scratch = Scratch::new();

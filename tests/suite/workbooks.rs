@@ -229,13 +229,6 @@ fn a_small_workbook_cannot_stand_for_gigabytes() {
 }
 
 #[test]
-fn an_archive_of_other_files_is_no_workbook() {
-    for name in ["log.csv", "content.xml", "old/workbook.xml", "_rels/.rels"] {
-        assert_refused(&zip(&[(name, b"<a/>")]), "no workbook");
-    }
-}
-
-#[test]
 fn a_damaged_workbook_never_panics() {
     for whole in [fixture("log.xls"), xlsb_log(), ods_log()] {
         for (seed, mut rng) in seeds(200) {

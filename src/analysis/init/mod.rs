@@ -26,7 +26,7 @@ use sample::Sample;
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
 use crate::facts::Relation;
-use crate::input::{CONFIG_FILE, Config, Log, ReadOptions, Source, file_matches, headers};
+use crate::input::{CONFIG_FILE, Config, Log, ReadOptions, Source, headers};
 use crate::policy::Policy;
 use crate::workflow::{Notation, TaskResources, task_resources};
 
@@ -259,7 +259,7 @@ impl Starter {
                 // An audit applies every entry whose pattern matches a file, so a second matching
                 // entry would count each event twice.
                 let pattern = name.strip_suffix(".gz").unwrap_or(&name).to_owned();
-                if patterns.iter().any(|earlier| file_matches(earlier, &pattern)) {
+                if patterns.iter().any(|earlier| headers::matches(earlier, &pattern)) {
                     continue;
                 }
                 patterns.push(pattern.clone());

@@ -35,7 +35,7 @@ impl Sample {
 
     fn read_with(path: &Path, fit: Option<&Fitter<'_>>) -> Result<Self> {
         let toml = |lines: &str| format!("[[log]]\n{lines}");
-        let layout = Layout { fit, has_quotes: true, sheet: None, is_matrix: false, toml: &toml };
+        let layout = Layout::undeclared(fit, &toml);
         let table = formats::open(Source::open(path)?.decode_table()?, &layout)?;
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let stem = name.split('.').find(|part| !part.is_empty()).unwrap_or("log").to_owned();

@@ -1,10 +1,9 @@
 //! Computes ancestors and descendants in the hierarchies of roles, objects and purposes, using the
-//! Datalog rules in `rules/hierarchy.rs`. It also checks that a hierarchy has no cycle.
+//! Datalog rules in `rules/hierarchy.rs`. It also finds a hierarchy's cycles.
 
 use foldhash::{HashMap, HashSet};
 use itertools::Itertools;
 
-use crate::base::error::{Error, Result};
 use crate::base::names::Name;
 use crate::facts::{Facts, Relation, Row};
 
@@ -66,8 +65,8 @@ impl Hierarchy {
     }
 }
 
-/// Refuses a hierarchy with a cycle, and shows the cycle.
-pub(crate) fn check_acyclic(facts: &Facts, relation: Relation) -> Result<()> {
+/// Returns a row of some cycle, and the cycle as text like `a -> b -> a`.
+pub(crate) fn find_cycle(facts: &Facts, relation: Relation) -> Option<(&Row, String)> {
     let mut parents: HashMap<Name, Vec<&Row>> = HashMap::default();
     facts.all(relation).for_each(|row| parents.entry(row.as_link().child).or_default().push(row));
     let mut on_path = HashSet::default();
@@ -89,11 +88,9 @@ pub(crate) fn check_acyclic(facts: &Facts, relation: Relation) -> Result<()> {
                     .skip_while(|&&name| name != parent)
                     .map(|&name| &facts.names[name])
                     .join(" -> ");
-                return Err(Error::invalid(format!("`{}` has a cycle: {cycle}", relation.name()))
-                    .at(facts.place(relation, row))
-                    .help("remove one of these rows"));
+                return Some((row, cycle));
             }
         }
     }
-    Ok(())
+    None
 }

@@ -27,7 +27,7 @@ mod vocabulary;
 
 pub(crate) use consents::Consented;
 pub(crate) use guards::{Access, Guards};
-pub(crate) use hierarchy::{Hierarchy, check_acyclic};
+pub(crate) use hierarchy::{Hierarchy, find_cycle};
 pub(crate) use per_owner::OwnerException;
 pub(crate) use prefetch::prefetch;
 pub(crate) use relationships::SELF;

@@ -7,6 +7,7 @@ use crate::base::bits::word_ones;
 use crate::base::error::{Diagnostic, Error, Place, Result};
 use crate::base::limits;
 use crate::input::decode::count_lines;
+use crate::input::ledger::Ledger;
 use crate::input::text::Text;
 
 /// The usual size of a chunk: large enough to be worth taking a lock, and small enough for a core's
@@ -17,6 +18,7 @@ pub(crate) const CHUNK_BYTES: usize = 1 << 16;
 pub(super) struct Chunk {
     pub(super) bytes: Vec<u8>,
     pub(super) line: u32,
+    pub(super) is_last: bool,
 }
 
 pub(super) struct Chunks<'a> {
@@ -27,25 +29,57 @@ pub(super) struct Chunks<'a> {
     /// The TOML that turns off quoting for this file, for advice in errors.
     pub(super) no_quotes: String,
     pub(super) line: u32,
+    /// The number of lines at the end of the file that are still to be passed over.
+    footer: u32,
+    pub(super) ledger: Ledger,
 }
 
-impl Chunks<'_> {
+impl<'a> Chunks<'a> {
+    /// Starts at line 1, with each line as a record.
+    pub(super) fn of_lines(text: Text<'a>, footer: u32) -> Self {
+        let (no_quotes, ledger) = Default::default();
+        Self { text, quoted_after: None, no_quotes, line: 1, footer, ledger }
+    }
+
+    /// Returns the number of pending bytes that cannot be part of the footer. At the end of the
+    /// file, it passes over the footer.
+    fn before_footer(&mut self) -> usize {
+        let pending = &mut self.text.pending;
+        if self.footer == 0 {
+            return pending.len();
+        }
+        let last_kept = memchr::memrchr_iter(b'\n', pending).nth(self.footer as usize);
+        let end = last_kept.map_or(0, |at| at + 1);
+        if self.text.ended {
+            let first = self.line + count_lines(&pending[..end]);
+            let lines = (first..).zip(pending[end..].split(|&byte| byte == b'\n'));
+            for (line, _) in lines.filter(|(_, text)| !text.is_empty()) {
+                self.ledger.pass("the footer", line);
+            }
+            pending.truncate(end);
+            self.footer = 0;
+        }
+        end
+    }
+
     pub(super) fn next(&mut self) -> Result<Option<Chunk>> {
         let mut size = CHUNK_BYTES;
         loop {
             self.text.fill_to(size)?;
-            let Text { pending, name, ended, .. } = &mut self.text;
-            if *ended && pending.last().is_some_and(|&last| last != b'\n') {
-                pending.push(b'\n');
+            if self.text.ended && self.text.pending.last().is_some_and(|&last| last != b'\n') {
+                self.text.pending.push(b'\n');
             }
+            let body = self.before_footer();
+            let Text { pending, name, ended, .. } = &mut self.text;
             let place =
                 |pending: &[u8], at| Place::line(name, self.line + count_lines(&pending[..at]));
             let advise = |error: Diagnostic| error.toml(&self.no_quotes);
             let scan = match self.quoted_after {
-                Some(delimiter) => whole_records(pending, delimiter),
-                None => {
-                    Ok(Scan { end: memrchr(b'\n', pending).map_or(0, |at| at + 1), open: None })
-                }
+                Some(delimiter) => whole_records(&mut pending[..body], delimiter),
+                None => Ok(Scan {
+                    end: memrchr(b'\n', &pending[..body]).map_or(0, |at| at + 1),
+                    open: None,
+                }),
             };
             let end = match scan {
                 Ok(Scan { open: Some(quote), end: 0 }) if *ended => {
@@ -65,7 +99,8 @@ impl Chunks<'_> {
             let mut rest = Vec::with_capacity(CHUNK_BYTES + 1);
             rest.extend_from_slice(&pending[end..]);
             pending.truncate(end);
-            let chunk = Chunk { bytes: std::mem::replace(pending, rest), line: self.line };
+            let is_last = *ended && rest.is_empty();
+            let chunk = Chunk { bytes: std::mem::replace(pending, rest), line: self.line, is_last };
             self.line += count_lines(&chunk.bytes);
             if self.line as usize > limits::ROWS {
                 let message = format!("the file has more than {} lines", limits::ROWS);

@@ -17,7 +17,8 @@ pub(super) struct Matrix<'a> {
 impl<'a> Matrix<'a> {
     pub(super) fn new(grid: Box<dyn Table + 'a>) -> Self {
         let columns = ["task1", "task2", MARK].map(str::to_owned).to_vec();
-        Self { head: Head { columns, ..grid.head().clone() }, grid }
+        let Head { file, line, .. } = grid.head().clone();
+        Self { head: Head { file, line, columns, ..Head::default() }, grid }
     }
 }
 

@@ -10,10 +10,12 @@ mod columns;
 mod csv;
 #[cfg(feature = "excel")]
 mod excel;
-mod jsonl;
+mod json;
 mod matrix;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod partitions;
+mod repeats;
 mod sparse;
 mod table;
 mod values;
@@ -22,7 +24,12 @@ mod xes;
 pub(super) use chunks::{CHUNK_BYTES, too_long};
 pub use columns::{Cell, Columns};
 pub(super) use csv::CsvStream;
-pub(crate) use table::{CellType, Fit, Fitter, Head, Layout, Need, RowSink, Rows, Table, Wanted};
+#[cfg(feature = "excel")]
+pub(super) use excel::Workbook;
+pub(super) use json::{LiveCells, check_json_path};
+pub(crate) use table::{
+    Adviser, CellType, Fit, Fitter, Head, Layout, Need, RowSink, Rows, Table, Wanted,
+};
 
 use super::decode::Binary;
 use super::text::Text;
@@ -30,11 +37,17 @@ use crate::base::error::Result;
 
 /// Detects the format from the content, and reads far enough to know the columns.
 pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
+    let (is_json, is_xml) = text.head().map(|head| (json::starts(head), head.starts_with(b"<")))?;
     let table: Box<dyn Table> = match text.binary {
         _ if let Some(table) = text.table.take() => Box::new(columns::open(&text.name, table)?),
-        None => open_text(text, layout)?,
+        None if is_json => {
+            // JSON's own reader also takes apart the strings that are listed under `json`.
+            return Ok(reshape(Box::new(json::read(text, layout)?), layout));
+        }
+        None if is_xml => Box::new(xes::read(text, layout)?),
+        None => Box::new(csv::Csv::open(text, layout)?),
         #[cfg(feature = "excel")]
-        Some(Binary::Workbook) => Box::new(excel::open(text, layout)?),
+        Some(Binary::Workbook) => Workbook::open(text)?.only_sheet(layout)?,
         #[cfg(not(feature = "excel"))]
         Some(Binary::Workbook) => return Err(not_built(&text, "a workbook", "excel")),
         #[cfg(feature = "parquet")]
@@ -42,22 +55,32 @@ pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dy
         #[cfg(not(feature = "parquet"))]
         Some(Binary::Parquet) => return Err(not_built(&text, "a Parquet file", "parquet")),
     };
-    Ok(if layout.is_matrix { Box::new(matrix::Matrix::new(table)) } else { table })
+    adapt(table, layout)
+}
+
+/// Applies the declarations that work alike for every format of flat rows.
+pub(super) fn adapt<'a>(
+    table: Box<dyn Table + 'a>,
+    layout: &Layout<'_>,
+) -> Result<Box<dyn Table + 'a>> {
+    if layout.json.is_empty() {
+        return Ok(reshape(table, layout));
+    }
+    Ok(reshape(Box::new(json::read_cells(table, layout)?), layout))
+}
+
+fn reshape<'a>(mut table: Box<dyn Table + 'a>, layout: &Layout<'_>) -> Box<dyn Table + 'a> {
+    if layout.is_matrix {
+        table = Box::new(matrix::Matrix::new(table));
+    }
+    if !layout.partitions.is_empty() {
+        table = Box::new(partitions::Partitioned::new(table, layout.partitions));
+    }
+    table
 }
 
 #[cfg(not(all(feature = "excel", feature = "parquet")))]
 fn not_built(text: &Text<'_>, what: &str, feature: &str) -> crate::base::error::Error {
     let message = format!("this is {what}, and this build lacks the cargo feature `{feature}`");
     crate::base::error::Error::invalid(message).at(crate::base::error::Place::file(&text.name))
-}
-
-fn open_text<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dyn Table + 'a>> {
-    let head = text.head()?;
-    if head.starts_with(b"<") {
-        Ok(Box::new(xes::read(text)?))
-    } else if jsonl::starts(head) {
-        Ok(Box::new(jsonl::read(text)?))
-    } else {
-        Ok(Box::new(csv::Csv::open(text, layout)?))
-    }
 }

@@ -1,5 +1,7 @@
-//! Holds the rows of formats in which each row names its own columns: XES and JSON Lines. The set
-//! of columns is known only at the end of the file, so all rows are kept in memory until then.
+//! Holds the rows of formats in which each row names its own columns: XES and JSON. The set of
+//! columns is known only at the end of the file, so all rows are kept in memory until then.
+
+use indexmap::IndexSet;
 
 use super::table::{CellType, CellTypes, Head, RowSink, Rows, Table, Wanted, in_parallel};
 use crate::base::bits::Id;
@@ -7,6 +9,13 @@ use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
 use crate::base::names::{Name, Names};
 use crate::input::ledger::Ledger;
+
+pub(super) const BLOCK_ROWS: usize = 4096;
+
+/// The keys of the hidden columns that [`Head`] describes. No real key has a NUL.
+const BLANK_KEY: &str = "\0blank";
+pub(super) const EACH_KEY: &str = "\0each";
+pub(super) const FAULT_KEY: &str = "\0fault";
 
 /// A few thousand rows, with their own tables of names, which are small enough to stay in the CPU's
 /// cache.
@@ -18,8 +27,13 @@ pub(super) struct Block {
     types: CellTypes,
     /// Each row's line, and the end of its cells in `cells`.
     rows: Vec<(u32, usize)>,
-    /// For each key, the number of the last row that had the key, counted from 1.
-    seen_in: Vec<usize>,
+    /// The cells of the row that is being read.
+    open: Vec<(Cell, CellType)>,
+    /// For each key that a row has had, the index in `open` that it last had.
+    last_index: Vec<Option<usize>>,
+    /// The keys that have held a list.
+    lists: IndexSet<String>,
+    pub(super) ledger: Ledger,
 }
 
 #[derive(Clone, Copy)]
@@ -33,67 +47,144 @@ impl Block {
         self.rows.len()
     }
 
+    pub(super) fn bytes(&self) -> u64 {
+        size_of_val(&self.cells[..]) as u64
+    }
+
+    pub(super) fn first_line(&self) -> Option<u32> {
+        self.rows.first().map(|row| row.0)
+    }
+
+    /// Returns the keys that any row has had.
+    pub(super) fn keys(&self) -> impl Iterator<Item = &str> {
+        let used = self.keys.iter().zip(&self.last_index).filter(|(_, index)| index.is_some());
+        used.map(|((_, key), _)| key)
+    }
+
+    fn open_cell(&self, key: Name) -> Option<&(Cell, CellType)> {
+        let index = (*self.last_index.get(key.index())?)?;
+        self.open.get(index).filter(|(cell, _)| cell.key == key)
+    }
+
+    pub(super) fn has_cell(&self, key: &str) -> bool {
+        self.keys.get(key).is_some_and(|key| self.open_cell(key).is_some())
+    }
+
     /// Adds a cell to the row that is being read. Fails if the row already has a different value
     /// for this key.
     pub(super) fn cell(&mut self, key: &str, value: &str, cell_type: CellType) -> Result<()> {
         let cell = Cell { key: self.keys.intern(key), value: self.values.intern(value) };
-        self.seen_in.resize(self.keys.len(), 0);
-        let row = self.rows.len() + 1;
-        if std::mem::replace(&mut self.seen_in[cell.key.index()], row) == row {
-            let earlier = self.cells.iter().rposition(|earlier| earlier.key == cell.key);
+        if let Some(&(earlier, earlier_type)) = self.open_cell(cell.key) {
             // The number `1.500` and the text "1.500" differ if the decimal mark is a comma.
-            let differs = |earlier: usize| {
-                self.cells[earlier].value != cell.value
-                    || (self.types.get(earlier) != cell_type && value.contains('.'))
-            };
-            if earlier.is_some_and(differs) {
-                return Err(Error::invalid(format!(
-                    "the key `{key}` is there twice, with two values"
-                )));
+            if earlier.value != cell.value || (earlier_type != cell_type && value.contains('.')) {
+                let message = format!("the key `{key}` is there twice, with two values");
+                return Err(Error::invalid(message));
             }
+            return Ok(());
         }
-        self.types.set(self.cells.len(), cell_type);
-        self.cells.push(cell);
+        self.last_index.resize(self.keys.len(), None);
+        self.last_index[cell.key.index()] = Some(self.open.len());
+        self.open.push((cell, cell_type));
         Ok(())
     }
 
+    pub(super) fn note_list(&mut self, key: &str) {
+        if !self.lists.contains(key) {
+            self.lists.insert(key.to_owned());
+        }
+    }
+
+    pub(super) fn open_cells(&self) -> usize {
+        self.open.len()
+    }
+
+    /// Starts the next row with the first `count` cells of the last one.
+    pub(super) fn keep_cells(&mut self, count: usize) {
+        self.open.truncate(count);
+    }
+
+    /// Stores the row that is being read. Call [`Block::keep_cells`] before the next row.
     pub(super) fn end_row(&mut self, line: u32) {
+        for &(cell, cell_type) in &self.open {
+            self.types.set(self.cells.len(), cell_type);
+            self.cells.push(cell);
+        }
         self.rows.push((line, self.cells.len()));
+    }
+}
+
+/// The key of each column of a whole file.
+pub(super) struct Keys(IndexSet<String>);
+
+impl Keys {
+    pub(super) fn new<'k>(keys: impl IntoIterator<Item = &'k String>) -> Self {
+        Self(keys.into_iter().cloned().collect())
+    }
+
+    pub(super) fn add_hidden(&mut self, has_each: bool) {
+        self.0.extend([BLANK_KEY, FAULT_KEY].map(str::to_owned));
+        self.0.extend(has_each.then(|| EACH_KEY.to_owned()));
+    }
+
+    /// Makes these keys the columns of `head`. A header is its key up to any NUL.
+    pub(super) fn describe(&self, head: &mut Head) {
+        let header = |key: &String| key.split('\0').next().unwrap_or_default().to_owned();
+        head.columns = self.0.iter().map(header).collect();
+        head.blank_column = self.0.get_index_of(BLANK_KEY);
+        head.each_column = self.0.get_index_of(EACH_KEY);
+        head.fault_column = self.0.get_index_of(FAULT_KEY);
+    }
+
+    /// Passes a block's rows to `sink`, with each cell in the column of its key.
+    pub(super) fn spread(&self, block: &Block, sink: &mut dyn RowSink) -> Result<()> {
+        let columns: Vec<_> = block.keys.iter().map(|(_, key)| self.0.get_index_of(key)).collect();
+        let (mut rows, mut start) = (Rows::new(self.0.len()), 0);
+        for &(line, end) in &block.rows {
+            rows.start_row();
+            for (index, cell) in (start..).zip(&block.cells[start..end]) {
+                if let Some(column) = columns[cell.key.index()] {
+                    rows.set(column, &block.values[cell.value], block.types.get(index));
+                }
+            }
+            rows.end_row(line, sink)?;
+            start = end;
+        }
+        rows.flush(sink)
     }
 }
 
 pub(super) struct Sparse {
     head: Head,
-    /// Each block, and the column of each of its keys.
-    blocks: Vec<(Block, Vec<Name>)>,
+    keys: Keys,
+    blocks: Vec<Block>,
     ledger: Ledger,
 }
 
 impl Sparse {
+    /// `first_keys` become the first columns, whether or not any row has them.
     pub(super) fn new(
-        file: String,
-        is_xes: bool,
-        blocks: Vec<Block>,
-        ledger: Ledger,
+        mut head: Head,
+        first_keys: Vec<String>,
+        mut blocks: Vec<Block>,
+        mut ledger: Ledger,
     ) -> Result<Self> {
-        let line = blocks.iter().find_map(|block| block.rows.first()).map_or(1, |row| row.0);
-        let mut keys = Names::default();
-        let with_columns = |block: Block| {
-            let columns = keys.absorb(&block.keys);
-            (block, columns)
-        };
-        let blocks = blocks.into_iter().map(with_columns).collect();
-        if keys.len() > limits::COLUMNS {
-            let message = format!("the rows have more than {} different keys", limits::COLUMNS);
-            return Err(Error::limit(message).at(Place::file(&file)));
+        let (mut keys, mut lists) = (Keys::new(&first_keys), IndexSet::new());
+        for block in &mut blocks {
+            keys.0.extend(block.keys().map(str::to_owned));
+            lists.append(&mut block.lists);
+            ledger.merge(std::mem::take(&mut block.ledger));
+            if keys.0.len() > limits::COLUMNS {
+                let message = format!("the rows have more than {} different keys", limits::COLUMNS);
+                return Err(Error::limit(message).at(Place::file(&head.file)));
+            }
         }
-        // Every name table starts with the empty name and `*`. These two become columns with no
-        // header.
-        let name = |(key, text): (Name, &str)| {
-            if key == Name::STAR { String::new() } else { text.to_owned() }
-        };
-        let columns = keys.iter().map(name).collect();
-        Ok(Self { head: Head { file, line, columns, is_xes, is_inferred: true }, blocks, ledger })
+        keys.0.insert(BLANK_KEY.to_owned());
+        keys.describe(&mut head);
+        head.lists = lists.into_iter().collect();
+        if head.is_inferred {
+            head.line = blocks.iter().find_map(Block::first_line).unwrap_or(1);
+        }
+        Ok(Self { head, keys, blocks, ledger })
     }
 }
 
@@ -103,24 +194,16 @@ impl Table for Sparse {
     }
 
     fn read(self: Box<Self>, _: &Wanted<'_>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
-        let Self { head, blocks, mut ledger } = *self;
-        let width = head.columns.len();
-        let spread =
-            |(block, columns): (Block, Vec<Name>), sink: &mut dyn RowSink, _: &mut Ledger| {
-                let (mut rows, mut start) = (Rows::new(width), 0);
-                for &(line, end) in &block.rows {
-                    rows.start_row();
-                    for (index, cell) in (start..).zip(&block.cells[start..end]) {
-                        let column = columns[cell.key.index()].index();
-                        rows.set(column, &block.values[cell.value], block.types.get(index));
-                    }
-                    rows.end_row(line, sink)?;
-                    start = end;
-                }
-                rows.flush(sink)
-            };
+        let Self { keys, blocks, mut ledger, .. } = *self;
+        // Lines put the threads' rows back in order. If two blocks share a line, as in a document
+        // that is all one line, then one thread must take the blocks in turn.
+        let shares_line =
+            |pair: &[Block]| pair[0].rows.last().map(|it| it.0) == pair[1].first_line();
+        let threads = if blocks.windows(2).any(shares_line) { 1 } else { sinks.len() };
         let mut blocks = blocks.into_iter();
-        ledger.merge(in_parallel(sinks, || Ok(blocks.next()), spread)?);
+        let spread =
+            |block: Block, sink: &mut dyn RowSink, _: &mut Ledger| keys.spread(&block, sink);
+        ledger.merge(in_parallel(&mut sinks[..threads], || Ok(blocks.next()), spread)?);
         Ok(ledger)
     }
 }

@@ -27,12 +27,14 @@ impl CellTypes {
         self.0.get(index).copied().unwrap_or_default()
     }
 
-    /// Sets a cell's type. Setting `Text` does nothing, so it does not undo an earlier `Number`.
+    /// Sets a cell's type.
     #[inline]
     pub(super) fn set(&mut self, index: usize, cell_type: CellType) {
         if cell_type != CellType::Text {
             self.0.resize(self.0.len().max(index + 1), CellType::Text);
-            self.0[index] = cell_type;
+        }
+        if let Some(known) = self.0.get_mut(index) {
+            *known = cell_type;
         }
     }
 }
@@ -89,27 +91,76 @@ pub(crate) struct Head {
     /// Whether the columns are inferred from the rows' keys, so that a file with no rows has no
     /// columns.
     pub(crate) is_inferred: bool,
+    pub(crate) is_workbook: bool,
+    /// Whether the file is a workbook that counts its days from 1904.
+    pub(crate) counts_from_1904: bool,
+    /// The keys that hold a list in some record.
+    pub(crate) lists: Vec<String>,
+    /// The columns that can give no cells, such as Parquet's lists.
+    pub(crate) unreadable_columns: Vec<usize>,
+    /// The columns that come from `key=value` folders.
+    pub(crate) partition_columns: Vec<usize>,
+    /// A column with no header that is always blank. It stands in for a key that no record has.
+    pub(crate) blank_column: Option<usize>,
+    /// A column with no header that says for which `each` a row was made, if the entries differ.
+    pub(crate) each_column: Option<usize>,
+    /// A column with no header that holds the error, if a row has a cell that should be JSON.
+    pub(crate) fault_column: Option<usize>,
 }
 
 impl Head {
     pub(crate) fn place(&self) -> Place {
         Place::line(&self.file, self.line)
     }
+
+    /// Whether a column was added for the mapping's own use.
+    pub(crate) fn is_hidden(&self, column: usize) -> bool {
+        [self.blank_column, self.each_column, self.fault_column].contains(&Some(column))
+    }
 }
 
-/// The settings that a format needs to find the header.
+/// What a format needs to know to find a file's header and rows.
 pub(crate) struct Layout<'a> {
     /// Scores a row as the header. With `None`, any names are acceptable.
     pub(crate) fit: Option<&'a Fitter<'a>>,
+    pub(crate) toml: &'a Adviser<'a>,
     /// Whether a quote can open a field.
     pub(crate) has_quotes: bool,
-    /// The sheet to read, if the file is a workbook.
-    #[cfg_attr(not(feature = "excel"), allow(dead_code, reason = "only workbooks have sheets"))]
-    pub(crate) sheet: Option<&'a str>,
+    /// The line of the header, if it is declared.
+    pub(crate) header: Option<u32>,
+    /// The number of lines to pass over at the end.
+    pub(crate) footer: u32,
     pub(crate) is_matrix: bool,
-    /// Formats lines of TOML as advice for this file's entry.
-    pub(crate) toml: &'a (dyn Fn(&str) -> String + Sync),
+    /// The columns whose cells hold JSON text.
+    pub(crate) json: Vec<String>,
+    /// The distinct values of `each` among the entries.
+    pub(crate) each: Vec<String>,
+    /// The columns that are wanted by name.
+    pub(crate) named: Vec<String>,
+    /// The keys and values of the `key=value` folders that become columns.
+    pub(crate) partitions: &'a [(String, String)],
 }
+
+impl<'a> Layout<'a> {
+    /// The layout of a file about which nothing is declared.
+    pub(crate) fn undeclared(fit: Option<&'a Fitter<'a>>, toml: &'a Adviser<'a>) -> Self {
+        Self {
+            fit,
+            toml,
+            has_quotes: true,
+            header: None,
+            footer: 0,
+            is_matrix: false,
+            json: Vec::new(),
+            each: Vec::new(),
+            named: Vec::new(),
+            partitions: &[],
+        }
+    }
+}
+
+/// Formats lines of TOML as advice for a file's entry.
+pub(crate) type Adviser<'a> = dyn Fn(&str) -> String + Sync + 'a;
 
 pub(crate) type Fitter<'a> = dyn Fn(&[&str]) -> Fit + Sync + 'a;
 
@@ -123,6 +174,7 @@ pub(crate) struct Fit {
 }
 
 /// A batch of rows, each with a cell for every column. Cells are not trimmed.
+#[derive(Clone)]
 pub(crate) struct Rows<'t> {
     pub(crate) lines: Vec<u32>,
     pub(crate) cells: Vec<&'t str>,
@@ -151,6 +203,23 @@ impl<'t> Rows<'t> {
     #[inline]
     pub(crate) fn cell_type(&self, row: usize, column: usize) -> CellType {
         self.types.get(row * self.width + column)
+    }
+
+    /// Whether any cell of the batch was stored as a number.
+    #[inline]
+    pub(crate) fn has_numbers(&self) -> bool {
+        !self.types.0.is_empty()
+    }
+
+    /// Replaces a cell of a finished row.
+    pub(crate) fn replace(
+        &mut self,
+        row: usize,
+        column: usize,
+        (text, cell_type): (&'t str, CellType),
+    ) {
+        self.cells[row * self.width + column] = text;
+        self.types.set(row * self.width + column, cell_type);
     }
 
     /// Starts a row of blank cells, for [`Rows::set`] to fill in.

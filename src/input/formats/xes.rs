@@ -8,8 +8,8 @@ use foldhash::HashSet;
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event as Xml};
 
-use super::sparse::{Block, Sparse};
-use super::table::CellType;
+use super::sparse::{BLOCK_ROWS, Block, Sparse};
+use super::table::{CellType, Head, Layout};
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result, counted};
 use crate::base::limits;
@@ -19,10 +19,9 @@ use crate::input::log::another_case;
 use crate::input::text::{Text, legacy_warning};
 
 const TRACE_NAME: &str = "case:concept:name";
-const BLOCK_ROWS: usize = 4096;
 const NO_EVENTS: &str = "a trace with no events";
 
-pub(super) fn read(text: Text<'_>) -> Result<Sparse> {
+pub(super) fn read(text: Text<'_>, layout: &Layout<'_>) -> Result<Sparse> {
     let file = text.name.clone();
     let mut parser = Parser { file: file.clone(), ..Parser::default() };
     let mut reader = quick_xml::Reader::from_reader(Lines::utf8(text, limits::RECORD_BYTES));
@@ -42,7 +41,9 @@ pub(super) fn read(text: Text<'_>) -> Result<Sparse> {
                 }
                 Ok(Xml::DocType(name)) if name.eq_ignore_ascii_case("html") => Err(foreign("html")),
                 Ok(Xml::DocType(_)) => Err(no_doctype()),
-                Ok(Xml::Eof) if parser.is_closed => return parser.finish(reader.get_ref().legacy),
+                Ok(Xml::Eof) if parser.is_closed => {
+                    return parser.finish(reader.get_ref().legacy, layout);
+                }
                 Ok(Xml::Eof) => Err(Error::invalid("the file ends before `</log>`")
                     .help("it was probably cut short")),
                 Ok(_) => Ok(()),
@@ -88,7 +89,7 @@ enum Element {
 #[derive(Default)]
 struct AttributeList {
     line: u32,
-    attributes: Vec<(String, String)>,
+    attributes: Vec<(String, String, CellType)>,
 }
 
 #[derive(Default)]
@@ -170,12 +171,20 @@ impl Parser {
             }
         }
         let (Some(key), Some(value)) = (key, value) else { return Ok(()) };
-        let value = value.trim().to_owned();
+        // pandas writes a missing value as `nan`, and a missing time as `NaT`.
+        let is_missing = match tag.local_name().into_inner() {
+            "float" | "int" => value.trim().eq_ignore_ascii_case("nan"),
+            "date" => value.trim() == "NaT",
+            _ => false,
+        };
+        let value = if is_missing { String::new() } else { value.trim().to_owned() };
+        let is_number = tag.local_name().into_inner() == "float";
+        let cell_type = if is_number { CellType::Number } else { CellType::Text };
         match self.events.last_mut() {
             Some(event) if parent == Element::Event => {
-                event.attributes.push((key.into_owned(), value))
+                event.attributes.push((key.into_owned(), value, cell_type))
             }
-            _ => self.trace.attributes.push((format!("case:{key}"), value)),
+            _ => self.trace.attributes.push((format!("case:{key}"), value, cell_type)),
         }
         Ok(())
     }
@@ -190,8 +199,8 @@ impl Parser {
             return;
         }
         let attributes = &mut self.trace.attributes;
-        let written = attributes.extract_if(.., |(key, _)| key == TRACE_NAME).last();
-        let name = match written.map(|(_, name)| name).filter(|name| !name.is_empty()) {
+        let written = attributes.extract_if(.., |(key, ..)| key == TRACE_NAME).last();
+        let name = match written.map(|(_, name, _)| name).filter(|name| !name.is_empty()) {
             None => another_case(&format!("trace {}", self.traces), self.traces),
             Some(name) if self.trace_names.insert(name.clone()) => name,
             Some(name) => {
@@ -206,21 +215,24 @@ impl Parser {
                 another_case(&name, self.traces)
             }
         };
-        attributes.push((TRACE_NAME.to_owned(), name));
+        attributes.push((TRACE_NAME.to_owned(), name, CellType::Text));
     }
 
     fn add_events(&mut self) -> Result<()> {
         let trace = std::mem::take(&mut self.trace);
         for event in self.events.drain(..) {
             // Some converters copy a trace's attributes to its events. The trace's own values win.
-            let is_own = |key: &str| trace.attributes.iter().all(|(shared, _)| shared != key);
-            let own =
-                event.attributes.iter().filter(|(key, _)| !key.starts_with("case:") || is_own(key));
-            for (key, value) in own.chain(&trace.attributes) {
-                let added = self.block.cell(key, value, CellType::Text);
+            let is_own = |key: &str| trace.attributes.iter().all(|(shared, ..)| shared != key);
+            let own = event
+                .attributes
+                .iter()
+                .filter(|(key, ..)| !key.starts_with("case:") || is_own(key));
+            for (key, value, cell_type) in own.chain(&trace.attributes) {
+                let added = self.block.cell(key, value, *cell_type);
                 added.map_err(|error| error.at(Place::line(&self.file, event.line)))?;
             }
             self.block.end_row(event.line);
+            self.block.keep_cells(0);
             if self.block.len() == BLOCK_ROWS {
                 self.blocks.push(std::mem::take(&mut self.block));
             }
@@ -228,9 +240,9 @@ impl Parser {
         Ok(())
     }
 
-    fn finish(mut self, legacy: Option<u32>) -> Result<Sparse> {
+    fn finish(mut self, legacy: Option<u32>, layout: &Layout<'_>) -> Result<Sparse> {
         if let Some(line) = legacy {
-            self.ledger.warn(legacy_warning(&self.file, line));
+            self.ledger.warn(legacy_warning(&self.file, line, layout.toml));
         }
         if let Some(empty) = self.ledger.passed(NO_EVENTS) {
             let message = format!("passed over {} with no events", counted(empty.rows, "trace"));
@@ -241,6 +253,7 @@ impl Parser {
             ));
         }
         self.blocks.push(self.block);
-        Sparse::new(self.file, true, self.blocks, self.ledger)
+        let head = Head { file: self.file, is_xes: true, is_inferred: true, ..Head::default() };
+        Sparse::new(head, Vec::new(), self.blocks, self.ledger)
     }
 }

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::binding::{Attribute, Binding, CellSource};
+use super::binding::{Attribute, Binding, CellSource, Standing, UnreadColumn};
 use crate::base::error::Result;
 use crate::base::request::is_near_miss;
 
@@ -23,7 +23,12 @@ impl Binding {
             keys.extend(near);
         }
         if wanted.all {
-            let unread = self.unread.iter().map(|unread| &*self.head.columns[unread.column]);
+            let is_usable = |unread: &&UnreadColumn| {
+                unread.standing != Standing::Unsure
+                    && !self.head.unreadable_columns.contains(&unread.column)
+            };
+            let unread =
+                self.unread.iter().filter(is_usable).map(|unread| self.header(unread.column));
             let others = self.other_fields().chain(unread).filter(|key| !key.is_empty());
             keys.extend(others.map(str::to_owned));
         }
@@ -50,6 +55,11 @@ impl Binding {
             self.attributes.push(Attribute { key, cells });
         }
         Ok(())
+    }
+
+    /// Returns the cell of a record that gives an attribute, or the first if several may.
+    pub(crate) fn cell_of_attribute(&self, key: &str) -> Option<usize> {
+        self.attributes.iter().find(|attribute| attribute.key == key)?.cells.first().copied()
     }
 
     fn other_fields(&self) -> impl Iterator<Item = &str> {

@@ -1,16 +1,21 @@
 //! Binds a [`Mapping`] to a file: finds the column for each field and filter of each entry.
 
+use std::sync::Arc;
+
 use indexmap::IndexSet;
 use itertools::Itertools;
 
-use super::binding::{Binding, BoundEntry, BoundFilter, CellSource, Mapping, UnreadColumn};
-use super::entry::{ColumnOptions, Entry, FieldSource};
+use super::binding::{
+    Binding, BoundEntry, BoundFilter, CellSource, Computed, List, Mapping, Piece, lowered,
+};
+use super::entry::{ColumnOptions, Entry, FieldSource, Filter};
 use super::field::{self, Field, FieldKind};
-use crate::base::error::{Error, Result, did_you_mean, listing};
+use crate::base::error::{Result, listing};
 use crate::input::formats::{Fit, Head};
-use crate::input::headers::key;
+use crate::input::headers::{is_inside, matches};
+use crate::input::signs::Spot;
 use crate::input::times::TimeStyle;
-use crate::input::words::Polarity;
+use crate::input::value_type::ValueType;
 
 impl Mapping {
     /// Finds each field's column by its usual headers, unless `entry` says where the field is.
@@ -23,13 +28,17 @@ impl Mapping {
             None => field.name != "sequence" || entry.place.is_some(),
         };
         let open: Vec<_> = self.fields.iter().map(|field| Some(field).filter(is_open)).collect();
-        let ignored: Vec<_> = entry.ignore.iter().map(|name| field::named(name, headers)).collect();
+        let set_aside = entry.ignore.iter().chain(&entry.unsure);
+        let ignored: Vec<_> = set_aside.map(|name| field::named(name, headers)).collect();
         let shown = |(column, &header)| if ignored.contains(&Some(column)) { "" } else { header };
         field::guess(&open, &headers.iter().enumerate().map(shown).collect_vec(), is_xes)
     }
 
     /// Returns how well a row would serve as the header.
     pub(crate) fn fit(&self, headers: &[&str]) -> Fit {
+        let partitions = self.partitions.iter().map(|(key, _)| key.as_str());
+        let (own, headers) =
+            (headers.len(), &headers.iter().copied().chain(partitions).collect_vec());
         let (mut found, mut suffices) = (IndexSet::new(), true);
         for entry in &self.entries {
             let guesses = self.guesses(entry, headers, false);
@@ -39,16 +48,22 @@ impl Mapping {
                     || entry.field_sources.contains_key(field.name);
                 found.extend(guess);
             }
-            let named_columns = entry.field_sources.values().flat_map(|source| match source {
-                FieldSource::Columns(conversion) => &conversion.columns[..],
-                _ => &[],
-            });
-            for name in named_columns.chain(entry.filters.iter().map(|filter| &filter.column)) {
-                let column = field::named(name, headers);
-                suffices &= column.is_some();
+            for name in entry.named_columns() {
+                let outer = entry.json.iter().find(|json| is_inside(name, json));
+                let column = field::named(name, headers)
+                    .or_else(|| outer.and_then(|outer| field::named(outer, headers)));
+                suffices &= column.is_some() || (entry.is_in_json(name) && !entry.json.is_empty());
                 found.extend(column);
             }
+            let every = entry.all_options().filter(|options| options.every);
+            for pattern in every.flat_map(|options| &options.columns) {
+                let columns =
+                    headers.iter().positions(|header| matches(pattern, header)).collect_vec();
+                suffices &= !columns.is_empty();
+                found.extend(columns);
+            }
         }
+        found.retain(|&column| column < own);
         Fit { found: found.len(), suffices: suffices && !found.is_empty() }
     }
 
@@ -57,167 +72,223 @@ impl Mapping {
             self.fields.iter().map(|field| field.name.to_owned()).collect();
         outputs.extend(self.entries.iter().flat_map(|entry| entry.field_sources.keys().cloned()));
         let mut binding = Binding {
+            is_newest_first: self.entries.iter().any(|entry| entry.newest_first == Some(true)),
             mapping: self,
             head,
             outputs,
             entries: Vec::new(),
             unread: Vec::new(),
             attributes: Vec::new(),
+            untyped_columns: Vec::new(),
         };
-        let mut is_read = vec![false; binding.head.columns.len()];
-        for (index, entry) in binding.mapping.entries.iter().enumerate() {
+        for index in 0..binding.mapping.entries.len() {
             let bound =
-                binding.bind_entry(index, entry).map_err(|error| error.at(binding.head.place()))?;
-            let taken = bound.cell_sources.iter().flat_map(CellSource::columns).copied();
-            let filtered = bound.filters.iter().map(|filter| filter.column);
-            for column in taken.chain(filtered) {
-                binding.check_unique(column)?;
-                is_read[column] = true;
-            }
-            for name in &entry.ignore {
-                let columns =
-                    binding.head.columns.iter().positions(|header| key(header) == key(name));
-                columns.for_each(|column| is_read[column] = true);
-            }
+                binding.bind_entry(index).map_err(|error| error.at(binding.head.place()))?;
             binding.entries.push(bound);
         }
-        for column in is_read.iter().positions(|is_read| !is_read) {
-            binding.unread.push(UnreadColumn {
-                column,
-                polarity: Polarity::of(&binding.head.columns[column]),
-            });
-        }
+        binding.check_exhaustive()?;
+        binding.unread = binding.find_unread();
         binding.bind_attributes()?;
+        let others =
+            binding.entries.iter().flat_map(|it| &it.cell_sources[binding.mapping.fields.len()..]);
+        let plain = others.filter(|source| matches!(source, CellSource::Cell(_)));
+        binding.untyped_columns = plain.flat_map(CellSource::columns).copied().unique().collect();
         Ok(binding)
     }
 }
 
 impl Binding {
-    fn headers(&self) -> Vec<&str> {
-        self.head.columns.iter().map(String::as_str).collect()
-    }
-
-    fn bind_entry(&self, index: usize, entry: &Entry) -> Result<BoundEntry> {
-        let (mapping, headers) = (&self.mapping, self.headers());
-        // JSON Lines and XES take their columns from their rows, so a file with no rows has no
-        // columns. That is not an error.
-        let has_no_columns =
-            self.head.is_inferred && headers.iter().all(|header| header.is_empty());
-        let find = |name: &String| match field::named(name, &headers) {
-            None if !has_no_columns => Err(self.missing(entry, name, None)),
-            column => Ok(column.unwrap_or(0)),
-        };
-        let guesses = mapping.guesses(entry, &headers, self.head.is_xes);
+    fn bind_entry(&self, index: usize) -> Result<BoundEntry> {
+        let (entry, head) = (&self.mapping.entries[index], &self.head);
+        self.check_each(index)?;
+        let guesses = self.mapping.guesses(entry, &self.headers(), head.is_xes);
         let mut bound = BoundEntry {
-            cell_sources: Vec::new(),
-            styles: Vec::new(),
-            filters: Vec::new(),
+            statuses: self.status_checks(entry),
+            each: head.each_column.map(|column| (column, entry.each.clone())),
             has_next: entry.has_next(),
-            computes_cells: false,
-            has_splits: false,
+            ..BoundEntry::default()
         };
-        let plain = FieldSource::Columns(ColumnOptions::default());
-        for (output, name) in self.outputs.iter().enumerate() {
-            let kind = mapping.fields.get(output).map(|field| field.kind);
-            let source = entry.field_sources.get(name);
-            let slot = index * self.outputs.len() + output;
-            let mut style =
-                TimeStyle { format: mapping.time_format.clone(), slot, ..TimeStyle::default() };
-            let cell_source = match source.unwrap_or(&plain) {
+        let plain = FieldSource::Columns(Box::default());
+        for (field, name) in self.outputs.iter().enumerate() {
+            let source = match entry.field_sources.get(name).unwrap_or(&plain) {
                 FieldSource::Absent | FieldSource::Next => CellSource::Blank,
                 FieldSource::Value(value) => CellSource::Value(value.clone()),
                 FieldSource::Row => CellSource::Row,
-                FieldSource::Columns(conversion) => {
-                    let mut columns: Vec<usize> =
-                        conversion.columns.iter().map(find).try_collect()?;
-                    columns.extend(guesses.get(output).copied().flatten());
-                    if columns.is_empty() && kind.is_none() && source.is_some() {
-                        columns.push(find(name)?);
-                    }
-                    let is_needed = kind == Some(FieldKind::Required) || source.is_some();
-                    if columns.is_empty() && is_needed && !has_no_columns {
-                        return Err(self.missing(entry, name, Some(name)));
-                    }
-                    style.format = conversion.format.clone().or(style.format);
-                    style.zone.clone_from(&conversion.zone);
-                    style.inclusive = conversion.inclusive;
-                    let is_time = kind == Some(FieldKind::Time)
-                        || conversion.format.is_some()
-                        || conversion.zone.is_some();
-                    match columns[..] {
-                        [] => CellSource::Blank,
-                        [column] if !conversion.changes_text() => CellSource::Cell(column),
-                        _ => CellSource::Computed {
-                            columns,
-                            conversion: conversion.clone(),
-                            is_time,
-                        },
-                    }
+                FieldSource::Columns(options) => {
+                    let groups =
+                        self.columns_of(index, field, guesses.get(field).copied().flatten())?;
+                    self.bind_field(index, field, options, groups, &mut bound)?
                 }
             };
-            if kind == Some(FieldKind::Time) {
-                style.toml = self.toml(&format!(
-                    "columns.{name} = {{ column = {}",
-                    self.quoted(cell_source.columns())
-                ));
+            if matches!(source, CellSource::Row | CellSource::Computed(_)) {
+                bound.computed.push(field);
             }
-            bound.computes_cells |=
-                matches!(cell_source, CellSource::Row | CellSource::Computed { .. });
-            if let CellSource::Computed { conversion, .. } = &cell_source {
-                bound.has_splits |= conversion.split.is_some();
-            }
-            bound.cell_sources.push(cell_source);
-            bound.styles.push(style);
+            bound.styles.push(self.style(index, field, &source));
+            bound.cell_sources.push(source);
         }
-        if mapping.wants_every_column() {
-            let is_named = |&column: &usize| !self.head.is_inferred || !headers[column].is_empty();
-            let is_ignored =
-                |&column: &usize| entry.ignore.iter().any(|name| name == headers[column]);
-            bound.cell_sources = (0..headers.len())
-                .filter(|column| is_named(column) && !is_ignored(column))
-                .map(CellSource::Cell)
-                .collect();
+        if self.mapping.wants_every_column() {
+            bound.cell_sources = self.every_column(entry).map(CellSource::Cell).collect();
         }
         for filter in &entry.filters {
-            let values = listing(
-                filter.values.iter().map(|value| {
-                    if value.is_empty() { "blank".to_owned() } else { format!("`{value}`") }
-                }),
-                4,
-            );
-            let verb = match (filter.keeps, filter.values.len()) {
-                (true, 1) => "is not",
-                (true, _) => "is none of",
-                (false, 1) => "is",
-                (false, _) => "is one of",
-            };
-            bound.filters.push(BoundFilter {
-                column: find(&filter.column)?,
-                values: filter.values.iter().map(|value| value.trim().to_lowercase()).collect(),
-                keeps: filter.keeps,
-                reason: format!("`{}` {verb} {values}", filter.column),
-            });
+            bound.filters.push(self.bind_filter(index, filter)?);
         }
+        bound.unique = entry.unique.iter().map(|name| self.locate(index, name)).try_collect()?;
+        let filtered = bound.filters.iter().map(|filter| &filter.column);
+        filtered.chain(&bound.unique).try_for_each(|&column| self.check_unique(column))?;
+        bound.is_plain = bound.filters.is_empty()
+            && bound.statuses.is_empty()
+            && bound.lists.is_empty()
+            && bound.unique.is_empty()
+            && head.each_column.or(head.fault_column).is_none();
         Ok(bound)
     }
 
-    /// Returns the error for a missing column. `field` is `Some` if the column was looked for by
-    /// that field's usual headers, and `None` if the user named the column.
-    fn missing(&self, entry: &Entry, column: &str, field: Option<&str>) -> Error {
-        let headers = || self.headers().into_iter().filter(|header| !header.is_empty());
-        let seen = listing(
-            headers().map(|header| format!("`{}`", &header[..header.floor_char_boundary(60)])),
-            60,
-        );
-        let error = Error::invalid(format!("no column `{column}` among {seen}"));
-        let hint =
-            did_you_mean(column, headers()).map(|hint| format!("; {hint}")).unwrap_or_default();
-        match (field, &entry.place) {
-            (Some(field), _) => error
-                .help(format!("say which column is the {field}"))
-                .with(|error| self.advise(error, field, &["NAME"])),
-            (None, Some(place)) => error.help(format!("the entry at {place} names it{hint}")),
-            (None, None) => error.help(format!("it was named as a column{hint}")),
+    /// Returns the columns that a relation gets if its entry lists none.
+    fn every_column(&self, entry: &Entry) -> impl Iterator<Item = usize> {
+        (0..self.head.columns.len()).filter(|&column| {
+            let header = self.header(column);
+            let is_set_aside =
+                [&entry.ignore, &entry.unsure].iter().any(|it| self.is_among(it, header));
+            !is_set_aside
+                && !self.head.is_hidden(column)
+                && !self.head.partition_columns.contains(&column)
+        })
+    }
+
+    /// Returns the columns of a field: one group for each name that it joins. Only `every` gives a
+    /// group of several. `guess` is the column that the field's usual headers found.
+    fn columns_of(
+        &self,
+        index: usize,
+        field: usize,
+        guess: Option<usize>,
+    ) -> Result<Vec<Vec<usize>>> {
+        let (entry, name) = (&self.mapping.entries[index], &self.outputs[field]);
+        let (options, kind) =
+            (entry.options(name), self.mapping.fields.get(field).map(|it| it.kind));
+        let mut groups = Vec::from_iter(guess.map(|column| vec![column]));
+        for column in options.iter().flat_map(|options| &options.columns) {
+            let group = match options {
+                Some(options) if options.every => self.locate_all(index, column)?,
+                _ => vec![self.locate(index, column)?],
+            };
+            // A blank would be refused in every row, and this error says more.
+            let is_needed = kind == Some(FieldKind::Required)
+                && (self.mapping.relation.is_some() || name != "subject")
+                && options.is_some_and(|options| options.columns.len() == 1)
+                && !is_inside(column, &entry.each);
+            if is_needed && self.head.is_hidden(group[0]) && !self.has_no_columns() {
+                return Err(self.missing(index, column, None));
+            }
+            groups.push(group);
         }
+        if groups.is_empty() && kind.is_none() && options.is_some() {
+            groups.push(vec![self.locate(index, name)?]);
+        }
+        let is_needed = kind == Some(FieldKind::Required) || options.is_some();
+        if groups.is_empty() && is_needed && !self.has_no_columns() {
+            return Err(self.missing(index, name, Some(name)));
+        }
+        Ok(groups)
+    }
+
+    /// Also adds the field's lists and filled columns to `bound`.
+    fn bind_field(
+        &self,
+        index: usize,
+        field: usize,
+        options: &ColumnOptions,
+        groups: Vec<Vec<usize>>,
+        bound: &mut BoundEntry,
+    ) -> Result<CellSource> {
+        let mut columns = groups.concat();
+        for &column in columns.iter().filter(|_| !options.every) {
+            self.check_unique(column).map_err(|error| {
+                let advice = self.field_advice(index, &self.outputs[field], &columns);
+                let help =
+                    "if each holds a value for the field, say so with `every`; or rename one";
+                error.help(help).with(|error| error.toml(advice.with("every", true).toml()))
+            })?;
+        }
+        if options.fill {
+            bound.fills.extend(columns.iter().map(|&column| (column, options.clone())));
+        }
+        let is_own_time = self.is_own_time(field);
+        let has_list = options.every || options.split.is_some();
+        let converts = options.lower
+            || options.number.is_some()
+            || (!is_own_time && options.value_type.unwrap_or_default() != ValueType::Name);
+        let cleans = !options.blank.is_empty() || options.extract.is_some();
+        match columns[..] {
+            [] => return Ok(CellSource::Blank),
+            [column] if !(has_list || converts || cleans || options.to.is_some()) => {
+                return Ok(CellSource::Cell(column));
+            }
+            _ => {}
+        }
+        let is_required =
+            self.mapping.fields.get(field).is_some_and(|it| it.kind == FieldKind::Required);
+        let needs_part = options.every && is_required && self.mapping.relation.is_some();
+        let piece = |columns: Vec<usize>| {
+            if !has_list {
+                return Piece::Column(columns[0]);
+            }
+            let is_same = |it: &List| it.columns == columns && it.options.split == options.split;
+            Piece::List(bound.lists.iter().position(is_same).unwrap_or_else(|| {
+                bound.lists.push(List { columns, options: options.clone(), needs_part });
+                bound.lists.len() - 1
+            }))
+        };
+        let pieces = groups.into_iter().map(piece).collect();
+        let range_end = options.to.as_ref().map(|name| self.locate(index, name)).transpose()?;
+        range_end.map_or(Ok(()), |column| self.check_unique(column))?;
+        columns.extend(range_end);
+        let options = options.clone();
+        Ok(CellSource::Computed(Box::new(Computed {
+            pieces,
+            range_end,
+            columns,
+            options,
+            is_own_time,
+        })))
+    }
+
+    fn style(&self, index: usize, field: usize, source: &CellSource) -> TimeStyle {
+        let (name, none) = (&self.outputs[field], ColumnOptions::default());
+        let options = self.mapping.entries[index].options(name).unwrap_or(&none);
+        let columns = source.columns();
+        let joined =
+            &columns[..columns.len() - usize::from(options.to.is_some() && !columns.is_empty())];
+        TimeStyle {
+            format: options.format.clone().or_else(|| self.mapping.time_format.clone()),
+            zone: options.zone.clone(),
+            inclusive: options.inclusive,
+            is_date: options.value_type == Some(ValueType::Date),
+            is_in_workbook: self.head.is_workbook,
+            counts_from_1904: self.head.counts_from_1904,
+            slot: index * self.outputs.len() + field,
+            spot: Spot::Field { entry: index, field },
+            advice: Arc::new(self.field_advice(index, name, joined)),
+        }
+    }
+
+    fn bind_filter(&self, index: usize, filter: &Filter) -> Result<BoundFilter> {
+        let shown = |value: &String| {
+            if value.is_empty() { "blank".to_owned() } else { format!("`{value}`") }
+        };
+        let values = listing(filter.values.iter().map(shown), 4);
+        let verb = match (filter.keeps, filter.values.len()) {
+            (true, 1) => "is not",
+            (true, _) => "is none of",
+            (false, 1) => "is",
+            (false, _) => "is one of",
+        };
+        Ok(BoundFilter {
+            column: self.locate(index, &filter.column)?,
+            values: lowered(&filter.values),
+            keeps: filter.keeps,
+            is_in_json: self.mapping.entries[index].is_in_json(&filter.column),
+            reason: format!("`{}` {verb} {values}", filter.column),
+        })
     }
 }

@@ -4,15 +4,18 @@
 use indexmap::IndexSet;
 use itertools::Itertools;
 
-use super::entry::{ColumnOptions, Entry, FieldSource};
-use super::field::Field;
-use crate::base::error::{Diagnostic, Error, Place, Result};
+use super::entry::{ColumnOptions, Declared, Entry, FieldSource};
+use super::field::{Field, FieldKind};
+use crate::base::allowed::Allowed;
+use crate::base::error::{Error, Place, Result};
+use crate::base::names::trim;
 use crate::input::formats::Head;
 use crate::input::options::{Attributes, ReadOptions};
 use crate::input::times::{TimeStyle, check_format};
 use crate::input::words::Polarity;
 
 /// The fields that are wanted from one file, and the entries that say where they are.
+#[derive(Clone)]
 pub(crate) struct Mapping {
     /// The relation that the file adds to. `None` for a log.
     pub(super) relation: Option<String>,
@@ -20,8 +23,16 @@ pub(crate) struct Mapping {
     pub(super) fields: Vec<Field>,
     /// The entries that apply to the file. There is always at least one.
     pub(super) entries: Vec<Entry>,
+    /// The entries that match the file too, but read it for something else.
+    pub(super) others: Vec<Entry>,
+    pub(super) is_exhaustive: bool,
+    /// Whether the sink also gets the rows that `keep` or `skip` leaves out.
+    pub(crate) sees_unkept: bool,
     pub(super) time_format: Option<String>,
     pub(super) attributes: Attributes,
+    /// The name by which the user gave the file, or its folder or archive. Advice uses it.
+    pub(super) given: String,
+    pub(super) partitions: Vec<(String, String)>,
 }
 
 /// Where one cell of a record comes from.
@@ -31,19 +42,42 @@ pub(super) enum CellSource {
     Cell(usize),
     /// The file and line of the row, which makes each row a case of its own.
     Row,
-    /// A text that is computed from columns, by joining, splitting or converting them.
-    Computed {
-        columns: Vec<usize>,
-        conversion: ColumnOptions,
-        is_time: bool,
-    },
+    Computed(Box<Computed>),
+}
+
+/// A text that is made from columns, by joining, splitting or converting them.
+pub(super) struct Computed {
+    /// The cells to join.
+    pub(super) pieces: Vec<Piece>,
+    /// The column that `to` names.
+    pub(super) range_end: Option<usize>,
+    /// Every column that the pieces and `range_end` read.
+    pub(super) columns: Vec<usize>,
+    pub(super) options: ColumnOptions,
+    pub(super) is_own_time: bool,
+}
+
+pub(super) enum Piece {
+    Column(usize),
+    /// One part of the entry's list with this index.
+    List(usize),
+}
+
+/// Cells whose parts each give a row: one that is split, or the columns of `every`. Fields that
+/// read the same list get the same part.
+pub(super) struct List {
+    pub(super) columns: Vec<usize>,
+    /// The options of the first such field.
+    pub(super) options: ColumnOptions,
+    /// Whether a row is passed over if the list is empty. Otherwise the row gets a blank.
+    pub(super) needs_part: bool,
 }
 
 impl CellSource {
     pub(super) fn columns(&self) -> &[usize] {
         match self {
             Self::Cell(column) => std::slice::from_ref(column),
-            Self::Computed { columns, .. } => columns,
+            Self::Computed(computed) => &computed.columns,
             _ => &[],
         }
     }
@@ -52,32 +86,95 @@ impl CellSource {
 /// One column of `keep` or `skip`, bound to the file's columns.
 pub(super) struct BoundFilter {
     pub(super) column: usize,
-    /// The listed values, in lower case.
+    /// The listed values, as [`lowered`] gives them.
     pub(super) values: Vec<String>,
     pub(super) keeps: bool,
+    /// Whether the column comes from the JSON in a cell.
+    pub(super) is_in_json: bool,
     /// The reason to record for a row that this filter leaves out.
     pub(super) reason: String,
 }
 
+impl BoundFilter {
+    #[inline]
+    pub(super) fn passes(&self, row: &[&str]) -> bool {
+        is_listed(&self.values, trim(row[self.column])) == self.keeps
+    }
+}
+
+pub(super) fn lowered(values: &[String]) -> Vec<String> {
+    values.iter().map(|value| value.trim().to_lowercase()).collect()
+}
+
+/// Whether a cell is among `values`, in any letter case.
+#[inline]
+pub(super) fn is_listed(values: &[String], cell: &str) -> bool {
+    if cell.is_ascii() {
+        values.iter().any(|value| value.eq_ignore_ascii_case(cell))
+    } else {
+        values.contains(&cell.to_lowercase())
+    }
+}
+
+/// A `keep` column under `exhaustive`, with every value that any entry lists for it.
+pub(super) struct StatusCheck {
+    pub(super) column: usize,
+    pub(super) name: String,
+    pub(super) known: Vec<String>,
+}
+
 /// An entry, bound to a file's columns.
+#[derive(Default)]
 pub(super) struct BoundEntry {
     /// The source of each cell of a record. The cells for [`Binding::outputs`] come first, and then
     /// the cells that only attributes need.
     pub(super) cell_sources: Vec<CellSource>,
+    /// The indices of the cells that are neither a cell of the row nor a constant.
+    pub(super) computed: Vec<usize>,
     pub(super) styles: Vec<TimeStyle>,
     pub(super) filters: Vec<BoundFilter>,
+    pub(super) statuses: Vec<StatusCheck>,
+    pub(super) lists: Vec<List>,
+    /// The columns in which a blank cell has the value above it.
+    pub(super) fills: Vec<(usize, ColumnOptions)>,
+    pub(super) unique: Vec<usize>,
+    /// If the entries differ in `each`: the column that tells their rows apart, and this entry's
+    /// value in it.
+    pub(super) each: Option<(usize, String)>,
     /// Whether `until` has `next = true`. If so, a row that is filtered out still ends the periods
     /// of other rows.
     pub(super) has_next: bool,
-    /// Whether any cell must be computed, and is not just a cell of the row or a constant.
-    pub(super) computes_cells: bool,
-    pub(super) has_splits: bool,
+    /// Whether every row gives exactly one record.
+    pub(super) is_plain: bool,
 }
 
-/// A column that no entry reads or ignores on purpose.
+impl BoundEntry {
+    #[inline]
+    pub(super) fn failed_filter(&self, row: &[&str]) -> Option<&BoundFilter> {
+        self.filters.iter().find(|filter| !filter.passes(row))
+    }
+
+    /// Whether a field or a filter takes the column.
+    pub(super) fn takes(&self, column: usize) -> bool {
+        self.cell_sources.iter().any(|source| source.columns().contains(&column))
+            || self.filters.iter().any(|filter| filter.column == column)
+    }
+}
+
+/// A column that no field or filter takes, and that is not ignored on purpose.
 pub(super) struct UnreadColumn {
     pub(super) column: usize,
     pub(super) polarity: Polarity,
+    pub(super) standing: Standing,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Standing {
+    /// No entry mentions the column.
+    Unknown,
+    Unsure,
+    /// The column is under `unique`, or another entry for the file accounts for it.
+    Declared,
 }
 
 /// An attribute of events that is kept.
@@ -97,6 +194,9 @@ pub(crate) struct Binding {
     pub(super) entries: Vec<BoundEntry>,
     pub(super) unread: Vec<UnreadColumn>,
     pub(super) attributes: Vec<Attribute>,
+    /// The columns of attributes and of a user's relation that have no declared type.
+    pub(super) untyped_columns: Vec<usize>,
+    pub(crate) is_newest_first: bool,
 }
 
 impl Mapping {
@@ -104,9 +204,11 @@ impl Mapping {
     pub(crate) fn new(
         relation: Option<&str>,
         fields: Vec<Field>,
-        mut entries: Vec<Entry>,
+        declared: Declared,
         options: &ReadOptions,
     ) -> Result<Self> {
+        let Declared { mut entries, others, is_exhaustive } = declared;
+        entries.iter().try_for_each(|entry| entry.check_options(&fields))?;
         if entries.is_empty() {
             entries.push(Entry::default());
         }
@@ -119,16 +221,14 @@ impl Mapping {
                 .help(format!("the fields are {known}")));
             }
             for entry in &mut entries {
-                let source = match entry.field_sources.get(name) {
-                    _ if columns.is_empty() => FieldSource::Absent,
-                    Some(FieldSource::Columns(conversion)) => FieldSource::Columns(ColumnOptions {
+                let own = entry.options(name).cloned().unwrap_or_default();
+                let source = if columns.is_empty() {
+                    FieldSource::Absent
+                } else {
+                    FieldSource::Columns(Box::new(ColumnOptions {
                         columns: columns.clone(),
-                        ..conversion.clone()
-                    }),
-                    _ => FieldSource::Columns(ColumnOptions {
-                        columns: columns.clone(),
-                        ..ColumnOptions::default()
-                    }),
+                        ..own
+                    }))
                 };
                 entry.field_sources.insert(name.to_owned(), source);
             }
@@ -137,7 +237,18 @@ impl Mapping {
         let time_format = options.time_format.clone();
         let attributes =
             if relation.is_none() { options.attributes.clone() } else { Attributes::default() };
-        Ok(Self { relation: relation.map(str::to_owned), fields, entries, time_format, attributes })
+        Ok(Self {
+            relation: relation.map(str::to_owned),
+            fields,
+            entries,
+            others,
+            is_exhaustive,
+            sees_unkept: false,
+            time_format,
+            attributes,
+            given: String::new(),
+            partitions: Vec::new(),
+        })
     }
 
     pub(super) fn wants_every_column(&self) -> bool {
@@ -146,14 +257,33 @@ impl Mapping {
 }
 
 impl Binding {
-    pub(super) fn check_unique(&self, column: usize) -> Result<()> {
-        let name = &self.head.columns[column];
-        let is_twice = self.head.columns.iter().filter(|other| *other == name).count() > 1;
-        if !is_twice || name.is_empty() || self.mapping.wants_every_column() {
-            return Ok(());
-        }
-        let error = Error::invalid(format!("two columns are named `{name}`"));
-        Err(error.at(self.head.place()).help("rename or remove one"))
+    pub(super) fn header(&self, column: usize) -> &str {
+        &self.head.columns[column]
+    }
+
+    pub(super) fn headers(&self) -> Vec<&str> {
+        self.head.columns.iter().map(String::as_str).collect()
+    }
+
+    /// Whether a field is a log's `time`, or `from` or `until`.
+    pub(super) fn is_own_time(&self, field: usize) -> bool {
+        self.mapping.fields.get(field).is_some_and(|field| field.kind == FieldKind::Time)
+    }
+
+    /// Returns the warnings that the entries acknowledge for this file.
+    pub(crate) fn allowed(&self) -> Allowed {
+        let (mut allowed, file) = (Allowed::default(), Place::file(&self.head.file));
+        self.mapping.entries.iter().for_each(|entry| allowed.add(&entry.allow, Some(&file)));
+        allowed
+    }
+
+    /// Whether any entry says which way the file runs.
+    pub(crate) fn declares_order(&self) -> bool {
+        self.mapping.entries.iter().any(|entry| entry.newest_first.is_some())
+    }
+
+    pub(crate) fn file(&self) -> &str {
+        &self.head.file
     }
 
     /// Whether any entry gives the field with this index a value.
@@ -161,9 +291,9 @@ impl Binding {
         self.entries.iter().any(|bound| !matches!(bound.cell_sources[field], CellSource::Blank))
     }
 
-    /// Whether any entry has a `keep` or a `skip`.
+    /// Whether any entry may leave a row out.
     pub(crate) fn filters(&self) -> bool {
-        self.entries.iter().any(|bound| !bound.filters.is_empty())
+        self.entries.iter().any(|bound| !bound.is_plain)
     }
 
     /// Returns the headers that a field is read from, in the first entry that has columns for it.
@@ -188,50 +318,5 @@ impl Binding {
 
     pub(crate) fn header_place(&self) -> Place {
         self.head.place()
-    }
-
-    /// Returns these columns' headers as TOML: `"A"` or `["A", "B"]`.
-    pub(super) fn quoted(&self, columns: &[usize]) -> String {
-        quoted(&columns.iter().map(|&column| &*self.head.columns[column]).collect_vec())
-    }
-
-    /// Returns `lines` as TOML for this file's entry, which need not exist yet.
-    pub(crate) fn toml(&self, lines: &str) -> String {
-        toml(self.mapping.relation.as_deref(), &self.mapping.entries[0], &self.head.file, lines)
-    }
-
-    /// Adds to a diagnostic the setting and the TOML that would take `field` from these columns.
-    pub(crate) fn advise(
-        &self,
-        mut diagnostic: Diagnostic,
-        field: &str,
-        headers: &[&str],
-    ) -> Diagnostic {
-        let prefix =
-            self.mapping.relation.as_ref().map(|name| format!("{name}.")).unwrap_or_default();
-        for header in headers {
-            diagnostic = diagnostic.setting("column", format!("{prefix}{field}={header}"));
-        }
-        diagnostic.toml(self.toml(&format!("columns.{field} = {}", quoted(headers))))
-    }
-}
-
-/// Returns one text as a TOML string, and several as a TOML list.
-pub(crate) fn quoted(texts: &[&str]) -> String {
-    // A JSON string is also a valid TOML string.
-    let all = texts.iter().map(|text| serde_json::Value::from(*text)).join(", ");
-    if texts.len() == 1 { all } else { format!("[{all}]") }
-}
-
-/// Returns `lines` as advice: an addition to `entry` if the user wrote it, or else a new entry.
-pub(super) fn toml(relation: Option<&str>, entry: &Entry, file: &str, lines: &str) -> String {
-    let leaf = quoted(&[file.rsplit(['/', '\\']).next().unwrap_or(file)]);
-    match (entry.place.as_ref().and_then(|place| place.line), relation) {
-        (Some(line), _) => format!("# in the entry on line {line}\n{lines}"),
-        (None, Some(relation)) => {
-            format!("[[source]]\nrelation = \"{relation}\"\nfile = {leaf}\n{lines}")
-        }
-        (None, None) if file == "standard input" => format!("[[log]]\n{lines}"),
-        (None, None) => format!("[[log]]\nfile = {leaf}\n{lines}"),
     }
 }

@@ -1,11 +1,15 @@
 //! Defines [`Entry`], the parsed form of one `[[source]]` or `[[log]]` table of `wherefore.toml`.
 
+use encoding_rs::Encoding;
 use indexmap::IndexMap;
 use jiff::tz::TimeZone;
+use regex::Regex;
 
-use super::field::Field;
+use super::field::{Field, FieldKind};
+use super::history::SharedHistory;
 use crate::base::codes::Code;
 use crate::base::error::{Error, Place};
+use crate::input::value_type::ValueType;
 
 /// How to read one kind of file. The default entry finds every field by its usual headers.
 #[derive(Clone, Debug, Default)]
@@ -15,7 +19,23 @@ pub(crate) struct Entry {
     /// A pattern for the files that the entry applies to.
     pub(crate) file: Option<String>,
     pub(crate) has_no_quotes: bool,
+    /// A pattern for the sheets to read, if the file is a workbook.
     pub(crate) sheet: Option<String>,
+    /// The line of the header.
+    pub(crate) header: Option<u32>,
+    /// The number of lines to pass over at the end.
+    pub(crate) footer: Option<u32>,
+    pub(crate) encoding: Option<&'static Encoding>,
+    /// Whether events that tie in time go from the bottom up.
+    pub(crate) newest_first: Option<bool>,
+    /// Columns whose cells hold JSON text.
+    pub(crate) json: Vec<String>,
+    /// The list whose members each give a row. Empty if each record is one row.
+    pub(crate) each: String,
+    /// Columns that identify a row. Rows that agree in them are one row.
+    pub(crate) unique: Vec<String>,
+    /// Columns that are left unread until someone decides about them.
+    pub(crate) unsure: Vec<String>,
     /// Whether the file is a conflict matrix, with tasks down its first column and along its
     /// header.
     pub(crate) is_matrix: bool,
@@ -29,12 +49,39 @@ pub(crate) struct Entry {
     /// The entry's place in `wherefore.toml`. `None` for the default entry.
     pub(crate) place: Option<Place>,
     pub(crate) field_places: IndexMap<String, Place>,
+    /// What the entry has met in the files that it has read so far.
+    pub(crate) history: SharedHistory,
+}
+
+/// All that `wherefore.toml` says about one file.
+#[derive(Clone, Default)]
+pub(crate) struct Declared {
+    /// The entries by which the file is read now.
+    pub(crate) entries: Vec<Entry>,
+    /// The other entries that match the file. A column that they name is accounted for.
+    pub(crate) others: Vec<Entry>,
+    pub(crate) is_exhaustive: bool,
 }
 
 impl Entry {
-    /// Whether, in this field, a name like `FK*` stands for every name that starts with `FK`.
-    pub(crate) fn is_prefix(&self, field: &str) -> bool {
-        matches!(self.field_sources.get(field), Some(FieldSource::Columns(conversion)) if conversion.prefix)
+    /// Returns the options of a field that is listed under `columns`, and is read from columns.
+    pub(crate) fn options(&self, field: &str) -> Option<&ColumnOptions> {
+        match self.field_sources.get(field)? {
+            FieldSource::Columns(options) => Some(options),
+            _ => None,
+        }
+    }
+
+    pub(super) fn all_options(&self) -> impl Iterator<Item = &ColumnOptions> {
+        self.field_sources.keys().filter_map(|field| self.options(field))
+    }
+
+    /// Returns the columns that the entry reads by name. The patterns of `every` are left out.
+    pub(crate) fn named_columns(&self) -> impl Iterator<Item = &str> {
+        let plain = self.all_options().filter(|options| !options.every);
+        let of_fields = plain.flat_map(|options| options.columns.iter().chain(&options.to));
+        let of_filters = self.filters.iter().map(|filter| &filter.column);
+        of_fields.chain(of_filters).chain(&self.unique).map(String::as_str)
     }
 
     /// Whether `until` has `next = true`.
@@ -51,14 +98,33 @@ impl Entry {
         }
     }
 
+    /// Refuses an option that does not suit its field. `fields` are those of the log or of the
+    /// built-in relation, and are empty for a user's relation.
+    pub(super) fn check_options(&self, fields: &[Field]) -> Result<(), Error> {
+        for (name, place) in &self.field_places {
+            let Some(options) = self.options(name) else { continue };
+            let is_time = fields.iter().any(|it| it.name == name && it.kind == FieldKind::Time);
+            let has_other_type = options.value_type.is_some() && !options.is_time();
+            let fault = if is_time && (has_other_type || options.lower || options.is_pattern()) {
+                "this is a time, so its `type` is `time` or `date`, and it takes no option for names"
+            } else if fields.is_empty() && (options.pattern || options.to.is_some()) {
+                "`pattern` and `to` are only for the relations of the policy, such as `role_grant`"
+            } else {
+                continue;
+            };
+            return Err(Error::invalid(format!("`{name}`: {fault}")).at(place.clone()));
+        }
+        Ok(())
+    }
+
     /// Returns an error that points at the entry.
     pub(crate) fn error(&self, message: impl Into<String>) -> Error {
         Error::invalid(message).at(self.place.clone().unwrap_or_default())
     }
 
-    /// Refuses a `keep` that matched no row. `kept` is the count over all the entry's files.
-    pub(crate) fn check_kept(&self, kept: usize) -> Result<(), Error> {
-        if kept > 0 || !self.filters.iter().any(|filter| filter.keeps) {
+    /// Refuses a `keep` that matched no row in any of the files that the entry has read.
+    pub(crate) fn check_kept(&self) -> Result<(), Error> {
+        if self.history.lock().kept != Some(0) || !self.filters.iter().any(|filter| filter.keeps) {
             return Ok(());
         }
         Err(self
@@ -86,7 +152,7 @@ pub(crate) enum FieldSource {
     Row,
     /// A row's period ends at the earliest later `from` among the rows with the same names.
     Next,
-    Columns(ColumnOptions),
+    Columns(Box<ColumnOptions>),
 }
 
 /// The columns that a field is read from, and the options for converting their cells.
@@ -94,18 +160,59 @@ pub(crate) enum FieldSource {
 pub(crate) struct ColumnOptions {
     /// The headers of the columns. If this is empty, the field's usual headers are looked for.
     pub(crate) columns: Vec<String>,
+    /// The type that is declared, or implied by other options.
+    pub(crate) value_type: Option<ValueType>,
+    /// Cells that stand for no value.
+    pub(crate) blank: Vec<String>,
+    /// Whether a blank cell has the value above it.
+    pub(crate) fill: bool,
+    /// Whether each of `columns` is a pattern, and each column that matches gives a row.
+    pub(crate) every: bool,
     pub(crate) split: Option<String>,
+    pub(crate) extract: Option<Regex>,
+    /// The text between the cells of `columns`.
+    pub(crate) join: Option<String>,
     pub(crate) lower: bool,
     /// The decimal mark, if the cells are numbers to be put in their shortest form.
     pub(crate) number: Option<char>,
     pub(crate) format: Option<String>,
     pub(crate) zone: Option<TimeZone>,
     pub(crate) inclusive: bool,
+    /// Whether a `*` at the end of a name stands for any text.
     pub(crate) prefix: bool,
+    /// Whether a `*` anywhere in a name stands for any text.
+    pub(crate) pattern: bool,
+    /// The column that holds the last name of a range.
+    pub(crate) to: Option<String>,
+    /// The options as the user wrote them, for advice.
+    pub(crate) written: serde_json::Map<String, serde_json::Value>,
 }
 
 impl ColumnOptions {
-    pub(super) fn changes_text(&self) -> bool {
-        self.split.is_some() || self.lower || self.number.is_some()
+    pub(super) fn is_time(&self) -> bool {
+        matches!(self.value_type, Some(ValueType::Time | ValueType::Date))
+    }
+
+    /// Whether a name in this field may stand for many.
+    pub(crate) fn is_pattern(&self) -> bool {
+        self.prefix || self.pattern || self.to.is_some()
+    }
+
+    /// Whether a trimmed cell is empty, or stands for no value.
+    #[inline]
+    pub(super) fn is_blank(&self, cell: &str) -> bool {
+        cell.is_empty() || self.blank.iter().any(|blank| self.is_spelling_of(blank, cell))
+    }
+
+    fn is_spelling_of(&self, blank: &str, cell: &str) -> bool {
+        // Letter case counts in a name, since Null is a surname.
+        if self.value_type.unwrap_or_default() == ValueType::Name {
+            return blank == cell;
+        }
+        // A typed format writes the date `1753-01-01` with its midnight.
+        let is_midnight = |rest: &str| {
+            rest.starts_with([' ', 'T']) && rest[1..].chars().all(|c| "0:.+Z".contains(c))
+        };
+        blank.eq_ignore_ascii_case(cell) || cell.strip_prefix(blank).is_some_and(is_midnight)
     }
 }

@@ -1,7 +1,7 @@
 //! Defines [`Field`], and finds the column for a field by its header.
 
 use crate::base::error::distance;
-use crate::input::headers::{key, split_at_punctuation};
+use crate::input::headers::{is_json_path, key, split_at_punctuation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FieldKind {
@@ -55,7 +55,8 @@ impl Field {
     /// Whether a header that does not name the field looks as if it were meant to.
     pub(super) fn resembles(&self, header: &str) -> bool {
         let key = key(header);
-        let typos = if self.name.len() > 4 && key.starts_with(&self.name[..1]) { 2 } else { 1 };
+        // Two edits turn a short name into another word, as `owner` into `order`.
+        let typos = if self.name.len() > 6 && key.starts_with(&self.name[..1]) { 2 } else { 1 };
         // Short hints, such as `to`, are also parts of other words.
         let has_hint = |hint: &str| {
             (hint.len() > 3 && (key.starts_with(hint) || key.ends_with(hint)))
@@ -71,7 +72,14 @@ impl Field {
 pub(super) fn named(name: &str, headers: &[&str]) -> Option<usize> {
     let loose = key(name);
     let exact = headers.iter().position(|header| *header == name);
-    exact.or_else(|| headers.iter().position(|header| !loose.is_empty() && key(header) == loose))
+    if is_json_path(name) {
+        return exact;
+    }
+    exact.or_else(|| {
+        headers
+            .iter()
+            .position(|header| !loose.is_empty() && !is_json_path(header) && key(header) == loose)
+    })
 }
 
 /// Finds the column of each field by its usual headers. No two fields get the same column. A `None`

@@ -3,23 +3,34 @@
 //! An [`Entry`] says where each field is. Without one, fields are found by their usual headers. A
 //! [`Mapping`] holds the wanted fields and the entries for one file. Binding it to the file's
 //! columns gives a [`Binding`], which applies each entry to each row, and passes the resulting
-//! [`Record`]s to a [`RecordSink`].
+//! [`Record`]s to a [`RecordSink`]. What an entry declares is checked on the way. What no entry
+//! declares may get a warning from [`doubts`].
 
+mod advise;
 mod apply;
 mod attributes;
 mod bind;
 mod binding;
+mod checks;
+mod convert;
+mod coverage;
+mod doubts;
 mod entry;
 mod field;
+mod history;
+mod locate;
+mod plan;
 mod read;
-mod unread;
+mod record;
+#[cfg(feature = "excel")]
+mod sheets;
 
 pub(super) use apply::{Mapper, MapperState};
-pub(crate) use apply::{Record, RecordSink, RecordUse};
-pub(super) use binding::quoted;
 pub(crate) use binding::{Binding, Mapping};
-pub(crate) use entry::Entry;
-pub(super) use entry::{ColumnOptions, FieldSource, Filter};
+pub(crate) use convert::RANGE_MARK;
+pub(crate) use doubts::{FileKind, OwnerSuspect};
+pub(crate) use entry::{ColumnOptions, Declared, Entry};
+pub(super) use entry::{FieldSource, Filter};
 pub(crate) use field::{Field, FieldKind};
-pub(crate) use read::ReadResult;
-pub(crate) use unread::FileKind;
+pub(crate) use read::{OpenTable, ReadResult};
+pub(crate) use record::{Record, RecordSink, RecordUse};

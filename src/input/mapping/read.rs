@@ -1,17 +1,23 @@
 //! Opens a file, binds a mapping to its columns, and reads its rows on all threads.
 
-use super::apply::{Mapper, MapperState, RecordSink};
-use super::binding::{Binding, BoundEntry, Mapping, toml};
+use itertools::Itertools;
+
+use super::apply::{Mapper, MapperState};
+use super::binding::{Binding, BoundEntry, CellSource, Mapping};
 use super::entry::Entry;
+use super::record::RecordSink;
 use crate::base::error::Result;
+use crate::base::names::trim;
+use crate::input::export::Part;
 use crate::input::formats::{self, Layout, Need, RowSink, Table, Wanted};
+use crate::input::headers::key;
 use crate::input::ledger::Ledger;
 use crate::input::profile::Profile;
-use crate::input::source::Source;
 use crate::input::text::Text;
+use crate::input::times::TimeParser;
 
 /// A file whose header has been read, and whose rows have not.
-pub(crate) struct OpenTable<'a>(Box<dyn Table + 'a>);
+pub(crate) struct OpenTable<'a>(pub(super) Box<dyn Table + 'a>);
 
 /// The result of reading a file.
 pub(crate) struct ReadResult<S> {
@@ -20,45 +26,89 @@ pub(crate) struct ReadResult<S> {
     pub(crate) ledger: Ledger,
     /// The profile of the columns that no entry reads or ignores.
     pub(crate) profile: Profile,
-    /// How many rows each entry kept.
-    pub(crate) kept: Vec<usize>,
 }
 
 impl Mapping {
-    pub(crate) fn open(self, source: Source<'_>) -> Result<(Binding, OpenTable<'_>)> {
-        self.open_text(source.decode_table()?)
-    }
-
-    pub(crate) fn open_text(self, text: Text<'_>) -> Result<(Binding, OpenTable<'_>)> {
-        let first = &self.entries[0];
-        let differs =
-            |entry: &&Entry| entry.sheet != first.sheet || entry.is_matrix != first.is_matrix;
-        if let Some(entry) = self.entries.iter().find(differs) {
-            let message = format!("the entries for {} differ in `sheet` or `matrix`", text.name);
-            return Err(entry.error(message));
+    /// Opens each table of a file. Only a workbook can have several.
+    pub(crate) fn open(mut self, part: Part<'_>) -> Result<Vec<(Binding, OpenTable<'_>)>> {
+        let text = self.adopt(part)?;
+        #[cfg(feature = "excel")]
+        if text.is_workbook() && self.entries.iter().any(|entry| entry.sheet.is_some()) {
+            return self.open_sheets(text);
         }
-        let table = self.with_layout(&text.name.clone(), |layout| formats::open(text, layout))?;
-        Ok((self.bind(table.head().clone())?, OpenTable(table)))
+        let table = self.with_layout(|layout| formats::open(text, layout))?;
+        Ok(vec![(self.bind(table.head().clone())?, OpenTable(table))])
     }
 
-    /// Calls `open` with the [`Layout`] that a format needs to find this mapping's header.
-    pub(crate) fn with_layout<T>(&self, file: &str, open: impl FnOnce(&Layout<'_>) -> T) -> T {
-        let fit = |headers: &[&str]| self.fit(headers);
-        let (relation, first) = (self.relation.as_deref(), &self.entries[0]);
+    /// Notes where a file came from, and returns its text in the declared encoding.
+    pub(crate) fn adopt<'a>(&mut self, part: Part<'a>) -> Result<Text<'a>> {
+        let Part { text, given, mut partitions, .. } = part;
+        if self.fields.is_empty() {
+            // A user's relation has no fixed columns, so a folder must not add one unasked.
+            let unnamed = self.entries.iter().flat_map(|entry| entry.field_sources.keys());
+            let names = self.entries.iter().flat_map(Entry::named_columns);
+            let names = names.chain(unnamed.map(String::as_str)).map(key).collect_vec();
+            partitions.retain(|(name, _)| names.contains(&key(name)));
+        }
+        (self.given, self.partitions) = (given, partitions);
+        Ok(text.in_encoding(self.agreed("encoding", |entry| entry.encoding)?))
+    }
+
+    /// Returns the value of a key that is about the whole file. One entry may give it for all.
+    fn agreed<T: PartialEq>(
+        &self,
+        key: &str,
+        get: impl Fn(&Entry) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let first = self.entries.iter().find_map(&get);
+        match self.entries.iter().find(|entry| get(entry).is_some() && get(entry) != first) {
+            Some(entry) => {
+                Err(entry.error(format!("the entries for {} differ in `{key}`", self.given)))
+            }
+            None => Ok(first),
+        }
+    }
+
+    /// Calls `open` with the [`Layout`] that a format needs to find this mapping's rows.
+    pub(crate) fn with_layout<T>(&self, open: impl FnOnce(&Layout<'_>) -> Result<T>) -> Result<T> {
+        let (entries, fit) = (&self.entries, |headers: &[&str]| self.fit(headers));
+        let is_matrix = entries[0].is_matrix;
+        let named = entries.iter().flat_map(Entry::named_columns).map(str::to_owned);
         open(&Layout {
-            fit: if self.wants_every_column() || first.is_matrix { None } else { Some(&fit) },
-            has_quotes: !self.entries.iter().any(|entry| entry.has_no_quotes),
-            sheet: first.sheet.as_deref(),
-            is_matrix: first.is_matrix,
-            toml: &|lines| toml(relation, first, file, lines),
+            fit: if self.wants_every_column() || is_matrix { None } else { Some(&fit) },
+            toml: &|lines| self.toml_for(0, lines),
+            has_quotes: !entries.iter().any(|entry| entry.has_no_quotes),
+            header: self.agreed("header", |entry| entry.header)?,
+            footer: self.agreed("footer", |entry| entry.footer)?.unwrap_or(0),
+            is_matrix,
+            json: entries.iter().flat_map(|entry| entry.json.clone()).unique().collect(),
+            each: entries.iter().map(|entry| entry.each.clone()).unique().collect(),
+            named: named.chain(self.attributes.named.iter().cloned()).unique().collect(),
+            partitions: &self.partitions,
         })
     }
 }
 
 impl BoundEntry {
     fn reads(&self, column: usize) -> bool {
-        self.cell_sources.iter().any(|source| source.columns().contains(&column))
-            || self.filters.iter().any(|filter| filter.column == column)
+        self.takes(column)
+            || self.unique.contains(&column)
+            || self.statuses.iter().any(|check| check.column == column)
+    }
+
+    /// Whether a cell that has no value, such as `#N/A`, would decide anything about its row. It
+    /// would not if a filter lists that very text, or if a filter on another column fails.
+    fn uses(&self, row: &[&str], column: usize) -> bool {
+        let cell = trim(row[column]);
+        let is_left_out = self.filters.iter().any(|filter| {
+            let is_listed = filter.passes(row) == filter.keeps;
+            !filter.passes(row) && (filter.column != column || is_listed)
+        });
+        let is_declared_blank = self.cell_sources.iter().any(|source| {
+            matches!(source, CellSource::Computed(it)
+                if it.columns.contains(&column) && it.options.is_blank(cell))
+        });
+        self.reads(column) && (self.has_next || !is_left_out) && !is_declared_blank
     }
 }
 
@@ -71,14 +121,10 @@ impl Binding {
         // In a `[[source]]`, a row grants nothing if an unread cell says something like `denied`.
         // So every cell must be seen, and a sample is not enough.
         let unread_need = if self.mapping.relation.is_some() { Need::Watch } else { Need::Sample };
-        self.unread.iter().for_each(|unread| needs[unread.column] = unread_need);
+        for unread in self.unread.iter().filter(|unread| !is_read(unread.column)) {
+            needs[unread.column] = unread_need;
+        }
         needs
-    }
-
-    /// Whether any entry would read this cell of this row.
-    fn uses(&self, row: &[&str], column: usize) -> bool {
-        let keeps_row = |bound: &&BoundEntry| bound.has_next || bound.failed_filter(row).is_none();
-        self.entries.iter().filter(keeps_row).any(|bound| bound.reads(column))
     }
 
     /// Passes every record to a sink. `start` makes one sink for each thread.
@@ -87,7 +133,10 @@ impl Binding {
         rows: OpenTable<'_>,
         start: impl Fn() -> S,
     ) -> Result<ReadResult<S>> {
-        let threads = rayon::current_num_threads();
+        // `fill` and `unique` depend on earlier rows, so one thread must take all rows in turn.
+        let is_ordered =
+            self.entries.iter().any(|it| !it.fills.is_empty() || !it.unique.is_empty());
+        let threads = if is_ordered { 1 } else { rayon::current_num_threads() };
         let mut states: Vec<Padded<S>> =
             (0..threads).map(|_| Padded { sink: start(), state: self.mapper_state() }).collect();
         let mut mappers: Vec<_> = states
@@ -96,18 +145,25 @@ impl Binding {
             .collect();
         let mut sinks: Vec<&mut dyn RowSink> =
             mappers.iter_mut().map(|mapper| mapper as _).collect();
-        let wanted = Wanted { needs: self.needs(), uses: &|row, column| self.uses(row, column) };
+        let wanted = Wanted {
+            needs: self.needs(),
+            uses: &|row, column| self.entries.iter().any(|it| it.uses(row, column)),
+        };
         let ledger = rows.0.read(&wanted, &mut sinks)?;
 
-        let kept = vec![0; self.entries.len()];
-        let mut read =
-            ReadResult { sinks: Vec::new(), ledger, profile: self.empty_profile(), kept };
+        let parsers = states.iter().map(|padded| &padded.state.plan.parser).collect_vec();
+        TimeParser::settle(&parsers, &self.head.file)?;
+        let mut read = ReadResult { sinks: Vec::new(), ledger, profile: self.empty_profile() };
         for Padded { sink, state } in states {
             read.sinks.push(sink);
             read.ledger.merge(state.ledger);
+            read.ledger.sightings.merge(&state.plan.parser.sightings);
             read.profile.merge(state.profile);
-            read.kept.iter_mut().zip(state.kept).for_each(|(all, own)| *all += own);
+            for (entry, kept) in self.mapping.entries.iter().zip(state.plan.kept) {
+                *entry.history.lock().kept.get_or_insert(0) += kept;
+            }
         }
+        self.check_consistent(&read.ledger.sightings)?;
         Ok(read)
     }
 }

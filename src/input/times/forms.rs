@@ -2,12 +2,12 @@
 //! cells.
 
 use jiff::SignedDuration;
-use jiff::civil::{self, Date, DateTime};
+use jiff::civil::{self, Date};
 use jiff::fmt::strtime;
 use jiff::fmt::temporal::Pieces;
-use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+use jiff::tz::{Offset, TimeZone};
 
-use crate::base::time::Time;
+use crate::base::time::{Time, offset_at};
 
 /// A date, with its time of day and its zone if the text has them.
 #[derive(Clone)]
@@ -27,15 +27,6 @@ impl Local {
         }
         let offset = self.zone.as_ref().or(zone).map(|zone| offset_at(zone, local));
         Time::civil(local, offset)
-    }
-}
-
-/// Returns the zone's offset. A time that is skipped or repeated when the clocks change gets the
-/// offset from before the change.
-fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
-    match zone.to_ambiguous_timestamp(local).offset() {
-        AmbiguousOffset::Unambiguous { offset } => offset,
-        AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
     }
 }
 
@@ -100,6 +91,47 @@ pub(super) fn epoch(text: &str, number: f64) -> Option<Time> {
         Err(_) => (number * nanos_each as f64 / 1e3).round() as i64,
     };
     Some(Time::from_unix_micros(micros))
+}
+
+/// Parses a count of 100 ns since the start of `year`: 1601 for Windows, and 1 for .NET.
+pub(super) fn ticks(text: &str, year: i16) -> Option<Time> {
+    let start = Time::civil(civil::date(year, 1, 1).at(0, 0, 0, 0), None);
+    let count = text.parse::<i64>().ok().filter(|&count| count >= 0)?;
+    Some(Time(start.0 + count / 10)).filter(|&time| time <= Time::LAST)
+}
+
+/// Returns the word of a time that may be a zone's abbreviation, such as `CEST`.
+pub(super) fn abbreviation(text: &str) -> Option<&str> {
+    let (_, after_hour) = text.split_once(':')?;
+    after_hour.split([' ', '(', ')']).find(|word| {
+        (3..=5).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_uppercase())
+    })
+}
+
+/// Returns a zone that has this abbreviation. It serves only as advice, since zones share them.
+pub(crate) fn usual_zone(abbreviation: &str) -> Option<&'static str> {
+    Some(match abbreviation {
+        "CET" | "CEST" => "Europe/Berlin",
+        "EET" | "EEST" => "Europe/Helsinki",
+        "BST" => "Europe/London",
+        "ET" | "EST" | "EDT" => "America/New_York",
+        "CST" | "CDT" => "America/Chicago",
+        "MST" | "MDT" => "America/Denver",
+        "PT" | "PST" | "PDT" => "America/Los_Angeles",
+        "IST" => "Asia/Kolkata",
+        "JST" => "Asia/Tokyo",
+        "AEST" | "AEDT" => "Australia/Sydney",
+        _ => return None,
+    })
+}
+
+/// Returns the offset that `abbreviation` stands for in `zone`, within half a year of `near`.
+pub(super) fn abbreviated(zone: &TimeZone, abbreviation: &str, near: Time) -> Option<Offset> {
+    const DAY: i64 = 86_400_000_000;
+    [0, -1, 1, -91, 91, -182, 182].into_iter().find_map(|days| {
+        let info = zone.to_offset_info(Time::from_unix_micros(near.0 + days * DAY).timestamp());
+        (info.abbreviation() == abbreviation).then(|| info.offset())
+    })
 }
 
 /// Converts a spreadsheet's count of days, to the nearest millisecond.

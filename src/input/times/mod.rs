@@ -2,7 +2,10 @@
 
 mod forms;
 mod parser;
+mod style;
+mod texts;
 
-pub(crate) use forms::{TimeShape, is_zero_date, shape, zone};
-pub(super) use parser::check_format;
-pub(crate) use parser::{DateOrder, TimeParser, TimeStyle};
+pub(crate) use forms::{TimeShape, is_zero_date, shape, usual_zone, zone};
+pub(crate) use parser::{DateOrder, TimeParser};
+pub(crate) use style::TimeStyle;
+pub(super) use style::check_format;

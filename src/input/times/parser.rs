@@ -5,49 +5,25 @@
 //! show the order. Once the file is read, [`TimeParser::settle`] decides the order, and
 //! [`TimeParser::resolve`] replaces the provisional values.
 
-use jiff::tz::TimeZone;
-
 use super::forms::{self, Local, Written};
+use super::style::TimeStyle;
+use super::texts::read_zoned;
 use crate::base::error::{Error, Place, Result};
 use crate::base::time::Time;
+use crate::input::signs::{Sightings, Sign};
 
 /// Spreadsheet day counts for 1954 to 2119. Read as seconds, they would all be on 1 January 1970.
 const SERIALS: std::ops::Range<f64> = 20_000.0..80_000.0;
 const YEARS: std::ops::Range<f64> = 1900.0..2200.0;
-const NAMED_FORMATS: [&str; 4] = ["day-first", "month-first", "epoch", "excel"];
+/// The days from the start of the usual spreadsheet calendar to the start of 1904.
+const DAYS_TO_1904: f64 = 1462.0;
+/// 1901-01-01. The calendars of Excel, SQL Server, Windows and .NET all start before it.
+const YEAR_1901: Time = Time(-2_177_452_800_000_000);
+const AMBIGUOUS_NUMBER: &str =
+    "could be a date, a spreadsheet's count of days, or seconds since 1970";
 /// The separators in dates. The order of day and month is decided separately for each: `25.03.2026`
 /// says nothing about `4/2/2026`.
 const SEPARATORS: [char; 3] = ['.', '/', '-'];
-
-/// How one column writes its times.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct TimeStyle {
-    pub(crate) format: Option<String>,
-    /// The time zone for times that do not name one.
-    pub(crate) zone: Option<TimeZone>,
-    /// Whether a date without a time of day means the end of that day.
-    pub(crate) inclusive: bool,
-    /// This column's index in a [`TimeParser`]'s cache. Each style of a file has its own slot.
-    pub(crate) slot: usize,
-    /// The start of the TOML line that would give this column a format, for advice in errors.
-    pub(crate) toml: String,
-}
-
-impl TimeStyle {
-    /// Adds to an error the setting and the TOML that would give the column this format.
-    fn advise(&self, error: Error, format: &str) -> Error {
-        let toml = format!("{}, format = {format:?} }}", self.toml);
-        error.with(|error| error.setting("time-format", format).toml(toml))
-    }
-}
-
-pub(crate) fn check_format(format: &str) -> Result<()> {
-    if format.contains('%') || NAMED_FORMATS.contains(&format) {
-        return Ok(());
-    }
-    Err(Error::invalid(format!("unknown time format `{format}`"))
-        .help(format!("give {}, or a pattern such as %d.%m.%Y %H:%M", NAMED_FORMATS.join(", "))))
-}
 
 /// A cell that an error may quote.
 #[derive(Clone)]
@@ -92,6 +68,7 @@ pub(crate) struct TimeParser {
     is_counter: bool,
     /// Whether any time had a time of day.
     pub(crate) has_time_of_day: bool,
+    pub(crate) sightings: Sightings,
 }
 
 /// For each separator, whether a file's dates have the month first.
@@ -116,22 +93,15 @@ impl TimeParser {
     }
 
     fn read_new(&mut self, style: &TimeStyle, text: &str, line: u32) -> Result<Option<Time>> {
-        if forms::is_zero_date(text) {
+        if style.is_never(text) {
             return Ok(None);
         }
         let time = self.same_day(style, text).or_else(|| self.parse(style, text, line));
-        let time = time.ok_or_else(|| {
-            let error = Error::invalid(format!("`{text}` is not a time"));
-            match &style.format {
-                Some(format) => {
-                    error.help(format!("it fits neither ISO 8601 nor the format {format}"))
-                }
-                None => style.advise(
-                    error.help("write it like 2026-03-15T09:30:00Z, or give its format"),
-                    "%d.%m.%Y %H:%M",
-                ),
-            }
-        })?;
+        let time = time.ok_or_else(|| style.refusal(text))?;
+        let is_start_of_1970 = time.0 == 0 || (time.0 < 1 << 40 && text.contains("1970"));
+        if time >= Time::FIRST && (time < YEAR_1901 || is_start_of_1970) {
+            self.sightings.note(style.spot, Sign::FirstDay, text, line);
+        }
         if self.last.len() <= style.slot {
             self.last.resize(style.slot + 1, (String::new(), Time::MIN));
         }
@@ -145,7 +115,8 @@ impl TimeParser {
     /// Returns `None` if the text needs full parsing.
     #[inline]
     fn same_day(&self, style: &TimeStyle, text: &str) -> Option<Time> {
-        let (last, time) = self.last.get(style.slot).filter(|_| style.format.is_none())?;
+        let (last, time) =
+            self.last.get(style.slot).filter(|_| style.format.is_none() && !style.is_date)?;
         let (day, clock, zone) = iso_parts(text)?;
         let (last_day, last_clock, last_zone) = iso_parts(last)?;
         let is_unclamped = Time::FIRST < *time && *time < Time::LAST;
@@ -162,25 +133,38 @@ impl TimeParser {
         let has_pattern = format.is_some_and(|format| format.contains('%'));
         if let Some(number) = number.filter(|_| !has_pattern) {
             let local = match format {
+                Some("filetime") => return self.exact(style, forms::ticks(text, 1601)),
+                Some("ticks") => return self.exact(style, forms::ticks(text, 1)),
+                Some("excel") if style.counts_from_1904 => {
+                    Some(forms::serial(number + DAYS_TO_1904)?)
+                }
                 Some("excel") => Some(forms::serial(number)?),
                 Some("epoch") => None,
                 _ => forms::compact(text),
             };
             if let Some(local) = local {
-                return Some(self.instant(style, &local));
+                return Some(self.instant(style, &local, text, line));
             } else if format != Some("epoch") {
                 self.check_epoch_number(text, number, example)?;
             }
-            self.has_time_of_day = true;
-            return forms::epoch(text, number);
+            return self.exact(style, forms::epoch(text, number));
         }
 
-        let (day_first, month_first) = match read_text(format, text)? {
-            Written::Plain(local) => return Some(self.instant(style, &local)),
+        let (day_first, month_first) = match read_zoned(style, text)? {
+            Written::Plain(local) => {
+                let (day, month) = (local.date.day(), local.date.month());
+                if style.is_in_workbook && day <= 12 && day != month {
+                    self.sightings.note(style.spot, Sign::SwappableDate, text, line);
+                }
+                return Some(self.instant(style, &local, text, line));
+            }
             Written::Either { day_first, month_first } => (day_first, month_first),
         };
-        let day_first = day_first.map(|local| self.instant(style, &local));
-        let month_first = month_first.map(|local| self.instant(style, &local));
+        if style.is_in_workbook && format.is_none() {
+            self.sightings.note(style.spot, Sign::TextDate, text, line);
+        }
+        let day_first = day_first.map(|local| self.instant(style, &local, text, line));
+        let month_first = month_first.map(|local| self.instant(style, &local, text, line));
         let separator = text.chars().find_map(|c| SEPARATORS.iter().position(|&known| known == c));
         let separator = separator.unwrap_or(SEPARATORS.len() - 1);
         let evidence = &mut self.evidence[separator];
@@ -204,9 +188,23 @@ impl TimeParser {
         }
     }
 
-    fn instant(&mut self, style: &TimeStyle, local: &Local) -> Time {
-        self.has_time_of_day |= local.clock.is_some();
-        local.instant(style.zone.as_ref(), style.inclusive)
+    /// Accepts a time that was written as a count, which needs no zone.
+    fn exact(&mut self, style: &TimeStyle, time: Option<Time>) -> Option<Time> {
+        self.has_time_of_day = true;
+        Some(style.typed(time?))
+    }
+
+    fn instant(&mut self, style: &TimeStyle, local: &Local, text: &str, line: u32) -> Time {
+        let zone = style.zone.as_ref();
+        let Some(clock) = local.clock else { return local.instant(zone, style.inclusive) };
+        self.has_time_of_day = true;
+        if local.zone.is_none() && zone.is_none() {
+            self.sightings.note(style.spot, Sign::NoZone, text, line);
+        }
+        if style.inclusive && !style.is_date && clock == jiff::civil::Time::midnight() {
+            self.sightings.note(style.spot, Sign::Midnight, text, line);
+        }
+        style.typed(local.instant(zone, false))
     }
 
     /// Returns `None` if a number has an unlikely length for a time since 1970. A number of up to
@@ -245,11 +243,8 @@ impl TimeParser {
         };
         let only_counts = parsers.iter().any(|parser| parser.is_counter);
         if let Some(number) = first(&|parser| &parser.ambiguous_number).filter(|_| !only_counts) {
-            let error = error(
-                &number,
-                "could be a date, a spreadsheet's count of days, or seconds since 1970",
-            )
-            .help("give the format: excel, epoch, or a pattern such as %d%m%Y");
+            let error = error(&number, AMBIGUOUS_NUMBER)
+                .help("give the format: excel, epoch, or a pattern such as %d%m%Y");
             return Err(number.style.advise(error, "excel"));
         }
         let mut order = DateOrder::default();
@@ -291,6 +286,26 @@ impl TimeParser {
         if order.0[date.separator] { date.month_first } else { date.day_first }
     }
 
+    /// Parses a time that is needed at once, so that no other cell can settle a doubt about it.
+    pub(crate) fn read_alone(
+        &mut self,
+        style: &TimeStyle,
+        text: &str,
+        line: u32,
+    ) -> Result<Option<Time>> {
+        let time = self.read(style, text, line)?;
+        let (problem, format) = if self.ambiguous_dates.pop().is_some() {
+            ("could have the day or the month first", "day-first")
+        } else if self.ambiguous_number.take().is_some() {
+            (AMBIGUOUS_NUMBER, "excel")
+        } else {
+            return Ok(time);
+        };
+        self.last.clear();
+        let error = Error::invalid(format!("`{text}` {problem}"));
+        Err(style.advise(error.help("give the format"), format))
+    }
+
     /// Parses a time in a live stream, where only earlier rows can settle an ambiguous date.
     pub(crate) fn read_now(
         &mut self,
@@ -311,33 +326,9 @@ impl TimeParser {
         self.evidence = trial.evidence;
         self.is_counter = trial.is_counter;
         self.has_time_of_day |= trial.has_time_of_day;
+        self.sightings.merge(&trial.sightings);
         Ok(time)
     }
-}
-
-/// Parses a time that is not a bare number. ISO 8601 is understood whatever the format is.
-fn read_text(format: Option<&str>, text: &str) -> Option<Written> {
-    let dashed_iso = || forms::iso(text).filter(|_| text.as_bytes().get(4) == Some(&b'-'));
-    let written = if let Some(pattern) = format.filter(|format| format.contains('%')) {
-        forms::patterned(pattern, text).or_else(dashed_iso).map(Written::Plain)
-    } else if format.is_none() && forms::may_start_with_short_year(text) {
-        None
-    } else {
-        forms::iso(text).map(Written::Plain).or_else(|| forms::written(text))
-    };
-    written.or_else(|| {
-        let next_day = |local: Local| Some(Local { date: local.date.tomorrow().ok()?, ..local });
-        match read_text(
-            format,
-            &forms::without_hour_24(text).filter(|text| !text.contains("24:00"))?,
-        )? {
-            Written::Plain(local) => next_day(local).map(Written::Plain),
-            Written::Either { day_first, month_first } => Some(Written::Either {
-                day_first: day_first.and_then(next_day),
-                month_first: month_first.and_then(next_day),
-            }),
-        }
-    })
 }
 
 /// Splits a time like `2026-03-15T09:30:00.5Z` into its date, its microseconds since midnight, and

@@ -6,6 +6,7 @@
 
 mod prohibitions;
 mod relationships;
+mod roles;
 mod rows;
 mod scope;
 mod whole;
@@ -25,12 +26,15 @@ fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
     warnings.extend(relationships::unknown(scope));
     warnings.extend(rows::empty_periods(scope));
     warnings.extend(rows::lists(scope));
+    warnings.extend(roles::cycle(scope));
+    warnings.extend(roles::roles_as_subjects(scope));
     warnings
 }
 
 /// Runs the lints on a policy that has just been loaded.
 pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
     let mut warnings = lint_rows(Scope { policy, added: None });
+    warnings.extend(policy.facts.unmatched_pattern());
     warnings.extend(whole::lint(policy));
     warnings.extend_from_slice(&policy.controls.warnings);
     for (name, path) in policy.facts.unread.iter().filter(|(_, path)| !policy.files.contains(path))

@@ -17,7 +17,6 @@ use crate::base::names::{Name, Names};
 use crate::datalog::lang::wide::View;
 use crate::datalog::lang::{Source, Table, Value, Values};
 use crate::facts::{Tuples, read_headers, read_own};
-use crate::input::Entry;
 
 /// The headers and rows that queries have read so far. Copies of a policy share one cache.
 #[derive(Clone, Default)]
@@ -41,8 +40,7 @@ impl FileCache {
         get_or_read(&self.rows, view.map_or(name, |view| &view.name), || {
             let (mut names, mut warnings) = (Names::default(), Vec::new());
             let wanted = view.map(|view| &view.headers[..]);
-            let tuples =
-                read_own(name, path, Entry::default(), wanted, &mut names, &mut warnings)?.tuples;
+            let tuples = read_own(name, path, wanted, &mut names, &mut warnings)?.tuples;
             let indexes = vec![OnceLock::new(); tuples.arity];
             Ok(Arc::new(CachedFile { names, tuples, warnings, indexes }))
         })

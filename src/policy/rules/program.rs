@@ -10,9 +10,11 @@ use super::file_cache::FileCache;
 use super::lints;
 use super::relations::{self, AUTHORIZED, Derived, FULL};
 use super::stages::{DependencyGraph, Stage};
+use crate::base::bits::Set;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Result, did_you_mean};
 use crate::base::limits;
+use crate::base::names::Name;
 use crate::datalog::lang::check::{self, Schema, Schemas};
 use crate::datalog::lang::rows::{RowSet, Rows};
 use crate::datalog::lang::syntax::{Atom, Comparison, Expression, File, Literal, Rule, Term};
@@ -20,7 +22,6 @@ use crate::datalog::lang::table::Table;
 use crate::datalog::lang::value::Values;
 use crate::datalog::lang::{parse, wide};
 use crate::facts::{Fact, Facts, Relation, Tuples, read_headers, read_own};
-use crate::input::Entry;
 
 /// A policy's checked rules, with the schemas and tables that they read.
 #[derive(Clone, Default)]
@@ -129,8 +130,8 @@ impl Program {
             let view = wide::narrow(rules, name, &schema.headers);
             let path = facts.unread.get(name).filter(|_| !facts.own.contains_key(&view.name));
             if let Some(path) = path {
-                let (entry, wanted) = (Entry::default(), Some(&view.headers[..]));
-                let own = read_own(name, path, entry, wanted, &mut facts.names, warnings)?;
+                let wanted = Some(&view.headers[..]);
+                let own = read_own(name, path, wanted, &mut facts.names, warnings)?;
                 facts.keep_own(&view.name, own)?;
             }
             self.tables.entry(view.name.clone()).or_default();
@@ -220,6 +221,21 @@ impl Program {
         atoms.any(|atom| atom.terms.iter().zip(&fact.names).any(is_near))
     }
 
+    /// Returns the policy's names that any rule or control has as a constant.
+    pub(crate) fn constants(&self, facts: &Facts) -> Set<Name> {
+        let mut names = Set::default();
+        for mut rule in self.all().cloned() {
+            rule.change_terms(&mut |term| {
+                if let Term::Constant(text) = term
+                    && let Some(name) = facts.names.get(text)
+                {
+                    names.insert(name);
+                }
+            });
+        }
+        names
+    }
+
     pub(super) fn all(&self) -> impl Iterator<Item = &Rule> + Clone {
         self.rules.iter().chain(&*self.adding).chain(&self.control_rules)
     }
@@ -244,7 +260,8 @@ fn read_files(
             // Keep the file listed as unread, since a query may ask for other columns.
             facts.unread.insert(name.clone(), path);
         } else {
-            facts.add_own(name, &path, Entry::default(), warnings)?;
+            let own = read_own(name, &path, None, &mut facts.names, warnings)?;
+            facts.keep_own(name, own)?;
         }
     }
     Ok(wide)

@@ -121,7 +121,7 @@ fn a_trace_is_a_case_and_only_its_completed_events_count() {
 }
 
 #[test]
-fn an_open_task_is_named_with_the_keep_that_leaves_it_out() {
+fn an_open_task_is_named_with_the_filter_that_leaves_it_out() {
     let columns =
         ["case=PROC_INST_ID_", "task=NAME_", "subject=ASSIGNEE_", "lifecycle=DELETE_REASON_"];
     let mut args = vec!["log.csv", "--open-world"];
@@ -129,7 +129,7 @@ fn an_open_task_is_named_with_the_keep_that_leaves_it_out() {
     warned(
         "camunda-history",
         &args,
-        &["error: log.csv:6:", "`approve` may still be open", "keep = { \"DELETE_REASON_\" = "],
+        &["error: log.csv:6:", "`approve` may still be open", "skip = { \"END_TIME_\" = "],
     );
 }
 
@@ -139,7 +139,7 @@ fn a_format_that_is_not_read_is_named() {
         ("<WorkflowLog><Process/></WorkflowLog>", "an MXML log"),
         ("<log><object-types/></log>", "(OCEL)"),
         ("<!DOCTYPE html><html></html>", "a web page"),
-        ("[\n {\"case\": 1}\n]", "one JSON document"),
+        ("{\"ocel:events\": {}}", "(OCEL)"),
         ("%PDF-1.7 and so on", "a PDF document"),
         ("SQLite format 3\0", "an SQLite database"),
     ] {

@@ -5,11 +5,14 @@
 use std::cmp::Reverse;
 
 use crate::input::formats::chunks::{Unquoted, whole_records};
+use crate::input::formats::repeats::HeaderStarts;
 use crate::input::formats::table::{Fit, Layout};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The number of lines at the top of a file in which the header is looked for.
 pub(crate) const HEADER_LINES: usize = 50;
+
+pub(super) const NO_QUOTES: &str = "quotes = \"none\"";
 
 /// How a file is split into fields.
 #[derive(Clone, Copy)]
@@ -32,11 +35,17 @@ pub(super) struct Header {
     pub(super) fit: Fit,
     /// The line itself.
     pub(super) text: String,
-    /// The TOML that turns off quoting for this file, for advice in warnings.
-    pub(super) no_quotes: String,
+    pub(super) starts: HeaderStarts,
+    /// The lines of advice that say which entry a line of TOML is for.
+    heading: String,
 }
 
 impl Header {
+    /// Formats a line of TOML as advice for this file's entry.
+    pub(super) fn toml(&self, line: &str) -> String {
+        format!("{}{line}", self.heading)
+    }
+
     /// Returns the likeliest header among the first lines of a file.
     pub(super) fn find(head: &str, layout: &Layout<'_>) -> Option<Self> {
         let declared = head.lines().next().and_then(declared_delimiter);
@@ -53,6 +62,11 @@ impl Header {
             (line, Reverse(found), Reverse(width))
         })
     }
+}
+
+/// Returns the last line on which the header may be.
+pub(super) fn last_line(layout: &Layout<'_>) -> usize {
+    layout.header.map_or(HEADER_LINES, |line| line as usize)
 }
 
 /// Returns the delimiter that a line like Excel's `sep=;` declares.
@@ -73,11 +87,12 @@ pub(super) fn is_rule(line: &str) -> bool {
 fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
     let mut headers = Vec::new();
     let mut rest = head;
-    for (line, text) in (1..).zip(head.split_inclusive('\n')).take(HEADER_LINES) {
+    for (line, text) in (1..).zip(head.split_inclusive('\n')).take(last_line(layout)) {
         let from_here = rest;
         rest = &rest[text.len()..];
         let text = text.trim_end_matches('\n');
         if text.trim().is_empty()
+            || layout.header.is_some_and(|declared| declared != line)
             || is_rule(text)
             || (line == 1 && declared_delimiter(text).is_some())
         {
@@ -108,11 +123,12 @@ fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
         headers.push(Header {
             dialect,
             line,
+            starts: HeaderStarts::new(&names),
             names,
             fields,
             fit,
             text: text.to_owned(),
-            no_quotes: (layout.toml)("quotes = \"none\""),
+            heading: (layout.toml)(""),
         });
         if fit.suffices {
             break;

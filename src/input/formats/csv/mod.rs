@@ -6,13 +6,14 @@ mod records;
 mod stream;
 
 pub(super) use header::HEADER_LINES;
-use header::Header;
+use header::{Header, NO_QUOTES};
 pub(crate) use stream::CsvStream;
 
 use super::chunks::{CHUNK_BYTES, Chunks, too_long};
 use super::table::{Head, Layout, RowSink, Table, Wanted, in_parallel};
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
+use crate::input::decode::count_lines;
 use crate::input::ledger::Ledger;
 use crate::input::text::{Text, to_utf8};
 
@@ -28,31 +29,40 @@ impl<'a> Csv<'a> {
     pub(super) fn open(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Self> {
         let file = text.name.clone();
         text.fill_to(CHUNK_BYTES)?;
-        if !text.pending.contains(&b'\n') {
+        let last_line = header::last_line(layout);
+        if (count_lines(&text.pending) as usize) < last_line {
             text.fill_to(limits::RECORD_BYTES)?;
         }
         let line_ends = || memchr::memchr_iter(b'\n', &text.pending).map(|at| at + 1);
-        // Take twice the lines in which the header is looked for, since a quoted header may span
-        // several lines.
-        let size = match line_ends().nth(2 * HEADER_LINES) {
+        // Take more lines than the header is looked for in, since a quoted header may span several.
+        let size = match line_ends().nth(last_line + HEADER_LINES) {
             Some(size) => size,
             None if text.ended => text.pending.len(),
             None => line_ends().next_back().ok_or_else(|| too_long().at(Place::line(&file, 1)))?,
         };
         let (start, _) = to_utf8(text.pending[..size].to_vec(), &file, 1)?;
         let Some(header) = Header::find(&start, layout) else {
-            let error = Error::invalid("the file has no header").at(Place::line(&file, 1));
-            return Err(error.help("start it with a line of column names"));
+            return Err(no_header(&file, layout));
         };
         let mut ledger = Ledger::default();
-        records::pass_titles(&start, &header, &file, &mut ledger);
+        records::pass_titles(&start, &header, layout, &file, &mut ledger);
         let above = line_ends().take(header.line as usize - 1).last().unwrap_or(0);
         text.pending.drain(..above);
-        let quoted_after = header.dialect.has_quotes.then_some(header.dialect.delimiter);
-        let chunks =
-            Chunks { text, quoted_after, no_quotes: header.no_quotes.clone(), line: header.line };
+        let mut chunks = Chunks::of_lines(text, layout.footer);
+        chunks.quoted_after = header.dialect.has_quotes.then_some(header.dialect.delimiter);
+        (chunks.no_quotes, chunks.line) = (header.toml(NO_QUOTES), header.line);
         Ok(Self { head: head(file, &header), header, chunks, ledger })
     }
+}
+
+fn no_header(file: &str, layout: &Layout<'_>) -> Error {
+    let error = match layout.header {
+        Some(_) => Error::invalid("there is no header on this line, which `header` names"),
+        None => {
+            Error::invalid("the file has no header").help("start it with a line of column names")
+        }
+    };
+    error.at(Place::line(file, layout.header.unwrap_or(1)))
 }
 
 fn head(file: String, header: &Header) -> Head {
@@ -72,6 +82,7 @@ impl Table for Csv<'_> {
             || chunks.next(),
             |chunk, sink, ledger| records::parse(chunk, &header, &head.file, sink, ledger),
         )?);
+        ledger.merge(chunks.ledger);
         Ok(ledger)
     }
 }

@@ -1,17 +1,24 @@
 //! Checks each CSV record against the header. A record becomes a row, is passed over for a named
 //! reason, or is an error.
 
-use super::header::{Header, declared_delimiter, is_rule};
+use super::header::{Header, NO_QUOTES, declared_delimiter, is_rule};
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result, counted};
 use crate::input::formats::chunks::{Chunk, Fields, Unquoted, split_plain};
-use crate::input::formats::table::{RowSink, Rows};
+use crate::input::formats::repeats::{self, HEADER_AGAIN};
+use crate::input::formats::table::{Layout, RowSink, Rows};
 use crate::input::ledger::Ledger;
 use crate::input::text::{legacy_warning, to_utf8};
 
 /// Counts the lines of `head` that are above the header as passed over, and warns if any could be a
-/// row.
-pub(super) fn pass_titles(head: &str, header: &Header, file: &str, ledger: &mut Ledger) {
+/// row and the header is not declared.
+pub(super) fn pass_titles(
+    head: &str,
+    header: &Header,
+    layout: &Layout<'_>,
+    file: &str,
+    ledger: &mut Ledger,
+) {
     let mut titles = 0;
     for (line, text) in (1..header.line).zip(head.lines()).filter(|(_, text)| !text.is_empty()) {
         ledger.pass("above the header", line);
@@ -23,9 +30,10 @@ pub(super) fn pass_titles(head: &str, header: &Header, file: &str, ledger: &mut 
             titles += 1;
         }
     }
-    if titles > 0 {
+    if titles > 0 && layout.header.is_none() {
         let message = format!("passed over {} above the header", counted(titles, "row"));
-        ledger.warn(Diagnostic::new(Code::TitleRow, Place::line(file, header.line), message));
+        let warning = Diagnostic::new(Code::TitleRow, Place::line(file, header.line), message);
+        ledger.warn(warning.toml(header.toml(&format!("header = {}", header.line))));
     }
 }
 
@@ -39,7 +47,7 @@ pub(super) fn parse(
 ) -> Result<()> {
     let (text, legacy) = to_utf8(chunk.bytes, file, chunk.line)?;
     if let Some(line) = legacy {
-        ledger.warn(legacy_warning(file, line));
+        ledger.warn(legacy_warning(file, line, &|line| header.toml(line)));
     }
     let delimiter = header.dialect.delimiter;
     let is_quoted = header.dialect.has_quotes && memchr::memchr(b'"', text.as_bytes()).is_some();
@@ -51,9 +59,11 @@ pub(super) fn parse(
     if let Some(line) = unquoted.joined_rows {
         let message = "a quoted field that starts here holds lines that look like rows, and are not read as rows";
         let warning = Diagnostic::new(Code::StrayQuote, Place::line(file, line), message);
-        ledger.warn(warning.help("look for a stray quote".to_owned()).toml(&header.no_quotes));
+        ledger.warn(warning.help("look for a stray quote".to_owned()).toml(header.toml(NO_QUOTES)));
     }
-    let mut records = Records { header, file, rows: Rows::new(header.names.len()), sink, ledger };
+    let ending = chunk.is_last.then_some((chunk.line, &*text));
+    let rows = Rows::new(header.names.len());
+    let mut records = Records { header, file, ending, rows, sink, ledger };
     let parsed = if is_quoted {
         unquoted.hand_to(&mut records)
     } else if header.dialect.is_ruled {
@@ -68,6 +78,8 @@ pub(super) fn parse(
 struct Records<'a, 't> {
     header: &'a Header,
     file: &'a str,
+    /// The first line and the text of the chunk, if it is the file's last.
+    ending: Option<(u32, &'a str)>,
     /// The rows so far, followed by the fields of the unfinished record.
     rows: Rows<'t>,
     sink: &'a mut dyn RowSink,
@@ -85,9 +97,7 @@ impl<'t> Fields<'t> for Records<'_, 't> {
         let start = self.rows.lines.len() * self.rows.width;
         let (fields, names) = (&self.rows.cells[start..], &self.header.names);
         // The fast path, for a row that is clearly neither blank nor a repeat of the header.
-        let is_usual = fields.len() == names.len()
-            && fields[0].as_bytes().first().is_some_and(u8::is_ascii_graphic)
-            && fields[0].trim_ascii_end() != names[0];
+        let is_usual = fields.len() == names.len() && self.header.starts.is_usual(fields[0]);
         if is_usual || self.is_row(line, start)? {
             return self.rows.end_row(line, self.sink);
         }
@@ -110,20 +120,14 @@ impl<'t> Records<'_, 't> {
             self.ledger.pass("empty", line);
             return Ok(false);
         } else if fields.get(names.len()..).is_none_or(|extra| !is_blank(extra)) {
-            return Err(self.misfit(fields.len()).at(Place::line(self.file, line)));
+            return Err(self.misfit(fields.len(), line).at(Place::line(self.file, line)));
         }
-        let same =
-            |(name, field): (&String, &&str)| name == field.trim_start_matches('\u{feff}').trim();
+        let place = || Place::line(self.file, line);
         // The header repeats where files were concatenated, or where a list has several pages.
-        if names.len() > 1 && names.iter().zip(fields).all(same) {
-            self.ledger.pass("the header again", line);
+        if repeats::is_header(names, fields.iter().copied()).map_err(|error| error.at(place()))? {
+            self.ledger.pass(HEADER_AGAIN, line);
             if !self.header.dialect.is_ruled {
-                let message = "passed over rows that repeat the header";
-                self.ledger.warn(Diagnostic::new(
-                    Code::RepeatedHeader,
-                    Place::line(self.file, line),
-                    message,
-                ));
+                self.ledger.warn(repeats::warning(place()));
             }
             return Ok(false);
         }
@@ -156,14 +160,36 @@ impl<'t> Records<'_, 't> {
         self.end_record(line)
     }
 
+    /// If the file seems to end with a footer that includes `line`, returns the footer's number of
+    /// lines. A footer has no line with the fields of a row, and it follows a blank line unless its
+    /// lines are single texts.
+    fn footer_from(&self, line: u32) -> Option<usize> {
+        let (first, text) = self.ending?;
+        let lines: Vec<&str> = text.lines().collect();
+        let (above, rest) = lines.split_at_checked(line.checked_sub(first)? as usize)?;
+        let blanks = above.iter().rev().take_while(|text| text.trim().is_empty()).count();
+        let most = if blanks > 0 { self.header.names.len() - 1 } else { 1 };
+        let fields = |text: &str| text.split(char::from(self.header.dialect.delimiter)).count();
+        let is_one_text = |text: &str| text.starts_with('"') && text.matches('"').count() == 2;
+        rest.iter()
+            .all(|text| fields(text) <= most || is_one_text(text))
+            .then_some(blanks + rest.len())
+    }
+
     /// Returns the error for a record with the wrong number of fields.
-    fn misfit(&self, fields: usize) -> Error {
+    fn misfit(&self, fields: usize, line: u32) -> Error {
         let Header { names, dialect, .. } = self.header;
         let message = format!(
             "this row has {}, but the header has {}",
             counted(fields, "field"),
             names.len()
         );
+        if let Some(footer) = self.footer_from(line) {
+            let toml = self.header.toml(&format!("footer = {footer}"));
+            let error =
+                Error::invalid(message).help("if the table ends above it, pass over the rest");
+            return error.with(|error| error.toml(toml));
+        }
         Error::invalid(message).help(match names.get(fields) {
             Some(name) => format!("add a field for `{name}`, even an empty one"),
             None => format!(

@@ -39,15 +39,11 @@ impl<'a> CsvStream<'a> {
         Self { text, header: None, used: 0, line: 1, flowing: false, ledger: Ledger::default() }
     }
 
-    pub(crate) fn file(&self) -> &str {
-        &self.text.name
-    }
-
     /// Reads as far as a header. Returns `None` if a line starts with `{` first, or if no line
     /// could be a header, as in blank input.
     pub(crate) fn find_header(&mut self, layout: &Layout<'_>) -> Result<Option<Head>> {
         let (mut size, mut start) = (0, String::new());
-        for _ in 0..HEADER_LINES {
+        for _ in 0..super::header::last_line(layout) {
             let Some(end) = self.line_end(size)? else { break };
             if self.text.pending[size..end].trim_ascii_start().starts_with(b"{") {
                 self.header = None;
@@ -67,7 +63,7 @@ impl<'a> CsvStream<'a> {
             }
         }
         let Some(header) = &self.header else { return Ok(None) };
-        records::pass_titles(&start, header, &self.text.name, &mut self.ledger);
+        records::pass_titles(&start, header, layout, &self.text.name, &mut self.ledger);
         (self.used, self.line) = (size, count_lines(start.as_bytes()) + 1);
         Ok(Some(super::head(self.text.name.clone(), header)))
     }
@@ -99,7 +95,8 @@ impl<'a> CsvStream<'a> {
         }
         let (text, legacy) = to_utf8(record.bytes, &self.text.name, record.line)?;
         if let Some(line) = legacy {
-            self.ledger.warn(legacy_warning(&self.text.name, line));
+            self.ledger
+                .warn(legacy_warning(&self.text.name, line, &|line| format!("[[log]]\n{line}")));
         }
         Ok(text)
     }
@@ -117,7 +114,13 @@ impl<'a> CsvStream<'a> {
                 return Err(unclosed_quote());
             }
         }
-        records::parse(Chunk { bytes, line }, header, &self.text.name, sink, &mut self.ledger)
+        records::parse(
+            Chunk { bytes, line, is_last: false },
+            header,
+            &self.text.name,
+            sink,
+            &mut self.ledger,
+        )
     }
 
     /// Returns the end of the line that starts at `from`, or `None` at the end of the input. A line

@@ -59,12 +59,6 @@ impl Part {
     }
 }
 
-/// Whether a zip archive is a workbook, and not a plain archive of other files.
-#[allow(dead_code, reason = "plain archives are not read yet")]
-pub(super) fn is_workbook(bytes: &[u8]) -> bool {
-    Zip::new(Cursor::new(bytes)).is_ok_and(|mut zip| standard(&mut zip).is_some())
-}
-
 /// Writers disagree about the case of a part's name, and about its slashes.
 fn key(name: &[u8]) -> String {
     String::from_utf8_lossy(name).to_lowercase().replace('\\', "/").trim_start_matches('/').into()

@@ -68,7 +68,6 @@ impl Book {
     }
 
     /// Whether day 0 of the workbook's dates is 1 January 1904.
-    #[allow(dead_code, reason = "plain numbers are not read as its dates yet")]
     pub(super) fn counts_from_1904(&self) -> bool {
         self.index.is_from_1904
     }
@@ -99,7 +98,6 @@ impl Book {
 
     /// Returns a sheet's merged areas. This costs nothing once [`Book::rows`] has read the whole
     /// sheet, or if an xlsx sheet has none. Otherwise it reads the sheet.
-    #[allow(dead_code, reason = "merged cells get no warning yet")]
     pub(super) fn merged(&mut self, sheet: &str) -> Result<Vec<Area>> {
         let position = self.position(sheet)?;
         let has_none =
@@ -118,7 +116,6 @@ impl Book {
 
 #[cfg(test)]
 mod tests {
-    use super::super::archive::is_workbook;
     use super::*;
 
     fn fixture(name: &str) -> Vec<u8> {
@@ -130,7 +127,6 @@ mod tests {
         for (name, expected) in [("log.xlsx", false), ("1904.xlsx", true), ("log.xls", true)] {
             assert_eq!(Book::open(fixture(name)).unwrap().counts_from_1904(), expected, "{name}");
         }
-        assert!(is_workbook(&fixture("log.xlsx")) && !is_workbook(&fixture("log.csv")));
     }
 
     #[test]

@@ -2,6 +2,7 @@
 //! row. A row's number in the sheet serves as its line.
 
 mod archive;
+mod body;
 mod book;
 mod cell;
 mod formats;
@@ -14,24 +15,38 @@ mod xlsb;
 mod xlsx;
 mod xml;
 
+use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::ops::ControlFlow;
+use std::rc::Rc;
 
+use body::{ABOVE_HEADER, Body};
 use book::{BadCell, Book, Row};
+use itertools::Itertools;
 
 use super::binary::{self, guarded};
 use super::csv::HEADER_LINES;
-use super::table::{Fit, Head, Layout, Need, RowSink, Rows, Table, Wanted};
+use super::table::{Fit, Head, Layout, RowSink, Table, Wanted};
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result, counted, listing};
-use crate::base::names::WARMED;
+use crate::input::advice::quoted;
 use crate::input::ledger::Ledger;
+use crate::input::signs::{Sign, Spot};
 use crate::input::text::Text;
 
-pub(super) struct Sheet {
-    book: Book,
+/// A workbook, which its open sheets share.
+pub(crate) struct Workbook {
+    file: String,
+    book: Rc<RefCell<Book>>,
+}
+
+struct Sheet {
+    book: Rc<RefCell<Book>>,
     name: String,
     head: Head,
+    footer: u32,
+    /// The advice for rows above the header. `None` if the header is declared.
+    title_advice: Option<String>,
     ledger: Ledger,
 }
 
@@ -45,15 +60,22 @@ struct Header {
 impl Header {
     /// Finds the likeliest header among a sheet's first rows. Returns `None` for an empty sheet.
     fn find(book: &mut Book, sheet: &str, layout: &Layout<'_>) -> Result<Option<Self>> {
-        let mut rows = Vec::new();
+        let (mut rows, mut is_blank) = (Vec::new(), true);
         book.rows(sheet, |row| {
-            rows.push(row);
-            Ok(if rows.len() < HEADER_LINES {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
-            })
+            let is_enough = match layout.header {
+                Some(line) => row.line >= line,
+                None => rows.len() + 1 == HEADER_LINES,
+            };
+            is_blank = false;
+            rows.extend(layout.header.is_none_or(|line| line == row.line).then_some(row));
+            Ok(if is_enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
+        if let Some(line) = layout.header.filter(|_| rows.is_empty() && !is_blank) {
+            // A header with no names leads to the error that lists the missing column.
+            let mut row = Row::default();
+            row.line = line;
+            rows.push(row);
+        }
         let headers = rows.into_iter().map(|row| {
             let names: Vec<&str> = row.cells().map(str::trim).collect();
             let fit = match layout.fit {
@@ -77,38 +99,64 @@ impl Header {
     }
 }
 
-pub(super) fn open(text: Text<'_>, layout: &Layout<'_>) -> Result<Sheet> {
-    let file = text.name.clone();
-    guarded(|| Sheet::open(&file, binary::bytes(text)?, layout))
-        .map_err(|error| error.at(Place::file(&file)))
-}
-
 fn sheet_list<'n>(names: impl Iterator<Item = &'n String>) -> String {
     listing(names.map(|name| format!("`{name}`")), 20)
 }
 
-impl Sheet {
-    fn open(file: &str, bytes: Vec<u8>, layout: &Layout<'_>) -> Result<Self> {
-        let mut book = Book::open(bytes)?;
-        let mut sheets = book.sheets();
-        if let Some(wanted) = layout.sheet {
-            let all = sheet_list(sheets.iter());
-            sheets.retain(|name| name.trim().to_lowercase() == wanted.trim().to_lowercase());
-            if sheets.is_empty() {
-                return Err(Error::invalid(format!("no sheet `{wanted}` among {all}")));
-            }
-        }
+/// Returns a value for `sheet` that matches all of `sheets`.
+fn sheet_pattern(sheets: &[&Header]) -> String {
+    let Ok(only) = sheets.iter().exactly_one() else {
+        let first = sheets.first().map_or("", |header| &header.sheet);
+        let starts = first.char_indices().rev().map(|(end, _)| &first[..end]);
+        let mut shared = starts.filter(|start| sheets.iter().all(|it| it.sheet.starts_with(start)));
+        let start = shared.next().unwrap_or_default();
+        return format!("{}*", start.trim_end_matches(|c: char| c.is_ascii_digit()));
+    };
+    only.sheet.clone()
+}
+
+impl Workbook {
+    pub(crate) fn open(text: Text<'_>) -> Result<Self> {
+        let file = text.name.clone();
+        let book = guarded(|| Book::open(binary::bytes(text)?));
+        let book = book.map_err(|error| error.at(Place::file(&file)))?;
+        Ok(Self { file, book: Rc::new(RefCell::new(book)) })
+    }
+
+    pub(crate) fn sheets(&self) -> Vec<String> {
+        self.book.borrow().sheets()
+    }
+
+    fn header(&self, sheet: &str, layout: &Layout<'_>) -> Result<Option<Header>> {
+        guarded(|| Header::find(&mut self.book.borrow_mut(), sheet, layout))
+            .map_err(|error| error.at(Place::file(&self.file)))
+    }
+
+    /// Opens one sheet, which messages call `file`. Returns `None` if the sheet has no cells.
+    pub(crate) fn sheet(
+        &self,
+        sheet: &str,
+        file: &str,
+        layout: &Layout<'_>,
+    ) -> Result<Option<Box<dyn Table>>> {
+        let header = self.header(sheet, layout)?;
+        header.map(|header| self.table(&header, file, layout, Ledger::default())).transpose()
+    }
+
+    /// Opens the one sheet that has the wanted columns.
+    pub(super) fn only_sheet(&self, layout: &Layout<'_>) -> Result<Box<dyn Table>> {
+        let place = Place::file(&self.file);
         let mut headers = Vec::new();
-        for sheet in &sheets {
-            headers.extend(Header::find(&mut book, sheet, layout)?);
+        for sheet in self.sheets() {
+            headers.extend(self.header(&sheet, layout)?);
         }
-        let advice = |header: &Header| {
-            (layout.toml)(&format!("sheet = {}", serde_json::Value::from(&*header.sheet)))
+        let advice = |sheets: &[&Header]| {
+            (layout.toml)(&format!("sheet = {}", quoted(&[&sheet_pattern(sheets)])))
         };
         let fitting: Vec<&Header> = headers.iter().filter(|header| header.fit.suffices).collect();
         let mut ledger = Ledger::default();
         let header = match (&headers[..], &fitting[..]) {
-            ([], _) => return Err(Error::invalid("there is no header, and no row")),
+            ([], _) => return Err(Error::invalid("there is no header, and no row").at(place)),
             ([only], _) => only,
             (_, &[chosen]) => {
                 let others = headers.iter().map(|header| &header.sheet);
@@ -116,25 +164,54 @@ impl Sheet {
                 let message =
                     format!("only the sheet `{}` is read, and not {others}", chosen.sheet);
                 ledger.warn(
-                    Diagnostic::new(Code::UnreadSheet, Place::file(file), message)
-                        .toml(advice(chosen)),
+                    Diagnostic::new(Code::UnreadSheet, place, message).toml(advice(&fitting)),
                 );
                 chosen
             }
             ([first, ..], _) => {
                 let all = sheet_list(headers.iter().map(|header| &header.sheet));
-                let toml = advice(fitting.first().copied().unwrap_or(first));
-                let error = Error::invalid(format!("the workbook has several sheets: {all}"));
-                return Err(error.help("say which to read").with(|error| error.toml(toml)));
+                let first = fitting.first().copied().unwrap_or(first);
+                let is_alike = |header: &&Header| header.row.cells().eq(first.row.cells());
+                let toml = advice(&headers.iter().filter(is_alike).collect_vec());
+                return Err(Error::invalid(format!("the workbook has several sheets: {all}"))
+                    .help("say which to read; `sheet` may be a pattern, to read several")
+                    .with(|error| error.toml(toml))
+                    .at(place));
             }
         };
-        let columns = header.row.cells().map(|name| name.trim().to_owned()).collect();
-        let head =
-            Head { file: file.to_owned(), line: header.row.line, columns, ..Head::default() };
-        if !header.row.bad_cells.is_empty() {
+        self.table(header, &self.file, layout, ledger)
+    }
+
+    fn table(
+        &self,
+        header: &Header,
+        file: &str,
+        layout: &Layout<'_>,
+        ledger: Ledger,
+    ) -> Result<Box<dyn Table>> {
+        let head = Head {
+            file: file.to_owned(),
+            line: header.row.line,
+            columns: header.row.cells().map(|name| name.trim().to_owned()).collect(),
+            is_workbook: true,
+            counts_from_1904: self.book.borrow().counts_from_1904(),
+            ..Head::default()
+        };
+        if head.columns.is_empty() {
+            let error = Error::invalid("there is no header on this line, which `header` names");
+            return Err(error.at(head.place()));
+        } else if header.row.bad_cells.iter().any(|(_, bad)| *bad != BadCell::Placeholder) {
             return Err(Error::invalid("a cell of the header has no value").at(head.place()));
         }
-        Ok(Self { book, name: header.sheet.clone(), head, ledger })
+        let advice = || (layout.toml)(&format!("header = {}", head.line));
+        Ok(Box::new(Sheet {
+            book: Rc::clone(&self.book),
+            name: header.sheet.clone(),
+            footer: layout.footer,
+            title_advice: layout.header.is_none().then(advice),
+            head,
+            ledger,
+        }))
     }
 }
 
@@ -148,102 +225,28 @@ impl Table for Sheet {
         wanted: &Wanted<'_>,
         sinks: &mut [&mut dyn RowSink],
     ) -> Result<Ledger> {
-        let Self { mut book, name, head, ledger } = *self;
-        let mut body =
-            Body { head: &head, wanted, sink: sinks[0], ledger, waiting: Vec::new(), titles: 0 };
+        let Self { book, name, head, footer, title_advice, mut ledger } = *self;
+        let (mut book, mut body) = (book.borrow_mut(), Body::new(&head, wanted, sinks[0], footer));
+        let in_file = |error: Error| error.at(Place::file(&head.file));
         let read = guarded(|| book.rows(&name, |row| body.take(row).map(ControlFlow::Continue)));
-        // Flush even after a bad row, so that an error in an earlier row is the one reported.
-        body.flush().and(read).map_err(|error| error.at(Place::file(&head.file)))?;
-        body.sink.end_block();
-        if body.titles > 0 {
-            let message = format!("passed over {} above the header", counted(body.titles, "row"));
-            body.ledger.warn(Diagnostic::new(Code::TitleRow, head.place(), message));
+        // Finish even after a bad row, so that an error in an earlier row is the one reported.
+        body.finish().and(read).map_err(in_file)?;
+        if let (Some(titles), Some(advice)) = (body.ledger.passed(ABOVE_HEADER), title_advice) {
+            let message = format!("passed over {} above the header", counted(titles.rows, "row"));
+            ledger.warn(Diagnostic::new(Code::TitleRow, head.place(), message).toml(advice));
         }
-        Ok(body.ledger)
-    }
-}
-
-/// Checks each row of a sheet against the header, and passes the rows to a sink in batches.
-struct Body<'a> {
-    head: &'a Head,
-    wanted: &'a Wanted<'a>,
-    sink: &'a mut dyn RowSink,
-    ledger: Ledger,
-    waiting: Vec<Row>,
-    titles: usize,
-}
-
-impl Body<'_> {
-    fn place(&self, row: &Row) -> Place {
-        Place::line(&self.head.file, row.line)
-    }
-
-    fn take(&mut self, row: Row) -> Result<()> {
-        let names = &self.head.columns;
-        if row.line < self.head.line {
-            self.ledger.pass("above the header", row.line);
-            self.titles += 1;
-            return Ok(());
-        } else if row.line == self.head.line {
-            return Ok(());
-        } else if names.len() > 1 && row.cells().map(str::trim).eq(names) {
-            self.ledger.pass("the header again", row.line);
-            self.ledger.warn(Diagnostic::new(
-                Code::RepeatedHeader,
-                self.place(&row),
-                "passed over rows that repeat the header",
-            ));
-            return Ok(());
-        } else if row.width() > names.len() {
-            let message = "cells to the right of the last header are not read";
-            self.ledger.warn(Diagnostic::new(Code::CellWithoutHeader, self.place(&row), message));
-            if row.cells().take(names.len()).all(str::is_empty) {
-                self.ledger.pass("empty", row.line);
-                return Ok(());
-            }
-        }
-        self.check_bad_cells(&row)?;
-        self.waiting.push(row);
-        if self.waiting.len() == WARMED { self.flush() } else { Ok(()) }
-    }
-
-    fn check_bad_cells(&mut self, row: &Row) -> Result<()> {
-        let names = &self.head.columns;
-        for &(column, bad_cell) in row.bad_cells.iter().filter(|(column, _)| *column < names.len())
-        {
-            let cells: Vec<&str> =
-                row.cells().chain(std::iter::repeat("")).take(names.len()).collect();
-            let (name, need) = (&names[column], self.wanted.needs[column]);
-            if bad_cell == BadCell::Error && (self.wanted.uses)(&cells, column) {
-                let error = Error::invalid(format!("`{name}` has the error {}", cells[column]));
-                return Err(error
-                    .help("mend the cell, or `skip` rows with this value")
-                    .at(self.place(row)));
-            } else if bad_cell == BadCell::Uncalculated && need != Need::Nothing {
-                let message = format!("`{name}` has a formula whose value was not saved");
-                let help = "open the workbook in a spreadsheet, and save it";
-                if need == Need::Read {
-                    return Err(Error::invalid(message).help(help).at(self.place(row)));
+        for area in book.merged(&name).map_err(in_file)? {
+            let (top, left) = (*area.lines.start(), *area.columns.start());
+            let columns = area.columns.take_while(|&column| column < head.columns.len());
+            for column in columns.filter(|_| head.line < top && top <= body.last_line) {
+                // Only the top left cell has the value.
+                let first_blank = if column == left { top + 1 } else { top };
+                if area.lines.contains(&first_blank) {
+                    ledger.sightings.note(Spot::Column(column), Sign::Merged, "", first_blank);
                 }
-                self.ledger.warn(
-                    Diagnostic::new(Code::UnsavedFormula, self.place(row), message)
-                        .help(help.to_owned()),
-                );
             }
         }
-        Ok(())
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        let waiting = std::mem::take(&mut self.waiting);
-        let mut rows = Rows::new(self.head.columns.len());
-        for row in &waiting {
-            rows.start_row();
-            for (column, text) in row.cells().take(rows.width).enumerate() {
-                rows.set(column, text, row.types.get(column));
-            }
-            rows.end_row(row.line, self.sink)?;
-        }
-        rows.flush(self.sink)
+        ledger.merge(body.ledger);
+        Ok(ledger)
     }
 }

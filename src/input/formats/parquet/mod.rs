@@ -41,8 +41,6 @@ pub(super) struct Parquet {
     file: Bytes,
     footer: ParquetMetaData,
     head: Head,
-    /// For each column, whether it is part of a list or a map.
-    is_repeated: Vec<bool>,
     /// How many rows each row group has.
     groups: Vec<usize>,
 }
@@ -90,15 +88,16 @@ impl Parquet {
         }
         check_expansion("the Parquet file", size, unpacked)?;
         room.take(rows as u64 * ROW_BYTES)?;
-        let (mut columns, mut is_repeated) = (Vec::new(), Vec::new());
+        let (mut columns, mut unreadable_columns) = (Vec::new(), Vec::new());
         for column in schema.columns() {
             let (path, repeats) = (column.path().parts(), column.max_rep_level() > 0);
             let path = if repeats { &path[..1] } else { path };
             columns.push(path.join(".").trim().to_owned());
-            is_repeated.push(repeats);
+            unreadable_columns.extend(repeats.then_some(columns.len() - 1));
         }
-        let head = Head { file: file.to_owned(), line: 1, columns, ..Head::default() };
-        Ok(Self { file: bytes, footer, head, is_repeated, groups })
+        let head =
+            Head { file: file.to_owned(), line: 1, columns, unreadable_columns, ..Head::default() };
+        Ok(Self { file: bytes, footer, head, groups })
     }
 
     /// Divides the rows into shares. A row group is split only if it has more than one thread's
@@ -184,8 +183,10 @@ impl Table for Parquet {
     ) -> Result<Ledger> {
         let place = || Place::file(&self.head.file);
         let mut needs = wanted.needs.clone();
-        for (index, need) in
-            needs.iter_mut().enumerate().filter(|(index, _)| self.is_repeated[*index])
+        for (index, need) in needs
+            .iter_mut()
+            .enumerate()
+            .filter(|(index, _)| self.head.unreadable_columns.contains(index))
         {
             if *need == Need::Read {
                 let message = format!("`{}` holds lists or maps", self.head.columns[index]);

@@ -1,0 +1,87 @@
+//! Writes the lines of TOML that errors and warnings advise.
+
+use itertools::Itertools;
+use serde_json::{Map, Value};
+
+use crate::base::error::Diagnostic;
+
+/// Returns one text as a TOML string, and several as a TOML list.
+pub(crate) fn quoted(texts: &[&str]) -> String {
+    if let [text] = texts { value(&Value::from(*text)) } else { list(texts) }
+}
+
+pub(super) fn list(texts: &[&str]) -> String {
+    value(&Value::from(texts))
+}
+
+/// JSON's strings, numbers and flags are valid TOML too.
+fn value(json: &Value) -> String {
+    match json {
+        Value::Array(items) => format!("[{}]", items.iter().map(value).join(", ")),
+        other => other.to_string(),
+    }
+}
+
+/// Where several warnings about a file each advise a new entry, says that one entry is meant. Two
+/// entries would each read the file, so every event would count twice.
+pub(super) fn ask_for_one_entry(warnings: &mut [Diagnostic], file: &str) {
+    let is_about_file = |it: &&mut Diagnostic| it.place.as_ref().is_some_and(|it| it.file == file);
+    let advice = warnings.iter_mut().filter(is_about_file).filter_map(|it| it.toml.as_mut());
+    let mut new_entries = advice.filter(|toml| toml.starts_with("[[")).collect_vec();
+    if new_entries.len() > 1 {
+        let remark = "]]  # one entry takes all the advice for this file\n";
+        new_entries.iter_mut().for_each(|toml| **toml = toml.replacen("]]\n", remark, 1));
+    }
+}
+
+/// One field of `columns`, with the options that it has. Advice repeats those options, so that
+/// following the advice loses none of them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct FieldAdvice {
+    /// The lines that say which entry the advice is for.
+    pub(super) heading: String,
+    pub(super) field: String,
+    pub(super) options: Map<String, Value>,
+    /// Any lines that must follow the field's own.
+    pub(super) ending: String,
+}
+
+impl FieldAdvice {
+    pub(crate) fn with(&self, option: &str, value: impl Into<Value>) -> Self {
+        let mut advice = self.clone();
+        advice.options.insert(option.to_owned(), value.into());
+        advice
+    }
+
+    pub(super) fn without(&self, option: &str) -> Self {
+        let mut advice = self.clone();
+        advice.options.remove(option);
+        advice
+    }
+
+    /// Adds `text` to the field's `blank` list.
+    pub(super) fn with_blank(&self, text: &str) -> Self {
+        let mut texts = match self.options.get("blank") {
+            Some(Value::Array(texts)) => texts.clone(),
+            one => Vec::from_iter(one.cloned()),
+        };
+        texts.push(text.into());
+        self.with("blank", texts)
+    }
+
+    /// Returns the field's line, without the heading.
+    pub(super) fn line(&self) -> String {
+        let is_bare = self.field.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        let field = if is_bare { self.field.clone() } else { quoted(&[&self.field]) };
+        if let (Some(column), 1) = (self.options.get("column"), self.options.len()) {
+            return format!("columns.{field} = {}", value(column));
+        }
+        let options = self.options.iter().sorted_by_key(|(option, _)| *option != "column");
+        let options = options.map(|(option, it)| format!("{option} = {}", value(it))).join(", ");
+        format!("columns.{field} = {{ {options} }}")
+    }
+
+    pub(crate) fn toml(&self) -> String {
+        format!("{}{}{}", self.heading, self.line(), self.ending)
+    }
+}

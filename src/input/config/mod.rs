@@ -1,0 +1,131 @@
+//! Parses and checks `wherefore.toml`, which says how to read unedited exports. Each `[[source]]`
+//! and `[[log]]` table becomes an [`Entry`].
+
+mod entries;
+mod fields;
+mod texts;
+
+use std::path::{Path, PathBuf};
+
+use entries::{Document, EntryTable};
+use fields::EntryKind;
+use serde::Deserialize;
+use texts::Texts;
+use toml::Spanned;
+
+use super::authzen::AuthzenPlaces;
+use super::mapping::Entry;
+use super::requirements::{RequestsTable, Requirements};
+use super::source::Source;
+use crate::base::allowed::Allowed;
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::limits;
+
+pub(crate) const CONFIG_FILE: &str = "wherefore.toml";
+
+/// A policy folder's `wherefore.toml`.
+///
+/// A policy reads its own `[[source]]` entries. For the `[[log]]` entries, give this to
+/// [`ReadOptions::config`](crate::ReadOptions::config).
+#[derive(Clone, Debug, Default)]
+pub struct Config {
+    /// The policy folder, from which the patterns of `sources` start.
+    pub(super) folder: PathBuf,
+    pub(super) is_exhaustive: bool,
+    audit: AuditTable,
+    pub(crate) authzen: AuthzenPlaces,
+    pub(crate) requests: Requirements,
+    pub(crate) sources: Vec<Entry>,
+    pub(super) logs: Vec<Entry>,
+    /// The warnings that `allow` acknowledges. An entry's `allow` also covers the files that the
+    /// entry reads. Callers add those files to their own copy of this value.
+    pub(crate) allowed: Allowed,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+impl Config {
+    /// Reads a policy folder's `wherefore.toml`. A folder without that file has the default
+    /// settings.
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        let path = folder.as_ref().join(CONFIG_FILE);
+        if path.symlink_metadata().is_err() {
+            return Ok(Self::default());
+        }
+        let mut warnings = Vec::new();
+        let text = Source::open(&path)?.text(limits::DOCUMENT_BYTES, &mut warnings)?;
+        let document = Document { file: &path.display().to_string(), text: &text };
+        Ok(Self { warnings, folder: folder.as_ref().to_owned(), ..document.parse()? })
+    }
+
+    /// Whether `[audit]` asks for a log's subjects and tasks to be added to the policy.
+    pub fn open_world(&self) -> bool {
+        self.audit.open_world
+    }
+
+    /// Whether `[audit]` takes every case to have ended.
+    pub fn closed(&self) -> bool {
+        self.audit.closed
+    }
+
+    /// The title that `[audit]` gives the report.
+    pub fn title(&self) -> Option<&str> {
+        self.audit.title.as_deref()
+    }
+}
+
+/// The whole file, as serde reads it.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Tables {
+    #[serde(default)]
+    exhaustive: bool,
+    #[serde(default)]
+    allow: Option<Spanned<Texts>>,
+    #[serde(default)]
+    audit: AuditTable,
+    #[serde(default)]
+    authzen: AuthzenPlaces,
+    #[serde(default)]
+    requests: RequestsTable,
+    #[serde(default)]
+    source: Vec<Spanned<EntryTable>>,
+    #[serde(default)]
+    log: Vec<Spanned<EntryTable>>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct AuditTable {
+    open_world: bool,
+    closed: bool,
+    title: Option<String>,
+}
+
+impl Document<'_> {
+    fn parse(&self) -> Result<Config> {
+        let tables: Tables = toml::from_str(self.text).map_err(|cause| {
+            let place = self.place(cause.span().map_or(0, |span| span.start));
+            Error::invalid(cause.message().trim().replace("unknown field", "unknown key")).at(place)
+        })?;
+        let entries = |tables: Vec<Spanned<EntryTable>>, kind| {
+            tables.into_iter().map(|table| self.entry(table, kind)).collect::<Result<Vec<_>>>()
+        };
+        let (sources, logs) =
+            (entries(tables.source, EntryKind::Source)?, entries(tables.log, EntryKind::Log)?);
+        let mut allowed = Allowed::default();
+        allowed.add(&self.codes(tables.allow)?, None);
+        for entry in sources.iter().chain(&logs) {
+            allowed.add(&entry.allow, entry.place.as_ref());
+        }
+        Ok(Config {
+            allowed,
+            is_exhaustive: tables.exhaustive,
+            audit: tables.audit,
+            authzen: tables.authzen,
+            requests: tables.requests.check(|offset| self.place(offset))?,
+            sources,
+            logs,
+            ..Config::default()
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! Reads the JSON in the cells of another format, for the columns that an entry lists under `json`.
+//! The values become columns of their own, such as `QUERY_TAG.purpose`.
+
+use itertools::Itertools;
+
+use super::flatten::{Flattener, Nesting};
+use crate::base::error::{Error, Place, Result};
+use crate::input::formats::sparse::{Block, Keys, Sparse};
+use crate::input::formats::table::{Head, Layout, Need, RowSink, Rows, Table, Wanted};
+use crate::input::headers::{is_inside, is_json_path, key};
+
+/// Receives one thread's rows, and keeps them with their JSON taken apart.
+struct Collector<'a> {
+    file: &'a str,
+    keys: &'a [String],
+    flattener: Flattener<'a>,
+    blocks: Vec<Block>,
+}
+
+impl RowSink for Collector<'_> {
+    fn take(&mut self, rows: &Rows<'_>) -> Result<()> {
+        for (index, &line) in rows.lines.iter().enumerate() {
+            let cell = |column| (rows.row(index)[column], rows.cell_type(index, column));
+            let added = self.flattener.add_row(self.keys, cell, line);
+            added.map_err(|error| error.at(Place::line(self.file, line)))?;
+        }
+        Ok(())
+    }
+
+    fn end_block(&mut self) {
+        self.blocks.push(std::mem::take(&mut self.flattener.block));
+    }
+}
+
+/// Returns a distinct key for each column. [`Keys`] drops the NUL and what follows it again.
+fn distinct_keys(head: &Head, nesting: &Nesting, layout: &Layout<'_>) -> Result<Vec<String>> {
+    let has = |name: &&String| head.columns.iter().any(|it| it.eq_ignore_ascii_case(name));
+    let is_nested = |name: &&String| layout.json.iter().any(|outer| is_inside(name, outer));
+    if let Some(name) = layout.json.iter().find(|name| !has(name) && !is_nested(name)) {
+        let columns = head.columns.iter().map(String::as_str);
+        return Err(Error::unknown("column", name, columns).at(head.place()));
+    }
+    let key = |(column, header): (usize, &String)| {
+        if !header.is_empty() && !head.columns[..column].contains(header) {
+            Ok(header.clone())
+        } else if nesting.is_json(header) {
+            Err(Error::invalid(format!("two columns are named `{header}`")).at(head.place()))
+        } else {
+            Ok(format!("{header}\0{column}"))
+        }
+    };
+    head.columns.iter().enumerate().map(key).collect()
+}
+
+/// Reads a whole table, since the keys in its cells are known only at its end.
+pub(crate) fn read_cells(table: Box<dyn Table + '_>, layout: &Layout<'_>) -> Result<Sparse> {
+    let (head, nesting) = (table.head().clone(), Nesting::new(layout));
+    let keys = distinct_keys(&head, &nesting, layout)?;
+    let is_read = |header: &String| {
+        nesting.is_json(header)
+            || layout.fit.is_none_or(|fit| fit(&[header]).found > fit(&[]).found)
+    };
+    let need = |header| if is_read(header) { Need::Read } else { Need::Watch };
+    let needs = head.columns.iter().map(need).collect_vec();
+    let wanted = Wanted { needs: needs.clone(), uses: &|_, column| needs[column] == Need::Read };
+    let collector = |_| Collector {
+        file: &head.file,
+        keys: &keys,
+        flattener: Flattener::new(&nesting),
+        blocks: Vec::new(),
+    };
+    let mut collectors = (0..rayon::current_num_threads()).map(collector).collect_vec();
+    let mut sinks = collectors.iter_mut().map(|it| it as &mut dyn RowSink).collect_vec();
+    let ledger = table.read(&wanted, &mut sinks)?;
+    let blocks = collectors.into_iter().flat_map(|collector| collector.blocks);
+    let blocks = blocks.sorted_by_key(Block::first_line).collect();
+    Sparse::new(head, keys, blocks, ledger)
+}
+
+/// Does the same for a live stream. Its columns must be known at the start, so only the values
+/// that the entries name become columns.
+pub(crate) struct LiveCells {
+    nesting: Nesting,
+    file: String,
+    own_keys: Vec<String>,
+    keys: Keys,
+}
+
+impl LiveCells {
+    /// Adds the named values to `head`.
+    pub(crate) fn new(head: &mut Head, layout: &Layout<'_>) -> Result<Self> {
+        let nesting = Nesting::new(layout);
+        let own_keys = distinct_keys(head, &nesting, layout)?;
+        let is_nested = |name: &&String| {
+            let is_own = head.columns.iter().any(|header| key(header) == key(name));
+            is_json_path(name) || (!is_own && layout.json.iter().any(|it| is_inside(name, it)))
+        };
+        let mut keys = Keys::new(own_keys.iter().chain(layout.named.iter().filter(is_nested)));
+        keys.add_hidden(layout.each.len() > 1);
+        keys.describe(head);
+        head.lists.extend(layout.each.iter().filter(|each| !each.is_empty()).cloned());
+        Ok(Self { nesting, file: head.file.clone(), own_keys, keys })
+    }
+
+    /// Calls `parse` with a sink for the stream's own rows, which passes the results to `sink`.
+    pub(crate) fn pass_on(
+        &self,
+        sink: &mut dyn RowSink,
+        parse: impl FnOnce(&mut dyn RowSink) -> Result<()>,
+    ) -> Result<()> {
+        let flattener = Flattener::new(&self.nesting);
+        let mut collector =
+            Collector { file: &self.file, keys: &self.own_keys, flattener, blocks: Vec::new() };
+        parse(&mut collector)?;
+        self.keys.spread(&collector.flattener.block, sink)
+    }
+}

@@ -1,0 +1,247 @@
+//! Turns a JSON record into rows. The key `b` in the object under `a` is the column `a.b`. A list
+//! is one cell, unless `each` names it: then each member gives a row.
+
+use serde_json_path::JsonPath;
+
+use super::raw::{self, Key, Object};
+use crate::base::error::{Error, Result};
+use crate::base::verbatim::is_json_number;
+use crate::input::decode::check_expansion;
+use crate::input::formats::sparse::{Block, EACH_KEY, FAULT_KEY};
+use crate::input::formats::table::{CellType, Layout};
+use crate::input::headers::{is_inside, is_json_path};
+
+/// Objects and lists deeper than this stay as text.
+const DEPTH: usize = 16;
+
+/// How the entries of a file reach into its records.
+pub(super) struct Nesting {
+    /// The columns whose text is JSON.
+    json: Vec<String>,
+    /// The distinct values of `each`. The empty one stands for the whole record.
+    each: Vec<String>,
+    paths: Vec<(String, JsonPath)>,
+}
+
+impl Nesting {
+    pub(super) fn new(layout: &Layout<'_>) -> Self {
+        let paths = layout.named.iter().filter(|name| is_json_path(name));
+        let paths = paths.filter_map(|name| Some((name.clone(), raw::json_path(name).ok()?)));
+        let each = if layout.each.is_empty() { vec![String::new()] } else { layout.each.clone() };
+        Self { json: layout.json.clone(), each, paths: paths.collect() }
+    }
+
+    pub(super) fn is_json(&self, column: &str) -> bool {
+        self.json.iter().any(|name| name.eq_ignore_ascii_case(column))
+    }
+}
+
+/// Adds records to a [`Block`].
+pub(super) struct Flattener<'n> {
+    nesting: &'n Nesting,
+    pub(super) block: Block,
+    /// The column of the value that is being added.
+    path: String,
+    /// The list for which rows are being made.
+    each: &'n str,
+    /// The path and the text of a list that leads to `each`. It waits for the cells around it.
+    waiting: Option<(String, String)>,
+    /// Whether the record has a cell that should be JSON and is not.
+    has_fault: bool,
+    bytes: u64,
+}
+
+impl<'n> Flattener<'n> {
+    pub(super) fn new(nesting: &'n Nesting) -> Self {
+        let (block, path) = Default::default();
+        Self { nesting, block, path, each: "", waiting: None, has_fault: false, bytes: 0 }
+    }
+
+    pub(super) fn add_record(&mut self, json: &str, line: u32) -> Result<()> {
+        self.bytes += json.len() as u64;
+        self.add_rows(line, |this| {
+            this.add_entries(json, 0)?;
+            this.add_paths(json)
+        })
+    }
+
+    /// Adds a row of another format. `keys` are its columns.
+    pub(super) fn add_row<'t>(
+        &mut self,
+        keys: &[String],
+        cell: impl Fn(usize) -> (&'t str, CellType),
+        line: u32,
+    ) -> Result<()> {
+        self.bytes += (0..keys.len()).map(|column| cell(column).0.len() as u64).sum::<u64>();
+        self.add_rows(line, |this| {
+            for (column, key) in keys.iter().enumerate() {
+                key.clone_into(&mut this.path);
+                let (text, cell_type) = cell(column);
+                this.add_text(text, cell_type, 0)?;
+            }
+            if this.nesting.paths.is_empty() || this.has_fault {
+                return Ok(());
+            }
+            let entry = |(column, key): (usize, &String)| {
+                let (text, quoted) = (cell(column).0.trim(), |text| serde_json::Value::from(text));
+                let is_json = this.nesting.is_json(key) && !text.is_empty();
+                let value = if is_json { text.to_owned() } else { quoted(text).to_string() };
+                format!("{}:{value}", quoted(key))
+            };
+            let entries: Vec<String> = keys.iter().enumerate().map(entry).collect();
+            this.add_paths(&format!("{{{}}}", entries.join(",")))
+        })
+    }
+
+    /// Makes a record's rows for each value of `each`. `add_cells` adds the record's own cells.
+    fn add_rows(&mut self, line: u32, add_cells: impl Fn(&mut Self) -> Result<()>) -> Result<()> {
+        let before = self.block.len();
+        for each in &self.nesting.each {
+            (self.each, self.has_fault) = (each, false);
+            self.path.clear();
+            self.block.keep_cells(0);
+            if self.nesting.each.len() > 1 {
+                self.block.cell(EACH_KEY, each, CellType::Text)?;
+            }
+            add_cells(self)?;
+            if self.has_fault {
+                self.waiting = None;
+            }
+            self.end_rows(line, each.is_empty() || self.has_fault, 0)?;
+        }
+        if self.block.len() == before {
+            self.block.ledger.pass("the list of `each` is empty", line);
+        }
+        Ok(())
+    }
+
+    /// Ends one row for each member of the waiting list. If no list waits, ends one row if
+    /// `is_row`.
+    fn end_rows(&mut self, line: u32, is_row: bool, depth: usize) -> Result<()> {
+        let Some((path, json)) = self.waiting.take() else {
+            if is_row {
+                self.block.end_row(line);
+            }
+            return Ok(());
+        };
+        check_expansion("the table that `each` makes", self.bytes, self.block.bytes())?;
+        // Some programs write a list of one as its member alone.
+        let members = if json.starts_with('[') { raw::members(&json)? } else { vec![&*json] };
+        let around = self.block.open_cells();
+        for member in members {
+            self.path.clone_from(&path);
+            if member.starts_with('[') && depth < DEPTH {
+                self.waiting = Some((path.clone(), member.to_owned()));
+            } else {
+                self.add_plain(member, depth)?;
+            }
+            self.end_rows(line, path.eq_ignore_ascii_case(self.each), depth + 1)?;
+            self.block.keep_cells(around);
+            check_expansion("the table that `each` makes", self.bytes, self.block.bytes())?;
+        }
+        Ok(())
+    }
+
+    fn add_entries(&mut self, object: &str, depth: usize) -> Result<()> {
+        let Object(entries) = raw::parse(object)?;
+        let length = self.path.len();
+        for (Key(key), value) in entries {
+            self.path.push_str(&key);
+            if key.contains('\0') {
+                return Err(Error::invalid("a key has a NUL character"));
+            } else if value.get().starts_with('"') {
+                self.add_text(&self.string(value.get())?, CellType::Text, depth)?;
+            } else if !self.set_aside(value.get())? {
+                self.add_plain(value.get(), depth)?;
+            }
+            self.path.truncate(length);
+        }
+        Ok(())
+    }
+
+    /// Adds a text, and its values too if its column is declared as JSON.
+    fn add_text(&mut self, text: &str, cell_type: CellType, depth: usize) -> Result<()> {
+        let is_each = !self.each.is_empty() && self.path.eq_ignore_ascii_case(self.each);
+        if text.trim().is_empty() || !(is_each || self.nesting.is_json(&self.path)) {
+            return self.block.cell(&self.path, text, cell_type);
+        } else if !self.nesting.is_json(&self.path) {
+            return self.set_aside(&serde_json::Value::from(text).to_string()).map(drop);
+        }
+        let json = match serde_json::from_str::<&serde_json::value::RawValue>(text) {
+            Ok(json) => json.get(),
+            // The mapping raises this error, unless `keep` or `skip` leaves the row out.
+            Err(cause) => {
+                if !std::mem::replace(&mut self.has_fault, true) {
+                    let shown = &text[..text.floor_char_boundary(60)];
+                    let fault =
+                        format!("`{}` has `{shown}`, which is not JSON: {cause}", self.path);
+                    self.block.cell(FAULT_KEY, &fault, CellType::Text)?;
+                }
+                return self.block.cell(&self.path, text, cell_type);
+            }
+        };
+        if self.set_aside(json)? { Ok(()) } else { self.add_plain(json, depth) }
+    }
+
+    /// Makes a value wait, if it is the list of `each` or a list on the way there.
+    fn set_aside(&mut self, json: &str) -> Result<bool> {
+        let is_list = json.starts_with('[');
+        if is_list {
+            self.block.note_list(&self.path);
+        }
+        let is_each = !self.each.is_empty() && self.path.eq_ignore_ascii_case(self.each);
+        if json == "null" || !(is_each || (is_list && is_inside(self.each, &self.path))) {
+            return Ok(false);
+        }
+        self.block.note_list(&self.path);
+        match self.waiting.replace((self.path.clone(), json.to_owned())) {
+            Some(_) => Err(Error::invalid(format!("the key `{}` is there twice", self.path))),
+            None => Ok(true),
+        }
+    }
+
+    /// Adds a value as one cell, or an object as a cell for each of its values.
+    fn add_plain(&mut self, json: &str, depth: usize) -> Result<()> {
+        if !json.starts_with('{') || depth >= DEPTH {
+            return self.add_cell(json);
+        } else if self.nesting.is_json(&self.path) {
+            // The whole text stays too, so that `keep` and `skip` can tell it from a blank.
+            self.add_cell(json)?;
+        }
+        self.path.push('.');
+        self.add_entries(json, depth + 1)
+    }
+
+    fn add_cell(&mut self, json: &str) -> Result<()> {
+        if json.starts_with('"') {
+            return self.block.cell(&self.path, &self.string(json)?, CellType::Text);
+        }
+        let cell_type = if is_json_number(json) { CellType::Number } else { CellType::Text };
+        self.block.cell(&self.path, if json == "null" { "" } else { json }, cell_type)
+    }
+
+    fn string<'t>(&self, json: &'t str) -> Result<std::borrow::Cow<'t, str>> {
+        let Key(text) = raw::parse(json)?;
+        if text.contains('\0') {
+            return Err(Error::invalid(format!("`{}` has a NUL character", self.path)));
+        }
+        Ok(text)
+    }
+
+    /// Adds a cell for each JSONPath that finds a value, unless the record has it as a key.
+    fn add_paths(&mut self, record: &str) -> Result<()> {
+        if self.nesting.paths.is_empty() {
+            return Ok(());
+        }
+        let parsed = raw::parse(record)?;
+        for path in &self.nesting.paths {
+            if !self.block.has_cell(&path.0)
+                && let Some(json) = raw::find(path, record, &parsed)?
+            {
+                self.path.clone_from(&path.0);
+                self.add_cell(json)?;
+            }
+        }
+        Ok(())
+    }
+}

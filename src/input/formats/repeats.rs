@@ -1,0 +1,64 @@
+//! Recognises a row that repeats the header, as where files were joined end to end.
+
+use itertools::Itertools;
+
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, Error, Place, Result};
+
+pub(super) const HEADER_AGAIN: &str = "the header again";
+
+/// Whether `cells` repeat the header. The same names in another order are an error, since the rows
+/// below them would be read into the wrong columns.
+pub(super) fn is_header<'t>(
+    names: &[String],
+    cells: impl Iterator<Item = &'t str>,
+) -> Result<bool> {
+    // A byte-order mark in front of a quote keeps the quote from opening the field.
+    let bare = |cell: &'t str| match cell.strip_prefix('\u{feff}') {
+        Some(rest) => rest.trim().trim_matches('"').trim(),
+        None => cell.trim(),
+    };
+    let is_name = |cell: &&str| names.iter().any(|name| name.eq_ignore_ascii_case(cell));
+    let cells = cells.map(bare).take(names.len()).take_while(is_name);
+    let cells = cells.map(str::to_ascii_lowercase).collect_vec();
+    if names.len() < 2 || cells.len() < names.len() {
+        return Ok(false);
+    }
+    let names = names.iter().map(|name| name.to_ascii_lowercase()).collect_vec();
+    if cells != names && cells.iter().sorted().eq(names.iter().sorted()) {
+        return Err(Error::invalid("this line has the header's names in another order")
+            .help("files with different columns were joined here; give them as separate files"));
+    }
+    Ok(cells == names)
+}
+
+pub(super) fn warning(place: Place) -> Diagnostic {
+    Diagnostic::new(Code::RepeatedHeader, place, "passed over rows that repeat the header")
+}
+
+/// A quick test of a row's first cell, which rules out nearly every row that is not a header. For
+/// each first byte, it has a bit for each length that a name of the header has.
+#[derive(Clone)]
+pub(super) struct HeaderStarts(Box<[u64; 256]>);
+
+impl HeaderStarts {
+    pub(super) fn new(names: &[String]) -> Self {
+        // A cell that starts with a space or a byte-order mark always needs the full test.
+        let unusual = |byte: usize| if (byte as u8).is_ascii_graphic() { 0 } else { u64::MAX };
+        let mut lengths = Box::new(std::array::from_fn(unusual));
+        for name in names {
+            let Some(first) = name.bytes().next() else { continue };
+            for byte in [first.to_ascii_lowercase(), first.to_ascii_uppercase()] {
+                lengths[usize::from(byte)] |= 1 << (name.len() % 64);
+            }
+        }
+        Self(lengths)
+    }
+
+    /// Whether a row with this first cell is surely neither blank nor a header.
+    #[inline(always)]
+    pub(super) fn is_usual(&self, cell: &str) -> bool {
+        let cell = cell.as_bytes().trim_ascii_end();
+        cell.first().is_some_and(|&byte| self.0[usize::from(byte)] >> (cell.len() % 64) & 1 == 0)
+    }
+}

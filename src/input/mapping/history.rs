@@ -1,0 +1,69 @@
+//! Remembers what one entry has met, across all the files that it reads.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use foldhash::HashMap;
+
+use crate::base::bits::Id;
+use crate::base::error::Place;
+use crate::base::names::{Name, Names};
+
+/// Ends each cell in the texts that [`History::first_like`] compares. No cell has two NULs.
+pub(super) const CELL_END: &str = "\0\0";
+
+#[derive(Default)]
+pub(crate) struct History {
+    /// The number of rows that the entry has kept. `None` until it has read a file.
+    pub(crate) kept: Option<usize>,
+    /// The first currency of each field, and where it was.
+    pub(super) currencies: HashMap<String, (String, Place)>,
+    keys: Names,
+    contents: Names,
+    files: Names,
+    /// For each of `keys`, the first row that had it.
+    firsts: Vec<Option<FirstRow>>,
+}
+
+#[derive(Clone, Copy)]
+struct FirstRow {
+    content: Name,
+    file: Name,
+    line: u32,
+}
+
+impl History {
+    /// Returns the content and place of the first row with this `unique` key. If there is none,
+    /// this row becomes the first.
+    pub(super) fn first_like(
+        &mut self,
+        key: &str,
+        content: &str,
+        (file, line): (&str, u32),
+    ) -> Option<(&str, &str, u32)> {
+        let key = self.keys.intern(key).index();
+        self.firsts.resize(self.keys.len(), None);
+        if let Some(first) = self.firsts[key] {
+            return Some((&self.contents[first.content], &self.files[first.file], first.line));
+        }
+        let (content, file) = (self.contents.intern(content), self.files.intern(file));
+        self.firsts[key] = Some(FirstRow { content, file, line });
+        None
+    }
+}
+
+/// A history that the copies of an entry share.
+#[derive(Clone, Default)]
+pub(crate) struct SharedHistory(Arc<Mutex<History>>);
+
+impl SharedHistory {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, History> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl fmt::Debug for SharedHistory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("History")
+    }
+}

@@ -1,0 +1,56 @@
+//! Opens the sheets of a workbook that the entries name, each with the entries that match it.
+
+use itertools::Itertools;
+
+use super::binding::{Binding, Mapping};
+use super::entry::Entry;
+use super::read::OpenTable;
+use crate::base::error::{Error, Place, Result, listing};
+use crate::input::formats::{self, Workbook};
+use crate::input::headers::matches;
+use crate::input::text::Text;
+
+fn reads(entry: &Entry, sheet: &str) -> bool {
+    entry.sheet.as_ref().is_some_and(|pattern| matches(pattern.trim(), sheet.trim()))
+}
+
+impl Mapping {
+    /// If several sheets are read, messages call each `FILE[SHEET]`.
+    pub(super) fn open_sheets(self, text: Text<'_>) -> Result<Vec<(Binding, OpenTable<'static>)>> {
+        let file = text.name.clone();
+        let workbook = Workbook::open(text)?;
+        let mut sheets = workbook.sheets();
+        for entry in &self.entries {
+            let Some(pattern) = &entry.sheet else {
+                let message = format!("another entry for {file} has a `sheet`, and this has none");
+                return Err(entry.error(message).help("say which sheet each entry reads"));
+            };
+            if !sheets.iter().any(|sheet| reads(entry, sheet)) {
+                let all = listing(sheets.iter().map(|name| format!("`{name}`")), 20);
+                let error = Error::invalid(format!("no sheet `{pattern}` among {all}"));
+                return Err(error.at(Place::file(&file)));
+            }
+        }
+        sheets.retain(|sheet| self.entries.iter().any(|entry| reads(entry, sheet)));
+        let mut tables = Vec::new();
+        for sheet in &sheets {
+            let mut mapping = self.clone();
+            mapping.entries.retain(|entry| reads(entry, sheet));
+            mapping.others.retain(|entry| entry.sheet.is_none() || reads(entry, sheet));
+            let name = if sheets.len() > 1 { format!("{file}[{sheet}]") } else { file.clone() };
+            let table = mapping.with_layout(|layout| {
+                let table = workbook.sheet(sheet, &name, layout)?;
+                table.map(|table| formats::adapt(table, layout)).transpose()
+            })?;
+            if let Some(table) = table {
+                tables.push((mapping.bind(table.head().clone())?, OpenTable(table)));
+            }
+        }
+        if tables.is_empty() {
+            let names = sheets.iter().map(|name| format!("`{name}`")).join(", ");
+            let error = Error::invalid(format!("there is no header, and no row, in {names}"));
+            return Err(error.at(Place::file(&file)));
+        }
+        Ok(tables)
+    }
+}
