@@ -2,7 +2,7 @@
 //! fail, and `commit` cannot fail.
 //!
 //! A *local* change is applied in place. It touches only user-defined relations, and rows that are
-//! stored by subject or by owner. It must not affect an alias, a row that rules add, or an `rcp` or
+//! stored by subject or by owner. It must not affect an alias, a row that rules or patterns add, or an `rcp` or
 //! `forbidden` row for the subject `*`. For any other change, `prepare` derives a whole replacement
 //! policy.
 
@@ -90,7 +90,9 @@ impl Policy {
             let Some(relation) = self.facts.relation(&fact.relation) else { return true };
             let is_about_every_subject = matches!(relation, Relation::Rcp | Relation::Forbidden)
                 && fact.names.first().is_some_and(|subject| subject == "*");
-            relation.key().is_some() && !is_about_every_subject
+            relation.key().is_some()
+                && !is_about_every_subject
+                && !self.facts.has_late_match(relation, fact)
         };
         let has_alias =
             |text: &String| self.name(text).is_some_and(|name| self.facts.aliases.involves(name));

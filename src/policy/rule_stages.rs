@@ -8,13 +8,40 @@ use super::model::Policy;
 use super::purpose::{Purpose, derive_guards};
 use super::structure::check_hierarchies;
 use crate::base::budget::Budget;
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::facts::Facts;
 use crate::policy::rules::Program;
 
-/// Adds what the rules derive to `facts`, and returns their warnings. For each stage that needs a
-/// temporary policy, `purposes` is called with a copy of the facts.
+/// The most times that the rules run again for names that they brought to a pattern.
+const ROUNDS: usize = 16;
+
+/// Adds what the rules and the patterns derive to `facts`, and returns the rules' warnings. For
+/// each stage that needs a temporary policy, `purposes` is called with a copy of the facts.
+///
+/// A rule may bring a name that a pattern matches. The rules must then see that name's rows, so
+/// they run again with those rows in place.
 pub(super) fn run_rules(
+    rules: &Program,
+    facts: &mut Facts,
+    budget: Budget,
+    mut purposes: impl FnMut(&mut Facts) -> Result<Vec<Purpose>>,
+) -> Result<Vec<Diagnostic>> {
+    let mut late = facts.late_pattern_rows()?;
+    for _ in 0..ROUNDS {
+        late.iter().for_each(|&(relation, row)| facts.push(relation, row));
+        let warnings = run_stages(rules, facts, budget, &mut purposes)?;
+        let more =
+            if rules.stages().is_empty() { Vec::new() } else { facts.late_pattern_rows()? };
+        if more.len() <= late.len() {
+            return Ok(warnings);
+        }
+        late = more;
+        facts.forget_derived();
+    }
+    Err(Error::limit(format!("rules and patterns still bring new names after {ROUNDS} rounds")))
+}
+
+fn run_stages(
     rules: &Program,
     facts: &mut Facts,
     budget: Budget,

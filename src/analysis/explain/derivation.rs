@@ -231,11 +231,11 @@ impl<'a> Snapshot<'a> {
     /// Cites a row by its file and line, or by the rules that derived it.
     fn cite_written(self, (relation, row): Cited, meter: &Meter) -> Result<Reason> {
         let facts = &self.policy.facts;
-        if row.origin == Origin::RULE {
+        let origin = facts.origin(relation, row);
+        if origin == Origin::RULE {
             return self.policy.rules.prove(self, relation, row, meter);
         }
-        Ok(Reason::new(facts.fact(relation, row).to_string())
-            .at(facts.positions.place(row.origin.0)))
+        Ok(Reason::new(facts.fact(relation, row).to_string()).at(facts.positions.place(origin.0)))
     }
 
     /// Returns the shortest granting chain that is valid at the snapshot's time, even if a

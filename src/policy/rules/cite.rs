@@ -91,13 +91,13 @@ pub(super) fn stored_row(
                 && row.as_permission().relationship != Name::BLANK
         };
         let fits = |row: &&Row| {
-            row.origin != Origin::RULE
-                && row.period.contains(time)
+            row.period.contains(time)
                 && row.names.starts_with(&names)
                 && !is_limited(row)
+                && facts.origin(relation, row) != Origin::RULE
         };
         let row = facts.about(relation, relation.key_of(&names)).iter().find(fits)?;
-        (text + &wording::period(row.period), row.origin)
+        (text + &wording::period(row.period), facts.origin(relation, row))
     } else {
         let tuples = facts.own.get(name)?;
         let rows = tuples.rows().zip(&tuples.origins).filter(|(row, _)| *row == names);
