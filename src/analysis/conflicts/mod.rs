@@ -2,6 +2,7 @@
 //!
 //! It needs no log. Start with `review`, which has the entry point and the result.
 
+mod empty_roles;
 mod holder;
 mod pairs;
 mod review;

@@ -77,6 +77,7 @@ impl<'a> Snapshot<'a> {
         let mut conflicts = Conflicts { snapshot: self, pairs, holders, warnings, acknowledged };
         conflicts.warnings.extend(conflicts.nothing_to_review());
         conflicts.warnings.extend(conflicts.free_tasks());
+        conflicts.warnings.extend(super::empty_roles::warning(self));
         conflicts.warnings.extend(conflicts.idle_exceptions());
         conflicts.acknowledged.extend(self.policy.allowed.take_from(&mut conflicts.warnings));
         Ok(conflicts)
