@@ -65,6 +65,12 @@ fn is_looked_up(rule: &Rule, relation: &str) -> bool {
 }
 
 impl Query {
+    /// Whether the query reads a relation, itself or through a rule.
+    #[cfg(feature = "cli")]
+    pub(crate) fn reads(&self, relation: &str) -> bool {
+        self.inputs.contains(relation)
+    }
+
     /// Parses and checks a query: a conjunction over stored, derived or user-defined relations.
     /// Create the query again after the policy's rules have changed.
     pub fn new(policy: &Policy, text: &str) -> Result<Self> {

@@ -3,6 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
+use crate::base::codes::Code;
 use crate::{Answers, Config, Log, Policy, Query};
 use itertools::Itertools;
 use rustyline::error::ReadlineError;
@@ -71,13 +72,16 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     };
 
     let answers = runner.ask(query);
-    // The policy warns of files that it does not read. Drop the warnings about any file that the
-    // query did read.
+    // The policy warns of files and relations that it does not read. Drop the warnings about any
+    // that the query did read.
     let mut warnings = runner.policy.warnings().to_vec();
     if let Ok(answers) = &answers {
-        let was_read = |file: &Path| answers.files().iter().any(|read| read == file);
+        let query = Query::new(runner.policy, query)?;
         warnings.retain(|warning| match &warning.place {
-            Some(place) => !was_read(Path::new(&place.file)),
+            Some(place) if warning.code == Some(Code::UnreadRelation.as_str()) => {
+                !query.reads(&place.file)
+            }
+            Some(place) => !answers.files().iter().any(|read| read == Path::new(&place.file)),
             None => true,
         });
     }
