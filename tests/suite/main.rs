@@ -35,6 +35,7 @@ mod conflicts;
 mod controls;
 #[cfg(feature = "serve")]
 mod damaged_requests;
+mod declarations;
 mod docs;
 mod duties;
 mod explain;
@@ -80,6 +81,7 @@ mod serve_hosts;
 mod serve_journal;
 mod snapshots;
 mod tables;
+mod typed_tables;
 mod warnings;
 mod wide;
 mod workbooks;

@@ -1,11 +1,13 @@
 //! Small inputs that are easy to get wrong, one folder of `tests/faults` each, with the right result.
 
+mod advice;
 mod binary;
 mod columns;
 mod live;
 mod requests;
 mod results;
 mod rows;
+mod tables;
 mod workflows;
 
 use crate::support::{Ran, command, feed};
