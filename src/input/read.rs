@@ -13,7 +13,7 @@ use super::options::ReadOptions;
 use super::reading::Reading;
 use super::times::TimeParser;
 use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, Error, Place, Result, did_you_mean};
+use crate::base::error::{Diagnostic, Error, Place, Result, did_you_mean, distance};
 use crate::base::names::trim;
 use crate::base::request::Request;
 
@@ -93,7 +93,9 @@ fn misspelt_fields(binding: &Binding) -> Vec<Diagnostic> {
     let lacking =
         || (0..FIELDS.len()).filter(|&field| !binding.has(field)).map(|field| FIELDS[field].name);
     let warning = |name: &&str| {
-        let help = did_you_mean(name, lacking())?;
+        // Two edits turn a short name into another word, as `owner` into `order`.
+        let help =
+            did_you_mean(name, lacking().filter(|it| it.len() > 6 || distance(name, it) < 2))?;
         let message = format!("`{name}` in `columns` is no field, so it is taken as an attribute");
         Some(Diagnostic::new(Code::MisspeltField, binding.header_place(), message).help(help))
     };

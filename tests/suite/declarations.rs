@@ -192,6 +192,29 @@ fn a_full_stop_does_not_make_a_second_person_in_silence() {
 }
 
 #[test]
+fn init_accounts_for_every_column_and_says_which_it_is_unsure_of() {
+    let export =
+        "role,action,object,Stufe,Status,Notes\nr,use,a,voll,Active,x\nr,use,b,keine,Active,y\n";
+    let folder = folder(&[("grants.csv", export)]);
+    let run = |args: &[&str]| {
+        let mut command = command(args);
+        command.current_dir(folder.path());
+        feed(command, b"")
+    };
+    assert_eq!(run(&["init", "new", "grants.csv"]).status, 0);
+    let toml = std::fs::read_to_string(folder.path().join("new/wherefore.toml")).unwrap();
+    assert!(
+        toml.contains("\"Stufe\",  # voll, keine") && toml.contains("ignore = [\"Notes\"]"),
+        "{toml}"
+    );
+    let query = ["query", "new", "role_grant(R, A, O)"];
+    assert!(run(&query).err.contains("warning[unsure-column]"));
+    std::fs::write(folder.path().join("grants.csv"), format!("{export}r,use,c,voll,Revoked,z"))
+        .unwrap();
+    assert!(run(&query).err.contains("`Status` has `Revoked`"));
+}
+
+#[test]
 fn advice_names_a_value_only_if_it_surely_marks_dead_rows() {
     for (header, live, dead, advice) in [
         ("is_deleted", "0", "1", r#"skip = { "is_deleted" = "1" }"#),

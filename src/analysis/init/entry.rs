@@ -3,7 +3,11 @@
 
 use itertools::Itertools;
 
+use crate::base::error::listing;
 use crate::input::profile::ColumnProfile;
+
+/// The most values that are shown for a column under `unsure`.
+const SHOWN_VALUES: usize = 8;
 
 /// The guess of where one field is, and the reason for the guess.
 #[derive(Clone)]
@@ -85,6 +89,8 @@ pub(super) struct DraftEntry<'s> {
     pub(super) filters: Vec<DraftFilter<'s>>,
     /// The guess for each field.
     pub(super) choices: Vec<FieldGuess<'s>>,
+    pub(super) ignore: Vec<&'s ColumnProfile>,
+    pub(super) unsure: Vec<&'s ColumnProfile>,
 }
 
 impl<'s> DraftEntry<'s> {
@@ -98,6 +104,12 @@ impl<'s> DraftEntry<'s> {
 
     pub(super) fn values(&self, field: &str) -> Vec<&'s str> {
         self.choice(field).map(|choice| choice.values().collect()).unwrap_or_default()
+    }
+
+    /// Whether a field or a filter takes the column.
+    pub(super) fn reads(&self, column: &ColumnProfile) -> bool {
+        let fields = self.choices.iter().flat_map(|choice| &choice.columns);
+        fields.chain(self.filters.iter().map(|it| &it.column)).any(|it| it.header == column.header)
     }
 
     pub(super) fn tasks(&self) -> Vec<&str> {
@@ -118,6 +130,22 @@ impl<'s> DraftEntry<'s> {
         for choice in &self.choices {
             let (field, reason) = (choice.field, comment(&choice.reason));
             text += &format!("columns.{field} = {}  {reason}", choice.toml());
+        }
+        if !self.ignore.is_empty() {
+            text += &format!(
+                "ignore = [{}]\n",
+                self.ignore.iter().map(|it| string(&it.header)).join(", ")
+            );
+        }
+        if !self.unsure.is_empty() {
+            text += "unsure = [  # move each to columns, keep, skip or ignore\n";
+            for column in &self.unsure {
+                let values = column.values().map(|value| &value[..value.floor_char_boundary(30)]);
+                let values =
+                    listing(values.chain((column.blanks > 0).then_some("blank")), SHOWN_VALUES);
+                text += &format!("    {},  {}", string(&column.header), comment(&values));
+            }
+            text += "]\n";
         }
         text
     }

@@ -9,6 +9,7 @@ mod files;
 mod header_guesses;
 mod logs;
 mod outline;
+mod rest;
 mod sample;
 mod sources;
 mod times;
@@ -30,6 +31,7 @@ use crate::input::{CONFIG_FILE, Config, Log, ReadOptions, Source, headers};
 use crate::policy::Policy;
 use crate::workflow::{Notation, TaskResources, task_resources};
 
+const EXHAUSTIVE: &str = "exhaustive = true  # a new column or status is an error\n\n";
 const PREAMBLE: &str = "\
 # How to read the exports. Check each line that is marked `guess`.
 # Times that name no zone are UTC, unless you add one: { column = \"NAME\", zone = \"Europe/Berlin\" }
@@ -104,6 +106,11 @@ impl Starter {
         }
         unify_spellings(&mut exports);
         let tables = starter.tables(&mut exports, &diagrams);
+        exports.iter_mut().for_each(|it| rest::account_for(it.sample, &mut it.entries));
+        if exports.iter().flat_map(|it| &it.entries).any(|entry| !entry.unsure.is_empty()) {
+            let step = "In wherefore.toml, decide about each column under `unsure`. Until then it gets a warning.";
+            starter.next.push(step.to_owned());
+        }
         for export in &exports {
             let file = export.path.display().to_string();
             starter.logs.extend(export.is_log().then(|| file.clone()));
@@ -245,7 +252,7 @@ impl Starter {
 
     /// Returns the text of `wherefore.toml`.
     fn config(&self, exports: &[Export<'_>]) -> Result<String> {
-        let mut text = PREAMBLE.to_owned();
+        let mut text = format!("{EXHAUSTIVE}{PREAMBLE}");
         let leaf =
             |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let mut patterns: Vec<String> = Vec::new();

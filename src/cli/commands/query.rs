@@ -54,8 +54,10 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let mut log = None;
     if !args.logs.is_empty() {
         let sources: Vec<_> = args.logs.iter().map(|path| source(path)).try_collect()?;
-        let read =
-            leak(Log::read_all(sources, &args.events.options(&args.policy)?.all_attributes())?);
+        // A query may name a column that `ignore` keeps out of the other attributes.
+        let quoted = args.query.iter().flat_map(|query| query.split('"').skip(1).step_by(2));
+        let options = args.events.options(&args.policy)?.all_attributes().attributes(quoted);
+        let read = leak(Log::read_all(sources, &options)?);
         session.warn(read.warnings());
         log = Some(read);
     }

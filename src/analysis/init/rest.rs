@@ -1,0 +1,121 @@
+//! Accounts for the columns and statuses that a draft has not used, as `exhaustive` asks.
+//!
+//! A column goes under `unsure` if it could change what a row means. That is judged mostly by its
+//! values, since its header may be in any language.
+
+use itertools::Itertools;
+
+use super::entry::{DraftEntry, DraftFilter, FieldGuess};
+use super::sample::Sample;
+use crate::base::number::Number;
+use crate::facts::Relation;
+use crate::input::fields::FIELDS;
+use crate::input::profile::ColumnProfile;
+use crate::input::words::{Polarity, RowKind, Word};
+use crate::input::{Field, FieldKind, headers};
+
+/// The most different cells that a status has.
+const STATUSES: usize = 8;
+/// A column with no more different cells than this may be a status even if they do not repeat.
+const FEW: usize = 3;
+
+/// Adds the rest to the first of a file's entries, which then speaks for all of them.
+pub(super) fn account_for<'s>(sample: &'s Sample, entries: &mut [DraftEntry<'s>]) {
+    entries.iter_mut().for_each(|entry| list_usual_fields(sample, entry));
+    let is_used = |column: &&ColumnProfile| entries.iter().any(|entry| entry.reads(column));
+    let rest = sample.profile.columns.iter().filter(|column| !is_used(column));
+    let rest = rest.unique_by(|column| &column.header).collect_vec();
+    let Some(entry) = entries.first_mut() else { return };
+    let kind = if entry.relation.is_some() { RowKind::Facts } else { RowKind::Events };
+    skip_what_is_not_kept(entry);
+    for column in rest {
+        if headers::has_word(&column.header, headers::REMARK_WORDS) {
+            entry.ignore.push(column);
+        } else if cells(column).count() > 1 {
+            let is_unsure = may_matter(sample, entry, column, kind);
+            if is_unsure { &mut entry.unsure } else { &mut entry.ignore }.push(column);
+        } else if is_steady_status(column, kind) {
+            let reason = "the same in every row today, so any other value will be an error".into();
+            entry.filters.push(DraftFilter {
+                column,
+                values: cells(column).collect(),
+                keeps: true,
+                reason,
+            });
+        } else {
+            entry.ignore.push(column);
+        }
+    }
+}
+
+/// Returns a column's different cells, the blank included.
+fn cells(column: &ColumnProfile) -> impl Iterator<Item = &str> {
+    column.values().chain((column.blanks > 0).then_some(""))
+}
+
+/// Lists the optional fields that would be found by their usual headers.
+fn list_usual_fields<'s>(sample: &'s Sample, entry: &mut DraftEntry<'s>) {
+    let mut fields = FIELDS.to_vec();
+    if let Some(relation) = entry.relation.and_then(Relation::named) {
+        let period = ["from", "until"].map(|name| Field::new(name, FieldKind::Time, ""));
+        fields = [relation.columns(), if relation.is_datable() { &period } else { &[] }].concat();
+    }
+    for field in fields {
+        let is_usual = |column: &&ColumnProfile| {
+            field.rank(&column.header, sample.is_xes).is_some() && !entry.reads(column)
+        };
+        let column = sample.profile.columns.iter().find(is_usual);
+        if let Some(column) = column.filter(|_| entry.choice(field.name).is_none()) {
+            entry.choices.push(FieldGuess::of(field.name, column, "its usual header"));
+        }
+    }
+}
+
+fn skip_what_is_not_kept(entry: &mut DraftEntry<'_>) {
+    let kept = entry.filters.iter().filter(|filter| filter.keeps);
+    let skips = kept.filter_map(|DraftFilter { column, values: kept, .. }| {
+        let values = cells(column).filter(|cell| !kept.contains(cell)).collect_vec();
+        let reason = "its other values; a new one will be an error".to_owned();
+        (!values.is_empty()).then_some(DraftFilter { column, values, keeps: false, reason })
+    });
+    entry.filters.extend(skips.collect_vec());
+}
+
+/// Whether a column with one value, such as `Active`, could mark dead rows in a later export.
+fn is_steady_status(column: &ColumnProfile, kind: RowKind) -> bool {
+    let polarity = Polarity::suggested(&column.header, kind);
+    match cells(column).next() {
+        Some("") => {
+            polarity == Polarity::Denies || (kind == RowKind::Facts && column.key == "high")
+        }
+        Some(cell) => {
+            polarity != Polarity::Unknown
+                || matches!(Word::of(cell), Some(Word::Allow | Word::Succeeded))
+        }
+        None => false,
+    }
+}
+
+fn may_matter(
+    sample: &Sample,
+    entry: &DraftEntry<'_>,
+    column: &ColumnProfile,
+    kind: RowKind,
+) -> bool {
+    let (count, profile) = (cells(column).count(), &sample.profile);
+    let has_word = column.values().any(|value| Word::of(value).is_some());
+    let is_amount = column.values().any(|value| value.len() > 2 && Number::parse(value).is_some());
+    if Polarity::suggested(&column.header, kind) != Polarity::Unknown {
+        return true;
+    } else if kind == RowKind::Facts && (column.has_dates() || column.blanks > 0) {
+        return true;
+    } else if column.shape.is_some() || is_amount || count > STATUSES {
+        return false;
+    }
+    // A column that never changes within a case describes the case, and not whether a step counts.
+    let describes_case = entry.column("case").is_some_and(|case| {
+        let cases = profile.combinations(&[case]);
+        cases < profile.sampled_rows && profile.combinations(&[case, column]) == cases
+    });
+    has_word || (!describes_case && (count <= FEW || 2 * count <= profile.sampled_rows))
+}
