@@ -2,7 +2,8 @@
 //!
 //! Whether a grant fits its case depends on workflows and duties, which live changes cannot alter.
 //! So the cases are restored under the folder's policy, and the net effect of all live changes is
-//! applied once, at the end. If that alters the aliases, the cases are replayed.
+//! applied once, at the end. If that alters the aliases, the lineage advances, which makes the
+//! cases replay.
 
 use std::path::Path;
 
@@ -25,8 +26,8 @@ impl Monitor {
     /// A durable monitor: each grant, change and close is on disk before it is answered.
     ///
     /// If the journal exists, its open cases are restored, and its changes of facts are applied to
-    /// `policy`, except those that `policy` now agrees with. [`Monitor::warnings`] names the
-    /// changes in force, and the changes and cases that no longer fit. The journal stays locked
+    /// `policy`. A change that `policy` already contains is dropped. [`Monitor::warnings`] names
+    /// the changes in force, and the changes and cases that no longer fit. The journal stays locked
     /// until the monitor is dropped.
     ///
     /// Fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a live change no longer fits the

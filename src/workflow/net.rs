@@ -137,7 +137,7 @@ impl Net {
             meter,
         ) {
             Ok(found) => Ok(!matches!(found, Some(SearchResult::Cut(_)))),
-            // Running out of time is an error. Running out of memory only leaves the answer open.
+            // Running out of time is an error. The limit on markings only leaves the answer open.
             Err(Undecided) => deadline.check().map(|()| true),
         }
     }

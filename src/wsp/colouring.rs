@@ -2,8 +2,10 @@
 //! optional vertices.
 //!
 //! Steps are vertices, separations are edges, and users are colours. A *cover* is a set of steps of
-//! which at least one must get a user. A step is *open* until it has a user, and a cover is open
-//! until one of its steps has one. The search picks an open cover with few options and many past
+//! which at least one must get a user. A step in a cover is *open* until it has a user, and the
+//! cover is open until one of its steps has one.
+//!
+//! The search picks an open cover with few options and many past
 //! failures. It gives one of the cover's steps a user, and if that fails it rules that user out. It
 //! succeeds when no cover is open.
 //!

@@ -29,8 +29,8 @@ impl Tables {
     /// Adds the rows for one task of a diagram. If the task is in a lane, the lane becomes a role
     /// that may `do` the task and use its data.
     ///
-    /// Every owner is assumed to consent. If `has_consents` is set, an export lists the real
-    /// consents, so none is assumed for data objects.
+    /// It also adds a consent from every owner. Data objects get none if `has_consents` says that
+    /// an export lists the real ones.
     pub(super) fn add_part(&mut self, workflow: &str, part: &TaskResources, has_consents: bool) {
         let own = part.lane.iter().map(|_| ("do", &part.task));
         let reads = part.reads.iter().map(|object| ("read", object));

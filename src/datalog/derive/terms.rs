@@ -64,7 +64,8 @@ impl NamesBySort {
 const PERSONAL: [Relation; 3] = [Relation::Rcp, Relation::Dcp, Relation::HasRole];
 
 /// The names that a policy uses, by [`Sort`]. A name that appears only in one person's prohibitions
-/// does not count, because the lints check prohibitions against this index.
+/// does not count, because the lints check prohibitions against this index. Nor does a name that is
+/// only in `related`, `subjects` or `owners`.
 #[derive(Clone, Default)]
 pub(crate) struct Terms {
     /// The names in relations that are not about one person. A change to such a relation replaces
