@@ -125,9 +125,20 @@ impl Facts {
         self.patterns.rows.iter().find(gives_row).map_or(row.origin, |pattern| pattern.row.origin)
     }
 
-    /// Warns of the first row, other than a grant, whose pattern matches no name. A grant that
-    /// matches nothing is harmless, but any other row was meant to limit someone.
+    /// Warns of a reversed range, or else of the first row whose pattern matches no name. Grants
+    /// are exempt from the second test, since an export grants much that no task uses.
     pub(crate) fn unmatched_pattern(&self) -> Option<Diagnostic> {
+        let is_reversed =
+            |pattern: &&Pattern| pattern.tests.iter().any(|(_, test)| test.is_reversed());
+        if let Some(Pattern { relation, row, .. }) = self.patterns.rows.iter().find(is_reversed) {
+            let message =
+                "this row's range ends before it starts, in the order of text, so it has no name";
+            return Some(Diagnostic::new(
+                Code::UnmatchedPattern,
+                self.place(*relation, row),
+                message,
+            ));
+        }
         let limiting = self.patterns.rows.iter().filter(|it| !it.relation.grants()).collect_vec();
         let early = self.patterns.early.iter().filter(|_| !limiting.is_empty());
         let sorted = |(&kind, names): (_, &Set<Name>)| {

@@ -65,6 +65,11 @@ impl NameTest {
         }
     }
 
+    /// Whether this is a range that ends before it starts.
+    pub(super) fn is_reversed(&self) -> bool {
+        matches!(self, Self::Range { first, .. } if !self.may_follow(first))
+    }
+
     /// Whether a name is not past the last that could match.
     fn may_follow(&self, name: &str) -> bool {
         match self {

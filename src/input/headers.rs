@@ -254,6 +254,14 @@ pub(crate) fn has_word(header: &str, list: &str) -> bool {
     words(header).iter().any(|word| has(list, word))
 }
 
+/// Whether a header like `MFA status` or `Last login` describes an account, and so says nothing
+/// about whether a row holds.
+pub(crate) fn is_off_topic(header: &str) -> bool {
+    let key = key(header);
+    has_word(header, "mfa password passwd pwd never")
+        || ["lastlog", "lastsign", "lastused"].iter().any(|start| key.starts_with(start))
+}
+
 /// Whether a header suggests that its column holds dates or times.
 pub(crate) fn suggests_time(header: &str) -> bool {
     let key = key(header);

@@ -42,7 +42,8 @@ impl ValueType {
                 None => Self::Number.canonical(text),
             },
             Self::Date => Some(Time::iso(text)?.date().to_string().into()),
-            Self::Flag => match Word::of(text)? {
+            // pandas writes a column of flags that has blanks as `1.0` and `0.0`.
+            Self::Flag => match Word::of(text.strip_suffix(".0").unwrap_or(text))? {
                 Word::True | Word::On => Some("true".into()),
                 Word::False | Word::Off => Some("false".into()),
                 _ => None,

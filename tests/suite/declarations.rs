@@ -215,12 +215,42 @@ fn init_accounts_for_every_column_and_says_which_it_is_unsure_of() {
 }
 
 #[test]
+fn a_column_about_the_account_takes_no_role_away() {
+    for (header, cell) in [
+        ("MFA Status", "Disabled"),
+        ("Password expired", "true"),
+        ("Removal Status", "Failed"),
+        ("Last Login", "2026-03-01"),
+    ] {
+        let export = format!("user,role,{header}\nann,r,{cell}\nbo,r,");
+        assert_eq!(
+            ask("has_role(S, _)", "", &export),
+            Ok(vec!["ann".into(), "bo".into()]),
+            "{header}"
+        );
+    }
+}
+
+#[test]
+fn a_row_that_can_never_hold_gets_a_warning() {
+    for until in ["1969-12-31 19:00:00", "-1", "1904-01-01", "1980-01-01"] {
+        let error =
+            ask("has_role(S, _)", "", &format!("user,role,until\nann,r,{until}")).unwrap_err();
+        assert!(error.contains("warning[sentinel-date]"), "{until}: {error}");
+    }
+    let range = "columns.object = { column = 'L', to = 'H' }";
+    let error = ask("role_grant(_, _, O)", range, "role,action,L,H\nr,use,FK03,FK01").unwrap_err();
+    assert!(error.contains("ends before it starts"), "{error}");
+}
+
+#[test]
 fn advice_names_a_value_only_if_it_surely_marks_dead_rows() {
     for (header, live, dead, advice) in [
         ("is_deleted", "0", "1", r#"skip = { "is_deleted" = "1" }"#),
         ("Reversed", "", "X", r#"skip = { "Reversed" = "X" }"#),
         ("success", "TRUE", "FALSE", r#"skip = { "success" = "FALSE" }"#),
         ("errorCode", "", "AccessDenied (403)", r#"keep = { "errorCode" = "" }"#),
+        ("Status", "200", "403", r#"skip = { "Status" = "403" }"#),
         ("Testlauf", "nein", "ja", r#"skip = { "Testlauf" = "VALUE" }"#),
     ] {
         let ran =

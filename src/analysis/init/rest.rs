@@ -105,9 +105,8 @@ fn may_matter(
     let (count, profile) = (cells(column).count(), &sample.profile);
     let has_word = column.values().any(|value| Word::of(value).is_some());
     let is_amount = column.values().any(|value| value.len() > 2 && Number::parse(value).is_some());
-    if Polarity::suggested(&column.header, kind) != Polarity::Unknown {
-        return true;
-    } else if kind == RowKind::Facts && (column.has_dates() || column.blanks > 0) {
+    let may_limit = kind == RowKind::Facts && (column.has_dates() || column.blanks > 0);
+    if may_limit || Polarity::suggested(&column.header, kind) != Polarity::Unknown {
         return true;
     } else if column.shape.is_some() || is_amount || count > STATUSES {
         return false;

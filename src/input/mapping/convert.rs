@@ -75,7 +75,9 @@ impl Converter<'_> {
         }
         let Some(regex) = &self.options.extract else { return Ok(cell) };
         match regex.captures(cell) {
-            Some(groups) => Ok(groups.get(1).map_or("", |group| trim(group.as_str()))),
+            Some(groups) => {
+                Ok(groups.iter().skip(1).flatten().next().map_or("", |group| trim(group.as_str())))
+            }
             None => Err(self.misfit(cell, &format!("does not match `{regex}`"))),
         }
     }

@@ -8,7 +8,7 @@ use super::entry::Entry;
 use super::field;
 use crate::base::error::{Error, Result, listing};
 use crate::input::advice::list;
-use crate::input::headers::{is_inside, is_json_path, key, matches};
+use crate::input::headers::{is_inside, is_json_path, is_off_topic, key, matches};
 use crate::input::words::Polarity;
 
 impl Binding {
@@ -88,6 +88,8 @@ impl Binding {
                 return None;
             } else if is_unsure {
                 Standing::Unsure
+            } else if is_off_topic(header) && self.mapping.relation.is_some() {
+                return None;
             } else if has_declarations && self.is_declared(column) {
                 Standing::Declared
             } else {

@@ -154,6 +154,21 @@ pub(crate) fn is_zero_date(text: &str) -> bool {
     text.len() >= 8 && text.bytes().all(|byte| b"0-./: ".contains(&byte))
 }
 
+/// Whether a time is where some system's calendar starts, which systems write for a missing date.
+/// The calendars of spreadsheets, SQL Server, Windows and .NET all start before 1905.
+#[inline]
+pub(super) fn is_first_day(time: Time, text: &str) -> bool {
+    const DAY: i64 = 86_400_000_000;
+    const DAYS_TO_1905: i64 = -23_741;
+    const DAYS_TO_1980: i64 = 3652;
+    match time.0 / DAY {
+        ..DAYS_TO_1905 => true,
+        // A small number above zero is more likely a counter than a time.
+        -1..=1 => text.parse::<f64>().map_or(true, |number| number <= 0.0),
+        days => days == DAYS_TO_1980,
+    }
+}
+
 /// Replaces the time `24:00` with `00:00`, or returns `None` if the text has no such time. The
 /// caller must add a day.
 pub(super) fn without_hour_24(text: &str) -> Option<String> {

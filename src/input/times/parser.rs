@@ -17,8 +17,6 @@ const SERIALS: std::ops::Range<f64> = 20_000.0..80_000.0;
 const YEARS: std::ops::Range<f64> = 1900.0..2200.0;
 /// The days from the start of the usual spreadsheet calendar to the start of 1904.
 const DAYS_TO_1904: f64 = 1462.0;
-/// 1901-01-01. The calendars of Excel, SQL Server, Windows and .NET all start before it.
-const YEAR_1901: Time = Time(-2_177_452_800_000_000);
 const AMBIGUOUS_NUMBER: &str =
     "could be a date, a spreadsheet's count of days, or seconds since 1970";
 /// The separators in dates. The order of day and month is decided separately for each: `25.03.2026`
@@ -98,8 +96,7 @@ impl TimeParser {
         }
         let time = self.same_day(style, text).or_else(|| self.parse(style, text, line));
         let time = time.ok_or_else(|| style.refusal(text))?;
-        let is_start_of_1970 = time.0 == 0 || (time.0 < 1 << 40 && text.contains("1970"));
-        if time >= Time::FIRST && (time < YEAR_1901 || is_start_of_1970) {
+        if time >= Time::FIRST && forms::is_first_day(time, text) {
             self.sightings.note(style.spot, Sign::FirstDay, text, line);
         }
         if self.last.len() <= style.slot {

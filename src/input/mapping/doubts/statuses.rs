@@ -36,7 +36,17 @@ impl<'a> Status<'a> {
                 || column
                     .distinct_values()
                     .any(|(text, _)| has(ACCESS_LEVELS, &text.to_lowercase())));
+        let is_status = has_word(&column.header, "status state");
+        // Under `Removal status`, a failure means that the row still holds.
+        let is_of_undoing = is_status && has_word(&column.header, UNDOINGS);
+        let is_http = is_status
+            && column.distinct_values().all(|(text, _)| matches!(text.parse(), Ok(200..600)))
+            && column.distinct_values().any(|(text, _)| text == "200");
         let effect = |text: &str, class| match (Word::of(text), polarity) {
+            (Some(Word::True | Word::On), _) if is_of_undoing => Effect::Dead,
+            (Some(Word::False | Word::Off), _) if is_of_undoing => Effect::Live,
+            _ if is_of_undoing => Effect::Unknown,
+            _ if is_http && text >= "400" => Effect::Dead,
             _ if is_access && text.eq_ignore_ascii_case("none") => Effect::Dead,
             (Some(Word::False | Word::Off | Word::Complete), Polarity::Denies) => Effect::Live,
             // A cancellation that was rejected leaves its row alive.
@@ -90,6 +100,7 @@ impl<'a> Status<'a> {
     }
 }
 
+const UNDOINGS: &str = "removal revocation cancellation deletion reversal rejection";
 const ACCESS_LEVELS: &str = "full view edit read write readonly";
 
 impl<'a> Detectors<'a> {
@@ -120,6 +131,7 @@ impl<'a> Detectors<'a> {
             let words = column.total(|class| matches!(class, ValueClass::Word(_)));
             // Unless its header says so, a column is a status only if most of its cells are words.
             let is_telling = status.polarity != Polarity::Unknown
+                || dead.iter().any(|text| text.parse::<u16>().is_ok())
                 || 2 * words >= self.profile.rows
                 || has_word(&column.header, headers::OUTCOME_WORDS);
             let is_lifecycle = status.values.iter().all(|(text, _)| {
@@ -261,6 +273,7 @@ impl<'a> Detectors<'a> {
         let toml = advice
             .first()
             .map(|(verb, column, values)| self.binding.filter_advice(verb, *column, values));
-        self.warnings.push(warning.toml(toml.unwrap_or_default()));
+        let columns = advice.iter().map(|(_, column, _)| *column).collect_vec();
+        self.push(warning.toml(toml.unwrap_or_default()), &columns);
     }
 }
