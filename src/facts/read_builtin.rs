@@ -161,7 +161,7 @@ impl ThreadRows {
 }
 
 impl RecordSink for ThreadRows {
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, record: &Record<'_>) -> Result<RecordUse> {
         let (relation, arity) = (self.relation, self.relation.arity());
         let (cells, line) = (record.cells, record.line);

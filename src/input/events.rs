@@ -122,7 +122,7 @@ pub(super) struct EventSink<'a> {
 }
 
 impl RecordSink for EventSink<'_> {
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, record: &Record<'_>) -> Result<RecordUse> {
         if let Some(reason) =
             fields::not_done(record, self.options, &mut self.builder.time_parser.sightings)

@@ -108,6 +108,9 @@ impl Profile {
     #[inline]
     pub(super) fn count_row(&mut self, row: &[&str], line: u32) {
         self.rows += 1;
+        if self.counted.is_empty() {
+            return;
+        }
         self.counted.retain(|&at| {
             let column = &mut self.columns[at];
             column.count_cell(trim(row[column.index]), line);

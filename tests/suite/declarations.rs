@@ -1,5 +1,6 @@
 //! What the keys of `wherefore.toml` promise, and which ordinary files must stay silent.
 
+use crate::seeds::seeds;
 use crate::support::{Ran, command, feed, folder};
 
 const SOD: (&str, &str) = ("policy/sod.csv", "workflow,task1,task2\np,enter,approve");
@@ -241,6 +242,28 @@ fn a_row_that_can_never_hold_gets_a_warning() {
     let range = "columns.object = { column = 'L', to = 'H' }";
     let error = ask("role_grant(_, _, O)", range, "role,action,L,H\nr,use,FK03,FK01").unwrap_err();
     assert!(error.contains("ends before it starts"), "{error}");
+}
+
+#[test]
+fn a_filter_that_leaves_nothing_out_changes_nothing() {
+    for (seed, mut rng) in seeds(10) {
+        let mut log = "case,user,task,lifecycle,result\n".to_owned();
+        for _ in 0..rng.usize(1..300) {
+            let mut pick = |cells: &[&'static str]| cells[rng.usize(..cells.len())];
+            let (case, user) = (pick(&["1", "2", " 3"]), pick(&["ann", "bo ", ""]));
+            let (task, state) = (pick(&["enter", "approve"]), pick(&["complete", "", "start"]));
+            log += &format!("{case},{user},{task},{state},{}\n", pick(&["ok", "error"]));
+        }
+        let (plain, filtered) =
+            (audit("[[log]]", &log), audit("[[log]]\nskip.task = 'none'", &log));
+        let messages =
+            |ran: &Ran| ran.err.lines().filter(|it| !it.starts_with(' ')).collect::<String>();
+        assert_eq!(
+            (&plain.out, messages(&plain)),
+            (&filtered.out, messages(&filtered)),
+            "seed {seed}"
+        );
+    }
 }
 
 #[test]

@@ -40,6 +40,12 @@ impl Binding {
         Profile::new(&self.head.columns, self.unread.iter().map(|unread| unread.column))
     }
 
+    /// Whether a row counts in the profile. A fact that an unread cell denies does, so that advice
+    /// knows both of the column's values.
+    fn profiles(&self, used: &RecordUse) -> bool {
+        matches!(used, RecordUse::Used) || self.mapping.relation.is_some()
+    }
+
     pub(crate) fn mapper_state(&self) -> MapperState {
         let above = |bound: &BoundEntry| vec![Default::default(); bound.fills.len()];
         MapperState {
@@ -76,7 +82,13 @@ impl<S: RecordSink> RowSink for Mapper<'_, S> {
         if rows.has_numbers() {
             self.note_stored_decimals(rows);
         }
-        if entries.iter().all(|bound| bound.fills.is_empty()) {
+        if let [only] = &entries[..]
+            && only.is_plain
+            && only.computed.is_empty()
+            && only.fills.is_empty()
+        {
+            return self.take_plain(rows, only);
+        } else if entries.iter().all(|bound| bound.fills.is_empty()) {
             return self.take_views(rows, |_| rows);
         }
         let above = std::mem::take(&mut self.state.above);
@@ -104,6 +116,32 @@ impl<S: RecordSink> Mapper<'_, S> {
                 sightings.note(Spot::Column(column), Sign::DecimalDot, "", rows.lines[index]);
             }
         }
+    }
+
+    /// The fast path, for a file whose one entry makes one record of each row's own cells.
+    fn take_plain(&mut self, rows: &Rows<'_>, entry: &BoundEntry) -> Result<()> {
+        let (binding, width) = (self.binding, self.binding.width());
+        let MapperState { ledger, profile, plan, .. } = &mut *self.state;
+        plan.kept[0] += rows.lines.len();
+        let mut cells = Vec::with_capacity(rows.lines.len() * width);
+        for index in 0..rows.lines.len() {
+            cells.extend(entry.plain_cells(rows.row(index)));
+        }
+        self.sink.warm(cells.chunks_exact(width.max(1)));
+        for (index, &line) in rows.lines.iter().enumerate() {
+            let (row, cells) = (rows.row(index), &cells[index * width..][..width]);
+            let record = Record { line, cells, is_kept: true, row, entry, binding };
+            let used = self.sink.take(&record);
+            let used = used.map_err(|error| error.at(Place::line(&binding.head.file, line)))?;
+            if rows.is_whole && binding.profiles(&used) {
+                profile.count_row(row, line);
+            }
+            match used {
+                RecordUse::Used => ledger.used += 1,
+                RecordUse::Passed(reason) => ledger.pass(reason, line),
+            }
+        }
+        Ok(())
     }
 
     /// `view` returns the rows as an entry sees them.
@@ -136,30 +174,28 @@ impl<S: RecordSink> Mapper<'_, S> {
         let mut records = state.records.iter().enumerate().peekable();
         for (index, &line) in rows.lines[..count].iter().enumerate() {
             let row = rows.row(index);
-            let (mut is_used, mut reason) = (false, None);
+            let mut outcome = None;
             while let Some((nth, planned)) = records.next_if(|(_, planned)| planned.row == index) {
                 let (cells, entry) =
                     (&cells[nth * width..][..width], &binding.entries[planned.entry]);
                 let record = Record { line, cells, is_kept: planned.is_kept, row, entry, binding };
-                match self.sink.take(&record).map_err(|error| at(error, index))? {
-                    _ if !planned.is_kept => {}
-                    RecordUse::Used => is_used = true,
-                    RecordUse::Passed(why) => reason = Some(why),
+                let used = self.sink.take(&record).map_err(|error| at(error, index))?;
+                // A row is used if any of its records is.
+                if planned.is_kept && !matches!(outcome, Some(RecordUse::Used)) {
+                    outcome = Some(used);
                 }
             }
-            // A fact that an unread cell denies is profiled too, so that advice knows both values.
-            if rows.is_whole
-                && (is_used || (reason.is_some() && binding.mapping.relation.is_some()))
-            {
+            if rows.is_whole && outcome.as_ref().is_some_and(|used| binding.profiles(used)) {
                 profile.count_row(row, line);
             }
-            if is_used {
-                ledger.used += 1;
-            } else {
-                let first = left_out.get(left_out.partition_point(|(row, _)| *row < index));
-                let reason = reason.or(first.map(|(_, reason)| *reason));
-                debug_assert!(reason.is_some(), "a row is used, refused by its sink, or left out");
-                ledger.pass(reason.unwrap_or_default(), line);
+            match outcome {
+                Some(RecordUse::Used) => ledger.used += 1,
+                Some(RecordUse::Passed(reason)) => ledger.pass(reason, line),
+                None => {
+                    let first = left_out.get(left_out.partition_point(|(row, _)| *row < index));
+                    debug_assert!(first.is_some_and(|it| it.0 == index), "the row was left out");
+                    ledger.pass(first.map_or("", |(_, reason)| reason), line);
+                }
             }
         }
         planning

@@ -154,6 +154,16 @@ impl BoundEntry {
         self.filters.iter().find(|filter| !filter.passes(row))
     }
 
+    /// Returns a record's cells, with a blank for each that must be computed.
+    #[inline(always)]
+    pub(super) fn plain_cells<'r>(&'r self, row: &[&'r str]) -> impl Iterator<Item = &'r str> {
+        self.cell_sources.iter().map(|source| match source {
+            CellSource::Cell(column) => trim(row[*column]),
+            CellSource::Value(value) => value,
+            CellSource::Blank | CellSource::Row | CellSource::Computed(_) => "",
+        })
+    }
+
     /// Whether a field or a filter takes the column.
     pub(super) fn takes(&self, column: usize) -> bool {
         self.cell_sources.iter().any(|source| source.columns().contains(&column))

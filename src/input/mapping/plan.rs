@@ -85,7 +85,7 @@ impl<'r> Row<'r> {
 
 impl<'r> Planner<'r, '_> {
     /// Plans the records that one entry takes from the row at `index`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn plan(&mut self, entry: usize, rows: &'r Rows<'r>, index: usize) -> Result<()> {
         let (bound, row) = (&self.binding.entries[entry], Row { rows, index });
         if bound.is_plain {
@@ -177,12 +177,8 @@ impl<'r> Planner<'r, '_> {
         row: Row<'r>,
         chosen: &[TypedCell<'r>],
     ) -> Result<()> {
-        let (first, cells) = (self.cells.len(), row.cells());
-        self.cells.extend(bound.cell_sources.iter().map(|source| match source {
-            CellSource::Cell(column) => trim(cells[*column]),
-            CellSource::Value(value) => value,
-            CellSource::Blank | CellSource::Row | CellSource::Computed(_) => "",
-        }));
+        let first = self.cells.len();
+        self.cells.extend(bound.plain_cells(row.cells()));
         for &field in &bound.computed {
             let start = self.state.text.len();
             let slice = match &bound.cell_sources[field] {
