@@ -100,7 +100,8 @@ pub(crate) struct ReadArgs {
     /// Take a field from this column, like subject=User or rcp.subject=Login; repeat it to join columns
     #[arg(long, value_name = "FIELD=NAME", value_parser = column_arg)]
     column: Vec<ColumnArg>,
-    /// How times are written: day-first, month-first, epoch, excel, or a pattern like '%d.%m.%Y %H:%M'
+    /// How times are written: day-first, month-first, epoch, excel, filetime, ticks, or a pattern
+    /// like '%d.%m.%Y %H:%M'
     #[arg(long, value_name = "FORMAT")]
     time_format: Option<String>,
 }

@@ -132,7 +132,6 @@ pub(super) const TIME_OF_DAY_ENDINGS: &str = "time tm zeit";
 /// Header words that mark a column as prose, whatever its cells say.
 pub(crate) const REMARK_WORDS: &str = "comment comments note notes remark remarks description memo \
     kommentar bemerkung";
-pub(super) const OUTCOME_WORDS: &str = "result outcome ergebnis";
 /// Header words under which the cell `None` is a level of access, and not a missing value.
 pub(super) const ACCESS_WORDS: &str = "level access permission permissions privilege right rights";
 pub(super) const ZONE_WORDS: &str = "zone timezone tz tzone zeitzone offset";

@@ -267,6 +267,18 @@ fn a_filter_that_leaves_nothing_out_changes_nothing() {
 }
 
 #[test]
+fn a_part_that_has_only_failures_gets_a_warning() {
+    let files = [
+        SOD,
+        ("log/1.csv", "case,user,task,result\n1,ann,enter,Success"),
+        ("log/2.csv", "case,user,task,result\n1,bo,approve,Failure"),
+    ];
+    let ran = run_in(&files, &["audit", "policy", "log", "--open-world"]);
+    assert_eq!(ran.err.matches("warning[unread-status]: log/2.csv").count(), 1, "{}", ran.err);
+    assert!(!ran.err.contains("1.csv"), "{}", ran.err);
+}
+
+#[test]
 fn advice_names_a_value_only_if_it_surely_marks_dead_rows() {
     for (header, live, dead, advice) in [
         ("is_deleted", "0", "1", r#"skip = { "is_deleted" = "1" }"#),

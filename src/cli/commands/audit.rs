@@ -18,7 +18,8 @@ use crate::cli::session::{AuditFlags, EventArgs, Exit, PolicyArgs, Result, Sessi
 pub(crate) struct Args {
     #[command(flatten)]
     policy: PolicyArgs,
-    /// The logs: CSV, Excel, Parquet, JSON Lines, XES or a monitor's journal; - for standard input
+    /// The logs: CSV, Excel, Parquet, JSON, XES, a folder or zip of those, or a monitor's journal.
+    /// Give - for standard input
     #[arg(required = true, value_name = "LOG")]
     logs: Vec<PathBuf>,
     #[command(flatten)]

@@ -9,6 +9,7 @@ use super::detectors::Detectors;
 use crate::base::codes::Code;
 use crate::base::error::{counted, listing};
 use crate::input::headers::{self, has, has_word};
+use crate::input::mapping::binding::Binding;
 use crate::input::profile::{ColumnProfile, ValueClass};
 use crate::input::signs::{Sign, Spot};
 use crate::input::words::{Polarity, RowKind, Word};
@@ -106,17 +107,20 @@ const ACCESS_LEVELS: &str = "full view edit read write readonly";
 impl<'a> Detectors<'a> {
     /// Returns the columns that could be a status: they vary, and are neither remarks nor prose.
     fn statuses(&self, kind: RowKind) -> Vec<Status<'a>> {
+        let Binding { head, mapping, .. } = self.binding;
         let columns = self.open_columns().into_iter().filter(|column| {
-            self.varies(column)
-                && !column.header.starts_with("case:")
-                && !has_word(&column.header, headers::REMARK_WORDS)
+            !column.header.starts_with("case:") && !has_word(&column.header, headers::REMARK_WORDS)
         });
+        // One part of a table may have all the dead rows, and nothing else.
+        let is_part = mapping.given != head.file;
         let is_status = |status: &Status| {
-            let is_partition = self.binding.head.partition_columns.contains(&status.column.index);
             if status.is_reason() {
-                is_partition || !status.with(Effect::Live).is_empty()
-            } else {
+                head.partition_columns.contains(&status.column.index)
+                    || !status.with(Effect::Live).is_empty()
+            } else if self.varies(status.column) {
                 !status.column.is_free_text()
+            } else {
+                is_part && !status.with(Effect::Dead).is_empty()
             }
         };
         columns.map(|column| Status::new(column, kind)).filter(is_status).collect()
@@ -132,13 +136,13 @@ impl<'a> Detectors<'a> {
             // Unless its header says so, a column is a status only if most of its cells are words.
             let is_telling = status.polarity != Polarity::Unknown
                 || dead.iter().any(|text| text.parse::<u16>().is_ok())
-                || 2 * words >= self.profile.rows
-                || has_word(&column.header, headers::OUTCOME_WORDS);
-            let is_lifecycle = status.values.iter().all(|(text, _)| {
-                text.is_empty()
-                    || Word::of(text) == Some(Word::Complete)
-                    || Word::is_unfinished(text)
-            });
+                || 2 * words >= self.profile.rows;
+            let is_lifecycle = status.has_word(&[Word::Complete])
+                && status.values.iter().all(|(text, _)| {
+                    text.is_empty()
+                        || Word::of(text) == Some(Word::Complete)
+                        || Word::is_unfinished(text)
+                });
             let is_only_unfinished =
                 dead.iter().all(|text| Word::of(text) == Some(Word::Unfinished));
             match dead.first() {
