@@ -34,6 +34,12 @@ fn fields_are_made_as_their_options_say() {
         ("t(A)", "columns.a = { column = ['D', 'S'], join = '.' }", "D,S\nx,y/z", &["x.y/z"][..]),
         (
             "t(A)",
+            "columns.a = { column = ['D', 'H'], type = 'time' }",
+            "D,H\n1970-01-02,15",
+            &["140400"][..],
+        ),
+        (
+            "t(A)",
             "columns.a = { column = 'G', split = ';', extract = 'CN=(\\w+)' }",
             "G,n\nCN=a;CN=b,1",
             &["a", "b"],

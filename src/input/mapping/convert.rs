@@ -230,6 +230,7 @@ impl Converter<'_> {
                 self.line,
             );
         }
-        width
+        // One or two digits beside a date are an hour.
+        if clock.len() > 2 { width } else { 0 }
     }
 }
