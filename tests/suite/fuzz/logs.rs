@@ -1,5 +1,6 @@
 //! Logs, streams of requests, and times.
 
+use serde::de::IgnoredAny;
 use wherefore::{AuditOptions, Log, Policy, ReadOptions, RequestReader, Source, Time};
 
 use super::fuzz;
@@ -50,13 +51,17 @@ fn no_row_vanishes() {
         let text = text.strip_prefix('\u{feff}').unwrap_or(&text);
         let lines: Vec<&str> = text.split(['\n', '\r']).filter(|line| !line.is_empty()).collect();
         let is_json = text.trim_start().starts_with("{\"") || text.trim_start().starts_with("{ ");
-        let headers = usize::from(!is_json);
-        if is_json || !text.contains('"') {
-            assert_eq!(accounted + headers, lines.len());
+        if is_json {
+            // A document may have several records on a line, or one record on several lines.
+            let text = text.replace('\u{feff}', " ");
+            let records = serde_json::Deserializer::from_str(&text).into_iter::<IgnoredAny>();
+            assert_eq!(input.used, records.take_while(Result::is_ok).count(), "{text}");
+        } else if !text.contains('"') {
+            assert_eq!(accounted + 1, lines.len(), "{text}");
         } else if log.warnings().iter().all(|warning| !warning.message.contains("look like rows")) {
             let is_whole =
                 |line: &&&str| line.matches(';').count() == 3 || line.matches(',').count() == 4;
-            assert!(accounted + headers >= lines.iter().filter(is_whole).count());
+            assert!(accounted + 1 >= lines.iter().filter(is_whole).count());
         }
         Ok(())
     });
