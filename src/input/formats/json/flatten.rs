@@ -1,6 +1,8 @@
 //! Turns a JSON record into rows. The key `b` in the object under `a` is the column `a.b`. A list
 //! is one cell, unless `each` names it: then each member gives a row.
 
+use std::borrow::Cow;
+
 use serde_json_path::JsonPath;
 
 use super::raw::{self, Key, Object};
@@ -147,10 +149,16 @@ impl<'n> Flattener<'n> {
         let length = self.path.len();
         for (Key(key), value) in entries {
             self.path.push_str(&key);
-            if key.contains('\0') {
+            // Only an escape can give a NUL.
+            if matches!(&key, Cow::Owned(key) if key.contains('\0')) {
                 return Err(Error::invalid("a key has a NUL character"));
             } else if value.get().starts_with('"') {
-                self.add_text(&self.string(value.get())?, CellType::Text, depth)?;
+                let text = self.string(value.get())?;
+                if self.each.is_empty() && self.nesting.json.is_empty() {
+                    self.block.cell(&self.path, &text, CellType::Text)?;
+                } else {
+                    self.add_text(&text, CellType::Text, depth)?;
+                }
             } else if !self.set_aside(value.get())? {
                 self.add_plain(value.get(), depth)?;
             }
@@ -220,7 +228,11 @@ impl<'n> Flattener<'n> {
         self.block.cell(&self.path, if json == "null" { "" } else { json }, cell_type)
     }
 
-    fn string<'t>(&self, json: &'t str) -> Result<std::borrow::Cow<'t, str>> {
+    fn string<'t>(&self, json: &'t str) -> Result<Cow<'t, str>> {
+        // The string has been checked as part of its record, so without escapes it needs no parsing.
+        if let Some(plain) = json.get(1..json.len() - 1).filter(|inner| !inner.contains('\\')) {
+            return Ok(plain.into());
+        }
         let Key(text) = raw::parse(json)?;
         if text.contains('\0') {
             return Err(Error::invalid(format!("`{}` has a NUL character", self.path)));
