@@ -73,12 +73,12 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         return runner.answer_each_line(session);
     };
 
-    let answers = runner.ask(query);
+    let query = Query::new(runner.policy, query);
+    let answers = query.as_ref().map_err(Clone::clone).and_then(|query| runner.ask(query));
     // The policy warns of files and relations that it does not read. Drop the warnings about any
     // that the query did read.
     let mut warnings = runner.policy.warnings().to_vec();
-    if let Ok(answers) = &answers {
-        let query = Query::new(runner.policy, query)?;
+    if let (Ok(query), Ok(answers)) = (&query, &answers) {
         warnings.retain(|warning| match &warning.place {
             Some(place) if warning.code == Some(Code::UnreadRelation.as_str()) => {
                 !query.reads(&place.file)
@@ -93,8 +93,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 }
 
 impl QueryRunner<'_> {
-    fn ask(&self, text: &str) -> crate::Result<Answers> {
-        let query = Query::new(self.policy, text)?;
+    fn ask(&self, query: &Query) -> crate::Result<Answers> {
         let snapshot = self.policy.at(self.args.policy.reading.time());
         // When queries come from standard input, each takes only the parameters that it names.
         let is_wanted =
@@ -102,8 +101,8 @@ impl QueryRunner<'_> {
         let given = self.args.parameters.iter().filter(|(name, _)| is_wanted(name));
         let parameters = given.map(|(name, value)| (&**name, &**value)).collect_vec();
         match self.log {
-            Some(log) => snapshot.ask_with_log(&query, &parameters, log),
-            None => snapshot.ask(&query, &parameters),
+            Some(log) => snapshot.ask_with_log(query, &parameters, log),
+            None => snapshot.ask(query, &parameters),
         }
     }
 
@@ -118,7 +117,7 @@ impl QueryRunner<'_> {
             if line.is_empty() || ["%", "#", "//"].iter().any(|mark| line.starts_with(mark)) {
                 continue;
             }
-            match self.ask(line) {
+            match Query::new(self.policy, line).and_then(|query| self.ask(&query)) {
                 Ok(answers) => self.print(session, &answers)?,
                 Err(error) => exit = exit.max(session.fail(&error)),
             }
