@@ -63,10 +63,6 @@ impl Folder {
         let reading = Reading::new(&config);
         let sourced = sourced(&reading)?;
         let mut folder = Self { allowed: config.allowed.clone(), ..Self::default() };
-        for load in &sourced {
-            let codes = load.source.map_or(&[][..], |index| &config.sources[index].allow);
-            folder.allowed.add(codes, Some(&place(&load.path)));
-        }
         let mut tables = BTreeMap::new();
         for (name, path) in listed {
             let stem = name.strip_suffix(".gz").unwrap_or(&name).strip_suffix(".csv");
