@@ -58,7 +58,9 @@ impl Copy {
     }
 
     pub(super) fn write(&self, file: &str, text: &str) {
-        fs::write(self.0.path().join(file), text).unwrap();
+        let path = self.0.path().join(file);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
     }
 
     pub(super) fn run(&self, args: &[&str]) -> Ran {

@@ -154,6 +154,23 @@ fn advice_about_a_lifecycle_keeps_every_way_of_saying_done() {
 }
 
 #[test]
+fn a_role_that_is_accounted_for_is_not_said_to_lack_grants() {
+    let skipping =
+        "[[source]]\nrelation = 'role_grant'\nfile = 'role_grant.csv'\nskip.object = 'X'";
+    let grants = "role,action,object\nClerk,use,Bills\nAdministrator,use,X";
+    for files in [
+        &[("role_inherits.csv", "role,parent\nAdministrator,Clerk")][..],
+        &[("wherefore.toml", skipping), ("role_grant.csv", grants)],
+        &[("rules/boss.dl", "boss(S) :- has_role(S, \"Administrator\").")],
+    ] {
+        let copy = Copy::of("role-without-grants");
+        files.iter().for_each(|(file, text)| copy.write(&format!("policy/{file}"), text));
+        let (ran, _) = results(&copy, REVIEW);
+        assert!(ran.status == 0 && !ran.err.contains("no grants"), "{files:?}: {}", ran.err);
+    }
+}
+
+#[test]
 fn a_role_for_one_tenant_is_a_relationship() {
     let (copy, args) = (Copy::of("tenant-column"), ["monitor", "policy", "requests.csv"]);
     assert!(copy.run(&args).err.contains("`domain` is ignored, but holds owners"));
