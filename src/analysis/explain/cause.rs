@@ -1,4 +1,4 @@
-//! Describes the cause of a case that has no completion, both as data and in words.
+//! Describes why a case has no completion (no way to finish), both as data and in words.
 //!
 //! A cause is a set of *restrictions*, such as duties and missing permissions. `what_if.rs` defines
 //! and finds them.
@@ -24,7 +24,7 @@ const LISTED: usize = 8;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Cause {
-    /// This `sod`, `bod` or `at_most` fact.
+    /// A duty, given as its `sod`, `bod` or `at_most` fact.
     Duty(Fact),
     /// Not everyone has this permission.
     Permission {
@@ -33,7 +33,7 @@ pub enum Cause {
         /// The object.
         object: String,
     },
-    /// This object is not released for the purpose.
+    /// Consent to use this object for the purpose is missing.
     Consent {
         /// The object.
         object: String,

@@ -1,5 +1,5 @@
-//! Traces a permission or consent back to the rows and rules that give it. If it does not hold,
-//! shows the missing fact or the overriding prohibition.
+//! Traces a permission or consent back to the rows and rules that give it. If the permission or
+//! consent does not hold, the trace shows the missing fact or the overriding prohibition.
 //!
 //! A *chain* is a list of rows that together prove one thing. For example, a `has_role` row, a
 //! `role_inherits` row and a `role_grant` row give a subject a permission.
@@ -27,8 +27,8 @@ pub(super) struct Evidence<'a> {
     given: Vec<Vec<Cited<'a>>>,
     /// The chains that override a grant at the snapshot's time. Each starts with the prohibition.
     pub(super) barred: Vec<Vec<Cited<'a>>>,
-    /// The chains that would grant it if the subject had a relationship, each with that
-    /// relationship's name.
+    /// The chains that would grant the permission, except that the subject lacks a required
+    /// relationship. Each comes with that relationship's name.
     unrelated: Vec<(Name, Vec<Cited<'a>>)>,
 }
 
@@ -36,8 +36,8 @@ pub(super) struct Evidence<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Toward {
     Owner(Name),
-    /// Every owner's. No relationship can grant a permission toward every owner, but any
-    /// relationship that the subject has can trigger a prohibition.
+    /// Every owner's data. A grant that requires a relationship does not count. A prohibition that
+    /// requires one counts if the subject has that relationship with any owner.
     Every,
 }
 
@@ -95,9 +95,9 @@ impl<'a> Snapshot<'a> {
         }
     }
 
-    /// Returns each chain, of any date, that gives the subject the relationship that `row`
-    /// requires. A chain is empty if it needs no `related` row: `row` requires no relationship, or
-    /// the subject is the owner.
+    /// Returns each chain that gives the subject the relationship that `row` requires, whatever the
+    /// chain's validity period. A chain is empty if it needs no `related` row: `row` requires no
+    /// relationship, or the subject is the owner.
     fn relationship_chains(self, row: &Row, subject: Name, toward: Toward) -> Vec<Vec<Cited<'a>>> {
         let (policy, wanted) = (self.policy, row.as_permission().relationship);
         if wanted == Name::BLANK {
@@ -118,7 +118,7 @@ impl<'a> Snapshot<'a> {
         own.into_iter().chain(rows.map(|row| vec![(Relation::Related, row)])).collect()
     }
 
-    /// Collects the chains that grant or forbid a need to the subject.
+    /// Collects the chains that grant or forbid `need` (an action on an object) to the subject.
     pub(super) fn permission_evidence(
         self,
         subject: Name,
@@ -251,8 +251,8 @@ impl<'a> Snapshot<'a> {
         holding.min_by_key(|chain| chain.len())
     }
 
-    /// Puts evidence into words, under the heading `yes` if it holds and `no` if not. `missing` is
-    /// the text to show if no grant is valid at this time.
+    /// Puts evidence into words, under the heading `yes` if the permission or consent holds, and
+    /// `no` if not. `missing` is the text to show if no grant is valid at this time.
     fn explain_evidence(
         self,
         evidence: &Evidence<'a>,
@@ -285,8 +285,8 @@ impl<'a> Snapshot<'a> {
         Ok(reason)
     }
 
-    /// Explains whether the subject holds a need toward the owner. The subject and the owner each
-    /// come as a name and its text.
+    /// Explains whether the subject has the permission `need` for the owner's data. The subject and
+    /// the owner each come as a name and its text.
     pub(super) fn why_permission(
         self,
         (subject, who): (Name, &str),
@@ -296,7 +296,8 @@ impl<'a> Snapshot<'a> {
     ) -> Result<Reason> {
         let (action, object) = (self.policy.text(need.action), self.policy.text(need.object));
         let missing = format!("missing: rcp({who}, {action}, {object}), or a role that grants it");
-        // All strangers share one `Name`, so compare the texts to see if the owner is the subject.
+        // All names that the policy does not know share one `Name`, so compare the texts to see if
+        // the owner is the subject.
         let owner = if owner == subject && who != whose { Name::BLANK } else { owner };
         let evidence = self.permission_evidence(subject, need, Toward::Owner(owner));
         let [yes, no] = ["may", "may not"].map(|may| format!("{who} {may} {action} {object}"));
@@ -315,7 +316,7 @@ impl<'a> Snapshot<'a> {
         Ok(reason)
     }
 
-    /// Explains whether the owner has released the object for the purpose.
+    /// Explains whether the owner consents to the use of the object for the purpose.
     pub(super) fn why_consent(
         self,
         object: Name,

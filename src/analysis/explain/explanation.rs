@@ -1,5 +1,5 @@
-//! Explains three kinds of answer: whether a tuple is `authorized`, whether a purpose is achievable
-//! for an owner, and what is wrong with a case in a log.
+//! Explains three kinds of answer: whether a tuple (subject, task, owner, purpose) is `authorized`,
+//! whether a purpose is achievable for an owner, and what is wrong with a case in a log.
 
 use std::fmt;
 
@@ -36,14 +36,14 @@ use crate::workflow::State;
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Explanation {
-    /// Whether the tuple is authorized, the purpose achievable or the case free of findings; `None`
-    /// if a search ran out of its budget.
+    /// Whether the tuple is authorized, the purpose is achievable, or the case has no findings.
+    /// `None` if a search ran out of its budget.
     pub holds: Option<bool>,
     /// The answer in words, with the tree of reasons behind it.
     pub reason: Reason,
-    /// If there is no completion: a minimal set of restrictions that rules out every completion,
-    /// even if everything else is allowed. Empty if lifting every restriction would not help, or if
-    /// the budget ran out first.
+    /// Why the case or purpose cannot be completed: a minimal set of restrictions, such as duties
+    /// and missing permissions, that rules out every completion even if everything else is allowed.
+    /// Empty if lifting every restriction would not help, or if the budget ran out first.
     pub cause: Vec<Cause>,
     /// A change of facts that gives a completion, if one was found and checked to work.
     pub repair: Option<Change>,
@@ -150,8 +150,9 @@ impl Snapshot<'_> {
         Ok(explanation)
     }
 
-    /// Explains whether a purpose is achievable. Gives a completion, or else a minimal cause and a
-    /// minimal repair, if they can be found. The repair's text says whether it was proved smallest.
+    /// Explains whether a purpose is achievable. If it is, gives one way to complete it. If not,
+    /// gives a minimal cause and a minimal repair, if they can be found. The repair's text says
+    /// whether it was proved smallest.
     ///
     /// `owner` may be `None` if the policy has just one owner. It is ignored if the purpose's `def`
     /// row sets `owners` to `many`.
@@ -203,9 +204,9 @@ impl Snapshot<'_> {
         }
     }
 
-    /// Explains a case event by event, with the reasons for each finding, even one that an
-    /// exception accepts. A `dead-end` finding also gets a cause and a repair, if they can be
-    /// found.
+    /// Explains a case event by event, with the reasons for each finding, including the findings
+    /// that an exception accepts. A `dead-end` finding also gets a cause and a repair, if they can
+    /// be found.
     pub fn explain_case(self, log: &Log, case: &str, options: AuditOptions) -> Result<Explanation> {
         let replay = Replay::new(self, log, options)?;
         let cases = || ids::<CaseId>(log.cases.len()).filter(|&id| !replay.span(id).is_empty());
@@ -345,7 +346,8 @@ fn check_repair(
         .map(|&restriction| what_if.apply_to_change(restriction, &mut change, spell, meter))
         .collect::<Result<Vec<_>>>()?;
     let Outlook { policy, purpose, time, .. } = *what_if.outlook;
-    // A built policy cannot drop a duty, so the copy keeps its duties and `solve` lifts them below.
+    // A duty cannot be removed from a policy once it is built. So the copy keeps every duty, and
+    // the dropped duties are passed to `solve` below.
     let is_duty = |fact: &&Fact| matches!(&*fact.relation, "sod" | "bod" | "at_most");
     let changed = policy.with_change(&Change {
         remove: change.remove.iter().filter(|fact| !is_duty(fact)).cloned().collect(),

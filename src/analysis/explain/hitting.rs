@@ -1,9 +1,9 @@
 //! Finds a hitting set within a size limit: a set of items that includes an item of every given
 //! set.
 //!
-//! The search is branch and bound. Some item of the smallest set must be chosen, so it branches on
-//! those items. An item whose branch has failed is left out of the later branches, since every
-//! answer with that item has been tried.
+//! The search is branch and bound. Some item of the smallest set must be chosen, so the search
+//! branches on that set's items. An item whose branch has failed is left out of the later branches,
+//! since every answer with that item has been tried.
 
 use crate::base::bits::Set;
 
@@ -21,7 +21,7 @@ pub(super) fn hitting_set(
     let Some(smallest) = sets.iter().min_by_key(|set| set.len()) else {
         return Ok(Some(Set::default()));
     };
-    // A lower bound: disjoint sets each need an item of their own.
+    // Disjoint sets each need a different item, so their number is a lower bound on the size.
     let mut used = Set::default();
     let mut disjoint = 0;
     for set in sets {

@@ -1,8 +1,8 @@
-//! Explains why an answer is what it is, and what would change it.
+//! Explains the policy's answers: which facts lead to an answer, and what would change it.
 //!
 //! `explanation` has the entry points. `derivation` traces a permission or consent to its rows. For
 //! a case that cannot be completed, `what_if` solves the case again with some restrictions lifted.
-//! `cause` and `repair` use that to say what blocks the case and what to change.
+//! `cause` and `repair` use those results to say what blocks the case and what to change.
 
 mod cause;
 mod derivation;

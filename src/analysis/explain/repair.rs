@@ -1,17 +1,18 @@
-//! Finds which facts to change so that a case has a completion, and tries to change the fewest.
-//! Each change lifts a *restriction*, such as a duty or a missing permission (see `what_if.rs`).
+//! Finds a *repair*: changes of facts that give a stuck case a completion (a way to finish). It
+//! tries to make as few changes as possible. Each change lifts a *restriction*, such as a duty or a
+//! missing permission (see `what_if.rs`).
 //!
-//! Permissions, consents and subjects are tried first. Duties are dropped only if those changes are
-//! not enough.
+//! Adding permissions, consents and subjects is tried first. Duties are dropped only if those
+//! changes are not enough.
 //!
 //! The search first lifts every restriction that could help. It then puts each one back if the case
 //! still has a completion. That gives a minimal repair, but perhaps not a smallest one.
 //!
 //! A smallest repair is found by implicit hitting sets. A *conflict* is a set of restrictions that
-//! by itself leaves no completion, so every repair lifts a restriction of every conflict (Reiter,
-//! "A theory of diagnosis from first principles", 1987). The search takes a smallest set that hits
-//! all conflicts known so far. Either that set is a repair, and no repair is smaller, or it reveals
-//! a new conflict and the search repeats.
+//! leaves no completion even if all others are lifted. So every repair lifts at least one
+//! restriction from each conflict (Reiter, "A theory of diagnosis from first principles", 1987).
+//! The search takes a smallest set that hits all conflicts known so far. Either that set is a
+//! repair, and no repair is smaller, or it reveals a new conflict and the search repeats.
 
 use itertools::Itertools;
 
@@ -29,9 +30,11 @@ use crate::policy::Change;
 use crate::product::Solution;
 use crate::product::judge::NameText;
 
-/// With more people than this, a repair considers only a shortlist: the users of one completion, a
-/// newcomer (an invented person), and for each task two subjects who lack few of its permissions.
-/// This also limits how many entries of [`WhatIf::released`] a repair considers.
+/// The most people, and the most entries of [`WhatIf::released`], that a repair considers in full.
+///
+/// With more people, a repair uses a shortlist: the users of one completion, a newcomer (an
+/// invented person), and for each task the two subjects who come closest to having all its
+/// permissions. With more entries, it uses only the first ones.
 const CANDIDATES: usize = 40;
 /// The most conflicts to collect while proving that no repair is smaller. Each costs several
 /// searches.
@@ -67,7 +70,7 @@ impl WhatIf<'_> {
             let lacking = self.holders.keys().filter(move |&&need| self.lacks(user, need));
             lacking.map(move |&need| Restriction::Permission(need, Some(user)))
         };
-        // Prefer to change a subject, then a newcomer, and only then an owner.
+        // Prefer to give a permission to a subject, then to a newcomer, and only then to an owner.
         let users = users
             .iter()
             .sorted_by_key(|&user| (!self.subjects.contains(user), user < self.pool.len()))
@@ -93,8 +96,8 @@ impl WhatIf<'_> {
             Ok(self.solve(subset.iter().copied(), meter)?.is_some())
         })?;
         let smaller = self.smaller_repair(&all, lifted.len(), meter);
-        // If a task is separated from itself, a smaller repair might need more newcomers than were
-        // tried.
+        // If a task is separated from itself, each run needs a different person. A smaller repair
+        // might then need more newcomers than were tried.
         let newcomers = users.iter().filter(|&&user| user >= self.pool.len()).count();
         let is_complete = is_complete
             && (self.outlook.purpose.flow.self_separated.is_empty()
@@ -107,8 +110,8 @@ impl WhatIf<'_> {
         Ok(Some(Repair { lifted, is_smallest }))
     }
 
-    /// Returns the users to whom a repair may give something. The flag is `true` if no user or
-    /// owner had to be left out.
+    /// Returns the users whom a repair may make subjects or give permissions to. The flag is `true`
+    /// if no user or owner had to be left out.
     fn candidates(&self, solution: &Solution) -> (Set, bool) {
         if self.everyone.len() <= CANDIDATES {
             let mut users = self.everyone.clone();
@@ -255,9 +258,9 @@ impl WhatIf<'_> {
         Ok(reason)
     }
 
-    /// Words a repair of a single permission more generally, as in "let anyone but bob read cv".
-    /// Returns `None` for any other repair, if there are too many people to try, or if giving the
-    /// permission to a newcomer would not work.
+    /// If the repair adds a single permission, describes everyone who could be given it, as in "let
+    /// anyone but bob read cv". Returns `None` for any other repair, if there are too many people
+    /// to try, or if giving the permission to a newcomer would not work.
     pub(super) fn generalise(
         &self,
         repair: &Repair,

@@ -2,12 +2,13 @@
 //! repairs.
 //!
 //! A *restriction* is a duty, a missing permission, a missing consent, or the fact that someone is
-//! not a subject. Lifting a restriction never removes a completion. A *cause* is a minimal set of
-//! restrictions that leaves no completion when all others are lifted. A *repair* is a set of
-//! restrictions to lift, so that the case has a completion.
+//! not a subject. Lifting a restriction never removes a completion (a way to finish the case). A
+//! *cause* is a minimal set of restrictions that leaves no completion when all others are lifted. A
+//! *repair* is a set of restrictions to lift, so that the case has a completion.
 //!
 //! A *need* is an action on an object that some task uses, and is given here by its number. A
 //! purpose *has many owners* if its `def` row lets each request of a case be for a different owner.
+//! An owner *releases* an object by consenting to its use for the purpose.
 
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -41,8 +42,9 @@ pub(super) struct Release {
     pub(super) owner: Name,
     /// The released objects, as indexes into the objects of [`WhatIf::demands`].
     pub(super) objects: Set,
-    /// The users whose permissions differ because they are related to this owner. Each comes with
-    /// the needs that they hold toward the owner. Empty unless the purpose has many owners.
+    /// The users whose permissions differ because they are related to this owner. Each user comes
+    /// with the needs that the user holds for this owner's data. Empty unless the purpose has many
+    /// owners.
     exceptions: Vec<(usize, Set)>,
 }
 
@@ -57,9 +59,9 @@ pub(super) struct WhatIf<'a> {
     node: &'a Node,
     pub(super) pool: Pool<'a>,
     past: Vec<PastRun>,
-    /// For each task, the users who may do it whatever is lifted. For an owner task, these are the
-    /// owners. For any other task, this is the subject with a blank name, if that subject may do
-    /// it.
+    /// For each task, the users who may do it no matter which restrictions are lifted. For an owner
+    /// task, these are the owners. For any other task, this is the subject with a blank name, if
+    /// that subject may do it.
     fixed: Vec<Set>,
     /// Everyone who could be made a subject, including some newcomers.
     pub(super) everyone: Set,
@@ -67,7 +69,7 @@ pub(super) struct WhatIf<'a> {
     /// themselves. Lifting a restriction for everyone lifts it for this set.
     pub(super) everyone_with_spares: Set,
     pub(super) subjects: Set,
-    /// For each need, the subjects who hold it toward some owner.
+    /// For each need, the subjects who hold it for at least one owner's data.
     pub(super) holders: UsersByNeed,
     /// For each need, the users who hold it, or would if they were subjects. The exceptions in
     /// [`WhatIf::released`] are not applied.
@@ -160,8 +162,8 @@ impl<'a> WhatIf<'a> {
         self.usual.keys().map(|&need| (need, Set::default())).collect()
     }
 
-    /// Returns the users who hold all of `needs` toward at least one of `owners`, counting the
-    /// extra permissions in `given`.
+    /// Returns the users who hold all of `needs` for the data of at least one of `owners`, counting
+    /// the extra permissions in `given`.
     fn able<'r>(
         &self,
         needs: &Set,
@@ -171,7 +173,8 @@ impl<'a> WhatIf<'a> {
         let mut usual = self.everyone_with_spares.clone();
         needs.iter().for_each(|need| usual.keep_only(&self.usual[&need].or(&given[&need])));
         let mut able = Set::default();
-        // The users who usually hold the needs, but have lost one toward every owner seen so far.
+        // The users who usually hold all the needs, but whom an exception blocks for every owner
+        // seen so far.
         let mut barred = usual.clone();
         for release in owners {
             let mut unable = Set::default();
@@ -188,7 +191,7 @@ impl<'a> WhatIf<'a> {
         able.or(&usual.minus(&barred))
     }
 
-    /// Whether the user would lack the need toward some owner, even as a subject.
+    /// Whether the user would lack the need for some owner's data, even after being made a subject.
     pub(super) fn lacks(&self, user: usize, need: usize) -> bool {
         let mut exceptions = self.released.iter().flat_map(|release| &release.exceptions);
         !self.usual[&need].contains(user)
