@@ -1,5 +1,5 @@
-//! What one thread found in its share of the cases. An audit can have millions of faults, so each
-//! is kept as a *breach*: a small record that refers to interned text.
+//! Stores what one thread of an audit found in its share of the cases. An audit can have millions
+//! of faults, so each is kept as a *breach*: a small record that refers to interned text.
 
 use foldhash::HashMap;
 
@@ -49,6 +49,7 @@ pub(crate) struct EventBreach {
     pub(super) detail: DetailId,
     pub(super) broken: BrokenId,
     pub(super) status: BreachStatus,
+    /// For `no-consent`: whether a consent was withdrawn or has ended, rather than never given.
     pub(super) withdrawn: bool,
 }
 
@@ -118,6 +119,7 @@ pub(crate) struct ThreadFindings {
     /// How many cases violate each constraint of each purpose.
     pub(super) violations: HashMap<(PurposeId, usize), usize>,
     /// Caches the description of a `workflow` or `incomplete` finding by purpose, automaton state
-    /// and letter. Most cases go wrong in the same few ways, and a description can take a search.
+    /// and letter. Most cases go wrong in the same few ways, and building a description may need a
+    /// search.
     pub(super) description_cache: HashMap<(Name, NodeId, Option<LetterId>), (DetailId, BrokenId)>,
 }

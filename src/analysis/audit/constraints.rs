@@ -1,7 +1,8 @@
 //! Finds which constraints of its workflow a case violates, by testing each constraint alone.
 //!
 //! A case gets at most one `workflow` finding, but it may violate several constraints, and the
-//! totals count each of them. Only cases that left their workflow or did not finish it are tested.
+//! totals count each of them. A case is tested only if it deviated from its workflow or did not
+//! finish it.
 
 use super::breaches::{BreachStatus, EventBreach, ThreadFindings};
 use super::replay::Replay;
@@ -23,8 +24,8 @@ pub(super) struct Trace<'t> {
 
 impl Replay<'_> {
     /// Counts the constraints that a case violates. If no finding of the case names a violated
-    /// constraint, that constraint gets an unlisted breach. Such a breach fails the constraint's
-    /// control, but adds no finding.
+    /// constraint, that constraint gets an *unlisted breach*: a record that marks the constraint's
+    /// control as failed, but adds no finding.
     pub(super) fn count_constraints(
         &self,
         trace: Trace,

@@ -24,7 +24,7 @@ use crate::store::journal::ACCOUNT;
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[non_exhaustive]
 pub struct Finding {
-    /// The event's line in its file, the first being 1.
+    /// The event's line in its file, counted from 1.
     pub line: u32,
     /// The event's file, as it was named when it was opened.
     #[serde(default)]
@@ -42,8 +42,9 @@ pub struct Finding {
     /// The file of that earlier event, if it differs from `file`.
     #[serde(default)]
     pub conflicts_in: Option<String>,
-    /// The account that the subject acted under, or blank. It is the account that a journal
-    /// recorded, or else the name in the log if that name is an alias of the subject.
+    /// The account that the subject acted under. If the log is a journal that recorded an account,
+    /// this is that account. Otherwise it is the logged name, if that name is an alias of the
+    /// subject. Otherwise it is blank.
     #[serde(default)]
     pub account: String,
     /// The id of every control that the event breaks, sorted.
@@ -56,7 +57,7 @@ pub struct Finding {
     /// blank.
     #[serde(default)]
     pub accepted: String,
-    /// For `no-consent`: a consent was withdrawn or has ended, rather than never given.
+    /// For `no-consent`: whether a consent was withdrawn or has ended, rather than never given.
     #[serde(default)]
     pub withdrawn: bool,
 }
@@ -83,7 +84,7 @@ pub struct TimelineEvent {
     pub findings: Vec<Finding>,
 }
 
-/// What an audit found. It is the same for any number of threads.
+/// The result of an audit. It is the same for any number of threads.
 ///
 /// ```
 /// use wherefore::{AuditOptions, Fault, Log, Policy};
@@ -102,8 +103,8 @@ pub struct Audit<'a> {
     notes: Vec<Notes>,
     summary: Summary,
     warnings: Vec<Diagnostic>,
-    /// The warnings that `allow` in `wherefore.toml` acknowledges: the policy's, the log's, and
-    /// then the audit's own.
+    /// The warnings that `allow` in `wherefore.toml` acknowledges: first the policy's warnings,
+    /// then the log's, and then the audit's own.
     #[cfg_attr(not(feature = "report"), allow(dead_code, reason = "only outputs list these"))]
     pub(crate) acknowledged: Vec<Diagnostic>,
 }
@@ -143,12 +144,12 @@ impl Audit<'_> {
         &self.summary
     }
 
-    /// The findings, accepted or not, by file, line and kind.
+    /// The findings, accepted or not, sorted by file, line and kind.
     pub fn findings(&self) -> impl ExactSizeIterator<Item = Finding> {
         self.found.iter().map(|found| self.finding(found))
     }
 
-    /// The findings that are not accepted, the gravest first.
+    /// The findings that are not accepted, most severe first.
     pub fn outstanding(&self) -> impl Iterator<Item = Finding> {
         let controls = &self.replay.snapshot.policy.controls;
         let rank = |broken: &[ControlId]| {
@@ -161,7 +162,7 @@ impl Audit<'_> {
             .map(|found| self.finding(found))
     }
 
-    /// The findings that are accepted, by file, line and kind.
+    /// The findings that are accepted, sorted by file, line and kind.
     pub fn accepted(&self) -> impl Iterator<Item = Finding> {
         self.with_status(BreachStatus::Accepted).map(|found| self.finding(found))
     }
@@ -226,9 +227,9 @@ impl Audit<'_> {
         })
     }
 
-    /// The audit's warnings, such as names in the log that look misspelt, fields that the policy
-    /// needs and the log lacks, exceptions that have expired or match nothing, and what a clean
-    /// audit did not test.
+    /// The audit's warnings. They cover, for example, names in the log that look misspelt, required
+    /// fields that the log lacks, and exceptions that have expired or match nothing. An audit with
+    /// no findings also warns of what it did not test.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

@@ -83,8 +83,8 @@ impl<'a> Replay<'a> {
             let is_bad = first_bad.is_some() && self.shortfall(at, act).is_some();
             let depth = if is_clean && !is_bad { Depth::LookAhead } else { Depth::ChecksOnly };
             let mut judged = judge.advance_with(&mut case, act, &values.unwrap_or_default(), depth);
-            // If the event did not advance the case, its purpose or task is wrong. That is its only
-            // fault.
+            // If the event did not advance the case, the event's purpose or task is wrong. Report
+            // only that fault, and do not add `bad-request`.
             judged.faults.add_if(Fault::BadRequest, is_bad && judged.step.is_some());
             for fault in judged.faults.iter() {
                 is_clean = false;
@@ -128,8 +128,8 @@ impl<'a> Replay<'a> {
         }
     }
 
-    /// Returns a caveat for a finding about order at the event `at`, if the finding may be due to
-    /// events that have the same time.
+    /// Returns a caveat for the `workflow` or `incomplete` finding at the event `at`, if the
+    /// finding may be due to the order of events that have the same time.
     fn tie_caveat(
         &self,
         at: u32,

@@ -1,5 +1,5 @@
-//! The last step of an audit: merges what the threads found, accepts the breaches (recorded faults)
-//! that exceptions cover, and counts the totals.
+//! The last step of an audit: merges what the threads found, marks a breach (a recorded fault) as
+//! accepted if the policy's exceptions cover it, and counts the totals.
 
 use std::collections::BTreeMap;
 

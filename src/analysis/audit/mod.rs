@@ -1,12 +1,13 @@
 //! The audit: judges a log of past events against a policy, and reports the faults as findings. A
 //! case gets at most one `workflow` finding and one `undecided` finding.
 //!
-//! A *finding* is a fault as the caller sees it. Until it is read, it is stored as a *breach*: a
-//! compact record with no text of its own.
+//! A *finding* is a fault as the caller sees it. Until the caller reads it, a finding is stored as
+//! a *breach*: a compact record with no text of its own.
 //!
 //! A case can break several constraints of its workflow, and its findings may name only some of
-//! them. The others get *unlisted* breaches, which fail their controls but never become findings.
-//! [`Violations`] is a total: the number of cases that break one constraint.
+//! them. Each other broken constraint gets an *unlisted* breach, which marks the constraint's
+//! control as failed but never becomes a finding. [`Violations`] is a total: the number of cases
+//! that break one constraint.
 //!
 //! `findings` has the entry point and the result. It calls `replay` to group the events by case,
 //! `judging` to judge the cases in parallel, `rules` to run the controls that are written as rules,

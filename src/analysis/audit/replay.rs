@@ -24,7 +24,7 @@ pub struct AuditOptions {
 }
 
 impl AuditOptions {
-    /// Treats every case as ended, so a case that has not finished its workflow is a finding.
+    /// Treats every case as ended, so a case that has not finished its workflow gets a finding.
     pub fn closed(self, closed: bool) -> Self {
         Self { closed }
     }
@@ -118,8 +118,8 @@ impl<'a> Replay<'a> {
         self.snapshot.policy.condition_values(workflow, time, |key| self.attribute(at, key))
     }
 
-    /// Says why an event fails the `[requests]` settings of `wherefore.toml`, if it does. They can
-    /// require a known owner and certain attributes.
+    /// Says why an event fails the `[requests]` settings of `wherefore.toml`, if it does. Those
+    /// settings can require a known owner and certain attributes.
     #[inline]
     pub(super) fn shortfall(&self, at: u32, act: &Act) -> Option<String> {
         let policy = self.snapshot.policy;

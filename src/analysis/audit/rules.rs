@@ -1,5 +1,6 @@
 //! Runs the controls that are written as rules over the log's events. Each event that violates such
-//! a control gets a finding of the kind `rule`, for which this file can also give a proof.
+//! a control gets a finding of the kind `rule`. This file can also give a proof of each such
+//! finding.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -76,7 +77,7 @@ impl Replay<'_> {
     }
 
     /// Runs the rules again, and returns a proof for each control that a `wanted` event violates.
-    /// `wanted` and the result's keys are indexes in the replay's order.
+    /// `wanted` and the result's keys are indexes into the events, sorted by case and time.
     pub(crate) fn proofs(&self, wanted: &[u32]) -> Result<HashMap<u32, Vec<Reason>>> {
         let (policy, mut proofs) = (self.snapshot.policy, HashMap::<_, Vec<_>>::default());
         let selection = &policy.controls.rules.violations;

@@ -18,23 +18,24 @@ pub struct Summary {
     pub faulty_cases: usize,
     /// Findings of all kinds.
     pub findings: usize,
-    /// The kinds that were found, in the order of [`Fault`].
+    /// The totals for each kind of fault that was found, in the order of [`Fault`].
     pub kinds: Vec<Tally>,
-    /// How many cases violate each constraint of each workflow, whether or not that is accepted.
+    /// How many cases violate each constraint of each workflow, including violations that are
+    /// accepted.
     pub constraints: Vec<Violations>,
-    /// Every control, the gravest first.
+    /// The result of every control, most severe first.
     #[serde(default)]
     pub controls: Vec<ControlResult>,
-    /// Findings that are accepted.
+    /// Findings that an exception in the policy accepts.
     #[serde(default)]
     pub accepted: usize,
     /// Owners whose data was used without consent, permission or a known purpose.
     #[serde(default)]
     pub affected_owners: usize,
-    /// The time of the earliest event, if any has one.
+    /// The time of the earliest event, or `None` if no event has a time.
     #[serde(default)]
     pub first: Option<Time>,
-    /// The time of the latest event, if any has one.
+    /// The time of the latest event, or `None` if no event has a time.
     #[serde(default)]
     pub last: Option<Time>,
     /// The revision of the policy that the log was audited against.
@@ -57,7 +58,7 @@ pub struct Tally {
 /// The number of cases that violate one constraint, when it is tested without the others.
 ///
 /// A case violates the constraint once no further events could satisfy it. If the audit treats
-/// cases as closed, it is enough that the case's events do not satisfy it.
+/// cases as closed, a case also violates any constraint that it has not yet satisfied.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Violations {
@@ -75,10 +76,11 @@ pub struct Violations {
 pub struct ControlResult {
     /// The control.
     pub control: Control,
-    /// The cases that the control applied to. If there are none, the audit says nothing about it.
+    /// The cases that the control applied to. If there are none, the audit says nothing about the
+    /// control.
     pub tested: usize,
     /// The cases with a breach of the control that is not accepted.
     pub failed: usize,
-    /// The cases that breach the control, but only in ways that are accepted.
+    /// The cases that breach the control, and whose breaches of it are all accepted.
     pub accepted: usize,
 }

@@ -18,12 +18,12 @@ use crate::workflow::TaskSet;
 /// cache.
 const MAX_PENDING: usize = 1024;
 
-/// The parts of a case that decide which controls it tests.
+/// The parts of a case that decide which controls apply to it.
 #[derive(PartialEq, Eq, Hash)]
 struct Signature {
     purpose: PurposeId,
     ran: TaskSet,
-    /// The tasks in a duty that ran more than once.
+    /// The tasks that ran more than once, counting only tasks that are in some duty.
     repeated: TaskSet,
 }
 
@@ -39,9 +39,9 @@ impl Signature {
     }
 }
 
-/// An index of the controls that a case of one purpose can test.
+/// Finds the controls that can apply to a case. Each purpose has its own index.
 pub(super) struct ControlIndex {
-    /// The controls that every case tests.
+    /// The controls that apply to every case.
     always: Set<ControlId>,
     /// For each task, the duties that have the task on their first side.
     duties: Vec<Vec<usize>>,

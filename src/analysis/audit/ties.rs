@@ -1,8 +1,9 @@
-//! Checks whether a finding about order is due to events that have the same time.
+//! Checks whether a `workflow` or `incomplete` finding is due to a *tie*: events of one case that
+//! have the same time.
 //!
-//! Such events are judged in the file's order, which an export may have changed. A breadth-first
-//! search runs the workflow's automaton over every order of the tied events. The finding gets a
-//! caveat if some order is allowed, or if the search cannot tell.
+//! Tied events are judged in the file's order, which may not be the order in which they happened. A
+//! breadth-first search runs the workflow's automaton over every order of the tied events. The
+//! finding gets a caveat if some order is allowed, or if the search cannot tell.
 
 use foldhash::HashSet;
 
@@ -74,8 +75,9 @@ struct TieSearch<'a> {
 }
 
 impl TieSearch<'_> {
-    /// Returns the states, other than dead ones, that some order of the tied events in `moment`
-    /// leads to from `states`. Returns `None` if there are too many orders or the budget runs out.
+    /// Starts from each of `states`, and runs the tied events in `moment` in every order. Returns
+    /// the states that are reached, except dead ones. Returns `None` if there are too many orders
+    /// or the budget runs out.
     fn after(&mut self, states: Vec<State>, moment: &[TimedTask]) -> Option<Vec<State>> {
         if moment.len() > u64::BITS as usize && !states.is_empty() {
             return None;

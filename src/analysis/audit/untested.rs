@@ -1,5 +1,5 @@
-//! Warns when a clean audit may mislead: the log is empty, the policy has nothing to test, or no
-//! case put a duty to the test.
+//! Warns when an audit with no findings may mislead: the log is empty, the policy has nothing to
+//! test, or a duty was not tested by any case.
 
 use itertools::Itertools;
 
@@ -20,8 +20,8 @@ struct Coverage {
     /// The tasks that occur in at least one case. Once `untested` is empty, no more cases are read,
     /// so some tasks may be missing.
     tasks: TaskSet,
-    /// The indexes of the duties that no case has tested. A case tests a duty if it has a task from
-    /// each side.
+    /// The indexes of the duties that no case has tested. A case tests a duty if the case has a
+    /// task from each of the duty's two sides.
     untested: Vec<usize>,
 }
 
@@ -56,14 +56,15 @@ pub(super) fn untested(replay: &Replay) -> Option<Diagnostic> {
         .any(|(purpose, coverage)| coverage.untested.len() < purpose.flow.duties.len());
     let mut duties = Vec::new();
     for (purpose, coverage) in policy.purposes.iter().zip(&coverage) {
-        // If the user gave one purpose for the whole log, the others are not expected to be tested.
+        // If the user gave one purpose for the whole log, the other purposes are not expected to be
+        // tested.
         if log.given_purpose.is_some() && coverage.tasks.is_empty() {
             continue;
         }
         for duty in coverage.untested.iter().map(|&duty| &purpose.flow.duties[duty]) {
             // It is normal for a task not to have occurred yet. So warn only if no duty was tested,
-            // or if both tasks occur but never in one case, which suggests that the case column is
-            // wrong.
+            // or if both tasks occur but never in the same case. The latter suggests that the log's
+            // case column is wrong.
             if !any_tested || duty.is_met_by(&coverage.tasks) {
                 duties.push(policy.facts.fact(duty.relation(), duty.row()).to_string());
             }
