@@ -17,11 +17,11 @@ pub(super) fn warning(snapshot: Snapshot<'_>) -> Option<Diagnostic> {
     let (policy, facts) = (snapshot.policy, &snapshot.policy.facts);
     let grants = facts.all(Relation::RoleGrant).chain(facts.patterns.of(Relation::RoleGrant));
     let mut known: Set<Name> = grants.map(|row| row.as_permission().holder).collect();
-    // With no grants at all, roles are only labels for rules.
+    // If no role has any grant, the policy uses roles only as labels for rules, so do not warn.
     known.first()?;
     known.add_all(&facts.roles_passed_over);
     known.add_all(&policy.rules.constants(facts));
-    // A rule may also reach a role through a table of the user's.
+    // A rule may also refer to a role through a user-defined relation.
     known.add_all(&facts.own.values().flat_map(|own| own.cells.iter().copied()).collect());
     let is_held = |row: &&Row| row.period.contains(snapshot.time);
     let mut rows = facts.all(Relation::HasRole).filter(is_held).collect_vec();
@@ -30,7 +30,7 @@ pub(super) fn warning(snapshot: Snapshot<'_>) -> Option<Diagnostic> {
     let hierarchy = Hierarchy::new(facts, Relation::RoleInherits, roles);
     rows.retain(|row| {
         let role = row.as_link().parent;
-        // A role that is a subject too has a warning of its own.
+        // Skip a role that also appears as a subject in `has_role`. Another warning covers that.
         !hierarchy.above(role).any(|it| known.contains(it))
             && facts.about(Relation::HasRole, role).is_empty()
     });

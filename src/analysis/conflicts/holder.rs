@@ -7,9 +7,11 @@ use crate::policy::ControlId;
 /// One subject's conflicts under one control.
 pub(super) struct Breach {
     pub(super) control: ControlId,
-    /// The pairs of separated tasks where the subject can do both. Each is one row of the review.
+    /// The pairs of separated tasks for which the subject can do both tasks. Each pair is one row
+    /// of the review.
     pub(super) pairs: Vec<PairId>,
-    /// Whether a rule derives a `conflict` for this subject and control. That adds one row.
+    /// Whether a rule derives a `conflict` for this subject and control. If so, the review has one
+    /// more row.
     pub(super) is_from_rule: bool,
     /// The indexes of the exceptions that cover the breach, sorted.
     pub(super) exceptions: Vec<usize>,

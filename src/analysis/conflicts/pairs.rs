@@ -1,5 +1,5 @@
-//! Lists the pairs of tasks that are separated. An index quickly finds the pairs where a subject
-//! can do both tasks.
+//! Lists the pairs of tasks that a separation of duty keeps apart. An index quickly finds the pairs
+//! where a subject can do both tasks.
 //!
 //! A *need* is one permission that a task requires. A *job* is the set of needs of a task, so tasks
 //! with the same job can be done by the same subjects.
@@ -43,9 +43,10 @@ pub(super) struct Pairs {
     pub(super) all: Vec<Pair>,
     /// For each job, the pairs that have the job on their first side.
     partners: Vec<Vec<Partner>>,
-    /// The jobs, grouped by their lowest-numbered need. A job is left out if no pair has it.
+    /// The jobs, grouped by their lowest-numbered need. A job is left out if no separated task has
+    /// it.
     jobs_by_first_need: Vec<Vec<JobId>>,
-    /// The job with no needs, if some pair has it.
+    /// The job with no needs, if some separated task has it.
     free_job: Option<JobId>,
 }
 
@@ -115,7 +116,8 @@ fn separated(policy: &Policy) -> Vec<Pair> {
     let members = policy.facts.all(Relation::Group).map(Row::as_member);
     let mut groups = HashMap::<Name, Vec<Name>>::default();
     members.for_each(|member| groups.entry(member.group).or_default().push(member.task));
-    // An owner task needs no permission, so it cannot be part of a conflict.
+    // An owner task (one that only the data's owner may do) needs no permission, so it cannot be
+    // part of a conflict.
     let sides = |purpose: &Purpose, name: Name| {
         let names = groups.get(&name).map_or(std::slice::from_ref(&name), Vec::as_slice);
         let side = |&name: &Name| {

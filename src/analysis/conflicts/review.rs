@@ -1,4 +1,5 @@
-//! Runs an access review and holds its result.
+//! Runs an access review, which finds the subjects who have the permissions for both sides of a
+//! separation of duty, and holds its result.
 //!
 //! Subjects are reviewed independently, in parallel, and only the ids of their conflicting pairs
 //! are kept. The text of a row is built when the row is read.
@@ -27,7 +28,7 @@ const LISTED: usize = 8;
 const BATCH: usize = 8192;
 
 /// A subject who has the permissions for two tasks that a control separates. A rule can also derive
-/// a `conflict`, which has no tasks and no `via`.
+/// a `conflict`. In that case, `task1`, `task2` and `via` are blank.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Conflict<'a> {
@@ -37,12 +38,12 @@ pub struct Conflict<'a> {
     pub control: &'a str,
     /// The control's severity, or blank.
     pub severity: &'a str,
-    /// A task of the first side.
+    /// A task from the first side of the separation.
     pub task1: &'a str,
-    /// A task of the second side.
+    /// A task from the second side of the separation.
     pub task2: &'a str,
-    /// The roles and `rcp` rows that give the permissions, joined by `;`. Those for `task1` come
-    /// first.
+    /// The roles and direct `rcp` rows that give the permissions, joined by `;`. The roles and rows
+    /// for `task1` come first.
     pub via: String,
     /// The reason for accepting the conflict, or blank if it is not accepted.
     pub accepted: &'a str,
@@ -55,7 +56,8 @@ pub struct Conflicts<'a> {
     /// The subjects with conflicts, sorted by name.
     pub(super) holders: Vec<Holder>,
     warnings: Vec<Diagnostic>,
-    /// The warnings that `allow` in `wherefore.toml` acknowledges: the policy's, then the review's.
+    /// The warnings that `allow` in `wherefore.toml` acknowledges: first the policy's warnings, and
+    /// then the review's own.
     pub(crate) acknowledged: Vec<Diagnostic>,
 }
 
@@ -63,8 +65,9 @@ impl<'a> Snapshot<'a> {
     /// Finds the subjects who have the permissions for both sides of a `sod` row whose two names
     /// differ, and the subjects for whom a rule derives a `conflict`.
     ///
-    /// A grant counts even if it needs a relationship. A prohibition that needs a relationship is
-    /// ignored, and so are consents. For a policy with no workflows, see
+    /// A grant counts even if it requires a relationship with the owner. A prohibition that
+    /// requires a relationship is ignored. Consents are ignored too. For a policy with no
+    /// workflows, see
     /// [`PolicyBuilder::for_access_review`](crate::PolicyBuilder::for_access_review).
     pub fn conflicts(self) -> Result<Conflicts<'a>> {
         let pairs = Pairs::new(self.policy);
@@ -187,7 +190,8 @@ impl<'a> Conflicts<'a> {
         self.snapshot.time
     }
 
-    /// The review's warnings, which say why its result may mislead. The policy's are not included.
+    /// The review's warnings, which say why its result may mislead. The policy's warnings are not
+    /// included.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

@@ -27,13 +27,14 @@ pub struct ControlConflicts<'a> {
     pub accepted: usize,
 }
 
-/// One role's part in the conflicts.
+/// The conflicts that one role contributes to.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct RoleConflicts<'a> {
     /// The role.
     pub role: &'a str,
-    /// The number of conflicts that are not accepted and have the role in their `via`.
+    /// The number of conflicts that are not accepted and that list the role in
+    /// [`Conflict::via`](super::Conflict::via).
     pub conflicts: usize,
     /// The number of subjects who have those conflicts.
     pub subjects: usize,
@@ -44,7 +45,7 @@ pub struct RoleConflicts<'a> {
 type ByRole<'a> = HashMap<Name, RoleConflicts<'a>>;
 
 impl<'a> Conflicts<'a> {
-    /// Every control that was reviewed: the gravest first, and then in order of id.
+    /// Every control that was reviewed: most severe first, and then in order of id.
     pub fn controls(&self) -> Vec<ControlConflicts<'a>> {
         let controls = &self.snapshot.policy.controls;
         let untouched = |control| ControlConflicts { control, failed: 0, accepted: 0 };

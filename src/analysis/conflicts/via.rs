@@ -1,5 +1,5 @@
-//! Builds a conflict's `via`: the roles and `rcp` rows that give a subject the permissions for a
-//! pair of tasks. Each such role or row is a [`Supply`].
+//! Builds a conflict's `via`: the roles and direct permissions (`rcp` rows) that give a subject the
+//! permissions for a pair of tasks. Each such role or row is a [`Supply`].
 
 use std::borrow::Cow;
 
@@ -18,7 +18,8 @@ pub(super) struct Via<'a> {
     snapshot: Snapshot<'a>,
     pairs: &'a Pairs,
     supplies: Vec<Supply<'a>>,
-    /// For each job, the indexes of the supplies that give any of the job's needs.
+    /// For each job (the set of permissions that a task needs), the indexes of the supplies that
+    /// give any of those permissions.
     by_job: HashMap<JobId, Set>,
     /// The description of each supply, filled in on first use.
     words: Vec<Option<Cow<'a, str>>>,
@@ -40,7 +41,7 @@ impl<'a> Via<'a> {
         })
     }
 
-    /// Returns the roles that give any permission that either task needs, each role once.
+    /// Returns the distinct roles that give a permission that either task needs.
     pub(super) fn roles(&mut self, pair: &Pair) -> impl Iterator<Item = Name> {
         let mut helping = self.of_job(pair.sides[0].job).clone();
         helping.add_all(self.of_job(pair.sides[1].job));
