@@ -9,7 +9,7 @@ use crate::input::profile::ColumnProfile;
 /// The most values that are shown for a column under `unsure`.
 const SHOWN_VALUES: usize = 8;
 
-/// The guess of where one field is, and the reason for the guess.
+/// A guess at which columns hold one field, and the reason for the guess.
 #[derive(Clone)]
 pub(super) struct FieldGuess<'s> {
     pub(super) field: &'static str,
@@ -106,7 +106,7 @@ impl<'s> DraftEntry<'s> {
         self.choice(field).map(|choice| choice.values().collect()).unwrap_or_default()
     }
 
-    /// Whether a field or a filter takes the column.
+    /// Whether a field or a filter reads the column.
     pub(super) fn reads(&self, column: &ColumnProfile) -> bool {
         let fields = self.choices.iter().flat_map(|choice| &choice.columns);
         fields.chain(self.filters.iter().map(|it| &it.column)).any(|it| it.header == column.header)

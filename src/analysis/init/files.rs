@@ -1,4 +1,5 @@
-//! Builds the starting CSV files of a policy folder, and writes files without overwriting any.
+//! Builds the initial CSV files of a policy folder, and writes files without overwriting existing
+//! ones.
 
 use std::collections::BTreeMap;
 use std::fs::{self, OpenOptions};
@@ -17,7 +18,7 @@ use crate::workflow::TaskResources;
 pub(super) struct Tables(BTreeMap<Relation, IndexSet<Vec<String>>>);
 
 impl Tables {
-    /// Makes sure that the file is written, if only with its header.
+    /// Makes sure that the relation's file is written, even if it has no rows.
     pub(super) fn start(&mut self, relation: Relation) {
         self.0.entry(relation).or_default();
     }
@@ -29,8 +30,9 @@ impl Tables {
     /// Adds the rows for one task of a diagram. If the task is in a lane, the lane becomes a role
     /// that may `do` the task and use its data.
     ///
-    /// It also adds a consent from every owner. Data objects get none if `has_consents` says that
-    /// an export lists the real ones.
+    /// It also adds a consent from every owner for each object that the task uses. If
+    /// `has_consents` is true, an export lists the real consents, so no consent is added for the
+    /// diagram's data objects.
     pub(super) fn add_part(&mut self, workflow: &str, part: &TaskResources, has_consents: bool) {
         let own = part.lane.iter().map(|_| ("do", &part.task));
         let reads = part.reads.iter().map(|object| ("read", object));

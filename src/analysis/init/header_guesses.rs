@@ -1,5 +1,6 @@
-//! Interprets headers for `init`: whether a header is known at all, and which step (a task with its
-//! own columns, such as `Approved by` and `Approved on`) it is about.
+//! Interprets column headers for `init`: whether a header is known at all, and which step the
+//! header is about. A *step* is a task with its own columns, such as `Approved by` and
+//! `Approved on`.
 //!
 //! The word lists are in [`crate::input::headers`].
 

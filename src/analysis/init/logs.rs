@@ -1,8 +1,8 @@
-//! Drafts the `[[log]]` entries for a file.
+//! Drafts the `[[log]]` entries of `wherefore.toml` for one exported file.
 //!
 //! A list of events, with one event in each row, gets one entry. A wide table has one case in each
-//! row, with columns like `Approved by` and `Approved on` for each step. It gets an entry for each
-//! step.
+//! row, with columns like `Approved by` and `Approved on` for each step. A wide table gets one
+//! entry for each step.
 
 use itertools::Itertools;
 
@@ -218,8 +218,8 @@ fn skip_blanks(entry: &mut DraftEntry<'_>, fields: &[&str]) {
         };
         let mut values =
             column.values().filter(|v| *field == "time" && is_zero_date(v)).collect_vec();
-        // Always skip a blank subject: even if every row of this wide table has the step, a row of
-        // the next export may not.
+        // In a wide table, a blank subject means that the step was not done. Always skip it: even
+        // if this export has no such row, the next export may.
         if column.blanks > 0 || *field == "subject" {
             values.push("");
         }

@@ -2,7 +2,7 @@
 //!
 //! Each export is sampled (`sample`), and then drafted as a `[[source]]` (`sources`) or as
 //! `[[log]]` entries (`logs`). The drafts are written to `wherefore.toml`, with a reason for each
-//! guess, beside starting CSV files (`files`).
+//! guess. The policy's initial CSV files are written to the same folder (`files`).
 
 mod entry;
 mod files;
@@ -48,7 +48,7 @@ const WORKFLOW: &str = "process";
 pub struct Starter {
     /// What each file holds.
     pub files: Vec<Outline>,
-    /// The files that were taken for logs.
+    /// The files that were recognised as logs.
     pub logs: Vec<String>,
     /// The files that were written.
     pub written: Vec<String>,
@@ -81,8 +81,8 @@ impl Export<'_> {
 }
 
 impl Starter {
-    /// Looks at `files`, and writes `wherefore.toml` and the starting files into `folder`. It marks
-    /// each guess, invents no duty, and overwrites nothing.
+    /// Looks at `files`, and writes `wherefore.toml` and the policy's initial files into `folder`.
+    /// It marks each guess, invents no duty, and overwrites nothing.
     pub fn write(folder: impl AsRef<Path>, files: &[impl AsRef<Path>]) -> Result<Self> {
         let mut starter = Self { folder: folder.as_ref().to_owned(), ..Self::default() };
         let (mut diagrams, mut samples) = (Vec::new(), Vec::new());
@@ -143,7 +143,8 @@ impl Starter {
         builder.open_world(&Log::read_all(sources, &options)?).build().map(drop)
     }
 
-    /// Writes a file unless it exists, records which happened, and returns whether it was written.
+    /// Writes a file unless it exists, and lists it under `written` or `kept`. Returns whether it
+    /// was written.
     fn create(&mut self, name: &str, text: &str) -> Result<bool> {
         let path = self.folder.join(name);
         let is_new = files::create(&path, text)?;
@@ -165,8 +166,8 @@ impl Starter {
         drawn.or_else(|| ["cont.csv", "sod.csv", "bod.csv"].iter().find_map(listed))
     }
 
-    /// Returns the rows of the starting CSV files. It also gives a workflow to each entry that
-    /// needs one, and fills in `next`.
+    /// Returns the rows of the policy's initial CSV files. It also gives a workflow to each entry
+    /// that needs one, and fills in `next`.
     fn tables(&mut self, exports: &mut [Export<'_>], diagrams: &[Diagram]) -> Tables {
         let entries = || exports.iter().flat_map(|export| &export.entries);
         let has =
@@ -294,8 +295,9 @@ fn nothing_known(exports: &[Export<'_>]) -> Error {
         .help(format!("say which column is which in {CONFIG_FILE}"))
 }
 
-/// Adds the option `lower` to the subject fields if the files spell one person in two ways, and the
-/// option `number` to the case fields if they spell one case in two ways.
+/// Adds the option `lower` to the subject fields if the files spell one person in two ways, such as
+/// `Ann` and `ann`. Adds the option `number` to the case fields if the files spell one case in two
+/// ways, such as `007` and `7`.
 fn unify_spellings(exports: &mut [Export<'_>]) {
     let has_two_spellings = |choices: &[&mut FieldGuess<'_>], plain: fn(&str) -> String| {
         let names =

@@ -14,7 +14,7 @@ use crate::base::time::Time;
 pub struct Outline {
     /// The file, as it was given.
     pub file: String,
-    /// What the file was taken for, in words.
+    /// The kind of file that `init` recognised, in words, such as "a log".
     pub kind: String,
     /// The number of rows in the file.
     pub rows: usize,
@@ -22,8 +22,8 @@ pub struct Outline {
     pub sampled: usize,
     /// The file's headers.
     pub columns: Vec<String>,
-    /// How the file is to be read. Each item is a field or filter, its value in TOML, and the
-    /// reason.
+    /// How the file is to be read. Each item has three parts: the name of a field or filter, its
+    /// value in TOML, and the reason for that value.
     pub fields: Vec<[String; 3]>,
     /// The tasks in the sampled rows, or in a diagram.
     pub tasks: Vec<String>,

@@ -1,7 +1,10 @@
-//! Accounts for the columns and statuses that a draft has not used, as `exhaustive` asks.
+//! Completes the `wherefore.toml` entries that `init` drafts, so that they pass
+//! `exhaustive = true`. That setting requires every column of a file to be listed, and every value
+//! of a `keep` column to be either kept or skipped.
 //!
-//! A column goes under `unsure` if it could change what a row means. That is judged mostly by its
-//! values, since its header may be in any language.
+//! A *status column* says whether a row counts, with values such as `Active` and `Revoked`. An
+//! unused column goes under `unsure` if it could change what a row means, as a status column does.
+//! The column's values matter more than its header, since the header may be in any language.
 
 use itertools::Itertools;
 
@@ -14,12 +17,14 @@ use crate::input::profile::ColumnProfile;
 use crate::input::words::{Polarity, RowKind, Word};
 use crate::input::{Field, FieldKind, headers};
 
-/// The most different cells that a status has.
+/// The most distinct values that a status column is expected to have, counting blank as a value.
 const STATUSES: usize = 8;
-/// A column with no more different cells than this may be a status even if they do not repeat.
+/// A column with at most this many distinct values may be a status column, even if its values do
+/// not repeat.
 const FEW: usize = 3;
 
-/// Adds the rest to the first of a file's entries, which then speaks for all of them.
+/// Lists each unused column under `ignore`, `unsure` or `keep`. The columns are added only to the
+/// file's first entry, because `exhaustive` accepts a column that any entry of the file lists.
 pub(super) fn account_for<'s>(sample: &'s Sample, entries: &mut [DraftEntry<'s>]) {
     entries.iter_mut().for_each(|entry| list_usual_fields(sample, entry));
     let is_used = |column: &&ColumnProfile| entries.iter().any(|entry| entry.reads(column));
@@ -48,12 +53,13 @@ pub(super) fn account_for<'s>(sample: &'s Sample, entries: &mut [DraftEntry<'s>]
     }
 }
 
-/// Returns a column's different cells, the blank included.
+/// Returns a column's distinct values, including `""` if any cell is blank.
 fn cells(column: &ColumnProfile) -> impl Iterator<Item = &str> {
     column.values().chain((column.blanks > 0).then_some(""))
 }
 
-/// Lists the optional fields that would be found by their usual headers.
+/// Adds each field that the entry lacks, if an unread column has a usual header for that field.
+/// `exhaustive` requires even those columns to be listed.
 fn list_usual_fields<'s>(sample: &'s Sample, entry: &mut DraftEntry<'s>) {
     let mut fields = FIELDS.to_vec();
     if let Some(relation) = entry.relation.and_then(Relation::named) {
@@ -71,6 +77,7 @@ fn list_usual_fields<'s>(sample: &'s Sample, entry: &mut DraftEntry<'s>) {
     }
 }
 
+/// For each `keep` filter, adds a `skip` filter with the column's other values.
 fn skip_what_is_not_kept(entry: &mut DraftEntry<'_>) {
     let kept = entry.filters.iter().filter(|filter| filter.keeps);
     let skips = kept.filter_map(|DraftFilter { column, values: kept, .. }| {
@@ -81,7 +88,8 @@ fn skip_what_is_not_kept(entry: &mut DraftEntry<'_>) {
     entry.filters.extend(skips.collect_vec());
 }
 
-/// Whether a column with one value, such as `Active`, could mark dead rows in a later export.
+/// Whether a column that has only one value, such as `Active`, looks like a status column. In a
+/// later export, another value could mark rows that must not count.
 fn is_steady_status(column: &ColumnProfile, kind: RowKind) -> bool {
     let polarity = Polarity::suggested(&column.header, kind);
     match cells(column).next() {
@@ -96,6 +104,7 @@ fn is_steady_status(column: &ColumnProfile, kind: RowKind) -> bool {
     }
 }
 
+/// Whether an unused column with several values could change what a row means.
 fn may_matter(
     sample: &Sample,
     entry: &DraftEntry<'_>,
@@ -111,7 +120,8 @@ fn may_matter(
     } else if column.shape.is_some() || is_amount || count > STATUSES {
         return false;
     }
-    // A column that never changes within a case describes the case, and not whether a step counts.
+    // A column that never changes within a case describes the whole case. It is unlikely to say
+    // whether one event counts.
     let describes_case = entry.column("case").is_some_and(|case| {
         let cases = profile.combinations(&[case]);
         cases < profile.sampled_rows && profile.combinations(&[case, column]) == cases

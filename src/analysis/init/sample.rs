@@ -1,4 +1,5 @@
-//! Reads a file whose columns are not known yet, and profiles all of them for `init`.
+//! Reads a file whose columns are not known yet, and collects a profile of each column's values for
+//! `init`.
 
 use std::path::Path;
 
@@ -10,7 +11,7 @@ use crate::input::Source;
 use crate::input::formats::{self, Fit, Fitter, Layout, Need, Wanted};
 use crate::input::profile::{ColumnProfile, Profile};
 
-/// A line with this many known column names is taken for the header line.
+/// A line with this many known column names is treated as the header line.
 const KNOWN_HEADERS: usize = 3;
 
 pub(super) struct Sample {
@@ -55,8 +56,8 @@ impl Sample {
         columns.iter().filter(move |column| column.blanks < *rows || *rows == 0)
     }
 
-    /// Returns the filled column whose header comes first in `keys`, a space-separated list from
-    /// [`crate::input::headers`].
+    /// Returns the column whose header comes first in `keys`, a space-separated list from
+    /// [`crate::input::headers`]. Only the [`filled`](Self::filled) columns are considered.
     pub(super) fn named(&self, keys: &str) -> Option<&ColumnProfile> {
         keys.split_whitespace().find_map(|key| self.filled().find(|column| column.key == key))
     }

@@ -1,4 +1,5 @@
-//! Drafts the `[[source]]` of an export of permissions, roles, consents, duties or a hierarchy.
+//! Drafts the `[[source]]` entry of `wherefore.toml` for an exported file of permissions, roles,
+//! consents, duties or a hierarchy.
 
 use itertools::Itertools;
 
@@ -41,8 +42,9 @@ pub(super) fn draft(sample: &Sample) -> Option<DraftEntry<'_>> {
     Some(entry)
 }
 
-/// Returns the opposite of `relation` if the file's name suggests it, and otherwise `relation`.
-/// Opposites such as `sod` and `bod` have the same columns, so headers cannot tell them apart.
+/// Returns the opposite of `relation` if the file's name suggests the opposite, and otherwise
+/// `relation`. Opposites such as `sod` and `bod` have the same columns, so headers cannot tell them
+/// apart.
 fn by_file_name(sample: &Sample, relation: Relation) -> Relation {
     let says = |words| headers::has_word(&sample.stem, words);
     match relation {

@@ -1,4 +1,5 @@
-//! Drafts a time field from a column of dates: finds its time-of-day column and its format.
+//! Drafts a time field for `init` from a column of dates. It guesses the format of the dates, and
+//! finds the column that holds the time of day, if there is one.
 
 use itertools::Itertools;
 
@@ -11,7 +12,8 @@ use crate::input::headers;
 use crate::input::profile::ColumnProfile;
 use crate::input::times::{TimeParser, TimeShape, TimeStyle};
 
-/// The formats to try if the values cannot be read without one, each with the comment to write.
+/// The formats to try if the dates cannot be read without an explicit format. Each comes with the
+/// comment to write in `wherefore.toml`.
 const FORMATS: [(&str, &str); 6] = [
     ("day-first", "the day is first, though no date shows it: else write month-first"),
     ("month-first", "the month is first"),
