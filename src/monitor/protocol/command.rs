@@ -1,7 +1,7 @@
 //! The commands that a monitor accepts, and how each is read from and written as a JSON object.
 //!
-//! A field that is unknown or repeated is refused: a misspelt `op` must not turn a dry run into a
-//! grant.
+//! A field that is unknown or repeated is refused: `op` defaults to `decide`, so ignoring a
+//! misspelt `op` key would turn a dry run into a real grant.
 
 use std::collections::BTreeMap;
 
@@ -31,7 +31,7 @@ pub enum Command {
     TasksFor(Situation, String),
     /// List the subjects who could take this task.
     SubjectsFor(Situation, String),
-    /// Say how this case stands.
+    /// Report the status of this case.
     Status(String),
     /// Forget this case.
     Close(String),
@@ -43,14 +43,15 @@ pub enum Command {
     Compact,
     /// List the open cases.
     Cases,
-    /// List the live changes: the rows added or removed by `Change` commands that are still in
+    /// List the rows that `Change` commands have added or removed, if those changes are still in
     /// force.
     Changes,
     /// Answer a query.
     Query(QueryFields),
     /// Explain an open case, a subject's authorization for a task, or a purpose.
     Explain(ExplainFields),
-    /// Like `Reload`, but as a dry run, or only if the result has a given revision.
+    /// Like `Reload`, with options: make it a dry run, or reload only if the new policy has a given
+    /// revision.
     ReloadWithOptions(ReloadOptions),
 }
 
@@ -58,7 +59,7 @@ pub enum Command {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Message {
-    /// The line's `id`, to be sent back even if the rest is wrong.
+    /// The line's `id`. It is sent back in the reply even if the rest of the line is invalid.
     pub id: Option<Value>,
     /// The line's command, or the reason why it could not be read.
     pub command: Result<Command>,
@@ -75,7 +76,8 @@ impl Message {
         }
     }
 
-    /// Like [`Message::parse`], for a line that has already been read as a [`Distinct`].
+    /// Like [`Message::parse`], for a line that has already been parsed and checked for repeated
+    /// keys (see [`Distinct`]).
     pub(crate) fn of_fields(mut fields: Object, default_purpose: Option<&str>) -> Self {
         let id = fields.remove("id");
         Self { id, command: interpret(fields, default_purpose) }
@@ -148,7 +150,7 @@ fn read<T: DeserializeOwned>(fields: Object) -> Result<T> {
 }
 
 fn interpret(mut fields: Object, default_purpose: Option<&str>) -> Result<Command> {
-    // Callers often send names, such as a case's, as integers. Convert those to strings.
+    // Callers often send a name as an integer, as in `"case": 7`. Convert integers to strings.
     for value in fields.values_mut() {
         if value.is_i64() || value.is_u64() {
             *value = value.to_string().into();

@@ -1,4 +1,5 @@
-//! Carries a command out. An error becomes a reply too, so each command gets exactly one reply.
+//! Executes one protocol command on a monitor. An error becomes a reply too, so each command gets
+//! exactly one reply.
 
 use super::command::Command;
 use super::questions;

@@ -1,4 +1,4 @@
-//! What a monitor replies, and its form as one JSON object.
+//! A monitor's replies, and how each is written as a JSON object.
 //!
 //! The reply to a failed command has every field of a denial, so a caller who reads only `decision`
 //! is safe.
@@ -35,7 +35,7 @@ pub enum Reply {
         /// The answer that the request would get.
         decision: Decision,
     },
-    /// What a subject could do.
+    /// The tasks that a subject could do.
     #[non_exhaustive]
     Tasks {
         /// The case that was asked about.
@@ -43,7 +43,7 @@ pub enum Reply {
         /// The tasks.
         worklist: Worklist,
     },
-    /// Who could do a task.
+    /// The subjects who could do a task.
     #[non_exhaustive]
     Subjects {
         /// The case that was asked about.
@@ -51,7 +51,7 @@ pub enum Reply {
         /// The subjects.
         worklist: Worklist,
     },
-    /// How a case stands.
+    /// The status of a case.
     #[non_exhaustive]
     Status {
         /// The case that was asked about.
@@ -59,7 +59,7 @@ pub enum Reply {
         /// `None` if the case is not open.
         status: Option<Status>,
     },
-    /// How a case stood when it was closed.
+    /// The status that a case had when it was closed.
     #[non_exhaustive]
     Closed {
         /// The case that was to be closed.
