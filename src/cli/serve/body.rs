@@ -1,4 +1,4 @@
-//! Reads the body of a request, within limits on its size and time.
+//! Reads the body of a request, with limits on its size and on how long it takes to arrive.
 
 use std::time::Duration;
 

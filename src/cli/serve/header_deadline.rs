@@ -1,7 +1,7 @@
 //! Limits the time from a request's first byte to the end of its headers.
 //!
 //! hyper's header timeout cannot do this, because it also counts the time that a connection is
-//! idle. An idle connection must be allowed far longer.
+//! idle. The limit on idle time must be far longer than the limit on headers.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -19,7 +19,7 @@ const IDLE: u8 = 0;
 const READING_HEADERS: u8 = 1;
 const ANSWERING: u8 = 2;
 
-/// How far a connection is with its current request.
+/// The state of a connection: `IDLE`, `READING_HEADERS` or `ANSWERING`.
 #[derive(Default)]
 pub(super) struct Stage(AtomicU8);
 
@@ -37,7 +37,8 @@ impl Stage {
 pub(super) struct HeaderDeadline {
     stream: TcpStream,
     stage: Arc<Stage>,
-    /// Set only when the headers keep the service waiting, so that most requests need no timer.
+    /// The deadline for the headers. It is set only when a read of the headers has to wait, so that
+    /// most requests need no timer.
     timer: Option<Pin<Box<Sleep>>>,
 }
 

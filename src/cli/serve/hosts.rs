@@ -1,7 +1,7 @@
 //! Checks `Host` and `Origin`, for a service that has no token for callers.
 //!
-//! Listening on loopback does not keep web pages out: a page can point its own name at 127.0.0.1,
-//! which is known as DNS rebinding. The browser then sends that name in these headers.
+//! Listening on loopback does not keep web pages out: a page can point its own domain name at
+//! 127.0.0.1, which is known as DNS rebinding. The browser then sends that name in these headers.
 
 use std::net::IpAddr;
 
@@ -12,8 +12,8 @@ use super::public_url::PublicUrl;
 use super::refusal::{Refusal, Result};
 
 pub(super) struct Hosts {
-    /// The name given to `--listen`. It stands for loopback, since a service with no token may
-    /// listen nowhere else.
+    /// The host name given to `--listen`. It counts as a loopback name, since a service with no
+    /// token may listen nowhere else.
     listening: String,
     public: Option<PublicUrl>,
 }
@@ -29,7 +29,7 @@ impl Hosts {
             (Some(host), None) => host.to_str().unwrap_or_default(),
             _ => "",
         };
-        // A request may also name a host in its first line.
+        // The request line may also name a host, as in `GET http://host/path`.
         let is_target_known = uri.authority().is_none_or(|target| self.is_known(target.as_str()));
         if !self.is_known(host) || !is_target_known {
             let message =

@@ -1,7 +1,7 @@
-//! A request's JSON, which borrows its text from the body.
+//! Parses a request's body into a JSON tree whose strings borrow from the body.
 //!
-//! A repeated key is refused, since a gateway in front of the service may have checked one of its
-//! values while the service would use the other.
+//! A repeated key is refused, since a gateway in front of the service may have checked one of the
+//! key's values, while the service would use the other.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -17,7 +17,8 @@ use crate::monitor::protocol::Distinct;
 
 /// How deep objects and arrays may nest.
 const DEEPEST: usize = 32;
-/// Up to this many members, a scan is faster than a binary search: most keys differ in length.
+/// In an object with at most this many members, a linear scan is faster than a binary search. Most
+/// keys differ in length, so a test for equality fails at once.
 const FEW_MEMBERS: usize = 8;
 
 #[derive(Clone)]
@@ -85,7 +86,7 @@ impl<'a> Json<'a> {
         }
     }
 
-    /// Returns the value as JSON text, with its keys in order.
+    /// Returns the value as JSON text, with its keys sorted.
     pub(super) fn to_text(&self) -> Result<String> {
         serde_json::to_string(self).map_err(Refusal::bad)
     }
@@ -135,7 +136,8 @@ fn too_deep() -> String {
     format!("it nests more than {DEEPEST} deep")
 }
 
-/// Checking the whole body at once is faster than letting the parser check each string.
+/// Checks that the body is UTF-8. Checking the whole body at once is faster than letting the parser
+/// check each string.
 fn as_utf8(body: &[u8]) -> Result<&str> {
     str::from_utf8(body).map_err(unreadable)
 }

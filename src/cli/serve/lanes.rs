@@ -1,7 +1,8 @@
-//! Limits on blocking work, which runs apart from the threads that serve connections.
+//! Limits the number of threads that do blocking work. These threads are separate from the threads
+//! that serve connections.
 //!
 //! Each kind of work has a *lane*, with its own quota of threads. This is a bulkhead: a flood of
-//! one kind cannot take the threads of another.
+//! one kind of work cannot take the threads of another kind.
 
 use std::num::NonZero;
 use std::sync::Arc;
@@ -12,8 +13,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::refusal::{Refusal, Result};
 
-/// This quota is large because most decision threads only wait: for the journal, for their case's
-/// lock, or in a throttled search. A quick decision must still find a free thread.
+/// The quota of [`Lane::Decision`]. It is large because most decision threads only wait: for the
+/// journal, for their case's lock, or in a throttled search. A quick decision must still find a
+/// free thread.
 const DECISION_THREADS: usize = 2048;
 const ADMINISTRATION_THREADS: usize = 16;
 /// How long work waits for a thread before it is turned away.
@@ -48,7 +50,7 @@ impl Lanes {
         )
     }
 
-    /// Waits for a free thread of `lane`, or refuses the request if none comes in time.
+    /// Waits for a free thread of `lane`, or refuses the request if no thread becomes free in time.
     pub(super) async fn acquire(&self, lane: Lane) -> Result<OwnedSemaphorePermit> {
         let free = Arc::clone(&self.0[lane as usize]);
         let Ok(Ok(permit)) = tokio::time::timeout(QUEUE_TIMEOUT, free.acquire_owned()).await else {

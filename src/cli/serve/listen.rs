@@ -33,7 +33,7 @@ const MAX_HEADER_BYTES: usize = 64 << 10;
 /// for Caddy). If the service closed the connection first, a request that the proxy was just
 /// sending would be lost.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(180);
-/// How long a stop waits for replies to be delivered.
+/// How long a shutdown waits for replies to be delivered.
 const GRACE: Duration = Duration::from_secs(90);
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -60,8 +60,8 @@ pub(super) async fn serve(listener: TcpListener, service: Arc<Service>, stop: im
         }
     };
     let mut http = http1::Builder::new();
-    // This timer also runs while a connection is idle, so it is long. `HeaderDeadline` sets a
-    // shorter limit on the headers alone.
+    // hyper's header timeout also runs while a connection is idle, so it must be long.
+    // `HeaderDeadline` sets a shorter limit on the headers alone.
     http.timer(TokioTimer::new()).header_read_timeout(IDLE_TIMEOUT);
     http.max_buf_size(MAX_HEADER_BYTES).half_close(true);
 
@@ -77,7 +77,7 @@ pub(super) async fn serve(listener: TcpListener, service: Arc<Service>, stop: im
             None => break,
             Some(Ok((stream, _))) => stream,
             Some(Err(cause)) => {
-                // The usual cause is too many open files, so wait for some to close.
+                // The usual cause is too many open files, so wait for some connections to close.
                 warn(Code::ConnectionFailed, format!("cannot take a connection: {cause}"));
                 tokio::time::sleep(Duration::from_millis(200)).await;
                 continue;
@@ -92,7 +92,7 @@ pub(super) async fn serve(listener: TcpListener, service: Arc<Service>, stop: im
         let connection = http.serve_connection(stream, answer);
         let connection = connections.watch(connection);
         tokio::spawn(async move {
-            // A connection that breaks concerns only its client.
+            // Ignore the error: a broken connection affects only its own client.
             let _ = connection.await;
             drop(permit);
         });

@@ -1,4 +1,5 @@
-//! Counters, in Prometheus's text format. No label comes from a request.
+//! Keeps the counters for `/metrics`, and writes them in Prometheus's text format. Every label is
+//! fixed: none is taken from a request.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -6,7 +7,7 @@ use std::time::Duration;
 use crate::{Decision, Verdict};
 use axum::http::StatusCode;
 
-/// The upper bounds of the histogram of durations, in seconds.
+/// The upper bound of each bucket in the histogram of response times, in seconds.
 const BOUNDS: [f64; 9] = [0.0001, 0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, f64::INFINITY];
 
 #[derive(Clone, Copy)]

@@ -1,8 +1,9 @@
-//! `wherefore serve`: a monitor over HTTP, in its own protocol and in AuthZEN's.
+//! `wherefore serve`: serves a monitor over HTTP, with both the monitor's own protocol and the
+//! OpenID AuthZEN API.
 //!
 //! [`listen`] accepts connections, [`routes`] checks and dispatches each request, and [`ops`] or
-//! [`authzen`] answers it. Work that may search, or wait for the journal, runs in one of the
-//! [`lanes`].
+//! [`authzen`] answers it. Work that may search, or wait for the journal, runs on separate threads,
+//! within the quotas that [`lanes`] sets.
 
 mod authzen;
 mod body;
@@ -40,7 +41,8 @@ use tokens::{TokenArgs, Tokens};
 
 /// The default time limit on one request's search.
 const SEARCH_TIMEOUT: Duration = Duration::from_secs(1);
-/// The least time that a load, a reload or a change gets for its workflows and rules.
+/// The time limit on processing workflows and rules during a load, a reload or a change. If the
+/// search timeout is longer, it applies instead.
 const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
@@ -70,11 +72,12 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         .enable_all()
         .build()?;
     let _in_runtime = runtime.enter();
-    // Catch SIGHUP before loading the policy, or one during a long load would end the process.
+    // Install the SIGHUP handler before loading the policy. Otherwise a SIGHUP during a long load
+    // would end the process.
     let hangups = signals::Hangups::new()?;
 
     let search_timeout = session.timeout().unwrap_or(SEARCH_TIMEOUT);
-    // One thread for each search leaves the other cores to other requests.
+    // Each search uses only one thread, so that the other cores stay free for other requests.
     let budget = Budget::default().threads(1).giving_way().timeout(search_timeout);
     let budget = budget.load_timeout(LOAD_TIMEOUT.max(search_timeout));
     let monitor = args.monitor.open(session, &args.policy, budget)?;

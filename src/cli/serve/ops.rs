@@ -1,4 +1,5 @@
-//! `POST /v1/OP`: the monitor's own protocol. Every failure has the form of a denial.
+//! Handles `POST /v1/OP`, where `OP` is an operation of the monitor's own protocol, such as
+//! `decide`. Every error is sent as JSON with the fields of a denial.
 
 use std::sync::Arc;
 
@@ -63,7 +64,7 @@ pub(super) async fn answer(State(service): State<Arc<Service>>, request: Request
     answered.unwrap_or_else(denial)
 }
 
-/// Returns a refusal in the form of a denial.
+/// Converts an HTTP error to a JSON response that has the fields of a denial.
 pub(super) fn denial(refusal: Refusal) -> Response {
     Answer::refused(refusal, None).response()
 }

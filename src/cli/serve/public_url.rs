@@ -1,4 +1,4 @@
-//! The value of `--public-url`.
+//! Parses `--public-url`: the URL at which callers reach the service.
 
 use std::str::FromStr;
 
@@ -6,12 +6,13 @@ use axum::http::Uri;
 
 #[derive(Clone)]
 pub(super) struct PublicUrl {
-    /// The URL as it was given, less any final slash.
+    /// The URL as it was given, without any trailing slash.
     pub(super) text: String,
     pub(super) host: String,
-    /// The origin as a browser writes it, which is without a default port.
+    /// The origin as a browser writes it: the scheme, the host, and the port unless it is the
+    /// default.
     pub(super) origin: String,
-    /// The path, less any final slash.
+    /// The path, without any trailing slash.
     pub(super) path: String,
 }
 

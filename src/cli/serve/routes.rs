@@ -49,7 +49,8 @@ fn no_route() -> Refusal {
     Refusal::new(StatusCode::NOT_FOUND, "no such route; see /openapi.json")
 }
 
-/// Returns the response that turns a request away before any route sees it, if there is one.
+/// Checks a request's `Host` and `Origin` before routing, unless callers need a token. Returns the
+/// error response if the check fails.
 pub(super) fn turn_away<B>(service: &Service, request: &Request<B>) -> Option<Response> {
     if service.tokens.is_required() {
         return None;
@@ -79,7 +80,8 @@ async fn evaluations(State(service): Shared, request: Request) -> Result<Respons
 }
 
 async fn metadata(State(service): Shared, uri: Uri, headers: HeaderMap) -> Result<Response> {
-    // AuthZEN puts the path of the service's URL after the well-known name.
+    // If the service's URL has a path such as `/pdp`, AuthZEN puts the metadata at
+    // `/.well-known/authzen-configuration/pdp`.
     let path = uri.path().strip_prefix(METADATA).unwrap_or_default().trim_end_matches('/');
     if !path.is_empty() && service.public_url.as_ref().is_none_or(|url| url.path != path) {
         return Err(no_route());

@@ -32,8 +32,8 @@ pub(crate) struct Service {
 }
 
 impl Service {
-    /// Fails if the journal has ever been moved, cut or unwritable, because the facts in memory may
-    /// then differ from those that a restart would find.
+    /// Fails if the journal has ever been moved or truncated, or a write to it has failed. The
+    /// facts in memory may then differ from the facts that a restart would find.
     pub(super) fn check_journal(&self) -> Result<()> {
         if let Err(error) = self.monitor.verify_journal() {
             self.report_journal_failure(&error);
@@ -82,8 +82,8 @@ impl Service {
         }
     }
 
-    /// Runs `work` on a thread from `lane`'s quota, or fails if none comes free in time. Work that
-    /// has begun is finished even if its client hangs up.
+    /// Runs `work` on a thread from `lane`'s quota, or fails if no thread becomes free in time.
+    /// Work that has begun is finished even if its client hangs up.
     pub(super) async fn run<T: Send + 'static>(
         self: &Arc<Self>,
         lane: Lane,

@@ -1,5 +1,5 @@
-//! Bearer tokens. Only their hashes are kept, so a token cannot be printed by accident, and a
-//! comparison takes constant time whatever the tokens' lengths.
+//! Reads and checks the service's bearer tokens. Only their hashes are kept, so a token cannot be
+//! printed by accident, and a comparison takes constant time whatever the tokens' lengths.
 
 use std::env::{self, VarError};
 use std::fs;

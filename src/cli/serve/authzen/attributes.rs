@@ -1,4 +1,7 @@
 //! Flattens the properties and the context of an AuthZEN request into attributes.
+//!
+//! A *place* is the part of the request that a value comes from: `subject`, `resource`, `action` or
+//! `context`.
 
 use std::collections::BTreeMap;
 
@@ -10,8 +13,8 @@ use crate::cli::serve::json::Json;
 use crate::cli::serve::refusal::{Refusal, Result};
 
 /// The most bytes of attributes, over all the evaluations of one body. Without a limit, a small
-/// body could fill the memory: a key is repeated in the name of each value below it, and a batch
-/// repeats its defaults.
+/// body could fill the memory: a key is copied into the name of every value nested under it, and a
+/// batch's defaults are copied into every evaluation.
 const MAX_BYTES: usize = 8 << 20;
 
 type Attributes = BTreeMap<String, String>;
@@ -33,7 +36,7 @@ impl Flattener {
             self.flatten(place, object, &mut placed)?;
             for (name, text) in placed {
                 let plain = &name[place.len() + 1..];
-                // A blank value is a missing one, so it must not hide a value from another place.
+                // A blank value counts as missing, so it must not hide a value from another place.
                 if !starts_with_place(plain) && !trim(&text).is_empty() {
                     self.spend(plain.len() + text.len())?;
                     attributes.insert(plain.to_owned(), text.clone());
@@ -75,8 +78,8 @@ impl Flattener {
     }
 }
 
-/// Whether a plain name could pass for a value from another place, as a `subject.role` within
-/// `context` would.
+/// Whether a plain name starts with a place, and so could be mistaken for a value from that place.
+/// An example is the key `subject.role` inside `context`.
 fn starts_with_place(name: &str) -> bool {
     let Some((first, _)) = trim(name).split_once('.') else { return false };
     PLACES.iter().any(|(place, _)| first.eq_ignore_ascii_case(place))

@@ -1,8 +1,8 @@
 //! AuthZEN's `evaluation` and `evaluations` endpoints, which answer requests and record nothing.
 //!
 //! An evaluation that needs no attributes takes only a few look-ups, so it runs on the connection's
-//! own thread. It is read and judged under the same policy version, since a newer version might
-//! need the attributes.
+//! own thread. Such an evaluation must be read and judged under one policy version, because a newer
+//! version might need the attributes that were not read.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -53,7 +53,7 @@ impl Evaluation {
     }
 }
 
-/// Either an answer, or the questions that a lane must answer.
+/// Either an answer, or the questions that must be answered on a blocking thread (see `lanes.rs`).
 enum Progress<A, Q> {
     Answered(A),
     Pending(Q),
@@ -64,8 +64,10 @@ fn evaluate(service: &Service, policy: &Policy, question: &Question) -> Result<E
     Ok(counted(service, question.denial(service, policy)?))
 }
 
-/// Evaluates a question that came by itself. Checking the journal takes a system call, so it is
-/// skipped for a denial, and for a question in a case, whose dry run has already checked it.
+/// Evaluates a question that is not part of a batch.
+///
+/// Checking the journal takes a system call, so the check is skipped for a denial. It is also
+/// skipped if the question has a case, because the dry run has already checked the journal.
 fn evaluate_alone(service: &Service, policy: &Policy, question: &Question) -> Result<Evaluation> {
     let denial = question.denial(service, policy)?;
     if denial.is_none() && !question.has_case {
@@ -169,8 +171,8 @@ fn read_all(
     Ok(questions)
 }
 
-/// Gives each question its attributes. If they are too large, the whole batch fails. Any other
-/// error fails only one question.
+/// Gives each question its attributes. If the attributes are too large, the whole batch fails. Any
+/// other error fails only one question.
 fn add_attributes(
     questions: &mut [Result<Question>],
     body: &Json<'_>,

@@ -1,4 +1,4 @@
-//! The pages of a search.
+//! Splits the results of an AuthZEN search into pages.
 //!
 //! Pagination is by keyset: candidates are tried in order of name, and a page's token holds the
 //! last name tried. So if the policy changes between two pages, no unaffected result is repeated or
@@ -22,8 +22,8 @@ pub(super) struct Page {
 }
 
 impl Page {
-    /// Reads the `page` member of `body`. `question` is the search's evaluation, with the
-    /// candidate's name left blank.
+    /// Reads the `page` member of `body`. `question` is the evaluation that the search repeats for
+    /// each candidate, with the candidate's name left blank.
     pub(super) fn read(body: &Json<'_>, sought: Sought, question: &Json<'_>) -> Result<Self> {
         let search = format!("{}{}", sought.key(), question.to_text()?);
         let prefix = format!("{:016x}.", xxh3_64(search.as_bytes()));

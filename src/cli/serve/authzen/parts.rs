@@ -5,8 +5,9 @@ use crate::Time;
 use crate::cli::serve::json::Json;
 use crate::cli::serve::refusal::{Refusal, Result};
 
-/// The name and path of each object that holds attributes. If two objects have the same attribute,
-/// its plain name gets the value from the later object.
+/// The name and path of each object that holds attributes. An attribute also has a plain name, such
+/// as `role` for `subject.role`. If two objects have the same attribute, the plain name gets the
+/// value from the object that is later in this list.
 pub(super) const PLACES: [(&str, &str); 4] = [
     ("subject", "subject.properties"),
     ("resource", "resource.properties"),
@@ -14,7 +15,8 @@ pub(super) const PLACES: [(&str, &str); 4] = [
     ("context", "context"),
 ];
 
-/// An evaluation's JSON object, and the batch's defaults for the parts that it lacks.
+/// One evaluation's JSON object. In a batch, `defaults` supplies any top-level member that the
+/// evaluation lacks.
 #[derive(Clone, Copy)]
 pub(super) struct Parts<'a> {
     pub(super) own: &'a Json<'a>,
@@ -76,7 +78,7 @@ impl<'a> Parts<'a> {
         self.check_places_of(entities)
     }
 
-    /// Fails if a `properties` or `context` is no object, since its attributes would be lost.
+    /// Fails if a `properties` or `context` is not an object, since its attributes would be lost.
     pub(super) fn check_places(self) -> Result<()> {
         self.check_places_of(self.entities())
     }
@@ -117,7 +119,7 @@ fn split_first_key(path: &str) -> (&str, Option<&str>) {
     }
 }
 
-/// Looks `key` up in `outer`, which must be an object. `path` is for the message.
+/// Looks `key` up in `outer`, which must be an object. `path` is used only in the error message.
 #[inline]
 fn member<'a>(outer: &'a Json<'a>, key: &str, path: &str) -> Result<Option<&'a Json<'a>>> {
     if !outer.is_object() {

@@ -9,14 +9,15 @@ use crate::monitor::denial_without_case;
 
 pub(super) struct Question {
     pub(super) request: Request,
-    /// Without a case, no duty or workflow applies.
+    /// Whether the request names a case. Without a case, no duty or workflow applies.
     pub(super) has_case: bool,
-    /// Why `[authzen]` rules the question out, if it does.
+    /// Why the request fails the `[authzen]` settings of `wherefore.toml`, if it does: it has the
+    /// wrong subject type or resource type, or lacks a required case.
     pub(super) misfit: Option<String>,
 }
 
 impl Question {
-    /// Reads a question, apart from its attributes.
+    /// Reads a question, but leaves its attributes empty.
     pub(super) fn read(service: &Service, policy: &Policy, parts: Parts<'_>) -> Result<Self> {
         parts.check()?;
         let places = policy.authzen();
@@ -36,7 +37,7 @@ impl Question {
         Ok(Self { request, has_case, misfit: misfit(places, parts, has_case)? })
     }
 
-    /// Whether the answer can depend on attributes. If not, it takes only a few look-ups.
+    /// Whether the answer can depend on attributes. If not, answering takes only a few look-ups.
     pub(super) fn needs_attributes(&self, policy: &Policy) -> bool {
         self.has_case || policy.reads_attributes_without_case()
     }
@@ -48,10 +49,12 @@ impl Question {
         texts.iter().map(|text| size_of::<String>() + text.len()).sum()
     }
 
-    /// Returns the denial, or `None` for a grant. Evaluations and searches both end here.
+    /// Returns the denial, or `None` for a grant. Evaluations and searches both get their decisions
+    /// from this function.
     pub(super) fn denial(&self, service: &Service, policy: &Policy) -> Result<Option<Decision>> {
         if let Some(detail) = &self.misfit {
-            // An unknown purpose or task comes before `bad-request`, as on every other way in.
+            // An unknown purpose or task takes priority over `bad-request`, as it does in the
+            // monitor and the audit.
             return Ok(Some(match refusal(policy, &self.request) {
                 Some(fault) if fault < Fault::BadRequest => {
                     Decision::denial(fault, fault.meaning().to_owned())
@@ -63,14 +66,15 @@ impl Question {
             return Ok(denial_without_case(policy, &self.request));
         }
         let decision = service.monitor.dry_run(&self.request).or_else(|error| {
-            // If the journal is the cause, the reply must be a 503, as on every other route.
+            // If a journal failure caused the error, the reply must be a 503, as on every other
+            // route.
             service.check_journal().and(Err(error.into()))
         })?;
         Ok(if decision.granted { None } else { Some(decision) })
     }
 }
 
-/// Returns why the request is not authorized, leaving its case and its attributes aside.
+/// Returns why the request is not authorized, ignoring its case and its attributes.
 pub(super) fn refusal(policy: &Policy, request: &Request) -> Option<Fault> {
     let Request { subject, task, owner, purpose, time, .. } = request;
     let snapshot = time.map_or_else(|| policy.now(), |time| policy.at(time));

@@ -1,4 +1,5 @@
-//! AuthZEN's searches for subjects, resources and actions, which evaluate every candidate.
+//! AuthZEN's searches for subjects, resources and actions. A search tries each candidate name in
+//! the request, and returns the names that would be granted.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -19,8 +20,8 @@ use crate::cli::serve::lanes::Lane;
 use crate::cli::serve::refusal::{Result, json_response};
 use crate::cli::serve::state::Service;
 
-/// Limits the size of a page. Each result repeats the sought entity's properties, so if those are
-/// large, a page holds fewer results.
+/// Limits the size of a page. Each result repeats the properties that the request gave for the
+/// entity being searched for. If the properties are large, a page holds fewer results.
 const MAX_PAGE_BYTES: usize = 1 << 20;
 
 #[derive(Serialize)]
@@ -72,7 +73,7 @@ fn search<'a>(
     let mut next_token = String::new();
     for (index, &name) in names.iter().enumerate() {
         let question = template.fill(name);
-        // Most candidates are not even authorized, which is quick to see.
+        // Test authorization first: it is cheap, and it rules out most candidates.
         if refusal(policy, &question.request).is_some() {
             continue;
         }
@@ -96,7 +97,8 @@ fn search<'a>(
     })
 }
 
-/// Lists the names to try. In `request`, every field that a candidate sets is still blank.
+/// Lists the names to try. In `request`, the fields that a candidate's name will fill are still
+/// blank.
 fn candidates<'a>(policy: &'a Policy, sought: Sought, request: &'a Request) -> Vec<&'a str> {
     match sought {
         // Only the owner may do the task, and an owner need not be one of the subjects.

@@ -30,9 +30,12 @@ impl Sought {
         }
     }
 
-    /// Builds the entity that a search returns for `name`. It copies the request's properties and,
-    /// except for an action, the type. The name goes in `id`, or in `name` for an action. The name
-    /// also goes at the `[authzen]` path, if that path lies inside this entity.
+    /// Builds the entity that a search returns for the candidate `name`.
+    ///
+    /// The entity's `properties` and `type` are copied from the request, but an action has no
+    /// `type`. The candidate goes in the key `id`, or in the key `name` for an action. The
+    /// `[authzen]` settings may read the candidate from another path inside this entity, such as
+    /// `resource.properties.owner`. If so, the candidate goes there too.
     pub(super) fn entity<'a>(
         self,
         policy: &Policy,
@@ -80,7 +83,8 @@ impl Sought {
     }
 }
 
-/// A question with holes for a candidate's name, so that the body is not read for each candidate.
+/// A question with *holes*: the fields and attributes that take a candidate's name. Filling the
+/// holes saves reading the body again for each candidate.
 pub(super) struct Template {
     pub(super) question: Question,
     /// Whether each of [`fields`] is a hole.
@@ -89,7 +93,8 @@ pub(super) struct Template {
 }
 
 impl Template {
-    /// Reads the evaluations of two different names. Whatever differs between them is a hole.
+    /// Builds the template by reading the request twice, with two different candidate names. Any
+    /// field or attribute that differs between the two results is a hole.
     pub(super) fn read(
         service: &Service,
         policy: &Policy,
