@@ -98,7 +98,7 @@ struct Run {
     nodes: u64,
 }
 
-/// What is solved at one point of a sweep.
+/// The parameters of the instances, and the number of threads, at one point of a sweep.
 #[derive(Clone, Copy)]
 struct Setting {
     /// The value of the parameter that the sweep varies.

@@ -1,13 +1,13 @@
-//! A baseline for `wherefore bench` and the benchmarks, which tries every assignment of users to
-//! steps. This is the method of the paper that the README credits.
+//! A brute-force solver, used as a baseline by `wherefore bench` and the benchmarks. It tries every
+//! assignment of users to steps. This is the method of the paper that the README credits.
 
 use std::time::{Duration, Instant};
 
 use crate::wsp::{Answer, Constraint, Instance};
 use itertools::Itertools;
 
-/// Returns the answer, which is `Unknown` after `timeout`, and the number of assignments tried. A
-/// step is only given to users who are authorised for it.
+/// Returns the answer and the number of assignments tried. The answer is `Unknown` if `timeout`
+/// passes first. A step is only given to users who are authorised for it.
 pub fn solve(instance: &Instance, timeout: Duration) -> (Answer, u64) {
     let mut may = vec![vec![true; instance.users()]; instance.steps()];
     let Ok(mut rest) = Instance::new(instance.steps(), instance.users()) else {

@@ -1,4 +1,5 @@
-//! Named families of random instances. A family gives a [`Shape`] for any number of steps.
+//! Named families of random instances. A family gives a [`Shape`] (the parameters of an instance)
+//! for any number of steps.
 
 use super::shape::{Authorised, Shape};
 

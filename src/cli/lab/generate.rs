@@ -1,4 +1,5 @@
-//! `wherefore generate`: writes a seeded random instance, as a WSP file or as a policy folder.
+//! `wherefore generate`: writes a seeded random instance of the workflow satisfiability problem
+//! (WSP), as a WSP file or as a policy folder.
 
 use std::fs;
 use std::io::Write;

@@ -1,4 +1,4 @@
-//! Draws the SVG plot of `wherefore bench`, with one panel for each sweep.
+//! Draws the SVG plot of `wherefore bench`, with one panel for each parameter that is varied.
 
 use std::path::Path;
 
@@ -93,7 +93,8 @@ fn draw_panel(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<()
         .right_y_label_area_size(if panel.with_sat { 46 } else { 0 })
         .build_cartesian_2d(
             xs.clone(),
-            // Extend the axis slightly past whole powers of ten, or rounding drops the end labels.
+            // Extend the axis slightly past whole powers of ten. Otherwise rounding drops the
+            // labels at its ends.
             (0.9 * 10_f64.powf(low.floor())..1.1 * 10_f64.powf(high.floor() + 1.0)).log_scale(),
         )?
         .set_secondary_coord(xs, -0.02..1.02);

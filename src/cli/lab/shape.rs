@@ -29,7 +29,7 @@ pub struct Shape {
     pub at_most: usize,
     pub at_least: usize,
     pub teams: usize,
-    /// How many steps an at-most, at-least or team constraint is on.
+    /// The number of steps in each at-most, at-least or team constraint.
     pub scope: usize,
     /// The number of users that an at-most constraint allows, or an at-least constraint requires.
     pub bound: usize,
