@@ -1,7 +1,8 @@
 // The definition of `authorized`, over the facts that hold at one time. It is written to be read,
-// and the tests check the faster code in `src/datalog/derive` against it. `Name` is any copyable
-// text. `Rcp` has the permissions and `Dcp` the consents. A row that requires no relationship has
-// "" in that column.
+// and the tests check the faster code in `src/datalog/derive` against it.
+//
+// `Name` is a string type that is `Copy`. `Rcp` has the permissions, and `Dcp` has the consents. A
+// row that requires no relationship has "" in its relationship column.
 crepe::crepe! {
     @input struct Rcp(Name, Name, Name, Name);        // subject, action, object, relationship
     @input struct Dcp(Name, Name, Name);              // object, owner, purpose
@@ -20,7 +21,8 @@ crepe::crepe! {
     @input struct Task(Name, Name);                   // task, purpose
     @input struct OwnerTask(Name, Name);              // task, purpose
 
-    // Is(name, person): a person's name stands for that person, and an account for its subject.
+    // Is(name, person): a person's name stands for that person, and an account's name stands for
+    // the subject who holds the account.
     struct Is(Name, Name);
     Is(s, s) <- Subject(s);
     Is(o, o) <- Owner(o), !Alias(o, _);
@@ -48,8 +50,8 @@ crepe::crepe! {
     Purpose("*", p) <- Task(_, p);
     Purpose(parent, p) <- Purpose(q, p), Subpurpose(q, parent);
 
-    // A prohibition covers ancestors as well as descendants, but not siblings. Overlaps is for
-    // objects, and Akin for purposes.
+    // A prohibition covers ancestors as well as descendants, but not siblings. Overlaps pairs a
+    // name in a prohibition with each object that it covers. Akin does the same for purposes.
     struct Overlaps(Name, Name);
     Overlaps(y, x) <- Object(y, x);
     Overlaps(y, x) <- Object(x, y);
@@ -86,7 +88,8 @@ crepe::crepe! {
     struct Withheld(Name, Name, Name);
     Withheld(x, o, p) <- Withdrawn(y, n, q), Overlaps(y, x), Who(n, o), Akin(q, p);
 
-    // Datalog has no "for all", so a task is authorized if none of its uses lacks anything.
+    // Datalog has no "for all", so a task is authorized if none of its uses lacks a permission or a
+    // consent.
     struct LacksPermission(Name, Name, Name);
     LacksPermission(s, t, o) <- Subject(s), Owner(o), Uses(t, a, x), !Granted(s, a, x, o);
     LacksPermission(s, t, o) <- Uses(t, a, x), Barred(s, a, x, o);

@@ -3,18 +3,19 @@
 crepe::crepe! {
     @input
     struct Parent(Name, Name);
-    // The names whose relatives are wanted. Starting from them keeps the closure small.
+    // The names whose ancestors and descendants are wanted. Starting from only these names keeps
+    // the transitive closure small.
     @input
     struct Asked(Name);
 
-    // Above(a, x): a is x or an ancestor of it, so a grant on a covers x.
+    // Above(a, x): `a` is `x` or an ancestor of `x`, so a grant on `a` covers `x`.
     @output
     struct Above(Name, Name);
     Above(x, x) <- Asked(x);
     Above(parent, x) <- Above(child, x), Parent(child, parent);
 
-    // Below(d, x): d is x or a descendant of it. For objects, using x also uses d. For roles, d
-    // inherits the grants of x.
+    // Below(d, x): `d` is `x` or a descendant of `x`. For objects, using `x` also uses `d`. For
+    // roles, `d` inherits the grants of `x`.
     @output
     struct Below(Name, Name);
     Below(x, x) <- Asked(x);
