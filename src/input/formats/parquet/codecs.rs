@@ -7,7 +7,7 @@ use parquet::basic::CompressionCodec as Codec;
 use crate::base::error::Result;
 use crate::input::formats::binary::{Fields, damaged};
 
-/// Fills `out`. It is an error if the page holds more or less.
+/// Decompresses `packed` into `out`. Fails unless the result fills `out` exactly.
 pub(super) fn decompress(codec: Codec, packed: &[u8], out: &mut [u8]) -> Result<()> {
     let size = match codec {
         // Some writers store nothing at all for an empty page.
@@ -19,7 +19,7 @@ pub(super) fn decompress(codec: Codec, packed: &[u8], out: &mut [u8]) -> Result<
             fill(brotli_decompressor::Decompressor::new(packed, 1 << 16), out).map_err(damaged)?
         }
         Codec::LZ4_RAW => lz4_flex::decompress_into(packed, out).map_err(damaged)?,
-        // Writers have meant three different things by this codec.
+        // Writers use this codec for three formats: Hadoop's blocks, LZ4 frames, and raw LZ4.
         Codec::LZ4 => hadoop_lz4(packed, out)
             .or_else(|| fill(lz4_flex::frame::FrameDecoder::new(packed), out).ok())
             .map_or_else(|| lz4_flex::decompress_into(packed, out).map_err(damaged), Ok)?,
@@ -28,13 +28,14 @@ pub(super) fn decompress(codec: Codec, packed: &[u8], out: &mut [u8]) -> Result<
     if size == out.len() { Ok(()) } else { Err(damaged("a page is not of the size that it says")) }
 }
 
-/// Fills `out` from a stream. The size that is returned is too large if the stream goes on.
+/// Fills `out` from a stream. Returns `out.len()`, or one more if the stream has bytes left.
 fn fill(mut stream: impl Read, out: &mut [u8]) -> io::Result<usize> {
     stream.read_exact(out)?;
     Ok(out.len() + stream.read(&mut [0])?)
 }
 
-/// Decodes blocks that each follow their unpacked and packed sizes.
+/// Decodes Hadoop's LZ4 format, in which each block is preceded by its decompressed size and its
+/// compressed size.
 fn hadoop_lz4(packed: &[u8], out: &mut [u8]) -> Option<usize> {
     let (mut packed, mut filled) = (Fields(packed), 0);
     while !packed.0.is_empty() {

@@ -1,4 +1,4 @@
-//! Decodes one column of one row group, a run of rows at a time.
+//! Decodes one column of one row group, a batch of rows at a time.
 
 use std::sync::Arc;
 
@@ -35,7 +35,8 @@ struct Cells {
     defined: i16,
     /// The number of rows to skip before the next read.
     skip: usize,
-    /// The room of the cells' text, which may repeat a long value in every row.
+    /// The memory reserved for the cells' text. The text can be far larger than its page, since a
+    /// long value may be repeated in every row.
     holding: Holding,
 }
 

@@ -1,12 +1,13 @@
-//! Rewrites byte arrays from Parquet's two delta encodings into the plain one. In them a few bytes
-//! can stand for gigabytes, and the parquet crate would allocate those unchecked.
+//! Rewrites byte arrays from Parquet's two delta encodings into the plain encoding. A few
+//! delta-encoded bytes can expand to gigabytes, which the parquet crate would allocate without a
+//! check.
 
 use super::header::bad_page;
 use super::runs::unpack;
 use crate::base::error::Result;
 use crate::input::formats::binary::Fields;
 
-/// Values that each repeat a prefix of the one before, and add a suffix.
+/// Delta-encoded values. Each value is a prefix of the previous value, followed by its own suffix.
 pub(super) struct Deltas<'a> {
     /// The lengths of the prefixes, or nothing if only suffixes are stored.
     prefixes: Vec<u32>,
@@ -32,7 +33,8 @@ impl<'a> Deltas<'a> {
         lengths.fold(4 * self.suffixes.len() as u64, u64::saturating_add)
     }
 
-    /// Appends the values. Each follows its length, unless all have the length `fixed`.
+    /// Appends the values in the plain encoding. Each value is preceded by its length, unless
+    /// `fixed` gives one length for all values.
     pub(super) fn write_plain(mut self, fixed: Option<u32>, out: &mut Vec<u8>) -> Result<()> {
         let mut last = 0..0;
         for (index, &suffix) in self.suffixes.iter().enumerate() {
@@ -52,8 +54,8 @@ impl<'a> Deltas<'a> {
     }
 }
 
-/// Decodes `DELTA_BINARY_PACKED`: a first number, and then blocks of differences. A block has its
-/// least difference, the bit width of each of its miniblocks, and then the miniblocks.
+/// Decodes `DELTA_BINARY_PACKED`: a first number, and then blocks of differences. A block holds its
+/// smallest difference, then the bit width of each miniblock, and then the miniblocks.
 fn lengths(data: &mut Fields<'_>, most: u32) -> Result<Vec<u32>> {
     if data.0.is_empty() {
         return Ok(Vec::new());

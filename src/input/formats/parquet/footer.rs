@@ -1,12 +1,13 @@
 //! Checks the schema in a file's footer before the parquet crate reads it. That crate recurses for
-//! each level of the schema, and copies a group's name for each column in the group.
+//! each level of the schema, and copies a group's name for each column in the group. So an
+//! unchecked schema could overflow the stack or exhaust memory.
 
 use super::thrift::{BINARY, I32, LIST, STRUCT, malformed};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::input::formats::binary::{Fields, Room, damaged};
 
-/// The room that a name takes beside its bytes.
+/// The bytes that each name costs in the memory budget ([`Room`]), in addition to its text.
 const NAME_BYTES: u64 = 64;
 
 pub(super) fn check(file: &[u8], mut room: Room) -> Result<()> {
@@ -28,7 +29,7 @@ pub(super) fn check(file: &[u8], mut room: Room) -> Result<()> {
 /// Walks the schema's tree, which is stored as a list in depth-first order.
 fn check_schema(footer: &mut Fields<'_>, room: &mut Room) -> Result<()> {
     let (length, STRUCT) = footer.list()? else { return Err(malformed()) };
-    // For each open group, how many children are still to come, and the room that its path takes.
+    // For each open group: the number of children still to come, and the memory cost of its path.
     let mut groups: Vec<(u32, u64)> = Vec::new();
     for _ in 0..length {
         let (mut name, mut children, mut id) = (0, 0, 0);
@@ -46,7 +47,7 @@ fn check_schema(footer: &mut Fields<'_>, room: &mut Room) -> Result<()> {
             *left -= 1;
             path += *parent;
         }
-        // The path is copied again as the column's header.
+        // The path is charged several times over, since it is also copied into the column's header.
         room.take(4 * path)?;
         groups.push((children, path));
         if groups.len() > limits::SCHEMA_NESTING {

@@ -28,7 +28,7 @@ pub(super) struct Header {
     pub(super) encoding: Encoding,
     /// The encoding of the definition levels.
     pub(super) level_encoding: Encoding,
-    /// The rest is only in [`PageKind::DataV2`].
+    /// This field and those below it are stored only in a [`PageKind::DataV2`] header.
     nulls: u32,
     definition_bytes: u32,
     repetition_bytes: u32,
@@ -90,12 +90,14 @@ impl Header {
         Ok(())
     }
 
-    /// The bytes of levels at the start of a [`PageKind::DataV2`], which are never compressed.
+    /// The size of the repetition and definition levels at the start of a [`PageKind::DataV2`]
+    /// page. These bytes are never compressed.
     pub(super) fn level_bytes(&self) -> usize {
         self.definition_bytes as usize + self.repetition_bytes as usize
     }
 
-    /// The page of a column without lists, which has one value for each row.
+    /// Builds the parquet crate's [`Page`] from this header and the decompressed bytes. The column
+    /// must not hold lists, since each value is counted as one row.
     pub(super) fn page(&self, buf: Bytes) -> Page {
         let (num_values, encoding) = (self.values, self.encoding);
         match self.kind {

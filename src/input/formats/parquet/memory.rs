@@ -1,7 +1,8 @@
-//! Bounds the memory that the threads which read a file hold at once.
+//! Limits the total memory that threads hold while they read one Parquet file.
 //!
-//! Each thread may use all of the file's room, so that the number of threads never decides whether
-//! a file is refused. But only one at a time may use more than its portion.
+//! Each thread may use the file's whole memory budget ([`Room`]), so that the number of threads
+//! never decides whether a file is refused. But only one thread at a time may exceed its *portion*,
+//! which is the budget divided by the number of threads.
 
 use std::sync::Arc;
 
@@ -24,13 +25,14 @@ pub(super) struct Memory {
     unpacked: Mutex<(HashSet<usize>, u64)>,
 }
 
-/// The memory of one thread, while it reads one share of the rows.
+/// The memory that one thread holds while it reads one range of rows.
 pub(super) struct Account {
     memory: Arc<Memory>,
     held: Mutex<u64>,
 }
 
-/// The memory of one buffer. It never shrinks, as the buffer does not.
+/// The memory reserved for one buffer. The reservation never shrinks, since buffers keep their
+/// capacity.
 pub(super) struct Holding {
     account: Arc<Account>,
     bytes: u64,
@@ -64,7 +66,8 @@ impl Drop for Account {
 }
 
 impl Holding {
-    /// Grows to at least `bytes`. This may wait for another thread to finish its share.
+    /// Grows the reservation to at least `bytes`. This may block until another thread that has
+    /// exceeded its portion finishes its rows.
     pub(super) fn grow_to(&mut self, bytes: u64) -> Result<()> {
         if bytes <= self.bytes {
             return Ok(());
@@ -81,8 +84,9 @@ impl Holding {
         Ok(())
     }
 
-    /// Adds to what the whole file has expanded to, since the sizes in its footer may be false. The
-    /// data at an offset counts once, however many threads unpack it.
+    /// Adds `bytes` to the file's total decompressed size, and fails if the total is over budget.
+    /// The sizes in the footer may be false, so the real sizes are counted here. The data at an
+    /// offset counts once, however many threads decompress it.
     pub(super) fn count_unpacked(&self, offset: usize, bytes: u64) -> Result<()> {
         let memory = &self.account.memory;
         let (offsets, total) = &mut *memory.unpacked.lock();

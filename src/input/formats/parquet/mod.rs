@@ -1,5 +1,5 @@
-//! Reads Parquet on several threads, and decodes only the columns that are needed. Rows are
-//! numbered from 1 in place of lines.
+//! Reads Parquet on several threads, and decodes only the columns that are needed. Row numbers,
+//! counted from 1, serve as line numbers.
 
 mod codecs;
 mod column;
@@ -31,10 +31,11 @@ use crate::input::text::Text;
 /// A column with [`Need::Sample`] is decoded only for about this many rows at the start of the
 /// file.
 const SAMPLE: usize = 32 * RUN;
-/// The room that a row takes. It stands for the event or fact that the row becomes, since repeated
-/// rows take almost no bytes in the file, even uncompressed.
+/// The bytes that each row costs in the memory budget ([`Room`]), for the event or fact that the
+/// row becomes. Rows need their own cost, since repeated rows take almost no bytes in the file,
+/// even uncompressed.
 const ROW_BYTES: u64 = 128;
-/// The room that each cell of a run takes beside its text.
+/// The bytes that each decoded cell costs in the memory budget, in addition to its text.
 const CELL_BYTES: usize = 40;
 
 pub(super) struct Parquet {
@@ -45,7 +46,7 @@ pub(super) struct Parquet {
     groups: Vec<usize>,
 }
 
-/// Rows of one group, for one thread.
+/// Consecutive rows of one row group, which one thread reads.
 struct Share {
     group: usize,
     /// The number of the group's rows that come before this share.

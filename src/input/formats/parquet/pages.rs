@@ -1,5 +1,6 @@
-//! Reads the pages of one column of one row group. It stands in for the parquet crate's reader,
-//! which allocates whatever a page claims and decompresses without a bound.
+//! Reads the pages of one column of one row group. This replaces the parquet crate's page reader,
+//! which allocates whatever size a page claims and decompresses without a bound. Here, memory is
+//! first reserved from the file's budget.
 
 use std::collections::VecDeque;
 
@@ -17,7 +18,7 @@ use super::memory::{Holding, RUN};
 use crate::base::error::{Error, Result};
 use crate::input::formats::binary::{Fields, damaged};
 
-/// The room that a decoder takes for each value in a dictionary.
+/// The bytes of memory that a decoder needs for each value in a dictionary.
 const ENTRY_BYTES: u64 = 32;
 
 pub(super) struct Pages {
@@ -28,11 +29,12 @@ pub(super) struct Pages {
     header: Option<Header>,
     codec: CompressionCodec,
     column: ColumnDescPtr,
-    /// The number of rows and the room of each page that a run of rows may still point into.
+    /// The row count and the reserved bytes of each page that the current batch of rows may still
+    /// point into.
     recent: VecDeque<(u64, u64)>,
-    /// The rows in `recent`.
+    /// The total number of rows in `recent`.
     rows: u64,
-    /// The room of `recent`, and of the dictionary.
+    /// The bytes reserved for the pages in `recent` and for the dictionary.
     held: u64,
     holding: Holding,
 }
@@ -103,7 +105,7 @@ impl Pages {
         }
         if header.kind == PageKind::Dictionary {
             self.hold(ENTRY_BYTES * u64::from(header.values))?;
-            // The dictionary is kept to the end, so its room is never given back.
+            // The dictionary is needed until the column ends, so its memory is never released.
             self.recent.pop_back();
         } else if let Encoding::DELTA_BYTE_ARRAY | Encoding::DELTA_LENGTH_BYTE_ARRAY =
             header.encoding
@@ -114,7 +116,8 @@ impl Pages {
         Ok(Some(header.page(data)))
     }
 
-    /// Gives back the room of the pages that are more than a run of rows behind.
+    /// Adds a page to `recent`. First releases the memory of the pages that are at least [`RUN`]
+    /// rows behind.
     fn start_page(&mut self, header: &Header) {
         while let Some((rows, room)) =
             self.recent.pop_front_if(|(rows, _)| self.rows - *rows >= RUN as u64)
@@ -127,7 +130,7 @@ impl Pages {
         self.rows += rows;
     }
 
-    /// Takes more room for the current page.
+    /// Reserves more memory for the current page.
     fn hold(&mut self, bytes: u64) -> Result<()> {
         self.holding.grow_to(self.held.saturating_add(bytes))?;
         self.held += bytes;
@@ -137,7 +140,7 @@ impl Pages {
         Ok(())
     }
 
-    /// Takes room for unpacked bytes, and for a decoder's copy of them.
+    /// Reserves memory for decompressed bytes, and for a decoder's copy of them.
     fn take_room(&mut self, offset: usize, bytes: u64) -> Result<()> {
         self.holding.count_unpacked(offset, bytes)?;
         self.hold(2 * bytes + ENTRY_BYTES)
@@ -173,7 +176,8 @@ fn wrapped(error: Error) -> ParquetError {
     ParquetError::External(Box::new(error))
 }
 
-/// The error for a failure in the parquet crate, which may have come from [`Pages`].
+/// Converts an error from the parquet crate. An error that [`wrapped`] made is returned as it
+/// originally was.
 pub(super) fn unwrapped(cause: ParquetError) -> Error {
     match cause {
         ParquetError::External(cause) => cause.downcast().map_or_else(damaged, |error| *error),

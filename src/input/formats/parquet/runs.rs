@@ -1,6 +1,6 @@
-//! Decodes Parquet's hybrid of run-length encoding and bit-packing. Each run is one repeated number,
-//! or bit-packed groups of eight. A few bytes can stand for billions of numbers, so only those that
-//! are asked for are decoded.
+//! Decodes Parquet's hybrid of run-length encoding and bit-packing. Each run is one repeated
+//! number, or bit-packed groups of eight. A few bytes can stand for billions of numbers, so numbers
+//! are decoded only on demand.
 
 use bytes::Bytes;
 
@@ -13,11 +13,11 @@ pub(super) struct Runs {
     data: Bytes,
     /// The bits in each number.
     width: usize,
-    /// Where in `data` the current run's numbers start, and where the next run does.
+    /// The offsets in `data` at which the current run's numbers start and end.
     start: usize,
     end: usize,
     is_packed: bool,
-    /// The numbers in the current run, and how many of them have been read.
+    /// How many numbers the current run has, and how many of them have been read.
     length: usize,
     read: usize,
 }

@@ -20,11 +20,12 @@ pub(super) struct Strings {
     pages: Pages,
     /// The definition level of a row that has a value.
     defined: u32,
-    /// The rows of the current page that have not been decoded, with their levels and values.
+    /// The number of rows in the current page that have not been decoded. `levels` and `values`
+    /// hold their definition levels and their values.
     unread: usize,
     levels: Runs,
     values: Values,
-    /// The dictionary's values, and then the plain values of the current run.
+    /// The dictionary's values, followed by the plain-encoded values of the current batch of rows.
     text: String,
     dictionary: Vec<Range<usize>>,
     cells: Vec<Range<usize>>,
@@ -43,7 +44,8 @@ pub(super) fn not_text() -> Error {
 }
 
 impl Strings {
-    /// Whether the levels are in runs. [`Pages`] turns the delta encodings into the plain one.
+    /// Whether this decoder supports every encoding that the chunk uses. The delta encodings are
+    /// supported because [`Pages`] rewrites them as plain.
     pub(super) fn can_read(chunk: &ColumnChunkMetaData) -> bool {
         use Encoding::{DELTA_BYTE_ARRAY, DELTA_LENGTH_BYTE_ARRAY};
         use Encoding::{PLAIN, PLAIN_DICTIONARY, RLE, RLE_DICTIONARY};
@@ -148,7 +150,7 @@ impl Strings {
         self.values = match page.encoding() {
             Encoding::PLAIN => Values::Plain(data),
             Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY => {
-                // A page of nulls need not give a width.
+                // A page that has only nulls may omit the bit width.
                 let width = data.try_get_u8().unwrap_or(0);
                 Values::Codes(Runs::new(data, width.into()))
             }

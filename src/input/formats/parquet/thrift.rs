@@ -1,9 +1,9 @@
-//! Reads Thrift's compact protocol, in which Parquet stores its footer and the headers of its pages.
+//! Reads Thrift's compact protocol, in which Parquet stores its footer and its page headers.
 
 use crate::base::error::{Error, Result};
 use crate::input::formats::binary::{Fields, damaged};
 
-/// Parquet's own structs are nested far less deeply.
+/// The deepest nesting that is accepted. Parquet's own structs are nested far less deeply.
 const NESTING: u32 = 20;
 
 /// The type of a value.
@@ -49,7 +49,8 @@ impl<'a> Fields<'a> {
         self.bytes(length)
     }
 
-    /// Moves to a struct's next field, and returns its id and type. `id` holds the last field's id.
+    /// Moves to a struct's next field, and returns its id and type. Returns `None` at the end of
+    /// the struct. `id` must hold the previous field's id, and is updated.
     pub(super) fn field(&mut self, id: &mut i16) -> Result<Option<(i16, Kind)>> {
         let header = self.u8()?;
         if header & 15 == 0 {
@@ -83,7 +84,7 @@ impl<'a> Fields<'a> {
             BINARY => self.binary().map(drop),
             LIST | SET => {
                 let (length, kind) = self.list()?;
-                // A field's header holds its boolean, but in a list each takes a byte.
+                // A boolean field is stored in its header, but a boolean in a list takes one byte.
                 let kind = if matches!(kind, TRUE | FALSE) { BYTE } else { kind };
                 (0..length).try_for_each(|_| self.skip_within(kind, levels))
             }

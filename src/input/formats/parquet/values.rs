@@ -71,8 +71,9 @@ impl Writer {
         Ok(())
     }
 
-    /// Writes a whole number exactly, and any other with the fewest digits that tell it from its
-    /// neighbours. So 0.1 stays 0.1, as it does in a wider float.
+    /// Writes a 16-bit float. A whole number is written exactly. Any other number gets the fewest
+    /// digits that parse back to the same float, so 0.1 is written as `0.1`, as it is for wider
+    /// floats.
     fn half(&mut self, half: f16) -> Result<()> {
         let exact = half.to_f64();
         if exact.is_nan() {
