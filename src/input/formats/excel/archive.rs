@@ -1,5 +1,5 @@
-//! Opens the parts of a zipped workbook. Their checksums must hold, and they must be within the size
-//! limits and no larger than they claim.
+//! Opens the *parts* of a zipped workbook, which are the files in the archive. Each part must match
+//! its checksum, be within the size limits, and be no larger than it claims.
 
 use std::io::{self, Cursor, Read};
 use std::ops::Range;
@@ -59,7 +59,7 @@ impl Part {
     }
 }
 
-/// Writers disagree about the case of a part's name, and about its slashes.
+/// Normalises a part's name for look-up, since writers differ in letter case and in slashes.
 fn key(name: &[u8]) -> String {
     String::from_utf8_lossy(name).to_lowercase().replace('\\', "/").trim_start_matches('/').into()
 }
@@ -95,8 +95,8 @@ impl Archive {
         for index in 0..zip.len() {
             let part = zip.by_index(index).map_err(damaged)?;
             let name = key(part.name_raw());
-            // No checksum covers the name, but the part's own header repeats it. The two headers
-            // may well disagree about other things, such as times.
+            // No checksum covers the name, so compare the name in the zip's index with the name in
+            // the part's local header. Other fields, such as times, may differ in a valid file.
             let header = bytes.get(part.header_start() as usize + 30..).unwrap_or_default();
             if name.is_ascii() && header.get(..part.name_raw().len()).map(key) != Some(name.clone())
             {
@@ -149,7 +149,7 @@ fn check_part(mut part: impl Read, size: u64, buffer: &mut [u8]) -> Result<bool>
         }
         let end = kept + count;
         has_tag = has_tag || finder.find(&buffer[..end]).is_some();
-        // The tag may lie across two reads.
+        // Keep the last few bytes, since the tag may be split between two reads.
         kept = end.min(MERGE_TAG.len());
         buffer.copy_within(end - kept..end, 0);
     }

@@ -19,7 +19,7 @@ pub(super) struct Body<'a> {
     pub(super) ledger: Ledger,
     /// The number of lines to pass over at the end.
     footer: u32,
-    /// The latest rows, which are the footer if no row follows them.
+    /// The latest rows. They are held back because they may turn out to be the footer.
     held: VecDeque<Row>,
     /// The rows for the next batch.
     waiting: Vec<Row>,
@@ -55,7 +55,7 @@ impl<'a> Body<'a> {
         Ok(())
     }
 
-    /// Passes on the last rows, and passes over the footer.
+    /// Sends the last batch to the sink, and counts the rows still in `held` as the footer.
     pub(super) fn finish(&mut self) -> Result<()> {
         self.held.iter().for_each(|row| self.ledger.pass("the footer", row.line));
         self.flush()?;

@@ -20,7 +20,8 @@ use crate::input::formats::binary::{Room, damaged};
 pub(super) struct Book {
     index: Index,
     sheets: Sheets,
-    /// The room that each sheet's rows have taken. Reading them again takes no more.
+    /// The bytes of the memory budget that each sheet's rows have used. A sheet that is read again
+    /// is not charged twice.
     taken: Vec<u64>,
     /// The merged areas of each sheet that has been read to its end.
     merged: Vec<Option<Vec<Area>>>,

@@ -1,4 +1,4 @@
-//! The value of a cell in any kind of workbook, and its text.
+//! Defines the value of a cell in any kind of workbook, and writes the value as text.
 
 use std::fmt::Write;
 
@@ -11,7 +11,7 @@ use crate::input::formats::values::push_number;
 
 /// Milliseconds in a day.
 const DAY: i64 = 86_400_000;
-/// The first day of the year 10000, counted from 1900.
+/// The day number of 1 January 10000, in a workbook that counts its days from 1900.
 const YEAR_10000: f64 = 2_958_466.0;
 
 #[derive(Clone, Copy)]
@@ -49,8 +49,8 @@ pub(super) const ERRORS: [(u8, &str); 8] = [
     (0x2b, "#GETTING_DATA"),
 ];
 
-/// Decodes the four-byte "RK" numbers of xls and xlsb files. One flag says whether the upper 30
-/// bits are an integer or the start of a float, and the other whether they count hundredths.
+/// Decodes the four-byte "RK" numbers of xls and xlsb files. Bit 1 says whether the upper 30 bits
+/// are an integer or the high bits of a float. Bit 0 says whether to divide the number by 100.
 pub(super) fn short_number(bits: u32) -> f64 {
     let number = if bits & 2 == 0 {
         f64::from_bits(u64::from(bits & !3) << 32)
@@ -92,15 +92,15 @@ fn millis(days: f64) -> i64 {
     (days * DAY as f64).round() as i64
 }
 
-/// Writes a count that is out of range for a date. The word keeps the number from being read as
-/// seconds since 1970.
+/// Writes a day count that is out of range for a date. The prefix `day` keeps the number from being
+/// read as seconds since 1970.
 fn push_day(days: f64, out: &mut String) {
     let _ = write!(out, "day {days}");
 }
 
 fn push_date(days: f64, is_from_1904: bool, out: &mut String) {
     let (day, of_day) = (millis(days) / DAY, millis(days) % DAY);
-    // Excel counts a 29 February 1900, which never was, as day 60.
+    // Excel counts 29 February 1900 as day 60, although that date did not exist.
     let epoch = match day {
         _ if is_from_1904 => date(1904, 1, 1),
         ..60 => date(1899, 12, 31),

@@ -1,17 +1,17 @@
-//! Tells from a cell's number format whether its number is a date. A workbook stores no other sign
-//! of that.
+//! Decides from a cell's number format whether the cell is a date. A workbook stores dates as plain
+//! numbers, so the format is the only sign.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Format {
     Number,
     /// A date, a time of day, or both.
     Time,
-    /// A time that goes on past 24 hours.
+    /// An elapsed time, which may exceed 24 hours.
     Duration,
 }
 
 impl Format {
-    /// The format that an id stands for, unless the workbook defines it.
+    /// The built-in format with this id. It applies unless the workbook defines the id itself.
     pub(super) fn built_in(id: u32) -> Self {
         match id {
             14..=22 | 27..=36 | 45 | 47 | 50..=58 => Self::Time,
@@ -26,8 +26,9 @@ impl Format {
         let is_time = match symbols.find(['0', '#', '?', '@']) {
             _ if has(&["general", "standard", "boolean"]) || symbols.starts_with("g/") => false,
             None => has(&["d", "m", "y", "h", "s", "b", "e", "g", "aaa", "a/p"]),
-            // Writers leave units unquoted, as in `0.0 kg`, so beside a digit a letter proves
-            // nothing. But a time may end in digits: `ss.000`, or `hh:mm+00:00`.
+            // Writers leave units unquoted, as in `0.0 kg`, so in a format with digits a letter
+            // like `g` does not imply a date. But a time format may end in digits, as in `ss.000`
+            // or `hh:mm+00:00`.
             Some(digit) => {
                 let before = &symbols[..digit];
                 let seconds = before.trim_start_matches(['h', 'm', ':']);
@@ -47,7 +48,7 @@ fn symbols(code: &str) -> Option<String> {
         match symbol {
             ';' => break,
             '"' => drop(rest.find(|&c| c == '"')),
-            // These separators stay, since `h\:mm` means the same as `h:mm`.
+            // Drop an escaped character unless it is a separator: `h\:mm` means the same as `h:mm`.
             '\\' => symbols.extend(rest.next().filter(|c| matches!(c, ':' | '.' | ','))),
             '_' | '*' => drop(rest.next()),
             '[' => {

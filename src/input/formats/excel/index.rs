@@ -1,5 +1,5 @@
-//! What a workbook's sheets have in common: their names, and the strings and styles that their cells
-//! refer to by number.
+//! Holds a workbook's list of sheets, and the shared strings and styles that cells refer to by
+//! number.
 
 use foldhash::HashMap;
 
@@ -16,6 +16,7 @@ pub(super) struct Index {
     pub(super) is_from_1904: bool,
     /// Whether the workbook asks for all its formulas to be calculated on loading.
     pub(super) is_uncalculated: bool,
+    /// The memory budget that is left for reading the workbook.
     pub(super) room: Room,
     /// The shared strings, and where each of them ends.
     text: String,
@@ -83,7 +84,8 @@ impl Index {
         }
     }
 
-    /// The value of a formula that was saved with a number.
+    /// The value of a formula whose saved result is a number. If `is_uncalculated` is set, a 0 is
+    /// only a placeholder.
     pub(super) fn result(&self, number: f64, style: u32) -> Value<'static> {
         if number == 0.0 && self.is_uncalculated {
             Value::Placeholder

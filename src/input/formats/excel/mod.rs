@@ -34,7 +34,7 @@ use crate::input::ledger::Ledger;
 use crate::input::signs::{Sign, Spot};
 use crate::input::text::Text;
 
-/// A workbook, which its open sheets share.
+/// An open workbook. The sheets that are opened from it share its data.
 pub(crate) struct Workbook {
     file: String,
     book: Rc<RefCell<Book>>,
@@ -45,7 +45,8 @@ struct Sheet {
     name: String,
     head: Head,
     footer: u32,
-    /// The advice for rows above the header. `None` if the header is declared.
+    /// The TOML that a warning about rows above the header suggests. `None` if the header's line is
+    /// declared, in which case there is no warning.
     title_advice: Option<String>,
     ledger: Ledger,
 }
@@ -71,7 +72,7 @@ impl Header {
             Ok(if is_enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
         if let Some(line) = layout.header.filter(|_| rows.is_empty() && !is_blank) {
-            // A header with no names leads to the error that lists the missing column.
+            // The declared line is blank. Use a header with no names, which causes an error later.
             let mut row = Row::default();
             row.line = line;
             rows.push(row);
@@ -103,7 +104,7 @@ fn sheet_list<'n>(names: impl Iterator<Item = &'n String>) -> String {
     listing(names.map(|name| format!("`{name}`")), 20)
 }
 
-/// Returns a value for `sheet` that matches all of `sheets`.
+/// Returns a name or a pattern that matches all of `sheets`, to suggest for the `sheet` setting.
 fn sheet_pattern(sheets: &[&Header]) -> String {
     let Ok(only) = sheets.iter().exactly_one() else {
         let first = sheets.first().map_or("", |header| &header.sheet);
@@ -132,7 +133,8 @@ impl Workbook {
             .map_err(|error| error.at(Place::file(&self.file)))
     }
 
-    /// Opens one sheet, which messages call `file`. Returns `None` if the sheet has no cells.
+    /// Opens one sheet. `file` is the name to use in messages. Returns `None` if the sheet has no
+    /// cells.
     pub(crate) fn sheet(
         &self,
         sheet: &str,
@@ -239,7 +241,7 @@ impl Table for Sheet {
             let (top, left) = (*area.lines.start(), *area.columns.start());
             let columns = area.columns.take_while(|&column| column < head.columns.len());
             for column in columns.filter(|_| head.line < top && top <= body.last_line) {
-                // Only the top left cell has the value.
+                // In a merged area, only the top left cell has the value. The others read as blank.
                 let first_blank = if column == left { top + 1 } else { top };
                 if area.lines.contains(&first_blank) {
                     ledger.sightings.note(Spot::Column(column), Sign::Merged, "", first_blank);

@@ -1,4 +1,4 @@
-//! Reads the sheets of an OpenDocument spreadsheet, which are all in one XML part.
+//! Reads the sheets of an OpenDocument spreadsheet, which are all in one XML file.
 
 use std::iter::repeat_n;
 
@@ -19,7 +19,7 @@ pub(super) struct Ods {
     tables: Option<Tables>,
 }
 
-/// A walk through the sheets.
+/// A cursor that moves forward through the sheets.
 struct Tables {
     xml: Xml,
     body: Element,
@@ -95,7 +95,7 @@ fn read_table(xml: &mut Xml, table: Element, rows: &mut RowBuilder<'_>) -> Resul
                 row = row.saturating_add(count);
             }
             "table-rows" | "table-row-group" | "table-header-rows" => {}
-            // A drawing may have a table of its own.
+            // Skip any other element whole, since a drawing may contain a table of its own.
             _ => xml.close(element)?,
         }
     }
@@ -115,7 +115,8 @@ fn read_row(
             continue;
         }
         cell.read(xml, element)?;
-        // A few bytes of spaces can stand for a megabyte, even in a cell that is blank.
+        // Charge even a blank cell to the memory budget, since one short `<text:s>` tag can expand
+        // to a megabyte of spaces.
         rows.room.take(cell.shown.len() as u64)?;
         let (value, end) = (cell.value()?, column.saturating_add(cell.repeats));
         if !matches!(value, Value::Text(text) if text.trim().is_empty()) {
@@ -138,11 +139,11 @@ enum Stored {
     Text,
 }
 
-/// A cell's element. One of these is used again for each cell, to keep its buffers.
+/// The contents of a cell's XML element. One instance is reused for all cells, to keep its buffers.
 #[derive(Default)]
 struct Cell {
     repeats: u32,
-    /// The rows and the columns that the cell is merged over.
+    /// The number of rows and of columns that the cell spans, if it is merged.
     span: (u32, u32),
     is_formula: bool,
     is_error: bool,

@@ -1,4 +1,5 @@
-//! Finds the parts of an xlsx or xlsb workbook, by following the relationships that link them.
+//! Finds the parts (the zipped files) of an xlsx or xlsb workbook, by following the relationships
+//! that link them.
 
 use foldhash::HashMap;
 
@@ -52,7 +53,7 @@ fn path_of<'l>(links: &'l HashMap<String, Link>, kind: &str) -> Option<&'l str> 
     links.values().filter(|link| link.kind == kind).map(|link| &*link.path).min()
 }
 
-/// The relationships of the part at `path`. The empty path is that of the whole package.
+/// The relationships of the part at `path`. An empty path stands for the whole package.
 fn links(archive: &Archive, path: &str, room: &mut Room) -> Result<HashMap<String, Link>> {
     let mut links = HashMap::default();
     let name = path.rsplit('/').next().unwrap_or(path);
@@ -70,7 +71,7 @@ fn links(archive: &Archive, path: &str, room: &mut Room) -> Result<HashMap<Strin
     Ok(links)
 }
 
-/// The path that `target` stands for in the part at `from`.
+/// Resolves `target`, a link in the part at `from`, to a path in the archive.
 fn resolve(from: &str, target: &str) -> String {
     let mut steps: Vec<&str> = from.split('/').collect();
     steps.pop();

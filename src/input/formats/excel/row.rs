@@ -10,7 +10,8 @@ use crate::input::formats::table::{CellType, CellTypes};
 
 /// The most columns that a sheet can have.
 const COLUMNS: u32 = 1 << 14;
-/// The room that a row takes beside its cells. It stands for the event or fact that it becomes.
+/// The bytes that a row costs in the memory budget ([`Room`]), in addition to its cells. They
+/// account for the event or fact that the row becomes.
 const ROW_BYTES: usize = 128;
 
 /// Why a cell has no value.
@@ -83,7 +84,7 @@ impl Row {
         Ok(())
     }
 
-    /// The room that the row takes beside its text.
+    /// The row's cost in the memory budget, not counting its text.
     fn overhead(&self) -> u64 {
         (ROW_BYTES + size_of_val(&self.ends[..]) + size_of_val(&self.bad_cells[..])) as u64
     }
@@ -131,7 +132,7 @@ impl<'a> RowBuilder<'a> {
         Ok(())
     }
 
-    /// Ends the current row, which stands for `count` equal rows.
+    /// Ends the current row, and passes it on `count` times, on consecutive lines.
     pub(super) fn end_rows(&mut self, count: u32) -> Result<()> {
         for _ in 1..count {
             if self.is_done || self.row.width() == 0 {

@@ -1,4 +1,5 @@
-//! Reads an xls workbook of Excel 5 or later. The records have their names from [MS-XLS].
+//! Reads an xls workbook of Excel 5 or later. Record types are named as in Microsoft's
+//! specification, [MS-XLS].
 
 use std::io::{Cursor, Read};
 
@@ -42,7 +43,7 @@ pub(super) struct Xls {
 struct Records<'a> {
     /// The rest of the current record.
     fields: Fields<'a>,
-    /// The records after it.
+    /// The records after the current one.
     rest: Fields<'a>,
     encoding: Option<&'static Encoding>,
 }
@@ -58,7 +59,8 @@ impl Records<'_> {
         Ok(kind)
     }
 
-    /// Whether the record has more bytes. A long one goes on in the records after it.
+    /// Whether the record has more bytes. A long record continues in [`CONTINUE`] records, and this
+    /// moves to the next of those when needed.
     fn has_more(&mut self) -> Result<bool> {
         while self.fields.0.is_empty() && self.rest.0.starts_with(&CONTINUE.to_le_bytes()) {
             self.next()?;
@@ -98,7 +100,8 @@ impl Records<'_> {
         let phonetic = if flags & 4 == 0 { 0 } else { self.fields.u32()? };
         let mut units = Vec::with_capacity(length);
         while units.len() < length {
-            // Each record says anew whether its letters take one byte or two.
+            // Each `CONTINUE` record starts with new flags, which say whether a character takes one
+            // byte or two.
             if self.fields.0.is_empty() && self.has_more()? {
                 flags = self.fields.u8()?;
                 continue;
@@ -155,7 +158,8 @@ impl Xls {
                     let page = records.fields.u16()?;
                     let encoding = codepage::to_encoding(page)
                         .ok_or_else(|| damaged(format!("its code page {page} is unknown")))?;
-                    // Such a workbook may name UTF-16, but it has no way to store it.
+                    // A workbook from before Excel 97 may declare UTF-16 (code page 1200), but
+                    // cannot store it.
                     records.encoding = Some(if page == 1200 { WINDOWS_1252 } else { encoding });
                 }
                 FILE_PASS => return Err(has_password()),
@@ -227,7 +231,7 @@ impl Xls {
                 BOF => depth += 1,
                 EOF => depth -= 1,
                 _ if depth > 1 => {}
-                // This is the value of the formula before it.
+                // A `STRING` record holds the text result of the preceding formula.
                 STRING => {
                     if let Some((_, cell @ Cell::Value(Value::Uncalculated))) = cells.last_mut() {
                         *cell = Cell::Text(records.string()?);
@@ -271,7 +275,8 @@ fn cell<'a>(kind: u16, records: &mut Records<'_>, index: &'a Index) -> Result<Ce
             [flag, 0] => Value::Bool(flag != 0),
             [code, _] => Value::of_error_code(code)?,
         },
-        // A formula's value is a float, unless it ends in these two bytes.
+        // A formula's result is a float, unless its last two bytes are `0xff`. In that case the
+        // first byte gives the result's type.
         _ => match (kind, fields.array::<8>()?) {
             (FORMULA, [1, _, flag, .., 0xff, 0xff]) => Value::Bool(flag != 0),
             (FORMULA, [2, _, code, .., 0xff, 0xff]) => Value::of_error_code(code)?,

@@ -1,4 +1,5 @@
-//! Reads the binary parts of an xlsb workbook. The records have their names from [MS-XLSB].
+//! Reads the binary parts of an xlsb workbook. Record types are named as in Microsoft's
+//! specification, [MS-XLSB].
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -24,7 +25,8 @@ const FMLA_STRING: u32 = 8;
 const FMLA_NUM: u32 = 9;
 const FMLA_BOOL: u32 = 10;
 const FMLA_ERROR: u32 = 11;
-/// The records from here to [`SHORT_ISST`] are those from [`CELL_BLANK`] on, without a column.
+/// The types from here to [`SHORT_ISST`] are short forms of [`CELL_BLANK`] to [`CELL_ISST`], in the
+/// same order. A short record omits the column number.
 const SHORT_BLANK: u32 = 12;
 const SHORT_ISST: u32 = 18;
 const SST_ITEM: u32 = 19;
@@ -43,7 +45,7 @@ const END_CELL_XFS: u32 = 618;
 struct Records {
     reader: BufReader<Unpacked>,
     data: Vec<u8>,
-    /// The bytes of the current record that have not been read.
+    /// The number of bytes of the current record that have not been read.
     unread: usize,
 }
 
@@ -92,7 +94,7 @@ impl Records {
 
 /// Reads a string into `text`, which it replaces.
 fn string<'t>(fields: &mut Fields<'_>, text: &'t mut String) -> Result<&'t str> {
-    // The greatest length means that there is no string.
+    // A length of `u32::MAX` means that there is no string.
     let length = Some(fields.u32()?).filter(|&length| length != u32::MAX).unwrap_or(0);
     let (units, _) = fields.bytes((length as usize).saturating_mul(2))?.as_chunks();
     let letters = char::decode_utf16(units.iter().copied().map(u16::from_le_bytes));

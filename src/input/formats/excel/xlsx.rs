@@ -55,12 +55,13 @@ fn read_styles(xml: &mut Xml, index: &mut Index) -> Result<()> {
     Ok(())
 }
 
-/// Replaces `text` with a string, which may be in several runs.
+/// Reads a string element into `text`, which is cleared first. Rich text is stored in several runs,
+/// which are joined.
 fn read_string(xml: &mut Xml, item: Element, text: &mut String) -> Result<()> {
     text.clear();
     while let Some(element) = xml.next(item)? {
         match xml.name() {
-            // This is a guide to pronunciation, and no part of the text.
+            // `rPh` is a guide to pronunciation, and is not part of the text.
             "rPh" => xml.close(element)?,
             "t" => {
                 let keeps_space = xml.attribute("space")?.is_some_and(|space| space == "preserve");
@@ -131,7 +132,7 @@ pub(super) fn read_sheet(part: &Part, index: &Index, rows: &mut RowBuilder<'_>) 
     Ok(())
 }
 
-/// The row and the column of a reference like `B7`, from 0.
+/// The row and the column of a reference like `B7`, both counted from 0.
 fn position(reference: &str) -> Option<(u32, u32)> {
     let (mut row, mut column) = (0_u32, 0_u32);
     for byte in reference.bytes().map(|byte| byte.to_ascii_uppercase()) {
@@ -147,10 +148,10 @@ fn position(reference: &str) -> Option<(u32, u32)> {
     row.checked_sub(1).zip(column.checked_sub(1))
 }
 
-/// What the `t` attribute says that a cell holds.
+/// The type of a cell's value, as given by the cell's `t` attribute.
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
-    /// A number, or else text.
+    /// The cell has no `t`. Its value is a number if it parses as one, and text otherwise.
     Unstated,
     Number,
     Shared,
@@ -209,7 +210,7 @@ impl Cell {
                 "v" if saved.is_none() => {
                     text.clear();
                     xml.text(element, text)?;
-                    // Only a formula that gives text can have an empty value.
+                    // An empty `<v>` counts as a saved value only if the cell's type is text.
                     let is_saved = self.kind == Kind::Text || !text.trim_ascii().is_empty();
                     saved = is_saved.then_some(self.kind);
                 }

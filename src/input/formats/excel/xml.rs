@@ -1,4 +1,4 @@
-//! Walks through the XML of a workbook's part, in bounded memory. Namespaces are ignored.
+//! Walks through one XML file of a zipped workbook, in bounded memory. Namespaces are ignored.
 
 use std::borrow::Cow;
 use std::io::{BufReader, Read, Take};
@@ -14,13 +14,14 @@ use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::input::formats::binary::damaged;
 
-/// The longest name of an element. The parser keeps the names of all open elements.
+/// The limit on the length of an element's name. It is needed because the parser stores the names
+/// of all open elements.
 const NAME_BYTES: usize = 1000;
 
 pub(super) struct Xml {
     reader: Reader<Take<BufReader<Unpacked>>>,
     buffer: Vec<u8>,
-    /// The last start tag, and where its local name is in it.
+    /// The last start tag. `name` is the range of its local name within `tag`.
     tag: String,
     name: std::ops::Range<usize>,
     /// The number of open elements.
@@ -29,7 +30,7 @@ pub(super) struct Xml {
     is_empty: bool,
 }
 
-/// An element that has been opened, or the whole document.
+/// An open element, identified by its depth. Depth 0 is the whole document.
 #[derive(Clone, Copy)]
 pub(super) struct Element(usize);
 
@@ -53,7 +54,7 @@ impl Xml {
     }
 
     /// Opens the next element at any depth inside `parent`, or returns `None` at the end of
-    /// `parent`. The text on the way is appended to `text`.
+    /// `parent`. Any text that is passed on the way is appended to `text`.
     pub(super) fn next_with_text(
         &mut self,
         parent: Element,
