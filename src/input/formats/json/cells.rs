@@ -1,5 +1,5 @@
-//! Reads the JSON in the cells of another format, for the columns that an entry lists under `json`.
-//! The values become columns of their own, such as `QUERY_TAG.purpose`.
+//! Reads the JSON in the cells of another format, for the columns that `wherefore.toml` lists under
+//! `json`. The values become columns of their own, such as `QUERY_TAG.purpose`.
 
 use itertools::Itertools;
 
@@ -9,7 +9,7 @@ use crate::input::formats::sparse::{Block, Keys, Sparse};
 use crate::input::formats::table::{Head, Layout, Need, RowSink, Rows, Table, Wanted};
 use crate::input::headers::{is_inside, is_json_path, key};
 
-/// Receives one thread's rows, and keeps them with their JSON taken apart.
+/// Receives one thread's rows, and stores them with their JSON cells flattened into columns.
 struct Collector<'a> {
     file: &'a str,
     keys: &'a [String],
@@ -32,7 +32,8 @@ impl RowSink for Collector<'_> {
     }
 }
 
-/// Returns a distinct key for each column. [`Keys`] drops the NUL and what follows it again.
+/// Returns a distinct key for each column. A blank or repeated header gets a NUL and the column's
+/// index appended. [`Keys`] removes this suffix when it makes the headers.
 fn distinct_keys(head: &Head, nesting: &Nesting, layout: &Layout<'_>) -> Result<Vec<String>> {
     let has = |name: &&String| head.columns.iter().any(|it| it.eq_ignore_ascii_case(name));
     let is_nested = |name: &&String| layout.json.iter().any(|outer| is_inside(name, outer));
@@ -52,7 +53,8 @@ fn distinct_keys(head: &Head, nesting: &Nesting, layout: &Layout<'_>) -> Result<
     head.columns.iter().enumerate().map(key).collect()
 }
 
-/// Reads a whole table, since the keys in its cells are known only at its end.
+/// Flattens the JSON cells of a table. The whole table is read into memory, since any row may add a
+/// new key.
 pub(crate) fn read_cells(table: Box<dyn Table + '_>, layout: &Layout<'_>) -> Result<Sparse> {
     let (head, nesting) = (table.head().clone(), Nesting::new(layout));
     let keys = distinct_keys(&head, &nesting, layout)?;
@@ -77,8 +79,8 @@ pub(crate) fn read_cells(table: Box<dyn Table + '_>, layout: &Layout<'_>) -> Res
     Sparse::new(head, keys, blocks, ledger)
 }
 
-/// Does the same for a live stream. Its columns must be known at the start, so only the values
-/// that the entries name become columns.
+/// Flattens the JSON cells of a live stream. A stream's columns must be known at the start, so only
+/// the JSON values that `wherefore.toml` names become columns.
 pub(crate) struct LiveCells {
     nesting: Nesting,
     file: String,
@@ -87,7 +89,7 @@ pub(crate) struct LiveCells {
 }
 
 impl LiveCells {
-    /// Adds the named values to `head`.
+    /// Adds a column to `head` for each JSON value that `layout` names.
     pub(crate) fn new(head: &mut Head, layout: &Layout<'_>) -> Result<Self> {
         let nesting = Nesting::new(layout);
         let own_keys = distinct_keys(head, &nesting, layout)?;
@@ -102,7 +104,8 @@ impl LiveCells {
         Ok(Self { nesting, file: head.file.clone(), own_keys, keys })
     }
 
-    /// Calls `parse` with a sink for the stream's own rows, which passes the results to `sink`.
+    /// Collects the rows that `parse` produces, flattens their JSON cells, and passes the flattened
+    /// rows to `sink`.
     pub(crate) fn pass_on(
         &self,
         sink: &mut dyn RowSink,

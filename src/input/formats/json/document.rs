@@ -1,5 +1,6 @@
-//! Finds the records of a JSON document: the members of its array, or of the one list of objects
-//! in its top object. A file may hold several documents, as where pages of results were joined.
+//! Finds the records of a JSON document. They are the members of the top-level array, or of the
+//! only list of objects in the top-level object. A file may hold several documents, such as pages
+//! of results that were concatenated.
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -14,7 +15,7 @@ use crate::input::formats::table::{Fit, Layout};
 
 /// Top-level keys that only an object-centric event log has, in its versions 1 and 2.
 const OCEL_KEYS: [&str; 2] = ["ocel:events", "objectTypes"];
-/// The number of a list's members that are tried for the wanted columns.
+/// How many members of a list are searched for the wanted columns.
 const TRIED: usize = 20;
 
 pub(super) struct Finder<'a> {
@@ -23,19 +24,20 @@ pub(super) struct Finder<'a> {
 }
 
 impl Finder<'_> {
-    /// Returns how well the keys of some records suit the mapping.
+    /// Scores how well the keys of the first few `records` match the wanted columns.
     fn fit(&self, records: &[&str]) -> Fit {
         let mut flattener = Flattener::new(self.nesting);
         for record in records.iter().take(TRIED) {
-            // A fault is reported when the records are read.
+            // Ignore errors here. They are reported when the records are read.
             let _ = flattener.add_record(record, 1);
         }
         let keys = flattener.block.keys().collect_vec();
         self.layout.fit.map(|fit| fit(&keys)).unwrap_or_default()
     }
 
-    /// Returns the records that a top object wraps, or `None` if the object is a record itself.
-    /// `is_alone` says whether the file has no other top value.
+    /// Returns the records that a top-level object wraps, as in `{"items": [...]}`, or `None` if
+    /// the object is itself a record. `is_alone` says whether it is the file's only top-level
+    /// value.
     pub(super) fn wrapped<'t>(&self, top: &'t str, is_alone: bool) -> Result<Option<Vec<&'t str>>> {
         let Object(entries) = raw::parse(top)?;
         let own = self.fit(&[top]);

@@ -1,5 +1,6 @@
-//! Turns a JSON record into rows. The key `b` in the object under `a` is the column `a.b`. A list
-//! is one cell, unless `each` names it: then each member gives a row.
+//! Turns a JSON record into rows. `{"a": {"b": 1}}` gives the column `a.b`. A list is one cell,
+//! unless the setting `each` in `wherefore.toml` names that list. In that case each member of the
+//! list gives a row.
 
 use std::borrow::Cow;
 
@@ -16,12 +17,13 @@ use crate::input::headers::{is_inside, is_json_path};
 /// Objects and lists deeper than this stay as text.
 const DEPTH: usize = 16;
 
-/// How the entries of a file reach into its records.
+/// The settings from `wherefore.toml` that say how to read a file's nested values.
 pub(super) struct Nesting {
     /// The columns whose text is JSON.
     json: Vec<String>,
-    /// The distinct values of `each`. The empty one stands for the whole record.
+    /// The distinct values of `each`. An empty string means one row for the whole record.
     each: Vec<String>,
+    /// The columns that are named by a JSONPath, each with its parsed path.
     paths: Vec<(String, JsonPath)>,
 }
 
@@ -44,9 +46,11 @@ pub(super) struct Flattener<'n> {
     pub(super) block: Block,
     /// The column of the value that is being added.
     path: String,
-    /// The list for which rows are being made.
+    /// The path of the list whose members are being made into rows.
     each: &'n str,
-    /// The path and the text of a list that leads to `each`. It waits for the cells around it.
+    /// The path and the text of a deferred list: the `each` list, or a list that contains it. The
+    /// list is expanded after the cells outside it have been added, since its rows repeat those
+    /// cells.
     waiting: Option<(String, String)>,
     /// Whether the record has a cell that should be JSON and is not.
     has_fault: bool,
@@ -117,8 +121,8 @@ impl<'n> Flattener<'n> {
         Ok(())
     }
 
-    /// Ends one row for each member of the waiting list. If no list waits, ends one row if
-    /// `is_row`.
+    /// Expands the deferred list in `waiting`, and ends a row for each member. If there is no such
+    /// list, ends the current row, provided that `is_row` is true.
     fn end_rows(&mut self, line: u32, is_row: bool, depth: usize) -> Result<()> {
         let Some((path, json)) = self.waiting.take() else {
             if is_row {
@@ -127,7 +131,7 @@ impl<'n> Flattener<'n> {
             return Ok(());
         };
         check_expansion("the table that `each` makes", self.bytes, self.block.bytes())?;
-        // Some programs write a list of one as its member alone.
+        // Some programs write a one-member list as just the member, without brackets.
         let members = if json.starts_with('[') { raw::members(&json)? } else { vec![&*json] };
         let around = self.block.open_cells();
         for member in members {
@@ -149,7 +153,7 @@ impl<'n> Flattener<'n> {
         let length = self.path.len();
         for (Key(key), value) in entries {
             self.path.push_str(&key);
-            // Only an escape can give a NUL.
+            // A key can contain a NUL only through an escape, and only a key with escapes is owned.
             if matches!(&key, Cow::Owned(key) if key.contains('\0')) {
                 return Err(Error::invalid("a key has a NUL character"));
             } else if value.get().starts_with('"') {
@@ -167,7 +171,7 @@ impl<'n> Flattener<'n> {
         Ok(())
     }
 
-    /// Adds a text, and its values too if its column is declared as JSON.
+    /// Adds a text cell. If its column is declared as JSON, also adds the values inside the text.
     fn add_text(&mut self, text: &str, cell_type: CellType, depth: usize) -> Result<()> {
         let is_each = !self.each.is_empty() && self.path.eq_ignore_ascii_case(self.each);
         if text.trim().is_empty() || !(is_each || self.nesting.is_json(&self.path)) {
@@ -177,7 +181,8 @@ impl<'n> Flattener<'n> {
         }
         let json = match serde_json::from_str::<&serde_json::value::RawValue>(text) {
             Ok(json) => json.get(),
-            // The mapping raises this error, unless `keep` or `skip` leaves the row out.
+            // Store the error in the row. `input::mapping` reports it later, unless a `keep` or
+            // `skip` filter drops the row.
             Err(cause) => {
                 if !std::mem::replace(&mut self.has_fault, true) {
                     let shown = &text[..text.floor_char_boundary(60)];
@@ -191,7 +196,8 @@ impl<'n> Flattener<'n> {
         if self.set_aside(json)? { Ok(()) } else { self.add_plain(json, depth) }
     }
 
-    /// Makes a value wait, if it is the list of `each` or a list on the way there.
+    /// Defers a value by storing it in `waiting`, if it is the `each` list or a list that contains
+    /// the `each` list. Returns whether the value was deferred.
     fn set_aside(&mut self, json: &str) -> Result<bool> {
         let is_list = json.starts_with('[');
         if is_list {
@@ -213,7 +219,8 @@ impl<'n> Flattener<'n> {
         if !json.starts_with('{') || depth >= DEPTH {
             return self.add_cell(json);
         } else if self.nesting.is_json(&self.path) {
-            // The whole text stays too, so that `keep` and `skip` can tell it from a blank.
+            // Also store the object's whole text, so that the `keep` and `skip` filters do not see
+            // a blank cell.
             self.add_cell(json)?;
         }
         self.path.push('.');
@@ -229,7 +236,7 @@ impl<'n> Flattener<'n> {
     }
 
     fn string<'t>(&self, json: &'t str) -> Result<Cow<'t, str>> {
-        // The string has been checked as part of its record, so without escapes it needs no parsing.
+        // The string was validated with its record, so it needs parsing only if it has escapes.
         if let Some(plain) = json.get(1..json.len() - 1).filter(|inner| !inner.contains('\\')) {
             return Ok(plain.into());
         }
@@ -240,7 +247,8 @@ impl<'n> Flattener<'n> {
         Ok(text)
     }
 
-    /// Adds a cell for each JSONPath that finds a value, unless the record has it as a key.
+    /// Adds a cell for each JSONPath that finds a value. A path is skipped if the record has a key
+    /// that is spelt exactly like the path.
     fn add_paths(&mut self, record: &str) -> Result<()> {
         if self.nesting.paths.is_empty() {
             return Ok(());

@@ -1,4 +1,5 @@
-//! Reads JSON: lines that each hold an object, a whole document, or the cells of another format.
+//! Reads JSON in three forms: JSON Lines, whole documents, and JSON text in the cells of another
+//! format.
 
 mod cells;
 mod document;
@@ -50,7 +51,8 @@ pub(super) fn read(mut text: Text<'_>, layout: &Layout<'_>) -> Result<Sparse> {
     Sparse::new(head, Vec::new(), blocks, ledger)
 }
 
-/// Whether the file has one record on each line, by its name or else by its first line.
+/// Whether the file is JSON Lines. A `.jsonl` or `.ndjson` name settles it. Otherwise the first
+/// line must be one whole record.
 fn is_lines(text: &mut Text<'_>, finder: &Finder<'_>) -> Result<bool> {
     let name = unpacked_name(&text.name).to_lowercase();
     if name.ends_with(".jsonl") || name.ends_with(".ndjson") {
@@ -64,7 +66,8 @@ fn is_lines(text: &mut Text<'_>, finder: &Finder<'_>) -> Result<bool> {
     Ok(matches!(finder.wrapped(&first, is_alone), Ok(None)))
 }
 
-/// Returns the blocks, the first line that is not UTF-8, and the ledger of the footer.
+/// Returns the blocks of rows, the first line that is not UTF-8, and a ledger that counts the
+/// footer's lines.
 fn read_lines(
     mut chunks: Chunks<'_>,
     nesting: &Nesting,

@@ -1,5 +1,5 @@
-//! Takes JSON text apart one level at a time. Values stay as their source text, since two long ids
-//! could become equal as floats.
+//! Takes JSON text apart one level at a time. Values stay as their source text, since two different
+//! long ids could round to the same float.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -12,7 +12,7 @@ use serde_json_path::{JsonPath, PathElement};
 use crate::base::error::{Error, Result};
 use crate::input::headers::is_json_path;
 
-/// The most brackets in a JSONPath. Its parser recurses at each one.
+/// The most brackets that a JSONPath may have. The JSONPath parser recurses at each bracket.
 const PATH_BRACKETS: usize = 12;
 
 /// A string, borrowed unless it has escapes.
@@ -63,15 +63,16 @@ pub(super) fn json_path(name: &str) -> Result<JsonPath> {
         .map_err(|cause| Error::invalid(format!("`{name}` is not a JSONPath: {cause}")))
 }
 
-/// Refuses a column that starts like a JSONPath with a bracket or a wildcard, and is not one.
+/// Refuses a column name that is meant as a JSONPath but does not parse. A name is taken to be
+/// meant as one if it starts like a JSONPath and has a bracket or a wildcard.
 pub(crate) fn check_json_path(name: &str) -> Result<()> {
-    // Anything simpler, like `$.my key`, may be a key of the record.
+    // A name with no bracket or wildcard, like `$.my key`, may be a literal key of the record.
     let is_meant = is_json_path(name) && name.contains(['[', '*']);
     if is_meant { json_path(name).map(drop) } else { Ok(()) }
 }
 
-/// Returns the source text of the one value that `path` finds in a record, which is given both as
-/// text and parsed.
+/// Returns the source text of the value that `path` finds in a record, and fails if it finds
+/// several. `text` and `parsed` are two forms of the same record.
 pub(super) fn find<'a>(
     (name, path): &(String, JsonPath),
     text: &'a str,
