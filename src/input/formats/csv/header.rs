@@ -1,6 +1,7 @@
 //! Finds the header line and the delimiter of delimited text. Each of the first lines is tried with
-//! each delimiter. The first line that names every required column wins, or else the line that
-//! names the most wanted columns. If there are no names to look for, [`first_wide`] decides.
+//! each delimiter. The first line that names every required column wins. If no line does, the line
+//! with the highest count of wanted columns wins. If there are no names to look for, [`first_wide`]
+//! decides.
 
 use std::cmp::Reverse;
 
@@ -36,7 +37,7 @@ pub(super) struct Header {
     /// The line itself.
     pub(super) text: String,
     pub(super) starts: HeaderStarts,
-    /// The lines of advice that say which entry a line of TOML is for.
+    /// The opening lines of any TOML advice. They identify this file's entry in `wherefore.toml`.
     heading: String,
 }
 
@@ -81,9 +82,9 @@ pub(super) fn is_rule(line: &str) -> bool {
     (line.contains("---") || line.contains("===")) && line.chars().all(|c| "-=+|: ".contains(c))
 }
 
-/// Returns the first lines as candidate headers, up to the first that names every required column.
-/// Each line is parsed afresh as the start of a record, so a stray quote in a title cannot hide the
-/// header.
+/// Returns the file's first lines as candidate headers, stopping after a line that names every
+/// required column. Each line is parsed afresh as the start of a record, so a stray quote in a
+/// title cannot hide the header.
 fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
     let mut headers = Vec::new();
     let mut rest = head;
@@ -101,7 +102,7 @@ fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
         let is_framed = text.trim_start().starts_with('|') && text.trim_end().ends_with('|');
         let is_underlined = text.contains('|') && rest.lines().next().is_some_and(is_rule);
         let is_ruled = delimiter == b'|' && (is_framed || is_underlined);
-        // A ruled list has no quotes, unless its header shows that it does.
+        // Quotes in a ruled list are ordinary characters, unless the header contains a quote.
         let has_quotes = layout.has_quotes && (!is_ruled || text.contains('"'));
         let owned = |field: &str| field.trim().to_owned();
         let mut names: Vec<String> = if has_quotes && text.contains('"') {

@@ -34,7 +34,8 @@ impl<'a> Csv<'a> {
             text.fill_to(limits::RECORD_BYTES)?;
         }
         let line_ends = || memchr::memchr_iter(b'\n', &text.pending).map(|at| at + 1);
-        // Take more lines than the header is looked for in, since a quoted header may span several.
+        // Take extra lines after the last line on which the header may start, since a quoted header
+        // may span several lines.
         let size = match line_ends().nth(last_line + HEADER_LINES) {
             Some(size) => size,
             None if text.ended => text.pending.len(),

@@ -10,8 +10,8 @@ use crate::input::formats::table::{Layout, RowSink, Rows};
 use crate::input::ledger::Ledger;
 use crate::input::text::{legacy_warning, to_utf8};
 
-/// Counts the lines of `head` that are above the header as passed over, and warns if any could be a
-/// row and the header is not declared.
+/// Counts the lines of `head` above the header as passed over. Warns if any of those lines could be
+/// a row, unless `wherefore.toml` declares the header's line.
 pub(super) fn pass_titles(
     head: &str,
     header: &Header,
@@ -78,7 +78,7 @@ pub(super) fn parse(
 struct Records<'a, 't> {
     header: &'a Header,
     file: &'a str,
-    /// The first line and the text of the chunk, if it is the file's last.
+    /// If this is the file's last chunk, the number of its first line and its text.
     ending: Option<(u32, &'a str)>,
     /// The rows so far, followed by the fields of the unfinished record.
     rows: Rows<'t>,
@@ -108,8 +108,8 @@ impl<'t> Fields<'t> for Records<'_, 't> {
 
 impl<'t> Records<'_, 't> {
     /// Whether the fields from `start` on are a row. If so, blank fields past the header's width
-    /// are dropped. A row of blanks or a repeated header is counted in the ledger. Too few fields,
-    /// or an extra one that is not blank, is an error.
+    /// are dropped. A row of blanks or a repeated header is counted in the ledger. It is an error
+    /// if there are too few fields, or if an extra field is not blank.
     #[cold]
     fn is_row(&mut self, line: u32, start: usize) -> Result<bool> {
         let (fields, names) = (&self.rows.cells[start..], &self.header.names);
@@ -161,8 +161,8 @@ impl<'t> Records<'_, 't> {
     }
 
     /// If the file seems to end with a footer that includes `line`, returns the footer's number of
-    /// lines. A footer has no line with the fields of a row, and it follows a blank line unless its
-    /// lines are single texts.
+    /// lines. After a blank line, lines count as a footer if each has fewer fields than the header.
+    /// With no blank line above, each must be a single field.
     fn footer_from(&self, line: u32) -> Option<usize> {
         let (first, text) = self.ending?;
         let lines: Vec<&str> = text.lines().collect();

@@ -14,8 +14,8 @@ use crate::input::text::{Text, legacy_warning, to_utf8};
 
 const READ_BYTES: usize = 1 << 16;
 
-/// A stream of CSV records if [`CsvStream::find_header`] has found a header, or else of plain
-/// lines.
+/// A stream of records. They are CSV records once [`CsvStream::find_header`] has found a header,
+/// and plain lines otherwise.
 pub(crate) struct CsvStream<'a> {
     text: Text<'a>,
     header: Option<Header>,
@@ -39,8 +39,8 @@ impl<'a> CsvStream<'a> {
         Self { text, header: None, used: 0, line: 1, flowing: false, ledger: Ledger::default() }
     }
 
-    /// Reads as far as a header. Returns `None` if a line starts with `{` first, or if no line
-    /// could be a header, as in blank input.
+    /// Reads up to and including the header. Returns `None` if a line that starts with `{` comes
+    /// before any header, or if no line could be a header, as in blank input.
     pub(crate) fn find_header(&mut self, layout: &Layout<'_>) -> Result<Option<Head>> {
         let (mut size, mut start) = (0, String::new());
         for _ in 0..super::header::last_line(layout) {
@@ -147,10 +147,11 @@ impl<'a> CsvStream<'a> {
 
     /// Returns the end of the record whose first line ends at `first`.
     ///
-    /// A quoted line break joins lines only on two conditions. The lines must make one whole row.
-    /// And the later lines must have arrived already, unless input is `flowing`. Otherwise the
-    /// quote is taken for a mistake, and the record ends at `first`. So the mistake neither blocks
-    /// the caller nor swallows good lines.
+    /// A line break inside quotes continues the record only if two conditions hold. First, the
+    /// joined lines must form one whole row. Second, the later lines must have arrived already, or
+    /// more input must be expected (`flowing`). Otherwise the quote is treated as a mistake, and
+    /// the record ends at `first`. So a stray quote neither blocks the caller nor swallows good
+    /// lines.
     fn record_end(&mut self, first: usize) -> Result<usize> {
         let Some(header) = self.header.as_ref().filter(|header| header.dialect.has_quotes) else {
             return Ok(first);
