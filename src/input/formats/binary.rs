@@ -28,8 +28,8 @@ pub(super) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(damaged("its decoder gave up")))
 }
 
-/// The bytes of memory that reading a file may still ask for. They grow with the file's size, so a
-/// small file cannot claim a large amount.
+/// A memory budget: the number of bytes that reading a file may still allocate. The budget is based
+/// on the file's size, so a small file cannot claim a large amount.
 #[derive(Clone, Copy)]
 pub(super) struct Room(pub(super) u64);
 
@@ -38,14 +38,14 @@ impl Room {
         Self(limits::DECODED_BYTES.max(size as u64 * limits::DECODED_RATIO))
     }
 
-    /// Takes room for `bytes`. Call this before they are allocated.
+    /// Deducts `bytes` from the budget, or fails if too few are left. Call this before allocating.
     #[inline]
     pub(super) fn take(&mut self, bytes: u64) -> Result<()> {
         self.0 = self.0.checked_sub(bytes).ok_or_else(no_room)?;
         Ok(())
     }
 
-    /// Takes room for the text of cells. It counts twice, since a name is copied when it is kept.
+    /// Deducts the size of cell text. Text counts twice, since a name is copied when it is stored.
     #[inline]
     pub(super) fn take_text(&mut self, bytes: u64) -> Result<()> {
         self.take(bytes.saturating_mul(2))

@@ -23,10 +23,10 @@ pub(super) struct Chunk {
 
 pub(super) struct Chunks<'a> {
     pub(super) text: Text<'a>,
-    /// The delimiter, if fields may be quoted and so may hold line ends. With `None`, each line is
-    /// a record.
+    /// The delimiter, if fields may be quoted. A quoted field can hold line ends, so a record may
+    /// span lines. With `None`, each line is a record.
     pub(super) quoted_after: Option<u8>,
-    /// The TOML that turns off quoting for this file, for advice in errors.
+    /// The TOML that turns off quoting for this file. Errors about quotes suggest it.
     pub(super) no_quotes: String,
     pub(super) line: u32,
     /// The number of lines at the end of the file that are still to be passed over.
@@ -42,7 +42,7 @@ impl<'a> Chunks<'a> {
     }
 
     /// Returns the number of pending bytes that cannot be part of the footer. At the end of the
-    /// file, it passes over the footer.
+    /// file, also removes the footer and counts its lines in the ledger.
     fn before_footer(&mut self) -> usize {
         let pending = &mut self.text.pending;
         if self.footer == 0 {
@@ -137,8 +137,9 @@ pub(super) struct Scan {
     pub(super) open: Option<usize>,
 }
 
-/// Finds the end of the last whole record, by following the quotes from the start of a record. Also
-/// edits `bytes`, moving each opening quote in front of any spaces that precede it.
+/// Finds the end of the last whole record, by tracking which quotes are open. `bytes` must begin at
+/// the start of a record. Also edits `bytes`, moving each opening quote in front of any spaces that
+/// precede it.
 ///
 /// The error is the position of a stray quote. A quote is stray if the quoted text holds a
 /// delimiter or a line end, and more text follows the closing quote in the same field. The csv
@@ -208,8 +209,8 @@ pub(super) fn split_plain<'t>(
     Ok(())
 }
 
-/// Returns a mask with a bit for each delimiter and line end among up to 64 bytes. Separators are
-/// too close together for `memchr` to be faster.
+/// Returns a mask with a bit set for each delimiter and line end among up to 64 bytes. `memchr`
+/// would be no faster, because these bytes are so close together.
 #[inline(always)]
 fn separators(bytes: &[u8], delimiter: u8) -> u64 {
     let is_separator = |byte: u8| u8::from((byte == delimiter) | (byte == b'\n'));
@@ -238,8 +239,8 @@ pub(super) struct Unquoted {
 impl Unquoted {
     /// Reads up to `most` records from text that [`whole_records`] has accepted.
     pub(super) fn read(text: &str, delimiter: u8, first_line: u32, most: usize) -> Result<Self> {
-        // A leading line end keeps the csv crate from taking U+FEFF in mid-file for a byte-order
-        // mark.
+        // The csv crate drops a leading U+FEFF as a byte-order mark, but this text may be from the
+        // middle of a file. Prepending a line end prevents that.
         let mut reader = csv::ReaderBuilder::new()
             .has_headers(false)
             .flexible(true)

@@ -1,5 +1,5 @@
-//! Reads a table in memory, such as a data frame, on several threads. Rows are numbered from 1 in
-//! place of lines.
+//! Reads a table in memory, such as a data frame, on several threads. Row numbers, counted from 1,
+//! serve as line numbers.
 
 use std::ops::Range;
 
@@ -47,9 +47,11 @@ pub trait Columns: Send + Sync {
     /// The number of rows in each batch. A table in one piece has one batch.
     fn batches(&self) -> Vec<usize>;
 
-    /// Returns a column's cells for some rows of a batch, all counted from 0, or the reason why
-    /// they cannot be given. A failure stops the reading, unless it is in an unused column of a
-    /// log.
+    /// Returns one column's cells for a range of rows in a batch. Batches, columns and rows are
+    /// counted from 0.
+    ///
+    /// On failure, returns the reason. A failure stops the reading, unless the table is a log and
+    /// the column is unused.
     fn cells(
         &self,
         batch: usize,

@@ -5,7 +5,7 @@ use super::table::{CellType, Head, RowSink, Rows, Table, Wanted};
 use crate::base::error::Result;
 use crate::input::ledger::Ledger;
 
-/// The column that holds the cell itself.
+/// The name of the output column that holds the text of the matrix's cell.
 const MARK: &str = "mark";
 
 /// A table with one row for each marked cell of `grid`.

@@ -41,7 +41,7 @@ pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dy
     let table: Box<dyn Table> = match text.binary {
         _ if let Some(table) = text.table.take() => Box::new(columns::open(&text.name, table)?),
         None if is_json => {
-            // JSON's own reader also takes apart the strings that are listed under `json`.
+            // Skip `adapt`, since the JSON reader itself parses the strings listed under `json`.
             return Ok(reshape(Box::new(json::read(text, layout)?), layout));
         }
         None if is_xml => Box::new(xes::read(text, layout)?),
@@ -58,7 +58,8 @@ pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dy
     adapt(table, layout)
 }
 
-/// Applies the declarations that work alike for every format of flat rows.
+/// Applies the declarations that work alike for every format with flat rows: JSON in cells, a
+/// conflict matrix, and `key=value` folders.
 pub(super) fn adapt<'a>(
     table: Box<dyn Table + 'a>,
     layout: &Layout<'_>,

@@ -12,10 +12,10 @@ pub(super) struct Partitioned<'a> {
 }
 
 impl<'a> Partitioned<'a> {
-    /// A column that the file has itself is not added again.
+    /// Adds a column for each folder's key, unless the file already has a column of that name.
     pub(super) fn new(table: Box<dyn Table + 'a>, partitions: &[(String, String)]) -> Self {
         let (mut head, mut values) = (table.head().clone(), Vec::new());
-        // The innermost folder wins.
+        // If several folders have the same key, the innermost one wins.
         for (name, value) in partitions.iter().rev() {
             if head.columns.iter().all(|header| key(header) != key(name)) {
                 head.partition_columns.push(head.columns.len());
@@ -50,6 +50,7 @@ impl Table for Partitioned<'_> {
     }
 }
 
+/// Appends the folders' values to each row, and passes the row on to `sink`.
 struct Widener<'a> {
     values: &'a [String],
     sink: &'a mut dyn RowSink,

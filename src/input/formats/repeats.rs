@@ -1,4 +1,4 @@
-//! Recognises a row that repeats the header, as where files were joined end to end.
+//! Recognises a row that repeats the header, which happens when files are concatenated.
 
 use itertools::Itertools;
 
@@ -13,7 +13,8 @@ pub(super) fn is_header<'t>(
     names: &[String],
     cells: impl Iterator<Item = &'t str>,
 ) -> Result<bool> {
-    // A byte-order mark in front of a quote keeps the quote from opening the field.
+    // A quote after a byte-order mark is not parsed as a quote, so the cell may still have its
+    // quotes.
     let bare = |cell: &'t str| match cell.strip_prefix('\u{feff}') {
         Some(rest) => rest.trim().trim_matches('"').trim(),
         None => cell.trim(),
@@ -36,8 +37,9 @@ pub(super) fn warning(place: Place) -> Diagnostic {
     Diagnostic::new(Code::RepeatedHeader, place, "passed over rows that repeat the header")
 }
 
-/// A quick test of a row's first cell, which rules out nearly every row that is not a header. For
-/// each first byte, it has a bit for each length that a name of the header has.
+/// A quick test of a row's first cell, which rules out nearly every row that is not a header. Bit
+/// `n` of entry `b` is set if some column name starts with the byte `b` and has the length `n`,
+/// modulo 64.
 #[derive(Clone)]
 pub(super) struct HeaderStarts(Box<[u64; 256]>);
 

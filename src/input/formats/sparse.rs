@@ -12,13 +12,14 @@ use crate::input::ledger::Ledger;
 
 pub(super) const BLOCK_ROWS: usize = 4096;
 
-/// The keys of the hidden columns that [`Head`] describes. No real key has a NUL.
+/// The keys of the blank, `each` and fault columns of [`Head`]. They cannot clash with a real key,
+/// since no real key contains a NUL.
 const BLANK_KEY: &str = "\0blank";
 pub(super) const EACH_KEY: &str = "\0each";
 pub(super) const FAULT_KEY: &str = "\0fault";
 
-/// A few thousand rows, with their own tables of names, which are small enough to stay in the CPU's
-/// cache.
+/// A few thousand rows. Each block interns its own keys and values, so that the tables of names
+/// stay small enough for the CPU's cache.
 #[derive(Default)]
 pub(super) struct Block {
     keys: Names,
@@ -29,7 +30,8 @@ pub(super) struct Block {
     rows: Vec<(u32, usize)>,
     /// The cells of the row that is being read.
     open: Vec<(Cell, CellType)>,
-    /// For each key that a row has had, the index in `open` that it last had.
+    /// For each key, the index in `open` of its latest cell. The index may be left over from an
+    /// earlier row.
     last_index: Vec<Option<usize>>,
     /// The keys that have held a list.
     lists: IndexSet<String>,
@@ -55,7 +57,7 @@ impl Block {
         self.rows.first().map(|row| row.0)
     }
 
-    /// Returns the keys that any row has had.
+    /// Returns the keys that occur in at least one row.
     pub(super) fn keys(&self) -> impl Iterator<Item = &str> {
         let used = self.keys.iter().zip(&self.last_index).filter(|(_, index)| index.is_some());
         used.map(|((_, key), _)| key)
@@ -126,7 +128,8 @@ impl Keys {
         self.0.extend(has_each.then(|| EACH_KEY.to_owned()));
     }
 
-    /// Makes these keys the columns of `head`. A header is its key up to any NUL.
+    /// Makes these keys the columns of `head`. If a key contains a NUL, the header is the part
+    /// before the NUL.
     pub(super) fn describe(&self, head: &mut Head) {
         let header = |key: &String| key.split('\0').next().unwrap_or_default().to_owned();
         head.columns = self.0.iter().map(header).collect();
@@ -195,8 +198,8 @@ impl Table for Sparse {
 
     fn read(self: Box<Self>, _: &Wanted<'_>, sinks: &mut [&mut dyn RowSink]) -> Result<Ledger> {
         let Self { keys, blocks, mut ledger, .. } = *self;
-        // Lines put the threads' rows back in order. If two blocks share a line, as in a document
-        // that is all one line, then one thread must take the blocks in turn.
+        // The threads' rows are later put back in order by line number. That fails if two blocks
+        // share a line, as in a one-line document, so then a single thread reads all blocks.
         let shares_line =
             |pair: &[Block]| pair[0].rows.last().map(|it| it.0) == pair[1].first_line();
         let threads = if blocks.windows(2).any(shares_line) { 1 } else { sinks.len() };

@@ -1,5 +1,9 @@
-//! Defines the interface between the file formats and `input::mapping`, which makes fields from
-//! rows. A [`Table`] has named columns, and passes its rows to a [`RowSink`] in small batches.
+//! Defines the interface between the file formats and the *mapping* (`input::mapping`), which makes
+//! fields from rows. A [`Table`] has named columns, and passes its rows to a [`RowSink`] in small
+//! batches.
+//!
+//! An *entry* is a `[[log]]` or `[[source]]` of `wherefore.toml`. `keep`, `skip` and `each` are
+//! settings of an entry.
 
 use parking_lot::Mutex;
 use rayon::prelude::*;
@@ -13,7 +17,7 @@ use crate::input::ledger::Ledger;
 pub(crate) enum CellType {
     #[default]
     Text,
-    /// A number. Its decimal mark is `.`, whichever mark the text cells of the column use.
+    /// A number. Its decimal mark is always `.`, even if the column's text cells use a comma.
     Number,
 }
 
@@ -27,7 +31,6 @@ impl CellTypes {
         self.0.get(index).copied().unwrap_or_default()
     }
 
-    /// Sets a cell's type.
     #[inline]
     pub(super) fn set(&mut self, index: usize, cell_type: CellType) {
         if cell_type != CellType::Text {
@@ -43,9 +46,9 @@ impl CellTypes {
 pub(crate) trait Table {
     fn head(&self) -> &Head;
 
-    /// Passes each row to one of `sinks`, which has one sink for each thread. Returns a ledger of
-    /// the lines that were not rows. Of several errors, the earliest in the file is returned. A
-    /// format may leave blank the columns that are not `wanted`.
+    /// Passes each row to one of `sinks`, which has one sink for each thread. Returns a ledger,
+    /// which counts the lines that were not rows. If there are several errors, returns the earliest
+    /// in the file. A format may leave blank the columns that are not `wanted`.
     fn read(self: Box<Self>, wanted: &Wanted<'_>, sinks: &mut [&mut dyn RowSink])
     -> Result<Ledger>;
 }
@@ -65,12 +68,13 @@ pub(crate) enum Need {
 /// The cells that the mapping needs from a format.
 #[cfg_attr(not(feature = "excel"), allow(dead_code, reason = "only some formats ask"))]
 pub(crate) struct Wanted<'a> {
-    /// The need for each column.
+    /// How much of each column must be decoded.
     pub(crate) needs: Vec<Need>,
     pub(crate) uses: &'a Uses<'a>,
 }
 
-/// A function that says whether a row's cell in a column would be used, given `keep` and `skip`.
+/// Given a row and a column's index, says whether the mapping would use that cell once the `keep`
+/// and `skip` filters are applied.
 type Uses<'a> = dyn Fn(&[&str], usize) -> bool + Sync + 'a;
 
 impl Wanted<'_> {
@@ -86,25 +90,28 @@ pub(crate) struct Head {
     /// The line of the header, or of the first row if the format has no header.
     pub(crate) line: u32,
     pub(crate) columns: Vec<String>,
-    /// Whether XES keys such as `org:resource` are preferred to all other headers.
+    /// Whether headers that are XES keys, such as `org:resource`, are preferred when a field's
+    /// column is chosen.
     pub(crate) is_xes: bool,
-    /// Whether the columns are inferred from the rows' keys, so that a file with no rows has no
-    /// columns.
+    /// Whether the columns are inferred from the rows' keys, as in JSON and XES. If so, a file with
+    /// no rows has no columns.
     pub(crate) is_inferred: bool,
     pub(crate) is_workbook: bool,
     /// Whether the file is a workbook that counts its days from 1904.
     pub(crate) counts_from_1904: bool,
-    /// The keys that hold a list in some record.
+    /// The JSON keys whose value is a list in at least one record.
     pub(crate) lists: Vec<String>,
-    /// The columns that can give no cells, such as Parquet's lists.
+    /// The columns whose values cannot be read as cells, such as Parquet's lists.
     pub(crate) unreadable_columns: Vec<usize>,
     /// The columns that come from `key=value` folders.
     pub(crate) partition_columns: Vec<usize>,
     /// A column with no header that is always blank. It stands in for a key that no record has.
     pub(crate) blank_column: Option<usize>,
-    /// A column with no header that says for which `each` a row was made, if the entries differ.
+    /// A column with no header that holds the value of `each` (the path of a JSON list) that
+    /// produced the row. It exists only if the file's entries have different values of `each`.
     pub(crate) each_column: Option<usize>,
-    /// A column with no header that holds the error, if a row has a cell that should be JSON.
+    /// A column with no header that holds an error message if one of the row's cells is declared as
+    /// JSON but is not valid JSON.
     pub(crate) fault_column: Option<usize>,
 }
 
@@ -121,7 +128,7 @@ impl Head {
 
 /// What a format needs to know to find a file's header and rows.
 pub(crate) struct Layout<'a> {
-    /// Scores a row as the header. With `None`, any names are acceptable.
+    /// Scores how well a row would serve as the header. With `None`, any names are acceptable.
     pub(crate) fit: Option<&'a Fitter<'a>>,
     pub(crate) toml: &'a Adviser<'a>,
     /// Whether a quote can open a field.
@@ -133,9 +140,10 @@ pub(crate) struct Layout<'a> {
     pub(crate) is_matrix: bool,
     /// The columns whose cells hold JSON text.
     pub(crate) json: Vec<String>,
-    /// The distinct values of `each` among the entries.
+    /// The distinct values of `each` among the file's entries. A value is the path of a JSON list
+    /// whose members become rows, or is empty if the entry has no `each`.
     pub(crate) each: Vec<String>,
-    /// The columns that are wanted by name.
+    /// The column names that the file's entries refer to.
     pub(crate) named: Vec<String>,
     /// The keys and values of the `key=value` folders that become columns.
     pub(crate) partitions: &'a [(String, String)],
@@ -159,7 +167,7 @@ impl<'a> Layout<'a> {
     }
 }
 
-/// Formats lines of TOML as advice for a file's entry.
+/// Formats lines of TOML as a suggested change to the file's entry, for an error or a warning.
 pub(crate) type Adviser<'a> = dyn Fn(&str) -> String + Sync + 'a;
 
 pub(crate) type Fitter<'a> = dyn Fn(&[&str]) -> Fit + Sync + 'a;
@@ -180,7 +188,7 @@ pub(crate) struct Rows<'t> {
     pub(crate) cells: Vec<&'t str>,
     types: CellTypes,
     pub(crate) width: usize,
-    /// False if the columns that are only sampled have been left blank in this batch.
+    /// False if this batch leaves the [`Need::Sample`] columns blank.
     pub(crate) is_whole: bool,
 }
 
@@ -260,8 +268,8 @@ pub(crate) trait RowSink: Send {
     fn end_block(&mut self);
 }
 
-/// Shares the blocks of a file among the sinks' threads. `next` runs under a lock, so the slow work
-/// belongs in `parse`.
+/// Parses the blocks of a file in parallel, with one thread for each sink. `next` returns the next
+/// block and runs under a lock, so the slow work belongs in `parse`.
 pub(super) fn in_parallel<B>(
     sinks: &mut [&mut dyn RowSink],
     next: impl FnMut() -> Result<Option<B>> + Send,

@@ -32,13 +32,14 @@ pub(super) enum Meaning {
     },
 }
 
-/// Writes the cells of one column, for a run of rows, into one buffer.
+/// Writes consecutive cells of one column into one buffer.
 pub(super) struct Writer {
     pub(super) meaning: Meaning,
     /// The cells so far. The caller checks that they are UTF-8, for all cells at once.
     pub(super) bytes: Vec<u8>,
-    /// Whether a date or a time that is out of range becomes text, in place of an error. No field
-    /// accepts that text as a time, so it is refused only where it matters.
+    /// Whether an out-of-range date or time is written as text like `day 9999999` instead of
+    /// causing an error. No field accepts such text as a time, so the value is refused only if it
+    /// is used as one.
     pub(super) is_lenient: bool,
     scratch: String,
     /// A cache of the last day that was written, and of its text.
@@ -76,7 +77,7 @@ impl Writer {
         match self.meaning {
             Meaning::Unsigned => self.digits(unsigned),
             Meaning::Decimal { scale } => self.decimal(&value.to_string(), scale)?,
-            // Databases store their `infinity` as the greatest number, and its opposite likewise.
+            // Databases store `infinity` as the largest integer, and `-infinity` as its negative.
             Meaning::Date if self.is_lenient && value.unsigned_abs() >= i32::MAX as u64 => {
                 self.infinity(value)
             }
@@ -184,8 +185,8 @@ impl Writer {
     }
 }
 
-/// Appends a number's `Display` form, but writes `-0` as `0`. For a float, that form has no
-/// exponent, and no point if the number is whole.
+/// Appends a number's `Display` form, but writes `-0` as `0`. A float is written without an
+/// exponent, and a whole float without a decimal point.
 pub(super) fn push_number(number: impl Display, out: &mut String) {
     let start = out.len();
     let _ = write!(out, "{number}");

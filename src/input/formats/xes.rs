@@ -62,7 +62,8 @@ fn malformed(cause: impl std::fmt::Display) -> Error {
     Error::invalid(format!("malformed XML: {cause}"))
 }
 
-/// Returns the error for XML that is not XES, and names its format if `element` shows it.
+/// Returns the error for XML that is not XES, and names the actual format if `element` identifies
+/// one.
 fn foreign(element: &str) -> Error {
     let what = match element {
         "WorkflowLog" => "an MXML log",
