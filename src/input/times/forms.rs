@@ -18,8 +18,8 @@ pub(super) struct Local {
 }
 
 impl Local {
-    /// Returns the instant. It is read in `self.zone`, or else in the given `zone`, or else in UTC.
-    /// With `through_day`, a date without a time of day means the end of that day.
+    /// Returns the instant. The time zone is `self.zone` if set, then the `zone` argument, then
+    /// UTC. With `through_day`, a date without a time of day means the end of that day.
     pub(super) fn instant(&self, zone: Option<&TimeZone>, through_day: bool) -> Time {
         let mut local = self.date.to_datetime(self.clock.unwrap_or_default());
         if through_day && self.clock.is_none() {
@@ -93,14 +93,15 @@ pub(super) fn epoch(text: &str, number: f64) -> Option<Time> {
     Some(Time::from_unix_micros(micros))
 }
 
-/// Parses a count of 100 ns since the start of `year`: 1601 for Windows, and 1 for .NET.
+/// Parses a count of 100 ns ticks since the start of `year`, which is 1601 for Windows and 1 for
+/// .NET.
 pub(super) fn ticks(text: &str, year: i16) -> Option<Time> {
     let start = Time::civil(civil::date(year, 1, 1).at(0, 0, 0, 0), None);
     let count = text.parse::<i64>().ok().filter(|&count| count >= 0)?;
     Some(Time(start.0 + count / 10)).filter(|&time| time <= Time::LAST)
 }
 
-/// Returns the word of a time that may be a zone's abbreviation, such as `CEST`.
+/// Finds a word after the hour that may be a zone's abbreviation, such as `CEST`.
 pub(super) fn abbreviation(text: &str) -> Option<&str> {
     let (_, after_hour) = text.split_once(':')?;
     after_hour.split([' ', '(', ')']).find(|word| {
@@ -108,7 +109,8 @@ pub(super) fn abbreviation(text: &str) -> Option<&str> {
     })
 }
 
-/// Returns a zone that has this abbreviation. It serves only as advice, since zones share them.
+/// Returns a zone that has this abbreviation. The result is only a suggestion for the user, since
+/// several zones can share an abbreviation.
 pub(crate) fn usual_zone(abbreviation: &str) -> Option<&'static str> {
     Some(match abbreviation {
         "CET" | "CEST" => "Europe/Berlin",
@@ -154,8 +156,9 @@ pub(crate) fn is_zero_date(text: &str) -> bool {
     text.len() >= 8 && text.bytes().all(|byte| b"0-./: ".contains(&byte))
 }
 
-/// Whether a time is where some system's calendar starts, which systems write for a missing date.
-/// The calendars of spreadsheets, SQL Server, Windows and .NET all start before 1905.
+/// Whether a time looks like the first day of some system's calendar, which is often written for a
+/// missing date. The calendars of spreadsheets, SQL Server, Windows and .NET all start before 1905.
+/// Times within two days of the start of 1970, and 1 January 1980, count too.
 #[inline]
 pub(super) fn is_first_day(time: Time, text: &str) -> bool {
     const DAY: i64 = 86_400_000_000;
@@ -180,6 +183,7 @@ pub(super) fn without_hour_24(text: &str) -> Option<String> {
     Some(format!("{}00{}", &text[..at], &text[at + 2..]))
 }
 
+/// The possible readings of a time that is written as text.
 pub(super) enum Written {
     Plain(Local),
     /// The day and month could be in either order. A reading is `None` if it is not a valid date.
@@ -264,7 +268,7 @@ pub(super) fn time_of_day(text: &str) -> Option<(civil::Time, Option<TimeZone>)>
     Some((civil::Time::strptime(pattern, clock).ok()?, zone))
 }
 
-/// The parts of a time that a value has.
+/// Whether a value is a date, a time of day, or both.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum TimeShape {
     Date,
@@ -272,7 +276,8 @@ pub(crate) enum TimeShape {
     TimeOfDay,
 }
 
-/// Returns the parts of a time that a text has, or `None` if it does not look like a time.
+/// Returns whether a text is a date, a time of day or both, or `None` if it does not look like a
+/// time.
 pub(crate) fn shape(text: &str) -> Option<TimeShape> {
     if !(4..=64).contains(&text.len()) {
         return None;

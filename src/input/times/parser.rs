@@ -1,6 +1,6 @@
 //! Parses the times of a whole file.
 //!
-//! One cell cannot say whether `01/02/2026` is in January or February. So each thread's
+//! A single cell does not show whether `01/02/2026` is in January or February. So each thread's
 //! [`TimeParser`] gives such a date a provisional value, and notes dates like `25/02/2026` that
 //! show the order. Once the file is read, [`TimeParser::settle`] decides the order, and
 //! [`TimeParser::resolve`] replaces the provisional values.
@@ -15,7 +15,7 @@ use crate::input::signs::{Sightings, Sign};
 /// Spreadsheet day counts for 1954 to 2119. Read as seconds, they would all be on 1 January 1970.
 const SERIALS: std::ops::Range<f64> = 20_000.0..80_000.0;
 const YEARS: std::ops::Range<f64> = 1900.0..2200.0;
-/// The days from the start of the usual spreadsheet calendar to the start of 1904.
+/// The number of days from day 0 of the usual spreadsheet calendar to 1 January 1904.
 const DAYS_TO_1904: f64 = 1462.0;
 const AMBIGUOUS_NUMBER: &str =
     "could be a date, a spreadsheet's count of days, or seconds since 1970";
@@ -66,6 +66,7 @@ pub(crate) struct TimeParser {
     is_counter: bool,
     /// Whether any time had a time of day.
     pub(crate) has_time_of_day: bool,
+    /// Suspicious values, such as a time with no zone, which may lead to warnings or errors later.
     pub(crate) sightings: Sightings,
 }
 
@@ -185,7 +186,7 @@ impl TimeParser {
         }
     }
 
-    /// Accepts a time that was written as a count, which needs no zone.
+    /// Finishes a time that was written as a count since some epoch, and so needs no zone.
     fn exact(&mut self, style: &TimeStyle, time: Option<Time>) -> Option<Time> {
         self.has_time_of_day = true;
         Some(style.typed(time?))
@@ -283,7 +284,8 @@ impl TimeParser {
         if order.0[date.separator] { date.month_first } else { date.day_first }
     }
 
-    /// Parses a time that is needed at once, so that no other cell can settle a doubt about it.
+    /// Parses a time whose final value is needed at once. Other cells are not used as evidence, so
+    /// an ambiguous date or number is an error.
     pub(crate) fn read_alone(
         &mut self,
         style: &TimeStyle,

@@ -1,5 +1,5 @@
-//! Defines [`TimeStyle`], which says how one field writes its times, and the errors that advise a
-//! better style.
+//! Defines [`TimeStyle`], which says how one field writes its times. Also builds the errors that
+//! suggest a format or a zone for the field.
 
 use std::sync::Arc;
 
@@ -41,7 +41,8 @@ pub(crate) fn check_format(format: &str) -> Result<()> {
 }
 
 impl TimeStyle {
-    /// Whether a cell is how its format writes that there is no time.
+    /// Whether a cell is a placeholder for "no time": a date like `00.00.0000`, or 0 or `i64::MAX`
+    /// in the formats `filetime` and `ticks`.
     pub(super) fn is_never(&self, text: &str) -> bool {
         let counts_ticks = matches!(self.format.as_deref(), Some("filetime" | "ticks"));
         forms::is_zero_date(text) || (counts_ticks && matches!(text.parse(), Ok(0 | i64::MAX)))
@@ -52,7 +53,7 @@ impl TimeStyle {
         self.zone.as_ref().map_or(time.date(), |zone| time.date_in(zone))
     }
 
-    /// Applies the type `date`, if the field has it, to a time that was read with its time of day.
+    /// Drops the time of day if the field has the type `date`. Otherwise returns `time` unchanged.
     pub(super) fn typed(&self, time: Time) -> Time {
         if !self.is_date {
             return time;
@@ -61,13 +62,14 @@ impl TimeStyle {
             .instant(self.zone.as_ref(), self.inclusive)
     }
 
-    /// Adds to an error the setting and the TOML that would give the field this format.
+    /// Adds advice to an error: the `time-format` setting and the TOML that would each give the
+    /// field this format.
     pub(super) fn advise(&self, error: Error, format: &str) -> Error {
         let toml = self.advice.with("format", format).toml();
         error.with(|error| error.setting("time-format", format).toml(toml))
     }
 
-    /// Returns the error for a cell that is not a time, with the likeliest cure.
+    /// Returns the error for a cell that is not a time, with advice on the likeliest fix.
     pub(super) fn refusal(&self, text: &str) -> Error {
         let error = Error::invalid(format!("`{text}` is not a time"));
         let is_ticks = text.len() >= 18 && text.bytes().all(|byte| byte.is_ascii_digit());

@@ -1,11 +1,13 @@
-//! Chooses among the written forms of a time, by the field's format and zone.
+//! Parses a time that is written as text. The field's declared format and zone decide which of the
+//! parsers in [`forms`] are tried.
 
 use jiff::tz::TimeZone;
 
 use super::forms::{self, Local, Written};
 use super::style::TimeStyle;
 
-/// Parses a time that is not a bare number. It may have an abbreviation of the field's zone.
+/// Parses a time that is not a bare number. The text may include an abbreviation of the field's
+/// zone, such as `CEST`.
 pub(super) fn read_zoned(style: &TimeStyle, text: &str) -> Option<Written> {
     read_text(style.format.as_deref(), text).or_else(|| read_abbreviated(style, text))
 }
@@ -24,7 +26,8 @@ fn read_abbreviated(style: &TimeStyle, text: &str) -> Option<Written> {
 }
 
 impl Written {
-    /// Changes each reading. A reading for which `change` returns `None` is dropped.
+    /// Applies `change` to each possible reading of the date, such as day-first and month-first. A
+    /// reading for which `change` returns `None` is dropped.
     fn and_then(self, change: impl Fn(Local) -> Option<Local>) -> Option<Self> {
         match self {
             Self::Plain(local) => change(local).map(Self::Plain),
@@ -36,7 +39,7 @@ impl Written {
     }
 }
 
-/// Parses a time by its format, if it has one. ISO 8601 is understood whatever the format is.
+/// Parses a time by `format`, if a format is given. ISO 8601 is accepted whatever the format is.
 fn read_text(format: Option<&str>, text: &str) -> Option<Written> {
     let dashed_iso = || forms::iso(text).filter(|_| text.as_bytes().get(4) == Some(&b'-'));
     let written = if let Some(pattern) = format.filter(|format| format.contains('%')) {
