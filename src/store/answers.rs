@@ -43,14 +43,14 @@ impl PartialEq for Decision {
 impl Eq for Decision {}
 
 impl Decision {
-    /// A grant, with its revision still to be set.
+    /// A grant. The caller must set its revision.
     pub(crate) fn grant(verdict: Verdict) -> Self {
         let (detail, controls, revision) = Default::default();
         Self { granted: true, verdict, reason: None, detail, controls, revision, repeat: false }
     }
 
-    /// A denial that lists one broken control, which has the same name as `fault`. The denial's
-    /// revision is still to be set.
+    /// A denial that lists one broken control, which is named after `fault`. The caller must set
+    /// the denial's revision.
     pub(crate) fn denial(fault: Fault, detail: String) -> Self {
         Self {
             granted: false,

@@ -28,12 +28,13 @@ impl ReadOptions {
 }
 
 impl Log {
-    /// Reads a log in any supported format, or a monitor's journal. The content tells which it is.
+    /// Reads a log in any supported format, or a monitor's journal. The format is detected from the
+    /// content.
     pub fn read(source: Source<'_>, options: &ReadOptions) -> Result<Self> {
         Self::read_all([source], options)
     }
 
-    /// Reads several files as one log. Events that tie in time are in the order of the files.
+    /// Reads several files as one log. Events with equal times keep the order of their files.
     ///
     /// If a journal was opened by its path, the older files that compaction kept beside it are read
     /// too.

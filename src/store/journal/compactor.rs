@@ -12,8 +12,8 @@ use crate::base::error::{Error, Result};
 
 /// The default for [`Compactor::min_bytes`]. A restart reads this much in a fraction of a second.
 const DEFAULT_MIN_BYTES: u64 = 32 << 20;
-/// A journal is not due until it is this many times the size that the last compaction left. That
-/// keeps the amortised cost of a record constant, however many cases stay open.
+/// Compaction is not due until the journal has grown to this many times its size after the last
+/// compaction. This keeps the amortised cost of a record constant, however many cases stay open.
 const GROWTH: u64 = 4;
 
 pub(super) struct Compactor {
@@ -114,7 +114,7 @@ impl Compactor {
     }
 }
 
-/// Waits for a running compaction, which a short-lived monitor would otherwise never finish.
+/// Waits for a running compaction. Otherwise a short-lived monitor would never finish one.
 impl Drop for Compactor {
     fn drop(&mut self) {
         finish(self.worker.get_mut());

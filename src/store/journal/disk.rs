@@ -1,5 +1,5 @@
-//! The journal's file on disk: its path, durable appends, and the check that the path still leads
-//! to the whole file.
+//! The journal's file on disk: its path, durable appends, and the check that the file has not been
+//! moved or truncated.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -35,9 +35,9 @@ pub(super) struct Location {
     pub(super) name: String,
     /// The canonical path.
     pub(super) path: PathBuf,
-    /// The path that a restart would open: absolute, but with its symbolic links.
+    /// The path that a restart would open: absolute, but with symbolic links left unresolved.
     given: PathBuf,
-    /// Which file is open. This changes only while the [`Disk`] is locked.
+    /// The identity of the open file. This changes only while the [`Disk`] is locked.
     id: Mutex<FileId>,
     /// How many bytes of the file are synced. This changes only while the [`Disk`] is locked.
     committed: Arc<AtomicU64>,
@@ -55,7 +55,8 @@ impl Location {
         self.bytes_on_disk().is_ok_and(|bytes| bytes >= committed)
     }
 
-    /// The length of the open file, provided that the journal's name still leads there.
+    /// Returns the length of the open file. Fails if the journal's path leads to another file, or
+    /// to none.
     fn bytes_on_disk(&self) -> Result<u64, Failure> {
         match Stat::at(&self.given) {
             Ok(found) if found.id == *self.id.lock() => Ok(found.bytes),
@@ -78,9 +79,9 @@ impl Location {
         self.path.with_file_name(format!(".{}.{extension}", self.file_name()))
     }
 
-    /// Returns the next free number and path under which compaction can keep `file`, the old
-    /// journal. A path that another file has taken is skipped. A leftover hard link to `file` is
-    /// deleted, and its path is reused.
+    /// Returns the next free number `N` and the path `JOURNAL.N`, where compaction can keep the old
+    /// journal, `file`. A path that another file has taken is skipped. A leftover hard link to
+    /// `file` is deleted, and its path is reused.
     pub(super) fn next_kept(&self, kept: &KeptFiles, file: &File) -> io::Result<(u64, PathBuf)> {
         let own = Stat::of(file)?;
         let mut number = kept.last();
@@ -195,7 +196,7 @@ impl Disk {
         Ok(())
     }
 
-    /// Appends and syncs records, given one on each line. Call [`Disk::verify`] first.
+    /// Appends and syncs `records`, which has one record on each line. Call [`Disk::verify`] first.
     pub(super) fn write(&mut self, location: &Location, records: &[u8]) -> Result<(), Failure> {
         let committed = self.committed.load(Ordering::SeqCst);
         if self.is_older_version {
@@ -216,13 +217,14 @@ impl Disk {
         written
     }
 
-    /// Writes and syncs `lines` at `start`, the file's end, and checks that a restart would find them.
+    /// Writes and syncs `lines` at `start`, which is the end of the file. Then checks that a
+    /// restart would find the lines.
     fn append(&mut self, location: &Location, start: u64, lines: &[u8]) -> Result<(), Failure> {
         self.file.seek(SeekFrom::Start(start))?;
         self.file.write_all(lines)?;
         self.file.sync_data()?;
-        // If the file was truncated just before the write, it now has the right length, but zeros
-        // before `start`.
+        // If the file was truncated just before the write, the write filled the gap with zeros. The
+        // length is then right, so also check for the newline before `start`.
         let end = start + lines.len() as u64;
         if location.bytes_on_disk()? != end || !self.has_line_end_at(start)? {
             return Err(Failure::Altered);
@@ -237,7 +239,8 @@ impl Disk {
         Ok(self.file.read(&mut byte)? == 1 && byte == *b"\n")
     }
 
-    /// Upgrades a file of an older version. The headers differ in one byte, so the write is atomic.
+    /// Upgrades a file of an older version by overwriting its header. The old and new headers
+    /// differ in only one byte, so the write is atomic.
     fn upgrade(&mut self) -> io::Result<()> {
         self.file.rewind()?;
         self.file.write_all(HEADER.as_bytes())?;
@@ -265,7 +268,7 @@ impl Disk {
 /// A compacted file that is synced, and ready to take the journal's place.
 pub(super) struct Successor {
     pub(super) file: File,
-    /// The file's own lock, if the file needs one.
+    /// The lock on the new file, or `None` if the existing lock is on a side file and stays valid.
     pub(super) lock: Option<Lock>,
     pub(super) stat: Stat,
     pub(super) chain: Chain,

@@ -44,7 +44,7 @@ pub(crate) enum Record<R, C> {
     },
     Close(String),
     Change(C),
-    /// Marks a closed case, after compaction has dropped the case's other records.
+    /// Records that a case was closed. Compaction writes this in place of the case's other records.
     Closed(String),
     /// The revision of the policy that made the decisions after this record.
     Revision(String),
@@ -105,12 +105,12 @@ pub(crate) struct ChangeRecord {
     pub(crate) remove: Vec<Fact>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) add: Vec<Fact>,
-    /// Removals given without a period. Each stays in force, so it also removes matching rows that
-    /// appear later, whatever their period.
+    /// *Standing* removals, which were given without a validity period. Each stays in force, so it
+    /// also removes matching rows that appear later, whatever their period.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) standing: Vec<Fact>,
-    /// Exceptions to `standing`: rows that match a standing removal, but were added live, with it
-    /// or after it, and so stay.
+    /// Exceptions to `standing`. These rows match a standing removal, but stay because the same
+    /// change or a later one added them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) spared: Vec<Fact>,
     /// Whether each fact in `remove` is exactly one stored row. Older journals have the facts as

@@ -6,11 +6,11 @@ use std::path::Path;
 /// Which file is locked.
 #[derive(Clone, Copy)]
 pub(super) enum Locking {
-    /// The journal itself, so the lock holds under any name of the file.
+    /// The journal itself is locked, so the lock holds whichever path is used to open the file.
     Journal,
-    /// A hidden file beside the journal. On Windows a lock on the journal would stop compaction and
-    /// audits from reading it. The hidden file is never deleted, since two monitors could then lock
-    /// different files of that name.
+    /// A hidden file beside the journal is locked. On Windows, a lock on the journal itself would
+    /// stop compaction and audits from reading the journal. The hidden file is never deleted, since
+    /// two monitors could then lock different files of that name.
     SideFile,
 }
 
@@ -38,7 +38,8 @@ impl Lock {
         Self::on(file.map_err(TryLockError::Error)?, locking)
     }
 
-    /// Locks the file that is about to replace the journal, unless this lock covers that file too.
+    /// Locks the file that is about to replace the journal. Returns `None` if the lock is on a side
+    /// file, since that lock stays valid.
     pub(super) fn for_successor(&self, successor: &File) -> std::io::Result<Option<Self>> {
         match self.locking {
             Locking::Journal => Ok(Some(Self::on(successor.try_clone()?, self.locking)?)),

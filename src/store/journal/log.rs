@@ -1,8 +1,9 @@
 //! Reads a monitor's journal as a log to audit. Each grant is an event, and every other record is
 //! counted as passed over.
 //!
-//! Compaction *keeps* the old file under a number, and copies the records of open cases into the
-//! new one. So one record may be in several files. It counts once, in the oldest available file.
+//! Compaction *keeps* the old file as `JOURNAL.N`, and copies the records of open cases into the
+//! new file. So a record may be in several files. Each record is counted once, in the oldest
+//! available file that has it.
 
 use foldhash::{HashMap, HashSet};
 use serde::de::IgnoredAny;
@@ -14,8 +15,8 @@ use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result, counted};
 use crate::input::{Ledger, Lines, Log, LogBuilder, another_case};
 
-/// Calls `add` with a log for each file. Grants stay in the order of their decisions, whatever
-/// their times.
+/// Calls `add` with a log for each file. Grants stay in the order in which they were decided, even
+/// if their timestamps are out of order.
 pub(crate) fn read_logs(
     given: Vec<GivenFile<'_>>,
     mut add: impl FnMut(Log) -> Result<()>,

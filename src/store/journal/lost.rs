@@ -1,8 +1,9 @@
-//! Refuses to start a new journal in place of a lost one, which would forget the open cases.
+//! Refuses to start a new journal in place of a lost one, since the monitor would forget its open
+//! cases.
 //!
 //! Compaction *keeps* old files beside the journal, as `JOURNAL.N`, and never leaves the journal
-//! missing or empty. So if it is missing or empty while kept files exist, something else moved or
-//! emptied it.
+//! missing or empty. So if the journal is missing or empty while kept files exist, another program
+//! or a person has moved or emptied it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -27,7 +28,8 @@ pub(super) fn refuse_if_files_are_kept(path: &Path, state: &str) -> Result<()> {
     Err(Error::new(ErrorKind::Io, message).at(Place::file(&path.display().to_string())).help(help))
 }
 
-/// Unlike `fs::canonicalize`, this also follows a link whose target is missing.
+/// Follows symbolic links to the final path. Unlike `fs::canonicalize`, this works even if the last
+/// target is missing.
 fn follow_links(path: &Path) -> PathBuf {
     let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {
@@ -62,7 +64,7 @@ fn kept_number(journal: &str, file_name: &str) -> Option<u64> {
     ending.strip_suffix(".gz").unwrap_or(ending).parse().ok()
 }
 
-/// Whether the file starts like a journal, or cannot be opened to tell.
+/// Whether the file starts like a journal. A file that cannot be opened is assumed to be one.
 fn may_be_journal(path: &Path) -> bool {
     if !path.is_file() {
         return false;

@@ -1,5 +1,5 @@
-//! The journal: an append-only file of a monitor's decisions, closes of cases, and changes of
-//! facts.
+//! The journal: an append-only file that records a monitor's decisions, the closing of cases, and
+//! changes to facts.
 //!
 //! [`format`] defines the records, [`reader`] parses them, and [`writer`] appends them to the file
 //! in [`disk`]. The [`compactor`] decides when to [`rewrite`] the file without the records of
@@ -7,8 +7,8 @@
 //! [`log`] turns them and the journal into a log to audit. A [`lock`] keeps a second monitor out,
 //! and [`lost`] refuses to start if kept files exist but the journal is gone.
 //!
-//! Nothing is answered before its record is on disk. So a crash can cut short only the last line,
-//! on which nobody has acted. Nothing here knows how requests are decided.
+//! No request is answered before its record is on disk. A crash can cut short only the last line,
+//! so nobody has acted on a line that was cut short. Nothing here knows how requests are decided.
 
 mod compactor;
 mod disk;

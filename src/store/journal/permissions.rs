@@ -16,13 +16,14 @@ pub(super) fn copy(old: &File, new: &File) -> io::Result<()> {
     let wanted = old.metadata()?;
     let _ = fchown(new, None, Some(wanted.gid()));
     copy_rights(old, new, new.metadata()?.gid() == wanted.gid())?;
-    // The owner comes last, because only a file's owner may set its rights.
+    // Change the owner last, because only a file's owner may set its permissions.
     let _ = fchown(new, Some(wanted.uid()), None);
     Ok(())
 }
 
-/// Copies the mode or the ACL. If the group differs, the new group gets no rights. The old group's
-/// members then count as "others", so "others" get no more than the old group had.
+/// Copies the mode or the ACL. If the new file has a different group, that group gets no rights.
+/// The old group's members then count as "others", so "others" are limited to the rights that the
+/// old group had.
 #[cfg(unix)]
 fn copy_rights(old: &File, new: &File, is_same_group: bool) -> io::Result<()> {
     use std::os::unix::fs::PermissionsExt;

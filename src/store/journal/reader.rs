@@ -12,7 +12,7 @@ use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result};
 use crate::base::request::Request;
 
-/// The most bytes to read of the first line, in case the file is large and is not a journal.
+/// The most bytes of the first line that are read, in case the file is large and is not a journal.
 const LONGEST_HEADER: u64 = 100;
 
 /// Where a journal's intact records end, and what they say about the file itself.
@@ -22,7 +22,8 @@ pub(super) struct End {
     pub(super) chain: Chain,
     pub(super) is_older_version: bool,
     pub(super) kept: KeptFiles,
-    /// The size of the file just after the compaction that wrote it, or zero if none did.
+    /// The size that the file had just after compaction wrote it, or zero if the journal has never
+    /// been compacted.
     pub(super) carried_bytes: u64,
 }
 
@@ -56,8 +57,8 @@ pub(super) fn read<C: DeserializeOwned>(
         visit(number, record).map_err(|error| error.at(place()))?;
     }
     let place = Place::line(file, reader.lines.saturating_add(1));
-    // Compaction syncs its copies before it renames the file, so a crash cannot have cut them
-    // short.
+    // The file ends among the records that compaction copied. Compaction syncs those records before
+    // it renames the file, so this is damage and not a crash.
     if is_carrying {
         return Err(damaged(place));
     }

@@ -1,5 +1,5 @@
 //! Compaction: replaces the journal by a file with only the records that a restart needs, and keeps
-//! the old file under a number.
+//! the old file as `JOURNAL.N`.
 //!
 //! The new file is written from the old one while decisions still append to the old one. Commits
 //! are blocked only while the last few records are copied and the files are renamed. At every
@@ -30,14 +30,14 @@ const SYNC_EVERY: usize = 1 << 20;
 pub(crate) struct RecordCopy {
     /// The record's line in the old file.
     pub(crate) line: u32,
-    /// The number of the old file, as in `journal.1`, in which the record was first written.
+    /// The number of the old file in which the record was first written, such as 1 for `journal.1`.
     pub(crate) origin: u64,
     pub(crate) json: Box<[u8]>,
 }
 
 /// Chooses the records that a compaction keeps.
 pub(crate) trait Retention {
-    /// Receives the next record, parsed and as a copy that may be kept.
+    /// Receives the next record in two forms: parsed, and as a copy that `finish` may return.
     fn take(&mut self, record: Record<Request, ChangeRecord>, copy: RecordCopy) -> Result<()>;
 
     /// Returns records that restore the same state as all the records received.
@@ -110,7 +110,8 @@ fn try_rewrite(writer: &Writer, retention: &mut impl Retention) -> Result<Rewrit
     }
     let bytes_before = location.committed_bytes();
     disk.replace(location, Successor { file, lock, stat, chain, kept });
-    // If the rename is not durable, later appends are not either, so the journal must fail.
+    // If the rename is not durable, a crash could undo it and lose later appends. So a failed sync
+    // must fail the journal.
     location.sync_folder().map_err(|cause| writer.fail(cause.into()))?;
     Ok(Rewritten { old_file, bytes_before, bytes_after: bytes, live_bytes })
 }

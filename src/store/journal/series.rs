@@ -1,5 +1,5 @@
-//! Finds the files that make up each journal. A *series* is the older files that compaction *kept*,
-//! followed by the current file.
+//! Finds the files that make up each journal. A *series* is all the files of one journal: the old
+//! files that compaction *kept* (`JOURNAL.1`, `JOURNAL.2` and so on), and then the current file.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -12,7 +12,7 @@ use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Place, Result, counted, listing};
 use crate::input::{Source, Text};
 
-/// The most missing files that a warning names.
+/// The maximum number of missing files that a warning lists by name.
 const NAMED: usize = 5;
 
 /// A file that the user gave as a log: a journal, or one of a journal's kept files.
@@ -36,8 +36,9 @@ impl<'a> GivenFile<'a> {
         Ok(Self { text, path: path.and_then(|path| fs::canonicalize(path).ok()), kept })
     }
 
-    /// Returns the path of `file_name` in this file's folder, if it exists there. For clear
-    /// messages, the folder is spelt as the user gave it, provided that leads to the same file.
+    /// Returns the path of `file_name` in this file's folder, if it exists there. To keep messages
+    /// clear, the path spells the folder as the user did, unless that spelling leads to a different
+    /// file.
     fn beside(&self, file_name: &str) -> Option<PathBuf> {
         let as_written = Path::new(&self.text.name).with_file_name(file_name);
         let real = self.path.as_ref()?.with_file_name(file_name);

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-/// A file's device and its number there, or `None` on a system that does not say.
+/// A file's device number and inode number (or file index), or `None` on a system that has neither.
 pub(super) type FileId = Option<(u64, u64)>;
 
 pub(super) struct Stat {

@@ -14,8 +14,8 @@ use super::format::{ChangeRecord, Record};
 use crate::base::error::{Error, ErrorKind, Place, Result};
 use crate::base::request::Request;
 
-/// The monitor shares this with the compaction thread. `queue` and `disk` are never locked
-/// together.
+/// The writing side of a journal, which the monitor shares with the compaction thread. `queue` and
+/// `disk` are never locked together.
 pub(crate) struct Writer {
     pub(super) location: Location,
     queue: Mutex<Queue>,
@@ -51,15 +51,18 @@ impl Writer {
         Self { location, queue, group_ended, disk: Mutex::new(disk), failure }
     }
 
-    /// Queues a record. The caller must hold whichever lock orders this record among related ones.
+    /// Queues a record. The caller must hold the lock that guards the state which the record
+    /// changes, so that related records are queued in the order in which they took effect.
     pub(crate) fn append(&self, record: &Record<&Request, &ChangeRecord>) -> Result<()> {
         let json = self.json(record)?;
         self.queue.lock().push(&json);
         Ok(())
     }
 
-    /// Queues a decision if `holds` returns true, and returns whether it did. The test and the
-    /// append are atomic. If `revision` differs from the last decision's, it is recorded first.
+    /// Queues a decision if `holds` returns true, and returns whether the decision was queued.
+    /// `holds` runs under the queue's lock, so no other record can come between the test and the
+    /// append. If the policy's `revision` has changed since the last decision, a revision record is
+    /// queued first.
     pub(crate) fn append_if(
         &self,
         record: &Record<&Request, &ChangeRecord>,
