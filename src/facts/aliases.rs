@@ -1,5 +1,6 @@
 //! Maps accounts to the people who use them, as the `alias` relation says. `merge_accounts.rs`
-//! builds this map, and rewrites the facts to match.
+//! builds this map, and then *merges* the accounts: it replaces each account in the facts by its
+//! person.
 
 use std::collections::BTreeMap;
 
@@ -24,7 +25,7 @@ pub(crate) struct Aliases {
     /// The accounts, their subjects, and the key of every row that names an account. A row's key is
     /// the subject or owner that it is about.
     pub(super) involved: HashSet<Name>,
-    /// The original rows of each list that merging has changed, by relation and key.
+    /// The original rows of each relation and key whose rows were changed by merging.
     pub(super) unmerged: BTreeMap<(Relation, Name), Vec<Row>>,
     /// For each row that merging has made, the written rows that it came from.
     pub(super) sources: BTreeMap<(Relation, Row), Vec<Written>>,

@@ -75,7 +75,7 @@ shape! {
 }
 
 shape! {
-    /// A row of `at_most`. Its `subjects` is the text of a `u32`.
+    /// A row of `at_most`. `subjects` is the limit, as text that parses as a `u32`.
     as_limit -> LimitRow { workflow, group, subjects }
 }
 

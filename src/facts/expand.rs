@@ -1,8 +1,8 @@
 //! Expands a row with a pattern or a range into one row for each name of the policy that matches.
 //!
-//! The rows for the names in the policy's files are made once, and are ordinary rows from then on.
-//! The rows for *late* names, which a rule or a live change brings, are derived rows: they are made
-//! again whenever the rules run.
+//! For the names in the policy's files, the rows are made once, and are ordinary rows from then on.
+//! A name that a rule or a live change adds afterwards is *late*. The rows for late names count as
+//! derived rows, and are made again whenever the rules run.
 
 use std::sync::Arc;
 
@@ -20,7 +20,8 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::limits;
 use crate::base::names::Name;
 
-/// For each kind of name that a pattern tests, such as `subject`, names in the order of their text.
+/// For each kind of name that a pattern tests, such as `subject`, the names of that kind, sorted by
+/// their text.
 type NamesByKind = HashMap<&'static str, Vec<Name>>;
 
 impl Facts {
@@ -46,8 +47,8 @@ impl Facts {
         });
     }
 
-    /// Adds each pattern's rows for the names that are known so far. `more` returns further names of
-    /// a kind, which might be in no row, such as the tasks of workflows.
+    /// Adds each pattern's rows for the names that are known so far. Given a kind of name, `more`
+    /// returns further names that may appear in no row, such as the tasks of workflows.
     pub(crate) fn expand_patterns<'a>(
         &mut self,
         more: impl Fn(&str) -> Vec<&'a str>,
@@ -72,7 +73,7 @@ impl Facts {
         Ok(())
     }
 
-    /// Returns the patterns' rows that have a late name.
+    /// Expands the patterns again, and returns only the rows that contain a late name.
     pub(crate) fn late_pattern_rows(&self) -> Result<Vec<(Relation, Row)>> {
         let early = &*self.patterns.early;
         let all =
@@ -108,7 +109,8 @@ impl Facts {
         })
     }
 
-    /// Returns where a row was written. For a late name, that is the place of its pattern.
+    /// Returns where a row was written. A row that was expanded for a late name gets the origin of
+    /// its pattern.
     pub(crate) fn origin(&self, relation: Relation, row: &Row) -> Origin {
         let gives_row = |pattern: &&Pattern| {
             let fits = |column: usize| match pattern.tests.iter().find(|test| test.0 == column) {
@@ -125,8 +127,8 @@ impl Facts {
         self.patterns.rows.iter().find(gives_row).map_or(row.origin, |pattern| pattern.row.origin)
     }
 
-    /// Warns of a reversed range, or else of the first row whose pattern matches no name. Grants
-    /// are exempt from the second test, since an export grants much that no task uses.
+    /// Warns of a reversed range, or else of the first row whose pattern matches no name. A grant
+    /// may match no name without a warning, since exports list many permissions that no task uses.
     pub(crate) fn unmatched_pattern(&self) -> Option<Diagnostic> {
         let is_reversed =
             |pattern: &&Pattern| pattern.tests.iter().any(|(_, test)| test.is_reversed());
@@ -159,7 +161,8 @@ impl Facts {
             .collect()
     }
 
-    /// Returns a row for each choice of one match for each test, and takes them from `budget`.
+    /// Returns one row for each combination of matching names. `matches` has the names for each of
+    /// the pattern's tests. Subtracts the number of rows from `budget`, and fails if it runs out.
     fn rows_for(
         &self,
         pattern: &Pattern,
@@ -182,7 +185,8 @@ impl Facts {
         Ok(rows)
     }
 
-    /// Adds to `names` every name of a kind that any row has, such as every subject.
+    /// Returns `names` together with every name of this kind, such as `subject`, that appears in a
+    /// row. The blank name and `*` are left out.
     fn names_of_kind(&self, kind: &str, mut names: Set<Name>) -> Set<Name> {
         for relation in Relation::all() {
             for column in (0..relation.arity()).filter(|&column| relation.kind(column) == kind) {

@@ -25,6 +25,7 @@ pub(crate) struct Folder {
     pub(crate) controls: Vec<PathBuf>,
     /// The files that facts were read from, and `wherefore.toml`.
     pub(crate) relations: Vec<PathBuf>,
+    /// The warnings that `allow` in `wherefore.toml` acknowledges.
     pub(crate) allowed: Allowed,
 }
 
@@ -91,8 +92,8 @@ impl Folder {
             }
         }
 
-        // If a `[[source]]` names a relation's usual file, the file is read only as that entry
-        // says.
+        // If a `[[source]]` entry names a relation's usual file, such as `rcp.csv`, the file is
+        // read once, with that entry's settings.
         let mut loads = Vec::new();
         let is_hidden = |relation: &Relation| {
             let path = tables.get(relation.name()).filter(|_| relation.can_be_hidden());
@@ -136,7 +137,7 @@ fn sourced(reading: &Reading) -> Result<Vec<Load>> {
     Ok(loads)
 }
 
-/// Given a file or folder that is not read, returns advice if it seems meant for the policy.
+/// Returns advice for an unread file or folder, if its name suggests that it was meant to be read.
 fn stray(name: &str, is_folder: bool) -> Option<String> {
     let (stem, extension) = (name.split('.').next()?, name.rsplit('.').next()?);
     match extension {

@@ -38,7 +38,8 @@ impl Loader<'_> {
         Ok(tables)
     }
 
-    /// Returns the warnings that the entries acknowledge for the files that they read.
+    /// Reads every file of `loads` into `facts`. Returns the warnings that the `[[source]]` entries
+    /// acknowledge with `allow`.
     pub(super) fn read_all(
         &self,
         loads: &[Load],
@@ -46,7 +47,8 @@ impl Loader<'_> {
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Allowed> {
         let parse_early = |load: &Load| {
-            // `unique` keeps the first of several rows, so such an entry's files are read in turn.
+            // `unique` keeps the first of several duplicate rows. So the files of an entry with
+            // `unique` are parsed later, in order, and not in parallel.
             let is_ordered =
                 load.source.is_some_and(|it| !self.reading.sources[it].unique.is_empty());
             Some(self.parse(load, Relation::named(&load.relation).filter(|_| !is_ordered)?))
@@ -89,8 +91,8 @@ impl Loader<'_> {
     }
 }
 
-/// Whether most of a column's values are owners. Subjects do not count, since a column like
-/// `granted_by` holds people who may be owners too.
+/// Whether most values of an unread column are owners of the policy. An owner who is also a subject
+/// does not count, since a column like `granted_by` names staff, who may be owners too.
 fn holds_owners(facts: &Facts, suspect: &OwnerSuspect) -> bool {
     use Relation::{Dcp, HasRole, Owners, Rcp, Subjects, Withdrawn};
     let is_owner = |text: &&String| {

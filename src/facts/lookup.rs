@@ -2,8 +2,8 @@
 //!
 //! Rows are stored in lists by their *key*, the subject or owner that they are about, so most
 //! look-ups need no index. A relation with no key column has one list. For other look-ups, a column
-//! is indexed on first use. A change does not rewrite the index, but marks the list that it touches
-//! as stale. A look-up ignores the index for stale lists, and scans those lists instead.
+//! is indexed on first use. Changing a list does not update the index, but marks the list as stale.
+//! A look-up ignores the index for stale lists, and scans those lists instead.
 
 use std::sync::Arc;
 

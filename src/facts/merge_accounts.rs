@@ -1,8 +1,8 @@
 //! Rewrites the rows that name an account as rows of the person who uses the account.
 //!
-//! If its relation allows periods, a rewritten row holds only while its alias holds. So nothing
-//! that is derived from the facts needs to know about aliases. The original rows are kept in
-//! [`Aliases`], for changes and for explanations.
+//! In a relation that allows periods, a rewritten row holds only while the alias holds. Code that
+//! derives anything from the facts therefore need not know about aliases. The original rows are
+//! kept in [`Aliases`], for live changes and for explanations.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -16,8 +16,8 @@ use crate::base::names::Name;
 use crate::base::time::{Period, Time};
 
 impl Aliases {
-    /// Reads the `alias` rows. It is an error if an account has two subjects at once, or if its
-    /// subject is itself an account.
+    /// Reads the `alias` rows. It is an error if an account has two subjects at once, or if an
+    /// account's subject is itself an account.
     fn new(facts: &Facts) -> Result<Self> {
         let mut aliases = Self::default();
         let by_start = facts.all(Relation::Alias).sorted_by_key(|row| (row.period.from, **row));
@@ -32,7 +32,7 @@ impl Aliases {
                     *last = row;
                 }
             }
-            // Exports often list a person as their own account, which says nothing.
+            // Exports often list a person as their own account. Such a row is ignored.
             if alias.account != alias.subject {
                 aliases.by_account.entry(alias.account).or_default().push(*row);
                 aliases.involved.extend([alias.account, alias.subject]);
@@ -63,8 +63,9 @@ impl Aliases {
                     read.names[column] = alias.as_alias().subject;
                     readings.push((read, [&through[..], &[*alias]].concat()));
                 }
-                // While no alias holds, an account may do nothing, but its data is still protected.
-                // So during those gaps, the account itself stays the owner.
+                // While an account has no alias, it may do nothing as a subject, but its data must
+                // still be protected. So for the gaps between its aliases, keep a row with the
+                // account itself as the owner.
                 if relation.kind(column) == "owner" {
                     for gap in gaps(aliases) {
                         let read = Row { period: row.period.and(gap), ..row };

@@ -1,4 +1,5 @@
-//! Defines the rows whose names stand for many: patterns such as `FK*`, and ranges.
+//! Defines the rows in which one cell stands for many names: a pattern such as `FK*`, or a range.
+//! `expand.rs` turns these rows into ordinary rows.
 
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use crate::base::bits::Set;
 use crate::base::names::{Name, Names};
 use crate::input::{Entry, RANGE_MARK};
 
-/// Which names of one column stand for many, as its entry declares.
+/// The kinds of pattern that a `[[source]]` entry enables for one column.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Syntax {
     prefix: bool,
@@ -29,7 +30,7 @@ impl Syntax {
         self.prefix || self.pattern || self.range
     }
 
-    /// Returns `None` for a text that is one name.
+    /// Parses a cell as a pattern or a range. Returns `None` if the cell is an ordinary name.
     pub(super) fn parse(self, text: &str) -> Option<NameTest> {
         let start = |text: &str| text.trim_end_matches('*').to_owned();
         if let Some((first, last)) = text.split_once(RANGE_MARK) {
@@ -49,11 +50,13 @@ impl Syntax {
     }
 }
 
+/// A parsed pattern or range.
 #[derive(Clone)]
 pub(super) enum NameTest {
     /// The names from `first` to `last`. With `is_open`, also those that start with `last`.
     Range { first: String, last: String, is_open: bool },
-    /// `start` is the text before the first `*`. No name has a NUL, so only `*` is special.
+    /// A pattern with a `*` before its end. `start` is the text before the first `*`. The wildcard
+    /// for a single character is set to NUL, which no name contains, so only `*` is special.
     Glob { start: String, glob: WildMatchPattern<'*', '\0'> },
 }
 
@@ -70,7 +73,7 @@ impl NameTest {
         matches!(self, Self::Range { first, .. } if !self.may_follow(first))
     }
 
-    /// Whether a name is not past the last that could match.
+    /// Whether `name` sorts no later than the last name that could match.
     fn may_follow(&self, name: &str) -> bool {
         match self {
             Self::Range { last, is_open, .. } => {
@@ -80,7 +83,7 @@ impl NameTest {
         }
     }
 
-    /// Returns the matches among names that are sorted by their text.
+    /// Returns the names in `sorted` that match. `sorted` must be in the order of the names' text.
     pub(super) fn select(&self, sorted: &[Name], names: &Names) -> Vec<Name> {
         let (Self::Range { first, .. } | Self::Glob { start: first, .. }) = self;
         let rest = &sorted[sorted.partition_point(|&name| names[name] < **first)..];
@@ -89,7 +92,7 @@ impl NameTest {
     }
 }
 
-/// A row with a test in some of its columns.
+/// A row that has a pattern or a range in some columns. `tests` holds each one with its column.
 #[derive(Clone)]
 pub(super) struct Pattern {
     pub(super) relation: Relation,
@@ -100,7 +103,9 @@ pub(super) struct Pattern {
 #[derive(Clone, Default)]
 pub(crate) struct Patterns {
     pub(super) rows: Arc<Vec<Pattern>>,
-    /// The names that are not late, for each kind that a pattern tests.
+    /// For each kind of name that a pattern tests, such as `subject`, the names that were known
+    /// when the patterns were expanded. A name that a rule or a live change adds afterwards is
+    /// *late*.
     pub(super) early: Arc<HashMap<&'static str, Set<Name>>>,
 }
 

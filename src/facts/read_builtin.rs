@@ -34,13 +34,14 @@ struct ThreadRows {
     runs: Vec<Vec<Row>>,
     /// The run that is being read.
     run: Vec<Row>,
-    /// Rows that the entry's `keep` or `skip` filter leaves out. If the entry sets `next = true`,
-    /// they still end the periods of earlier rows with the same names.
+    /// Rows that a `keep` or `skip` filter leaves out. They are needed if the `[[source]]` entry
+    /// sets `next = true`, because each then ends the period of the previous row with the same
+    /// names.
     unkept: Vec<Row>,
     /// Rows that grant nothing, because a cell in an otherwise unread column says something like
     /// `denied`.
     refused: Vec<Row>,
-    /// The roles of the rows of `role_grant` that `keep` or `skip` leaves out.
+    /// The roles named in the `role_grant` rows that `keep` or `skip` leaves out.
     unkept_roles: Set<Name>,
     sightings: Sightings,
     last_line: u32,
@@ -136,7 +137,8 @@ impl ThreadRows {
         }
     }
 
-    /// Whether any unread cell says something like `denied`.
+    /// Records each unread cell that says something like `denied`, and returns whether there was
+    /// one.
     #[inline]
     fn note_denials(&mut self, record: &Record<'_>, row: &Row) -> bool {
         let mut is_denied = false;
@@ -147,7 +149,8 @@ impl ThreadRows {
         is_denied
     }
 
-    /// Adds to `all` what this thread has seen, and the odd names among its rows.
+    /// Adds to `all` the suspicious values that this thread has seen, including names like `NULL`
+    /// in its rows.
     fn note_signs(&self, all: &mut Sightings) {
         all.merge(&self.sightings);
         all.merge(&self.time_parser.sightings);
@@ -177,8 +180,8 @@ impl RecordSink for ThreadRows {
             return Ok(RecordUse::Passed("a root, with no parent"));
         }
         let texts = match relation.complete(&cells[..arity]) {
-            // A row that `keep` or `skip` leaves out serves only to end other rows' periods. If its
-            // names are invalid it ends none, so it is ignored.
+            // A row that `keep` or `skip` leaves out serves only to end other rows' periods. With
+            // invalid names it can match no other row, so it is ignored.
             Err(_) if !record.is_kept => return Ok(RecordUse::Used),
             texts => texts.map_err(|error| record.explain_blank(error))?,
         };
@@ -267,7 +270,7 @@ impl Parsed {
             let list = facts.list(relation, &first.names);
             if list.is_empty() { *list = run } else { list.extend(run) }
         }
-        // The subject or owner of a refused row is still known to the policy.
+        // A refused row grants nothing, but its subject or owner is still added to the policy.
         let roster = if relation == Relation::Dcp { Relation::Owners } else { Relation::Subjects };
         refused.sort_unstable();
         for row in refused.iter().unique_by(|row| relation.key_of(&row.names)) {

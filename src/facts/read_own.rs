@@ -48,14 +48,15 @@ fn fingerprint(cells: &[&str]) -> String {
     format!("#{first:016x}{:016x}", hasher.finish())
 }
 
-/// A file, read as a user's relation.
+/// The rows of one file of a user-defined relation.
 pub(crate) struct Own {
     pub(crate) tuples: Tuples,
     /// The header of each column of `tuples`.
     pub(crate) headers: Vec<String>,
     input: Input,
     pub(super) allowed: Allowed,
-    /// The warning that the file has no rows, which only a file with no entry deserves.
+    /// The warning that the file has a header but no rows. It is reported only if the file has no
+    /// `[[source]]` entry.
     header_only: Option<Diagnostic>,
 }
 
@@ -63,7 +64,7 @@ fn mapping(name: &str, declared: Declared) -> Result<Mapping> {
     Mapping::new(Some(name), Vec::new(), declared, &ReadOptions::default())
 }
 
-/// Opens a CSV file of the policy folder that has no entry.
+/// Opens a CSV file of the policy folder that has no `[[source]]` entry.
 fn open_plain(name: &str, path: &Path) -> Result<(Binding, OpenTable<'static>)> {
     let table = mapping(name, Declared::default())?.open(Part::plain(path)?)?.pop();
     table.ok_or_else(|| {
@@ -71,12 +72,12 @@ fn open_plain(name: &str, path: &Path) -> Result<(Binding, OpenTable<'static>)> 
     })
 }
 
-/// Returns the headers of such a file, without reading its rows.
+/// Returns the headers of a CSV file that has no `[[source]]` entry, without reading its rows.
 pub(crate) fn read_headers(name: &str, path: &Path) -> Result<Vec<String>> {
     Ok(open_plain(name, path)?.0.names().into_iter().map(str::to_owned).collect())
 }
 
-/// Reads every column of such a file. Each row's origin is its line.
+/// Reads a CSV file that has no `[[source]]` entry. Each row's origin is its line.
 ///
 /// With `wanted`, only the columns with those headers are kept. A last column with a blank header
 /// is then added, which holds a hash of the whole row.
@@ -160,10 +161,12 @@ fn read_table(
 }
 
 impl Facts {
-    /// Adds rows whose names are already interned here.
+    /// Adds a file's rows to the user-defined relation `name`. The rows' names must already be
+    /// interned in `self.names`.
     pub(crate) fn keep_own(&mut self, name: &str, own: Own) -> Result<()> {
         let Own { tuples, headers, input, .. } = own;
-        // A JSON file with no records has no columns, and adds nothing to a relation that has some.
+        // A JSON file with no records has no columns. If the relation already exists, skip the
+        // file, since it would fail the check of the column count below.
         if tuples.arity == 0 && self.own.contains_key(name) {
             self.inputs.push(input);
             return Ok(());
@@ -188,8 +191,9 @@ impl Facts {
         let base = self.positions.add(&input.file, last_line)?;
         tuples.rows().for_each(|row| all.push(row.iter().copied()));
         all.origins.extend(tuples.origins.iter().map(|origin| Origin(base + origin.0)));
-        // A wide file may be read again for other columns, into a relation whose name ends in `]`.
-        // List the file among the inputs only once.
+        // A file with too many columns for one relation is read once for each set of columns that
+        // rules use, into a relation whose name ends in `]`. List the file among the inputs only
+        // once.
         let is_again = |other: &Input| other.file == input.file && name.ends_with(']');
         if !self.inputs.iter().any(is_again) {
             self.inputs.push(input);

@@ -57,7 +57,8 @@ const PARENT: Field = column("parent", headers::PARENT.in_relations);
 const ACCOUNT: Field = column("account", "");
 const CONTROL: Field = column("control", headers::CONTROL.in_relations);
 /// An `accepted` row without a subject or a case covers every subject or case, so a misspelt header
-/// would accept too much. The hints on `EXCEPTED` and `CASE` give such a header a warning.
+/// would accept too much. So `EXCEPTED` and `CASE` have hints, which cause a warning about any
+/// unread header that resembles them.
 const EXCEPTED: Field =
     Field { kind: FieldKind::Optional, ..SUBJECT }.hints(headers::SUBJECT.hints);
 const CASE: Field =
@@ -106,7 +107,8 @@ const SCHEMAS: [(Relation, &str, &[Field]); Relation::COUNT] = [
 ];
 
 impl Relation {
-    /// Written out, because `SCHEMAS.len()` makes an optimised build fail with a cycle of constants.
+    /// The number of relations. It is a literal because using `SCHEMAS.len()` makes an optimised
+    /// build fail with a cycle of constants.
     pub(crate) const COUNT: usize = 23;
 
     pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {

@@ -4,8 +4,8 @@ use super::relation::COLUMNS;
 use crate::base::names::Name;
 use crate::base::time::Period;
 
-/// Where a row came from: a number that `Facts::positions` maps to a file and line, or one of the
-/// constants.
+/// Where a row came from: a number that `Facts::positions` maps to a file and line, or else
+/// [`Origin::MEMORY`] or [`Origin::RULE`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Origin(pub(crate) u32);
 
@@ -31,7 +31,7 @@ pub(crate) struct Tuples {
     pub(crate) arity: usize,
     pub(crate) len: usize,
     pub(crate) cells: Vec<Name>,
-    /// Each row's origin. Empty if the rows were derived and not stored.
+    /// Each row's origin. Empty if the rows were computed by rules or by a query.
     pub(crate) origins: Vec<Origin>,
 }
 

@@ -1,8 +1,9 @@
 //! Detects that a policy folder changed while it was read, so that no policy mixes old and new
 //! files.
 //!
-//! The files that a load may read are stamped before and after the load. A *stamp* includes the
-//! time of the file's last change, so replacing a file is noticed even if the original is put back.
+//! A *stamp* is a file's identity, size and times. Each file that a load may read is stamped before
+//! and after the load. A stamp includes the ctime, so replacing a file is noticed even if the
+//! original is put back.
 
 use std::collections::BTreeMap;
 use std::fs::{self, Metadata};
@@ -15,7 +16,8 @@ use crate::base::error::{Error, ErrorKind, Place, Result};
 use crate::input::parts::{entries, matching};
 use crate::input::{CONFIG_FILE, Config};
 
-/// Longer than a tick of the clock that dates files. Two writes in one tick can leave equal stamps.
+/// How long to wait after a recent change. Two writes within one tick of the file system's clock
+/// can leave equal stamps, so this is longer than a tick.
 const SETTLING: Duration = Duration::from_millis(20);
 
 /// The most links that are followed to one file. Linux gives up at the same number.
@@ -55,8 +57,8 @@ impl Stamp {
         self.changed.is_some_and(|time| time.elapsed().unwrap_or_default() < SETTLING)
     }
 
-    /// Whether a folder was replaced, or was moved away and back. Adding a file to the folder, as a
-    /// journal may, sets both `modified` and `changed`, and does not count.
+    /// Whether a folder was replaced, or was moved away and back. A move sets only `changed`.
+    /// Adding a file to the folder, such as a journal, sets `modified` too, and does not count.
     fn was_moved(&self, later: &Self) -> bool {
         self.identity != later.identity
             || (self.modified == later.modified && self.changed != later.changed)
@@ -67,10 +69,10 @@ impl Stamp {
 #[derive(Clone)]
 pub(crate) struct Stamps {
     root: PathBuf,
-    /// For each file, the stamps of the symbolic links on the way to it, and then its own. A pipe
-    /// has none.
+    /// For each file, the stamps of the symbolic links on its path, followed by the file's own
+    /// stamp. A pipe has no stamps.
     files: BTreeMap<PathBuf, Vec<Stamp>>,
-    /// The root, and its subfolders that hold those files.
+    /// The root, and its subfolders that hold any of `files`.
     folders: BTreeMap<PathBuf, Stamp>,
 }
 

@@ -27,21 +27,22 @@ pub(crate) struct Facts {
     pub(super) rows: [Vec<Vec<Row>>; Relation::COUNT],
     pub(super) indexes: [Indexes; Relation::COUNT],
     pub(crate) positions: Positions,
-    /// What became of the rows of each file.
+    /// For each file, how many rows were used, and why the others were not.
     pub(crate) inputs: Vec<Input>,
-    /// The rows whose names stand for many.
+    /// The rows that have a pattern, such as `FK*`, or a range in place of a name.
     pub(crate) patterns: Patterns,
-    /// The roles that have a row of `role_grant` which was passed over.
+    /// The roles named in rows of `role_grant` that were left out, either by `keep` or `skip`, or
+    /// because a cell says something like `denied`.
     pub(crate) roles_passed_over: Set<Name>,
     /// The first file that each relation was read from, if any.
     pub(crate) files: [Option<String>; Relation::COUNT],
-    /// The user-defined relations that have been read or given.
+    /// The user-defined relations, whether read from files or added in memory.
     pub(crate) own: BTreeMap<String, Tuples>,
     /// The headers of the user-defined relations that came from files.
     pub(crate) headers: BTreeMap<String, Vec<String>>,
     /// Other CSV files of the folder, read only when a rule or query names them.
     pub(crate) unread: BTreeMap<String, PathBuf>,
-    /// Empty until [`Facts::merge_accounts`].
+    /// The map from accounts to people. It is empty until [`Facts::merge_accounts`] has run.
     pub(crate) aliases: Aliases,
     /// The index for finding names that differ only in spelling, built on first use.
     pub(crate) alike: OnceLock<crate::facts::lookalikes::Index>,

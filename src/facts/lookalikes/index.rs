@@ -1,8 +1,8 @@
 //! Finds twins: different names that have the same normal form, such as `Bob` and `bob`.
 //!
-//! Most names are their own normal form (see `spelling.rs`), so they can be found by looking that
-//! form up in the policy's table of names. The index lists only the other names, called *odd*, by
-//! the hash of their normal form. Hashes can collide, so the results are only candidates.
+//! Most names are already in normal form (see `spelling.rs`), so a look-up in the policy's table of
+//! names finds them. The index lists only the remaining names, called *odd*, by the hash of their
+//! normal form. Hashes can collide, so the results are only candidates.
 
 use std::hash::BuildHasher;
 
@@ -47,7 +47,7 @@ impl Index {
         Self { odd, len: names.len() }
     }
 
-    /// Indexes the names that the table has gained.
+    /// Indexes the names that were added to the table since the index was last updated.
     pub(crate) fn catch_up(&mut self, names: &Names) {
         each_odd(names, self.len, |name, normal| {
             let entry = (hash(normal), name);
@@ -70,8 +70,8 @@ impl Index {
     }
 
     /// Returns the names in the table that may be twins of any of `texts`. If a text may have a
-    /// twin, `has_twin` is called with the text's index. Such a text is also in the result, if it
-    /// is in the table.
+    /// twin, `has_twin` is called with the text's index. The result then includes the text's own
+    /// name too, if the table has it.
     pub(crate) fn twins_of(
         &self,
         names: &Names,

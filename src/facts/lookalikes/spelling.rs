@@ -1,8 +1,8 @@
 //! Normalises the spelling of a name, to undo the ways in which exports differ.
 //!
 //! There are two steps. A name's *look* ignores letter case and invisible differences. Its *normal
-//! form* also drops a domain, leading zeros, and a trailing `.0` or full stop. So `CORP\Ann` has the look
-//! `corp\ann` and the normal form `ann`.
+//! form* also drops a domain, leading zeros, and a trailing `.0` or full stop. So `CORP\Ann` has
+//! the look `corp\ann` and the normal form `ann`.
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -30,8 +30,8 @@ impl<'a> Domain<'a> {
         }
     }
 
-    /// Whether equal accounts in these two domains may be one person. `ann@one.com` and
-    /// `ann@two.com` are two people, but either may be `ann` or `ONE\ann`.
+    /// Whether the same account name in these two domains may be one person. `ann@one.com` and
+    /// `ann@two.com` are two people, but either may be the same person as `ann` or `ONE\ann`.
     pub(crate) fn may_be(self, other: Self) -> bool {
         self == other || std::mem::discriminant(&self) != std::mem::discriminant(&other)
     }
