@@ -1,4 +1,5 @@
-//! Detects cells that may not mean what was read, in the columns that are read.
+//! Warns of cells that may have been misread, such as a `NULL` that was taken for a name. Only the
+//! columns that are read are checked here.
 
 use itertools::Itertools;
 
@@ -11,10 +12,11 @@ use crate::input::signs::{Sighting, Sign, Spot};
 
 /// Fields of built-in relations whose cells are prose or settings, and name nothing.
 const PROSE: [&str; 5] = ["reason", "title", "severity", "enforce", "action"];
-/// Takes the brackets and quotes of a list off one of its parts.
+/// A regular expression for `extract` that strips brackets and quotes from one part of a split
+/// list: `["a"` gives `a`.
 const WITHOUT_BRACKETS: &str = r#"^[\[{'" ]*(.*?)[\]}'" ]*$"#;
 
-/// A cell of a record, in the first entry that leaves it in doubt.
+/// How an entry reads a suspicious field, with the details that a warning needs.
 struct Doubted<'a> {
     entry: usize,
     columns: &'a [usize],
@@ -25,8 +27,8 @@ struct Doubted<'a> {
 }
 
 impl<'a> Detectors<'a> {
-    /// Finds the first entry that reads a cell from columns, with options that do not settle the
-    /// doubt.
+    /// Finds the first entry that reads the record's cell at index `cell` from columns, and still
+    /// needs the warning. `settles` says whether a field's options make the warning unnecessary.
     fn doubted(
         &self,
         cell: usize,
@@ -59,7 +61,8 @@ impl<'a> Detectors<'a> {
         self.sightings.of(sign).filter_map(with_cell).collect()
     }
 
-    /// Does the same for the cells that hold names.
+    /// Works like [`Detectors::in_cells`], but leaves out the [`PROSE`] fields. A `*` in `action`
+    /// is still returned.
     fn in_names(&self, sign: Sign) -> Vec<(&'a Sighting, usize)> {
         let mut found = self.in_cells(sign);
         let fields = &self.binding.mapping.fields;
@@ -162,7 +165,8 @@ impl<'a> Detectors<'a> {
         }
     }
 
-    /// Warns of a column like `12.500`, `900`, `7.000`, in which no dot must be a decimal point.
+    /// Warns of a column like `12.500`, `900`, `7.000`, in which every dot could be a thousands
+    /// separator.
     pub(super) fn thousands_dots(&mut self) {
         for (seen, cell) in self.in_cells(Sign::GroupingDot) {
             let Some(doubted) = self.doubted(cell, |it| it.value_type.is_some()) else { continue };

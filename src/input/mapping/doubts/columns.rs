@@ -11,15 +11,17 @@ use crate::input::mapping::field::{Field, FieldKind};
 use crate::input::profile::{ColumnProfile, Profile, ValueClass};
 use crate::input::signs::Sightings;
 
-/// An unread column of permissions or roles that may say for which owner each row holds.
+/// An unread column in a file of permissions or roles that may hold owners. If it does, each row
+/// was probably meant for one owner only.
 pub(crate) struct OwnerSuspect {
     pub(crate) values: Vec<String>,
-    /// The warning to give if those values are owners of the policy.
+    /// The warning to give if `values` turn out to be owners of the policy.
     pub(crate) warning: Diagnostic,
 }
 
 impl Binding {
-    /// Only the whole policy knows its owners, so the caller must decide about these columns.
+    /// Returns the unread columns that may hold owners. The owners are known only once the whole
+    /// policy is loaded, so the caller decides which warnings to give.
     pub(crate) fn owner_suspects(&self, profile: &Profile, help: &str) -> Vec<OwnerSuspect> {
         let sightings = Sightings::default();
         let detectors = Detectors::new(self, profile, &sightings);
@@ -27,7 +29,8 @@ impl Binding {
             let values =
                 column.distinct_values().filter(|(_, class)| *class != ValueClass::Placeholder);
             let values = values.map(|(text, _)| text.to_owned()).collect_vec();
-            // Small numbers, such as a row's id, match some owner by chance.
+            // A column of numbers, such as row ids, may match owners by chance. So it is a suspect
+            // only if its header has a word like `tenant`.
             let is_named = has_word(&column.header, headers::TENANT_WORDS);
             let is_number = |text: &String| text.bytes().all(|byte| byte.is_ascii_digit());
             if !detectors.varies(column) || (values.iter().all(is_number) && !is_named) {
@@ -77,7 +80,8 @@ impl Detectors<'_> {
         }
     }
 
-    /// Returns each field of names that the first entry reads from one column, with that column.
+    /// Returns a `(field, column)` pair for each field that the first entry reads from a single
+    /// column. Time fields are left out.
     fn single_columns(&self) -> Vec<(usize, usize)> {
         let binding = self.binding;
         let fields = binding.mapping.fields.iter().enumerate();
@@ -90,7 +94,7 @@ impl Detectors<'_> {
         names.filter_map(single).collect()
     }
 
-    /// Warns of `Role 2` beside a `Role` or `Role 1` that is read.
+    /// Warns of an unread column like `Role 2`, when `Role` or `Role 1` is read.
     pub(super) fn numbered_columns(&mut self) {
         let binding = self.binding;
         for (field, read) in self.single_columns() {
@@ -103,7 +107,8 @@ impl Detectors<'_> {
                 .filter(|it| stem(&it.header) != it.header)
                 .map(|it| it.index)
                 .collect_vec();
-            // `task1` and `task2` are two fields, and a case has only one name.
+            // Skip numbered fields, since `task1` and `task2` are separate fields. Also skip the
+            // fields that can have only one value in a row, such as `case`.
             if siblings.is_empty()
                 || stem(name) != name
                 || ["case", "lifecycle", "sequence"].contains(&name)
@@ -131,7 +136,7 @@ impl Detectors<'_> {
         }
     }
 
-    /// Warns of a filled `HIGH` beside a `LOW` that is read.
+    /// Warns of an unread column like `HIGH` that has values, when the matching `LOW` is read.
     pub(super) fn range_ends(&mut self) {
         for (field, read) in self.single_columns() {
             let words = headers::words(self.header(read));

@@ -1,4 +1,5 @@
-//! Defines [`Detectors`]: what the detectors look at, and the helpers that they share.
+//! Defines [`Detectors`], the shared state and helpers of the checks that warn when a file may have
+//! been misread. The checks themselves are in the other files of this folder.
 
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Place, listing};
@@ -13,7 +14,8 @@ pub(super) struct Detectors<'a> {
     pub(super) profile: &'a Profile,
     pub(super) sightings: &'a Sightings,
     pub(super) warnings: Vec<Diagnostic>,
-    /// The unread columns that need no more warnings: they have had one, or they are declared.
+    /// The unread columns that need no more warnings: either a warning already names them, or
+    /// `wherefore.toml` does.
     pub(super) settled: Vec<usize>,
     pub(super) has_warned_of_times: bool,
 }
@@ -40,14 +42,14 @@ impl<'a> Detectors<'a> {
         self.binding.header(column)
     }
 
-    /// Returns the profiles of the unread columns that are still in doubt.
+    /// Returns the profiles of the unread columns that are not in `settled`.
     pub(super) fn open_columns(&self) -> Vec<&'a ColumnProfile> {
         let columns = self.profile.columns.iter();
         columns.filter(|column| !self.settled.contains(&column.index)).collect()
     }
 
     /// Whether a column has different cells in different rows. A column from a `key=value` folder
-    /// counts as varying, since other parts have other values.
+    /// counts as varying, since the table's other files have other values.
     pub(super) fn varies(&self, column: &ColumnProfile) -> bool {
         column.varies() || self.binding.head.partition_columns.contains(&column.index)
     }

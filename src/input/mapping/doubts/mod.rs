@@ -1,8 +1,10 @@
-//! Warns of what a file may mean, where no entry has declared it. Each warning shows the value, and
-//! the TOML that settles the doubt.
+//! Warns where a file may have been misread, and `wherefore.toml` does not say how to read it. An
+//! example is an unread column with the value `cancelled`. Each warning shows the value, and the
+//! TOML that would resolve the warning.
 //!
 //! Each detector is a small method of [`Detectors`]. It reads the headers, the [`Profile`] of the
-//! unread columns, or the [`Sightings`] in the columns that are read.
+//! unread columns, or the [`Sightings`], which are the suspicious values found in the columns that
+//! are read.
 
 mod cells;
 mod columns;
@@ -23,10 +25,12 @@ use crate::input::signs::Sightings;
 pub(crate) enum FileKind<'a> {
     /// A log. `time` and `lifecycle` are the indices of those fields.
     Events { time: usize, lifecycle: usize, has_time_of_day: bool },
-    /// A built-in relation. `others` are fields that it does not have, but that a user may expect
-    /// it to have. `denied_rows` is the number of rows that an unread cell kept from granting.
+    /// A built-in relation. `others` are fields that the relation lacks but that a user may expect,
+    /// such as `until`. `denied_rows` is the number of rows that grant nothing because an unread
+    /// cell says something like `denied`.
     Facts { others: &'a [Field], denied_rows: usize },
-    /// A user's relation, whose rules say what its rows mean.
+    /// A user-defined relation. Only the user's rules know what its rows mean, so fewer detectors
+    /// run.
     Own,
 }
 

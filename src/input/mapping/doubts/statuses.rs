@@ -1,7 +1,9 @@
 //! Detects an unread column which says that some rows do not count, such as a status or a flag.
 //!
-//! Advice to skip the wrong rows would hide findings. So a value is named in advice only if its
-//! word and its header both show that it marks dead rows. Otherwise the user must fill it in.
+//! A row is *dead* if it should not count, such as a cancelled event, and *live* otherwise. Advice
+//! to skip live rows would hide findings. So advice names a value only if both the value and its
+//! header show that it marks dead rows. Otherwise the advice has a placeholder for the user to fill
+//! in.
 
 use itertools::Itertools;
 
@@ -86,7 +88,7 @@ impl<'a> Status<'a> {
         self.values.iter().any(|(text, _)| Word::of(text).is_some_and(|it| words.contains(&it)))
     }
 
-    /// Whether the column is a flag, whose header does not show which value marks the dead rows.
+    /// Whether the column is a flag, and its header does not show which value marks the dead rows.
     fn is_unexplained_flag(&self, words: &[Word]) -> bool {
         let is_flag = |(text, _): &(&str, Effect)| {
             text.is_empty() || Word::of(text).is_some_and(|word| words.contains(&word))
@@ -94,7 +96,8 @@ impl<'a> Status<'a> {
         self.polarity == Polarity::Unknown && self.values.iter().all(is_flag)
     }
 
-    /// Whether the column gives a reason, such as an error's message, in only some of its rows.
+    /// Whether the column gives reasons why rows are dead: its header is like `Error message`, and
+    /// it holds text other than the recognised words.
     fn is_reason(&self) -> bool {
         self.polarity == Polarity::Denies
             && self.with(Effect::Dead).iter().any(|it| Word::of(it).is_none())
@@ -111,7 +114,8 @@ impl<'a> Detectors<'a> {
         let columns = self.open_columns().into_iter().filter(|column| {
             !column.header.starts_with("case:") && !has_word(&column.header, headers::REMARK_WORDS)
         });
-        // One part of a table may have all the dead rows, and nothing else.
+        // If a table is split over several files, one file may hold only dead rows. So in such a
+        // file, a column can be a status even if it does not vary.
         let is_part = mapping.given != head.file;
         let is_status = |status: &Status| {
             if status.is_reason() {
@@ -133,7 +137,9 @@ impl<'a> Detectors<'a> {
         for status in self.statuses(RowKind::Events) {
             let (column, dead) = (status.column, status.with(Effect::Dead));
             let words = column.total(|class| matches!(class, ValueClass::Word(_)));
-            // Unless its header says so, a column is a status only if most of its cells are words.
+            // A column counts as a status if its header suggests one, if it has HTTP error codes or
+            // other numbers that mark dead rows, or if at least half its cells are recognised
+            // words.
             let is_telling = status.polarity != Polarity::Unknown
                 || dead.iter().any(|text| text.parse::<u16>().is_ok())
                 || 2 * words >= self.profile.rows;
@@ -157,7 +163,8 @@ impl<'a> Detectors<'a> {
                         self.warning(Code::UnreadLifecycle, &[column.index], message, help);
                     self.push(binding.advise(warning, field.name, &[header]), &[column.index]);
                 }
-                // Once the log has a lifecycle, a word like `open` is about something else.
+                // If the log's lifecycle is already read or declared absent, a word like `open` in
+                // this column describes something other than the task's state.
                 Some(_)
                     if is_only_unfinished
                         && !lacks_lifecycle
@@ -235,8 +242,8 @@ impl<'a> Detectors<'a> {
             let status = status.filter(|status| !status.column.is_free_text());
             let with = |effect| status.as_ref().map(|it| it.with(effect)).unwrap_or_default();
             let (live, unknown) = (with(Effect::Live), with(Effect::Unknown));
-            // Only a cell that plainly says no is refused. Any other value has granted, and the
-            // advice must not change that.
+            // A row was refused only if its cell clearly says no. Rows with any other value did
+            // grant, and following the advice must not change that.
             let is_denial = |text: &&str| {
                 matches!(profile.and_then(|it| it.word(text)), Some(Word::Deny | Word::Ended))
             };

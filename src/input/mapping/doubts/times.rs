@@ -1,4 +1,5 @@
-//! Detects times that are unread, and times that may not mean what was read.
+//! Warns of unread columns that hold times, and of times that may have been misread, such as in the
+//! wrong zone.
 
 use itertools::Itertools;
 
@@ -39,7 +40,8 @@ impl<'a> Detectors<'a> {
     /// Returns the unread columns that mostly hold times of these shapes.
     fn columns_of(&self, shapes: &[TimeShape]) -> Vec<usize> {
         let is_wanted = |class| shapes.iter().any(|&shape| class == ValueClass::Time(shape));
-        // One date in every row is the day of the export, unless its header says otherwise.
+        // A date that is the same in every row is probably the day of the export. Skip such a
+        // column, unless its header resembles a time field.
         let is_telling = |column: &&ColumnProfile| {
             let mut fields =
                 self.binding.mapping.fields.iter().filter(|it| it.kind == FieldKind::Time);
@@ -209,7 +211,8 @@ impl<'a> Detectors<'a> {
 
     pub(super) fn odd_times(&mut self) {
         for (seen, style, _) in self.in_times(Sign::FirstDay) {
-            // An early start does no harm, and an early birthday is no mistake.
+            // Warn only for `until`. A very early `from` is harmless, and a very early date in
+            // another field, such as a birthday, may be real.
             if style.advice.field == "until" {
                 let message =
                     format!("the `until` `{}` is so early that its row never holds", seen.text);
