@@ -1,5 +1,5 @@
-//! Writes advice for the entries of one file. Advice that replaces a line of the entry repeats what
-//! that line says already.
+//! Writes *advice*: the lines of `wherefore.toml` that an error or a warning suggests for one file.
+//! If a suggested line replaces a line of an existing entry, it keeps the old line's settings.
 
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -9,7 +9,8 @@ use crate::base::error::Diagnostic;
 use crate::input::advice::{FieldAdvice, list, quoted};
 
 impl Mapping {
-    /// Returns `lines` as advice: an addition to the entry if the user wrote it, or else a new one.
+    /// Returns `lines` under a heading that says where they go: in the user's existing entry, or in
+    /// a new entry if the user wrote none.
     pub(super) fn toml_for(&self, entry: usize, lines: &str) -> String {
         let name = self.given.trim_end_matches(['/', '\\']);
         let leaf = quoted(&[name.rsplit(['/', '\\']).next().unwrap_or(name)]);
@@ -50,7 +51,8 @@ impl Binding {
         diagnostic.toml(self.toml(&format!("columns.{field} = {}", quoted(headers))))
     }
 
-    /// Returns a field of an entry as it is declared, or as it would be if it was found by header.
+    /// Returns advice that restates a field of an entry, with its declared options and its columns.
+    /// The columns are spelt out even if they were found by their usual headers.
     pub(super) fn field_advice(&self, entry: usize, field: &str, columns: &[usize]) -> FieldAdvice {
         let declared = self.mapping.entries[entry].options(field);
         let mut options = declared.map(|options| options.written.clone()).unwrap_or_default();
@@ -63,7 +65,7 @@ impl Binding {
         FieldAdvice { heading, field: field.to_owned(), options, ending: String::new() }
     }
 
-    /// Does the same for any cell of a record.
+    /// Works like [`Binding::field_advice`], for the cell of a record at index `cell`.
     pub(super) fn advice_for_cell(&self, entry: usize, cell: usize) -> FieldAdvice {
         let columns = self.entries[entry].cell_sources[cell].columns();
         let header = columns.first().map_or("", |&column| self.header(column));
@@ -71,8 +73,8 @@ impl Binding {
         self.field_advice(entry, field, columns)
     }
 
-    /// Does the same for a cell of a relation that takes every column. Listing only that column
-    /// would drop the others, so the advice lists them all.
+    /// Works like [`Binding::advice_for_cell`], for a relation that takes every column. Listing
+    /// only one column under `columns` would drop the others, so the advice lists them all.
     pub(super) fn advice_among_all(&self, cell: usize) -> FieldAdvice {
         let line = |other| self.advice_for_cell(0, other).line();
         let mut advice = self.advice_for_cell(0, cell);
@@ -95,7 +97,8 @@ impl Binding {
         format!("{verb} = {{ {} }}", pairs.join(", "))
     }
 
-    /// Returns that line for every entry, since a row counts if any entry keeps it.
+    /// Returns advice to add `values` to the `keep` or `skip` of every entry. All entries need the
+    /// change, since a row counts if any entry keeps it.
     pub(super) fn filter_advice(&self, verb: &str, column: usize, values: &[&str]) -> String {
         let advice =
             |entry| self.mapping.toml_for(entry, &self.filter_line(entry, verb, column, values));
@@ -103,7 +106,7 @@ impl Binding {
     }
 
     /// Returns the advice to skip these values of a field, for each entry that reads the field from
-    /// a column. `above` goes in front of each `skip`.
+    /// a column. The text `above` is put before each `skip` line.
     pub(crate) fn skip_advice(&self, field: usize, values: &[&str], above: &str) -> String {
         let advice = |(entry, bound): (usize, &BoundEntry)| {
             let line = self.filter_line(

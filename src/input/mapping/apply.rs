@@ -1,8 +1,9 @@
-//! Turns each batch of rows into records, passes them to a sink, and counts every row in the
-//! ledger.
+//! Turns each batch of rows into records, passes the records to a sink, and counts every row as
+//! used or passed over. A *record* is the fields that one `[[source]]` or `[[log]]` entry takes
+//! from a row.
 //!
-//! This is the hottest loop of an audit. All the records of a batch are planned before the sink
-//! gets the first, so the sink can prefetch for the whole batch.
+//! This is the hottest loop of an audit. All the records of a batch are built before the sink gets
+//! any of them, so the sink can prefetch for the whole batch.
 
 use super::binding::{Binding, BoundEntry};
 use super::plan::{PlanState, Planner};
@@ -40,8 +41,9 @@ impl Binding {
         Profile::new(&self.head.columns, self.unread.iter().map(|unread| unread.column))
     }
 
-    /// Whether a row counts in the profile. A fact that an unread cell denies does, so that advice
-    /// knows both of the column's values.
+    /// Whether a row is counted in the profile of the unread columns. In a relation's file, a row
+    /// is counted even if the sink passed over it, as for a cell that says `denied`. Advice needs
+    /// to see both the column's granting and denying values.
     fn profiles(&self, used: &RecordUse) -> bool {
         matches!(used, RecordUse::Used) || self.mapping.relation.is_some()
     }
@@ -104,7 +106,8 @@ impl<S: RecordSink> RowSink for Mapper<'_, S> {
 }
 
 impl<S: RecordSink> Mapper<'_, S> {
-    /// A dot in a cell that was stored as a number is surely a decimal point.
+    /// Records each untyped column that has a dot in a cell stored as a number. Such a dot is
+    /// certainly a decimal point, so the column needs no warning that its dots may group thousands.
     fn note_stored_decimals(&mut self, rows: &Rows<'_>) {
         let sightings = &mut self.state.ledger.sightings;
         for &column in &self.binding.untyped_columns {
@@ -118,7 +121,8 @@ impl<S: RecordSink> Mapper<'_, S> {
         }
     }
 
-    /// The fast path, for a file whose one entry makes one record of each row's own cells.
+    /// The fast path, for a file with one entry that turns every row into one record, and computes
+    /// no cell.
     fn take_plain(&mut self, rows: &Rows<'_>, entry: &BoundEntry) -> Result<()> {
         let (binding, width) = (self.binding, self.binding.width());
         let MapperState { ledger, profile, plan, .. } = &mut *self.state;
@@ -144,7 +148,8 @@ impl<S: RecordSink> Mapper<'_, S> {
         Ok(())
     }
 
-    /// `view` returns the rows as an entry sees them.
+    /// The general path. Given an entry's index, `view` returns the rows with that entry's `fill`
+    /// applied.
     #[inline]
     fn take_views<'r>(
         &'r mut self,
@@ -213,7 +218,8 @@ fn plan_row<'r>(
     let (last_line, nth) = planner.state.same_line;
     planner.state.same_line = (line, if line == last_line { nth + 1 } else { 1 });
     for nth in 0..binding.entries.len() {
-        // A log that runs newest first is reversed whole, so its entries must start reversed.
+        // The events of a newest-first log are reversed after reading. So apply the entries in
+        // reverse here, and the events of one row end up in the order of the entries.
         let entry =
             if binding.is_newest_first && !is_live { binding.entries.len() - 1 - nth } else { nth };
         planner.plan(entry, view(entry), index)?;

@@ -1,7 +1,8 @@
 //! Finds the columns for the event attributes that the caller wants to keep.
 //!
-//! An attribute comes from a key under an entry's `columns` that is not one of a log's fields, or
-//! from a column whose header is the attribute's key, with or without the prefix `case:`.
+//! An attribute has two possible sources. One is a key under `columns` in a `[[log]]` entry, if the
+//! key is not one of a log's fields. The other is a column whose header is the attribute's key,
+//! with or without the prefix `case:`.
 
 use std::collections::BTreeSet;
 
@@ -57,7 +58,8 @@ impl Binding {
         Ok(())
     }
 
-    /// Returns the cell of a record that gives an attribute, or the first if several may.
+    /// Returns the index of the record's cell that holds an attribute. If several cells may hold
+    /// it, returns the first.
     pub(crate) fn cell_of_attribute(&self, key: &str) -> Option<usize> {
         self.attributes.iter().find(|attribute| attribute.key == key)?.cells.first().copied()
     }

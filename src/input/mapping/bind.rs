@@ -1,4 +1,6 @@
-//! Binds a [`Mapping`] to a file: finds the column for each field and filter of each entry.
+//! Binds a [`Mapping`] to a file: finds the column for each field and filter of each entry, which
+//! is a `[[source]]` or `[[log]]` table of `wherefore.toml`. In this file, `index` is an entry's
+//! position among the mapping's entries.
 
 use std::sync::Arc;
 
@@ -155,8 +157,9 @@ impl Binding {
         })
     }
 
-    /// Returns the columns of a field: one group for each name that it joins. Only `every` gives a
-    /// group of several. `guess` is the column that the field's usual headers found.
+    /// Returns the columns of a field, as one group for each name under its `column` option. A
+    /// group has one column, unless `every` makes the name a pattern. `guess` is the column that
+    /// was found by the field's usual headers.
     fn columns_of(
         &self,
         index: usize,
@@ -172,7 +175,8 @@ impl Binding {
                 Some(options) if options.every => self.locate_all(index, column)?,
                 _ => vec![self.locate(index, column)?],
             };
-            // A blank would be refused in every row, and this error says more.
+            // If no JSON record has the key of a required field, every row would be refused as
+            // blank. Report the missing column instead, which is clearer.
             let is_needed = kind == Some(FieldKind::Required)
                 && (self.mapping.relation.is_some() || name != "subject")
                 && options.is_some_and(|options| options.columns.len() == 1)
@@ -192,7 +196,8 @@ impl Binding {
         Ok(groups)
     }
 
-    /// Also adds the field's lists and filled columns to `bound`.
+    /// Returns the source of a field's cell. Also adds the field's lists and its `fill` columns to
+    /// `bound`.
     fn bind_field(
         &self,
         index: usize,

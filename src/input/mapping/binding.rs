@@ -1,5 +1,7 @@
 //! Defines a [`Mapping`], which says what is wanted from a file, and a [`Binding`], which is a
-//! mapping whose columns have been found. `bind.rs` makes the second from the first.
+//! mapping whose columns have been found. `bind.rs` turns a mapping into a binding. An *entry* is
+//! one `[[source]]` or `[[log]]` table of `wherefore.toml`, and a *record* is the fields that an
+//! entry takes from a row.
 
 use indexmap::IndexSet;
 use itertools::Itertools;
@@ -19,18 +21,20 @@ use crate::input::words::Polarity;
 pub(crate) struct Mapping {
     /// The relation that the file adds to. `None` for a log.
     pub(super) relation: Option<String>,
-    /// If there are no fields here or in any entry, every column is wanted as it is.
+    /// The wanted fields. If this is empty and no entry lists a field, every column is read
+    /// unchanged.
     pub(super) fields: Vec<Field>,
     /// The entries that apply to the file. There is always at least one.
     pub(super) entries: Vec<Entry>,
-    /// The entries that match the file too, but read it for something else.
+    /// The entries that also match the file, but read it into another relation or as a log.
     pub(super) others: Vec<Entry>,
     pub(super) is_exhaustive: bool,
     /// Whether the sink also gets the rows that `keep` or `skip` leaves out.
     pub(crate) sees_unkept: bool,
     pub(super) time_format: Option<String>,
     pub(super) attributes: Attributes,
-    /// The name by which the user gave the file, or its folder or archive. Advice uses it.
+    /// The name that the user gave: the file's name, or the name of its folder or archive. Advice
+    /// uses this name.
     pub(super) given: String,
     pub(super) partitions: Vec<(String, String)>,
 }
@@ -49,27 +53,30 @@ pub(super) enum CellSource {
 pub(super) struct Computed {
     /// The cells to join.
     pub(super) pieces: Vec<Piece>,
-    /// The column that `to` names.
+    /// The column that holds the last name of a range, as named by the option `to`.
     pub(super) range_end: Option<usize>,
     /// Every column that the pieces and `range_end` read.
     pub(super) columns: Vec<usize>,
     pub(super) options: ColumnOptions,
+    /// Whether the field is a built-in time: a log's `time`, or `from` or `until`.
     pub(super) is_own_time: bool,
 }
 
 pub(super) enum Piece {
     Column(usize),
-    /// One part of the entry's list with this index.
+    /// The current part of the [`List`] at this index in [`BoundEntry::lists`].
     List(usize),
 }
 
-/// Cells whose parts each give a row: one that is split, or the columns of `every`. Fields that
-/// read the same list get the same part.
+/// Several values in one row, each of which gives its own record. The values, called *parts*, come
+/// from a cell with `split`, or from the columns that `every` matches. Within a record, all fields
+/// that read the same list get the same part.
 pub(super) struct List {
     pub(super) columns: Vec<usize>,
-    /// The options of the first such field.
+    /// The options of the first field that reads this list.
     pub(super) options: ColumnOptions,
-    /// Whether a row is passed over if the list is empty. Otherwise the row gets a blank.
+    /// Whether a row is passed over if the list is empty. If not, an empty list makes the field
+    /// blank.
     pub(super) needs_part: bool,
 }
 
@@ -129,17 +136,18 @@ pub(super) struct BoundEntry {
     /// The source of each cell of a record. The cells for [`Binding::outputs`] come first, and then
     /// the cells that only attributes need.
     pub(super) cell_sources: Vec<CellSource>,
-    /// The indices of the cells that are neither a cell of the row nor a constant.
+    /// The indices in `cell_sources` of the cells that must be computed: `Row` and `Computed`.
     pub(super) computed: Vec<usize>,
     pub(super) styles: Vec<TimeStyle>,
     pub(super) filters: Vec<BoundFilter>,
     pub(super) statuses: Vec<StatusCheck>,
     pub(super) lists: Vec<List>,
-    /// The columns in which a blank cell has the value above it.
+    /// The columns with `fill`, in which a blank cell takes the value above it.
     pub(super) fills: Vec<(usize, ColumnOptions)>,
     pub(super) unique: Vec<usize>,
-    /// If the entries differ in `each`: the column that tells their rows apart, and this entry's
-    /// value in it.
+    /// Set if the file's entries have different values of `each`, so that each row is meant for
+    /// only some entries. Holds the hidden column that says which `each` made a row, and this
+    /// entry's `each`.
     pub(super) each: Option<(usize, String)>,
     /// Whether `until` has `next = true`. If so, a row that is filtered out still ends the periods
     /// of other rows.
@@ -154,7 +162,7 @@ impl BoundEntry {
         self.filters.iter().find(|filter| !filter.passes(row))
     }
 
-    /// Returns a record's cells, with a blank for each that must be computed.
+    /// Returns a record's cells. The cells that must be computed are left blank.
     #[inline(always)]
     pub(super) fn plain_cells<'r>(&'r self, row: &[&'r str]) -> impl Iterator<Item = &'r str> {
         self.cell_sources.iter().map(|source| match source {
@@ -178,10 +186,12 @@ pub(super) struct UnreadColumn {
     pub(super) standing: Standing,
 }
 
+/// What the entries say about an unread column.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Standing {
     /// No entry mentions the column.
     Unknown,
+    /// An entry lists the column under `unsure`.
     Unsure,
     /// The column is under `unique`, or another entry for the file accounts for it.
     Declared,
@@ -190,8 +200,8 @@ pub(super) enum Standing {
 /// An attribute of events that is kept.
 pub(super) struct Attribute {
     pub(super) key: String,
-    /// The indices of the record's cells that may hold the value. The first that is not blank is
-    /// used.
+    /// The indices of the record's cells that may hold the value. The first cell that is not blank
+    /// is used.
     pub(super) cells: Vec<usize>,
 }
 
@@ -287,7 +297,7 @@ impl Binding {
         allowed
     }
 
-    /// Whether any entry says which way the file runs.
+    /// Whether any entry sets `newest_first`, to either value.
     pub(crate) fn declares_order(&self) -> bool {
         self.mapping.entries.iter().any(|entry| entry.newest_first.is_some())
     }
@@ -313,7 +323,8 @@ impl Binding {
         columns.iter().map(|&column| &*self.head.columns[column]).collect()
     }
 
-    /// Returns the name of each cell of a record, except the last cells that only attributes need.
+    /// Returns the name of each cell of a record, except for the extra cells at the end that hold
+    /// only attributes.
     pub(crate) fn names(&self) -> Vec<&str> {
         if self.mapping.wants_every_column() {
             return (0..self.width()).flat_map(|output| self.headers_of(output)).collect();

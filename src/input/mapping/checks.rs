@@ -1,5 +1,6 @@
-//! Checks rows against what their entries declare: known statuses, valid JSON, and one currency
-//! and one kind of clock in each field.
+//! Checks rows against their entries in `wherefore.toml`. Values in `keep` columns must be known,
+//! JSON must be valid, and each field must keep to one currency and one way of writing a time of
+//! day.
 
 use super::binding::{Binding, BoundEntry, StatusCheck, is_listed};
 use crate::base::error::{Error, Place, Result};
@@ -30,7 +31,8 @@ impl Binding {
         Err(Error::invalid(message).help(help))
     }
 
-    /// Refuses a field whose cells cannot all be read in one way.
+    /// Refuses a field that mixes currencies, or that mixes short and long times of day, like
+    /// `1530` and `93000`.
     pub(super) fn check_consistent(&self, sightings: &Sightings) -> Result<()> {
         let place = |seen: &Sighting| Place::line(&self.head.file, seen.line);
         for seen in sightings.of(Sign::Currency) {

@@ -1,7 +1,8 @@
 //! Makes one field's text from its cells, as the field's options say.
 //!
 //! The steps for each cell are `blank`, `extract`, and then `type` or `lower`. The results are then
-//! joined. A time is joined first, since its date and its time of day make one value.
+//! joined. For a time, the cells are joined before they are parsed, since a date and a time of day
+//! make one value.
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -25,7 +26,8 @@ pub(super) type TypedCell<'r> = (&'r str, CellType);
 pub(super) struct Converter<'a> {
     pub(super) options: &'a ColumnOptions,
     pub(super) style: &'a TimeStyle,
-    /// Whether the field is a log's `time`, or `from` or `until`, which the sink parses.
+    /// Whether the field is a log's `time`, or `from` or `until`. Those fields stay as text here,
+    /// and the record's sink parses them.
     pub(super) is_own_time: bool,
     pub(super) parser: &'a mut TimeParser,
     pub(super) line: u32,
@@ -128,7 +130,8 @@ impl Converter<'_> {
         })
     }
 
-    /// Returns the error for a cell that does not fit its field. A word may stand for no value.
+    /// Returns the error for a cell that does not fit its field. A cell with no digits may be a
+    /// placeholder like `N/A`, so the error then suggests listing it under `blank`.
     #[cold]
     fn misfit(&self, text: &str, problem: &str) -> Error {
         let error = Error::invalid(format!(
@@ -209,8 +212,11 @@ impl Converter<'_> {
         Ok(text)
     }
 
-    /// Returns the digits that a time of day had before a spreadsheet dropped its leading zeros.
-    /// Without a format, `1530` could be 15:30 or 00:15:30, so short and long ones are noted.
+    /// Returns the width to pad a time of day to, to restore leading zeros that a spreadsheet
+    /// dropped.
+    ///
+    /// Without a format, `1530` could be 15:30 or 00:15:30. So this records whether the field has
+    /// short or long times, and a later check refuses a field that has both.
     fn clock_width(&mut self, date: &str, clock: &str) -> usize {
         let format = self.style.format.as_deref().unwrap_or_default();
         if format.contains("%H%M") {

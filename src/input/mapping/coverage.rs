@@ -1,5 +1,5 @@
-//! Works out which of a file's columns the entries account for. Under `exhaustive`, that must be
-//! all of them.
+//! Works out which of a file's columns are declared by its entries in `wherefore.toml`. With
+//! `exhaustive = true`, every column must be declared.
 
 use itertools::Itertools;
 
@@ -12,8 +12,8 @@ use crate::input::headers::{is_inside, is_json_path, is_off_topic, key, matches}
 use crate::input::words::Polarity;
 
 impl Binding {
-    /// Whether one of `names`, from `ignore` or `unsure`, stands for a column. In JSON, the name of
-    /// an object stands for all of its keys.
+    /// Whether one of `names`, from `ignore` or `unsure`, matches `header`. In JSON, the name of an
+    /// object matches all of its keys.
     pub(super) fn is_among(&self, names: &[String], header: &str) -> bool {
         let is_nested = self.head.blank_column.is_some();
         names.iter().any(|name| {
@@ -23,7 +23,8 @@ impl Binding {
         })
     }
 
-    /// Whether an entry's `columns`, `keep`, `skip` or `unique` names a column, or reaches into it.
+    /// Whether an entry's `columns`, `keep`, `skip` or `unique` names a column, or a path into the
+    /// column's JSON.
     fn is_named_by(&self, entry: &Entry, column: usize) -> bool {
         let (headers, header) = (self.headers(), self.header(column));
         let is_nested =
@@ -37,15 +38,17 @@ impl Binding {
                 || (is_nested && (is_inside(name, header) || leads_through(name, header)))
         };
         let patterns = entry.all_options().filter(|it| it.every).flat_map(|it| &it.columns);
-        // The keys of the JSON in a cell are not columns of the file.
+        // A key inside a `json` column is not a column of the file itself, so it need not be
+        // declared.
         entry.json.iter().any(|json| is_inside(header, json))
             || entry.each.eq_ignore_ascii_case(header)
             || entry.named_columns().chain(unnamed.map(String::as_str)).any(is_meant)
             || patterns.into_iter().any(|pattern| matches(pattern, header))
     }
 
-    /// Returns every entry that matches the file. A `[[log]]` with no `file` matches every file by
-    /// its name, so it counts only if the file has its columns.
+    /// Returns every entry that matches the file. A `[[log]]` with no `file` pattern would match
+    /// any file. So if it is among `others`, it counts only if it names columns and the file has
+    /// them all.
     pub(super) fn all_entries(&self) -> impl Iterator<Item = &Entry> {
         let headers = self.headers();
         let applies = move |entry: &&Entry| {
@@ -73,7 +76,7 @@ impl Binding {
             })
     }
 
-    /// Returns the columns that this reading neither uses nor ignores.
+    /// Returns the columns that the mapping's entries neither read nor ignore.
     pub(super) fn find_unread(&self) -> Vec<UnreadColumn> {
         let head = &self.head;
         let has_declarations = self.all_entries().any(|entry| entry.place.is_some());
@@ -135,7 +138,8 @@ impl Binding {
             .at(self.head.place()))
     }
 
-    /// Under `exhaustive`, returns a check for each `keep` column of the rows that `entry` reads.
+    /// Under `exhaustive`, returns a check for each column that is named in a `keep`, by `entry` or
+    /// by another entry with the same `each` and `sheet`.
     pub(super) fn status_checks(&self, entry: &Entry) -> Vec<StatusCheck> {
         if !self.is_exhaustive() {
             return Vec::new();

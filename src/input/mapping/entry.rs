@@ -26,13 +26,14 @@ pub(crate) struct Entry {
     /// The number of lines to pass over at the end.
     pub(crate) footer: Option<u32>,
     pub(crate) encoding: Option<&'static Encoding>,
-    /// Whether events that tie in time go from the bottom up.
+    /// Whether the file lists its newest events first. If so, events with equal times are taken
+    /// from the bottom up.
     pub(crate) newest_first: Option<bool>,
     /// Columns whose cells hold JSON text.
     pub(crate) json: Vec<String>,
-    /// The list whose members each give a row. Empty if each record is one row.
+    /// The JSON list whose members each give a row. Empty if each JSON record is one row.
     pub(crate) each: String,
-    /// Columns that identify a row. Rows that agree in them are one row.
+    /// Columns that identify a row. Rows with the same values in these columns count as one row.
     pub(crate) unique: Vec<String>,
     /// Columns that are left unread until someone decides about them.
     pub(crate) unsure: Vec<String>,
@@ -49,16 +50,16 @@ pub(crate) struct Entry {
     /// The entry's place in `wherefore.toml`. `None` for the default entry.
     pub(crate) place: Option<Place>,
     pub(crate) field_places: IndexMap<String, Place>,
-    /// What the entry has met in the files that it has read so far.
+    /// What the entry remembers from the files that it has read so far, such as its `unique` keys.
     pub(crate) history: SharedHistory,
 }
 
 /// All that `wherefore.toml` says about one file.
 #[derive(Clone, Default)]
 pub(crate) struct Declared {
-    /// The entries by which the file is read now.
+    /// The entries that the current read applies to the file.
     pub(crate) entries: Vec<Entry>,
-    /// The other entries that match the file. A column that they name is accounted for.
+    /// The other entries that match the file. A column that one of them names counts as declared.
     pub(crate) others: Vec<Entry>,
     pub(crate) is_exhaustive: bool,
 }
@@ -98,8 +99,8 @@ impl Entry {
         }
     }
 
-    /// Refuses an option that does not suit its field. `fields` are those of the log or of the
-    /// built-in relation, and are empty for a user's relation.
+    /// Refuses an option that does not suit its field. `fields` lists the fields of the log or of
+    /// the built-in relation. It is empty for a user-defined relation.
     pub(super) fn check_options(&self, fields: &[Field]) -> Result<(), Error> {
         for (name, place) in &self.field_places {
             let Some(options) = self.options(name) else { continue };
@@ -164,7 +165,7 @@ pub(crate) struct ColumnOptions {
     pub(crate) value_type: Option<ValueType>,
     /// Cells that stand for no value.
     pub(crate) blank: Vec<String>,
-    /// Whether a blank cell has the value above it.
+    /// Whether a blank cell takes the value above it.
     pub(crate) fill: bool,
     /// Whether each of `columns` is a pattern, and each column that matches gives a row.
     pub(crate) every: bool,
@@ -193,7 +194,7 @@ impl ColumnOptions {
         matches!(self.value_type, Some(ValueType::Time | ValueType::Date))
     }
 
-    /// Whether a name in this field may stand for many.
+    /// Whether a cell of this field may be a pattern or a range.
     pub(crate) fn is_pattern(&self) -> bool {
         self.prefix || self.pattern || self.to.is_some()
     }
@@ -205,11 +206,13 @@ impl ColumnOptions {
     }
 
     fn is_spelling_of(&self, blank: &str, cell: &str) -> bool {
-        // Letter case counts in a name, since Null is a surname.
+        // Names must match in letter case, so that `blank = "NULL"` does not erase the surname
+        // Null.
         if self.value_type.unwrap_or_default() == ValueType::Name {
             return blank == cell;
         }
-        // A typed format writes the date `1753-01-01` with its midnight.
+        // A format with typed cells adds a time of midnight to a date. So the blank `1753-01-01`
+        // must also match `1753-01-01 00:00:00`.
         let is_midnight = |rest: &str| {
             rest.starts_with([' ', 'T']) && rest[1..].chars().all(|c| "0:.+Z".contains(c))
         };

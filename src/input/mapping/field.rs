@@ -55,9 +55,9 @@ impl Field {
     /// Whether a header that does not name the field looks as if it were meant to.
     pub(super) fn resembles(&self, header: &str) -> bool {
         let key = key(header);
-        // Two edits turn a short name into another word, as `owner` into `order`.
+        // Allow a short name only one typo, since two can make another word: `owner` and `order`.
         let typos = if self.name.len() > 6 && key.starts_with(&self.name[..1]) { 2 } else { 1 };
-        // Short hints, such as `to`, are also parts of other words.
+        // A short hint must be a whole word, since `to` is also the start of `total`.
         let has_hint = |hint: &str| {
             (hint.len() > 3 && (key.starts_with(hint) || key.ends_with(hint)))
                 || split_at_punctuation(header).any(|word| word == hint)

@@ -1,4 +1,5 @@
-//! Remembers what one entry has met, across all the files that it reads.
+//! Holds the state that one `[[source]]` or `[[log]]` entry keeps across all its files: the number
+//! of rows kept, each field's currency, and the `unique` keys seen.
 
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -16,12 +17,12 @@ pub(super) const CELL_END: &str = "\0\0";
 pub(crate) struct History {
     /// The number of rows that the entry has kept. `None` until it has read a file.
     pub(crate) kept: Option<usize>,
-    /// The first currency of each field, and where it was.
+    /// The first currency of each field, and where it was seen.
     pub(super) currencies: HashMap<String, (String, Place)>,
     keys: Names,
     contents: Names,
     files: Names,
-    /// For each of `keys`, the first row that had it.
+    /// For each `unique` key in `keys`, the first row that had the key.
     firsts: Vec<Option<FirstRow>>,
 }
 
@@ -33,8 +34,8 @@ struct FirstRow {
 }
 
 impl History {
-    /// Returns the content and place of the first row with this `unique` key. If there is none,
-    /// this row becomes the first.
+    /// Returns the content and place of the first row with this `unique` key. If the key is new,
+    /// records the given row as the first, and returns `None`.
     pub(super) fn first_like(
         &mut self,
         key: &str,

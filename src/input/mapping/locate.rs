@@ -1,4 +1,5 @@
-//! Finds the column that an entry names, or explains why the file has none.
+//! Finds the column that an entry of `wherefore.toml` names, or explains why the file has no such
+//! column. In this file, `index` is the entry's position among the mapping's entries.
 
 use itertools::Itertools;
 
@@ -22,12 +23,14 @@ impl Entry {
 }
 
 impl Binding {
-    /// Whether the file takes its columns from its rows, and has no rows. That is not an error.
+    /// Whether the file has no columns because it has no rows to infer them from, like an empty
+    /// JSON list. Such a file is not an error.
     pub(super) fn has_no_columns(&self) -> bool {
         self.head.is_inferred && self.head.columns.iter().all(String::is_empty)
     }
 
-    /// Returns the column with this name. A key of JSON that no record has gives the blank column.
+    /// Returns the column with this name. For a JSON key that no record has, returns a hidden
+    /// column that is always blank.
     pub(super) fn locate(&self, index: usize, name: &str) -> Result<usize> {
         let (entry, head) = (&self.mapping.entries[index], &self.head);
         let found = field::named(name, &self.headers());
@@ -47,7 +50,8 @@ impl Binding {
         found.or(absent).ok_or_else(|| self.missing(index, name, None))
     }
 
-    /// Returns the columns that a pattern of `every` matches, except those that are set aside.
+    /// Returns the columns that a pattern of `every` matches, except those under `ignore` or
+    /// `unsure`.
     pub(super) fn locate_all(&self, index: usize, pattern: &str) -> Result<Vec<usize>> {
         let entry = &self.mapping.entries[index];
         let is_match = |header: &String| {
@@ -79,7 +83,8 @@ impl Binding {
         diagnostic.help(help).toml(self.mapping.toml_for(index, &line))
     }
 
-    /// Returns the column whose cells `name` would lead into, if they were declared as JSON.
+    /// If `name` looks like a path into a column that is not listed under `json`, returns that
+    /// column. For example, `details.user` gives `details`.
     fn undeclared_json(&self, index: usize, name: &str) -> Option<&str> {
         let is_declared = self.mapping.entries[index].json.iter().any(|it| is_inside(name, it));
         let path = name.strip_prefix("$.").unwrap_or(name);
@@ -143,7 +148,7 @@ impl Binding {
         }
     }
 
-    /// Refuses a column whose header another column has too.
+    /// Refuses a column if another column has the same header.
     pub(super) fn check_unique(&self, column: usize) -> Result<()> {
         let name = self.header(column);
         let is_twice = self.head.columns.iter().filter(|other| *other == name).count() > 1;

@@ -1,10 +1,13 @@
 //! The second step of reading: turns rows into the fields that a log or a relation wants.
 //!
-//! An [`Entry`] says where each field is. Without one, fields are found by their usual headers. A
-//! [`Mapping`] holds the wanted fields and the entries for one file. Binding it to the file's
-//! columns gives a [`Binding`], which applies each entry to each row, and passes the resulting
-//! [`Record`]s to a [`RecordSink`]. What an entry declares is checked on the way. What no entry
-//! declares may get a warning from [`doubts`].
+//! An [`Entry`] is one `[[source]]` or `[[log]]` table of `wherefore.toml`, and says where each
+//! field is. Without an entry, fields are found by their usual headers. A [`Mapping`] holds the
+//! wanted fields and the entries for one file. Binding it to the file's columns gives a
+//! [`Binding`], which applies each entry to each row, and passes the resulting [`Record`]s to a
+//! [`RecordSink`].
+//!
+//! Rows are checked against what their entries declare. [`doubts`] warns about suspicious columns
+//! and values that no entry covers.
 
 mod advise;
 mod apply;

@@ -1,5 +1,6 @@
-//! Works out the records of a batch of rows: which entries keep each row, and the cells of each
-//! record. A cell that needs no change is borrowed from its row.
+//! Works out the records for a batch of rows. A *record* is the fields that one `[[source]]` or
+//! `[[log]]` entry takes from a row. This file decides which entries keep each row, and builds each
+//! record's cells. A cell that needs no change is borrowed from its row.
 
 use std::fmt::Write;
 use std::ops::Range;
@@ -27,12 +28,13 @@ pub(super) struct PlannedRecord {
 pub(super) struct PlanState {
     /// How many rows each entry has kept.
     pub(super) kept: Vec<usize>,
-    /// The parser for fields of the types `time` and `date`. It holds the fields' sightings too.
+    /// The parser for fields of the types `time` and `date`. Its `sightings` also collect the
+    /// suspicious values of all other converted fields, such as currencies.
     pub(super) parser: TimeParser,
     pub(super) records: Vec<PlannedRecord>,
-    /// The text of the cells that are no slice of their rows.
+    /// The text of the computed cells that cannot be borrowed from their rows.
     pub(super) text: String,
-    /// For each such cell, its index among the batch's cells, and its range of `text`.
+    /// For each cell stored in `text`, its index in [`Planner::cells`] and its range in `text`.
     pub(super) written: Vec<(usize, Range<usize>)>,
     /// The last row's line, and how many rows have had that line.
     pub(super) same_line: (u32, usize),
@@ -41,7 +43,8 @@ pub(super) struct PlanState {
 pub(super) struct Planner<'r, 's> {
     pub(super) binding: &'r Binding,
     pub(super) state: &'s mut PlanState,
-    /// The cells of all records, one record after another. A written cell is blank for now.
+    /// The cells of all records, one record after another. A cell whose text is in
+    /// [`PlanState::text`] is blank here, and the caller fills it in after planning.
     pub(super) cells: Vec<&'r str>,
     /// Each row that an entry leaves out, with the reason.
     pub(super) left_out: Vec<(usize, &'r str)>,
@@ -118,7 +121,8 @@ impl<'r> Planner<'r, '_> {
                 {
                     return Ok(());
                 }
-                // The sink only glances at such a row, so a fault in the row does not matter.
+                // Building the records failed. The row is filtered out and the sink wanted it only
+                // for information, so ignore the error and drop any partial records below.
                 Some(&*filter.reason)
             }
         };
@@ -131,7 +135,8 @@ impl<'r> Planner<'r, '_> {
         Ok(())
     }
 
-    /// Adds the records of a row that passed the filters. Returns a reason to drop them again.
+    /// Adds the records of a row that passed the filters. If the caller must remove those records
+    /// and pass over the row, returns the reason.
     fn add_kept(&mut self, entry: usize, row: Row<'r>) -> Result<Option<&'static str>> {
         let first_cell = self.cells.len();
         if !self.add_records(entry, row, true)? {
@@ -142,8 +147,8 @@ impl<'r> Planner<'r, '_> {
         Ok(is_repeat.then_some("it repeats an earlier row"))
     }
 
-    /// Adds one record for each choice of a part from each of the entry's lists. Returns false if
-    /// a list that must have a part has none.
+    /// Adds one record for each combination of parts, taking one part from each of the entry's
+    /// lists. Returns false if a list with `needs_part` is empty.
     fn add_records(&mut self, entry: usize, row: Row<'r>, is_kept: bool) -> Result<bool> {
         let bound = &self.binding.entries[entry];
         let lists: Vec<_> = bound.lists.iter().map(|list| row.parts(list)).collect();
@@ -227,7 +232,8 @@ impl<'r> Planner<'r, '_> {
         }
     }
 
-    /// Writes the name of a row's own case. Rows of JSON may share a line, and are then numbered.
+    /// Writes the case name `FILE:LINE`, for an entry that makes each row its own case. Several
+    /// JSON rows may share a line, so the later ones get a suffix like `#2`.
     fn name_row(&mut self, row: Row<'r>) -> Option<&'r str> {
         let _ = write!(self.state.text, "{}:{}", self.binding.head.file, row.line());
         if let (_, nth @ 2..) = self.state.same_line {

@@ -40,11 +40,13 @@ impl Mapping {
         Ok(vec![(self.bind(table.head().clone())?, OpenTable(table))])
     }
 
-    /// Notes where a file came from, and returns its text in the declared encoding.
+    /// Stores the file's given name and its `key=value` folders in the mapping, and returns the
+    /// file's text, decoded with the declared encoding.
     pub(crate) fn adopt<'a>(&mut self, part: Part<'a>) -> Result<Text<'a>> {
         let Part { text, given, mut partitions, .. } = part;
         if self.fields.is_empty() {
-            // A user's relation has no fixed columns, so a folder must not add one unasked.
+            // A user-defined relation takes every column of its file. So a `key=value` folder
+            // becomes a column only if an entry names the key.
             let unnamed = self.entries.iter().flat_map(|entry| entry.field_sources.keys());
             let names = self.entries.iter().flat_map(Entry::named_columns);
             let names = names.chain(unnamed.map(String::as_str)).map(key).collect_vec();
@@ -54,7 +56,8 @@ impl Mapping {
         Ok(text.in_encoding(self.agreed("encoding", |entry| entry.encoding)?))
     }
 
-    /// Returns the value of a key that is about the whole file. One entry may give it for all.
+    /// Returns a setting that applies to the whole file, such as `encoding`. It is enough for one
+    /// entry to give the setting. Fails if two entries give different values.
     fn agreed<T: PartialEq>(
         &self,
         key: &str,
@@ -96,8 +99,11 @@ impl BoundEntry {
             || self.statuses.iter().any(|check| check.column == column)
     }
 
-    /// Whether a cell that has no value, such as `#N/A`, would decide anything about its row. It
-    /// would not if a filter lists that very text, or if a filter on another column fails.
+    /// Whether this row's cell in `column` is used, so that an error value such as `#N/A` there
+    /// matters.
+    ///
+    /// The cell is not used if `blank` lists its text. Unless `until` has `next = true`, it is also
+    /// not used if `skip` lists its text, or if a filter on another column leaves the row out.
     fn uses(&self, row: &[&str], column: usize) -> bool {
         let cell = trim(row[column]);
         let is_left_out = self.filters.iter().any(|filter| {
@@ -133,7 +139,7 @@ impl Binding {
         rows: OpenTable<'_>,
         start: impl Fn() -> S,
     ) -> Result<ReadResult<S>> {
-        // `fill` and `unique` depend on earlier rows, so one thread must take all rows in turn.
+        // `fill` and `unique` depend on earlier rows, so one thread must read all rows in order.
         let is_ordered =
             self.entries.iter().any(|it| !it.fills.is_empty() || !it.unique.is_empty());
         let threads = if is_ordered { 1 } else { rayon::current_num_threads() };

@@ -1,5 +1,5 @@
-//! Defines a [`Record`], which holds the fields that one entry takes from one row, and the sinks
-//! that receive records.
+//! Defines a [`Record`], which holds the fields that one `[[source]]` or `[[log]]` entry takes from
+//! one row, and the sinks that receive records.
 
 use super::binding::{Binding, BoundEntry, CellSource};
 use super::field::FieldKind;
@@ -13,7 +13,7 @@ pub(crate) struct Record<'r> {
     /// The trimmed cell of each field.
     pub(crate) cells: &'r [&'r str],
     /// False if `keep` or `skip` leaves the row out. Such a row reaches the sink only if `until`
-    /// has `next = true`, or if the mapping asks for it.
+    /// has `next = true`, or if the mapping has `sees_unkept` set.
     pub(crate) is_kept: bool,
     pub(super) row: &'r [&'r str],
     pub(super) entry: &'r BoundEntry,

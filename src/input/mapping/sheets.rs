@@ -1,4 +1,5 @@
-//! Opens the sheets of a workbook that the entries name, each with the entries that match it.
+//! Opens the sheets of a workbook that entries of `wherefore.toml` name under `sheet`. Each sheet
+//! is read with only the entries that match it.
 
 use itertools::Itertools;
 
@@ -15,7 +16,8 @@ fn reads(entry: &Entry, sheet: &str) -> bool {
 }
 
 impl Mapping {
-    /// If several sheets are read, messages call each `FILE[SHEET]`.
+    /// Opens each sheet that an entry matches. If there are several, messages name each sheet as
+    /// `FILE[SHEET]`.
     pub(super) fn open_sheets(self, text: Text<'_>) -> Result<Vec<(Binding, OpenTable<'static>)>> {
         let file = text.name.clone();
         let workbook = Workbook::open(text)?;
