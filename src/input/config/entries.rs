@@ -42,7 +42,7 @@ enum Quotes {
     Double,
 }
 
-/// The file's text, for turning byte offsets into lines and columns.
+/// The text of `wherefore.toml`, for turning byte offsets into lines and columns.
 pub(super) struct Document<'a> {
     pub(super) file: &'a str,
     pub(super) text: &'a str,

@@ -25,8 +25,8 @@ pub(crate) const CONFIG_FILE: &str = "wherefore.toml";
 
 /// A policy folder's `wherefore.toml`.
 ///
-/// A policy reads its own `[[source]]` entries. For the `[[log]]` entries, give this to
-/// [`ReadOptions::config`](crate::ReadOptions::config).
+/// Loading a policy applies the `[[source]]` entries automatically. To apply the `[[log]]` entries,
+/// pass this value to [`ReadOptions::config`](crate::ReadOptions::config).
 #[derive(Clone, Debug, Default)]
 pub struct Config {
     /// The policy folder, from which the patterns of `sources` start.
@@ -38,7 +38,8 @@ pub struct Config {
     pub(crate) sources: Vec<Entry>,
     pub(super) logs: Vec<Entry>,
     /// The warnings that `allow` acknowledges. An entry's `allow` also covers the files that the
-    /// entry reads. Callers add those files to their own copy of this value.
+    /// entry reads. Those files are not known yet, so callers add them to their own copy of this
+    /// value.
     pub(crate) allowed: Allowed,
     pub(crate) warnings: Vec<Diagnostic>,
 }
