@@ -1,4 +1,4 @@
-//! Writes the lines of TOML that errors and warnings advise.
+//! Formats the lines of `wherefore.toml` that errors and warnings suggest to the user.
 
 use itertools::Itertools;
 use serde_json::{Map, Value};
@@ -14,7 +14,7 @@ pub(super) fn list(texts: &[&str]) -> String {
     value(&Value::from(texts))
 }
 
-/// JSON's strings, numbers and flags are valid TOML too.
+/// Formats a JSON value as TOML. Strings, numbers and booleans are written alike in both.
 fn value(json: &Value) -> String {
     match json {
         Value::Array(items) => format!("[{}]", items.iter().map(value).join(", ")),
@@ -22,8 +22,9 @@ fn value(json: &Value) -> String {
     }
 }
 
-/// Where several warnings about a file each advise a new entry, says that one entry is meant. Two
-/// entries would each read the file, so every event would count twice.
+/// If several warnings about a file each suggest a new `[[log]]` or `[[source]]` entry, adds a
+/// remark that the suggestions belong in one entry. Two entries would each read the file, so every
+/// event would count twice.
 pub(super) fn ask_for_one_entry(warnings: &mut [Diagnostic], file: &str) {
     let is_about_file = |it: &&mut Diagnostic| it.place.as_ref().is_some_and(|it| it.file == file);
     let advice = warnings.iter_mut().filter(is_about_file).filter_map(|it| it.toml.as_mut());
@@ -34,15 +35,15 @@ pub(super) fn ask_for_one_entry(warnings: &mut [Diagnostic], file: &str) {
     }
 }
 
-/// One field of `columns`, with the options that it has. Advice repeats those options, so that
-/// following the advice loses none of them.
+/// A suggested line for one field under `columns`. It starts with the options that the field
+/// already has, so that a user who copies the line loses none of them.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct FieldAdvice {
     /// The lines that say which entry the advice is for.
     pub(super) heading: String,
     pub(super) field: String,
     pub(super) options: Map<String, Value>,
-    /// Any lines that must follow the field's own.
+    /// Any lines that must follow the field's line.
     pub(super) ending: String,
 }
 

@@ -8,7 +8,7 @@ use super::decode::{Reader, check_expansion};
 use super::parts::{check_unversioned_member, is_part, natural_key};
 use crate::base::error::{Error, Place, Result};
 
-/// Files that only a workbook has, which is a zip archive too.
+/// A workbook is a zip archive too. Any of these files shows that an archive is a workbook.
 const OF_WORKBOOKS: [&str; 4] =
     ["[content_types].xml", "content.xml", "workbook.xml", "workbook.bin"];
 
@@ -26,7 +26,7 @@ fn damaged(name: &str, cause: impl std::fmt::Display) -> Error {
 }
 
 impl<'a> Archive<'a> {
-    /// Returns `None` if the bytes are a workbook, or are no zip archive at all.
+    /// Returns `None` if the bytes are a workbook, or are not a zip archive at all.
     pub(super) fn open(name: &'a str, bytes: &'a [u8]) -> Result<Option<Self>> {
         let zip = Some(bytes).filter(|bytes| bytes.starts_with(b"PK"));
         let Some(Ok(mut zip)) = zip.map(|bytes| ZipArchive::new(Cursor::new(bytes))) else {
@@ -65,7 +65,7 @@ impl<'a> Archive<'a> {
             let mut file = self.zip.by_index(*index).map_err(|cause| damaged(self.name, cause))?;
             let size = file.size();
             take(path, Box::new(file.by_ref().take(size)))?;
-            // Reading past the end makes the crate verify the checksum.
+            // Reading past the end makes the `zip` crate verify the checksum.
             if file.read(&mut [0]).map_err(|cause| damaged(self.name, cause))? > 0 {
                 return Err(damaged(self.name, format!("`{path}` is larger than it says")));
             }

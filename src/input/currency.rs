@@ -10,12 +10,12 @@ const CODES: &str = "AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD
     TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XCG XOF XPF YER ZAR ZMW ZWG";
 const SIGNS: &str =
     "$ A$ AU$ C$ CA$ HK$ MX$ NT$ NZ$ R$ S$ ¥ ￥ ₺ ₽ ₪ ₫ ₴ ₦ ₱ ฿ kr kr. zł Kč Ft Fr.";
-/// Signs that mean one code, so that a column may have both.
+/// Currency signs that stand for exactly one code. A column may mix a sign with its code.
 const SYNONYMS: [(&str, &str); 5] =
     [("€", "EUR"), ("£", "GBP"), ("₹", "INR"), ("₩", "KRW"), ("US$", "USD")];
 
-/// Returns an amount's currency, and the amount without it. Returns `None` unless the text has a
-/// known currency before or after all of its digits.
+/// Returns an amount's currency, and the amount's text without the currency. Returns `None` unless
+/// the text has a known currency before or after all of its digits.
 pub(super) fn split(text: &str) -> Option<(&'static str, String)> {
     let is_sign = |c: char| c.is_whitespace() || "+-−()".contains(c);
     let inner = text.trim_matches(is_sign);

@@ -73,8 +73,8 @@ pub(crate) fn unpacked_name(name: &str) -> &str {
     name.rsplit_once('.').filter(|(_, ending)| is_packed(ending)).map_or(name, |(stem, _)| stem)
 }
 
-/// Returns a reader of the file's bytes, decompressed if need be. Brotli has no first bytes of its
-/// own, so only the file's name can show it.
+/// Returns a reader of the file's bytes, decompressed if need be. Brotli has no magic number, so it
+/// is recognised by the ending `.br`.
 pub(super) fn unpack<'a>(reader: Reader<'a>, name: &str) -> io::Result<Reader<'a>> {
     let is_enough = |head: &[u8]| head.len() >= 4 || (head.len() >= 2 && head.ends_with(b"\n"));
     let (head, reader) = peek(reader, is_enough)?;
@@ -103,8 +103,8 @@ pub(super) fn unpack<'a>(reader: Reader<'a>, name: &str) -> io::Result<Reader<'a
 }
 
 /// Returns a reader that converts the text to UTF-8. The encoding is found from a byte-order mark,
-/// the zero bytes of UTF-16, or an XML declaration. Without any of these, the bytes pass through
-/// unchecked, and the flag that is returned is false. A file in [`FOREIGN`] is an error.
+/// the zero bytes of UTF-16, or an XML declaration. The returned flag says whether an encoding was
+/// found. If none was, the bytes pass through unchecked. A file in [`FOREIGN`] is an error.
 pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<(Reader<'a>, bool)> {
     // Wait for as few bytes as possible, since a live stream may have sent only its first line.
     let (head, mut reader) = peek(reader, |head| match head {
@@ -257,7 +257,8 @@ impl Read for Counted<'_> {
     }
 }
 
-/// Reads from a decoder, names its errors, and stops a decompression bomb.
+/// Reads from a decompressor, adds the compression method to its errors, and stops a decompression
+/// bomb.
 struct Unpacked<'a> {
     method: &'static str,
     reader: Reader<'a>,

@@ -108,7 +108,7 @@ fn make_room<T>(list: &mut Vec<T>, more: usize) {
     let needed = list.len() + more;
     if needed > list.capacity() {
         let room = 16_usize.saturating_pow(needed.ilog(16) + 1);
-        // Where address space is capped, the list grows as usual.
+        // The reservation can fail if address space is limited. The list then grows by doubling.
         let _ = list.try_reserve_exact(room - list.len());
     }
 }

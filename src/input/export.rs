@@ -1,5 +1,5 @@
-//! Splits a source into the files that hold its rows: itself, or the parts of a folder or of a zip
-//! archive.
+//! Splits a source into its *parts*, the files that hold its rows. A plain file is one part. A
+//! folder or a zip archive has a part for each of its files.
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -20,7 +20,8 @@ pub(crate) enum Export<'a> {
 /// One file of rows.
 pub(crate) struct Part<'a> {
     pub(crate) text: Text<'a>,
-    /// The name by which the user gave the file, or the folder or archive that holds it.
+    /// The name that the user gave: either this file's name, or the name of the folder or archive
+    /// that holds it.
     pub(super) given: String,
     /// The file on disk that holds the bytes.
     pub(crate) path: Option<PathBuf>,
@@ -39,7 +40,8 @@ impl<'a> Export<'a> {
         Ok(Self::File(Box::new(Part::open(source, given)?)))
     }
 
-    /// Opens a file of a policy. The folders above the policy's own give no columns.
+    /// Opens a file of the policy in `root`. A folder named like `key=value` adds a column only if
+    /// it is below `root`.
     pub(crate) fn in_policy(root: &Path, path: &Path) -> Result<Self> {
         let source = Source::open(path)?;
         let mut part = Part::open(source, path.display().to_string())?;
@@ -65,7 +67,8 @@ impl<'a> Export<'a> {
 }
 
 impl<'a> Part<'a> {
-    /// Opens a single file that no entry reads.
+    /// Opens a single file that has no entry in `wherefore.toml`. Folders named like `key=value`
+    /// add no columns.
     pub(crate) fn plain(path: &Path) -> Result<Self> {
         let part = Self::open(Source::open(path)?, path.display().to_string())?;
         Ok(Self { partitions: Vec::new(), ..part })
@@ -89,7 +92,8 @@ impl<'a> Part<'a> {
         take(self)
     }
 
-    /// Passes on each file of a zip archive. Any other file, and a workbook, is passed on itself.
+    /// If this part is a zip archive, calls `take` with each file in it. Otherwise calls `take`
+    /// with the part itself. A workbook does not count as an archive.
     #[cfg(feature = "archives")]
     fn unzip(self, take: &mut Taker<'_>) -> Result<()> {
         use super::archive::Archive;

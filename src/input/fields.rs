@@ -89,7 +89,8 @@ pub(super) fn lifecycle_warnings(
     ledger: &Ledger,
     file: &str,
 ) -> Vec<Diagnostic> {
-    // An unknown value may mean done, so the advice does not name it.
+    // An unknown lifecycle value may mean that the task was done. So the advice to skip rows has
+    // the placeholder `VALUE`, and not the value itself.
     let mut values: Vec<&str> = ledger.sightings.of(Sign::Unfinished).map(|it| &*it.text).collect();
     values.extend(ledger.passed(UNKNOWN_LIFECYCLE).map(|_| "VALUE"));
     let toml = binding.skip_advice(LIFECYCLE, &values, "columns.lifecycle = \"\"\n");

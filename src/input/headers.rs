@@ -13,7 +13,7 @@ pub(crate) struct Headers {
     /// Headers that a relation's file may use for the field without a mapping.
     pub(crate) in_relations: &'static str,
     /// If a file lacks the field, an unread column gets a warning when its header contains one of
-    /// these.
+    /// these words.
     pub(crate) hints: &'static str,
     /// Headers that `init` writes into a mapping as a guess. Loading does not use this list.
     pub(crate) guesses: &'static str,
@@ -125,8 +125,8 @@ pub(crate) const UNTIL: Headers = Headers {
     ..NONE
 };
 
-/// Endings of a header which show that a cell like `093000` is a time of day. They are used in the
-/// warning about unread times.
+/// If a header has one of these endings, a cell like `093000` under it is a time of day. The
+/// warning about unread times uses this list.
 pub(super) const TIME_OF_DAY_ENDINGS: &str = "time tm zeit";
 
 /// Header words that mark a column as prose, whatever its cells say.
@@ -136,7 +136,7 @@ pub(crate) const REMARK_WORDS: &str = "comment comments note notes remark remark
 pub(super) const ACCESS_WORDS: &str = "level access permission permissions privilege right rights";
 pub(super) const ZONE_WORDS: &str = "zone timezone tz tzone zeitzone offset";
 pub(super) const TENANT_WORDS: &str = "tenant domain org organization organisation company owner";
-/// The words by which two headers mark the first and the last name of a range.
+/// Pairs of header words that mark the two ends of a range, as in the columns `LOW` and `HIGH`.
 pub(super) const RANGE_WORDS: [(&str, &str); 7] = [
     ("low", "high"),
     ("lower", "upper"),
@@ -153,7 +153,7 @@ pub(super) const RANGE_WORDS: [(&str, &str); 7] = [
 pub(crate) const CASE_SCOPE: &str = "mandt bukrs gjahr mjahr objectclas company companycode cocd \
     entity legalentity buchungskreis ledger fiscalyear fy geschäftsjahr";
 /// Columns that count as [`CASE_SCOPE`] only in a table with one row for each case. In a list of
-/// events, the year may be that of the event.
+/// events, the year may be the event's year and not the case's.
 pub(crate) const YEAR: &str = "year jahr";
 /// Columns that stand in for the subject where no column names a person.
 pub(crate) const TEAM: &str = "orggroup orgrole team department";
@@ -171,10 +171,11 @@ pub(crate) const EVENT_TIME: &str = "timestamp time datetime date ts at when eve
 pub(crate) const EVENT_WORDS: &str = "action event operation";
 /// Columns for `until` whose date is the last day on which a row holds.
 pub(crate) const LAST_DAY: &str = "validto todat endda enddate to";
-/// The narrower purpose, in an export of `subpurpose`.
+/// Columns that name the narrower purpose, in an export of `subpurpose`.
 pub(crate) const SUBPURPOSE: &str = "iri purpose term concept";
-/// The part and the whole, in an export of `part_of`.
+/// Columns that name the part, in an export of `part_of`.
 pub(crate) const PART: &str = "object field column part";
+/// Columns that name the whole, in an export of `part_of`.
 pub(crate) const WHOLE: &str = "parent partof category table";
 pub(crate) const CONSENT_WORDS: &str = "consent consents consented optin choice";
 /// Words that mark a column as naming who did a step, as in `Approved by`.

@@ -1,4 +1,5 @@
-//! Accounts for every row of a file: it is used, or passed over for a named reason.
+//! Counts what happens to every row of a file: each row is either used, or passed over for a stated
+//! reason.
 
 use serde::Serialize;
 
@@ -14,7 +15,8 @@ pub struct Input {
     pub file: String,
     /// How many rows gave an event or a fact.
     pub used: usize,
-    /// All the other rows, in the order in which each reason first arose.
+    /// The rows that were not used, grouped by reason, in the order in which the reasons first
+    /// occur.
     pub passed_over: Vec<PassedOver>,
 }
 

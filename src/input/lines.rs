@@ -18,7 +18,7 @@ pub(crate) struct Lines<'a> {
     longest: usize,
     /// Whether bytes that are not UTF-8 are read as Windows-1252.
     converts_legacy: bool,
-    /// The first line that had such bytes.
+    /// The first line that had bytes which are not UTF-8.
     pub(super) legacy: Option<u32>,
 }
 
@@ -46,7 +46,7 @@ impl<'a> Lines<'a> {
     fn refill(&mut self) -> Result<()> {
         self.text.fill_to(CHUNK_BYTES)?;
         let pending = &mut self.text.pending;
-        // The last character may be cut short, so it waits for the next piece.
+        // The last character may be incomplete, so leave it for the next refill.
         let last_start = pending.iter().rposition(|byte| !(0x80..0xc0).contains(byte));
         let end = last_start.filter(|&at| at > 0 && !self.text.ended).unwrap_or(pending.len());
         let rest = pending.split_off(end);

@@ -51,7 +51,7 @@ impl Event {
     }
 }
 
-/// What has already happened: events to audit.
+/// An event log: the past events that an audit checks.
 ///
 /// ```
 /// use wherefore::{Log, ReadOptions, Source};
@@ -121,9 +121,11 @@ impl Log {
         self.attributes.get(key).map(Vec::as_slice)
     }
 
-    /// If events may have a value for `key` that a test would not find, returns a message and its
-    /// help. That is so if no event has the attribute, or if some lack it and the log also has the
-    /// key in another letter case. `consequence` ends the message in the first case.
+    /// Returns a warning's message and help if a test on the attribute `key` may miss values.
+    ///
+    /// There are two cases. In the first, no event has the attribute, and `consequence` is appended
+    /// to the message. In the second, some events lack the attribute, and the log also has the same
+    /// key in another letter case.
     pub(crate) fn doubt_about(
         &self,
         key: &str,
@@ -169,8 +171,8 @@ impl Log {
         Err(Error::invalid(message).at(Place::file(&self.file)).help(help))
     }
 
-    /// Returns the purpose to assume for events that have none, which is the policy's only purpose.
-    /// Returns `None` if every event has a purpose.
+    /// Returns the policy's only purpose, to be assumed for events that have no purpose. Returns
+    /// `None` if every event has a purpose.
     ///
     /// Fails if a purpose is needed and the policy has none or several. Also fails if the options
     /// gave a purpose that is not in `purposes`.

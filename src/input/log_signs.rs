@@ -9,10 +9,10 @@ use crate::base::codes::Code;
 use crate::base::error::Diagnostic;
 use crate::base::names::Name;
 
-/// The fewest steps back in time that show a file to run newest first.
+/// A file is taken to run newest first only if its times go backwards at least this often.
 const STEPS_BACK: usize = 2;
 
-/// Notes the odd values among the events' names and attributes.
+/// Records the suspicious values, such as `NULL`, among the events' names and attributes.
 pub(super) fn note_names(log: &Log, binding: &Binding, sightings: &mut Sightings) {
     let spot = |field| Spot::Field { entry: 0, field };
     let (cases, names) = rayon::join(
@@ -43,8 +43,8 @@ pub(super) fn note_names(log: &Log, binding: &Binding, sightings: &mut Sightings
     }
 }
 
-/// Warns if a file runs newest first, and two events of a case tie in time. Ties go by file order,
-/// which is then the wrong way round.
+/// Warns if a file runs newest first, and two events of a case tie in time. Events with equal times
+/// are taken in file order, which in such a file puts the later event first.
 pub(super) fn newest_first(log: &Log, binding: &Binding) -> Option<Diagnostic> {
     if log.is_in_order || binding.declares_order() || binding.has(SEQUENCE) {
         return None;

@@ -11,7 +11,7 @@ use crate::base::names::Name;
 
 impl Log {
     /// Adds the events of a later file. A case that has events in both files is one case. Fails if
-    /// this log already has a file of that name.
+    /// this log already has a file with the same name as `later`.
     pub(crate) fn append(&mut self, mut later: Self) -> Result<()> {
         if self.positions.files().any(|file| file == later.file) {
             let error = Error::invalid("this log is given twice, so its events would count twice");
@@ -46,8 +46,8 @@ impl Log {
         let last_stamp = self.runs.last().map(|run| self.events[run.end - 1].stamp);
         let next_stamp = later.runs.first().map(|run| later.events[run.start].stamp);
         let follows = next_stamp.is_none_or(|next| last_stamp <= Some(next));
-        // Journals, whose order is certain, stay in the order given. A mix of journals and exports
-        // must be sorted by time.
+        // A monitor's journal lists events in their true order, so several journals stay in the
+        // order given. A mix of journals and exports must be sorted by time.
         let are_alike = self.is_order_certain == later.is_order_certain;
         self.is_order_certain &= later.is_order_certain;
         self.is_in_order = self.is_order_certain

@@ -7,7 +7,8 @@ use indexmap::IndexMap;
 use super::config::Config;
 use crate::base::error::{Error, Result};
 
-/// Settings for reading a log or a policy's files, for what cannot be told from the files alone.
+/// Settings for reading a log or a policy's files. They supply what the files themselves do not
+/// say.
 ///
 /// ```
 /// let options = wherefore::ReadOptions::default()
@@ -88,7 +89,7 @@ impl ReadOptions {
     }
 
     /// Returns the columns given to [`ReadOptions::column`] for each field of a relation. With
-    /// `None`, returns those for the fields of a log.
+    /// `None`, returns the columns for the fields of a log.
     pub(super) fn columns_of(&self, relation: Option<&str>) -> IndexMap<&str, Vec<String>> {
         let mut named = IndexMap::<&str, Vec<String>>::new();
         for (key, header) in &self.columns {

@@ -1,5 +1,5 @@
-//! Finds files on disk: those that a pattern matches, and the parts of a table that was written as
-//! a folder.
+//! Finds the files that match a pattern, and the *parts* of a table. A part is one file of a table
+//! that was written as a folder of files, such as `part-0001.parquet`.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -8,10 +8,11 @@ use std::path::{Component, Path, PathBuf};
 use super::headers::matches;
 use crate::base::error::{Error, Place, Result};
 
-/// Formats that keep old files beside the current ones, each with the folder that says which are
-/// current.
+/// Table formats that keep outdated files beside the current ones. Each pair is the metadata folder
+/// that identifies the format, and the format's name for messages.
 const VERSIONED: [(&str, &str); 2] = [("_delta_log", "a Delta"), (".hoodie", "a Hudi")];
-/// The deepest that a part may be in its folder. This also ends a loop of links.
+/// The most levels of subfolders that are searched for parts. The limit also stops a loop of
+/// symbolic links.
 const DEPTH: usize = 16;
 
 pub(crate) struct StoredPart {
@@ -37,16 +38,17 @@ fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '~']) || name.ends_with('~')
 }
 
-/// Whether a file or folder may hold rows. Names like `_SUCCESS` and `__MACOSX` are left by the
-/// program that wrote the parts.
+/// Whether a file or folder may hold rows. Names like `_SUCCESS` and `__MACOSX` hold only metadata
+/// from the program that wrote the files.
 pub(super) fn is_part(name: &str) -> bool {
     !is_hidden(name) && (!name.starts_with('_') || name.contains(['.', '=']))
 }
 
 /// Returns the files that a pattern matches, in order. A relative pattern starts at `root`.
 ///
-/// A folder stands for its parts if the pattern matches no file, or if the folder is named like
-/// `key=value`. So `exports/*` does not reach into `exports/old`.
+/// A folder that matches is replaced by the files in it, but only if the pattern matches no file,
+/// or if the folder is named like `key=value`. Any other folder is skipped. So if `exports` has
+/// files, `exports/*` does not reach into `exports/old`.
 pub(crate) fn matching(root: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
     // A drive letter, a network share or a leading slash takes the place of `root`.
     let (mut start, mut rest) = (root.to_owned(), Path::new(pattern).components());
@@ -108,7 +110,7 @@ pub(super) fn natural_key(name: &str) -> Vec<(usize, Vec<u8>)> {
 }
 
 /// Lists a folder's parts, and returns a reader of all their bytes. Each file is opened only when
-/// its turn comes.
+/// the reader reaches it.
 pub(super) fn open_folder(folder: &Path) -> Result<(Vec<StoredPart>, impl Read + Send + use<>)> {
     let mut paths = Vec::new();
     add_parts(folder, 0, &mut paths)?;
@@ -125,7 +127,8 @@ pub(super) fn open_folder(folder: &Path) -> Result<(Vec<StoredPart>, impl Read +
     Ok((parts, Joined { waiting, open: None }))
 }
 
-/// The bytes of several files, each up to the size that it had when it was listed.
+/// Reads several files one after another. Each file is read only up to the size that it had when it
+/// was listed.
 struct Joined {
     /// The files that are still to be opened, last first.
     waiting: Vec<(PathBuf, u64)>,
@@ -159,7 +162,7 @@ pub(super) fn partitions(path: &str) -> Vec<(String, String)> {
         .collect()
 }
 
-/// Undoes escapes like `%2F`, by which a folder's name holds any character but NUL.
+/// Decodes percent escapes like `%2F` in a folder's name. `%00` is left as it is.
 fn unescape(text: &str) -> String {
     let mut pieces = text.split('%');
     let mut bytes = Vec::from(pieces.next().unwrap_or_default());
@@ -172,7 +175,8 @@ fn unescape(text: &str) -> String {
     String::from_utf8(bytes).unwrap_or_else(|_| text.to_owned())
 }
 
-/// Refuses a part of a table whose folder also keeps removed rows.
+/// Refuses a file of a Delta, Hudi or Iceberg table, since the files of those formats also hold
+/// removed rows.
 pub(super) fn check_unversioned(part: &Path) -> Result<()> {
     let Some(table) = part.ancestors().skip(1).find(|folder| !file_name(folder).contains('='))
     else {
@@ -191,7 +195,7 @@ pub(super) fn check_unversioned(part: &Path) -> Result<()> {
     Err(versioned(format).at(Place::file(&part.display().to_string())))
 }
 
-/// Does the same for the path of a file in an archive.
+/// Refuses a path in an archive that belongs to a Delta or Hudi table.
 #[cfg(feature = "archives")]
 pub(super) fn check_unversioned_member(path: &str) -> Result<()> {
     let marked = VERSIONED.iter().find(|(marker, _)| path.split('/').any(|name| name == *marker));

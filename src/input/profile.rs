@@ -20,7 +20,8 @@ use crate::base::names::trim;
 use crate::base::number::Number;
 
 const FREE_TEXT_VALUES: usize = 8;
-/// Past this many tallies, a new spelling of a word is counted with the first of its class.
+/// Once a column has this many tallies, a new spelling of a word or a placeholder gets no tally of
+/// its own. It is added to the first tally of the same class.
 const TALLIES: usize = 40;
 /// Texts that exports write in place of a missing value.
 const PLACEHOLDERS: [&str; 8] = ["null", "none", "nan", "nat", "n/a", "na", "-", "\\n"];
@@ -45,7 +46,7 @@ pub(super) enum ValueClass {
 struct Tally {
     class: ValueClass,
     count: usize,
-    /// The first such value in the file, and its line.
+    /// The earliest of the values counted here, and its line.
     example: String,
     line: u32,
     has_other_values: bool,
@@ -85,13 +86,15 @@ pub(crate) struct ColumnProfile {
     tallies: Vec<Tally>,
     /// The number of tallies whose class is [`ValueClass::Unrecognised`].
     unrecognised: usize,
-    /// Whether the header suggests a reason for undoing a row. Such a column is counted even if it
-    /// is free text, to learn which rows have no reason.
+    /// Whether the header is like `Cancellation reason`, so that a filled cell suggests that the
+    /// row does not count. Such a column is counted even if it is free text, to learn which rows
+    /// are blank.
     is_reason: bool,
     /// A cache of the last value, and of its index in `tallies`.
     last: (String, usize),
-    /// The sample's distinct values, and each sampled row's index among them.
+    /// The sample's distinct values.
     distinct: IndexSet<String>,
+    /// For each sampled row, the index of its value in `distinct`.
     cells: Vec<usize>,
     /// The kind of time that the sample holds, if any. [`Profile::finish_sample`] sets it.
     pub(crate) shape: Option<TimeShape>,
@@ -123,7 +126,8 @@ impl Profile {
         self.rows += other.rows;
         for (column, theirs) in self.columns.iter_mut().zip(other.columns) {
             column.blanks += theirs.blanks;
-            // Keep every value, so that the earliest are there whichever thread met them.
+            // Apply no limit here, so that the file's earliest values are kept whichever thread
+            // read them.
             for tally in theirs.tallies {
                 let is_time = matches!(tally.class, ValueClass::Time(_));
                 let is_same = |own: &Tally| {
@@ -272,8 +276,8 @@ impl ColumnProfile {
             || self.tallies.iter().any(|tally| tally.has_other_values)
     }
 
-    /// Whether the `wanted` classes hold some cells, and at least half of all cells other than
-    /// blanks and placeholders.
+    /// Whether the column has cells in the `wanted` classes, and they make up at least half of its
+    /// cells. Blanks and placeholders are not counted.
     pub(super) fn is_mostly(&self, wanted: impl Fn(ValueClass) -> bool) -> bool {
         let count = self.total(wanted);
         count > 0 && 2 * count >= self.total(|class| class != ValueClass::Placeholder)

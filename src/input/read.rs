@@ -18,7 +18,8 @@ use crate::base::names::trim;
 use crate::base::request::Request;
 
 impl Log {
-    /// Makes a log of these requests. They are numbered from 1 in place of lines.
+    /// Makes a log of these requests. Messages use a request's position, counted from 1, as its
+    /// line number.
     pub fn from_requests<'r>(requests: impl IntoIterator<Item = &'r Request>) -> Result<Self> {
         let mut builder = LogBuilder::default();
         for (line, request) in (1..).zip(requests) {
@@ -93,7 +94,7 @@ fn misspelt_fields(binding: &Binding) -> Vec<Diagnostic> {
     let lacking =
         || (0..FIELDS.len()).filter(|&field| !binding.has(field)).map(|field| FIELDS[field].name);
     let warning = |name: &&str| {
-        // Two edits turn a short name into another word, as `owner` into `order`.
+        // Allow a short name only one typo, since two can make another word: `owner` and `order`.
         let help =
             did_you_mean(name, lacking().filter(|it| it.len() > 6 || distance(name, it) < 2))?;
         let message = format!("`{name}` in `columns` is no field, so it is taken as an attribute");

@@ -12,13 +12,15 @@ use super::mapping::{Declared, Entry};
 use super::parts::matching;
 use crate::base::error::Result;
 
+/// The entries of `wherefore.toml` and their state, for one load of a log or a policy.
 pub(crate) struct Reading {
-    /// The entries, each with a fresh history that its copies share.
+    /// The `[[source]]` entries. Each starts with an empty `history`, which its clones share.
     pub(crate) sources: Vec<Entry>,
     pub(super) logs: Vec<Entry>,
     /// For each source, the files that it matches.
     pub(crate) source_files: Vec<Result<Vec<PathBuf>>>,
-    /// For each of those files, by its canonical path, the indices of its sources.
+    /// Maps the canonical path of each file in `source_files` to the indices of the sources that
+    /// match the file.
     sources_of: HashMap<PathBuf, Vec<usize>>,
     is_exhaustive: bool,
 }
@@ -49,7 +51,8 @@ impl Reading {
         path.and_then(|path| self.sources_of.get(&path)).map_or(&[], Vec::as_slice)
     }
 
-    /// Returns the `[[log]]` entries that match a file's name, or that of its folder or archive.
+    /// Returns the `[[log]]` entries whose pattern matches the name of the file, or the name of the
+    /// folder or archive that holds it.
     fn logs_matching(&self, part: &Part<'_>) -> impl Iterator<Item = Entry> {
         let is_match = |pattern: &str, name: &str| {
             let name = name.trim_end_matches(['/', '\\']);
@@ -72,7 +75,8 @@ impl Reading {
         }
     }
 
-    /// `source` is the index of the entry that reads the file, if one does.
+    /// Returns the entries that apply to a file of a relation. `source` is the index of the
+    /// `[[source]]` entry that reads the file, if there is one.
     pub(crate) fn of_source(&self, source: Option<usize>, part: &Part<'_>) -> Declared {
         let others = self.sources_matching(part.path.as_deref()).iter();
         let others = others.filter(|&&index| Some(index) != source);

@@ -22,8 +22,8 @@ pub enum Incoming {
     Request(Request),
     /// A line of JSON Lines, for the caller to interpret.
     Json(String),
-    /// A faulty record. The request has the record's other fields if the fault is in its time, and
-    /// is otherwise empty. Reading can continue.
+    /// An invalid record. If only its time is invalid, the request holds the record's other fields.
+    /// Otherwise the request is empty. Reading can continue.
     Bad(Request, Error),
 }
 
@@ -32,7 +32,7 @@ pub struct RequestReader<'a> {
     stream: CsvStream<'a>,
     /// The state for reading CSV. `None` for JSON Lines.
     table: Option<(Binding, MapperState)>,
-    /// Takes apart the cells that an entry lists under `json`.
+    /// Parses the JSON in the columns that a `[[log]]` entry lists under `json`.
     json_cells: Option<LiveCells>,
     waiting: Waiting<'a>,
 }
@@ -100,8 +100,8 @@ impl<'a> RequestReader<'a> {
         let (file, path) = (source.name().to_owned(), source.path.clone());
         let part =
             Part { text: source.decode()?, given: file.clone(), path, partitions: Vec::new() };
-        // Keep near misses too: a monitor must see `Amount` to refuse a request that lacks
-        // `amount`.
+        // Also keep attributes whose key nearly matches a wanted key. The monitor must see `Amount`
+        // in order to refuse a request that has it in place of `amount`.
         let mut with_near_misses = options.clone();
         with_near_misses.attributes.near_misses = true;
         let mut mapping =

@@ -1,4 +1,4 @@
-//! The `[requests]` table of `wherefore.toml`, which says what every request must carry.
+//! Parses the `[requests]` table of `wherefore.toml`, which says what every request must carry.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +18,7 @@ pub(crate) struct Requirements {
 #[derive(Clone, Debug)]
 pub(crate) struct RequiredAttribute {
     pub(crate) value_type: ValueType,
-    /// The tasks that require the attribute. `None` is every task.
+    /// The tasks that require the attribute. `None` means every task.
     pub(crate) tasks: Option<Vec<String>>,
     /// Where the attribute is declared.
     pub(crate) place: Place,
@@ -31,7 +31,7 @@ impl Requirements {
     }
 }
 
-/// The table as it is written.
+/// The `[requests]` table, as serde reads it.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct RequestsTable {

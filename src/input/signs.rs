@@ -1,10 +1,12 @@
-//! Collects telling values in the columns that are read, such as a `NULL` among names. The readers
-//! only note what they see. `mapping/doubts` decides what deserves a warning.
+//! Collects *signs*: values which suggest that a file is being misread, such as a `NULL` among
+//! names. A *sighting* is one sign with its line and its column or field. The readers only record
+//! sightings, and `mapping/doubts` decides which of them get a warning.
 
 use crate::base::bits::Id;
 use crate::base::names::{Name, Names};
 
-/// How the text starts when a program prints a list's type in place of its members.
+/// Prefixes of the text that some programs export for a list: the name of the list's type, in place
+/// of its members.
 const TYPE_NAMES: [&str; 8] = [
     "System.Object[",
     "System.String[",
@@ -16,7 +18,7 @@ const TYPE_NAMES: [&str; 8] = [
     "[Record]",
 ];
 
-/// Past this many sightings, no further lifecycle value is kept.
+/// Once there are this many sightings, new [`Sign::Unfinished`] values are not recorded.
 const MOST_SIGHTINGS: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,9 +47,9 @@ pub(crate) enum Sign {
     Midnight,
     /// A date at the start of some system's calendar, like 1753-01-01.
     FirstDay,
-    /// A workbook's date cell whose day could be a month.
+    /// A workbook's date cell whose day is at most 12, so that day and month may have been swapped.
     SwappableDate,
-    /// A workbook's text like `15/03/2026`.
+    /// A date that a workbook stores as text, like `15/03/2026`.
     TextDate,
     /// A workbook's cell that is merged into another, and so is blank.
     Merged,
@@ -61,7 +63,7 @@ pub(crate) enum Sign {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Spot {
     Column(usize),
-    /// One field of one entry.
+    /// One field of one `[[log]]` or `[[source]]` entry, by their indices.
     Field {
         entry: usize,
         field: usize,
@@ -82,8 +84,8 @@ pub(crate) struct Sighting {
     pub(crate) text: String,
 }
 
-/// The first sighting of each sign in each spot, in file order. Of currencies and of lifecycle
-/// values, the first of each is kept.
+/// The first sighting of each sign in each spot, in file order. For currencies and lifecycle
+/// values, the first sighting of each distinct text is kept.
 #[derive(Clone, Default)]
 pub(crate) struct Sightings(Vec<Sighting>);
 
@@ -131,8 +133,8 @@ impl Sightings {
     }
 }
 
-/// The sign of each name in a table of names. Each distinct name is examined once, so that a file
-/// with no sign in it costs nothing for each row.
+/// The sign of each name in a table of names. Each distinct name is examined once, so the rows need
+/// not be scanned at all if no name has a sign.
 pub(crate) struct NameSigns<'a> {
     names: &'a Names,
     signs: Vec<Option<Sign>>,
@@ -171,7 +173,8 @@ fn sign_of(text: &str, kind: NameKind) -> Option<Sign> {
         (text.starts_with(open) && !text.contains(close))
             || (text.ends_with(close) && !text.contains(open))
     };
-    // Letter case counts, since Nan is a name. Among values, `None` or `N/A` is often meant.
+    // Match letter case exactly, since `Nan` is a person's name. In `NameKind::Values`, `None` or
+    // `N/A` is often a real value, so it is not a sign.
     match (text, kind) {
         ("NULL" | "(null)" | "<null>" | "\\N", _) => return Some(Sign::Null),
         (_, NameKind::Values) => {}
@@ -192,7 +195,8 @@ fn sign_of(text: &str, kind: NameKind) -> Option<Sign> {
     } else if kind == NameKind::Values {
         dot_sign(text.strip_prefix('-').unwrap_or(text))
     } else {
-        // A star alone is a wildcard, stars in a row are a mask, and a NUL marks a range.
+        // These are not signs: a lone `*` is the wildcard, repeated stars hide a value, as in
+        // `12****`, and a NUL separates the two ends of a range.
         let has_star = kind == NameKind::OfPolicy && text.contains('*');
         (has_star && text != "*" && !text.contains("**") && !text.contains('\0'))
             .then_some(Sign::Star)

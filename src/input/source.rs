@@ -33,8 +33,9 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Wraps columns in memory, which are read like a file with the same rows. Rows are numbered
-    /// from 1 in place of lines. Such a source has no bytes for [`Source::wrap`] to see.
+    /// Wraps columns in memory, which are read like a file with the same rows. Messages use a row's
+    /// position, counted from 1, as its line number. Such a source has no bytes for
+    /// [`Source::wrap`] to see.
     pub fn table(name: &str, columns: impl Columns + 'a) -> Self {
         Self { table: Some(Box::new(columns)), ..Self::new(name, std::io::empty()) }
     }

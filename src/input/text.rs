@@ -21,7 +21,7 @@ pub(crate) struct Text<'a> {
     pub(super) ended: bool,
     /// The format, if the input is binary. Binary input is not decoded.
     pub(super) binary: Option<Binary>,
-    /// Whether the bytes showed their own encoding, as by a byte-order mark.
+    /// Whether the encoding was detected from the bytes, for example from a byte-order mark.
     pub(super) has_known_encoding: bool,
     /// The table, if the input is in memory and has no bytes.
     pub(crate) table: Option<Box<dyn Columns + 'a>>,
@@ -46,12 +46,13 @@ impl<'a> Text<'a> {
         matches!(self.binary, Some(Binary::Workbook))
     }
 
-    /// Reads the text in a declared encoding, unless its bytes have shown their own. No text may
-    /// have been consumed yet.
+    /// Decodes the text with a declared encoding, unless an encoding was detected from the bytes.
+    /// Call this before any text is consumed.
     pub(super) fn in_encoding(mut self, encoding: Option<&'static Encoding>) -> Self {
         let is_open = self.binary.is_none() && !self.has_known_encoding;
         let Some(encoding) = encoding.filter(|_| is_open) else { return self };
-        // Put a last `\r` back, so that it pairs with a `\n` that is still to be read.
+        // If the last byte was a `\r` that became `\n`, restore it. The next byte may be the `\n`
+        // of the same line end.
         if let Some(last) = self.pending.last_mut().filter(|_| self.after_cr) {
             *last = b'\r';
         }
@@ -175,7 +176,8 @@ pub(super) fn legacy_warning(file: &str, line: u32, toml: &Adviser<'_>) -> Diagn
         .toml(toml("encoding = \"windows-1252\""))
 }
 
-/// The warning for a file that has no entry, such as a workflow.
+/// Returns the warning that bytes were read as Windows-1252. It does not advise declaring an
+/// `encoding`, so it suits files that cannot have an entry in `wherefore.toml`, such as workflows.
 pub(super) fn undeclarable_legacy_warning(file: &str, line: u32) -> Diagnostic {
     Diagnostic::new(
         Code::LegacyEncoding,

@@ -1,4 +1,5 @@
-//! The types that a policy can declare for a value, and the one spelling that each value gets.
+//! Defines the types that a policy can declare for a value, and the canonical spelling of each
+//! type.
 
 use std::borrow::Cow;
 

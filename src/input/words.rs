@@ -96,18 +96,24 @@ pub(crate) enum RowKind {
     Facts,
 }
 
-/// Header words under which a mark means that an event did not happen, or that a fact is gone.
+/// Header words under which a filled cell means that an event did not happen, or that a fact is
+/// gone.
 const UNDOING: &str = "canceled cancelled cancellation deleted deletion reversed reversal void \
     voided aborted rejected rejection denied failed failure error undone storniert storno gelöscht";
-/// Verbs that count as those only with a word like `reason`. Alone, `Delete` names a right.
+/// Verbs that count as [`UNDOING`] only beside a word of [`DETAILS`], as in `Delete reason`. On its
+/// own, `Delete` names a permission.
 const UNDOING_VERBS: &str = "cancel delete reject abort fail";
-/// Words that end a fact. They do not undo an event: what a locked user did still happened.
+/// Header words under which a filled cell means that a fact has ended. They do not apply to events:
+/// what a locked user did still happened.
 const ENDING: &str = "removed revoked revocation inactive disabled deactivated locked blocked \
     suspended expired terminated archived obsolete gesperrt";
+/// Header words under which a true flag means that an event or a fact counts.
 const CONFIRMING: &str = "success succeeded successful ok completed valid allowed granted";
+/// Header words under which a true flag means that a fact holds. They do not apply to events.
 const UPHOLDING: &str = "active enabled approved access login current aktiv consent";
+/// Header words that name a detail of a status, like `reason` in `Cancellation reason`.
 const DETAILS: &str = "reason code message msg flag ind indicator status type by at on";
-/// Words that leave the sense of the others as it is.
+/// Header words that are ignored, since they do not change a header's meaning.
 const NEUTRAL: &str = "is was has out account user row record task entry document role assignment";
 
 /// What a true flag means in a column: it allows under `active`, and denies under `revoked`.
@@ -137,8 +143,8 @@ impl Polarity {
         }
     }
 
-    /// Returns the likely polarity of a wider range of headers than [`Polarity::of`] knows. It
-    /// leads only to advice, and never keeps a row from granting.
+    /// Guesses a header's polarity, and recognises more headers than [`Polarity::of`] does. The
+    /// guess is used only for warnings and advice, and never keeps a row from granting.
     pub(crate) fn suggested(header: &str, kind: RowKind) -> Self {
         let mut words = words(header.rsplit('.').next().unwrap_or(header));
         let has_detail = words.iter().any(|word| has(DETAILS, word));
