@@ -1,5 +1,5 @@
-//! Compiles BPMN activities (tasks, sub-processes and calls), including their loop and
-//! multi-instance markers.
+//! Compiles BPMN activities (tasks, sub-processes and calls) into the places and moves
+//! (transitions) of a Petri net. This includes their loop and multi-instance markers.
 
 use super::compile::{Compiler, Entry, Frame};
 use super::diagram::NodeKind;
@@ -50,7 +50,7 @@ fn runs(activity: Element) -> Result<Runs> {
 }
 
 /// Whether the number of instances comes from data, and so may be zero. Recognises both the
-/// standard attributes and those of workflow engines.
+/// standard BPMN attributes and the extensions of workflow engines.
 fn may_be_empty(marker: Element) -> bool {
     let has_text = |tag| marker.child(tag).is_some_and(|child| !child.text().is_empty());
     has_text("loopDataInputRef")
@@ -81,8 +81,8 @@ impl Compiler<'_, '_> {
         }
 
         // `busy` holds a token for the whole activity, so a second token must wait its turn.
-        // `ready` and `done` come before and after each run, `waiting` is for a reply to a message,
-        // and `left` counts the runs that remain.
+        // `ready` has a token before each run, and `done` has one after it. `waiting` has a token
+        // while the task waits for a reply to its message. `left` counts the runs that remain.
         let scope = self.builder.scope(frame.scope);
         let busy = self.place(index, scope, Holds::Tokens);
         let ready = self.place(index, scope, Holds::Tokens);

@@ -1,9 +1,9 @@
 //! Refuses a diagram whose Petri net is unbounded, meaning that tokens can pile up without limit.
 //!
 //! The number of tokens can grow without limit only through a *fork* (a move with several outputs)
-//! that lies on a cycle. The check fires each such fork repeatedly, making only the other moves
-//! that the fork needs. Whatever else the fork produces is left to pile up, and the diagram is
-//! refused if a place passes a threshold.
+//! that lies on a cycle. The check fires each such fork repeatedly, and makes only the other moves
+//! that are needed to fire it again. The fork's remaining tokens are left to pile up. The diagram
+//! is refused if the tokens on any place pass a threshold.
 
 use std::time::Duration;
 
@@ -17,13 +17,14 @@ use crate::base::limits;
 use crate::workflow::ids::PlaceId;
 use crate::workflow::net::Net;
 
-/// The lowest threshold: this many tokens on one place never count as unbounded growth.
+/// The lowest value of the threshold. This many tokens on one place never count as unbounded
+/// growth.
 const HARMLESS_TOKENS: usize = 8;
 
 enum CheckError {
-    /// This place passed the threshold.
+    /// The number of tokens on this place passed the threshold.
     Grows(PlaceId),
-    /// The check reached its limit on markings.
+    /// The check reached its limit on markings (states of the net).
     TooComplex,
     OutOfTime(Error),
 }
@@ -42,7 +43,7 @@ fn cap_inboxes(net: &mut Net, places: &[NetPlace], deadline: &mut Deadline) -> R
     if places.iter().all(|place| place.holds != Holds::Messages) {
         return Ok(());
     }
-    // Upper bounds on how often each move is made, lowered until they settle.
+    // Upper bounds on how often each move is made, which the loop lowers until none changes.
     let mut firings = vec![MANY; net.moves.len()];
     let mut settled = false;
     while !settled {
@@ -72,7 +73,7 @@ fn cap_inboxes(net: &mut Net, places: &[NetPlace], deadline: &mut Deadline) -> R
 }
 
 /// Whether every move that carries a token out of `scope` also clears all of `scope`. A scope is
-/// the places of one activity. If it is sealed, entering it repeatedly piles up no tokens. Tokens
+/// the places of one activity. Entering such a *sealed* scope repeatedly piles up no tokens. Tokens
 /// that go to places outside `counted` are ignored.
 fn is_sealed(net: &Net, scope: &Set<PlaceId>, counted: &Set<PlaceId>) -> bool {
     let takers = scope.iter().fold(Set::default(), |all, place| all.or(&net.arcs[place].takers));
@@ -82,7 +83,8 @@ fn is_sealed(net: &Net, scope: &Set<PlaceId>, counted: &Set<PlaceId>) -> bool {
     })
 }
 
-/// Returns the net with its inboxes capped, or an error if it is not shown to be bounded.
+/// Returns the net with a limit on the messages in each inbox. Fails if the net cannot be shown to
+/// be bounded.
 pub(super) fn check(built: BuiltNet, deadline: &mut Deadline) -> Result<Net> {
     let BuiltNet { mut net, places, entered } = built;
     cap_inboxes(&mut net, &places, deadline)?;
@@ -104,7 +106,8 @@ pub(super) fn check(built: BuiltNet, deadline: &mut Deadline) -> Result<Net> {
         .clamp(HARMLESS_TOKENS, limits::REPEATS as usize);
     let (everywhere, every_move) = (Set::full(places.len()), Set::full(net.moves.len()));
 
-    // The check gives up after a number of markings, not seconds, so every machine gives up alike.
+    // The check is limited by a number of markings and not by time, so that it gives the same
+    // result on every machine.
     let meter = &mut Budget::default().timeout(Duration::MAX).start();
     let mut spent = 0;
     for &fork in &forks {
@@ -114,7 +117,8 @@ pub(super) fn check(built: BuiltNet, deadline: &mut Deadline) -> Result<Net> {
             continue;
         }
         let reached = graph.downstream(&step.give, &everywhere);
-        // A handler cannot pile up tokens if it restarts only after its previous run is over.
+        // An event's handler cannot pile up tokens if it restarts only after its previous run is
+        // over.
         let waits =
             step.give.iter().all(|place| !counted.contains(*place) || step.empty.contains(place));
         if waits || !step.take.iter().all(|&place| reached.contains(place)) {

@@ -1,5 +1,5 @@
-//! Translates a diagram's processes, sequence flows and gateways into the places and moves of a
-//! Petri net. `activity` and `event` add the methods for the other nodes.
+//! Translates a diagram's processes, sequence flows and gateways into the places and moves
+//! (transitions) of a Petri net. `activity` and `event` add the methods for the other nodes.
 
 use foldhash::HashMap;
 
@@ -36,7 +36,7 @@ pub(super) struct Catcher<'a> {
     pub(super) spontaneous: Vec<MoveBuilder>,
 }
 
-/// One copy of a process or sub-process. A process that is called twice has two.
+/// One copy of a process or sub-process. A process that is called twice has two frames.
 pub(super) struct Frame {
     pub(super) scope: Scope,
     /// For each node, the place where a token waits to enter it.
@@ -106,7 +106,7 @@ impl<'a> Compiler<'a, '_> {
         inbox
     }
 
-    /// Makes `step` wait for the node's message, if it has one.
+    /// Makes `step` wait for a message, if the node receives one.
     pub(super) fn reading(&mut self, node: FlowNodeId, mut step: MoveBuilder) -> MoveBuilder {
         if self.node(node).receives {
             step.reads.push(self.inbox(node));
@@ -114,8 +114,8 @@ impl<'a> Compiler<'a, '_> {
         step
     }
 
-    /// Makes `step` send the node's messages. A signal replaces an unread copy of itself, unless it
-    /// starts a process.
+    /// Makes `step` send the node's messages. Sending a signal discards any unread copy of that
+    /// signal, unless the signal starts a process.
     pub(super) fn sending(&mut self, node: FlowNodeId, mut step: MoveBuilder) -> MoveBuilder {
         for &to in &self.node(node).sends {
             let inbox = self.inbox(to);
@@ -130,8 +130,8 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Compiles a top-level process. A start event that waits for a message starts the process on
-    /// each message. Any other start event starts it once, but is ignored here if another process
-    /// calls this one.
+    /// each message. Any other start event starts the process once. If another process calls this
+    /// one, those other start events are ignored here.
     fn pool(&mut self, process: FlowNodeId) -> Result<()> {
         let scope = self.builder.scope(ROOT_SCOPE);
         let entries = self.container(process, scope)?;

@@ -64,14 +64,15 @@ pub(super) struct FlowNode<'a> {
     pub(super) sends: Vec<FlowNodeId>,
     /// Whether the node waits for a message or signal from within the diagram.
     pub(super) receives: bool,
-    /// Whether the node starts its process, as a start event or by an instantiating message.
+    /// Whether the node starts its process. That is true of a start event, and of the nodes that
+    /// [`Diagram::instantiated_by`] returns.
     pub(super) starts: bool,
 }
 
 pub(super) struct Diagram<'a> {
     pub(super) nodes: Vec<FlowNode<'a>>,
     pub(super) flows: Vec<SequenceFlow>,
-    /// The processes that run by themselves, not only when called.
+    /// The processes that can start without being called by another process.
     pub(super) pools: Vec<FlowNodeId>,
     pub(super) by_id: HashMap<&'a str, FlowNodeId>,
 }
@@ -99,8 +100,8 @@ impl<'a> Diagram<'a> {
             .any(|node| node.called == Some(process) && self.process_of(node) != Some(process))
     }
 
-    /// Whether the node is a start event with no trigger. A call enters a process by such events,
-    /// if it has any.
+    /// Whether the node is a start event with no trigger. If a called process has such events, the
+    /// call enters it only through them.
     pub(super) fn is_plain_start(&self, node: FlowNodeId) -> bool {
         let FlowNode { kind, element, receives, .. } = self.nodes[node];
         kind == NodeKind::Start && !receives && definitions(element).is_ok_and(|all| all.is_empty())

@@ -61,7 +61,7 @@ impl<'a> Element<'a> {
         texts.map(str::trim).find(|text| !text.is_empty()).unwrap_or_default()
     }
 
-    /// Returns the children in this element's namespace. Other namespaces hold layout and
+    /// Returns the children that are in this element's namespace. Other namespaces hold layout and
     /// extensions.
     pub(super) fn children(self) -> impl Iterator<Item = Self> + Clone {
         let own = move |xml: &roxmltree::Node| {

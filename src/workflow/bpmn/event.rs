@@ -1,6 +1,6 @@
-//! Compiles BPMN events: those in the sequence flow, those on an activity's boundary, and those
-//! that start an event sub-process. The last two kinds are *catchers*: each starts a handler when
-//! its event happens.
+//! Compiles BPMN events into the moves (transitions) of a Petri net. An event is in the sequence
+//! flow, on an activity's boundary, or at the start of an event sub-process. The last two kinds are
+//! *catchers*. When its event happens, a catcher starts its *handler*: the nodes that follow it.
 
 use super::compile::{Catcher, Compiler, Frame};
 use super::diagram::NodeKind;
@@ -10,8 +10,8 @@ use crate::base::error::Result;
 use crate::workflow::ids::{FlowNodeId, PlaceId};
 
 impl Compiler<'_, '_> {
-    /// Adds the moves of a start, intermediate or end event. If the event throws to a catcher, that
-    /// catcher can no longer fire spontaneously.
+    /// Adds the moves of a start, intermediate or end event. If a catcher catches what this event
+    /// throws, the catcher loses the moves that let it fire at any time.
     pub(super) fn event(&mut self, index: FlowNodeId, frame: &Frame) {
         let node = self.node(index);
         let mut step = MoveBuilder::taking([frame.inputs[&index]]);
@@ -38,7 +38,7 @@ impl Compiler<'_, '_> {
     }
 
     /// Returns the index of the innermost catcher for a thrown event. Among catchers that interrupt
-    /// the same activity or process, one that names the event wins over a catch-all.
+    /// the same activity or process, a catcher that names the event is preferred to a catch-all.
     fn catcher(&self, thrown: Trigger) -> Option<usize> {
         let any = match thrown {
             Trigger::Error(_) => Trigger::Error(None),
@@ -144,8 +144,8 @@ impl Compiler<'_, '_> {
         Ok(flags)
     }
 
-    /// Unregisters all catchers but the first `outer`, and adds their [`Catcher::spontaneous`]
-    /// moves to the net.
+    /// Keeps the first `outer` catchers and unregisters the rest. Adds the [`Catcher::spontaneous`]
+    /// moves of the unregistered catchers to the net.
     pub(super) fn release_catchers(&mut self, outer: usize) {
         self.builder
             .steps

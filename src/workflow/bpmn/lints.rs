@@ -1,5 +1,5 @@
-//! Warns where a diagram says something about the order of tasks that the compiled net ignores or
-//! reads differently.
+//! Warns about the parts of a BPMN diagram that seem to affect the order of tasks, but that the
+//! compiler ignores or interprets differently.
 
 use super::diagram::{Condition, Diagram, FlowNode, NodeKind, QUANTITIES};
 use super::element::Element;

@@ -7,8 +7,8 @@ use crate::base::error::{Diagnostic, Result};
 use crate::workflow::ids::FlowNodeId;
 
 impl<'a> Diagram<'a> {
-    /// Sets each node's `sends` and `receives`, from the drawn message flows and from events that
-    /// name the same signal or message.
+    /// Sets each node's `sends` and `receives`, using the message flows that are drawn. Also
+    /// connects events that name the same signal or message.
     pub(super) fn connect_messages(
         &mut self,
         collaboration: &[Element<'a>],

@@ -1,8 +1,8 @@
 //! Compiles a BPMN 2.0 diagram to a Petri net. `docs/workflows.md` says what each element means.
 //!
-//! `read` turns the XML into a `diagram`, and `lints` warns about it. `compile` translates each
-//! node, with help from `activity` and `event`. `net_builder` completes the net, and `boundedness`
-//! checks that its tokens cannot grow without limit.
+//! `read` turns the XML into a `diagram`, and `lints` finds the diagram's warnings. `compile`
+//! translates each node, with help from `activity` and `event`. `net_builder` completes the net,
+//! and `boundedness` checks that the net's tokens cannot grow without limit.
 
 mod activity;
 mod boundedness;

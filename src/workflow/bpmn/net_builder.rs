@@ -1,8 +1,8 @@
-//! Collects the places and moves of a Petri net while a diagram is compiled.
+//! Collects the places and moves (transitions) of a Petri net while a diagram is compiled.
 //!
-//! Some arcs depend on the whole net, such as those that cancel a sub-process or make an inclusive
-//! join wait. A [`MoveBuilder`] or [`Join`] records what is wanted, and [`NetBuilder::finish`] adds
-//! the arcs.
+//! Some arcs depend on the whole net, such as the arcs that cancel a sub-process or make an
+//! inclusive join wait. A [`MoveBuilder`] or [`Join`] records what is wanted, and
+//! [`NetBuilder::finish`] adds the arcs.
 
 use itertools::Itertools;
 
@@ -26,7 +26,7 @@ pub(super) enum Holds {
     Tokens,
     /// Messages that may stay unread.
     Messages,
-    /// A flag or a loop counter, which may be left at the end.
+    /// A flag or a loop counter, whose tokens may remain when the workflow ends.
     Flags,
 }
 
@@ -44,17 +44,18 @@ pub(super) struct MoveBuilder {
     pub(super) idle: Option<Scope>,
     /// A scope whose places the move clears.
     pub(super) ends: Option<Scope>,
-    /// The scope that the move enters. This is only a note for `boundedness`, and adds no arc. So
-    /// the move's own arcs must block a second entry until the scope is empty.
+    /// The scope that the move enters. This field only informs `boundedness`, and adds no arc. The
+    /// caller must give the move arcs that block a second entry until the scope is empty.
     pub(super) enters: Option<Scope>,
     /// The places from which the move takes a message, in addition to `arcs.take`.
     pub(super) reads: Vec<PlaceId>,
-    /// For a task that both sends and receives: the place where it waits for a reply, if it turns
-    /// out that it must send first.
+    /// Set for a task that both sends and receives a message. If the task turns out to have to send
+    /// first, its token waits for the reply on this place.
     pub(super) may_wait: Option<PlaceId>,
     /// Set if the move restarts an event's handler. Such a move must wait until the handler's
-    /// previous run is over. For a boundary event, this is the scope of its activity. For an event
-    /// sub-process, it is an empty scope.
+    /// previous run is over. The scope holds the places that do not count as part of the handler.
+    /// For a boundary event, that is the scope of its activity. For an event sub-process, it is an
+    /// empty scope.
     pub(super) repeats: Option<Scope>,
 }
 
@@ -170,7 +171,8 @@ impl<'a> NetBuilder<'a> {
             .collect();
         let mut moves: Vec<Move> =
             self.steps.iter().map(|step| step.clone().take(step.reads.clone()).arcs).collect();
-        // To compute which places lead to which, treat each input of a join as leading straight on.
+        // To compute which places lead to which, add a temporary move from each input of a join to
+        // the join's output.
         let plain = moves.len();
         for Join { inputs, next, .. } in &self.joins {
             moves.extend(
@@ -226,9 +228,9 @@ impl<'a> NetBuilder<'a> {
         })
     }
 
-    /// Decides the order for each task that both sends and receives. Such a task normally receives
-    /// first. If its incoming message could then never arrive, that message is taken to be a reply,
-    /// so the task is changed to send first and then wait.
+    /// Decides whether each task that both sends and receives should send first. Such a task
+    /// normally receives first. If that order means that its incoming message could never arrive,
+    /// the message is taken to be a reply, and the task is changed to send first and then wait.
     fn resolve_message_deadlocks(&mut self, deadline: &mut Deadline) -> Result<()> {
         while self.steps.iter().any(|step| step.may_wait.is_some()) {
             // Overestimate the places that can ever get a token.
@@ -310,9 +312,9 @@ impl Graph<'_> {
         })
     }
 
-    /// Returns one move for each non-empty subset of `inputs`, to be made when just those inputs
-    /// have tokens. As BPMN 2.0 specifies, the join waits for any token that can reach an empty
-    /// input and cannot reach a filled one.
+    /// Returns one move for each non-empty subset of `inputs`, which is made when exactly those
+    /// inputs have tokens. As BPMN 2.0 specifies, the join waits for any token that can reach an
+    /// empty input and cannot reach an input that already has a token.
     fn inclusive_join(
         &self,
         inputs: &[PlaceId],

@@ -69,9 +69,9 @@ impl<'a> Diagram<'a> {
         Ok(diagram)
     }
 
-    /// Whether a process runs by itself. A process that is never called always does. A called
-    /// process does only if it has two ways to start: a plain start event for the call, and a start
-    /// that waits for a message.
+    /// Whether a process can start without being called. That is always true of a process that no
+    /// other calls. A called process needs two ways to start: a start event with no trigger, for
+    /// the call, and a node that starts it on a message.
     fn runs_uncalled(&self, process: FlowNodeId) -> bool {
         let children = &self.nodes[process].children;
         let starts_by_message =
@@ -196,8 +196,8 @@ impl<'a> Diagram<'a> {
         Ok(())
     }
 
-    /// Returns the catching link event that `throw` refers to, or else the one with the same name.
-    /// Fails unless there is exactly one.
+    /// Returns the catching link event that `throw` refers to, or else the catching link event with
+    /// the same name as `throw`. Fails unless exactly one event matches.
     fn link_target(&self, throw: FlowNodeId, siblings: &[FlowNodeId]) -> Result<FlowNodeId> {
         let FlowNode { element, trigger, .. } = self.nodes[throw];
         let catches = |fits: &dyn Fn(&FlowNode) -> bool| -> Vec<FlowNodeId> {

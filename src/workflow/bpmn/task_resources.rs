@@ -1,5 +1,5 @@
 //! Extracts from a BPMN diagram who does each task (its lane) and which data it reads and writes.
-//! `init` uses this to draft a policy; it has no effect on the order of tasks.
+//! The `init` command uses these details to draft a policy. They do not affect the order of tasks.
 
 use foldhash::HashMap;
 

@@ -8,7 +8,8 @@ use crate::base::limits;
 /// escalation.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Trigger<'a> {
-    /// No trigger, or one from outside the diagram, such as a timer or a condition.
+    /// The event has no trigger, or has a trigger from outside the diagram, such as a timer or a
+    /// condition.
     External {
         /// How many times the event can happen, or `None` for no limit.
         most: Option<u32>,
@@ -23,8 +24,8 @@ pub(super) enum Trigger<'a> {
 }
 
 impl Trigger<'_> {
-    /// Returns how many times the trigger can start a non-interrupting handler, or `None` for no
-    /// limit.
+    /// Returns how many times the trigger can fire a boundary event or event sub-process that does
+    /// not interrupt, or `None` for no limit.
     pub(super) fn most(self) -> Option<u32> {
         match self {
             Self::External { most } => most,
@@ -32,7 +33,8 @@ impl Trigger<'_> {
         }
     }
 
-    /// Whether the trigger interrupts even if its catcher is marked as non-interrupting.
+    /// Whether the trigger interrupts even if the event that catches it is marked as
+    /// non-interrupting.
     pub(super) fn always_interrupts(self) -> bool {
         matches!(self, Self::Error(_) | Self::Cancel)
     }
