@@ -1,11 +1,11 @@
-//! Builds the alphabet that a workflow's automata read. A task has one letter for each possible
-//! combination of truth values of the conditions on it.
+//! Builds the alphabet that a workflow's automata read. A task has one letter for each way in which
+//! the conditions on its data can come out true or false.
 //!
 //! For example, the condition `A.amount > 100` splits `pay` into the letters `pay [A.amount > 100]`
 //! and `pay [not (A.amount > 100)]`.
 //!
-//! A task's first letter has the task's own number, so without conditions letters and tasks
-//! coincide.
+//! A task's first letter has the same number as the task. In a workflow with no conditions, letters
+//! and tasks are therefore the same.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -45,7 +45,7 @@ pub(crate) struct Alphabet {
     splits: HashMap<TaskId, Split>,
 }
 
-/// Returns the indexes of the filters that hold of the event.
+/// Returns the indexes of the filters that the event satisfies.
 fn holding(filters: &[Filter], event: &[Option<Value>]) -> Set {
     filters.iter().positions(|filter| filter.condition.holds_of(event)).collect()
 }
@@ -142,7 +142,7 @@ impl Alphabet {
     }
 
     /// Returns the letters of `task` that satisfy `filter`, which must be one of the task's
-    /// filters. With no filter, returns them all.
+    /// filters. If `filter` is `None`, returns all the task's letters.
     pub(crate) fn passing(&self, task: TaskId, filter: Option<&Filter>) -> Set<LetterId> {
         let passes = |letter: &LetterId| {
             let sample = &self.letters[letter.index()].sample;
@@ -167,9 +167,9 @@ impl Alphabet {
         moves.iter().map(|letter| self.letters[letter].task).collect()
     }
 
-    /// An event has one letter in this alphabet and one in `other`. Returns every possible pair of
-    /// these letters, or `None` if there are too many. `ours` and `theirs` are the event's task in
-    /// each alphabet, or `None` where that alphabet lacks the task.
+    /// Returns every pair of letters, one from this alphabet and one from `other`, that a single
+    /// event can have. Returns `None` if there are too many pairs. `ours` and `theirs` are the
+    /// event's task in each alphabet, or `None` where that alphabet lacks the task.
     pub(crate) fn pairs(
         &self,
         ours: Option<TaskId>,

@@ -4,12 +4,12 @@ use indexmap::IndexMap;
 
 use super::value::Value;
 
-/// The names (*keys*) of the attributes that a workflow tests, each with whether it is compared as
-/// a number.
+/// The names (*keys*) of the attributes that a workflow tests, each mapped to `true` if some
+/// condition compares it as a number.
 pub(crate) type Keys = IndexMap<String, bool>;
 
-/// Which event an attribute belongs to: the one that triggers the constraint (`A`), or the one that
-/// the constraint then demands or forbids (`T`).
+/// Which event an attribute belongs to. The *activation* (`A`) is the event that triggers the
+/// constraint. The *target* (`T`) is the event that the constraint then demands or forbids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
     Activation,

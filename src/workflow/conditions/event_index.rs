@@ -8,10 +8,12 @@ use super::fields::Window;
 use super::value::{Value, Values};
 use crate::base::time::Time;
 
-/// The parts of an event that one constraint reads. Events that agree in these are stored once.
+/// The parts of an event that one constraint reads. Events that are equal in these parts are stored
+/// once.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct StoredEvent {
-    /// If the constraint requires an attribute to be equal in both events, that attribute's value.
+    /// The value of the join attribute: the attribute that the constraint requires to be equal in
+    /// the two events that it pairs. `None` if there is no such attribute, or the event lacks it.
     pub(super) join: Option<Value>,
     pub(super) time: Time,
     pub(super) values: Values,

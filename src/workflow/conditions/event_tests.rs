@@ -1,10 +1,10 @@
 //! Finds an attribute of a request that a Declare condition needs but cannot evaluate.
 //!
 //! A test is *doubtful* if it applies `<`, `<=`, `>` or `>=` to text, or if its attribute is
-//! missing but the request has one with a similar name (a *near miss*). An ordinary evaluation
-//! takes such a test to be false. Here conditions are evaluated in three-valued (Kleene) logic, so
-//! a doubt counts only if it could change the outcome: in `A.kind is large and A.amount > 10`,
-//! `amount` matters only if the kind is `large`.
+//! missing but the request has an attribute with a similar name (a *near miss*). An ordinary
+//! evaluation takes such a test to be false. Here conditions are evaluated in three-valued (Kleene)
+//! logic, so a doubt counts only if it could change the outcome: in
+//! `A.kind is large and A.amount > 10`, `amount` matters only if the kind is `large`.
 
 use super::condition::{Condition, Operand, Side, Test};
 use super::fields::Conditions;
@@ -19,8 +19,9 @@ pub(crate) struct EventTests(Vec<RoleTests>);
 /// target (the event that it then demands or forbids).
 struct RoleTests {
     task: TaskId,
-    /// In order: once one is known to be false, the rest are skipped. The [`Side`] is set for a
-    /// condition on two events, and says which of the two has this role.
+    /// The conditions, in the order of evaluation. Once a condition is known to be false, the rest
+    /// are skipped. A condition on two events has a [`Side`], which says which of the two events
+    /// has this role.
     conditions: Vec<(Condition, Option<Side>)>,
 }
 
@@ -29,7 +30,8 @@ enum Truth {
     Known(bool),
     /// The outcome depends on another event.
     Open,
-    /// The outcome depends on the doubtful value with this key.
+    /// The outcome depends on a doubtful attribute. Holds the attribute's *key*: its index among
+    /// the attributes that the workflow tests.
     Doubtful(usize),
 }
 
@@ -58,7 +60,8 @@ impl EventTests {
         }
     }
 
-    /// Returns the key of a doubtful value that matters for an event of `task`, if there is one.
+    /// Returns the key of a doubtful attribute that could change a condition's outcome for this
+    /// event of `task`, if there is such an attribute.
     pub(crate) fn doubtful_key(
         &self,
         task: TaskId,
@@ -77,7 +80,7 @@ impl EventTests {
         None
     }
 
-    /// Lists the keys that conditions read, each with the task on whose events it is read.
+    /// Returns a `(key, task)` pair for each attribute that a condition reads from a task's events.
     pub(crate) fn keys_by_task(&self) -> Vec<(usize, TaskId)> {
         let mut read = Vec::new();
         for role in &self.0 {
@@ -112,8 +115,8 @@ impl Event<'_> {
         }
     }
 
-    /// Combines the parts of an `and` or an `or`. `decisive` is the value with which one part
-    /// settles the result: false for `and`, and true for `or`.
+    /// Combines the parts of an `and` or an `or`. `decisive` is the value that settles the result
+    /// if any one part has it: false for `and`, and true for `or`.
     fn combine(&self, parts: &[Condition], decisive: bool) -> Truth {
         let mut whole = Truth::Known(!decisive);
         for part in parts {

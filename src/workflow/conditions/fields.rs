@@ -1,7 +1,7 @@
 //! Parses the fields that follow a Declare constraint: `|activation |correlation |time`. The first
-//! is a condition on the *activation*, the event that triggers the constraint. The second, the
-//! *correlation*, may also test the *target*, the event that is then demanded or forbidden. The
-//! third is a time window.
+//! field is a condition on the *activation*, which is the event that triggers the constraint. The
+//! second field is the *correlation*. It may also test the *target*, which is the event that the
+//! constraint then demands or forbids. The third field is a time window.
 
 use std::ops::RangeInclusive;
 
@@ -40,13 +40,13 @@ pub(crate) struct Window {
 /// depending on the template's shape and on which events the correlation mentions.
 #[derive(Clone, Default)]
 pub(crate) struct Conditions {
-    /// In a directed template, selects the activations. In any other, selects the events of the
-    /// first task.
+    /// The condition that selects the activations of a directed template. For any other template,
+    /// it selects the events of the first task.
     pub(crate) first: Option<Filter>,
-    /// Selects the events of the other task.
+    /// The condition that selects the events of the other task.
     pub(crate) second: Option<Filter>,
-    /// A directed template's correlation, if it mentions only the activation. An activation that
-    /// fails this test can have no target.
+    /// A directed template's correlation, if it mentions only the activation. If an activation
+    /// fails this test, no event counts as its target.
     pub(crate) proviso: Option<Filter>,
     /// A correlation that mentions both events.
     pub(super) pair: Option<Condition>,
@@ -56,8 +56,8 @@ pub(crate) struct Conditions {
 }
 
 impl Window {
-    /// Returns the times whose distance from `time` fits the window: an earlier range and a later
-    /// one.
+    /// Returns the two ranges of times whose distance from `time` is within the window. The first
+    /// range is before `time`, and the second is after it.
     pub(super) fn around(self, time: Time) -> [RangeInclusive<i64>; 2] {
         let at = time.unix_micros();
         [
@@ -137,8 +137,8 @@ impl Conditions {
             return Ok(Self::default());
         }
         let written = format!(" |{}", fields.join(" |"));
-        // A unary template has no correlation field, though some tools write a blank one. So a
-        // second field that is not blank is its time window.
+        // A unary template has no correlation field, though some tools write a blank one. So if the
+        // second field is not blank, it is the time window.
         if shape == Shape::Unary && fields.get(1).is_some_and(|field| !field.is_empty()) {
             fields.insert(1, "");
         }

@@ -4,9 +4,10 @@
 //! The event that triggers a constraint is its *activation*, `A`. The event that the constraint
 //! then demands or forbids is its *target*, `T`.
 //!
-//! A condition on one event is compiled into the automata: it splits a task into several letters
-//! (`alphabet`). A constraint with a time window, or with a test that compares two events, has no
-//! finite automaton. Each case checks such a *watched* constraint as its events arrive (`watch`).
+//! A condition on one event is compiled into the automata: it splits a task into several input
+//! letters, one for each outcome (see `alphabet`). A constraint with a time window, or with a test
+//! that compares two events, has no finite automaton. Each case checks such a *watched* constraint
+//! as its events arrive (`watch`).
 
 mod alphabet;
 mod condition;

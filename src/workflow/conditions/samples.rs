@@ -2,8 +2,9 @@
 //! each.
 //!
 //! A test can only tell where a value lies relative to the constants and the other attributes that
-//! it is compared with. So it is enough to try a few values at and beside each constant. For
-//! `A.x > 5`, those include 5, just below 5, just above 5, some text, and a missing value.
+//! it is compared with. So it is enough to try each constant and a few values close to it. For
+//! `A.x > 5`, the values tried include 5, just below 5, just above 5, some text, and a missing
+//! value.
 
 use std::collections::BTreeSet;
 
@@ -18,8 +19,8 @@ use crate::base::number::Number;
 /// there are too many. `keys` is the number of attributes in an event.
 pub(super) fn samples(conditions: &[&Condition], keys: usize) -> Option<Vec<Values>> {
     let tests = conditions.iter().flat_map(|condition| condition.tests()).collect_vec();
-    // Choose values for one group of keys at a time. If no later choice could tell two events
-    // apart, keep only one of them.
+    // Choose values for one group of keys (attributes) at a time. If no later choice could tell two
+    // events apart, keep only one of them.
     let mut events = vec![vec![None; keys]];
     let mut settled = BTreeSet::new();
     for group in linked_keys(&tests) {
@@ -48,9 +49,9 @@ pub(super) fn samples(conditions: &[&Condition], keys: usize) -> Option<Vec<Valu
     (events.len() <= limits::LETTERS).then_some(events)
 }
 
-/// Evaluates a condition using only the `settled` keys. If they do not decide it, returns `None`
-/// and appends to `trace` what is known of its parts. Two events with equal traces then get the
-/// same result for any values of the other keys.
+/// Evaluates a condition using only the `settled` keys. If those keys do not decide the condition,
+/// returns `None`, and appends to `trace` what is known of the condition's parts. Two events with
+/// equal traces then get the same result for any values of the other keys.
 fn decide(
     condition: &Condition,
     event: &Values,
@@ -101,7 +102,8 @@ fn linked_keys(tests: &[&Test]) -> Vec<BTreeSet<usize>> {
 fn choices(group: &BTreeSet<usize>, tests: &[&Test], keys: usize) -> Option<Vec<Values>> {
     let group_size = group.len() as i32;
     let mut candidates = BTreeSet::from([None]);
-    // Text that equals no constant. Real values are trimmed, so none starts with a space.
+    // Add texts that equal no constant. Each starts with a space, which no real value does, because
+    // real values are trimmed.
     candidates.extend((0..group_size).map(|nth| Some(Value::Text(format!(" {nth}").into()))));
     let zero = Operand::Constant(Value::Number { number: Number::default(), nudge: 0 });
     for operand in tests.iter().flat_map(|test| &test.operands).chain([&zero]) {

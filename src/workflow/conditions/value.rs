@@ -11,8 +11,9 @@ pub(crate) type Values = Vec<Option<Value>>;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Value {
-    /// `nudge` is 0 for a real value. In a sample event (see `samples`), a positive nudge means
-    /// "just above `number`", closer to it than any real value. A negative one means "just below".
+    /// A number. `nudge` is 0 for a value from a real event. In a sample event (see `samples`), a
+    /// positive nudge means "just above `number`", closer to `number` than any real value. A
+    /// negative nudge means "just below `number`".
     Number {
         number: Number,
         nudge: i32,

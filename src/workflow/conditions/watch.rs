@@ -35,8 +35,8 @@ struct Role {
     side: Side,
     /// The attributes that [`Watched::pair`] reads from these events.
     keys: Vec<usize>,
-    /// The attribute by which these events are indexed: `x`, if [`Watched::pair`] requires this
-    /// event's `x` to equal an attribute of the other event.
+    /// The attribute by which these events are indexed. It is set if [`Watched::pair`] requires an
+    /// equality between the two events: `A.x = T.y` indexes activations by `x` and targets by `y`.
     join: Option<usize>,
 }
 
@@ -44,9 +44,9 @@ struct Role {
 #[derive(Clone, Copy, PartialEq)]
 enum Reach {
     Any,
-    /// No further than the neighbouring activation.
+    /// No other activation may come between the activation and its target.
     Alternate,
-    /// The adjacent event.
+    /// The target must be the event just before or just after the activation.
     Chain,
 }
 
@@ -87,7 +87,7 @@ pub(crate) struct Watched {
     /// The constraint's index among all the workflow's constraints.
     pub(crate) index: usize,
     checks: Vec<Check>,
-    /// A test that an activation must pass to have any target.
+    /// A test on the activation alone. If an activation fails it, no event counts as its target.
     proviso: Option<Filter>,
     /// The condition that compares an activation with its target.
     pair: Option<Condition>,
@@ -97,14 +97,14 @@ pub(crate) struct Watched {
 /// What one check remembers about one case.
 #[derive(Clone, Default)]
 struct CheckState {
-    /// Whether the check has failed, whatever happens next.
+    /// Whether the check has failed in a way that no later event can repair.
     is_broken: bool,
     /// For `Count`, the number of matching events so far. For `End`, 1 if the latest event matches.
     count: u32,
     /// For `NotBoth`, whether each role has had an event.
     has_seen: [bool; 2],
     /// The activations that have no target yet. This index and `targets` are copied on write, since
-    /// a monitor clones the case for each request and most requests change neither.
+    /// a monitor clones the case for each request and most requests change neither index.
     activations: Arc<EventIndex>,
     /// The past events that could be the target of a later activation.
     targets: Arc<EventIndex>,
@@ -215,8 +215,8 @@ impl Watched {
         }
     }
 
-    /// Returns the parts of `event` that the constraint reads, or `None` if it does not match
-    /// `role`.
+    /// Returns the parts of `event` that the constraint reads, or `None` if the event does not
+    /// match `role`.
     fn stored(&self, role: &Role, event: Event) -> Option<StoredEvent> {
         if !role.has(event) {
             return None;
@@ -256,8 +256,8 @@ impl Watched {
                 Arc::make_mut(&mut state.activations).remove(&stored);
             }
         }
-        // If a waiting activation needs a target, the check fails once any later target would be
-        // out of reach or past the time window.
+        // A waiting activation that needs a target fails the check as soon as no later event could
+        // be that target, because of the `Reach` or the time window.
         let ends_reach = reach == Reach::Chain || reach == Reach::Alternate && activation.is_some();
         if let Some(earliest) = state.activations.earliest() {
             let is_overdue = self.window.is_some_and(|w| w.has_closed(earliest, event.time));
@@ -353,8 +353,8 @@ impl Watch {
         violated.map(|((watched, _), _)| watched.index).dedup().collect()
     }
 
-    /// Whether no later event could break any of these constraints once they are met. This depends
-    /// only on their kinds, and not on a case.
+    /// Whether these constraints, once met, stay met whatever events follow. The answer depends
+    /// only on the kinds of constraint, and not on any case.
     pub(crate) fn is_settled(all: &[Watched]) -> bool {
         checks(all).all(|(_, check)| {
             matches!(check, Check::Init(_) | Check::Count { fewer_than: None, .. })
