@@ -1,9 +1,10 @@
 //! A compiled workflow, as a deterministic automaton that is built lazily and shared by all
 //! threads.
 //!
-//! A state is created when a case first reaches it. Each state caches its successors, some routes
-//! that finish the workflow from it, and some cuts (sets of tasks of which every route uses one).
-//! These caches depend only on the workflow, so a change of facts never invalidates them.
+//! A state is created when a case first reaches it. Each state caches its successors, some *routes*
+//! (sequences of tasks that finish the workflow from the state), and some *cuts* (sets of tasks
+//! such that every route uses at least one). These caches depend only on the workflow, so a change
+//! of facts never invalidates them.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -17,8 +18,8 @@ use super::task::{TaskId, TaskSet, Tasks};
 use crate::base::bits::{Id, Set};
 use crate::base::budget::{Meter, Undecided};
 
-/// The memory limit of the shared states. Once it is passed, each case keeps its own copy of any
-/// new state.
+/// The memory limit of the shared states. Once the limit is passed, each case keeps its own copy of
+/// any new state.
 const SHARED_BYTES: usize = 16 << 20;
 /// The most routes that a state caches.
 const MAX_ROUTES: usize = 6;
@@ -69,7 +70,8 @@ pub(crate) struct Node {
     pub(super) position: Position,
     /// Whether a case may end in this state.
     pub(crate) accepting: bool,
-    /// The [`NodeId`] that each letter leads to.
+    /// The [`NodeId`] that each letter leads to. A *letter* is a task, together with the outcome of
+    /// any conditions on the task's data.
     next: Box<[AtomicU32]>,
     routes: [OnceLock<Route>; MAX_ROUTES],
     /// See [`Node::cuts`].
@@ -191,7 +193,8 @@ impl Workflow {
     }
 
     /// Computes a successor that `from` has not cached. If the successor is new, searches for a
-    /// route to learn whether it is dead. Only a shared successor is then cached in `from`.
+    /// route from it, and returns [`State::DEAD`] if there is none. The successor is cached in
+    /// `from` only if it is a shared state.
     #[cold]
     fn discover(
         &self,
@@ -240,9 +243,10 @@ impl Workflow {
     /// Searches for a route from `node` that uses only `allowed` tasks and runs every `required`
     /// task.
     ///
-    /// If there is none, the inner `Err` holds cuts. Any route that runs the required tasks needs a
-    /// task from each cut, and those tasks are not allowed. An empty cut means that allowing more
-    /// tasks would not help. A failed search may add to the node's cached cuts and unusable tasks.
+    /// If there is none, the inner `Err` holds cuts. Each cut is a set of disallowed tasks, and any
+    /// route that runs the required tasks needs a task from each cut. An empty cut means that
+    /// allowing more tasks would not help. A failed search may add to the node's cached cuts and
+    /// unusable tasks.
     pub(crate) fn finish(
         &self,
         node: &Node,

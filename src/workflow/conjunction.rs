@@ -2,12 +2,13 @@
 //! are.
 //!
 //! Each constraint is split at `&` into *conjuncts*, and each conjunct gets a small automaton. The
-//! workflow accepts a sequence exactly when every automaton does. Their product would be
-//! exponentially large, so it is never built: a state (a `config`) lists the state of each
-//! automaton. Each letter of the workflow's alphabet counts as a separate task here.
+//! workflow accepts a sequence exactly when every automaton does. The product of the automata would
+//! be exponentially large, so it is never built: a state (a `config`) lists the state of each
+//! automaton. If conditions on its data split a task into several letters, each letter counts as a
+//! separate task here.
 //!
-//! A route is first sought directly, with `search`. If that visits too many states, `staged_search`
-//! takes over.
+//! A *route* is a sequence of tasks that finishes the workflow. `search` looks for a route first.
+//! If that direct search visits too many states, `staged_search` takes over.
 
 use std::collections::hash_map::Entry;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,8 +30,8 @@ use crate::base::minimal::minimal;
 
 /// A conjunct whose automaton has more states than this is split further, if it can be.
 const SMALL_AUTOMATON: usize = 200;
-/// A conjunct is first built without splitting it. That attempt may use `1 / TRIAL_SHARE` of the
-/// constraint's remaining allowance of work.
+/// A conjunct's automaton is first built without splitting the conjunct. That attempt may use
+/// `1 / TRIAL_SHARE` of the constraint's remaining allowance of work.
 const TRIAL_SHARE: usize = 16;
 /// The direct search may visit this many states, plus [`DIRECT_STATES_PER_TASK`] for each task.
 /// That is enough for a route that runs every task with little backtracking.
@@ -56,7 +57,8 @@ struct Compilation<'a> {
 pub(super) struct Conjunction {
     dfas: Vec<Dfa>,
     pub(super) constraints: Vec<CompiledConstraint>,
-    /// For each task, the automata whose state it can change, with its letter in each.
+    /// For each task, the automata whose state the task can change, and the letter that each of
+    /// them reads for the task.
     letters_by_task: Vec<Vec<DfaLetter>>,
     /// Set once the direct search has given up. Later searches go straight to `staged_search`.
     needs_stages: AtomicBool,
@@ -106,7 +108,7 @@ impl Conjunction {
         Ok(this)
     }
 
-    /// Adds the automata of one constraint. A top-level `&` is always split. A deeper one is split
+    /// Adds the automata of one constraint. A top-level `&` is always split. A nested `&` is split
     /// only if the unsplit automaton is too large.
     fn add(
         &mut self,
@@ -180,7 +182,7 @@ impl Conjunction {
         }
         let shape = formulas.shape(formula, &mentioned);
         compilation.deadline.spend(shape.len())?;
-        // The cache's key needs nothing but the shape. The shape fixes how many tasks are
+        // The formula's shape is enough as the cache's key, because it fixes how many tasks are
         // mentioned, and so whether there is a letter for other tasks.
         let table = match compilation.tables.entry(shape) {
             Entry::Occupied(known) => known.into_mut(),
@@ -233,8 +235,9 @@ impl Conjunction {
             .any(|(dfa, &state)| dfa.reach(state, allowed, |s| !dfa.accepts(s)).is_none())
     }
 
-    /// Returns a cut for each conjunct that `allowed` tasks cannot satisfy. This is cheap, but
-    /// misses the rarer case in which conjuncts fail only in combination.
+    /// Returns a *cut* for each conjunct that `allowed` tasks cannot satisfy. A cut is a set of
+    /// disallowed tasks, at least one of which is needed to satisfy the conjunct. This is cheap,
+    /// but misses the rarer case in which conjuncts fail only in combination.
     pub(super) fn cuts(&self, config: &[u16], allowed: &Set) -> Vec<Set> {
         self.dfas
             .iter()
@@ -281,7 +284,8 @@ impl Conjunction {
     }
 
     /// Runs the staged search on the conjuncts in `which`. A failure lists the automata that
-    /// conflict, by their index in a list of `which` followed by the required sets.
+    /// conflict (the *core*) by number. The conjuncts in `which` are numbered first, from 0, and
+    /// the required sets follow them.
     fn finish_in_stages(
         &self,
         config: &[u16],

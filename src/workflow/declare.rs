@@ -1,6 +1,6 @@
 //! Parses Declare models, in the `.decl` format of RuM and Declare4Py. A model is a list of
 //! constraints such as `Response[order, pay]`, each an instance of a *template*. `templates` turns
-//! them into formulas.
+//! the constraints into formulas.
 
 use super::conditions::{Conditions, Filter, Keys, Shape};
 use super::task::{TaskId, Tasks};
@@ -48,9 +48,9 @@ pub(super) struct DeclareConstraint {
 }
 
 impl DeclareConstraint {
-    /// Returns the conditions that the alphabet must distinguish, each with its task. Returns none
-    /// if the constraint has a time window or compares two events, since no automaton checks it
-    /// then.
+    /// Returns the conditions that split a task into several letters for the automata, each with
+    /// its task. A constraint that has a time window or compares two events has no automaton, so it
+    /// returns no conditions.
     pub(super) fn filters(&self) -> impl Iterator<Item = (TaskId, &Filter)> {
         let (Conditions { first, second, proviso, .. }, [a, b]) = (&self.conditions, self.tasks);
         let all = [(a, first), (a, proviso), (b, second)].into_iter();
@@ -111,15 +111,16 @@ pub(super) fn parse(
     lines.into_iter().map(read).collect()
 }
 
-/// Whether the line is a constraint with a label, such as `note: Response[a, b]`. Mistaking it for
-/// an attribute would silently drop the constraint.
+/// Whether the line is a constraint with a label, such as `note: Response[a, b]`. Mistaking such a
+/// line for an attribute's declaration would silently drop the constraint.
 fn looks_labelled(text: &str) -> bool {
     let name = text.split_once('[').and_then(|(before, _)| before.rsplit(':').next());
     name.is_some_and(|name| template(name).is_some())
 }
 
 /// Splits a name such as `existence2` into the template's standard spelling and its number. Returns
-/// `None` if there is no such template, or if it has a number but takes none.
+/// `None` if there is no such template, or if the name has a number and the template takes no
+/// number.
 fn template(name: &str) -> Option<(&'static str, &str)> {
     let name = name.trim();
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());

@@ -1,6 +1,6 @@
-//! The deterministic finite automaton (DFA) of one conjunct (a constraint, or one of its parts
-//! between `&`s). It has the tables that `search` needs: distances to acceptance, which tasks
-//! interfere, and which states dominate others.
+//! The deterministic finite automaton (DFA) of one conjunct (a constraint, or one operand of an `&`
+//! in a constraint). The automaton has the tables that `search` needs: distances to acceptance,
+//! which tasks interfere, and which states dominate others.
 //!
 //! A state is *live* if it can reach an accepting state, and *dead* otherwise.
 
@@ -20,15 +20,16 @@ pub(super) struct Dfa {
     distances: Vec<Option<u32>>,
     /// For each state, the tasks that lead to a different live state.
     pub(super) changers: Vec<Set>,
-    /// The cache of [`Dfa::add_interfering`], by state and letter. `None` if the automaton is too
-    /// large to compute it.
+    /// The cache of [`Dfa::add_interfering`], by state and letter. It holds `None` if the automaton
+    /// is too large for the table to be computed.
     interfering: OnceLock<Option<Vec<Set>>>,
     /// The cache of [`Dfa::dominators`].
     dominators: OnceLock<Option<Vec<u64>>>,
 }
 
 impl Dfa {
-    /// `letters` has the tasks for each column of `table`. Equal columns become one letter.
+    /// Builds the automaton from `table`. `letters` has the tasks for each column of the table.
+    /// Equal columns become one letter.
     pub(super) fn new(table: &Transitions, letters: Vec<Set>) -> Self {
         let states = 0..table.accepting.len();
         let mut columns = indexmap::IndexMap::<Vec<u32>, Set>::new();
@@ -123,8 +124,8 @@ impl Dfa {
         Some(seen)
     }
 
-    /// Returns `None` if `allowed` tasks can reach acceptance. Otherwise returns a cut: disallowed
-    /// tasks of which every path to acceptance needs one.
+    /// Returns `None` if `allowed` tasks can reach acceptance. Otherwise returns a *cut*: a set of
+    /// disallowed tasks, such that every path to acceptance uses at least one.
     pub(super) fn cut(&self, start: u16, allowed: &Set) -> Option<Set> {
         let reached = self.reach(start, allowed, |state| self.accepts(state))?;
         let mut cut = Set::default();
@@ -139,8 +140,9 @@ impl Dfa {
     }
 
     /// Adds the tasks that interfere with `letter`, or every task if the automaton is too large to
-    /// tell. A task interferes if, in `state` or any later state, moving `letter` ahead of it can
-    /// turn an accepted sequence into a rejected one.
+    /// tell. A task interferes if running `letter` before the task, instead of after it, can turn
+    /// an accepted sequence into a rejected one. The swap may happen in `state` or in any later
+    /// state.
     pub(super) fn add_interfering(&self, state: u16, letter: usize, into: &mut Set) {
         match self.interfering.get_or_init(|| self.compute_interfering()) {
             Some(interfering) => {
@@ -150,8 +152,9 @@ impl Dfa {
         }
     }
 
-    /// Returns, for each state, a bit mask of the states that *dominate* it: those that accept
-    /// every sequence that it accepts. Returns `None` if the automaton is too large.
+    /// Returns, for each state, a bit mask of the states that dominate it. State `t` *dominates*
+    /// state `s` if every sequence that is accepted from `s` is also accepted from `t`. Returns
+    /// `None` if the automaton is too large.
     fn dominators(&self) -> Option<&[u64]> {
         self.dominators.get_or_init(|| self.compute_dominators()).as_deref()
     }
@@ -170,8 +173,8 @@ impl Dfa {
     }
 
     /// Computes a greatest fixpoint. At first, assumes that each state `t` dominates each state
-    /// `s`, unless `s` accepts and `t` does not. A pair is then removed when some letter leads to a
-    /// pair already removed.
+    /// `s`, unless `s` accepts and `t` does not. A pair `(s, t)` is then removed if some letter
+    /// takes the two states to a pair that is already removed.
     fn compute_dominators(&self) -> Option<Vec<u64>> {
         let (states, letters) = (self.distances.len(), self.letters.len());
         // A set of states must fit in a word, and `compute_interfering` is quadratic in the

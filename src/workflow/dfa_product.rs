@@ -16,7 +16,8 @@ pub(super) struct DfaLetter {
 /// Automata that read the same tasks.
 pub(super) struct Product<'a> {
     pub(super) dfas: &'a [&'a Dfa],
-    /// For each task, the automata whose state it can change, with its letter in each.
+    /// For each task, the automata whose state the task can change, and the letter that each of
+    /// them reads for the task.
     pub(super) letters_by_task: &'a [Vec<DfaLetter>],
     pub(super) pruning: Pruning,
 }
@@ -25,8 +26,8 @@ pub(super) struct Product<'a> {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Pruning {
     Off,
-    /// Skips a state if all its routes are known to work from some other state. The comparisons are
-    /// worth their cost only in a hard search.
+    /// Skips a state if every way to finish from it is known to work from some other state too. The
+    /// comparisons are worth their cost only in a hard search.
     Dominated,
 }
 

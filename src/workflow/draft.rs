@@ -26,7 +26,8 @@ pub(crate) struct Draft {
     source: String,
     formulas: Formulas,
     constraints: Vec<Constraint>,
-    /// The Declare constraints. They become formulas only in `compile`, when all letters are known.
+    /// The Declare constraints. They become formulas only in `compile`, when all the tasks and the
+    /// conditions on them are known.
     declared: Vec<DeclareConstraint>,
     keys: Keys,
     net: Option<Net>,
@@ -72,8 +73,8 @@ impl Draft {
         deadline: &mut Deadline,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Workflow> {
-        // Whether `Fpay` looks like `F pay` depends on the other tasks, which are only now all
-        // known.
+        // The task `Fpay` looks like a typo for `F pay` only if `pay` is also a task. So this check
+        // has to wait until all the tasks are known.
         for (&task, &offset) in &self.unquoted {
             let name = &self.tasks[task];
             if let Some(meant) = operator_typos::intended_formula(name, &self.tasks) {

@@ -18,9 +18,9 @@ impl Workflow {
         self.watched.iter().map(|watched| names[watched.index]).sorted().dedup().collect()
     }
 
-    /// Whether the two workflows accept the same sequences, matching tasks by name. They differ if,
-    /// after some sequence, only one of them accepts or only one can still finish. Watched
-    /// constraints are compared by name.
+    /// Whether the two workflows accept the same sequences, matching tasks by name. The workflows
+    /// differ if, after some sequence, only one of them accepts, or only one of them can still
+    /// finish. Watched constraints are compared by name.
     pub(crate) fn same_sequences(
         &self,
         other: &Self,

@@ -46,9 +46,11 @@ impl Workflow {
         }
     }
 
-    /// Returns the indexes of the constraints that `letters` violate, each judged by itself. This
-    /// and the next two methods leave out the constraints that a [`Watch`] checks: those with a
-    /// time window or a test on two events.
+    /// Returns the indexes of the constraints that `letters` violate. Each constraint is judged by
+    /// itself. A *letter* is a task, with the outcome of any conditions on its data.
+    ///
+    /// This method, `violated_by` and `unmet` leave out the constraints that a [`Watch`] checks,
+    /// which are those with a time window or a test on two events.
     pub(crate) fn violated(
         &self,
         letters: impl Iterator<Item = LetterId>,
@@ -61,8 +63,8 @@ impl Workflow {
         violated_at(all, &config, end, meter)
     }
 
-    /// Returns the constraints that no continuation could satisfy after `letter`, each judged by
-    /// itself.
+    /// Returns the constraints that no continuation could satisfy after `letter`. Each constraint
+    /// is judged by itself.
     pub(crate) fn violated_by(
         &self,
         state: &State,

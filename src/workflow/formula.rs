@@ -57,8 +57,8 @@ impl Default for Formulas {
 }
 
 impl Formulas {
-    /// Returns the formula's node, with `true` if the formula is that node and `false` if it is the
-    /// node's negation.
+    /// Returns the formula's node and its sign. The sign is `false` if the formula is the negation
+    /// of the node.
     pub(super) fn get(&self, formula: Formula) -> (&Operator, bool) {
         (&self.0[formula.node()], !formula.is_negated())
     }
@@ -146,8 +146,8 @@ impl Formulas {
     /// Returns a key for the formula's structure, in which each task is replaced by its index in
     /// `tasks`. `F a` and `F b` have the same shape, and so can share a transition table.
     ///
-    /// The key lists the nodes breadth first, each as its kind, its number of operands, and the
-    /// operands.
+    /// The key lists the nodes breadth first. For each node, it has the kind, the number of
+    /// operands, and the operands.
     pub(super) fn shape(&self, formula: Formula, tasks: &[TaskId]) -> Vec<usize> {
         let mut nodes = IndexSet::<usize, foldhash::fast::RandomState>::from_iter([formula.node()]);
         let mut shape = vec![usize::from(formula.is_negated())];

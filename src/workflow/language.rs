@@ -1,5 +1,6 @@
 //! Gives one interface to the two forms of compiled workflow: a conjunction of automata, and a
-//! Petri net. Either form can start, read a letter, test for acceptance and search for a route.
+//! Petri net. Either form can start, read a *letter* (a task, with the outcome of any conditions on
+//! it), test for acceptance, and search for a *route* (a sequence that finishes the workflow).
 //! Nothing is cached here; `automaton` does that.
 
 use super::conditions::LetterId;
@@ -16,7 +17,7 @@ pub(super) enum Language {
     Diagram(Net),
 }
 
-/// Where a sequence of tasks leads.
+/// The state of a workflow after a sequence of tasks.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Position {
     /// For constraints, this has one item: the state of each automaton. For a diagram, it has every
@@ -27,11 +28,11 @@ pub(super) struct Position {
     pub(super) at_start: bool,
 }
 
-/// Whether the allowed letters can finish the workflow.
+/// The result of a search for a route that uses only allowed letters.
 pub(super) enum FinishResult {
     Route(Vec<LetterId>),
-    /// They cannot. Every route needs a letter from each of these sets, and none of those letters
-    /// is allowed.
+    /// No such route exists. Each of these sets is a *cut*: its letters are all disallowed, and
+    /// every route needs at least one of them.
     Cuts(Vec<Set>),
 }
 
@@ -93,8 +94,9 @@ impl Language {
             }
             SearchResult::Cut(cut) => cut.and(&usable),
         };
-        // Shrink the cut, since a smaller one rules out more. Allow one of its letters at a time;
-        // if there is still no route, the new search gives a cut without that letter.
+        // Shrink the cut, since a smaller cut tells the caller more exactly which letters are
+        // needed. Allow one of the cut's letters at a time. If there is still no route, the new
+        // search gives a cut without that letter.
         for task in cut.clone().iter() {
             if cut.contains(task) && cut.len() > 1 {
                 let more = usable.minus(&cut).or(&Set::from_iter([task]));
@@ -117,8 +119,8 @@ impl Language {
         })
     }
 
-    /// Runs one search for a route. The arguments and the result hold letters, which are translated
-    /// to and from moves for a net.
+    /// Runs one search for a route. The arguments and the result hold letters. For a net, this
+    /// function translates between letters and the net's moves.
     fn search(
         &self,
         from: &Position,

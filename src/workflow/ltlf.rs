@@ -23,7 +23,7 @@ enum Token<'a> {
     End,
 }
 
-/// Each spelling, and the symbol that it stands for.
+/// Each way to write an operator or bracket, with the symbol that it stands for.
 #[rustfmt::skip]
 const SYMBOLS: [(&str, &str); 10] = [
     ("<->", "<->"), ("->", "->"), ("&&", "&"), ("&", "&"), ("||", "|"), ("|", "|"),
@@ -35,7 +35,7 @@ const LOOSEST: u8 = 0;
 /// The `min_precedence` that admits no binary operator.
 const TIGHTEST: u8 = u8::MAX;
 
-/// The most bytes of a formula's text that go into its name, if it has no label.
+/// A formula with no label is named by its text, cut to at most this many bytes.
 const NAME_BYTES: usize = 80;
 
 /// Returns one constraint for each formula. Records in `unquoted` each task that is written without

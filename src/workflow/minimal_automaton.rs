@@ -1,5 +1,5 @@
-//! Builds a workflow's complete minimal automaton. This visits every reachable state, so it gives
-//! up on a large workflow.
+//! Builds a workflow's complete minimal automaton. Building it visits every reachable state, so the
+//! attempt gives up on a large workflow.
 
 use indexmap::IndexMap;
 
@@ -15,13 +15,15 @@ const MAX_STATES: usize = 4000;
 /// A state of the minimal automaton.
 pub(crate) struct MinimalState {
     pub(crate) accepting: bool,
-    /// Each letter after which the workflow can still finish, and the state that it leads to.
+    /// The transitions, each as a letter and the index of the next state. A transition is left out
+    /// if the workflow cannot finish after it.
     pub(crate) moves: Vec<(LetterId, usize)>,
 }
 
 impl Workflow {
     /// Returns the states of the minimal automaton, start first, or `None` if there are too many.
-    /// The state from which the workflow cannot finish is left out, unless it is the start.
+    /// The dead state, from which the workflow cannot finish, is left out unless it is the start
+    /// state.
     pub(crate) fn minimal_states(
         &self,
         meter: &mut Meter,

@@ -17,12 +17,13 @@ use super::task::TaskId;
 use crate::base::bits::{Id, Set};
 use crate::base::budget::{Deadline, Meter, Undecided};
 
-/// [`Net::after`] is undecided if it would hold more markings than this.
+/// [`Net::after`] gives up with [`Undecided`] if it would hold more markings than this.
 const MARKINGS: usize = 1_000_000;
-/// A second limit, for large nets. It bounds the number of markings multiplied by the number of
-/// places. Each place of a marking takes two bytes.
+/// A second limit for [`Net::after`], which matters for large nets. It bounds the number of
+/// markings multiplied by the number of places. Each place of a marking takes two bytes.
 const HELD_PLACES: usize = 250_000_000;
-/// The limit for [`Net::may_finish`], which is lower because it only serves a diagnostic.
+/// The most markings that [`Net::may_finish`] visits. This limit is lower because that search only
+/// serves to improve an error message.
 const QUICK_MARKINGS: usize = MARKINGS / 10;
 
 /// A transition of the net. Its arcs apply in the order of the fields.
@@ -72,14 +73,14 @@ pub(super) struct Net {
     pub(super) moves: Vec<Move>,
     pub(super) arcs: Vec<Arcs>,
     pub(super) start: Config,
-    /// The most tokens that each place holds. Extra messages, which could never be read, are
-    /// dropped.
+    /// The most tokens that each place holds. Messages beyond this number could never be read, so
+    /// they are dropped.
     pub(super) capacities: Vec<u16>,
     /// The control-flow places, which must be empty at the end. The others hold messages, flags and
     /// counters.
     tokens: Vec<PlaceId>,
-    /// For each place, the fewest moves that carry a token from there off the net. It guides the
-    /// search.
+    /// For each place, the fewest moves that it takes to remove a token on that place from the net.
+    /// These distances guide the search.
     distances: Vec<u64>,
     silent: Set,
     moves_by_task: Vec<Set>,
@@ -137,7 +138,8 @@ impl Net {
             meter,
         ) {
             Ok(found) => Ok(!matches!(found, Some(SearchResult::Cut(_)))),
-            // Running out of time is an error. The limit on markings only leaves the answer open.
+            // Running out of time is an error. If the search hit its memory limit instead, the net
+            // may still be able to finish.
             Err(Undecided) => deadline.check().map(|()| true),
         }
     }
@@ -153,12 +155,12 @@ impl Net {
         self.silent.or(&self.moves_of(tasks.iter()))
     }
 
-    /// Returns the markings reached from `starts` by any number of `others` and then one of the
-    /// `targets`. Calls `visit` with each marking on the way.
+    /// Returns the markings that can be reached from `starts` by any number of moves in `others`,
+    /// followed by one move in `targets`. Calls `visit` with each marking on the way.
     ///
-    /// Only the moves in the targets' stubborn set (see `search`) are made, since any other move
-    /// can just as well come later. This keeps the silent moves of parallel branches from
-    /// multiplying the markings.
+    /// Only the moves in the targets' *stubborn set* are made (see `search`). A move outside that
+    /// set can just as well come after the target. Skipping such moves avoids a marking for every
+    /// interleaving of the silent moves in parallel branches.
     pub(super) fn after<'a, E: From<Undecided>>(
         &self,
         starts: impl Iterator<Item = &'a [u16]>,
@@ -267,7 +269,7 @@ mod tests {
     use crate::base::budget::Budget;
     use crate::base::seeds::seeds;
 
-    /// Every marking that `allowed` moves lead to, by trying them all.
+    /// Returns every marking that `allowed` moves lead to, by trying all the moves.
     fn closure(net: &Net, from: BTreeSet<Config>, allowed: &Set) -> BTreeSet<Config> {
         let next = &from | &fired(net, &from, allowed);
         if next == from { from } else { closure(net, next, allowed) }

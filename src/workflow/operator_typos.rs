@@ -1,5 +1,5 @@
 //! Recognises mistyped LTLf operators, for warnings and error messages. `Fpay` parses as a task but
-//! was probably meant as `F pay`, and `and` as `&`.
+//! was probably meant as `F pay`, and the word `and` was probably meant as `&`.
 
 use super::task::Tasks;
 

@@ -1,11 +1,11 @@
-//! Partition refinement, the data structure under Hopcroft's algorithm in `transitions`. A split
-//! takes time proportional to the number of states passed to it, whatever the size of their
-//! classes.
+//! Partition refinement, the data structure under Hopcroft's algorithm in `transitions`. It keeps
+//! the states of an automaton in classes that can be split. A split takes time proportional to the
+//! number of states passed to it, however large their classes are.
 
 use std::ops::Range;
 
 pub(super) struct Partition {
-    /// The states, with those of one class side by side.
+    /// The states, ordered so that each class is one contiguous range.
     order: Vec<usize>,
     /// The index of each state in `order`.
     positions: Vec<usize>,
@@ -17,8 +17,7 @@ pub(super) struct Partition {
 /// One class, as a range of `order`.
 struct Block {
     range: Range<usize>,
-    /// A split moves the states that it is given to the front of the range. This counts the states
-    /// moved so far.
+    /// The number of states that the current split has moved to the front of `range`.
     marked: usize,
 }
 

@@ -3,12 +3,12 @@
 //!
 //! Progressing a formula through a task evaluates what the formula says about the current instant,
 //! and keeps what it says about the next. For example, `a U b` means "`b` now, or else `a` now and
-//! `a U b` next". A sequence satisfies a state exactly when its tail satisfies the state that its
-//! first task leads to.
+//! `a U b` next". So a sequence satisfies a state exactly when the rest of the sequence satisfies
+//! the state that follows the first task.
 //!
 //! A state is in disjunctive normal form: a choice among sets of *obligations*. Each obligation is
 //! a subformula or its negation, so there are finitely many states. A state accepts if one of its
-//! sets allows the sequence to stop.
+//! sets has no obligation that requires a next instant.
 //!
 //! Progression is from Bacchus and Kabanza, "Using temporal logics to express search control
 //! knowledge for planning" (2000). The logic is that of De Giacomo and Vardi, "Linear temporal
@@ -57,7 +57,8 @@ impl From<Undecided> for BuildError {
 /// task that the formula does not mention. `work` is the number of steps that may still be spent.
 ///
 /// No workflow accepts the empty sequence, so it does not matter whether the start state accepts.
-/// The automaton is minimised both ways, and the smaller result is returned.
+/// The automaton is minimised once with an accepting start state and once with a rejecting one, and
+/// the smaller result is returned.
 pub(super) fn automaton(
     formulas: &Formulas,
     formula: Formula,

@@ -1,7 +1,9 @@
-//! Searches for a route that runs certain tasks only a limited number of times.
+//! Searches for a *route* (a sequence of tasks that finishes a workflow) that runs certain tasks
+//! only a limited number of times.
 //!
-//! The look-ahead needs this for a task that takes a different user on each run. Each limit (a
-//! [`RunLimit`]) becomes a counter in the state of the search.
+//! The look-ahead, which asks whether a case can still be completed, needs this search when a task
+//! must have a different user each time that it runs. Each limit (a [`RunLimit`]) becomes a counter
+//! in the state of the search.
 
 use super::automaton::{Node, Route, Workflow};
 use super::conditions::LetterId;
@@ -41,7 +43,8 @@ impl Workflow {
             return Ok(Ok(Route { tasks: order.iter().copied().collect(), order }));
         }
         // Return only the limits that block a route. The caller raises the returned limits and
-        // tries again, so it could raise an irrelevant one for ever.
+        // tries again, so if an irrelevant limit were returned, the caller could keep raising it
+        // for ever.
         minimal(limits, |subset| Ok(search(subset)?.is_none())).map(Err)
     }
 
@@ -84,7 +87,7 @@ impl Workflow {
     }
 }
 
-/// A route may make at most `most` moves from this set.
+/// A limit on a set of moves: a route may use `moves` at most `most` times in all.
 struct Counter {
     moves: Set,
     most: u16,
@@ -134,12 +137,14 @@ fn finish_net(
     }
 }
 
-/// A net with counters. A state is a marking followed by what each counter has left. Reordering
-/// moves changes no count, so the counters add no interference.
+/// A net with counters. A state is a marking, followed by the number of moves that each counter
+/// still allows. Reordering moves changes no count, so the counters never make one move interfere
+/// with another (see `search`).
 struct CountedNet<'a> {
     net: &'a Net,
     counters: Vec<Counter>,
-    /// Always empty. Returned as the enablers of a move once its counter has run out.
+    /// The empty set. `enablers` returns it for a move whose counter has run out, since no other
+    /// move can enable that move again.
     nothing: Set,
 }
 

@@ -5,19 +5,21 @@
 //! tries only the moves of a *stubborn set*, chosen so that if any route exists, some route starts
 //! with a move of the set. Thirty parallel tasks are thus tried in one order, not in every order.
 //!
-//! The set starts as a *goal*: a set of moves of which every route uses at least one. It then grows
-//! by two rules until nothing changes:
+//! The set starts as a *goal*: a set of moves such that every route uses at least one of them. It
+//! then grows by two rules until nothing changes:
 //!
-//! - A member that cannot be made now adds its *enablers*, one of which must come before it.
-//! - A member that can be made now adds the moves that *interfere* with it, meaning that it cannot
-//!   safely be moved ahead of them.
+//! - If a move in the set cannot be made now, its *enablers* are added. These are moves of which at
+//!   least one must come first.
+//! - If a move in the set can be made now, the moves that *interfere* with it are added. A move
+//!   interferes if swapping the set's move ahead of it could spoil a route.
 //!
-//! To see why this is enough, take any route and its first move that is in the set. That move can
-//! be made now, or else an enabler would have come earlier. No earlier move interferes with it, so
-//! it can be moved to the front.
+//! To see why this is enough, take any route, and find the first of its moves that is in the set.
+//! That move can be made now, or else an enabler would have come earlier. No earlier move
+//! interferes with it, so it can be moved to the front.
 //!
-//! The argument also holds for routes that use disallowed moves. So when the search fails, the
-//! disallowed members of its stubborn sets form a *cut*: every route needs at least one of them.
+//! The caller may disallow some moves, but the argument also holds for routes that use them. So
+//! when the search fails, the disallowed moves in its stubborn sets form a *cut*: every route needs
+//! at least one of those moves.
 //!
 //! See Valmari, "Stubborn sets for reduced state space generation" (1989), and for goals, Wehrle
 //! and Helmert, "Efficient stubborn sets: generalized algorithms and selection strategies" (ICAPS
@@ -31,7 +33,7 @@ use indexmap::IndexMap;
 use crate::base::bits::Set;
 use crate::base::budget::{Meter, Undecided};
 
-/// The search is undecided if its states would take more memory than this.
+/// The search gives up with [`Undecided`] if its states would take more memory than this.
 const MEMORY_BYTES: usize = 1 << 29;
 /// The estimated size of a state, not counting its [`Config`].
 const STATE_BYTES: usize = 100;
@@ -39,7 +41,7 @@ const STATE_BYTES: usize = 100;
 const FEW_MOVES: usize = 2;
 /// The most states in the [`ParetoFront`], and so the most comparisons for a new state.
 const FRONT_STATES: usize = 4000;
-/// The `most` argument for a search or a stubborn set of any size.
+/// The value of `most` that puts no limit on the size of a search or of a stubborn set.
 pub(super) const NO_LIMIT: usize = usize::MAX;
 
 /// A state of a transition system: the state of each automaton, or the tokens on each place of a
@@ -55,7 +57,8 @@ pub(super) trait TransitionSystem {
     /// Returns `None` if the move can be made now. Otherwise returns a set of moves of which one
     /// must come first, preferring a set that adds little to `chosen`.
     fn enablers(&self, config: &[u16], step: usize, chosen: &Set) -> Option<&Set>;
-    /// Adds the moves that `step` cannot be moved ahead of without the risk of losing a route.
+    /// Adds to `into` the moves that interfere with `step`. Swapping `step` ahead of such a move
+    /// could spoil a route.
     fn add_interfering(&self, config: &[u16], step: usize, into: &mut Set);
     /// Returns the state after a move, which must be one that can be made now.
     fn fire(&self, config: &[u16], step: usize) -> Config;
@@ -95,7 +98,8 @@ impl ParetoFront {
 }
 
 /// A set of moves that is closed under two rules. If an allowed member cannot be made now, the set
-/// includes its enablers. If it can, the set includes the moves that interfere with it.
+/// includes that member's enablers. If an allowed member can be made now, the set includes the
+/// moves that interfere with it.
 pub(super) struct StubbornSet {
     members: Set,
     /// The members that are allowed and can be made now.
@@ -156,9 +160,9 @@ struct Arrival {
     by: usize,
 }
 
-/// How a search for a way to finish came out.
+/// The result of a search for a route.
 pub(super) enum SearchResult {
-    /// A route: these moves finish, in this order.
+    /// A route: these moves, in this order, finish the workflow.
     Moves(Vec<usize>),
     /// No route uses only allowed moves. Any route needs one of these disallowed moves.
     Cut(Set),

@@ -1,18 +1,18 @@
-//! Finds a route through a conjunction of automata when the direct search of their product is too
-//! slow.
+//! Finds a *route*, a sequence of tasks that all of several automata accept, when the direct search
+//! of their product is too slow.
 //!
-//! The route is built in *stages*. Each stage satisfies at least one more automaton, its *goal*. It
-//! must leave every automaton satisfiable, and end with those that were satisfied before still
-//! satisfied.
+//! The route is built in *stages*. Each stage satisfies at least one more automaton, its *goal*. A
+//! stage must leave every automaton satisfiable. An automaton that was satisfied before the stage
+//! must also be satisfied after it.
 //!
-//! A stage is found by abstraction refinement. The search starts with the goal automaton alone. If
-//! the moves that it finds *break* another automaton (leave it unsatisfiable, or unsatisfied when
-//! it must be satisfied), that automaton joins the product and the search runs again. So the
-//! product holds only the automata that matter to this stage.
+//! A stage is found by abstraction refinement. The search starts with the goal automaton alone. The
+//! moves that it finds may *break* another automaton, by leaving it unsatisfiable, or unsatisfied
+//! when it must be satisfied. The broken automaton then joins the product, and the search runs
+//! again. So the product holds only the automata that matter to this stage.
 //!
-//! If a product has no route, it is reduced to a *core*: a subset of its automata that still has
-//! none. The previous stage is then undone and searched again, and must now satisfy the core too. A
-//! stage's goals only grow, so the process ends. A core found with no stage left to undo proves
+//! If a product has no route, it is reduced to a *core*: a subset of its automata that still has no
+//! route. The previous stage is then undone and searched again, and must now satisfy the core too.
+//! A stage's goals only grow, so the process ends. A core found with no stage left to undo proves
 //! that there is no route, since adding the other automata could only rule out more sequences.
 
 use std::cmp::Reverse;
@@ -24,8 +24,8 @@ use crate::base::bits::Set;
 use crate::base::budget::{Meter, Undecided};
 use crate::base::minimal::minimal;
 
-/// The most states for a search that only tries to shrink a core. Giving up leaves the core larger,
-/// and changes no answer.
+/// The most states that a search may visit when it only tries to shrink a core. If that search
+/// gives up, the core stays larger, but no answer changes.
 const SHRINKING_STATES: usize = 1000;
 
 /// One completed stage of the route.
@@ -92,7 +92,8 @@ impl<'a> StagedSearch<'a> {
         Ok(StagedResult::Moves(self.done.into_iter().flat_map(|stage| stage.moves).collect()))
     }
 
-    /// Returns the unsatisfied automaton that has been in the most cores. Ties go to the last.
+    /// Returns the unsatisfied automaton that has been in the most cores. In a tie, returns the
+    /// automaton with the highest index.
     fn next_goal(&self, config: &[u16]) -> Option<usize> {
         let unmet = (0..self.dfas.len()).filter(|&index| !self.dfas[index].accepts(config[index]));
         unmet.max_by_key(|&index| self.failures[index])
@@ -104,9 +105,9 @@ impl<'a> StagedSearch<'a> {
         }
     }
 
-    /// Searches for one stage. Starts with the product of the `active` automata, and adds a broken
-    /// automaton after each attempt until none is broken. If the product has no route, all its
-    /// automata are returned as the core.
+    /// Searches for one stage. Starts with the product of the `active` automata. While the moves
+    /// found break some other automaton, adds one broken automaton and searches again. If the
+    /// product has no route, all its automata are returned as the core.
     fn stage(
         &self,
         config: &[u16],

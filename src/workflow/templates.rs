@@ -1,5 +1,6 @@
 //! Translates each Declare template into an LTLf formula. The formula's atoms are the letters that
-//! satisfy the constraint's conditions.
+//! satisfy the constraint's conditions. A *letter* is a task, with the outcome of each condition on
+//! the task's data.
 //!
 //! An *activation* is an event that triggers a constraint. Its *target* is the event that the
 //! constraint then demands or forbids.
@@ -50,8 +51,8 @@ fn formula(constraint: &DeclareConstraint, alphabet: &Alphabet, f: &mut Formulas
     let (a, b) = if template.ends_with("Precedence") { (second, first) } else { (first, second) };
     let operands = if tasks[0] == tasks[1] { Operands::SameTask } else { Operands::DifferentTasks };
     let whole = binary(f, template, a, b, operands);
-    // The proviso is a test that the activating event must pass to have any target. An activation
-    // that fails it must therefore never happen, unless the template starts with `Not`.
+    // If an activation fails the proviso, no event counts as its target. A template that demands a
+    // target must therefore forbid such an activation. A `Not` template is satisfied by it.
     let unsatisfiable = activating.minus(&meets_proviso);
     if unsatisfiable.is_empty() || template.starts_with("Not") {
         return whole;
@@ -69,8 +70,8 @@ fn any_of(f: &mut Formulas, letters: &Set<LetterId>) -> Formula {
 }
 
 fn unary(f: &mut Formulas, template: &str, count: u32, a: Formula) -> Formula {
-    // `!a U (a & ...)` is equivalent to `F(a & ...)`, but leaves only one obligation open at a
-    // time, so the automaton is quicker to build.
+    // `!a U (a & ...)` is equivalent to `F(a & ...)`, but commits to the first `a`, so the
+    // automaton has fewer alternatives to track and is quicker to build.
     let mut at_least = |count: u32| {
         (0..count).fold(Formula::TRUE, |rest, done| {
             let later = if done == 0 { rest } else { f.next(rest) };
@@ -98,7 +99,8 @@ fn unary(f: &mut Formulas, template: &str, count: u32, a: Formula) -> Formula {
 #[derive(Clone, Copy, PartialEq)]
 enum Operands {
     DifferentTasks,
-    /// One event may match both arguments, but it is never its own target.
+    /// Both arguments name the same task. One event may then match both, but an event is never its
+    /// own target.
     SameTask,
 }
 

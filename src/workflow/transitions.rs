@@ -1,10 +1,10 @@
 //! A deterministic automaton as a table of transitions, and its minimisation by Hopcroft's
 //! algorithm ("An n log n algorithm for minimizing states in a finite automaton", 1971).
 //!
-//! The states start in two classes, accepting and not. A class is split when some letter leads only
-//! part of it into a given class, the *splitter*. States that accept the same sequences are never
-//! separated. Only the smaller half of a split becomes a new splitter, so each state is in O(log n)
-//! splitters.
+//! The states start in two classes, accepting and not. Classes then take turns as the *splitter*. A
+//! class is split if some letter leads some of its states into the splitter, and others not. States
+//! that accept the same sequences are never separated. Only the smaller half of a split becomes a
+//! new splitter, so each state is in O(log n) splitters.
 
 use indexmap::IndexSet;
 

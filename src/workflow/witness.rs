@@ -23,8 +23,9 @@ impl Workflow {
         outcome
     }
 
-    /// Chooses a letter for each task in `order`, such that the workflow accepts the letters. A
-    /// task has several letters if conditions test its data. Undecided if no choice is found.
+    /// Chooses a *letter* (an input of the automata) for each task in `order`, such that the
+    /// workflow accepts the letters. A task has several letters if conditions test its data.
+    /// Returns `Undecided` if no such choice is found.
     fn letters_for(&self, order: &[TaskId], meter: &mut Meter) -> Result<Vec<LetterId>, Undecided> {
         if self.alphabet.is_plain() {
             return Ok(order.iter().map(|&task| self.alphabet.letter(task, &[])).collect());
@@ -81,7 +82,8 @@ impl Workflow {
     }
 
     /// Returns a diagram's [`Position`] (its possible markings) before each step. For constraints
-    /// it returns only the start, since `trim_letters` reruns their automata instead.
+    /// it returns only the start, since `trim_letters` runs the constraints' automata again from
+    /// the start.
     fn positions(&self, order: &[LetterId], meter: &mut Meter) -> Result<Vec<Position>, Undecided> {
         let mut positions = vec![self.language.start()];
         if let Language::Diagram(_) = self.language {

@@ -9,7 +9,7 @@ const READ: &str = "workflows end in .ltlf, .decl or .bpmn";
 struct Format {
     name: &'static str,
     extensions: &'static [&'static str],
-    /// XML root elements, in lower case.
+    /// The names of the format's XML root elements, in lower case.
     roots: &'static [&'static str],
 }
 

@@ -29,7 +29,7 @@ const BINARY: [&str; 16] = [
     "Not Chain Succession",
 ];
 
-/// A random model that is always searched in stages.
+/// Returns a random Declare model that always uses the staged search.
 fn model(rng: &mut Rng, tasks: usize, constraints: usize) -> Workflow {
     let mut lines = (0..tasks).map(|task| format!("activity t{task}")).collect_vec();
     for _ in 0..constraints {
@@ -60,7 +60,7 @@ fn after(all: &Conjunction, config: &[u16], tasks: impl IntoIterator<Item = usiz
     config
 }
 
-/// Whether some sequence satisfies `constraints`, by visiting every state.
+/// Whether some sequence satisfies `constraints`. Finds the answer by visiting every state.
 fn walk(
     all: &Conjunction,
     config: &[u16],
