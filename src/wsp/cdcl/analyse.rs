@@ -1,8 +1,9 @@
 //! Conflict analysis: turns a conflict into a learnt clause that prevents it from happening again.
 //!
-//! Starting from the violated constraint, each literal of the latest decision level is replaced by
-//! the literals that forced it, until only one of that level remains (the first unique implication
-//! point). The clause is then minimised, by dropping the literals that the others imply.
+//! The clause starts as the literals of the violated constraint. Each literal of the latest
+//! decision level is replaced by the literals that forced it, until only one literal of that level
+//! remains (the first unique implication point). The clause is then minimised, by dropping the
+//! literals that the others imply.
 
 use std::mem::take;
 
@@ -134,8 +135,8 @@ impl Solver {
         }
     }
 
-    /// Appends the negation of each literal of the constraint that is true before trail index
-    /// `before`.
+    /// Appends to `causes` the negation of each literal of the at-most constraint that became true
+    /// before index `before` of the trail.
     fn explain_at_most(&self, id: u32, before: usize, causes: &mut Vec<Lit>) {
         let is_cause =
             |&&l: &&Lit| self.holds(l) && (self.positions[l.variable()] as usize) < before;

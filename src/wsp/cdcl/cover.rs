@@ -1,6 +1,6 @@
 //! Propagates a set cover constraint: each literal *serves* some items, each item must be served by
-//! a true literal, and at most so many literals are true. In the WSP encoding, the literals are
-//! users and the items are the steps that they may do.
+//! a true literal, and the number of true literals is limited. When a workflow problem is encoded,
+//! the literals are users and the items are the steps that they may do.
 //!
 //! With clauses alone, the solver would try every combination of literals. This propagator fails
 //! early, by bounding how many items the remaining choices could serve.
@@ -29,12 +29,14 @@ impl Solver {
         }
     }
 
-    /// Propagates the cover of an at-most constraint that has room for more true literals. Returns
-    /// false if even the best choices would leave an item unserved. Otherwise sets to false each
-    /// literal that serves too few items to be part of a cover.
+    /// Propagates the cover of an at-most constraint that has room for more true literals. The
+    /// *best choices* to fill that room are the literals that serve the most unserved items.
+    /// Returns false if even the best choices would leave an item unserved. Otherwise sets to false
+    /// each literal that serves too few items to be part of a cover.
     ///
-    /// The best choices may include literals that are already false. That weakens the bound, but
-    /// lets the true literals alone explain each consequence.
+    /// The best choices may include literals that are already false. That weakens the bound, but it
+    /// means that each consequence follows from the true literals alone, which is what conflict
+    /// analysis assumes.
     pub(super) fn propagate_cover(&mut self, id: u32) -> bool {
         let at_most = &self.at_mosts[id as usize];
         let Some(cover) = &at_most.cover else { return true };

@@ -7,8 +7,9 @@
 //! The design follows MiniSat (Eén and Sörensson, 2003). The solver ranks learnt clauses by *glue*,
 //! also called LBD: the number of decision levels in the clause (Audemard and Simon, 2009). Like
 //! CaDiCaL, it alternates between a *focused* mode, which restarts often, and a *stable* mode,
-//! which seldom does. We have our own solver because it must handle at-most constraints without
-//! extra variables, and pause after a given effort and resume later.
+//! which seldom does. We have our own solver for two reasons. It must handle at-most constraints
+//! without extra variables, and it must be able to pause after a given amount of work and resume
+//! later.
 //!
 //! **Invariant.** Each clause watches its first two literals. Once `propagate` finds no conflict, a
 //! clause with a false watched literal also has a true literal. Backtracking only unsets literals,
@@ -68,7 +69,7 @@ enum Value {
 /// Why a literal is true.
 #[derive(Clone, Copy)]
 enum Reason {
-    /// It was a decision, or a clause of one literal forced it.
+    /// The literal was a decision, or a clause of one literal forced it.
     Decision,
     /// A clause of two literals, or an at-most-one constraint, forced it. Holds the false literal
     /// that was the cause.
@@ -124,7 +125,7 @@ struct Cover {
 /// The constraints to check when one literal becomes true.
 #[derive(Default)]
 struct Triggers {
-    /// The literals that clauses of two literals then force.
+    /// The literals that are then forced by clauses of two literals.
     implied: Vec<Lit>,
     at_mosts: Vec<u32>,
     watches: Vec<Watch>,

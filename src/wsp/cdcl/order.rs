@@ -3,7 +3,7 @@
 
 use super::schedule::Mode;
 
-/// Activities are scaled down when they pass this.
+/// All activities are scaled down when the amount added by a bump passes this value.
 const MAX_ACTIVITY: f64 = 1e100;
 /// The factor by which activity decays at each conflict, in [`Mode::Stable`].
 const STABLE_DECAY: f64 = 0.96;

@@ -1,5 +1,5 @@
-//! Restarts the search and deletes learnt clauses when `schedule` says so. It also saves the
-//! longest assignment without a conflict, for [`Mode::Stable`] to return to.
+//! Restarts the search and deletes learnt clauses when `schedule` says so. This module also saves
+//! the longest assignment without a conflict, for [`Mode::Stable`] to return to.
 //!
 //! A clause's *glue* is its number of decision levels when it was learnt. Lower is better.
 
@@ -12,8 +12,8 @@ const LASTING_GLUE: u32 = 2;
 const USEFUL_GLUE: u32 = 6;
 
 impl Solver {
-    /// At a conflict in stable mode, saves the assignment from before the last decision, if it is
-    /// the longest since the last restart.
+    /// Called at a conflict. In stable mode, saves the assignment from before the last decision in
+    /// `targets`, if that assignment is the longest since the last restart.
     pub(super) fn keep_target(&mut self) {
         let conflict_free = self.decisions.last().copied().unwrap_or(0);
         if self.schedule.mode == Mode::Stable && conflict_free > self.schedule.target_length {
@@ -41,9 +41,9 @@ impl Solver {
         true
     }
 
-    /// Deletes the learnt clauses that are already satisfied. Among the clauses whose glue is too
-    /// high to protect them, it also deletes the worst two thirds. Call it only at level 0, where
-    /// assignments are final and no clause is needed as a reason.
+    /// Deletes the learnt clauses that are already satisfied. Also deletes the worst two thirds of
+    /// the clauses that [`LASTING_GLUE`] and [`USEFUL_GLUE`] do not protect. Call this method only
+    /// at level 0, where assignments are final and no clause is needed as a reason.
     fn reduce_learnt(&mut self) {
         let original_count = self.clauses.partition_point(|clause| clause.glue == 0);
         let mut learnt = self.clauses.split_off(original_count);

@@ -15,11 +15,12 @@ const WAIT_GROWTH: u64 = 100;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Mode {
-    /// Restarts whenever the learnt clauses get worse, which suits proving that there is no
-    /// solution.
+    /// Restarts whenever recent learnt clauses span more decision levels than usual. This mode
+    /// suits proving that there is no solution.
     #[default]
     Focused,
-    /// Seldom restarts, and keeps returning to its best assignment, which suits finding a solution.
+    /// Seldom restarts, and keeps returning to the longest assignment that had no conflict. This
+    /// mode suits finding a solution.
     Stable,
 }
 
@@ -35,7 +36,8 @@ pub(super) struct Schedule {
     // A fast and a slow moving average of the glue of learnt clauses.
     recent_glue: f64,
     usual_glue: f64,
-    /// The length of the trail from which the solver's `targets` were saved.
+    /// The number of literals in the assignment that was last saved in the solver's `targets`, or 0
+    /// after a restart.
     pub(super) target_length: usize,
 }
 
