@@ -14,8 +14,8 @@
 //!   goal's other classes. A goal's pressure is the total pressure of its classes.
 //!
 //! Both load and pressure are approximate for a goal on more than five steps. Each step after the
-//! fifth adds to its class's load, even if the goal has already counted that class. Such steps play
-//! no other part.
+//! fifth adds the goal's urgency to its class's load, even if the goal has already counted that
+//! class. Those steps are otherwise ignored.
 
 use std::hint::select_unpredictable;
 
@@ -26,12 +26,12 @@ use super::classes::Classes;
 use super::goals::Problem;
 use super::partitions::{MAX_POSITIONS, PAIRS, PartitionSet};
 
-/// Added to the number of ways to satisfy a goal, so that one nearly settled goal does not outweigh
-/// many others.
+/// A constant that is added to the number of ways to satisfy a goal, so that one nearly settled
+/// goal does not outweigh many others.
 const EXTRA_WAYS: f32 = 4.0;
 
-/// The extra weight of the lower pressure in a pair of classes. It favours pairs in which both
-/// classes are under pressure.
+/// When a pair of classes is scored, the lower of the two pressures gets this extra weight. That
+/// favours pairs in which both classes are under pressure.
 const LESSER_CLASS_BONUS: f32 = 4.0;
 
 /// A goal's score is its urgency times its pressure to this power. The power is high so that
@@ -55,7 +55,7 @@ struct Candidate {
     goal: usize,
     urgency: f32,
     /// The classes of the goal's first five steps. A dummy class with no pressure, the *spare*,
-    /// replaces repeats and pads a shorter goal.
+    /// replaces any repeated class, and fills the array if the goal has fewer steps.
     classes: [u32; MAX_POSITIONS],
 }
 
@@ -87,7 +87,8 @@ impl Pressure {
         ways: u32,
         classes: &Classes<U, S>,
     ) {
-        // With the fourth root, a goal that keeps failing stands out but a chance failure does not.
+        // The weight counts the goal's failures. Its fourth root is used, so that a goal that keeps
+        // failing stands out but a goal that failed once by chance does not.
         let urgency = (problem.weight(goal) as f32).sqrt().sqrt() / (ways as f32 + EXTRA_WAYS);
         let spare = self.load.len() as u32 - 1;
         let scope = problem.goals[goal].scope();

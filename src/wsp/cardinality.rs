@@ -1,12 +1,13 @@
-//! Propagates cardinality constraints (at most, or at least, so many users do these steps) for the
-//! pattern search. That search calls such a constraint a *goal*, and a set of steps that share a
-//! user a *class*.
+//! Propagates cardinality constraints for the search in `pattern`. Such a constraint says that at
+//! most, or at least, a given number of users do some steps. The search calls the constraint a
+//! *goal*, and calls a set of steps that share a user a *class*. To *revise* a goal is to check it
+//! against the current classes and find what it forces.
 //!
 //! Five steps can be partitioned in only 52 ways, so a set of their partitions fits in one word.
 //! For a constraint on up to five steps, a [`SmallCardinality`], the search keeps the set of
-//! partitions that are still *possible*. A partition is dropped only if it splits a class, or
-//! *joins* (gives one user to) classes that cannot share a user. The possible partitions that also
-//! meet the constraint's bound are its *options*:
+//! partitions that are still *possible*. A partition *joins* two classes if it gives them the same
+//! user. A partition is dropped only if it splits a class, or joins classes that cannot share a
+//! user. The possible partitions that also meet the constraint's bound are its *options*:
 //!
 //! - With no options, the constraint is violated.
 //! - If every possible partition is an option, the constraint is satisfied.
@@ -44,8 +45,8 @@ const NOTABLE_LOSS: usize = 3;
 /// if those words have no user in common.
 const HEAD_WORDS: usize = 2;
 
-/// The steps in `scope` have between `least` and `most` distinct users. Only one bound is a real
-/// constraint: the other always holds.
+/// The steps in `scope` have between `least` and `most` distinct users. Each constraint sets only
+/// one bound: either `least` is 0, or `most` is [`Cardinality::UNBOUNDED`].
 #[derive(Clone)]
 pub(super) struct Cardinality {
     pub(super) scope: Vec<usize>,
@@ -76,7 +77,7 @@ pub(super) struct Demands {
     /// One bit for each subset of two or three classes. The bit is set if some possible partition
     /// joins those classes, which must then keep a user in common.
     pub(super) joinable: u32,
-    /// A mask of the first position of each class.
+    /// A bit mask that has the first position of each class.
     pub(super) distinct: u8,
     /// A mask of the `distinct` positions whose class must share its user with another class.
     pub(super) sharing: u8,
@@ -94,8 +95,8 @@ pub(super) struct SmallCardinality {
     /// The partitions whose number of blocks equals the bound. Every other allowed partition comes
     /// from one of these by merging blocks (at-most) or splitting them (at-least).
     pub(super) tight: PartitionSet,
-    /// Whether merging classes helps. That is so for an at-most constraint with more steps than it
-    /// allows users.
+    /// Whether merging classes helps to satisfy the constraint. This is true of an at-most
+    /// constraint with more steps than it allows users.
     pub(super) merges: bool,
     /// Whether a partition in `tight` can have a block of four or five positions.
     large_blocks: bool,
@@ -221,7 +222,8 @@ impl SmallCardinality {
 
     /// Quickly tests whether every possible partition is still possible, after the positions in
     /// `changed` have lost users. The test usually passes, and is much cheaper than
-    /// [`SmallCardinality::revise`]. `false` proves nothing.
+    /// [`SmallCardinality::revise`]. If it returns `false`, the partitions may or may not have
+    /// changed.
     #[inline(always)]
     pub(super) fn is_unaffected<const U: usize, const S: usize>(
         &self,
@@ -235,9 +237,9 @@ impl SmallCardinality {
         !self.large_blocks && stale.all(|subset| shareable_by_few(classes, class, subset))
     }
 
-    /// Returns the partitions of `left` whose blocks each still have a user in common. Only blocks
-    /// with a position in `changed` are tested. Subsets of four or five positions are tested only
-    /// if `large_blocks` is set.
+    /// Returns the partitions of `left` in which, for every block, some user can still do all the
+    /// block's steps. Only blocks with a position in `changed` are tested. Subsets of four or five
+    /// positions are tested only if `large_blocks` is set.
     #[inline(always)]
     fn refresh<const U: usize, const S: usize>(
         &self,
@@ -381,9 +383,9 @@ impl Cardinality {
     }
 
     /// Revises a constraint on more than five steps. Once the steps fall into five classes or
-    /// fewer, it is revised as a small constraint. Until then it relies on two bounds on the number
-    /// of users: at most the size of a maximum matching of classes to users, and at least the size
-    /// of a *clique*, in which no two classes can share a user.
+    /// fewer, it is revised as a small constraint. Until then, the revision uses two bounds on the
+    /// number of users. The upper bound is the size of a maximum matching of classes to users. The
+    /// lower bound is the size of a *clique*: a set of classes of which no two can share a user.
     pub(super) fn revise<const U: usize, const S: usize>(
         &self,
         classes: &mut Classes<U, S>,

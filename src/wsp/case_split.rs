@@ -1,9 +1,9 @@
-//! Solves super-user and dependent constraints by lazy case splitting, since the pattern search
-//! does not handle them.
+//! Solves super-user and dependent constraints (see [`Constraint`]) by lazy case splitting, since
+//! the search in `pattern` does not handle them.
 //!
 //! Each such constraint is a choice between two sets of simpler constraints, its *cases*. The
 //! search first runs with no super-user or dependent constraint. If the plan that it finds violates
-//! one, the search runs again for each of that constraint's two cases.
+//! such a constraint, the search runs again for each of that constraint's two cases.
 
 use itertools::Itertools;
 
@@ -11,7 +11,7 @@ use super::instance::{Constraint, Instance};
 use super::pattern;
 use crate::base::budget::{Meter, Undecided};
 
-/// Setting up a pattern search counts as this many nodes.
+/// Setting up a pattern search is charged to the budget as this many search nodes.
 const SETUP_NODES: usize = 32;
 
 /// Returns the user of each step, or `None` if there is no plan.
@@ -42,7 +42,7 @@ pub(super) fn solve(
 }
 
 /// Returns the cases of a constraint, each a list of simpler constraints. The constraint holds
-/// exactly when all of one list hold. The last case is tried first.
+/// exactly when every constraint in at least one of the lists holds. The last case is tried first.
 fn cases(constraint: &Constraint, user_count: usize) -> Vec<Vec<Constraint>> {
     let among = |steps: &[usize], users: &[usize]| Constraint::OneTeam {
         steps: steps.to_vec(),

@@ -6,7 +6,8 @@ use super::trail::{Rows, meet, set};
 use crate::base::bits::{Set, count, has, ones};
 
 /// A partition of the steps into classes. A class is identified by one of its steps, its *leader*.
-/// `U` and `S` are the number of words in a bitset of users and of steps, or `ANY_WIDTH`.
+/// `U` is the number of words in a bitset of users, and `S` the number in a bitset of steps. Either
+/// may be `ANY_WIDTH`.
 #[derive(Clone)]
 pub(super) struct Classes<const U: usize, const S: usize> {
     /// For each step, the leader of its class.
@@ -14,7 +15,8 @@ pub(super) struct Classes<const U: usize, const S: usize> {
     /// For each class, the users who may still do all its steps.
     pub(super) users: Rows<U>,
     members: Rows<S>,
-    /// For each class, at least one step of every class that it is separated from.
+    /// For each class, the classes that it is separated from. Each of those classes is represented
+    /// by at least one of its steps.
     apart: Rows<S>,
     /// The classes that have been merged into others, latest last.
     absorbed: Vec<u32>,

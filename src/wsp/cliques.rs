@@ -1,6 +1,6 @@
-//! Finds cliques for the clause encoding. A clique is a set of pairwise separated steps, so it
-//! needs as many users as it has steps. Clause learning is very slow to discover that by itself
-//! (the pigeonhole problem).
+//! Finds cliques for the SAT encoding in `encode`. A *clique* is a set of steps that must all have
+//! different users, so it needs as many users as it has steps. Clause learning is very slow to
+//! discover that by itself (the pigeonhole problem).
 
 use foldhash::HashMap;
 
@@ -13,8 +13,8 @@ const CLIQUE_EFFORT: usize = 5_000_000;
 
 impl Staffing {
     /// Returns cliques of required steps, largest first. Each clique starts from a separated pair
-    /// that is in no earlier clique. It grows greedily, by adding the step that leaves the most
-    /// candidates. The search stops once [`CLIQUE_EFFORT`] is spent.
+    /// that is in no earlier clique. The clique grows greedily: each step added is the one that
+    /// leaves the most other steps able to join. The search stops once [`CLIQUE_EFFORT`] is spent.
     pub(super) fn covering_cliques(&self, meter: &mut Meter) -> Result<Vec<Vec<usize>>, Undecided> {
         let required = self.required();
         let mut uncovered: Vec<Set> = self.apart.iter().map(|set| set.and(&required)).collect();

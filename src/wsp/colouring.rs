@@ -1,21 +1,23 @@
-//! Searches for a plan of a [`Staffing`] whose users are scarce, as graph list colouring with
-//! optional vertices.
+//! Searches for a plan of a [`Staffing`] whose users are scarce. The problem is treated as graph
+//! list colouring with optional vertices.
 //!
 //! Steps are vertices, separations are edges, and users are colours. A *cover* is a set of steps of
-//! which at least one must get a user. A step in a cover is *open* until it has a user, and the
-//! cover is open until one of its steps has one.
+//! which at least one must get a user. A step in a cover is *open* until it has a user. A cover is
+//! open until one of its steps has a user, and its *options* are the pairs of a step and a user
+//! that could still satisfy it.
 //!
-//! The search picks an open cover with few options and many past
-//! failures. It gives one of the cover's steps a user, and if that fails it rules that user out. It
-//! succeeds when no cover is open.
+//! The search picks an open cover with few options and many past failures. It gives one of the
+//! cover's steps a user, and if that fails it rules that user out. It succeeds when no cover is
+//! open.
 //!
-//! **Invariant.** Each open step keeps only the users that agree with every step staffed so far
-//! (forward checking: Haralick and Elliott, 1980). So an assignment never violates a duty, and a
-//! cover whose steps have no users left cannot be satisfied.
+//! **Invariant.** Each open step keeps only the users that agree with every assignment made so far
+//! (forward checking: Haralick and Elliott, 1980). So an assignment never violates a constraint,
+//! and a cover whose steps have no users left cannot be satisfied.
 //!
-//! Two rules prune the tree. Users are interchangeable if they may do the same open steps and
-//! already count towards the same limits, so when one fails for a step, all are ruled out. And
-//! pairwise separated steps (a *clique*) must have a matching to distinct users.
+//! Two rules prune the tree. First, when a user fails for a step, every interchangeable user is
+//! ruled out for that step too. Users are interchangeable if they may do the same open steps and
+//! already count towards the same at-most limits. Second, pairwise separated steps (a *clique*)
+//! must have a matching to distinct users.
 
 use std::cmp::Reverse;
 
@@ -28,10 +30,10 @@ use super::trail::{ANY_WIDTH, Rows, clear, is_empty, set};
 use crate::base::bits::{Set, count, has, ones, word_ones};
 use crate::base::budget::{Meter, Undecided};
 
-/// Cliques of at least this size are matched at the root.
+/// Cliques of at least this size are checked for a matching at the root of the search.
 const SMALLEST_CLIQUE: usize = 4;
-/// Cliques of at least this size are matched at every node. Forward checking refutes a smaller
-/// clique faster than matching does.
+/// Cliques of at least this size are checked for a matching at every node. Forward checking refutes
+/// a smaller clique faster than matching does.
 const WATCHED_CLIQUE: usize = 9;
 
 /// The state of the search. `W` is the number of words in a bitset of users, or `ANY_WIDTH`.
@@ -46,8 +48,8 @@ pub(super) struct Colouring<'a, const W: usize> {
     open_covers: Rows<ANY_WIDTH>,
     covers: Vec<Vec<usize>>,
     covers_by_step: Vec<Vec<usize>>,
-    /// For each cover, a weight that starts from its steps' average number of separations, and
-    /// grows with each failure. The search prefers heavy covers.
+    /// For each cover, a weight that starts from the average number of separations of the cover's
+    /// steps, and grows with each failure. The search prefers heavy covers.
     weight: Vec<f32>,
     cliques: Vec<Clique>,
     /// Covers that have one option left.
@@ -111,8 +113,8 @@ impl<'a, const W: usize> Colouring<'a, W> {
         })
     }
 
-    /// Gives `step` to `user`, and prunes the users of the steps that share a duty or limit with
-    /// it. Returns false on a contradiction.
+    /// Gives `step` to `user`, and prunes the users of the steps that share a separation, a binding
+    /// or a limit with `step`. Returns false on a contradiction.
     fn assign(&mut self, step: usize, user: usize) -> bool {
         debug_assert!(has(self.open_steps.row(ONLY_ROW), step), "a step is staffed once");
         let row = self.users.edit(step);
@@ -125,7 +127,7 @@ impl<'a, const W: usize> Colouring<'a, W> {
         let problem = self.problem;
         for (word, &partners) in problem.apart[step].words().iter().enumerate() {
             // First collect the separated steps that still have `user`, as a bit mask. Testing each
-            // inside the loop below would be a branch that the processor cannot predict.
+            // step inside the loop below would be a branch that the processor cannot predict.
             let holders = word_ones(partners & self.open_steps.row(ONLY_ROW)[word])
                 .fold(0, |all, bit| {
                     all | u64::from(has(self.users.row(word * 64 + bit), user)) << bit
@@ -236,7 +238,7 @@ impl<'a, const W: usize> Colouring<'a, W> {
                 break;
             }
             let row = self.users.row(other);
-            // Keep the users who agree with `user` on whether they may do `other`.
+            // If `user` may do `other`, keep the users who may. Otherwise keep those who may not.
             let flip = if has(row, user) { 0 } else { !0 };
             equivalent
                 .iter_mut()
@@ -328,7 +330,8 @@ impl<const W: usize> SearchSpace for Colouring<'_, W> {
     }
 }
 
-/// Returns large cliques of required steps, grown greedily from the most separated steps.
+/// Returns large cliques of required steps, grown greedily from the steps that have the most
+/// separations.
 fn cliques(problem: &Staffing) -> Vec<Vec<usize>> {
     let required = problem.required();
     let mut by_degree: Vec<usize> = required.iter().collect();

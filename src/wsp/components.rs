@@ -6,7 +6,8 @@ use itertools::Itertools;
 use super::instance::{Constraint, Instance};
 use crate::base::error::Result;
 
-/// Components with fewer steps are not worth a search each, so they are pooled into one.
+/// A component with fewer steps than this is not worth a search of its own, so all such components
+/// are pooled into one.
 const MIN_STEPS: usize = 4;
 
 pub(super) struct Component {

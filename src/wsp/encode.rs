@@ -5,7 +5,7 @@
 //! no true variable does not run. A step that has only separations may have several true variables,
 //! and any of those users will do.
 //!
-//! A cardinality constraint (at-most or at-least) on few steps is encoded on variables that mean
+//! A cardinality constraint (at-most or at-least) on few steps is encoded with variables that mean
 //! "these two steps share a user". A clause learnt about those variables holds for all users at
 //! once.
 
@@ -19,14 +19,16 @@ use super::staffing::{Staff, Staffing};
 use crate::base::bits::Set;
 use crate::base::budget::{Meter, Undecided};
 
-/// A cardinality constraint on at most this many steps is encoded on pairs of steps, if all its
-/// steps must run. Any other is encoded on users.
+/// A cardinality constraint on at most this many steps, all of which must run, is encoded with a
+/// variable for each pair of steps. Any other cardinality constraint is encoded with a variable for
+/// each user.
 pub(super) const SMALL_SCOPE: usize = 7;
 
 pub(super) struct Encoding {
     pub(super) solver: Solver,
     problem: Staffing,
-    /// For each step, its users in ascending order, each with the variable for doing the step.
+    /// For each step, its users in ascending order, each with the variable that means "this user
+    /// does this step".
     options: Vec<Vec<(usize, Lit)>>,
     /// The "share a user" variable of each pair of steps, keyed with the lower step first.
     pairs: BTreeMap<(usize, usize), Lit>,
@@ -139,9 +141,9 @@ impl Encoding {
         }
     }
 
-    /// Adds what follows from a *clique*: steps that are pairwise separated. With no matching of
-    /// steps to users, there is no plan. With exactly as many users as steps, every one of those
-    /// users does a step.
+    /// Adds what follows from a *clique*: steps that are pairwise separated. If the steps cannot be
+    /// matched to distinct users, there is no plan. If there are exactly as many users as steps,
+    /// each of those users must do one of the steps.
     fn clique(&mut self, steps: &[usize]) {
         if steps.len() < 3 {
             return;
@@ -181,8 +183,8 @@ impl Encoding {
         any
     }
 
-    /// Returns the variable for "these two required steps share a user", which is encoded on first
-    /// use, or `None` if they cannot share one.
+    /// Returns the variable for "these two required steps share a user", or `None` if the steps
+    /// cannot share a user. The variable and its clauses are created on first use.
     fn same(&mut self, a: usize, b: usize) -> Option<Lit> {
         let key = (a.min(b), a.max(b));
         if let Some(&same) = self.pairs.get(&key) {
@@ -234,8 +236,8 @@ impl Encoding {
         }
     }
 
-    /// Returns literals that count the distinct users of these steps. With `n` distinct users, up
-    /// to `n` of the literals can be true.
+    /// Returns literals that count the distinct users of these steps. If the steps have `n`
+    /// distinct users, up to `n` of the literals can be true.
     fn distinct(&mut self, steps: &[usize]) -> Vec<Lit> {
         if steps.len() > SMALL_SCOPE {
             steps.iter().for_each(|&step| self.keep_single(step));
@@ -281,8 +283,8 @@ impl Encoding {
             Constraint::SuperUsers { limit, .. } => {
                 let all_super = self.solver.variable(false);
                 steps.iter().for_each(|&step| self.confine(all_super, step, &groups[0]));
-                // If only super users do the steps, any number of users is enough, so dummy
-                // variables may make up the count.
+                // The steps need more than `limit` users, unless only super users do them. So the
+                // count includes dummy variables, which may be true only if `all_super` is.
                 let least = limit.min(steps.len()) + 1;
                 let mut distinct = self.distinct(&steps);
                 for _ in 0..least {

@@ -1,5 +1,5 @@
 //! Prepares an instance for the search in `pattern`: turns its at-most, at-least and team
-//! constraints into *goals*, and ranks its users.
+//! constraints into *goals*, and ranks its users by how many steps they may do.
 
 use std::cmp::Reverse;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};

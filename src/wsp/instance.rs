@@ -1,5 +1,5 @@
-//! Defines a WSP instance, its constraints and the solver's answers, and checks a plan against
-//! them.
+//! Defines an instance of the workflow satisfiability problem (WSP), its constraints and the
+//! solver's answers. Also checks a *plan*, which gives each step a user, against the constraints.
 
 use itertools::Itertools;
 
@@ -43,11 +43,11 @@ pub enum Constraint {
     },
     /// If one of `if_users` does `first`, then one of `then_users` does `second`.
     Dependent {
-        /// The step whose user decides.
+        /// The step whose user decides whether the restriction applies.
         first: usize,
         /// The step whose user is restricted.
         second: usize,
-        /// The users of `first` for whom the restriction applies.
+        /// The restriction applies if one of these users does `first`.
         if_users: Vec<usize>,
         /// The users who may then do `second`.
         then_users: Vec<usize>,
@@ -75,7 +75,8 @@ pub struct Outcome {
     pub nodes: u64,
 }
 
-/// Steps, users and constraints. `Display` writes the text format that [`Instance::read`] reads.
+/// A problem to solve: its steps, users and constraints. `Display` writes the text format that
+/// [`Instance::read`] reads.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Instance {
     steps: usize,

@@ -2,11 +2,12 @@
 //! solvers. The first to finish gives the answer.
 //!
 //! Backtracking is several times quicker per node, but it rediscovers the same local contradiction
-//! under every unrelated choice. The learner refutes such a contradiction once.
+//! under every unrelated choice. Clause learning (the *learner*) refutes such a contradiction only
+//! once.
 //!
-//! Backtracking runs alone for a head start. After that, each of its nodes earns the learner some
-//! *effort*, measured roughly in literals read. Effort is counted and not timed, so a run on one
-//! thread always finds the same plan.
+//! Backtracking first runs alone, as a head start. After that, each backtracking node earns the
+//! learner an allowance of work. Work is called *effort*, and is measured roughly in literals read.
+//! Effort is counted and not timed, so a run on one thread always finds the same plan.
 
 use std::fmt;
 use std::sync::Arc;
@@ -37,11 +38,12 @@ const NODE_EFFORT: usize = 80;
 /// What each *goal* adds to the cost of a backtracking node. Here a goal is any constraint other
 /// than an authorisation, a separation or a binding.
 const GOAL_EFFORT: usize = 16;
-/// The shares that the learner may get, as percentages of the effort spent on backtracking.
+/// The learner's *share* is its effort as a percentage of the effort spent on backtracking. `rate`
+/// chooses the share, using these three values.
 const SMALL_SHARE: usize = 4;
 const EVEN_SHARE: usize = 100;
 const LARGE_SHARE: usize = 600;
-/// With at least this many users per step, the pattern search tends to beat clause learning.
+/// With at least this many users per step, backtracking in `pattern` tends to beat clause learning.
 const MANY_USERS: usize = 16;
 
 /// A plan, or `None` if there is no plan.
@@ -168,8 +170,8 @@ impl fmt::Debug for Learner {
 ///
 /// Learning pays when a failure involves only a small part of the problem. With no goals, the share
 /// therefore shrinks as separations get denser. With goals, the share is small when there are many
-/// users per step and each at-most or at-least constraint has few steps. That is because more users
-/// slow the learner down, but not the pattern search.
+/// users per step and each at-most or at-least constraint has few steps. The reason is that more
+/// users slow the learner down, but do not slow backtracking in `pattern`.
 fn rate(problem: &Staffing, extra: &[Constraint]) -> u64 {
     let open = problem.open();
     let steps = open.len().max(1);

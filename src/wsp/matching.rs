@@ -1,5 +1,5 @@
-//! Incremental bipartite matching of steps to users. It detects when pairwise separated steps have
-//! too few users between them.
+//! Incremental bipartite matching of steps to users. The matching detects when steps that must all
+//! have different users have too few users between them.
 //!
 //! Each step is matched to a different user who may do it. A step that loses its user looks for an
 //! augmenting path: a chain of swaps that ends at a free user. If there is no such path, no
@@ -7,8 +7,9 @@
 //! plan. This is the feasibility test of Régin's all-different constraint (AAAI 1994), without its
 //! pruning.
 //!
-//! An at-least constraint uses the same test: to have `k` users, `k` of its classes (sets of steps
-//! that share a user) must be matched.
+//! An at-least constraint uses the same test. Its steps fall into *classes*, which are sets of
+//! steps that share a user. The constraint can have `k` users only if `k` of its classes can be
+//! matched.
 
 use smallvec::SmallVec;
 
@@ -42,7 +43,8 @@ pub(super) fn enough_users<const W: usize>(users: &Rows<W>, rows: &[usize], leas
     let mut rows = rows.to_vec();
     rows.sort_unstable();
     rows.dedup();
-    // A row with no augmenting path never gains one, so one try per row finds a maximum matching.
+    // If a row has no augmenting path, matching other rows never gives it one. So trying each row
+    // once finds a maximum matching.
     let members = 0..rows.len();
     let mut matching = Clique::new(rows, users.width());
     members.filter(|&member| matching.augment(member, users)).take(least).count() == least

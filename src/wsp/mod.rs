@@ -5,11 +5,11 @@
 //!
 //! To read the solver, start with `solve`, the entry point, and then `pattern`, which decides which
 //! steps share a user. `solve_staffing` and `colouring` then find the users. `search` is the
-//! backtracking loop under both `pattern` and `colouring`. If backtracking is slow, the clause
-//! learning in `learner` takes turns with it.
+//! backtracking loop under both `pattern` and `colouring`. If backtracking is slow, it takes turns
+//! with the clause learning in `learner`.
 //!
-//! A policy's look-ahead, which asks whether a case can still be completed, has optional steps. It
-//! skips the pattern search and states its problem directly as a `Staffing`.
+//! A policy's look-ahead, which asks whether a case can still be completed, has optional steps. The
+//! look-ahead skips the pattern search and states its problem directly as a `Staffing`.
 //!
 //! ```
 //! use wherefore::Budget;

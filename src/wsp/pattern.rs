@@ -3,7 +3,7 @@
 //! A *pattern* is a partition of the steps into *classes*: one user does all the steps of a class.
 //! Separation, binding, at-most and at-least depend on the pattern alone, and not on who the users
 //! are. So the search branches on "do these two steps share a user?", and the size of its tree
-//! depends on the steps, however many users there are.
+//! depends on the number of steps and not on the number of users.
 //!
 //! The search starts with each step in a class of its own, and applies the authorisations,
 //! separations and bindings. The at-most, at-least and team constraints are its *goals*, and a goal
@@ -11,21 +11,23 @@
 //!
 //! 1. Pick an open goal and two of its classes (`branching`). Merge or separate them, whichever
 //!    helps the goal, and do the opposite if that fails. A team goal takes or refuses a team.
-//! 2. Revise each goal that the change affects (`cardinality`). Revising may force more merges
-//!    and separations, take users from a class, or show that the goal is violated.
-//! 3. Once every goal is *satisfied*, which means that it holds whatever happens next, ask
-//!    [`Staffing`] for a user for each class. Classes that were never separated may share a user.
-//!    To end a hopeless branch early, staffing is also tried at the root, and at the next node
-//!    after it fails. A failure turns the search to the goals of the classes that lack users.
+//! 2. *Revise* each goal that the change affects, by checking it against the new classes
+//!    (`cardinality`). Revising may force more merges and separations, take users from a class, or
+//!    show that the goal is violated.
+//! 3. Once every goal is *satisfied*, which means that it holds whatever happens next, *staff* the
+//!    classes: ask [`Staffing`] for a user for each class. Classes that were never separated may
+//!    share a user. To end a hopeless branch early, staffing is also tried at the root, and at the
+//!    next node after any failure to staff. After such a failure, the search prefers to branch on
+//!    the goals whose classes lack users.
 //!
 //! For example, let at most two users do `a`, `b` and `c`, with `a` separated from `b`. Merging `a`
 //! with `c` satisfies the goal, and leaves two classes to staff. If nobody may do both `a` and `c`,
 //! then `c` must join `b`, and revising finds that without a branch.
 //!
 //! **Invariant.** In every plan that agrees with the choices so far, each class has one of the
-//! users that it has left (its *row*), and separated classes have different users. Revising removes
-//! only what no such plan has, and every plan lies on one side of each choice. So if the tree holds
-//! no plan, none exists.
+//! users that it has left (its *row*), and separated classes have different users. Revising never
+//! rules out such a plan, and every plan agrees with one of the two branches of each choice. So if
+//! the tree holds no plan, none exists.
 //!
 //! Patterns are from Cohen, Crampton, Gagarin, Gutin and Jones, "Iterative plan construction for
 //! the workflow satisfiability problem" (JAIR 2014), and backtracking over them from Karapetyan,
@@ -65,7 +67,8 @@ pub(super) fn solve(
             Next::Branch(_) => search::solve(space, meter),
         }
     }
-    // Rows of a width known at compile time are unrolled and vectorised.
+    // Fix the widths of the bitsets at compile time where possible, so that loops over them are
+    // unrolled and vectorised.
     let problem = Problem::new(instance);
     match [instance.users(), instance.steps(), problem.goals.len()].map(|n| n.div_ceil(64)) {
         [..=2, ..=1, ..=2] => run::<2, 1, 2>(instance, &problem, meter),
@@ -106,7 +109,7 @@ impl Progress {
 }
 
 /// Whether dormant goals are examined in full. An at-least goal on up to five steps is *dormant*
-/// until users run short (see `propagation_queue`).
+/// until users run short: it is revised less often, and branched on last (see `propagation_queue`).
 #[derive(Clone, Copy, PartialEq)]
 enum Depth {
     /// Dormant goals are not checked for a shortage of users, and are not branched on.
@@ -251,8 +254,8 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
         false
     }
 
-    /// Queues the consequences of a goal, and updates its progress or closes it. Returns false if
-    /// the goal is violated.
+    /// Queues the consequences of a goal, and either updates the goal's progress or marks the goal
+    /// as satisfied. Returns false if the goal is violated.
     #[inline]
     fn revise(&mut self, due: Due, depth: Depth) -> bool {
         let Due { goal, reshaped } = due;
@@ -301,9 +304,9 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
         true
     }
 
-    /// After staffing has failed, wakes the goals whose classes are short of users, and raises
-    /// those goals' branching weights. A class is not short if it has more users than separations,
-    /// since one user is always left for it.
+    /// After staffing has failed, finds the goals whose classes are short of users. Ends their
+    /// dormancy and raises their branching weights. A class is not short if it has more users than
+    /// separations, since one user is always left for it.
     fn blame_shortage(&mut self) {
         let mut blamed = Set::<usize>::default();
         for class in self.classes.leaders() {
@@ -419,7 +422,7 @@ impl<const U: usize, const S: usize, const G: usize> SearchSpace for Pattern<'_,
             (Choice::Team { goal, team }, _) => {
                 let refused = self.refused.edit(goal);
                 if taken {
-                    // To take a team is to refuse all the others.
+                    // Taking a team is recorded by refusing all the other teams.
                     let was_refused = has(refused, team);
                     refused.fill(!0);
                     if !was_refused {

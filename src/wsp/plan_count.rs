@@ -1,11 +1,11 @@
 //! Counts and lists the plans of a [`Staffing`] in which each step either must run or never runs.
 //!
-//! Bound steps are merged first. Separations and limits then link the steps into connected
-//! components, which are staffed independently, so their counts multiply. Within a component, users
-//! who may do the same steps form a *group*, and only the size of each group matters. A small
-//! component with many groups is counted by inclusion-exclusion, and any other by dynamic
-//! programming over its steps (the *sweep*). A component with an at-most limit is first split into
-//! alternatives, by which of the limit's steps share a user.
+//! Steps that must share a user are merged first. Separations and limits then link the steps into
+//! connected components, which get their users independently, so the components' counts multiply.
+//! Within a component, users who may do the same steps form a *group*, and only the size of each
+//! group matters. A small component with many groups is counted by inclusion-exclusion, and any
+//! other component by dynamic programming over its steps (the *sweep*). A component with an at-most
+//! limit is first split into alternatives, by which of the limit's steps share a user.
 
 use std::ops::ControlFlow;
 
@@ -84,8 +84,9 @@ impl Staffing {
         Ok(total)
     }
 
-    /// Removes one connected component from `left` and returns its steps. Each next step is the one
-    /// with the most separations from the steps before it, which keeps the sweep small.
+    /// Removes one connected component from `left` and returns its steps. The steps are ordered
+    /// greedily: the next step is always the one with the most separations from the steps before
+    /// it. That order keeps the number of the sweep's states small.
     fn take_component(&self, left: &mut Set) -> Vec<usize> {
         let (mut steps, mut taken) = (Vec::new(), Set::default());
         loop {
@@ -155,8 +156,9 @@ fn by_inclusion_exclusion(
         (0..size).filter(|set| set & bit == 0).for_each(|set| able[set] += able[set | bit]);
     }
     let mut unseparated = vec![true; size];
-    // For each block, the signed count of the sets of separations that connect it. The count's
-    // magnitude is at most 14 factorial, so it fits.
+    // For each block, a sum over the sets of separations that connect the block's steps. A set of
+    // even size counts +1, and a set of odd size counts -1. The sum's magnitude is at most 14
+    // factorial, so it fits in an `i64`.
     let mut sign = vec![0_i64; size];
     let mut plans = vec![BigInt::from(1); size];
     for set in 1..size {
@@ -164,8 +166,8 @@ fn by_inclusion_exclusion(
         let rest = set & (set - 1);
         unseparated[set] =
             unseparated[rest] && apart[set.trailing_zeros() as usize].word(0) as usize & rest == 0;
-        // Each way to split `set` into the block that holds its first step, and the steps outside
-        // that block.
+        // Split `set` in every way into a block that holds its first step, and the remaining steps.
+        // `outside` yields the remaining steps of each split.
         let outside = std::iter::successors(Some(rest), |&out| (out > 0).then(|| (out - 1) & rest));
         let smaller = outside.clone().filter(|&out| out > 0 && unseparated[out]);
         sign[set] = i64::from(unseparated[set]) - smaller.map(|out| sign[set ^ out]).sum::<i64>();
@@ -176,8 +178,9 @@ fn by_inclusion_exclusion(
     Ok(plans.swap_remove(size - 1).into_parts().1)
 }
 
-/// Counts plans by dynamic programming, staffing one step at a time. A state records only which
-/// later steps are now barred to some users, and the groups of those users.
+/// Counts plans by dynamic programming, giving a user to one step at a time. A state lists only the
+/// users whom a separation now bars from some later step. Each such user is recorded by group and
+/// by the steps still open to them, and not by identity.
 fn by_sweep(
     apart: &[Set],
     mut groups: UserGroups,

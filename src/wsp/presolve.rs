@@ -1,12 +1,12 @@
 //! Simplifies a [`Staffing`] before it is searched.
 //!
 //! First, steps that must run and must share a user are merged into one. Then a step with more
-//! users than separations is set aside, unless another constraint involves it. Its *neighbours*
-//! (the steps that it is separated from) cannot take all its users, so it can always be staffed
-//! later. Setting a step aside may let its neighbours be set aside too.
+//! users than separations is set aside, unless another constraint involves it. The step's
+//! *neighbours* (the steps that it is separated from) are too few to take all its users, so the
+//! step can always get a user later. Setting a step aside may let its neighbours be set aside too.
 //!
-//! After the search, the steps that were set aside are staffed in reverse order. Each then competes
-//! only with the neighbours that it had when it was set aside.
+//! After the search, the steps that were set aside are staffed in reverse order. Each step then
+//! competes for users only with the neighbours that it still had when it was set aside.
 
 use super::staffing::{Staff, Staffing};
 use crate::base::bits::Set;

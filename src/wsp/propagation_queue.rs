@@ -1,12 +1,13 @@
-//! The pattern search's queue of goals to revise, kept as bitsets of goals. A *goal* is an at-most,
-//! at-least or team constraint, and a *class* is a set of steps that share a user.
+//! The pattern search's queue of goals to *revise* (check again after a change), kept as bitsets of
+//! goals. A *goal* is an at-most, at-least or team constraint, and a *class* is a set of steps that
+//! share a user.
 //!
 //! A change queues only the goals that it can affect. For example, separating two classes affects
 //! only the goals that contain both.
 //!
-//! An at-least goal on up to five steps starts *dormant*: the only change that queues it is a merge
-//! of two of its own classes, and it is branched on last. While users are plentiful, no other
-//! change lets it force a consequence. It is woken if users run short.
+//! An at-least goal on up to five steps starts *dormant*. A dormant goal is branched on last, and
+//! is queued only when two of its own classes merge. While users are plentiful, no other change
+//! lets such a goal force anything. The goal is woken if users run short.
 
 use super::goals::{Goal, Problem};
 use super::trail::{Rows, clear, set};
@@ -15,7 +16,8 @@ use crate::base::bits::word_ones;
 /// The index into a [`Rows`] that holds a single bitset.
 const ONLY_ROW: usize = 0;
 
-/// `G` is the number of words in a bitset of goals, or `ANY_WIDTH`.
+/// The goals that wait to be revised. `G` is the number of words in a bitset of goals, or
+/// `ANY_WIDTH`.
 #[derive(Clone)]
 pub(super) struct PropagationQueue<const G: usize> {
     /// For each class, the goals that contain one of its steps.
@@ -78,8 +80,8 @@ impl<const G: usize> PropagationQueue<G> {
         }
     }
 
-    /// Gives class `a` the goals of class `b`, which has merged into it, and queues the goals
-    /// affected.
+    /// Records that class `b` has merged into class `a`. Adds the goals of `b` to those of `a`, and
+    /// queues the goals affected.
     #[inline]
     pub(super) fn merged(&mut self, a: usize, b: usize) {
         let (of_a, of_b) = (self.by_class.row(a), self.by_class.row(b));
@@ -135,8 +137,8 @@ impl<const G: usize> PropagationQueue<G> {
         self.reshaped.edit_untracked(ONLY_ROW).copy_from_slice(self.open.row(ONLY_ROW));
     }
 
-    /// Queues the goal for pruning if `wanted`. Passing the condition in avoids a branch in a hot
-    /// loop.
+    /// Queues the goal for pruning if `wanted` is true. Taking the condition as an argument avoids
+    /// a branch in a hot loop.
     #[inline]
     pub(super) fn defer(&mut self, goal: usize, wanted: bool) {
         self.deferred.edit_untracked(ONLY_ROW)[goal / 64] |= u64::from(wanted) << (goal % 64);

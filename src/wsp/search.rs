@@ -16,8 +16,8 @@ use crate::base::budget::{Meter, Undecided};
 const PROBES: usize = 2;
 /// The number of nodes in each short run.
 const PROBE_NODES: u64 = 64;
-/// A search runs on one thread for this long before it starts others, because starting them takes
-/// about this long too.
+/// A search runs on one thread for this long before it starts others, because starting the other
+/// threads takes about this long too.
 const SOLO_TIME: Duration = Duration::from_micros(400);
 
 /// What a search does at a node.
@@ -74,8 +74,8 @@ pub(super) fn solve<S: SearchSpace>(
     mut space: S,
     meter: &mut Meter,
 ) -> Result<Option<S::Plan>, Undecided> {
-    // Short runs from the root settle easy problems. For harder ones, their failures set the
-    // weights that guide branching.
+    // Short runs from the root settle easy problems. On a harder problem, the failures in these
+    // runs set the weights that guide branching.
     let root = space.mark();
     for _ in 0..PROBES {
         let end = meter.nodes + PROBE_NODES;
@@ -142,7 +142,8 @@ fn explore<S: SearchSpace>(
     }
 }
 
-/// The threads that share one tree. A busy thread gives away its shallowest untried branch.
+/// The shared state of the threads that search one tree. A busy thread gives away its shallowest
+/// untried branch.
 struct WorkPool<S: SearchSpace> {
     state: Mutex<PoolState<S>>,
     wake: Condvar,

@@ -34,8 +34,8 @@ impl Instance {
         if components.is_empty() {
             return self.race(meter);
         }
-        // Give every component its head start before any full search: one may fail quickly, which
-        // settles the whole instance.
+        // Give every component its head start before any full search: if one component quickly
+        // proves to have no plan, the whole instance has none.
         let mut starts = Vec::new();
         for component in &components {
             meter.tick()?;

@@ -1,6 +1,6 @@
 //! Solves a [`Staffing`]: simplifies it with `presolve`, and searches what remains with
-//! `colouring`. If that search outlasts its head start of a few hundred nodes, the clause learner
-//! takes turns with it.
+//! `colouring`. That search runs alone for a few hundred nodes. If it has not finished by then, it
+//! takes turns with the clause learning in `learner`.
 
 use foldhash::{HashMap, HashMapExt};
 
@@ -14,8 +14,9 @@ use crate::base::bits::Set;
 use crate::base::budget::{Meter, Undecided};
 
 impl Staffing {
-    /// Returns a plan that staffs at least one step of each set in `covers`, or `None` if there is
-    /// no such plan. The plan also staffs, greedily, any other step that some user can still do.
+    /// Returns a plan that gives a user to at least one step of each set in `covers`, or `None` if
+    /// there is no such plan. The plan also gives a user, greedily, to any other step that some
+    /// user can still do.
     pub(crate) fn solve(&self, meter: &mut Meter) -> Result<Option<Staff>, Undecided> {
         let Some(presolved) = self.clone().presolve(&Set::default()) else { return Ok(None) };
         let Some(mut staff) = presolved.solve(meter)? else { return Ok(None) };
@@ -27,7 +28,8 @@ impl Staffing {
         Ok(Some(staff))
     }
 
-    /// Searches the steps that are still in a cover, with their users renumbered densely.
+    /// Searches the steps that are still in a cover, with their users renumbered from 0 without
+    /// gaps.
     fn search(&self, meter: &mut Meter) -> Result<Option<Staff>, Undecided> {
         let open = self.open();
         let mut users = Vec::new();
@@ -66,8 +68,9 @@ impl Presolved {
         }
         let search =
             |meter: &mut Meter| Ok(self.problem.search(meter)?.map(|staff| self.complete(staff)));
-        // A supervised meter means that the caller is a pattern search, which runs its own learner
-        // on the whole instance if needed.
+        // If the meter already has a node limit or a learner, the caller is the search in
+        // `pattern`. Start no learner here, because that search gets a learner for the whole
+        // instance if it needs one.
         if meter.is_supervised() {
             return search(meter);
         }

@@ -1,9 +1,9 @@
 //! Defines the staffing problem: give users to steps under separation, binding and at-most
 //! constraints, where some steps are optional.
 //!
-//! The pattern search reduces to this problem, and so does a policy's look-ahead, which asks
-//! whether a case can still be completed. `solve_staffing` solves the problem, and `plan_count`
-//! counts its plans.
+//! Two callers state their questions as this problem. One is the search in `pattern`. The other is
+//! a policy's look-ahead, which asks whether a case can still be completed. `solve_staffing` solves
+//! the problem, and `plan_count` counts its plans.
 
 use crate::base::bits::Set;
 
@@ -19,8 +19,8 @@ pub(crate) struct Staffing {
     pub(crate) apart: Vec<Set>,
     /// For each step, the other steps that must have the same user. Symmetric.
     pub(crate) bound: Vec<Set>,
-    /// Each *cover* is a set of steps of which at least one must run. A step alone in a cover is
-    /// *required*.
+    /// The *covers*. A cover is a set of steps of which at least one must run. A step alone in a
+    /// cover is *required*.
     pub(crate) covers: Vec<Set>,
     pub(crate) limits: Vec<Limit>,
 }
@@ -149,8 +149,8 @@ impl Staffing {
         Some(leader)
     }
 
-    /// Merges `other` into `step`, which takes over its duties and limits and keeps only the users
-    /// that both have.
+    /// Merges `other` into `step`, which takes over the duties and limits of `other`. `step` keeps
+    /// only the users who may do both steps.
     fn absorb(&mut self, step: usize, other: usize) {
         self.users[step] = self.users[step].and(&self.users[other]);
         for partner in std::mem::take(&mut self.apart[other]).iter() {

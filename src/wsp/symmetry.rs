@@ -9,10 +9,11 @@ use crate::base::bits::Set;
 impl Staffing {
     /// Removes users from steps without changing whether a plan exists.
     ///
-    /// Users are interchangeable if they may do the same `steps` and belong to the same `groups`.
-    /// In any plan, such users can be swapped so that they first appear in ascending order. So the
-    /// first step that they may do needs only the first of them, the second step only the first
-    /// two, and so on.
+    /// Users are interchangeable if they may do the same `steps` and belong to the same `groups`,
+    /// which are the sets of users that constraints name, such as teams. In any plan, such users
+    /// can be swapped so that they first appear in ascending order. So, among the steps that these
+    /// users may do, the first step needs only the first user, the second step needs only the first
+    /// two users, and so on.
     pub(super) fn break_symmetry(&mut self, steps: &[usize], groups: &[Set]) {
         let mut traits: HashMap<usize, Set> = HashMap::default();
         for (index, users) in steps.iter().map(|&s| &self.users[s]).chain(groups).enumerate() {

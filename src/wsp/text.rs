@@ -1,4 +1,5 @@
-//! Reads and writes the common text format of WSP instances.
+//! Reads and writes the common text format for instances of the workflow satisfiability problem
+//! (WSP).
 
 use std::fmt;
 

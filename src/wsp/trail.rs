@@ -1,6 +1,6 @@
 //! A bit matrix with an undo log (a *trail*), which the searches use to backtrack.
 
-/// The width of rows whose size is known only at run time.
+/// The value of `W` for [`Rows`] whose width is known only at run time.
 pub(super) const ANY_WIDTH: usize = 0;
 
 /// A matrix of bits. `W` is the number of words in a row, or [`ANY_WIDTH`].
@@ -31,7 +31,7 @@ impl<const W: usize> Rows<W> {
         &self.words[row * self.width()..][..self.width()]
     }
 
-    /// Returns a row to change without logging, so [`Rows::undo`] does not restore it.
+    /// Returns a row to change. The change is not logged, so [`Rows::undo`] does not revert it.
     #[inline(always)]
     pub(super) fn edit_untracked(&mut self, row: usize) -> &mut [u64] {
         let width = self.width();
