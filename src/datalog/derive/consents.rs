@@ -20,14 +20,14 @@ struct Consenter {
     owner: Name,
 }
 
-/// Enough of the owners who consent to one task to cover every time at which any owner does. Their
-/// periods are sorted by start and also by end, which allows a binary search.
+/// Owners who consent to one task, chosen so that their periods cover every time at which any owner
+/// consents to it. The periods are sorted by start and also by end, which allows a binary search.
 type Timeline = Vec<Consenter>;
 
 #[derive(Clone)]
 pub(crate) struct Consents {
     vocabulary: Arc<Vocabulary>,
-    /// The objects that each owner's rows give or bar, indexed by the owner's name.
+    /// The objects that each owner has consented to or withdrawn, indexed by the owner's name.
     holdings: Vec<Holdings>,
     /// The timeline of each task of each purpose, built on first use.
     timelines: Vec<OnceLock<Vec<Timeline>>>,
@@ -48,7 +48,8 @@ impl Consents {
         self.holdings.get(owner.index())
     }
 
-    /// Replaces an owner's holdings, and drops the cached timelines.
+    /// Replaces an owner's holdings (their consents and withdrawals), and drops the cached
+    /// timelines.
     pub(super) fn replace(&mut self, owner: Name, holdings: Holdings) {
         if owner.index() >= self.holdings.len() {
             self.holdings.resize_with(owner.index() + 1, Holdings::default);
@@ -116,8 +117,8 @@ impl Consents {
         })
     }
 
-    /// Whether the task lacks consent because of a withdrawal or an expiry: one of its unreleased
-    /// objects is barred at `time`, or was released earlier.
+    /// Whether the task lacks consent because of a withdrawal or an expiry. That is so if the task
+    /// uses an unreleased object that is withdrawn at `time`, or that was released earlier.
     pub(crate) fn is_withdrawn(
         &self,
         owner: Name,
@@ -147,8 +148,8 @@ impl Consents {
         })
     }
 
-    /// Returns the purpose's tasks that the owner consents to at `time`, and for how long that
-    /// holds.
+    /// Returns the purpose's tasks that the owner consents to at `time`, and a period in which that
+    /// set stays the same.
     #[inline]
     pub(crate) fn tasks<I: Id>(&self, owner: Name, purpose: PurposeId, time: Time) -> Consented<I> {
         let demands = &self.vocabulary.purposes[purpose.index()];
@@ -216,6 +217,6 @@ impl Consents {
 /// The tasks that an owner consents to at a given time.
 pub(crate) struct Consented<I> {
     pub(crate) tasks: Set<I>,
-    /// A period around that time, in which the set of tasks stays the same.
+    /// A period that contains the given time, and in which `tasks` stays the same.
     pub(crate) steady: Period,
 }

@@ -1,10 +1,10 @@
-//! Derives the two halves of `authorized`, [`Permissions`] and [`Consents`], and updates them when
-//! facts change.
+//! Derives [`Permissions`] and [`Consents`] from the facts, and updates them when facts change. A
+//! request is authorized only if it passes both of these *guards*.
 //!
-//! The join of the two is never stored. Each person has *holdings*: what their rows give or bar, as
-//! a subject or as an owner. So when one person's rows change, only their holdings are derived
-//! again. [`Relationships`] between a subject and an owner are kept separately, and make exceptions
-//! to the permissions.
+//! The join of the two is never stored. Each subject and each owner has *holdings*: what the rows
+//! about that person allow or forbid. So when one person's rows change, only that person's holdings
+//! are derived again. [`Relationships`] between a subject and an owner are kept separately, and
+//! make exceptions to the permissions.
 
 use std::sync::Arc;
 
@@ -25,8 +25,8 @@ use crate::facts::{Facts, Relation, Row};
 
 /// The fewest subjects that are worth handing to another thread.
 const SUBJECTS_PER_THREAD: usize = 256;
-/// The fewest names that are worth handing to another thread. Every name is tried as an owner, and
-/// most have no consents.
+/// The fewest names that are worth handing to another thread. The number is large because consents
+/// are derived for every name in the policy, and most names have none.
 const NAMES_PER_THREAD: usize = 4096;
 
 /// A question: may the subject do this task of the purpose, on the owner's data?
@@ -84,8 +84,8 @@ impl Guards {
         }
     }
 
-    /// A faster [`Guards::update`] for one added row. It joins only that row, unless the row is
-    /// about a subject who is not yet in the roster.
+    /// A faster [`Guards::update`] for one added row. Only that row is joined, unless it is about a
+    /// new subject.
     pub(crate) fn add(&mut self, facts: &Facts, relation: Relation, row: &Row) {
         let (name, row) = (relation.key_of(&row.names), std::slice::from_ref(row));
         let alone = |wanted| if wanted == relation { row } else { &[] };

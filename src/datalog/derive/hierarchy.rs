@@ -25,7 +25,8 @@ pub(crate) struct Hierarchy {
 }
 
 impl Hierarchy {
-    /// Computes the relatives of the `asked` names. Any other name will have none, not even itself.
+    /// Computes the relatives of the `asked` names. For any other name, `above` and `below` return
+    /// nothing, not even the name itself.
     pub(crate) fn new(
         facts: &Facts,
         relation: Relation,
@@ -65,7 +66,8 @@ impl Hierarchy {
     }
 }
 
-/// Returns a row of some cycle, and the cycle as text like `a -> b -> a`.
+/// Looks for a cycle in a hierarchy. Returns one of the cycle's rows, and the cycle as text like
+/// `a -> b -> a`.
 pub(crate) fn find_cycle(facts: &Facts, relation: Relation) -> Option<(&Row, String)> {
     let mut parents: HashMap<Name, Vec<&Row>> = HashMap::default();
     facts.all(relation).for_each(|row| parents.entry(row.as_link().child).or_default().push(row));

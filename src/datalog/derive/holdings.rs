@@ -1,5 +1,5 @@
-//! Stores what one subject or owner has been given and barred from, as bit sets with validity
-//! periods.
+//! Stores one subject's permissions or one owner's consents, as bit sets with validity periods. A
+//! grant or a consent *gives* a bit, and a prohibition or a withdrawal *bars* it.
 //!
 //! Keeping the periods means that one derivation answers questions about any time.
 
@@ -42,13 +42,15 @@ impl Span {
 /// The group for a subject's rows that require no relationship, and so hold for every owner.
 pub(super) const NO_RELATIONSHIP: u32 = Name::BLANK.0;
 
-/// One person's spans, sorted by group. For a subject, a bit is a need, and its group is the
-/// relationship that the subject must have to the owner. For an owner, a group is a purpose, and a
-/// bit is an object that the purpose's tasks use.
+/// One person's spans, sorted by group.
+///
+/// For a subject, a bit is a *need*: an action on an object that some task uses. The bit's group is
+/// the relationship that the subject must have to the owner. For an owner, a group is a purpose,
+/// and a bit is an object that the purpose's tasks use.
 #[derive(Clone, Default)]
 pub(super) struct Holdings(SmallVec<[Span; 2]>);
 
-/// One word of bits that are given, and of bits that are barred.
+/// The given bits and the barred bits of one 64-bit word.
 #[derive(Default)]
 pub(super) struct Word {
     pub(super) given: u64,
@@ -147,8 +149,7 @@ impl Holdings {
         self.0.iter().any(|span| span.period != Period::ALWAYS)
     }
 
-    /// Returns a subject's spans that hold at `time`, for an owner to whom they have
-    /// `relationships`.
+    /// Returns the spans that hold at `time`, given the subject's `relationships` to the owner.
     #[inline]
     fn in_force(&self, relationships: &[Name], time: Time) -> impl Iterator<Item = &Span> {
         self.0.iter().filter(move |span| {
@@ -157,8 +158,8 @@ impl Holdings {
         })
     }
 
-    /// Returns the needs that a subject is permitted at `time`, for an owner to whom they have
-    /// `relationships`.
+    /// Returns the needs that a subject is permitted at `time`, given the subject's `relationships`
+    /// to the owner.
     pub(super) fn at(&self, relationships: &[Name], time: Time) -> Set {
         let mut tally = GivenAndBarred::default();
         self.in_force(relationships, time).for_each(|span| tally.add(span));
@@ -225,7 +226,8 @@ impl Holdings {
         both
     }
 
-    /// Returns the bounds on a subject's needs, for an owner to whom they have no relationship.
+    /// Returns bounds on the needs that a subject is permitted, if the subject has no relationship
+    /// to the owner.
     pub(super) fn bounds(&self) -> Bounds {
         let (mut always, mut ever) = (GivenAndBarred::default(), GivenAndBarred::default());
         for span in self.group(NO_RELATIONSHIP) {

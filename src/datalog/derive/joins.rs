@@ -1,6 +1,7 @@
-//! Joins the stored rows with the hierarchies, to find each subject's and owner's [`Holdings`]: the
-//! bits that their rows give or bar. The joins use the `datafrog` crate, and the comment above each
-//! join gives it as a Datalog rule.
+//! Joins the stored rows with the hierarchies, to find each subject's and owner's [`Holdings`]: bit
+//! sets of what the rows about that person allow (*give*) or forbid (*bar*). The joins use the
+//! `datafrog` crate. The comment above each join states the join as a Datalog rule, in which `rcp`
+//! is the relation of permissions and `dcp` is the relation of consents.
 //!
 //! No join combines the rows of two people. So people are derived in parallel, and a change to one
 //! person's rows means deriving only that person again.
@@ -89,7 +90,7 @@ impl Targets {
     }
 }
 
-/// The targets of grants and of prohibitions. A grant covers a name's descendants, and a
+/// One index for grants, and one for prohibitions. A grant covers a name's descendants, and a
 /// prohibition covers its ancestors too.
 #[derive(Clone)]
 struct Reach {
@@ -104,15 +105,16 @@ impl Reach {
     }
 }
 
-/// The indexes that each person's rows are joined with. A *slot* is one object of one purpose.
+/// The indexes that each person's rows are joined with. A *need* is an action on an object that
+/// some task uses. A *slot* is one object of one purpose.
 #[derive(Clone)]
 pub(super) struct Joins {
     need_by_action_object: Reach,
     slot_by_object_purpose: Reach,
     pub(super) need_by_role: Index<(Name, Held)>,
-    /// What the rows for the subject `*` give to every subject.
+    /// The needs that every subject is permitted, by rows whose subject is `*`.
     given_to_all: Vec<Held>,
-    /// What the rows for the subject `*` bar every subject from.
+    /// The needs that every subject is forbidden, by rows whose subject is `*`.
     barred_to_all: Vec<Held>,
 }
 
@@ -197,8 +199,7 @@ impl Joins {
         self.permissions_from(|relation| facts.about(relation, subject))
     }
 
-    /// Returns the holdings of a subject, given a function that returns their rows of each
-    /// relation.
+    /// Derives a subject's holdings. `rows` returns the subject's rows of a relation.
     pub(super) fn permissions_from<'a>(&self, rows: impl Fn(Relation) -> &'a [Row]) -> Holdings {
         // given(S, N) :- rcp(S, A, Y), reaches(A, Y, N).
         let direct =
@@ -229,7 +230,7 @@ impl Joins {
         self.consents_from(|relation| facts.about(relation, owner))
     }
 
-    /// Returns the holdings of an owner, given a function that returns their rows of each relation.
+    /// Derives an owner's holdings. `rows` returns the owner's rows of a relation.
     pub(super) fn consents_from<'a>(&self, rows: impl Fn(Relation) -> &'a [Row]) -> Holdings {
         // given(O, Slot) :- dcp(Y, O, Q), reaches(Y, Q, Slot).
         let given =
@@ -244,7 +245,7 @@ impl Joins {
     }
 }
 
-/// Joins `rows` with `targets`, on the two columns that `read` takes for the key.
+/// Joins `rows` with `targets`. `read` picks the two columns of a row that form the join key.
 fn join(rows: &[Row], read: impl Fn(&Row) -> JoinRow, targets: &Targets) -> Vec<Held> {
     if rows.is_empty() {
         return Vec::new();

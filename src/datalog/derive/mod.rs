@@ -1,5 +1,5 @@
-//! Derives from the facts who may do each task, as indexes that are quick to ask and to update.
-//! `rules/authorized.rs` is the definition that this code must agree with.
+//! Works out from the facts who may do each task. The result is a set of indexes that are quick to
+//! query and to update. `rules/authorized.rs` is the definition that this code must agree with.
 //!
 //! A request is authorized if the subject is permitted the task (`permissions`) and the owner
 //! consents to it (`consents`). `guards` holds both. Nothing here knows the order of a workflow's
@@ -9,7 +9,8 @@
 //!
 //! - A *need* is an action on an object that some task uses.
 //! - A *job* is the set of all the needs of a task.
-//! - A person's *holdings* are the bits that their rows give or bar, with validity periods.
+//! - A person's *holdings* are bit sets, with validity periods, of what the rows about that person
+//!   allow (*give*) or forbid (*bar*).
 
 mod consents;
 mod guards;

@@ -1,5 +1,8 @@
-//! Answers what a subject can do with one owner's data. This is the answer from `permissions.rs`,
-//! unless a relationship between the two gives or bars something.
+//! Answers what a subject can do with one owner's data. The usual answer comes from
+//! `permissions.rs`, and a relationship between the subject and the owner can reverse it.
+//!
+//! A *need* is an action on an object that some task uses. A *job* is the set of all the needs of a
+//! task.
 
 use itertools::Either;
 
@@ -36,8 +39,8 @@ impl Guards {
         }
     }
 
-    /// Whether the subject can do the job, given their relationships to the owner. `None` if they
-    /// have no relationship.
+    /// Whether the subject can do the job, given their relationships to the owner. Returns `None`
+    /// if there is no such relationship.
     fn can_as_related(
         &self,
         subject: SubjectId,
@@ -54,7 +57,8 @@ impl Guards {
         Some(is_subject && self.permissions.holdings(subject).cover(needs, &relationships, time))
     }
 
-    /// Returns the needs that `who` is permitted for an owner, or would be if `who` were a subject.
+    /// Returns the needs that `who` is permitted on an owner's data. If `who` is not a subject,
+    /// returns the needs that they would be permitted as a subject.
     pub(crate) fn permitted(&self, facts: &Facts, who: Name, owner: Name, time: Time) -> Set {
         let relationships = self.relationships.between(who, owner, time);
         match self.roster.number(who) {

@@ -1,9 +1,11 @@
 //! Answers `can(subject, task)`: whether the subject is permitted everything that the task needs.
 //! It ignores relationships to the owner, which `per_owner.rs` adds.
 //!
-//! The index is by job, since tasks with the same needs have the same subjects. Each job has two
-//! disjoint sets: subjects who can always do it, and subjects for whom that may depend on the time.
-//! Anyone else never can. So periods are checked only for the second set.
+//! A *need* is an action on an object, and a *job* is the set of all the needs of a task. The index
+//! is by job, since the same subjects can do all the tasks that share a job. Each job has two
+//! disjoint sets: subjects who can always do it, and subjects who may be able to do it at some
+//! times. No other subject can ever do the job. So validity periods are checked only for the second
+//! set.
 
 use std::sync::Arc;
 
@@ -24,14 +26,14 @@ struct Able {
 #[derive(Clone)]
 pub(crate) struct Permissions {
     vocabulary: Arc<Vocabulary>,
-    /// The needs that each subject's rows give or bar, indexed by [`SubjectId`].
+    /// The needs that each subject is granted or forbidden, indexed by [`SubjectId`].
     holdings: Vec<Holdings>,
     /// Indexed by [`JobId`].
     able: Vec<Able>,
-    /// For each need, the jobs that have it as their first need. A subject who lacks the need is
-    /// not tested for those jobs.
+    /// The jobs, grouped by their lowest-numbered need. A subject who lacks a need is not tested
+    /// for the jobs in its group.
     jobs_by_first_need: Vec<Vec<JobId>>,
-    /// The job that needs nothing, if some task has it.
+    /// The job with no needs, if some task needs no permission.
     free_job: Option<JobId>,
     dated: bool,
 }
@@ -76,8 +78,8 @@ impl Permissions {
         }
     }
 
-    /// Replaces a subject's holdings. The subject can do no job until [`Self::add_to_index`] is
-    /// called.
+    /// Replaces a subject's holdings (their grants and prohibitions). The subject can do no job
+    /// until [`Self::add_to_index`] is called.
     pub(super) fn replace(&mut self, subject: SubjectId, holdings: Holdings) {
         if subject.index() == self.holdings.len() {
             self.holdings.push(Holdings::default());

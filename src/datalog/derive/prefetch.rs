@@ -1,7 +1,8 @@
-//! Prefetches into the CPU cache the data that a batch of questions will read.
+//! Prefetches into the CPU cache the data that a batch of authorization checks will read.
 //!
-//! In a large policy, each question is likely to miss the cache. Independent reads can miss at the
-//! same time, so touching the whole batch first is quicker. This never changes an answer.
+//! In a large policy, each check is likely to miss the cache. The CPU can wait for several
+//! independent reads at once, so it is quicker to read the data for the whole batch first.
+//! Prefetching never changes an answer.
 
 use super::guards::{Access, Guards};
 

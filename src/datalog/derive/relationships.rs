@@ -1,8 +1,9 @@
-//! Indexes the `related` rows by owner, and tracks which jobs a relationship can affect.
+//! Indexes the `related` rows by owner, and tracks which jobs a relationship can affect. A *job* is
+//! the set of permissions, or *needs*, that a task requires.
 //!
-//! What a relationship gives or bars is stored in the subject's [`Holdings`], independently of the
-//! owner. So nothing is derived for a pair of people, and a changed `related` row updates only one
-//! owner's list.
+//! A grant or a prohibition that requires a relationship is said to *give* or *bar* needs. Those
+//! needs are stored in the subject's [`Holdings`], with no mention of any owner. So nothing is
+//! derived for a pair of people, and a changed `related` row updates only one owner's list.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -18,11 +19,11 @@ use crate::facts::{Facts, Relation, Row};
 /// The relationship that everyone has to themselves.
 pub(crate) const SELF: &str = "self";
 
-/// The relationships of one subject to one owner. Unless the list is empty it includes `*`, so that
-/// a row which requires `*` matches any relationship.
+/// The relationships of one subject to one owner. A list that is not empty also includes `*`, so
+/// that a row which requires `*` matches any relationship.
 pub(crate) type RelationshipNames = SmallVec<[Name; 4]>;
 
-/// A `related` row, filed under its owner.
+/// A `related` row without its owner, which is the index into `by_owner`.
 #[derive(Clone, Copy)]
 struct Related {
     subject: Name,
@@ -60,10 +61,10 @@ pub(crate) struct Relationships {
     by_owner: Vec<Vec<Related>>,
     /// How many rows have each relationship.
     counts: HashMap<Name, usize>,
-    /// [`SELF`], if the policy has that name.
+    /// The interned name of [`SELF`], if the policy uses that name.
     self_name: Option<Name>,
-    /// The needs and jobs that some relationship gives. A live change never shrinks `given` or
-    /// `barred`.
+    /// The needs and jobs that some relationship gives. A change to a loaded policy never shrinks
+    /// `given` or `barred`.
     given: Affected,
     /// The needs and jobs that some relationship bars.
     barred: Affected,
@@ -102,7 +103,7 @@ impl Relationships {
         self.barred.add(&affected.barred, vocabulary);
     }
 
-    /// Looks [`SELF`] up again, since a live change may be the first to use that name.
+    /// Looks [`SELF`] up again, since a change to a loaded policy may have introduced that name.
     pub(super) fn look_up_self(&mut self, facts: &Facts) {
         self.self_name = facts.names.get(SELF);
     }
@@ -140,7 +141,7 @@ impl Relationships {
         self.barred.jobs.contains(job)
     }
 
-    /// Whether who can do the job may depend on the owner.
+    /// Whether the set of subjects who can do the job may depend on the owner.
     #[inline]
     pub(crate) fn affect(&self, job: JobId) -> bool {
         self.may_give(job) || self.may_bar(job)

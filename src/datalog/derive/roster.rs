@@ -19,14 +19,14 @@ const OWNER_RELATIONS: [Relation; 2] = [Relation::Dcp, Relation::Owners];
 
 #[derive(Clone)]
 pub(crate) struct Roster {
-    /// The name of each [`SubjectId`]. The initial subjects are sorted by name, and those that
-    /// changes add are appended.
+    /// The name of each [`SubjectId`]. The initial subjects are sorted by name, and subjects that
+    /// are added later go at the end.
     names: Vec<Name>,
     /// The inverse of `names`, indexed by [`Name`].
     numbers: Vec<Option<SubjectId>>,
     /// The current subjects.
     subjects: Set<SubjectId>,
-    /// The owners that have a row in `dcp` or `owners`.
+    /// The owners that have a row in `dcp` (consents) or in `owners`.
     named_owners: Set<Name>,
     /// The owners sorted by name, built on first use.
     sorted_owners: OnceLock<Vec<Name>>,
@@ -74,8 +74,8 @@ impl Roster {
         let had_none = self.named_owners.is_empty();
         self.named_owners.set(name, is_owner);
         if had_none || self.named_owners.is_empty() {
-            // With no named owner, the list is just the blank name. That name must now be added or
-            // removed, so rebuild the list.
+            // A policy with no named owner lists the blank name as its only owner. This change adds
+            // or removes the blank name, so rebuild the list.
             self.sorted_owners = OnceLock::new();
         } else if let Some(owners) = self.sorted_owners.get_mut() {
             let text = &facts.names[name];
@@ -136,8 +136,8 @@ impl Roster {
     }
 }
 
-/// Whether some row makes `name` a subject. In `rcp`, `*` is a wildcard and not a subject. In the
-/// other relations it is an ordinary name.
+/// Whether some row makes `name` a subject. In `rcp` (permissions), `*` is a wildcard and not a
+/// subject. In the other relations it is an ordinary name.
 fn is_subject(facts: &Facts, name: Name) -> bool {
     let counts = |relation: Relation| name != Name::STAR || !relation.has_wildcard(0);
     let mut relations = SUBJECT_RELATIONS.into_iter().filter(|&relation| counts(relation));

@@ -1,5 +1,8 @@
-//! Finds which of a subject's rows give which needs, so that an access review can name the roles
-//! behind a conflict. The derived bit sets do not record their rows, so the rows are joined again.
+//! Traces a subject's permissions back to the roles and direct grants that give them, so that an
+//! access review can name the roles behind a conflict. The derived bit sets do not record which row
+//! set a bit, so the rows are joined again.
+//!
+//! A *need* is an action on an object that some task uses. `rcp` is the relation of direct grants.
 
 use itertools::Itertools;
 
@@ -10,7 +13,8 @@ use crate::base::names::Name;
 use crate::base::time::Time;
 use crate::facts::{Facts, Relation, Row};
 
-/// A row of `has_role` or `rcp`, and the needs that it gives, with or without a relationship.
+/// A row of `has_role` or `rcp`, and the needs that the row gives. These include needs that are
+/// given only if the subject has a relationship to the owner.
 pub(crate) struct Supply<'a> {
     pub(crate) relation: Relation,
     pub(crate) row: &'a Row,

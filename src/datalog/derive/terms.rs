@@ -9,7 +9,7 @@ use crate::base::bits::Set;
 use crate::base::names::Name;
 use crate::facts::{Facts, Relation, Row};
 
-/// What a name stands for.
+/// The kind of thing that a name refers to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Sort {
     Action,
@@ -60,19 +60,20 @@ impl NamesBySort {
     }
 }
 
-/// The relations that grant something to one subject or owner. They may have millions of rows.
+/// The relations of permissions, consents and role memberships. Each row is about one subject or
+/// owner, so there may be millions of rows.
 const PERSONAL: [Relation; 3] = [Relation::Rcp, Relation::Dcp, Relation::HasRole];
 
-/// The names that a policy uses, by [`Sort`]. A name that appears only in one person's prohibitions
-/// does not count, because the lints check prohibitions against this index. Nor does a name that is
-/// only in `related`, `subjects` or `owners`.
+/// The names that a policy uses, by [`Sort`]. The names in people's prohibitions are not indexed,
+/// because the lints check prohibitions against this index. The names in `related`, `subjects` and
+/// `owners` are not indexed either.
 #[derive(Clone, Default)]
 pub(crate) struct Terms {
     /// The names in relations that are not about one person. A change to such a relation replaces
     /// the whole index.
     general: OnceLock<NamesBySort>,
-    /// The names in the [`PERSONAL`] relations. A name stays after a live change removes its last
-    /// row.
+    /// The names in the [`PERSONAL`] relations. A name stays here even after a change removes its
+    /// last row.
     personal: OnceLock<NamesBySort>,
     parents: OnceLock<HashMap<(Relation, Name), Vec<Name>>>,
 }

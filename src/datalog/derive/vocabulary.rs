@@ -40,7 +40,8 @@ pub(crate) struct Demands {
     pub(crate) jobs: Vec<JobId>,
 }
 
-/// Everything that tasks use, numbered. Permissions and consents for anything else never matter.
+/// The numbering of everything that tasks use. A permission or consent for anything else never
+/// affects an answer.
 #[derive(Clone, Default)]
 pub(crate) struct Vocabulary {
     /// Each action and object that some task uses.
