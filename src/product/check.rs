@@ -1,9 +1,10 @@
 //! Decides whether each purpose is *achievable* for each owner: whether a new case has a
-//! completion.
+//! completion. A *completion* is a sequence of authorized requests that finishes the workflow and
+//! keeps its duties.
 //!
 //! A named owner affects the answer in only three ways: through the tasks that they consent to,
-//! through relationships that change who may act on their data, and by being a subject too. Owners
-//! who are alike in these ways form an equivalence class, and share one cached answer.
+//! through relationships that change who may act on their data, and through also being a subject.
+//! Owners who are alike in these ways form an equivalence class, and share one cached answer.
 
 use std::sync::Arc;
 
@@ -72,8 +73,8 @@ impl Outlook<'_> {
         let mut order = completion.iter().map(|&(task, _)| task).collect();
         // Ignore the error: a partly trimmed completion is still valid.
         let _ = self.purpose.flow.workflow.trim(&mut order, meter);
-        // The runs of a task either all have the same subject or all have different subjects, so it
-        // does not matter which runs were removed.
+        // If a task is repeated, its steps all have the same subject or all have different
+        // subjects. So it does not matter which of those steps `trim` removed.
         let mut subjects = completion.into_iter().rev().into_group_map();
         let step = |task| Some((task, subjects.get_mut(&task)?.pop()?));
         Ok(order.into_iter().map(step).collect())
@@ -86,7 +87,8 @@ struct OwnerClass {
     consented: TaskSet,
     /// The subjects who gain or lose a task because of their relationship to the owner.
     exceptions: Vec<(TaskId, OwnerException)>,
-    /// The owner, if their identity matters too. Such an owner is alone in their class.
+    /// The owner's name, if the answer may depend on exactly who the owner is, as when the owner is
+    /// also a subject in a duty. Such an owner is alone in their class.
     special: Option<Name>,
 }
 
@@ -111,8 +113,9 @@ impl<'a, T: Clone> OwnerClassCache<'a, T> {
         Self { snapshot, purpose, default_tasks, default_answer: None, answers: HashMap::default() }
     }
 
-    /// Returns the cached answer for the owner's class, or calls `answer` to compute it. The
-    /// outlook passed to `answer` names either one owner of the class or [`Name::STRANGER`].
+    /// Returns the cached answer for the owner's class, or calls `answer` to compute it. In the
+    /// [`Outlook`] passed to `answer`, the owner is either one member of the class or
+    /// [`Name::STRANGER`], which stands for an owner whom the policy does not know.
     #[inline]
     pub(crate) fn get(&mut self, owner: Name, answer: impl FnOnce(&Outlook<'a>) -> T) -> T {
         let (Snapshot { policy, time }, purpose) = (self.snapshot, self.purpose);
@@ -178,7 +181,8 @@ impl<'a> Snapshot<'a> {
 
     /// Checks one class of owners. The caller fills in the purpose and the owner.
     fn check_class(self, outlook: &Outlook<'a>) -> Check<'a> {
-        // An owner who is not a subject stands for their whole class.
+        // The result is shared by the whole class, so the owner's name becomes a placeholder. An
+        // owner who is also a subject keeps their name.
         let is_stand_in =
             |name| name == outlook.owner && self.policy.guards.roster.number(name).is_none();
         let text = |name: Name| (!is_stand_in(name)).then(|| self.policy.text(name));
@@ -229,8 +233,8 @@ impl<'a> Snapshot<'a> {
         }))
     }
 
-    /// Returns the outlook of a new case. The owner may be left out if the policy has only one, or
-    /// if the purpose lets one case involve many owners.
+    /// Returns the [`Outlook`] for a new case, which says who may do each task. The owner may be
+    /// left out if the policy has only one, or if the purpose lets one case involve many owners.
     pub(crate) fn outlook(self, purpose: &str, owner: Option<&str>) -> Result<Outlook<'a>> {
         let purpose = self.policy.named_purpose(purpose)?;
         let owner = match (owner.map(str::trim), self.policy.owners()) {

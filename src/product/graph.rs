@@ -7,7 +7,8 @@ use serde::Serialize;
 use crate::base::error::{Error, Result};
 use crate::policy::{DutyKind, Policy};
 
-/// A workflow's duties and its minimal automaton. The automaton's dead state is left out.
+/// A workflow's duties and its minimal automaton. The dead state, from which no case can finish, is
+/// left out.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Graph<'a> {
@@ -15,9 +16,9 @@ pub struct Graph<'a> {
     pub accepting: Vec<bool>,
     /// The transitions.
     pub edges: Vec<GraphEdge<'a>>,
-    /// The pairs of tasks that are separated.
+    /// The separations of duty: pairs of tasks that one subject may not both do.
     pub sod: Vec<[&'a str; 2]>,
-    /// The pairs of tasks that are bound.
+    /// The bindings of duty: pairs of tasks that the same subject must do.
     pub bod: Vec<[&'a str; 2]>,
     /// The groups of tasks that only a limited number of subjects may do.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -40,9 +41,9 @@ pub struct GraphLimit<'a> {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct GraphEdge<'a> {
-    /// The state before.
+    /// The state that the edge leaves.
     pub from: usize,
-    /// The state after.
+    /// The state that the edge enters.
     pub to: usize,
     /// The tasks. If a task takes this edge only for some values of its attributes, its name is
     /// followed by the truth values of its conditions.
@@ -73,8 +74,9 @@ impl Policy {
             let alphabet = &flow.workflow.alphabet;
             for &(letter, to) in &state.moves {
                 let task = alphabet.task(letter);
-                // A task has one letter for each outcome of its conditions. If all of its letters
-                // take this edge, the task is listed once, by its plain name.
+                // The automaton reads letters, and a task has one letter for each outcome of its
+                // conditions. If all of a task's letters take this edge, the task is listed once,
+                // by its plain name.
                 let takes_this_edge = |&other: &_| state.moves.binary_search(&(other, to)).is_ok();
                 if !alphabet.of_task(task).iter().all(takes_this_edge) {
                     tasks_to.entry(to).or_default().push(alphabet.label(letter));

@@ -1,15 +1,15 @@
 //! The look-ahead: decides whether a case can still be completed.
 //!
-//! A *completion* is a sequence of further requests, each authorized at the outlook's time, that
-//! finishes the case's workflow and keeps its duties. The workflow caches two things for each of
-//! its states: *routes*, which are sequences of tasks that finish from there, and *cuts*, which are
-//! sets of tasks such that every route runs at least one task of the set. [`Outlook::can_complete`]
-//! tries three tests, the cheapest first:
+//! A *completion* is a sequence of further requests that finishes the case's workflow and keeps its
+//! duties. Each request must be authorized at the time that the [`Outlook`] gives.
+//!
+//! The workflow caches routes and cuts for each of its states. A *route* is a sequence of tasks
+//! that finishes the workflow from that state. A *cut* is a set of tasks such that every route runs
+//! at least one of them. [`Outlook::can_complete`] tries three tests, the cheapest first:
 //!
 //! 1. Assign subjects greedily to a cached route. If that works, the answer is yes. If it fails,
 //!    nothing is proved.
-//! 2. Look at the cached cuts. If some cut has no task that anyone could still do, the answer is
-//!    no.
+//! 2. Look at the cached cuts. If nobody could still do any task of some cut, the answer is no.
 //! 3. Run the exact search of `problem.rs`, and cache the route that it finds for the next case.
 //!
 //! Routes and cuts depend on the workflow alone, so they hold for every owner and time, and stay
@@ -36,12 +36,13 @@ const GREEDY_CANDIDATES: usize = 48;
 pub(crate) type Completion = Vec<(TaskId, Name)>;
 
 impl<'a> Outlook<'a> {
-    /// Returns someone who may do the task, passes `fits`, and would break no duty given `runs`.
-    /// The caller must check the task's consent.
+    /// Returns someone who may do the task, passes `fits`, and would break no duty. `runs` records
+    /// who has done what in the case so far. The caller must check the task's consent.
     ///
-    /// If a past run binds the task to someone, no one else is tried. Otherwise, if `only` is
-    /// given, that person is the sole candidate. In all other cases, the search tries the people
-    /// who already count toward the task's limits, and then up to `most` more people.
+    /// If a binding of duty already ties the task to someone, no one else is tried. Otherwise, if
+    /// `only` is given, that person is the sole candidate. In all other cases, the search tries the
+    /// people who already count toward the task's at-most limits, and then up to `most` more
+    /// people.
     #[inline]
     fn find_subject(
         &self,
@@ -76,8 +77,8 @@ impl<'a> Outlook<'a> {
         }
     }
 
-    /// Returns the tasks that someone is authorized for and could do after `runs` without breaking
-    /// a duty.
+    /// Returns the tasks that some authorized person could do after `runs`, without breaking a
+    /// duty.
     pub(crate) fn possible(&self, runs: &Runs) -> TaskSet {
         let flow = &*self.purpose.flow;
         let has_someone = |task| {
@@ -92,8 +93,8 @@ impl<'a> Outlook<'a> {
     }
 
     /// Whether a greedy choice finds a subject for every task of the route. This settles most
-    /// requests. `false` does not prove that the route cannot be staffed. The caller must check the
-    /// tasks' consent.
+    /// requests. `false` proves nothing, since another choice of subjects may work. The caller must
+    /// check the tasks' consent.
     #[inline]
     fn staffs_greedily(&self, route: &Route, runs: &Runs) -> bool {
         let flow = &*self.purpose.flow;
@@ -117,8 +118,8 @@ impl<'a> Outlook<'a> {
         true
     }
 
-    /// Picks a subject for one run of a duty task. The choice conflicts neither with the past
-    /// `runs` nor with the choices `planned` so far.
+    /// Picks a subject for one run of a task that is in some duty. The choice conflicts neither
+    /// with the past `runs` nor with the choices `planned` so far.
     #[inline]
     fn pick(
         &self,
@@ -210,8 +211,8 @@ impl<'a> Outlook<'a> {
         (Problem::new(&flow.workflow, node, users, &flow.duties, &pool.past(runs)), pool)
     }
 
-    /// Whether further authorized requests could spoil a case that may end now, by taking its
-    /// workflow to a state that is not accepting or by breaking a duty.
+    /// For a case that may end now, returns whether further authorized requests could break a duty
+    /// or take the workflow to a state that is not accepting.
     pub(crate) fn can_go_wrong(
         &self,
         state: &State,

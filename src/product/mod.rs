@@ -1,8 +1,8 @@
 //! Decides whether a case can still be completed, and by whom.
 //!
 //! A *completion* is a sequence of authorized requests that finishes the case's workflow and keeps
-//! its duties. It is a path in the product of the workflow's automaton with the relation
-//! `authorized`, which gives this layer its name. The layer searches that product without building
+//! its duties. A completion is a path in the product of the workflow's automaton with the relation
+//! `authorized`. The layer is named after that product. It searches the product without building
 //! it: `workflow` supplies the order of the tasks, `datalog` says who may do each task, and `wsp`
 //! picks a subject for each task so that the duties hold.
 //!

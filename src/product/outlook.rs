@@ -30,10 +30,10 @@ pub(crate) struct Outlook<'a> {
 /// Which owners a search includes, when the purpose has many owners.
 #[derive(Clone, Copy)]
 pub(crate) enum OwnerPool {
-    /// Every owner, as is needed to count or list plans.
+    /// Every owner. This is needed to count or list all the ways to assign the tasks.
     All,
-    /// Enough owners to decide whether a completion exists. Owners who are not subjects and have
-    /// done nothing in the case are interchangeable, so most of them are left out.
+    /// Enough owners to decide whether the case can be completed. Owners who are not subjects and
+    /// have done nothing in the case are interchangeable, so most of them are left out.
     Enough,
 }
 
@@ -150,7 +150,8 @@ impl<'a> Outlook<'a> {
         guards.permissions.each_able(job, self.time).map(name).take(most).find(fits)
     }
 
-    /// Returns the users who are authorized for each task, and the pool that numbers them.
+    /// Returns the people who are authorized for each task, as the numbers that the solver uses.
+    /// The pool maps those numbers to names.
     pub(crate) fn users(&self, runs: &Runs, owner_pool: OwnerPool) -> (Vec<Set>, Pool<'a>) {
         let (flow, guards) = (&*self.purpose.flow, &self.policy.guards);
         let mut pool = Pool::new(self.policy);
@@ -194,8 +195,8 @@ impl<'a> Outlook<'a> {
         (flow.workflow.tasks.ids().map(users).collect(), pool)
     }
 
-    /// Returns an owner on whose data `subject` may do `task`. Take `task` and `subject` from a
-    /// step of a completion, which guarantees that such an owner exists.
+    /// Returns an owner on whose data `subject` may do `task`. `task` and `subject` must come from
+    /// a step that the look-ahead found, so that such an owner is sure to exist.
     pub(crate) fn owner_for(&self, task: TaskId, subject: Name) -> Name {
         match self.purpose.has_many_owners {
             false => self.owner,

@@ -1,9 +1,11 @@
-//! Counts and lists plans: the ways to assign a workflow's duty tasks to subjects.
+//! Counts and lists plans: the ways to assign a workflow's duty tasks to subjects. A *duty task* is
+//! a task that appears in some duty.
 //!
-//! A plan says which duty tasks run, and who does each. A backtracking search decides for one task
-//! after another whether it runs, and abandons a branch as soon as no completion fits its
-//! decisions. At each leaf the solver counts or lists the ways to staff exactly the tasks that run.
-//! Two leaves differ in which tasks run, so no plan is found twice.
+//! A plan says which duty tasks run, and who does each. A backtracking search takes the duty tasks
+//! in turn, and decides whether each one runs. The search abandons a branch as soon as no
+//! *completion* (an authorized way to finish the case) fits the decisions so far. At each leaf, the
+//! solver counts or lists the ways to assign subjects to exactly the tasks that run. Any two leaves
+//! differ in which tasks run, so no plan is found twice.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -84,8 +86,8 @@ impl<'a> Snapshot<'a> {
     }
 }
 
-/// A callback for each leaf of the search. In the [`Staffing`] that it receives, the duty tasks
-/// that run must be staffed, and the other duty tasks have no users.
+/// A callback for each leaf of the search. It receives the solver's problem, in which each duty
+/// task that runs must get a subject, and the other duty tasks have no candidates.
 type Visit<'v> = dyn FnMut(&Staffing, &mut Meter) -> Result<ControlFlow<()>, Undecided> + 'v;
 
 impl<'a> Plans<'a> {
@@ -184,7 +186,7 @@ impl<'a> Plans<'a> {
         let (known_with, known_without) =
             if known.contains(task) { (Some(known), None) } else { (None, Some(known)) };
 
-        // To keep the task from running, take away its users.
+        // To keep the task from running, remove all of its candidate subjects.
         let users = std::mem::take(&mut problem.staffing.users[task.index()]);
         let without = self.decide(next + 1, problem, running, known_without, meter, visit)?;
         problem.staffing.users[task.index()] = users;

@@ -6,8 +6,8 @@ use crate::base::bits::Id;
 use crate::base::names::Name;
 use crate::policy::Policy;
 
-/// The people of one search. A subject's number is their id. Other people, such as an owner who is
-/// not a subject, are numbered after the last subject.
+/// Numbers the people who take part in one search. A subject's number is their `SubjectId`. Other
+/// people, such as an owner who is not a subject, are numbered after the last subject.
 pub(crate) struct Pool<'a> {
     policy: &'a Policy,
     others: indexmap::IndexSet<Name>,
@@ -43,7 +43,7 @@ impl<'a> Pool<'a> {
         subjects.get(user).copied().unwrap_or_else(|| self.others[user - subjects.len()])
     }
 
-    /// Pairs each run with the number of the person who did it.
+    /// Pairs each run (a task done in the case) with the number of the person who did it.
     pub(crate) fn past(&self, runs: &Runs) -> Vec<PastRun> {
         runs.iter().map(|&run| PastRun { run, user: self.user(run.subject) }).collect()
     }

@@ -1,15 +1,15 @@
-//! The exact search for a completion, which alternates between choosing subjects and ordering
-//! tasks.
+//! The exact search for a *completion*: authorized requests that finish a case and keep its duties.
+//! The search alternates between choosing subjects and ordering tasks.
 //!
 //! The search is lazy constraint generation. It repeats these steps:
 //!
-//! 1. The `wsp` solver *staffs* a set of tasks: it gives each a user, so that the duties hold. If
-//!    the solver fails, there is no completion.
+//! 1. The `wsp` solver *staffs* a set of tasks: it gives each task a *user* (a person, by number),
+//!    so that the duties hold. If the solver fails, there is no completion.
 //! 2. The workflow searches the staffed tasks for a *route*: a sequence of tasks that finishes the
 //!    case. Such a route, with its users, is a completion.
 //! 3. If every route needs an unstaffed task, the workflow returns *cuts*: sets of unstaffed tasks
-//!    such that every route runs a task of each set. From now on the solver must staff a task of
-//!    each cut.
+//!    such that every route runs a task of each set. In later rounds the solver must staff a task
+//!    of each cut.
 //!
 //! Every completion runs a task of every cut, so no completion is lost. The new cuts rule out the
 //! staffing just tried, so the loop ends.
@@ -39,11 +39,12 @@ impl Solution {
     }
 }
 
-/// A run that has already happened.
+/// The record that a subject has already done a task in the case.
 #[derive(Clone, Copy)]
 pub(crate) struct PastRun {
     pub(crate) run: Run,
-    /// The solver's number for the run's subject, or `None` if they are not among its users.
+    /// The solver's number for the run's subject, or `None` if the subject is not one of the
+    /// solver's users.
     pub(crate) user: Option<usize>,
 }
 
@@ -52,8 +53,9 @@ pub(crate) struct PastRun {
 pub(crate) struct Problem<'a> {
     workflow: &'a Workflow,
     node: &'a Node,
-    /// The solver's problem. Its first steps are the workflow's tasks. Each later step stands for a
-    /// person whose past run counts toward a limit.
+    /// The solver's problem. The solver assigns users to *steps*, and the first steps are the
+    /// workflow's tasks. Each later step stands for a person whose past run counts toward an
+    /// at-most limit.
     pub(super) staffing: Staffing,
     /// The tasks that are separated from themselves.
     self_separated: TaskSet,
@@ -145,7 +147,8 @@ impl<'a> Problem<'a> {
                     return Ok(Some(Solution { route, steps }));
                 }
                 Err(caps) => {
-                    // At least one of these tasks must run once more than its cap allows.
+                    // No route keeps within the caps on how often each task runs. So require a step
+                    // for one more run of at least one of these tasks.
                     let one_more = caps
                         .iter()
                         .filter_map(|cap| repeats.step(cap.task, cap.most, &mut staffing));
@@ -157,7 +160,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Returns a route that runs the `owed` tasks and uses only the tasks that `staff` gives a
-    /// user. The route may repeat any task. If there is no such route, returns cuts that have no
+    /// user. The route may repeat any task. If there is no such route, returns cuts that contain no
     /// staffed task.
     fn route(
         &self,
@@ -185,7 +188,8 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// Adds the limit that at most `most` subjects do `tasks`, including those who did so in `past`.
+/// Adds the limit that at most `most` subjects do `tasks`, counting the subjects who have already
+/// done one of them in `past`.
 fn limit(staffing: &mut Staffing, tasks: &TaskSet, most: usize, past: &[PastRun]) {
     let within = past.iter().filter(|past| tasks.contains(past.run.task));
     let members: Vec<&PastRun> = within.unique_by(|past| past.run.subject).collect();

@@ -1,10 +1,10 @@
 //! Compiles a Datalog query against a policy, and evaluates it.
 //!
 //! A [`Query`] is checked and rewritten once, and can then be asked many times, with any parameters
-//! and at any time. It holds a copy of the rules that it needs, restricted to its constants and
-//! parameters (the magic sets rewrite), so that only relevant rows are derived. It holds none of
-//! the policy's rows, so it sees every later change to the facts. A file that only the query uses
-//! is read when the query is created.
+//! and at any time. It holds a copy of the rules that it needs. The magic sets rewrite restricts
+//! those rules to the query's constants and parameters, so that only relevant rows are derived. A
+//! query holds none of the policy's rows, so it sees every later change to the facts. A file that
+//! only the query uses is read when the query is created.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
@@ -65,7 +65,7 @@ fn is_looked_up(rule: &Rule, relation: &str) -> bool {
 }
 
 impl Query {
-    /// Whether the query reads a relation, itself or through a rule.
+    /// Whether the query reads a relation, directly or through a rule.
     #[cfg(feature = "cli")]
     pub(crate) fn reads(&self, relation: &str) -> bool {
         self.inputs.contains(relation)

@@ -1,9 +1,14 @@
-//! Gives the solver one step for each run of a task that is separated from itself.
+//! Handles tasks that are separated from themselves, which means that no subject may do the task
+//! twice.
 //!
-//! Each run of such a task needs a different subject. The number of runs is not known in advance,
-//! so `problem.rs` adds steps as routes need them. The first run takes the task's first step, the
-//! second run its second step, and so on. So "the task may run more than k times" means "step k + 1
-//! is staffed", which the solver can be required to satisfy.
+//! The solver assigns users to *steps*, and a step that has a user is *staffed*. A *route* is a
+//! sequence of tasks that finishes the workflow.
+//!
+//! Each run of a self-separated task needs a different subject, and so gets its own step. The
+//! number of runs is not known in advance, so `problem.rs` adds steps as routes need them. The
+//! first run takes the task's first step, the second run its second step, and so on. So "the task
+//! may run more than k times" means "step k + 1 is staffed", and the solver can take that as a
+//! constraint.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +20,7 @@ use crate::wsp::Staffing;
 
 /// The solver's steps for the tasks that are separated from themselves.
 pub(super) struct RepeatSteps {
-    /// The steps of each such task. The first step has the same number as the task.
+    /// The steps of each self-separated task. The first step has the same number as the task.
     steps: BTreeMap<TaskId, Vec<usize>>,
     /// The tasks whose runs must all be done by one subject. A task that is also separated from
     /// itself can therefore run only once.
@@ -29,8 +34,8 @@ impl RepeatSteps {
     }
 
     /// Returns the step for the next run of `task`, given that the task has run `before` times.
-    /// Adds the step to `staffing` if needed. The first run always has a step. A later run has none
-    /// if the task cannot run that often, or is not separated from itself.
+    /// Adds the step to `staffing` if needed. The first run always has a step. For a later run,
+    /// returns `None` if the task cannot run that often, or is not separated from itself.
     pub(super) fn step(
         &mut self,
         task: TaskId,
@@ -61,8 +66,8 @@ impl RepeatSteps {
         staffing.users.len() > size
     }
 
-    /// Returns how often `staff` lets each of `tasks` run. A task that may run any number of times
-    /// is left out.
+    /// Returns how often each of `tasks` may run, given `staff`, which has the user of each step. A
+    /// task that may run any number of times is left out.
     pub(super) fn caps(&self, tasks: &TaskSet, staff: &[Option<usize>]) -> Vec<RunLimit> {
         let cap = |task: TaskId| match self.steps.get(&task) {
             Some(steps) => {

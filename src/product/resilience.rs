@@ -1,10 +1,11 @@
 //! Decides whether a purpose stays achievable when some subjects are absent.
 //!
-//! Call the subjects of a completion its *team*. To block a completion, a member of its team must
-//! be absent. So the search finds a completion, branches on which member is absent, and repeats. It
-//! uses iterative deepening on the number of absences, so the first blocking set that it finds is a
-//! smallest one. A branch is pruned if it has more disjoint teams than absences left, since one of
-//! those teams must stay whole.
+//! A *completion* is an authorized way to finish a case, and its *team* is the subjects who take
+//! part. A completion is blocked only if a member of its team is absent. So the search finds a
+//! completion, branches on which member is absent, and repeats. The number of absences grows by
+//! iterative deepening, so the first blocking set found is a smallest one. A branch is pruned if
+//! there are more disjoint teams than absences still to choose, since one of those teams must stay
+//! whole.
 
 use serde::Serialize;
 
@@ -35,8 +36,8 @@ pub struct Resilience<'a> {
 
 impl<'a> Snapshot<'a> {
     /// Says whether each purpose stays achievable when up to `absent` subjects are away, whoever
-    /// they are. The order is that of [`Snapshot::check`]. A person who is absent as a subject
-    /// still does the tasks that are reserved for them as an owner.
+    /// they are. The results come in the same order as those of [`Snapshot::check`]. Absence does
+    /// not affect the tasks that are reserved for the owner.
     pub fn resilience(
         self,
         filter: &'a Filter,
@@ -60,7 +61,8 @@ struct AbsenceSearch<'a> {
     problem: Problem<'a>,
     /// The tasks that an absence affects: all but those reserved for the owner.
     tasks: TaskSet,
-    /// The number of subjects. Users with higher numbers are never absent.
+    /// The number of subjects. The solver numbers other people after the subjects, and those people
+    /// are never absent.
     subjects: usize,
 }
 
@@ -153,8 +155,8 @@ impl<'a> AbsenceSearch<'a> {
             )? {
                 return Ok(Some(found));
             }
-            // This subject's absence did not help, so later branches skip the subject, and everyone
-            // who is authorized for exactly the same tasks.
+            // This subject's absence did not help, so later branches skip the subject. They also
+            // skip everyone who is authorized for exactly the same tasks.
             let mut alike = Set::full(self.subjects).minus(away);
             for users in &self.problem.staffing.users {
                 if users.contains(subject) {

@@ -1,5 +1,8 @@
 //! Finds the weak spots of a purpose: tasks that can never run, and subjects who have the
 //! permissions for both sides of a separation of duty.
+//!
+//! A task can run only if it is in some *completion*: a sequence of authorized requests that
+//! finishes a case and keeps its duties.
 
 use serde::Serialize;
 
@@ -21,13 +24,15 @@ use crate::workflow::{State, TaskId, TaskSet};
 pub struct Review<'a> {
     /// The purpose.
     pub purpose: &'a str,
-    /// The tasks that are in no completion for any selected owner; `None` if the budget ran out.
+    /// The tasks that no completed case can include, for any selected owner; `None` if the budget
+    /// ran out.
     pub never_run: Option<Vec<&'a str>>,
     /// The separations of duty for which some subject has the permissions of both sides.
     pub both_sides: Vec<BothSides<'a>>,
 }
 
-/// Subjects whose permissions cover both tasks of a separation, so that only the duty stops them.
+/// Subjects who have the permissions for both tasks of a separation of duty. Only the duty stops
+/// them from doing both.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct BothSides<'a> {
@@ -125,7 +130,7 @@ fn cross_off(outlook: &Outlook, unseen: &mut TaskSet, meter: &mut Meter) -> Resu
     if wanted.is_empty() || problem.solve(&TaskSet::default(), meter)?.is_none() {
         return Ok(());
     }
-    // A completion found for one task crosses off all of its tasks.
+    // A completion that is found for one task shows that every other task in it can run too.
     for task in wanted.iter() {
         if unseen.contains(task)
             && let Some(solution) = problem.solve(&TaskSet::from_iter([task]), meter)?

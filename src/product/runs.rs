@@ -1,4 +1,5 @@
-//! Records who has done which duty task in a case, which is all the history that duties need.
+//! Records who has done which task in a case, which is all the history that duties need. Only *duty
+//! tasks* are recorded: the tasks that appear in some separation, binding or limit.
 //!
 //! A duty compares subjects, and does not care when they acted. So a set of (task, subject) pairs
 //! is enough. The set is kept sorted, so that a long case can use binary search.
@@ -28,7 +29,8 @@ pub(crate) struct Run {
 #[derive(Debug, Default)]
 pub(crate) struct Runs(SmallVec<[Run; 5]>);
 
-/// Every request clones its case, and a derived `Clone` would copy the runs one at a time.
+/// Written by hand for speed. Every request clones its case, and a derived `Clone` would copy the
+/// runs one at a time.
 impl Clone for Runs {
     #[inline]
     fn clone(&self) -> Self {
@@ -56,8 +58,8 @@ impl Runs {
         &self.0[self.0.partition_point(|run| (run.task, run.subject) < (task, subject))..]
     }
 
-    /// Whether the subject has repeated `task`. Only tasks that are separated from themselves
-    /// record repeats.
+    /// Whether the subject has repeated `task`. Repeats are recorded only for tasks that are
+    /// separated from themselves.
     pub(crate) fn repeats(&self, task: TaskId, subject: Name) -> bool {
         let second = self.starting_at(task, subject).get(1);
         second.is_some_and(|run| run.task == task && run.subject == subject)
@@ -107,8 +109,8 @@ impl Runs {
 
     /// Returns a run of one of `tasks` that passes `wanted`.
     ///
-    /// `wanted` may test only whether the run is by `subject`, because a long case is not read in
-    /// full: only the first three runs of each task, and the run by `subject`, are tried.
+    /// `wanted` must depend only on whether the run is by `subject`, because a long case is not
+    /// read in full. Only the first three runs of each task, and the run by `subject`, are tried.
     #[inline]
     fn find(&self, tasks: &TaskSet, subject: Name, wanted: impl Fn(&Run) -> bool) -> Option<&Run> {
         let runs = self.0.as_slice();

@@ -1,4 +1,5 @@
-//! Defines [`Act`], the form in which the judge takes a request or a logged event.
+//! Defines [`Act`]: a request or a logged event, converted to the policy's ids so that it can be
+//! checked for faults.
 
 use crate::base::names::Name;
 use crate::base::request::Named;
@@ -8,7 +9,7 @@ use crate::policy::Policy;
 use crate::workflow::TaskId;
 
 /// A request with its names interned, and with accounts resolved to the people who hold them. Names
-/// that the policy lacks get temporary numbers, counting down from the largest.
+/// that the policy lacks get temporary ids, which count down from `u32::MAX`.
 #[derive(Clone, Copy)]
 pub(crate) struct Act {
     pub(crate) subject: Name,

@@ -1,4 +1,5 @@
-//! Maps a fault to the controls that it breaks, so that a finding or a denial can name them.
+//! Maps a fault to the controls that it breaks, so that an audit's finding or a monitor's denial
+//! can name those controls.
 
 use smallvec::SmallVec;
 
@@ -15,8 +16,9 @@ use crate::workflow::{CaseEnd, TaskId};
 pub(crate) type Broken = SmallVec<[ControlId; 2]>;
 
 impl Judge<'_> {
-    /// Returns the controls that the fault breaks. If no specific control is found, falls back to
-    /// the control for that kind of fault, if any. `case` must be the state just after `act`.
+    /// Returns the controls that the fault breaks. If no specific control is found, returns the
+    /// general control for that kind of fault, if there is one. `case` must be the state just after
+    /// `act`.
     pub(crate) fn broken(
         &mut self,
         fault: Fault,
@@ -81,7 +83,7 @@ impl Judge<'_> {
 }
 
 /// Whether `subject` broke `duty` by doing `task`. Always `false` if `fault` belongs to another
-/// kind of duty. `runs` must include the run of `task` itself.
+/// kind of duty. `runs`, the record of who did what, must already include this run of `task`.
 fn breaks(fault: Fault, duty: &Duty, runs: &Runs, task: TaskId, subject: Name) -> bool {
     let ways = duty.both_orders().into_iter().filter(|(side, _)| side.contains(task));
     let mut partners = ways.flat_map(|(_, other)| other.iter());

@@ -15,7 +15,7 @@ pub(crate) struct Case {
     /// before the case's first task, and if the workflow has no such constraint.
     pub(crate) watch: Option<Box<Watch>>,
     pub(crate) runs: Runs,
-    /// Whether the case has broken a duty. If so, it has no completion.
+    /// Whether the case has broken a duty. If so, the case can never be completed.
     pub(super) has_broken_duty: bool,
 }
 
@@ -32,7 +32,7 @@ impl Case {
         }
     }
 
-    /// Returns the watch, if one of its constraints can no longer be met.
+    /// Returns `watch` if one of the constraints that it tracks can no longer be met.
     #[inline]
     pub(super) fn broken_watch(&self) -> Option<&Watch> {
         self.watch.as_deref().filter(|watch| watch.is_broken())

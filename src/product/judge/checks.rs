@@ -1,14 +1,14 @@
 //! The individual checks on a request. Each check adds its faults to a set, and none changes the
 //! case.
 //!
-//! A new kind of duty needs:
+//! To add a new kind of duty, add each of these:
 //! - a `Relation` for its file in `facts/relation.rs`, whose rows `policy/structure.rs` attaches to
 //!   a `Flow`;
 //! - a `DutyKind` in `policy/flow.rs`, which `policy/duties.rs` builds from a row;
 //! - a method of `Runs`, in `product/runs.rs`, that finds a conflict;
 //! - a [`Fault`], a check in [`Attempt::check_duties`], and its wording in `detail.rs`;
-//! - a constraint in `product/problem.rs` and a test in `Outlook::pick`, or the look-ahead would
-//!   rely on completions that break the duty;
+//! - a constraint in `product/problem.rs` and a test in `Outlook::pick`, so that the look-ahead
+//!   does not plan a way to finish the case that breaks the duty;
 //! - a match arm in `Outlook::can_go_wrong` for the verdict, and its wording in
 //!   `analysis/explain/cause.rs`.
 
@@ -67,7 +67,8 @@ impl Attempt<'_> {
         faults.add_if(Fault::NoConsent, !consented.contains(self.task));
     }
 
-    /// Checks the request against the case's earlier runs. Returns whether it breaks any duty.
+    /// Checks the request against `runs`, the record of who has done what in the case. Returns
+    /// whether the request breaks any duty.
     #[inline]
     pub(super) fn check_duties(&self, runs: &Runs, faults: &mut Faults) -> bool {
         let (flow, subject) = (&*self.purpose.flow, self.act.subject);
@@ -81,8 +82,8 @@ impl Attempt<'_> {
     }
 }
 
-/// Checks that the case, already advanced by the request, has not violated its workflow. Adds
-/// [`Fault::Undecided`] if the budget ran out before the case's state was known.
+/// Checks that the case has not violated its workflow. Call this after the request has advanced the
+/// case. Adds [`Fault::Undecided`] if the budget ran out before the case's state was known.
 #[inline]
 pub(super) fn check_order(case: &Case, faults: &mut Faults) {
     faults.add_if(Fault::Workflow, case.broken_watch().is_some());

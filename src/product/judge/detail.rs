@@ -1,4 +1,7 @@
-//! Describes a fault in words, for the detail of a finding or a denial.
+//! Describes a fault in words, for the detail of an audit's finding or a monitor's denial.
+//!
+//! An *act* is the request or event that has the fault. A *run* is the record that a subject did a
+//! task in the case.
 
 use itertools::Itertools;
 
@@ -72,7 +75,8 @@ impl<'a> Judge<'a> {
         partners.filter_map(against).collect()
     }
 
-    /// Describes each at-most limit that the act exceeded, and who had already filled it.
+    /// Describes each at-most limit that the act exceeded, and names the people who already count
+    /// toward that limit.
     fn full_groups(
         &self,
         flow: &Flow,
@@ -203,9 +207,11 @@ impl<'a> Judge<'a> {
         listing(lacking.iter().map(|slot| self.policy.text(demands.objects[slot])), LISTED)
     }
 
-    /// Describes a cut in which no task can run, so that the case cannot finish. Returns `None` if
-    /// the budget runs out or there is no such cut, as when the dead end comes from duties between
-    /// future tasks.
+    /// Explains why the case cannot finish, by finding a *cut* in which no task can run. A cut is a
+    /// set of tasks such that every way to finish runs at least one of them.
+    ///
+    /// Returns `None` if the budget runs out or there is no such cut. For example, there is none if
+    /// the dead end comes from duties between future tasks.
     fn why_dead_end(&mut self, outlook: &Outlook, case: &Case, act: &Act) -> Option<String> {
         let (purpose, flow) = (outlook.purpose, &*outlook.purpose.flow);
         let node = flow.workflow.node(case.state.as_ref()?);

@@ -1,8 +1,10 @@
 //! Finds the faults of a request, and advances its case.
 //!
 //! [`Judge::advance`] runs the checks of `checks.rs` in turn. If they all pass, it can also look
-//! ahead for a completion. A request with faults still advances its case, because an event in a log
-//! has already happened. A caller that can refuse the request passes a copy of the case.
+//! ahead for a *completion*: further authorized requests that finish the case and keep its duties.
+//! A request with faults still advances its case, because an event in a log has already happened. A
+//! caller that may refuse the request therefore passes a copy of the case. An *act* is a request or
+//! an event, with its names interned.
 
 use foldhash::HashMap;
 
@@ -20,7 +22,8 @@ use crate::policy::{Policy, Purpose};
 use crate::product::{Outlook, Run};
 use crate::workflow::{CaseEnd, LetterId, NodeId, State, TaskId, TaskSet, Value, Watch};
 
-/// The most acts to prefetch at once. Many more would evict the first from the CPU cache.
+/// The most acts to prefetch at once. With many more, the data for the first acts would be evicted
+/// from the CPU cache before it is used.
 const PREFETCHED: usize = 1024;
 
 /// How far to judge a request.
@@ -35,11 +38,11 @@ pub(crate) enum Depth {
 /// The result of judging one request.
 pub(crate) struct Judged {
     pub(crate) faults: Faults,
-    /// The request's task, and the workflow's state before the request, if known. `None` if the
-    /// request did not advance the case.
+    /// The request's task, and the workflow's state before the request. The state is `None` if it
+    /// was unknown. The whole field is `None` if the request did not advance the case.
     pub(crate) step: Option<(TaskId, Option<State>)>,
-    /// The letter that the workflow's automaton read. `None` if the request did not advance the
-    /// case.
+    /// The letter that the workflow's automaton read: the task, with the outcome of each condition
+    /// on it. `None` if the request did not advance the case.
     pub(crate) letter: Option<LetterId>,
 }
 
@@ -63,7 +66,8 @@ pub(crate) struct Judge<'a> {
     pub(crate) positions: Option<&'a Positions>,
     last_consents: LastConsents,
     /// A cache for describing dead ends. The key is a purpose, a state, and the tasks that can
-    /// still run. The value is a cut with none of those tasks, if one was found.
+    /// still run. The value, if one was found, is a *cut*: a set of tasks of which one must run for
+    /// the case to finish. None of the cut's tasks can still run.
     pub(super) blocking_cuts: HashMap<(Name, NodeId, TaskSet), Option<TaskSet>>,
 }
 
@@ -124,13 +128,13 @@ impl<'a> Judge<'a> {
         prefetch(&self.policy.guards, batch);
     }
 
-    /// Judges the leading faultless acts of a new case with a single look-ahead. Returns the case
-    /// after those acts, and the number of acts judged. That number is 0 if the shortcut does not
-    /// apply. Returns `None` if `acts` is empty.
+    /// Judges a new case's acts up to its first fault, with one look-ahead for all of them. Returns
+    /// the case after those faultless acts, and how many they are. The count is 0 if this shortcut
+    /// does not apply. Returns `None` if `acts` is empty.
     ///
     /// Suppose that the facts stay the same, and the case has a completion after the last faultless
-    /// act. Then it has one after each earlier act too: do the remaining faultless acts, and then
-    /// that completion. So only the last act needs a look-ahead.
+    /// act. Then the case has a completion after each earlier act too: the remaining faultless
+    /// acts, followed by that completion. So only the last act needs a look-ahead.
     pub(crate) fn skip_faultless_prefix(&mut self, acts: &[Act]) -> Option<(Case, usize)> {
         let first = acts.first()?;
         if self.facts_are_steady(first, acts) {
@@ -262,7 +266,8 @@ impl<'a> Judge<'a> {
         self.look_ahead(purpose, case, time)
     }
 
-    /// Whether the case has missed a deadline by `time`, though no later event has shown that yet.
+    /// Whether one of the case's deadlines has passed by `time`, even though the case has no event
+    /// after that deadline yet.
     pub(crate) fn is_overdue(&self, case: &Case, time: Time) -> bool {
         let watched = case.watch.as_ref().zip(self.policy.purpose(case.purpose));
         watched.is_some_and(|(watch, it)| watch.is_overdue(&it.flow.workflow.watched, time))
