@@ -10,7 +10,7 @@ pub(crate) struct Allowed(Vec<Allowance>);
 #[derive(Clone, Debug)]
 struct Allowance {
     code: Code,
-    /// One file, or one line of a file. `None` is everywhere.
+    /// Where the warning is allowed: one file, or one line of a file. `None` means everywhere.
     scope: Option<Place>,
 }
 

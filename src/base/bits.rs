@@ -1,4 +1,4 @@
-//! Typed ids, and sets of them as bits.
+//! Defines typed ids, and bit sets of ids.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -48,7 +48,7 @@ pub(crate) fn ids<I: Id>(count: usize) -> impl DoubleEndedIterator<Item = I> + C
     (0..count).map(I::new)
 }
 
-/// The positions of the one bits of a word, lowest first.
+/// Lists the positions of the set bits in a word, lowest first.
 #[inline]
 pub(crate) fn word_ones(mut word: u64) -> impl Iterator<Item = usize> + Clone {
     std::iter::from_fn(move || {
@@ -58,7 +58,7 @@ pub(crate) fn word_ones(mut word: u64) -> impl Iterator<Item = usize> + Clone {
     })
 }
 
-/// The positions of the one bits of a row of words, lowest first.
+/// Lists the positions of the set bits in a slice of words, lowest first.
 #[inline]
 pub(crate) fn ones(words: &[u64]) -> impl Iterator<Item = usize> + Clone {
     let (mut index, mut word) = (0, words.first().copied().unwrap_or(0));

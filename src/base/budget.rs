@@ -1,4 +1,5 @@
-//! What a search may spend before its answer is "undecided".
+//! Limits the time and threads that a search may use. A search that runs out of time gives the
+//! answer "undecided".
 
 use std::fmt::Debug;
 use std::sync::Arc;
@@ -19,8 +20,9 @@ const NODES_PER_TURN: u64 = 64;
 
 /// The time and threads that each search may use.
 ///
-/// One search answers one question: a request, a purpose and owner, or a WSP instance.
-/// Building a policy has one budget too, for its rules and all its workflows together.
+/// One search answers one question: it decides a request, checks a purpose for an owner, or solves
+/// a workflow satisfiability (WSP) instance. Building a policy also gets one budget, which its
+/// rules and all its workflows share.
 ///
 /// ```
 /// # use std::time::Duration;
@@ -105,8 +107,8 @@ impl Budget {
         self.stop.is_some_and(|stop| stop.load(Ordering::Relaxed))
     }
 
-    /// Runs heavy work in its own thread pool, which leaves half of the cores for decisions. If no
-    /// pool can be started, the work runs on this thread.
+    /// Runs heavy work in its own thread pool, which is small enough to leave half of the cores
+    /// free for deciding requests. If no pool can be started, the work runs on this thread.
     pub(crate) fn in_background<T: Send>(self, mut work: impl FnMut() -> T + Send) -> T {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = self.start().threads().min(cores.div_ceil(2));
@@ -142,8 +144,8 @@ impl From<Undecided> for Error {
     }
 }
 
-/// The budget for building one policy. `spend` does not read the clock until some work has been
-/// done, so a small workflow compiles under any budget.
+/// Tracks the budget for building one policy. `spend` does not read the clock until some work has
+/// been done, so a small workflow compiles under any budget.
 pub(crate) struct Deadline {
     budget: Budget,
     started: Instant,
@@ -151,7 +153,8 @@ pub(crate) struct Deadline {
 }
 
 impl Deadline {
-    /// The steps of work between two readings of the clock. They take a few milliseconds in all.
+    /// The number of steps of work between two readings of the clock. This many steps take a few
+    /// milliseconds.
     const STRIDE: usize = 1 << 17;
 
     pub(crate) fn new(budget: Budget) -> Self {
@@ -189,8 +192,8 @@ impl Undecided {
     }
 }
 
-/// A second search for the same answer, as in a portfolio solver. It takes turns with the metered
-/// search, on the same thread.
+/// A second search for the same answer, as in a portfolio solver. It takes turns with the *metered*
+/// search, which is the search that ticks the [`Meter`]. Both run on the same thread.
 pub(crate) trait Rival: Debug + Send + Sync {
     /// Runs for a time in proportion to the `nodes` that the metered search has just spent. An
     /// error stops the metered search.
@@ -198,13 +201,14 @@ pub(crate) trait Rival: Debug + Send + Sync {
 }
 
 /// Tracks how much of a budget a search has spent. The clock starts at the first search node, so an
-/// answer that needs no search never reads it.
+/// answer that needs no search never reads the clock.
 #[derive(Clone, Debug)]
 pub(crate) struct Meter {
     budget: Budget,
     started: Option<Instant>,
     pub(crate) nodes: u64,
-    /// The node count at which the rival gets its turn or, if there is no rival, the search stops.
+    /// The node count at which the rival gets its next turn. If there is no rival, the search stops
+    /// at this count.
     pause: Option<u64>,
     rival: Option<Arc<dyn Rival>>,
     long_search: Option<Arc<throttle::LongSearch>>,
@@ -241,8 +245,9 @@ impl Meter {
         Ok(())
     }
 
-    /// Sleeps, to leave the cores to other searches. The first call only registers the search as
-    /// long: a quick search may have been slow just because it was preempted.
+    /// Sleeps, to leave the cores to other searches. The first call does not sleep, and only
+    /// registers the search as long. A quick search may look slow just because its thread was
+    /// preempted.
     fn give_way(&mut self, elapsed: Duration) {
         let worked = elapsed - self.next_sleep + throttle::SLICE;
         match &self.long_search {
@@ -277,7 +282,8 @@ impl Meter {
         result
     }
 
-    /// Whether this is inside [`Self::within`] or [`Self::against`], which do not nest.
+    /// Whether the search is running inside [`Self::within`] or [`Self::against`]. Calls to those
+    /// two methods must not be nested.
     pub(crate) fn is_supervised(&self) -> bool {
         self.pause.is_some()
     }
@@ -295,7 +301,8 @@ impl Meter {
         self.budget.threads.unwrap_or_else(rayon::current_num_threads)
     }
 
-    /// A meter with the same deadline and no nodes yet, for one thread of a parallel search.
+    /// Returns a meter for one thread of a parallel search. It has the same deadline, and a node
+    /// count of zero.
     pub(crate) fn worker(&self) -> Self {
         let rival = self.rival.clone();
         let pause = rival.is_some().then_some(NODES_PER_TURN);
@@ -308,7 +315,8 @@ impl Meter {
         result
     }
 
-    /// Runs `work` on this thread, and on as many more as the budget allows and can be started.
+    /// Runs `work` once on each thread that the budget allows, including this thread. If the other
+    /// threads cannot be started, only this thread runs it.
     pub(crate) fn on_each_thread<T: Send>(&self, work: impl Fn() -> T + Sync) -> Vec<T> {
         let (others, own) = beside(self.threads() - 1, || rayon::broadcast(|_| work()), &work);
         others.into_iter().flatten().chain([own]).collect()
@@ -319,9 +327,9 @@ impl Meter {
 /// the pool cannot be started. If `there` panics, this thread panics too, so that lost work is
 /// never mistaken for finished work.
 ///
-/// A rayon thread that waits for a pool runs other queued work meanwhile. If it holds a case's lock
-/// and that work needs the same lock, it deadlocks. So a plain thread waits for the pool, and the
-/// caller joins the plain thread.
+/// A rayon thread that waits for a pool runs other queued work meanwhile. If the thread holds a
+/// case's lock and the queued work needs the same lock, the thread deadlocks. So a separate `std`
+/// thread waits for the pool, and the caller joins that thread.
 fn beside<A: Send, B>(
     threads: usize,
     there: impl FnOnce() -> A + Send,

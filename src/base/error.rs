@@ -23,8 +23,8 @@ pub enum ErrorKind {
     Io,
     /// A search ran out of its [`Budget`](crate::Budget).
     Undecided,
-    /// A change that was made while a monitor ran no longer fits the policy. Dropping that change
-    /// could grant more requests.
+    /// A change was made while a monitor was running, and it can no longer be applied to the
+    /// policy. Dropping the change could cause more requests to be granted.
     Unfit,
 }
 
@@ -34,11 +34,11 @@ pub enum ErrorKind {
 pub struct Place {
     /// The file, as it was named when it was opened.
     pub file: String,
-    /// The line, the first being 1.
+    /// The line number, counting from 1.
     pub line: Option<u32>,
-    /// The character within the line, the first being 1.
+    /// The character's position within the line, counting from 1.
     pub column: Option<u32>,
-    /// The text of the line, where there is a column to point at.
+    /// The text of the line. It is present if there is a column to point at.
     #[serde(skip)]
     pub text: Option<String>,
 }
@@ -48,7 +48,7 @@ impl Place {
         Self { file: file.to_owned(), ..Self::default() }
     }
 
-    /// Line 0 stands for a fact that was given in memory.
+    /// Returns the place of a line. Line 0 means no line, as for a fact that was given in memory.
     pub(crate) fn line(file: &str, line: u32) -> Self {
         Self { line: (line > 0).then_some(line), ..Self::file(file) }
     }
@@ -77,7 +77,7 @@ impl fmt::Display for Place {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[non_exhaustive]
 pub struct Diagnostic {
-    /// Where the problem is, if it has one place.
+    /// Where the problem is, if it can be traced to a single place.
     pub place: Option<Place>,
     /// What is wrong.
     pub message: String,
@@ -94,7 +94,8 @@ pub struct Diagnostic {
     pub code: Option<&'static str>,
 }
 
-/// An option, and a value for it. A front end shows it in its own terms, such as a flag.
+/// An option, and a value for it. Each front end shows the setting in its own syntax, such as a
+/// command-line flag.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Setting {
@@ -110,7 +111,7 @@ impl Diagnostic {
         Self { place: Some(place), ..Self::unplaced(code, message) }
     }
 
-    /// A warning that has no one place.
+    /// A warning that is not about any single place.
     pub(crate) fn unplaced(code: Code, message: impl Into<String>) -> Self {
         Self { code: Some(code.as_str()), ..Self::of_error(message.into()) }
     }
@@ -173,13 +174,13 @@ impl Error {
         Self { kind, diagnostic: Box::new(Diagnostic::of_error(message.into())) }
     }
 
-    /// The same message as a warning, for a failure that stops nothing.
+    /// Turns the error into a warning, for a failure that the program can continue after.
     #[cfg(feature = "cli")]
     pub(crate) fn to_warning(&self, code: Code) -> Diagnostic {
         Diagnostic { code: Some(code.as_str()), ..self.diagnostic().clone() }
     }
 
-    /// Adds to the diagnostic.
+    /// Changes the error's diagnostic with `add`, for example to attach a setting.
     pub(crate) fn with(self, add: impl FnOnce(Diagnostic) -> Diagnostic) -> Self {
         Self { kind: self.kind, diagnostic: Box::new(add(*self.diagnostic)) }
     }
@@ -252,7 +253,8 @@ pub(crate) fn did_you_mean<'a>(
     known: impl IntoIterator<Item = &'a str>,
 ) -> Option<String> {
     let close = known.into_iter().filter(|k| k.len().abs_diff(name.len()) <= 4);
-    // Allow fewer edits than the name's length, or any one-letter name would match any other.
+    // Allow fewer edits than the name's length. Otherwise any one-letter name would match any
+    // other.
     let most = (1 + name.len() / 5).min(name.len().saturating_sub(1));
     let near = nearest(name, close).filter(|near| distance(name, near) <= most)?;
     Some(format!("did you mean `{near}`?"))
@@ -268,7 +270,7 @@ pub(crate) fn listing(items: impl IntoIterator<Item = impl fmt::Display>, most: 
     }
 }
 
-/// `1 row`, `2 rows`.
+/// Formats a count with its noun, as in `1 row` or `2 rows`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

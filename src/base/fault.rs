@@ -1,4 +1,5 @@
-//! What can be wrong with a request, and how a case stands after one.
+//! Defines [`Fault`], which says what is wrong with a request, and [`Verdict`], which gives the
+//! status of a case after a request.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -45,14 +46,15 @@ pub enum Fault {
     Rule,
     /// The request's case was closed, and the monitor refuses closed cases.
     CaseClosed,
-    /// The request would open a case, and the limit on open cases is reached.
+    /// The request would open a case, and the limit on open cases has been reached.
     TooManyCases,
     /// The request cannot be judged as it stands: a value is missing, misnamed or of the wrong type.
     BadRequest,
 }
 
-/// Each fault's name and meaning, in the order in which faults are checked. The enum's order
-/// differs: a new variant must go last there, because callers cast faults to numbers.
+/// Each fault's name and meaning, in the order in which faults are checked. The enum has a
+/// different order, because callers cast faults to numbers, and so a new variant must go at the end
+/// of the enum.
 const FAULTS: [(Fault, &str, &str); 19] = [
     (Fault::PurposeChanged, "purpose-changed", "not the purpose that the case began with"),
     (Fault::UnknownPurpose, "unknown-purpose", "a purpose that the policy does not have"),
@@ -104,7 +106,7 @@ impl Fault {
     }
 
     /// The faults that an audit can report. This leaves out `CaseClosed` and `TooManyCases`, which
-    /// are a monitor's own refusals.
+    /// only a monitor reports.
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         FAULTS.iter().map(|entry| entry.0).filter(|&fault| fault < Self::CaseClosed)
     }
@@ -161,11 +163,11 @@ impl Faults {
     }
 }
 
-/// How a case stands.
+/// The status of a case after a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
-    /// The request is denied, or the case has no completion.
+    /// The request is denied, or the case can no longer be completed.
     False,
     /// The case is unfinished, and can still be completed.
     TempFalse,

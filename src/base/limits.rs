@@ -1,6 +1,7 @@
 //! Bounds on input, all well above real use. `docs/limits.md` lists them for users.
 
-/// Bytes in one CSV record, line of requests or XML tag, and so in one field.
+/// Bytes in one CSV record, one line of requests or one XML tag. This also limits the size of one
+/// field.
 pub(crate) const RECORD_BYTES: usize = 1 << 20;
 /// Bytes in one workflow or rules file.
 pub(crate) const DOCUMENT_BYTES: u64 = 32 << 20;
@@ -15,10 +16,11 @@ pub(crate) const COMPRESSION_RATIO: u64 = 500;
 /// Bytes in a workbook or a Parquet file, and in a workbook's parts once unpacked.
 #[cfg(any(feature = "archives", feature = "excel", feature = "parquet"))]
 pub(crate) const BINARY_BYTES: u64 = 4 << 30;
-/// Bytes that any workbook or Parquet file may be decoded into.
+/// Bytes that a workbook or Parquet file may be decoded into, however small the file is.
 #[cfg(any(feature = "excel", feature = "parquet"))]
 pub(crate) const DECODED_BYTES: u64 = 256 << 20;
-/// The ratio by which such a file may grow when it is decoded, past [`DECODED_BYTES`].
+/// The ratio by which a workbook or Parquet file may grow when it is decoded, once its output is
+/// past [`DECODED_BYTES`].
 #[cfg(any(feature = "excel", feature = "parquet"))]
 pub(crate) const DECODED_RATIO: u64 = 256;
 /// Levels in the schema of a Parquet file.
@@ -27,7 +29,8 @@ pub(crate) const SCHEMA_NESTING: usize = 100;
 /// Sheets in one workbook.
 #[cfg(feature = "excel")]
 pub(crate) const SHEETS: usize = 10_000;
-/// Lines in one file, and names in one policy or log: ids are 32 bits wide.
+/// Lines in one file, and names in one policy or log. The limit exists because ids are 32 bits
+/// wide.
 pub(crate) const ROWS: usize = 1 << 30;
 /// Different keys in the events of an XES or JSON Lines file.
 pub(crate) const COLUMNS: usize = 10_000;
@@ -40,7 +43,7 @@ pub(crate) const PATTERN_ROWS: usize = 50_000_000;
 pub(crate) const NESTING: usize = 500;
 /// Operators and tasks in one line of a formula.
 pub(crate) const FORMULA_SIZE: usize = 100_000;
-/// States in the automaton of one conjunct.
+/// States in the automaton of one conjunct. A formula `A & B` has the conjuncts `A` and `B`.
 pub(crate) const AUTOMATON_STATES: usize = 50_000;
 /// Steps spent on building the automaton of one conjunct.
 pub(crate) const AUTOMATON_WORK: usize = 30_000_000;
@@ -63,16 +66,17 @@ pub(crate) const MARKINGS: usize = 500_000;
 /// Moves (transitions) in the Petri net of one diagram.
 pub(crate) const MOVES: usize = 30_000;
 
-/// Duty tasks in a workflow whose plans are listed or counted.
+/// Tasks that appear in a workflow's duties, when its plans are listed or counted.
 pub(crate) const PLAN_TASKS: usize = 500;
 /// Steps in a WSP instance.
 pub(crate) const STEPS: usize = 10_000;
 /// Steps times users in a WSP instance.
 pub(crate) const STEP_USER_PAIRS: usize = 1 << 31;
 
-/// Columns of a user's relation.
+/// Columns of a user-defined relation.
 pub(crate) const ARITY: usize = 16;
-/// Rules that one rule is split into, when its alternatives `( a ; b )` read dated rows.
+/// Rules that one rule is split into, when its alternatives `( a ; b )` read rows that have
+/// validity periods.
 pub(crate) const DATED_ALTERNATIVES: usize = 1024;
 /// Conditions in one rule or query.
 pub(crate) const RULE_BODY: usize = 64;
@@ -80,6 +84,6 @@ pub(crate) const RULE_BODY: usize = 64;
 pub(crate) const RULE_OPERATIONS: usize = 128;
 /// Levels of brackets and braces in one rule or query.
 pub(crate) const RULE_NESTING: usize = 16;
-/// Bytes in one derived relation or answer. A row counts as 8 bytes with up to two columns, 16 with
-/// up to four, and otherwise 64.
+/// Bytes in one derived relation or answer. A row counts as 8 bytes if it has up to two columns, 16
+/// bytes if it has up to four, and otherwise 64 bytes.
 pub(crate) const DERIVED_BYTES: usize = 1 << 30;

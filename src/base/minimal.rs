@@ -1,4 +1,5 @@
-//! Finds a minimal subset with some property, by deletion, as for an unsatisfiable core.
+//! Finds a minimal subset with some property, by deleting items for as long as the property holds.
+//! This is the usual way to shrink an unsatisfiable core.
 
 /// Returns a subset of `items` that satisfies `enough`, and from which no item can be removed.
 ///
@@ -8,8 +9,8 @@ pub(crate) fn minimal<T: Copy, E>(
     mut items: Vec<T>,
     mut enough: impl FnMut(&[T]) -> Result<bool, E>,
 ) -> Result<Vec<T>, E> {
-    // Usually few of the items are needed, so the run of items to drop doubles after each success.
-    // Every item before `at` is known to be needed.
+    // Usually few of the items are needed, so try to drop `run` items at once, and double `run`
+    // after each success. Every item before `at` is known to be needed.
     let mut at = 0;
     let mut run = 1;
     while at < items.len() {
@@ -19,7 +20,7 @@ pub(crate) fn minimal<T: Copy, E>(
             items = without;
             run *= 2;
         } else if run > 1 {
-            // A needed item is near, so shrink the run faster than it grew.
+            // One of these items is needed, so shrink `run` faster than it grew.
             run = run.div_ceil(4);
         } else {
             at += 1;

@@ -14,7 +14,7 @@ id! {
 impl Name {
     /// The empty name.
     pub(crate) const BLANK: Self = Self(0);
-    /// `*`. In place of an owner, it means every owner.
+    /// `*`. As an owner, it means every owner.
     pub(crate) const STAR: Self = Self(1);
     /// Stands for any name that the table lacks. Use it when such names need not be told apart.
     pub(crate) const STRANGER: Self = Self::stranger(0);
@@ -32,8 +32,8 @@ impl Name {
     }
 }
 
-/// The first and last bytes of a name. For a name of up to 16 bytes that is all of it, so most
-/// look-ups never read the table's text.
+/// The first and last bytes of a name. These bytes are the whole of any name of up to 16 bytes, so
+/// most look-ups never read the table's text.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Ends {
     head: u64,
@@ -72,9 +72,9 @@ const VACANT: Slot = Slot { ends: Ends::EMPTY, len: u32::MAX, name: Name::BLANK 
 
 /// A table of names.
 ///
-/// Reading a large log is bound by cache misses in this table. So the table uses open addressing
-/// with linear probing, which usually costs one miss per look-up, and [`Names::warm`] prefetches
-/// many slots at once.
+/// Cache misses in this table limit how fast a large log can be read. So the table uses open
+/// addressing with linear probing, which usually costs one miss per look-up, and [`Names::warm`]
+/// prefetches many slots at once.
 #[derive(Clone)]
 pub(crate) struct Names {
     text: String,
@@ -112,8 +112,8 @@ impl Names {
         } else {
             self.hasher.hash_one(text())
         };
-        // Linear probing needs the low bits better mixed than a fast hash leaves them. The factor
-        // is 2^64 over the golden ratio, as in Fibonacci hashing.
+        // A fast hash does not mix its low bits well enough for linear probing, so mix them again.
+        // The factor is 2^64 divided by the golden ratio, as in Fibonacci hashing.
         (hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize & (self.slots.len() - 1)
     }
 
@@ -140,7 +140,7 @@ impl Names {
         }
     }
 
-    /// Prefetches the slots that looking up these names will read, for the first [`WARMED`] names.
+    /// Prefetches the hash slots of the first [`WARMED`] of these names into the CPU cache.
     #[inline]
     pub(crate) fn warm<'t>(&self, texts: impl Iterator<Item = &'t str>) {
         let mut homes = [0; WARMED];
@@ -249,7 +249,7 @@ impl std::ops::Index<Name> for Names {
     }
 }
 
-/// [`str::trim`], quicker where there is nothing to trim.
+/// Does the same as [`str::trim`], but is quicker when there is nothing to trim.
 #[inline(always)]
 pub(crate) fn trim(text: &str) -> &str {
     match text.as_bytes() {

@@ -39,7 +39,8 @@ impl Number {
         Self::from_parts(text.starts_with('-'), whole, fraction, exponent)
     }
 
-    /// Builds `whole.fraction × 10^exponent` from two runs of digits, unless both runs are empty.
+    /// Builds `whole.fraction × 10^exponent` from two strings of digits. Returns `None` if both are
+    /// empty.
     fn from_parts(is_negative: bool, whole: &str, fraction: &str, exponent: i32) -> Option<Self> {
         if whole.is_empty() && fraction.is_empty() {
             return None;
@@ -115,9 +116,9 @@ impl PartialOrd for Number {
 
 /// Rewrites a number from an export in its shortest plain form: `1.234,50-` becomes `-1234.5`.
 ///
-/// Beyond what [`Number::parse`] accepts, the text may have grouped digits, and a trailing minus or
-/// brackets as its sign. Returns `None` if the text is not a number with this decimal mark, or if
-/// its exponent is outside [`CELL_EXPONENTS`].
+/// This accepts more than [`Number::parse`] does. The digits may be grouped, and a negative number
+/// may be written as `5-` or `(5)`. Returns `None` if the text is not a number with this decimal
+/// mark, or if its exponent is outside [`CELL_EXPONENTS`].
 pub(crate) fn shortest_form(text: &str, decimal_mark: char) -> Option<String> {
     let in_brackets = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
     let negative = text.strip_prefix(['-', '−']).or(text.strip_suffix('-')).or(in_brackets);
@@ -131,8 +132,8 @@ pub(crate) fn shortest_form(text: &str, decimal_mark: char) -> Option<String> {
     Some(Number::from_parts(negative.is_some(), &whole, fraction, exponent)?.to_plain())
 }
 
-/// A fast path for [`shortest_form`], for a number like `0120.50` whose shortest form is a part of
-/// its own text. Returns `None` for any other text.
+/// A fast path for [`shortest_form`]. It handles a number whose shortest form is a substring of its
+/// text, as `120.5` is of `0120.50`. Returns `None` for any other text.
 #[inline]
 pub(crate) fn shortest_slice(text: &str, decimal_mark: char) -> Option<&str> {
     let (whole, rest) = split_digits(text);
@@ -186,7 +187,7 @@ mod tests {
     use super::{Number, shortest_form, shortest_slice};
     use crate::base::seeds::seeds;
 
-    /// `reference` turns a number into an integer, by multiplying it by ten to this power.
+    /// `reference` turns a number into an integer, by multiplying the number by `10^SCALE`.
     const SCALE: i32 = 100;
 
     fn reference(text: &str) -> BigInt {

@@ -14,7 +14,7 @@ pub(crate) struct Positions {
 }
 
 impl Positions {
-    /// One file, whose positions are its line numbers.
+    /// Creates a list of one file, so that each position equals its line number.
     pub(crate) fn single(file: &str, lines: u32) -> Self {
         Self { files: vec![(0, file.to_owned())], end: lines }
     }

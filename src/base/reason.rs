@@ -1,4 +1,4 @@
-//! One line of an explanation, and the lines that support it.
+//! Defines [`Reason`], the tree of statements that explains an answer.
 
 use std::fmt;
 
@@ -6,7 +6,8 @@ use serde::Serialize;
 
 use super::error::Place;
 
-/// A statement, where it comes from, and what it rests on. It displays as an indented tree.
+/// A statement, with its source and the statements that support it. A reason displays as an
+/// indented tree.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Reason {
@@ -34,7 +35,8 @@ impl Reason {
         self
     }
 
-    /// This reason and all that support it, depth first, each with its depth.
+    /// Lists this reason and every reason below it, depth first. Each comes with its depth in the
+    /// tree.
     pub fn walk(&self) -> impl Iterator<Item = (usize, &Self)> {
         let mut stack = vec![(0, self)];
         std::iter::from_fn(move || {

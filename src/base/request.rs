@@ -1,4 +1,4 @@
-//! A request: the unit that the monitor decides and that a log records.
+//! Defines [`Request`], which a monitor grants or denies, and checks the names in a request.
 
 use std::collections::BTreeMap;
 
@@ -67,10 +67,11 @@ pub(crate) fn as_texts<'de, D: Deserializer<'de>>(
     Ok(texts)
 }
 
-/// Whether the attribute key `given` is probably a mistake for `wanted`. It may differ in letter
-/// case or have spaces around it. It may also be `wanted[]`, which is how a list arrives.
+/// Whether the attribute key `given` is probably a mistake for `wanted`. Such a key differs in
+/// letter case, has spaces around it, or is `wanted[]`. The suffix `[]` marks an attribute that was
+/// sent as a list.
 ///
-/// `wanted` and `case:wanted` are both accepted, so neither is a near miss.
+/// The keys `wanted` and `case:wanted` are both correct, so this returns `false` for them.
 pub(crate) fn is_near_miss(given: &str, wanted: &str) -> bool {
     if given == wanted || given.strip_prefix("case:") == Some(wanted) {
         return false;
@@ -101,8 +102,8 @@ impl Request {
     /// request as it did the first time, and counts the request once. A different request with the
     /// same key is an error, even in another case.
     ///
-    /// An error or an undecided answer is not kept, so the request may be tried again. A denial in
-    /// a case that is not open may be forgotten: see
+    /// The monitor does not remember an error or an undecided answer, so the request may be tried
+    /// again. A denial in a case that is not open may be forgotten: see
     /// [`Monitor::max_open_cases`](crate::Monitor::max_open_cases).
     #[must_use]
     pub fn with_key(self, key: &str) -> Self {
@@ -131,8 +132,8 @@ impl Request {
     }
 }
 
-/// The names in a request, other than its case. `N` is a text, or an interned name of a log or a
-/// policy.
+/// The names in a request, other than its case. `N` is either a string, or a name that is interned
+/// in a log or a policy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Named<N> {
     pub(crate) subject: N,

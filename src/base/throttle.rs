@@ -20,7 +20,7 @@ static HALF_THE_CORES: LazyLock<u32> = LazyLock::new(|| {
     std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2) as u32)
 });
 
-/// Registers a search as long, until this is dropped.
+/// A guard that counts one search as long, until the guard is dropped.
 #[derive(Debug)]
 pub(crate) struct LongSearch(());
 
@@ -31,7 +31,7 @@ impl LongSearch {
     }
 
     /// Sleeps in proportion to the time `worked`, but no longer than the time that is `left`. Does
-    /// not sleep while the long searches fit on half the cores.
+    /// not sleep unless the number of long searches is more than half the number of cores.
     pub(crate) fn sleep(&self, worked: Duration, left: Duration) {
         std::thread::sleep(
             sleep_after(worked, LONG_SEARCHES.load(Ordering::Relaxed), *HALF_THE_CORES).min(left),

@@ -26,8 +26,8 @@ const EPOCH: DateTime = civil::date(1970, 1, 1).at(0, 0, 0, 0);
 pub struct Time(pub(crate) i64);
 
 impl Time {
-    /// `MIN` is before every real time and `MAX` is after, so they mark a period with no start or
-    /// no end. `FIRST` and `LAST` are the earliest and latest real times.
+    /// `MIN` is before every real time and `MAX` is after every real time, so they mark a period
+    /// with no start or no end. `FIRST` and `LAST` are the earliest and latest real times.
     pub(crate) const MIN: Self = Self(i64::MIN);
     pub(crate) const MAX: Self = Self(i64::MAX);
     pub(crate) const FIRST: Self = Self(-62_167_219_200_000_000);
@@ -38,7 +38,8 @@ impl Time {
         SystemTime::now().into()
     }
 
-    /// The time this many microseconds after the start of 1970 in UTC, or the nearest in range.
+    /// Returns the time that is `micros` microseconds after the start of 1970 in UTC. A time
+    /// outside the years 0 to 9999 is clamped to that range.
     pub fn from_unix_micros(micros: i64) -> Self {
         Self(micros).clamp(Self::FIRST, Self::LAST)
     }
@@ -66,7 +67,8 @@ impl Time {
         Self(self.0 + i64::from(offset.seconds()) * 1_000_000).date()
     }
 
-    /// The same instant for jiff, whose range ends a day earlier.
+    /// Converts the time to a jiff timestamp. jiff's range ends about a day before ours, so a later
+    /// time is clamped.
     pub(crate) fn timestamp(self) -> jiff::Timestamp {
         jiff::Timestamp::from_microsecond(self.0).unwrap_or(jiff::Timestamp::MAX)
     }
@@ -178,8 +180,9 @@ impl Period {
         Self { from: self.from.max(other.from), until: self.until.min(other.until) }
     }
 
-    /// Returns whichever stretch contains `time`: the time before this period, the period itself,
-    /// or the time after it.
+    /// Returns the longest period around `time` in which [`Period::contains`] gives the same
+    /// answer. That is all the time before this period, this period itself, or all the time after
+    /// it.
     #[inline]
     pub(crate) fn steady(self, time: Time) -> Self {
         if time < self.from {

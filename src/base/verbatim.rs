@@ -9,12 +9,12 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
-/// The struct name by which `RawValue` asks `serde_json` for source text. The answer is a map from
-/// this name to the text. Other deserializers ignore the name.
+/// The special struct name that `RawValue` uses to ask `serde_json` for source text. `serde_json`
+/// replies with a map from this name to the text. Other deserializers ignore the name.
 const RAW_VALUE: &str = "$serde_json::private::RawValue";
 
-/// A JSON value, except that a number becomes a string of its source text, if the deserializer can
-/// give that text.
+/// A JSON value. If the deserializer can supply source text, a number is stored as a string,
+/// exactly as it was written.
 pub(crate) struct Verbatim(pub(crate) Value);
 
 impl<'de> Deserialize<'de> for Verbatim {
