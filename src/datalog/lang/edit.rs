@@ -15,8 +15,8 @@ impl Rule {
         Atom::new(relation.to_owned(), terms, self.head.offset)
     }
 
-    /// Splits the rule at the first top-level `( a ; b )` that passes `wanted`, into one rule for
-    /// each alternative. Returns `None` if there is no such condition.
+    /// Splits the rule at the first top-level `( a ; b )` that passes `wanted`. The result has one
+    /// rule for each alternative. Returns `None` if there is no such condition.
     pub(crate) fn split(&self, wanted: impl Fn(&Literal) -> bool) -> Option<Vec<Self>> {
         let (at, bodies) =
             self.body.iter().enumerate().find_map(|(at, literal)| match literal {

@@ -29,7 +29,8 @@ impl Index {
         let mut keys = RowSet::new(shape.key.len());
         let groups: Vec<u32> =
             rows.iter().map(|row| keys.add(pick(row, &shape.key)) as u32).collect();
-        // A counting sort: each group's end moves down to its start as the group is filled.
+        // A counting sort. `starts` first holds the end of each group. Each group is then filled
+        // from the back, which moves its entry down to the group's start.
         let mut starts = vec![0_u32; keys.len() + 1];
         for &group in &groups {
             starts[group as usize] += 1;

@@ -2,8 +2,8 @@
 //! policy is.
 //!
 //! `parse` turns text into the types of `syntax`. `check` resolves names and orders the rules in
-//! strata, `demand` restricts them to what a query asks for, and `eval` runs them. The data is
-//! stored in a `table` of `rows`, whose cells are each a `value`.
+//! strata, `demand` restricts the rules to what a query asks for, and `eval` runs them. `table`,
+//! `rows` and `value` store the relations, their rows and their cells.
 
 pub(crate) mod check;
 pub(crate) mod demand;

@@ -1,4 +1,4 @@
-//! Stores lists and hash sets of rows, whose number of columns is known only at run time.
+//! Stores lists and hash sets of rows. The number of columns is known only at run time.
 
 use std::hash::BuildHasher;
 use std::sync::LazyLock;
@@ -101,7 +101,7 @@ const VACANT: Slot = Slot { hash: 0, row: u32::MAX };
 /// A hash table from a row to its number in a separate [`Rows`]. It uses linear probing.
 #[derive(Debug, Default)]
 pub(super) struct Finder {
-    /// Empty, or a power of two in length, and at most five eighths full.
+    /// The hash table. Its length is zero or a power of two, and it is at most five eighths full.
     slots: Vec<Slot>,
 }
 
@@ -177,8 +177,8 @@ impl Finder {
         self.probe(rows, hash(row.clone()), row).ok()
     }
 
-    /// Loads into the CPU cache the slots of these hashes, and then the rows that those slots point
-    /// to.
+    /// Prefetches the slots of these hashes into the CPU cache, and then the rows that the slots
+    /// point to.
     #[inline(always)]
     fn prefetch(&self, rows: &Rows, hashes: &[u32]) {
         let slot = |hash: u32| self.slots.get(self.home(hash)).copied().unwrap_or(VACANT);
@@ -266,7 +266,8 @@ impl RowSet {
     }
 }
 
-/// Calls `visit` with the number of each batch's first row, and the hashes of its rows.
+/// Calls `visit` once for each batch of rows, with the number of the batch's first row and the
+/// hashes of its rows.
 #[inline(always)]
 fn in_batches(rows: &Rows, mut visit: impl FnMut(usize, &[u32])) {
     let mut hashes = [0; PREFETCHED];

@@ -40,12 +40,14 @@ pub(crate) enum Function {
     Seconds,
     Date,
     Days,
-    /// Returns the first of two arguments, and fails if the two cannot be ordered by value. This
-    /// function and the next two turn a doubtful test into a failure. Users cannot write them.
+    /// Returns the first of two arguments, and fails if the two cannot be ordered by value.
+    /// `Comparable`, `Sortable` and `Readable` are internal, and users cannot write them. They make
+    /// a test fail with an error where it might otherwise give a wrong answer.
     Comparable,
-    /// Returns its argument, and fails if that is an amount or a date that sorts wrongly as text.
+    /// Returns its argument, and fails if the argument is an amount or a date that sorts wrongly as
+    /// text.
     Sortable,
-    /// Returns its argument, and fails if that starts with [`UNREADABLE`].
+    /// Returns its argument, and fails if the argument starts with [`UNREADABLE`].
     Readable,
 }
 
@@ -82,13 +84,13 @@ pub(crate) enum Aggregate {
 /// One condition of a rule's body.
 ///
 /// A variable inside braces or brackets is *outer* if it also appears outside them, and *local* if
-/// not. The same name in a separate pair of braces does not make it outer. An outer variable of a
-/// negation or aggregate must have its value before that condition runs.
+/// not. Using the same name in a separate pair of braces does not make a variable outer. An outer
+/// variable of a negation or aggregate must have its value before that condition runs.
 #[derive(Clone, Debug)]
 pub(crate) enum Literal {
     Holds(Atom),
-    /// The conditions together have no match. `!a(X)` is `Not([a(X)])`, and `every A => B` is
-    /// `Not([A, Not(B)])`.
+    /// Holds if the conditions cannot all be satisfied together. `!a(X)` is `Not([a(X)])`, and
+    /// `every A => B` is `Not([A, Not(B)])`.
     Not(Vec<Literal>),
     /// `( a ; b )`: at least one alternative holds. This binds the variables that every alternative
     /// binds.

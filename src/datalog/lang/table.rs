@@ -119,14 +119,15 @@ impl Table {
 
 /// A relation that lists its rows on demand.
 pub(crate) trait Source: Sync + Send {
-    /// Estimates the rows of one lookup in which the columns marked in `given` are bound. Returns
-    /// `None` if the source needs more columns to be bound.
+    /// Estimates how many rows one lookup returns, when the columns marked in `given` are bound.
+    /// Returns `None` if the source needs more columns to be bound.
     ///
     /// The planner also uses this as the lookup's cost, so include rows that are read and then
     /// dropped.
     fn rows_expected(&self, given: &[bool]) -> Option<f64>;
 
-    /// Calls `row` once for each row that has the given values, passing all of its columns.
+    /// Calls `row` once for each row that has the given values, and passes every column of that
+    /// row.
     fn each(
         &self,
         values: &Values,

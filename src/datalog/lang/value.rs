@@ -14,13 +14,14 @@ use crate::base::names::{Name, Names};
 use crate::base::number::Number;
 use crate::base::time::Time;
 
-/// An encoded text. Two values are equal exactly when their texts are. The derived order is
+/// An encoded text. Two values are equal exactly when their texts are. The derived `Ord` is
 /// arbitrary.
 ///
-/// The top four bits are a tag, and the rest a payload. A plainly written number that fits is
-/// stored *inline*: the tag is its count of decimal places, and the payload its digits, so `12.50`
-/// is (2, 1250). Numeric ids, amounts and times therefore need no interning. For any other text,
-/// the payload is an index into the policy's names or into [`Values`].
+/// The top four bits are a tag, and the rest are a payload. A plainly written number that fits is
+/// stored *inline*: the tag is its count of decimal places, and the payload holds its digits. For
+/// example, `12.50` has the tag 2 and the digits 1250. Numeric ids, amounts and times therefore
+/// need no interning. For any other text, the payload is an index into the policy's names or into
+/// [`Values`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Value(u64);
 
@@ -103,8 +104,8 @@ struct Others {
 }
 
 /// Converts texts to values and back. Inline numbers and the policy's names have the same value in
-/// every `Values` of that policy. Any other text's value is valid only in the `Values` that made
-/// it.
+/// every `Values` of that policy. The value of any other text is valid only in the `Values` that
+/// created that value.
 pub(crate) struct Values<'a> {
     names: &'a Names,
     others: OnceLock<Box<Others>>,

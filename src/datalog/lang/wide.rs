@@ -13,8 +13,8 @@ pub(crate) struct View {
     pub(crate) headers: Vec<String>,
 }
 
-/// Rewrites checked rules to read a view in place of `relation`, whose columns are `headers`, and
-/// returns that view.
+/// Rewrites checked rules to read a view in place of `relation`, and returns that view. `headers`
+/// has the names of all the relation's columns.
 pub(crate) fn narrow(rules: &mut [Rule], relation: &str, headers: &[String]) -> View {
     let mut columns = BTreeSet::new();
     for read in rules.iter().flat_map(Rule::reads).filter(|read| read.atom.relation == relation) {

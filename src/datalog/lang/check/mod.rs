@@ -1,7 +1,7 @@
 //! Checks parsed rules before they are evaluated.
 //!
 //! This file resolves relations and column names, and checks the types of constants. `safety`
-//! checks that every variable gets a value, and `strata` that no recursion passes through a
+//! checks that every variable gets a value, and `strata` checks that no recursion passes through a
 //! negation or an aggregate.
 
 mod safety;
@@ -21,7 +21,7 @@ use crate::base::time::Time;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Schema {
     pub(crate) arity: usize,
-    /// Empty if the columns have no names.
+    /// The names of the columns, or an empty list if they have none.
     pub(crate) headers: Vec<String>,
 }
 
@@ -30,8 +30,8 @@ pub(crate) struct Schema {
 pub(crate) type Schemas = BTreeMap<String, Schema>;
 
 /// Checks a rule, moves named columns to their positions, and turns atoms such as `contains(X, Y)`
-/// into comparisons. The head's columns are checked only if `schemas` has its relation or the head
-/// names its columns.
+/// into comparisons. The head is checked against `schemas` only if its relation is listed there, or
+/// if the head uses column names.
 pub(crate) fn resolve(rule: &mut Rule, schemas: &Schemas) -> Result<()> {
     let (mut head, mut body) = (rule.head.clone(), rule.body.clone());
     let resolver = Resolver { rule, schemas };
@@ -129,8 +129,8 @@ impl Resolver<'_> {
                 .error(offset, format!("`{relation}` has {columns}, not {}", atom.terms.len()))
                 .help("write _ for a column that does not matter"));
         }
-        // The parser does not trim constants if the relation is named like a comparison, such as
-        // `contains`. This atom has turned out to read a real relation, so trim them now.
+        // The parser keeps the spaces around constants in an atom that is named like a comparison,
+        // such as `contains`. This atom reads a real relation, so trim its constants here.
         for term in &mut atom.terms {
             if let Term::Constant(text) = term
                 && text.trim().len() < text.len()
@@ -153,8 +153,8 @@ impl Resolver<'_> {
         Ok(terms.into_iter().map(|term| term.unwrap_or(Term::Anything)).collect())
     }
 
-    /// Returns the column with exactly this header. Failing that, compares only letters and digits,
-    /// ignoring case.
+    /// Returns the column with exactly this header. If there is none, compares only the headers'
+    /// letters and digits, ignoring case.
     fn column(&self, atom: &Atom, header: &str, schema: &Schema) -> Result<usize> {
         let relation = &atom.relation;
         let headers = || schema.headers.iter().take(schema.arity).map(|header| &**header);

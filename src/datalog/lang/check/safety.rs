@@ -44,8 +44,8 @@ fn add_computed(body: &[Literal], computed: &mut Set) {
     }
 }
 
-/// `Ok` with the variables that have values afterwards, or `Err` with variables that are needed and
-/// have none.
+/// The result of checking a condition. `Ok` holds the variables that have values after it. `Err`
+/// holds the variables that it needs and that have no value.
 type Bound = std::result::Result<Set, Set>;
 
 /// Works out which variables the conditions of one rule bind.
@@ -74,7 +74,8 @@ impl Bindings {
     fn body(&self, body: &[Literal], before: &Set) -> Bound {
         let mut bound = before.clone();
         let mut waiting: Vec<&Literal> = body.iter().collect();
-        // Try nested conditions last, because they are expensive to try again.
+        // A condition that is not ready is retried later. Nested conditions are expensive to retry,
+        // so try them last.
         waiting.sort_by_key(|l| !matches!(l, Literal::Holds(_) | Literal::Compare { .. }));
         'next: while !waiting.is_empty() {
             let mut unset = Set::default();
@@ -93,7 +94,8 @@ impl Bindings {
         Ok(bound)
     }
 
-    /// Returns the variables that have values after `literal`, given those `bound` before it.
+    /// Returns the variables that have values after `literal`, given the variables that are `bound`
+    /// before it.
     pub(crate) fn literal(&self, literal: &Literal, bound: &Set) -> Bound {
         let mut after = bound.clone();
         match literal {

@@ -39,7 +39,8 @@ pub(crate) fn stratify(rules: &[Rule]) -> Result<Vec<Vec<Rule>>> {
         }
     }
     // Each set in `depends` includes its own relation, so mutually recursive relations have equal
-    // sets. If A depends on B but B not on A, then B's set is smaller, and B sorts first.
+    // sets. If A depends on B but B does not depend on A, then B's set is smaller, and B sorts
+    // first.
     let order = (0..defined.len())
         .sorted_by_cached_key(|&head| (depends[head].len(), &depends[head]))
         .collect_vec();

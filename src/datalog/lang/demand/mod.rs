@@ -1,13 +1,14 @@
 //! Rewrites rules so that they derive only what a query needs, by magic sets (Beeri and
 //! Ramakrishnan, "On the power of magic", 1987).
 //!
-//! Take the query `reach("a", Y)`. The rewrite makes a copy of `reach`, called a *part*, and a
-//! magic relation of *questions*, which holds the values asked for: here `"a"`. Each rule of the
-//! part reads the questions first, and its body may ask further questions of other parts.
+//! Take the query `reach("a", Y)`. The rewrite makes a copy of `reach`, called a *part*. It also
+//! makes a magic relation that holds the part's *questions*: the values that are asked for, here
+//! `"a"`. Each rule of the part reads the questions first, and so derives only rows that answer
+//! them. The rule's body may add questions for other parts.
 //!
-//! A column is *known*, and so can be asked for, if atoms join it to a constant or a parameter. A
-//! part has only rows of the original relation, and has all those that were asked for. So a part
-//! can also be negated and counted.
+//! A question gives values for the *known* columns: those that a chain of atoms links to a constant
+//! or a parameter. Every row of a part is a row of the original relation, and the part has every
+//! row that was asked for. So it is also safe to negate or count a part.
 
 mod walk;
 
@@ -71,7 +72,8 @@ struct Part<'a> {
     relation: &'a str,
     /// Which columns are known.
     given: Vec<bool>,
-    /// The single question that this part answers, if it is evaluated by a [`walk`].
+    /// If the part is evaluated as a graph traversal (see [`walk`]), this is the single question
+    /// that the traversal starts from.
     start: Option<Vec<Term>>,
 }
 
@@ -114,10 +116,10 @@ impl Known {
         self.conditions.push(literal.clone());
     }
 
-    /// Whether `target = value` makes a variable known. Two kinds of value do not. One that is
-    /// computed from other variables could let a recursion ask endless questions. One that comes
-    /// from arithmetic could miss rows: a computed `2` equals a stored `2.0`, but a question for
-    /// `2` does not find it.
+    /// Whether `target = value` makes a variable known. Two kinds of value are excluded. A value
+    /// that is computed from other variables could let a recursion ask endless questions. A value
+    /// that comes from arithmetic could miss rows: a computed `2` equals a stored `2.0`, but a
+    /// question for `2` does not find the `2.0`.
     fn assigns(&self, target: &Expression, value: &Expression) -> bool {
         let is_known = match value {
             Expression::Term(term) => self.has(term),
@@ -138,8 +140,8 @@ struct Rewriter<'a> {
     /// The relations that must be derived in full. They keep their names.
     whole: BTreeSet<&'a str>,
     parts: Vec<Part<'a>>,
-    /// The worklist of rules to rewrite. A rule of a part comes with the atom that reads its
-    /// questions.
+    /// The worklist of rules to rewrite. A rule that belongs to a part is paired with the atom that
+    /// reads the part's questions.
     waiting: Vec<(Rule, Option<Atom>)>,
     /// The rewritten rules.
     rules: Vec<Rule>,
@@ -147,7 +149,7 @@ struct Rewriter<'a> {
 
 impl<'a> Rewriter<'a> {
     /// Defines each part that has no rule, by adding a rule that derives nothing. A part has no
-    /// rule if it is a walk over a relation with no base case.
+    /// rule if it is evaluated by a [`walk`] and its relation has no base case.
     fn define_empty_parts(&mut self, like: &Rule) {
         for (number, part) in self.parts.iter().enumerate() {
             let name = part.rows(number);
@@ -191,8 +193,8 @@ impl<'a> Rewriter<'a> {
         rule
     }
 
-    /// Rewrites each atom to read the part that it needs. Unless `may_ask` is set, the atoms read
-    /// whole relations.
+    /// Rewrites each atom to read the part that it needs. If `may_ask` is false, the atoms read
+    /// whole relations instead.
     fn body(&mut self, rule: &Rule, body: &mut [Literal], mut known: Known, may_ask: bool) {
         let mut left = (0..body.len()).collect_vec();
         loop {
@@ -222,8 +224,8 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Ranks a condition as the next to process, lowest first: assignments, then stored relations,
-    /// then derived ones. Returns `None` for any other condition, or one with nothing known to
-    /// start from.
+    /// then derived ones. Returns `None` for any other kind of condition, and for a condition that
+    /// has no known value to start from.
     fn rank(&self, literal: &Literal, known: &Known) -> Option<(u8, usize)> {
         match literal {
             Literal::Compare { left, comparison: Comparison::Equal, right, .. } => {
@@ -282,7 +284,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// Queues the rules of a new part, and returns its number.
+    /// Queues the rules of a new part, and returns the part's number.
     fn add(&mut self, part: &Part<'a>) -> usize {
         let number = self.parts.len();
         self.parts.push(part.clone());
@@ -336,8 +338,8 @@ fn may_compute(rule: &Rule, column: usize) -> bool {
     term.variable().is_some() && !rule.body.iter().any(reads) && rule.body.iter().any(computes)
 }
 
-/// Returns the rule `a(X, Y) :- a(X, Y)` for the relation that `like` defines. With its head
-/// renamed, it copies stored rows into a part.
+/// Returns the rule `a(X, Y) :- a(X, Y)` for the relation that `like` defines. Once the caller
+/// renames its head, this rule copies the stored rows into a part.
 fn copy_stored(like: &Rule) -> Rule {
     let Atom { relation, terms, offset, .. } = &like.head;
     let columns = 0..terms.len();

@@ -1,10 +1,11 @@
-//! Answers a recursive query with one walk from its constants, by factoring (Naughton,
-//! Ramakrishnan, Sagiv and Ullman, "Argument reduction by factoring", 1989).
+//! Answers a recursive query with one *walk*: a graph traversal that starts at the query's
+//! constants. The technique is called factoring (Naughton, Ramakrishnan, Sagiv and Ullman,
+//! "Argument reduction by factoring", 1989).
 //!
 //! Under `reach(X, Y) :- edge(X, Z), reach(Z, Y)`, X reaches everything that Z reaches. Given
 //! `reach("a", Y)`, plain magic sets compute `reach` for every node on the way, which is quadratic
-//! on a chain. It is enough to walk the edges from "a", and to record what the other rules give for
-//! each node as an answer for "a". That is linear.
+//! on a chain. It is enough to follow the edges from "a", and to apply the other rules of `reach`
+//! at each node. Every result is recorded as an answer for "a". This takes linear time.
 //!
 //! As in `mod.rs`, a *part* is a copy of a relation for one choice of *known* columns, and a
 //! *question* is the values asked for in those columns.
@@ -13,7 +14,7 @@ use super::Part;
 use crate::datalog::lang::syntax::{Atom, Literal, Rule, Term};
 
 /// A recursive rule, seen as a move from one question to the next. Every answer to the next
-/// question also answers the first.
+/// question also answers the current one.
 pub(super) struct WalkStep {
     /// The known columns of the next question.
     next: Vec<Term>,
@@ -38,7 +39,8 @@ pub(super) fn step(rule: &Rule, part: &Part) -> Option<WalkStep> {
     })
 }
 
-/// If the part is a walk, writes the question that it started from into the atom's known columns.
+/// If the part is evaluated by a walk, writes the walk's starting values into the atom's known
+/// columns.
 pub(super) fn credit_start(atom: &mut Atom, part: &Part) {
     let known = atom.terms.iter_mut().zip(&part.given).filter(|(_, is_given)| **is_given);
     for ((term, _), start) in known.zip(part.start.iter().flatten()) {
@@ -65,8 +67,8 @@ impl WalkStep {
             && (0..part.given.len()).all(|column| part.given[column] || is_handed_over(column))
     }
 
-    /// Whether the step goes through the relation itself, as in `reach(X, Y) :- reach(X, Z),
-    /// reach(Z, Y)`.
+    /// Whether the step reaches the next question through the recursive relation itself, as in
+    /// `reach(X, Y) :- reach(X, Z), reach(Z, Y)`.
     fn is_doubling(&self, head: &Atom, part: &Part) -> bool {
         let ([way], [next @ Term::Variable(_)]) = (&self.way[..], &self.next[..]) else {
             return false;

@@ -9,8 +9,8 @@ use crate::base::bits::Set;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Binders {
     All,
-    /// Every kind except arithmetic and aggregates. Those two may shorten a number to `2`, whereas
-    /// a relation gives it *verbatim*, as it was written, perhaps as `2.0`.
+    /// Only conditions that bind a value *verbatim*, as it was written. This excludes arithmetic
+    /// and aggregates, which may give `2` for a number that a relation stores as `2.0`.
     Verbatim,
 }
 
@@ -58,7 +58,7 @@ fn bound_by(condition: &Condition, bound: &Set, binders: Binders) -> Option<Set>
 }
 
 /// Finds the conditions that are connected to `conditions[first]` through unbound registers.
-/// Returns their positions, and those registers.
+/// Returns the positions of the conditions, and their unbound registers.
 pub(super) fn linked(conditions: &[&Condition], first: usize, bound: &Set) -> (Set, Set) {
     let mut members = Set::from_iter([first]);
     let mut registers = conditions[first].uses.minus(bound);

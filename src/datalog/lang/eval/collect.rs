@@ -1,10 +1,10 @@
-//! Collects a plan's *matches*, the ways to satisfy a rule's body, on several threads if there is
-//! enough work.
+//! Runs a plan and collects its *matches*: the ways to satisfy a rule's body. Several threads are
+//! used if there is enough work.
 //!
-//! One thread runs the plan's first steps, its *prefix*. The rows that it finds are buffered in
-//! *batches*, and each batch is split into *pieces*. Threads run the remaining steps on one piece
-//! at a time, and their results are appended in order. So the rows, their order and the first error
-//! do not depend on the number of threads.
+//! One thread runs the plan's first steps, which are called the *prefix*. The prefix's rows are
+//! buffered in *batches*, and each batch is split into *pieces*. Threads run the remaining steps on
+//! one piece at a time, and their results are appended in order. So the rows, their order and the
+//! first error do not depend on the number of threads.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -128,8 +128,8 @@ impl<'a, 'r> Collector<'a, 'r, '_> {
         Ok(())
     }
 
-    /// Runs a batch. Starts on this thread, to measure the work, and then uses more threads if that
-    /// pays.
+    /// Runs a batch. Starts on this thread, to measure the work, and then uses more threads if
+    /// enough work is left.
     fn batch(&self, batch: &Rows, machine: &mut Machine<'a, 'r>, found: &mut Found) -> RunResult {
         let mut pieces = 0..batch.len().div_ceil(PIECE);
         let steps_before = machine.steps;
@@ -185,7 +185,8 @@ impl<'a, 'r> Collector<'a, 'r, '_> {
         let mut done: Vec<_> =
             self.round.meter.on_each_thread(work).into_iter().flatten().collect();
         done.sort_unstable_by_key(|(piece, _)| *piece);
-        // Stop at the first gap. The caller runs the pieces from there again.
+        // Stop at the first piece that has no result. The caller runs that piece and the later ones
+        // again.
         let in_order = done.into_iter().zip(pieces).take_while(|((piece, _), due)| piece == due);
         in_order.map(|((_, outcome), _)| outcome).collect()
     }

@@ -58,7 +58,8 @@ impl OrderWarnings {
         }
     }
 
-    /// Appends a diagnostic for each recorded example, unless `warnings` has one of that kind.
+    /// Appends a diagnostic for each recorded example, unless `warnings` already has a diagnostic
+    /// of that kind.
     pub(super) fn warn(self, rule: &Rule, values: &Values, warnings: &mut Vec<Diagnostic>) {
         let mut say = |code: Code, message: String, help: &str| {
             if !warnings.iter().any(|said| said.code == Some(code.as_str())) {
@@ -91,8 +92,8 @@ pub(super) fn equal_by_value(a: Value, b: Value, values: &Values) -> bool {
     a == b || values.decimal(a).is_some_and(|a| Some(a) == values.decimal(b))
 }
 
-/// Returns "dates" or "amounts" if the text looks like one that sorts wrongly as text, such as
-/// `1/3/2026`, `$1,200` or `900 EUR`.
+/// Returns "dates" or "amounts" if the text looks like a date or an amount that sorts wrongly as
+/// text, such as `1/3/2026`, `$1,200` or `900 EUR`.
 pub(super) fn misordered(name: &str) -> Option<&'static str> {
     const MONTHS: [&str; 12] =
         ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -116,7 +117,7 @@ pub(super) fn misordered(name: &str) -> Option<&'static str> {
 }
 
 /// Whether the text is a number with a currency, a unit or grouped digits. A name with a serial
-/// number, such as `u12` or `INV 2024`, is not.
+/// number, such as `u12` or `INV 2024`, is not an amount.
 fn is_amount(text: &str) -> bool {
     const SPACES: [char; 3] = [' ', '\u{a0}', '\u{202f}'];
     let before_and_figure = text.trim_end_matches(|c: char| !c.is_ascii_digit());

@@ -141,8 +141,9 @@ impl<'a> Machine<'a, '_> {
         Ok(self.patterns.entry(pattern).or_insert(regex).is_match(&values.text(text)))
     }
 
-    /// Computes an aggregate or takes it from the cache, and binds or tests its result. Returns
-    /// whether the condition holds.
+    /// Computes an aggregate or takes it from the cache, and then assigns the result to its
+    /// variable. If the variable already has a value, compares the two instead. Returns whether the
+    /// condition holds.
     pub(super) fn total(&mut self, aggregation: &Aggregation<'a>) -> Result<bool, Stop> {
         let group: Group = pick(&self.registers, &aggregation.group).collect();
         let known = aggregation.known.lock().get(&group).cloned();

@@ -10,8 +10,8 @@ const GROWING_ROWS: f64 = 1e6;
 /// A guess at how many rows of a growing relation share a value in one column.
 const GROWING_FAN: f64 = 8.0;
 
-/// Estimates the rows of one lookup, when the `bound` variables and constants have values. Returns
-/// `None` if the atom cannot be read until more are bound.
+/// Estimates how many rows one lookup returns, when the `bound` variables and constants have
+/// values. Returns `None` if the atom cannot be read until more variables are bound.
 pub(super) fn rows(atom: &Atom, bound: &Set) -> Option<f64> {
     if atom.at.is_some_and(|at| !bound.contains(at)) {
         return None;

@@ -17,8 +17,8 @@ pub(super) enum Stop {
     TooMuchText,
 }
 
-/// A computation that has no result, such as a division by zero. A fault is an error only if the
-/// rest of the rule's body holds.
+/// A computation that has no result, such as a division by zero. A fault is reported as an error
+/// only if the rest of the rule's body holds for the same row.
 #[derive(Clone, Debug)]
 pub(super) struct Fault {
     offset: usize,

@@ -1,4 +1,5 @@
-//! Stores a relation while its stratum is being evaluated.
+//! Stores a *growing* relation: one whose rules are still being evaluated, and add rows to it round
+//! by round.
 //!
 //! Rows are only appended, so the rows that are new in a round are a range of row numbers.
 

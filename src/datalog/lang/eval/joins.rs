@@ -1,12 +1,13 @@
-//! Plans two kinds of join that take several atoms at once, for cases where joining one atom at a
-//! time would visit far more rows than it finds.
+//! Plans two kinds of join that take several atoms at once. They are used where joining one atom at
+//! a time would visit far more rows than the result has.
 //!
 //! A *star* precomputes the join of atoms that share a key, and indexes the result. A *leapfrog*
 //! join intersects the sorted values that several tables have for one variable, such as `Z` in
 //! `e(X, Y), e(Y, Z), e(Z, X)`.
 //!
-//! A *register* holds one variable or constant. It is *needed* if the plan's result or another
-//! condition uses it. A *position* is an index into the conditions that are not yet planned.
+//! A *register* holds one variable or constant. A register is *needed* if the plan's result or
+//! another condition uses it. A *position* is an index into the conditions that are not yet
+//! planned.
 
 use std::sync::OnceLock;
 
@@ -23,8 +24,9 @@ const BY_KEY: f64 = 1.1;
 const FEW_ROWS: f64 = 256.0;
 
 impl<'a> Planner<'a> {
-    /// Plans a star of the atom at `root` and the conditions that can be looked up from it by a
-    /// unique key. Returns `None`, and plans nothing, unless a star is cheaper than plain lookups.
+    /// Plans a star. Its members are the atom at `root`, and the conditions that can be looked up
+    /// from that atom by a unique key. Returns `None`, and plans nothing, unless a star is cheaper
+    /// than plain lookups.
     ///
     /// In `event(E, _, S, "pay"), owner(E, V)` with S and V bound, one atom can be looked up by S
     /// and the other by V. The star has one index on S and V together.
@@ -38,7 +40,8 @@ impl<'a> Planner<'a> {
         let (members, registers) = self.star_around(root);
         let key = registers.and(&self.subquery.bound).minus(self.fixed);
         let has_wider_key = !key.is_subset(&first.uses);
-        // The cost of building one row of the star, relative to visiting one row without it.
+        // The cost of building one row of the star, relative to the cost of visiting one row by
+        // plain lookups.
         let price = match atom.relation {
             Relation::Source(_) if has_wider_key => 0.5,
             Relation::Source(_) if rows > BY_KEY => 2.0,
@@ -120,9 +123,9 @@ impl<'a> Planner<'a> {
         true
     }
 
-    /// Returns the atom's needed register, and how a leapfrog join reads the atom. The atom must
-    /// read a table, and have a bound column. Exactly one of its unbound columns must be needed.
-    /// Otherwise returns `None`.
+    /// Returns the atom's needed register, and how a leapfrog join reads the atom. Returns `None`
+    /// unless the atom reads a table, has a bound column, and has exactly one unbound column that
+    /// is needed.
     fn side(&self, position: usize) -> Option<(usize, LeapfrogAtom<'a>)> {
         let condition = self.subquery.conditions[position];
         let atom = condition.atom()?;

@@ -5,8 +5,8 @@ use datafrog::{Leapers, Relation};
 
 use crate::datalog::lang::value::Value;
 
-/// Binary search replaces a merge when a list is this many times longer than the remaining
-/// candidates.
+/// Binary search replaces a merge when a list has more than this many values for each remaining
+/// candidate.
 const SEARCH_BEYOND: usize = 8;
 
 /// Returns the distinct values that appear in every one of the sorted lists.
@@ -17,8 +17,8 @@ pub(super) fn common(lists: &[&[Value]]) -> Vec<Value> {
     Relation::from_leapjoin(&prefix, Lists(lists), |(), &value| value).elements
 }
 
-/// Adapts the lists to datafrog, whose own leapers fix the number and width of relations at compile
-/// time.
+/// Adapts the lists to datafrog's `Leapers` trait. datafrog's own implementations fix the number
+/// and width of relations at compile time.
 struct Lists<'l, 'a>(&'l [&'a [Value]]);
 
 impl<'a> Leapers<'a, (), Value> for Lists<'_, 'a> {

@@ -16,8 +16,9 @@ pub(super) enum Relation<'a> {
     Empty,
     Table(&'a Table),
     Source(&'a dyn Source),
-    /// A relation that the current stratum defines. `head` is its index among the stratum's heads.
-    /// `occurrence` numbers the rule's atoms over such relations, from 0.
+    /// A relation that the current stratum defines, and that is therefore still growing. `head` is
+    /// its index among the relations that the stratum defines. `occurrence` is this atom's index
+    /// among the rule's atoms over growing relations.
     Growing {
         head: usize,
         occurrence: usize,
@@ -70,8 +71,7 @@ pub(super) struct Condition<'a> {
     pub(super) kind: ConditionKind<'a>,
     /// The registers that are bound once the condition holds.
     pub(super) uses: Set,
-    /// Whether the condition computes something, and so may fail with a fault such as a division by
-    /// zero.
+    /// Whether the condition computes something, and so may fail, for example by dividing by zero.
     pub(super) computes: bool,
 }
 
@@ -145,8 +145,8 @@ impl<'a> Condition<'a> {
         all
     }
 
-    /// Whether the condition is the growing atom numbered `wanted`, or contains that atom in one of
-    /// its alternatives.
+    /// Whether the condition is the atom whose `occurrence` is `wanted`, or contains that atom in
+    /// one of its alternatives.
     pub(super) fn has_occurrence(&self, wanted: usize) -> bool {
         match &self.kind {
             ConditionKind::Holds(Atom {

@@ -18,7 +18,8 @@ const STEPS_PER_TICK: u64 = 256;
 
 /// `Ok` to go on to the next match, or the reason to stop.
 pub(super) type RunResult = Result<(), Stop>;
-/// The callback that receives each match, in the machine's registers.
+/// The callback for each *match*, or way to satisfy the rule's body. The match's values are in the
+/// machine's registers.
 pub(super) type Sink<'s, 'a, 'r> = dyn FnMut(&mut Machine<'a, 'r>) -> RunResult + 's;
 
 /// The inputs that stay fixed during one run of a rule.
@@ -27,14 +28,15 @@ pub(super) struct Round<'a, 'r> {
     pub(super) rule: &'a Lowered<'a>,
     pub(super) values: &'r Values<'r>,
     pub(super) growing: &'r [Growing],
-    /// The number of the growing atom that reads only the last round's new rows. An atom is
-    /// *growing* if the current stratum defines its relation. Growing atoms with lower numbers read
-    /// only older rows.
+    /// Which growing atom reads only the previous round's new rows. An atom is *growing* if the
+    /// current stratum defines its relation, and a rule's growing atoms are numbered from 0.
+    /// Growing atoms with lower numbers than this read only older rows.
     pub(super) delta: usize,
     pub(super) meter: &'r Meter,
 }
 
-/// One thread's counters, caches and *registers*: a slot for each variable, constant and `_`.
+/// One thread's counters, caches and registers. A *register* is a slot for one variable, constant
+/// or `_` of the rule.
 pub(super) struct Machine<'a, 'r> {
     pub(super) round: Round<'a, 'r>,
     pub(super) registers: Vec<Value>,
@@ -42,7 +44,7 @@ pub(super) struct Machine<'a, 'r> {
     pub(super) steps: u64,
     next_tick: u64,
     meter: Meter,
-    /// A cache of the text of each day, by its number since 1970.
+    /// A cache of dates as text, keyed by the number of days since 1970.
     pub(super) dates: HashMap<i64, Value>,
     /// A cache of compiled regular expressions.
     pub(super) patterns: HashMap<Value, Arc<Regex>>,

@@ -2,7 +2,8 @@
 //!
 //! A rule passes through three stages:
 //!
-//! 1. `lower` gives each variable and constant a *register*, and each atom its relation.
+//! 1. `lower` gives each variable and constant a numbered slot, called a *register*, and links each
+//!    atom to its relation.
 //! 2. `plan` and `joins` order the body's conditions into a list of `steps`.
 //! 3. `run` executes the steps as nested loops, and `collect` spreads that work over threads.
 //!
@@ -72,8 +73,9 @@ pub(crate) fn matches(
 ) -> Result<()> {
     let mut lowered = lower::lower(rule, &[], inputs, context)?;
     let mut bound = lowered.fixed.clone();
-    // A computed column is compared only after the match. If it were bound first, it would be
-    // compared by value, and `1.0` would match a computed `1`.
+    // A head column that the rule computes is compared with `head` only after the match is found.
+    // If the column were bound beforehand, it would be compared by numeric value, and a given `1.0`
+    // would match a computed `1`.
     let verbatim = bindings::bound_after(&lowered.body, &bound, Binders::Verbatim);
     for (&register, &value) in lowered.head.iter().zip(head) {
         if let Some(value) = value

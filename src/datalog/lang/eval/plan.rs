@@ -1,10 +1,14 @@
-//! Chooses the order in which a body's conditions run. `lower.rs` defines *registers* and *growing*
-//! atoms, and `steps.rs` a plan's *goal*.
+//! Chooses the order in which a body's conditions run.
+//!
+//! A *register* holds one variable or constant, and is *bound* once it has a value. An atom is
+//! *growing* if the current stratum defines its relation. A plan's [`Goal`] says what the caller
+//! needs to know about the matches.
 //!
 //! The planner is greedy. At each turn it takes the first of these that applies:
 //!
 //! 1. A test or assignment whose inputs are all bound.
-//! 2. A group of conditions whose variables nothing else needs. It becomes an existence check.
+//! 2. A group of conditions whose unbound variables are not used anywhere else. The group becomes
+//!    an existence check.
 //! 3. The condition with the fewest estimated rows, perhaps as part of a join from `joins.rs`.
 
 use super::bindings::{self, Binders};
@@ -58,8 +62,8 @@ pub(super) fn plan_rule<'a>(
     })
 }
 
-/// Plans a body, starting with the growing atom numbered `delta`, if any. Returns `None` if some
-/// condition can never run.
+/// Plans a body. If `delta` is given, the plan starts with the growing atom of that number, which
+/// reads only the previous round's new rows. Returns `None` if some condition can never run.
 pub(super) fn plan<'a>(
     subquery: Subquery<'a>,
     fixed: &'a Set,
@@ -169,8 +173,8 @@ impl<'a> Planner<'a> {
             if rows > 1.0 && !condition.uses.meets(&variables) {
                 cost *= UNLINKED;
             }
-            // Prefer to bind needed registers early: the conditions left over can then stop at
-            // their first match.
+            // Prefer to bind the goal's registers early, because the remaining conditions can then
+            // stop at their first match.
             if let Goal::Values(needed) = &self.subquery.goal
                 && needed.minus(&self.subquery.bound).meets(&condition.uses)
             {
@@ -219,7 +223,7 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Returns a step that tries each of a table's spellings of the number in `register`, such as
+    /// Returns a step that tries each way in which a table writes the number in `register`, such as
     /// `2` and `2.0`. Returns `None` unless an unplanned atom reads that register from a table.
     fn spellings_step(&self, register: usize) -> Option<PlanStep<'a>> {
         self.subquery.conditions.iter().find_map(|condition| {
@@ -241,7 +245,7 @@ impl<'a> Planner<'a> {
         bodies.iter().map(|body| self.inner(body.iter().collect(), goal.clone())).collect()
     }
 
-    /// For a step that `computes`, returns a lazy plan of the remaining conditions. A failed
+    /// If the step computes something, returns a lazy plan of the remaining conditions. A failed
     /// computation, such as a division by zero, is an error only if those conditions have a match.
     fn rest(&self, computes: bool) -> Option<Box<LazyPlan<'a>>> {
         computes.then(|| {
@@ -328,9 +332,9 @@ impl<'a> Planner<'a> {
         taken
     }
 
-    /// Appends a step that binds the `filled` registers and gives about `rows` rows each time. The
-    /// first step with more than one row ends the plan's *prefix*, whose rows are divided among
-    /// threads.
+    /// Appends a step that binds the `filled` registers and gives about `rows` rows each time it
+    /// runs. The first step with more than one row ends the plan's *prefix*, whose rows are divided
+    /// among threads.
     pub(super) fn push(&mut self, step: PlanStep<'a>, filled: &Set, rows: f64) {
         if !matches!(step, PlanStep::Once { .. }) {
             self.plan.distinct_on.add_all(&filled.minus(&self.subquery.bound));

@@ -2,7 +2,7 @@
 //!
 //! Each step binds some *registers*, the slots of the rule's variables, and then calls
 //! [`Machine::run`] on the steps after it. When no steps are left, the registers hold a match,
-//! which goes to the `sink` callback. A *star*, a precomputed join, is built on first use by
+//! which goes to the `sink` callback. A *star* is a precomputed join. It is built on first use, by
 //! running its own plan through `collect.rs`.
 
 use std::cmp::Ordering;
@@ -115,16 +115,17 @@ impl<'a, 'r> Machine<'a, 'r> {
         later.plan.get_or_init(|| plan_possible(&later.subquery, &self.round.rule.fixed))
     }
 
-    /// Ignores a failed computation if the rest of the body rules out the row anyway. So in `a(X),
-    /// Y = 4 / X, ok(X)`, the atom `ok(X)` guards the division whichever runs first.
+    /// Ignores a failed computation if the rest of the body rules out the row anyway. For example,
+    /// in `a(X), Y = 4 / X, ok(X)`, a division by zero is ignored unless `ok(0)` holds, even if the
+    /// division runs first.
     #[cold]
     fn drop_fault_if_guarded(&mut self, stop: Stop, rest: Option<&LazyPlan<'a>>) -> RunResult {
         let (Stop::Fault(_), Some(rest)) = (&stop, rest) else { return Err(stop) };
         if self.has_match(self.planned(rest))? { Err(stop) } else { Ok(()) }
     }
 
-    /// Copies a row's cells into the registers, and runs the next steps unless a repeated variable
-    /// disagrees.
+    /// Copies a row's cells into the registers, and runs the next steps. Skips the row if a
+    /// repeated variable, as in `a(X, X)`, would get two different values.
     #[inline(always)]
     fn visit(
         &mut self,
@@ -279,8 +280,8 @@ impl<'a, 'r> Machine<'a, 'r> {
         let mut found = RowSet::new(outputs.len());
         let most = most_rows(outputs.len());
         for branch in branches {
-            // Clear what an earlier branch left behind, or equal matches of this branch would look
-            // different.
+            // Clear the values that an earlier branch left in the registers. Otherwise two equal
+            // matches of this branch could look different.
             outputs.iter().for_each(|&register| self.registers[register] = Value::BLANK);
             self.run(&branch.steps, &mut |machine| {
                 found.add(pick(&machine.registers, outputs));

@@ -17,19 +17,21 @@ use crate::datalog::lang::index::{Index, Shape};
 use crate::datalog::lang::table::Table;
 use crate::datalog::lang::value::Value;
 
-/// A list of nested loops: for each way that a step holds, the steps after it run once.
+/// A list of steps that run as nested loops. Each time a step finds a row, the steps after it run
+/// once.
 #[derive(Default)]
 pub(super) struct Plan<'a> {
     pub(super) steps: Vec<PlanStep<'a>>,
     /// The number of steps in the *prefix*, whose rows are divided among threads. The prefix ends
-    /// with the first step that is expected to give several rows. It is empty if there is no such
-    /// step.
+    /// with the first step that is expected to give several rows. The prefix is empty if there is
+    /// no such step.
     pub(super) prefix_len: usize,
     /// The registers that the prefix binds.
     pub(super) prefix_registers: Vec<usize>,
     /// The estimated number of rows visited, summed over all runs of the plan.
     pub(super) rows: f64,
-    /// A key of the plan's matches: any two matches differ in at least one of these registers.
+    /// A unique key for the plan's matches: any two matches differ in at least one of these
+    /// registers.
     pub(super) distinct_on: Set,
 }
 
@@ -47,11 +49,11 @@ pub(super) enum PlanStep<'a> {
     Leapfrog { register: usize, sides: Vec<LeapfrogAtom<'a>> },
     /// Loops over the matching rows of a precomputed join.
     Star(Box<Star<'a>>),
-    /// Loops over the column's spellings of the number in `register`, such as `2`, `2.0` and `02`.
-    /// This lets a computed number join with each spelling.
+    /// Loops over the ways in which the column writes the number in `register`, such as `2`, `2.0`
+    /// and `02`. This lets a computed number join with each of them.
     Spellings { register: usize, table: &'a Table, column: usize },
-    /// Runs an action that holds at most once. `rest` is the remainder of the body, which decides
-    /// whether a fault in the action is an error.
+    /// Runs an action that holds at most once. `rest` is the remainder of the body. A fault in the
+    /// action is an error only if `rest` has a match.
     Once { action: Action<'a>, rest: Option<Box<LazyPlan<'a>>> },
     /// Loops over the distinct values of `outputs` that any branch gives. `rest` is as for `Once`.
     Either { branches: Vec<Plan<'a>>, outputs: Vec<usize>, rest: Option<Box<LazyPlan<'a>>> },
@@ -60,7 +62,8 @@ pub(super) enum PlanStep<'a> {
 pub(super) enum Action<'a> {
     Test(&'a Compare),
     Assign(usize, &'a Expression),
-    /// Holds if some branch has a match, or, when `wanted` is false, if none has.
+    /// If `wanted` is true, holds when some branch has a match. If `wanted` is false, holds when no
+    /// branch has a match.
     Exists {
         branches: Vec<Plan<'a>>,
         wanted: bool,
@@ -144,8 +147,8 @@ pub(super) struct Aggregation<'a> {
 pub(super) type Group = SmallVec<[Value; 4]>;
 
 /// The result of work that is cached or done on another thread, with the warnings that it raised.
-/// Each use of the result raises the warnings again, so they do not depend on which thread did the
-/// work.
+/// Each use of the result raises the warnings again, so the reported warnings do not depend on
+/// which thread did the work.
 #[derive(Clone)]
 pub(super) struct WorkResult<T> {
     pub(super) result: Result<T, Stop>,

@@ -2,9 +2,10 @@
 //!
 //! A row that is new in one round must be derived from a row that was new in the round before. The
 //! previous round's new rows are the *delta*. An atom is *growing* if this stratum defines its
-//! relation. Each round runs a rule once for each of its growing atoms, with that atom reading only
-//! the delta, and the growing atoms before it reading only older rows. No combination of rows is
-//! joined twice. See Abiteboul, Hull and Vianu, "Foundations of Databases", chapter 13.
+//! relation. Each round runs a rule once for each of its growing atoms. In that run, the chosen
+//! atom reads only the delta, and the growing atoms before it read only older rows. So no
+//! combination of rows is joined twice. See Abiteboul, Hull and Vianu, "Foundations of Databases",
+//! chapter 13.
 
 use std::ops::ControlFlow;
 
@@ -213,8 +214,8 @@ fn run(
     Ok(())
 }
 
-/// Turns a size limit into "undecided" if a recursive rule computes values, since such a rule may
-/// never reach a fixpoint.
+/// Turns a size-limit error into "undecided" if a recursive rule computes values, since such a rule
+/// may never reach a fixpoint.
 fn explain_endless_growth(error: Error, rules: &[Lowered]) -> Error {
     let makes_values = |rule: &&Lowered| {
         rule.growing_atoms > 0 && rule.body.iter().any(|condition| condition.computes)

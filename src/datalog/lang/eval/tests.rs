@@ -1,4 +1,5 @@
-//! Tests the evaluator, and compares the joins that only large inputs use with plain loops.
+//! Tests the evaluator. Some joins are used only on large inputs, and these tests compare their
+//! results with plain loops.
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -56,7 +57,7 @@ fn answer(text: &str) -> String {
     }
 }
 
-/// Checks the rows, and that their order is the same on one thread and on three.
+/// Checks that the rules derive the `expected` rows, in the same order on one thread as on three.
 fn check(text: &str, inputs: &Inputs, expected: impl IntoIterator<Item = Row>) {
     let expected: BTreeSet<String> = expected.into_iter().map(|row| row.iter().join(" ")).collect();
     assert!(!expected.is_empty(), "{text}");

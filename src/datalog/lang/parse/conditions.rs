@@ -131,8 +131,9 @@ impl Parser<'_> {
     }
 
     /// Makes `term` the result of the aggregate just parsed, so that `N = count : { ... }` needs no
-    /// extra variable. Takes the aggregate out of `hoisted`, and returns it. Returns `None` unless
-    /// `term` is a plain term and `total` stands for that aggregate.
+    /// extra variable. Takes the aggregate out of `hoisted` (the extra conditions for the body),
+    /// and returns it. Returns `None` unless `term` is a plain term and `total` is the variable
+    /// that the parser made for the aggregate's result.
     fn total_as(&mut self, term: &Expression, total: &Expression) -> Option<Literal> {
         let Expression::Term(term) = term else { return None };
         let Literal::Aggregate { result, .. } = self.hoisted.last_mut()? else { return None };
@@ -153,7 +154,7 @@ impl Parser<'_> {
         if !relation.starts_with(char::is_alphabetic) {
             return Err(self.unexpected("a relation"));
         }
-        // Relations are named after files, whose names match in any letter case.
+        // A relation's name is case-insensitive, because it may come from a file name.
         let mut atom = Atom::new(relation.to_lowercase(), Vec::new(), self.offset());
         self.eat(relation);
         if self.eat("(") && !self.eat(")") {

@@ -15,7 +15,7 @@ use super::syntax::{Atom, File, Literal, Rule, Term};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 
-/// The relation of a query's head. No user's relation can have this name.
+/// The name of the relation in a query's head. No user-defined relation can have this name.
 const QUERY: &str = "query?";
 
 /// A query, as a rule. Its head lists every variable that the author wrote, except those local to

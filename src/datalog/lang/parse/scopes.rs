@@ -1,8 +1,9 @@
 //! Decides which mentions of a name in a rule are the same variable.
 //!
-//! An aggregate opens a scope. `every` opens one for each pair of braces, the second inside the
-//! first. A mention belongs to the outermost enclosing scope that itself mentions the name. So two
-//! aggregates can each use `X` for a variable of their own, unless `X` also appears outside them.
+//! An aggregate opens a scope. `every { A } => { B }` opens two, and the scope of `B` is inside the
+//! scope of `A`. A mention belongs to the outermost enclosing scope that mentions the name
+//! directly, and not only in a nested scope. So two aggregates can each use `X` for a variable of
+//! their own, unless `X` also appears outside them.
 
 use foldhash::{HashMap, HashSet};
 
@@ -16,14 +17,14 @@ struct Mention {
     is_negated: bool,
 }
 
-/// The mentions of variables in the rule being parsed. Each has its own number until
-/// [`Scopes::number`] merges them into variables.
+/// The mentions of variables in the rule being parsed. Each mention has its own number until
+/// [`Scopes::number`] merges the mentions into variables.
 #[derive(Default)]
 pub(super) struct Scopes {
     mentions: Vec<Mention>,
     /// The open scopes, each identified by its starting offset.
     open: Vec<usize>,
-    /// For each open `!`, the number of scopes that were open before it.
+    /// For each negation that is still being parsed, the number of scopes that were open before it.
     negations: Vec<usize>,
     /// Mentions that get no variable. In `N = count : { ... }`, the parser makes a mention for the
     /// aggregate's result, and then uses `N` instead.
@@ -82,7 +83,8 @@ impl Scopes {
                 .map(|depth| &within[..depth])
                 .find(|outer| places.contains(&(name, *outer)))
                 .unwrap_or(within);
-            // A variable made for an expression is never shared, even if another has the same text.
+            // A variable made for an expression is never shared, even with another expression that
+            // has the same text.
             let apart = (!variable.is_written()).then_some(numbers.len());
             let number = *known.entry((name, home, apart)).or_insert_with(|| {
                 rule.variables.push(variable.clone());
