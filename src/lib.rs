@@ -24,14 +24,15 @@
 //! # Ok::<(), wherefore::Error>(())
 //! ```
 //!
-//! - [`Policy::now`] and [`Policy::at`] give a [`Snapshot`], which derives, checks, audits,
-//!   reviews access, queries, explains and compares.
-//! - [`Monitor`] decides requests as they come, and [`protocol`] asks it in JSON.
-//! - [`wsp`] is the workflow satisfiability solver by itself.
+//! - [`Policy::now`] and [`Policy::at`] give a [`Snapshot`] of the policy at one time. Use it to
+//!   list what is authorized, check purposes, audit logs, review access, run queries, explain
+//!   answers and compare policies.
+//! - [`Monitor`] decides requests as they come, and [`protocol`] is the monitor's JSON interface.
+//! - [`wsp`] is the workflow satisfiability solver, which can be used without a policy.
 //!
-//! The library never prints, exits or panics on input. An error or an undecided search is never a
-//! grant or a clean audit. Turn off the default `cli` feature to leave out what only the
-//! command-line tool needs.
+//! The library never prints, exits or panics on input. An error or an undecided search never
+//! results in a grant or a clean audit. Turn off the default `cli` feature to leave out what only
+//! the command-line tool needs.
 
 // The layers, lowest first. Each imports only from those before it.
 mod base;
@@ -89,7 +90,8 @@ pub use product::{
 pub use store::Decision;
 pub use workflow::Notation;
 
-// These serve only the command and the Python package. They were released, so they stay public.
+// Only the command and the Python package use these items. They stay public because they are part
+// of a released API.
 #[doc(hidden)]
 pub use analysis::init::{Outline, Starter};
 #[doc(hidden)]
