@@ -2,9 +2,9 @@
 //! fail, and `commit` cannot fail.
 //!
 //! A *local* change is applied in place. It touches only user-defined relations, and rows that are
-//! stored by subject or by owner. It must not affect an alias, a row that rules or patterns add, or an `rcp` or
-//! `forbidden` row for the subject `*`. For any other change, `prepare` derives a whole replacement
-//! policy.
+//! stored by subject or by owner. It must not affect an alias, a row that is added by a rule or by
+//! a name pattern such as `FK*`, or an `rcp` or `forbidden` row for the subject `*`. For any other
+//! change, `prepare` derives a whole replacement policy.
 
 use foldhash::HashSet;
 use itertools::Itertools;
@@ -24,7 +24,8 @@ use crate::policy::rules::Program;
 
 /// The most facts in a change that [`Policy::is_quick`] accepts.
 const MAX_QUICK_FACTS: usize = 256;
-/// The most rows read plus names rehashed in a change that [`Policy::is_quick`] accepts.
+/// The most work that [`Policy::is_quick`] accepts: the rows that a change must read, plus the
+/// names that it may rehash.
 const MAX_QUICK_ROWS: usize = 32_768;
 
 /// A change that has been checked, and can no longer fail.
@@ -32,11 +33,12 @@ pub(crate) struct Prepared {
     pub(crate) effect: Effect,
     /// The whole new policy, or `None` if the change is local.
     pub(crate) replacement: Option<Box<Policy>>,
-    /// The change can make an open case impossible to finish only if its owner is listed here.
-    /// `None` if any case is at risk.
+    /// The owners whose open cases the change could make impossible to finish. `None` if every case
+    /// is at risk.
     pub(crate) owners: Option<Vec<String>>,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// The rules' warnings before the change. Set only for a local change that could alter them.
+    /// The rules' warnings before the change. They are recorded only for a local change that could
+    /// alter the warnings.
     rule_lints: Option<Vec<Diagnostic>>,
 }
 
@@ -65,8 +67,8 @@ impl Policy {
         Ok(prepared)
     }
 
-    /// Warns if rows with a relationship survive `removal`. A removal that names no relationship
-    /// removes only the row that has none.
+    /// Warns if `removal` leaves rows that differ from it only by requiring a relationship. For
+    /// example, removing `rcp(ann, read, chart)` leaves `rcp(ann, read, chart, doctor)`.
     fn warn_of_rows_left(&self, removal: &Fact, effect: &Effect) -> Option<Diagnostic> {
         let mut left = effect::with_relationships(&self.facts, removal);
         left.retain(|fact| !effect.removed.contains(fact));
@@ -85,8 +87,8 @@ impl Policy {
             if self.rules.is_fed_by(&fact.relation) {
                 return false;
             }
-            // A user-defined relation is local if only queries and controls read it, since they run
-            // on demand.
+            // At this point only queries and controls can read a user-defined relation. They run on
+            // demand, so a change to the relation is local.
             let Some(relation) = self.facts.relation(&fact.relation) else { return true };
             let is_about_every_subject = matches!(relation, Relation::Rcp | Relation::Forbidden)
                 && fact.names.first().is_some_and(|subject| subject == "*");
@@ -178,8 +180,8 @@ impl Policy {
         rows
     }
 
-    /// Returns the warnings about an effect that has been applied. `rows` are the new rows that
-    /// rules derived from it.
+    /// Returns the warnings about an effect that has been applied. `rows` are the rows that rules
+    /// have newly derived because of the effect.
     fn lint_effect(&self, effect: &Effect, mut rows: Vec<(Relation, Row)>) -> Vec<Diagnostic> {
         rows.extend(effect.added.iter().filter_map(|fact| effect::as_row(&self.facts, fact)));
         // Skip rows about an account (an alias): the policy holds them under the person's name.
@@ -279,8 +281,9 @@ impl Policy {
         Ok(rederived)
     }
 
-    /// Derives a policy from `facts`, reusing this policy's workflows. `facts` must hold only rows
-    /// as they were written. Fails if the rules would change a relation in [`STRUCTURE`].
+    /// Derives a policy from `facts`, reusing this policy's workflows. `facts` must have no derived
+    /// rows, and its aliases must be unresolved. Fails if the rules would change a relation in
+    /// [`STRUCTURE`].
     pub(super) fn derived_from(&self, mut facts: Facts, rules: Program) -> Result<Rederived> {
         let warnings = run_rules(&rules, &mut facts, self.budget.for_loading(), |_| {
             Ok(self.purposes.clone())

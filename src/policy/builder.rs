@@ -1,5 +1,5 @@
 //! Builds a [`Policy`]: reads its folder, runs its rules, compiles its workflows, derives its
-//! guards, and collects the warnings.
+//! guards (the permissions and consents for each task), and collects the warnings.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -54,7 +54,7 @@ impl Policy {
     }
 }
 
-/// The parts of a [`Policy`]. Nothing is read or checked until [`PolicyBuilder::build`].
+/// Collects the inputs of a [`Policy`]. Nothing is read or checked until [`PolicyBuilder::build`].
 #[derive(Clone, Default)]
 #[must_use]
 pub struct PolicyBuilder<'a> {
@@ -70,7 +70,8 @@ impl PolicyParts {
 }
 
 impl<'a> PolicyBuilder<'a> {
-    /// Reads this policy folder. Anything else that is given adds to it.
+    /// Reads this policy folder. Any facts, workflows and rules given to the builder are added to
+    /// those in the folder.
     pub fn folder(mut self, folder: impl AsRef<Path>) -> Self {
         self.parts.folder = Some(folder.as_ref().to_owned());
         self
@@ -113,7 +114,7 @@ impl<'a> PolicyBuilder<'a> {
     }
 
     /// Adds controls, from the text that a `.dl` file in `controls/` would have. Read the log with
-    /// the [attributes](ReadOptions::attributes) that they name.
+    /// the [attributes](ReadOptions::attributes) that the controls name.
     pub fn controls(mut self, text: &str) -> Self {
         self.parts
             .controls
@@ -121,15 +122,15 @@ impl<'a> PolicyBuilder<'a> {
         self
     }
 
-    /// Adds the log's subjects to the policy, and its tasks to their purposes' workflows, so that
-    /// duties alone are enough to audit the log. A duty may name a task that never ran, if `uses`
-    /// or `group` names it too.
+    /// Adds the log's subjects to the policy, and adds each logged task to the workflow of its
+    /// purpose. A policy that has only duties is then enough to audit the log. A duty may name a
+    /// task that never ran, if `uses` or `group` also names that task.
     pub fn open_world(self, log: &'a Log) -> Self {
         Self { open_world: Some(log), ..self }
     }
 
-    /// Builds the policy for an access review, which needs no workflow and no consent: the tasks
-    /// of the duties are known if `uses` or `group` names them.
+    /// Builds the policy for an access review, which needs no workflow and no consent. A duty may
+    /// then name any task that `uses` or `group` names.
     pub fn for_access_review(mut self) -> Self {
         self.parts.for_review = true;
         self
@@ -255,13 +256,14 @@ impl<'a> PolicyBuilder<'a> {
         Ok(drafts)
     }
 
-    /// Works out the purposes early, for rules that read derived relations. It may clear the duties
-    /// in `facts`, so pass a copy. Warnings are dropped, since `build` works the purposes out again
-    /// and reports them then.
+    /// Builds the purposes before all the rules have run, for rules that read derived relations.
+    /// This may clear the duties in `facts`, so pass a copy. Warnings are dropped, since `build`
+    /// builds the purposes again and reports the warnings then.
     fn purposes_so_far(&self, facts: &mut Facts, deadline: &mut Deadline) -> Result<Vec<Purpose>> {
         let source = self.task_source();
         if source.is_declared() {
-            // Drop the duties: they add no tasks here, and may name a group not yet derived.
+            // Drop the duties: they add no tasks here, and may name a group that the rules have not
+            // derived yet.
             for duties in [Relation::Sod, Relation::Bod, Relation::AtMost] {
                 facts.list(duties, &[]).clear();
             }
@@ -324,7 +326,8 @@ fn unread_file(file: &str, help: String) -> Diagnostic {
 }
 
 /// Returns the names of one kind, such as `task`, that come from the workflows or from the log
-/// given to [`PolicyBuilder::open_world`]. A pattern in the facts is expanded over these names too.
+/// given to [`PolicyBuilder::open_world`]. A name pattern in the facts, such as `FK*`, is expanded
+/// over these names too.
 fn names_beyond_facts<'a>(
     kind: &str,
     drafts: &'a BTreeMap<String, Draft>,

@@ -1,4 +1,5 @@
-//! Tells users what the look-ahead and the monitor cannot promise about a policy.
+//! Tells users which parts of a policy the monitor cannot fully enforce, and which constraints are
+//! ignored by the look-ahead (the search for a way to finish a case).
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -73,8 +74,9 @@ impl Policy {
         notes
     }
 
-    /// Names the attributes that are tested on a task that does not require them. If an attribute
-    /// is required on other tasks, its name is followed by the tasks that lack the requirement.
+    /// Lists the attributes that the policy tests on some task, but that `[requests]` does not
+    /// require for that task. If an attribute is required for other tasks, the entry also lists the
+    /// tasks that lack the requirement.
     fn unrequired_attributes(&self) -> Vec<String> {
         let describe = |(key, tested_on): (&str, BTreeSet<&str>)| {
             let Some(required) = self.facts.requests.attributes.get(key) else {
@@ -89,8 +91,8 @@ impl Policy {
         self.tested_attributes().into_iter().filter_map(describe).collect()
     }
 
-    /// Maps each attribute that an enforced control or a condition tests to the tasks on which it
-    /// may be tested.
+    /// Returns the attributes that enforced controls or workflow conditions test. Each attribute
+    /// comes with the tasks on which it may be tested.
     fn tested_attributes(&self) -> BTreeMap<&str, BTreeSet<&str>> {
         let mut tested = BTreeMap::<_, BTreeSet<_>>::new();
         for (key, task) in self.controls.enforced.keys_by_task() {

@@ -4,11 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::facts::Fact;
 
-/// Facts to remove and then facts to add, all at once.
+/// An atomic change to a policy: some facts are removed, and then others are added.
 ///
 /// Any fact may change except those that shape workflows: `sod`, `bod`, `at_most`, `group`, `cont`,
-/// `def` and `owner_task`. Removing a fact that has no period removes its rows in every period,
-/// including the periods that a later reload brings.
+/// `def` and `owner_task`. If a fact to remove has no validity period, every row with the same
+/// names is removed, whatever its period. That includes rows that a later reload finds in the
+/// policy's folder.
 ///
 /// ```
 /// use wherefore::{Change, Fact};

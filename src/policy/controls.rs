@@ -1,5 +1,5 @@
 //! Lists a policy's controls. A control is one thing that is checked, such as a separation of duty
-//! or the permission for a task. Findings and reports refer to it by its id.
+//! or the permission for a task. Findings and reports refer to a control by its id.
 
 use std::ops::Index;
 use std::sync::Arc;
@@ -26,7 +26,8 @@ id! {
     ControlId
 }
 
-/// The known severities, most severe first. Severities are free text, so others sort after these.
+/// The known severities, most severe first, with synonyms grouped. A severity is free text, and any
+/// other text sorts after these.
 const SEVERITIES: [&[&str]; 5] = [
     &["critical", "very high", "severe"],
     &["high", "major"],
@@ -45,18 +46,19 @@ pub struct Control {
     pub severity: String,
     /// The title from `controls.csv`, or else a sentence that says what is checked.
     pub title: String,
-    /// Whether a monitor denies a request that breaks it.
+    /// Whether a monitor denies a request that breaks this control.
     pub enforced: bool,
     /// Whether the control is built in, and not stated by the policy. Its id is then the name of a
     /// kind of finding.
     pub is_automatic: bool,
-    /// Whether its findings in one case may depend on other cases. If so, a log cannot be audited
-    /// in separate parts.
+    /// Whether the control's findings in one case may depend on other cases. If so, a log cannot be
+    /// audited in separate parts.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub compares_cases: bool,
 }
 
-/// An accepted exception: a row of `accepted`. A field that is `None` matches anything.
+/// A known breach of a control that has been accepted, from a row of `accepted`. A field that is
+/// `None` matches anything.
 pub(crate) struct Exception {
     pub(crate) control: Option<ControlId>,
     pub(crate) subject: Option<String>,
@@ -90,15 +92,17 @@ pub(crate) struct Controls {
     pub(crate) rules: Arc<ControlRules>,
     /// The rules of the enforced controls, which a monitor runs on each request.
     pub(crate) enforced: Enforcement,
-    /// Those of the enforced rules that read only the request itself.
+    /// The subset of `enforced` that reads only the request itself, and no other event.
     pub(crate) enforced_without_case: Enforcement,
-    /// The policy's names that have a capital letter, by their lower-case form. It is filled only if
-    /// an enforced rule takes an attribute's key from a table, since any name may then be a key.
+    /// The policy's names that have a capital letter, by their lower-case form. The monitor uses
+    /// this map to detect an attribute key in the wrong letter case. The map is filled only if an
+    /// enforced rule takes a key from a table, since any name may then be a key.
     pub(crate) spellings: HashMap<String, Vec<String>>,
     /// The controls that only an access review can test, since they have only `conflict` rules.
     pub(crate) only_reviewed: Set<ControlId>,
     pub(crate) exceptions: Vec<Exception>,
-    /// Indexes into `exceptions`, by subject and then by case. The empty key stands for any.
+    /// Indexes into `exceptions`, by subject and then by case. An empty key matches any subject or
+    /// any case.
     pub(super) exceptions_for: HashMap<String, HashMap<String, Vec<usize>>>,
     pub(super) warnings: Vec<Diagnostic>,
 }
@@ -113,7 +117,8 @@ impl Controls {
         }
         for fault in Fault::all() {
             let Some(title) = automatic_title(fault) else { continue };
-            // An audit can find this fault only where the policy has requirements.
+            // An audit can find this fault only if `[requests]` in `wherefore.toml` requires
+            // something.
             if fault == Fault::BadRequest && facts.requests.is_empty() {
                 continue;
             }
@@ -169,7 +174,8 @@ impl Controls {
         picked.filter_map(|stated| self.named(&stated.id))
     }
 
-    /// Returns the message for a request that breaks these controls, which are written as rules.
+    /// Returns the message for a request that violates the `broken` controls. They must be controls
+    /// that are written as rules.
     pub(crate) fn why_violated(&self, broken: &[ControlId]) -> String {
         let each = broken.iter().map(|&id| format!("`{}` ({})", self[id].id, self[id].title));
         format!("it breaks {}", each.collect::<Vec<_>>().join(" and "))
@@ -314,8 +320,8 @@ impl Controls {
         self.purposes[purpose.index()].constraints[index]
     }
 
-    /// Returns the automatic control for a kind of fault. `None` if the kind has none, as when each
-    /// task or duty has its own control.
+    /// Returns the automatic control for a kind of fault. Some kinds have none: for example, a
+    /// fault of separation belongs to the control of the duty that was broken.
     pub(crate) fn kind(&self, fault: Fault) -> Option<ControlId> {
         self.kinds.get(&fault).copied()
     }

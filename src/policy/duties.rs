@@ -24,7 +24,7 @@ pub(super) struct Groups<'a> {
 }
 
 impl<'a> Groups<'a> {
-    /// Reads the groups, and refuses one that has the name of a task. If `source` is
+    /// Reads the groups, and fails if a group has the same name as a task. If `source` is
     /// [`TaskSource::Declared`], it also warns of members that are in no workflow.
     pub(super) fn new(
         facts: &'a Facts,
@@ -118,9 +118,9 @@ impl<'a> Groups<'a> {
 /// Adds to each workflow the tasks that its duties and `owner_task` rows name, directly or through
 /// a group.
 ///
-/// A name that is in neither `uses` nor `group` may be misspelt, so it is not added. Its row is
-/// refused later, unless the workflow already has that task. In an access review, such a name is
-/// still added if the review does not test its row.
+/// A name that is in neither `uses` nor `group` may be misspelt, so it is not added. The row that
+/// has the name is refused later, unless the workflow already has that task. The exception is an
+/// access review, which accepts any name in a row that it does not test.
 pub(super) fn add_known_tasks(
     facts: &Facts,
     source: TaskSource,
@@ -163,8 +163,8 @@ pub(super) fn add_known_tasks(
     Ok(())
 }
 
-/// Returns one warning for all of `rows`, which name a group with no task in their workflow. `None`
-/// if there are no such rows.
+/// Returns one warning for all of `rows`, or `None` if `rows` is empty. Each row is a duty with no
+/// effect, because it names a group that has no task in the duty's workflow.
 pub(super) fn idle_warning(facts: &Facts, relation: Relation, rows: &[&Row]) -> Option<Diagnostic> {
     let place = facts.place(relation, rows.first()?);
     let duties = listing(rows.iter().map(|row| facts.fact(relation, row)), LISTED);

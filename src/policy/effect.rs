@@ -10,8 +10,9 @@ use crate::base::names::Name;
 use crate::base::time::Period;
 use crate::facts::{COLUMNS, Fact, Facts, Origin, Relation, Row, Tuples};
 
-/// The rows that a change removes and adds. Here a fact with no period means only the undated row,
-/// whereas in a [`Change`] it removes the rows of every period.
+/// The rows that a change removes and adds. Each fact here is exactly one row, so a fact with no
+/// period means the undated row. In a [`Change`], removing the same fact would remove the rows of
+/// every period.
 #[derive(Clone, Default)]
 pub(crate) struct Effect {
     pub(crate) removed: Vec<Fact>,
@@ -82,8 +83,8 @@ pub(crate) fn matching(facts: &Facts, fact: &Fact) -> Vec<Fact> {
         .collect()
 }
 
-/// Returns the stored rows that differ from `fact` only by having a relationship. Returns none if
-/// `fact` has a relationship itself.
+/// Returns the stored rows that differ from `fact` only by having a relationship. The list is empty
+/// if `fact` has a relationship itself.
 pub(super) fn with_relationships(facts: &Facts, fact: &Fact) -> Vec<Fact> {
     let Some((relation, plain)) = as_row(facts, fact) else { return Vec::new() };
     if !relation.has_relationship() || plain.as_permission().relationship != Name::BLANK {
@@ -134,7 +135,8 @@ fn has_names(row: &Row, names: &[Name]) -> bool {
     row.origin != Origin::RULE && row.names.starts_with(names)
 }
 
-/// Looks up a fact's names, padded with blanks for a built-in relation. `None` if any is unknown.
+/// Returns a fact's interned names, or `None` if any name is unknown. For a built-in relation, the
+/// list is padded with blanks to the width of a row.
 fn known_names(facts: &Facts, fact: &Fact) -> Option<Vec<Name>> {
     let names = fact.names.iter().map(|name| facts.names.get(name.trim()));
     let mut names: Vec<Name> = names.collect::<Option<_>>()?;

@@ -1,5 +1,6 @@
-//! Finds the accepted exceptions that cover a breach, and warns of those that cover nothing. An
-//! accepted exception is a known breach of a control, with a reason.
+//! Finds the accepted exceptions that cover a breach, and warns of exceptions that cover nothing.
+//! An accepted exception is a row of `accepted`, which excuses a known breach of a control and
+//! gives a reason.
 
 use super::controls::{ControlId, Controls};
 use crate::base::bits::Set;

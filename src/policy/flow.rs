@@ -1,7 +1,7 @@
 //! Defines [`Flow`]: a compiled workflow together with its duties.
 //!
-//! The paper cited in the README calls this the pre-automaton. Live changes never alter a flow, so
-//! all versions of a policy share the same one.
+//! The paper cited in the README calls a flow the pre-automaton. Live changes never alter a flow,
+//! so a changed policy shares its flows with the original.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -25,8 +25,9 @@ pub(crate) enum DutyKind {
 /// A separation of duty, a binding of duty, or a limit on the number of subjects.
 pub(crate) struct Duty {
     pub(crate) rule: DutyKind,
-    /// The name of each side, a task or a group, as written in `rows[0]`.
+    /// The task or group that names each side, as written in `rows[0]`.
     pub(crate) names: [Name; 2],
+    /// The two sets of tasks that the duty relates.
     pub(crate) sides: [TaskSet; 2],
     /// Every row that states the duty. It is never empty.
     pub(crate) rows: Vec<Row>,
@@ -113,7 +114,8 @@ impl Flow {
         }
     }
 
-    /// Adds a duty. If an equal duty exists, the new rows are added to that one.
+    /// Adds a duty. If an equal duty exists, the new duty's rows are added to the existing duty
+    /// instead.
     pub(super) fn add(&mut self, duty: Duty) {
         let mut sides = duty.sides.clone();
         sides.sort_by(|a, b| a.iter().cmp(b.iter()));
@@ -149,8 +151,8 @@ impl Flow {
     }
 
     /// Returns how many distinct owners a search must consider when each request may be for a
-    /// different owner. That many are enough to finish a case, or to break any duty on
-    /// `owner_tasks`. `usize::MAX` means that there is no bound.
+    /// different owner. That many owners are enough to finish a case, or to break any duty on a
+    /// task in `owner_tasks`. `usize::MAX` means that there is no bound.
     pub(crate) fn owners_needed(&self) -> usize {
         if self.self_separated.meets(&self.owner_tasks) {
             return usize::MAX;

@@ -1,8 +1,9 @@
-//! A policy: validated facts, compiled workflows, and the guards that say who may do each task.
+//! Builds and changes a policy. A policy has validated facts, compiled workflows, and *guards*: the
+//! derived permissions and consents that say who may do each task.
 //!
-//! `builder` makes a `Policy` (defined in `model`), and `apply` changes one that is in use. `lints`
-//! and `lookalikes` warn about likely mistakes, and `rules` runs the user's Datalog. Searching for
-//! a way to complete a case is left to the `product` layer.
+//! `builder` makes a `Policy` (defined in `model`), and `apply` changes a policy that is in use.
+//! `lints` and `lookalikes` warn about likely mistakes, and `rules` runs the user's Datalog.
+//! Searching for a way to complete a case is left to the `product` layer.
 
 mod apply;
 mod builder;

@@ -23,7 +23,7 @@ use crate::input::Input;
 use crate::policy::rules::Program;
 use crate::workflow::TaskId;
 
-/// Permissions, consents, workflows and duties, checked and ready to be asked.
+/// Permissions, consents, workflows and duties, checked and ready to answer questions.
 ///
 /// ```
 /// use wherefore::{Fact, Notation, Policy};
@@ -42,7 +42,7 @@ use crate::workflow::TaskId;
 pub struct Policy {
     pub(crate) facts: Facts,
     pub(crate) rules: Program,
-    /// Sorted by name, and indexed by [`PurposeId`].
+    /// The purposes, sorted by name and indexed by [`PurposeId`].
     pub(crate) purposes: Vec<Purpose>,
     pub(super) purpose_ids: HashMap<Name, PurposeId>,
     pub(crate) guards: Guards,
@@ -61,12 +61,14 @@ pub struct Policy {
     pub(crate) acknowledged: Vec<Diagnostic>,
     pub(super) files: Vec<PathBuf>,
     pub(crate) digest: Digest,
-    /// How many names loading interned. These are never renumbered, since workflows refer to them.
+    /// The number of names that were interned during loading. These names are never renumbered,
+    /// since workflows refer to them.
     pub(super) loaded_names: usize,
-    /// The number of rows removed since the last attempt to free names. A row counts only if one of
-    /// its names was added after loading.
+    /// The number of rows removed since the last attempt to free unused names (see `reclaim.rs`). A
+    /// row counts only if one of its names was added after loading.
     pub(super) removals: usize,
-    /// The inputs for a reload. `None` if the policy has no folder, or was completed from a log.
+    /// The inputs for a reload. `None` if the policy has no folder, or took its subjects and tasks
+    /// from a log.
     pub(super) parts: Option<Arc<PolicyParts>>,
 }
 
@@ -81,8 +83,8 @@ impl Policy {
     /// Returns the likely mistakes that loading found. Show them to the user: a misspelt name can
     /// switch a control off.
     ///
-    /// Warnings that `allow` in `wherefore.toml` acknowledges are left out of this and every other
-    /// list of warnings.
+    /// If the `allow` setting of `wherefore.toml` covers a warning, the warning is left out of this
+    /// list and of every other list of warnings.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
@@ -90,8 +92,8 @@ impl Policy {
     /// Returns a hash of the policy's facts, workflows and rules, as sixteen hexadecimal digits.
     ///
     /// The hash does not depend on where the folder is, on the order of rows, or on whether a row
-    /// came from a file or a live change. It tells versions apart, and is no defence against
-    /// forgery.
+    /// came from a file or a live change. The hash tells versions apart, but it is no defence
+    /// against forgery.
     pub fn revision(&self) -> &str {
         &self.digest.revision
     }
@@ -131,8 +133,8 @@ impl Policy {
         self.at(self.present()).authorized(subject, task, owner, purpose)
     }
 
-    /// Returns the current time. If nothing is dated, it returns a constant to avoid reading the
-    /// clock.
+    /// Returns the current time. If no row has a validity period, it returns a constant to avoid
+    /// reading the clock.
     pub(crate) fn present(&self) -> Time {
         let is_dated = self.guards.is_dated() || self.facts.aliases.is_dated();
         if is_dated { Time::now() } else { Time::FIRST }
@@ -194,8 +196,8 @@ impl Policy {
         self.guards.consents.consenter(self.owners(), purpose.id, task.index(), time)
     }
 
-    /// Returns an owner who consents to the task, and on whose data the subject is permitted to do
-    /// it.
+    /// Returns an owner who consents to the task, such that the subject has permission to do the
+    /// task on that owner's data.
     pub(crate) fn consenter_for(
         &self,
         purpose: &Purpose,
@@ -210,8 +212,8 @@ impl Policy {
             let gained = guards.gained_toward(&self.facts, subject, job, time);
             return gained.filter(|&owner| guards.roster.is_owner(owner)).find(consents);
         }
-        // The subject has the permission, and loses it only through a relationship to the owner. So
-        // the first owner who consents nearly always fits.
+        // The subject has the permission in general, and only a relationship to an owner can take
+        // it away. So the first owner who consents is nearly always the answer.
         let first = self.consenter(purpose, task, time)?;
         let mut owners = [first].into_iter().chain(self.owners().iter().copied().filter(consents));
         owners.find(|&owner| guards.can(subject, job, owner, time))
@@ -271,7 +273,8 @@ impl Snapshot<'_> {
     /// Whether the subject may do the task on the owner's data for the purpose.
     ///
     /// A name that the policy does not know is never authorized, with two exceptions. An unknown
-    /// owner has the consents of the owner `*`, and may do the tasks in `owner_task`.
+    /// owner has the consents of the owner `*`. An unknown owner may also do the tasks in
+    /// `owner_task` on their own data.
     pub fn authorized(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> bool {
         let Self { policy, time } = *self;
         let [subject, owner] = [subject, owner].map(|text| policy.facts.person(trim(text), time));

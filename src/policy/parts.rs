@@ -1,7 +1,7 @@
-//! The unchecked inputs of a policy, as plain data.
+//! Holds the unchecked inputs of a policy, as plain data.
 //!
-//! The builder gathers them. A policy that came from a folder keeps a copy, so that a monitor can
-//! reload it with the same options and additions.
+//! The builder gathers the inputs. A policy that came from a folder keeps a copy, so that a monitor
+//! can reload it with the same options and additions.
 
 use std::path::PathBuf;
 
@@ -10,7 +10,8 @@ use crate::facts::{Fact, Stamps};
 use crate::input::ReadOptions;
 use crate::workflow::Notation;
 
-/// Everything that a [`PolicyBuilder`](crate::PolicyBuilder) is given, except `open_world`'s log.
+/// Everything that a [`PolicyBuilder`](crate::PolicyBuilder) is given, except the log that is
+/// passed to `open_world`.
 #[derive(Clone, Default)]
 pub(crate) struct PolicyParts {
     pub(super) folder: Option<PathBuf>,
@@ -28,8 +29,9 @@ pub(crate) struct PolicyParts {
 }
 
 impl PolicyParts {
-    /// Takes `stamps`, or else records the folder's state now. The build checks later that the
-    /// files still match. `None` if there is no folder.
+    /// Returns the state of the folder's files: the stored `stamps` if there are any, or else the
+    /// state now. The builder later uses the result to check that no file changed while it was
+    /// read. Returns `None` if there is no folder.
     pub(super) fn take_stamps(&mut self) -> Option<Stamps> {
         self.stamps.take().or_else(|| self.folder.as_deref().map(Stamps::of))
     }

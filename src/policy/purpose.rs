@@ -1,4 +1,5 @@
-//! Defines a purpose, and derives the guards that say who may do each of its tasks.
+//! Defines a purpose, and derives its *guards*: the permissions and consents that say who may do
+//! each of its tasks.
 
 use std::sync::Arc;
 

@@ -8,7 +8,7 @@ use super::parts::PolicyParts;
 use crate::base::error::Result;
 use crate::facts::Stamps;
 
-/// How many more times a reload reads a folder that changed while it was read.
+/// The most times that a reload retries because the folder changed while it was being read.
 const RETRIES: usize = 3;
 
 impl PolicyParts {
@@ -33,8 +33,8 @@ impl PolicyParts {
     }
 }
 
-/// Resolves the symbolic links in `folder`, if it can. A path with no link stays as it is, since
-/// messages show it.
+/// Resolves the symbolic links in `folder`, if it can. A path with no link is returned unchanged,
+/// so that messages show the path as the user wrote it.
 fn without_links(folder: &Path) -> PathBuf {
     // `components` drops a final slash, which would hide a link.
     let has_link = folder.components().as_path().ancestors().any(Path::is_symlink);

@@ -1,17 +1,17 @@
 //! Garbage-collects interned names that live changes added and later removed.
 //!
-//! A name's number indexes many tables, so freeing names means renumbering those added since
-//! loading and deriving the policy again. This is done only after many removals, so the amortised
-//! cost of a removal is constant.
+//! A name's number indexes many tables, so freeing names is costly: the names added since loading
+//! get new numbers, and the policy is derived again. This is done only after many removals, so the
+//! amortised cost of a removal is constant.
 
 use super::effect::Effect;
 use super::model::Policy;
 use crate::base::bits::Id;
 use crate::base::error::Result;
 
-/// Names are never freed after fewer removals than this.
+/// The minimum number of removed rows before names are freed.
 const FEWEST_REMOVALS: usize = 1024;
-/// A large policy waits longer: until there has been one removal for every this many names.
+/// A large policy waits for more removals: at least its number of names divided by this constant.
 const NAMES_PER_REMOVAL: usize = 8;
 
 impl Policy {

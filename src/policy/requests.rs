@@ -22,8 +22,8 @@ pub(crate) fn describe_missing(key: &str, near_miss: Option<&str>) -> String {
 }
 
 impl Policy {
-    /// Refuses a task under `[requests]` that no workflow has, since a misspelt task would switch
-    /// its requirement off.
+    /// Fails if `[requests]` names a task that is in no workflow. A misspelt task would otherwise
+    /// switch the requirement off silently.
     pub(super) fn check_required_tasks(&self) -> Result<()> {
         // These policies have only the tasks that their log or their duties name.
         if self.open_world || self.for_review {
@@ -53,9 +53,9 @@ impl Policy {
         }
     }
 
-    /// Describes the first attribute that `[requests]` requires for `task`, and that is missing or
-    /// has the wrong type. `attribute` looks a key up, and `near_miss` finds a similar key for the
-    /// message.
+    /// Checks the attributes that `[requests]` requires for `task`, and describes the first one
+    /// that is missing or has the wrong type. `attribute` looks a key up, and `near_miss` finds a
+    /// similar key for the message.
     pub(crate) fn attribute_shortfall<'t>(
         &self,
         task: &str,
@@ -83,8 +83,8 @@ impl Policy {
         self.facts.requests.attributes.get(key).map_or(ValueType::Name, |it| it.value_type)
     }
 
-    /// Returns an attribute's value in its declared type's canonical spelling. A value that does
-    /// not fit that type is only trimmed.
+    /// Returns an attribute's value in the canonical spelling of the type declared for `key`. A
+    /// value that does not fit that type is only trimmed.
     pub(crate) fn attribute_value<'t>(&self, key: &str, text: &'t str) -> Cow<'t, str> {
         let text = trim(text);
         self.attribute_type(key).canonical(text).unwrap_or(text.into())
@@ -93,8 +93,9 @@ impl Policy {
     /// Returns the values that `workflow`'s conditions test, for an event at `time`.
     ///
     /// An account (an alias) is read as its holder. Otherwise one person with two accounts could
-    /// satisfy `different org:resource`. The value is not replaced if its key is compared as a
-    /// number, or if a condition uses that value as a constant.
+    /// satisfy a condition that asks for two people, such as `different org:resource`. The value is
+    /// not replaced if its key is compared as a number, or if a condition uses that value as a
+    /// constant.
     #[inline]
     pub(crate) fn condition_values<'t>(
         &self,

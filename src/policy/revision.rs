@@ -1,4 +1,5 @@
-//! Computes a policy's revision: the sum of the hashes of its written rows, workflows and rules.
+//! Computes a policy's revision: the sum of the hashes of its rows, workflows and rules. Rows that
+//! rules derive are left out.
 //!
 //! Addition ignores order, so it does not matter which file holds a row, and a live change just
 //! adds or subtracts that row's hash. Hashes are taken of text, never of interned numbers, so the
@@ -80,15 +81,16 @@ impl Digest {
         self.revision = Revision(format_compact!("{:016x}", self.sum));
     }
 
-    /// Adds a workflow or a file of rules. `label` holds anything else that its meaning depends on,
-    /// such as the workflow's name.
+    /// Adds a workflow or a file of rules. `label` holds anything besides `text` that the
+    /// document's meaning depends on, such as the workflow's name.
     pub(super) fn add_document(&mut self, label: &str, text: &str) {
         // Hashing line by line makes LF and CRLF files equal.
         self.add(term(hash(label), Period::ALWAYS, text.lines().map(hash)));
     }
 
-    /// Adds the written rows of `facts`, what requests must carry, and the headers of users' files.
-    /// Call it before `merge_accounts` replaces accounts with their holders.
+    /// Adds the rows of `facts` that no rule derived, the `[requests]` and `[authzen]` settings,
+    /// and the headers of the files of user-defined relations. Call it before `merge_accounts`
+    /// replaces accounts with their holders.
     pub(super) fn add_facts(&mut self, facts: &Facts) {
         let numbers = (0..facts.names.len()).into_par_iter().with_min_len(PER_THREAD);
         let hashes: Vec<u64> = numbers.map(|at| hash(&facts.names[Name::new(at)])).collect();
@@ -129,7 +131,7 @@ impl Digest {
                 .map(|kind| kind.as_ref().map_or(String::new(), |kind| format!("={kind}")));
             self.add_document("authzen", &format!("{require_case}\n{subject}\n{resource}"));
         }
-        // Rules may pick a user's columns by their headers.
+        // Headers affect the policy's meaning, because rules may select columns by header.
         for (name, headers) in &facts.headers {
             self.add_document(&format!("headers {name}"), &headers.join("\n"));
         }

@@ -1,7 +1,7 @@
 //! Runs the rules that add rows to a policy, one stage at a time.
 //!
-//! A rule may read a derived relation such as `can`. Its stage then gets a temporary policy, built
-//! from the facts so far.
+//! A rule may read a derived relation such as `can`. To supply that relation, a temporary policy is
+//! built from the facts so far, before the rule's stage runs.
 
 use super::controls::Controls;
 use super::model::Policy;
@@ -12,14 +12,15 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::facts::Facts;
 use crate::policy::rules::Program;
 
-/// The most times that the rules run again for names that they brought to a pattern.
+/// The most times that [`run_rules`] runs the rules.
 const ROUNDS: usize = 16;
 
-/// Adds what the rules and the patterns derive to `facts`, and returns the rules' warnings. For
-/// each stage that needs a temporary policy, `purposes` is called with a copy of the facts.
+/// Extends `facts` with the rows that the rules and the name patterns derive, and returns the
+/// rules' warnings. For each stage that needs a temporary policy, `purposes` is called with a copy
+/// of the facts.
 ///
-/// A rule may bring a name that a pattern matches. The rules must then see that name's rows, so
-/// they run again with those rows in place.
+/// A rule may produce a new name, such as `FK9`, that matches a pattern in the facts, such as
+/// `FK*`. The pattern then gives new rows, so the rules run again with those rows added.
 pub(super) fn run_rules(
     rules: &Program,
     facts: &mut Facts,
@@ -60,7 +61,8 @@ fn run_stages(
         }
         facts.merge_accounts()?;
         let additions = rules.run(stage, facts, policy.as_ref(), &mut meter)?;
-        // Store the new rows with their aliases unresolved. The next merge resolves them.
+        // Store the new rows with their aliases unresolved. The next `merge_accounts` resolves
+        // them.
         facts.unmerge_accounts();
         for warning in additions.store(facts)? {
             if !warnings.contains(&warning) {

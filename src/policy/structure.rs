@@ -58,7 +58,7 @@ pub(super) fn check_hierarchies(facts: &Facts) -> Result<()> {
 }
 
 /// Returns the purposes in order of name. `drafts` holds the parsed workflow files, by name. If
-/// `source` has a log, its subjects are added to `facts`.
+/// `source` has a log, the log's subjects are added to `facts`.
 pub(super) fn purposes(
     facts: &mut Facts,
     mut drafts: BTreeMap<String, Draft>,
@@ -172,7 +172,7 @@ fn definitions(facts: &Facts, drafts: &BTreeMap<String, Draft>) -> Result<Defini
     Ok(definitions)
 }
 
-/// Adds a log's subjects to the policy, and its tasks to their purposes' workflows.
+/// Adds a log's subjects to the policy, and adds each logged task to the workflow of its purpose.
 fn add_from_log(
     log: &Log,
     facts: &mut Facts,

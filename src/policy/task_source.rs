@@ -5,12 +5,13 @@ use crate::input::Log;
 /// Where tasks come from, in addition to workflow files and `cont` rows.
 #[derive(Clone, Copy)]
 pub(super) enum TaskSource<'a> {
-    /// Nowhere else: every task must be declared.
+    /// There is no other source, so every task must be declared.
     Declared,
-    /// An open world: the log's tasks, and any task of a duty that `uses` or `group` also names.
+    /// Tasks also come from this log, which is called an *open world*. A duty may add a task too,
+    /// if `uses` or `group` names that task.
     Log(&'a Log),
-    /// An access review: the tasks of duties, so that no workflow is needed. If a log is given
-    /// too, its tasks and subjects are added as in an open world.
+    /// For an access review, tasks also come from the duties, so no workflow is needed. If a log is
+    /// given too, its tasks and subjects are added as in an open world.
     Review(Option<&'a Log>),
 }
 

@@ -99,7 +99,8 @@ struct TaskSubjects<'s> {
     task: TaskId,
     /// The subjects who would be authorized if nobody were related to the owner, sorted by id.
     usual: &'s [Name],
-    /// The subjects whom a relationship to the owner adds to `usual`, or removes from it.
+    /// The subjects who are added to `usual`, or removed from it, because of their relationship to
+    /// the owner.
     exceptions: Vec<OwnerException>,
 }
 
@@ -131,8 +132,8 @@ struct PurposeJoin<'a> {
     snapshot: Snapshot<'a>,
     purpose: &'a Purpose,
     subject: Option<Name>,
-    /// The selected tasks that someone might be able to do, each with the subjects who can do it
-    /// without a relationship.
+    /// The selected tasks that someone might be able to do. Each task comes with the subjects who
+    /// can do it without a relationship to the owner.
     tasks: Vec<(TaskId, Vec<Name>)>,
     /// The selected owners: at most one, or all.
     owners: Either<Option<Name>, &'a [Name]>,
@@ -217,8 +218,8 @@ impl<'a> PurposeJoin<'a> {
 }
 
 impl<'a> Snapshot<'a> {
-    /// Lazily lists the authorized tuples that the filter selects, for the policy's own
-    /// [owners](Policy::owner_names) only.
+    /// Lazily lists the authorized tuples that the filter selects. Only the
+    /// [owners](Policy::owner_names) that the policy knows are listed.
     ///
     /// ```
     /// # let policy = wherefore::Policy::load("facts/job-hunting/policy")?;

@@ -2,7 +2,7 @@
 //!
 //! Loading and live changes run the same lints. Most lints check rows, and after a change they
 //! check only the added rows. The lints in `whole` check the entire policy, and a change reports
-//! only their new warnings.
+//! only the warnings that the policy did not have before.
 
 mod prohibitions;
 mod relationships;

@@ -1,4 +1,5 @@
-//! Warns about rows of `forbidden` and `withdrawn` that prohibit nothing, or more than was meant.
+//! Warns about rows of `forbidden` and `withdrawn` that prohibit nothing, or that prohibit more
+//! than their author meant.
 
 use itertools::{Either, Itertools};
 
@@ -44,7 +45,8 @@ fn mismatch(policy: &Policy, relation: Relation, column: usize, name: Name) -> O
     }
 }
 
-/// Warns of names in prohibitions that the rest of the policy lacks, or uses for something else.
+/// Warns of a name in `forbidden` or `withdrawn` if the rest of the policy does not have the name,
+/// or uses it for another kind of thing.
 pub(super) fn mismatched_names(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in [Relation::Forbidden, Relation::Withdrawn] {
@@ -107,7 +109,8 @@ fn candidates(policy: &Policy, relation: Relation, column: usize) -> impl Iterat
     }
 }
 
-/// Warns of consents that never take effect, because an earlier withdrawal lasts at least as long.
+/// Warns of consents that never take effect, because a withdrawal that started earlier covers the
+/// consent's whole period.
 pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
     let (facts, terms) = (&scope.policy.facts, &scope.policy.guards.terms);
     let overrides = |withdrawal: &Row, consent: &Row, given: Time| {
@@ -136,8 +139,9 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
             }
         }
     }
-    // A consent from a live change is later than the withdrawals already stored, even if it has no
-    // start. Withdrawals from the same change are skipped.
+    // If a live change adds a consent with no start, the consent counts as given now. It is
+    // therefore later than the stored withdrawals that have already started. Withdrawals from the
+    // same change are skipped.
     if scope.added.is_some() {
         let mut new = None;
         for consent in scope.rows(Relation::Dcp) {

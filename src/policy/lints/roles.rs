@@ -8,7 +8,8 @@ use crate::base::names::Name;
 use crate::datalog::derive::find_cycle;
 use crate::facts::{Relation, Row};
 
-/// Directories allow groups that contain each other, so a cycle of roles is not an error.
+/// Warns of a cycle in `role_inherits`. A cycle is not an error, because user directories allow
+/// groups that contain each other.
 pub(super) fn cycle(scope: Scope<'_>) -> Option<Diagnostic> {
     scope.rows(Relation::RoleInherits).next()?;
     let (row, names) = find_cycle(&scope.policy.facts, Relation::RoleInherits)?;
@@ -18,7 +19,8 @@ pub(super) fn cycle(scope: Scope<'_>) -> Option<Diagnostic> {
     Some(scope.warning(Code::RoleCycle, Relation::RoleInherits, row, message).help(help))
 }
 
-/// Warns of a group that is listed as a member of another. Its own members do not get that role.
+/// Warns of a role that appears as a subject in `has_role`. For example, `has_role(clerks, staff)`
+/// does not give the role `staff` to the holders of `clerks`.
 pub(super) fn roles_as_subjects(scope: Scope<'_>) -> Option<Diagnostic> {
     let (policy, facts) = (scope.policy, &scope.policy.facts);
     if scope.added.is_some() {
@@ -29,7 +31,8 @@ pub(super) fn roles_as_subjects(scope: Scope<'_>) -> Option<Diagnostic> {
         |row: &&Row| facts.all(Relation::RoleInherits).any(|it| it.names == row.names);
     let rows = held.iter().filter_map(|role| {
         let rows = facts.about(Relation::HasRole, role);
-        // A user `admin` may hold the role `admin`, and user 7 has nothing to do with role 7.
+        // A subject and a role may share a name by chance: the user `admin` may hold the role
+        // `admin`, and numeric ids of users and of roles may overlap.
         let is_coincidence = rows.iter().any(|row| row.as_link().parent == role)
             || policy.text(role).bytes().all(|byte| byte.is_ascii_digit());
         rows.iter().find(|row| !is_coincidence && !is_inherited(row))

@@ -1,4 +1,4 @@
-//! Warns about single rows that have no effect, or not the effect that was meant.
+//! Warns about single rows that have no effect, or an effect that their author did not mean.
 
 use foldhash::HashSet;
 use itertools::Itertools;

@@ -8,8 +8,8 @@ use crate::base::names::Name;
 use crate::facts::{Relation, Row};
 use crate::policy::Policy;
 
-/// The most names that a "did you mean" hint compares in a live change, since a slow change can
-/// delay decisions.
+/// The most names that a "did you mean" hint compares during a live change. The number is limited
+/// because a slow change can delay decisions.
 const COMPARED_LIVE: usize = 200;
 /// The most names that [`Scope::likewise`] lists.
 const LISTED: usize = 5;
@@ -42,8 +42,8 @@ impl<'a> Scope<'a> {
         Diagnostic::new(code, self.policy.facts.place(relation, row), message)
     }
 
-    /// Returns a "did you mean" hint, if one of `known` is close to `name`. A live change tries
-    /// only the first [`COMPARED_LIVE`].
+    /// Returns a "did you mean" hint, if one of `known` is close to `name`. During a live change,
+    /// only the first [`COMPARED_LIVE`] names are tried.
     pub(super) fn hint(self, name: Name, known: impl Iterator<Item = Name>) -> Option<String> {
         let most = if self.added.is_some() { COMPARED_LIVE } else { usize::MAX };
         did_you_mean(self.policy.text(name), known.take(most).map(|name| self.policy.text(name)))

@@ -53,8 +53,8 @@ fn no_uses(policy: &Policy) -> Option<Diagnostic> {
     Some(Diagnostic::new(Code::NoUses, file(policy, *idle.first()?), message).help(help))
 }
 
-/// Warns of each task that uses nothing and is not in `owner_task`, and so is open to every
-/// subject.
+/// Warns of each task that every subject may do, because the task is in neither `uses` nor
+/// `owner_task`.
 fn open_tasks(policy: &Policy) -> Vec<Diagnostic> {
     let mut seen: Set<Name> =
         policy.facts.all(Relation::Uses).map(|row| row.as_use().task).collect();

@@ -33,8 +33,8 @@ pub(super) fn is_mangled(name: &str, names: &Names) -> bool {
         && (is_rounded(name) || is_list(name, names))
 }
 
-/// Returns at most one warning about rounding and one about lists, for each kind of id. `names`
-/// returns the table in which to look up the parts of a list.
+/// Returns at most one warning about rounding and one about lists, for each kind of id. Given a
+/// kind, `names` returns the table of names in which to look up the parts of a list.
 pub(super) fn warnings<'a>(
     occurrences: &Occurrences,
     names: impl Fn(NameKind) -> &'a Names,

@@ -2,8 +2,8 @@
 //! pass a separation of duty unnoticed.
 //!
 //! The policy itself compares names exactly. A *twin* is a name that may look like another, and a
-//! *suspect* is a twin or a name that an export has mangled. Suspects are found from the tables of
-//! interned names alone, so rows and events are scanned only if there is one.
+//! *suspect* is a twin or a name that an export has mangled. Finding the suspects needs only the
+//! tables of interned names. Rows and events are scanned only if there is a suspect to locate.
 
 mod mangled;
 mod pairs;
@@ -31,8 +31,8 @@ pub(super) fn in_policy(policy: &Policy) -> Vec<Diagnostic> {
     warnings
 }
 
-/// Warns about new names in facts that are about to be added, if they are mangled, or look like
-/// each other or like the policy's.
+/// Checks the new names in facts that are about to be added. Warns if a name is mangled, or looks
+/// like another new name or a name in the policy.
 pub(super) fn in_change<'a>(
     policy: &'a Policy,
     added: impl IntoIterator<Item = &'a Fact>,
@@ -67,8 +67,8 @@ pub(super) fn in_change<'a>(
     warnings
 }
 
-/// Warns about a log's names that are mangled, or look like each other or like the policy's.
-/// `translated` maps each of the log's names to the policy's.
+/// Checks a log's names. Warns if a name is mangled, or looks like another name in the log or in
+/// the policy. `translated` maps each interned name of the log to the policy's interned name.
 pub(crate) fn in_log(policy: &Policy, log: &Log, translated: &[Name]) -> Vec<Diagnostic> {
     // Most of the log's names are in the policy, and the policy's index already knows which of
     // those have lookalikes.
@@ -97,16 +97,16 @@ pub(crate) fn in_log(policy: &Policy, log: &Log, translated: &[Name]) -> Vec<Dia
     warnings
 }
 
-/// Drops the accounts. An account's spelling does not matter, because an `alias` row names its
-/// holder.
+/// Removes the accounts (aliases of people) from `occurrences`. An account's spelling does not
+/// matter, because an `alias` row says who holds the account.
 fn drop_accounts(policy: &Policy, occurrences: &mut Occurrences) {
     occurrences.retain(|&(kind, text), _| {
         !(matches!(kind, NameKind::Subject | NameKind::Owner) && policy.facts.is_account(text))
     });
 }
 
-/// Whether at least one of the two names is not in the policy. If both are, loading has already
-/// warned about the pair.
+/// Whether at least one of the two names is not in the policy. If both are in the policy, loading
+/// has already warned about the pair.
 fn is_new_pair(a: &FirstSeen, b: &FirstSeen) -> bool {
     a.in_policy.is_none() || b.in_policy.is_none()
 }
@@ -166,8 +166,8 @@ fn locate_in_policy<'a>(policy: &'a Policy, wanted: &Set<Name>, occurrences: &mu
         let tasks = purpose.flow.task_names.iter().map(|&task| (NameKind::Task, task));
         for (kind, name) in tasks.chain([(NameKind::Purpose, purpose.name)]) {
             let key = (kind, policy.text(name));
-            // In an open world a task may have come from the log. So record a task as the policy's
-            // own only if the log is known to lack that task.
+            // If the policy took names from a log, this task may be one of them. So record the task
+            // as the policy's own only if the log is known to lack it.
             let may_be_from_log = policy.open_world && kind == NameKind::Task;
             if !wanted.contains(name) || (may_be_from_log && !is_missing_from_log(occurrences, key))
             {

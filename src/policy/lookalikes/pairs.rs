@@ -48,7 +48,8 @@ impl NameKind {
 #[derive(Default)]
 pub(super) struct FirstSeen {
     pub(super) in_policy: Option<Place>,
-    /// The place in the log or change that is being compared with the policy.
+    /// Where the name first occurs in the new input: the log or the change that is being compared
+    /// with the policy.
     pub(super) in_new: Option<Place>,
 }
 
@@ -57,7 +58,7 @@ pub(super) type Occurrences<'a> = BTreeMap<(NameKind, &'a str), FirstSeen>;
 /// A name that may look like another.
 struct Member<'a> {
     text: &'a str,
-    /// The text as [`look`] folds it for comparison.
+    /// The text after [`look`] has normalised it for comparison.
     look: String,
     seen: &'a FirstSeen,
 }
@@ -105,7 +106,7 @@ fn pair_off<'a>(kind: NameKind, group: &'a [Member]) -> impl Iterator<Item = [&'
 }
 
 fn warning(kind: NameKind, mut pair: [&Member; 2]) -> Diagnostic {
-    // The policy's name comes first, and the warning points at the other.
+    // The policy's name comes first, and the warning points at the second name.
     pair.sort_by_key(|member| member.seen.in_policy.is_none());
     let [first, second] = pair;
     let (a, b, difference) = (first.text, second.text, difference(first.text, second.text));

@@ -20,8 +20,9 @@ use crate::facts::{Facts, Origin, Relation, Row};
 use crate::policy::Snapshot;
 
 impl Program {
-    /// Returns the proof of a row that rules added to the policy. The proof is for the snapshot's
-    /// time if the row holds then, and otherwise for the nearest time at which it does.
+    /// Returns the proof of a row that rules added to the policy. If the row holds at the
+    /// snapshot's time, the proof is for that time. Otherwise the proof is for the nearest time at
+    /// which the row holds.
     pub(crate) fn prove(
         &self,
         snapshot: Snapshot,
@@ -68,8 +69,9 @@ impl Program {
     }
 }
 
-/// Cites the written row that matches `row` of the relation `input` at `time`, or returns `None` if
-/// there is none. If `input` ends in `@`, the row's last column gives the time instead.
+/// Looks for `row` in the relation `input` at `time`, and returns its text with its file and line.
+/// Returns `None` if the row is absent, or only a rule derives it. If `input` ends in `@`, the
+/// row's last column gives the time instead.
 pub(super) fn stored_row(
     facts: &Facts,
     time: Time,

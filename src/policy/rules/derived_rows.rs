@@ -24,7 +24,8 @@ use crate::workflow::TaskSet;
 struct DerivedSource<'a> {
     policy: &'a Policy,
     derived: DerivedRelation,
-    /// The time to answer for. `None` is for the form `name@`, whose last column gives the time.
+    /// The time to answer for. It is `None` for a relation such as `can@`, whose last column gives
+    /// the time.
     time: Option<Time>,
 }
 

@@ -1,7 +1,7 @@
 //! Caches the files of a policy's folder that only queries read.
 //!
-//! Loading skips a file that no rule names, and it is read when a query first needs it. A query
-//! cannot add names to the policy, so each cached file has its own table of names.
+//! Loading a policy skips any file that no rule names. The file is read when a query first needs
+//! it. A query cannot add names to the policy, so each cached file has its own table of names.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;

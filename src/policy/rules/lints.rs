@@ -1,4 +1,4 @@
-//! Warnings about rules that run, but may not read what their author meant.
+//! Warns about rules that run, but may not read what their author meant.
 
 use foldhash::HashSet;
 
@@ -7,7 +7,8 @@ use crate::base::error::{Diagnostic, did_you_mean};
 use crate::datalog::lang::syntax::{Read, Rule, Term, is_number};
 use crate::facts::Facts;
 
-/// Warns of constants that match no row of a user's file, but are close to a name in that column.
+/// Warns of a constant that matches no row of a user-defined relation, but is spelt almost like a
+/// name in the same column.
 pub(super) fn misspelt_constants(rules: &[Rule], facts: &Facts) -> Vec<Diagnostic> {
     let derived: HashSet<&str> = rules.iter().map(|rule| &*rule.head.relation).collect();
     let mut warnings = Vec::new();
@@ -36,8 +37,8 @@ pub(super) fn misspelt_constants(rules: &[Rule], facts: &Facts) -> Vec<Diagnosti
     warnings
 }
 
-/// Warns of comments that look like arithmetic, as in `X % 2`. `hidden` completes the message "the
-/// rest of the ... is a comment", for example with "line".
+/// Warns of comments that look like arithmetic, as in `X % 2`. `hidden` names what the comment cuts
+/// short. For example, "line" gives the message "the rest of the line is a comment".
 pub(crate) fn doubtful_comments(rule: &Rule, hidden: &str) -> impl Iterator<Item = Diagnostic> {
     rule.doubtful_comments.iter().map(move |&offset| {
         Diagnostic::new(

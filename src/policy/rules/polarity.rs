@@ -1,8 +1,9 @@
 //! Works out the polarity of a relation: whether adding a row can grant more requests, deny more,
 //! or both. On a reload, the monitor uses this to tell whether dropping a live change is safe.
 //!
-//! The analysis follows the rules from bodies to heads. A negation reverses the polarity. Reading
-//! through an aggregate or a derived relation counts as both.
+//! The analysis follows the rules from bodies to heads. A negation reverses the polarity. A
+//! relation that is read through an aggregate or a derived relation is assumed to have both
+//! polarities.
 
 use foldhash::HashSet;
 
@@ -22,7 +23,8 @@ pub(crate) struct Polarity {
 impl Program {
     pub(crate) fn polarity(&self, relation: &str, facts: &Facts) -> Polarity {
         let mut polarity = Polarity::default();
-        // A worklist of relations that could change, each with whether it gains rows or loses them.
+        // The relations still to visit. The flag is true if the relation could gain rows, and false
+        // if it could lose rows.
         let mut waiting = vec![(relation, true)];
         let mut seen = HashSet::default();
         while let Some((name, gains)) = waiting.pop() {
@@ -83,8 +85,8 @@ impl Program {
     }
 }
 
-/// Visits each atom with its sign: `sign` reversed once for each negation around the atom, or
-/// `None` under an aggregate.
+/// Visits each atom with its sign. The sign starts as `sign`, and is reversed by each negation
+/// around the atom. Inside an aggregate, the sign is `None`.
 fn visit_with_polarity(
     body: &[Literal],
     sign: Option<bool>,

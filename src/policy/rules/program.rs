@@ -1,4 +1,4 @@
-//! Parses a policy's rules, checks them against its relations, and loads the user's files that they
+//! Parses a policy's rules, checks them against its relations, and loads the files that the rules
 //! read. A *user's relation* is any relation that is not built into the policy.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -45,7 +45,8 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    /// Parses and checks files, given by name and text, and reads the relations that they name.
+    /// Parses and checks `files`, each given as its name and its text. Also loads the relations
+    /// that the rules name into `facts`.
     pub(crate) fn new(
         files: Vec<(String, String)>,
         facts: &mut Facts,
@@ -151,8 +152,8 @@ impl Program {
         }
     }
 
-    /// Returns the schema of every relation and `@` form (see `relations.rs`), except for files
-    /// that have not been read.
+    /// Returns the schema of every relation, including the `@` forms that take a time, such as
+    /// `has_role@`. Files that have not been read are left out.
     pub(crate) fn schemas(&self) -> &Schemas {
         &self.schemas
     }
@@ -221,7 +222,7 @@ impl Program {
         atoms.any(|atom| atom.terms.iter().zip(&fact.names).any(is_near))
     }
 
-    /// Returns the policy's names that any rule or control has as a constant.
+    /// Returns the policy's names that appear as constants in a rule or a control.
     pub(crate) fn constants(&self, facts: &Facts) -> Set<Name> {
         let mut names = Set::default();
         for mut rule in self.all().cloned() {
@@ -267,8 +268,8 @@ fn read_files(
     Ok(wide)
 }
 
-/// Declares a head as a user's relation, if its name seems to match a built-in relation only by
-/// chance.
+/// If a head seems to have the name of a built-in relation only by chance, declares a user's
+/// relation with that name. The user's relation then hides the built-in one.
 ///
 /// A `related` head with three columns is always taken for the built-in relation. A wrong guess
 /// there is harmless until some row requires a relationship.
@@ -321,8 +322,9 @@ fn misspelt_head(rule: &Rule) -> Option<Diagnostic> {
     )
 }
 
-/// Appends [`FULL`] to a head that fills its relation's optional column (a relationship or a
-/// control). Such a head needs its own name, since bodies read the relation without that column.
+/// Appends [`FULL`] to the name of a head that fills its relation's optional column (a relationship
+/// or a control), so that `rcp` becomes `rcp+`. The head needs a separate name, since rule bodies
+/// read the relation without that column.
 fn mark_full_head(head: &mut Atom, facts: &Facts, schemas: &mut Schemas) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     if head.terms.len() == relation.arity() && relation.arity() > relation.rule_arity() {
@@ -331,9 +333,9 @@ fn mark_full_head(head: &mut Atom, facts: &Facts, schemas: &mut Schemas) {
     }
 }
 
-/// Given a rule whose head ends in [`FULL`], returns a copy without the optional column, so that
-/// bodies can read its rows. Rows that require a relationship are left out. `None` if no copy is
-/// needed.
+/// Given a rule whose head ends in [`FULL`], returns a copy whose head lacks the optional column,
+/// so that rule bodies can read the derived rows. The copy leaves out rows that require a
+/// relationship. Returns `None` if no copy is needed.
 fn without_optional_column(rule: &Rule) -> Option<Rule> {
     let relation = Relation::named(rule.head.relation.strip_suffix(FULL)?)?;
     let mut plain = rule.clone();

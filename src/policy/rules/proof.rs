@@ -1,8 +1,8 @@
 //! Builds a proof tree that shows how rules derived a fact, down to stored rows.
 //!
-//! The search is backward chaining, breadth first. For each fact it finds the matches of rule
-//! bodies that derive it, and queues the facts that those matches use. A fact counts as proved only
-//! when one of its matches uses only proved facts, so a proof is never circular.
+//! The search is backward chaining, breadth first. For each fact, the search finds the matches of
+//! the rule bodies that derive the fact, and queues the facts that those matches use. A fact counts
+//! as proved only when one of its matches uses only proved facts, so a proof is never circular.
 
 use std::ops::ControlFlow;
 
@@ -35,7 +35,7 @@ struct Derivation<'a> {
     rule: &'a Rule,
     /// The facts that the match uses, as indexes into [`Prover::facts`].
     uses: Vec<usize>,
-    /// The rule, with each `( a ; b )` replaced by the alternative that matched.
+    /// The rule, with each disjunction `( a ; b )` replaced by the alternative that matched.
     flat: Rule,
     /// The value of each variable of `flat`.
     values: Vec<Value>,
@@ -44,7 +44,8 @@ struct Derivation<'a> {
 /// Why a fact holds.
 enum Support<'a> {
     Stored(Reason),
-    /// The fact's derivations and, once it is proved, the index of one that is not circular.
+    /// The fact's derivations. Once the fact is proved, the second field is the index of a
+    /// derivation that is not circular.
     Derived(Vec<Derivation<'a>>, Option<usize>),
 }
 
@@ -53,8 +54,8 @@ struct Prover<'a, 'i, 'c> {
     inputs: &'a Inputs<'i>,
     context: &'a mut Context<'c>,
     stored: &'a Stored<'a>,
-    /// Every fact met so far, in order, so the map is also the queue. The support of a derived fact
-    /// is `None` until the fact is expanded.
+    /// Every fact found so far. The map keeps insertion order, so it also serves as the queue. The
+    /// support of a derived fact is `None` until the fact is expanded.
     facts: IndexMap<GroundAtom, Option<Support<'a>>>,
     /// The index of the next fact to expand.
     next: usize,
@@ -66,7 +67,7 @@ struct Prover<'a, 'i, 'c> {
 /// the rules read, fully evaluated.
 ///
 /// `leaf` describes a row without proving it. The proof stops at a row if no rule defines its
-/// relation, or if `leaf` gives it a place in a file.
+/// relation, or if `leaf` returns a place in a file for the row.
 pub(crate) fn prove(
     rules: &[Rule],
     inputs: &Inputs,
@@ -171,8 +172,8 @@ impl<'a> Prover<'a, '_, '_> {
         Ok(Support::Derived(derivations, None))
     }
 
-    /// Returns the values of the variables in each match of a rule. They are sorted by text, so
-    /// that a proof is the same on every run.
+    /// Returns the values of the variables in each match of a rule. The matches are sorted by text,
+    /// so that a proof is the same on every run.
     fn matches(&mut self, rule: &Rule, head: &[Option<Value>]) -> Result<Vec<Vec<Value>>> {
         let mut found = Vec::new();
         matches(rule, head, self.inputs, self.context, &mut |values| {
@@ -237,7 +238,7 @@ impl<'a> Prover<'a, '_, '_> {
     }
 
     /// Returns a derivation's rule with its variables replaced by their values. Variables that are
-    /// local to a negation or an aggregate stay.
+    /// local to a negation or an aggregate are not replaced.
     fn ground(&self, derivation: &Derivation) -> Rule {
         let mut bound = Set::default();
         for literal in &derivation.flat.body {

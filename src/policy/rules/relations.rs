@@ -11,11 +11,11 @@ use crate::facts::Relation::{
 };
 use crate::facts::{Facts, Relation};
 
-/// A user's relation may take the name of any derived relation except this one.
+/// The name of the only derived relation that a user-defined relation may not hide.
 pub(super) const AUTHORIZED: &str = "authorized";
 pub(super) const IN_ROLE: &str = "in_role";
-/// The suffix of a head that also fills its relation's optional column. For example, `rcp+` has a
-/// relationship.
+/// The suffix for the name of a rule's head that also fills its relation's optional column. For
+/// example, `rcp+` is `rcp` with a fourth column for the relationship.
 pub(super) const FULL: char = '+';
 
 const ROLES: &[Relation] = &[HasRole, RoleInherits, Alias];

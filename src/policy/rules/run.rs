@@ -62,7 +62,8 @@ impl Program {
         let values = &Values::new(&facts.names);
         let rules = stage.strata.iter().flatten().collect_vec();
         if stage.needs_policy {
-            // The first tick starts the clock, which the derived relations' meters must share.
+            // A meter starts its clock on the first tick. Tick now, so that the copies of the meter
+            // that derived relations get all share one deadline.
             meter.tick()?;
         }
         let mut relations = self.relations(&rules, facts, policy, values, meter);
@@ -89,8 +90,8 @@ impl Program {
             let mut rows =
                 subtract_periods(relations.rows(head, values), before.rows(head, values));
             if !relation.has_relationship() && !head.ends_with(FULL) {
-                // A head that ends in `FULL` also gives the duty's control id. Do not add the same
-                // duty a second time without the id.
+                // A duty that names its control is derived twice: as `sod+`, say, with the
+                // control's id, and as `sod` without it. Keep only the row with the id.
                 let full = relations.rows(&format!("{head}{FULL}"), values);
                 let full: HashSet<_> = full.iter().map(|(row, _)| &row[..row.len() - 1]).collect();
                 rows.retain(|(row, _)| !full.contains(row));
@@ -193,8 +194,8 @@ fn roles(facts: &Facts) -> Rows<'_> {
     }))
 }
 
-/// Removes from each row's period the times at which the same row is in `stored`. Equal rows in
-/// `stored` must be in order of time.
+/// Trims the period of each of `rows`, to leave out the times at which the same row is in `stored`.
+/// Equal rows in `stored` must be in order of time.
 fn subtract_periods<'r>(
     rows: Vec<(&'r [Value], Period)>,
     stored: Vec<(&[Value], Period)>,

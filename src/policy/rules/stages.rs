@@ -1,8 +1,8 @@
 //! Decides which rules run when a policy loads, and in what order.
 //!
-//! A derived relation such as `can` may be read only once all the relations that it is computed
-//! from are complete. So the rules are sorted topologically into stages, and each stage's rows join
-//! the facts before the next stage starts.
+//! A derived relation such as `can` is computed from stored relations, and may be read only after
+//! the rules have finished adding to those relations. So the rules are sorted topologically into
+//! stages, and each stage's rows join the facts before the next stage starts.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -90,7 +90,8 @@ impl<'a> DependencyGraph<'a> {
         self.upstream(self.policy_heads().iter().flat_map(|head| self.read_by(head)).collect())
     }
 
-    /// Fails if a rule reads a derived relation or an `@` form that depends on the rule's own head.
+    /// Fails if a rule reads an input that is computed from the rule's own head. The input may be a
+    /// derived relation such as `can`, or an `@` form such as `has_role@`.
     pub(super) fn refuse_feedback(&self) -> Result<()> {
         let mut upstream = BTreeMap::new();
         for rule in self.rules {

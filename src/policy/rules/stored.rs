@@ -11,8 +11,8 @@ use crate::base::time::Time;
 use crate::datalog::lang::{Source, Value, Values};
 use crate::facts::{COLUMNS, Facts, Relation};
 
-/// The planner guesses that each given column, except the key, divides the number of matching rows
-/// by this.
+/// The query planner's guess at the factor by which a given (bound) column reduces the number of
+/// matching rows. The key column has its own estimate.
 const SELECTIVITY: f64 = 30.0;
 
 /// The arguments of one lookup in a [`Source`], translated to the policy's names.
@@ -59,9 +59,9 @@ impl Call {
     }
 }
 
-/// Returns which columns are given, leaving out the time column of an `@` form (where `time` is
-/// `None`). An `@` form cannot be read without a time, so the result is `None` if that column is
-/// not given.
+/// Returns which columns are given. If `time` is `None`, the relation is an `@` form, and its time
+/// column is left out of the result. An `@` form cannot be read without a time, so the result is
+/// `None` if the time column is not given.
 pub(crate) fn columns_given(given: &[bool], time: Option<Time>) -> Option<&[bool]> {
     match (time, given) {
         (Some(_), _) => Some(given),

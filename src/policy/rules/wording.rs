@@ -19,7 +19,8 @@ pub(crate) fn fact(input: &str, row: &[Value], values: &Values) -> String {
     format!("{} @ {time}", call(relation, texts))
 }
 
-/// Formats a period, such as ` from 2026-03-15T00:00:00Z`. A row that always holds gets no text.
+/// Formats a period, such as ` from 2026-03-15T00:00:00Z`. The text is empty for a period with no
+/// start and no end.
 pub(super) fn period(period: Period) -> String {
     let (from, until) = period.bounds();
     let from = from.map(|time| format!(" from {time}"));

@@ -1,4 +1,4 @@
-//! The enforced rules of a policy, prepared once for all requests.
+//! Holds the rules that a monitor runs on each request, so that they are prepared only once.
 
 use super::heads::constant;
 use super::selection::{Keys, Selection};
@@ -6,8 +6,8 @@ use super::strict;
 use crate::datalog::lang::syntax::{Atom, Literal, Rule};
 use crate::policy::rules::events::schema::{ATTRIBUTE, EVENT};
 
-/// A set of enforced rules, as written and in their [`strict`] form, which fails on a value that
-/// cannot be judged.
+/// A set of enforced rules in two forms: as written, and [`strict`]. The strict form fails on a
+/// value that it cannot test reliably, such as text that is compared with a number.
 #[derive(Default)]
 pub(crate) struct Enforcement {
     pub(super) selection: Selection,
@@ -29,8 +29,8 @@ impl Enforcement {
         &self.selection.keys
     }
 
-    /// Lists the constant keys that the rules read, each with the task on whose events it is read.
-    /// The task is `None` if the rule that reads the key does not name one.
+    /// Lists the attribute keys that the rules name as constants. Each key comes with the task of
+    /// the event that it is read from, or with `None` if the rule names no task for that event.
     pub(crate) fn keys_by_task(&self) -> Vec<(&str, Option<&str>)> {
         let mut read = Vec::new();
         if self.selection.event_relations.contains(ATTRIBUTE) {
@@ -40,7 +40,8 @@ impl Enforcement {
     }
 }
 
-/// Adds the keys that `body` reads to `read`. `outer` has the `event` atoms of the enclosing bodies.
+/// Finds the attribute keys that `body` reads, and appends them to `read`. `outer` has the `event`
+/// atoms of the enclosing bodies.
 fn find_keys<'a>(
     body: &'a [Literal],
     outer: &[&'a Atom],

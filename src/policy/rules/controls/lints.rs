@@ -22,8 +22,8 @@ fn warning(code: Code, rule: &Rule, atom: &Atom, message: String) -> Diagnostic 
     Diagnostic::new(code, rule.place(atom.offset), message)
 }
 
-/// Warns where a rule probably means a relation about events, such as `time`, but reads a
-/// user-defined relation with the same name and number of columns.
+/// Warns where a rule reads a user-defined relation that has the same name and number of columns as
+/// a relation about events, such as `time`. The author probably meant the relation about events.
 pub(super) fn hidden(rules: &[Rule], event_relations: &BTreeSet<String>) -> Vec<Diagnostic> {
     let mut schemas = schema::schemas();
     let mut warnings = Vec::new();
@@ -58,7 +58,8 @@ pub(super) fn unread(rules: &[Rule]) -> Vec<Diagnostic> {
     idle.unique_by(|rule| &rule.head.relation).map(warn).collect()
 }
 
-/// Warns where a control reads a dated relation without `@`, and so at one time for all events.
+/// Warns where a control reads a relation with validity periods, but gives no time with `@`. The
+/// control then reads the relation at the same time for all events.
 pub(super) fn undated(selection: &Selection, program: &Program, facts: &Facts) -> Vec<Diagnostic> {
     let is_control =
         |rule: &Rule| program.rules().iter().all(|it| !Arc::ptr_eq(&it.file, &rule.file));
@@ -75,7 +76,7 @@ pub(super) fn undated(selection: &Selection, program: &Program, facts: &Facts) -
     dated.map(warn).collect()
 }
 
-/// Whether a relation has dated rows, or is derived from one that has.
+/// Whether a relation has dated rows, or is derived from a relation that has dated rows.
 fn is_dated(name: &str, program: &Program, facts: &Facts) -> bool {
     let (mut seen, mut pending) = (BTreeSet::new(), vec![name]);
     while let Some(name) = pending.pop() {
@@ -119,7 +120,8 @@ impl Selection {
     }
 }
 
-/// Returns a message and its help, if the log lacks what an atom asks for.
+/// Returns a message and a help text, if the log lacks the task, attribute, time or owner that an
+/// atom reads.
 fn missing_from_log(
     atom: &Atom,
     log: &Log,

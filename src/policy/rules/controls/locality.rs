@@ -1,11 +1,15 @@
-//! Decides which events a `violation` rule can depend on: only the *blamed* event (the one in its
-//! head), only that event's past, or only its case. When in doubt, the answer is that the rule may
-//! depend on more.
+//! Decides whether a `violation` rule depends only on the events in a given [`Scope`]. The *blamed*
+//! event is the event in the rule's head. A scope is that event alone, its past, or its case. The
+//! analysis is conservative: when in doubt, it answers no.
 //!
-//! Starting from the blamed event, a variable is *in scope* if it must name something within the
-//! [`Scope`]. For example, `before(F, E)` puts `F` in the past of `E`. An atom stays in scope if
-//! one of its relation's *anchor* columns has such a variable. The anchors of the users' relations
-//! are found as a greatest fixed point.
+//! A variable is *in scope* if its value must lie within the scope. The blamed event `E` is in
+//! scope from the start, and atoms bring in more variables. For example, `before(F, E)` puts `F` in
+//! the past of `E`.
+//!
+//! An *anchor* is a column that limits its relation's rows to the scope, provided that the column's
+//! variable is in scope. In the example, the anchor is the second column of `before`. An atom stays
+//! in scope if the variable in one of its anchors is in scope. The anchors of user-defined
+//! relations are found as a greatest fixed point.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,7 +22,8 @@ use crate::policy::rules::events::schema::{BEFORE, EVENT, TIME};
 pub(super) enum Scope {
     /// The blamed event alone.
     Event,
-    /// The blamed event and earlier ones. A later event may still withdraw a violation.
+    /// The blamed event and earlier events. A later event may still remove a violation, but cannot
+    /// cause one.
     Past,
     /// The events of the blamed event's case.
     Case,
@@ -51,7 +56,8 @@ impl<'a> Locality<'a> {
         let of_events = selection.event_relations.iter();
         let anchors = of_events.map(|name| (&**name, anchors_of_events(name, scope))).collect();
         let mut locality = Self { scope, selection, anchors };
-        // A relation starts with every column as an anchor, and loses those that a rule disproves.
+        // At first, assume that every column of a relation is an anchor. Then drop each column for
+        // which one of the relation's rules reads events out of scope.
         loop {
             let mut next = locality.anchors.clone();
             for rule in selection.rules().filter(|rule| locality.reads_events(rule)) {
@@ -78,8 +84,8 @@ impl<'a> Locality<'a> {
 
     /// Whether a `violation` rule stays within the scope of the event that it blames.
     pub(super) fn holds_for(&self, rule: &Rule) -> bool {
-        // A rule that reads no event can blame one only by its number, which depends on the whole
-        // log.
+        // A rule that reads no event can identify the blamed event only by its number, and that
+        // number depends on the whole log.
         self.reads_events(rule) && self.scope_from(rule, 1).is_some()
     }
 
@@ -88,14 +94,16 @@ impl<'a> Locality<'a> {
         rules.all(|rule| self.holds_for(rule))
     }
 
-    /// Returns the variables that are in scope, given that the head's `column` is. `None` if that
-    /// column is not a variable, or the rule reads events out of scope.
+    /// Returns the variables that are in scope, assuming that the variable in the head's `column`
+    /// is in scope. Returns `None` if that column is not a variable, or the rule reads events out
+    /// of scope.
     fn scope_from(&self, rule: &Rule, column: usize) -> Option<Variables> {
         let start = rule.head.terms[column].variable()?;
         self.check(&rule.body, Variables::from([start]), false)
     }
 
-    /// Extends `in_scope` through `body`. Returns `None` if the body reads events out of scope.
+    /// Extends `in_scope` with the variables that `body` brings into scope. Returns `None` if the
+    /// body reads events out of scope.
     fn check(
         &self,
         body: &[Literal],
@@ -133,7 +141,8 @@ impl<'a> Locality<'a> {
     fn brought_by(&self, literal: &Literal, in_scope: &Variables) -> Option<Vec<usize>> {
         match literal {
             Literal::Holds(atom) => self.brought_by_atom(atom, in_scope),
-            // If `A < B` or `A <= B`, and the event number or time `B` is in the past, so is `A`.
+            // Suppose that `B` is an event number or a time in the past. Then `A < B` or `A <= B`
+            // puts `A` in the past too.
             Literal::Compare {
                 left,
                 comparison: Comparison::Less | Comparison::AtMost,

@@ -29,25 +29,27 @@ use crate::datalog::lang::parse;
 use crate::datalog::lang::syntax::{Atom, File, Rule};
 use crate::facts::Facts;
 
-/// A control that is written as rules: an id that a `violation` or `conflict` head names.
+/// A control that is written as rules. Its id is the first argument of a `violation` or `conflict`
+/// head.
 pub(crate) struct RuleControl {
     pub(crate) id: String,
-    /// The `%` comment just above its first rule, or blank.
+    /// The `%` comment just above the control's first rule, or blank.
     pub(crate) comment: String,
     pub(crate) has_violations: bool,
     pub(crate) has_conflicts: bool,
-    /// Whether its violations in one case may depend on the events of another.
+    /// Whether the control's violations in one case may depend on the events of another case.
     pub(crate) compares_cases: bool,
     /// Whether a later event can turn an earlier one into a violation.
     pub(crate) can_blame_earlier: bool,
-    /// Where its first rule is.
+    /// The place of the control's first rule.
     pub(crate) place: Place,
 }
 
 /// The checked rules of the `controls` folder.
 #[derive(Default)]
 pub(crate) struct ControlRules {
-    /// The folder's rules in strata, together with those in `rules/` for user-defined relations.
+    /// The rules of `controls/`, and the rules of `rules/` that define user-defined relations,
+    /// sorted into strata.
     strata: Vec<Vec<Rule>>,
     /// The relations about events, such as `time`, except any that a user-defined relation hides.
     event_relations: BTreeSet<String>,
@@ -59,8 +61,8 @@ pub(crate) struct ControlRules {
 }
 
 impl ControlRules {
-    /// Parses and checks files, given by name and text. It also adds their rules to `program`, and
-    /// loads into `facts` the relations that they name.
+    /// Parses and checks `files`, each given as its name and its text. Also adds the rules to
+    /// `program`, and loads the relations that the rules name into `facts`.
     pub(crate) fn new(
         files: Vec<(String, String)>,
         program: &mut Program,
@@ -140,8 +142,8 @@ impl ControlRules {
     }
 }
 
-/// Returns the attributes that a file of controls reads. The file is parsed but not checked, and
-/// gives none if it does not parse.
+/// Returns the attributes that a file of controls reads. The file is parsed but not checked. If it
+/// does not parse, the result is empty.
 pub(crate) fn attribute_keys(text: String) -> Keys {
     let rules = parse::rules(File { name: String::new(), text }).unwrap_or_default();
     Keys::of(rules.iter().flat_map(Rule::reads).map(|read| read.atom))

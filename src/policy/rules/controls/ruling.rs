@@ -1,9 +1,10 @@
 //! Runs the enforced controls on a request and its case's earlier grants.
 //!
 //! The rules first run as they are written. That run is doubtful if it fails, if it compares a
-//! number with text, or if it orders amounts or dates as text. It is also doubtful if the request
-//! or an earlier grant seems to have misspelt a key. The rules then run again in their
-//! [`strict`](super::strict) form, to learn whether the doubt could have changed the answer.
+//! number with text, or if it orders amounts or dates as text. It is also doubtful if an
+//! attribute's key seems to be misspelt in the request or in an earlier grant. After a doubtful
+//! run, the rules run again in their [`strict`](super::strict) form, to learn whether the doubt
+//! could have changed the answer.
 
 use super::enforcement::Enforcement;
 use crate::base::budget::Meter;
@@ -15,7 +16,8 @@ use crate::policy::requests::describe_missing;
 use crate::policy::rules::events::{self, CaseEvent};
 use crate::policy::{ControlId, Snapshot};
 
-/// The keys that rules read and an event lacks, each with the similar key that the event has.
+/// The attribute keys that an event seems to have misspelt. Each pair has the key that the rules
+/// read, and the similar key that the event has instead.
 pub(crate) type NearMisses<'a> = Vec<(String, &'a str)>;
 
 /// What the enforced rules say of a request.

@@ -56,7 +56,7 @@ impl Selection {
     ) -> Inputs<'a> {
         inputs.retain(|name, _| self.event_relations.contains(name));
         // A relation that these rules define hides a derived relation of the same name, such as
-        // `can`. It does not hide a user-defined table: the rules add to that table's rows.
+        // `can`. But if a user-defined table has that name, the rules add to the table's rows.
         let is_own = |name: &str| self.rules().any(|rule| rule.head.relation == name);
         for name in self.others.iter().filter(|&name| name != self.head) {
             let input = snapshot.input(name);

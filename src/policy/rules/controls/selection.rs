@@ -17,7 +17,8 @@ pub(crate) struct Keys {
 }
 
 impl Keys {
-    /// Fails if the log was read without one of these attributes, which would then seem absent.
+    /// Fails if the log was read without one of these attributes, since the rules would then treat
+    /// the attribute as absent.
     pub(crate) fn check_kept_in(&self, log: &Log) -> Result<()> {
         self.named.iter().try_for_each(|key| log.check_kept(key))?;
         if self.all { log.check_all_kept() } else { Ok(()) }
@@ -118,7 +119,8 @@ impl Selection {
     }
 }
 
-/// Whether the head has the atom's relation and, if the atom names a control, the same control.
+/// Whether a rule with this `head` can derive rows that `atom` reads. The relations must be the
+/// same. If `atom` names a control, `head` must name the same control.
 fn feeds(head: &Atom, atom: &Atom) -> bool {
     let is_other_control =
         is_result(atom) && control_of(atom).is_some_and(|id| control_of(head) != Some(id));

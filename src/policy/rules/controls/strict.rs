@@ -1,4 +1,5 @@
-//! Rewrites enforced rules so that a value which cannot be judged is an error, not a false test.
+//! Rewrites enforced rules so that a test fails with an error if its result would be unreliable.
+//! Otherwise a comparison of text with a number, for example, could let a bad request through.
 //!
 //! The evaluator reports a failed computation only if the rest of its rule holds. So the rewritten
 //! rules fail exactly where a doubtful test could have changed the answer:
@@ -25,7 +26,8 @@ pub(super) fn strata(selection: &Selection) -> Vec<Vec<Rule>> {
     for rule in strata.iter_mut().flatten().filter(|rule| locality.reads_events(rule)) {
         let mut body = std::mem::take(&mut rule.body);
         rewrite(&mut body, rule, selection.event_relations.contains(ATTRIBUTE));
-        // A doubt about an earlier event's violation must not block the case's later requests.
+        // Derive violations only for the request's own event. Otherwise a doubtful test on an
+        // earlier event would block all later requests of the case.
         if rule.head.relation == VIOLATION && !are_violations_read {
             let event = Expression::Term(rule.head.terms[1].clone());
             body.push(equal(event, Expression::Term(Term::Parameter(0)), rule.head.offset));

@@ -27,11 +27,12 @@ pub(crate) struct DatedDerived<'a> {
     timeline: Arc<Timeline>,
     /// The times at which a row about everyone starts or ends.
     common: Vec<Time>,
-    /// The times at which any owner's row starts or ends, for lookups that give no owner. Owners'
-    /// rows are included only if the relation has both a subject and an owner column.
+    /// The times at which a row about any owner starts or ends. Lookups that give no owner use
+    /// these times. Owners' rows are included only if the derived relation has both a subject
+    /// column and an owner column.
     of_owners: Vec<Time>,
-    /// Listing stops silently when the budget runs out, so the caller must check its own meter
-    /// afterwards.
+    /// Tracks the time budget. Listing stops silently when the budget runs out, so the caller must
+    /// check its own meter afterwards.
     meter: Meter,
 }
 

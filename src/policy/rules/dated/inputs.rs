@@ -1,5 +1,5 @@
-//! Holds the relations of an evaluation, and knows which are *dated*: those with two extra columns,
-//! for the start and end of each row's period.
+//! Holds the relations of an evaluation, and records which of them are *dated*. A dated relation
+//! has two extra columns, for the start and end of each row's period.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -12,7 +12,8 @@ use crate::datalog::lang::syntax::{Atom, Literal, Rule, Term};
 use crate::datalog::lang::table::{Input, Inputs, Table};
 use crate::datalog::lang::value::{Value, Values};
 
-/// The name under which rewritten rules read [`Overlap`]. No user's relation can contain a `?`.
+/// The name under which rewritten rules read [`Overlap`]. The name of a user-defined relation
+/// cannot contain a `?`, so there is no clash.
 const OVERLAP: &str = "overlap?";
 
 /// The inputs of an evaluation, some of them dated.
@@ -64,7 +65,7 @@ impl<'a> DatedInputs<'a> {
             .collect()
     }
 
-    /// Returns a cheap copy, which rows derived later do not affect.
+    /// Returns a cheap copy. Rows that are derived later do not appear in the copy.
     pub(crate) fn snapshot(&self) -> Self {
         let timeline = Arc::clone(&self.timeline);
         Self { inputs: self.inputs.clone(), dated: self.dated.clone(), timeline }
@@ -96,8 +97,8 @@ impl<'a> DatedInputs<'a> {
         is_dated
     }
 
-    /// Whether a literal reads dated rows other than by a plain join, as a negation or an aggregate
-    /// does.
+    /// Whether a literal reads dated rows and is not a plain join. Negations and aggregates are
+    /// examples.
     pub(super) fn needs_sweep(&self, literal: &Literal) -> bool {
         !matches!(literal, Literal::Holds(_)) && self.reads_dated(literal)
     }

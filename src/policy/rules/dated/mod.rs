@@ -1,5 +1,5 @@
-//! Evaluates rules over rows with validity periods, for all times at once. A derived row holds
-//! exactly when its rule's body does, as in a temporal database.
+//! Evaluates rules over rows with validity periods, for all times at once. A derived row holds at
+//! exactly the times when its rule's body holds, as in a temporal database.
 //!
 //! A *dated* relation has two extra columns, for the start and end of each row. Rules are rewritten
 //! so that a join intersects the periods, and the evaluator itself knows nothing of time. Negations
@@ -68,8 +68,8 @@ impl DatedInputs<'_> {
         Ok(())
     }
 
-    /// Splits a rule into equivalent rules, until no `( a ; b )` reads a dated relation. Fails if
-    /// that takes more than [`limits::DATED_ALTERNATIVES`] rules.
+    /// Splits a rule into equivalent rules, until no disjunction `( a ; b )` reads a dated
+    /// relation. Fails if that takes more than [`limits::DATED_ALTERNATIVES`] rules.
     fn alternatives(&self, rule: &Rule) -> Result<Vec<Rule>> {
         let (mut flat, mut waiting) = (Vec::new(), vec![rule.clone()]);
         while let Some(rule) = waiting.pop() {

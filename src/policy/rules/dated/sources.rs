@@ -38,7 +38,7 @@ impl Source for Overlap {
     }
 }
 
-/// The cells of the rows under each key.
+/// Maps the values of the key columns to the matching rows, whose cells are concatenated.
 type Index = HashMap<Vec<Value>, Vec<Value>>;
 
 /// A table wrapped as a [`Source`], so that another source can look rows up in it.
@@ -88,7 +88,8 @@ impl Source for Indexed {
     }
 }
 
-/// How far in time one *seed* has been tested. A seed is a match of a rule's joins: see `sweep.rs`.
+/// The position in time of one *seed*. A seed is one match of a rule's joins, which `sweep.rs`
+/// tests against the rest of the rule at successive moments.
 pub(super) struct Cursor {
     /// The moment at which the seed is being tested.
     pub(super) now: Moment,
@@ -100,12 +101,12 @@ pub(super) struct Cursor {
 pub(super) enum Clock {
     /// The last column is a time, as after `@`.
     Time(Arc<Timeline>),
-    /// The last column is the number of a cursor. A lookup lowers that cursor's `next` to the first
-    /// moment at which the rows that it read change.
+    /// The last column is the number of a cursor. A lookup reads the rows at the cursor's `now`. It
+    /// also lowers the cursor's `next` to the first moment at which its result could change.
     Cursors(Arc<[Cursor]>),
 }
 
-/// A dated relation as it stands at one moment, which its last column gives.
+/// A dated relation as it stands at one moment. The last column of a lookup selects the moment.
 pub(super) struct AsOf<'a> {
     pub(super) dated: Arc<dyn Source + 'a>,
     pub(super) clock: Clock,

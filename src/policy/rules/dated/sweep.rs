@@ -24,7 +24,8 @@ use crate::datalog::lang::syntax::{Literal, Rule, Term};
 use crate::datalog::lang::table::{Input, Inputs, Table};
 use crate::datalog::lang::value::Value;
 
-/// The names of two temporary relations. No user's relation can contain a `?`.
+/// The names of two temporary relations. The name of a user-defined relation cannot contain a `?`,
+/// so there is no clash.
 const SEEDS: &str = "seeds?";
 const FOUND: &str = "found?";
 
@@ -33,8 +34,8 @@ pub(super) struct Sweep {
     pub(super) head: String,
     /// The rule that derives the seeds, with their periods.
     seeding: Rule,
-    /// The rule that tests the remaining conditions. Its head, its atom for the seeds and its dated
-    /// atoms each have an extra last column: the number of the seed's cursor.
+    /// The rule that tests the remaining conditions. The number of the seed's cursor is added as a
+    /// last column to the rule's head, to the atom that reads the seeds, and to each dated atom.
     trial: Rule,
     /// The seeds that earlier runs have swept. A recursive rule is run several times.
     done: HashSet<Vec<Value>>,

@@ -43,10 +43,12 @@ impl Timeline {
     }
 }
 
+/// Converts a moment, or the number of a cursor, to a value in a row.
 pub(super) fn cell(moment: Moment, values: &Values) -> Value {
     values.of_integer(moment as i64)
 }
 
+/// The inverse of [`cell`].
 pub(super) fn number(cell: Value, values: &Values) -> usize {
     values.integer(cell).unwrap_or_default() as usize
 }

@@ -13,7 +13,8 @@ use crate::datalog::lang::{Value, Values};
 use crate::input::{Event, Log, ValueType};
 use crate::policy::Snapshot;
 
-/// Separates a reused case id from the number that tells its cases apart, as in `c1 #2`.
+/// When several cases reuse one id, a number tells them apart, as in `c1 #2`. This is the text
+/// between the id and the number.
 const NAMESAKE: &str = " #";
 
 /// One event of the log.
@@ -33,7 +34,8 @@ struct Index {
     numbers: Vec<u32>,
 }
 
-/// A cache of the value for each name. It fills lazily, since most names are never needed.
+/// A cache of the [`Value`] for each interned name. It fills lazily, since most names are never
+/// needed.
 #[derive(Default)]
 struct ValueCache(OnceLock<Vec<OnceLock<Value>>>);
 
@@ -74,17 +76,18 @@ struct Indexes {
 /// A log with its indexes. It caches values, so it must always be used with the same [`Values`].
 ///
 /// Each subject, task and owner has an integer *key*, which is normally the number of its name in
-/// the log. A person who appears in the log only under an account (an alias) has no such name.
-/// Their key is the number of their name in the policy, plus `log.names.len()`.
+/// the log. A person who appears in the log only under an account (an alias) has no name in the
+/// log. That person's key is the number of their name in the policy, plus `log.names.len()`.
 pub(crate) struct Events<'a> {
     pub(super) log: &'a Log,
     snapshot: Snapshot<'a>,
     /// Whether any rule reads an event's case. If not, every case is given as blank.
     shows_cases: bool,
-    /// The number of the first event in each of `log.runs`, the ranges that give the file order.
+    /// The number of the first event in each range of `log.runs`. Taken in order, those ranges list
+    /// the events in file order.
     run_starts: Vec<u32>,
-    /// For each of the log's names, the same name in the policy if it is an account. Empty if the
-    /// policy has no aliases.
+    /// Maps each of the log's names to the policy's interned name if the name is an account, and to
+    /// `None` otherwise. The list is empty if the policy has no aliases.
     accounts: Vec<Option<Name>>,
     /// The declared type of each attribute column.
     types: Vec<ValueType>,
@@ -179,8 +182,8 @@ impl<'a> Events<'a> {
         self.snapshot.policy.facts.names.len()
     }
 
-    /// Returns the key of the person behind a name. An account stands for whoever had it at the
-    /// time of the event, or at the snapshot's time if the event has none.
+    /// Returns the key of the person behind a name. An account stands for whoever held it at the
+    /// time of the event. If the event has no time, the snapshot's time is used.
     fn person(&self, name: Name, event: &Event) -> usize {
         let Some(&Some(account)) = self.accounts.get(name.index()) else { return name.index() };
         let Snapshot { policy, time } = self.snapshot;
