@@ -1,18 +1,20 @@
-//! Finds the other names under which an export may write a person's row.
+//! Finds the other names under which a row about a person may be written. A file may use the
+//! person's own name, or any of their *accounts* (the aliases in `alias` rows).
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::facts::{Fact, Facts, Relation};
 
-/// The accounts that only ever have one holder. An account that passes from hand to hand is left
-/// out, because its rows are not any one person's.
+/// The accounts that only ever have one holder. An account with several holders is left out,
+/// because its rows do not belong to any one person.
 pub(super) struct PersonalAccounts {
     holders: BTreeMap<String, String>,
     accounts: BTreeMap<String, Vec<String>>,
 }
 
 impl PersonalAccounts {
-    /// Reads the `alias` rows of `folder`, and those among the facts that were `added` live.
+    /// Reads the `alias` rows of the policy's `folder`, and the `alias` rows that live changes
+    /// `added`.
     pub(super) fn new<'a>(folder: &Facts, added: impl Iterator<Item = &'a Fact>) -> Self {
         let is_alias = |fact: &&Fact| folder.relation(&fact.relation) == Some(Relation::Alias);
         let stored = folder.all(Relation::Alias).map(|row| folder.fact(Relation::Alias, row));
@@ -32,7 +34,8 @@ impl PersonalAccounts {
         found
     }
 
-    /// Returns `fact` under each other name of the person in its `column`.
+    /// Returns one copy of `fact` for each other name of the person in `column`, with that name in
+    /// the column.
     pub(super) fn respellings(&self, fact: &Fact, column: usize) -> Vec<Fact> {
         let Some(name) = fact.names.get(column) else { return Vec::new() };
         let person = self.holders.get(name).unwrap_or(name);

@@ -1,4 +1,4 @@
-//! What a monitor reports about its cases, and about changes to its policy.
+//! Defines the reports that a monitor gives about its cases, and about changes to its policy.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -9,7 +9,7 @@ use crate::base::fault::Verdict;
 use crate::base::request::Request;
 use crate::policy::{Control, Policy, Revision};
 
-/// How an open case stands.
+/// The state of an open case.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
@@ -23,7 +23,7 @@ pub struct Status {
     pub verdict: Verdict,
 }
 
-/// A case that is open, with all that was granted in it.
+/// An open case, with all its granted requests.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OpenCase {
@@ -44,7 +44,8 @@ pub struct OpenCase {
 pub struct Changed {
     /// The open cases that could be completed before the change and cannot now, in order of name.
     pub stranded: Vec<String>,
-    /// The open cases whose search ran out of budget. They may or may not be stranded.
+    /// The open cases whose search ran out of budget. It is not known whether they can still be
+    /// completed.
     pub undecided: Vec<String>,
     /// Parts of the change that look like mistakes, such as removing a fact that was not there.
     pub warnings: Vec<Diagnostic>,
@@ -64,7 +65,7 @@ pub struct Changed {
 
 impl Changed {
     /// Starts the report of a change, with no stranded case yet. `policy` is the policy after the
-    /// change. Drops the warnings that it is configured to allow.
+    /// change. Warnings that the policy's `allow` setting covers are dropped.
     pub(super) fn under(policy: &Policy, warnings: Vec<Diagnostic>) -> Self {
         let warnings = policy.allowed.filter(warnings);
         Self { warnings, revision: policy.digest.revision.clone(), ..Self::default() }

@@ -1,11 +1,13 @@
-//! The open cases, spread over shards. Each shard has its own mutex, which is held only briefly.
+//! Stores the open cases, spread over shards. Each shard has its own mutex, which is held only
+//! briefly.
 //!
 //! Slow work, such as a search or the replay of a history, is done on a [`WorkingCopy`] with no
 //! shard locked. Requests of one case are still decided one at a time, because each must hold that
 //! case's [`CaseLock`].
 //!
-//! A case's *progress* is a cache of its history under one policy version. It is *stale* if a
-//! change of policy means that the history must be replayed.
+//! A case's *history* is the list of its grants. Its *progress* is the cached result of replaying
+//! that history under one version of the policy. The progress is *stale* if the policy has changed
+//! so that the history must be replayed again.
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -22,10 +24,11 @@ use super::progress::{Progress, Stamp};
 use super::versions::PolicyVersion;
 use crate::base::fault::Fault;
 
-/// Enough shards that threads seldom collide, and few enough to visit all in microseconds.
+/// The number of shards. It is large enough that threads seldom collide, and small enough that all
+/// shards can be visited in microseconds.
 const SHARDS: usize = 128;
-/// When at most this many tags are wanted, a vectorised scan for each tag is faster than a binary
-/// search for each case.
+/// The most wanted [`Tag`]s for which a shard is first scanned once for each tag. Up to this
+/// number, the vectorised scans are faster than a binary search for each case.
 const FEW_TAGS: usize = 8;
 
 /// A hash of a case's owner. When one owner's consents change, only the cases with that owner's tag
@@ -65,10 +68,11 @@ pub(super) struct Shard {
     open: IndexMap<CompactString, StoredCase, RandomState>,
     /// The tag of each case, in the order of `open`. A separate array is quick to scan.
     tags: Vec<Tag>,
-    /// The hashes of the cases whose [`CaseLock`] is held.
+    /// The hashes of the names of the cases whose [`CaseLock`] is held.
     locked: Vec<u64>,
-    /// The names of closed cases. Those restored from the journal are always here; cases that close
-    /// later are added only if the monitor refuses closed cases.
+    /// The names of closed cases. A closed case that was restored from the journal is always
+    /// listed. A case that closes later is added only if the monitor refuses requests for closed
+    /// cases.
     closed: HashSet<CompactString>,
 }
 
@@ -91,8 +95,8 @@ impl Shard {
         Some(WorkingCopy { progress: open.progress.clone(), history, is_stale })
     }
 
-    /// Returns the cases that have one of the `wanted` tags, or all for `None`. The tags must be
-    /// sorted.
+    /// Returns the names of the cases that have one of the `wanted` tags, or of all cases if
+    /// `wanted` is `None`. The tags must be sorted.
     fn names(&self, wanted: Option<&[Tag]>) -> Vec<CompactString> {
         debug_assert_eq!(self.tags.len(), self.open.len(), "each case has a tag");
         let Some(wanted) = wanted else { return self.open.keys().cloned().collect() };
@@ -117,7 +121,8 @@ struct ShardLock {
     case_unlocked: Condvar,
 }
 
-/// A lock on one case, which may be held during a search. Only a decision or a close needs it.
+/// A lock on one case, which may be held during a search. The lock is needed only to decide a
+/// request or to close the case.
 pub(super) struct CaseLock<'a> {
     slot: &'a ShardLock,
     hash: u64,
@@ -173,7 +178,7 @@ pub(super) struct Cases {
     pub(super) keys: IdempotencyKeys,
 }
 
-/// A reservation under the limit on open cases. Dropping it gives the place back.
+/// A reservation under the limit on open cases. Dropping the reservation frees its place.
 pub(super) struct Reservation<'a>(&'a AtomicUsize);
 
 impl Drop for Reservation<'_> {
@@ -298,8 +303,8 @@ impl Cases {
         self.store(&mut self.lock(case), version, (case, reservation), grant, copy.progress);
     }
 
-    /// Restores a close from the journal. The case's name is remembered even if `refuses_closed` is
-    /// off, because the caller may turn it on after the restore.
+    /// Replays the closing of a case from the journal. The case's name is remembered even if
+    /// `refuses_closed` is off, because the caller may turn it on after the restore.
     pub(super) fn restore_close(&self, case: &str) {
         let mut shard = self.lock(case);
         self.keys.forget(case);
@@ -336,12 +341,12 @@ impl Cases {
         })
     }
 
-    /// Visits the cases that these owners' consents may affect, or all cases for `None`. Each
-    /// case's progress and tag are first brought up to `version`, which must stay in force until
-    /// this returns.
+    /// Visits the cases that these owners' consents may affect, or all cases if `owners` is `None`.
+    /// Each case's progress and tag are first updated for `version`, which must stay in force until
+    /// this method returns.
     ///
-    /// `visit` gets a copy and runs with no lock held, so it may search. This does not wait for
-    /// requests that are being judged: a request judged under an older version is judged again
+    /// `visit` gets a copy and runs with no lock held, so it may search. This method does not wait
+    /// for requests that are being judged: a request judged under an older version is judged again
     /// before it is granted.
     pub(super) fn each(
         &self,

@@ -1,9 +1,9 @@
-//! Changes the policy while decisions go on, and finds the cases that the change *strands*: those
-//! that could be completed before it, and cannot be after it.
+//! Changes the policy while decisions go on, and finds the cases that the change *strands*. A case
+//! is stranded if it could be completed before the change, and cannot be completed afterwards.
 //!
 //! The affected cases are checked twice, before and after the change. The second pass locks each
-//! shard in turn, so it sees every grant made under the old policy. Once the change is answered,
-//! nothing more is granted under the old policy.
+//! shard in turn, so it sees every grant made under the old policy. Once the call that makes the
+//! change has returned, nothing more is granted under the old policy.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ use crate::policy::{Change, Policy};
 use crate::product::judge::Judge;
 use crate::store::journal::Record;
 
-/// Is called with the name and the progress of each case.
+/// A callback that receives the name and the progress of each case.
 pub(super) type Visit<'a> = &'a mut dyn FnMut(&str, &Progress);
 
 impl Monitor {
@@ -31,15 +31,16 @@ impl Monitor {
         self.batch(|batch| batch.change(change))?
     }
 
-    /// The live changes in force: the rows by which the running policy differs from the loaded one.
+    /// Returns the live changes in force: the rows that have been added to the loaded policy, or
+    /// removed from it.
     pub fn changes(&self) -> Change {
         let effect = effect_of(self.in_force.listed.lock().iter());
         Change { remove: effect.removed, add: effect.added }
     }
 
-    /// Calls `make`, which changes the policy and returns its warnings, and reports the cases that
-    /// this strands. Only the cases of `owners` are checked, or all cases for `None`. All the
-    /// searches share one budget.
+    /// Calls `make`, which changes the policy and returns the change's warnings. Then reports the
+    /// cases that the change strands. Only the cases of `owners` are checked, or all cases if
+    /// `owners` is `None`. All the searches share one budget.
     pub(super) fn report_stranded(
         &self,
         owners: Option<&[String]>,
@@ -146,8 +147,8 @@ impl Batch<'_> {
                 let lineage = in_force.get().lineage_of(&policy);
                 in_force.replace(*policy, lineage, write_ahead)?;
             } else {
-                // This thread must hold no version during the edit, or the edit would copy the
-                // policy.
+                // Keep no `Arc` of the policy version during the edit. Otherwise this thread would
+                // count as a reader, and the edit would copy the policy.
                 let is_quick = in_force.get().policy.is_quick(effect);
                 if is_quick {
                     in_force.edit(write_ahead, make)?;

@@ -26,18 +26,18 @@ pub struct Compacted {
     pub grants: usize,
     /// How many rows had been added or removed by live changes that were still in force.
     pub changes: usize,
-    /// The size of the old file.
+    /// The size of the old file, in bytes.
     pub bytes_before: u64,
-    /// The size of the new file.
+    /// The size of the new file, in bytes.
     pub bytes_after: u64,
-    /// Where the old file now is. Only an audit needs it.
+    /// The path to which the old file was moved. Only an audit needs that file.
     pub old_file: PathBuf,
 }
 
 impl Monitor {
-    /// Rewrites the journal with only what a restart needs, chiefly its open cases and live
-    /// changes. Decisions go on meanwhile. The old file stays beside the new one under the next
-    /// number, as `journal.1`, `journal.2` and so on.
+    /// Rewrites the journal with only what a restart needs, chiefly the open cases and the live
+    /// changes. Decisions go on meanwhile. The old file is kept beside the new one, with the next
+    /// number as a suffix: `journal.1`, `journal.2` and so on.
     ///
     /// Fails if the monitor has no journal.
     pub fn compact(&self) -> Result<Compacted> {
@@ -57,8 +57,8 @@ impl Monitor {
     }
 
     /// Sets the size at which the journal is compacted in the background. The default is 32 MiB,
-    /// and `u64::MAX` means never. The journal must also have grown to four times what the last
-    /// compaction left.
+    /// and `u64::MAX` means never. The journal must also have grown to four times its size after
+    /// the last compaction.
     #[must_use]
     pub fn compacting_at(mut self, bytes: u64) -> Self {
         if let Some(journal) = &mut self.journal {
@@ -84,12 +84,12 @@ impl Monitor {
     }
 }
 
-/// The records that still matter.
+/// The journal's records that a restart still needs.
 #[derive(Default)]
 pub(super) struct LiveRecords {
     cases: HashMap<String, Case>,
     /// The names of closed cases. An existing `Closed` record is always kept, even if this monitor
-    /// does not refuse closed cases, because a later monitor may.
+    /// accepts requests for closed cases, because a later monitor may refuse them.
     closed: HashMap<String, RecordCopy>,
     keeps_closed: bool,
     overrides: Overrides,

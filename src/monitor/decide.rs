@@ -1,10 +1,11 @@
 //! Decides a request.
 //!
 //! A request is judged on a working copy of its case. The copy is stored only after a grant, so a
-//! denial leaves the case as it was. The request holds its case's lock meanwhile, so two racing
-//! requests cannot break a duty between them. Other cases and policy changes are not blocked. If
-//! the policy changes before the decision is recorded, the request is judged again, unless it was
-//! denied as undecided.
+//! denial leaves the case as it was. The request holds its case's lock meanwhile, so two concurrent
+//! requests cannot together break a duty, such as a separation of two tasks. Other cases and policy
+//! changes are not blocked. If the policy changes before the decision is recorded, the request is
+//! judged again, unless it was denied as `undecided` (the search ran out of budget, or a control
+//! failed).
 
 use std::time::Instant;
 
@@ -81,9 +82,9 @@ impl Monitor {
         Decision { controls: Vec::new(), ..Decision::denial(fault, detail) }
     }
 
-    /// Records a decision and releases the case's lock. If the policy has changed or the limit on
-    /// open cases has been reached, does neither and returns `false`: the request must be judged
-    /// again.
+    /// Records a decision and releases the case's lock. Does nothing and returns `false` if the
+    /// policy has changed, or if the limit on open cases has been reached. The caller must then
+    /// judge the request again.
     #[inline]
     fn record(
         &self,
@@ -102,9 +103,9 @@ impl Monitor {
             return Ok(false);
         }
 
-        // A change first raises the version number and then visits every shard. So either this
-        // decision sees the new number and retries, or the change sees the stored grant. With a
-        // journal, the number is tested under the journal's lock, so a grant made under the old
+        // A change of policy first raises the version number and then visits every shard. So either
+        // this decision sees the new number and retries, or the change sees the stored grant. With
+        // a journal, the number is tested under the journal's lock, so a grant made under the old
         // policy is always recorded before the change.
         let mut shard = case_lock.shard();
         let stands = || is_undecided || self.in_force.is_newest(version);
@@ -152,8 +153,8 @@ impl Batch<'_> {
             let bar = if is_open { None } else { cases.why_not_opened(&shard, case) };
             drop(shard);
             let key = match asked.map(|asked| cases.keys.find_or_reserve(asked)).transpose()? {
-                // The first answer's record was queued earlier, so it is on disk by the end of this
-                // batch.
+                // A repeat needs no journal record. The record of the first answer was queued
+                // earlier, so that record is on disk by the end of this batch.
                 Some(KeyLookup::Answered(first)) => return Ok(Decision { repeat: true, ..first }),
                 Some(KeyLookup::New(key)) => Some(key),
                 None => None,
@@ -188,8 +189,8 @@ fn stamped(policy: &Policy, decision: Decision) -> Decision {
     Decision { revision: policy.digest.revision.clone(), ..decision }
 }
 
-/// Judges a request. The working copy advances even on a denial, so store it only after a grant.
-/// One budget covers the decision, its detail and the verdict.
+/// Judges a request. The working copy advances even on a denial, so store the copy only after a
+/// grant. One budget covers the decision, the explanation of a denial, and the case's verdict.
 fn judge(
     policy: &Policy,
     budget: Budget,

@@ -1,5 +1,5 @@
-//! The history of a case: its grants in order. Names are stored as text, not as interned numbers,
-//! so a history means the same under any version of the policy.
+//! Stores the history of a case: its granted requests, in order. Names are stored as text, not as
+//! interned numbers, so a history means the same under any version of the policy.
 //!
 //! A history only grows. Its names are concatenated in one string, so adding a grant seldom
 //! allocates.
@@ -31,9 +31,11 @@ pub(super) fn attributes(request: &Request, person: &str) -> Vec<Attribute> {
     all
 }
 
+/// A request that has been granted, or that is being judged.
 #[derive(Clone, Copy)]
 pub(super) struct Grant<'a> {
-    /// Aliases are already resolved here, so the grant stays with its person if an alias changes.
+    /// The request's names, with aliases already resolved. The grant therefore still belongs to the
+    /// same person if an alias changes.
     pub(super) names: Named<&'a str>,
     /// The time at which the request was judged.
     pub(super) time: Time,
@@ -51,7 +53,8 @@ impl<'a> Grant<'a> {
         own.or_else(of_case).map(|(_, text)| text.as_str())
     }
 
-    /// If the grant lacks the attribute `wanted`, returns a key of the grant that nearly matches.
+    /// If the grant lacks the attribute `wanted`, returns a key of the grant that is spelt almost
+    /// like `wanted`.
     pub(super) fn near_miss(&self, wanted: &str) -> Option<&'a str> {
         if self.attribute(wanted).is_some() {
             return None;

@@ -1,4 +1,5 @@
-//! Idempotency keys: a request that is sent again with the same key gets its first answer.
+//! Stores idempotency keys. A request that is sent again with the same key gets the answer that it
+//! got the first time.
 //!
 //! A key is forgotten when its case is closed. But a denied request may belong to a case that never
 //! opens, and so is never closed. Such a request's key is an *orphan*, and only the newest orphans
@@ -21,8 +22,8 @@ use crate::store::{Decision, KeyedAnswer};
 /// The most orphan keys that are kept, whatever the limit on open cases.
 pub(super) const MAX_ORPHAN_KEYS: usize = 100_000;
 
-/// If the request has a key, returns a copy with its names trimmed. Repeats of the request are
-/// compared with this copy.
+/// If the request has a key, returns a copy of the request with its names trimmed. Repeats of the
+/// request are compared with this copy.
 #[inline]
 pub(super) fn keyed_copy(request: &Request) -> Result<Option<Box<Request>>> {
     let Some(key) = &request.key else { return Ok(None) };
@@ -49,11 +50,12 @@ fn misused(key: &str) -> Error {
 #[derive(Default)]
 pub(super) struct IdempotencyKeys {
     table: Mutex<Table>,
-    /// Whether any key has been stored. Callers who use no keys then never take the lock.
+    /// Whether any key has been stored. The flag lets callers who use no keys avoid locking
+    /// `table`.
     is_used: AtomicBool,
 }
 
-/// Numbers the keys in order of arrival.
+/// A key's number, in order of arrival.
 type Serial = u64;
 
 #[derive(Default)]
@@ -164,7 +166,7 @@ impl IdempotencyKeys {
             return false;
         }
         let keys = self.table.lock().of_case(case);
-        // The lock is taken for each key, so that closing a long case does not block other
+        // The lock is released after each key, so that closing a long case does not block other
         // requests.
         for (serial, key) in &keys {
             let mut table = self.table.lock();

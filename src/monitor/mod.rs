@@ -2,12 +2,13 @@
 //! crash. Start reading at [`decide`].
 //!
 //! The record of a case is its [`history`]: the grants so far, stored as text. The case's
-//! [`progress`] through the workflow is only a cache, valid for one policy version. So the policy
-//! can be replaced while decisions go on: a stale cache is rebuilt from the history.
+//! [`progress`] through the workflow is only a cache, valid for one policy version. A stale cache
+//! is rebuilt from the history, so the policy can be replaced while decisions go on.
 //!
-//! Lock order: the live changes (`Monitor::overrides`), then either a shard of [`cases`] or the
-//! policy version, then the [`idempotency`] keys or the journal. Only the lock on the live changes,
-//! or a single case's `CaseLock`, is ever held during a search.
+//! Locks are taken in this order. First comes the lock on the live changes (`Monitor::overrides`).
+//! Second is either a shard of [`cases`] or the policy version. Last are the [`idempotency`] keys
+//! or the journal. During a search, a thread may hold only the lock on the live changes, or the
+//! `CaseLock` of one case.
 
 mod accounts;
 mod answers;

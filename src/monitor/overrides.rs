@@ -1,11 +1,15 @@
-//! The live changes in force: the rows in which the running policy differs from its folder.
+//! Tracks the live changes in force. These are the rows that were added or removed while the
+//! monitor ran, and that override the files in the policy's folder.
 //!
 //! When a later change undoes an earlier one, both are forgotten, and the row is again whatever the
 //! folder says.
 //!
-//! A removal that names no period is a *standing removal*: it also removes rows with the same names
-//! and other periods that appear in the folder later. It *spares* the periods that were added live,
-//! in the same change or a later one. It ends when it no longer removes any row.
+//! A removal that names no validity period is a *standing removal*. It also applies to rows that
+//! appear in the folder later with the same names, whatever their period. For example, a removed
+//! role stays removed when the next export gives it new dates.
+//!
+//! A standing removal *spares* (does not remove) a row that was added live, in the same change or a
+//! later one. The standing removal ends when it no longer removes any row.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -90,7 +94,7 @@ impl Key {
         Self { relation: fact.relation.clone(), names: fact.names.clone(), period }
     }
 
-    /// The keys of the rows that have the names of `fact`.
+    /// Returns the range of keys with the same relation and names as `fact`, and any period.
     fn every_period(fact: &Fact) -> RangeInclusive<Self> {
         let at = |end| Self::new(fact, Period { from: end, until: end });
         at(Time::MIN)..=at(Time::MAX)
@@ -102,8 +106,8 @@ pub(super) struct Overrides {
     rows: BTreeMap<Key, Override>,
     /// The standing removals, each with the periods that it spares.
     standing: BTreeMap<Names, BTreeSet<Period>>,
-    /// Set when replaying the journal might no longer give `rows`. The caller then journals all the
-    /// changes in force as one record.
+    /// Whether replaying the journal might fail to reproduce `rows`. The caller then journals all
+    /// the changes in force as one record.
     pub(super) is_unrecorded: bool,
 }
 
@@ -124,7 +128,7 @@ impl Overrides {
         record
     }
 
-    /// Applies a record, taking each of its removals to name exactly one row.
+    /// Applies a change record. Each removal in the record is assumed to name exactly one row.
     pub(super) fn record(&mut self, entry: &ChangeRecord) {
         if entry.in_force {
             *self = Self::default();
@@ -162,7 +166,7 @@ impl Overrides {
         })
     }
 
-    /// Whether a standing removal has the names of `fact`.
+    /// Whether there is a standing removal with the same relation and names as `fact`.
     pub(super) fn is_standing(&self, fact: &Fact) -> bool {
         self.standing.contains_key(&names_of(fact))
     }
@@ -180,9 +184,9 @@ impl Overrides {
         }
     }
 
-    /// Keeps a removal in force when `folder` has its row only under another name of the same
-    /// person: the removal moves to that name. Only removals of a role, a permission or a consent
-    /// move, because moving any other could grant more.
+    /// Keeps a removal in force if `folder` has the removed row only under another name of the same
+    /// person, such as an alias. The removal moves to that name. Only removals of a role, a
+    /// permission or a consent move, because moving any other removal could grant more requests.
     pub(super) fn follow_accounts(&mut self, folder: &Facts) {
         let removed = self.iter().filter(|change| !change.is_added).map(|change| &change.fact);
         let gone = removed.filter(|fact| !self.has_row_to_remove(fact, folder));
@@ -216,8 +220,9 @@ impl Overrides {
         changes.any(|change| !change.is_added && effect::is_stored(folder, &change.fact))
     }
 
-    /// Removes the row `fact` of `folder`, or for a standing removal its rows of every period. Rows
-    /// that were added live are spared. Returns whether there was a row to remove.
+    /// Records a live removal of `fact`, if `folder` has that row. If `is_standing`, the rows with
+    /// the same names are removed whatever their period. Rows that were added live are spared.
+    /// Returns whether there was a row to remove.
     fn remove_from_folder(&mut self, fact: &Fact, is_standing: bool, folder: &Facts) -> bool {
         let changes = self.rows.range(Key::every_period(fact));
         let spared: BTreeSet<Period> =
@@ -272,7 +277,7 @@ impl Overrides {
     }
 
     /// Replays a removal from an older journal, which did not record which rows it removed. The
-    /// removal is taken to mean the rows that match it now.
+    /// removal is applied to the rows that match it now.
     fn replay_inexact_removal(&mut self, fact: &Fact, folder: &Facts) {
         self.is_unrecorded = true;
         let earlier = self.rows.range(match fact.period() {
@@ -286,8 +291,8 @@ impl Overrides {
         for row in effect::matching(folder, fact) {
             self.set(Override::removal(row));
         }
-        // The policy has no such relation any more. The removal is kept, so that `reapply` reports
-        // it.
+        // If the policy lacks the relation, or the number of columns differs, keep the removal so
+        // that `reapply` reports it.
         if !effect::has_place_for(folder, fact) {
             self.set(Override::removal(fact.clone()));
         }

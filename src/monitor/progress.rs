@@ -1,9 +1,11 @@
-//! How far a case has come: its automaton state and who has done its duty tasks. This is a cache of
-//! the case's history, in the interned names of one policy version.
+//! Tracks a case's *progress*: the state of its automaton, and who has done each task that is in a
+//! duty. The progress is the cached result of replaying the case's history, and uses the interned
+//! names of one policy version.
 //!
-//! The cache stays valid in later versions of the same [`Lineage`], which differ only in their
-//! facts, unless the policy gains a name that was a stranger in this case. In any other version the
-//! history must be replayed.
+//! The cache stays valid in later versions of the same [`Lineage`], since they differ only in their
+//! facts. The history must be replayed if the lineage changes. It must also be replayed if the
+//! policy gains one of the case's *strangers*: the names that the case used and the policy did not
+//! have.
 
 use super::history::{Grant, History};
 use super::strangers::Strangers;
@@ -37,7 +39,7 @@ impl Stamp {
 pub(super) struct Progress {
     pub(super) stamp: Stamp,
     pub(super) case: Case,
-    /// Set if the history breaks the current policy, with the reason. Such a case gets no more
+    /// The reason why the history breaks the current policy, if it does. The case then gets no more
     /// grants.
     pub(super) misfit: Option<Box<str>>,
     strangers: Strangers,
@@ -71,7 +73,7 @@ impl Progress {
     }
 
     /// Returns whether this progress is valid under `version`, and updates the stamp if so.
-    /// `version` must be no older than the one that the progress was computed under.
+    /// `version` must be at least as new as the version used to compute the progress.
     #[inline]
     pub(super) fn revalidate(&mut self, version: &PolicyVersion) -> bool {
         let stamp = Stamp::of(version);
@@ -87,7 +89,8 @@ impl Progress {
     }
 
     /// Moves the case's newest strangers behind an `Arc` if there are many, to keep later clones
-    /// cheap. Call this when no other clone is alive, or the shared names will be copied.
+    /// cheap. Call this when no other clone of the progress is alive, or the shared names will be
+    /// copied.
     #[inline]
     pub(super) fn settle(&mut self) {
         self.strangers.settle();

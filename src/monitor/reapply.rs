@@ -1,7 +1,8 @@
 //! Applies the live changes to a freshly read policy, at start-up or on a reload.
 //!
-//! Live changes are the rows that were added or removed while the monitor ran. To *retire* one is
-//! to remove it from the list of changes in force.
+//! Live changes are the rows that were added or removed while the monitor ran. A change *fits* a
+//! policy if the policy accepts it as valid. To *retire* a change is to remove it from the list of
+//! changes in force.
 
 use itertools::Itertools;
 
@@ -14,7 +15,8 @@ use crate::policy::{Policy, effect};
 /// The most cases or changes that one message names.
 const NAMED: usize = 100;
 
-/// What to do with a change that no longer fits the policy, when dropping it could grant more.
+/// What to do with a change that no longer fits the policy, when dropping the change could let more
+/// requests be granted.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum IfRisky {
     RefuseStart,
@@ -22,9 +24,9 @@ pub(super) enum IfRisky {
     Drop,
 }
 
-/// Applies the changes that fit `policy`. Retires those that do not fit, and those that `policy`
-/// already agrees with. The warnings name the retired changes and those still in force. Fails if
-/// dropping an unfit change could grant more, unless `if_risky` is `Drop`.
+/// Applies the changes that fit `policy`. Retires the changes that do not fit, and the changes that
+/// `policy` already contains. The warnings list the retired changes and the changes still in force.
+/// Fails if dropping an unfit change could grant more, unless `if_risky` is `Drop`.
 ///
 /// After an error, `policy` and `overrides` are partly updated and must be discarded.
 pub(super) fn reapply(
@@ -131,8 +133,9 @@ fn apply(
             pending.push(change);
         }
     }
-    // A standing removal covers every period of a row. It stays in force while it removes some
-    // other period, so do not report it as retired.
+    // A standing removal covers every period of a row. Even if the folder has dropped one period,
+    // the removal stays in force while it removes another. In that case, do not report the removal
+    // as retired.
     agreed.retain(|change| change.is_added || !overrides.is_standing(&change.fact));
     warnings.extend(agreed.iter().map(|change| {
         let message = format!("retired the live change `{change}`, since the folder agrees");

@@ -26,7 +26,7 @@ pub struct ReloadOptions {
     /// Whether to report what the reload would do, and change nothing.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub dry_run: bool,
-    /// The revision that the result must have, live changes included.
+    /// The revision that the reloaded policy must have once the live changes are applied.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub revision: Option<String>,
 }
@@ -48,12 +48,14 @@ impl ReloadOptions {
 impl Monitor {
     /// Reads the policy's folder again, workflows and duties included, with the original options.
     ///
-    /// Live changes (see [`Monitor::change`]) stay in force, except those that the folder now
-    /// agrees with or that no longer fit it. Open cases are replayed under the new policy. After
-    /// the folder's own warnings come those about controls that cannot be fully enforced, live
-    /// changes, removed controls, and cases that no longer fit.
+    /// Live changes (see [`Monitor::change`]) stay in force, unless the folder already contains the
+    /// change, or the change no longer fits the policy. Open cases are replayed under the new
+    /// policy.
     ///
-    /// A folder that changes while it is read is read again, a few times at most.
+    /// The folder's own warnings come first. They are followed by warnings about controls that
+    /// cannot be fully enforced, live changes, removed controls, and cases that no longer fit.
+    ///
+    /// If the folder changes while it is being read, the reload tries again, a few times at most.
     ///
     /// A reload that is refused changes nothing. It fails with
     /// [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a live change no longer fits, and dropping
@@ -62,7 +64,8 @@ impl Monitor {
         self.batch(|batch| batch.reload())?
     }
 
-    /// Like [`Monitor::reload`], but as a dry run, or only if the result has a given revision.
+    /// Like [`Monitor::reload`], but `options` can ask for a dry run, or require the result to have
+    /// a given revision.
     pub fn reload_with_options(&self, options: &ReloadOptions) -> Result<Changed> {
         self.batch(|batch| batch.reload_with_options(options))?
     }
@@ -111,8 +114,8 @@ impl Monitor {
         Ok(Changed { notes, ..changed })
     }
 
-    /// Returns what [`Monitor::swap`] would, but changes nothing. The cases are replayed on copies,
-    /// because their stored progress must stay valid for the policy in force.
+    /// Returns the same report as [`Monitor::swap`], but changes nothing. The cases are replayed on
+    /// copies, because their stored progress must stay valid for the policy in force.
     fn rehearse(
         &self,
         policy: Policy,
@@ -128,8 +131,8 @@ impl Monitor {
         Ok((Changed { dry_run: true, ..changed }, unfit_cases(|visit| each_case(&version, visit))))
     }
 
-    /// Puts `policy` in force, with the live changes `kept`. Returns the report, and a message about
-    /// the cases that no longer fit.
+    /// Puts `policy` in force, with the live changes `kept`. Returns the report, and a message
+    /// about the cases that no longer fit.
     fn swap(
         &self,
         policy: Policy,
@@ -165,7 +168,8 @@ impl Batch<'_> {
     pub(super) fn reload_with_options(&self, options: &ReloadOptions) -> Result<Changed> {
         let monitor = self.monitor;
         monitor.check_journal()?;
-        // Lock before reading the folder, so that an older reading never replaces a newer one.
+        // Lock before reading the folder, so that of two concurrent reloads, the one that read
+        // older files cannot finish last.
         let mut overrides = monitor.overrides.lock();
         let parts = monitor.in_force.get().policy.parts_for_reload()?;
         let budget = monitor.in_force.get().policy.budget;

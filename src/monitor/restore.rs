@@ -2,8 +2,8 @@
 //!
 //! Whether a grant fits its case depends on workflows and duties, which live changes cannot alter.
 //! So the cases are restored under the folder's policy, and the net effect of all live changes is
-//! applied once, at the end. If that alters the aliases, the lineage advances, which makes the
-//! cases replay.
+//! applied once, at the end. If the changes alter the aliases, the policy version gets a new
+//! `Lineage`, which forces each case's history to be replayed.
 
 use std::path::Path;
 
@@ -23,12 +23,13 @@ use crate::policy::Policy;
 use crate::store::journal::{Journal, Record};
 
 impl Monitor {
-    /// A durable monitor: each grant, change and close is on disk before it is answered.
+    /// Creates a durable monitor. Each grant, change of facts and closing of a case is on disk
+    /// before the call returns.
     ///
     /// If the journal exists, its open cases are restored, and its changes of facts are applied to
-    /// `policy`. A change that `policy` already contains is dropped. [`Monitor::warnings`] names
-    /// the changes in force, and the changes and cases that no longer fit. The journal stays locked
-    /// until the monitor is dropped.
+    /// `policy`. A change that `policy` already contains is dropped. [`Monitor::warnings`] lists
+    /// the changes in force, and any changes or cases that no longer fit the policy. The journal
+    /// stays locked until the monitor is dropped.
     ///
     /// Fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a live change no longer fits the
     /// policy, and dropping that change could grant more.

@@ -1,9 +1,10 @@
 //! Checks a request's values. Every path to a grant goes through this one check: decisions, dry
 //! runs, worklists, and AuthZEN evaluations with or without a case.
 //!
-//! It checks the request against the `[requests]` table of `wherefore.toml`, refuses a value that a
-//! Declare condition or an enforced rule cannot judge, and runs the enforced rules.
-//! `product::judge` checks everything else.
+//! The check has three parts. It compares the request with the `[requests]` table of
+//! `wherefore.toml`. It refuses a value that a Declare condition or an enforced rule cannot test,
+//! such as text in place of a number. Finally it runs the enforced rules. `product::judge` checks
+//! everything else.
 
 use super::history::{Grant, History};
 use crate::base::budget::Meter;
@@ -26,7 +27,8 @@ pub(super) struct Past<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Asked<'a> {
     InCase(Past<'a>),
-    /// A worklist's candidate whose attributes are yet to be filled in, so none counts as missing.
+    /// A possible next request that a worklist is testing. Its attributes are not known yet, so no
+    /// attribute counts as missing.
     Candidate(Past<'a>),
     /// A request with no case. No workflow applies, and neither does any rule that reads other
     /// events.
@@ -53,8 +55,8 @@ pub(super) fn denial(
     }
 }
 
-/// Whether to call [`denial`] even for a request that has another fault. It may find `bad-request`,
-/// which takes precedence over most faults.
+/// Whether to call [`denial`] even for a request that has another fault. The call may find the
+/// fault `bad-request`, which takes precedence over most faults.
 #[inline]
 pub(super) fn may_be_bad(policy: &Policy, grant: Grant) -> bool {
     !grant.attributes.is_empty() || !policy.facts.requests.is_empty()
@@ -78,7 +80,7 @@ pub(crate) fn denial_without_case(policy: &Policy, request: &crate::Request) -> 
     refusal.into_iter().chain(screened).min_by_key(|denial| denial.reason)
 }
 
-/// Says why the request falls short of `[requests]`, if it does.
+/// If the request does not meet the requirements of `[requests]`, returns the reason.
 #[inline]
 fn shortfall(policy: &Policy, asked: Asked, grant: Grant) -> Option<String> {
     if policy.facts.requests.is_empty() {
@@ -151,7 +153,7 @@ fn rule_denial(policy: &Policy, asked: Asked, grant: Grant, meter: &Meter) -> Op
     }
 }
 
-/// Returns those of a grant's attributes that are among `keys`, as rules see them.
+/// Returns the grant's attributes that `keys` selects, with each value in its canonical spelling.
 fn attributes(policy: &Policy, keys: &Keys, grant: Grant) -> Vec<(String, String)> {
     let given = grant.attributes.iter().map(|(key, _)| key.as_str());
     let others = given
@@ -168,8 +170,9 @@ fn near_misses<'a>(policy: &Policy, keys: &Keys, grant: Grant<'a>) -> NearMisses
     let named = keys.named.iter();
     let mut found: Vec<_> =
         named.filter_map(|key| Some((key.clone(), grant.near_miss(key)?))).collect();
-    // A rule may take its key from a table, so the key may be any name in the policy. `spellings`
-    // lacks the names that live changes added, so try the usual spellings too.
+    // A rule may take an attribute's key from a table, so the key may be any name in the policy.
+    // `spellings` lacks the names that live changes added, so also try the given key in lower case,
+    // in upper case and capitalised.
     for (given, _) in grant.attributes.iter().filter(|_| keys.all) {
         let key = given.trim().trim_end_matches("[]");
         let (first, rest) = key.split_at(key.ceil_char_boundary(1));

@@ -1,4 +1,4 @@
-//! The [`Monitor`] type: its settings, and how to inspect and close a case.
+//! Defines [`Monitor`], with its settings and the methods that inspect and close a case.
 //!
 //! Every operation that writes to the journal runs in a [`Batch`]. When the batch ends, its records
 //! are on disk.
@@ -21,7 +21,8 @@ use crate::policy::Policy;
 use crate::product::judge::Judge;
 use crate::store::journal::{Journal, Record};
 
-/// An enforcement point that many threads can share. Requests of one case are decided one at a time.
+/// Decides live requests under a policy. Many threads can share one monitor. Requests of one case
+/// are decided one at a time.
 ///
 /// An `Err` from any method is never a grant.
 ///
@@ -71,8 +72,8 @@ impl Monitor {
         Self { time: Some(time), ..self }
     }
 
-    /// Denies a request that would open a case, as [`Fault::TooManyCases`](crate::Fault), while
-    /// `most` are open. By default there is no limit.
+    /// Limits the number of open cases to `most`. At the limit, a request that would open a case is
+    /// denied as [`Fault::TooManyCases`](crate::Fault). By default there is no limit.
     ///
     /// The same limit, capped at 100,000, applies to the idempotency keys of denied requests whose
     /// case is not open. Past the limit the oldest key is forgotten, and a repeat of its request is
@@ -104,7 +105,7 @@ impl Monitor {
         cases
     }
 
-    /// How a case stands, or `None` if it is not open.
+    /// Returns the status of a case, or `None` if the case is not open.
     pub fn status(&self, case: &str) -> Result<Option<Status>> {
         let case = trim(case);
         let (version, mut shard) = self.enter(case)?;
@@ -137,7 +138,7 @@ impl Monitor {
     }
 
     /// Calls `ask` with the current policy, live changes included. Changes that are made while
-    /// `ask` runs do not affect it.
+    /// `ask` runs do not affect the policy that `ask` sees.
     pub fn with_policy<T>(&self, ask: impl FnOnce(&Policy) -> T) -> T {
         ask(&self.in_force.get().policy)
     }
@@ -153,8 +154,8 @@ impl Monitor {
         self.with_policy(Policy::monitor_notes)
     }
 
-    /// Returns the start-up warnings: the controls that cannot be fully enforced, and what
-    /// restoring the journal found, such as live changes that override the folder.
+    /// Returns the start-up warnings: the controls that cannot be fully enforced, and anything
+    /// found while the journal was restored, such as live changes that override the folder.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
@@ -188,7 +189,8 @@ impl Monitor {
     }
 
     /// Gets the policy version before it locks the shard. The reverse order could deadlock: an edit
-    /// of the policy blocks new readers while it waits for current ones, who may need the shard.
+    /// of the policy blocks new readers while it waits for the current readers, and a current
+    /// reader may need the shard.
     ///
     /// The loop ensures that the version is no older than any progress stored in the shard.
     #[inline]
@@ -203,7 +205,8 @@ impl Monitor {
         }
     }
 
-    /// Returns the time at which to judge: the `given` one, the monitor's fixed one, or else now.
+    /// Returns the time at which to judge a request. This is `given` if present, then the monitor's
+    /// fixed time if it has one, and otherwise the current time.
     #[inline]
     pub(crate) fn time(&self, given: Option<Time>) -> Time {
         given.or(self.time).unwrap_or_else(Time::now)
@@ -220,8 +223,8 @@ impl Monitor {
     }
 }
 
-/// Leaves the verdict `Unknown`. The verdict needs a search, which the caller runs after unlocking
-/// the shard.
+/// Returns a case's status, with the verdict left as `Unknown`. The verdict needs a search, which
+/// the caller runs after unlocking the shard.
 fn status_without_verdict(open: &StoredCase) -> Status {
     Status {
         purpose: open.history.purpose().to_owned(),

@@ -1,5 +1,5 @@
-//! The names in a case that the policy does not know, called *strangers*. They are stored with the
-//! case, so they are freed when the case is closed.
+//! Holds a case's *strangers*: the names that the case uses and the policy does not know. They are
+//! stored with the case, so they are freed when the case is closed.
 //!
 //! Every request clones this set, so all but the newest few names are shared behind an `Arc`.
 
@@ -9,7 +9,7 @@ use compact_str::CompactString;
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
-/// The most names that stay outside the shared set, where they are searched linearly.
+/// The most names that are kept outside the shared set. These names are searched linearly.
 const FEW: usize = 8;
 
 /// A case's unknown names, numbered in order of arrival.

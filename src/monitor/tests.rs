@@ -1,4 +1,4 @@
-//! Replacing a policy while cases are open.
+//! Tests replacing and changing a policy while cases are open.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 

@@ -1,9 +1,10 @@
-//! Versions of the policy. A request holds the current version through an `Arc`, so no search holds
-//! a lock on the policy.
+//! Holds the current version of the policy, and replaces it on a change. A request holds the
+//! current version through an `Arc`, so no search holds a lock on the policy.
 //!
-//! Versions are copy-on-write. Copying a large policy is slow, so a small change first waits a
-//! moment for the *readers*, the threads that hold the current version, and then edits in place. If
-//! a reader is slow, the change copies the policy instead, and that reader keeps the old version.
+//! Versions are copy-on-write. The *readers* are the threads that hold the current version. Copying
+//! a large policy is slow, so a small change waits a moment for the readers to finish, and then
+//! edits the policy in place. If a reader is slow, the change copies the policy instead, and that
+//! reader keeps the old version.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -55,7 +56,8 @@ pub(super) struct InForce {
     version: RwLock<Arc<PolicyVersion>>,
     /// The number of the newest version. It is raised just before the change is journaled.
     newest: AtomicU64,
-    /// Old versions are kept here, so that a decision never pays for freeing one.
+    /// Old versions, kept until [`InForce::sweep`] frees them. Otherwise a decision could drop the
+    /// last `Arc` of a version, and be delayed by freeing it.
     retired: Mutex<Vec<Arc<PolicyVersion>>>,
     /// A copy of the live changes, so that they can be listed while another change is under way.
     pub(super) listed: Mutex<Overrides>,
@@ -72,7 +74,7 @@ impl InForce {
         }
     }
 
-    /// Replaces the copy of the live changes. The old copy is freed outside the lock.
+    /// Replaces `listed` with a copy of `overrides`. The old copy is freed outside the lock.
     pub(super) fn list(&self, overrides: &Overrides) {
         let copy = overrides.clone();
         let _old = std::mem::replace(&mut *self.listed.lock(), copy);

@@ -1,8 +1,8 @@
-//! Worklists: the tasks that a subject could do next in a case, or the subjects who could do a
-//! task.
+//! Computes worklists. A worklist has the tasks that a subject could do next in a case, or the
+//! subjects who could do a given task.
 //!
-//! Each candidate is judged on a copy of the case, by the code that decides requests, with the
-//! attributes of the [`Situation`] if it has any. One budget covers the whole list.
+//! The code that decides requests judges each candidate task or subject on a copy of the case. It
+//! uses the attributes of the [`Situation`], if there are any. One budget covers the whole list.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -32,17 +32,19 @@ use crate::workflow::TaskSet;
 pub struct Situation {
     /// The case.
     pub case: String,
-    /// The owner of the next request; by default the case's.
+    /// The owner of the next request. The default is the case's owner.
     pub owner: Option<String>,
-    /// The purpose; by default the case's. A case that is not open yet needs one.
+    /// The purpose of the next request. The default is the case's purpose, so a case that is not
+    /// open yet needs this field or `default_purpose`.
     pub purpose: Option<String>,
-    /// The purpose if none is given and the case is not open.
+    /// The purpose to use if `purpose` is `None` and the case is not open.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub default_purpose: Option<String>,
-    /// The time whose policy applies; by default, now.
+    /// The time at which to read the policy. The default is the current time.
     pub time: Option<Time>,
-    /// The attributes that the next request will have. With `None` they are yet to be filled in:
-    /// candidates are judged with no attributes, and none counts as missing under `[requests]`.
+    /// The attributes that the next request will have. `None` means that they are not known yet.
+    /// Candidates are then judged with no attributes, and no attribute counts as missing under
+    /// `[requests]`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub attributes: Option<BTreeMap<String, String>>,
 }
@@ -63,7 +65,7 @@ impl Situation {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Worklist {
-    /// Their names, in alphabetical order.
+    /// The names of the tasks or subjects, in alphabetical order.
     pub names: Vec<String>,
     /// The candidates that could not be judged, because the budget ran out or a control failed.
     pub undecided: Vec<String>,
@@ -145,7 +147,7 @@ impl Trial<'_> {
 /// checked for each subject.
 #[derive(PartialEq, Eq, Hash)]
 struct SubjectClass {
-    /// The duty tasks that the subject can do.
+    /// The tasks that the subject can do, among the tasks that are in some duty.
     duty_tasks: TaskSet,
     is_owner: bool,
     /// The subject, if they are the case's owner or have done a duty task. Such a subject is alone
@@ -154,7 +156,7 @@ struct SubjectClass {
 }
 
 impl Monitor {
-    /// The tasks that a subject could take now.
+    /// Returns the tasks that a subject would be allowed to do next.
     pub fn tasks_for(&self, situation: &Situation, subject: &str) -> Result<Worklist> {
         let Some((version, copy)) = self.find(situation)? else { return Ok(Worklist::default()) };
         let policy = &version.policy;
@@ -168,7 +170,8 @@ impl Monitor {
         Ok(list.sorted())
     }
 
-    /// The subjects who could take a task now, such that the case can still be completed.
+    /// Returns the subjects who would be allowed to do a task next. A subject is left out if the
+    /// case could not be completed afterwards.
     pub fn subjects_for(&self, situation: &Situation, task: &str) -> Result<Worklist> {
         let Some((version, copy)) = self.find(situation)? else { return Ok(Worklist::default()) };
         let policy = &version.policy;
