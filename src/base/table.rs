@@ -6,10 +6,12 @@
 //!
 //! A table is an ordinary value, so its columns may be chosen at run time, as a query's are.
 
+use std::borrow::Borrow;
 use std::fmt::{self, Write};
 
 use itertools::Itertools;
-use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde::ser::{Error, Serialize, SerializeMap, Serializer};
+use serde_json::value::RawValue;
 
 use super::time::Time;
 
@@ -49,6 +51,7 @@ impl Value<'_> {
 type Borrower<R, T> = Box<dyn Fn(&R) -> &T + Send + Sync>;
 type Formatter<R> = Box<dyn Fn(&R, &mut String) -> fmt::Result + Send + Sync>;
 type Copier<R, T> = Box<dyn Fn(&R) -> T + Send + Sync>;
+type Json = serde_json::Result<Box<RawValue>>;
 
 /// How a column takes its value from a row.
 enum Getter<R: ?Sized> {
@@ -67,6 +70,8 @@ pub struct Column<R: ?Sized> {
     getter: Getter<R>,
     /// Whether JSON leaves the key out when the value is blank.
     is_optional: bool,
+    /// Gives the column's JSON, if that is an array or an object and not the cell's own value.
+    nested: Option<Copier<R, Json>>,
 }
 
 impl<R: ?Sized> Column<R> {
@@ -180,15 +185,28 @@ impl<R: ?Sized> Table<R> {
     }
 
     fn with(mut self, name: &str, getter: Getter<R>) -> Self {
-        self.columns.push(Column { name: name.to_owned(), getter, is_optional: false });
+        self.columns.push(Column {
+            name: name.to_owned(),
+            getter,
+            is_optional: false,
+            nested: None,
+        });
         self
     }
 
     /// Makes the last column optional: JSON omits it from a row where its value is blank, zero or
-    /// false. A column of lists is never omitted.
+    /// false. A column of lists and a nested column are never omitted.
     pub(crate) fn optional(mut self) -> Self {
         if let Some(column) = self.columns.last_mut() {
             column.is_optional = true;
+        }
+        self
+    }
+
+    /// Gives the last column a nested form: JSON shows what `get` returns, in place of the cell.
+    pub(crate) fn nested(mut self, get: impl Fn(&R) -> Json + Send + Sync + 'static) -> Self {
+        if let Some(column) = self.columns.last_mut() {
+            column.nested = Some(Box::new(get));
         }
         self
     }
@@ -205,28 +223,30 @@ impl<R: ?Sized> Table<R> {
     }
 
     /// Returns a view of `row` that serializes as a map from column names to values.
-    pub(crate) fn record<'a>(&'a self, row: &'a R) -> impl Serialize {
+    pub(crate) fn record(&self, row: impl Borrow<R>) -> impl Serialize {
         Record { table: self, row }
     }
 }
 
-struct Record<'a, R: ?Sized> {
+struct Record<'a, R: ?Sized, B> {
     table: &'a Table<R>,
-    row: &'a R,
+    row: B,
 }
 
-impl<R: ?Sized> Serialize for Record<'_, R> {
+impl<R: ?Sized, B: Borrow<R>> Serialize for Record<'_, R, B> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
-        let mut buffer = String::new();
+        let (row, mut buffer) = (self.row.borrow(), String::new());
         for column in &self.table.columns {
-            if let Getter::List(get, _) = &column.getter {
-                map.serialize_entry(&column.name, get(self.row))?;
-                continue;
-            }
-            let value = column.value(self.row, &mut buffer);
-            if !(column.is_optional && value.is_blank()) {
-                map.serialize_entry(&column.name, &value)?;
+            if let Some(get) = &column.nested {
+                map.serialize_entry(&column.name, &get(row).map_err(S::Error::custom)?)?;
+            } else if let Getter::List(get, _) = &column.getter {
+                map.serialize_entry(&column.name, get(row))?;
+            } else {
+                let value = column.value(row, &mut buffer);
+                if !(column.is_optional && value.is_blank()) {
+                    map.serialize_entry(&column.name, &value)?;
+                }
             }
         }
         map.end()

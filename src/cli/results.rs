@@ -8,12 +8,19 @@ pub use crate::base::table::{Table, Value};
 use crate::wsp::Answer;
 use crate::{Answers, Check, Filter, Resilience, Result, Snapshot};
 use itertools::Itertools;
+use serde_json::value::to_raw_value;
 
 /// The answers of `check` for one purpose and owner.
 pub struct CheckRow<'a> {
     pub(super) check: Check<'a>,
     /// Whether the purpose survives absences. `None` if that was not asked.
     pub(super) resilience: Option<Resilience<'a>>,
+}
+
+impl CheckRow<'_> {
+    fn stopped_by(&self) -> &[&str] {
+        self.resilience.as_ref().map_or(&[], |resilience| &resilience.stopped_by)
+    }
 }
 
 /// Returns the table of `check`, and its rows. If `absent` is given, two more columns say whether
@@ -35,17 +42,17 @@ pub fn checks<'a>(
                 text.extend([step.task, ": ", step.subject]);
             }
             Ok(())
-        });
+        })
+        .nested(|row| to_raw_value(&row.check.witness().collect_vec()));
     let mut resilience = None;
     if let Some(absent) = absent {
         resilience = Some(snapshot.resilience(filter, absent)?);
-        table = table.flag("survives", |row| row.resilience.as_ref()?.survives).formatted(
-            "stopped_by",
-            |row, text| {
-                let absent = row.resilience.iter().flat_map(|resilience| &resilience.stopped_by);
-                write!(text, "{}", absent.format(", "))
-            },
-        );
+        table = table
+            .flag("survives", |row| row.resilience.as_ref()?.survives)
+            .formatted("stopped_by", |row, text| {
+                write!(text, "{}", row.stopped_by().iter().format(", "))
+            })
+            .nested(|row| to_raw_value(row.stopped_by()));
     }
     let rows = snapshot.check(filter)?.map(move |check| CheckRow {
         check,

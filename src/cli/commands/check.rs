@@ -4,7 +4,6 @@ use std::io::{self, Write};
 
 use crate::{Check, Filter, Review, Step};
 use itertools::Itertools;
-use serde::Serialize;
 
 use super::derive::FilterArgs;
 use crate::cli::output::text::{self, counted, name, short_list};
@@ -21,18 +20,6 @@ pub(crate) struct Args {
     /// Also say whether each purpose survives any N subjects being away
     #[arg(long, value_name = "N")]
     absent: Option<usize>,
-}
-
-#[derive(Serialize)]
-struct Json<'a> {
-    purpose: &'a str,
-    owner: &'a str,
-    achievable: Option<bool>,
-    witness: Vec<Step<'a>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    survives: Option<Option<bool>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    stopped_by: Option<Vec<&'a str>>,
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
@@ -67,17 +54,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         note_left_out(&reviews);
     } else if format == Format::Json {
         write!(out, "{{\"checks\":")?;
-        out.json_array(rows.map(|CheckRow { check, resilience }| {
-            let (survives, stopped_by) = resilience.map(|r| (r.survives, r.stopped_by)).unzip();
-            Json {
-                purpose: check.purpose,
-                owner: check.owner,
-                achievable: check.achievable,
-                witness: check.witness().collect(),
-                survives,
-                stopped_by,
-            }
-        }))?;
+        out.json_array(rows.map(|row| table.record(row)))?;
         write!(out, ",\n\"purposes\":{}", serde_json::to_string(&reviews)?)?;
         writeln!(out, ",\n\"warnings\":{}}}", serde_json::to_string(&session.warnings)?)?;
     } else {
