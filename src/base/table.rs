@@ -217,6 +217,13 @@ impl<R: ?Sized> Table<R> {
         self
     }
 
+    /// Moves the named columns to the front, for an output whose order differs from the table's.
+    pub(crate) fn starting_with(mut self, names: &[&str]) -> Self {
+        let position = |column: &Column<R>| names.iter().position(|name| *name == column.name);
+        self.columns.sort_by_key(|column| position(column).unwrap_or(names.len()));
+        self
+    }
+
     /// Returns the columns, in order.
     pub fn columns(&self) -> &[Column<R>] {
         &self.columns

@@ -38,7 +38,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let out = &mut session.out;
     match format {
         Format::Json => {
-            out.json_array(differences.iter())?;
+            let table = differences_table().starting_with(&["aspect", "purpose", "what"]);
+            out.json_array(differences.iter().map(|difference| table.record(difference)))?;
             writeln!(out)?;
         }
         Format::Csv => Rows::csv(out, differences_table())?.extend(&differences)?,
