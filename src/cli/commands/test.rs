@@ -7,7 +7,7 @@ use crate::{
     Config, Decision, Fault, Incoming, Log, Monitor, Place, Policy, Request, RequestReader, Source,
 };
 use itertools::Itertools;
-use serde::Serialize;
+use serde_json::{Value, json};
 
 use crate::base::table::Table;
 use crate::cli::output::text::{self, counted, name};
@@ -50,11 +50,9 @@ impl Expected {
 }
 
 /// One test request and its result.
-#[derive(Serialize)]
 struct Trial {
     file: String,
     line: u32,
-    #[serde(flatten)]
     request: Request,
     expect: String,
     /// `grant`, or the reason of the denial.
@@ -99,8 +97,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 
     let untripped = untripped(&policy, &trials);
     match format {
-        Format::Json => session.out.json(&serde_json::json!({
-            "requests": trials, "untripped": untripped, "warnings": session.warnings,
+        Format::Json => session.out.json(&json!({
+            "requests": trials_json(&trials), "untripped": untripped, "warnings": session.warnings,
         }))?,
         Format::Csv => {
             if !untripped.is_empty() {
@@ -184,6 +182,23 @@ fn trials_table() -> Table<Trial> {
         .text("got", |trial| trial.got)
         .text("result", |trial| if trial.passed { "pass" } else { "fail" })
         .text("detail", |trial| &trial.detail)
+}
+
+/// Returns an object for each trial. It has the table's columns and the whole request. A flag
+/// replaces the column `result`.
+fn trials_json(trials: &[Trial]) -> Vec<Value> {
+    let table = trials_table().without("result").flag("passed", |trial| Some(trial.passed)).list(
+        "controls",
+        ";",
+        |trial| &trial.controls,
+    );
+    let object = |trial: &Trial| match (json!(trial.request), json!(table.record(trial))) {
+        (Value::Object(request), Value::Object(cells)) => {
+            request.into_iter().chain(cells).collect()
+        }
+        (_, cells) => cells,
+    };
+    trials.iter().map(object).collect()
 }
 
 fn print_text(out: &mut Out, trials: &[Trial], untripped: &[&str], shown: usize) -> Result<()> {
