@@ -3,7 +3,7 @@
 use askama::Template;
 
 use super::words;
-use crate::base::table::{Column, ColumnType, Table, Value};
+use crate::base::table::{Column, ColumnType, Table};
 
 #[derive(Template)]
 #[template(path = "table.html")]
@@ -23,18 +23,10 @@ impl HtmlTable {
             text: column.name().to_owned(),
             is_number: matches!(column.column_type(), ColumnType::Integer),
         };
-        let cells = |row| table.columns().iter().map(|column| cell(column, row)).collect();
+        let cells = |row| table.columns().iter().map(|column| words::cell(column, row)).collect();
         Self {
             headings: table.columns().iter().map(heading).collect(),
             rows: rows.iter().map(cells).collect(),
         }
-    }
-}
-
-fn cell<R>(column: &Column<R>, row: &R) -> String {
-    let buffer = &mut String::new();
-    match column.value(row, buffer) {
-        Value::Integer(count) => words::number(count as usize),
-        _ => column.text(row, buffer).to_owned(),
     }
 }

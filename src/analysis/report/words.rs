@@ -3,6 +3,7 @@
 use itertools::Itertools;
 
 use crate::base::error::Diagnostic;
+use crate::base::table::{Column, Value};
 use crate::base::time::Time;
 
 /// Formats a number like `1,234`.
@@ -13,6 +14,15 @@ pub(crate) fn number(count: usize) -> String {
 /// Formats a count with its noun, like `1 case` or `1,234 cases`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{} {}", number(count), plural(count, noun))
+}
+
+/// Returns the value of `column` in `row`. An integer is formatted like `1,234`.
+pub(crate) fn cell<R: ?Sized>(column: &Column<R>, row: &R) -> String {
+    let buffer = &mut String::new();
+    match column.value(row, buffer) {
+        Value::Integer(count) => number(count as usize),
+        _ => column.text(row, buffer).to_owned(),
+    }
 }
 
 pub(super) fn plural(count: usize, noun: &str) -> String {

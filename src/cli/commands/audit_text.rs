@@ -6,8 +6,10 @@ use std::io;
 use crate::{Audit, ControlResult, Fault, Finding, Summary};
 use itertools::Itertools;
 
+use crate::base::table::{Column, ColumnType};
 use crate::cli::output::Out;
 use crate::cli::output::text::{self, counted, name, number};
+use crate::cli::results::controls_table;
 
 /// A control is *quiet* if it passed and has no severity. Up to this many quiet controls are
 /// listed. If there are more, only their number is printed.
@@ -108,24 +110,15 @@ fn controls(out: &mut Out, mut results: Vec<&ControlResult>, shown: usize) -> io
         return Ok(());
     }
     results.sort_by_key(|result| (result.failed == 0, result.tested > 0));
-    let has_severity = results.iter().any(|result| !result.control.severity.is_empty());
-    let header = ["control", "severity", "cases tested", "failed", "accepted"];
-    let mut rows = vec![header.map(str::to_owned).to_vec()];
-    for ControlResult { control, tested, failed, accepted, .. } in results.iter().take(shown) {
-        let tested = if *tested == 0 { "not tested".to_owned() } else { number(*tested) };
-        rows.push(vec![
-            control.id.clone(),
-            control.severity.clone(),
-            format!("{tested:>12}"),
-            format!("{:>6}", number(*failed)),
-            format!("{:>8}", number(*accepted)),
-            control.title.clone(),
-        ]);
+    let mut table = controls_table().without("compares_cases").without("title");
+    if results.iter().all(|result| result.control.severity.is_empty()) {
+        table = table.without("severity");
     }
-    if !has_severity {
-        for row in &mut rows {
-            row.remove(1);
-        }
+    // The title is long, so it comes last. It needs no heading.
+    let table = table.text("", |result| &result.control.title);
+    let mut rows = vec![table.columns().iter().map(|column| heading(column).to_owned()).collect()];
+    for result in results.iter().take(shown) {
+        rows.push(table.columns().iter().map(|column| cell(column, result)).collect());
     }
     out.line("")?;
     text::table(out, "  ", &rows)?;
@@ -134,6 +127,20 @@ fn controls(out: &mut Out, mut results: Vec<&ControlResult>, shown: usize) -> io
         out.line(format!("  ... and {more} more. See them all with --by control."))?;
     }
     Ok(())
+}
+
+fn heading(column: &Column<ControlResult>) -> &str {
+    if column.name() == "tested" { "cases tested" } else { column.name() }
+}
+
+/// Returns a cell of the table of controls. A number is aligned with the end of its heading.
+fn cell(column: &Column<ControlResult>, result: &ControlResult) -> String {
+    let is_untested = column.name() == "tested" && result.tested == 0;
+    let text = if is_untested { "not tested".to_owned() } else { text::cell(column, result) };
+    match column.column_type() {
+        ColumnType::Integer => format!("{text:>width$}", width = heading(column).len()),
+        _ => text,
+    }
 }
 
 fn findings(
