@@ -217,6 +217,13 @@ impl<R: ?Sized> Table<R> {
         self
     }
 
+    /// Keeps only the columns after the one called `name`. An output that lays out the first
+    /// columns by hand uses this to show the others, so that it never misses a new column.
+    pub(crate) fn after(self, name: &str) -> Self {
+        let columns = self.columns.into_iter().skip_while(|column| column.name != name);
+        Self { columns: columns.skip(1).collect() }
+    }
+
     /// Moves the named columns to the front, for an output whose order differs from the table's.
     pub(crate) fn starting_with(mut self, names: &[&str]) -> Self {
         let position = |column: &Column<R>| names.iter().position(|name| *name == column.name);

@@ -61,12 +61,12 @@ pub(super) fn page(audit: &Audit) -> Page {
 /// policy has, would crowd out the user's own. They are shown only if they were breached or have a
 /// severity.
 fn control_row(result: &ControlResult, summary: &Summary) -> Option<ControlRow> {
-    let ControlResult { control, tested, failed, accepted } = result;
+    let ControlResult { control, failed, accepted, .. } = result;
     let is_described = !control.severity.is_empty();
     if control.is_automatic && !is_described && failed + accepted == 0 {
         return None;
     }
-    let mut row = ControlRow::new(control, *tested, *failed, *accepted);
+    let mut row = ControlRow::new(result.clone());
     if control.is_automatic && control.id == Fault::Undecided.as_str() && *failed > 0 {
         row.status = ControlStatus::Undecided;
     }

@@ -1,6 +1,7 @@
 //! One row of the report's table of controls: how the control is named, and how it came out.
 
 use super::words;
+use crate::analysis::audit::ControlResult;
 use crate::policy::{Control, Controls};
 
 /// The prefixes of control ids that are generated, and not chosen by a user.
@@ -38,42 +39,37 @@ impl ControlStatus {
 }
 
 pub(super) struct ControlRow {
-    pub(super) id: String,
+    pub(super) result: ControlResult,
     /// The id as it is shown. It is blank if the id is generated or would repeat the title.
     pub(super) code: String,
     pub(super) title: String,
-    pub(super) severity: String,
     /// The rank of the severity. A lower rank is more severe.
     pub(super) rank: usize,
-    pub(super) tested: usize,
-    pub(super) failed: usize,
-    pub(super) accepted: usize,
     pub(super) status: ControlStatus,
 }
 
 impl ControlRow {
-    pub(super) fn new(control: &Control, tested: usize, failed: usize, accepted: usize) -> Self {
-        let status = match (tested, failed, accepted) {
+    pub(super) fn new(result: ControlResult) -> Self {
+        let status = match (result.tested, result.failed, result.accepted) {
             (_, 1.., _) => ControlStatus::Failed,
             (_, _, 1..) => ControlStatus::Excepted,
             (0, ..) => ControlStatus::NotTested,
             _ => ControlStatus::Passed,
         };
-        let Control { id, title, severity, .. } = control;
-        let is_generated =
-            control.is_automatic || GENERATED.iter().any(|start| id.starts_with(start));
+        let Control { id, title, severity, is_automatic, .. } = &result.control;
+        let is_generated = *is_automatic || GENERATED.iter().any(|start| id.starts_with(start));
         let is_quoted = title.ends_with(id.as_str());
         Self {
-            id: id.clone(),
             code: if is_generated || is_quoted { String::new() } else { id.clone() },
             title: words::plain(title),
-            severity: severity.clone(),
             rank: Controls::severity_rank(severity),
-            tested,
-            failed,
-            accepted,
             status,
+            result,
         }
+    }
+
+    pub(super) fn severity(&self) -> &str {
+        &self.result.control.severity
     }
 
     pub(super) fn name(&self) -> String {

@@ -14,6 +14,7 @@ use super::controls::{ControlRow, ControlStatus};
 use super::listing::{Exception, Item, Listing};
 use super::table::HtmlTable;
 use super::words::{self, counted, number};
+use crate::analysis::audit::tables::controls_table;
 use crate::base::error::Diagnostic;
 use crate::base::table::Table;
 use crate::input::{Input, PassedOver};
@@ -82,7 +83,7 @@ impl Page {
         warnings: impl IntoIterator<Item = &'a Diagnostic>,
         inputs: impl IntoIterator<Item = &'a Input>,
     ) -> Self {
-        controls.sort_by_key(|row| (row.status, row.rank, Reverse(row.failed)));
+        controls.sort_by_key(|row| (row.status, row.rank, Reverse(row.result.failed)));
         let warnings = warnings.into_iter().map(words::warning);
         let passed_over = inputs.into_iter().flat_map(|input| {
             input.passed_over.iter().map(|passed| (input.file.clone(), passed.clone()))
@@ -97,7 +98,7 @@ impl Page {
 
     /// Returns the index of each control in the table, keyed by the control's id.
     pub(super) fn places(&self) -> HashMap<String, usize> {
-        self.controls.iter().enumerate().map(|(place, row)| (row.id.clone(), place)).collect()
+        self.controls.iter().map(|row| row.result.control.id.clone()).zip(0..).collect()
     }
 
     pub(super) fn with_status(&self, status: ControlStatus) -> impl Iterator<Item = &ControlRow> {
@@ -155,10 +156,17 @@ impl Page {
     /// none of them has a severity.
     fn gravest(&self) -> String {
         let rated =
-            || self.with_status(ControlStatus::Failed).filter(|row| !row.severity.is_empty());
+            || self.with_status(ControlStatus::Failed).filter(|row| !row.severity().is_empty());
         let Some(worst) = rated().next() else { return String::new() };
-        let count = rated().filter(|row| row.severity == worst.severity).count();
-        format!(" ({} rated {})", number(count), worst.severity)
+        let count = rated().filter(|row| row.severity() == worst.severity()).count();
+        format!(" ({} rated {})", number(count), worst.severity())
+    }
+
+    /// Returns the plain cells of the table of controls. The template itself lays out each
+    /// control's name, severity and status.
+    fn control_cells(&self) -> HtmlTable {
+        let table = controls_table().after("severity").without("title").without("compares_cases");
+        HtmlTable::new(&table, self.controls.iter().map(|row| &row.result))
     }
 
     fn exceptions_table(&self) -> HtmlTable {
@@ -191,7 +199,7 @@ impl Page {
     }
 
     fn has_severities(&self) -> bool {
-        self.controls.iter().any(|control| !control.severity.is_empty())
+        self.controls.iter().any(|control| !control.severity().is_empty())
     }
 
     fn controls_of(&self, item: &Item) -> Vec<&ControlRow> {

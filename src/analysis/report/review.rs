@@ -5,13 +5,15 @@ use super::controls::ControlRow;
 use super::listing::{Exceptions, Item, Listing, Sampler};
 use super::page::{Figure, Page};
 use super::words::{self, counted, number};
+use crate::analysis::audit::ControlResult;
 use crate::analysis::conflicts::{Conflict, Conflicts};
 
 pub(super) fn page(conflicts: &Conflicts) -> Page {
     let (policy, people) = (conflicts.policy(), conflicts.subjects());
-    let results = conflicts.controls();
-    let rows =
-        results.iter().map(|row| ControlRow::new(row.control, people, row.failed, row.accepted));
+    let rows = conflicts.controls().into_iter().map(|row| {
+        let (control, failed, accepted) = (row.control.clone(), row.failed, row.accepted);
+        ControlRow::new(ControlResult { control, tested: people, failed, accepted })
+    });
     let warnings = policy.warnings().iter().chain(conflicts.warnings());
     let mut page = Page::new(rows.collect(), warnings, policy.inputs());
     page.acknowledged = conflicts.acknowledged.iter().map(words::warning).collect();

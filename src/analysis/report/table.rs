@@ -8,25 +8,25 @@ use crate::base::table::{Column, ColumnType, Table};
 #[derive(Template)]
 #[template(path = "table.html")]
 pub(super) struct HtmlTable {
-    headings: Vec<Heading>,
-    rows: Vec<Vec<String>>,
+    pub(super) headings: Vec<Heading>,
+    pub(super) rows: Vec<Vec<String>>,
 }
 
-struct Heading {
-    text: String,
-    is_number: bool,
+pub(super) struct Heading {
+    pub(super) text: String,
+    pub(super) is_number: bool,
 }
 
 impl HtmlTable {
-    pub(super) fn new<R>(table: &Table<R>, rows: &[R]) -> Self {
+    pub(super) fn new<'a, R: 'a>(table: &Table<R>, rows: impl IntoIterator<Item = &'a R>) -> Self {
         let heading = |column: &Column<R>| Heading {
-            text: column.name().to_owned(),
+            text: words::heading(column.name()),
             is_number: matches!(column.column_type(), ColumnType::Integer),
         };
         let cells = |row| table.columns().iter().map(|column| words::cell(column, row)).collect();
         Self {
             headings: table.columns().iter().map(heading).collect(),
-            rows: rows.iter().map(cells).collect(),
+            rows: rows.into_iter().map(cells).collect(),
         }
     }
 }

@@ -25,6 +25,12 @@ pub(crate) fn cell<R: ?Sized>(column: &Column<R>, row: &R) -> String {
     }
 }
 
+/// Turns a column's name into a heading: `last_used` becomes `Last used`.
+pub(super) fn heading(name: &str) -> String {
+    let (first, rest) = name.split_at(name.ceil_char_boundary(1));
+    first.to_uppercase() + &rest.replace('_', " ")
+}
+
 pub(super) fn plural(count: usize, noun: &str) -> String {
     match (count, noun.strip_prefix("person")) {
         (1, _) => noun.to_owned(),
