@@ -40,7 +40,7 @@ pub enum Value<'a> {
 }
 
 impl Value<'_> {
-    fn is_blank(&self) -> bool {
+    pub(crate) fn is_blank(&self) -> bool {
         matches!(
             self,
             Self::Text("") | Self::Integer(0) | Self::Flag(Some(false)) | Self::Time(None)

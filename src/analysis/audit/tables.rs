@@ -29,6 +29,11 @@ pub fn findings_table() -> Table<Finding> {
         .text("accepted", |finding| &finding.accepted)
 }
 
+/// The columns that the sentences about a finding do not cover. Text and HTML show each of these
+/// columns on a line of its own.
+pub(crate) static FINDING_NOTES: LazyLock<Table<Finding>> =
+    LazyLock::new(|| findings_table().after("severity"));
+
 /// A finding's JSON has the columns of its table, and three more.
 impl Serialize for Finding {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

@@ -2,6 +2,7 @@
 
 use super::words;
 use crate::analysis::audit::Finding;
+use crate::analysis::audit::tables::FINDING_NOTES;
 use crate::base::fault::Fault;
 
 /// Returns the sentence that says who did what.
@@ -26,8 +27,6 @@ pub(super) fn detail(finding: &Finding) -> Vec<String> {
         Fault::Undecided => "Not decided: the check reached its limit before an answer".to_owned(),
         _ => detail,
     }];
-    if !finding.accepted.is_empty() {
-        lines.push(format!("Accepted: {}", finding.accepted));
-    }
+    lines.extend(words::labelled(&FINDING_NOTES, finding, words::heading));
     lines
 }

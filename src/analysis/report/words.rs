@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use crate::base::error::Diagnostic;
-use crate::base::table::{Column, Value};
+use crate::base::table::{Column, Table, Value};
 use crate::base::time::Time;
 
 /// Formats a number like `1,234`.
@@ -23,6 +23,14 @@ pub(crate) fn cell<R: ?Sized>(column: &Column<R>, row: &R) -> String {
         Value::Integer(count) => number(count as usize),
         _ => column.text(row, buffer).to_owned(),
     }
+}
+
+/// Returns a line like `accepted: on leave` for each cell of `row` that is not blank, zero or false.
+/// `label` turns a column's name into the start of its line.
+pub(crate) fn labelled<R>(table: &Table<R>, row: &R, label: fn(&str) -> String) -> Vec<String> {
+    let filled = |column: &&Column<R>| !column.value(row, &mut String::new()).is_blank();
+    let line = |column: &Column<R>| format!("{}: {}", label(column.name()), cell(column, row));
+    table.columns().iter().filter(filled).map(line).collect()
 }
 
 /// Turns a column's name into a heading: `last_used` becomes `Last used`.

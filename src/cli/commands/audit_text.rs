@@ -6,10 +6,10 @@ use std::io;
 use crate::{Audit, ControlResult, Fault, Finding, Summary};
 use itertools::Itertools;
 
+use crate::analysis::audit::tables::{FINDING_NOTES, controls_table};
 use crate::base::table::{Column, ColumnType};
 use crate::cli::output::Out;
 use crate::cli::output::text::{self, counted, name, number};
-use crate::cli::results::controls_table;
 
 /// A control is *quiet* if it passed and has no severity. Up to this many quiet controls are
 /// listed. If there are more, only their number is printed.
@@ -165,8 +165,8 @@ fn findings(
             _ => "",
         };
         out.line(format!("  {kind}: {detail}{consent}{}", label(&finding)))?;
-        if !finding.accepted.is_empty() {
-            out.line(format!("  accepted: {}", finding.accepted))?;
+        for note in text::labelled(&FINDING_NOTES, &finding, str::to_owned) {
+            out.line(format!("  {note}"))?;
         }
     }
     text::print_omitted(out, Some(total.saturating_sub(layout.shown)))

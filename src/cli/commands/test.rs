@@ -208,11 +208,16 @@ fn print_text(out: &mut Out, trials: &[Trial], untripped: &[&str], shown: usize)
         0 => out.line(format!("Tried {tried}: all as expected."))?,
         count => out.line(format!("Tried {tried}: {} not as expected.", text::number(count)))?,
     }
-    for Trial { file, line, request, expect, got, detail, .. } in failed.iter().take(shown) {
+    let notes = trials_table().after("detail");
+    for &trial in failed.iter().take(shown) {
+        let Trial { file, line, request, expect, got, detail, .. } = trial;
         let Request { case, subject, task, .. } = request;
         let why = if detail.is_empty() { String::new() } else { format!(": {detail}") };
         out.line(format!("{file}, line {line}, case {case}: {} asks to do {task}", name(subject)))?;
         out.line(format!("  expected {expect}, but got {got}{why}"))?;
+        for note in text::labelled(&notes, trial, str::to_owned) {
+            out.line(format!("  {note}"))?;
+        }
     }
     text::print_omitted(out, Some(failed.len().saturating_sub(shown)))?;
     if !untripped.is_empty() {

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::escape::escape;
 use super::out::Out;
-pub(crate) use crate::analysis::report::words::{cell, counted, number};
+pub(crate) use crate::analysis::report::words::{cell, counted, labelled, number};
 use crate::base::table::{Column, Table};
 
 const MAX_PADDED_WIDTH: usize = 44;
