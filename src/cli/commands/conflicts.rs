@@ -76,8 +76,8 @@ fn print_text(out: &mut Out, conflicts: &Conflicts, shown: usize) -> io::Result<
     let table = Table::<ControlConflicts>::new()
         .text("control", |result| &result.control.id)
         .text("severity", |result| &result.control.severity)
-        .formatted("failed", |result, text| text.write_str(&number(result.failed)))
-        .formatted("accepted", |result, text| text.write_str(&number(result.accepted)))
+        .integer("failed", |result| result.failed as u64)
+        .integer("accepted", |result| result.accepted as u64)
         .text("title", |result| &result.control.title);
     section(out, "Subjects by control", &table, controls.iter().take(shown), controls.len())?;
 
@@ -93,8 +93,8 @@ fn roles(out: &mut Out, roles: &[RoleConflicts], shown: usize) -> io::Result<()>
     let most = shown / LINES_PER_ROLE;
     let table = Table::<RoleConflicts>::new()
         .text("role", |role| role.role)
-        .formatted("conflicts", |role, text| text.write_str(&number(role.conflicts)))
-        .formatted("subjects", |role, text| text.write_str(&number(role.subjects)));
+        .integer("conflicts", |role| role.conflicts as u64)
+        .integer("subjects", |role| role.subjects as u64);
     let causes = roles.iter().filter(|role| role.conflicts > 0).take(most);
     section(out, "Roles that cause the most conflicts", &table, causes.clone(), causes.count())?;
 

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use super::escape::escape;
 use super::out::Out;
 pub(crate) use crate::analysis::report::words::{cell, counted, labelled, number};
-use crate::base::table::{Column, Table};
+use crate::base::table::Table;
 
 const MAX_PADDED_WIDTH: usize = 44;
 
@@ -35,12 +35,8 @@ pub(crate) fn header<R: ?Sized>(table: &Table<R>) -> Vec<String> {
 
 /// Returns the cells of a row, as a line for [`table`]. A blank cell becomes a dash.
 pub(crate) fn cells<R: ?Sized>(table: &Table<R>, row: &R) -> Vec<String> {
-    let mut buffer = String::new();
-    let cell = |column: &Column<R>| match column.text(row, &mut buffer) {
-        "" => "-".to_owned(),
-        text => text.to_owned(),
-    };
-    table.columns().iter().map(cell).collect()
+    let dash_if_blank = |text: String| if text.is_empty() { "-".to_owned() } else { text };
+    table.columns().iter().map(|column| dash_if_blank(cell(column, row))).collect()
 }
 
 /// Prints rows in aligned columns.
