@@ -4,7 +4,8 @@
 //! column's value from a row of type `R`. A printer (text, CSV, JSON, HTML or Python) takes one
 //! row at a time and asks each column for its value, so rows can stream and their text is borrowed.
 //!
-//! A table is an ordinary value, so its columns may be chosen at run time, as a query's are.
+//! A table is an ordinary value, so its columns may be chosen at run time. For example, a query's
+//! table has a column for each variable.
 
 use std::borrow::Borrow;
 use std::fmt::{self, Write};
@@ -70,7 +71,7 @@ pub struct Column<R: ?Sized> {
     getter: Getter<R>,
     /// Whether JSON leaves the key out when the value is blank.
     is_optional: bool,
-    /// Gives the column's JSON, if that is an array or an object and not the cell's own value.
+    /// If set, returns the array or object that JSON shows in place of the cell.
     nested: Option<Copier<R, Json>>,
 }
 
@@ -194,8 +195,8 @@ impl<R: ?Sized> Table<R> {
         self
     }
 
-    /// Makes the last column optional: JSON omits it from a row where its value is blank, zero or
-    /// false. A column of lists and a nested column are never omitted.
+    /// Makes the last column optional: JSON omits the column from a row where its value is blank,
+    /// zero or false. A column of lists and a nested column are never omitted.
     pub(crate) fn optional(mut self) -> Self {
         if let Some(column) = self.columns.last_mut() {
             column.is_optional = true;
@@ -218,7 +219,7 @@ impl<R: ?Sized> Table<R> {
     }
 
     /// Keeps only the columns after the one called `name`. An output that lays out the first
-    /// columns by hand uses this to show the others, so that it never misses a new column.
+    /// columns by hand prints the remaining columns this way, so a new column appears there too.
     pub(crate) fn after(self, name: &str) -> Self {
         let columns = self.columns.into_iter().skip_while(|column| column.name != name);
         Self { columns: columns.skip(1).collect() }

@@ -1,4 +1,4 @@
-//! The columns of an audit's results, for the command and the Python package.
+//! The columns of an audit's results, for the command, the report and the Python package.
 
 use std::sync::LazyLock;
 
@@ -34,7 +34,7 @@ pub fn findings_table() -> Table<Finding> {
 pub(crate) static FINDING_NOTES: LazyLock<Table<Finding>> =
     LazyLock::new(|| findings_table().after("severity"));
 
-/// A finding's JSON has the columns of its table, and three more.
+/// A finding's JSON has the columns of its table, and three more keys.
 impl Serialize for Finding {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         static TABLE: LazyLock<Table<Finding>> = LazyLock::new(|| {
@@ -50,7 +50,7 @@ impl Serialize for Finding {
     }
 }
 
-/// Returns the table that has a row for each control. Its numbers count cases.
+/// Returns the table that has a row for each control. The table's numbers count cases.
 pub fn controls_table() -> Table<ControlResult> {
     Table::<ControlResult>::new()
         .text("control", |result| &result.control.id)

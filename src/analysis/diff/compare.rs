@@ -1,7 +1,7 @@
 //! Compares two policies by their effect, however differently they are written.
 //!
-//! Each policy interns its own names, so names are compared as text. An array of two always holds
-//! the old policy's value and then the new policy's.
+//! Each policy interns its own names, so names are compared as text. Each policy is called a
+//! *side*. An array of two always holds the old side's value and then the new side's.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -83,7 +83,8 @@ impl<'a> Snapshot<'a> {
         for (shift, owner) in shifts(named(self), named(new)) {
             note(Aspect::Owner, "", "", shift, owner);
         }
-        // A person who is not a listed owner can still withdraw a consent that `*` gives.
+        // A person who is not a listed owner can still withdraw a consent that was given for every
+        // owner (`*`).
         let withdrawing = sides.iter().flat_map(|side| {
             let rows = side.policy.facts.all(Relation::Withdrawn);
             rows.map(|row| side.policy.text(row.as_consent().owner)).filter(|&owner| owner != "*")
@@ -128,8 +129,8 @@ impl<'a> Snapshot<'a> {
         }
     }
 
-    /// Returns the subjects who have the permissions for each task toward an unrelated owner,
-    /// sorted.
+    /// Returns, for each task, the sorted subjects who are permitted to do it on the data of an
+    /// owner with whom they have no relationship.
     fn able_by_task(self) -> BTreeMap<&'a str, Vec<&'a str>> {
         let (policy, guards) = (self.policy, &self.policy.guards);
         let able = |job| {
@@ -163,7 +164,7 @@ impl<'a> Snapshot<'a> {
             parts.insert(format!("at_most({}: {tasks})", quota.most));
         }
         for row in facts.all(Relation::Uses) {
-            // An owner task needs no permission or consent, so what it uses has no effect.
+            // An owner task needs no permission or consent, so its `uses` rows have no effect.
             if let Some(task) = flow.task(row.as_use().task)
                 && !flow.owner_tasks.contains(task)
             {
@@ -183,8 +184,8 @@ fn related<'a>(sides: [Snapshot<'a>; 2], mut note: impl FnMut(&str, Shift, &'a s
     let jobs: [BTreeMap<&str, JobId>; 2] = sides.map(|side| {
         side.jobs().into_iter().map(|(task, job)| (side.policy.text(task), job)).collect()
     });
-    // Gives two answers for one policy: whether the subject can do the task toward an unrelated
-    // owner, and whether they can do it toward `owner`.
+    // Gives two answers for one policy: whether the subject can do the task on an unrelated owner's
+    // data, and whether the subject can do it on the data of `owner`.
     let answers = |side: usize, task: &str, subject: &str, owner: &str| {
         let Snapshot { policy, time } = sides[side];
         let (guards, &job) = (&policy.guards, jobs[side].get(task)?);
@@ -216,8 +217,8 @@ fn related<'a>(sides: [Snapshot<'a>; 2], mut note: impl FnMut(&str, Shift, &'a s
     }
 }
 
-/// Reports each owner who starts or stops releasing an object. Only objects that the purpose uses
-/// in both policies are compared.
+/// Reports each owner who gives or loses a consent to the use of an object. Only objects that the
+/// purpose uses in both policies are compared.
 fn consents<'a>(
     sides: [(Snapshot<'a>, &Purpose); 2],
     owners: &[&'a str],
@@ -271,7 +272,8 @@ fn achievability<'a>(
         outlook.completion(&mut outlook.policy.budget.start()).map(|found| found.is_some())
     };
     // A purpose whose `def` row sets `owners` to `many` has one answer for all owners. If only one
-    // policy sets that, its answer is compared with the other policy's answer for each owner.
+    // policy sets `many`, that policy's single answer is compared with each owner's answer in the
+    // other policy.
     let anyone = [Owner { text: "*", names: [Some(Name::STRANGER); 2] }];
     let all_have_many = purposes.iter().flatten().all(|purpose| purpose.has_many_owners);
     let asked = if all_have_many { &anyone } else { owners };

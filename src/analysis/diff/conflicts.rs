@@ -38,8 +38,8 @@ fn combinations<'a>(conflicts: &Conflicts<'a>) -> impl Iterator<Item = Combinati
     })
 }
 
-/// Calls `note` with the description, the shift and the subject of each conflict that differs. If
-/// either review fails, reports a single [`Shift::Undecided`].
+/// Calls `note` for each conflict that differs, with its description, the direction of the change
+/// and its subject. If either review fails, reports a single [`Shift::Undecided`].
 pub(super) fn differences<'a>(
     sides: [Snapshot<'a>; 2],
     mut note: impl FnMut(&str, Shift, &'a str),

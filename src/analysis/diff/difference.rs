@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-/// What sort of thing differs. Most variants are statements, and a [`Shift`] says which policy they
-/// hold in.
+/// What sort of thing differs. Most variants are statements about a policy, and a [`Shift`] says
+/// whether the statement is true of the old policy or the new one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -16,15 +16,15 @@ pub enum Aspect {
     Workflow,
     /// The policy names the owner.
     Owner,
-    /// The subject has the permissions for the task, toward an owner with no relationship.
+    /// The subject has the permissions to do the task on an unrelated owner's data.
     Task,
     /// The owner releases the object for the purpose. The owner `*` stands for every owner who has
     /// no rows of their own.
     Consent,
     /// The purpose is achievable for the owner.
     Achievable,
-    /// The subject has the permissions for the task toward a related owner. This is reported only
-    /// if a difference of [`Aspect::Task`] does not already imply it.
+    /// The subject has the permissions to do the task on a related owner's data. This aspect is
+    /// reported only if a difference of [`Aspect::Task`] does not already imply it.
     Relationship,
     /// The subject has the permissions for two tasks that are separated. The shift is
     /// [`Shift::Changed`] if only one policy accepts the conflict.
@@ -72,7 +72,7 @@ impl fmt::Display for Shift {
     }
 }
 
-/// One thing that differs. Fields that do not apply to its aspect are blank.
+/// One difference between two policies. Fields that do not apply to its aspect are blank.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[non_exhaustive]
 pub struct Difference<'a> {

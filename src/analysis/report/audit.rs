@@ -58,8 +58,8 @@ pub(super) fn page(audit: &Audit) -> Page {
 }
 
 /// Returns a control's row, or `None` to hide the control. The automatic controls, which every
-/// policy has, would crowd out the user's own. They are shown only if they were breached or have a
-/// severity.
+/// policy has, would crowd out the user's controls. So an automatic control is shown only if it was
+/// breached or has a severity.
 fn control_row(result: &ControlResult, summary: &Summary) -> Option<ControlRow> {
     let ControlResult { control, failed, accepted, .. } = result;
     let is_described = !control.severity.is_empty();
@@ -70,8 +70,8 @@ fn control_row(result: &ControlResult, summary: &Summary) -> Option<ControlRow> 
     if control.is_automatic && control.id == Fault::Undecided.as_str() && *failed > 0 {
         row.status = ControlStatus::Undecided;
     }
-    // A constraint's id usually repeats its title, so it is shown only if it is a code like
-    // `FIN-07`.
+    // The id of a workflow constraint usually repeats its title, so the id is shown only if it is a
+    // code like `FIN-07`.
     let is_constraint = summary.constraints.iter().any(|it| it.constraint == control.id);
     if is_constraint && control.id.contains(char::is_lowercase) {
         row.code.clear();
@@ -182,7 +182,7 @@ fn blames_subject(finding: &Finding) -> bool {
 }
 
 /// Fills in the lists of findings and exceptions, and returns the tallies. A first pass counts all
-/// the findings, and a second builds the text of those that fit on the page.
+/// the findings, and a second builds the text of the findings that fit on the page.
 fn fill_lists(audit: &Audit, page: &mut Page) -> Tallies {
     let places = page.places();
     let controls_of = |finding: &Finding| {

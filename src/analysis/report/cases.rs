@@ -51,9 +51,9 @@ pub(super) fn cases(audit: &Audit, wanted: &IndexSet<&str>) -> IndexMap<String, 
     fitting.map(|(_, name, case)| (name, case)).collect()
 }
 
-/// Collects the proofs of the first [`MAX_PROOFS`] `rule` findings in the `wanted` cases. If that
-/// fails, returns no proofs: the page still shows the findings, and says that their proofs are left
-/// out.
+/// Collects the proofs of the first [`MAX_PROOFS`] `rule` findings in the `wanted` cases. A proof
+/// lists the events and rows that made a rule fire. On an error, returns no proofs: the page still
+/// shows the findings, and says that their proofs are left out.
 fn proofs(audit: &Audit, wanted: &IndexSet<&str>) -> Proofs {
     let line = |(_, reason): (usize, &Reason)| match &reason.place {
         Some(Place { file, line: Some(line), .. }) => {
@@ -90,7 +90,7 @@ fn case(timeline: &Timeline, proofs: &Proofs) -> Case {
         .take(MAX_STEPS_PER_CASE)
         .collect_vec();
     let left_out = timeline.events.len() - steps.len();
-    // Being unfinished is a fault of the whole case, so it gets an entry after the last step.
+    // Being unfinished is a fault of the whole case, so that fault is listed after the last step.
     steps.extend(findings().filter(|finding| finding.kind == Fault::Incomplete).map(|end| {
         CaseStep {
             class: class(&[end]),

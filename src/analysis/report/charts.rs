@@ -88,7 +88,7 @@ impl Trend {
 
         let mut periods = BTreeMap::<Date, Column>::new();
         // Periods with no cases get a column too, but one stray date must not add centuries of
-        // them.
+        // empty columns.
         for day in first.series(1.day()).take_while(|day| *day <= last).take(FILLED_DAYS) {
             periods.entry(unit.start(day)).or_default();
         }

@@ -1,4 +1,4 @@
-//! One row of the report's table of controls: how the control is named, and how it came out.
+//! One row of the report's table of controls: how the control is named, and its result.
 
 use super::words;
 use crate::analysis::audit::ControlResult;
@@ -7,7 +7,7 @@ use crate::policy::{Control, Controls};
 /// The prefixes of control ids that are generated, and not chosen by a user.
 const GENERATED: [&str; 5] = ["sod:", "bod:", "at-most:", "permission:", "consent:"];
 
-/// How a control came out. The table of controls is sorted in this order.
+/// The outcome of a control. The table of controls is sorted in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum ControlStatus {
     Failed,
@@ -40,7 +40,7 @@ impl ControlStatus {
 
 pub(super) struct ControlRow {
     pub(super) result: ControlResult,
-    /// The id as it is shown. It is blank if the id is generated or would repeat the title.
+    /// The id to show, or blank if the id is generated or would repeat the title.
     pub(super) code: String,
     pub(super) title: String,
     /// The rank of the severity. A lower rank is more severe.

@@ -36,7 +36,7 @@ pub(super) struct Listing {
     pub(super) noun: &'static str,
     pub(super) headings: [&'static str; 4],
     pub(super) items: Vec<Item>,
-    /// The number of items, including those that are left out.
+    /// The number of items, including the items that the page leaves out.
     pub(super) total: usize,
 }
 
@@ -62,8 +62,8 @@ impl Listing {
 /// findings or conflicts.
 #[derive(Default)]
 pub(super) struct Sampler {
-    /// For each control, the positions of the first items recorded. `None` is for items with no
-    /// control.
+    /// For each control, the positions of the first items that break it. The key `None` holds the
+    /// items that break no control.
     first_seen: BTreeMap<Option<usize>, Vec<usize>>,
     pub(super) total: usize,
 }
@@ -112,7 +112,8 @@ impl Sampler {
     }
 }
 
-/// One row of the table of exceptions: what was accepted under some controls for one reason.
+/// One row of the table of exceptions. It counts the accepted items that have the same controls and
+/// the same reason.
 pub(super) struct Exception {
     pub(super) controls: String,
     pub(super) reason: String,

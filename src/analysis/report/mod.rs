@@ -28,7 +28,7 @@ use page::{HashedFile, Page};
 /// A report to hand over. It displays as one HTML page, which needs no other file and no network.
 ///
 /// The report lists the warnings of the policy, the log and the result. If there is any warning,
-/// its conclusion never reads as clean.
+/// the report's conclusion never reads as clean.
 ///
 /// ```
 /// use wherefore::{AuditOptions, Log, Policy, Report};
@@ -88,8 +88,8 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // The templates escape markup, but not control or text-direction characters. Those could
-        // hide or reorder the text, so escape them here.
+        // The templates escape markup, but not control or text-direction characters. Such
+        // characters could hide or reorder the text, so escape them here.
         let is_unsafe = |c: char| {
             (c.is_control() && !c.is_ascii_whitespace())
                 || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')

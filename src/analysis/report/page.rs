@@ -40,7 +40,7 @@ pub(super) struct Page {
     pub(super) rankings: Vec<Ranking>,
     pub(super) untested: Vec<String>,
     pub(super) exceptions: Vec<Exception>,
-    /// The rows that were not used, each group with the path of its file.
+    /// The groups of input rows that were not used, each with the path of its file.
     pub(super) passed_over: Vec<(String, PassedOver)>,
     pub(super) findings: Listing,
     pub(super) accepted: Listing,
@@ -162,8 +162,8 @@ impl Page {
         format!(" ({} rated {})", number(count), worst.severity())
     }
 
-    /// Returns the plain cells of the table of controls. The template itself lays out each
-    /// control's name, severity and status.
+    /// Returns the table of controls without each control's name, severity and status, which the
+    /// template lays out by hand.
     fn control_cells(&self) -> HtmlTable {
         let table = controls_table().after("severity").without("title").without("compares_cases");
         HtmlTable::new(&table, self.controls.iter().map(|row| &row.result))

@@ -44,7 +44,7 @@ pub(super) fn page(conflicts: &Conflicts) -> Page {
 }
 
 /// Fills in the lists of conflicts and exceptions. A first pass counts all the conflicts, and a
-/// second builds the text of those that fit on the page.
+/// second builds the text of the conflicts that fit on the page.
 fn fill_lists(conflicts: &Conflicts, page: &mut Page) {
     let places = page.places();
     let controls_of = |row: &Conflict| Vec::from_iter(places.get(row.control).copied());

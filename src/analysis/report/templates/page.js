@@ -26,7 +26,7 @@ for (const section of document.querySelectorAll(".paged")) {
   show();
 }
 
-// A failed control leads to its findings, and a case to its steps, wherever the filters have left them.
+// A control's link opens its findings, and a case's link opens its steps, even if filters hid them.
 document.addEventListener("click", (event) => {
   const link = event.target.closest("a");
   const target = link && document.getElementById(link.hash.slice(1));
