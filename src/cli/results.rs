@@ -13,7 +13,7 @@ use serde_json::value::to_raw_value;
 /// The answers of `check` for one purpose and owner.
 pub struct CheckRow<'a> {
     pub(super) check: Check<'a>,
-    /// Whether the purpose survives absences. `None` if that was not asked.
+    /// Whether the purpose survives absences. `None` if `--absent` was not given.
     pub(super) resilience: Option<Resilience<'a>>,
 }
 

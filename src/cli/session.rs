@@ -18,7 +18,7 @@ use crate::cli::output::{Format, Out, diagnostics};
 /// Without `--all`, the limit on the lines of a list, and on the warnings printed at one time.
 const SHOWN: usize = 40;
 
-/// The exit status. Of two statuses, the later variant takes precedence.
+/// The exit status. If two statuses apply, the later variant takes precedence.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Exit {
     Clean,
@@ -181,7 +181,7 @@ pub(crate) struct AuditFlags {
 }
 
 impl AuditFlags {
-    /// Returns these flags, plus those that the `[audit]` table of `wherefore.toml` turns on.
+    /// Returns these flags, plus the flags that `[audit]` in `wherefore.toml` turns on.
     pub(crate) fn with_config(self, config: &Config) -> Self {
         Self {
             closed: self.closed || config.closed(),
@@ -233,8 +233,8 @@ impl Session {
         Ok(())
     }
 
-    /// Returns the `--format`, or text by default. Fails unless it is text, CSV, JSON or in
-    /// `extra`.
+    /// Returns the `--format`, or text by default. Fails unless the format is text, CSV, JSON or
+    /// one of `extra`.
     pub(crate) fn format(&self, extra: &[Format]) -> Result<Format> {
         match self.common.format.unwrap_or(Format::Text) {
             format @ (Format::Text | Format::Csv | Format::Json) => Ok(format),
@@ -299,8 +299,8 @@ impl Session {
         } else {
             rayon::join(|| builder.build(), || Log::read_all(logs, options).map(leak))
         };
-        // Print warnings before any error, since the policy's warnings often explain why the log
-        // failed, and the reverse.
+        // Print warnings before any error, since a warning about one input often explains why the
+        // other input failed.
         if let Ok(policy) = &policy {
             self.warn(policy.warnings());
         }

@@ -101,8 +101,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     if kinds.iter().any(|tally| tally.kind == Fault::Undecided) {
         return Ok(Exit::Undecided);
     }
-    // A control can fail even if every finding is accepted: an accepted `workflow` finding may hide
-    // a second violated constraint.
+    // A control can fail even if every finding is accepted: a case gets only one `workflow`
+    // finding, so an accepted finding may hide a second violated constraint.
     let all_hold = audit.summary().controls.iter().all(|result| result.failed == 0);
     Ok(Exit::of(Some(kinds.is_empty() && all_hold)))
 }

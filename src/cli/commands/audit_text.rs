@@ -104,7 +104,7 @@ fn notable_controls(out: &mut Out, summary: &Summary, shown: usize) -> io::Resul
 }
 
 /// Prints a table of controls: first the failed, then the untested, then the passed. The sort is
-/// stable, so each group keeps the summary's order, gravest first.
+/// stable, so each group keeps the summary's order, most severe first.
 fn controls(out: &mut Out, mut results: Vec<&ControlResult>, shown: usize) -> io::Result<()> {
     if results.is_empty() {
         return Ok(());
@@ -172,8 +172,8 @@ fn findings(
     text::print_omitted(out, Some(total.saturating_sub(layout.shown)))
 }
 
-/// Returns a label like ` [FIN-01, high]`. It omits any control that the finding's kind or detail
-/// already names.
+/// Returns a label like ` [FIN-01, high]`. The label omits any control that the finding's kind or
+/// detail already names.
 fn label(Finding { controls, severity, kind, detail, .. }: &Finding) -> String {
     let is_new = |id: &&String| *id != kind.as_str() && !detail.contains(&format!("`{id}`"));
     let named = controls.iter().filter(is_new).join("; ");

@@ -93,7 +93,7 @@ struct Group<'a> {
     count: usize,
     /// The first few of the owners.
     owners: Vec<&'a str>,
-    /// The first owner's check, which is shown as the example.
+    /// The result for the first owner, which is shown as the example.
     first: Check<'a>,
 }
 

@@ -12,8 +12,8 @@ use crate::cli::output::{Format, Out, Rows};
 use crate::cli::results::{Table, conflicts_summary, conflicts_table};
 use crate::cli::session::{Exit, PolicyArgs, Result, Session, leak};
 
-/// The list of roles, and the list of each role's controls, are this many times shorter than other
-/// lists. It is a ratio so that `--all` lifts these limits too.
+/// The usual limit on a list's length is divided by this number for the list of roles, and for the
+/// list of each role's controls. Deriving these limits means that `--all` lifts them too.
 const LINES_PER_ROLE: usize = 4;
 
 #[derive(clap::Args)]

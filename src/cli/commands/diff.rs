@@ -10,8 +10,8 @@ use crate::cli::output::text::{self, counted, name, short_list};
 use crate::cli::output::{Format, Rows};
 use crate::cli::session::{Exit, ReadArgs, Result, Session, leak};
 
-/// A section may have this many times more lines than one line has names. It is a ratio so that
-/// `--all` lifts both limits.
+/// The limit on a section's lines, divided by this number, is the limit on the names in one line.
+/// One limit is derived from the other so that `--all` lifts both.
 const LINES_PER_NAME: usize = 4;
 
 #[derive(clap::Args)]
@@ -67,8 +67,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 }
 
 /// Loads the old and the new policy, and prints their warnings. If either is invalid, for example
-/// because it has no workflow, tries again as an access review, which needs no workflow. Both are
-/// then loaded that way, so that they stay comparable.
+/// because it has no workflow, tries again as an access review, which needs no workflow. Both
+/// policies are then loaded that way, so that they stay comparable.
 fn load(session: &mut Session, args: &Args) -> Result<[&'static Policy; 2]> {
     let builder = |folder| session.builder(folder, &args.reading);
     let load_both = |old: PolicyBuilder, new: PolicyBuilder| -> crate::Result<[Policy; 2]> {

@@ -107,7 +107,7 @@ fn explain(session: &mut Session, args: &Args) -> Result<Vec<Explanation>> {
             purpose(policy, named)?,
         )?]);
     }
-    // Several purposes or owners may match. Explain the undecided and unachievable ones first.
+    // Several purposes or owners may match. Explain undecided and unachievable answers first.
     let mut checks: Vec<_> = policy.at(time).check(&filter)?.collect();
     checks.sort_by_key(|check| check.achievable);
     let shown = session.shown() / LINES_PER_ANSWER;

@@ -1,5 +1,5 @@
-//! The subcommands. A public module has one subcommand's options and runs it. The private modules
-//! help to print results.
+//! The subcommands. Each public module declares one subcommand's options and runs that subcommand.
+//! The private modules help to print results.
 
 pub(crate) mod audit;
 mod audit_text;

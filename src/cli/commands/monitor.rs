@@ -1,5 +1,5 @@
 //! `wherefore monitor`: reads requests and other commands, and prints a reply to each. With a
-//! journal, a grant, change or close is written there before its reply is printed.
+//! journal, a grant, change or close is written to the journal before its reply is printed.
 
 use std::borrow::Cow;
 use std::fmt::Write as _;
@@ -58,8 +58,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         args.input == Input::Json,
     )?;
     let format = if reader.is_json() && !session.has_format() { Format::Json } else { format };
-    // A change's warnings are printed in its reply. Keep them only if `--strict` must fail on them,
-    // since they would pile up in a long-running monitor.
+    // The warnings of a policy change are printed in its reply. Keeping them would use ever more
+    // memory in a long-running monitor, so keep them only if `--strict` must fail on them.
     let is_strict = session.is_strict();
     let mut warnings = Vec::new();
     let printer = Printer::new(&mut session.out, format)?;

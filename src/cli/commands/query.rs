@@ -54,7 +54,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let mut log = None;
     if !args.logs.is_empty() {
         let sources: Vec<_> = args.logs.iter().map(|path| source(path)).try_collect()?;
-        // A query may name a column that `ignore` keeps out of the other attributes.
+        // Read every column that the query quotes, even if `wherefore.toml` lists it under
+        // `ignore`.
         let quoted = args.query.iter().flat_map(|query| query.split('"').skip(1).step_by(2));
         let options = args.events.options(&args.policy)?.all_attributes().attributes(quoted);
         let read = leak(Log::read_all(sources, &options)?);
@@ -75,8 +76,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 
     let query = Query::new(runner.policy, query);
     let answers = query.as_ref().map_err(Clone::clone).and_then(|query| runner.ask(query));
-    // The policy warns of files and relations that it does not read. Drop the warnings about any
-    // that the query did read.
+    // The policy warns of files and relations that it does not read. Drop such a warning if the
+    // query did read the file or relation.
     let mut warnings = runner.policy.warnings().to_vec();
     if let (Ok(query), Ok(answers)) = (&query, &answers) {
         warnings.retain(|warning| match &warning.place {

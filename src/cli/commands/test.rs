@@ -1,4 +1,5 @@
-//! `wherefore test`: runs the requests in a policy's `tests/`, each file on a monitor of its own.
+//! `wherefore test`: runs the requests in a policy's `tests/`, and compares each decision with the
+//! expected one. Each file gets a new monitor.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -39,7 +40,7 @@ impl Expected {
     }
 
     /// Whether the decision is as expected. A search that ran out of time shows nothing about the
-    /// policy, so it does not count as `deny`.
+    /// policy, so such a search does not count as `deny`.
     fn is_met_by(&self, decision: &Decision) -> bool {
         match self {
             Self::Grant => decision.granted,
@@ -184,8 +185,8 @@ fn trials_table() -> Table<Trial> {
         .text("detail", |trial| &trial.detail)
 }
 
-/// Returns an object for each trial. It has the table's columns and the whole request. A flag
-/// replaces the column `result`.
+/// Returns a JSON object for each trial, with the table's columns and every field of the request.
+/// The flag `passed` replaces the column `result`.
 fn trials_json(trials: &[Trial]) -> Vec<Value> {
     let table = trials_table().without("result").flag("passed", |trial| Some(trial.passed)).list(
         "controls",

@@ -15,7 +15,7 @@ impl CsvLine {
     pub(super) fn push(&mut self, out: &Out, cell: &str) {
         let line = &mut self.0;
         let cell = if out.is_terminal { escape(cell) } else { cell.into() };
-        // A fold has no early exit, so the compiler can vectorize it.
+        // Unlike `any`, a fold has no early exit, so the compiler can vectorize it.
         let needs_quotes = cell.bytes().fold(false, |any, byte| {
             any | matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t')
         });

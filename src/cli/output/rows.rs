@@ -107,8 +107,8 @@ impl<'a, R: ?Sized> Rows<'a, R> {
         Ok(())
     }
 
-    /// Ends the table. If text output left rows out, prints a note, with their number if `total` is
-    /// given.
+    /// Ends the table. If text output left rows out, prints a note. The note says how many rows are
+    /// missing if `total` is given.
     pub(crate) fn finish(self, total: Option<usize>) -> io::Result<()> {
         match self.format {
             Format::Csv => Ok(()),

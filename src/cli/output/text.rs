@@ -54,8 +54,8 @@ pub(crate) fn table(out: &mut Out, indent: &str, rows: &[Vec<String>]) -> io::Re
     Ok(())
 }
 
-/// Prints that `more` items of a list were left out, and how to see them. `None` is an unknown
-/// number, and `Some(0)` prints nothing.
+/// Prints that `more` items of a list were left out, and how to see them. `None` means that
+/// the number is unknown, and `Some(0)` prints nothing.
 pub(crate) fn print_omitted(out: &mut Out, more: Option<usize>) -> io::Result<()> {
     let more = match more {
         Some(0) => return Ok(()),
