@@ -30,7 +30,7 @@ pub(crate) fn log(name: &str, table: &Bound<'_, PyAny>) -> PyResult<Source<'stat
     let reader = unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr().cast()) };
     let reader = reader.map_err(fail)?;
     let headers = reader.schema().fields().iter().map(|field| field.name().clone()).collect();
-    // The stream may call into Python, so it is drained while the GIL is held.
+    // The stream may call into Python, so read all of it now, while the GIL is held.
     let mut batches = Vec::new();
     for batch in reader {
         table.py().check_signals()?;

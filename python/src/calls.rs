@@ -18,11 +18,11 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// The stack size of worker threads, which matches the command's main thread.
 const STACK_BYTES: usize = 8 << 20;
 
-/// The stop flag, which every budget checks. It is set from the moment of an interruption until the
-/// interrupted work has ended.
+/// The stop flag, which every budget checks. The flag is set from the moment of an interruption
+/// until the interrupted work has ended.
 static STOP: AtomicBool = AtomicBool::new(false);
-/// Incremented before `STOP` is set and after it is cleared, like a sequence lock. An odd or
-/// changed value tells a call that an interruption overlapped it.
+/// A counter that is incremented before `STOP` is set and after `STOP` is cleared, like a sequence
+/// lock. A call that sees an odd or changed value knows that an interruption overlapped the call.
 static STOP_SEQUENCE: AtomicU64 = AtomicU64::new(0);
 
 pub(crate) fn is_stopped() -> bool {
@@ -80,8 +80,8 @@ pub(crate) fn run<T: Send>(
 ) -> PyResult<T> {
     let sequence = STOP_SEQUENCE.load(SeqCst);
     let result = py.detach(|| supervise(work))?;
-    // `STOP` is global, so an interruption also stops calls from other Python threads. Their
-    // results may then be partial.
+    // `STOP` is global, so an interruption also stops calls from other Python threads. The
+    // results of those calls may then be partial.
     if sequence % 2 == 1 || STOP_SEQUENCE.load(SeqCst) != sequence {
         let message = "stopped, because a call on the main thread was interrupted";
         return Err(exception(py, "Undecided", &json!({"message": message})));

@@ -20,8 +20,8 @@ use wherefore::{Source, cli};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// The exit status after a panic, as in any Rust program. Left to Python, the status would be 1,
-/// which this command uses for findings.
+/// The exit status after a panic, as in any Rust program. If Python handled the panic, the status
+/// would be 1, which this command uses for findings.
 const PANICKED: u8 = 101;
 
 #[pyfunction]

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-# The keyword argument for each of the library's settings that is a boolean in Python.
+# Maps each library setting that Python takes as a boolean to the keyword argument that sets it.
 SWITCHES = {
     "open-world": "open_world=True",
     "drop-unfit-changes": "drop_unfit_changes=True",

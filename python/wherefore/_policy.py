@@ -18,8 +18,8 @@ class Policy:
     """A policy folder, which is read when it is first needed. `Policy.load` reads it at once.
 
     `columns` and `time_format` are for the folder's own files, as in `{"rcp.subject": "Login"}`.
-    `timeout` is the seconds that one search may take before its answer is undecided.
-    A method's `at` says which time's policy applies. An event with a time is judged at that time.
+    `timeout` is how many seconds one search may take before its answer is undecided.
+    A method applies the policy as of its `at` argument, but judges a dated event at its own time.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The workflow satisfiability solver by itself."""
+"""Solves workflow satisfiability instances, without a policy."""
 
 import json
 import pathlib
