@@ -8,7 +8,8 @@ mod pairs;
 mod review;
 mod rules;
 mod summary;
-#[cfg(feature = "cli")]
+#[cfg(feature = "report")]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, unreachable_pub, reason = "used only for HTML"))]
 pub(crate) mod tables;
 mod via;
 

@@ -6,7 +6,9 @@ use super::listing::{Exceptions, Item, Listing, Sampler};
 use super::page::{Figure, Page};
 use super::words::{self, counted, number};
 use crate::analysis::audit::ControlResult;
+use crate::analysis::conflicts::tables::conflicts_table;
 use crate::analysis::conflicts::{Conflict, Conflicts};
+use crate::base::table::Table;
 
 pub(super) fn page(conflicts: &Conflicts) -> Page {
     let (policy, people) = (conflicts.policy(), conflicts.subjects());
@@ -61,13 +63,14 @@ fn fill_lists(conflicts: &Conflicts, page: &mut Page) {
     }
     page.exceptions = exceptions.rows(&page.controls);
 
+    let notes = conflicts_table().after("via");
     let headings = ["Person", "Control", "What they could do", "Through"];
     let listing = |id, title, sampler: &Sampler| {
         let selection = sampler.select(&page.controls);
         let rows = conflicts.rows().enumerate();
         let kept = rows.filter(|(position, _)| selection.on_screen.contains(position));
         let items = kept.take(selection.on_screen.len()).map(|(position, row)| {
-            item(&row, controls_of(&row), selection.in_print.contains(&position))
+            item(&row, &notes, controls_of(&row), selection.in_print.contains(&position))
         });
         let items = items.collect();
         Listing { id, title, noun: "conflict", headings, items, total: sampler.total }
@@ -79,8 +82,12 @@ fn fill_lists(conflicts: &Conflicts, page: &mut Page) {
     );
 }
 
-fn item(row: &Conflict, controls: Vec<usize>, is_printed: bool) -> Item {
-    let reason = (!row.accepted.is_empty()).then(|| format!("Accepted: {}", row.accepted));
+fn item<'a>(
+    row: &Conflict<'a>,
+    notes: &Table<Conflict<'a>>,
+    controls: Vec<usize>,
+    is_printed: bool,
+) -> Item {
     Item {
         controls,
         lead: words::person(row.subject).to_owned(),
@@ -88,7 +95,7 @@ fn item(row: &Conflict, controls: Vec<usize>, is_printed: bool) -> Item {
             "" => "Access that the control rules out".to_owned(),
             first => format!("Both “{first}” and “{}”", row.task2),
         },
-        lines: reason.into_iter().collect(),
+        lines: words::labelled(notes, row, words::heading),
         case: None,
         source: row.via.replace(';', "; "),
         is_printed,
