@@ -21,8 +21,8 @@ use tokio::sync::Semaphore;
 
 use super::body::CLIENT_TIMEOUT;
 use super::header_deadline::{HeaderDeadline, Stage};
-use super::routes;
 use super::state::Service;
+use super::{repoll, routes};
 use crate::base::codes::Code;
 use crate::base::error::Diagnostic;
 use crate::cli::output::diagnostics;
@@ -93,7 +93,7 @@ pub(super) async fn serve(listener: TcpListener, service: Arc<Service>, stop: im
         let connection = connections.watch(connection);
         tokio::spawn(async move {
             // Ignore the error: a broken connection affects only its own client.
-            let _ = connection.await;
+            let _ = repoll::run(connection).await;
             drop(permit);
         });
     }

@@ -16,6 +16,7 @@ mod metrics;
 mod ops;
 mod public_url;
 mod refusal;
+mod repoll;
 mod routes;
 mod signals;
 mod state;

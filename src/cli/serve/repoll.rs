@@ -1,0 +1,77 @@
+//! Polls a connection again at once if it wakes itself.
+//!
+//! hyper hands a request's body to the handler through a channel, so a connection wakes its own
+//! task once per request. tokio then wakes a second worker thread, which finds nothing to do. That
+//! costs more than deciding the request.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+use std::task::{Context, Poll, Wake, Waker};
+
+/// After this many polls in a row, other tasks get their turn.
+const MAX_POLLS: usize = 4;
+
+const IDLE: u8 = 0;
+const POLLING: u8 = 1;
+const WOKEN_WHILE_POLLING: u8 = 2;
+
+struct Signal {
+    state: AtomicU8,
+    task: Waker,
+}
+
+impl Wake for Signal {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        if self.state.compare_exchange(POLLING, WOKEN_WHILE_POLLING, SeqCst, SeqCst) == Err(IDLE) {
+            self.task.wake_by_ref();
+        }
+    }
+}
+
+/// Runs `future`. The caller must stay in one task, whose waker is taken only once.
+pub(super) async fn run<T>(future: impl Future<Output = T>) -> T {
+    let task = poll_fn(|context| Poll::Ready(context.waker().clone())).await;
+    let signal = Arc::new(Signal { state: AtomicU8::new(IDLE), task });
+    let (waker, mut future) = (Waker::from(Arc::clone(&signal)), pin!(future));
+    poll_fn(|context| {
+        for _ in 0..MAX_POLLS {
+            signal.state.store(POLLING, SeqCst);
+            let polled = future.as_mut().poll(&mut Context::from_waker(&waker));
+            let was_woken = signal.state.swap(IDLE, SeqCst) == WOKEN_WHILE_POLLING;
+            if polled.is_ready() || !was_woken {
+                return polled;
+            }
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_wake_is_lost() {
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let mut polls = 0;
+        let wakes_itself_or_is_woken = poll_fn(|context| {
+            polls += 1;
+            let waker = context.waker().clone();
+            match polls {
+                1000 => return Poll::Ready(polls),
+                _ if polls % 7 == 0 => drop(std::thread::spawn(|| waker.wake())),
+                _ => waker.wake(),
+            }
+            Poll::Pending
+        });
+        assert_eq!(runtime.block_on(run(wakes_itself_or_is_woken)), 1000);
+    }
+}
