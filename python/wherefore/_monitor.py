@@ -125,6 +125,11 @@ class Monitor:
         *,
         add: Iterable[Mapping[str, object]] = (),
         remove: Iterable[Mapping[str, object]] = (),
+        dry_run: bool = False,
     ) -> dict[str, Any]:
-        """Changes facts, each like `{"relation": "rcp", "names": ["ann", "read", "file"]}`."""
-        return self.ask("change", add=[*map(dict, add)], remove=[*map(dict, remove)])
+        """Changes facts, each like `{"relation": "rcp", "names": ["ann", "read", "file"]}`.
+
+        With `dry_run`, it only reports what the change would do, such as the cases it would strand.
+        """
+        facts = {"add": [*map(dict, add)], "remove": [*map(dict, remove)]}
+        return self.ask("change", dry_run=dry_run, **facts)

@@ -16,6 +16,7 @@ use compact_str::CompactString;
 use foldhash::HashSet;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
+use itertools::Itertools;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::history::{Grant, History};
@@ -333,9 +334,20 @@ impl Cases {
         self.slots.iter().flat_map(move |slot| slot.shard.lock().names(wanted))
     }
 
-    /// A copy of each open case's history.
-    pub(super) fn histories(&self) -> impl Iterator<Item = (CompactString, History)> {
-        self.names(None).filter_map(|case| {
+    /// Returns the sorted tags of the cases that these owners' consents may affect.
+    fn tags_of(&self, owners: &[String]) -> Vec<Tag> {
+        let tags = owners.iter().map(|owner| self.owner_tag(owner)).chain([Tag::ANY_OWNER]);
+        tags.sorted_unstable().dedup().collect()
+    }
+
+    /// Returns a copy of the history of each case that these owners' consents may affect, or of
+    /// every open case if `owners` is `None`.
+    pub(super) fn histories(
+        &self,
+        owners: Option<&[String]>,
+    ) -> impl Iterator<Item = (CompactString, History)> {
+        let wanted = owners.map(|owners| self.tags_of(owners));
+        self.names(wanted.as_deref()).collect_vec().into_iter().filter_map(|case| {
             let history = self.lock(&case).get(&case)?.history.clone();
             Some((case, history))
         })
@@ -354,13 +366,7 @@ impl Cases {
         owners: Option<&[String]>,
         mut visit: impl FnMut(&str, &Progress),
     ) {
-        let wanted = owners.map(|owners| {
-            let mut tags: Vec<Tag> = owners.iter().map(|owner| self.owner_tag(owner)).collect();
-            tags.push(Tag::ANY_OWNER);
-            tags.sort_unstable();
-            tags.dedup();
-            tags
-        });
+        let wanted = owners.map(|owners| self.tags_of(owners));
         for case in self.names(wanted.as_deref()) {
             let Some(mut copy) = self.lock(&case).working_copy(version, &case) else { continue };
             self.refresh(version, &case, &mut copy);

@@ -7,9 +7,12 @@
 
 use std::sync::Arc;
 
+use compact_str::CompactString;
 use foldhash::HashSet;
+use itertools::Itertools;
 
 use super::answers::Changed;
+use super::history::History;
 use super::overrides::{effect_of, record_of};
 use super::progress::Progress;
 use super::state::{Batch, Monitor};
@@ -24,11 +27,53 @@ use crate::store::journal::Record;
 /// A callback that receives the name and the progress of each case.
 pub(super) type Visit<'a> = &'a mut dyn FnMut(&str, &Progress);
 
+pub(super) fn replay_each(
+    histories: &[(CompactString, History)],
+    version: &PolicyVersion,
+    visit: Visit<'_>,
+) {
+    for (case, history) in histories {
+        visit(case, &Progress::of(version, history));
+    }
+}
+
 impl Monitor {
     /// Adds and removes facts atomically. A change that is refused alters nothing. If the journal
     /// cannot be written, this fails, and so does every later decision.
     pub fn change(&self, change: &Change) -> Result<Changed> {
         self.batch(|batch| batch.change(change))?
+    }
+
+    /// Returns what [`Monitor::change`] would, stranded cases included, and changes nothing. It
+    /// works on a copy of the policy.
+    pub fn dry_run_change(&self, change: &Change) -> Result<Changed> {
+        self.check_journal()?;
+        // No other change may come between the two versions that are compared.
+        let _overrides = self.overrides.lock();
+        let current = self.in_force.get();
+        let mut prepared = current.policy.prepare(change)?;
+        if prepared.effect.is_empty() {
+            let unchanged = Changed::under(&current.policy, prepared.warnings);
+            return Ok(Changed { dry_run: true, ..unchanged });
+        }
+        let histories = self.cases.histories(prepared.owners.take().as_deref()).collect_vec();
+        let (policy, warnings) = current.policy.committed_copy(prepared);
+        self.rehearse(&Arc::new(PolicyVersion::first(policy)), warnings, &histories)
+    }
+
+    /// Returns the report that putting `version` in force would give for these cases. The cases are
+    /// replayed on copies, because their stored progress must stay valid for the policy in force.
+    pub(super) fn rehearse(
+        &self,
+        version: &Arc<PolicyVersion>,
+        warnings: Vec<Diagnostic>,
+        histories: &[(CompactString, History)],
+    ) -> Result<Changed> {
+        let changed = self.compare_versions(
+            |version, visit| replay_each(histories, version, visit),
+            || Ok((Arc::clone(version), warnings)),
+        )?;
+        Ok(Changed { dry_run: true, ..changed })
     }
 
     /// Returns the live changes in force: the rows that have been added to the loaded policy, or
@@ -57,7 +102,7 @@ impl Monitor {
     /// Calls `make`, which returns a new policy version. Reports the cases that the new version
     /// strands, and the controls that it adds or removes. `each_case` visits the cases under a
     /// given version.
-    pub(super) fn compare_versions(
+    fn compare_versions(
         &self,
         each_case: impl Fn(&PolicyVersion, Visit<'_>),
         make: impl FnOnce() -> Result<(Arc<PolicyVersion>, Vec<Diagnostic>)>,

@@ -7,9 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::answers::Changed;
-use super::change::Visit;
+use super::change::replay_each;
 use super::overrides::Overrides;
-use super::progress::Progress;
 use super::reapply::{IfRisky, reapply, unfit_cases};
 use super::state::{Batch, Monitor};
 use super::versions::PolicyVersion;
@@ -101,7 +100,10 @@ impl Monitor {
         }
         let (allowed, notes) = (policy.allowed.clone(), policy.monitor_notes());
         let (mut changed, unfit) = if options.dry_run {
-            self.rehearse(policy, warnings)?
+            let version = Arc::new(PolicyVersion::first(policy));
+            let histories = self.cases.histories(None).collect::<Vec<_>>();
+            let unfit = unfit_cases(|visit| replay_each(&histories, &version, visit));
+            (self.rehearse(&version, warnings, &histories)?, unfit)
         } else {
             self.swap(policy, warnings, kept, overrides)?
         };
@@ -112,23 +114,6 @@ impl Monitor {
         changed.warnings.extend(unfit.map(|text| Diagnostic::new(Code::UnfitCase, place, text)));
         allowed.take_from(&mut changed.warnings);
         Ok(Changed { notes, ..changed })
-    }
-
-    /// Returns the same report as [`Monitor::swap`], but changes nothing. The cases are replayed on
-    /// copies, because their stored progress must stay valid for the policy in force.
-    fn rehearse(
-        &self,
-        policy: Policy,
-        warnings: Vec<Diagnostic>,
-    ) -> Result<(Changed, Option<String>)> {
-        let each_case = |version: &PolicyVersion, visit: Visit<'_>| {
-            for (case, history) in self.cases.histories() {
-                visit(&case, &Progress::of(version, &history));
-            }
-        };
-        let version = Arc::new(PolicyVersion::first(policy));
-        let changed = self.compare_versions(each_case, || Ok((Arc::clone(&version), warnings)))?;
-        Ok((Changed { dry_run: true, ..changed }, unfit_cases(|visit| each_case(&version, visit))))
     }
 
     /// Puts `policy` in force, with the live changes `kept`. Returns the report, and a message

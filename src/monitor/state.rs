@@ -94,7 +94,7 @@ impl Monitor {
 
     /// The open cases, in order of name. Decisions go on while they are listed.
     pub fn cases(&self) -> Vec<OpenCase> {
-        let listed = self.cases.histories().map(|(case, history)| OpenCase {
+        let listed = self.cases.histories(None).map(|(case, history)| OpenCase {
             purpose: history.purpose().to_owned(),
             owner: history.owner().to_owned(),
             grants: history.grants().map(|grant| grant.to_request(&case)).collect(),

@@ -211,6 +211,16 @@ impl Policy {
         [prepared.warnings, more].concat()
     }
 
+    /// Like [`Policy::commit`], but returns a changed copy of the policy.
+    pub(crate) fn committed_copy(&self, mut prepared: Prepared) -> (Self, Vec<Diagnostic>) {
+        if let Some(policy) = prepared.replacement.take() {
+            return (*policy, prepared.warnings);
+        }
+        let mut policy = self.clone();
+        let warnings = policy.commit(prepared);
+        (policy, warnings)
+    }
+
     /// Whether [`Policy::apply_local`] is sure to take well under a millisecond.
     pub(crate) fn is_quick(&self, effect: &Effect) -> bool {
         let rows_read = |fact: &Fact| match effect::as_row(&self.facts, fact) {

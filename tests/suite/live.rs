@@ -112,7 +112,11 @@ fn changes_to_who_is_who_give_the_answers_and_worklists_of_brute_force() {
                 .filter(|(_, grants)| completes(&before, grants) && !completes(&reference, grants))
                 .map(|(id, _)| id.clone())
                 .collect_vec();
-            assert_eq!(monitor.change(&change).unwrap().stranded, expected, "{trial}: {change:?}");
+            let revision = || monitor.with_policy(|policy| policy.revision().to_owned());
+            let (old, mut foreseen) = (revision(), monitor.dry_run_change(&change).unwrap());
+            assert!(std::mem::take(&mut foreseen.dry_run) && revision() == old, "{trial}");
+            assert_eq!(foreseen.stranded, expected, "{trial}: {change:?}");
+            assert_eq!(monitor.change(&change).unwrap(), foreseen, "{trial}: {change:?}");
 
             let count = monitor.with_policy(|policy| policy.at(day(5)).count(&Filter::default()));
             let expected =

@@ -14,6 +14,7 @@ use super::questions::{ExplainFields, QueryFields};
 use crate::base::error::{Error, Result};
 use crate::base::request::{Request, as_texts};
 use crate::base::time::Time;
+use crate::facts::Fact;
 use crate::monitor::{ReloadOptions, Situation};
 use crate::policy::Change;
 
@@ -53,6 +54,8 @@ pub enum Command {
     /// Like `Reload`, with options: make it a dry run, or reload only if the new policy has a given
     /// revision.
     ReloadWithOptions(ReloadOptions),
+    /// Report what a `Change` would do, and change nothing.
+    DryRunChange(Change),
 }
 
 /// One line of the protocol.
@@ -135,6 +138,21 @@ impl WorklistFields {
     }
 }
 
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ChangeFields {
+    remove: Vec<Fact>,
+    add: Vec<Fact>,
+    dry_run: bool,
+}
+
+impl ChangeFields {
+    fn command(self) -> Command {
+        let change = Change { remove: self.remove, add: self.add };
+        if self.dry_run { Command::DryRunChange(change) } else { Command::Change(change) }
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct CaseField {
@@ -167,7 +185,7 @@ fn interpret(mut fields: Object, default_purpose: Option<&str>) -> Result<Comman
         "worklist" => read::<WorklistFields>(fields)?.command(default_purpose),
         "status" => Ok(Command::Status(read::<CaseField>(fields)?.case)),
         "close" => Ok(Command::Close(read::<CaseField>(fields)?.case)),
-        "change" => Ok(Command::Change(read(fields)?)),
+        "change" => Ok(read::<ChangeFields>(fields)?.command()),
         "reload" if fields.is_empty() => Ok(Command::Reload),
         "reload" => Ok(Command::ReloadWithOptions(read(fields)?)),
         "compact" => read(fields).map(|NoFields {}| Command::Compact),
@@ -211,6 +229,12 @@ impl Serialize for Command {
                 case: &'a str,
             },
             Change(&'a Change),
+            #[serde(rename = "change")]
+            DryRunChange {
+                #[serde(flatten)]
+                change: &'a Change,
+                dry_run: bool,
+            },
             Reload,
             #[serde(rename = "reload")]
             ReloadWithOptions(&'a ReloadOptions),
@@ -234,6 +258,7 @@ impl Serialize for Command {
             Self::Status(case) => Wire::Status { case },
             Self::Close(case) => Wire::Close { case },
             Self::Change(change) => Wire::Change(change),
+            Self::DryRunChange(change) => Wire::DryRunChange { change, dry_run: true },
             Self::Reload => Wire::Reload,
             Self::ReloadWithOptions(options) => Wire::ReloadWithOptions(options),
             Self::Compact => Wire::Compact,

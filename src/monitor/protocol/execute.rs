@@ -31,6 +31,7 @@ pub fn execute(batch: &Batch<'_>, command: Command) -> Reply {
         Command::Status(case) => monitor.status(&case).map(|status| Reply::Status { case, status }),
         Command::Close(case) => batch.close(&case).map(|status| Reply::Closed { case, status }),
         Command::Change(change) => batch.change(&change).map(Reply::Changed),
+        Command::DryRunChange(change) => monitor.dry_run_change(&change).map(Reply::Changed),
         Command::Reload => batch.reload().map(Reply::Changed),
         Command::ReloadWithOptions(options) => {
             batch.reload_with_options(&options).map(Reply::Changed)
