@@ -3,6 +3,10 @@
 //
 // `Name` is a string type that is `Copy`. `Rcp` has the permissions, and `Dcp` has the consents. A
 // row that requires no relationship has "" in its relationship column.
+
+/// A choice's `from`, and whether it is a no. So a later choice ranks higher, and a no wins a tie.
+type Rank = (i64, bool);
+
 crepe::crepe! {
     @input struct Rcp(Name, Name, Name, Name);        // subject, action, object, relationship
     @input struct Dcp(Name, Name, Name);              // object, owner, purpose
@@ -14,6 +18,10 @@ crepe::crepe! {
     @input struct Subpurpose(Name, Name);             // purpose, parent
     @input struct Forbidden(Name, Name, Name, Name);  // subject, action, object, relationship
     @input struct Withdrawn(Name, Name, Name);        // object, owner, purpose
+    @input struct Choice(Name, Name, Name, Rank);     // object, owner, purpose, rank
+    @input struct ActsFor(Name, Name);                // role, purpose
+    @input struct Reserves(Name);                     // a purpose in `acts_for`, at any time
+    @input struct Basis(Name, Name);                  // purpose, legal basis
     @input struct Alias(Name, Name);                  // account, subject
     @input struct Related(Name, Name, Name);          // subject, relationship, owner
     @input struct Subject(Name);                      // never an account
@@ -82,10 +90,34 @@ crepe::crepe! {
     Barred(s, a, x, o) <-
         Forbidden(n, b, y, r), Who(n, s), Action(b, a), Overlaps(y, x), Toward(s, r, o);
 
+    // A purpose that `acts_for` reserves is only for those who hold one of its roles.
+    struct Reserved(Name);
+    Reserved(p) <- Reserves(q), Purpose(q, p);
+
+    struct Claims(Name, Name);
+    Claims(s, p) <- Holds(s, role), ActsFor(role, q), Purpose(q, p);
+
+    // A yes covers what a consent would, and a no what a prohibition would. Of the choices that
+    // cover a use, the one with the highest rank decides. With some bases, no choice counts.
+    struct Exempt(Name);
+    Exempt(p) <- Basis(p, b), (matches!(b, "contract" | "legal obligation" | "vital interests"));
+
+    struct Covers(Name, Name, Name, Rank);
+    Covers(x, o, p, r) <- Choice(y, n, q, r), (!r.1), Object(y, x), Is(n, o), Purpose(q, p);
+    Covers(x, o, p, r) <- Choice(y, n, q, r), (r.1), Overlaps(y, x), Is(n, o), Akin(q, p);
+
+    struct Outranked(Name, Name, Name, Rank);
+    Outranked(x, o, p, r) <- Covers(x, o, p, r), Covers(x, o, p, higher), (higher > r);
+
+    struct Decides(Name, Name, Name, bool);           // object, owner, purpose, whether it is a no
+    Decides(x, o, p, r.1) <- Covers(x, o, p, r), !Outranked(x, o, p, r), !Exempt(p);
+
     struct Given(Name, Name, Name);
+    Given(x, o, p) <- Decides(x, o, p, false);
     Given(x, o, p) <- Dcp(y, n, q), Object(y, x), Who(n, o), Purpose(q, p);
 
     struct Withheld(Name, Name, Name);
+    Withheld(x, o, p) <- Decides(x, o, p, true);
     Withheld(x, o, p) <- Withdrawn(y, n, q), Overlaps(y, x), Who(n, o), Akin(q, p);
 
     // Datalog has no "for all", so a task is authorized if none of its uses lacks a permission or a
@@ -98,10 +130,13 @@ crepe::crepe! {
     LacksConsent(o, t, p) <- Owner(o), Task(t, p), Uses(t, _, x), !Given(x, o, p);
     LacksConsent(o, t, p) <- Uses(t, _, x), Withheld(x, o, p);
 
+    struct LacksClaim(Name, Name);
+    LacksClaim(s, p) <- Subject(s), Reserved(p), !Claims(s, p);
+
     @output
     struct Authorized(Name, Name, Name, Name);
     Authorized(o, t, o, p) <- OwnerTask(t, p), Owner(o), (!o.is_empty());
     Authorized(s, t, o, p) <-
         Task(t, p), !OwnerTask(t, p), Subject(s), Owner(o),
-        !LacksPermission(s, t, o), !LacksConsent(o, t, p);
+        !LacksPermission(s, t, o), !LacksClaim(s, p), !LacksConsent(o, t, p);
 }

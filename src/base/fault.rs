@@ -58,7 +58,7 @@ pub enum Fault {
 const FAULTS: [(Fault, &str, &str); 19] = [
     (Fault::PurposeChanged, "purpose-changed", "not the purpose that the case began with"),
     (Fault::UnknownPurpose, "unknown-purpose", "a purpose that the policy does not have"),
-    (Fault::UnknownTask, "unknown-task", "a task that is not in the workflow"),
+    (Fault::UnknownTask, "unknown-task", "a step that its purpose does not call for"),
     (Fault::BadRequest, "bad-request", "a value is missing or cannot be read"),
     (Fault::OwnerChanged, "owner-changed", "not the owner that the case began with"),
     (Fault::NotOwner, "not-owner", "the owner's own task, done by someone else"),

@@ -29,8 +29,23 @@ shape! {
 }
 
 shape! {
-    /// A row of `dcp` or `withdrawn`.
+    /// A row of `dcp`, `withdrawn` or `choices`.
     as_consent -> ConsentRow { object, owner, purpose }
+}
+
+shape! {
+    /// A row of `choices`. Its `choice` is `yes` or `no`.
+    as_choice -> ChoiceRow { object, owner, purpose, choice }
+}
+
+shape! {
+    /// A row of `acts_for`.
+    as_claim -> ClaimRow { role, purpose }
+}
+
+shape! {
+    /// A row of `purposes`. Its `basis` is blank, or the text of a [`Basis`](super::Basis).
+    as_description -> DescriptionRow { purpose, title, basis }
 }
 
 shape! {

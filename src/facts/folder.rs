@@ -48,9 +48,12 @@ impl Folder {
 
     /// Reads the built-in relations and all `[[source]]` entries into `facts`, and returns the
     /// paths of the folder's files. Other CSV files are only listed, in `facts.unread`.
+    ///
+    /// `read_by_rules` returns the relations in [`Relation::SINCE_VERSION_2`] that a rule reads.
     pub(crate) fn read(
         root: &Path,
         options: &ReadOptions,
+        read_by_rules: impl FnOnce(&Self) -> Vec<Relation>,
         facts: &mut Facts,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
@@ -63,6 +66,7 @@ impl Folder {
         warnings.extend_from_slice(&config.warnings);
         let reading = Reading::new(&config);
         let sourced = sourced(&reading)?;
+        facts.is_version_2 |= config.is_version_2;
         let mut folder = Self { allowed: config.allowed.clone(), ..Self::default() };
         let mut tables = BTreeMap::new();
         for (name, path) in listed {
@@ -92,12 +96,28 @@ impl Folder {
             }
         }
 
+        let loader = Loader { root, reading: &reading, options };
+        let usual_file = |relation: Relation| {
+            let path = tables.get(relation.name())?.clone();
+            Some(Load { relation: relation.name().to_owned(), path, source: None })
+        };
+        if !facts.is_version_2 {
+            facts.hidden = read_by_rules(&folder);
+        }
+        for relation in Relation::SINCE_VERSION_2 {
+            let usual = usual_file(relation);
+            let sources = sourced.iter().filter(|load| load.relation == relation.name());
+            let loads = sources.chain(&usual).collect_vec();
+            warnings.extend(hide_unless_meant(relation, &loads, &loader, facts));
+        }
+
         // If a `[[source]]` entry names a relation's usual file, such as `rcp.csv`, the file is
         // read once, with that entry's settings.
         let mut loads = Vec::new();
         let is_hidden = |relation: &Relation| {
-            let path = tables.get(relation.name()).filter(|_| relation.can_be_hidden());
-            path.is_some_and(|path| !read_builtin::has_columns(*relation, path, options))
+            let lacks_columns = |load| !loader.has_columns(&load, *relation);
+            facts.hidden.contains(relation)
+                || (relation.can_be_hidden() && usual_file(*relation).is_some_and(lacks_columns))
         };
         let built_in = Relation::all().filter(|relation| !is_hidden(relation)).collect_vec();
         let built_in = built_in.into_iter().map(|relation| relation.name().to_owned());
@@ -108,12 +128,44 @@ impl Folder {
             }
         }
         loads.extend(sourced);
-        let loader = Loader { root, reading: &reading, options };
         folder.allowed.extend(&loader.read_all(&loads, facts, warnings)?);
         folder.relations.extend(loads.into_iter().map(|load| load.path).unique());
         facts.unread = tables;
         Ok(folder)
     }
+}
+
+/// Decides whether the files in `loads`, which have the name of a relation of version 2, hold that
+/// relation or one of the user's own. Returns a warning if only `version = 2` is lacking.
+fn hide_unless_meant(
+    relation: Relation,
+    loads: &[&Load],
+    loader: &Loader<'_>,
+    facts: &mut Facts,
+) -> Option<Diagnostic> {
+    let has_other_fields = |load: &&Load| {
+        let entry = load.source.map(|index| &loader.reading.sources[index]);
+        entry.is_some_and(|entry| entry.check_fields(&read_builtin::fields(relation)).is_err())
+    };
+    loads.first()?;
+    let fitting = loads.iter().find(|load| loader.has_columns(load, relation));
+    let is_old = !facts.is_version_2 && loads.iter().any(has_other_fields);
+    if (fitting.is_none() || is_old) && !facts.hidden.contains(&relation) {
+        facts.hidden.push(relation);
+    }
+    let fitting = fitting.filter(|_| facts.hidden.contains(&relation))?;
+    Some(hidden_warning(relation, place(&fitting.path)))
+}
+
+/// Returns the warning for a user's relation that `version = 2` would make a built-in one.
+pub(crate) fn hidden_warning(relation: Relation, place: Place) -> Diagnostic {
+    let name = relation.name();
+    let message = format!("`{name}` is taken for a relation of your own, so only rules see it");
+    let help = format!(
+        "to make it the policy's `{name}`, put `version = 2` at the top of {CONFIG_FILE}; \
+         or else rename it"
+    );
+    Diagnostic::new(Code::HiddenRelation, place, message).help(help)
 }
 
 /// Returns the files that the `[[source]]` entries match. Fails if an entry matches none.

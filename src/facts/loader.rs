@@ -3,15 +3,17 @@
 
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
+use super::batch::Batch;
 use super::read_builtin::{self, Parsed};
 use super::read_own::read_own_part;
 use super::relation::Relation;
 use super::store::Facts;
 use crate::base::allowed::Allowed;
 use crate::base::error::{Diagnostic, Result};
-use crate::input::{Export, OwnerSuspect, ReadOptions, Reading};
+use crate::input::{Export, OwnerSuspect, Part, ReadOptions, Reading};
 
 /// One file to read into one relation.
 pub(super) struct Load {
@@ -28,6 +30,26 @@ pub(super) struct Loader<'a> {
 }
 
 impl Loader<'_> {
+    /// Whether a file has the columns of `relation`, by its header or by its `[[source]]` entry.
+    pub(super) fn has_columns(&self, load: &Load, relation: Relation) -> bool {
+        if let Some(entry) = load.source.map(|index| &self.reading.sources[index]) {
+            let required = &relation.columns()[..relation.required()];
+            if required.iter().all(|field| entry.field_sources.contains_key(field.name)) {
+                return true;
+            }
+        }
+        let mut has_columns = false;
+        let mut check = |part: Part<'_>| {
+            let declared = self.reading.of_source(load.source, &part);
+            has_columns |= read_builtin::has_columns(relation, part, declared, self.options);
+            Ok(())
+        };
+        // An unreadable file is reported if it is loaded.
+        let _ =
+            Export::in_policy(self.root, &load.path).and_then(|it| it.for_each_part(&mut check));
+        has_columns
+    }
+
     fn parse(&self, load: &Load, relation: Relation) -> Result<Vec<Parsed>> {
         let mut tables = Vec::new();
         Export::in_policy(self.root, &load.path)?.for_each_part(&mut |part| {
@@ -46,25 +68,38 @@ impl Loader<'_> {
         facts: &mut Facts,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Allowed> {
+        let hidden = facts.hidden.clone();
+        let built_in =
+            |load: &Load| Relation::named(&load.relation).filter(|it| !hidden.contains(it));
         let parse_early = |load: &Load| {
             // `unique` keeps the first of several duplicate rows. So the files of an entry with
             // `unique` are parsed later, in order, and not in parallel.
             let is_ordered =
                 load.source.is_some_and(|it| !self.reading.sources[it].unique.is_empty());
-            Some(self.parse(load, Relation::named(&load.relation).filter(|_| !is_ordered)?))
+            Some(self.parse(load, built_in(load).filter(|_| !is_ordered)?))
         };
         let early: Vec<_> = loads.par_iter().map(parse_early).collect();
         let (mut allowed, mut suspects) = (Allowed::default(), Vec::new());
-        for (load, early) in loads.iter().zip(early) {
-            let Some(relation) = Relation::named(&load.relation) else {
-                self.read_own(load, facts, warnings, &mut allowed)?;
-                continue;
-            };
-            for mut parsed in early.unwrap_or_else(|| self.parse(load, relation))? {
-                warnings.append(&mut parsed.warnings);
-                suspects.append(&mut parsed.suspects);
-                allowed.extend(&parsed.allowed);
-                parsed.store(facts)?;
+        let by_entry = loads.iter().zip(early).chunk_by(|(load, _)| (&load.relation, load.source));
+        for ((_, source), files) in &by_entry {
+            let mut batch = Batch::default();
+            let mut relation = None;
+            for (load, early) in files {
+                relation = built_in(load);
+                let Some(relation) = relation else {
+                    self.read_own(load, facts, warnings, &mut allowed)?;
+                    continue;
+                };
+                for mut parsed in early.unwrap_or_else(|| self.parse(load, relation))? {
+                    warnings.append(&mut parsed.warnings);
+                    suspects.append(&mut parsed.suspects);
+                    allowed.extend(&parsed.allowed);
+                    parsed.add_to(&mut batch, facts)?;
+                }
+            }
+            if let Some(relation) = relation {
+                let entry = source.map(|index| self.reading.sources[index].clone());
+                batch.store(relation, &entry.unwrap_or_default(), facts);
             }
         }
         self.reading.sources.iter().try_for_each(|entry| entry.check_kept())?;
@@ -94,11 +129,11 @@ impl Loader<'_> {
 /// Whether most values of an unread column are owners of the policy. An owner who is also a subject
 /// does not count, since a column like `granted_by` names staff, who may be owners too.
 fn holds_owners(facts: &Facts, suspect: &OwnerSuspect) -> bool {
-    use Relation::{Dcp, HasRole, Owners, Rcp, Subjects, Withdrawn};
+    use Relation::{Choices, Dcp, HasRole, Owners, Rcp, Subjects, Withdrawn};
     let is_owner = |text: &&String| {
         let Some(name) = facts.names.get(text).filter(|_| *text != "*") else { return false };
         let is_in = |relation| !facts.about(relation, name).is_empty();
-        [Owners, Dcp, Withdrawn].into_iter().any(is_in)
+        [Owners, Dcp, Withdrawn, Choices].into_iter().any(is_in)
             && ![Subjects, HasRole, Rcp].into_iter().any(is_in)
     };
     2 * suspect.values.iter().filter(is_owner).count() > suspect.values.len()

@@ -50,7 +50,7 @@ impl Aliases {
     }
 
     /// Returns the rows that a written row becomes, each with the `alias` rows that were used.
-    fn readings(&self, relation: Relation, row: Row) -> Vec<(Row, Vec<Row>)> {
+    pub(crate) fn readings(&self, relation: Relation, row: Row) -> Vec<(Row, Vec<Row>)> {
         let mut readings = vec![(row, Vec::new())];
         for column in people_columns(relation) {
             let aliases = self.of(row.names[column]);

@@ -1,13 +1,11 @@
 //! Reads a file as the rows of a built-in relation, such as `rcp` or `has_role`.
 //!
 //! [`parse`] does not touch the [`Facts`], so several files can be parsed at once.
-//! [`Parsed::store`] then adds each file's rows in turn.
-
-use std::path::Path;
+//! [`Parsed::add_to`] then adds each file's rows in turn.
 
 use itertools::Itertools;
 
-use super::patterns::Syntax;
+use super::batch::Batch;
 use super::relation::{LIMITS, PERIOD, Relation};
 use super::row::{Origin, Row};
 use super::store::Facts;
@@ -18,7 +16,7 @@ use crate::base::names::{Name, Names};
 use crate::base::time::{Period, Time};
 use crate::input::signs::{NameKind, NameSigns, Sightings, Sign, Spot};
 use crate::input::{
-    Binding, Declared, Entry, FileKind, Input, Mapping, OpenTable, OwnerSuspect, Part, ReadOptions,
+    Binding, Declared, Field, FileKind, Input, Mapping, OpenTable, OwnerSuspect, Part, ReadOptions,
     ReadResult, Record, RecordSink, RecordUse, TimeParser,
 };
 
@@ -34,12 +32,9 @@ struct ThreadRows {
     runs: Vec<Vec<Row>>,
     /// The run that is being read.
     run: Vec<Row>,
-    /// Rows that a `keep` or `skip` filter leaves out. They are needed if the `[[source]]` entry
-    /// sets `next = true`, because each then ends the period of the previous row with the same
-    /// names.
+    /// See [`Batch::unkept`].
     unkept: Vec<Row>,
-    /// Rows that grant nothing, because a cell in an otherwise unread column says something like
-    /// `denied`.
+    /// See [`Batch::refused`].
     refused: Vec<Row>,
     /// The roles named in the `role_grant` rows that `keep` or `skip` leaves out.
     unkept_roles: Set<Name>,
@@ -50,7 +45,6 @@ struct ThreadRows {
 /// A file that has been parsed, but not yet added to the facts.
 pub(super) struct Parsed {
     relation: Relation,
-    entry: Entry,
     parts: Vec<ThreadRows>,
     input: Input,
     pub(super) allowed: Allowed,
@@ -59,10 +53,19 @@ pub(super) struct Parsed {
 }
 
 /// Whether a file can be opened, and has the columns that the relation needs.
-pub(super) fn has_columns(relation: Relation, path: &Path, options: &ReadOptions) -> bool {
-    let fields = relation.columns().to_vec();
-    let mapping = Mapping::new(Some(relation.name()), fields, Declared::default(), options);
-    mapping.and_then(|mapping| mapping.open(Part::plain(path)?)).is_ok()
+pub(super) fn has_columns(
+    relation: Relation,
+    part: Part<'_>,
+    declared: Declared,
+    options: &ReadOptions,
+) -> bool {
+    let mapping = Mapping::new(Some(relation.name()), fields(relation), declared, options);
+    mapping.and_then(|mapping| mapping.open(part)).is_ok()
+}
+
+/// Returns the fields that a file of the relation may have.
+pub(super) fn fields(relation: Relation) -> Vec<Field> {
+    [relation.columns(), if relation.is_datable() { &PERIOD } else { &[] }].concat()
 }
 
 /// Parses each table of one file.
@@ -72,21 +75,15 @@ pub(super) fn parse(
     declared: Declared,
     options: &ReadOptions,
 ) -> Result<Vec<Parsed>> {
-    let fields = [relation.columns(), if relation.is_datable() { &PERIOD } else { &[] }].concat();
-    let entry = declared.entries.first().cloned().unwrap_or_default();
-    entry.check_fields(&fields)?;
+    let fields = fields(relation);
+    declared.entries.first().map_or(Ok(()), |entry| entry.check_fields(&fields))?;
     let mut mapping = Mapping::new(Some(relation.name()), fields, declared, options)?;
     mapping.sees_unkept = relation == Relation::RoleGrant;
-    let parse = |(binding, rows)| parse_table(relation, &binding, rows, entry.clone());
+    let parse = |(binding, rows)| parse_table(relation, &binding, rows);
     mapping.open(part)?.into_iter().map(parse).collect()
 }
 
-fn parse_table(
-    relation: Relation,
-    binding: &Binding,
-    rows: OpenTable<'_>,
-    entry: Entry,
-) -> Result<Parsed> {
+fn parse_table(relation: Relation, binding: &Binding, rows: OpenTable<'_>) -> Result<Parsed> {
     let file = binding.file();
     let ReadResult { sinks: mut parts, mut ledger, profile } =
         binding.read(rows, || ThreadRows::new(relation))?;
@@ -116,7 +113,7 @@ fn parse_table(
     let suspects =
         if is_for_all_owners { binding.owner_suspects(&profile, help) } else { Vec::new() };
     let input = ledger.close(file, &mut warnings);
-    Ok(Parsed { relation, entry, parts, input, allowed: binding.allowed(), suspects, warnings })
+    Ok(Parsed { relation, parts, input, allowed: binding.allowed(), suspects, warnings })
 }
 
 impl ThreadRows {
@@ -180,6 +177,11 @@ impl RecordSink for ThreadRows {
             return Ok(RecordUse::Passed("a root, with no parent"));
         }
         let texts = match relation.complete(&cells[..arity]) {
+            // An opt-out with a blank object or purpose may mean every one. A lint needs that row.
+            Err(_) if !record.is_kept && relation == Relation::Dcp && !cells[1].is_empty() => {
+                let or_star = |cell| if cell == "" { "*" } else { cell };
+                [or_star(cells[0]), cells[1], or_star(cells[2]), ""]
+            }
             // A row that `keep` or `skip` leaves out serves only to end other rows' periods. With
             // invalid names it can match no other row, so it is ignored.
             Err(_) if !record.is_kept => return Ok(RecordUse::Used),
@@ -198,7 +200,7 @@ impl RecordSink for ThreadRows {
 
         if !record.is_kept {
             self.unkept.push(row);
-        } else if (relation.grants() || relation == Relation::Accepted)
+        } else if (relation.row_grants(&texts) || relation == Relation::Accepted)
             && self.note_denials(record, &row)
         {
             self.refused.push(row);
@@ -231,11 +233,12 @@ impl RecordSink for ThreadRows {
 }
 
 impl Parsed {
-    pub(super) fn store(self, facts: &mut Facts) -> Result<()> {
-        let Self { relation, entry, parts, input, .. } = self;
+    /// Interns the file's names in `facts`, and appends its rows to `batch`.
+    pub(super) fn add_to(self, batch: &mut Batch, facts: &mut Facts) -> Result<()> {
+        let Self { relation, parts, input, .. } = self;
         let lines = parts.iter().map(|part| part.last_line).max().unwrap_or(0);
         let base = facts.positions.add(&input.file, lines)?;
-        let (mut runs, mut unkept, mut refused) = (Vec::new(), Vec::new(), Vec::new());
+        let mut runs = Vec::new();
         for mut part in parts {
             let renamed = facts.names.absorb(&part.names);
             for row in
@@ -251,51 +254,13 @@ impl Parsed {
                 facts.roles_passed_over.extend(part.refused.iter().map(|row| row.names[0]));
             }
             runs.extend(part.runs.into_iter().map(|run| (run[0].origin, run)));
-            unkept.append(&mut part.unkept);
-            refused.append(&mut part.refused);
+            batch.unkept.append(&mut part.unkept);
+            batch.refused.append(&mut part.refused);
         }
         runs.sort_by_key(|(origin, _)| *origin);
-        if entry.has_next() {
-            end_at_next(
-                runs.iter_mut().flat_map(|(_, run)| run).collect(),
-                unkept.iter().chain(&refused),
-            );
-        }
-        let syntax = relation.columns().iter().map(|it| Syntax::of(&entry, it.name)).collect_vec();
-        for (_, mut run) in runs {
-            if syntax.iter().any(Syntax::has_patterns) {
-                facts.defer_patterns(relation, &syntax, &mut run);
-            }
-            let Some(first) = run.first() else { continue };
-            let list = facts.list(relation, &first.names);
-            if list.is_empty() { *list = run } else { list.extend(run) }
-        }
-        // A refused row grants nothing, but its subject or owner is still added to the policy.
-        let roster = if relation == Relation::Dcp { Relation::Owners } else { Relation::Subjects };
-        refused.sort_unstable();
-        for row in refused.iter().unique_by(|row| relation.key_of(&row.names)) {
-            let mut names = <[Name; _]>::default();
-            names[0] = relation.key_of(&row.names);
-            if names[0] != Name::BLANK && names[0] != Name::STAR {
-                facts.push(roster, Row { origin: row.origin, names, period: Period::ALWAYS });
-            }
-        }
+        batch.runs.extend(runs.into_iter().map(|(_, run)| run));
         facts.files[relation as usize].get_or_insert_with(|| input.file.clone());
         facts.inputs.push(input);
         Ok(())
-    }
-}
-
-/// Ends each row's period when the next row with the same names starts. That next row may be in
-/// `rows` or in `others`. Only `rows` are changed.
-fn end_at_next<'a>(rows: Vec<&mut Row>, others: impl Iterator<Item = &'a Row>) {
-    let start = |row: &Row| (row.names, row.period.from);
-    let starts =
-        rows.iter().map(|row| start(row)).chain(others.map(start)).sorted_unstable().collect_vec();
-    for row in rows {
-        let next = starts.get(starts.partition_point(|other| *other <= start(row)));
-        if let Some(&(_, from)) = next.filter(|(names, _)| *names == row.names) {
-            row.period.until = from;
-        }
     }
 }

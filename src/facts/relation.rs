@@ -1,6 +1,7 @@
 //! Defines the built-in relations that every policy has: their names, their columns and their
 //! checks.
 
+use super::keywords::{self, Basis, YES};
 use crate::base::error::{Error, Result};
 use crate::base::names::Name;
 use crate::input::{Field, FieldKind, headers};
@@ -30,6 +31,9 @@ pub(crate) enum Relation {
     AtMost,
     Controls,
     Accepted,
+    Choices,
+    ActsFor,
+    Purposes,
 }
 
 /// No built-in relation has more columns than this.
@@ -63,6 +67,9 @@ const EXCEPTED: Field =
     Field { kind: FieldKind::Optional, ..SUBJECT }.hints(headers::SUBJECT.hints);
 const CASE: Field =
     Field::new("case", FieldKind::Optional, headers::CASE.in_relations).hints(headers::CASE.hints);
+const CHOICE: Field = column("choice", "");
+const BASIS: Field = Field::new("basis", FieldKind::Optional, headers::BASIS.in_relations)
+    .hints(headers::BASIS.hints);
 const GROUP: Field = column("group", "");
 const RELATIONSHIP: Field = column("relationship", "");
 /// Limits a permission or a prohibition to the owners with whom the subject has this relationship.
@@ -104,12 +111,19 @@ const SCHEMAS: [(Relation, &str, &[Field]); Relation::COUNT] = [
         &[CONTROL, optional("severity"), optional("title"), optional("enforce")],
     ),
     (Relation::Accepted, "accepted", &[CONTROL, column("reason", ""), EXCEPTED, CASE]),
+    (Relation::Choices, "choices", &[OBJECT, OWNER, PURPOSE, CHOICE]),
+    (Relation::ActsFor, "acts_for", &[ROLE, PURPOSE]),
+    (Relation::Purposes, "purposes", &[PURPOSE, optional("title"), BASIS]),
 ];
 
 impl Relation {
     /// The number of relations. It is a literal because using `SCHEMAS.len()` makes an optimised
     /// build fail with a cycle of constants.
-    pub(crate) const COUNT: usize = 23;
+    pub(crate) const COUNT: usize = 26;
+
+    /// The relations that version 2 of the policy folder added. An older policy may use these names
+    /// for relations of its own.
+    pub(crate) const SINCE_VERSION_2: [Self; 3] = [Self::Choices, Self::ActsFor, Self::Purposes];
 
     pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {
         SCHEMAS.iter().map(|schema| schema.0)
@@ -143,7 +157,7 @@ impl Relation {
 
     /// Returns the number of columns that the relation has in rules and queries.
     pub(crate) fn rule_arity(self) -> usize {
-        if matches!(self, Self::Def | Self::Controls | Self::Accepted) {
+        if matches!(self, Self::Def | Self::Controls | Self::Accepted | Self::Purposes) {
             self.arity()
         } else {
             self.required()
@@ -173,12 +187,26 @@ impl Relation {
                 | Self::Accepted
                 | Self::Alias
                 | Self::Related
+                | Self::Choices
+                | Self::ActsFor
         )
     }
 
     /// Whether the relation's rows give a permission, a consent or a role.
     pub(crate) fn grants(self) -> bool {
-        matches!(self, Self::Rcp | Self::Dcp | Self::HasRole | Self::RoleGrant)
+        matches!(self, Self::Rcp | Self::Dcp | Self::HasRole | Self::RoleGrant | Self::ActsFor)
+    }
+
+    /// Like [`Self::grants`], for one row in its standard form. A yes in `choices` grants too.
+    #[inline]
+    pub(crate) fn row_grants(self, names: &[impl AsRef<str>]) -> bool {
+        self.grants()
+            || (self == Self::Choices && names.last().is_some_and(|it| it.as_ref() == YES))
+    }
+
+    /// Whether the relation's key column is an owner.
+    pub(crate) fn is_about_owner(self) -> bool {
+        matches!(self, Self::Dcp | Self::Withdrawn | Self::Choices | Self::Owners)
     }
 
     /// Whether `*` in this column stands for every name.
@@ -187,6 +215,7 @@ impl Relation {
             Self::Rcp | Self::Dcp | Self::Forbidden | Self::Withdrawn => column < 3,
             Self::RoleGrant => column == 1 || column == 2,
             Self::Accepted => column != 1,
+            Self::Choices => column == 0 || column == 2,
             _ => false,
         }
     }
@@ -209,7 +238,7 @@ impl Relation {
         match self {
             Self::Rcp | Self::HasRole | Self::Forbidden | Self::Subjects | Self::Owners => Some(0),
             Self::Related => Some(0),
-            Self::Dcp | Self::Withdrawn => Some(1),
+            Self::Dcp | Self::Withdrawn | Self::Choices => Some(1),
             _ => None,
         }
     }
@@ -220,8 +249,8 @@ impl Relation {
         self.key().map_or(Name::BLANK, |column| names[column])
     }
 
-    /// Checks a row's names and pads them to [`COLUMNS`]. It also puts `owners` and `enforce` in
-    /// their standard forms.
+    /// Checks a row's names and pads them to [`COLUMNS`]. It also puts `owners`, `enforce`,
+    /// `choice` and `basis` in their standard forms.
     #[inline]
     pub(crate) fn complete<'a>(self, names: &[&'a str]) -> Result<[&'a str; COLUMNS]> {
         let mut row: [&str; COLUMNS] =
@@ -244,13 +273,21 @@ impl Relation {
                         .help("it must be `yes` or `no`"));
                 }
             };
+        } else if self == Self::Choices {
+            row[3] = keywords::choice(row[3])?;
+            if row[1] == "*" {
+                return Err(Error::invalid("a choice is one person's, so its owner cannot be `*`")
+                    .help("a row for every owner belongs in `dcp` or `withdrawn`"));
+            }
+        } else if self == Self::Purposes && !row[2].is_empty() && !self.refuses_star(&row) {
+            row[2] = Basis::parse(row[2])?.as_str();
         } else if self == Self::Owners && row[0] == "*" {
             return Err(Error::invalid("`*` means every owner, and cannot be listed as one")
                 .help("remove the row"));
         } else if self == Self::AtMost && !row[2].is_empty() && row[2].parse::<u32>().is_err() {
             return Err(Error::invalid(format!("subjects is `{}`", row[2]))
                 .help("it must be a whole number"));
-        } else if matches!(self, Self::Alias | Self::Related) && row.contains(&"*") {
+        } else if self.refuses_star(&row) {
             return Err(Error::invalid(format!("`*` is not every name in `{}`", self.name()))
                 .help("write a row for each"));
         }
@@ -260,10 +297,22 @@ impl Relation {
             None => Ok(row),
             Some((column, _)) => Err(Error::invalid(format!("the {} is blank", column.name)).help(
                 match column.name {
-                    "owner" if self != Self::Related => "fill it in, or write * for every owner",
+                    "owner" if !matches!(self, Self::Related | Self::Choices) => {
+                        "fill it in, or write * for every owner"
+                    }
                     _ => "fill it in, or remove the row",
                 },
             )),
+        }
+    }
+
+    /// Whether a row has a `*` that looks like a wildcard, in a relation that has no wildcards.
+    #[inline]
+    fn refuses_star(self, row: &[&str; COLUMNS]) -> bool {
+        match self {
+            Self::Alias | Self::Related | Self::ActsFor => row.contains(&"*"),
+            Self::Purposes => row[0] == "*",
+            _ => false,
         }
     }
 }

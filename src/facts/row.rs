@@ -1,12 +1,12 @@
 //! Defines the rows in which facts are stored.
 
-use super::relation::COLUMNS;
+use super::relation::{COLUMNS, Relation};
 use crate::base::names::Name;
 use crate::base::time::Period;
 
 /// Where a row came from: a number that `Facts::positions` maps to a file and line, or else
 /// [`Origin::MEMORY`] or [`Origin::RULE`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Origin(pub(crate) u32);
 
 impl Origin {
@@ -23,6 +23,15 @@ pub(crate) struct Row {
     pub(crate) origin: Origin,
     pub(crate) names: [Name; COLUMNS],
     pub(crate) period: Period,
+}
+
+/// A row of a `dcp` or `withdrawn` entry with `next = true`, rewritten as a row of `choices`.
+#[derive(Clone, Copy)]
+pub(crate) struct ImpliedChoice {
+    pub(crate) row: Row,
+    /// The relation that the row was read for.
+    pub(crate) relation: Relation,
+    pub(crate) is_passed_over: bool,
 }
 
 /// Rows of any width: a user's relation, or the answers to a query.

@@ -5,12 +5,14 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
+use foldhash::HashSet;
+
 use super::aliases::Aliases;
 use super::fact::Fact;
 use super::indexes::Indexes;
 use super::patterns::Patterns;
 use super::relation::{COLUMNS, Relation};
-use super::row::{Origin, Row, Tuples};
+use super::row::{ImpliedChoice, Origin, Row, Tuples};
 use crate::base::bits::{Id, Set};
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
@@ -49,13 +51,23 @@ pub(crate) struct Facts {
     pub(crate) authzen: crate::input::AuthzenPlaces,
     /// The `[requests]` table of the folder's `wherefore.toml`.
     pub(crate) requests: crate::input::Requirements,
+    /// Whether the policy says `version = 2`.
+    pub(crate) is_version_2: bool,
+    /// The relations among [`Relation::SINCE_VERSION_2`] whose names this policy uses for relations
+    /// of its own.
+    pub(crate) hidden: Vec<Relation>,
+    /// The rows that never hold because loading emptied their periods. Such a row is not a mistake.
+    pub(crate) voided: HashSet<Origin>,
+    /// Collected while the folder is read, and dropped once the lints have run.
+    pub(crate) implied_choices: Vec<ImpliedChoice>,
 }
 
 impl Facts {
     /// Returns the built-in relation with this name, unless a user-defined relation hides it.
     pub(crate) fn relation(&self, name: &str) -> Option<Relation> {
         let is_own = || self.own.contains_key(name) || self.unread.contains_key(name);
-        Relation::named(name).filter(|relation| !relation.can_be_hidden() || !is_own())
+        let is_hidden = |relation: &Relation| self.hidden.contains(relation) || is_own();
+        Relation::named(name).filter(|relation| !relation.can_be_hidden() || !is_hidden(relation))
     }
 
     /// Whether the relation has a file or any row.

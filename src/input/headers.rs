@@ -111,6 +111,8 @@ pub(crate) const PARENT: Headers = Headers {
     ..NONE
 };
 pub(crate) const CONTROL: Headers = Headers { in_relations: "controlid", ..NONE };
+pub(crate) const BASIS: Headers =
+    Headers { in_relations: "legalbasis lawfulbasis", hints: "basis", ..NONE };
 pub(crate) const OWNERS: Headers = Headers { hints: "owners", ..NONE };
 pub(crate) const FROM: Headers = Headers {
     hints: "from start since begin effective begda",

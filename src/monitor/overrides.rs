@@ -30,9 +30,10 @@ pub(super) fn record_of(change: &Change, effect: Effect, facts: &Facts) -> Chang
         fact.period() == Period::ALWAYS
             && facts.relation(&fact.relation).is_some_and(Relation::is_datable)
     };
-    let standing = change.remove.iter().filter(is_standing).map(effect::trimmed).collect_vec();
+    let canonical = |fact| effect::canonical(facts, fact);
+    let standing = change.remove.iter().filter(is_standing).map(canonical).collect_vec();
     let names: HashSet<Names> = standing.iter().map(names_of).collect();
-    let added = change.add.iter().map(effect::trimmed);
+    let added = change.add.iter().map(canonical);
     let spared = added.filter(|fact| names.contains(&names_of(fact))).collect();
     ChangeRecord { standing, spared, ..exact_record(effect) }
 }
@@ -191,7 +192,8 @@ impl Overrides {
         let removed = self.iter().filter(|change| !change.is_added).map(|change| &change.fact);
         let gone = removed.filter(|fact| !self.has_row_to_remove(fact, folder));
         let with_column = gone.filter_map(|fact| {
-            let relation = folder.relation(&fact.relation).filter(|it| it.grants())?;
+            let relation =
+                folder.relation(&fact.relation).filter(|it| it.row_grants(&fact.names))?;
             Some((fact.clone(), relation.key()?, self.is_standing(fact)))
         });
         let gone = with_column.collect_vec();

@@ -99,14 +99,15 @@ impl Policy {
         let has_alias =
             |text: &String| self.name(text).is_some_and(|name| self.facts.aliases.involves(name));
         if effect.facts().all(|fact| is_local(fact) && !fact.names.iter().any(has_alias)) {
-            let owner = |fact: &Fact| match (self.facts.relation(&fact.relation)?, &fact.names[..])
-            {
-                (Relation::Dcp | Relation::Withdrawn, [_object, owner, ..]) if owner != "*" => {
-                    Some(owner.clone())
-                }
-                (Relation::Related, [_subject, _relationship, owner]) => Some(owner.clone()),
-                _ => None,
-            };
+            let owner =
+                |fact: &Fact| match (self.facts.relation(&fact.relation)?, &fact.names[..]) {
+                    (
+                        Relation::Dcp | Relation::Withdrawn | Relation::Choices,
+                        [_object, owner, ..],
+                    ) if owner != "*" => Some(owner.clone()),
+                    (Relation::Related, [_subject, _relationship, owner]) => Some(owner.clone()),
+                    _ => None,
+                };
             let is_built_in = |fact: &&Fact| self.facts.relation(&fact.relation).is_some();
             // Adding a permission, a role or a subject cannot make a case impossible to finish.
             let may_strand = |fact: &&Fact| {
@@ -299,6 +300,7 @@ impl Policy {
             Ok(self.purposes.clone())
         })?;
         check_hierarchies(&facts)?;
+        facts.check_bases()?;
         facts.merge_accounts()?;
         let shape = |facts: &Facts, relation| {
             facts.all(relation).map(|row| row.names).sorted().collect_vec()

@@ -136,6 +136,13 @@ impl<'a> PolicyBuilder<'a> {
         self
     }
 
+    /// Does what `version = 2` does in `wherefore.toml`: `choices`, `acts_for` and `purposes` are
+    /// the policy's relations even if a rule reads them.
+    pub fn version_2(mut self) -> Self {
+        self.parts.is_version_2 = true;
+        self
+    }
+
     /// Sets the budget for building the policy, and for each later search on it.
     pub fn budget(mut self, budget: Budget) -> Self {
         self.parts.budget = budget;
@@ -150,8 +157,10 @@ impl<'a> PolicyBuilder<'a> {
         let parts = can_reload.then(|| Arc::new(self.parts.clone()));
         let (mut facts, mut warnings, mut files) = (Facts::default(), Vec::new(), Vec::new());
         let mut allowed = self.open_world.map(|log| log.allowed.clone()).unwrap_or_default();
+        facts.is_version_2 = self.parts.is_version_2;
         if let Some(root) = self.parts.folder.clone() {
-            let folder = Folder::read(&root, &self.parts.options, &mut facts, &mut warnings)?;
+            let read = |folder: &Folder| self.parts.new_relations_read(folder);
+            let folder = Folder::read(&root, &self.parts.options, read, &mut facts, &mut warnings)?;
             allowed.extend(&folder.allowed);
             files = self.read_documents(folder, &mut warnings)?;
             if files.is_empty() && self.parts.facts.is_empty() && self.parts.workflows.is_empty() {
@@ -159,6 +168,8 @@ impl<'a> PolicyBuilder<'a> {
                     .at(Place::file(&root.display().to_string()))
                     .help("a policy has files such as rcp.csv, sod.csv or workflows/NAME.ltlf"));
             }
+        } else if !facts.is_version_2 {
+            facts.hidden = self.parts.new_relations_read(&Folder::default());
         }
         self.parts.facts.iter().try_for_each(|fact| facts.add(fact))?;
         let mut deadline = Deadline::new(self.parts.budget.for_loading());
@@ -180,6 +191,7 @@ impl<'a> PolicyBuilder<'a> {
         let so_far = |facts: &mut Facts| self.purposes_so_far(facts, &mut deadline);
         warnings.extend(run_rules(&rules, &mut facts, budget, so_far)?);
         structure::check_hierarchies(&facts)?;
+        facts.check_bases()?;
         let purposes =
             structure::purposes(&mut facts, drafts, source, &mut deadline, &mut warnings)?;
         facts.merge_accounts()?;
@@ -206,6 +218,7 @@ impl<'a> PolicyBuilder<'a> {
         policy.check_required_tasks()?;
         let lints = lints::all(&policy);
         policy.warnings.extend(lints);
+        policy.facts.implied_choices = Vec::new();
         policy.warnings.extend(lookalikes::in_policy(&policy));
         policy.warnings.dedup();
         policy.acknowledged = policy.allowed.take_from(&mut policy.warnings);

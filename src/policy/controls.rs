@@ -16,7 +16,7 @@ use crate::base::error::{Diagnostic, Place, counted, nearest};
 use crate::base::fault::Fault;
 use crate::base::names::Name;
 use crate::base::time::Period;
-use crate::datalog::derive::PurposeId;
+use crate::datalog::derive::{PurposeId, claim_rows};
 use crate::facts::{Facts, Relation, Row};
 use crate::policy::rules::controls::{ControlRules, Enforcement, RuleControl};
 use crate::workflow::TaskId;
@@ -79,6 +79,8 @@ struct PurposeControls {
     /// The consent control of each task. `None` for the same tasks as in `permissions`.
     consents: Vec<Option<ControlId>>,
     constraints: Vec<ControlId>,
+    /// The control on who may act for the purpose. `None` unless `acts_for` reserves the purpose.
+    claim: Option<ControlId>,
 }
 
 /// All the controls of a policy, with their accepted exceptions.
@@ -110,13 +112,21 @@ pub(crate) struct Controls {
 impl Controls {
     pub(super) fn new(facts: &Facts, purposes: &[Purpose], rules: Arc<ControlRules>) -> Self {
         let mut controls = Self { rules: Arc::clone(&rules), ..Self::default() };
-        let tasks_with_uses = facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
+        let tasks_with_uses: HashSet<Name> =
+            facts.all(Relation::Uses).map(|row| row.as_use().task).collect();
+        let claims = claim_rows(facts, purposes.iter().map(|purpose| purpose.name));
+        let reserved: Set<Name> = claims.into_iter().map(|(purpose, _)| purpose).collect();
         for purpose in purposes {
-            let own = controls.add_purpose(facts, purpose, &tasks_with_uses);
+            let mut own = controls.add_purpose(facts, purpose, &tasks_with_uses);
+            if reserved.contains(purpose.name) {
+                let title = || format!("Only its own roles act for {}", facts.title(purpose.name));
+                own.claim =
+                    Some(controls.add(format!("acts-for:{}", &facts.names[purpose.name]), title));
+            }
             controls.purposes.push(own);
         }
         for fault in Fault::all() {
-            let Some(title) = automatic_title(fault) else { continue };
+            let Some(title) = automatic_title(fault, !tasks_with_uses.is_empty()) else { continue };
             // An audit can find this fault only if `[requests]` in `wherefore.toml` requires
             // something.
             if fault == Fault::BadRequest && facts.requests.is_empty() {
@@ -316,6 +326,10 @@ impl Controls {
         self.purposes[purpose.index()].consents[task.index()]
     }
 
+    pub(crate) fn claim(&self, purpose: PurposeId) -> Option<ControlId> {
+        self.purposes[purpose.index()].claim
+    }
+
     pub(crate) fn constraint(&self, purpose: PurposeId, index: usize) -> ControlId {
         self.purposes[purpose.index()].constraints[index]
     }
@@ -376,11 +390,16 @@ fn duty_title(facts: &Facts, duty: &Duty, row: &Row) -> String {
     }
 }
 
-fn automatic_title(fault: Fault) -> Option<&'static str> {
+/// `uses_data` says whether the policy knows which data its tasks use.
+fn automatic_title(fault: Fault, uses_data: bool) -> Option<&'static str> {
     Some(match fault {
+        Fault::UnknownPurpose if uses_data => "Data is used only for a recorded purpose",
+        Fault::UnknownTask if uses_data => {
+            "Nothing is done for a purpose that does not call for it"
+        }
         Fault::PurposeChanged => "A case keeps the purpose that it began with",
         Fault::UnknownPurpose => "Every purpose is one of the policy's",
-        Fault::UnknownTask => "Every task is one of its workflow's",
+        Fault::UnknownTask => "Every step belongs to its process",
         Fault::BadRequest => "Every step carries the values that the policy requires",
         Fault::OwnerChanged => "A case stays about the same person",
         Fault::NotOwner => "Only the owner does the owner's own tasks",

@@ -21,7 +21,7 @@ pub(crate) struct Effect {
 
 impl Effect {
     pub(super) fn of(change: &Change, facts: &Facts) -> Self {
-        let wanted = change.add.iter().map(trimmed).unique().collect_vec();
+        let wanted = change.add.iter().map(|fact| canonical(facts, fact)).unique().collect_vec();
         let kept: HashSet<&Fact> = wanted.iter().collect();
         let matched = change.remove.iter().flat_map(|fact| matching(facts, fact));
         Self {
@@ -59,7 +59,17 @@ impl Effect {
     }
 }
 
-/// Returns the fact in canonical form: names trimmed, and a blank relationship dropped.
+/// Returns the fact as it would be stored. For example, the choice `OPT_OUT` becomes `no`.
+pub(crate) fn canonical(facts: &Facts, fact: &Fact) -> Fact {
+    let relation = facts.relation(&fact.relation);
+    let Some((relation, row)) = relation.and_then(|it| Some((it, fact.row(it).ok()?))) else {
+        return trimmed(fact);
+    };
+    let given = row.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+    Fact::new(&fact.relation, &row[..given.max(relation.required())]).valid(fact.from, fact.until)
+}
+
+/// Returns the fact with its names trimmed, and a blank relationship dropped.
 pub(crate) fn trimmed(fact: &Fact) -> Fact {
     let mut names = fact.names.iter().map(|name| name.trim()).collect_vec();
     if Relation::named(&fact.relation).is_some_and(Relation::has_relationship)
@@ -78,7 +88,7 @@ pub(crate) fn matching(facts: &Facts, fact: &Fact) -> Vec<Fact> {
         .filter(|&period| fact.period() == Period::ALWAYS || fact.period() == period)
         .map(|period| {
             let (from, until) = period.bounds();
-            trimmed(fact).valid(from, until)
+            canonical(facts, fact).valid(from, until)
         })
         .collect()
 }
@@ -138,6 +148,9 @@ fn has_names(row: &Row, names: &[Name]) -> bool {
 /// Returns a fact's interned names, or `None` if any name is unknown. For a built-in relation, the
 /// list is padded with blanks to the width of a row.
 fn known_names(facts: &Facts, fact: &Fact) -> Option<Vec<Name>> {
+    if let Some(row) = facts.relation(&fact.relation).and_then(|it| fact.row(it).ok()) {
+        return row.iter().map(|name| facts.names.get(name)).collect();
+    }
     let names = fact.names.iter().map(|name| facts.names.get(name.trim()));
     let mut names: Vec<Name> = names.collect::<Option<_>>()?;
     if facts.relation(&fact.relation).is_some() {

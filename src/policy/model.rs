@@ -17,7 +17,7 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::names::{Name, trim};
 use crate::base::request::Named;
 use crate::base::time::Time;
-use crate::datalog::derive::{Access, Guards, JobId, PurposeId, SubjectId};
+use crate::datalog::derive::{Access, Guards, JobId, Need, PurposeId, SubjectId};
 use crate::facts::Facts;
 use crate::input::Input;
 use crate::policy::rules::Program;
@@ -258,6 +258,26 @@ impl Policy {
     #[inline]
     pub(crate) fn job(&self, purpose: &Purpose, task: TaskId) -> JobId {
         self.guards.vocabulary.job(purpose.id, task.index())
+    }
+
+    /// Like [`Policy::job`], but leaves out the right to act for the purpose. Questions that are
+    /// about permissions alone use this.
+    pub(crate) fn job_without_claim(&self, purpose: &Purpose, task: TaskId) -> JobId {
+        self.guards.vocabulary.purposes[purpose.id.index()].jobs_without_claim[task.index()]
+    }
+
+    /// Returns the number of the need to act for the purpose, if `acts_for` reserves the purpose.
+    #[inline]
+    pub(crate) fn claim(&self, purpose: &Purpose) -> Option<usize> {
+        self.guards.vocabulary.purposes[purpose.id.index()].claim
+    }
+
+    /// Puts a need into words that can follow "may", such as `read cv` or `act for billing`.
+    pub(crate) fn describe_need(&self, need: Need) -> String {
+        match need.claimed() {
+            Some(purpose) => format!("act for {}", self.text(purpose)),
+            None => format!("{} {}", self.text(need.action), self.text(need.object)),
+        }
     }
 }
 

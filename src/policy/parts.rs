@@ -6,8 +6,10 @@
 use std::path::PathBuf;
 
 use crate::base::budget::Budget;
-use crate::facts::{Fact, Stamps};
-use crate::input::ReadOptions;
+use crate::base::limits;
+use crate::facts::{Fact, Folder, Relation, Stamps};
+use crate::input::{ReadOptions, Source};
+use crate::policy::rules::new_relations_read;
 use crate::workflow::Notation;
 
 /// Everything that a [`PolicyBuilder`](crate::PolicyBuilder) is given, except the log that is
@@ -23,12 +25,25 @@ pub(crate) struct PolicyParts {
     /// The name and text of each file of controls.
     pub(super) controls: Vec<(String, String)>,
     pub(super) for_review: bool,
+    pub(super) is_version_2: bool,
     pub(super) budget: Budget,
     /// The state of the folder's files when a reload began.
     pub(super) stamps: Option<Stamps>,
 }
 
 impl PolicyParts {
+    /// Returns the relations of version 2 that a rule reads, here or in the folder's files.
+    pub(super) fn new_relations_read(&self, folder: &Folder) -> Vec<Relation> {
+        let given = self.rules.iter().chain(&self.controls).map(|(_, text)| text.clone());
+        let is_of_rules =
+            |path: &&PathBuf| path.to_string_lossy().to_ascii_lowercase().contains(".dl");
+        let read = |path: &PathBuf| {
+            Source::open(path).ok()?.text(limits::DOCUMENT_BYTES, &mut Vec::new()).ok()
+        };
+        let files = folder.rules.iter().chain(&folder.controls).filter(is_of_rules);
+        new_relations_read(given.chain(files.filter_map(read)))
+    }
+
     /// Returns the state of the folder's files: the stored `stamps` if there are any, or else the
     /// state now. The builder later uses the result to check that no file changed while it was
     /// read. Returns `None` if there is no folder.

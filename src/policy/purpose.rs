@@ -6,9 +6,9 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::flow::Flow;
-use crate::base::bits::Id;
+use crate::base::bits::{Id, Set};
 use crate::base::names::Name;
-use crate::datalog::derive::{Guards, PurposeId, Vocabulary};
+use crate::datalog::derive::{Guards, PurposeId, Vocabulary, claim_rows};
 use crate::facts::{Facts, Relation, Row};
 use crate::workflow::TaskId;
 
@@ -26,15 +26,15 @@ pub(crate) struct Purpose {
 pub(super) fn derive_guards(facts: &Facts, purposes: &[Purpose]) -> Guards {
     let mut uses: HashMap<Name, Vec<&Row>> = HashMap::default();
     facts.all(Relation::Uses).for_each(|row| uses.entry(row.as_use().task).or_default().push(row));
+    let claims = claim_rows(facts, purposes.iter().map(|purpose| purpose.name));
+    let reserved: Set<Name> = claims.into_iter().map(|(purpose, _)| purpose).collect();
     let mut vocabulary = Vocabulary::default();
     for Purpose { name, flow, .. } in purposes {
         let rows = |task: TaskId| {
-            uses.get(&flow.task_names[task.index()]).filter(|_| !flow.owner_tasks.contains(task))
+            let rows = uses.get(&flow.task_names[task.index()]).map_or(&[][..], Vec::as_slice);
+            (!flow.owner_tasks.contains(task)).then_some(rows)
         };
-        vocabulary.add(
-            *name,
-            flow.workflow.tasks.ids().map(|task| rows(task).map_or(&[][..], Vec::as_slice)),
-        );
+        vocabulary.add(*name, reserved.contains(*name), flow.workflow.tasks.ids().map(rows));
     }
     Guards::derive(facts, vocabulary)
 }

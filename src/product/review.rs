@@ -84,7 +84,7 @@ impl<'a> Snapshot<'a> {
     /// Returns the subjects who can do both tasks on the data of the same owner.
     fn able_at_both(self, purpose: &Purpose, tasks: [TaskId; 2]) -> Set<SubjectId> {
         let guards = &self.policy.guards;
-        let jobs = tasks.map(|task| self.policy.job(purpose, task));
+        let jobs = tasks.map(|task| self.policy.job_without_claim(purpose, task));
         let [first, second] = jobs.map(|job| guards.permissions.able(job, self.time));
         let mut both = first.and(&second);
         if jobs.iter().any(|&job| guards.relationships.may_give(job)) {

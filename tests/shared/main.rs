@@ -40,8 +40,9 @@ fn entries(name: &str) -> Vec<PathBuf> {
 #[test]
 #[ignore = "needs WHEREFORE_DATA"]
 fn worked_cases() {
-    let cases = entries("cases").into_iter().filter(|case| case.is_dir()).collect_vec();
-    assert!(cases.len() >= 74);
+    let cases = ["cases", "purposes"].into_iter().flat_map(entries).filter(|case| case.is_dir());
+    let cases = cases.collect_vec();
+    assert!(cases.len() >= 90);
     for case in cases {
         let (policy, log) = (case.join("policy"), case.join("log.csv"));
         for (command, extra) in [

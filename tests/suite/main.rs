@@ -61,6 +61,7 @@ mod policy_rules;
 mod policy_tests;
 mod product;
 mod protocol;
+mod purposes;
 mod queries;
 mod questions;
 mod relationships;

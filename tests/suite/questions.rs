@@ -48,7 +48,9 @@ fn any_filter_selects_what_brute_force_does() {
 
 #[test]
 fn can_and_consents_are_the_two_factors_of_authorized() {
-    let has_factors = |features: Vec<Feature>| !features.contains(&Feature::Relationships);
+    let has_factors = |features: Vec<Feature>| {
+        !features.contains(&Feature::Relationships) && !features.contains(&Feature::Claims)
+    };
     for (trial, mut rng) in trials(100).filter(|(trial, _)| has_factors(trial.features())) {
         let model = trial.model(&mut rng);
         let (policy, reference) = (model.policy(), Reference::new(&model, day(5)));

@@ -15,6 +15,8 @@ use crate::base::bits::Id;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::fault::Fault;
 use crate::base::request::{Named, Request};
+use crate::base::time::Time;
+use crate::facts::Basis;
 use crate::input::Log;
 use crate::policy::lookalikes;
 use crate::policy::{ControlId, Controls, Snapshot};
@@ -60,6 +62,28 @@ pub struct Finding {
     /// For `no-consent`: whether a consent was withdrawn or has ended, rather than never given.
     #[serde(default)]
     pub withdrawn: bool,
+    /// For `no-consent`: when the consent begins, if the event came too early for it.
+    #[serde(default)]
+    pub consent_begins: Option<Time>,
+    /// For `no-consent`: the purpose's legal basis, or blank if the policy gives none.
+    #[serde(default)]
+    pub basis: String,
+}
+
+impl Finding {
+    /// Says in a few words what became of the consent that a `no-consent` finding lacks. Returns
+    /// `None` for any other finding, and where the purpose rests on another basis.
+    pub(crate) fn consent_state(&self) -> Option<&'static str> {
+        if self.kind != Fault::NoConsent || !["", Basis::Consent.as_str()].contains(&&*self.basis) {
+            None
+        } else if self.withdrawn {
+            Some("withdrawn or ended")
+        } else if self.consent_begins.is_some() {
+            Some("not yet in force")
+        } else {
+            Some("never given")
+        }
+    }
 }
 
 /// One case that has findings.
@@ -294,6 +318,21 @@ impl Audit<'_> {
         }
     }
 
+    fn fill_consent(&self, found: &EventBreach, finding: &mut Finding) {
+        (finding.withdrawn, finding.consent_begins) = (found.withdrawn, None);
+        finding.basis.clear();
+        if found.kind != Fault::NoConsent {
+            return;
+        }
+        let (policy, act) =
+            (self.replay.snapshot.policy, self.replay.act(self.replay.event(found.at)));
+        finding.basis.extend(policy.facts.basis(act.purpose).map(|(basis, _)| basis.as_str()));
+        if let Some((purpose, task)) = act.known.filter(|_| !found.withdrawn) {
+            let consents = &policy.guards.consents;
+            finding.consent_begins = consents.begins(act.owner, purpose, task.index(), act.time);
+        }
+    }
+
     fn fill(&self, found: &EventBreach, finding: &mut Finding) {
         self.fill_event(found.at, &mut finding.event);
         let logged = &self.replay.log.names[self.replay.event(found.at).names.subject];
@@ -304,7 +343,7 @@ impl Audit<'_> {
         account.clone_into(&mut finding.account);
         self.notes[found.part as usize].detail(found).clone_into(&mut finding.detail);
         self.fill_controls(found, finding);
-        finding.withdrawn = found.withdrawn;
+        self.fill_consent(found, finding);
         let (file, line) = self.locate(found.position);
         file.clone_into(&mut finding.file);
         finding.line = line;
@@ -342,6 +381,8 @@ impl Audit<'_> {
             severity: String::new(),
             accepted: String::new(),
             withdrawn: false,
+            consent_begins: None,
+            basis: String::new(),
         };
         self.fill(found, &mut finding);
         finding

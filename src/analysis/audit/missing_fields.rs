@@ -11,14 +11,15 @@ pub(super) fn warnings(replay: &Replay) -> impl Iterator<Item = Diagnostic> {
     let (policy, log) = (replay.snapshot.policy, replay.log);
     let lacks_times =
         policy.guards.is_dated() && log.events.iter().all(|event| event.time().is_none());
-    let lacks_owners =
-        policy.facts.all(Relation::Withdrawn).any(|row| row.as_consent().owner != Name::STAR)
-            && log.events.iter().all(|event| event.names.owner == Name::BLANK);
+    let mut withdrawals = policy.facts.all(Relation::Withdrawn);
+    let lacks_owners = (withdrawals.any(|row| row.as_consent().owner != Name::STAR)
+        || policy.facts.all(Relation::Choices).next().is_some())
+        && log.events.iter().all(|event| event.names.owner == Name::BLANK);
     let lacks_relationships = policy.guards.relationships.matter()
         && log.events.iter().all(|event| event.names.owner == Name::BLANK);
     let blanks = [
         (lacks_times, "time", "dated facts are taken as they stand at one moment"),
-        (lacks_owners, "owner", "no owner's withdrawal applies"),
+        (lacks_owners, "owner", "no owner's withdrawal or choice applies"),
         (lacks_relationships, "owner", "no row with a relationship applies"),
     ];
     blanks.into_iter().filter(|&(is_missing, ..)| is_missing && !log.is_empty()).map(

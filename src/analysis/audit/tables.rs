@@ -34,7 +34,7 @@ pub fn findings_table() -> Table<Finding> {
 pub(crate) static FINDING_NOTES: LazyLock<Table<Finding>> =
     LazyLock::new(|| findings_table().after("severity"));
 
-/// A finding's JSON has the columns of its table, and three more keys.
+/// A finding's JSON has the columns of its table, and a few more keys.
 impl Serialize for Finding {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         static TABLE: LazyLock<Table<Finding>> = LazyLock::new(|| {
@@ -44,6 +44,10 @@ impl Serialize for Finding {
                 .text("conflicts_in", |finding| finding.conflicts_in.as_deref().unwrap_or(""))
                 .optional()
                 .flag("withdrawn", |finding| Some(finding.withdrawn))
+                .optional()
+                .time("consent_begins", |finding| finding.consent_begins)
+                .optional()
+                .text("basis", |finding| &finding.basis)
                 .optional()
         });
         TABLE.record(self).serialize(serializer)

@@ -103,8 +103,11 @@ impl Tested {
         let controls = &policy.controls;
         for (signature, cases) in std::mem::take(&mut self.signatures) {
             let (purpose, index) = (signature.purpose, &indexes[signature.purpose.index()]);
-            let duties = &policy.purposes[purpose.index()].flow.duties;
-            let mut tested = index.always.clone();
+            let flow = &policy.purposes[purpose.index()].flow;
+            let (duties, mut tested) = (&flow.duties, index.always.clone());
+            if !signature.ran.is_subset(&flow.owner_tasks) {
+                tested.extend(controls.claim(purpose));
+            }
             for task in signature.ran.iter() {
                 let own = [controls.permission(purpose, task), controls.consent(purpose, task)];
                 let met =

@@ -20,6 +20,7 @@ pub(super) fn warning(snapshot: Snapshot<'_>) -> Option<Diagnostic> {
     // If no role has any grant, the policy uses roles only as labels for rules, so do not warn.
     known.first()?;
     known.add_all(&facts.roles_passed_over);
+    known.extend(facts.all(Relation::ActsFor).map(|row| row.as_claim().role));
     known.add_all(&policy.rules.constants(facts));
     // A rule may also refer to a role through a user-defined relation.
     known.add_all(&facts.own.values().flat_map(|own| own.cells.iter().copied()).collect());

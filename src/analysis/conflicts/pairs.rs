@@ -122,7 +122,7 @@ fn separated(policy: &Policy) -> Vec<Pair> {
         let names = groups.get(&name).map_or(std::slice::from_ref(&name), Vec::as_slice);
         let side = |&name: &Name| {
             let task = purpose.flow.task(name)?;
-            let side = Side { task: name, job: policy.job(purpose, task) };
+            let side = Side { task: name, job: policy.job_without_claim(purpose, task) };
             (!purpose.flow.owner_tasks.contains(task)).then_some(side)
         };
         names.iter().filter_map(side).collect_vec()

@@ -217,7 +217,10 @@ impl<'a> Conflicts<'a> {
     fn nothing_to_review(&self) -> Option<Diagnostic> {
         let Snapshot { policy, time } = self.snapshot;
         let mut subjects = policy.guards.roster.subjects().iter();
-        let has_any = |subject| !policy.guards.permissions.within_reach(subject, time).is_empty();
+        let has_any = |subject| {
+            let needs = policy.guards.permissions.within_reach(subject, time);
+            policy.guards.vocabulary.permissions_in(&needs).next().is_some()
+        };
         let message = if self.pairs.all.is_empty() && !policy.controls.rules.conflicts.is_empty() {
             return None;
         } else if self.pairs.all.is_empty() {

@@ -104,6 +104,16 @@ impl<'a> Snapshot<'a> {
                 if let Some(shift) = self.order_shift(old_purpose, new_purpose) {
                     note(Aspect::Workflow, name, "the order of tasks", shift, "");
                 }
+                let bases = [(self, old_purpose), (new, new_purpose)]
+                    .map(|(side, purpose)| Some(side.policy.facts.basis(purpose.name)?.0.as_str()));
+                for (shift, basis) in shifts(bases[0], bases[1]) {
+                    note(Aspect::Basis, name, basis, shift, "");
+                }
+                if self.policy.claim(old_purpose).or(new.policy.claim(new_purpose)).is_some() {
+                    for (shift, who) in shifts(self.actors(old_purpose), new.actors(new_purpose)) {
+                        note(Aspect::ActsFor, name, "", shift, who);
+                    }
+                }
                 consents(
                     [(self, old_purpose), (new, new_purpose)],
                     &consenting,
@@ -116,6 +126,19 @@ impl<'a> Snapshot<'a> {
         }
         found.sort();
         found
+    }
+
+    /// Returns the subjects who may act for a purpose, sorted. If the purpose is not reserved, that
+    /// is every subject, and `*`.
+    fn actors(self, purpose: &Purpose) -> Vec<&'a str> {
+        let (policy, guards) = (self.policy, &self.policy.guards);
+        let claim = policy.claim(purpose);
+        let may_act = |&id: &_| {
+            claim.is_none_or(|it| guards.permissions.permitted(id, self.time).contains(it))
+        };
+        let subjects = guards.roster.subjects().iter().filter(may_act);
+        let names = subjects.map(|id| policy.text(guards.roster.name(id)));
+        names.chain(claim.is_none().then_some("*")).sorted().dedup().collect()
     }
 
     /// Compares the sequences of tasks that two purposes allow. Returns `None` if they are the

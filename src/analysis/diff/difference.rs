@@ -29,6 +29,11 @@ pub enum Aspect {
     /// The subject has the permissions for two tasks that are separated. The shift is
     /// [`Shift::Changed`] if only one policy accepts the conflict.
     Conflict,
+    /// The subject may act for the purpose. The subject `*` means that `acts_for` does not reserve
+    /// the purpose.
+    ActsFor,
+    /// The purpose has the legal basis.
+    Basis,
 }
 
 /// The direction of a difference.
@@ -57,6 +62,8 @@ impl fmt::Display for Aspect {
             Self::Achievable => "achievable",
             Self::Relationship => "relationship",
             Self::Conflict => "conflict",
+            Self::ActsFor => "acts-for",
+            Self::Basis => "basis",
         })
     }
 }

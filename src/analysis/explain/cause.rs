@@ -10,7 +10,6 @@ use crate::base::bits::{Id, Set};
 use crate::base::budget::Meter;
 use crate::base::error::{Result, listing};
 use crate::base::reason::Reason;
-use crate::datalog::derive::Need;
 use crate::facts::Fact;
 use crate::policy::DutyKind;
 use crate::product::judge::NameText;
@@ -40,6 +39,11 @@ pub enum Cause {
     },
     /// The Subjects relation has too few people.
     Subjects,
+    /// Not everyone may act for the purpose, which `acts_for` reserves.
+    ActsFor {
+        /// The purpose.
+        purpose: String,
+    },
 }
 
 impl WhatIf<'_> {
@@ -85,21 +89,26 @@ impl WhatIf<'_> {
                 )),
             ),
             Restriction::Permission(need, _) => {
-                let Need { action, object } = policy.guards.vocabulary.needs[need];
-                let (action, object) =
-                    (policy.text(action).to_owned(), policy.text(object).to_owned());
+                let needed = policy.guards.vocabulary.needs[need];
+                let what = policy.describe_need(needed);
                 let (holders, tasks) =
                     (&self.holders[&need], tasks_with(&|task| self.needs(task).contains(need)));
                 let text = match (holders.len(), self.people(holders, spell)) {
                     (0, _) => {
-                        format!("there is no candidate for {tasks}: nobody may {action} {object}")
+                        format!("there is no candidate for {tasks}: nobody may {what}")
                     }
-                    (1, one) => format!(
-                        "{one} is the only candidate for {tasks}: nobody else may {action} {object}"
-                    ),
-                    (_, some) => format!("only {some} may {action} {object}, for {tasks}"),
+                    (1, one) => {
+                        format!("{one} is the only candidate for {tasks}: nobody else may {what}")
+                    }
+                    (_, some) => format!("only {some} may {what}, for {tasks}"),
                 };
-                (Cause::Permission { action, object }, Reason::new(text))
+                let [action, object] =
+                    [needed.action, needed.object].map(|name| policy.text(name).to_owned());
+                let cause = match needed.claimed() {
+                    Some(_) => Cause::ActsFor { purpose: object },
+                    None => Cause::Permission { action, object },
+                };
+                (cause, Reason::new(text))
             }
             Restriction::Consent(slot, _) => {
                 let object = self.demands().objects[slot];

@@ -32,6 +32,12 @@ pub(super) struct Evidence<'a> {
     unrelated: Vec<(Name, Vec<Cited<'a>>)>,
 }
 
+impl<'a> Evidence<'a> {
+    pub(super) fn new(given: Vec<Vec<Cited<'a>>>, barred: Vec<Vec<Cited<'a>>>) -> Self {
+        Self { given, barred, unrelated: Vec::new() }
+    }
+}
+
 /// Whose data a permission is wanted for.
 #[derive(Clone, Copy)]
 pub(super) enum Toward {
@@ -47,7 +53,7 @@ impl<'a> Snapshot<'a> {
     ///
     /// The chain to `name` itself is empty. The chain to `*` is also empty, except in the hierarchy
     /// of roles, where `*` is not special.
-    fn chains_to_ancestors(
+    pub(super) fn chains_to_ancestors(
         self,
         relation: Relation,
         name: Name,
@@ -75,7 +81,7 @@ impl<'a> Snapshot<'a> {
 
     /// Like [`Self::chains_to_ancestors`], but also finds descendants, because a prohibition
     /// spreads both up and down a hierarchy.
-    fn chains_to_relatives(
+    pub(super) fn chains_to_relatives(
         self,
         relation: Relation,
         name: Name,
@@ -156,8 +162,7 @@ impl<'a> Snapshot<'a> {
                 }
             }
         }
-        let mut evidence =
-            Evidence { given: Vec::new(), barred: Vec::new(), unrelated: Vec::new() };
+        let mut evidence = Evidence::new(Vec::new(), Vec::new());
         let granted_toward = match toward {
             Toward::Every => Toward::Owner(Name::BLANK),
             one => one,
@@ -177,45 +182,6 @@ impl<'a> Snapshot<'a> {
             evidence.barred.extend(way.map(|way| [chain, way].concat()));
         }
         evidence
-    }
-
-    /// Collects the chains that give or withdraw the owner's consent.
-    pub(super) fn consent_evidence(self, object: Name, owner: Name, purpose: Name) -> Evidence<'a> {
-        let rows = |relation| {
-            [owner, Name::STAR]
-                .into_iter()
-                .flat_map(move |owner| self.policy.facts.about(relation, owner))
-        };
-        let (objects, purposes) = (
-            self.chains_to_ancestors(Relation::PartOf, object),
-            self.chains_to_ancestors(Relation::Subpurpose, purpose),
-        );
-        let given = rows(Relation::Dcp).filter_map(|row| {
-            Some(
-                [
-                    vec![(Relation::Dcp, row)],
-                    objects(row.as_consent().object)?,
-                    purposes(row.as_consent().purpose)?,
-                ]
-                .concat(),
-            )
-        });
-        let (objects, purposes) = (
-            self.chains_to_relatives(Relation::PartOf, object),
-            self.chains_to_relatives(Relation::Subpurpose, purpose),
-        );
-        let barred = rows(Relation::Withdrawn).filter(|row| row.period.contains(self.time));
-        let barred = barred.filter_map(|row| {
-            Some(
-                [
-                    vec![(Relation::Withdrawn, row)],
-                    objects(row.as_consent().object)?,
-                    purposes(row.as_consent().purpose)?,
-                ]
-                .concat(),
-            )
-        });
-        Evidence { given: given.collect(), barred: barred.collect(), unrelated: Vec::new() }
     }
 
     /// Cites a row as it was written, together with the aliases that were applied to it.
@@ -253,7 +219,7 @@ impl<'a> Snapshot<'a> {
 
     /// Puts evidence into words, under the heading `yes` if the permission or consent holds, and
     /// `no` if not. `missing` is the text to show if no grant is valid at this time.
-    fn explain_evidence(
+    pub(super) fn explain_evidence(
         self,
         evidence: &Evidence<'a>,
         [yes, no, missing]: [String; 3],
@@ -314,29 +280,5 @@ impl<'a> Snapshot<'a> {
             }
         }
         Ok(reason)
-    }
-
-    /// Explains whether the owner consents to the use of the object for the purpose.
-    pub(super) fn why_consent(
-        self,
-        object: Name,
-        (owner, who): (Name, &str),
-        purpose: Name,
-        meter: &Meter,
-    ) -> Result<Reason> {
-        let (what, why) = (self.policy.text(object), self.policy.text(purpose));
-        let (no, who) = match who {
-            "" => (format!("{what} is not released for {why}"), "*"),
-            _ => (format!("{who} has not released {what} for {why}"), who),
-        };
-        self.explain_evidence(
-            &self.consent_evidence(object, owner, purpose),
-            [
-                format!("{what} is released for {why}"),
-                no,
-                format!("missing: dcp({what}, {who}, {why})"),
-            ],
-            meter,
-        )
     }
 }

@@ -143,6 +143,9 @@ impl Snapshot<'_> {
                 self.why_consent(object, (name(owner), owner), named_purpose.name, meter)?,
             ]));
         }
+        if policy.claim(named_purpose).is_some() {
+            because.push(self.why_claim((name(subject), subject), named_purpose.name, meter)?);
+        }
         if because.len() == alias_reasons {
             because
                 .push(Reason::new(format!("{task} uses nothing, so it is open to every subject")));

@@ -1,10 +1,13 @@
 //! Explains the policy's answers: which facts lead to an answer, and what would change it.
 //!
-//! `explanation` has the entry points. `derivation` traces a permission or consent to its rows. For
-//! a case that cannot be completed, `what_if` solves the case again with some restrictions lifted.
-//! `cause` and `repair` use those results to say what blocks the case and what to change.
+//! `explanation` has the entry points. `derivation`, `consent` and `claim` trace a permission, a
+//! consent and the right to act for a purpose to their rows. For a case that cannot be completed,
+//! `what_if` solves the case again with some restrictions lifted. `cause` and `repair` use those
+//! results to say what blocks the case and what to change.
 
 mod cause;
+mod claim;
+mod consent;
 mod derivation;
 mod explanation;
 mod hitting;

@@ -207,6 +207,14 @@ impl WhatIf<'_> {
             Restriction::Permission(need, user) => {
                 let (name, who) = self.person(user.unwrap_or_default(), spell);
                 let need = policy.guards.vocabulary.needs[need];
+                if let Some(claimed) = need.claimed() {
+                    let facts = snapshot.facts_for_claim((name, &who), claimed);
+                    let steps = facts.iter().map(|fact| Reason::new(format!("add {fact}")));
+                    let text = format!("let {who} {}", policy.describe_need(need));
+                    let reason = Reason::new(text).because(steps);
+                    change.add.extend(facts);
+                    return Ok(reason);
+                }
                 let is_new = user.is_some_and(|user| user >= self.pool.len());
                 let toward = if is_new {
                     Toward::Owner(Name::BLANK)
@@ -280,7 +288,7 @@ impl WhatIf<'_> {
             );
         }
         let need = self.outlook.policy.guards.vocabulary.needs[*need];
-        let what = format!("{} {}", spell(need.action), spell(need.object));
+        let what = self.outlook.policy.describe_need(need);
         Ok((!unfit.contains(self.pool.len())).then(|| match unfit.is_empty() {
             true => format!("let anyone {what}"),
             false => format!("let anyone but {} {what}", self.people(&unfit, spell)),

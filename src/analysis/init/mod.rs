@@ -31,7 +31,7 @@ use crate::input::{CONFIG_FILE, Config, Log, ReadOptions, Source, headers};
 use crate::policy::Policy;
 use crate::workflow::{Notation, TaskResources, task_resources};
 
-const EXHAUSTIVE: &str = "exhaustive = true  # a new column or status is an error\n\n";
+const SETTINGS: &str = "version = 2\nexhaustive = true  # a new column or status is an error\n\n";
 const PREAMBLE: &str = "\
 # How to read the exports. Check each line that is marked `guess`.
 # Times that name no zone are UTC, unless you add one: { column = \"NAME\", zone = \"Europe/Berlin\" }
@@ -253,7 +253,7 @@ impl Starter {
 
     /// Returns the text of `wherefore.toml`.
     fn config(&self, exports: &[Export<'_>]) -> Result<String> {
-        let mut text = format!("{EXHAUSTIVE}{PREAMBLE}");
+        let mut text = format!("{SETTINGS}{PREAMBLE}");
         let leaf =
             |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let mut patterns: Vec<String> = Vec::new();

@@ -125,6 +125,7 @@ struct Tallies {
     people: HashMap<String, usize>,
     tasks: HashMap<String, usize>,
     withdrawn: Uses,
+    too_early: Uses,
     never_given: Uses,
 }
 
@@ -141,8 +142,12 @@ impl Tallies {
             *self.people.entry(words::person(&finding.event.subject).to_owned()).or_default() += 1;
             *self.tasks.entry(finding.event.task.clone()).or_default() += 1;
         }
-        if finding.kind == Fault::NoConsent {
-            let uses = if finding.withdrawn { &mut self.withdrawn } else { &mut self.never_given };
+        if finding.consent_state().is_some() {
+            let uses = match finding.consent_begins {
+                _ if finding.withdrawn => &mut self.withdrawn,
+                Some(_) => &mut self.too_early,
+                None => &mut self.never_given,
+            };
             uses.count += 1;
             if !finding.event.owner.is_empty() {
                 uses.owners.insert(finding.event.owner.clone());
@@ -161,6 +166,7 @@ impl Tallies {
         }
         for (uses, how) in [
             (&self.withdrawn, "had been withdrawn or had ended"),
+            (&self.too_early, "had not begun yet"),
             (&self.never_given, "was never given"),
         ] {
             let about = match uses.owners.len() {

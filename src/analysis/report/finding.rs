@@ -19,8 +19,7 @@ pub(super) fn headline(finding: &Finding) -> String {
 pub(super) fn detail(finding: &Finding) -> Vec<String> {
     let detail = words::plain(&finding.detail);
     let mut lines = vec![match finding.kind {
-        Fault::NoConsent if finding.withdrawn => format!("Consent withdrawn or ended: {detail}"),
-        Fault::NoConsent => format!("Consent never given: {detail}"),
+        _ if let Some(state) = finding.consent_state() => format!("Consent {state}: {detail}"),
         Fault::NoPermission => format!("No permission: {detail}"),
         Fault::Workflow => format!("Against the process: {detail}"),
         Fault::DeadEnd => format!("The step itself was allowed, but {detail}"),

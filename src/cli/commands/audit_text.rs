@@ -159,11 +159,8 @@ fn findings(
             _ => format!("{}{account} did {}", name(&event.subject), event.task),
         };
         out.line(format!("{file}line {line}, case {}: {deed}", event.case))?;
-        let consent = match kind {
-            Fault::NoConsent if finding.withdrawn => " (consent withdrawn or ended)",
-            Fault::NoConsent => " (consent never given)",
-            _ => "",
-        };
+        let consent = finding.consent_state().map(|state| format!(" (consent {state})"));
+        let consent = consent.unwrap_or_default();
         out.line(format!("  {kind}: {detail}{consent}{}", label(&finding)))?;
         for note in text::labelled(&FINDING_NOTES, &finding, str::to_owned) {
             out.line(format!("  {note}"))?;

@@ -95,6 +95,8 @@ fn heading(aspect: Aspect) -> &'static str {
         Aspect::Conflict => "Who could do both sides of a separation",
         Aspect::Consent => "Consents",
         Aspect::Achievable => "What is achievable",
+        Aspect::ActsFor => "Who may act for which purpose",
+        Aspect::Basis => "Legal bases",
         _ => "Workflows",
     }
 }
@@ -126,6 +128,8 @@ fn sentence(group: &[Difference], most_names: usize) -> String {
             format!("{what} is accepted in only one of the policies for {}", who("subject"))
         }
         (Aspect::Conflict, _) => "the conflicts could not be compared".to_owned(),
+        (Aspect::ActsFor, _) => who_acts(group, most_names),
+        (Aspect::Basis, _) => format!("{purpose} has {shift} the basis {what}"),
         (Aspect::Consent, Shift::Gained) => {
             format!("{what} is now released for {purpose} by {}", who("owner"))
         }
@@ -144,4 +148,20 @@ fn sentence(group: &[Difference], most_names: usize) -> String {
         }
         _ => format!("{purpose} has {shift} {what}"),
     }
+}
+
+/// Describes a group of [`Aspect::ActsFor`] differences, in which `*` means "not reserved".
+fn who_acts(group: &[Difference], most_names: usize) -> String {
+    let (purpose, is_gained) = (group[0].purpose, group[0].shift == Shift::Gained);
+    let subjects: Vec<_> = group.iter().map(|d| d.who).filter(|&who| who != "*").collect();
+    let mut parts = Vec::new();
+    if subjects.len() < group.len() {
+        parts.push(if is_gained { "is no longer reserved" } else { "is now reserved" }.to_owned());
+    }
+    if !subjects.is_empty() {
+        let names = short_list(subjects.iter().map(|who| name(who)), subjects.len(), most_names);
+        let state = if is_gained { "open" } else { "closed" };
+        parts.push(format!("is now {state} to {}: {names}", counted(subjects.len(), "subject")));
+    }
+    format!("{purpose} {}", parts.join(", and "))
 }

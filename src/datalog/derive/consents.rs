@@ -2,7 +2,8 @@
 //! uses.
 //!
 //! An object is *released* if a consent of the owner or of `*` (every owner) covers it, and no
-//! withdrawal by the owner or by `*` does. Nothing is stored for a pair of owner and task: each
+//! withdrawal by the owner or by `*` does. A choice counts as a consent or a withdrawal for as long
+//! as it decides (see `choices.rs`). Nothing is stored for a pair of owner and task: each
 //! question is a subset test on bit sets.
 
 use std::sync::{Arc, OnceLock};
@@ -26,7 +27,7 @@ type Timeline = Vec<Consenter>;
 
 #[derive(Clone)]
 pub(crate) struct Consents {
-    vocabulary: Arc<Vocabulary>,
+    pub(super) vocabulary: Arc<Vocabulary>,
     /// The objects that each owner has consented to or withdrawn, indexed by the owner's name.
     holdings: Vec<Holdings>,
     /// The timeline of each task of each purpose, built on first use.
@@ -44,6 +45,7 @@ impl Consents {
         }
     }
 
+    #[inline]
     pub(super) fn holdings(&self, owner: Name) -> Option<&Holdings> {
         self.holdings.get(owner.index())
     }
@@ -81,7 +83,7 @@ impl Consents {
     /// Returns 64 bits of the set of objects that the owner releases at `time`. Also narrows
     /// `steady` to a period in which the result stays the same.
     #[inline(always)]
-    fn released_word(
+    pub(super) fn released_word(
         &self,
         owner: Name,
         purpose: PurposeId,
@@ -89,8 +91,21 @@ impl Consents {
         time: Time,
         steady: &mut Period,
     ) -> u64 {
+        self.released_with(self.holdings(owner), purpose, word, time, steady)
+    }
+
+    /// Like [`Self::released_word`], for an owner whose holdings are `own`.
+    #[inline(always)]
+    pub(super) fn released_with(
+        &self,
+        own: Option<&Holdings>,
+        purpose: PurposeId,
+        word: usize,
+        time: Time,
+        steady: &mut Period,
+    ) -> u64 {
         let all = self.holdings[Name::STAR.index()].word(purpose.0, word, time, steady);
-        let own = match self.holdings.get(owner.index()) {
+        let own = match own {
             Some(holdings) => holdings.word(purpose.0, word, time, steady),
             None => Word::default(),
         };
@@ -114,37 +129,6 @@ impl Consents {
         used.words().iter().enumerate().all(|(word, objects)| {
             let released = self.released_word(owner, purpose, word, time, &mut steady);
             objects & !released == 0
-        })
-    }
-
-    /// Whether the task lacks consent because of a withdrawal or an expiry. That is so if the task
-    /// uses an unreleased object that is withdrawn at `time`, or that was released earlier.
-    pub(crate) fn is_withdrawn(
-        &self,
-        owner: Name,
-        purpose: PurposeId,
-        task: usize,
-        time: Time,
-    ) -> bool {
-        let used = &self.vocabulary.purposes[purpose.index()].objects_by_task[task];
-        let holders = [Name::STAR, owner].map(|name| self.holdings.get(name.index()));
-        used.words().iter().enumerate().any(|(word, objects)| {
-            let mut steady = Period::ALWAYS;
-            let lacking = objects & !self.released_word(owner, purpose, word, time, &mut steady);
-            let is_barred = holders.iter().flatten().any(|holdings| {
-                holdings.word(purpose.0, word, time, &mut steady).barred & lacking != 0
-            });
-            if is_barred {
-                return true;
-            }
-            while lacking != 0 && steady.from > Time::FIRST {
-                let before = Time(steady.from.0 - 1);
-                steady = Period::ALWAYS;
-                if self.released_word(owner, purpose, word, before, &mut steady) & lacking != 0 {
-                    return true;
-                }
-            }
-            false
         })
     }
 

@@ -76,8 +76,8 @@ impl Guards {
 
     /// Derives one subject's or owner's holdings again, after their rows of `relation` changed.
     pub(crate) fn update(&mut self, facts: &Facts, relation: Relation, name: Name) {
-        self.terms.update(relation, facts.about(relation, name));
-        if is_about_owner(relation) {
+        self.terms.update(facts, relation, facts.about(relation, name));
+        if relation.is_about_owner() {
             self.set_owner(facts, name, self.joins.consents(facts, name));
         } else {
             self.set_subject(facts, name, self.joins.permissions(facts, name));
@@ -89,9 +89,12 @@ impl Guards {
     pub(crate) fn add(&mut self, facts: &Facts, relation: Relation, row: &Row) {
         let (name, row) = (relation.key_of(&row.names), std::slice::from_ref(row));
         let alone = |wanted| if wanted == relation { row } else { &[] };
-        self.terms.update(relation, row);
-        if is_about_owner(relation) {
-            let more = self.joins.consents_from(alone);
+        self.terms.update(facts, relation, row);
+        if relation == Relation::Choices {
+            // A choice can end the periods in which the owner's other choices decide.
+            self.update(facts, relation, name);
+        } else if relation.is_about_owner() {
+            let more = self.joins.consents_from(facts, alone);
             let all = self.consents.holdings(name).map(|held| held.with(&more));
             self.set_owner(facts, name, all.unwrap_or(more));
         } else if let Some(subject) = self.roster.number(name) {
@@ -139,8 +142,4 @@ impl Guards {
         self.can(subject, self.vocabulary.job(purpose, task), owner, time)
             && self.consents.covers(owner, purpose, task, time)
     }
-}
-
-fn is_about_owner(relation: Relation) -> bool {
-    matches!(relation, Relation::Dcp | Relation::Withdrawn | Relation::Owners)
 }

@@ -9,10 +9,14 @@
 use std::sync::OnceLock;
 
 use datafrog::{Relation as Index, RelationLeaper};
+use foldhash::HashMap;
 
+use super::choices::{self, Decided, Vote};
+use super::claims::claim_rows;
 use super::hierarchy::{Hierarchy, RowKind};
 use super::holdings::{Held, Holdings, NO_RELATIONSHIP};
-use super::vocabulary::{Need, Numbering, Vocabulary};
+use super::vocabulary::{Need, Numbering, PurposeId, Vocabulary};
+use crate::base::bits::{Set, ids};
 use crate::base::names::Name;
 use crate::base::time::Period;
 use crate::facts::{Facts, Relation, Row};
@@ -88,6 +92,13 @@ impl Targets {
             }))
         })
     }
+
+    /// Returns the targets of one row.
+    fn of(&self, source: &JoinRow) -> impl Iterator<Item = Target> {
+        let index = self.index(source.has_star());
+        let rest = &index[index.partition_point(|(key, _)| *key < source.key)..];
+        rest.iter().take_while(|(key, _)| *key == source.key).map(|&(_, target)| target)
+    }
 }
 
 /// One index for grants, and one for prohibitions. A grant covers a name's descendants, and a
@@ -116,6 +127,8 @@ pub(super) struct Joins {
     given_to_all: Vec<Held>,
     /// The needs that every subject is forbidden, by rows whose subject is `*`.
     barred_to_all: Vec<Held>,
+    /// The purposes whose legal basis means that no choice counts.
+    exempt_from_choices: Set<PurposeId>,
 }
 
 impl Joins {
@@ -134,15 +147,15 @@ impl Joins {
         // the relationship `*` never holds, so it is dropped.
         let can_hold = |row: &&Row| row.as_permission().relationship != Name::STAR;
         let grants = || facts.all(Relation::RoleGrant).filter(can_hold);
-        let roles = Hierarchy::new(
-            facts,
-            Relation::RoleInherits,
-            grants().map(|row| row.as_permission().holder),
-        );
+        let claims = claims(facts, vocabulary);
+        let holders = grants().map(|row| row.as_permission().holder);
+        let parents: Numbering<Name> =
+            holders.chain(claims.iter().map(|(role, _)| *role)).collect();
+        let roles = Hierarchy::new(facts, Relation::RoleInherits, parents.iter().copied());
 
         // reaches(A, Y, need(A, X)) :- uses(_, A, X), reaching(Y, X).
         let need_by_action_object = Reach::new(|kind| {
-            let needs = (0..).zip(&vocabulary.needs);
+            let needs = (0..).zip(&vocabulary.needs).filter(|(_, need)| need.claimed().is_none());
             let reached = needs.flat_map(|(bit, &Need { action: a, object: x })| {
                 objects
                     .reaching(x, kind)
@@ -174,8 +187,8 @@ impl Joins {
             &grant_by_action_object,
             need_by_action_object.of_grant.index(has_star),
             |_, &(role, source), &target| (role, source.held(target)),
-        );
-        let parents: Numbering<Name> = grants().map(|row| row.as_permission().holder).collect();
+        )
+        .merge(claims);
         let role_by_parent = Index::from_iter(
             parents.iter().flat_map(|&p| roles.below(p).map(move |role| (p, role))),
         );
@@ -186,7 +199,10 @@ impl Joins {
         };
         let given_to_all = to_all(Relation::Rcp, &need_by_action_object.of_grant);
         let barred_to_all = to_all(Relation::Forbidden, &need_by_action_object.of_prohibition);
+        let is_exempt =
+            |id: &PurposeId| !facts.heeds_choices(vocabulary.purposes[id.0 as usize].purpose);
         Self {
+            exempt_from_choices: ids(vocabulary.purposes.len()).filter(is_exempt).collect(),
             need_by_action_object,
             slot_by_object_purpose,
             need_by_role,
@@ -227,11 +243,15 @@ impl Joins {
     }
 
     pub(super) fn consents(&self, facts: &Facts, owner: Name) -> Holdings {
-        self.consents_from(|relation| facts.about(relation, owner))
+        self.consents_from(facts, |relation| facts.about(relation, owner))
     }
 
     /// Derives an owner's holdings. `rows` returns the owner's rows of a relation.
-    pub(super) fn consents_from<'a>(&self, rows: impl Fn(Relation) -> &'a [Row]) -> Holdings {
+    pub(super) fn consents_from<'a>(
+        &self,
+        facts: &Facts,
+        rows: impl Fn(Relation) -> &'a [Row],
+    ) -> Holdings {
         // given(O, Slot) :- dcp(Y, O, Q), reaches(Y, Q, Slot).
         let given =
             join(rows(Relation::Dcp), JoinRow::consent, &self.slot_by_object_purpose.of_grant);
@@ -241,8 +261,40 @@ impl Joins {
             JoinRow::consent,
             &self.slot_by_object_purpose.of_prohibition,
         );
-        Holdings::new(&[&given], &[&barred])
+        let Decided { yes, no } = self.decide_choices(facts, rows(Relation::Choices));
+        Holdings::new(&[&given, &yes], &[&barred, &no])
     }
+
+    pub(super) fn heeds_choices(&self, purpose: PurposeId) -> bool {
+        !self.exempt_from_choices.contains(purpose)
+    }
+
+    /// Joins an owner's choices with the slots that they cover, and finds when each one decides.
+    fn decide_choices(&self, facts: &Facts, rows: &[Row]) -> Decided {
+        if rows.is_empty() {
+            return Decided::default();
+        }
+        // vote(O, Slot, Rank) :- choices(Y, O, Q, Choice), reaches(Y, Q, Slot).
+        let mut votes = Vec::new();
+        for row in rows {
+            let (source, rank) = (JoinRow::consent(row), facts.rank(row));
+            let reach = &self.slot_by_object_purpose;
+            let targets = if rank.is_no { &reach.of_prohibition } else { &reach.of_grant };
+            let covered = targets.of(&source).filter(|it| self.heeds_choices(PurposeId(it.group)));
+            votes.extend(covered.map(|target| Vote { held: source.held(target), rank }));
+        }
+        choices::resolve(votes)
+    }
+}
+
+/// Returns each role that a row of `acts_for` names, with the claim that the row gives.
+fn claims(facts: &Facts, vocabulary: &Vocabulary) -> Index<(Name, Held)> {
+    let bits: HashMap<Name, usize> =
+        vocabulary.purposes.iter().filter_map(|it| Some((it.purpose, it.claim?))).collect();
+    Index::from_iter(claim_rows(facts, bits.keys().copied()).into_iter().map(|(purpose, row)| {
+        let held = Held { group: NO_RELATIONSHIP, period: row.period, bit: bits[&purpose] as u32 };
+        (row.as_claim().role, held)
+    }))
 }
 
 /// Joins `rows` with `targets`. `read` picks the two columns of a row that form the join key.

@@ -7,11 +7,15 @@
 //!
 //! Three terms are used throughout:
 //!
-//! - A *need* is an action on an object that some task uses.
+//! - A *need* is an action on an object that some task uses, or the right to act for a purpose
+//!   that `acts_for` reserves.
 //! - A *job* is the set of all the needs of a task.
 //! - A person's *holdings* are bit sets, with validity periods, of what the rows about that person
 //!   allow (*give*) or forbid (*bar*).
 
+mod choices;
+mod claims;
+mod consent_gap;
 mod consents;
 mod guards;
 mod hierarchy;
@@ -21,17 +25,20 @@ mod per_owner;
 mod permissions;
 mod prefetch;
 mod relationships;
+mod rereading;
 mod roster;
 mod supplies;
 mod terms;
 mod vocabulary;
 
+pub(crate) use claims::claim_rows;
 pub(crate) use consents::Consented;
 pub(crate) use guards::{Access, Guards};
 pub(crate) use hierarchy::{Hierarchy, find_cycle};
 pub(crate) use per_owner::OwnerException;
 pub(crate) use prefetch::prefetch;
 pub(crate) use relationships::SELF;
+pub(crate) use rereading::Disagreement;
 pub(crate) use roster::SubjectId;
 pub(crate) use supplies::Supply;
 pub(crate) use terms::Sort;

@@ -15,7 +15,7 @@ id! {
 }
 
 const SUBJECT_RELATIONS: [Relation; 3] = [Relation::Rcp, Relation::HasRole, Relation::Subjects];
-const OWNER_RELATIONS: [Relation; 2] = [Relation::Dcp, Relation::Owners];
+const OWNER_RELATIONS: [Relation; 3] = [Relation::Dcp, Relation::Choices, Relation::Owners];
 
 #[derive(Clone)]
 pub(crate) struct Roster {
@@ -26,7 +26,7 @@ pub(crate) struct Roster {
     numbers: Vec<Option<SubjectId>>,
     /// The current subjects.
     subjects: Set<SubjectId>,
-    /// The owners that have a row in `dcp` (consents) or in `owners`.
+    /// The owners that have a row in `dcp` (consents), `choices` or `owners`.
     named_owners: Set<Name>,
     /// The owners sorted by name, built on first use.
     sorted_owners: OnceLock<Vec<Name>>,

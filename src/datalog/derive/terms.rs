@@ -42,13 +42,13 @@ struct NamesBySort([Set<Name>; Sort::ALL.len()]);
 impl NamesBySort {
     fn gather(facts: &Facts, relations: impl Iterator<Item = Relation>) -> Self {
         let mut names = Self::default();
-        relations.for_each(|relation| names.add(relation, facts.all(relation)));
+        relations.for_each(|relation| names.add(facts, relation, facts.all(relation)));
         names
     }
 
-    fn add<'a>(&mut self, relation: Relation, rows: impl Iterator<Item = &'a Row>) {
+    fn add<'a>(&mut self, facts: &Facts, relation: Relation, rows: impl Iterator<Item = &'a Row>) {
         let sorts: Vec<Sort> = (0..relation.arity()).map(|at| Sort::of(relation, at)).collect();
-        for row in rows {
+        for row in rows.filter(|row| relation != Relation::Choices || !facts.is_no(row)) {
             for (&sort, name) in sorts.iter().zip(row.names) {
                 self.0[sort as usize].insert(name);
             }
@@ -62,11 +62,12 @@ impl NamesBySort {
 
 /// The relations of permissions, consents and role memberships. Each row is about one subject or
 /// owner, so there may be millions of rows.
-const PERSONAL: [Relation; 3] = [Relation::Rcp, Relation::Dcp, Relation::HasRole];
+const PERSONAL: [Relation; 4] =
+    [Relation::Rcp, Relation::Dcp, Relation::Choices, Relation::HasRole];
 
-/// The names that a policy uses, by [`Sort`]. The names in people's prohibitions are not indexed,
-/// because the lints check prohibitions against this index. The names in `related`, `subjects` and
-/// `owners` are not indexed either.
+/// The names that a policy uses, by [`Sort`]. The names in prohibitions, opt-outs and `acts_for`
+/// are not indexed, because the lints check those rows against this index. The names in `related`,
+/// `subjects` and `owners` are not indexed either.
 #[derive(Clone, Default)]
 pub(crate) struct Terms {
     /// The names in relations that are not about one person. A change to such a relation replaces
@@ -80,7 +81,7 @@ pub(crate) struct Terms {
 
 impl Terms {
     fn general(&self, facts: &Facts) -> &NamesBySort {
-        let relations = Relation::all().filter(|relation| relation.key().is_none());
+        let relations = Relation::all().filter(|&it| it.key().is_none() && it != Relation::ActsFor);
         self.general.get_or_init(|| NamesBySort::gather(facts, relations))
     }
 
@@ -89,9 +90,9 @@ impl Terms {
     }
 
     /// Adds the names in `rows` to `personal`, if that index is built and covers the relation.
-    pub(super) fn update(&mut self, relation: Relation, rows: &[Row]) {
+    pub(super) fn update(&mut self, facts: &Facts, relation: Relation, rows: &[Row]) {
         if let Some(personal) = self.personal.get_mut().filter(|_| PERSONAL.contains(&relation)) {
-            personal.add(relation, rows.iter());
+            personal.add(facts, relation, rows.iter());
         }
     }
 

@@ -20,11 +20,23 @@ id! {
 
 pub(super) type Numbering<T> = IndexSet<T, foldhash::fast::RandomState>;
 
-/// A permission that some task needs.
+/// A permission that some task needs, or a claim: the right to act for a reserved purpose.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Need {
     pub(crate) action: Name,
     pub(crate) object: Name,
+}
+
+impl Need {
+    /// No row has a blank action, so a claim never equals a permission.
+    fn claim(purpose: Name) -> Self {
+        Self { action: Name::BLANK, object: purpose }
+    }
+
+    /// Returns the purpose, if this need is a claim.
+    pub(crate) fn claimed(self) -> Option<Name> {
+        (self.action == Name::BLANK).then_some(self.object)
+    }
 }
 
 /// What one purpose's tasks use. A task's sets are empty if it uses nothing, or if the owner does
@@ -38,13 +50,17 @@ pub(crate) struct Demands {
     pub(super) tasks_by_object: Vec<Set>,
     /// For each task, its job.
     pub(crate) jobs: Vec<JobId>,
+    /// For each task, its job without the claim.
+    pub(crate) jobs_without_claim: Vec<JobId>,
+    /// The number of the need to act for the purpose, if the purpose is reserved.
+    pub(crate) claim: Option<usize>,
 }
 
 /// The numbering of everything that tasks use. A permission or consent for anything else never
 /// affects an answer.
 #[derive(Clone, Default)]
 pub(crate) struct Vocabulary {
-    /// Each action and object that some task uses.
+    /// Each action and object that some task uses, and each claim.
     pub(crate) needs: Numbering<Need>,
     /// The needs of each job.
     jobs: Numbering<Set>,
@@ -52,17 +68,25 @@ pub(crate) struct Vocabulary {
 }
 
 impl Vocabulary {
-    /// Adds a purpose, with the `uses` rows of each of its tasks.
-    pub(crate) fn add<'a>(&mut self, purpose: Name, tasks: impl Iterator<Item = &'a [&'a Row]>) {
-        let mut demands = Demands { purpose, ..Demands::default() };
+    /// Adds a purpose, with the `uses` rows of each of its tasks. An owner task has `None`.
+    pub(crate) fn add<'a>(
+        &mut self,
+        purpose: Name,
+        is_reserved: bool,
+        tasks: impl Iterator<Item = Option<&'a [&'a Row]>>,
+    ) {
+        let claim = is_reserved.then(|| number(&mut self.needs, Need::claim(purpose)));
+        let mut demands = Demands { purpose, claim, ..Demands::default() };
         for rows in tasks {
             let mut needs = Set::default();
             let mut objects = Set::default();
-            for row in rows {
+            for row in rows.unwrap_or_default() {
                 let UseRow { action, object, .. } = row.as_use();
                 needs.insert(number(&mut self.needs, Need { action, object }));
                 objects.insert(number(&mut demands.objects, object));
             }
+            demands.jobs_without_claim.push(JobId::new(number(&mut self.jobs, needs.clone())));
+            needs.extend(claim.filter(|_| rows.is_some()));
             demands.jobs.push(JobId::new(number(&mut self.jobs, needs)));
             demands.objects_by_task.push(objects);
         }
@@ -79,6 +103,11 @@ impl Vocabulary {
     #[inline]
     pub(crate) fn job(&self, purpose: PurposeId, task: usize) -> JobId {
         self.purposes[purpose.index()].jobs[task]
+    }
+
+    /// Returns the permissions among these needs, leaving out the claims.
+    pub(crate) fn permissions_in(&self, needs: &Set) -> impl Iterator<Item = Need> {
+        needs.iter().map(|need| self.needs[need]).filter(|need| need.claimed().is_none())
     }
 
     pub(crate) fn job_count(&self) -> usize {

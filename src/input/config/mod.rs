@@ -31,6 +31,7 @@ pub(crate) const CONFIG_FILE: &str = "wherefore.toml";
 pub struct Config {
     /// The policy folder, from which the patterns of `sources` start.
     pub(super) folder: PathBuf,
+    pub(crate) is_version_2: bool,
     pub(super) is_exhaustive: bool,
     audit: AuditTable,
     pub(crate) authzen: AuthzenPlaces,
@@ -78,6 +79,7 @@ impl Config {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Tables {
+    version: Option<Spanned<u32>>,
     #[serde(default)]
     exhaustive: bool,
     #[serde(default)]
@@ -118,7 +120,13 @@ impl Document<'_> {
         for entry in sources.iter().chain(&logs) {
             allowed.add(&entry.allow, entry.place.as_ref());
         }
+        if let Some(version) = tables.version.as_ref().filter(|it| !matches!(it.get_ref(), 1 | 2)) {
+            return Err(Error::invalid(format!("there is no version {}", version.get_ref()))
+                .at(self.place(version.span().start))
+                .help("this release reads versions 1 and 2"));
+        }
         Ok(Config {
+            is_version_2: tables.version.is_some_and(|version| *version.get_ref() == 2),
             allowed,
             is_exhaustive: tables.exhaustive,
             audit: tables.audit,

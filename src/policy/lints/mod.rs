@@ -4,7 +4,9 @@
 //! check only the added rows. The lints in `whole` check the entire policy, and a change reports
 //! only the warnings that the policy did not have before.
 
+mod history;
 mod prohibitions;
+mod purposes;
 mod relationships;
 mod roles;
 mod rows;
@@ -17,12 +19,14 @@ use self::scope::Scope;
 use super::model::Policy;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Place, did_you_mean};
-use crate::facts::{Relation, Row};
+use crate::facts::{Relation, Row, hidden_warning};
 
 fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = rows::idle_uses(scope);
     warnings.extend(prohibitions::mismatched_names(scope));
     warnings.extend(prohibitions::overridden_consents(scope));
+    warnings.extend(purposes::consent_for_everyone(scope));
+    warnings.extend(purposes::undated_choices(scope));
     warnings.extend(relationships::unknown(scope));
     warnings.extend(rows::empty_periods(scope));
     warnings.extend(rows::lists(scope));
@@ -35,18 +39,13 @@ fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
 pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
     let mut warnings = lint_rows(Scope { policy, added: None });
     warnings.extend(policy.facts.unmatched_pattern());
+    warnings.extend(history::lint(policy));
+    warnings.extend(hidden_relations(policy));
     warnings.extend(whole::lint(policy));
     warnings.extend_from_slice(&policy.controls.warnings);
     for (name, path) in policy.facts.unread.iter().filter(|(_, path)| !policy.files.contains(path))
     {
-        let hint = match Relation::named(name) {
-            Some(relation) => Some(format!(
-                "to be the policy's `{name}`, it needs the columns {}",
-                relation.columns()[..relation.required()].iter().map(|field| field.name).join(", ")
-            )),
-            None => did_you_mean(name, Relation::all().map(Relation::name))
-                .map(|hint| hint.replace("`?", ".csv`?")),
-        };
+        let hint = hint_for_unread(name, ".csv");
         warnings.push(
             Diagnostic::new(
                 Code::UnreadFile,
@@ -57,13 +56,36 @@ pub(super) fn all(policy: &Policy) -> Vec<Diagnostic> {
         );
     }
     for name in policy.facts.own.keys().filter(|name| !policy.rules.mentions(name)) {
-        let hint = did_you_mean(name, Relation::all().map(Relation::name));
+        let hint = hint_for_unread(name, "");
         warnings.push(
             Diagnostic::new(Code::UnreadRelation, Place::file(name), "no rule reads these facts")
                 .help(hint),
         );
     }
     warnings
+}
+
+/// Suggests the built-in relation that an unread file or relation may be meant for.
+fn hint_for_unread(name: &str, extension: &str) -> Option<String> {
+    let Some(relation) = Relation::named(name) else {
+        let hint = did_you_mean(name, Relation::all().map(Relation::name))?;
+        return Some(hint.replace("`?", &format!("{extension}`?")));
+    };
+    let columns = relation.columns()[..relation.required()].iter().map(|it| it.name).join(", ");
+    Some(format!("to be the policy's `{name}`, it needs the columns {columns}"))
+}
+
+/// Warns of relations from rules or from memory that `version = 2` would make built-in ones. Those
+/// from files get this warning when the folder is read.
+fn hidden_relations(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
+    let facts = &policy.facts;
+    let is_hidden = |relation: &Relation| {
+        let own = facts.own.get(relation.name());
+        own.is_some_and(|own| own.arity == relation.rule_arity())
+            && !facts.headers.contains_key(relation.name())
+    };
+    let hidden = Relation::SINCE_VERSION_2.into_iter().filter(is_hidden);
+    hidden.map(|relation| hidden_warning(relation, Place::file(relation.name())))
 }
 
 /// Returns the warnings about rows that a change has added to `policy`.

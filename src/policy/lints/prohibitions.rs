@@ -1,9 +1,11 @@
 //! Warns about rows of `forbidden` and `withdrawn` that prohibit nothing, or that prohibit more
-//! than their author meant.
+//! than their author meant. Opt-outs and rows of `acts_for` restrict too, so their names are checked
+//! in the same way.
 
 use itertools::{Either, Itertools};
 
 use super::scope::Scope;
+use crate::base::bits::Set;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, counted};
 use crate::base::names::Name;
@@ -49,9 +51,24 @@ fn mismatch(policy: &Policy, relation: Relation, column: usize, name: Name) -> O
 /// or uses it for another kind of thing.
 pub(super) fn mismatched_names(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
-    for relation in [Relation::Forbidden, Relation::Withdrawn] {
-        for column in 0..relation.required() {
-            let why = |row: &Row| mismatch(scope.policy, relation, column, row.names[column]);
+    for (relation, columns) in [
+        (Relation::Forbidden, &[0, 1, 2][..]),
+        (Relation::Withdrawn, &[0, 1, 2]),
+        (Relation::Choices, &[0, 2]),
+        (Relation::ActsFor, &[1]),
+    ] {
+        for &column in columns {
+            // Millions of rows may share a few names, so a name that fits is looked up only once.
+            let mut fitting = Set::<Name>::default();
+            let mut why = |row: &Row| {
+                let name = row.names[column];
+                if fitting.contains(name) {
+                    return None;
+                }
+                let why = mismatch(scope.policy, relation, column, name);
+                fitting.set(name, why.is_none());
+                why
+            };
             let mut groups =
                 scope.rows(relation).filter_map(|row| Some((why(row)?, row))).into_group_map();
             for why in [Mismatch::OtherSort, Mismatch::Unknown] {
@@ -75,7 +92,11 @@ fn describe(
 ) -> Diagnostic {
     let (policy, name) = (scope.policy, rows[0].names[column]);
     let (field, text) = (relation.columns()[column].name, policy.text(name));
-    let verb = if relation == Relation::Forbidden { "forbids" } else { "withdraws" };
+    let verb = match relation {
+        Relation::Forbidden => "forbids",
+        Relation::ActsFor => "reserves",
+        _ => "withdraws",
+    };
     let article = if field.starts_with(['a', 'o']) { "an" } else { "a" };
     let (message, help) = match why {
         Mismatch::OtherSort if field == "owner" => {

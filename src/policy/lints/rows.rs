@@ -42,7 +42,9 @@ pub(super) fn empty_periods(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in Relation::all().filter(|relation| relation.is_datable()) {
         let mut never = Vec::new();
-        scope.rows(relation).filter(|row| row.period.is_empty()).for_each(|row| never.push(row));
+        let is_mistake =
+            |row: &&Row| row.period.is_empty() && !scope.policy.facts.voided.contains(&row.origin);
+        scope.rows(relation).filter(is_mistake).for_each(|row| never.push(row));
         let Some(first) = never.iter().min() else { continue };
         let mut message = "this row never holds, since `until` is not after `from`".to_owned();
         if never.len() > 1 {

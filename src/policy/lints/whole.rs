@@ -23,7 +23,7 @@ pub(super) fn lint(policy: &Policy) -> Vec<Diagnostic> {
         return Vec::from_iter(no_uses(policy));
     }
     let mut warnings = open_tasks(policy);
-    if !policy.guards.vocabulary.needs.is_empty() {
+    if policy.guards.vocabulary.needs.iter().any(|need| need.claimed().is_none()) {
         warnings.extend(no_permissions(policy));
         warnings.extend(no_consents(policy));
     }
@@ -40,8 +40,8 @@ fn file(policy: &Policy, relation: Relation) -> Place {
 
 /// Warns that permissions and consents have no effect, for a policy with no `uses`.
 fn no_uses(policy: &Policy) -> Option<Diagnostic> {
-    use Relation::{Dcp, Forbidden, Rcp, RoleGrant, Withdrawn};
-    let idle = [Rcp, RoleGrant, Forbidden, Dcp, Withdrawn]
+    use Relation::{Choices, Dcp, Forbidden, Rcp, RoleGrant, Withdrawn};
+    let idle = [Rcp, RoleGrant, Forbidden, Dcp, Withdrawn, Choices]
         .into_iter()
         .filter(|&relation| has(policy, relation) && !policy.rules.reads(relation))
         .collect_vec();
@@ -62,8 +62,9 @@ fn open_tasks(policy: &Policy) -> Vec<Diagnostic> {
     for purpose in &policy.purposes {
         for (task, &name) in purpose.flow.workflow.tasks.ids().zip(&purpose.flow.task_names) {
             if !purpose.flow.owner_tasks.contains(task) && seen.insert(name) {
+                let who = if policy.claim(purpose).is_some() { " who acts for it" } else { "" };
                 let message = format!(
-                    "task `{}` of `{}` uses nothing, so it is open to every subject",
+                    "task `{}` of `{}` uses nothing, so it is open to every subject{who}",
                     policy.text(name),
                     policy.text(purpose.name)
                 );
@@ -100,7 +101,7 @@ fn no_permissions(policy: &Policy) -> Option<Diagnostic> {
 fn no_consents(policy: &Policy) -> Option<Diagnostic> {
     let message = "the policy has no consents, so every task that uses something is denied";
     let help = "if no data is personal, say so with one row in dcp.csv: `dcp(*, *, *)`";
-    (!has(policy, Relation::Dcp)).then(|| {
+    (!has(policy, Relation::Dcp) && !has(policy, Relation::Choices)).then(|| {
         Diagnostic::new(Code::NoConsents, file(policy, Relation::Uses), message)
             .help(help.to_owned())
     })

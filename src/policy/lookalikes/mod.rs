@@ -72,7 +72,7 @@ pub(super) fn in_change<'a>(
 pub(crate) fn in_log(policy: &Policy, log: &Log, translated: &[Name]) -> Vec<Diagnostic> {
     // Most of the log's names are in the policy, and the policy's index already knows which of
     // those have lookalikes.
-    let known_twins = index(&policy.facts).twins(&policy.facts.names);
+    let known_twins = twins(&policy.facts);
     let is_doubtful = |name: Name| name.as_stranger().is_some() || known_twins.contains(name);
     let (doubtful, texts): (Vec<Name>, Vec<&str>) =
         log.names.iter().filter(|&(name, _)| is_doubtful(translated[name.index()])).unzip();
@@ -109,6 +109,11 @@ fn drop_accounts(policy: &Policy, occurrences: &mut Occurrences) {
 /// has already warned about the pair.
 fn is_new_pair(a: &FirstSeen, b: &FirstSeen) -> bool {
     a.in_policy.is_none() || b.in_policy.is_none()
+}
+
+/// Returns the policy's names that may look like another of its names.
+pub(super) fn twins(facts: &Facts) -> Set<Name> {
+    index(facts).twins(&facts.names)
 }
 
 fn index(facts: &Facts) -> &Index {

@@ -52,7 +52,10 @@ impl Source for DerivedSource<'_> {
         const PER_PERSON: usize = 10;
         let facts = &self.policy.facts;
         let subjects = self.policy.guards.roster.names().len();
-        let owners = facts.extent(Relation::Dcp).lists + facts.extent(Relation::Owners).lists;
+        let owners = [Relation::Dcp, Relation::Choices, Relation::Owners]
+            .map(|it| facts.extent(it).lists)
+            .iter()
+            .sum();
         let purposes = self.policy.purposes.len();
         let sizes: &[usize] = match self.derived {
             DerivedRelation::Authorized => &[subjects, PER_PERSON, owners, purposes],
@@ -118,7 +121,7 @@ impl Snapshot<'_> {
             self.policy.purposes.iter().find_map(|purpose| {
                 let id =
                     purpose.flow.task(task).filter(|&id| !purpose.flow.owner_tasks.contains(id))?;
-                Some((task, self.policy.job(purpose, id)))
+                Some((task, self.policy.job_without_claim(purpose, id)))
             })
         };
         for (task, job) in task.map_or_else(|| self.jobs(), |task| Vec::from_iter(job_of(task))) {
@@ -132,8 +135,8 @@ impl Snapshot<'_> {
     fn each_permitted(self, subject: Option<Name>, row: &mut Visit) -> ControlFlow<()> {
         let guards = &self.policy.guards;
         for id in self.wanted_subjects(subject) {
-            for need in guards.permissions.permitted(id, self.time).iter() {
-                let need = guards.vocabulary.needs[need];
+            let needs = guards.permissions.permitted(id, self.time);
+            for need in guards.vocabulary.permissions_in(&needs) {
                 row(&[guards.roster.name(id), need.action, need.object])?;
             }
         }
@@ -229,7 +232,10 @@ impl Snapshot<'_> {
                 .ids()
                 .filter(|&task| !purpose.flow.owner_tasks.contains(task));
             tasks.map(move |task| {
-                (purpose.flow.task_names[task.index()], self.policy.job(purpose, task))
+                (
+                    purpose.flow.task_names[task.index()],
+                    self.policy.job_without_claim(purpose, task),
+                )
             })
         });
         tasks.unique().collect()

@@ -21,5 +21,5 @@ mod stored;
 pub(crate) mod wording;
 
 pub(crate) use file_cache::CachedFile;
-pub(crate) use program::Program;
+pub(crate) use program::{Program, new_relations_read};
 pub(crate) use relations::declare;

@@ -77,9 +77,9 @@ impl Program {
             Controls => (false, self.is_violation(VIOLATION)),
             Accepted => (false, false),
             // Prohibitions are inherited through these hierarchies too.
-            PartOf => (true, prohibits(Forbidden) || prohibits(Withdrawn)),
-            Subpurpose => (true, prohibits(Withdrawn)),
-            Cont | Def | OwnerTask | Alias | Related => (true, true),
+            PartOf => (true, [Forbidden, Withdrawn, Choices].into_iter().any(prohibits)),
+            Subpurpose => (true, [Withdrawn, Choices, ActsFor].into_iter().any(prohibits)),
+            Cont | Def | OwnerTask | Alias | Related | Choices | ActsFor | Purposes => (true, true),
         };
         Polarity { may_grant, may_bar }
     }

@@ -242,6 +242,20 @@ impl Program {
     }
 }
 
+/// Returns the relations in [`Relation::SINCE_VERSION_2`] that a rule in one of these files reads.
+/// A file that does not parse is skipped here, and reported when it is loaded.
+pub(crate) fn new_relations_read(texts: impl Iterator<Item = String>) -> Vec<Relation> {
+    let all = Relation::SINCE_VERSION_2;
+    let rules = texts
+        .filter(|text| all.iter().any(|relation| text.contains(relation.name())))
+        .flat_map(|text| parse::rules(File { name: String::new(), text }).unwrap_or_default())
+        .collect_vec();
+    let is_read = |relation: &Relation| {
+        rules.iter().flat_map(Rule::reads).any(|read| read.atom.relation == relation.name())
+    };
+    all.into_iter().filter(is_read).collect()
+}
+
 /// Reads the files of these relations into `facts`. A *wide* file, with too many columns to read
 /// whole, is skipped. Returns the schemas of the wide files.
 fn read_files(
@@ -276,9 +290,12 @@ fn read_files(
 fn claim_name(head: &Atom, facts: &mut Facts) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     let is_related = relation == Relation::Related && head.terms.len() == relation.arity();
+    let is_declared = facts.is_version_2
+        && Relation::SINCE_VERSION_2.contains(&relation)
+        && head.terms.len() == relation.rule_arity();
     // The author means the built-in relation if the head names its columns, or if the policy has a
     // file or rows for that relation.
-    let is_meant = is_related || !head.headers.is_empty() || facts.has(relation);
+    let is_meant = is_related || is_declared || !head.headers.is_empty() || facts.has(relation);
     if relation.can_be_hidden() && !is_meant {
         facts.own.insert(head.relation.clone(), Tuples::new(head.terms.len()));
     }

@@ -6,8 +6,8 @@
 
 use crate::datalog::lang::check::{Schema, Schemas};
 use crate::facts::Relation::{
-    Alias, Cont, Dcp, Def, Forbidden, HasRole, OwnerTask, Owners, PartOf, Rcp, Related, RoleGrant,
-    RoleInherits, Subjects, Subpurpose, Uses, Withdrawn,
+    ActsFor, Alias, Choices, Cont, Dcp, Def, Forbidden, HasRole, OwnerTask, Owners, PartOf,
+    Purposes, Rcp, Related, RoleGrant, RoleInherits, Subjects, Subpurpose, Uses, Withdrawn,
 };
 use crate::facts::{Facts, Relation};
 
@@ -21,7 +21,7 @@ pub(super) const FULL: char = '+';
 const ROLES: &[Relation] = &[HasRole, RoleInherits, Alias];
 const TASKS: &[Relation] = &[Uses, Cont, Def, OwnerTask, PartOf, Alias];
 const PERMISSIONS: &[Relation] = &[Rcp, RoleGrant, Forbidden, Subjects];
-const CONSENTS: &[Relation] = &[Dcp, Withdrawn, Subpurpose, Owners];
+const CONSENTS: &[Relation] = &[Dcp, Withdrawn, Choices, Purposes, Subpurpose, Owners];
 
 #[derive(Clone, Copy)]
 pub(super) enum DerivedRelation {
@@ -46,7 +46,7 @@ const DERIVED: [Derived; 6] = [
         relation: DerivedRelation::Authorized,
         name: AUTHORIZED,
         columns: &["subject", "task", "owner", "purpose"],
-        from: &[TASKS, ROLES, PERMISSIONS, CONSENTS, &[Related]],
+        from: &[TASKS, ROLES, PERMISSIONS, CONSENTS, &[Related, ActsFor]],
     },
     Derived {
         relation: DerivedRelation::Can,

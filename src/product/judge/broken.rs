@@ -29,7 +29,13 @@ impl Judge<'_> {
         let mut broken = Broken::new();
         match (fault, self.policy.purpose(case.purpose), &judged.step) {
             (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
-                broken.extend(controls.permission(purpose.id, task));
+                let mut lacks_permission = true;
+                if let Some(claim) = self.policy.claim(purpose) {
+                    let lacking = self.missing_needs(purpose, task, act);
+                    broken.extend(controls.claim(purpose.id).filter(|_| lacking.contains(claim)));
+                    lacks_permission = lacking.iter().any(|need| need != claim);
+                }
+                broken.extend(controls.permission(purpose.id, task).filter(|_| lacks_permission));
             }
             (Fault::NoConsent, Some(purpose), &Some((task, _))) => {
                 broken.extend(controls.consent(purpose.id, task));

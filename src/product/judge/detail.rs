@@ -8,16 +8,15 @@ use itertools::Itertools;
 use super::act::Act;
 use super::case::Case;
 use super::judgement::{Judge, Judged};
-use crate::base::bits::Id;
+use super::purpose_detail::LISTED;
+use crate::base::bits::{Id, Set};
 use crate::base::error::listing;
 use crate::base::fault::Fault;
 use crate::base::names::Name;
+use crate::datalog::derive::Need;
 use crate::policy::{Flow, Purpose};
 use crate::product::{Outlook, Run};
 use crate::workflow::{State, TaskId, TaskSet};
-
-/// The most permissions, objects, tasks or people that one description lists.
-const LISTED: usize = 6;
 
 /// A function that returns the text of any name in a case, even a name that the policy lacks.
 pub(crate) type NameText<'t> = dyn Fn(Name) -> &'t str + 't;
@@ -120,8 +119,8 @@ impl<'a> Judge<'a> {
             (Fault::PurposeChanged, ..) => {
                 format!("the case is for {}, not {purpose}", or_blank(spell(case.purpose)))
             }
-            (Fault::UnknownPurpose, ..) => format!("the policy has no purpose {purpose}"),
-            (Fault::UnknownTask, ..) => format!("{task} is not a task of {purpose}"),
+            (Fault::UnknownPurpose, ..) => self.why_unknown_purpose(act, purpose),
+            (Fault::UnknownTask, Some(purpose), _) => self.why_unknown_task(act, purpose, task),
             (Fault::OwnerChanged, ..) => {
                 format!("the case's owner is {}, not {owner}", or_blank(spell(case.owner)))
             }
@@ -131,24 +130,10 @@ impl<'a> Judge<'a> {
             }
             (Fault::UnknownSubject, ..) => self.policy.why_no_subject(subject),
             (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
-                let lack =
-                    [subject, " may not ", &self.missing_permissions(purpose, task, act)].concat();
-                if !self.policy.guards.relationships.affect(self.policy.job(purpose, task)) {
-                    lack
-                } else if act.owner == Name::BLANK {
-                    format!("{lack} where no owner is named")
-                } else {
-                    format!("{lack} of {owner}")
-                }
+                self.why_no_permission(act, (purpose, task), [subject, owner])
             }
-            (Fault::NoConsent, Some(known), &Some((task, _))) => {
-                let objects = self.missing_consents(known, task, act.owner, act);
-                match act.owner {
-                    Name::BLANK => format!(
-                        "there is no owner, and no `*` consent, to release {objects} for {purpose}"
-                    ),
-                    _ => format!("{owner} has not released {objects} for {purpose}"),
-                }
+            (Fault::NoConsent, Some(purpose), &Some((task, _))) => {
+                self.why_no_consent(act, (purpose, task), owner)
             }
             (Fault::Sod, Some(purpose), _) => {
                 let runs = self.conflicts(fault, case, act);
@@ -187,24 +172,40 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn missing_permissions(&self, purpose: &Purpose, task: TaskId, act: &Act) -> String {
+    /// Returns the needs of a task that the act's subject lacks.
+    pub(super) fn missing_needs(&self, purpose: &Purpose, task: TaskId, act: &Act) -> Set {
         let (policy, guards) = (self.policy, &self.policy.guards);
         let held = guards.permitted(&policy.facts, act.subject, act.owner, act.time);
-        let lacking = guards.vocabulary.needs_of(policy.job(purpose, task)).minus(&held);
-        let needs = lacking.iter().map(|need| guards.vocabulary.needs[need]);
-        listing(
-            needs.map(|need| {
-                [policy.text(need.action), policy.text(need.object)].into_iter().format(" ")
-            }),
-            LISTED,
-        )
+        guards.vocabulary.needs_of(policy.job(purpose, task)).minus(&held)
     }
 
-    fn missing_consents(&self, purpose: &Purpose, task: TaskId, owner: Name, act: &Act) -> String {
-        let demands = &self.policy.guards.vocabulary.purposes[purpose.id.index()];
-        let lacking = demands.objects_by_task[task.index()]
-            .minus(&self.policy.guards.consents.released(owner, purpose.id, act.time));
-        listing(lacking.iter().map(|slot| self.policy.text(demands.objects[slot])), LISTED)
+    fn why_no_permission(
+        &self,
+        act: &Act,
+        (purpose, task): (&Purpose, TaskId),
+        [subject, owner]: [&str; 2],
+    ) -> String {
+        let (policy, vocabulary) = (self.policy, &self.policy.guards.vocabulary);
+        let mut lacking = self.missing_needs(purpose, task, act);
+        let mut text = [subject, " may not "].concat();
+        if let Some(claim) = policy.claim(purpose).filter(|&claim| lacking.contains(claim)) {
+            lacking.remove(claim);
+            text += &policy.describe_need(vocabulary.needs[claim]);
+            if lacking.is_empty() {
+                return text + ", which is reserved for other roles";
+            }
+            text += ", and may not ";
+        }
+        let words = |need: Need| [policy.text(need.action), policy.text(need.object)];
+        let permissions = vocabulary.permissions_in(&lacking);
+        text += &listing(permissions.map(|need| words(need).into_iter().format(" ")), LISTED);
+        if !policy.guards.relationships.affect(policy.job(purpose, task)) {
+            text
+        } else if act.owner == Name::BLANK {
+            text + " where no owner is named"
+        } else {
+            format!("{text} of {owner}")
+        }
     }
 
     /// Explains why the case cannot finish, by finding a *cut* in which no task can run. A cut is a

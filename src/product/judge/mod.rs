@@ -10,6 +10,7 @@ mod case;
 mod checks;
 mod detail;
 mod judgement;
+mod purpose_detail;
 
 pub(crate) use act::Act;
 pub(crate) use broken::Broken;

@@ -3,6 +3,7 @@
 mod advice;
 mod binary;
 mod columns;
+mod consents;
 mod live;
 mod requests;
 mod results;

@@ -1,6 +1,7 @@
 //! Small random policies, and their answers by brute force.
 
 mod people;
+mod purposes;
 mod reference;
 mod shapes;
 mod workflows;

@@ -1,10 +1,10 @@
-//! Adds aliases, `*`, relationships and the richer duties to a model.
+//! Adds aliases, `*`, relationships, the richer duties, choices and reserved purposes to a model.
 
 use fastrand::Rng;
 use itertools::Itertools;
 use wherefore::{Fact, Request};
 
-use super::{Model, OBJECTS, OWNERS, SUBJECTS, TASKS, day, random_fact};
+use super::{Model, OBJECTS, OWNERS, SUBJECTS, TASKS, day, purposes, random_fact};
 use crate::{facts, pick};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,15 +16,21 @@ pub(crate) enum Feature {
     AtMost,
     /// `sod` of a task with itself.
     Twice,
+    /// `choices`, and the legal bases in `purposes`.
+    Choices,
+    /// `acts_for`.
+    Claims,
 }
 
-pub(super) const FEATURES: [Feature; 6] = [
+pub(super) const FEATURES: [Feature; 8] = [
     Feature::Aliases,
     Feature::Stars,
     Feature::Relationships,
     Feature::Groups,
     Feature::AtMost,
     Feature::Twice,
+    Feature::Choices,
+    Feature::Claims,
 ];
 
 /// `ann2` is always Ann's, `sos` is lent out, and `cy` may turn out to be an account of Bo's.
@@ -45,6 +51,13 @@ fn loans() -> [Fact; 4] {
 
 pub(super) fn add(features: &[Feature], model: &mut Model, rng: &mut Rng) {
     let has = |feature| features.contains(&feature);
+    if has(Feature::Choices) {
+        model.facts.extend((0..rng.usize(..16)).map(|_| purposes::choice(rng)));
+        model.facts.extend((0..rng.usize(..3)).map(|_| purposes::basis(rng)));
+    }
+    if has(Feature::Claims) {
+        model.facts.extend((0..rng.usize(2..9)).map(|_| purposes::claim(rng)));
+    }
     for fact in &mut model.facts {
         vary(features, fact, rng);
     }
@@ -100,7 +113,12 @@ pub(super) fn live_fact(features: &[Feature], rng: &mut Rng) -> Fact {
             Fact::new(pick(rng, &["rcp", "forbidden"]), names)
         }
         _ => {
-            let mut fact = random_fact(rng, true);
+            let mut fact = match rng.u8(..8) {
+                0..3 if features.contains(&Feature::Choices) => purposes::choice(rng),
+                3 if features.contains(&Feature::Choices) => purposes::basis(rng),
+                4 | 5 if features.contains(&Feature::Claims) => purposes::claim(rng),
+                _ => random_fact(rng, true),
+            };
             vary(features, &mut fact, rng);
             fact
         }
@@ -132,12 +150,13 @@ fn vary(features: &[Feature], fact: &mut Fact, rng: &mut Rng) {
         }
     }
     let starred = match relation {
-        "rcp" | "dcp" | "forbidden" | "withdrawn" => 0..3,
-        "role_grant" => 1..3,
-        _ => 0..0,
+        "rcp" | "dcp" | "forbidden" | "withdrawn" => vec![0, 1, 2],
+        "role_grant" => vec![1, 2],
+        "choices" => vec![0, 2],
+        _ => Vec::new(),
     };
     if features.contains(&Feature::Stars) {
-        for column in starred.filter(|_| rng.u8(..5) == 0).collect_vec() {
+        for column in starred.into_iter().filter(|_| rng.u8(..5) == 0).collect_vec() {
             fact.names[column] = "*".to_owned();
         }
     }

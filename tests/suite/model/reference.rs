@@ -68,6 +68,10 @@ impl Case {
 /// A policy at one time.
 pub(crate) struct Reference {
     rows: BTreeMap<Name, Vec<Vec<Name>>>,
+    /// The rows of `choices` that hold, each with its `from`.
+    choices: Vec<(Vec<Name>, i64)>,
+    /// The purposes in `acts_for`, whatever their periods.
+    reserving: Vec<Name>,
     tasks: BTreeSet<Name>,
     separated: BTreeSet<(Name, Name)>,
     bound: BTreeSet<(Name, Name)>,
@@ -96,15 +100,18 @@ impl Reference {
             names.filter(|&name| name != "*").collect_vec()
         };
         let mut owners: BTreeSet<Name> =
-            [column(&["dcp"], 1), column(&["owners"], 0)].concat().into_iter().collect();
+            [column(&["dcp", "choices"], 1), column(&["owners"], 0)].concat().into_iter().collect();
         owners.extend(owners.is_empty().then_some(""));
         let mut rows = BTreeMap::<Name, Vec<Vec<Name>>>::new();
+        let mut choices = Vec::new();
         for fact in model.facts.iter().filter(|f| {
             f.from.is_none_or(|from| from <= time) && f.until.is_none_or(|until| time < until)
         }) {
-            rows.entry(name(&fact.relation))
-                .or_default()
-                .push(fact.names.iter().map(|text| name(text)).collect());
+            let names = fact.names.iter().map(|text| name(text)).collect_vec();
+            if fact.relation == "choices" {
+                choices.push((names.clone(), fact.from.map_or(i64::MIN, Time::unix_micros)));
+            }
+            rows.entry(name(&fact.relation)).or_default().push(names);
         }
         let policy = Model {
             facts: model.facts.iter().filter(|f| f.relation == "cont").cloned().collect(),
@@ -121,6 +128,8 @@ impl Reference {
             column(&["rcp", "has_role", "subjects"], 0).into_iter().collect();
         let mut reference = Self {
             rows,
+            choices,
+            reserving: column(&["acts_for"], 1),
             tasks: column(&["cont"], 1).into_iter().collect(),
             separated: BTreeSet::new(),
             bound: BTreeSet::new(),
@@ -171,6 +180,10 @@ impl Reference {
         );
         if consents {
             program.extend(self.rows("withdrawn").map(|r| Withdrawn(r[0], r[1], r[2])));
+            program.extend(self.rows("purposes").map(|r| Basis(r[0], r[2])));
+            let choices = self.choices.iter();
+            program
+                .extend(choices.map(|(r, from)| Choice(r[0], r[1], r[2], (*from, r[3] == "no"))));
         } else {
             program.extend(
                 self.rows("uses").cartesian_product(PURPOSES).map(|(r, p)| Dcp(r[2], "*", p)),
@@ -178,6 +191,8 @@ impl Reference {
         }
         if permissions {
             program.extend(self.rows("forbidden").map(|r| Forbidden(r[0], r[1], r[2], toward(r))));
+            program.extend(self.rows("acts_for").map(|r| ActsFor(r[0], r[1])));
+            program.extend(self.reserving.iter().map(|&p| Reserves(p)));
         } else {
             program.extend([Subject("anyone")]);
             program.extend(self.rows("uses").map(|r| Rcp("anyone", r[1], r[2], "")));
@@ -385,7 +400,8 @@ impl Reference {
             return (vec![fault], case.clone());
         }
         let own = self.is_owner_task(t);
-        let known = self.subjects.contains(s) || (s.is_empty() && self.is_open_to_blank(t));
+        let is_open = s.is_empty() && self.permitted.contains(&[s, t, o, p]);
+        let known = self.subjects.contains(s) || is_open;
         let after = self.after(case, (t, s));
         let rest = [
             (!self.is_many(p) && o != case.owner, Fault::OwnerChanged),

@@ -34,7 +34,7 @@ enum Shape {
 }
 
 /// Each shape, and how many seeds it gets for a hundred plain ones.
-const SHARES: [(Shape, u64); 14] = [
+const SHARES: [(Shape, u64); 16] = [
     (Shape::Plain, 100),
     (Shape::Declare, 25),
     (Shape::Bpmn, 25),
@@ -47,6 +47,8 @@ const SHARES: [(Shape, u64); 14] = [
     (Shape::With(Feature::Groups), 10),
     (Shape::With(Feature::AtMost), 10),
     (Shape::With(Feature::Twice), 10),
+    (Shape::With(Feature::Choices), 20),
+    (Shape::With(Feature::Claims), 15),
     (Shape::WithAll, 10),
     (Shape::WithSome, 20),
 ];

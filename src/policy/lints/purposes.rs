@@ -1,0 +1,74 @@
+//! Warns about rows of `purposes` and `choices` that may not have the effect that was meant.
+
+use itertools::Itertools;
+
+use super::scope::Scope;
+use crate::base::codes::Code;
+use crate::base::error::{Diagnostic, counted};
+use crate::base::names::Name;
+use crate::base::time::Time;
+use crate::facts::{Basis, Relation, Row};
+
+/// Warns of a consent of every owner, for a purpose whose basis is each owner's own consent.
+pub(super) fn consent_for_everyone(scope: Scope<'_>) -> Option<Diagnostic> {
+    let (policy, facts) = (scope.policy, &scope.policy.facts);
+    let is_of_everyone = |row: &&Row| row.as_consent().owner == Name::STAR;
+    // A change to `purposes` or to the hierarchy can make an old row cover such a purpose.
+    let reshapes = |relation| scope.rows(relation).next().is_some();
+    let rows = match reshapes(Relation::Purposes) || reshapes(Relation::Subpurpose) {
+        true => facts.about(Relation::Dcp, Name::STAR).iter().collect_vec(),
+        false if scope.added.is_none() => return None,
+        false => scope.rows(Relation::Dcp).filter(is_of_everyone).collect_vec(),
+    };
+    let described = facts.all(Relation::Purposes).map(|row| row.as_description().purpose).unique();
+    let needs_consent = |&name: &Name| facts.basis(name).is_some_and(|it| it.0 == Basis::Consent);
+    let covering_row = |purpose: Name| {
+        let covers = |row: &&&Row| {
+            let named = row.as_consent().purpose;
+            policy.guards.terms.is_within(facts, Relation::Subpurpose, purpose, named)
+        };
+        Some((purpose, *rows.iter().find(covers)?))
+    };
+    let found = described.filter(needs_consent).filter_map(covering_row).collect_vec();
+    let &(purpose, row) = found.first()?;
+    let message = format!(
+        "this row releases every owner's `{}` for `{}`, whose basis is consent{}",
+        policy.text(row.as_consent().object),
+        policy.text(purpose),
+        scope.likewise(found.iter().map(|&(purpose, _)| purpose))
+    );
+    let help = "list the owners who consented, or correct the basis".to_owned();
+    Some(scope.warning(Code::ConsentForEveryone, Relation::Dcp, row, message).help(help))
+}
+
+/// Warns of a choice that a live change adds with no `from`. Such a choice counts as the earliest,
+/// though its sender surely meant it to be the latest.
+pub(super) fn undated_choices(scope: Scope<'_>) -> Option<Diagnostic> {
+    scope.added?;
+    let (facts, terms) = (&scope.policy.facts, &scope.policy.guards.terms);
+    let overlap = |hierarchy, a, b| {
+        terms.is_within(facts, hierarchy, a, b) || terms.is_within(facts, hierarchy, b, a)
+    };
+    let overriding = |new: &Row| {
+        let (this, rank) = (new.as_choice(), facts.rank(new));
+        facts.about(Relation::Choices, this.owner).iter().find(|old| {
+            let (other, other_rank) = (old.as_choice(), facts.rank(old));
+            other_rank > rank
+                && other_rank.is_no != rank.is_no
+                && overlap(Relation::PartOf, this.object, other.object)
+                && overlap(Relation::Subpurpose, this.purpose, other.purpose)
+        })
+    };
+    let undated = scope.rows(Relation::Choices).filter(|row| row.period.from == Time::MIN);
+    let found = undated.filter_map(|row| Some((row, overriding(row)?))).collect_vec();
+    let &(new, old) = found.first()?;
+    let mut message = format!(
+        "this choice has no `from`, so it counts as the earliest, and {} overrides it",
+        facts.fact(Relation::Choices, old)
+    );
+    if found.len() > 1 {
+        message += &format!(" (likewise {})", counted(found.len() - 1, "other choice"));
+    }
+    let help = "give the time of the choice as `from`".to_owned();
+    Some(scope.warning(Code::UndatedChoice, Relation::Choices, new, message).help(help))
+}
