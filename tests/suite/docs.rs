@@ -80,3 +80,13 @@ fn every_command_has_an_example_that_works() {
         }
     }
 }
+
+#[test]
+fn a_page_that_says_subject_first_says_that_it_is_not_the_data_subject() {
+    let pages = fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.filter(|page| page.extension().unwrap() == "md").chain(["README.md".into()]) {
+        let text = fs::read_to_string(&page).unwrap();
+        let first = text.lines().find(|line| line.to_lowercase().contains("subject"));
+        assert!(first.is_none_or(|line| line.contains("GDPR's data subject")), "{page:?}");
+    }
+}
