@@ -284,7 +284,7 @@ impl Meter {
 
     /// Whether the search is running inside [`Self::within`] or [`Self::against`]. Calls to those
     /// two methods must not be nested.
-    pub(crate) fn is_supervised(&self) -> bool {
+    pub(crate) fn has_node_limit_or_rival(&self) -> bool {
         self.pause.is_some()
     }
 

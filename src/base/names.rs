@@ -58,7 +58,7 @@ impl Ends {
 /// A name of up to this many bytes is wholly in its [`Ends`].
 const SHORT: usize = 16;
 /// How many names [`Names::warm`] fetches at once.
-pub(crate) const WARMED: usize = 64;
+pub(crate) const PREFETCH_BATCH: usize = 64;
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -140,10 +140,10 @@ impl Names {
         }
     }
 
-    /// Prefetches the hash slots of the first [`WARMED`] of these names into the CPU cache.
+    /// Prefetches the hash slots of the first [`PREFETCH_BATCH`] of these names into the CPU cache.
     #[inline]
     pub(crate) fn warm<'t>(&self, texts: impl Iterator<Item = &'t str>) {
-        let mut homes = [0; WARMED];
+        let mut homes = [0; PREFETCH_BATCH];
         let found = texts
             .zip(&mut homes)
             .map(|(text, home)| *home = self.home(Ends::of(text.as_bytes()), text.len(), || text))
@@ -197,7 +197,7 @@ impl Names {
     }
 
     /// How many names would be rehashed to make room for `more` new names.
-    pub(crate) fn moved_by(&self, more: usize) -> usize {
+    pub(crate) fn rehash_cost(&self, more: usize) -> usize {
         if self.is_too_full_for(self.len() + more) { self.len() } else { 0 }
     }
 
@@ -224,7 +224,7 @@ impl Names {
     pub(crate) fn absorb(&mut self, other: &Self) -> Vec<Name> {
         let mut renamed = Vec::with_capacity(other.len());
         for (name, text) in other.iter() {
-            if name.index() % WARMED == 0 {
+            if name.index() % PREFETCH_BATCH == 0 {
                 self.warm((name.index()..other.len()).map(|next| &other[Name::new(next)]));
             }
             renamed.push(self.intern(text));

@@ -63,18 +63,18 @@ pub(super) enum NameTest {
 impl NameTest {
     pub(super) fn accepts(&self, name: &str) -> bool {
         match self {
-            Self::Range { first, .. } => **first <= *name && self.may_follow(name),
+            Self::Range { first, .. } => **first <= *name && self.is_within_upper_bound(name),
             Self::Glob { glob, .. } => glob.matches(name),
         }
     }
 
     /// Whether this is a range that ends before it starts.
     pub(super) fn is_reversed(&self) -> bool {
-        matches!(self, Self::Range { first, .. } if !self.may_follow(first))
+        matches!(self, Self::Range { first, .. } if !self.is_within_upper_bound(first))
     }
 
     /// Whether `name` sorts no later than the last name that could match.
-    fn may_follow(&self, name: &str) -> bool {
+    fn is_within_upper_bound(&self, name: &str) -> bool {
         match self {
             Self::Range { last, is_open, .. } => {
                 name <= &**last || (*is_open && name.starts_with(last))
@@ -87,7 +87,7 @@ impl NameTest {
     pub(super) fn select(&self, sorted: &[Name], names: &Names) -> Vec<Name> {
         let (Self::Range { first, .. } | Self::Glob { start: first, .. }) = self;
         let rest = &sorted[sorted.partition_point(|&name| names[name] < **first)..];
-        let near = &rest[..rest.partition_point(|&name| self.may_follow(&names[name]))];
+        let near = &rest[..rest.partition_point(|&name| self.is_within_upper_bound(&names[name]))];
         near.iter().copied().filter(|&name| self.accepts(&names[name])).collect()
     }
 }

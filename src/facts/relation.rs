@@ -73,18 +73,18 @@ const BASIS: Field = Field::new("basis", FieldKind::Optional, headers::BASIS.in_
 const GROUP: Field = column("group", "");
 const RELATIONSHIP: Field = column("relationship", "");
 /// Limits a permission or a prohibition to the owners with whom the subject has this relationship.
-const TOWARD: Field = optional("relationship");
+const OPTIONAL_RELATIONSHIP: Field = optional("relationship");
 const OWNERS: Field = Field::new("owners", FieldKind::Optional, "").hints(headers::OWNERS.hints);
 const FROM: Field = Field::new("from", FieldKind::Time, "").hints(headers::FROM.hints);
 const UNTIL: Field = Field::new("until", FieldKind::Time, "").hints(headers::UNTIL.hints);
 pub(super) const PERIOD: [Field; 2] = [FROM, UNTIL];
 /// The columns that limit where a row applies. A file gets a warning if it seems to have such a
 /// column, but its relation has none.
-pub(super) const LIMITS: [Field; 4] = [FROM, UNTIL, OWNERS, TOWARD];
+pub(super) const LIMITS: [Field; 4] = [FROM, UNTIL, OWNERS, OPTIONAL_RELATIONSHIP];
 
 /// Each relation's name and columns, in the order of the enum.
 const SCHEMAS: [(Relation, &str, &[Field]); Relation::COUNT] = [
-    (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT, TOWARD]),
+    (Relation::Rcp, "rcp", &[SUBJECT, ACTION, OBJECT, OPTIONAL_RELATIONSHIP]),
     (Relation::Dcp, "dcp", &[OBJECT, OWNER, PURPOSE]),
     (Relation::Uses, "uses", &[TASK, ACTION, OBJECT]),
     (Relation::Sod, "sod", &[WORKFLOW, TASK1, TASK2, optional("control")]),
@@ -96,10 +96,10 @@ const SCHEMAS: [(Relation, &str, &[Field]); Relation::COUNT] = [
     (Relation::Owners, "owners", &[OWNER]),
     (Relation::HasRole, "has_role", &[SUBJECT, ROLE]),
     (Relation::RoleInherits, "role_inherits", &[ROLE, PARENT]),
-    (Relation::RoleGrant, "role_grant", &[ROLE, ACTION, OBJECT, TOWARD]),
+    (Relation::RoleGrant, "role_grant", &[ROLE, ACTION, OBJECT, OPTIONAL_RELATIONSHIP]),
     (Relation::PartOf, "part_of", &[OBJECT, PARENT]),
     (Relation::Subpurpose, "subpurpose", &[PURPOSE, PARENT]),
-    (Relation::Forbidden, "forbidden", &[SUBJECT, ACTION, OBJECT, TOWARD]),
+    (Relation::Forbidden, "forbidden", &[SUBJECT, ACTION, OBJECT, OPTIONAL_RELATIONSHIP]),
     (Relation::Withdrawn, "withdrawn", &[OBJECT, OWNER, PURPOSE]),
     (Relation::Alias, "alias", &[ACCOUNT, SUBJECT]),
     (Relation::Related, "related", &[SUBJECT, RELATIONSHIP, OWNER]),

@@ -72,14 +72,14 @@ impl Changed {
     }
 
     pub(super) fn compare_controls(&mut self, before: &[Control], after: &[Control]) {
-        self.controls_added = beyond(after, before);
-        self.controls_removed = beyond(before, after);
+        self.controls_added = new_or_newly_enforced(after, before);
+        self.controls_removed = new_or_newly_enforced(before, after);
     }
 }
 
 /// Returns the id of each control that is in `controls` but not in `others`, or is enforced in
 /// `controls` but not in `others`.
-fn beyond(controls: &[Control], others: &[Control]) -> Vec<String> {
+fn new_or_newly_enforced(controls: &[Control], others: &[Control]) -> Vec<String> {
     let enforced: HashMap<&str, bool> =
         others.iter().map(|other| (other.id.as_str(), other.enforced)).collect();
     let is_beyond = |control: &&Control| match enforced.get(control.id.as_str()) {

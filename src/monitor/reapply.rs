@@ -109,7 +109,7 @@ impl Unfit {
             return false;
         }
         let polarity = policy.rules.polarity(relation, &policy.facts);
-        if self.change.is_added { !polarity.may_bar } else { !polarity.may_grant }
+        if self.change.is_added { !polarity.may_deny } else { !polarity.may_grant }
     }
 }
 

@@ -84,7 +84,7 @@ impl Policy {
     /// Prepares an effect whose facts have all passed [`Policy::check_changeable`].
     pub(crate) fn prepare_effect(&self, effect: Effect) -> Result<Prepared> {
         let is_local = |fact: &Fact| {
-            if self.rules.is_fed_by(&fact.relation) {
+            if self.rules.derives_facts_from(&fact.relation) {
                 return false;
             }
             // At this point only queries and controls can read a user-defined relation. They run on
@@ -128,7 +128,7 @@ impl Policy {
         }
         let Rederived { policy, mut warnings } =
             self.budget.in_background(|| self.rederive(&effect))?;
-        if !effect.facts().any(|fact| self.rules.is_fed_by(&fact.relation)) {
+        if !effect.facts().any(|fact| self.rules.derives_facts_from(&fact.relation)) {
             // The rules' inputs are unchanged, so their warnings have been given before.
             warnings.clear();
         }
@@ -231,7 +231,7 @@ impl Policy {
         let own_rows = |fact: &Fact| self.facts.own.get(&fact.relation).map_or(0, |own| own.len);
         let rows = effect.facts().map(rows_read).chain(effect.removed.iter().map(own_rows));
         let most_new_names = effect.added.iter().map(|fact| fact.names.len()).sum();
-        let names_moved = self.facts.names.moved_by(most_new_names);
+        let names_moved = self.facts.names.rehash_cost(most_new_names);
         effect.facts().count() <= MAX_QUICK_FACTS
             && rows.sum::<usize>() + names_moved <= MAX_QUICK_ROWS
     }

@@ -209,7 +209,7 @@ impl Policy {
         let consents =
             |&owner: &Name| guards.consents.covers(owner, purpose.id, task.index(), time);
         if !guards.permissions.can(subject, job, time) {
-            let gained = guards.gained_toward(&self.facts, subject, job, time);
+            let gained = guards.owners_who_enable(&self.facts, subject, job, time);
             return gained.filter(|&owner| guards.roster.is_owner(owner)).find(consents);
         }
         // The subject has the permission in general, and only a relationship to an owner can take

@@ -206,7 +206,7 @@ impl<'a> PurposeJoin<'a> {
             if !consented.contains(task) {
                 return None;
             }
-            if guards.relationships.matter() {
+            if guards.relationships.affect_any_job() {
                 let all = guards.exceptions(policy.job(self.purpose, task), *owner, time);
                 exceptions.extend(all.filter(|exception| {
                     self.subject.is_none_or(|name| name == guards.roster.name(exception.subject))

@@ -153,7 +153,7 @@ impl<'a, T: Clone> OwnerClassCache<'a, T> {
     fn exceptions(&self, owner: Name) -> Vec<(TaskId, OwnerException)> {
         let Snapshot { policy, time } = self.snapshot;
         let mut all = Vec::new();
-        if policy.guards.relationships.matter() {
+        if policy.guards.relationships.affect_any_job() {
             for task in self.purpose.flow.workflow.tasks.ids() {
                 let found = policy.guards.exceptions(policy.job(self.purpose, task), owner, time);
                 all.extend(found.map(|exception| (task, exception)));

@@ -220,7 +220,7 @@ impl<'a> Outlook<'a> {
         meter: &mut Meter,
     ) -> Result<bool, Undecided> {
         let flow = &*self.purpose.flow;
-        let leaves = flow.workflow.can_leave(state, &self.enabled(), meter);
+        let leaves = flow.workflow.can_stop_accepting(state, &self.enabled(), meter);
         if leaves == Ok(true) || flow.duties.is_empty() {
             return leaves;
         }

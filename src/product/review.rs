@@ -89,7 +89,8 @@ impl<'a> Snapshot<'a> {
         let mut both = first.and(&second);
         if jobs.iter().any(|&job| guards.relationships.may_give(job)) {
             let has_both_toward_someone = |&id: &_| {
-                let gained = |&job| guards.gained_toward(&self.policy.facts, id, job, self.time);
+                let gained =
+                    |&job| guards.owners_who_enable(&self.policy.facts, id, job, self.time);
                 let mut owners = jobs.iter().flat_map(gained);
                 owners.any(|owner| jobs.iter().all(|&job| guards.can(id, job, owner, self.time)))
             };

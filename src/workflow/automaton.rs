@@ -291,7 +291,7 @@ impl Workflow {
     }
 
     /// Whether `allowed` tasks can lead from `state`, which is accepting, to a state that is not.
-    pub(crate) fn can_leave(
+    pub(crate) fn can_stop_accepting(
         &self,
         state: &State,
         allowed: &TaskSet,
@@ -300,7 +300,7 @@ impl Workflow {
         if let (Language::Constraints(constraints), [config]) =
             (&self.language, &self.node(state).position.configs[..])
         {
-            return Ok(constraints.can_leave(config, &self.alphabet.moves(allowed)));
+            return Ok(constraints.can_stop_accepting(config, &self.alphabet.moves(allowed)));
         }
         let mut seen = HashSet::default();
         let mut stack = vec![state.clone()];

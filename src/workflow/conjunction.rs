@@ -228,7 +228,7 @@ impl Conjunction {
     }
 
     /// Whether `allowed` tasks can lead to a sequence that some conjunct rejects.
-    pub(super) fn can_leave(&self, config: &[u16], allowed: &Set) -> bool {
+    pub(super) fn can_stop_accepting(&self, config: &[u16], allowed: &Set) -> bool {
         self.dfas
             .iter()
             .zip(config)

@@ -73,7 +73,7 @@ pub(super) enum GoalStatus {
 
 /// A summary of the possible partitions of a small at-most constraint, cached between revisions.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Demands {
+pub(super) struct PartitionSummary {
     /// One bit for each subset of two or three classes. The bit is set if some possible partition
     /// joins those classes, which must then keep a user in common.
     pub(super) joinable: u32,
@@ -202,7 +202,7 @@ impl SmallCardinality {
         &self,
         class: &[usize; MAX_POSITIONS],
         possible: PartitionSet,
-    ) -> Demands {
+    ) -> PartitionSummary {
         let Partitions { within, blocks, subsets, .. } = self.partitions;
         let distinct = PAIRS.iter().fold((1 << self.len) - 1, |all: usize, &(i, j)| {
             all & !(usize::from(class[i] == class[j]) << j)
@@ -213,7 +213,7 @@ impl SmallCardinality {
         let (options, blocks) = (possible & self.tight, &blocks[distinct]);
         let sharing =
             (0..MAX_POSITIONS).fold(0, |all, i| all | u8::from(options & blocks[1 << i] == 0) << i);
-        Demands {
+        PartitionSummary {
             joinable: ((live(PAIR_SUBSETS) | live(TRIPLE_SUBSETS)) & subsets[distinct]) as u32,
             distinct: distinct as u8,
             sharing: sharing & distinct as u8,
@@ -229,7 +229,7 @@ impl SmallCardinality {
         &self,
         classes: &Classes<U, S>,
         class: &[usize; MAX_POSITIONS],
-        demands: Demands,
+        demands: PartitionSummary,
         changed: u64,
     ) -> bool {
         let unchanged = self.partitions.subsets[!changed as usize & ALL_POSITIONS];
@@ -283,7 +283,7 @@ impl SmallCardinality {
         &self,
         classes: &mut Classes<U, S>,
         possible: PartitionSet,
-        demands: Demands,
+        demands: PartitionSummary,
         scratch: &mut [u64],
         inferences: &mut Vec<Inference>,
     ) {

@@ -37,7 +37,7 @@
 //! [`Staffing`]: super::Staffing
 
 use super::branching::{Choice, Pressure, large_choice};
-use super::cardinality::{Demands, GoalStatus, Inference};
+use super::cardinality::{GoalStatus, Inference, PartitionSummary};
 use super::classes::{self, Classes};
 use super::goals::{Goal, Problem};
 use super::instance::{Constraint, Instance};
@@ -87,7 +87,7 @@ struct Progress {
     possible: PartitionSet,
     /// An estimate of how many ways are left to satisfy the goal.
     ways: u32,
-    demands: Demands,
+    demands: PartitionSummary,
 }
 
 impl Progress {
@@ -96,13 +96,13 @@ impl Progress {
     #[inline(always)]
     fn read(row: &[u64]) -> Self {
         let (distinct, sharing) = ((row[2] >> 32) as u8, (row[2] >> 40) as u8);
-        let demands = Demands { joinable: row[2] as u32, distinct, sharing };
+        let demands = PartitionSummary { joinable: row[2] as u32, distinct, sharing };
         Self { possible: row[0], ways: row[1] as u32, demands }
     }
 
     #[inline(always)]
     fn write(self, row: &mut [u64]) {
-        let Demands { joinable, distinct, sharing } = self.demands;
+        let PartitionSummary { joinable, distinct, sharing } = self.demands;
         let demands = u64::from(joinable) | u64::from(distinct) << 32 | u64::from(sharing) << 40;
         row.copy_from_slice(&[self.possible, u64::from(self.ways), demands]);
     }
@@ -156,7 +156,7 @@ impl<'a, const U: usize, const S: usize, const G: usize> Pattern<'a, U, S, G> {
         };
         for (index, goal) in problem.goals.iter().enumerate() {
             let possible = if let Goal::Small(small) = goal { small.all() } else { 0 };
-            Progress { possible, ways: 1, demands: Demands::default() }
+            Progress { possible, ways: 1, demands: PartitionSummary::default() }
                 .write(space.status.edit_untracked(index));
         }
         let every_step = Set::full(instance.steps());

@@ -71,7 +71,7 @@ impl Presolved {
         // If the meter already has a node limit or a learner, the caller is the search in
         // `pattern`. Start no learner here, because that search gets a learner for the whole
         // instance if it needs one.
-        if meter.is_supervised() {
+        if meter.has_node_limit_or_rival() {
             return search(meter);
         }
         meter

@@ -15,7 +15,7 @@ pub(super) fn warnings(replay: &Replay) -> impl Iterator<Item = Diagnostic> {
     let lacks_owners = (withdrawals.any(|row| row.as_consent().owner != Name::STAR)
         || policy.facts.all(Relation::Choices).next().is_some())
         && log.events.iter().all(|event| event.names.owner == Name::BLANK);
-    let lacks_relationships = policy.guards.relationships.matter()
+    let lacks_relationships = policy.guards.relationships.affect_any_job()
         && log.events.iter().all(|event| event.names.owner == Name::BLANK);
     let blanks = [
         (lacks_times, "time", "dated facts are taken as they stand at one moment"),

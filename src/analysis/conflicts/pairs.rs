@@ -47,7 +47,7 @@ pub(super) struct Pairs {
     /// it.
     jobs_by_first_need: Vec<Vec<JobId>>,
     /// The job with no needs, if some separated task has it.
-    free_job: Option<JobId>,
+    job_without_needs: Option<JobId>,
 }
 
 impl Pairs {
@@ -61,16 +61,16 @@ impl Pairs {
             jobs.extend([first.job, second.job]);
         }
         let mut jobs_by_first_need = vec![Vec::new(); vocabulary.needs.len()];
-        let mut free_job = None;
+        let mut job_without_needs = None;
         for job in jobs.iter() {
             match vocabulary.needs_of(job).first() {
                 Some(need) => jobs_by_first_need[need].push(job),
-                None => free_job = Some(job),
+                None => job_without_needs = Some(job),
             }
         }
         let needs =
             ids(vocabulary.job_count()).map(|job| vocabulary.needs_of(job).iter().collect());
-        Self { needs: needs.collect(), all, partners, jobs_by_first_need, free_job }
+        Self { needs: needs.collect(), all, partners, jobs_by_first_need, job_without_needs }
     }
 
     pub(super) fn get(&self, pair: PairId) -> &Pair {
@@ -83,7 +83,7 @@ impl Pairs {
 
     /// Returns the pairs whose two tasks need no permission beyond `needs`, sorted.
     pub(super) fn open_to(&self, needs: &Set) -> Vec<PairId> {
-        let mut jobs: Set<JobId> = self.free_job.into_iter().collect();
+        let mut jobs: Set<JobId> = self.job_without_needs.into_iter().collect();
         for &job in needs.iter().flat_map(|need| &self.jobs_by_first_need[need]) {
             if self.needs_of(job).iter().all(|&need| needs.contains(need)) {
                 jobs.insert(job);
@@ -103,7 +103,7 @@ impl Pairs {
     pub(super) fn free_tasks(&self) -> Vec<Name> {
         let sides = self.all.iter().flat_map(|pair| pair.sides);
         sides
-            .filter(|side| Some(side.job) == self.free_job)
+            .filter(|side| Some(side.job) == self.job_without_needs)
             .map(|side| side.task)
             .unique()
             .collect()

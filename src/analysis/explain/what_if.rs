@@ -114,7 +114,7 @@ impl<'a> WhatIf<'a> {
             held.iter().for_each(|need| usual[&need].extend([user]));
         }
         let exceptions = |owner: Name| {
-            if !purpose.has_many_owners || !guards.relationships.matter() {
+            if !purpose.has_many_owners || !guards.relationships.affect_any_job() {
                 return Vec::new();
             }
             let exception = |who: Name| {

@@ -33,7 +33,12 @@ impl Tables {
     /// It also adds a consent from every owner for each object that the task uses. If
     /// `has_consents` is true, an export lists the real consents, so no consent is added for the
     /// diagram's data objects.
-    pub(super) fn add_part(&mut self, workflow: &str, part: &TaskResources, has_consents: bool) {
+    pub(super) fn add_diagram_task(
+        &mut self,
+        workflow: &str,
+        part: &TaskResources,
+        has_consents: bool,
+    ) {
         let own = part.lane.iter().map(|_| ("do", &part.task));
         let reads = part.reads.iter().map(|object| ("read", object));
         let writes = part.writes.iter().map(|object| ("write", object));

@@ -37,7 +37,11 @@ fn usual_or_named<'s>(
 }
 
 /// Returns the first column that does not hold times, and has one of `words` in its header.
-fn worded<'s>(sample: &'s Sample, field: &'static str, words: &str) -> Option<FieldGuess<'s>> {
+fn column_with_word<'s>(
+    sample: &'s Sample,
+    field: &'static str,
+    words: &str,
+) -> Option<FieldGuess<'s>> {
     let column = sample.filled().find(|c| c.shape.is_none() && has_word(&c.header, words))?;
     Some(FieldGuess::of(field, column, "guess: by a word of its header"))
 }
@@ -58,9 +62,9 @@ pub(super) fn draft(sample: &Sample) -> Vec<DraftEntry<'_>> {
         return wide(sample, &steps);
     }
     let task = task
-        .or_else(|| worded(sample, "task", headers::TASK.guess_words))
+        .or_else(|| column_with_word(sample, "task", headers::TASK.guess_words))
         .or_else(|| usual_or_named(sample, "task", headers::VAGUE_TASK))
-        .or_else(|| worded(sample, "task", headers::VAGUE_TASK_WORDS));
+        .or_else(|| column_with_word(sample, "task", headers::VAGUE_TASK_WORDS));
     let (subject, time) = (subject(sample, &steps), time(sample));
     let owner = usual_or_named(sample, "purpose", headers::PURPOSE.guesses)
         .and_then(|_| usual_or_named(sample, "owner", headers::OWNER.guesses))
@@ -104,7 +108,7 @@ fn subject<'s>(sample: &'s Sample, steps: &[WideStep<'s>]) -> Option<FieldGuess<
     let by = |column, reason| FieldGuess::of("subject", column, reason);
     usual_or_named(sample, "subject", headers::SUBJECT.guesses)
         .or_else(|| steps.first().map(|step| by(step.doer, BY_HEADER)))
-        .or_else(|| worded(sample, "subject", headers::SUBJECT.guess_words))
+        .or_else(|| column_with_word(sample, "subject", headers::SUBJECT.guess_words))
         .or_else(|| Some(by(sample.filled().find(is_address)?, "guess: it holds mail addresses")))
         .or_else(|| {
             let groups = sample.named(headers::TEAM)?;

@@ -9,10 +9,10 @@ mod files;
 mod header_guesses;
 mod logs;
 mod outline;
-mod rest;
 mod sample;
 mod sources;
 mod times;
+mod unused;
 
 use std::path::{Path, PathBuf};
 
@@ -106,7 +106,7 @@ impl Starter {
         }
         unify_spellings(&mut exports);
         let tables = starter.tables(&mut exports, &diagrams);
-        exports.iter_mut().for_each(|it| rest::account_for(it.sample, &mut it.entries));
+        exports.iter_mut().for_each(|it| unused::list_unused_columns(it.sample, &mut it.entries));
         if exports.iter().flat_map(|it| &it.entries).any(|entry| !entry.unsure.is_empty()) {
             let step = "In wherefore.toml, decide about each column under `unsure`. Until then it gets a warning.";
             starter.next.push(step.to_owned());
@@ -187,7 +187,7 @@ impl Starter {
         tables.start(Relation::Sod);
         for diagram in diagrams {
             for part in &diagram.parts {
-                tables.add_part(&diagram.name, part, has(Relation::Dcp));
+                tables.add_diagram_task(&diagram.name, part, has(Relation::Dcp));
             }
         }
         if !has(Relation::Sod) {

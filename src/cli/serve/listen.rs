@@ -44,7 +44,7 @@ pub(super) async fn serve(listener: TcpListener, service: Arc<Service>, stop: im
         stage.begin_answer();
         let id = request.headers().get(REQUEST_ID).cloned();
         let service = Arc::clone(&service);
-        let routed = match routes::turn_away(&service, &request) {
+        let routed = match routes::reject_foreign_host(&service, &request) {
             Some(refusal) => Err(refusal),
             None => Ok(router.call(request)),
         };

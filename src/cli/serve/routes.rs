@@ -51,7 +51,7 @@ fn no_route() -> Refusal {
 
 /// Checks a request's `Host` and `Origin` before routing, unless callers need a token. Returns the
 /// error response if the check fails.
-pub(super) fn turn_away<B>(service: &Service, request: &Request<B>) -> Option<Response> {
+pub(super) fn reject_foreign_host<B>(service: &Service, request: &Request<B>) -> Option<Response> {
     if service.tokens.is_required() {
         return None;
     }

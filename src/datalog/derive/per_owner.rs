@@ -109,7 +109,7 @@ impl Guards {
 
     /// Returns the owners for whom the subject can do a job only because of a relationship. An
     /// owner may appear more than once.
-    pub(crate) fn gained_toward(
+    pub(crate) fn owners_who_enable(
         &self,
         facts: &Facts,
         subject: SubjectId,

@@ -34,18 +34,18 @@ pub(crate) struct Permissions {
     /// for the jobs in its group.
     jobs_by_first_need: Vec<Vec<JobId>>,
     /// The job with no needs, if some task needs no permission.
-    free_job: Option<JobId>,
+    job_without_needs: Option<JobId>,
     dated: bool,
 }
 
 impl Permissions {
     pub(super) fn new(vocabulary: Arc<Vocabulary>, holdings: Vec<Holdings>) -> Self {
         let mut jobs_by_first_need = vec![Vec::new(); vocabulary.needs.len()];
-        let mut free_job = None;
+        let mut job_without_needs = None;
         for job in ids::<JobId>(vocabulary.job_count()) {
             match vocabulary.needs_of(job).first() {
                 Some(need) => jobs_by_first_need[need].push(job),
-                None => free_job = Some(job),
+                None => job_without_needs = Some(job),
             }
         }
         let mut permissions = Self {
@@ -54,7 +54,7 @@ impl Permissions {
             vocabulary,
             holdings,
             jobs_by_first_need,
-            free_job,
+            job_without_needs,
         };
         for subject in ids(permissions.holdings.len()) {
             permissions.add_to_index(subject);
@@ -66,7 +66,7 @@ impl Permissions {
     pub(super) fn add_to_index(&mut self, subject: SubjectId) {
         let Bounds { always, ever } = self.holdings[subject.index()].bounds();
         let within_reach = ever.iter().flat_map(|need| &self.jobs_by_first_need[need]);
-        for &job in within_reach.chain(&self.free_job) {
+        for &job in within_reach.chain(&self.job_without_needs) {
             let needs = self.vocabulary.needs_of(job);
             let able = &mut self.able[job.index()];
             if needs.is_subset(&always) {

@@ -127,7 +127,7 @@ impl Relationships {
     /// Whether any relationship gives or bars anything. If not, permissions never depend on the
     /// owner.
     #[inline]
-    pub(crate) fn matter(&self) -> bool {
+    pub(crate) fn affect_any_job(&self) -> bool {
         !self.given.jobs.is_empty() || !self.barred.jobs.is_empty()
     }
 
@@ -150,7 +150,7 @@ impl Relationships {
     /// Whether any answer may depend on the time.
     #[inline]
     pub(super) fn is_dated(&self) -> bool {
-        self.dated && self.matter()
+        self.dated && self.affect_any_job()
     }
 
     /// Whether the relationships to this owner can make an answer depend on the time.

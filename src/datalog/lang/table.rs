@@ -40,11 +40,11 @@ impl Table {
     }
 
     pub(crate) fn of_set(set: RowSet) -> Self {
-        Self { finder: set.finder.into(), ..Self::of_different(set.rows) }
+        Self { finder: set.finder.into(), ..Self::from_distinct_rows(set.rows) }
     }
 
     /// Creates a table from rows that are known to have no duplicates.
-    pub(super) fn of_different(rows: Rows) -> Self {
+    pub(super) fn from_distinct_rows(rows: Rows) -> Self {
         let columns = (0..rows.arity()).map(|_| Column::default()).collect();
         Self { rows, finder: OnceLock::new(), indexes: Mutex::default(), columns }
     }

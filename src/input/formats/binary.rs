@@ -31,9 +31,9 @@ pub(super) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
 /// A memory budget: the number of bytes that reading a file may still allocate. The budget is based
 /// on the file's size, so a small file cannot claim a large amount.
 #[derive(Clone, Copy)]
-pub(super) struct Room(pub(super) u64);
+pub(super) struct MemoryBudget(pub(super) u64);
 
-impl Room {
+impl MemoryBudget {
     pub(super) fn for_file(size: usize) -> Self {
         Self(limits::DECODED_BYTES.max(size as u64 * limits::DECODED_RATIO))
     }

@@ -25,7 +25,7 @@ pub(super) struct Chunks<'a> {
     pub(super) text: Text<'a>,
     /// The delimiter, if fields may be quoted. A quoted field can hold line ends, so a record may
     /// span lines. With `None`, each line is a record.
-    pub(super) quoted_after: Option<u8>,
+    pub(super) delimiter_if_quoted: Option<u8>,
     /// The TOML that turns off quoting for this file. Errors about quotes suggest it.
     pub(super) no_quotes: String,
     pub(super) line: u32,
@@ -38,7 +38,7 @@ impl<'a> Chunks<'a> {
     /// Starts at line 1, with each line as a record.
     pub(super) fn of_lines(text: Text<'a>, footer: u32) -> Self {
         let (no_quotes, ledger) = Default::default();
-        Self { text, quoted_after: None, no_quotes, line: 1, footer, ledger }
+        Self { text, delimiter_if_quoted: None, no_quotes, line: 1, footer, ledger }
     }
 
     /// Returns the number of pending bytes that cannot be part of the footer. At the end of the
@@ -74,7 +74,7 @@ impl<'a> Chunks<'a> {
             let place =
                 |pending: &[u8], at| Place::line(name, self.line + count_lines(&pending[..at]));
             let advise = |error: Diagnostic| error.toml(&self.no_quotes);
-            let scan = match self.quoted_after {
+            let scan = match self.delimiter_if_quoted {
                 Some(delimiter) => whole_records(&mut pending[..body], delimiter),
                 None => Ok(Scan {
                     end: memrchr(b'\n', &pending[..body]).map_or(0, |at| at + 1),

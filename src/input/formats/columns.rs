@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::table::{CellType, CellTypes, Head, Need, RowSink, Rows, Table, Wanted, in_parallel};
-use super::values::{Meaning, NANOS, Writer};
+use super::values::{LogicalType, NANOS, Writer};
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
 use crate::input::ledger::Ledger;
@@ -170,7 +170,8 @@ impl InMemory<'_> {
     }
 
     fn read_run(&self, run: &Run, needs: &[Need], sink: &mut dyn RowSink) -> Result<()> {
-        let mut writers: Vec<Writer> = needs.iter().map(|_| Writer::new(Meaning::Plain)).collect();
+        let mut writers: Vec<Writer> =
+            needs.iter().map(|_| Writer::new(LogicalType::Plain)).collect();
         let mut rows = Rows::new(needs.len());
         let mut columns = Vec::new();
         for (index, writer) in writers.iter_mut().enumerate() {
@@ -207,12 +208,12 @@ fn write(cell: &Cell<'_>, writer: &mut Writer) -> Result<()> {
             Err(Error::invalid("a text has a NUL character"))
         }
         Cell::Text(_) => Ok(()),
-        Cell::Integer(number) => integer(Meaning::Plain, number),
+        Cell::Integer(number) => integer(LogicalType::Plain, number),
         Cell::Float(number) if number.is_nan() => Ok(()),
         Cell::Float(number) => writer.plain(number),
         Cell::Decimal { unscaled, scale } => writer.decimal(&unscaled.to_string(), scale.into()),
-        Cell::Date(days) => integer(Meaning::Date, days),
-        Cell::TimeOfDay(nanos) => integer(Meaning::Time { per_second: NANOS }, nanos),
+        Cell::Date(days) => integer(LogicalType::Date, days),
+        Cell::TimeOfDay(nanos) => integer(LogicalType::Time { per_second: NANOS }, nanos),
         Cell::Timestamp { nanos, .. } if i64::from(nanos) >= NANOS => {
             Err(Error::invalid("a time's nanoseconds come to a second or more"))
         }

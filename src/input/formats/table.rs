@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use crate::base::error::{Error, Place, Result};
-use crate::base::names::WARMED;
+use crate::base::names::PREFETCH_BATCH;
 use crate::input::ledger::Ledger;
 
 /// How a file stored a cell. The mapping gets the cell as text in either case.
@@ -195,8 +195,8 @@ pub(crate) struct Rows<'t> {
 impl<'t> Rows<'t> {
     pub(crate) fn new(width: usize) -> Self {
         Self {
-            lines: Vec::with_capacity(WARMED),
-            cells: Vec::with_capacity(WARMED * width),
+            lines: Vec::with_capacity(PREFETCH_BATCH),
+            cells: Vec::with_capacity(PREFETCH_BATCH * width),
             types: CellTypes::default(),
             width,
             is_whole: true,
@@ -249,7 +249,7 @@ impl<'t> Rows<'t> {
     pub(crate) fn end_row(&mut self, line: u32, sink: &mut dyn RowSink) -> Result<()> {
         self.lines.push(line);
         debug_assert_eq!(self.cells.len(), self.lines.len() * self.width);
-        if self.lines.len() == WARMED { self.flush(sink) } else { Ok(()) }
+        if self.lines.len() == PREFETCH_BATCH { self.flush(sink) } else { Ok(()) }
     }
 
     pub(crate) fn flush(&mut self, sink: &mut dyn RowSink) -> Result<()> {

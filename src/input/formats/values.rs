@@ -12,7 +12,7 @@ pub(super) const DECIMAL_DIGITS: usize = 76;
 /// The logical type of a column's stored values.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "parquet"), allow(dead_code, reason = "some are only in Parquet"))]
-pub(super) enum Meaning {
+pub(super) enum LogicalType {
     Plain,
     Text,
     Unsigned,
@@ -34,7 +34,7 @@ pub(super) enum Meaning {
 
 /// Writes consecutive cells of one column into one buffer.
 pub(super) struct Writer {
-    pub(super) meaning: Meaning,
+    pub(super) meaning: LogicalType,
     /// The cells so far. The caller checks that they are UTF-8, for all cells at once.
     pub(super) bytes: Vec<u8>,
     /// Whether an out-of-range date or time is written as text like `day 9999999` instead of
@@ -48,7 +48,7 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn new(meaning: Meaning) -> Self {
+    pub(super) fn new(meaning: LogicalType) -> Self {
         Self {
             meaning,
             bytes: Vec::new(),
@@ -75,24 +75,28 @@ impl Writer {
     #[inline]
     pub(super) fn integer(&mut self, value: i64, unsigned: u64) -> Result<()> {
         match self.meaning {
-            Meaning::Unsigned => self.digits(unsigned),
-            Meaning::Decimal { scale } => self.decimal(&value.to_string(), scale)?,
+            LogicalType::Unsigned => self.digits(unsigned),
+            LogicalType::Decimal { scale } => self.decimal(&value.to_string(), scale)?,
             // Databases store `infinity` as the largest integer, and `-infinity` as its negative.
-            Meaning::Date if self.is_lenient && value.unsigned_abs() >= i32::MAX as u64 => {
+            LogicalType::Date if self.is_lenient && value.unsigned_abs() >= i32::MAX as u64 => {
                 self.infinity(value)
             }
-            Meaning::Timestamp { per_second: ..NANOS, .. }
+            LogicalType::Timestamp { per_second: ..NANOS, .. }
                 if self.is_lenient && value.unsigned_abs() >= i64::MAX as u64 =>
             {
                 self.infinity(value);
             }
-            Meaning::Date => self.date(value)?,
-            Meaning::Time { per_second } if (0..=DAY * per_second).contains(&value) => {
+            LogicalType::Date => self.date(value)?,
+            LogicalType::Time { per_second } if (0..=DAY * per_second).contains(&value) => {
                 self.clock(value / per_second, value % per_second * (NANOS / per_second));
             }
-            Meaning::Time { .. } if self.is_lenient => self.plain(format_args!("time {value}"))?,
-            Meaning::Time { .. } => return Err(Error::invalid("a time of day is out of range")),
-            Meaning::Timestamp { per_second, is_utc } => {
+            LogicalType::Time { .. } if self.is_lenient => {
+                self.plain(format_args!("time {value}"))?
+            }
+            LogicalType::Time { .. } => {
+                return Err(Error::invalid("a time of day is out of range"));
+            }
+            LogicalType::Timestamp { per_second, is_utc } => {
                 let nanos = value.rem_euclid(per_second) * (NANOS / per_second);
                 self.timestamp(value.div_euclid(per_second), nanos)?;
                 if is_utc {

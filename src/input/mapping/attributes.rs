@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::binding::{Attribute, Binding, CellSource, Standing, UnreadColumn};
+use super::binding::{Attribute, Binding, CellSource, ColumnDeclaration, UnreadColumn};
 use crate::base::error::Result;
 use crate::base::request::is_near_miss;
 
@@ -25,7 +25,7 @@ impl Binding {
         }
         if wanted.all {
             let is_usable = |unread: &&UnreadColumn| {
-                unread.standing != Standing::Unsure
+                unread.standing != ColumnDeclaration::Unsure
                     && !self.head.unreadable_columns.contains(&unread.column)
             };
             let unread =
@@ -40,7 +40,7 @@ impl Binding {
             for header in [key.clone(), format!("{OF_CASE}{key}")] {
                 let column = self.head.columns.iter().position(|name| *name == header);
                 let Some(column) = column else { continue };
-                self.check_unique(column)?;
+                self.check_header_not_repeated(column)?;
                 self.unread.retain(|unread| unread.column != column);
                 cells.push(self.width());
                 for (bound, entry) in self.entries.iter_mut().zip(&self.mapping.entries) {

@@ -30,8 +30,8 @@ impl Mapping {
             None => field.name != "sequence" || entry.place.is_some(),
         };
         let open: Vec<_> = self.fields.iter().map(|field| Some(field).filter(is_open)).collect();
-        let set_aside = entry.ignore.iter().chain(&entry.unsure);
-        let ignored: Vec<_> = set_aside.map(|name| field::named(name, headers)).collect();
+        let defer_list = entry.ignore.iter().chain(&entry.unsure);
+        let ignored: Vec<_> = defer_list.map(|name| field::named(name, headers)).collect();
         let shown = |(column, &header)| if ignored.contains(&Some(column)) { "" } else { header };
         field::guess(&open, &headers.iter().enumerate().map(shown).collect_vec(), is_xes)
     }
@@ -136,7 +136,9 @@ impl Binding {
         }
         bound.unique = entry.unique.iter().map(|name| self.locate(index, name)).try_collect()?;
         let filtered = bound.filters.iter().map(|filter| &filter.column);
-        filtered.chain(&bound.unique).try_for_each(|&column| self.check_unique(column))?;
+        filtered
+            .chain(&bound.unique)
+            .try_for_each(|&column| self.check_header_not_repeated(column))?;
         bound.is_plain = bound.filters.is_empty()
             && bound.statuses.is_empty()
             && bound.lists.is_empty()
@@ -208,7 +210,7 @@ impl Binding {
     ) -> Result<CellSource> {
         let mut columns = groups.concat();
         for &column in columns.iter().filter(|_| !options.every) {
-            self.check_unique(column).map_err(|error| {
+            self.check_header_not_repeated(column).map_err(|error| {
                 let advice = self.field_advice(index, &self.outputs[field], &columns);
                 let help =
                     "if each holds a value for the field, say so with `every`; or rename one";
@@ -218,11 +220,11 @@ impl Binding {
         if options.fill {
             bound.fills.extend(columns.iter().map(|&column| (column, options.clone())));
         }
-        let is_own_time = self.is_own_time(field);
+        let is_built_in_time = self.is_built_in_time(field);
         let has_list = options.every || options.split.is_some();
         let converts = options.lower
             || options.number.is_some()
-            || (!is_own_time && options.value_type.unwrap_or_default() != ValueType::Name);
+            || (!is_built_in_time && options.value_type.unwrap_or_default() != ValueType::Name);
         let cleans = !options.blank.is_empty() || options.extract.is_some();
         match columns[..] {
             [] => return Ok(CellSource::Blank),
@@ -246,7 +248,7 @@ impl Binding {
         };
         let pieces = groups.into_iter().map(piece).collect();
         let range_end = options.to.as_ref().map(|name| self.locate(index, name)).transpose()?;
-        range_end.map_or(Ok(()), |column| self.check_unique(column))?;
+        range_end.map_or(Ok(()), |column| self.check_header_not_repeated(column))?;
         columns.extend(range_end);
         let options = options.clone();
         Ok(CellSource::Computed(Box::new(Computed {
@@ -254,7 +256,7 @@ impl Binding {
             range_end,
             columns,
             options,
-            is_own_time,
+            is_built_in_time,
         })))
     }
 

@@ -59,7 +59,7 @@ pub(super) struct Computed {
     pub(super) columns: Vec<usize>,
     pub(super) options: ColumnOptions,
     /// Whether the field is a built-in time: a log's `time`, or `from` or `until`.
-    pub(super) is_own_time: bool,
+    pub(super) is_built_in_time: bool,
 }
 
 pub(super) enum Piece {
@@ -183,12 +183,12 @@ impl BoundEntry {
 pub(super) struct UnreadColumn {
     pub(super) column: usize,
     pub(super) polarity: Polarity,
-    pub(super) standing: Standing,
+    pub(super) standing: ColumnDeclaration,
 }
 
 /// What the entries say about an unread column.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Standing {
+pub(super) enum ColumnDeclaration {
     /// No entry mentions the column.
     Unknown,
     /// An entry lists the column under `unsure`.
@@ -286,7 +286,7 @@ impl Binding {
     }
 
     /// Whether a field is a log's `time`, or `from` or `until`.
-    pub(super) fn is_own_time(&self, field: usize) -> bool {
+    pub(super) fn is_built_in_time(&self, field: usize) -> bool {
         self.mapping.fields.get(field).is_some_and(|field| field.kind == FieldKind::Time)
     }
 

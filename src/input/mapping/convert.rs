@@ -28,7 +28,7 @@ pub(super) struct Converter<'a> {
     pub(super) style: &'a TimeStyle,
     /// Whether the field is a log's `time`, or `from` or `until`. Those fields stay as text here,
     /// and the record's sink parses them.
-    pub(super) is_own_time: bool,
+    pub(super) is_built_in_time: bool,
     pub(super) parser: &'a mut TimeParser,
     pub(super) line: u32,
 }
@@ -42,7 +42,7 @@ impl Converter<'_> {
         out: &mut String,
     ) -> Result<Option<&'r str>> {
         let text = match *cells {
-            _ if self.is_own_time || self.options.is_time() => self.time(cells)?,
+            _ if self.is_built_in_time || self.options.is_time() => self.time(cells)?,
             [cell] => self.name(cell)?,
             _ => return self.join_names(cells, out).map(|()| None),
         };
@@ -174,7 +174,7 @@ impl Converter<'_> {
             [(cell, _)] => self.cleaned(cell)?.into(),
             _ => Cow::Owned(self.join_time(cells)?),
         };
-        if self.is_own_time {
+        if self.is_built_in_time {
             return Ok(text);
         }
         let mut typed = String::new();

@@ -3,7 +3,7 @@
 
 use itertools::Itertools;
 
-use super::binding::{Binding, CellSource, Standing, StatusCheck, UnreadColumn, lowered};
+use super::binding::{Binding, CellSource, ColumnDeclaration, StatusCheck, UnreadColumn, lowered};
 use super::entry::Entry;
 use super::field;
 use crate::base::error::{Error, Result, listing};
@@ -90,13 +90,13 @@ impl Binding {
             let standing = if is_read || head.is_hidden(column) || (is_set_aside && !is_unsure) {
                 return None;
             } else if is_unsure {
-                Standing::Unsure
+                ColumnDeclaration::Unsure
             } else if is_off_topic(header) && self.mapping.relation.is_some() {
                 return None;
             } else if has_declarations && self.is_declared(column) {
-                Standing::Declared
+                ColumnDeclaration::Declared
             } else {
-                Standing::Unknown
+                ColumnDeclaration::Unknown
             };
             Some(UnreadColumn { column, polarity: Polarity::of(header), standing })
         });

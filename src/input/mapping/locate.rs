@@ -149,7 +149,7 @@ impl Binding {
     }
 
     /// Refuses a column if another column has the same header.
-    pub(super) fn check_unique(&self, column: usize) -> Result<()> {
+    pub(super) fn check_header_not_repeated(&self, column: usize) -> Result<()> {
         let name = self.header(column);
         let is_twice = self.head.columns.iter().filter(|other| *other == name).count() > 1;
         if !is_twice || name.is_empty() || self.mapping.wants_every_column() {

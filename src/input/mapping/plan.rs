@@ -213,7 +213,7 @@ impl<'r> Planner<'r, '_> {
         let mut converter = Converter {
             options: &computed.options,
             style: &bound.styles[field],
-            is_own_time: computed.is_own_time,
+            is_built_in_time: computed.is_built_in_time,
             parser,
             line: row.line(),
         };
@@ -260,7 +260,7 @@ impl<'r> Planner<'r, '_> {
                 _ if field >= names.len() => continue,
                 CellSource::Row => {}
                 // Two formats may write one time in two ways.
-                _ if binding.is_own_time(field)
+                _ if binding.is_built_in_time(field)
                     && let Some(time) = Time::iso(cell) =>
                 {
                     time.write_seconds(&mut content);

@@ -14,7 +14,7 @@ pub(super) fn unknown(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in [Relation::Rcp, Relation::RoleGrant, Relation::Forbidden] {
         // `rcp` may have millions of rows, so skip it if no relationship affects any task.
-        if relation == Relation::Rcp && !relationships.matter() {
+        if relation == Relation::Rcp && !relationships.affect_any_job() {
             continue;
         }
         let is_known = |name: Name| match name {

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::program::Program;
-use super::relations::{self, FULL};
+use super::relations::{self, OPTIONAL_COLUMN_SUFFIX};
 use super::stages::closure;
 use super::{proof, wording};
 use crate::base::budget::Meter;
@@ -37,7 +37,7 @@ impl Program {
         let mut goal = relation.name().to_owned();
         let mut names = &row.names[..relation.rule_arity()];
         if row.names[names.len()..].iter().any(|&name| name != Name::BLANK) {
-            goal.push(FULL);
+            goal.push(OPTIONAL_COLUMN_SUFFIX);
             names = &row.names;
         }
 

@@ -17,7 +17,7 @@ use crate::facts::{Facts, Relation};
 #[derive(Default)]
 pub(crate) struct Polarity {
     pub(crate) may_grant: bool,
-    pub(crate) may_bar: bool,
+    pub(crate) may_deny: bool,
 }
 
 impl Program {
@@ -35,10 +35,10 @@ impl Program {
             let name = relation.map_or(name, |relation| relation.name());
             let own = match relation {
                 Some(relation) => self.direct_polarity(relation, facts),
-                None => Polarity { may_grant: false, may_bar: self.is_violation(name) },
+                None => Polarity { may_grant: false, may_deny: self.is_violation(name) },
             };
-            polarity.may_grant |= if gains { own.may_grant } else { own.may_bar };
-            polarity.may_bar |= if gains { own.may_bar } else { own.may_grant };
+            polarity.may_grant |= if gains { own.may_grant } else { own.may_deny };
+            polarity.may_deny |= if gains { own.may_deny } else { own.may_grant };
             for rule in self.all() {
                 let head = &*rule.head.relation;
                 visit_with_polarity(&rule.body, Some(gains), &mut |atom, sign| {
@@ -70,7 +70,7 @@ impl Program {
         let prohibits = |relation: Relation| {
             self.mentions(relation.name()) || facts.all(relation).next().is_some()
         };
-        let (may_grant, may_bar) = match relation {
+        let (may_grant, may_deny) = match relation {
             Rcp | Dcp | Subjects | Owners | HasRole | RoleInherits | RoleGrant => (true, false),
             Uses | Forbidden | Withdrawn | Sod | Bod | Group | AtMost => (false, true),
             // A row of `controls` can turn on the enforcement of a rule.
@@ -81,7 +81,7 @@ impl Program {
             Subpurpose => (true, [Withdrawn, Choices, ActsFor].into_iter().any(prohibits)),
             Cont | Def | OwnerTask | Alias | Related | Choices | ActsFor | Purposes => (true, true),
         };
-        Polarity { may_grant, may_bar }
+        Polarity { may_grant, may_deny }
     }
 }
 

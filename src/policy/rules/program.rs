@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::file_cache::FileCache;
 use super::lints;
-use super::relations::{self, AUTHORIZED, Derived, FULL};
+use super::relations::{self, AUTHORIZED, Derived, OPTIONAL_COLUMN_SUFFIX};
 use super::stages::{DependencyGraph, Stage};
 use crate::base::bits::Set;
 use crate::base::codes::Code;
@@ -56,7 +56,7 @@ impl Program {
         for (name, text) in files {
             rules.extend(parse::rules(File { name, text })?);
         }
-        rules.iter().for_each(|rule| claim_name(&rule.head, facts));
+        rules.iter().for_each(|rule| hide_built_in_unless_meant(&rule.head, facts));
         let mut program = Self { schemas: relations::built_in(facts), ..Self::default() };
         let heads = program.resolve(&mut rules, &Schemas::new(), facts, warnings)?;
         for (name, schema) in heads {
@@ -201,7 +201,7 @@ impl Program {
     }
 
     /// Whether changing this relation's rows could change what rules add to the policy.
-    pub(crate) fn is_fed_by(&self, relation: &str) -> bool {
+    pub(crate) fn derives_facts_from(&self, relation: &str) -> bool {
         self.feeding.contains(relation)
     }
 
@@ -287,7 +287,7 @@ fn read_files(
 ///
 /// A `related` head with three columns is always taken for the built-in relation. A wrong guess
 /// there is harmless until some row requires a relationship.
-fn claim_name(head: &Atom, facts: &mut Facts) {
+fn hide_built_in_unless_meant(head: &Atom, facts: &mut Facts) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     let is_related = relation == Relation::Related && head.terms.len() == relation.arity();
     let is_declared = facts.is_version_2
@@ -339,22 +339,22 @@ fn misspelt_head(rule: &Rule) -> Option<Diagnostic> {
     )
 }
 
-/// Appends [`FULL`] to the name of a head that fills its relation's optional column (a relationship
+/// Appends [`OPTIONAL_COLUMN_SUFFIX`] to the name of a head that fills its relation's optional column (a relationship
 /// or a control), so that `rcp` becomes `rcp+`. The head needs a separate name, since rule bodies
 /// read the relation without that column.
 fn mark_full_head(head: &mut Atom, facts: &Facts, schemas: &mut Schemas) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     if head.terms.len() == relation.arity() && relation.arity() > relation.rule_arity() {
-        head.relation.push(FULL);
+        head.relation.push(OPTIONAL_COLUMN_SUFFIX);
         schemas.insert(head.relation.clone(), relations::policy_schema(relation, relation.arity()));
     }
 }
 
-/// Given a rule whose head ends in [`FULL`], returns a copy whose head lacks the optional column,
+/// Given a rule whose head ends in [`OPTIONAL_COLUMN_SUFFIX`], returns a copy whose head lacks the optional column,
 /// so that rule bodies can read the derived rows. The copy leaves out rows that require a
 /// relationship. Returns `None` if no copy is needed.
 fn without_optional_column(rule: &Rule) -> Option<Rule> {
-    let relation = Relation::named(rule.head.relation.strip_suffix(FULL)?)?;
+    let relation = Relation::named(rule.head.relation.strip_suffix(OPTIONAL_COLUMN_SUFFIX)?)?;
     let mut plain = rule.clone();
     plain.head.relation.pop();
     let last = plain.head.terms.pop()?;

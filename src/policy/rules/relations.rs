@@ -16,7 +16,7 @@ pub(super) const AUTHORIZED: &str = "authorized";
 pub(super) const IN_ROLE: &str = "in_role";
 /// The suffix for the name of a rule's head that also fills its relation's optional column. For
 /// example, `rcp+` is `rcp` with a fourth column for the relationship.
-pub(super) const FULL: char = '+';
+pub(super) const OPTIONAL_COLUMN_SUFFIX: char = '+';
 
 const ROLES: &[Relation] = &[HasRole, RoleInherits, Alias];
 const TASKS: &[Relation] = &[Uses, Cont, Def, OwnerTask, PartOf, Alias];
@@ -102,7 +102,7 @@ impl Derived {
 
 /// Returns the built-in relation that a head adds to, or `None` for a user's relation.
 pub(super) fn target(head: &str, facts: &Facts) -> Option<Relation> {
-    facts.relation(head.trim_end_matches(FULL))
+    facts.relation(head.trim_end_matches(OPTIONAL_COLUMN_SUFFIX))
 }
 
 pub(super) fn policy_schema(relation: Relation, arity: usize) -> Schema {

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::dated::{DatedDerived, DatedInputs, Timeline};
 use super::program::Program;
-use super::relations::{self, Derived, FULL, IN_ROLE};
+use super::relations::{self, Derived, IN_ROLE, OPTIONAL_COLUMN_SUFFIX};
 use super::stages::Stage;
 use super::wording;
 use crate::base::bits::Id;
@@ -89,14 +89,14 @@ impl Program {
             let Some(relation) = relations::target(head, facts) else { continue };
             let mut rows =
                 subtract_periods(relations.rows(head, values), before.rows(head, values));
-            if !relation.has_relationship() && !head.ends_with(FULL) {
+            if !relation.has_relationship() && !head.ends_with(OPTIONAL_COLUMN_SUFFIX) {
                 // A duty that names its control is derived twice: as `sod+`, say, with the
                 // control's id, and as `sod` without it. Keep only the row with the id.
-                let full = relations.rows(&format!("{head}{FULL}"), values);
+                let full = relations.rows(&format!("{head}{OPTIONAL_COLUMN_SUFFIX}"), values);
                 let full: HashSet<_> = full.iter().map(|(row, _)| &row[..row.len() - 1]).collect();
                 rows.retain(|(row, _)| !full.contains(row));
-            } else if relation.has_relationship() && head.ends_with(FULL) {
-                // Drop rows with a blank relationship: the same head without `FULL` adds them.
+            } else if relation.has_relationship() && head.ends_with(OPTIONAL_COLUMN_SUFFIX) {
+                // Drop rows with a blank relationship: the same head without `OPTIONAL_COLUMN_SUFFIX` adds them.
                 rows.retain(|(row, _)| row.last() != Some(&Value::BLANK));
             }
             additions.add(relation, rule, &rows, values)?;

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
 
-use super::relations::{self, Derived, FULL, IN_ROLE};
+use super::relations::{self, Derived, IN_ROLE, OPTIONAL_COLUMN_SUFFIX};
 use crate::base::error::Result;
 use crate::datalog::lang::check::{self, Schemas};
 use crate::datalog::lang::syntax::Rule;
@@ -33,7 +33,7 @@ pub(super) struct DependencyGraph<'a> {
 }
 
 fn head(rule: &Rule) -> &str {
-    rule.head.relation.trim_end_matches(FULL)
+    rule.head.relation.trim_end_matches(OPTIONAL_COLUMN_SUFFIX)
 }
 
 /// Returns the `start` names and every name reachable from them through `next`.

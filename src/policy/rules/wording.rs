@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::relations::FULL;
+use super::relations::OPTIONAL_COLUMN_SUFFIX;
 use crate::base::time::Period;
 use crate::datalog::lang::syntax::{
     Aggregate, Atom, Comparison, Expression, Function, Literal, Rule, Term,
@@ -31,7 +31,7 @@ fn call(name: &str, mut texts: Vec<String>) -> String {
     if is_view(name) {
         texts.pop();
     }
-    format!("{}({})", name.trim_end_matches(FULL), texts.join(", "))
+    format!("{}({})", name.trim_end_matches(OPTIONAL_COLUMN_SUFFIX), texts.join(", "))
 }
 
 /// Formats the conditions of one rule, using that rule's names for its variables.

@@ -72,10 +72,10 @@ impl Compiler<'_, '_> {
     pub(super) fn activity(&mut self, index: FlowNodeId, frame: &Frame) -> Result<()> {
         let (node, input) = (self.node(index), frame.inputs[&index]);
         let runs = runs(node.element)?;
-        let onward = self.onward(index, frame);
+        let output_places = self.output_places(index, frame);
         let is_plain = runs == ONCE && node.boundaries.is_empty() && self.content(index).is_none();
         if is_plain && (!node.receives || node.sends.is_empty()) {
-            let step = self.task(index, MoveBuilder::taking([input]).give(onward))?;
+            let step = self.task(index, MoveBuilder::taking([input]).give(output_places))?;
             self.add(step);
             return Ok(());
         }
@@ -116,7 +116,7 @@ impl Compiler<'_, '_> {
             let more = runs.most.map(|_| left);
             self.add(MoveBuilder::taking([done]).take(more).give([ready]).give(more));
         }
-        let finish = MoveBuilder::taking([busy]).ending(scope).give(onward);
+        let finish = MoveBuilder::taking([busy]).ending(scope).give(output_places);
         if runs.least == 0 {
             self.add(finish.clone().take([ready]));
         }

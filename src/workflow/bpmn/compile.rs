@@ -293,7 +293,7 @@ impl<'a> Compiler<'a, '_> {
 
     /// Returns the places that get a token when a node is done. If the node has a conditional or
     /// default flow, returns just one place, and adds the moves that choose where its token goes.
-    pub(super) fn onward(&mut self, node: FlowNodeId, frame: &Frame) -> Vec<PlaceId> {
+    pub(super) fn output_places(&mut self, node: FlowNodeId, frame: &Frame) -> Vec<PlaceId> {
         let outgoing = &self.node(node).outgoing;
         if outgoing.iter().all(|&flow| self.diagram.flows[flow].condition == Condition::Always) {
             return outgoing.iter().map(|flow| frame.flows[flow]).collect();

@@ -32,7 +32,7 @@ impl Compiler<'_, '_> {
             _ => {}
         }
         if step.ends.is_none() {
-            step = step.give(self.onward(index, frame));
+            step = step.give(self.output_places(index, frame));
         }
         self.add(step);
     }

@@ -265,10 +265,10 @@ impl<'a> NetBuilder<'a> {
             for index in stuck {
                 let step = &mut self.steps[index];
                 let Some(waiting) = step.may_wait.take() else { continue };
-                let onward = std::mem::replace(&mut step.arcs.give[0], waiting);
+                let output_places = std::mem::replace(&mut step.arcs.give[0], waiting);
                 let answered = MoveBuilder {
                     reads: std::mem::take(&mut step.reads),
-                    ..MoveBuilder::taking([waiting]).give([onward])
+                    ..MoveBuilder::taking([waiting]).give([output_places])
                 };
                 self.steps.push(answered);
             }

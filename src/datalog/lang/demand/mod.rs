@@ -313,7 +313,7 @@ impl<'a> Rewriter<'a> {
         let (part, head) = (&self.parts[number], &mut rule.head);
         let question = Atom::new(part.questions(number), part.known(head), head.offset);
         head.relation = part.rows(number);
-        walk::credit_start(head, part);
+        walk::substitute_start_values(head, part);
         question
     }
 }

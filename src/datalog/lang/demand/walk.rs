@@ -41,7 +41,7 @@ pub(super) fn step(rule: &Rule, part: &Part) -> Option<WalkStep> {
 
 /// If the part is evaluated by a walk, writes the walk's starting values into the atom's known
 /// columns.
-pub(super) fn credit_start(atom: &mut Atom, part: &Part) {
+pub(super) fn substitute_start_values(atom: &mut Atom, part: &Part) {
     let known = atom.terms.iter_mut().zip(&part.given).filter(|(_, is_given)| **is_given);
     for ((term, _), start) in known.zip(part.start.iter().flatten()) {
         *term = start.clone();
@@ -90,7 +90,7 @@ impl WalkStep {
             // The walk continues from each answer found so far.
             from = self.way.remove(0);
             from.relation = part.rows(number);
-            credit_start(&mut from, part);
+            substitute_start_values(&mut from, part);
         }
         let head = question(self.next);
         let body = self.way.into_iter().map(Literal::Holds).collect();

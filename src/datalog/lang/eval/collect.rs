@@ -40,7 +40,7 @@ impl Found {
 
     pub(super) fn into_table(self) -> Table {
         if self.is_distinct {
-            Table::of_different(self.rows)
+            Table::from_distinct_rows(self.rows)
         } else {
             Table::of_set(RowSet::of(&self.rows))
         }

@@ -50,7 +50,7 @@ impl<'a> Csv<'a> {
         let above = line_ends().take(header.line as usize - 1).last().unwrap_or(0);
         text.pending.drain(..above);
         let mut chunks = Chunks::of_lines(text, layout.footer);
-        chunks.quoted_after = header.dialect.has_quotes.then_some(header.dialect.delimiter);
+        chunks.delimiter_if_quoted = header.dialect.has_quotes.then_some(header.dialect.delimiter);
         (chunks.no_quotes, chunks.line) = (header.toml(NO_QUOTES), header.line);
         Ok(Self { head: head(file, &header), header, chunks, ledger })
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::book::{BadCell, Row};
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Error, Place, Result};
-use crate::base::names::WARMED;
+use crate::base::names::PREFETCH_BATCH;
 use crate::input::formats::repeats::{self, HEADER_AGAIN};
 use crate::input::formats::table::{Head, Need, RowSink, Rows, Wanted};
 use crate::input::ledger::Ledger;
@@ -80,7 +80,7 @@ impl<'a> Body<'a> {
         self.check_bad_cells(&row)?;
         self.last_line = row.line;
         self.waiting.push(row);
-        if self.waiting.len() == WARMED { self.flush() } else { Ok(()) }
+        if self.waiting.len() == PREFETCH_BATCH { self.flush() } else { Ok(()) }
     }
 
     fn check_bad_cells(&mut self, row: &Row) -> Result<()> {

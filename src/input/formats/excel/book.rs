@@ -15,7 +15,7 @@ pub(super) use super::row::{Area, BadCell, Row};
 use super::xls::Xls;
 use super::{xlsb, xlsx};
 use crate::base::error::{Error, Result};
-use crate::input::formats::binary::{Room, damaged};
+use crate::input::formats::binary::{MemoryBudget, damaged};
 
 pub(super) struct Book {
     index: Index,
@@ -54,7 +54,7 @@ impl Sheets {
 
 impl Book {
     pub(super) fn open(bytes: Vec<u8>) -> Result<Self> {
-        let mut index = Index::new(Room::for_file(bytes.len()));
+        let mut index = Index::new(MemoryBudget::for_file(bytes.len()));
         let sheets = Sheets::open(bytes, &mut index)?;
         if !itertools::Itertools::all_unique(&mut index.sheets.iter()) {
             return Err(damaged("two sheets have one name"));
@@ -81,7 +81,7 @@ impl Book {
     ) -> Result<()> {
         let sheet = self.position(sheet)?;
         let (index, room) = (&self.index, self.index.room.0 + self.taken[sheet]);
-        let mut rows = RowBuilder::new(&mut take, Room(room));
+        let mut rows = RowBuilder::new(&mut take, MemoryBudget(room));
         match &mut self.sheets {
             Sheets::Xlsx(parts) => xlsx::read_sheet(&parts[sheet], index, &mut rows),
             Sheets::Xlsb(parts) => xlsb::read_sheet(&parts[sheet], index, &mut rows),
@@ -90,7 +90,7 @@ impl Book {
         }?;
         rows.end_row()?;
         self.taken[sheet] = self.taken[sheet].max(room - rows.room.0);
-        self.index.room = Room(room - self.taken[sheet]);
+        self.index.room = MemoryBudget(room - self.taken[sheet]);
         if !rows.is_done {
             self.merged[sheet] = Some(rows.merged);
         }

@@ -8,7 +8,7 @@ use super::formats::Format;
 use super::xml::too_long;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
-use crate::input::formats::binary::{Room, damaged};
+use crate::input::formats::binary::{MemoryBudget, damaged};
 
 pub(super) struct Index {
     /// The names of the worksheets.
@@ -17,7 +17,7 @@ pub(super) struct Index {
     /// Whether the workbook asks for all its formulas to be calculated on loading.
     pub(super) is_uncalculated: bool,
     /// The memory budget that is left for reading the workbook.
-    pub(super) room: Room,
+    pub(super) room: MemoryBudget,
     /// The shared strings, and where each of them ends.
     text: String,
     ends: Vec<usize>,
@@ -28,7 +28,7 @@ pub(super) struct Index {
 }
 
 impl Index {
-    pub(super) fn new(room: Room) -> Self {
+    pub(super) fn new(room: MemoryBudget) -> Self {
         let (sheets, text, ends, formats, styles) = Default::default();
         let (is_from_1904, is_uncalculated) = (false, false);
         Self { sheets, is_from_1904, is_uncalculated, room, text, ends, formats, styles }

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use super::archive::{Archive, Part};
 use super::xml::{DOCUMENT, Xml};
 use crate::base::error::Result;
-use crate::input::formats::binary::{Room, damaged};
+use crate::input::formats::binary::{MemoryBudget, damaged};
 
 pub(super) struct Package {
     /// Whether this is xlsb.
@@ -26,7 +26,7 @@ struct Link {
 }
 
 impl Package {
-    pub(super) fn open(archive: Archive, room: &mut Room) -> Result<Self> {
+    pub(super) fn open(archive: Archive, room: &mut MemoryBudget) -> Result<Self> {
         let top = links(&archive, "", room)?;
         let path = path_of(&top, "officeDocument").unwrap_or("xl/workbook.bin");
         let is_binary = path.to_lowercase().ends_with(".bin");
@@ -54,7 +54,7 @@ fn path_of<'l>(links: &'l HashMap<String, Link>, kind: &str) -> Option<&'l str> 
 }
 
 /// The relationships of the part at `path`. An empty path stands for the whole package.
-fn links(archive: &Archive, path: &str, room: &mut Room) -> Result<HashMap<String, Link>> {
+fn links(archive: &Archive, path: &str, room: &mut MemoryBudget) -> Result<HashMap<String, Link>> {
     let mut links = HashMap::default();
     let name = path.rsplit('/').next().unwrap_or(path);
     let Some(part) = archive.find(&resolve(path, &format!("_rels/{name}.rels"))) else {

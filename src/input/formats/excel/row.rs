@@ -5,12 +5,12 @@ use std::ops::{ControlFlow, RangeInclusive};
 use super::cell::Value;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
-use crate::input::formats::binary::{Room, damaged};
+use crate::input::formats::binary::{MemoryBudget, damaged};
 use crate::input::formats::table::{CellType, CellTypes};
 
 /// The most columns that a sheet can have.
 const COLUMNS: u32 = 1 << 14;
-/// The bytes that a row costs in the memory budget ([`Room`]), in addition to its cells. They
+/// The bytes that a row costs in the memory budget ([`MemoryBudget`]), in addition to its cells. They
 /// account for the event or fact that the row becomes.
 const ROW_BYTES: usize = 128;
 
@@ -55,7 +55,7 @@ impl Row {
         starts.zip(&self.ends).map(|(&start, &end)| &self.text[start..end])
     }
 
-    fn push(&mut self, column: usize, value: Value<'_>, room: &mut Room) -> Result<()> {
+    fn push(&mut self, column: usize, value: Value<'_>, room: &mut MemoryBudget) -> Result<()> {
         let (start, out) = (self.text.len(), &mut self.text);
         value.write(out);
         room.take_text((out.len() - start) as u64)?;
@@ -97,7 +97,7 @@ pub(super) struct RowBuilder<'a> {
     /// Whether `take` wants no more rows.
     pub(super) is_done: bool,
     pub(super) merged: Vec<Area>,
-    pub(super) room: Room,
+    pub(super) room: MemoryBudget,
 }
 
 fn outside() -> Error {
@@ -105,7 +105,10 @@ fn outside() -> Error {
 }
 
 impl<'a> RowBuilder<'a> {
-    pub(super) fn new(take: &'a mut dyn FnMut(Row) -> Result<ControlFlow<()>>, room: Room) -> Self {
+    pub(super) fn new(
+        take: &'a mut dyn FnMut(Row) -> Result<ControlFlow<()>>,
+        room: MemoryBudget,
+    ) -> Self {
         Self { row: Row::default(), take, is_done: false, merged: Vec::new(), room }
     }
 

@@ -163,7 +163,7 @@ impl<'n> Flattener<'n> {
                 } else {
                     self.add_text(&text, CellType::Text, depth)?;
                 }
-            } else if !self.set_aside(value.get())? {
+            } else if !self.defer_list(value.get())? {
                 self.add_plain(value.get(), depth)?;
             }
             self.path.truncate(length);
@@ -177,7 +177,7 @@ impl<'n> Flattener<'n> {
         if text.trim().is_empty() || !(is_each || self.nesting.is_json(&self.path)) {
             return self.block.cell(&self.path, text, cell_type);
         } else if !self.nesting.is_json(&self.path) {
-            return self.set_aside(&serde_json::Value::from(text).to_string()).map(drop);
+            return self.defer_list(&serde_json::Value::from(text).to_string()).map(drop);
         }
         let json = match serde_json::from_str::<&serde_json::value::RawValue>(text) {
             Ok(json) => json.get(),
@@ -193,12 +193,12 @@ impl<'n> Flattener<'n> {
                 return self.block.cell(&self.path, text, cell_type);
             }
         };
-        if self.set_aside(json)? { Ok(()) } else { self.add_plain(json, depth) }
+        if self.defer_list(json)? { Ok(()) } else { self.add_plain(json, depth) }
     }
 
     /// Defers a value by storing it in `waiting`, if it is the `each` list or a list that contains
     /// the `each` list. Returns whether the value was deferred.
-    fn set_aside(&mut self, json: &str) -> Result<bool> {
+    fn defer_list(&mut self, json: &str) -> Result<bool> {
         let is_list = json.starts_with('[');
         if is_list {
             self.block.note_list(&self.path);

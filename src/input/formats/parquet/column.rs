@@ -8,14 +8,14 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader}
 use parquet::data_type::DataType;
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use super::memory::{Account, Holding};
+use super::memory::{Account, Reservation};
 use super::pages::{Pages, unwrapped};
 use super::strings::{Strings, not_text};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::input::formats::binary::damaged;
 use crate::input::formats::table::CellType;
-use crate::input::formats::values::{Meaning, NANOS, Writer};
+use crate::input::formats::values::{LogicalType, NANOS, Writer};
 
 pub(super) enum Column {
     Strings(Box<Strings>),
@@ -37,7 +37,7 @@ struct Cells {
     skip: usize,
     /// The memory reserved for the cells' text. The text can be far larger than its page, since a
     /// long value may be repeated in every row.
-    holding: Holding,
+    holding: Reservation,
 }
 
 impl Column {
@@ -48,11 +48,11 @@ impl Column {
         account: &Arc<Account>,
     ) -> Result<Self> {
         let column = chunk.column_descr_ptr();
-        let (mut writer, defined) = (Writer::new(Meaning::of(&column)), column.max_def_level());
+        let (mut writer, defined) = (Writer::new(LogicalType::of(&column)), column.max_def_level());
         writer.is_lenient = true;
         let pages = Pages::open(file, chunk, account.holding())?;
-        let is_text =
-            column.physical_type() == Type::BYTE_ARRAY && matches!(writer.meaning, Meaning::Text);
+        let is_text = column.physical_type() == Type::BYTE_ARRAY
+            && matches!(writer.meaning, LogicalType::Text);
         if is_text && Strings::can_read(chunk) {
             return Ok(Self::Strings(Box::new(Strings::open(pages, defined, skip)?)));
         }
@@ -68,8 +68,8 @@ impl Column {
         };
         let Self::Typed(typed) = self else { return CellType::Text };
         match (typed.cells.writer.meaning, &typed.reader) {
-            (Meaning::Decimal { .. } | Meaning::Unsigned | Meaning::Half, _)
-            | (Meaning::Plain, Int32ColumnReader(_) | Int64ColumnReader(_))
+            (LogicalType::Decimal { .. } | LogicalType::Unsigned | LogicalType::Half, _)
+            | (LogicalType::Plain, Int32ColumnReader(_) | Int64ColumnReader(_))
             | (_, FloatColumnReader(_) | DoubleColumnReader(_)) => CellType::Number,
             _ => CellType::Text,
         }

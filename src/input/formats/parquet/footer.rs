@@ -5,12 +5,12 @@
 use super::thrift::{BINARY, I32, LIST, STRUCT, malformed};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
-use crate::input::formats::binary::{Fields, Room, damaged};
+use crate::input::formats::binary::{Fields, MemoryBudget, damaged};
 
-/// The bytes that each name costs in the memory budget ([`Room`]), in addition to its text.
+/// The bytes that each name costs in the memory budget ([`MemoryBudget`]), in addition to its text.
 const NAME_BYTES: u64 = 64;
 
-pub(super) fn check(file: &[u8], mut room: Room) -> Result<()> {
+pub(super) fn check(file: &[u8], mut room: MemoryBudget) -> Result<()> {
     let cut_short = || damaged("it has no footer");
     let body = file.strip_suffix(b"PAR1").ok_or_else(cut_short)?;
     let (body, length) = body.split_last_chunk().ok_or_else(cut_short)?;
@@ -27,7 +27,7 @@ pub(super) fn check(file: &[u8], mut room: Room) -> Result<()> {
 }
 
 /// Walks the schema's tree, which is stored as a list in depth-first order.
-fn check_schema(footer: &mut Fields<'_>, room: &mut Room) -> Result<()> {
+fn check_schema(footer: &mut Fields<'_>, room: &mut MemoryBudget) -> Result<()> {
     let (length, STRUCT) = footer.list()? else { return Err(malformed()) };
     // For each open group: the number of children still to come, and the memory cost of its path.
     let mut groups: Vec<(u32, u64)> = Vec::new();

@@ -1,6 +1,6 @@
 //! Limits the total memory that threads hold while they read one Parquet file.
 //!
-//! Each thread may use the file's whole memory budget ([`Room`]), so that the number of threads
+//! Each thread may use the file's whole memory budget ([`MemoryBudget`]), so that the number of threads
 //! never decides whether a file is refused. But only one thread at a time may exceed its *portion*,
 //! which is the budget divided by the number of threads.
 
@@ -10,7 +10,7 @@ use foldhash::HashSet;
 use parking_lot::{Condvar, Mutex};
 
 use crate::base::error::Result;
-use crate::input::formats::binary::Room;
+use crate::input::formats::binary::MemoryBudget;
 
 /// The number of rows that are decoded at once.
 pub(super) const RUN: usize = 2048;
@@ -33,14 +33,14 @@ pub(super) struct Account {
 
 /// The memory reserved for one buffer. The reservation never shrinks, since buffers keep their
 /// capacity.
-pub(super) struct Holding {
+pub(super) struct Reservation {
     account: Arc<Account>,
     bytes: u64,
 }
 
 impl Memory {
     pub(super) fn new(file_size: usize, threads: usize) -> Arc<Self> {
-        let portion = Room::for_file(file_size).0 / threads.max(1) as u64;
+        let portion = MemoryBudget::for_file(file_size).0 / threads.max(1) as u64;
         let (is_exceeded, freed, unpacked) = Default::default();
         Arc::new(Self { file_size, portion, is_exceeded, freed, unpacked })
     }
@@ -51,8 +51,8 @@ impl Memory {
 }
 
 impl Account {
-    pub(super) fn holding(self: &Arc<Self>) -> Holding {
-        Holding { account: self.clone(), bytes: 0 }
+    pub(super) fn holding(self: &Arc<Self>) -> Reservation {
+        Reservation { account: self.clone(), bytes: 0 }
     }
 }
 
@@ -65,7 +65,7 @@ impl Drop for Account {
     }
 }
 
-impl Holding {
+impl Reservation {
     /// Grows the reservation to at least `bytes`. This may block until another thread that has
     /// exceeded its portion finishes its rows.
     pub(super) fn grow_to(&mut self, bytes: u64) -> Result<()> {
@@ -74,7 +74,7 @@ impl Holding {
         }
         let (memory, mut held) = (&self.account.memory, self.account.held.lock());
         let total = (*held - self.bytes).saturating_add(bytes);
-        Room::for_file(memory.file_size).take(total)?;
+        MemoryBudget::for_file(memory.file_size).take(total)?;
         if *held <= memory.portion && total > memory.portion {
             let mut is_exceeded = memory.is_exceeded.lock();
             memory.freed.wait_while(&mut is_exceeded, |is_exceeded| *is_exceeded);
@@ -93,6 +93,6 @@ impl Holding {
         if offsets.insert(offset) {
             *total = total.saturating_add(bytes);
         }
-        Room::for_file(memory.file_size).take_text(*total)
+        MemoryBudget::for_file(memory.file_size).take_text(*total)
     }
 }

@@ -20,7 +20,7 @@ use column::Column;
 use memory::{Account, Memory, RUN};
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 
-use super::binary::{self, Room, damaged, guarded};
+use super::binary::{self, MemoryBudget, damaged, guarded};
 use super::table::{Head, Need, RowSink, Rows, Table, Wanted, in_parallel};
 use crate::base::error::{Diagnostic, Error, Place, Result};
 use crate::base::limits;
@@ -31,7 +31,7 @@ use crate::input::text::Text;
 /// A column with [`Need::Sample`] is decoded only for about this many rows at the start of the
 /// file.
 const SAMPLE: usize = 32 * RUN;
-/// The bytes that each row costs in the memory budget ([`Room`]), for the event or fact that the
+/// The bytes that each row costs in the memory budget ([`MemoryBudget`]), for the event or fact that the
 /// row becomes. Rows need their own cost, since repeated rows take almost no bytes in the file,
 /// even uncompressed.
 const ROW_BYTES: u64 = 128;
@@ -64,7 +64,7 @@ pub(super) fn open(text: Text<'_>) -> Result<Parquet> {
 
 impl Parquet {
     fn open(file: &str, bytes: Vec<u8>) -> Result<Self> {
-        let (size, mut room) = (bytes.len() as u64, Room::for_file(bytes.len()));
+        let (size, mut room) = (bytes.len() as u64, MemoryBudget::for_file(bytes.len()));
         footer::check(&bytes, room)?;
         let bytes = Bytes::from(bytes);
         let footer = ParquetMetaDataReader::new().parse_and_finish(&bytes).map_err(damaged)?;

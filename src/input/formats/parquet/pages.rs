@@ -14,7 +14,7 @@ use parquet::schema::types::ColumnDescPtr;
 use super::codecs::decompress;
 use super::delta::Deltas;
 use super::header::{Header, PageKind, bad_page};
-use super::memory::{Holding, RUN};
+use super::memory::{RUN, Reservation};
 use crate::base::error::{Error, Result};
 use crate::input::formats::binary::{Fields, damaged};
 
@@ -36,14 +36,14 @@ pub(super) struct Pages {
     rows: u64,
     /// The bytes reserved for the pages in `recent` and for the dictionary.
     held: u64,
-    holding: Holding,
+    holding: Reservation,
 }
 
 impl Pages {
     pub(super) fn open(
         file: &Bytes,
         chunk: &ColumnChunkMetaData,
-        holding: Holding,
+        holding: Reservation,
     ) -> Result<Self> {
         let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
         let start = usize::try_from(start).map_err(damaged)?;

@@ -3,15 +3,15 @@
 use std::fmt::Write;
 
 use half::f16;
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::basic::{ConvertedType, LogicalType as ParquetType, TimeUnit};
 use parquet::schema::types::ColumnDescriptor;
 
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::input::formats::binary::damaged;
-use crate::input::formats::values::{DECIMAL_DIGITS, Meaning, NANOS, Writer};
+use crate::input::formats::values::{DECIMAL_DIGITS, LogicalType, NANOS, Writer};
 
-impl Meaning {
+impl LogicalType {
     pub(super) fn of(column: &ColumnDescriptor) -> Self {
         use ConvertedType as Old;
         let per_second = |unit: &TimeUnit| match unit {
@@ -20,13 +20,13 @@ impl Meaning {
             TimeUnit::NANOS => NANOS,
         };
         match (column.logical_type_ref(), column.converted_type()) {
-            (Some(LogicalType::Timestamp(stamp)), _) => Self::Timestamp {
+            (Some(ParquetType::Timestamp(stamp)), _) => Self::Timestamp {
                 per_second: per_second(&stamp.unit),
                 is_utc: stamp.is_adjusted_to_u_t_c,
             },
-            (Some(LogicalType::Time(time)), _) => Self::Time { per_second: per_second(&time.unit) },
-            (Some(LogicalType::Uuid), _) => Self::Uuid,
-            (Some(LogicalType::Float16), _) => Self::Half,
+            (Some(ParquetType::Time(time)), _) => Self::Time { per_second: per_second(&time.unit) },
+            (Some(ParquetType::Uuid), _) => Self::Uuid,
+            (Some(ParquetType::Float16), _) => Self::Half,
             (_, Old::TIMESTAMP_MILLIS) => Self::Timestamp { per_second: 1000, is_utc: true },
             (_, Old::TIMESTAMP_MICROS) => Self::Timestamp { per_second: 1_000_000, is_utc: true },
             (_, Old::TIME_MILLIS) => Self::Time { per_second: 1000 },
@@ -48,20 +48,22 @@ impl Writer {
                 let most = limits::DOCUMENT_BYTES >> 20;
                 return Err(Error::limit(format!("a cell is longer than the limit of {most} MiB")));
             }
-            Meaning::Half => self.half(f16::from_le_bytes(value.try_into().map_err(damaged)?))?,
-            Meaning::Text => self.bytes.extend_from_slice(value),
-            Meaning::Decimal { .. } if value.len() > DECIMAL_DIGITS => {
+            LogicalType::Half => {
+                self.half(f16::from_le_bytes(value.try_into().map_err(damaged)?))?
+            }
+            LogicalType::Text => self.bytes.extend_from_slice(value),
+            LogicalType::Decimal { .. } if value.len() > DECIMAL_DIGITS => {
                 return Err(damaged("a decimal is too long"));
             }
-            Meaning::Decimal { scale } => {
+            LogicalType::Decimal { scale } => {
                 self.decimal(&num_bigint::BigInt::from_signed_bytes_be(value).to_string(), scale)?;
             }
-            Meaning::Plain if !value.contains(&0) && str::from_utf8(value).is_ok() => {
+            LogicalType::Plain if !value.contains(&0) && str::from_utf8(value).is_ok() => {
                 self.bytes.extend_from_slice(value);
             }
             meaning => self.write(|out| {
                 for (index, byte) in value.iter().enumerate() {
-                    if matches!((meaning, index), (Meaning::Uuid, 4 | 6 | 8 | 10)) {
+                    if matches!((meaning, index), (LogicalType::Uuid, 4 | 6 | 8 | 10)) {
                         out.push('-');
                     }
                     let _ = write!(out, "{byte:02x}");

@@ -17,7 +17,7 @@ const PROSE: [&str; 5] = ["reason", "title", "severity", "enforce", "action"];
 const WITHOUT_BRACKETS: &str = r#"^[\[{'" ]*(.*?)[\]}'" ]*$"#;
 
 /// How an entry reads a suspicious field, with the details that a warning needs.
-struct Doubted<'a> {
+struct SuspectField<'a> {
     entry: usize,
     columns: &'a [usize],
     options: Option<&'a ColumnOptions>,
@@ -33,7 +33,7 @@ impl<'a> Detectors<'a> {
         &self,
         cell: usize,
         settles: impl Fn(&ColumnOptions) -> bool,
-    ) -> Option<Doubted<'a>> {
+    ) -> Option<SuspectField<'a>> {
         let binding = self.binding;
         binding.entries.iter().enumerate().find_map(|(entry, bound)| {
             let columns = bound.cell_sources[cell].columns();
@@ -48,7 +48,7 @@ impl<'a> Detectors<'a> {
                 None => binding.advice_for_cell(entry, cell),
             };
             let headers = columns.iter().map(|&it| format!("`{}`", self.header(it))).join(", ");
-            Some(Doubted { entry, columns, options, headers, advice })
+            Some(SuspectField { entry, columns, options, headers, advice })
         })
     }
 
@@ -79,7 +79,9 @@ impl<'a> Detectors<'a> {
         self.stars();
         self.list_ends();
         for (seen, cell) in self.in_names(Sign::TypeName) {
-            let Some(Doubted { headers, .. }) = self.doubted(cell, |_| false) else { continue };
+            let Some(SuspectField { headers, .. }) = self.doubted(cell, |_| false) else {
+                continue;
+            };
             let message = format!(
                 "`{}` in {headers} is the name of a list's type, so the export has lost the values",
                 seen.text
@@ -123,7 +125,7 @@ impl<'a> Detectors<'a> {
                     || (options.prefix && is_prefix)
                     || options.written.contains_key("type")
             };
-            let Some(Doubted { headers, advice, .. }) = self.doubted(cell, settles) else {
+            let Some(SuspectField { headers, advice, .. }) = self.doubted(cell, settles) else {
                 continue;
             };
             let message =

@@ -3,7 +3,7 @@
 
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, Place, listing};
-use crate::input::mapping::binding::{Binding, Standing};
+use crate::input::mapping::binding::{Binding, ColumnDeclaration};
 use crate::input::mapping::entry::FieldSource;
 use crate::input::mapping::field::Field;
 use crate::input::profile::{ColumnProfile, Profile};
@@ -26,7 +26,8 @@ impl<'a> Detectors<'a> {
         profile: &'a Profile,
         sightings: &'a Sightings,
     ) -> Self {
-        let declared = binding.unread.iter().filter(|unread| unread.standing != Standing::Unknown);
+        let declared =
+            binding.unread.iter().filter(|unread| unread.standing != ColumnDeclaration::Unknown);
         let settled = declared.map(|unread| unread.column).collect();
         Self {
             binding,

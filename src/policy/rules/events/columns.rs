@@ -15,7 +15,7 @@ use crate::policy::Snapshot;
 
 /// When several cases reuse one id, a number tells them apart, as in `c1 #2`. This is the text
 /// between the id and the number.
-const NAMESAKE: &str = " #";
+const REUSED_ID_SEPARATOR: &str = " #";
 
 /// One event of the log.
 #[derive(Clone, Copy)]
@@ -219,14 +219,15 @@ impl<'a> Events<'a> {
             return Value::BLANK;
         }
         let (cases, case) = (&self.log.cases, row.event.case.index());
-        let make = || values.of_text(&cases[Name::new(case)].replace('\0', NAMESAKE));
+        let make = || values.of_text(&cases[Name::new(case)].replace('\0', REUSED_ID_SEPARATOR));
         self.cases.get(cases.len(), case, make)
     }
 
     /// Returns the events for which [`Events::case`] gives this text.
     pub(super) fn in_case_named(&self, text: &str) -> impl Iterator<Item = Row<'a>> {
         let cases = &self.log.cases;
-        let namesake = text.rsplit_once(NAMESAKE).map(|(name, nth)| format!("{name}\0{nth}"));
+        let namesake =
+            text.rsplit_once(REUSED_ID_SEPARATOR).map(|(name, nth)| format!("{name}\0{nth}"));
         let named = cases.get(text).into_iter().chain(namesake.and_then(|key| cases.get(&key)));
         named.flat_map(|case| self.in_case(case.index()))
     }

@@ -25,7 +25,7 @@ const FEW: usize = 3;
 
 /// Lists each unused column under `ignore`, `unsure` or `keep`. The columns are added only to the
 /// file's first entry, because `exhaustive` accepts a column that any entry of the file lists.
-pub(super) fn account_for<'s>(sample: &'s Sample, entries: &mut [DraftEntry<'s>]) {
+pub(super) fn list_unused_columns<'s>(sample: &'s Sample, entries: &mut [DraftEntry<'s>]) {
     entries.iter_mut().for_each(|entry| list_usual_fields(sample, entry));
     let is_used = |column: &&ColumnProfile| entries.iter().any(|entry| entry.reads(column));
     let rest = sample.profile.columns.iter().filter(|column| !is_used(column));
@@ -39,7 +39,7 @@ pub(super) fn account_for<'s>(sample: &'s Sample, entries: &mut [DraftEntry<'s>]
         } else if cells(column).count() > 1 {
             let is_unsure = may_matter(sample, entry, column, kind);
             if is_unsure { &mut entry.unsure } else { &mut entry.ignore }.push(column);
-        } else if is_steady_status(column, kind) {
+        } else if has_one_status(column, kind) {
             let reason = "the same in every row today, so any other value will be an error".into();
             entry.filters.push(DraftFilter {
                 column,
@@ -90,7 +90,7 @@ fn skip_what_is_not_kept(entry: &mut DraftEntry<'_>) {
 
 /// Whether a column that has only one value, such as `Active`, looks like a status column. In a
 /// later export, another value could mark rows that must not count.
-fn is_steady_status(column: &ColumnProfile, kind: RowKind) -> bool {
+fn has_one_status(column: &ColumnProfile, kind: RowKind) -> bool {
     let polarity = Polarity::suggested(&column.header, kind);
     match cells(column).next() {
         Some("") => {
