@@ -7,7 +7,7 @@ pub(crate) const RECORD_BYTES: usize = 1 << 20;
 pub(crate) const DOCUMENT_BYTES: u64 = 32 << 20;
 /// Bytes in one JSON document, which is held in memory. JSON Lines has no such limit.
 pub(crate) const JSON_BYTES: u64 = 2 << 30;
-/// Bytes in one WSP instance.
+/// Bytes in one instance of the workflow satisfiability problem (WSP).
 pub(crate) const INSTANCE_BYTES: u64 = 1 << 30;
 /// Bytes that one gzip file may expand to.
 pub(crate) const DECOMPRESSED_BYTES: u64 = 64 << 30;
@@ -16,7 +16,8 @@ pub(crate) const COMPRESSION_RATIO: u64 = 500;
 /// Bytes in a workbook or a Parquet file, and in a workbook's parts once unpacked.
 #[cfg(any(feature = "archives", feature = "excel", feature = "parquet"))]
 pub(crate) const BINARY_BYTES: u64 = 4 << 30;
-/// Bytes that a workbook or Parquet file may be decoded into, however small the file is.
+/// Bytes of decoded data that any workbook or Parquet file is allowed, even a tiny file. A larger
+/// file may be allowed more, by [`DECODED_RATIO`].
 #[cfg(any(feature = "excel", feature = "parquet"))]
 pub(crate) const DECODED_BYTES: u64 = 256 << 20;
 /// The ratio by which a workbook or Parquet file may grow when it is decoded, once its output is
@@ -53,7 +54,7 @@ pub(crate) const CONJUNCTS: usize = 50_000;
 pub(crate) const TASKS: usize = 10_000;
 /// Combinations of outcomes of the conditions on one task.
 pub(crate) const LETTERS: usize = 1024;
-/// Sample events that are tried at once to find a task's [`LETTERS`].
+/// Sample events in one step of the search for a task's combinations of outcomes (see [`LETTERS`]).
 pub(crate) const SAMPLES: usize = 200_000;
 /// N in Declare's `ExistenceN`, and a BPMN loop's count.
 pub(crate) const REPEATS: u32 = 1000;
@@ -61,7 +62,7 @@ pub(crate) const REPEATS: u32 = 1000;
 pub(crate) const DIAGRAM_NESTING: usize = 50;
 /// Flows into one inclusive gateway.
 pub(crate) const INCLUSIVE_FLOWS: usize = 12;
-/// Markings that are visited to prove that a diagram's Petri net is bounded.
+/// Markings (states) that are visited to prove that a diagram's Petri net is bounded.
 pub(crate) const MARKINGS: usize = 500_000;
 /// Moves (transitions) in the Petri net of one diagram.
 pub(crate) const MOVES: usize = 30_000;
@@ -70,7 +71,7 @@ pub(crate) const MOVES: usize = 30_000;
 pub(crate) const PLAN_TASKS: usize = 500;
 /// Steps in a WSP instance.
 pub(crate) const STEPS: usize = 10_000;
-/// Steps times users in a WSP instance.
+/// The number of steps multiplied by the number of users, in a WSP instance.
 pub(crate) const STEP_USER_PAIRS: usize = 1 << 31;
 
 /// Columns of a user-defined relation.

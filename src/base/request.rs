@@ -67,9 +67,9 @@ pub(crate) fn as_texts<'de, D: Deserializer<'de>>(
     Ok(texts)
 }
 
-/// Whether the attribute key `given` is probably a mistake for `wanted`. Such a key differs in
-/// letter case, has spaces around it, or is `wanted[]`. The suffix `[]` marks an attribute that was
-/// sent as a list.
+/// Whether the attribute key `given` is probably a mistake for `wanted`. That is so if the two keys
+/// differ only in letter case, in surrounding spaces, or in the suffix `[]`. That suffix marks an
+/// attribute that was sent as a list.
 ///
 /// The keys `wanted` and `case:wanted` are both correct, so this returns `false` for them.
 pub(crate) fn is_near_miss(given: &str, wanted: &str) -> bool {
@@ -100,10 +100,10 @@ impl Request {
 
     /// Sets the idempotency key. Until the case is closed, a monitor answers a repeat of the
     /// request as it did the first time, and counts the request once. A different request with the
-    /// same key is an error, even in another case.
+    /// same key is an error, even if that request belongs to another case.
     ///
     /// The monitor does not remember an error or an undecided answer, so the request may be tried
-    /// again. A denial in a case that is not open may be forgotten: see
+    /// again. If a request is denied and its case is not open, the monitor may forget the key: see
     /// [`Monitor::max_open_cases`](crate::Monitor::max_open_cases).
     #[must_use]
     pub fn with_key(self, key: &str) -> Self {

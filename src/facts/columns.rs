@@ -1,5 +1,5 @@
 //! Gives names to the columns of a [`Row`], as in `row.as_consent().owner`. A row does not know its
-//! relation, so the caller must pick the right view.
+//! relation, so the caller must pick the `as_` method that fits the relation.
 
 use super::row::Row;
 use crate::base::names::Name;

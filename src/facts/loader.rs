@@ -44,7 +44,7 @@ impl Loader<'_> {
             has_columns |= read_builtin::has_columns(relation, part, declared, self.options);
             Ok(())
         };
-        // An unreadable file is reported if it is loaded.
+        // Ignore errors here. If the file is loaded later, the error is reported then.
         let _ =
             Export::in_policy(self.root, &load.path).and_then(|it| it.for_each_part(&mut check));
         has_columns
@@ -60,8 +60,8 @@ impl Loader<'_> {
         Ok(tables)
     }
 
-    /// Reads every file of `loads` into `facts`. Returns the warnings that the `[[source]]` entries
-    /// acknowledge with `allow`.
+    /// Reads every file of `loads` into `facts`. Returns the kinds of warning that the `[[source]]`
+    /// entries list under `allow`.
     pub(super) fn read_all(
         &self,
         loads: &[Load],
@@ -126,8 +126,9 @@ impl Loader<'_> {
     }
 }
 
-/// Whether most values of an unread column are owners of the policy. An owner who is also a subject
-/// does not count, since a column like `granted_by` names staff, who may be owners too.
+/// Whether more than half of the values in an unread column are names that the policy knows as
+/// owners. An owner who is also a subject does not count, since a column like `granted_by` names
+/// staff, who may be owners too.
 fn holds_owners(facts: &Facts, suspect: &OwnerSuspect) -> bool {
     use Relation::{Choices, Dcp, HasRole, Owners, Rcp, Subjects, Withdrawn};
     let is_owner = |text: &&String| {

@@ -55,8 +55,9 @@ impl Syntax {
 pub(super) enum NameTest {
     /// The names from `first` to `last`. With `is_open`, also those that start with `last`.
     Range { first: String, last: String, is_open: bool },
-    /// A pattern with a `*` before its end. `start` is the text before the first `*`. The wildcard
-    /// for a single character is set to NUL, which no name contains, so only `*` is special.
+    /// A pattern with a `*` before its end. `start` is the text before the first `*`. `wildmatch`
+    /// also has a wildcard for a single character. That wildcard is set to NUL, which no name
+    /// contains, so only `*` is special.
     Glob { start: String, glob: WildMatchPattern<'*', '\0'> },
 }
 
@@ -92,7 +93,8 @@ impl NameTest {
     }
 }
 
-/// A row that has a pattern or a range in some columns. `tests` holds each one with its column.
+/// A row that has a pattern or a range in some columns. `tests` holds each pattern or range, with
+/// the index of its column.
 #[derive(Clone)]
 pub(super) struct Pattern {
     pub(super) relation: Relation,
@@ -103,9 +105,9 @@ pub(super) struct Pattern {
 #[derive(Clone, Default)]
 pub(crate) struct Patterns {
     pub(super) rows: Arc<Vec<Pattern>>,
-    /// For each kind of name that a pattern tests, such as `subject`, the names that were known
-    /// when the patterns were expanded. A name that a rule or a live change adds afterwards is
-    /// *late*.
+    /// The names that were known when the patterns were expanded. The key is a kind of name that
+    /// some pattern tests, such as `subject`. A name that a rule or a live change adds afterwards
+    /// is *late*.
     pub(super) early: Arc<HashMap<&'static str, Set<Name>>>,
 }
 

@@ -43,6 +43,7 @@ impl RecordSink for ThreadRows<'_> {
 fn fingerprint(cells: &[&str]) -> String {
     let mut hasher = DefaultHasher::new();
     cells.hash(&mut hasher);
+    // Hash the row twice, to get 128 bits.
     let first = hasher.finish();
     cells.hash(&mut hasher);
     format!("#{first:016x}{:016x}", hasher.finish())
@@ -171,8 +172,8 @@ impl Facts {
             self.inputs.push(input);
             return Ok(());
         }
-        // A relation's files are matched up by column position, so a column keeps its name only if
-        // all files agree.
+        // A relation's files are matched up by column position, so a column keeps its header only
+        // if all the files have that header there.
         let known = self.headers.entry(name.to_owned()).or_insert_with(|| headers.clone());
         for (known, header) in known.iter_mut().zip(&headers) {
             if known.to_lowercase() != header.to_lowercase() {
@@ -191,9 +192,9 @@ impl Facts {
         let base = self.positions.add(&input.file, last_line)?;
         tuples.rows().for_each(|row| all.push(row.iter().copied()));
         all.origins.extend(tuples.origins.iter().map(|origin| Origin(base + origin.0)));
-        // A file with too many columns for one relation is read once for each set of columns that
-        // rules use, into a relation whose name ends in `]`. List the file among the inputs only
-        // once.
+        // A file with too many columns for one relation is read several times: once for each set of
+        // columns that rules use. Each set becomes a relation whose name ends in `]`. List the file
+        // among the inputs only once.
         let is_again = |other: &Input| other.file == input.file && name.ends_with(']');
         if !self.inputs.iter().any(is_again) {
             self.inputs.push(input);

@@ -92,7 +92,7 @@ impl LogBuilder {
         all.sequences.append(&mut self.fresh.sequences);
     }
 
-    /// Returns the log. This builder must hold every event, and none may have an ambiguous date
+    /// Returns the log. This builder must hold every event, and no event may have an ambiguous date
     /// such as `01/02/2026`.
     pub(crate) fn finish(mut self, file: &str) -> Log {
         let mut all = EventColumns::default();
@@ -101,9 +101,9 @@ impl LogBuilder {
     }
 }
 
-/// If `more` items would not fit, grows the capacity to the next power of 16. Capacity that is
-/// never written costs no memory, whereas each doubling would copy the list and leave the old
-/// buffer with the allocator.
+/// If `more` items would not fit, grows the capacity to the next power of 16. Such large steps are
+/// cheap, because the system gives no physical memory to capacity that is never written. Doubling
+/// would copy the list more often, and the allocator would hold on to each old buffer.
 fn make_room<T>(list: &mut Vec<T>, more: usize) {
     let needed = list.len() + more;
     if needed > list.capacity() {
@@ -164,7 +164,8 @@ struct Renaming {
 }
 
 /// Makes the log: renumbers every builder's names into the first builder's tables, and resolves
-/// ambiguous dates by `order`. With `is_reversed`, the events are listed from the last row up.
+/// ambiguous dates such as `01/02/2026` by `order`. With `is_reversed`, the events are listed from
+/// the last row up.
 pub(super) fn assemble(
     file: &str,
     all: EventColumns,
@@ -188,6 +189,8 @@ pub(super) fn assemble(
         renamings.push(Some(Renaming { names, cases, values: values.absorb(&builder.values) }));
     }
 
+    // A run is a stretch of `events` that one builder wrote, paired here with that builder's index.
+    // Cut `events` into its runs, so that they can be renumbered in parallel.
     let mut runs: Vec<(Range<usize>, usize)> = Vec::new();
     for (index, builder) in builders.iter().enumerate() {
         runs.extend(builder.runs.iter().map(|run| (run.clone(), index)));
@@ -220,6 +223,8 @@ pub(super) fn assemble(
     };
     let are_runs_sorted = slices.into_par_iter().map(settle).reduce(|| true, |a, b| a && b);
 
+    // Threads hand over their runs in any order, so sort the runs by line. The events stay in
+    // place.
     let mut runs: Vec<Range<usize>> = runs.into_iter().map(|(run, _)| run).collect();
     let lines = |run: &Range<usize>| [run.start, run.end - 1].map(|at| events[at].position);
     runs.sort_by_key(|run| lines(run).into_iter().min());

@@ -13,7 +13,8 @@ pub(crate) struct Lines<'a> {
     ready: Vec<u8>,
     used: usize,
     pub(super) line: u32,
-    /// The number of bytes consumed since the caller last set this to zero.
+    /// The length of the current token so far, in bytes. The caller sets this to zero before each
+    /// token.
     pub(super) token: usize,
     longest: usize,
     /// Whether bytes that are not UTF-8 are read as Windows-1252.

@@ -9,7 +9,8 @@ use crate::base::codes::Code;
 use crate::base::error::Diagnostic;
 use crate::base::names::Name;
 
-/// A file is taken to run newest first only if its times go backwards at least this often.
+/// A file is taken to run newest first only if an event is earlier than the event above it at least
+/// this many times.
 const STEPS_BACK: usize = 2;
 
 /// Records the suspicious values, such as `NULL`, among the events' names and attributes.
@@ -43,8 +44,9 @@ pub(super) fn note_names(log: &Log, binding: &Binding, sightings: &mut Sightings
     }
 }
 
-/// Warns if a file runs newest first, and two events of a case tie in time. Events with equal times
-/// are taken in file order, which in such a file puts the later event first.
+/// Warns if a file lists its newest events first, and two events of one case have the same time.
+/// Events with equal times are taken in file order, which in such a file puts the later event
+/// first.
 pub(super) fn newest_first(log: &Log, binding: &Binding) -> Option<Diagnostic> {
     if log.is_in_order || binding.declares_order() || binding.has(SEQUENCE) {
         return None;
@@ -64,6 +66,8 @@ pub(super) fn newest_first(log: &Log, binding: &Binding) -> Option<Diagnostic> {
             _ => {}
         }
     }
+    // No case goes forward in time, or the loop would have returned. The file runs newest first if
+    // time goes back within cases, or if it goes back from row to row and never forward.
     let runs_back =
         back_in_case >= STEPS_BACK || (back_in_file >= STEPS_BACK && !file_goes_forward);
     let tie = tie.filter(|_| runs_back)?;

@@ -1,9 +1,10 @@
 //! Reads exports, logs and streams of requests. This layer knows nothing about policies.
 //!
 //! A source is first split into its parts, if it is a folder or an archive. Reading each part then
-//! has two steps. First, [`formats`] turns a file of any format into numbered rows of
-//! cells. Then [`mapping`] takes the wanted fields from each row, as `wherefore.toml` or the usual
-//! headers say. Every row is either used, or counted in a [`Ledger`] as passed over.
+//! has two steps. First, [`formats`] turns a file of any format into numbered rows of cells. Then
+//! [`mapping`] takes the wanted fields from each row, using the columns that `wherefore.toml`
+//! declares, or else the columns that have well-known headers. Every row is either used, or counted
+//! in a [`Ledger`] as passed over.
 
 mod advice;
 #[cfg(feature = "archives")]

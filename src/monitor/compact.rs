@@ -24,7 +24,8 @@ pub struct Compacted {
     pub cases: usize,
     /// How many grants those cases had.
     pub grants: usize,
-    /// How many rows had been added or removed by live changes that were still in force.
+    /// How many additions and removals of rows were still in force. These come from *live changes*,
+    /// which are changes made while a monitor runs.
     pub changes: usize,
     /// The size of the old file, in bytes.
     pub bytes_before: u64,
@@ -57,8 +58,8 @@ impl Monitor {
     }
 
     /// Sets the size at which the journal is compacted in the background. The default is 32 MiB,
-    /// and `u64::MAX` means never. The journal must also have grown to four times its size after
-    /// the last compaction.
+    /// and `u64::MAX` means never. A compaction also waits until the journal is four times as large
+    /// as the previous compaction left it.
     #[must_use]
     pub fn compacting_at(mut self, bytes: u64) -> Self {
         if let Some(journal) = &mut self.journal {
@@ -67,8 +68,8 @@ impl Monitor {
         self
     }
 
-    /// Returns the error of the last compaction, if it failed. Decisions go on, and the compaction
-    /// is tried again later.
+    /// Returns the error of the most recent compaction, if that compaction failed. A failure does
+    /// not stop decisions, and the compaction is tried again later.
     pub fn compaction_failure(&self) -> Option<Error> {
         self.journal.as_ref()?.compaction_failure()
     }
@@ -93,8 +94,8 @@ pub(super) struct LiveRecords {
     closed: HashMap<String, RecordCopy>,
     keeps_closed: bool,
     overrides: Overrides,
-    /// The last change record. The new journal replaces it with one record of all the changes in
-    /// force.
+    /// The last change record. In its position, the new journal has one record of all the changes
+    /// in force.
     last_change: Option<RecordCopy>,
     revisions: Vec<RecordCopy>,
     totals: Totals,
@@ -180,11 +181,12 @@ impl Retention for LiveRecords {
             self.totals.grants += case.grants;
             copies.extend(case.records);
         }
-        // Orphans are the idempotency keys of denials whose case never opened. Keep only the
-        // newest, as the monitor does in memory.
+        // Orphans are the idempotency keys of denials whose case never opened. Keep only the newest
+        // `MAX_ORPHAN_KEYS` of them, as the monitor does in memory.
         orphans.sort_unstable_by_key(|copy| copy.line);
         copies.extend(orphans.into_iter().rev().take(MAX_ORPHAN_KEYS));
-        // Keep the latest revision, and the revision of each decision that is kept.
+        // Keep the latest revision, and the revision of each decision that is kept. `is_needed[n]`
+        // is set if exactly `n` revisions precede a kept line, so it refers to `revisions[n - 1]`.
         let mut is_needed = vec![false; self.revisions.len() + 1];
         for line in copies.iter().map(|copy| copy.line).chain([u32::MAX]) {
             is_needed[self.revisions.partition_point(|revision| revision.line < line)] = true;

@@ -113,8 +113,8 @@ impl<'a> PolicyBuilder<'a> {
         self
     }
 
-    /// Adds controls, from the text that a `.dl` file in `controls/` would have. Read the log with
-    /// the [attributes](ReadOptions::attributes) that the controls name.
+    /// Adds controls, from the text that a `.dl` file in `controls/` would have. A log that these
+    /// controls audit must be read with the [attributes](ReadOptions::attributes) that they name.
     pub fn controls(mut self, text: &str) -> Self {
         self.parts
             .controls
@@ -136,8 +136,9 @@ impl<'a> PolicyBuilder<'a> {
         self
     }
 
-    /// Does what `version = 2` does in `wherefore.toml`: `choices`, `acts_for` and `purposes` are
-    /// the policy's relations even if a rule reads them.
+    /// Does what `version = 2` does in `wherefore.toml`: the names `choices`, `acts_for` and
+    /// `purposes` then always mean the built-in relations. Otherwise, if a rule reads one of these
+    /// names, the name means a user-defined relation.
     pub fn version_2(mut self) -> Self {
         self.parts.is_version_2 = true;
         self
@@ -185,6 +186,7 @@ impl<'a> PolicyBuilder<'a> {
         files.extend(
             unread.into_iter().filter(|(name, _)| rules.mentions(name)).map(|(_, path)| path),
         );
+        // Fail if a file changed while the folder was being read.
         stamps.map_or(Ok(()), |stamps| stamps.check(&files, &facts))?;
         digest.add_facts(&facts);
         let budget = deadline.remaining();
@@ -269,14 +271,15 @@ impl<'a> PolicyBuilder<'a> {
         Ok(drafts)
     }
 
-    /// Builds the purposes before all the rules have run, for rules that read derived relations.
-    /// This may clear the duties in `facts`, so pass a copy. Warnings are dropped, since `build`
-    /// builds the purposes again and reports the warnings then.
+    /// Builds the purposes from the facts so far, while some rules have yet to run. Rules that read
+    /// a derived relation, such as `can`, need the purposes. This may clear the duties in `facts`,
+    /// so pass a copy. Warnings are dropped, since `build` builds the purposes again and reports
+    /// the warnings then.
     fn purposes_so_far(&self, facts: &mut Facts, deadline: &mut Deadline) -> Result<Vec<Purpose>> {
         let source = self.task_source();
         if source.is_declared() {
-            // Drop the duties: they add no tasks here, and may name a group that the rules have not
-            // derived yet.
+            // Drop the duties, since they may name a group that the rules have not derived yet. No
+            // task is lost: when every task must be declared, a duty cannot add one.
             for duties in [Relation::Sod, Relation::Bod, Relation::AtMost] {
                 facts.list(duties, &[]).clear();
             }

@@ -8,8 +8,8 @@ use crate::facts::Fact;
 ///
 /// Any fact may change except those that shape workflows: `sod`, `bod`, `at_most`, `group`, `cont`,
 /// `def` and `owner_task`. If a fact to remove has no validity period, every row with the same
-/// names is removed, whatever its period. That includes rows that a later reload finds in the
-/// policy's folder.
+/// names is removed, whatever its period. Such a removal stays in force: if a later reload finds a
+/// matching row in the policy's folder, that row is removed too.
 ///
 /// ```
 /// use wherefore::{Change, Fact};

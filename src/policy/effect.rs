@@ -11,8 +11,8 @@ use crate::base::time::Period;
 use crate::facts::{COLUMNS, Fact, Facts, Origin, Relation, Row, Tuples};
 
 /// The rows that a change removes and adds. Each fact here is exactly one row, so a fact with no
-/// period means the undated row. In a [`Change`], removing the same fact would remove the rows of
-/// every period.
+/// period means only the row that has no period. A [`Change`] differs: there, removing a fact with
+/// no period removes every row with those names, whatever its period.
 #[derive(Clone, Default)]
 pub(crate) struct Effect {
     pub(crate) removed: Vec<Fact>,
@@ -69,7 +69,8 @@ pub(crate) fn canonical(facts: &Facts, fact: &Fact) -> Fact {
     Fact::new(&fact.relation, &row[..given.max(relation.required())]).valid(fact.from, fact.until)
 }
 
-/// Returns the fact with its names trimmed, and a blank relationship dropped.
+/// Returns the fact with its names trimmed. If the fact ends in a `relationship` column that is
+/// blank, that column is dropped.
 pub(crate) fn trimmed(fact: &Fact) -> Fact {
     let mut names = fact.names.iter().map(|name| name.trim()).collect_vec();
     if Relation::named(&fact.relation).is_some_and(Relation::has_relationship)
@@ -140,7 +141,7 @@ fn stored_periods(facts: &Facts, fact: &Fact) -> Vec<Period> {
     }
 }
 
-/// Whether the row starts with `names` and was written, not derived by a rule.
+/// Whether the row starts with `names`, and was not derived by a rule.
 fn has_names(row: &Row, names: &[Name]) -> bool {
     row.origin != Origin::RULE && row.names.starts_with(names)
 }

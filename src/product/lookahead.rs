@@ -1,7 +1,8 @@
 //! The look-ahead: decides whether a case can still be completed.
 //!
 //! A *completion* is a sequence of further requests that finishes the case's workflow and keeps its
-//! duties. Each request must be authorized at the time that the [`Outlook`] gives.
+//! duties. Each request must be authorized at the time of the [`Outlook`], which says who may do
+//! each task of one purpose, for one owner at one time.
 //!
 //! The workflow caches routes and cuts for each of its states. A *route* is a sequence of tasks
 //! that finishes the workflow from that state. A *cut* is a set of tasks such that every route runs
@@ -40,9 +41,9 @@ impl<'a> Outlook<'a> {
     /// who has done what in the case so far. The caller must check the task's consent.
     ///
     /// If a binding of duty already ties the task to someone, no one else is tried. Otherwise, if
-    /// `only` is given, that person is the sole candidate. In all other cases, the search tries the
-    /// people who already count toward the task's at-most limits, and then up to `most` more
-    /// people.
+    /// `only` is given, that person is the sole candidate. Failing both, the search tries the
+    /// people who already count toward one of the task's at-most limits (such as "at most 3 people
+    /// do these tasks"), and then up to `most` more people.
     #[inline]
     fn find_subject(
         &self,
@@ -106,6 +107,7 @@ impl<'a> Outlook<'a> {
                 }
                 return false;
             }
+            // A task that is separated from itself needs a different subject each time it occurs.
             let subjects_needed = match flow.self_separated.contains(task) {
                 true => route.order.iter().filter(|&&run| run == task).count(),
                 false => 1,
@@ -118,8 +120,8 @@ impl<'a> Outlook<'a> {
         true
     }
 
-    /// Picks a subject for one run of a task that is in some duty. The choice conflicts neither
-    /// with the past `runs` nor with the choices `planned` so far.
+    /// Picks a subject for one occurrence of `task` in the route. The task must be in some duty.
+    /// The choice conflicts neither with the past `runs` nor with the earlier choices in `planned`.
     #[inline]
     fn pick(
         &self,
@@ -211,8 +213,8 @@ impl<'a> Outlook<'a> {
         (Problem::new(&flow.workflow, node, users, &flow.duties, &pool.past(runs)), pool)
     }
 
-    /// For a case that may end now, returns whether further authorized requests could break a duty
-    /// or take the workflow to a state that is not accepting.
+    /// Whether further authorized requests could break a duty, or take the workflow to a state that
+    /// is not accepting. This is asked of a case that is allowed to end now.
     pub(crate) fn can_go_wrong(
         &self,
         state: &State,
@@ -232,8 +234,8 @@ impl<'a> Outlook<'a> {
         let union = |people: &[Set], tasks: &TaskSet| {
             tasks.iter().fold(Set::default(), |all, task| all.or(&people[task.index()]))
         };
-        // Whether a future run on one side of the duty could conflict with a past or future run on
-        // the other side.
+        // A duty relates two sets of tasks, its sides. This tests whether a future run on one side
+        // could conflict with a past or future run on the other side.
         let can_break = |duty: &Duty| {
             duty.both_orders().into_iter().any(|(side, other)| {
                 let (next, other) = (union(&users, side), union(&past_or_future, other));

@@ -11,7 +11,7 @@ use crate::base::names::Name;
 use crate::policy::Flow;
 use crate::workflow::{TaskId, TaskSet};
 
-/// Up to this many runs, a linear scan is faster than binary search.
+/// If a case has at most this many runs, a linear scan is faster than binary search.
 const SCANNED: usize = 32;
 
 /// The record that a subject did a duty task.
@@ -24,8 +24,8 @@ pub(crate) struct Run {
 }
 
 /// A case's runs, sorted by task and subject. Each pair is stored once, or twice if the subject has
-/// repeated a task that is separated from itself. Most cases have so few runs that nothing is
-/// allocated.
+/// repeated a task that is *separated from itself*, which means that nobody may do it twice. Most
+/// cases have so few runs that nothing is allocated.
 #[derive(Debug, Default)]
 pub(crate) struct Runs(SmallVec<[Run; 5]>);
 
@@ -109,8 +109,9 @@ impl Runs {
 
     /// Returns a run of one of `tasks` that passes `wanted`.
     ///
-    /// `wanted` must depend only on whether the run is by `subject`, because a long case is not
-    /// read in full. Only the first three runs of each task, and the run by `subject`, are tried.
+    /// In a case with more than [`SCANNED`] runs, only a few runs of each task are tried: the first
+    /// three, and the run by `subject`. So `wanted` must depend only on whether a run is by
+    /// `subject`.
     #[inline]
     fn find(&self, tasks: &TaskSet, subject: Name, wanted: impl Fn(&Run) -> bool) -> Option<&Run> {
         let runs = self.0.as_slice();
@@ -121,7 +122,8 @@ impl Runs {
             return runs.iter().find(|run| wanted(run) && tasks.contains(run.task));
         }
         debug_assert!(runs.is_sorted_by_key(|run| (run.task, run.subject)));
-        // A subject has at most two runs of a task, so any three runs include one by someone else.
+        // A subject has at most two runs of a task, so any three runs of that task include one by
+        // someone other than `subject`.
         let near = |task| {
             self.starting_at(task, Name::BLANK)
                 .iter()

@@ -187,7 +187,8 @@ impl Formulas {
         if !tried.insert(formula) {
             return None;
         }
-        // Splits `inner`, and puts each part back where `inner` stood.
+        // Splits `inner`. For each part, `wrap` builds a copy of `formula` with that part in place
+        // of `inner`.
         let mut around = |this: &mut Self, inner, wrap: &dyn Fn(&mut Self, Formula) -> Formula| {
             let parts = this.split_once(inner, tried)?;
             Some(parts.into_iter().map(|part| wrap(this, part)).collect())
@@ -207,7 +208,7 @@ impl Formulas {
             (Operator::Next(a), false) => around(self, !a, &Self::weak_next),
             // `(a & b) U c` is `a U c` and `b U c`.
             (Operator::Until(a, b), true) => around(self, a, &|this, part| this.until(part, b)),
-            // `a R (b & c)` is `a R b` and `a R c`.
+            // A negated `U` is a release, `R`. `a R (b & c)` is `a R b` and `a R c`.
             (Operator::Until(a, b), false) => {
                 around(self, !b, &|this, part| this.release(!a, part))
             }
@@ -218,7 +219,8 @@ impl Formulas {
 
 /// One constraint of an `.ltlf` or `.decl` file.
 pub(super) struct Constraint {
-    /// The name in messages: a label, a Declare template with its tasks, or a line number and text.
+    /// The name that messages use. It is the constraint's label, or its Declare template and tasks,
+    /// or its line number and text.
     pub(super) name: String,
     pub(super) line: u32,
     pub(super) formula: Formula,

@@ -1,5 +1,5 @@
 //! Builds a workflow's complete minimal automaton. Building it visits every reachable state, so the
-//! attempt gives up on a large workflow.
+//! attempt is abandoned if more than `MAX_STATES` states are reachable.
 
 use indexmap::IndexMap;
 

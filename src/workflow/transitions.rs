@@ -2,9 +2,9 @@
 //! algorithm ("An n log n algorithm for minimizing states in a finite automaton", 1971).
 //!
 //! The states start in two classes, accepting and not. Classes then take turns as the *splitter*. A
-//! class is split if some letter leads some of its states into the splitter, and others not. States
-//! that accept the same sequences are never separated. Only the smaller half of a split becomes a
-//! new splitter, so each state is in O(log n) splitters.
+//! class is split in two if, on some letter, only some of the class's states move into the
+//! splitter. States that accept the same sequences are never separated. Only the smaller half of a
+//! split becomes a new splitter, so each state is in O(log n) splitters.
 
 use indexmap::IndexSet;
 
@@ -47,7 +47,8 @@ impl Transitions {
         }
         let mut partition = Partition::new(states);
         partition.split((0..states).filter(|&state| self.accepting[state]));
-        // Class 0 is always the larger half of a split, so it is never needed as a splitter.
+        // A split gives a new class number to the smaller half, and the larger half keeps the old
+        // number. So every class from 1 on is a splitter once, and class 0 never needs to be.
         let mut splitter = 1;
         while let Some(members) = partition.members(splitter) {
             let mut arcs: Vec<Inbound> =

@@ -43,7 +43,8 @@ fn by_extension(extension: &str) -> Option<&'static str> {
     FORMATS.iter().find(|format| format.extensions.contains(&&*extension)).map(|format| format.name)
 }
 
-/// Returns the help text for a file in the workflows folder whose extension is not supported.
+/// Returns the help text for a file that is in the workflows folder but has an unsupported
+/// extension.
 pub(crate) fn advice(extension: &str) -> String {
     match by_extension(extension) {
         Some(name) => format!("it is {name}, and {READ}"),

@@ -1,6 +1,7 @@
 //! The access review: finds who has the permissions for both sides of a separation of duty.
 //!
-//! It needs no log. Start with `review`, which has the entry point and the result.
+//! The review needs no log. Start reading at `review.rs`, which has the entry point and the result
+//! type.
 
 mod empty_roles;
 mod holder;

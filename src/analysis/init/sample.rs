@@ -27,7 +27,8 @@ impl Sample {
             let found = row.iter().filter(|header| is_known(header)).unique().count();
             Fit { found, suffices: found >= KNOWN_HEADERS }
         };
-        // If no header is known, only the shape of the rows can show which line is the header.
+        // First look for the header line by its known column names. If that fails or finds no known
+        // name, read again, and let the shape of the rows decide.
         match Self::read_with(path, Some(&fit)) {
             Ok(sample) if sample.profile.columns.iter().any(|c| is_known(&c.header)) => Ok(sample),
             by_names => Self::read_with(path, None).or(by_names),
@@ -56,8 +57,9 @@ impl Sample {
         columns.iter().filter(move |column| column.blanks < *rows || *rows == 0)
     }
 
-    /// Returns the column whose header comes first in `keys`, a space-separated list from
-    /// [`crate::input::headers`]. Only the [`filled`](Self::filled) columns are considered.
+    /// Returns the column for the first of `keys` that matches a header. `keys` is a
+    /// space-separated list from [`crate::input::headers`]. Only the [`filled`](Self::filled)
+    /// columns are considered.
     pub(super) fn named(&self, keys: &str) -> Option<&ColumnProfile> {
         keys.split_whitespace().find_map(|key| self.filled().find(|column| column.key == key))
     }

@@ -14,7 +14,8 @@ include!("../../../rules/hierarchy.rs");
 pub(super) enum RowKind {
     /// A permission or a consent. It covers its name and that name's descendants.
     Grant,
-    /// A row of `forbidden` or `withdrawn`. It covers the ancestors too.
+    /// A row of `forbidden` or `withdrawn`. It covers its name, that name's descendants, and also
+    /// that name's ancestors.
     Prohibition,
 }
 
@@ -58,7 +59,8 @@ impl Hierarchy {
         self.below.get(&name).into_iter().flatten().copied()
     }
 
-    /// Returns every name X such that a row of this kind about X covers `name`.
+    /// Returns the names whose rows of this `kind` cover `name`. These are `name` and its
+    /// ancestors, and for a prohibition also its descendants.
     pub(super) fn reaching(&self, name: Name, kind: RowKind) -> impl Iterator<Item = Name> + Clone {
         let is_prohibition = kind == RowKind::Prohibition;
         self.above(name)

@@ -70,8 +70,8 @@ const PERSONAL: [Relation; 4] =
 /// `subjects` and `owners` are not indexed either.
 #[derive(Clone, Default)]
 pub(crate) struct Terms {
-    /// The names in relations that are not about one person. A change to such a relation replaces
-    /// the whole index.
+    /// The names in relations that are not about one person. When such a relation changes, the
+    /// whole `Terms` is replaced.
     general: OnceLock<NamesBySort>,
     /// The names in the [`PERSONAL`] relations. A name stays here even after a change removes its
     /// last row.
@@ -110,7 +110,8 @@ impl Terms {
         Sort::ALL.into_iter().any(|sort| self.is(facts, sort, name))
     }
 
-    /// Whether `name` is `whole`, or below it in a hierarchy. Every name is within `*`.
+    /// Whether `name` equals `whole`, or is a descendant of `whole` in `hierarchy`. Every name is
+    /// within `*`.
     pub(crate) fn is_within(
         &self,
         facts: &Facts,

@@ -1,4 +1,4 @@
-//! Parses and checks one field under an entry's `columns`.
+//! Parses and checks one field in the `columns` table of a `[[log]]` or `[[source]]` entry.
 
 use std::fmt;
 

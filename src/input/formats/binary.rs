@@ -1,5 +1,5 @@
-//! Helpers for the binary formats, workbooks and Parquet. Both keep their index at the end of the
-//! file, so the whole file is read into memory first.
+//! Helpers for the two binary formats: workbooks and Parquet. Both keep their index at the end of
+//! the file, so the whole file is read into memory first.
 
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -60,7 +60,7 @@ fn no_room() -> Error {
     .help("export it as CSV")
 }
 
-/// The unread rest of a binary record. Numbers are little-endian.
+/// The bytes of a binary record that have not been read yet. Numbers are little-endian.
 pub(super) struct Fields<'a>(pub(super) &'a [u8]);
 
 fn cut_short() -> Error {

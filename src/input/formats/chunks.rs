@@ -10,11 +10,11 @@ use crate::input::decode::count_lines;
 use crate::input::ledger::Ledger;
 use crate::input::text::Text;
 
-/// The usual size of a chunk: large enough to be worth taking a lock, and small enough for a core's
-/// cache.
+/// The usual size of a chunk: large enough that the lock taken for each chunk costs little, and
+/// small enough for a core's cache.
 pub(crate) const CHUNK_BYTES: usize = 1 << 16;
 
-/// Whole records, and the line on which the first begins.
+/// Whole records, and the line on which the first record begins.
 pub(super) struct Chunk {
     pub(super) bytes: Vec<u8>,
     pub(super) line: u32,
@@ -41,8 +41,9 @@ impl<'a> Chunks<'a> {
         Self { text, delimiter_if_quoted: None, no_quotes, line: 1, footer, ledger }
     }
 
-    /// Returns the number of pending bytes that cannot be part of the footer. At the end of the
-    /// file, also removes the footer and counts its lines in the ledger.
+    /// Returns how many bytes at the start of the buffer `text.pending` are certain to come before
+    /// the footer. At the end of the file, also removes the footer and counts its lines in the
+    /// ledger.
     fn before_footer(&mut self) -> usize {
         let pending = &mut self.text.pending;
         if self.footer == 0 {
@@ -143,8 +144,8 @@ pub(super) struct Scan {
 ///
 /// The error is the position of a stray quote. A quote is stray if the quoted text holds a
 /// delimiter or a line end, and more text follows the closing quote in the same field. The csv
-/// crate would silently run such rows together. A field like `"A" grade` can be read in only one
-/// way, and is accepted.
+/// crate would silently join the rows between two such quotes into one record. A field like
+/// `"A" grade` can be read in only one way, and is accepted.
 pub(super) fn whole_records(bytes: &mut [u8], delimiter: u8) -> Result<Scan, usize> {
     let (mut end, mut at) = (0, 0);
     loop {
@@ -155,6 +156,7 @@ pub(super) fn whole_records(bytes: &mut [u8], delimiter: u8) -> Result<Scan, usi
         let Some(quote) = quote else { return Ok(Scan { end, open: None }) };
         at = quote + 1;
         let field = bytes[..quote].iter().rposition(|&byte| byte != b' ').map_or(0, |i| i + 1);
+        // A quote in the middle of a field is an ordinary character.
         if field > 0 && ![delimiter, b'\n'].contains(&bytes[field - 1]) {
             continue;
         }
@@ -210,7 +212,7 @@ pub(super) fn split_plain<'t>(
 }
 
 /// Returns a mask with a bit set for each delimiter and line end among up to 64 bytes. `memchr`
-/// would be no faster, because these bytes are so close together.
+/// would be no faster, because delimiters are usually only a few bytes apart.
 #[inline(always)]
 fn separators(bytes: &[u8], delimiter: u8) -> u64 {
     let is_separator = |byte: u8| u8::from((byte == delimiter) | (byte == b'\n'));
@@ -254,6 +256,8 @@ impl Unquoted {
         {
             let blank = text.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
             let (record_line, end) = (line + blank as u32, reader.position().byte() as usize - 1);
+            // Subtract 2, because the reader counts lines from 1 and has also read the prepended
+            // line end.
             line = first_line + reader.position().line() as u32 - 2;
             if line > record_line + 1
                 && looks_like_rows(&text[start + blank..end], delimiter, record.len())

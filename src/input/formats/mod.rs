@@ -41,7 +41,8 @@ pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dy
     let table: Box<dyn Table> = match text.binary {
         _ if let Some(table) = text.table.take() => Box::new(columns::open(&text.name, table)?),
         None if is_json => {
-            // Skip `adapt`, since the JSON reader itself parses the strings listed under `json`.
+            // Skip `adapt`, since the JSON reader itself parses the JSON text in the columns that
+            // the `json` setting lists.
             return Ok(reshape(Box::new(json::read(text, layout)?), layout));
         }
         None if is_xml => Box::new(xes::read(text, layout)?),
@@ -58,8 +59,9 @@ pub(crate) fn open<'a>(mut text: Text<'a>, layout: &Layout<'_>) -> Result<Box<dy
     adapt(table, layout)
 }
 
-/// Applies the declarations that work alike for every format with flat rows: JSON in cells, a
-/// conflict matrix, and `key=value` folders.
+/// Applies the settings that work alike for every format with flat rows. It parses cells that hold
+/// JSON, turns a matrix of conflicting tasks into pairs, and adds a column for each `key=value`
+/// folder on the file's path.
 pub(super) fn adapt<'a>(
     table: Box<dyn Table + 'a>,
     layout: &Layout<'_>,

@@ -48,7 +48,7 @@ pub(crate) trait Table {
 
     /// Passes each row to one of `sinks`, which has one sink for each thread. Returns a ledger,
     /// which counts the lines that were not rows. If there are several errors, returns the earliest
-    /// in the file. A format may leave blank the columns that are not `wanted`.
+    /// in the file. If `wanted` does not need a column, a format may leave that column blank.
     fn read(self: Box<Self>, wanted: &Wanted<'_>, sinks: &mut [&mut dyn RowSink])
     -> Result<Ledger>;
 }
@@ -59,7 +59,8 @@ pub(crate) enum Need {
     Nothing,
     /// Enough cells to tell what kinds of value the column holds.
     Sample,
-    /// Every cell, to look for words like `denied`. No field is made from the column.
+    /// Every cell, although no field is made from the column. The cells are searched for words like
+    /// `denied`, which make a row grant nothing.
     Watch,
     /// Every cell, for a field or a filter.
     Read,
@@ -73,8 +74,8 @@ pub(crate) struct Wanted<'a> {
     pub(crate) uses: &'a Uses<'a>,
 }
 
-/// Given a row and a column's index, says whether the mapping would use that cell once the `keep`
-/// and `skip` filters are applied.
+/// Takes a row and the index of a column, and returns whether the mapping would use that cell once
+/// the `keep` and `skip` filters are applied.
 type Uses<'a> = dyn Fn(&[&str], usize) -> bool + Sync + 'a;
 
 impl Wanted<'_> {
@@ -103,12 +104,13 @@ pub(crate) struct Head {
     pub(crate) lists: Vec<String>,
     /// The columns whose values cannot be read as cells, such as Parquet's lists.
     pub(crate) unreadable_columns: Vec<usize>,
-    /// The columns that come from `key=value` folders.
+    /// The columns that come from `key=value` folders on the file's path, such as `year=2026`.
     pub(crate) partition_columns: Vec<usize>,
     /// A column with no header that is always blank. It stands in for a key that no record has.
     pub(crate) blank_column: Option<usize>,
-    /// A column with no header that holds the value of `each` (the path of a JSON list) that
-    /// produced the row. It exists only if the file's entries have different values of `each`.
+    /// A column with no header. For each row, it holds the `each` setting that produced the row,
+    /// which is the path of a JSON list. The column exists only if the file's entries have
+    /// different values of `each`.
     pub(crate) each_column: Option<usize>,
     /// A column with no header that holds an error message if one of the row's cells is declared as
     /// JSON but is not valid JSON.
@@ -137,6 +139,8 @@ pub(crate) struct Layout<'a> {
     pub(crate) header: Option<u32>,
     /// The number of lines to pass over at the end.
     pub(crate) footer: u32,
+    /// Whether the file is a conflict matrix, with tasks down its first column and along its
+    /// header.
     pub(crate) is_matrix: bool,
     /// The columns whose cells hold JSON text.
     pub(crate) json: Vec<String>,
@@ -264,7 +268,8 @@ impl<'t> Rows<'t> {
 /// Receives the rows that one thread reads.
 pub(crate) trait RowSink: Send {
     fn take(&mut self, rows: &Rows<'_>) -> Result<()>;
-    /// Marks the end of a block. The next row, if any, is from elsewhere in the file.
+    /// Marks the end of a block, which is a stretch of consecutive rows. The next row that this
+    /// sink gets may be from elsewhere in the file.
     fn end_block(&mut self);
 }
 

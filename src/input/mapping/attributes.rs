@@ -1,8 +1,8 @@
 //! Finds the columns for the event attributes that the caller wants to keep.
 //!
-//! An attribute has two possible sources. One is a key under `columns` in a `[[log]]` entry, if the
-//! key is not one of a log's fields. The other is a column whose header is the attribute's key,
-//! with or without the prefix `case:`.
+//! An attribute has two possible sources. One is a key under `columns` in a `[[log]]` entry, other
+//! than a built-in field such as `case` or `task`. The other is a column whose header is the
+//! attribute's key, with or without the prefix `case:`.
 
 use std::collections::BTreeSet;
 
@@ -68,7 +68,7 @@ impl Binding {
         self.outputs.iter().skip(self.mapping.fields.len()).map(String::as_str)
     }
 
-    /// Returns the attribute keys that the file may have, but that are not kept.
+    /// Returns the attribute keys that the file's columns could supply, but that are not kept.
     pub(crate) fn unkept_attributes(&self) -> BTreeSet<String> {
         let headers = self.head.columns.iter().map(String::as_str);
         let of_case = headers.clone().filter_map(|header| header.strip_prefix(OF_CASE));

@@ -8,8 +8,8 @@ use crate::base::names::trim;
 use crate::input::signs::{Sighting, Sightings, Sign, Spot};
 
 impl Binding {
-    /// Refuses a row with a cell that should be JSON and is not, unless a filter on another column
-    /// leaves the row out.
+    /// Refuses a row with a cell that should be JSON and is not, unless the row is left out by a
+    /// filter on a column outside the JSON.
     pub(super) fn check_json(&self, bound: &BoundEntry, row: &[&str]) -> Result<()> {
         let fault = self.head.fault_column.map_or("", |column| row[column]);
         if fault.is_empty() || bound.filters.iter().any(|it| !it.is_in_json && !it.passes(row)) {
@@ -18,7 +18,8 @@ impl Binding {
         Err(Error::invalid(fault).help("mend the cell, or `skip` such rows"))
     }
 
-    /// Under `exhaustive`, refuses a value of a `keep` column that no entry lists.
+    /// For an entry with `exhaustive = true`, checks a column that `keep` filters on. Refuses a
+    /// value that no entry lists under `keep` or `skip`.
     pub(super) fn check_status(&self, check: &StatusCheck, row: &[&str]) -> Result<()> {
         let cell = trim(row[check.column]);
         if is_listed(&check.known, cell) {

@@ -36,7 +36,7 @@ pub(super) struct PlanState {
     pub(super) text: String,
     /// For each cell stored in `text`, its index in [`Planner::cells`] and its range in `text`.
     pub(super) written: Vec<(usize, Range<usize>)>,
-    /// The last row's line, and how many rows have had that line.
+    /// The line of the most recent row, and how many rows so far were on that line.
     pub(super) same_line: (u32, usize),
 }
 
@@ -71,7 +71,8 @@ impl<'r> Row<'r> {
         (self.cells()[column], self.rows.cell_type(self.index, column))
     }
 
-    /// Returns the parts of a list that are not blank.
+    /// Returns the parts of a list, without the blank parts. A *list* is a field with several
+    /// values in one row, because it has `split` or `every`.
     fn parts(self, list: &List) -> Vec<TypedCell<'r>> {
         let mut parts = Vec::new();
         for (cell, cell_type) in list.columns.iter().map(|&column| self.typed(column)) {
@@ -114,6 +115,8 @@ impl<'r> Planner<'r, '_> {
             None => self.add_kept(entry, row)?,
             Some(filter) => {
                 self.left_out.push((row.index, &filter.reason));
+                // With `next = true`, a row that is filtered out still ends the periods of other
+                // rows.
                 if bound.has_next {
                     return self.add_records(entry, row, false).map(drop);
                 } else if !binding.mapping.sees_unkept
@@ -121,8 +124,9 @@ impl<'r> Planner<'r, '_> {
                 {
                     return Ok(());
                 }
-                // Building the records failed. The row is filtered out and the sink wanted it only
-                // for information, so ignore the error and drop any partial records below.
+                // Building the records failed. The row is filtered out, and its records were built
+                // only because the sink asked to see such rows (`sees_unkept`). So ignore the error
+                // and drop any partial records below.
                 Some(&*filter.reason)
             }
         };
@@ -135,8 +139,8 @@ impl<'r> Planner<'r, '_> {
         Ok(())
     }
 
-    /// Adds the records of a row that passed the filters. If the caller must remove those records
-    /// and pass over the row, returns the reason.
+    /// Adds the records of a row that passed the filters. Returns a reason if the row must be
+    /// passed over after all. The caller must then remove the records.
     fn add_kept(&mut self, entry: usize, row: Row<'r>) -> Result<Option<&'static str>> {
         let first_cell = self.cells.len();
         if !self.add_records(entry, row, true)? {
@@ -148,7 +152,7 @@ impl<'r> Planner<'r, '_> {
     }
 
     /// Adds one record for each combination of parts, taking one part from each of the entry's
-    /// lists. Returns false if a list with `needs_part` is empty.
+    /// lists. Returns false, and adds nothing, if a list is empty and its `needs_part` is set.
     fn add_records(&mut self, entry: usize, row: Row<'r>, is_kept: bool) -> Result<bool> {
         let bound = &self.binding.entries[entry];
         let lists: Vec<_> = bound.lists.iter().map(|list| row.parts(list)).collect();
@@ -259,7 +263,7 @@ impl<'r> Planner<'r, '_> {
             match bound.cell_sources[field] {
                 _ if field >= names.len() => continue,
                 CellSource::Row => {}
-                // Two formats may write one time in two ways.
+                // Two rows may write the same time in different ways, so compare times in one form.
                 _ if binding.is_built_in_time(field)
                     && let Some(time) = Time::iso(cell) =>
                 {

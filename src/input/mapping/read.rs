@@ -24,7 +24,7 @@ pub(crate) struct ReadResult<S> {
     /// The sink of each thread.
     pub(crate) sinks: Vec<S>,
     pub(crate) ledger: Ledger,
-    /// The profile of the columns that no entry reads or ignores.
+    /// A summary of the values in the columns that no entry reads or lists as ignored.
     pub(crate) profile: Profile,
 }
 
@@ -40,13 +40,14 @@ impl Mapping {
         Ok(vec![(self.bind(table.head().clone())?, OpenTable(table))])
     }
 
-    /// Stores the file's given name and its `key=value` folders in the mapping, and returns the
-    /// file's text, decoded with the declared encoding.
+    /// Stores in the mapping the file's name as the user gave it, and the `key=value` folders on
+    /// its path. Returns the file's text, decoded with the declared encoding.
     pub(crate) fn adopt<'a>(&mut self, part: Part<'a>) -> Result<Text<'a>> {
         let Part { text, given, mut partitions, .. } = part;
         if self.fields.is_empty() {
-            // A user-defined relation takes every column of its file. So a `key=value` folder
-            // becomes a column only if an entry names the key.
+            // A user-defined relation takes every column of its file, so an extra column would
+            // change its arity. A `key=value` folder therefore becomes a column only if an entry
+            // names the key.
             let unnamed = self.entries.iter().flat_map(|entry| entry.field_sources.keys());
             let names = self.entries.iter().flat_map(Entry::named_columns);
             let names = names.chain(unnamed.map(String::as_str)).map(key).collect_vec();
@@ -102,8 +103,10 @@ impl BoundEntry {
     /// Whether this row's cell in `column` is used, so that an error value such as `#N/A` there
     /// matters.
     ///
-    /// The cell is not used if `blank` lists its text. Unless `until` has `next = true`, it is also
-    /// not used if `skip` lists its text, or if a filter on another column leaves the row out.
+    /// The cell is not used if the `blank` setting lists its text. Nor is it used if the row is
+    /// left out, either because `skip` lists the cell's text or by a filter on another column. But
+    /// if `until` has `next = true`, a row that is left out still ends other rows, so its cells are
+    /// used.
     fn uses(&self, row: &[&str], column: usize) -> bool {
         let cell = trim(row[column]);
         let is_left_out = self.filters.iter().any(|filter| {
@@ -124,8 +127,9 @@ impl Binding {
         let is_read = |column| self.entries.iter().any(|bound| bound.reads(column));
         let need = |column| if is_read(column) { Need::Read } else { Need::Nothing };
         let mut needs: Vec<Need> = (0..self.head.columns.len()).map(need).collect();
-        // In a `[[source]]`, a row grants nothing if an unread cell says something like `denied`.
-        // So every cell must be seen, and a sample is not enough.
+        // In a `[[source]]`, a row grants nothing if a column that no field reads says something
+        // like `denied`. To find every such row, every cell must be seen, and a sample is not
+        // enough.
         let unread_need = if self.mapping.relation.is_some() { Need::Watch } else { Need::Sample };
         for unread in self.unread.iter().filter(|unread| !is_read(unread.column)) {
             needs[unread.column] = unread_need;

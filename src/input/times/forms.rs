@@ -18,8 +18,9 @@ pub(super) struct Local {
 }
 
 impl Local {
-    /// Returns the instant. The time zone is `self.zone` if set, then the `zone` argument, then
-    /// UTC. With `through_day`, a date without a time of day means the end of that day.
+    /// Returns the instant. The time zone is `self.zone`. If that is `None`, the `zone` argument is
+    /// used, and if both are `None`, UTC. With `through_day`, a date without a time of day means
+    /// the end of that day.
     pub(super) fn instant(&self, zone: Option<&TimeZone>, through_day: bool) -> Time {
         let mut local = self.date.to_datetime(self.clock.unwrap_or_default());
         if through_day && self.clock.is_none() {
@@ -93,8 +94,8 @@ pub(super) fn epoch(text: &str, number: f64) -> Option<Time> {
     Some(Time::from_unix_micros(micros))
 }
 
-/// Parses a count of 100 ns ticks since the start of `year`, which is 1601 for Windows and 1 for
-/// .NET.
+/// Parses a count of 100 ns ticks since the start of `year`. Windows counts from the year 1601, and
+/// .NET from the year 1.
 pub(super) fn ticks(text: &str, year: i16) -> Option<Time> {
     let start = Time::civil(civil::date(year, 1, 1).at(0, 0, 0, 0), None);
     let count = text.parse::<i64>().ok().filter(|&count| count >= 0)?;
@@ -127,7 +128,8 @@ pub(crate) fn usual_zone(abbreviation: &str) -> Option<&'static str> {
     })
 }
 
-/// Returns the offset that `abbreviation` stands for in `zone`, within half a year of `near`.
+/// Returns the offset that `abbreviation` stands for in `zone`. A zone may use the abbreviation
+/// only in summer or only in winter, so days up to half a year from `near` are tried.
 pub(super) fn abbreviated(zone: &TimeZone, abbreviation: &str, near: Time) -> Option<Offset> {
     const DAY: i64 = 86_400_000_000;
     [0, -1, 1, -91, 91, -182, 182].into_iter().find_map(|days| {
@@ -156,9 +158,10 @@ pub(crate) fn is_zero_date(text: &str) -> bool {
     text.len() >= 8 && text.bytes().all(|byte| b"0-./: ".contains(&byte))
 }
 
-/// Whether a time looks like the first day of some system's calendar, which is often written for a
-/// missing date. The calendars of spreadsheets, SQL Server, Windows and .NET all start before 1905.
-/// Times within two days of the start of 1970, and 1 January 1980, count too.
+/// Whether a time looks like the first day of some system's calendar. Systems often write that day
+/// in place of a missing date. The calendars of spreadsheets, SQL Server, Windows and .NET all
+/// start before 1905, so any earlier time counts. So does any time on 1 January 1980, and any time
+/// within two days of the start of 1970.
 #[inline]
 pub(super) fn is_first_day(time: Time, text: &str) -> bool {
     const DAY: i64 = 86_400_000_000;

@@ -1,9 +1,9 @@
-//! Warns when a history of opt-ins and opt-outs, read into `dcp` or `withdrawn` with
-//! `until = { next = true }`, loses a choice.
+//! Warns when an owner's opt-in or opt-out has no effect. This can happen when a history of such
+//! choices is read into `dcp` (consents) or `withdrawn` with `until = { next = true }`.
 //!
-//! With `next`, a row ends only an earlier row that has exactly the same names. So an opt-out has no
-//! effect if it names a wider purpose, or spells the owner differently. Reading the file as
-//! `choices` mends the first of these.
+//! With `next`, a row is valid until the next row that has exactly the same names. So an opt-out
+//! has no effect if it names a wider purpose, or spells the owner differently. Reading the file
+//! into the `choices` relation mends the wider purpose, but not the spelling.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -28,7 +28,8 @@ pub(super) fn lint(policy: &Policy) -> Vec<Diagnostic> {
     other_spelling(policy).into_iter().chain(other_answer(policy)).collect()
 }
 
-/// Warns if reading the history as `choices` would change what some owner releases.
+/// Warns if reading the history as `choices` would change which objects some owner releases
+/// (consents to the use of) for some purpose.
 fn other_answer(policy: &Policy) -> Option<Diagnostic> {
     let facts = &policy.facts;
     let mut all = Vec::with_capacity(facts.implied_choices.len());
@@ -47,7 +48,8 @@ fn other_answer(policy: &Policy) -> Option<Diagnostic> {
         let first = *passed_over().next().filter(|it| owner(it) != Name::STAR)?;
         let rows = own.iter().map(|choice| choice.row).collect_vec();
         let found = policy.guards.disagreement(facts, owner(&first), &rows)?;
-        // The row to blame is most likely the one that starts when the two readings part.
+        // The row to blame most likely starts at the time when the two ways of reading the history
+        // begin to disagree.
         let culprit = passed_over().find(|choice| choice.row.period.from == found.time);
         Some((culprit.copied().unwrap_or(first), found))
     };
@@ -68,7 +70,8 @@ fn other_answer(policy: &Policy) -> Option<Diagnostic> {
     Some(Diagnostic::new(Code::LostChoice, place, message).help(READ_AS_CHOICES.to_owned()))
 }
 
-/// Warns of a row that is passed over, and would end a kept row but for the spelling of a name.
+/// Warns if a row that the entry's filters leave out, such as an opt-out, fails to end a kept row
+/// only because the two rows spell a name differently.
 fn other_spelling(policy: &Policy) -> Option<Diagnostic> {
     let facts = &policy.facts;
     let twins = lookalikes::twins(facts);

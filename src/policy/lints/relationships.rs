@@ -13,7 +13,8 @@ pub(super) fn unknown(scope: Scope<'_>) -> Vec<Diagnostic> {
     let relationship = |row: &Row| row.as_permission().relationship;
     let mut warnings = Vec::new();
     for relation in [Relation::Rcp, Relation::RoleGrant, Relation::Forbidden] {
-        // `rcp` may have millions of rows, so skip it if no relationship affects any task.
+        // `rcp` may have millions of rows, so skip `rcp` if no relationship changes who may do any
+        // task.
         if relation == Relation::Rcp && !relationships.affect_any_job() {
             continue;
         }

@@ -23,6 +23,8 @@ pub(super) fn lint(policy: &Policy) -> Vec<Diagnostic> {
         return Vec::from_iter(no_uses(policy));
     }
     let mut warnings = open_tasks(policy);
+    // Permissions and consents matter only if some task needs an action on an object, and not just
+    // the right to act for a purpose.
     if policy.guards.vocabulary.needs.iter().any(|need| need.claimed().is_none()) {
         warnings.extend(no_permissions(policy));
         warnings.extend(no_consents(policy));

@@ -1,7 +1,8 @@
 //! Supplies rules and queries with the relations that they read.
 //!
 //! Derived relations such as `authorized` and `can` are too large to store. Each is offered as a
-//! [`Source`], which lists only the rows that match the columns that a rule has already bound.
+//! [`Source`], which lists rows on demand. If a rule already has values for some columns, only the
+//! rows with those values are listed.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -57,6 +58,8 @@ impl Source for DerivedSource<'_> {
             .iter()
             .sum();
         let purposes = self.policy.purposes.len();
+        // A guess at the number of values in each column. The estimate is the product over the
+        // columns that are not given.
         let sizes: &[usize] = match self.derived {
             DerivedRelation::Authorized => &[subjects, PER_PERSON, owners, purposes],
             DerivedRelation::Can | DerivedRelation::InRole => &[subjects, PER_PERSON],

@@ -1,4 +1,4 @@
-//! Caches the files of a policy's folder that only queries read.
+//! Caches the files in a policy's folder that are read by queries but by no rule.
 //!
 //! Loading a policy skips any file that no rule names. The file is read when a query first needs
 //! it. A query cannot add names to the policy, so each cached file has its own table of names.
@@ -30,7 +30,8 @@ impl FileCache {
         get_or_read(&self.headers, name, || read_headers(name, path))
     }
 
-    /// Returns the rows of a file. With a `view`, only the view's columns are read.
+    /// Returns the rows of a file. A `view` is a selection of the file's columns. If one is given,
+    /// only those columns are read.
     pub(crate) fn rows(
         &self,
         name: &str,
@@ -67,8 +68,8 @@ pub(crate) struct CachedFile {
     names: Names,
     tuples: Tuples,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// For each column, the numbers of the distinct rows, sorted by that column. Built on first
-    /// use.
+    /// One index for each column, built on first use. An index lists row numbers, sorted by the
+    /// rows' names in that column. Equal rows are listed once.
     indexes: Vec<OnceLock<Vec<u32>>>,
 }
 
@@ -103,6 +104,8 @@ impl CachedFile {
 
 impl Source for CachedFile {
     fn rows_expected(&self, given: &[bool]) -> Option<f64> {
+        // Assume that each column is equally selective: a file of N rows with 1 of its 2 columns
+        // given yields about the square root of N rows.
         let free = given.iter().filter(|&&is_given| !is_given).count();
         Some((self.tuples.len as f64).powf(free as f64 / self.arity().max(1) as f64))
     }
@@ -122,6 +125,8 @@ impl Source for CachedFile {
             wanted.push((column, name));
         }
         let ranges = wanted.iter().map(|&(column, name)| self.rows_with(column, name));
+        // Scan the shortest range. If no column is given, scan the first column's index, which
+        // lists every distinct row.
         let rows = match ranges.min_by_key(|rows| rows.len()) {
             Some(rows) => Either::Left(rows.iter()),
             None => Either::Right((0..self.arity()).take(1).flat_map(|first| self.index(first))),

@@ -242,8 +242,9 @@ impl Program {
     }
 }
 
-/// Returns the relations in [`Relation::SINCE_VERSION_2`] that a rule in one of these files reads.
-/// A file that does not parse is skipped here, and reported when it is loaded.
+/// Returns the relations in [`Relation::SINCE_VERSION_2`] that are read by a rule in one of these
+/// files. A policy without `version = 2` may use those names for relations of its own. A file that
+/// does not parse is skipped here, and reported when it is loaded.
 pub(crate) fn new_relations_read(texts: impl Iterator<Item = String>) -> Vec<Relation> {
     let all = Relation::SINCE_VERSION_2;
     let rules = texts
@@ -256,8 +257,8 @@ pub(crate) fn new_relations_read(texts: impl Iterator<Item = String>) -> Vec<Rel
     all.into_iter().filter(is_read).collect()
 }
 
-/// Reads the files of these relations into `facts`. A *wide* file, with too many columns to read
-/// whole, is skipped. Returns the schemas of the wide files.
+/// Reads the files of these relations into `facts`. A *wide* file, which has more than
+/// [`limits::ARITY`] columns, is skipped. Returns the schemas of the wide files.
 fn read_files(
     names: &BTreeSet<String>,
     facts: &mut Facts,
@@ -282,11 +283,12 @@ fn read_files(
     Ok(wide)
 }
 
-/// If a head seems to have the name of a built-in relation only by chance, declares a user's
-/// relation with that name. The user's relation then hides the built-in one.
+/// A rule's head may have the name of a built-in relation by chance. If that seems to be so, this
+/// declares a user's relation with that name. The user's relation then hides the built-in one.
 ///
-/// A `related` head with three columns is always taken for the built-in relation. A wrong guess
-/// there is harmless until some row requires a relationship.
+/// A `related` head with three columns is always taken for the built-in relation. If the author
+/// meant a relation of their own, the mistake is harmless unless some permission or prohibition
+/// requires a relationship.
 fn hide_built_in_unless_meant(head: &Atom, facts: &mut Facts) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     let is_related = relation == Relation::Related && head.terms.len() == relation.arity();
@@ -339,9 +341,9 @@ fn misspelt_head(rule: &Rule) -> Option<Diagnostic> {
     )
 }
 
-/// Appends [`OPTIONAL_COLUMN_SUFFIX`] to the name of a head that fills its relation's optional column (a relationship
-/// or a control), so that `rcp` becomes `rcp+`. The head needs a separate name, since rule bodies
-/// read the relation without that column.
+/// Some relations have an optional last column, for a relationship or a control. If `head` has that
+/// column, appends [`OPTIONAL_COLUMN_SUFFIX`] to its name, so that `rcp` becomes `rcp+`. The head
+/// needs a separate name, since rule bodies read the relation without that column.
 fn mark_full_head(head: &mut Atom, facts: &Facts, schemas: &mut Schemas) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     if head.terms.len() == relation.arity() && relation.arity() > relation.rule_arity() {
@@ -350,9 +352,9 @@ fn mark_full_head(head: &mut Atom, facts: &Facts, schemas: &mut Schemas) {
     }
 }
 
-/// Given a rule whose head ends in [`OPTIONAL_COLUMN_SUFFIX`], returns a copy whose head lacks the optional column,
-/// so that rule bodies can read the derived rows. The copy leaves out rows that require a
-/// relationship. Returns `None` if no copy is needed.
+/// Given a rule whose head ends in [`OPTIONAL_COLUMN_SUFFIX`], returns a copy whose head lacks the
+/// optional column, so that rule bodies can read the derived rows. The copy leaves out rows that
+/// require a relationship. Returns `None` if no copy is needed.
 fn without_optional_column(rule: &Rule) -> Option<Rule> {
     let relation = Relation::named(rule.head.relation.strip_suffix(OPTIONAL_COLUMN_SUFFIX)?)?;
     let mut plain = rule.clone();

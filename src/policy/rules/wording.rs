@@ -28,6 +28,8 @@ pub(super) fn period(period: Period) -> String {
 }
 
 fn call(name: &str, mut texts: Vec<String>) -> String {
+    // A view is a selection of a wide file's columns. Its extra last column only identifies the
+    // row, so that column is not shown.
     if is_view(name) {
         texts.pop();
     }
@@ -56,6 +58,7 @@ impl Wording<'_> {
         match literal {
             Literal::Holds(atom) => self.atom(atom),
             Literal::Not(body) => match &body[..] {
+                // `!(a, !b)` means that every match of `a` satisfies `b`.
                 [all @ .., Literal::Not(then)] if !all.is_empty() => {
                     format!("every {{ {} }} => {{ {} }}", self.body(all), self.body(then))
                 }

@@ -12,8 +12,8 @@ use crate::base::error::{Error, Result};
 
 /// The default for [`Compactor::min_bytes`]. A restart reads this much in a fraction of a second.
 const DEFAULT_MIN_BYTES: u64 = 32 << 20;
-/// Compaction is not due until the journal has grown to this many times its size after the last
-/// compaction. This keeps the amortised cost of a record constant, however many cases stay open.
+/// Compaction is not due until the journal is this many times as large as the previous compaction
+/// left it. This keeps the amortised cost of a record constant, however many cases stay open.
 const GROWTH: u64 = 4;
 
 pub(super) struct Compactor {
@@ -25,7 +25,7 @@ pub(super) struct Compactor {
     last_run: Arc<LastRun>,
 }
 
-/// The result of the last compaction, which sets the size at which the next is due.
+/// The result of the most recent compaction, and the journal size at which another is due.
 struct LastRun {
     due_bytes: AtomicU64,
     failure: Mutex<Option<Error>>,
@@ -37,12 +37,13 @@ impl LastRun {
     fn note(&self, writer: &Writer, rewritten: Result<&Rewritten, &Error>) {
         let due_bytes = match rewritten {
             Ok(rewritten) => rewritten.live_bytes.saturating_mul(GROWTH),
-            // Retry after some growth, not after every commit.
+            // Retry once the journal has grown by a quarter, not after every commit.
             Err(_) => writer.location.committed_bytes().saturating_mul(5) / 4,
         };
         self.due_bytes.store(due_bytes, Ordering::SeqCst);
         *self.failure.lock() = rewritten.err().cloned();
-        // Count the failure last, so that a thread that sees the new count also finds the error.
+        // Store the error before counting the failure, so that a thread that sees the new count
+        // also finds the error.
         if rewritten.is_err() {
             self.failures.fetch_add(1, Ordering::SeqCst);
         }

@@ -1,7 +1,7 @@
 //! The journal's format: a header line, then one checksummed JSON record on each line.
 //!
-//! Each checksum covers all the records so far. So a line that is lost or moved is detected at the
-//! line after it.
+//! Each checksum covers all the records so far. So if a line is lost or moved, the line that
+//! followed it fails its checksum.
 //!
 //! Each version only adds kinds of record or fields, so an older file is upgraded by changing the
 //! digit in its header.
@@ -26,8 +26,8 @@ const CRC_DIGITS: usize = 8;
 const BEFORE_RECORD: &str = r#"","record":"#;
 const AFTER_RECORD: &str = "}";
 
-/// One record. `R` is a request and `C` a [`ChangeRecord`], owned for reading and borrowed for
-/// writing.
+/// One record. `R` is a request and `C` is a [`ChangeRecord`]. Both are owned values when a record
+/// is read, and references when a record is written.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Record<R, C> {
@@ -89,7 +89,8 @@ impl KeptFiles {
         format!("{}.{number}", self.name)
     }
 
-    /// Whether the list is plausible: a bare file name, and numbers that are in order and not huge.
+    /// Whether the list is plausible: `name` has no folder in it, and the numbers are in order and
+    /// at most [`MAX_KEPT_FILES`].
     pub(super) fn is_sound(&self) -> bool {
         let is_bare = Path::new(&self.name).file_name().is_some_and(|name| *name == *self.name);
         let in_order = self.runs.iter().flat_map(|&(first, last)| [first, last]).is_sorted();
@@ -153,8 +154,9 @@ impl Chain {
         lines.push(b'\n');
     }
 
-    /// If `line` is intact and has the next checksum, advances and returns the line's record.
-    /// `line` has no newline.
+    /// Returns the record in `line`, and adds the record to this checksum. Returns `None` if the
+    /// line is malformed, or if its checksum does not follow from this one. `line` must not include
+    /// its newline.
     pub(super) fn decode<'l>(&mut self, line: &'l [u8]) -> Option<&'l [u8]> {
         let line = line.strip_prefix(BEFORE_CRC.as_bytes())?;
         let (stated, rest) = line.split_at_checked(CRC_DIGITS)?;

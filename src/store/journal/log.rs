@@ -2,8 +2,8 @@
 //! counted as passed over.
 //!
 //! Compaction *keeps* the old file as `JOURNAL.N`, and copies the records of open cases into the
-//! new file. So a record may be in several files. Each record is counted once, in the oldest
-//! available file that has it.
+//! new file. So a record may be in several files. Each record is counted once, in the oldest of the
+//! available files that contains the record.
 
 use foldhash::{HashMap, HashSet};
 use serde::de::IgnoredAny;
@@ -39,9 +39,11 @@ pub(crate) fn read_logs(
 /// The state that carries over from one file of a journal to the next.
 #[derive(Default)]
 struct Reading {
-    /// How often each case name has been closed. A name that is used after a close is a new case.
+    /// How often each case name has been closed. If a name is used again after its case was closed,
+    /// the name starts a new case.
     closed: HashMap<String, usize>,
-    /// The kept files whose records have been counted, directly or through copies.
+    /// The numbers of the kept files whose records have been counted, either from the file itself
+    /// or from copies in a later file.
     counted: HashSet<u64>,
     previous: Option<Previous>,
     denials: usize,
@@ -112,8 +114,8 @@ impl Reading {
         "a denied request"
     }
 
-    /// If the previous file was the kept file with this `number`, checks that it ended with
-    /// `checksum`, the value that compaction recorded for it.
+    /// Checks that the kept file `JOURNAL.number` ended with `checksum`, as compaction recorded.
+    /// Does nothing unless that file is the one that was read just before the current file.
     fn check_previous(&self, number: u64, checksum: &str) -> Result<()> {
         match &self.previous {
             Some(previous) if previous.number == number && previous.checksum != checksum => {

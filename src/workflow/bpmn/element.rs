@@ -1,5 +1,5 @@
-//! Wraps an XML element of a BPMN file. The wrapper reads attributes and children whatever their
-//! namespace prefix, and makes errors and warnings that point to the element.
+//! Wraps an XML element of a BPMN file. The wrapper finds attributes and children by name, ignoring
+//! namespace prefixes such as `bpmn:`. It also makes errors and warnings that point to the element.
 
 use itertools::Itertools;
 

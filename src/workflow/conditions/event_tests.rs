@@ -1,4 +1,4 @@
-//! Finds an attribute of a request that a Declare condition needs but cannot evaluate.
+//! Checks whether a Declare condition depends on a request's attribute that it cannot evaluate.
 //!
 //! A test is *doubtful* if it applies `<`, `<=`, `>` or `>=` to text, or if its attribute is
 //! missing but the request has an attribute with a similar name (a *near miss*). An ordinary
@@ -37,8 +37,8 @@ enum Truth {
 
 struct Event<'a> {
     values: &'a [Option<Value>],
-    /// Whether the condition calls this event `A` or `T`. `None` if the condition tests only this
-    /// event.
+    /// Which name the condition uses for this event: `A` (the activation) or `T` (the target).
+    /// `None` if the condition tests only this event.
     side: Option<Side>,
     has_near_miss: &'a dyn Fn(usize) -> bool,
 }

@@ -1,7 +1,8 @@
 //! Parses the fields that follow a Declare constraint: `|activation |correlation |time`. The first
 //! field is a condition on the *activation*, which is the event that triggers the constraint. The
-//! second field is the *correlation*. It may also test the *target*, which is the event that the
-//! constraint then demands or forbids. The third field is a time window.
+//! second field, the *correlation*, is a condition that may test both the activation and the
+//! *target*, which is the event that the constraint then demands or forbids. The third field is a
+//! time window.
 
 use std::ops::RangeInclusive;
 
@@ -9,7 +10,7 @@ use super::condition::{Condition, Keys, Side};
 use super::parse::{self, Field, Parsed, malformed};
 use crate::base::time::Time;
 
-/// How a template uses its conditions.
+/// How a template (a kind of Declare constraint, such as `Response`) uses its conditions.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Shape {
     /// The template has one task, as `Existence` does.
@@ -43,7 +44,8 @@ pub(crate) struct Conditions {
     /// The condition that selects the activations of a directed template. For any other template,
     /// it selects the events of the first task.
     pub(crate) first: Option<Filter>,
-    /// The condition that selects the events of the other task.
+    /// The condition that selects the targets of a directed template. For any other template, it
+    /// selects the events of the second task.
     pub(crate) second: Option<Filter>,
     /// A directed template's correlation, if it mentions only the activation. If an activation
     /// fails this test, no event counts as its target.

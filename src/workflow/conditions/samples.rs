@@ -1,10 +1,10 @@
 //! Finds which combinations of conditions one event can satisfy, by building a sample event for
 //! each.
 //!
-//! A test can only tell where a value lies relative to the constants and the other attributes that
-//! it is compared with. So it is enough to try each constant and a few values close to it. For
-//! `A.x > 5`, the values tried include 5, just below 5, just above 5, some text, and a missing
-//! value.
+//! A test compares an attribute with constants or with other attributes. Its result depends only on
+//! whether the attribute's value is below, equal to or above each of those. So it is enough to try
+//! each constant and a few values close to it. For `A.x > 5`, the values tried include 5, just
+//! below 5, just above 5, some text, and a missing value.
 
 use std::collections::BTreeSet;
 
@@ -19,8 +19,8 @@ use crate::base::number::Number;
 /// there are too many. `keys` is the number of attributes in an event.
 pub(super) fn samples(conditions: &[&Condition], keys: usize) -> Option<Vec<Values>> {
     let tests = conditions.iter().flat_map(|condition| condition.tests()).collect_vec();
-    // Choose values for one group of keys (attributes) at a time. If no later choice could tell two
-    // events apart, keep only one of them.
+    // Choose values for one group of keys (attributes) at a time. If two events would give the same
+    // results whatever values the remaining groups get, keep only one of the two.
     let mut events = vec![vec![None; keys]];
     let mut settled = BTreeSet::new();
     for group in linked_keys(&tests) {
@@ -49,9 +49,10 @@ pub(super) fn samples(conditions: &[&Condition], keys: usize) -> Option<Vec<Valu
     (events.len() <= limits::LETTERS).then_some(events)
 }
 
-/// Evaluates a condition using only the `settled` keys. If those keys do not decide the condition,
-/// returns `None`, and appends to `trace` what is known of the condition's parts. Two events with
-/// equal traces then get the same result for any values of the other keys.
+/// Evaluates a condition using only the `settled` keys, which are the attributes whose values have
+/// been chosen. If those keys do not decide the condition, returns `None`, and appends to `trace`
+/// what is known of the condition's parts. Two events with equal traces then get the same result
+/// for any values of the other keys.
 fn decide(
     condition: &Condition,
     event: &Values,
@@ -109,6 +110,8 @@ fn choices(group: &BTreeSet<usize>, tests: &[&Test], keys: usize) -> Option<Vec<
     for operand in tests.iter().flat_map(|test| &test.operands).chain([&zero]) {
         match operand {
             Operand::Constant(Value::Number { number, .. }) => {
+                // A nudge is a tiny step above or below the number. There are enough steps on each
+                // side for all keys of the group to differ, in any order.
                 for nudge in -group_size..=group_size {
                     candidates.insert(Some(Value::Number { number: number.clone(), nudge }));
                 }

@@ -1,5 +1,5 @@
-//! The OpenID AuthZEN Authorization API: [`question`] reads a request, and [`evaluate`] or [`search`]
-//! answers it.
+//! The OpenID AuthZEN Authorization API: [`question`] reads a request, and [`evaluate`] or
+//! [`search`] answers it.
 
 mod attributes;
 pub(super) mod evaluate;

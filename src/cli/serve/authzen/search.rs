@@ -1,5 +1,5 @@
-//! AuthZEN's searches for subjects, resources and actions. A search tries each candidate name in
-//! the request, and returns the names that would be granted.
+//! AuthZEN's searches for subjects, resources and actions. A search puts each candidate name into
+//! the request in turn, and returns the names for which the request would be granted.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -77,6 +77,8 @@ fn search<'a>(
         if refusal(policy, &question.request).is_some() {
             continue;
         }
+        // After the timeout, end the page early. The first candidate is always tried, so that
+        // paging makes progress.
         let is_late = may_be_slow && index > 0 && started.elapsed() > service.search_timeout;
         if !is_late && let Some(denial) = question.denial(service, policy)? {
             if denial.reason == Some(Fault::Undecided) {
@@ -101,7 +103,8 @@ fn search<'a>(
 /// blank.
 fn candidates<'a>(policy: &'a Policy, sought: Sought, request: &'a Request) -> Vec<&'a str> {
     match sought {
-        // Only the owner may do the task, and an owner need not be one of the subjects.
+        // `NotOwner` means that only the owner may do this task. An owner need not be among the
+        // policy's subjects, so the owners are candidates too.
         Sought::Subject if refusal(policy, request) == Some(Fault::NotOwner) => {
             if request.owner.is_empty() {
                 policy.subject_names().chain(policy.owner_names()).collect()

@@ -34,7 +34,8 @@ pub(super) fn rows(atom: &Atom, bound: &Set) -> Option<f64> {
     }
 }
 
-/// Estimates the rows of `( a ; b )`, taking each alternative to be as large as its smallest atom.
+/// Estimates the rows of the disjunction `( a ; b )`, as the sum over its alternatives. Each
+/// alternative is taken to give as many rows as its smallest atom.
 pub(super) fn rows_of_either(bodies: &[Vec<Condition>], bound: &Set) -> f64 {
     let least = |body: &Vec<Condition>| {
         let each = body.iter().filter_map(|condition| match &condition.kind {

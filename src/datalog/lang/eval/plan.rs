@@ -1,8 +1,9 @@
-//! Chooses the order in which a body's conditions run.
+//! Chooses the order in which the conditions of a rule's body run.
 //!
 //! A *register* holds one variable or constant, and is *bound* once it has a value. An atom is
-//! *growing* if the current stratum defines its relation. A plan's [`Goal`] says what the caller
-//! needs to know about the matches.
+//! *growing* if the stratum (the group of rules) being evaluated defines its relation. A *match* is
+//! a choice of values that satisfies the body. A plan's [`Goal`] says whether the caller needs
+//! every match, only the values of some registers, or only whether a match exists.
 //!
 //! The planner is greedy. At each turn it takes the first of these that applies:
 //!
@@ -25,7 +26,8 @@ const NEW_ROWS: f64 = 1000.0;
 const UNLINKED: f64 = 16.0;
 
 /// What to do when both a computation and another condition could bind a register. The other
-/// condition would bind it *verbatim*: it would keep a number as written, such as `2.0`.
+/// condition would bind the register *verbatim*, which means that a number stays as it was written.
+/// For example, a table may give `2.0` where `1 + 1` gives `2`.
 #[derive(Clone, Copy, PartialEq)]
 enum Computations {
     /// The computation waits, so that the register keeps the relation's way of writing a number.
@@ -62,8 +64,9 @@ pub(super) fn plan_rule<'a>(
     })
 }
 
-/// Plans a body. If `delta` is given, the plan starts with the growing atom of that number, which
-/// reads only the previous round's new rows. Returns `None` if some condition can never run.
+/// Plans a body. If `delta` is given, it is the index of one of the body's growing atoms. The plan
+/// starts with that atom, which reads only the previous round's new rows. Returns `None` if some
+/// condition can never run.
 pub(super) fn plan<'a>(
     subquery: Subquery<'a>,
     fixed: &'a Set,
@@ -118,7 +121,7 @@ impl<'a> Planner<'a> {
         self.add(position, rows)
     }
 
-    /// Returns the position of the cheapest condition that can run now and holds at most once.
+    /// Returns the position of the cheapest condition that can run now and gives at most one row.
     /// Aggregates are not considered.
     fn cheapest_test(&self) -> Option<usize> {
         let bound = &self.subquery.bound;
@@ -140,8 +143,9 @@ impl<'a> Planner<'a> {
         costs.min().map(|(_, position)| position)
     }
 
-    /// Finds a group of connected conditions for which one match is enough, because nothing else
-    /// needs their unbound registers. Returns their positions.
+    /// Finds a group of conditions that are linked by shared unbound registers, where nothing
+    /// outside the group needs those registers. One match of such a group is enough. Returns the
+    /// conditions' positions.
     fn unneeded_part(&self) -> Option<Set> {
         let Subquery { conditions, bound, goal, .. } = &self.subquery;
         let mut seen = Set::default();
@@ -208,6 +212,7 @@ impl<'a> Planner<'a> {
                 (total.group.is_subset(bound) && has_place).then_some(1.0)
             }
             ConditionKind::Either(bodies) => {
+                // Wait if another condition could bind one of these registers verbatim.
                 if must_wait && condition.computes {
                     let others = self.subquery.conditions.iter().copied();
                     let others = others.filter(|other| !std::ptr::eq(*other, condition));
@@ -223,7 +228,7 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Returns a step that tries each way in which a table writes the number in `register`, such as
+    /// Returns a step that sets `register` to each spelling of its number that a table has, such as
     /// `2` and `2.0`. Returns `None` unless an unplanned atom reads that register from a table.
     fn spellings_step(&self, register: usize) -> Option<PlanStep<'a>> {
         self.subquery.conditions.iter().find_map(|condition| {
@@ -234,7 +239,7 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// Plans a body that runs inside the next step.
+    /// Plans a body that is nested in the step being added, such as the body of a negation.
     fn inner(&self, conditions: Vec<&'a Condition<'a>>, goal: Goal) -> Option<Plan<'a>> {
         let subquery =
             Subquery { conditions, bound: self.subquery.bound.clone(), goal, ..self.subquery };
@@ -245,8 +250,9 @@ impl<'a> Planner<'a> {
         bodies.iter().map(|body| self.inner(body.iter().collect(), goal.clone())).collect()
     }
 
-    /// If the step computes something, returns a lazy plan of the remaining conditions. A failed
-    /// computation, such as a division by zero, is an error only if those conditions have a match.
+    /// If the step being added computes something, returns a plan of the remaining conditions,
+    /// which is built only when it is needed. A failed computation, such as a division by zero, is
+    /// an error only if those conditions have a match.
     fn rest(&self, computes: bool) -> Option<Box<LazyPlan<'a>>> {
         computes.then(|| {
             Box::new(LazyPlan::new(Subquery { goal: Goal::Witness, ..self.subquery.clone() }))
@@ -333,8 +339,8 @@ impl<'a> Planner<'a> {
     }
 
     /// Appends a step that binds the `filled` registers and gives about `rows` rows each time it
-    /// runs. The first step with more than one row ends the plan's *prefix*, whose rows are divided
-    /// among threads.
+    /// runs. The plan's *prefix* is its steps up to and including the first step that is expected
+    /// to give several rows. The prefix's rows are divided among threads.
     pub(super) fn push(&mut self, step: PlanStep<'a>, filled: &Set, rows: f64) {
         if !matches!(step, PlanStep::Once { .. }) {
             self.plan.distinct_on.add_all(&filled.minus(&self.subquery.bound));
@@ -348,8 +354,8 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Returns the registers that are needed by the goal, or by a condition outside `members`.
-    /// [`Goal::Matches`] needs the registers of `members` too.
+    /// Returns the registers that are needed by the goal, or by a condition outside `members`. If
+    /// the goal is [`Goal::Matches`], the registers of `members` are included too.
     pub(super) fn needed_beyond(&self, members: &Set) -> Set {
         let mut needed = match &self.subquery.goal {
             Goal::Values(needed) => needed.clone(),

@@ -1,4 +1,5 @@
-//! Evaluates one stratum to its fixpoint, by semi-naive evaluation.
+//! Evaluates one *stratum*, a group of rules that run together, until they derive no new row. The
+//! method is semi-naive evaluation.
 //!
 //! A row that is new in one round must be derived from a row that was new in the round before. The
 //! previous round's new rows are the *delta*. An atom is *growing* if this stratum defines its
@@ -64,7 +65,8 @@ pub(super) fn stratum(
     let mut seeds: Vec<RowSet> = seeds.into_iter().flatten().collect();
 
     let tables = match &variants[..] {
-        // One rule with no recursion and no earlier rows, as in a query, needs no fixpoint.
+        // A single run is enough if there is one rule, the rule is not recursive, and its relation
+        // starts empty. A query is like this.
         [only] if only.rule.growing_atoms == 0 && seeds.len() == 1 && seeds[0].len() == 0 => {
             let columns = &only.rule.head;
             let mut found = Found::new(columns.len(), only.plan.is_distinct_on(columns));
@@ -130,7 +132,7 @@ fn growing_atom(condition: &Condition) -> Option<Delta> {
 }
 
 /// Appends the body to `conditions`. A `( a ; b )` that contains the growing atom numbered
-/// `occurrence` is replaced by the alternative with that atom.
+/// `occurrence` is replaced by just the alternative that contains the atom.
 fn narrow<'a>(
     body: &'a [Condition<'a>],
     occurrence: usize,

@@ -18,7 +18,7 @@ pub(super) struct Index {
     pub(super) is_uncalculated: bool,
     /// The memory budget that is left for reading the workbook.
     pub(super) room: MemoryBudget,
-    /// The shared strings, and where each of them ends.
+    /// The shared strings, joined into one. `ends` has the offset at which each string ends.
     text: String,
     ends: Vec<usize>,
     /// The number formats that the workbook defines, by id.
@@ -85,7 +85,7 @@ impl Index {
     }
 
     /// The value of a formula whose saved result is a number. If `is_uncalculated` is set, a 0 is
-    /// only a placeholder.
+    /// taken to mean that the formula was never calculated.
     pub(super) fn result(&self, number: f64, style: u32) -> Value<'static> {
         if number == 0.0 && self.is_uncalculated {
             Value::Placeholder

@@ -1,5 +1,5 @@
-//! Finds the parts (the zipped files) of an xlsx or xlsb workbook, by following the relationships
-//! that link them.
+//! Finds the parts (the zipped files) of an xlsx or xlsb workbook, by following the links between
+//! them. The format calls these links *relationships*, and lists them in `.rels` files.
 
 use foldhash::HashMap;
 
@@ -42,7 +42,8 @@ impl Package {
         Ok(Self { is_binary, workbook, strings, styles, links, archive })
     }
 
-    /// The part of a sheet, or `None` if the sheet is a chart or holds macros.
+    /// Returns the part that holds the sheet with this relationship id, or `None` if the sheet is a
+    /// chart or holds macros.
     pub(super) fn worksheet(&mut self, id: &str) -> Result<Option<Part>> {
         let link = self.links.remove(id).ok_or_else(|| damaged("a sheet is missing"))?;
         (link.kind == "worksheet").then(|| self.archive.part(&link.path).cloned()).transpose()

@@ -10,8 +10,8 @@ use crate::input::formats::table::{CellType, CellTypes};
 
 /// The most columns that a sheet can have.
 const COLUMNS: u32 = 1 << 14;
-/// The bytes that a row costs in the memory budget ([`MemoryBudget`]), in addition to its cells. They
-/// account for the event or fact that the row becomes.
+/// The bytes that each row takes from the [`MemoryBudget`], in addition to its cells. These bytes
+/// pay for the event or fact that the row becomes.
 const ROW_BYTES: usize = 128;
 
 /// Why a cell has no value.
@@ -21,8 +21,8 @@ pub(super) enum BadCell {
     Error,
     /// A formula whose value was not saved.
     Uncalculated,
-    /// A formula whose saved value is 0, in a workbook that asks to be calculated on loading. The
-    /// cell's text is `0`.
+    /// A formula whose saved value is 0, in a workbook that asks to be recalculated when it is
+    /// opened. The 0 may not be the formula's real value. The cell's text is `0`.
     Placeholder,
 }
 
@@ -90,7 +90,8 @@ impl Row {
     }
 }
 
-/// Receives the cells of a sheet in order, and its merged areas. Rows and columns count from 0.
+/// Receives a sheet's cells in order, and the sheet's merged areas. Its methods take positions as
+/// `(row, column)`, both counted from 0, so row 0 becomes line 1.
 pub(super) struct RowBuilder<'a> {
     row: Row,
     take: &'a mut dyn FnMut(Row) -> Result<ControlFlow<()>>,

@@ -29,8 +29,8 @@ pub(super) struct Pages {
     header: Option<Header>,
     codec: CompressionCodec,
     column: ColumnDescPtr,
-    /// The row count and the reserved bytes of each page that the current batch of rows may still
-    /// point into.
+    /// The pages that the current batch of rows may still point into, oldest first. Each is stored
+    /// as its number of rows and the bytes reserved for it.
     recent: VecDeque<(u64, u64)>,
     /// The total number of rows in `recent`.
     rows: u64,
@@ -84,7 +84,8 @@ impl Pages {
         self.rest.split_to(self.header.take().map_or(0, |header| header.packed as usize))
     }
 
-    /// Returns the next page, unpacked. Byte arrays in a delta encoding become plain.
+    /// Returns the next page, decompressed. Byte arrays in a delta encoding are converted to
+    /// Parquet's `PLAIN` encoding.
     pub(super) fn read(&mut self) -> Result<Option<Page>> {
         let Some(mut header) = self.peek()? else { return Ok(None) };
         let offset = self.end - self.rest.len();
@@ -105,7 +106,8 @@ impl Pages {
         }
         if header.kind == PageKind::Dictionary {
             self.hold(ENTRY_BYTES * u64::from(header.values))?;
-            // The dictionary is needed until the column ends, so its memory is never released.
+            // The dictionary is needed until the column ends, so take it off `recent`, where its
+            // memory would be released early.
             self.recent.pop_back();
         } else if let Encoding::DELTA_BYTE_ARRAY | Encoding::DELTA_LENGTH_BYTE_ARRAY =
             header.encoding
@@ -116,8 +118,9 @@ impl Pages {
         Ok(Some(header.page(data)))
     }
 
-    /// Adds a page to `recent`. First releases the memory of the pages that are at least [`RUN`]
-    /// rows behind.
+    /// Adds a page to `recent`. Before that, releases the memory of each page that is followed by
+    /// at least [`RUN`] rows in `recent`. `RUN` is the size of a batch, so no batch still uses such
+    /// a page.
     fn start_page(&mut self, header: &Header) {
         while let Some((rows, room)) =
             self.recent.pop_front_if(|(rows, _)| self.rows - *rows >= RUN as u64)
@@ -146,6 +149,8 @@ impl Pages {
         self.hold(2 * bytes + ENTRY_BYTES)
     }
 
+    /// Converts a page of delta-encoded byte arrays to `PLAIN`. The page starts with its definition
+    /// levels, which mark the nulls, and these are copied unchanged.
     fn plain(&mut self, header: &Header, data: &[u8], offset: usize) -> Result<Vec<u8>> {
         let fixed = match self.column.physical_type() {
             Type::BYTE_ARRAY => None,
@@ -163,6 +168,7 @@ impl Pages {
         let has_prefixes = header.encoding == Encoding::DELTA_BYTE_ARRAY;
         let deltas = Deltas::new(Fields(values), has_prefixes, header.values)?;
         let size = deltas.plain_size();
+        // Bytes are counted once for each offset, and `read` has already used `offset`.
         self.take_room(offset + 1, size)?;
         let mut out = Vec::with_capacity(levels.len() + size as usize);
         out.extend_from_slice(levels);

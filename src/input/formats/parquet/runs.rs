@@ -1,6 +1,6 @@
-//! Decodes Parquet's hybrid of run-length encoding and bit-packing. Each run is one repeated
-//! number, or bit-packed groups of eight. A few bytes can stand for billions of numbers, so numbers
-//! are decoded only on demand.
+//! Decodes Parquet's hybrid of run-length encoding and bit-packing. Each run is either one number
+//! that repeats, or a list of bit-packed numbers in groups of eight. A few bytes can stand for
+//! billions of numbers, so numbers are decoded only on demand.
 
 use bytes::Bytes;
 
@@ -52,6 +52,8 @@ impl Runs {
     fn next_run(&mut self) -> Result<()> {
         let mut rest = Fields(&self.data[self.end..]);
         let header = rest.varint().ok().filter(|_| self.width <= 32).ok_or_else(bad_page)?;
+        // The header's low bit is 1 for a packed run. The other bits count the groups of a packed
+        // run, or the repeats of any other run.
         let length = usize::try_from(header >> 1).unwrap_or(usize::MAX);
         self.start = self.data.len() - rest.0.len();
         (self.is_packed, self.read) = (header & 1 == 1, 0);

@@ -1,4 +1,5 @@
-//! Selects the rules that some controls depend on, so that no other rule is evaluated.
+//! Selects the rules that a given set of controls depends on, so that no other rule is evaluated. A
+//! *control* is a named check, written as rules that derive `violation` or `conflict`.
 
 use std::collections::BTreeSet;
 
@@ -12,7 +13,7 @@ use crate::policy::rules::events::schema::{ATTRIBUTE, EVENT};
 #[derive(Clone, Default)]
 pub(crate) struct Keys {
     pub(crate) named: BTreeSet<String>,
-    /// Whether some key is not a constant, so that any attribute may be read.
+    /// Whether some rule does not give the key as a constant. Such a rule may read any attribute.
     pub(crate) all: bool,
 }
 

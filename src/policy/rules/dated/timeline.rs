@@ -1,5 +1,5 @@
-//! Numbers the times at which any row starts or ends (coordinate compression), so that a period
-//! fits in two small integers.
+//! Assigns a number to each time at which some row's validity period starts or ends (coordinate
+//! compression), so that a period fits in two small integers.
 
 use itertools::Itertools;
 
@@ -7,7 +7,8 @@ use crate::base::time::{Period, Time};
 use crate::datalog::lang::value::{Value, Values};
 use crate::facts::{Facts, Relation};
 
-/// The index of a time in a [`Timeline`]. No row starts or ends between one moment and the next.
+/// The index of a time in a [`Timeline`]. No row starts or ends strictly between two consecutive
+/// moments.
 pub(super) type Moment = usize;
 
 pub(crate) struct Timeline {
@@ -43,7 +44,7 @@ impl Timeline {
     }
 }
 
-/// Converts a moment, or the number of a cursor, to a value in a row.
+/// Converts a moment to a value in a row. `sweep.rs` also uses this for the index of a cursor.
 pub(super) fn cell(moment: Moment, values: &Values) -> Value {
     values.of_integer(moment as i64)
 }
