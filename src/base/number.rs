@@ -74,8 +74,8 @@ impl Number {
         Decimal::try_from_i128_with_scale(whole, 0).ok()
     }
 
-    /// Writes the number without an exponent. Returns `None` if that would take more than about 100
-    /// zeros of padding, as for `1e999999999`.
+    /// Writes the number without an exponent. Returns `None` if the size of the exponent exceeds
+    /// the number of digits by more than 100, as for `1e999999999`.
     pub(crate) fn to_short_text(&self) -> Option<String> {
         const MAX_ZEROS: u64 = 100;
         let is_short = self.exponent.unsigned_abs() <= self.digits.len() as u64 + MAX_ZEROS;
@@ -137,6 +137,7 @@ pub(crate) fn shortest_form(text: &str, decimal_mark: char) -> Option<String> {
 #[inline]
 pub(crate) fn shortest_slice(text: &str, decimal_mark: char) -> Option<&str> {
     let (whole, rest) = split_digits(text);
+    // Count the leading zeros, but never the last digit of the whole part: `000` becomes `0`.
     let zeros = whole.get(..whole.len().checked_sub(1)?)?.bytes().take_while(|&it| it == b'0');
     let start = zeros.count();
     if rest.is_empty() {

@@ -10,7 +10,8 @@ use std::sync::{Arc, OnceLock};
 use super::relation::COLUMNS;
 use crate::base::names::Name;
 
-/// With more stale lists than this, rebuilding the index is cheaper than scanning them each time.
+/// A lookup cannot trust an index for the stale lists, so it scans them. With more stale lists than
+/// this, rebuilding the index is cheaper.
 const STALE_LISTS: usize = 1024;
 
 /// An index entry: the row at position `at` in the list of `key` has `name` in the indexed column.

@@ -25,12 +25,16 @@ pub(crate) struct Row {
     pub(crate) period: Period,
 }
 
-/// A row of a `dcp` or `withdrawn` entry with `next = true`, rewritten as a row of `choices`.
+/// A row of `dcp` (consents) or `withdrawn`, rewritten as a row of `choices` (opt-ins and
+/// opt-outs). Only an entry with `next = true`, where each row lasts until a later row replaces it,
+/// gives such rows. A lint checks whether reading the file as `choices` would give other answers.
 #[derive(Clone, Copy)]
 pub(crate) struct ImpliedChoice {
     pub(crate) row: Row,
-    /// The relation that the row was read for.
+    /// The relation that the entry fills: `dcp` or `withdrawn`.
     pub(crate) relation: Relation,
+    /// Whether the row was left out of that relation, for example by `keep`. Such a row stands for
+    /// the opposite choice.
     pub(crate) is_passed_over: bool,
 }
 

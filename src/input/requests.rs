@@ -30,7 +30,8 @@ pub enum Incoming {
 /// Reads CSV with a log's columns, or JSON Lines, without waiting for more than one record.
 pub struct RequestReader<'a> {
     stream: CsvStream<'a>,
-    /// The state for reading CSV. `None` for JSON Lines.
+    /// Which CSV column gives each field, and the state that is kept from row to row. `None` for
+    /// JSON Lines.
     table: Option<(Binding, MapperState)>,
     /// Parses the JSON in the columns that a `[[log]]` entry lists under `json`.
     json_cells: Option<LiveCells>,
@@ -81,8 +82,8 @@ impl RecordSink for Waiting<'_> {
 }
 
 impl<'a> RequestReader<'a> {
-    /// Reads as far as a CSV header, or a line that starts with `{`. With `json`, the stream is
-    /// taken for JSON Lines whatever comes first. `purposes` are the policy's purposes.
+    /// Reads as far as a CSV header, or a line that starts with `{`. If `json` is true, the stream
+    /// is read as JSON Lines, whatever its first line is. `purposes` are the policy's purposes.
     pub fn new<'p>(
         source: Source<'a>,
         options: &'a ReadOptions,
@@ -100,8 +101,9 @@ impl<'a> RequestReader<'a> {
         let (file, path) = (source.name().to_owned(), source.path.clone());
         let part =
             Part { text: source.decode()?, given: file.clone(), path, partitions: Vec::new() };
-        // Also keep attributes whose key nearly matches a wanted key. The monitor must see `Amount`
-        // in order to refuse a request that has it in place of `amount`.
+        // Also keep attributes whose key nearly matches a wanted key. For example, if the policy
+        // reads `amount`, the monitor can refuse a request that has `Amount` instead only if
+        // `Amount` is kept.
         let mut with_near_misses = options.clone();
         with_near_misses.attributes.near_misses = true;
         let mut mapping =
@@ -146,8 +148,8 @@ impl<'a> RequestReader<'a> {
     /// Whether [`RequestReader::read`] can be expected to return without waiting for input. When in
     /// doubt, this is false.
     pub fn has_more(&self) -> bool {
-        // The buffered line may be passed over because of its lifecycle value or a filter. `read`
-        // would then wait for the next line.
+        // A buffered line gives no request if a filter drops it, or if its lifecycle column says
+        // that the task is not done. `read` would then wait for another line.
         let may_pass = self
             .table
             .as_ref()

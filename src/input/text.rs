@@ -23,7 +23,7 @@ pub(crate) struct Text<'a> {
     pub(super) binary: Option<Binary>,
     /// Whether the encoding was detected from the bytes, for example from a byte-order mark.
     pub(super) has_known_encoding: bool,
-    /// The table, if the input is in memory and has no bytes.
+    /// The input's columns, if the caller gave a table in memory. There are then no bytes to read.
     pub(crate) table: Option<Box<dyn Columns + 'a>>,
 }
 
@@ -51,8 +51,9 @@ impl<'a> Text<'a> {
     pub(super) fn in_encoding(mut self, encoding: Option<&'static Encoding>) -> Self {
         let is_open = self.binary.is_none() && !self.has_known_encoding;
         let Some(encoding) = encoding.filter(|_| is_open) else { return self };
-        // If the last byte was a `\r` that became `\n`, restore it. The next byte may be the `\n`
-        // of the same line end.
+        // The buffered bytes are about to be read again. If they end in a `\r` that was turned into
+        // `\n`, put the `\r` back. Otherwise a `\n` still in the reader would count as a second
+        // line end.
         if let Some(last) = self.pending.last_mut().filter(|_| self.after_cr) {
             *last = b'\r';
         }
@@ -61,8 +62,8 @@ impl<'a> Text<'a> {
         Self { table: self.table, ..Self::new(self.name, reader) }
     }
 
-    /// Reads the rest as a string, and also returns the first line that is not UTF-8. More than
-    /// `limit` bytes is an error.
+    /// Reads the rest as a string, and also returns the number of the first line that is not UTF-8,
+    /// if there is one. Fails if there are more than `limit` bytes.
     pub(super) fn into_string(mut self, limit: u64) -> Result<(String, Option<u32>)> {
         self.fill_to(1 << 16)?;
         while !self.ended && self.pending.len() as u64 <= limit {
@@ -113,6 +114,7 @@ impl<'a> Text<'a> {
         Ok(())
     }
 
+    /// Rewrites each `\r\n` or lone `\r` in `pending[start..]` as `\n`, in place.
     fn unify_line_ends(&mut self, start: usize) {
         let bytes = &mut self.pending;
         let (mut read, mut write) = (start, start);
@@ -134,7 +136,7 @@ impl<'a> Text<'a> {
         bytes.truncate(write);
     }
 
-    /// Buffers the first few kilobytes, and returns them without leading white space. Binary input
+    /// Buffers the first 4 KiB, and returns the buffer without leading white space. Binary input
     /// gives no bytes.
     pub(crate) fn head(&mut self) -> Result<&[u8]> {
         if self.binary.is_none() {

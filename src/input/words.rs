@@ -7,7 +7,7 @@ use super::headers::{has, split_at_punctuation, words};
 pub(crate) enum Word {
     Allow,
     Deny,
-    /// A word such as `expired`: the row held once, but no longer does.
+    /// A word such as `expired`: the row was once valid, but is not any more.
     Ended,
     True,
     False,
@@ -84,7 +84,8 @@ impl Word {
 
     /// Whether a lifecycle value says that the task has not been done.
     pub(crate) fn is_unfinished(lifecycle: &str) -> bool {
-        // `withdraw` is one of XES's transitions too.
+        // `Word::of` reads `withdraw` as `Deny`, but in XES it also means that a task was called
+        // off.
         matches!(Self::of(lifecycle), Some(Self::Unfinished | Self::Failed))
             || lifecycle.eq_ignore_ascii_case("withdraw")
     }
@@ -96,27 +97,29 @@ pub(crate) enum RowKind {
     Facts,
 }
 
-/// Header words under which a filled cell means that an event did not happen, or that a fact is
-/// gone.
+/// If a column's header has one of these words, a filled cell means that the row's event did not
+/// happen, or that its fact is gone.
 const UNDOING: &str = "canceled cancelled cancellation deleted deletion reversed reversal void \
     voided aborted rejected rejection denied failed failure error undone storniert storno gelöscht";
 /// Verbs that count as [`UNDOING`] only beside a word of [`DETAILS`], as in `Delete reason`. On its
 /// own, `Delete` names a permission.
 const UNDOING_VERBS: &str = "cancel delete reject abort fail";
-/// Header words under which a filled cell means that a fact has ended. They do not apply to events:
-/// what a locked user did still happened.
+/// If a column's header has one of these words, a filled cell means that the row's fact has ended.
+/// The words do not apply to events: an event happened even if its user is now locked.
 const ENDING: &str = "removed revoked revocation inactive disabled deactivated locked blocked \
     suspended expired terminated archived obsolete gesperrt";
-/// Header words under which a true flag means that an event or a fact counts.
+/// If a column's header has one of these words, a true flag means that the row's event or fact
+/// counts.
 const CONFIRMING: &str = "success succeeded successful ok completed valid allowed granted";
-/// Header words under which a true flag means that a fact holds. They do not apply to events.
+/// Like [`CONFIRMING`], but only for facts.
 const UPHOLDING: &str = "active enabled approved access login current aktiv consent";
 /// Header words that name a detail of a status, like `reason` in `Cancellation reason`.
 const DETAILS: &str = "reason code message msg flag ind indicator status type by at on";
 /// Header words that are ignored, since they do not change a header's meaning.
 const NEUTRAL: &str = "is was has out account user row record task entry document role assignment";
 
-/// What a true flag means in a column: it allows under `active`, and denies under `revoked`.
+/// What a true flag means in a column. For example, true allows in a column headed `active`, and
+/// denies in a column headed `revoked`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Polarity {
     Allows,
@@ -126,8 +129,8 @@ pub(crate) enum Polarity {
 
 impl Polarity {
     pub(crate) fn of(header: &str) -> Self {
-        // Drop `is`, `has` and `flag`, and match all the rest of the header. Matching only a part
-        // would misread `grant_option` and `never_expired`.
+        // Drop `is`, `has` and `flag`, and match the remaining words as a whole. Matching single
+        // words would read `grant_option` as `grant`, and `never_expired` as `expired`.
         let word: String = split_at_punctuation(header)
             .filter(|word| !["is", "has", "flag"].contains(&&**word))
             .collect();
@@ -144,7 +147,7 @@ impl Polarity {
     }
 
     /// Guesses a header's polarity, and recognises more headers than [`Polarity::of`] does. The
-    /// guess is used only for warnings and advice, and never keeps a row from granting.
+    /// guess is used only for warnings and advice, so a row grants the same whatever the guess is.
     pub(crate) fn suggested(header: &str, kind: RowKind) -> Self {
         let mut words = words(header.rsplit('.').next().unwrap_or(header));
         let has_detail = words.iter().any(|word| has(DETAILS, word));

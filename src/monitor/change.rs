@@ -1,9 +1,10 @@
 //! Changes the policy while decisions go on, and finds the cases that the change *strands*. A case
 //! is stranded if it could be completed before the change, and cannot be completed afterwards.
 //!
-//! The affected cases are checked twice, before and after the change. The second pass locks each
-//! shard in turn, so it sees every grant made under the old policy. Once the call that makes the
-//! change has returned, nothing more is granted under the old policy.
+//! The affected cases are checked twice, before and after the change. The open cases are stored in
+//! *shards*, each with its own lock. The second check takes each of those locks in turn, so it sees
+//! every grant made under the old policy. Once the call that makes the change has returned, nothing
+//! more is granted under the old policy.
 
 use std::sync::Arc;
 
@@ -24,7 +25,8 @@ use crate::policy::{Change, Policy};
 use crate::product::judge::Judge;
 use crate::store::journal::Record;
 
-/// A callback that receives the name and the progress of each case.
+/// A callback that receives each case's name and its *progress*: the state that results from
+/// replaying the case's grants.
 pub(super) type Visit<'a> = &'a mut dyn FnMut(&str, &Progress);
 
 pub(super) fn replay_each(
@@ -44,11 +46,11 @@ impl Monitor {
         self.batch(|batch| batch.change(change))?
     }
 
-    /// Returns what [`Monitor::change`] would, stranded cases included, and changes nothing. It
-    /// works on a copy of the policy.
+    /// Returns the report that [`Monitor::change`] would give, including the stranded cases. The
+    /// change is applied only to a copy of the policy.
     pub fn dry_run_change(&self, change: &Change) -> Result<Changed> {
         self.check_journal()?;
-        // No other change may come between the two versions that are compared.
+        // Every change takes this lock, so holding it keeps the policy fixed during the comparison.
         let _overrides = self.overrides.lock();
         let current = self.in_force.get();
         let mut prepared = current.policy.prepare(change)?;
@@ -154,7 +156,8 @@ impl Monitor {
         drop(version);
         match freed {
             Ok(policy) => self.in_force.replace(policy, lineage, || Ok(()))?,
-            // The rules ran out of budget. The current policy is still right, so try again later.
+            // Rebuilding the policy runs its rules again, and they ran out of budget. The current
+            // policy is still right, so the names can be freed later.
             Err(_) => self.in_force.edit(|| Ok(()), Policy::postpone_freeing)?,
         }
         self.in_force.sweep();
@@ -177,6 +180,8 @@ impl Batch<'_> {
         };
         let in_force = &monitor.in_force;
         if prepared.effect.is_empty() {
+            // A change that alters no row may still need a record, because a removal with no period
+            // also applies to rows that the policy's folder gains later.
             if overrides.is_widened_by(&record) {
                 write_ahead()?;
                 overrides.record(&record);

@@ -1,9 +1,11 @@
 //! Restores a monitor from its journal.
 //!
-//! Whether a grant fits its case depends on workflows and duties, which live changes cannot alter.
-//! So the cases are restored under the folder's policy, and the net effect of all live changes is
-//! applied once, at the end. If the changes alter the aliases, the policy version gets a new
-//! `Lineage`, which forces each case's history to be replayed.
+//! The journal holds grants, and *live changes*: facts that were added or removed while a monitor
+//! ran. Whether a grant fits its case depends on workflows and duties, which live changes cannot
+//! alter. So the cases are restored under the policy as it was loaded, and the net effect of all
+//! live changes is applied once, at the end. The exception is a change to the aliases, which can
+//! alter who did a task. The policy version then gets a new `Lineage` (a generation number), which
+//! forces each case's history to be replayed.
 
 use std::path::Path;
 
@@ -31,8 +33,8 @@ impl Monitor {
     /// the changes in force, and any changes or cases that no longer fit the policy. The journal
     /// stays locked until the monitor is dropped.
     ///
-    /// Fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a live change no longer fits the
-    /// policy, and dropping that change could grant more.
+    /// Fails with [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a change in the journal can no
+    /// longer be applied to `policy`, and dropping that change could grant more requests.
     pub fn with_journal(policy: Policy, path: impl AsRef<Path>) -> Result<Self> {
         Self::restore(policy, path.as_ref(), IfRisky::RefuseStart)
     }
@@ -76,6 +78,8 @@ impl Monitor {
         if let Some(message) = unfit_cases(|visit| cases.each(&version, None, visit)) {
             warnings.push(Diagnostic::new(Code::UnfitCase, place, message));
         }
+        // If replaying the journal again might not give the changes now in force, write them all as
+        // one record, which replaces the earlier records of changes.
         if std::mem::take(&mut overrides.is_unrecorded) {
             journal.writer.append(&Record::Change(&overrides.to_record()))?;
             journal.writer.commit()?;

@@ -50,6 +50,7 @@ impl Answers {
 
     /// Lists the answers in alphabetical order. Each answer has one value for each variable.
     pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = &str>> {
+        // A name's rank is its position in alphabetical order.
         let mut rank = vec![0_u32; self.names.len()];
         for (place, name) in (0..).zip(self.names.sorted(self.names.iter().map(|(name, _)| name))) {
             rank[name.index()] = place;
@@ -71,7 +72,8 @@ impl Answers {
         &self.warnings
     }
 
-    /// Returns the files in the policy's folder that this query read and the policy did not.
+    /// Returns the files in the policy's folder that were read only for this query, and not when
+    /// the policy was loaded.
     pub fn files(&self) -> &[PathBuf] {
         &self.files
     }

@@ -6,8 +6,9 @@ use crate::base::bits::Id;
 use crate::base::names::Name;
 use crate::policy::Policy;
 
-/// Numbers the people who take part in one search. A subject's number is their `SubjectId`. Other
-/// people, such as an owner who is not a subject, are numbered after the last subject.
+/// Gives a number to each person who takes part in one search. A subject's number is their
+/// `SubjectId`. Other people, such as an owner who is not a subject, are numbered after the last
+/// subject.
 pub(crate) struct Pool<'a> {
     policy: &'a Policy,
     others: indexmap::IndexSet<Name>,

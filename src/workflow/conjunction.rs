@@ -4,8 +4,8 @@
 //! Each constraint is split at `&` into *conjuncts*, and each conjunct gets a small automaton. The
 //! workflow accepts a sequence exactly when every automaton does. The product of the automata would
 //! be exponentially large, so it is never built: a state (a `config`) lists the state of each
-//! automaton. If conditions on its data split a task into several letters, each letter counts as a
-//! separate task here.
+//! automaton. A task with conditions on its data has one *letter* for each way in which those
+//! conditions can turn out. This file treats each such letter as a separate task.
 //!
 //! A *route* is a sequence of tasks that finishes the workflow. `search` looks for a route first.
 //! If that direct search visits too many states, `staged_search` takes over.
@@ -30,8 +30,8 @@ use crate::base::minimal::minimal;
 
 /// A conjunct whose automaton has more states than this is split further, if it can be.
 const SMALL_AUTOMATON: usize = 200;
-/// A conjunct's automaton is first built without splitting the conjunct. That attempt may use
-/// `1 / TRIAL_SHARE` of the constraint's remaining allowance of work.
+/// Before a conjunct is split at a nested `&`, one attempt is made to build its automaton whole.
+/// That attempt may use `1 / TRIAL_SHARE` of the work that the constraint has left.
 const TRIAL_SHARE: usize = 16;
 /// The direct search may visit this many states, plus [`DIRECT_STATES_PER_TASK`] for each task.
 /// That is enough for a route that runs every task with little backtracking.
@@ -57,8 +57,8 @@ struct Compilation<'a> {
 pub(super) struct Conjunction {
     dfas: Vec<Dfa>,
     pub(super) constraints: Vec<CompiledConstraint>,
-    /// For each task, the automata whose state the task can change, and the letter that each of
-    /// them reads for the task.
+    /// For each task, the automata whose state the task can change. Each automaton numbers its own
+    /// input letters, so each entry also has that automaton's number for the task.
     letters_by_task: Vec<Vec<DfaLetter>>,
     /// Set once the direct search has given up. Later searches go straight to `staged_search`.
     needs_stages: AtomicBool,
@@ -227,7 +227,8 @@ impl Conjunction {
         self.dfas.iter().zip(config).all(|(dfa, &state)| dfa.accepts(state))
     }
 
-    /// Whether `allowed` tasks can lead to a sequence that some conjunct rejects.
+    /// Whether some sequence of `allowed` tasks leads from `config` to a state that some conjunct
+    /// does not accept.
     pub(super) fn can_stop_accepting(&self, config: &[u16], allowed: &Set) -> bool {
         self.dfas
             .iter()
@@ -283,9 +284,9 @@ impl Conjunction {
         )
     }
 
-    /// Runs the staged search on the conjuncts in `which`. A failure lists the automata that
-    /// conflict (the *core*) by number. The conjuncts in `which` are numbered first, from 0, and
-    /// the required sets follow them.
+    /// Runs the staged search on the conjuncts in `which`. If there is no route, the result has a
+    /// *core*: a set of automata that cannot all be satisfied. The core numbers the conjuncts in
+    /// `which` from 0, and then continues with the sets in `requirements.required`.
     fn finish_in_stages(
         &self,
         config: &[u16],
@@ -294,7 +295,8 @@ impl Conjunction {
         meter: &mut Meter,
     ) -> Result<StagedResult, Undecided> {
         let tasks = self.letters_by_task.len();
-        // Each required set becomes an automaton too, so that it can be part of a core.
+        // A route must run at least one task of each required set. Each set becomes an automaton
+        // that checks this, so that the set can be part of a core.
         let required_sets =
             requirements.required.iter().map(|required| Dfa::one_of(required, tasks)).collect_vec();
         let dfas = which.iter().map(|index| &self.dfas[index]).chain(&required_sets).collect_vec();
@@ -323,6 +325,7 @@ impl Conjunction {
         })
     }
 
+    /// Whether no sequence of tasks can take this automaton to an accepting state.
     fn is_dead(&self, config: &[u16], dfa: usize) -> bool {
         self.dfas[dfa].distance(config[dfa]).is_none()
     }

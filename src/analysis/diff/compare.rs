@@ -83,7 +83,8 @@ impl<'a> Snapshot<'a> {
         for (shift, owner) in shifts(named(self), named(new)) {
             note(Aspect::Owner, "", "", shift, owner);
         }
-        // A person who is not a listed owner can still withdraw a consent that was given for every
+        // Compare consents for the listed owners, and also for anyone in a `withdrawn` row. A
+        // person who is not a listed owner can still withdraw a consent that was given for every
         // owner (`*`).
         let withdrawing = sides.iter().flat_map(|side| {
             let rows = side.policy.facts.all(Relation::Withdrawn);
@@ -128,8 +129,8 @@ impl<'a> Snapshot<'a> {
         found
     }
 
-    /// Returns the subjects who may act for a purpose, sorted. If the purpose is not reserved, that
-    /// is every subject, and `*`.
+    /// Returns the subjects who may act for a purpose, sorted. If no `acts_for` row reserves the
+    /// purpose, the list has every subject, and also `*`.
     fn actors(self, purpose: &Purpose) -> Vec<&'a str> {
         let (policy, guards) = (self.policy, &self.policy.guards);
         let claim = policy.claim(purpose);
@@ -187,7 +188,8 @@ impl<'a> Snapshot<'a> {
             parts.insert(format!("at_most({}: {tasks})", quota.most));
         }
         for row in facts.all(Relation::Uses) {
-            // An owner task needs no permission or consent, so its `uses` rows have no effect.
+            // A task that the owner does needs no permission or consent, so its `uses` rows have no
+            // effect.
             if let Some(task) = flow.task(row.as_use().task)
                 && !flow.owner_tasks.contains(task)
             {
@@ -201,8 +203,9 @@ impl<'a> Snapshot<'a> {
     }
 }
 
-/// Reports each subject who gains or loses a task on a related owner's data, unless the same change
-/// also applies to unrelated owners.
+/// Reports each subject who gains or loses the right to do a task on the data of an owner to whom
+/// the subject is related. If the subject gains or loses that right for unrelated owners too,
+/// `diff` already reports it under [`Aspect::Task`].
 fn related<'a>(sides: [Snapshot<'a>; 2], mut note: impl FnMut(&str, Shift, &'a str)) {
     let jobs: [BTreeMap<&str, JobId>; 2] = sides.map(|side| {
         side.jobs().into_iter().map(|(task, job)| (side.policy.text(task), job)).collect()
@@ -240,8 +243,8 @@ fn related<'a>(sides: [Snapshot<'a>; 2], mut note: impl FnMut(&str, Shift, &'a s
     }
 }
 
-/// Reports each owner who gives or loses a consent to the use of an object. Only objects that the
-/// purpose uses in both policies are compared.
+/// Reports each owner who consents to the use of an object in only one of the policies. Only
+/// objects that the purpose uses in both policies are compared.
 fn consents<'a>(
     sides: [(Snapshot<'a>, &Purpose); 2],
     owners: &[&'a str],
@@ -282,7 +285,8 @@ fn consents<'a>(
     }
 }
 
-/// Reports each owner for whom the purpose is achievable in only one policy, or is undecided.
+/// Reports each owner for whom a case of the purpose can be completed in only one policy. Also
+/// reports each owner for whom a search ran out of budget.
 fn achievability<'a>(
     sides: [Snapshot<'a>; 2],
     purposes: [Option<&'a Purpose>; 2],

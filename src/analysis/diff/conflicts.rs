@@ -1,4 +1,5 @@
-//! Compares the access reviews of two policies.
+//! Compares the access reviews of two policies. A review lists *conflicts*: subjects who have the
+//! permissions for both tasks of a separation of duty.
 
 use itertools::{EitherOrBoth, Itertools};
 
@@ -6,8 +7,9 @@ use super::difference::Shift;
 use crate::analysis::conflicts::{Conflict, Conflicts};
 use crate::policy::Snapshot;
 
-/// A subject and two tasks, with every control that separates the tasks. Conflicts are compared in
-/// this form, so that renaming a control or swapping a row's tasks is not a difference.
+/// A subject and two tasks, with the name of every control that forbids one person to do both.
+/// Conflicts are compared in this form, so that renaming a control or swapping a row's tasks is not
+/// a difference.
 struct Combination<'a> {
     subject: &'a str,
     tasks: [&'a str; 2],
@@ -16,7 +18,8 @@ struct Combination<'a> {
 }
 
 fn tasks_in_order<'a>(row: &Conflict<'a>) -> [&'a str; 2] {
-    // A conflict that a rule derives has no tasks, so its control identifies it.
+    // A conflict that comes from a user's rule names no tasks, so the control's name is used
+    // instead.
     if row.task1.is_empty() {
         return ["", row.control];
     }

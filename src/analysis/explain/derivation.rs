@@ -51,8 +51,8 @@ impl<'a> Snapshot<'a> {
     /// Searches a hierarchy upward from `name`, breadth first. Returns a function that gives a
     /// shortest chain to an ancestor, or `None` for any other name.
     ///
-    /// The chain to `name` itself is empty. The chain to `*` is also empty, except in the hierarchy
-    /// of roles, where `*` is not special.
+    /// The chain to `name` itself is empty. `*` counts as an ancestor of every name, also with an
+    /// empty chain. The exception is the hierarchy of roles, where `*` is an ordinary name.
     pub(super) fn chains_to_ancestors(
         self,
         relation: Relation,
@@ -101,9 +101,10 @@ impl<'a> Snapshot<'a> {
         }
     }
 
-    /// Returns each chain that gives the subject the relationship that `row` requires, whatever the
-    /// chain's validity period. A chain is empty if it needs no `related` row: `row` requires no
-    /// relationship, or the subject is the owner.
+    /// A permission or prohibition `row` may apply only if the subject has some relationship with
+    /// the owner. Returns each chain that proves this relationship, whatever the chain's validity
+    /// period. A chain is empty if `row` requires no relationship, or if the subject is the owner
+    /// and `row` requires `self` or `*`.
     fn relationship_chains(self, row: &Row, subject: Name, toward: Toward) -> Vec<Vec<Cited<'a>>> {
         let (policy, wanted) = (self.policy, row.as_permission().relationship);
         if wanted == Name::BLANK {
@@ -163,6 +164,8 @@ impl<'a> Snapshot<'a> {
             }
         }
         let mut evidence = Evidence::new(Vec::new(), Vec::new());
+        // No subject is related to the blank owner, so only grants that require no relationship
+        // count for `Every`.
         let granted_toward = match toward {
             Toward::Every => Toward::Owner(Name::BLANK),
             one => one,
@@ -184,7 +187,8 @@ impl<'a> Snapshot<'a> {
         evidence
     }
 
-    /// Cites a row as it was written, together with the aliases that were applied to it.
+    /// Cites a row as its file has it, before aliases replaced any names. The `alias` rows that
+    /// were applied are cited below it.
     pub(super) fn cite(self, (relation, row): Cited, meter: &Meter) -> Result<Reason> {
         let written = self.policy.facts.aliases.written(relation, row).swap_remove(0);
         let mut reason = self.cite_written((relation, &written.row), meter)?;
@@ -262,8 +266,8 @@ impl<'a> Snapshot<'a> {
     ) -> Result<Reason> {
         let (action, object) = (self.policy.text(need.action), self.policy.text(need.object));
         let missing = format!("missing: rcp({who}, {action}, {object}), or a role that grants it");
-        // All names that the policy does not know share one `Name`, so compare the texts to see if
-        // the owner is the subject.
+        // All names that the policy does not know share one `Name`. If the texts differ, the owner
+        // is not the subject, so use the blank owner, to whom nobody is related.
         let owner = if owner == subject && who != whose { Name::BLANK } else { owner };
         let evidence = self.permission_evidence(subject, need, Toward::Owner(owner));
         let [yes, no] = ["may", "may not"].map(|may| format!("{who} {may} {action} {object}"));

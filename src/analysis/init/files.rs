@@ -30,9 +30,10 @@ impl Tables {
     /// Adds the rows for one task of a diagram. If the task is in a lane, the lane becomes a role
     /// that may `do` the task and use its data.
     ///
-    /// It also adds a consent from every owner for each object that the task uses. If
-    /// `has_consents` is true, an export lists the real consents, so no consent is added for the
-    /// diagram's data objects.
+    /// This also adds a consent from every owner for each object that the task uses. A task in a
+    /// lane counts as an object itself, that of the action `do`. If `has_consents` is true, an
+    /// export lists the real consents, so only that object gets a consent, and the diagram's data
+    /// objects do not.
     pub(super) fn add_diagram_task(
         &mut self,
         workflow: &str,
@@ -102,7 +103,7 @@ pub(super) fn create(path: &Path, text: &str) -> Result<bool> {
 }
 
 /// Returns the path from a folder to a file, so that the two can be moved together. The path is
-/// absolute if the two share only the root.
+/// absolute if their only common ancestor is the root directory.
 pub(super) fn relative(folder: &Path, file: &Path) -> Result<String> {
     let folder = folder.canonicalize().map_err(failed(folder))?;
     let file = file.canonicalize().map_err(failed(file))?;

@@ -49,7 +49,9 @@ pub(super) struct Metrics {
     reloads: [AtomicU64; 2],
     /// Responses with a 2xx, a 4xx and a 5xx status.
     responses: [AtomicU64; 3],
+    /// The number of responses in each bucket of [`BOUNDS`]. The counts are not cumulative.
     durations: [AtomicU64; BOUNDS.len()],
+    /// The sum of all response times, in microseconds.
     micros: AtomicU64,
 }
 

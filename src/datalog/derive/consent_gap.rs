@@ -7,8 +7,8 @@ use crate::base::names::Name;
 use crate::base::time::{Period, Time};
 
 impl Consents {
-    /// If the task lacks consent at `time` only because the consent has not begun yet, returns when
-    /// it begins.
+    /// If the task lacks consent at `time` only because the consent has not begun yet, returns the
+    /// time at which the consent begins.
     pub(crate) fn begins(
         &self,
         owner: Name,
@@ -30,8 +30,10 @@ impl Consents {
         None
     }
 
-    /// Whether the task lacks consent because of a withdrawal or an expiry. That is so if the task
-    /// uses an unreleased object that is withdrawn at `time`, or that was released earlier.
+    /// Whether the task lacks consent because of a withdrawal or an expiry. An object is *released*
+    /// while the owner consents to its use. The answer is true if the task uses an object that is
+    /// not released at `time`, and that either has a withdrawal in force or was released at an
+    /// earlier time.
     pub(crate) fn is_withdrawn(
         &self,
         owner: Name,
@@ -41,6 +43,8 @@ impl Consents {
     ) -> bool {
         let used = &self.vocabulary.purposes[purpose.index()].objects_by_task[task];
         let holders = [Name::STAR, owner].map(|name| self.holdings(name));
+        // Each word is a bit set of 64 objects. Each lookup narrows `steady` to a period in which
+        // its answer stays the same.
         used.words().iter().enumerate().any(|(word, objects)| {
             let mut steady = Period::ALWAYS;
             let lacking = objects & !self.released_word(owner, purpose, word, time, &mut steady);
@@ -50,6 +54,7 @@ impl Consents {
             if is_barred {
                 return true;
             }
+            // Step back through time, one such period after another.
             while lacking != 0 && steady.from > Time::FIRST {
                 let before = Time(steady.from.0 - 1);
                 steady = Period::ALWAYS;

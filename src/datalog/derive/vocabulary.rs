@@ -1,5 +1,5 @@
-//! Numbers the actions and objects that tasks use, so that permissions and consents can be bit
-//! sets.
+//! Gives numbers to the actions and objects that tasks use, so that permissions and consents can be
+//! bit sets.
 
 use indexmap::IndexSet;
 
@@ -13,8 +13,8 @@ id! {
 }
 
 id! {
-    /// The index of a job: the set of needs of some task. The same subjects can do all the tasks
-    /// that share a job.
+    /// The index of a job: the set of needs of some task. A subject who can do one task of a job
+    /// can do all the tasks of that job.
     JobId
 }
 
@@ -28,7 +28,8 @@ pub(crate) struct Need {
 }
 
 impl Need {
-    /// No row has a blank action, so a claim never equals a permission.
+    /// Encodes a claim as a need with a blank action. No row has a blank action, so a claim never
+    /// equals a permission.
     fn claim(purpose: Name) -> Self {
         Self { action: Name::BLANK, object: purpose }
     }
@@ -50,9 +51,10 @@ pub(crate) struct Demands {
     pub(super) tasks_by_object: Vec<Set>,
     /// For each task, its job.
     pub(crate) jobs: Vec<JobId>,
-    /// For each task, its job without the claim.
+    /// For each task, the job that it would have if the purpose needed no claim.
     pub(crate) jobs_without_claim: Vec<JobId>,
-    /// The number of the need to act for the purpose, if the purpose is reserved.
+    /// The index in [`Vocabulary::needs`] of the purpose's claim, if `acts_for` reserves the
+    /// purpose.
     pub(crate) claim: Option<usize>,
 }
 
@@ -68,7 +70,8 @@ pub(crate) struct Vocabulary {
 }
 
 impl Vocabulary {
-    /// Adds a purpose, with the `uses` rows of each of its tasks. An owner task has `None`.
+    /// Adds a purpose, with the `uses` rows of each of its tasks. A task that the owner does has
+    /// `None` in place of its rows.
     pub(crate) fn add<'a>(
         &mut self,
         purpose: Name,

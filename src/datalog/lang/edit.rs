@@ -1,5 +1,5 @@
-//! Helpers that rewrite checked rules, for callers that evaluate a modified rule or only a part of
-//! one.
+//! Helpers that rewrite rules which have already been checked, for callers that evaluate a modified
+//! rule or only a part of one.
 
 use super::syntax::{Atom, Literal, Rule, Term, Variable};
 
@@ -16,7 +16,7 @@ impl Rule {
     }
 
     /// Splits the rule at the first top-level `( a ; b )` that passes `wanted`. The result has one
-    /// rule for each alternative. Returns `None` if there is no such condition.
+    /// rule for each alternative. Returns `None` if there is no such disjunction.
     pub(crate) fn split(&self, wanted: impl Fn(&Literal) -> bool) -> Option<Vec<Self>> {
         let (at, bodies) =
             self.body.iter().enumerate().find_map(|(at, literal)| match literal {

@@ -10,7 +10,8 @@ use super::value::Value;
 pub(super) struct Shape {
     pub(super) key: Vec<usize>,
     pub(super) rest: Vec<usize>,
-    /// Whether each group is sorted, for a leapfrog join. If so, `rest` is a single column.
+    /// Whether the rows with the same key are sorted, so that a leapfrog join can intersect them
+    /// with other sorted lists. If so, `rest` is a single column.
     pub(super) is_sorted: bool,
 }
 
@@ -30,7 +31,8 @@ impl Index {
         let groups: Vec<u32> =
             rows.iter().map(|row| keys.add(pick(row, &shape.key)) as u32).collect();
         // A counting sort. `starts` first holds the end of each group. Each group is then filled
-        // from the back, which moves its entry down to the group's start.
+        // from the back, which lowers the group's number in `starts` until that number is the
+        // group's start.
         let mut starts = vec![0_u32; keys.len() + 1];
         for &group in &groups {
             starts[group as usize] += 1;

@@ -17,11 +17,11 @@ use crate::base::time::Time;
 /// An encoded text. Two values are equal exactly when their texts are. The derived `Ord` is
 /// arbitrary.
 ///
-/// The top four bits are a tag, and the rest are a payload. A plainly written number that fits is
-/// stored *inline*: the tag is its count of decimal places, and the payload holds its digits. For
-/// example, `12.50` has the tag 2 and the digits 1250. Numeric ids, amounts and times therefore
-/// need no interning. For any other text, the payload is an index into the policy's names or into
-/// [`Values`].
+/// The top four bits are a tag, and the rest are a payload. A number is stored *inline* if it fits
+/// the payload and would print as the same text, unlike `007` or `1e3`: the tag is its count of
+/// decimal places, and the payload holds its digits. For example, `12.50` has the tag 2 and the
+/// digits 1250. Numeric ids, amounts and times therefore need no interning. For any other text, the
+/// payload is an index into the policy's names or into [`Values`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Value(u64);
 
@@ -104,8 +104,8 @@ struct Others {
 }
 
 /// Converts texts to values and back. Inline numbers and the policy's names have the same value in
-/// every `Values` of that policy. The value of any other text is valid only in the `Values` that
-/// created that value.
+/// every `Values` of that policy. Any other text is numbered by the `Values` that interns it, so
+/// only that `Values` can turn the value back into text.
 pub(crate) struct Values<'a> {
     names: &'a Names,
     others: OnceLock<Box<Others>>,

@@ -1,8 +1,9 @@
 //! Makes one field's text from its cells, as the field's options say.
 //!
-//! The steps for each cell are `blank`, `extract`, and then `type` or `lower`. The results are then
-//! joined. For a time, the cells are joined before they are parsed, since a date and a time of day
-//! make one value.
+//! A field may be read from several cells of a row. The options from `wherefore.toml` apply to each
+//! cell in this order: `blank`, `extract`, and then `type` or `lower`. The results are then joined.
+//! For a time, the cells are joined before they are parsed, since a date and a time of day make one
+//! value.
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -17,7 +18,7 @@ use crate::input::signs::Sign;
 use crate::input::times::{TimeParser, TimeStyle};
 use crate::input::value_type::ValueType;
 
-/// Separates the first and last names of a range. No name has a NUL.
+/// Separates the two ends of a range of names, such as `A100` to `A199`. No name contains a NUL.
 pub(crate) const RANGE_MARK: char = '\0';
 
 pub(super) type TypedCell<'r> = (&'r str, CellType);
@@ -26,15 +27,16 @@ pub(super) type TypedCell<'r> = (&'r str, CellType);
 pub(super) struct Converter<'a> {
     pub(super) options: &'a ColumnOptions,
     pub(super) style: &'a TimeStyle,
-    /// Whether the field is a log's `time`, or `from` or `until`. Those fields stay as text here,
-    /// and the record's sink parses them.
+    /// Whether the field is a log's `time`, or a fact's `from` or `until`. Those fields stay as
+    /// text here, and the code that receives the record parses them.
     pub(super) is_built_in_time: bool,
     pub(super) parser: &'a mut TimeParser,
     pub(super) line: u32,
 }
 
 impl Converter<'_> {
-    /// Returns the field's text if it is a slice of a cell. Otherwise appends the text to `out`.
+    /// Returns the field's text if it is a slice of a cell. Otherwise appends the text to `out`,
+    /// and returns `None`.
     #[inline]
     pub(super) fn convert<'r>(
         &mut self,
@@ -212,11 +214,11 @@ impl Converter<'_> {
         Ok(text)
     }
 
-    /// Returns the width to pad a time of day to, to restore leading zeros that a spreadsheet
-    /// dropped.
+    /// Returns how many digits a time of day should have, or 0 to leave it as it is. Padding to
+    /// that width restores leading zeros that a spreadsheet dropped: `930` becomes `0930`.
     ///
     /// Without a format, `1530` could be 15:30 or 00:15:30. So this records whether the field has
-    /// short or long times, and a later check refuses a field that has both.
+    /// times of up to four digits, or longer ones. A later check refuses a field that has both.
     fn clock_width(&mut self, date: &str, clock: &str) -> usize {
         let format = self.style.format.as_deref().unwrap_or_default();
         if format.contains("%H%M") {
@@ -236,7 +238,7 @@ impl Converter<'_> {
                 self.line,
             );
         }
-        // One or two digits beside a date are an hour.
+        // A time of one or two digits is an hour, and is not padded.
         if clock.len() > 2 { width } else { 0 }
     }
 }

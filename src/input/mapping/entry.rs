@@ -11,7 +11,8 @@ use crate::base::codes::Code;
 use crate::base::error::{Error, Place};
 use crate::input::value_type::ValueType;
 
-/// How to read one kind of file. The default entry finds every field by its usual headers.
+/// How to read one kind of file. The default entry finds the column of each field by the headers
+/// that exports commonly use for that field.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Entry {
     /// The relation that a source adds to.
@@ -31,11 +32,13 @@ pub(crate) struct Entry {
     pub(crate) newest_first: Option<bool>,
     /// Columns whose cells hold JSON text.
     pub(crate) json: Vec<String>,
-    /// The JSON list whose members each give a row. Empty if each JSON record is one row.
+    /// The path of a list inside each JSON record. Every member of that list gives one row. Empty
+    /// if each JSON record is one row.
     pub(crate) each: String,
     /// Columns that identify a row. Rows with the same values in these columns count as one row.
     pub(crate) unique: Vec<String>,
-    /// Columns that are left unread until someone decides about them.
+    /// Columns that the user has not yet chosen to read or to ignore. They are left unread, with a
+    /// warning.
     pub(crate) unsure: Vec<String>,
     /// Whether the file is a conflict matrix, with tasks down its first column and along its
     /// header.
@@ -57,15 +60,18 @@ pub(crate) struct Entry {
 /// All that `wherefore.toml` says about one file.
 #[derive(Clone, Default)]
 pub(crate) struct Declared {
-    /// The entries that the current read applies to the file.
+    /// The entries with which the file is being read now.
     pub(crate) entries: Vec<Entry>,
-    /// The other entries that match the file. A column that one of them names counts as declared.
+    /// The entries that also match the file, but read it into another relation or as a log. A
+    /// column that one of them names counts as declared.
     pub(crate) others: Vec<Entry>,
+    /// Whether `exhaustive` is set, which makes a column that no entry declares an error.
     pub(crate) is_exhaustive: bool,
 }
 
 impl Entry {
-    /// Returns the options of a field that is listed under `columns`, and is read from columns.
+    /// Returns a field's options. Returns `None` if the entry does not list the field under
+    /// `columns`, or if the field is not read from the file's cells.
     pub(crate) fn options(&self, field: &str) -> Option<&ColumnOptions> {
         match self.field_sources.get(field)? {
             FieldSource::Columns(options) => Some(options),
@@ -77,7 +83,8 @@ impl Entry {
         self.field_sources.keys().filter_map(|field| self.options(field))
     }
 
-    /// Returns the columns that the entry reads by name. The patterns of `every` are left out.
+    /// Returns the columns that the entry reads by name. A field with the option `every` has
+    /// patterns in place of names, and is left out.
     pub(crate) fn named_columns(&self) -> impl Iterator<Item = &str> {
         let plain = self.all_options().filter(|options| !options.every);
         let of_fields = plain.flat_map(|options| options.columns.iter().chain(&options.to));
@@ -85,7 +92,7 @@ impl Entry {
         of_fields.chain(of_filters).chain(&self.unique).map(String::as_str)
     }
 
-    /// Whether `until` has `next = true`.
+    /// Whether the field `until` is declared with `next = true`. See [`FieldSource::Next`].
     pub(crate) fn has_next(&self) -> bool {
         self.field_sources.values().any(|source| matches!(source, FieldSource::Next))
     }
@@ -151,7 +158,7 @@ pub(crate) enum FieldSource {
     Value(String),
     /// Each row is a case of its own.
     Row,
-    /// A row's period ends at the earliest later `from` among the rows with the same names.
+    /// A row's period ends when the next one starts, among the rows that have the same names.
     Next,
     Columns(Box<ColumnOptions>),
 }
@@ -171,7 +178,7 @@ pub(crate) struct ColumnOptions {
     pub(crate) every: bool,
     pub(crate) split: Option<String>,
     pub(crate) extract: Option<Regex>,
-    /// The text between the cells of `columns`.
+    /// The separator to put between the cells of `columns` when they are joined.
     pub(crate) join: Option<String>,
     pub(crate) lower: bool,
     /// The decimal mark, if the cells are numbers to be put in their shortest form.
@@ -183,7 +190,7 @@ pub(crate) struct ColumnOptions {
     pub(crate) prefix: bool,
     /// Whether a `*` anywhere in a name stands for any text.
     pub(crate) pattern: bool,
-    /// The column that holds the last name of a range.
+    /// The column that holds the upper end of a range of names.
     pub(crate) to: Option<String>,
     /// The options as the user wrote them, for advice.
     pub(crate) written: serde_json::Map<String, serde_json::Value>,
@@ -211,8 +218,8 @@ impl ColumnOptions {
         if self.value_type.unwrap_or_default() == ValueType::Name {
             return blank == cell;
         }
-        // A format with typed cells adds a time of midnight to a date. So the blank `1753-01-01`
-        // must also match `1753-01-01 00:00:00`.
+        // A file format with typed cells may store a date as midnight on that day. So
+        // `blank = "1753-01-01"` must also match `1753-01-01 00:00:00`.
         let is_midnight = |rest: &str| {
             rest.starts_with([' ', 'T']) && rest[1..].chars().all(|c| "0:.+Z".contains(c))
         };

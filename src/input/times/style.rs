@@ -26,8 +26,10 @@ pub(crate) struct TimeStyle {
     pub(crate) is_in_workbook: bool,
     /// Whether the file is a workbook that counts its days from 1904.
     pub(crate) counts_from_1904: bool,
-    /// This field's index in a parser's cache. Each style of a file has its own slot.
+    /// This field's index in the cache of a `TimeParser`. No two time fields of a file share a
+    /// slot.
     pub(crate) slot: usize,
+    /// Identifies the field when a doubtful value is recorded for a warning.
     pub(crate) spot: Spot,
     pub(crate) advice: Arc<FieldAdvice>,
 }
@@ -62,8 +64,8 @@ impl TimeStyle {
             .instant(self.zone.as_ref(), self.inclusive)
     }
 
-    /// Adds advice to an error: the `time-format` setting and the TOML that would each give the
-    /// field this format.
+    /// Adds to an error two ways to give the field this format: the `time-format` setting, and a
+    /// line for `wherefore.toml`.
     pub(super) fn advise(&self, error: Error, format: &str) -> Error {
         let toml = self.advice.with("format", format).toml();
         error.with(|error| error.setting("time-format", format).toml(toml))
@@ -73,6 +75,7 @@ impl TimeStyle {
     pub(super) fn refusal(&self, text: &str) -> Error {
         let error = Error::invalid(format!("`{text}` is not a time"));
         let is_ticks = text.len() >= 18 && text.bytes().all(|byte| byte.is_ascii_digit());
+        // A workbook's day count that is out of range for a date arrives as text like `day -1`.
         if !text.contains(|c: char| c.is_ascii_digit()) || text.starts_with("day ") {
             let toml = self.advice.with_blank(text).toml();
             error.help("if it stands for no value, say so").with(|error| error.toml(toml))

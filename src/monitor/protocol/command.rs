@@ -69,8 +69,9 @@ pub struct Message {
 }
 
 impl Message {
-    /// Parses a line. `default_purpose` applies if a request, an `explain`, or the worklist of a
-    /// new case names no purpose.
+    /// Parses a line. `default_purpose` is used if the line names no purpose and its `op` is
+    /// `decide`, `dry_run` or `explain`. It is also used for a `worklist` if the case is not open
+    /// yet.
     pub fn parse(line: &str, default_purpose: Option<&str>) -> Self {
         match serde_json::from_str(line.trim()) {
             Ok(Distinct(Value::Object(fields))) => Self::of_fields(fields, default_purpose),
@@ -213,7 +214,8 @@ impl<'de> Deserialize<'de> for Command {
     }
 }
 
-/// A worklist's default purpose is not written: whoever parses the line supplies it.
+/// The `default_purpose` of a [`Situation`] is not written, because [`Message::parse`] takes it as
+/// an argument.
 impl Serialize for Command {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         #[derive(Serialize)]

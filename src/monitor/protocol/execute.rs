@@ -8,7 +8,8 @@ use crate::base::request::Request;
 use crate::monitor::Batch;
 
 /// Carries out a command within a [`Monitor::batch`](crate::Monitor::batch). Send the reply only
-/// after `Monitor::batch` has returned `Ok`: until then, the command's record may not be on disk.
+/// after `Monitor::batch` has returned `Ok`: until then, the command's journal record might not be
+/// on disk yet.
 pub fn execute(batch: &Batch<'_>, command: Command) -> Reply {
     let monitor = batch.monitor;
     let answered = match command {

@@ -58,7 +58,7 @@ pub(super) type Occurrences<'a> = BTreeMap<(NameKind, &'a str), FirstSeen>;
 /// A name that may look like another.
 struct Member<'a> {
     text: &'a str,
-    /// The text after [`look`] has normalised it for comparison.
+    /// The text without differences of letter case or invisible characters. See [`look`].
     look: String,
     seen: &'a FirstSeen,
 }
@@ -79,6 +79,8 @@ pub(super) fn warnings(
         let mut members: Vec<Member> =
             names.map(|(&(_, text), seen)| Member { text, look: look(text), seen }).collect();
         members.retain(|member| !member.look.is_empty());
+        // `normal` also drops a domain and leading zeros, so names that look alike become
+        // neighbours.
         members.sort_by(|a, b| (normal(&a.look), a.domain()).cmp(&(normal(&b.look), b.domain())));
         let mut pairs = members
             .chunk_by(|a, b| normal(&a.look) == normal(&b.look))
@@ -92,7 +94,9 @@ pub(super) fn warnings(
     warnings
 }
 
-/// Pairs each name with an earlier lookalike, if it has one. `group` must be sorted by domain.
+/// Pairs each name with the name before it if the two have the same domain. Otherwise pairs it with
+/// the group's first name, if the two may be one person, as `ann` and `ann@corp.com` may be.
+/// `group` must be sorted by domain.
 fn pair_off<'a>(kind: NameKind, group: &'a [Member]) -> impl Iterator<Item = [&'a Member<'a>; 2]> {
     group.iter().tuple_windows().filter_map(move |(previous, member)| {
         if previous.domain() == member.domain() {
@@ -106,7 +110,8 @@ fn pair_off<'a>(kind: NameKind, group: &'a [Member]) -> impl Iterator<Item = [&'
 }
 
 fn warning(kind: NameKind, mut pair: [&Member; 2]) -> Diagnostic {
-    // The policy's name comes first, and the warning points at the second name.
+    // If only one of the names is in the policy, put that name first. The warning gives the file
+    // and line of the second name.
     pair.sort_by_key(|member| member.seen.in_policy.is_none());
     let [first, second] = pair;
     let (a, b, difference) = (first.text, second.text, difference(first.text, second.text));

@@ -1,9 +1,11 @@
 //! Works out the polarity of a relation: whether adding a row can grant more requests, deny more,
-//! or both. On a reload, the monitor uses this to tell whether dropping a live change is safe.
+//! or both. A *live change* is a row added or removed while a monitor runs. If such a change does
+//! not fit a reloaded policy, the polarity tells the monitor whether dropping the change could
+//! grant more.
 //!
-//! The analysis follows the rules from bodies to heads. A negation reverses the polarity. A
-//! relation that is read through an aggregate or a derived relation is assumed to have both
-//! polarities.
+//! The analysis follows the rules from bodies to heads. A negation reverses the polarity. If a rule
+//! reads the relation inside an aggregate, or through a built-in derived relation such as `can`,
+//! the rule's head is assumed to be able both to gain and to lose rows.
 
 use foldhash::HashSet;
 
@@ -76,7 +78,8 @@ impl Program {
             // A row of `controls` can turn on the enforcement of a rule.
             Controls => (false, self.is_violation(VIOLATION)),
             Accepted => (false, false),
-            // Prohibitions are inherited through these hierarchies too.
+            // A new link in one of these hierarchies spreads grants, but also spreads any
+            // prohibitions.
             PartOf => (true, [Forbidden, Withdrawn, Choices].into_iter().any(prohibits)),
             Subpurpose => (true, [Withdrawn, Choices, ActsFor].into_iter().any(prohibits)),
             Cont | Def | OwnerTask | Alias | Related | Choices | ActsFor | Purposes => (true, true),
@@ -85,8 +88,8 @@ impl Program {
     }
 }
 
-/// Visits each atom with its sign. The sign starts as `sign`, and is reversed by each negation
-/// around the atom. Inside an aggregate, the sign is `None`.
+/// Calls `visit` with each atom and with `sign`, which is flipped once for each negation around the
+/// atom. For an atom inside an aggregate, `visit` gets `None`.
 fn visit_with_polarity(
     body: &[Literal],
     sign: Option<bool>,

@@ -1,8 +1,9 @@
 //! Lists the built-in relations that rules can read, and what each derived relation is computed
 //! from.
 //!
-//! Each built-in relation also has an *`@` form*. The atom `has_role(S, R) @ T` reads the input
-//! `has_role@`, which has the time as an extra last column.
+//! Each built-in relation also has an *`@` form*. The atom `has_role(S, R) @ T` asks who has which
+//! role at the time `T`. It reads a relation named `has_role@`, which has the time as an extra last
+//! column.
 
 use crate::datalog::lang::check::{Schema, Schemas};
 use crate::facts::Relation::{
@@ -11,10 +12,10 @@ use crate::facts::Relation::{
 };
 use crate::facts::{Facts, Relation};
 
-/// The name of the only derived relation that a user-defined relation may not hide.
+/// A user's relation may take the name of any derived relation except this one.
 pub(super) const AUTHORIZED: &str = "authorized";
 pub(super) const IN_ROLE: &str = "in_role";
-/// The suffix for the name of a rule's head that also fills its relation's optional column. For
+/// If a rule's head fills its relation's optional column, the head's name gets this suffix. For
 /// example, `rcp+` is `rcp` with a fourth column for the relationship.
 pub(super) const OPTIONAL_COLUMN_SUFFIX: char = '+';
 
@@ -88,6 +89,7 @@ impl Derived {
     /// Returns the derived relation with this name, unless a user's relation hides it.
     pub(super) fn visible(name: &str, schemas: &Schemas) -> Option<&'static Self> {
         let derived = Self::named(name)?;
+        // When a user's relation hides a built-in one, `declare` removes the `@` form.
         schemas.contains_key(&format!("{name}@")).then_some(derived)
     }
 

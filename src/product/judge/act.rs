@@ -8,8 +8,9 @@ use crate::datalog::derive::PurposeId;
 use crate::policy::Policy;
 use crate::workflow::TaskId;
 
-/// A request with its names interned, and with accounts resolved to the people who hold them. Names
-/// that the policy lacks get temporary ids, which count down from `u32::MAX`.
+/// A request with its names interned, and with each account (see the relation `alias`) replaced by
+/// the person who holds it. Names that the policy lacks get temporary ids, which count down from
+/// `u32::MAX`.
 #[derive(Clone, Copy)]
 pub(crate) struct Act {
     pub(crate) subject: Name,

@@ -1,8 +1,8 @@
 //! Finds the faults of one request, given the earlier requests of its case.
 //!
 //! The audit and the monitor both use this module, so they judge alike. Start at `judgement.rs`,
-//! which runs the checks of `checks.rs`. `broken.rs` names the controls that a fault breaks, and
-//! `detail.rs` describes the fault in words.
+//! which runs the checks of `checks.rs`. `broken.rs` finds which of the policy's controls a fault
+//! violates, and `detail.rs` describes the fault in words.
 
 mod act;
 mod broken;

@@ -18,7 +18,7 @@ use crate::base::error::{Error, ErrorKind, Place, Result};
 /// Why the journal can take no more records.
 pub(super) enum Failure {
     Io(io::Error),
-    /// The journal's name leads to another file, or to none.
+    /// The journal's path now leads to another file, or to no file.
     Moved,
     /// Another program has truncated the file or appended to it.
     Altered,
@@ -48,8 +48,9 @@ impl Location {
         self.committed.load(Ordering::SeqCst)
     }
 
-    /// Whether a restart would find every committed byte. Unless the [`Disk`] is locked, a
-    /// compaction can make this false for a moment.
+    /// Whether a restart would find every committed byte. While a compaction swaps the files, the
+    /// answer can be false for a moment although nothing is lost. Lock the [`Disk`] to rule that
+    /// out.
     pub(super) fn seems_intact(&self) -> bool {
         let committed = self.committed_bytes();
         self.bytes_on_disk().is_ok_and(|bytes| bytes >= committed)
@@ -74,14 +75,15 @@ impl Location {
         self.hidden_file("compacting")
     }
 
-    /// A path beside the journal that the glob `journal*` does not match.
+    /// Returns `.JOURNAL.EXTENSION` in the journal's folder. The leading dot keeps a glob such as
+    /// `JOURNAL*` from matching the file.
     fn hidden_file(&self, extension: &str) -> PathBuf {
         self.path.with_file_name(format!(".{}.{extension}", self.file_name()))
     }
 
-    /// Returns the next free number `N` and the path `JOURNAL.N`, where compaction can keep the old
-    /// journal, `file`. A path that another file has taken is skipped. A leftover hard link to
-    /// `file` is deleted, and its path is reused.
+    /// Compaction keeps the old journal, `file`, under the name `JOURNAL.N`. This returns the next
+    /// free number `N`, and that path. A path that another file has taken is skipped. A leftover
+    /// hard link to `file` is deleted, and its path is reused.
     pub(super) fn next_kept(&self, kept: &KeptFiles, file: &File) -> io::Result<(u64, PathBuf)> {
         let own = Stat::of(file)?;
         let mut number = kept.last();
@@ -179,7 +181,9 @@ impl Disk {
             location.next_kept(&self.kept, &self.file)?;
             fs::remove_file(location.draft())?;
         }
-        // The file may be new, or the last monitor may have died just after renaming it.
+        // The file's name might not be durable yet: the file may be new, or the previous monitor
+        // may have died just after renaming it. For a file that is not new, lacking permission to
+        // sync the folder is not an error.
         match location.sync_folder() {
             Err(cause) if end.bytes > 0 && cause.kind() == io::ErrorKind::PermissionDenied => {
                 Ok(())
@@ -188,7 +192,8 @@ impl Disk {
         }
     }
 
-    /// Fails unless the journal's name leads to this file, and its length is the committed length.
+    /// Fails unless the journal's path leads to this file, and the file's length is the committed
+    /// length.
     pub(super) fn verify(&self, location: &Location) -> Result<(), Failure> {
         if location.bytes_on_disk()? != self.committed.load(Ordering::SeqCst) {
             return Err(Failure::Altered);
@@ -211,7 +216,9 @@ impl Disk {
             self.committed.store(committed + lines.len() as u64, Ordering::SeqCst);
         } else if self.has_line_end_at(committed).unwrap_or(true) {
             // Remove the records, so that a restart does not count grants that were never answered.
-            // If that fails too, the extra grants can only make later duties stricter.
+            // If the removal fails too, a restart counts those grants, which can only make the
+            // duties of their cases stricter. A file with no newline before `committed` was
+            // truncated by another program, and is left alone.
             let _ = self.file.set_len(committed).and_then(|()| self.file.sync_data());
         }
         written
@@ -268,7 +275,8 @@ impl Disk {
 /// A compacted file that is synced, and ready to take the journal's place.
 pub(super) struct Successor {
     pub(super) file: File,
-    /// The lock on the new file, or `None` if the existing lock is on a side file and stays valid.
+    /// The lock on the new file, or `None` if the existing lock is on a hidden file beside the
+    /// journal, and so stays valid.
     pub(super) lock: Option<Lock>,
     pub(super) stat: Stat,
     pub(super) chain: Chain,

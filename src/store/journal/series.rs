@@ -1,5 +1,6 @@
-//! Finds the files that make up each journal. A *series* is all the files of one journal: the old
-//! files that compaction *kept* (`JOURNAL.1`, `JOURNAL.2` and so on), and then the current file.
+//! Finds the files that make up each journal. Compaction replaces a journal with a shorter file,
+//! and *keeps* the old file as `JOURNAL.1`, `JOURNAL.2` and so on. A *series* is all the files of
+//! one journal: the kept files, and then the current file.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -20,7 +21,7 @@ pub(crate) struct GivenFile<'a> {
     text: Text<'a>,
     /// The canonical path, unless the input is a stream.
     path: Option<PathBuf>,
-    /// The older files that this file lists.
+    /// The kept files that came before this file, as its first record lists them.
     kept: KeptFiles,
 }
 
@@ -81,8 +82,8 @@ pub(super) struct Series<'a> {
     pub(super) warning: Option<Diagnostic>,
 }
 
-/// Groups the given files into journals, in the order given. A file that a newer file lists as kept
-/// becomes part of that newer file's series.
+/// Groups the given files into series, which are in the order in which their newest files were
+/// given. A file that a newer file lists as kept becomes part of that newer file's series.
 pub(super) fn gather(given: Vec<GivenFile<'_>>) -> Vec<Series<'_>> {
     let mut newest_first: Vec<usize> = (0..given.len()).collect();
     newest_first.sort_by_key(|&at| std::cmp::Reverse(given[at].kept.last()));

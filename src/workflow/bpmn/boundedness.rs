@@ -1,9 +1,10 @@
 //! Refuses a diagram whose Petri net is unbounded, meaning that tokens can pile up without limit.
 //!
-//! The number of tokens can grow without limit only through a *fork* (a move with several outputs)
-//! that lies on a cycle. The check fires each such fork repeatedly, and makes only the other moves
-//! that are needed to fire it again. The fork's remaining tokens are left to pile up. The diagram
-//! is refused if the tokens on any place pass a threshold.
+//! A *move* is a transition of the net. The number of tokens can grow without limit only through a
+//! *fork* (a move with several outputs) that lies on a cycle. The check fires each such fork
+//! repeatedly, and makes only the other moves that are needed to fire it again. Any tokens that are
+//! not needed for that stay where they are, and so pile up. The diagram is refused if the tokens on
+//! any place pass a threshold.
 
 use std::time::Duration;
 
@@ -17,8 +18,8 @@ use crate::base::limits;
 use crate::workflow::ids::PlaceId;
 use crate::workflow::net::Net;
 
-/// The lowest value of the threshold. This many tokens on one place never count as unbounded
-/// growth.
+/// A place may always hold this many tokens without counting as unbounded. `check` raises this
+/// threshold for a net with many forks.
 const HARMLESS_TOKENS: usize = 8;
 
 enum CheckError {
@@ -35,15 +36,17 @@ impl From<Undecided> for CheckError {
     }
 }
 
-/// Limits how many messages each inbox (a place where messages wait) holds. The limit is an upper
-/// bound on how often the inbox can be read, so a dropped message could never have been read. An
-/// inbox gets no limit if its bound is above [`limits::REPEATS`].
+/// Limits how many messages each inbox (a place where messages wait) holds. A message that arrives
+/// at a full inbox is dropped. The limit is an upper bound on how often the inbox can be read, so
+/// the dropped message could never have been read. An inbox gets no limit if its bound is above
+/// [`limits::REPEATS`].
 fn cap_inboxes(net: &mut Net, places: &[NetPlace], deadline: &mut Deadline) -> Result<()> {
     const MANY: usize = limits::REPEATS as usize + 1;
     if places.iter().all(|place| place.holds != Holds::Messages) {
         return Ok(());
     }
-    // Upper bounds on how often each move is made, which the loop lowers until none changes.
+    // `firings` has an upper bound on how often each move is made. A move cannot be made more often
+    // than tokens reach any one of its inputs, so the loop lowers the bounds until none changes.
     let mut firings = vec![MANY; net.moves.len()];
     let mut settled = false;
     while !settled {
@@ -88,6 +91,7 @@ fn is_sealed(net: &Net, scope: &Set<PlaceId>, counted: &Set<PlaceId>) -> bool {
 pub(super) fn check(built: BuiltNet, deadline: &mut Deadline) -> Result<Net> {
     let BuiltNet { mut net, places, entered } = built;
     cap_inboxes(&mut net, &places, deadline)?;
+    // Tokens are counted on every place except flags, loop counters and inboxes that have a limit.
     let may_grow =
         |&place: &PlaceId| places[place].holds != Holds::Flags && net.capacities[place] == u16::MAX;
     let counted: Set<PlaceId> = ids(places.len()).filter(may_grow).collect();
@@ -117,8 +121,8 @@ pub(super) fn check(built: BuiltNet, deadline: &mut Deadline) -> Result<Net> {
             continue;
         }
         let reached = graph.downstream(&step.give, &everywhere);
-        // An event's handler cannot pile up tokens if it restarts only after its previous run is
-        // over.
+        // A fork piles up no tokens if it waits until its counted outputs are empty, as when an
+        // event's handler restarts only after its previous run. Nor does it if it is on no cycle.
         let waits =
             step.give.iter().all(|place| !counted.contains(*place) || step.empty.contains(place));
         if waits || !step.take.iter().all(|&place| reached.contains(place)) {
@@ -144,6 +148,7 @@ pub(super) fn check(built: BuiltNet, deadline: &mut Deadline) -> Result<Net> {
                 &mut visit,
             ) {
                 Ok(mut next) => {
+                    // The marking with the most tokens goes on top of the stack, to be tried next.
                     next.sort_by_cached_key(|config| {
                         counted.iter().map(|place| u64::from(config[place])).sum::<u64>()
                     });

@@ -5,15 +5,17 @@ use compact_str::CompactString;
 
 use crate::base::number::Number;
 
-/// An event's value for each attribute that the workflow names, in the order of `Keys`. A missing
-/// attribute is `None`, or lies past the end of the list.
+/// An event's value for each attribute that the workflow names, in the order in which
+/// `condition::Keys` lists the attributes. A missing attribute is `None`, or lies past the end of
+/// the list.
 pub(crate) type Values = Vec<Option<Value>>;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Value {
-    /// A number. `nudge` is 0 for a value from a real event. In a sample event (see `samples`), a
-    /// positive nudge means "just above `number`", closer to `number` than any real value. A
-    /// negative nudge means "just below `number`".
+    /// A number. `nudge` is 0 for a value from a real event. `samples` makes up events to find
+    /// every way in which conditions can turn out. In those events, a positive nudge means "above
+    /// `number`, but below every greater number". A negative nudge means "below `number`, but above
+    /// every smaller number".
     Number {
         number: Number,
         nudge: i32,

@@ -5,9 +5,9 @@ use crate::Time;
 use crate::cli::serve::json::Json;
 use crate::cli::serve::refusal::{Refusal, Result};
 
-/// The name and path of each object that holds attributes. An attribute also has a plain name, such
-/// as `role` for `subject.role`. If two objects have the same attribute, the plain name gets the
-/// value from the object that is later in this list.
+/// The name and path of each object that holds attributes. The value at `subject.properties.role`
+/// becomes two attributes: `subject.role` and plain `role`. If two objects both have `role`, plain
+/// `role` gets its value from the object that is later in this list.
 pub(super) const PLACES: [(&str, &str); 4] = [
     ("subject", "subject.properties"),
     ("resource", "resource.properties"),
@@ -15,8 +15,8 @@ pub(super) const PLACES: [(&str, &str); 4] = [
     ("context", "context"),
 ];
 
-/// One evaluation's JSON object. In a batch, `defaults` supplies any top-level member that the
-/// evaluation lacks.
+/// The JSON object of one *evaluation*, which is AuthZEN's term for one access request. In a batch,
+/// `defaults` supplies any top-level member that the evaluation lacks.
 #[derive(Clone, Copy)]
 pub(super) struct Parts<'a> {
     pub(super) own: &'a Json<'a>,
@@ -78,7 +78,8 @@ impl<'a> Parts<'a> {
         self.check_places_of(entities)
     }
 
-    /// Fails if a `properties` or `context` is not an object, since its attributes would be lost.
+    /// Fails if one of the [`PLACES`] holds something other than an object, since no attributes
+    /// could be read from that value.
     pub(super) fn check_places(self) -> Result<()> {
         self.check_places_of(self.entities())
     }

@@ -56,8 +56,8 @@ impl<'a> Machine<'a, '_> {
         let result = match function {
             Function::Lower => Ok(values.of_text(&values.text(a).to_lowercase())),
             Function::Seconds => {
-                // Try the value as text first, so that 20260315 is read as a date and not as
-                // seconds.
+                // Try to parse the value as ISO 8601 first, so that 20260315 is read as a date and
+                // not as seconds.
                 let time = Time::iso(values.text(a).trim()).or_else(|| values.time(a));
                 time.map(|time| values.of_time(time)).ok_or(FaultCause::NotTime(a))
             }
@@ -142,12 +142,14 @@ impl<'a> Machine<'a, '_> {
     }
 
     /// Computes an aggregate or takes it from the cache, and then assigns the result to its
-    /// variable. If the variable already has a value, compares the two instead. Returns whether the
-    /// condition holds.
+    /// variable. If the variable already has a value, compares the result with that value instead.
+    /// Returns whether the condition holds.
     pub(super) fn total(&mut self, aggregation: &Aggregation<'a>) -> Result<bool, Stop> {
         let group: Group = pick(&self.registers, &aggregation.group).collect();
         let known = aggregation.known.lock().get(&group).cloned();
         let outcome = known.unwrap_or_else(|| {
+            // Collect this aggregate's warnings separately, so that they are cached with its
+            // result.
             let (earlier, steps) = (std::mem::take(&mut self.order_warnings), self.steps);
             let result = self.aggregate(aggregation);
             let outcome = WorkResult {
@@ -214,6 +216,8 @@ impl<'a> Machine<'a, '_> {
             .order_warnings
             .order(value, so_far, values)
             .ok_or(FaultCause::NoOrder(so_far, value))?;
+        // Equal numbers such as `7.5` and `7.50` are ordered by their text, so that the result does
+        // not depend on the order of the rows.
         if order == better || (order.is_eq() && values.text(value) < values.text(so_far)) {
             *best = Some(value);
         }

@@ -1,4 +1,4 @@
-//! Defines the reasons why a running plan stops early, and turns them into errors.
+//! Defines the reasons why the evaluation of a rule stops early, and turns them into errors.
 
 use crate::base::budget::Undecided;
 use crate::base::error::Error;
@@ -17,8 +17,9 @@ pub(super) enum Stop {
     TooMuchText,
 }
 
-/// A computation that has no result, such as a division by zero. A fault is reported as an error
-/// only if the rest of the rule's body holds for the same row.
+/// A computation that has no result, such as a division by zero. This is unrelated to the fault of
+/// a request. It is reported as an error only if the rule's other conditions hold for the same
+/// values.
 #[derive(Clone, Debug)]
 pub(super) struct Fault {
     offset: usize,
@@ -33,6 +34,7 @@ pub(super) enum FaultCause {
     NoOrder(Value, Value),
     /// An amount or a date that sorts wrongly as text.
     Misordered(Value),
+    /// A placeholder for a value that could not be read, such as a misspelt attribute.
     Unreadable(Value),
     Overflow,
     ByZero,
@@ -65,6 +67,7 @@ impl Stop {
     pub(super) fn culprit(&self, values: &Values) -> Option<Value> {
         let Self::Fault(fault) = self else { return None };
         match fault.cause {
+            // Of a number and a text that were compared, blame the text.
             FaultCause::NoOrder(a, b) if Number::parse(&values.text(a)).is_some() => Some(b),
             FaultCause::NoOrder(value, _)
             | FaultCause::NotNumber(value)

@@ -1,18 +1,19 @@
-//! Intersects sorted lists with datafrog's leapfrog join. The time depends mainly on the shortest
-//! list.
+//! Intersects sorted lists with datafrog's leapfrog join. The running time depends mainly on the
+//! length of the shortest list.
 
 use datafrog::{Leapers, Relation};
 
 use crate::datalog::lang::value::Value;
 
-/// Binary search replaces a merge when a list has more than this many values for each remaining
-/// candidate.
+/// The *candidates* are the values that every list so far contains. If the next list is more than
+/// this many times as long as the candidates, each candidate is found by binary search and not by a
+/// merge.
 const SEARCH_BEYOND: usize = 8;
 
 /// Returns the distinct values that appear in every one of the sorted lists.
 pub(super) fn common(lists: &[&[Value]]) -> Vec<Value> {
-    // datafrog looks up lists for each row of a prefix relation. Our lists need no lookup, so the
-    // prefix is one empty row.
+    // datafrog does one intersection for each row of a *prefix* relation, and uses the row to
+    // choose the lists. Here the lists are already chosen, so the prefix is one empty row.
     let prefix = Relation { elements: vec![()] };
     Relation::from_leapjoin(&prefix, Lists(lists), |(), &value| value).elements
 }

@@ -18,7 +18,7 @@ pub(super) enum Relation<'a> {
     Source(&'a dyn Source),
     /// A relation that the current stratum defines, and that is therefore still growing. `head` is
     /// its index among the relations that the stratum defines. `occurrence` is this atom's index
-    /// among the rule's atoms over growing relations.
+    /// among those atoms of the rule that read a growing relation.
     Growing {
         head: usize,
         occurrence: usize,
@@ -83,7 +83,7 @@ pub(super) struct Lowered<'a> {
     pub(super) registers: Vec<Value>,
     /// The registers of constants and parameters.
     pub(super) fixed: Set,
-    /// The number of atoms over growing relations. The rule is recursive if there are any.
+    /// The number of atoms that read a growing relation. The rule is recursive if there are any.
     pub(super) growing_atoms: usize,
 }
 
@@ -136,7 +136,8 @@ impl<'a> Condition<'a> {
         if let ConditionKind::Holds(atom) = &self.kind { Some(atom) } else { None }
     }
 
-    /// Returns `uses`, plus the registers that are local to one alternative.
+    /// Returns `uses`. For a disjunction `( a ; b )`, adds the registers that are used only inside
+    /// it.
     pub(super) fn all_registers(&self) -> Set {
         let mut all = self.uses.clone();
         if let ConditionKind::Either(bodies) = &self.kind {
@@ -253,8 +254,8 @@ impl<'a> Lowering<'a, '_, '_, '_> {
         Ok(Atom { relation, columns, at })
     }
 
-    /// Given the variable mentions inside one part of the rule, returns the variables that also
-    /// appear outside that part.
+    /// Returns the variables of one part of the rule that also appear outside that part. `inside`
+    /// lists each variable once for each time that the part mentions it.
     fn outer(&self, mut inside: Vec<usize>) -> Set {
         inside.sort_unstable();
         let runs = inside.chunk_by(|a, b| a == b);

@@ -1,5 +1,5 @@
-//! Holds the state of one thread while it runs a rule. `run.rs` and `compute.rs` have the
-//! operations.
+//! Holds the state of one thread while it runs a rule. The methods that run the rule are in
+//! `run.rs` and `compute.rs`.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use super::lower::Lowered;
 use crate::base::budget::Meter;
 use crate::datalog::lang::value::{Value, Values};
 
-/// The number of steps that cost one tick of the budget.
+/// The budget's meter is ticked once for this many steps of work.
 const STEPS_PER_TICK: u64 = 256;
 
 /// `Ok` to go on to the next match, or the reason to stop.
@@ -28,9 +28,10 @@ pub(super) struct Round<'a, 'r> {
     pub(super) rule: &'a Lowered<'a>,
     pub(super) values: &'r Values<'r>,
     pub(super) growing: &'r [Growing],
-    /// Which growing atom reads only the previous round's new rows. An atom is *growing* if the
-    /// current stratum defines its relation, and a rule's growing atoms are numbered from 0.
-    /// Growing atoms with lower numbers than this read only older rows.
+    /// An atom is *growing* if the current stratum defines its relation, and a rule's growing atoms
+    /// are numbered from 0. The atom numbered `delta` reads only the rows that the previous round
+    /// added. Atoms with lower numbers read only older rows, and atoms with higher numbers read all
+    /// rows.
     pub(super) delta: usize,
     pub(super) meter: &'r Meter,
 }

@@ -1,5 +1,5 @@
-//! Reads delimited text on several threads. This includes ruled lists: the tables that reports
-//! print, with bars between cells and lines of dashes.
+//! Reads delimited text on several threads. This includes *ruled lists*: plain-text tables that
+//! have `|` between their cells and are ruled with lines of dashes.
 
 mod header;
 mod records;
@@ -34,8 +34,8 @@ impl<'a> Csv<'a> {
             text.fill_to(limits::RECORD_BYTES)?;
         }
         let line_ends = || memchr::memchr_iter(b'\n', &text.pending).map(|at| at + 1);
-        // Take extra lines after the last line on which the header may start, since a quoted header
-        // may span several lines.
+        // The header starts no later than `last_line`, but a quoted header may span several lines.
+        // So the text to search extends past `last_line`.
         let size = match line_ends().nth(last_line + HEADER_LINES) {
             Some(size) => size,
             None if text.ended => text.pending.len(),

@@ -31,7 +31,7 @@ pub(super) enum Value<'a> {
     Error(&'a str),
     /// A formula whose value was not saved.
     Uncalculated,
-    /// The 0 that a writer saves for a formula which it has not calculated.
+    /// A formula that was saved with the dummy result 0, by a program that did not calculate it.
     Placeholder,
 }
 
@@ -49,8 +49,9 @@ pub(super) const ERRORS: [(u8, &str); 8] = [
     (0x2b, "#GETTING_DATA"),
 ];
 
-/// Decodes the four-byte "RK" numbers of xls and xlsb files. Bit 1 says whether the upper 30 bits
-/// are an integer or the high bits of a float. Bit 0 says whether to divide the number by 100.
+/// Decodes the four-byte "RK" numbers of xls and xlsb files. The upper 30 bits are an integer if
+/// bit 1 is set, and otherwise the high bits of an `f64`. If bit 0 is set, the number is then
+/// divided by 100.
 pub(super) fn short_number(bits: u32) -> f64 {
     let number = if bits & 2 == 0 {
         f64::from_bits(u64::from(bits & !3) << 32)

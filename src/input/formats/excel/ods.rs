@@ -139,7 +139,8 @@ enum Stored {
     Text,
 }
 
-/// The contents of a cell's XML element. One instance is reused for all cells, to keep its buffers.
+/// The contents of a cell's XML element. One instance is reused for all cells, to avoid allocating
+/// its strings again.
 #[derive(Default)]
 struct Cell {
     repeats: u32,
@@ -151,7 +152,8 @@ struct Cell {
     stored: Option<Stored>,
     value: String,
     paragraphs: usize,
-    /// The text of the paragraphs, which is how a spreadsheet last showed the cell.
+    /// The text of the cell's paragraphs. This is the formatted text that was on screen when the
+    /// file was saved.
     shown: String,
 }
 
@@ -203,7 +205,8 @@ impl Cell {
 
     fn value(&self) -> Result<Value<'_>> {
         let (value, shown) = (self.value.as_str(), self.shown.as_str());
-        // Older writers do not mark an error, and store it as 0 or as text.
+        // Older programs store a formula's error as 0 or as text, with no error type. Only the
+        // shown text reveals the error.
         let shows_error =
             || shown.starts_with("Err:") || ERRORS.iter().any(|(_, text)| *text == shown);
         if self.is_error || self.is_formula && shows_error() {
@@ -218,7 +221,8 @@ impl Cell {
                 Err(_) => Value::Text(value),
             },
             Some(Stored::Text) => Value::Text(value),
-            // A formula that gives empty text has no value, but it has an empty paragraph.
+            // A formula whose result is empty text has no value attribute. Its empty paragraph
+            // tells it apart from a formula that was never calculated.
             None if self.paragraphs > 0 => Value::Text(shown),
             None if self.is_formula && !self.is_string => Value::Uncalculated,
             None => BLANK,

@@ -76,13 +76,13 @@ impl Records<'_> {
         Ok(())
     }
 
-    /// Reads a string whose length takes two bytes.
+    /// Reads a string that starts with a two-byte length.
     fn string(&mut self) -> Result<String> {
         let length = self.fields.u16()?;
         self.letters(length.into())
     }
 
-    /// Reads a string whose length takes one byte.
+    /// Reads a string that starts with a one-byte length.
     fn short_string(&mut self) -> Result<String> {
         let length = self.fields.u8()?;
         self.letters(length.into())
@@ -96,6 +96,7 @@ impl Records<'_> {
             return Ok(String::new());
         }
         let mut flags = self.fields.u8()?;
+        // Formatting runs and phonetic data may follow the characters. Both are skipped.
         let runs = if flags & 8 == 0 { 0 } else { self.fields.u16()? };
         let phonetic = if flags & 4 == 0 { 0 } else { self.fields.u32()? };
         let mut units = Vec::with_capacity(length);
@@ -151,6 +152,8 @@ impl Xls {
                 EOF => break,
                 BOF => {
                     let version = (records.fields.u16()?, records.fields.u16()?);
+                    // A version below 0x600 is from before Excel 97. If the version is 0, the type
+                    // of the stream decides.
                     let is_old = matches!(version, (1..0x600, _) | (0, 0x1000));
                     records.encoding = is_old.then_some(WINDOWS_1252);
                 }
@@ -169,9 +172,11 @@ impl Xls {
                     let code = if is_old { records.short_string() } else { records.string() };
                     index.add_format(id.into(), &code?)?;
                 }
+                // The id of the style's number format is in the record's third and fourth bytes.
                 XF => index.add_style(records.fields.u32()? >> 16)?,
                 BOUND_SHEET => {
                     let (start, [_, kind]) = (records.fields.u32()?, records.fields.array()?);
+                    // Kind 0 is a worksheet. The other kinds are charts and macros.
                     if kind == 0 {
                         index.add_sheet(&records.short_string()?.replace('\0', ""))?;
                         starts.push(start as usize);
@@ -197,7 +202,8 @@ impl Xls {
         rows: &mut RowBuilder<'_>,
     ) -> Result<()> {
         let mut cells = self.cells(sheet, index, rows)?;
-        // Cells may be stored in any order, and the last of several in one place counts.
+        // Cells may be stored in any order. If several cells have the same position, the one that
+        // was stored last wins.
         cells.sort_by_key(|(at, _)| *at);
         for (at, cell) in cells.chunk_by(|a, b| a.0 == b.0).filter_map(<[_]>::last) {
             match cell {
@@ -224,7 +230,8 @@ impl Xls {
         if records.next()? != BOF {
             return Err(damaged("a sheet is missing"));
         }
-        // A chart in the sheet has its own start and end, with cells that are not the sheet's.
+        // A chart is nested in the sheet between its own `BOF` and `EOF` records. Its cells are not
+        // the sheet's, so they are skipped.
         let (mut cells, mut depth) = (Cells::new(), 1);
         while depth > 0 {
             match records.next()? {

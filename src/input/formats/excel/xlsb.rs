@@ -1,5 +1,5 @@
-//! Reads the binary parts of an xlsb workbook. Record types are named as in Microsoft's
-//! specification, [MS-XLSB].
+//! Reads an xlsb workbook: a zip archive of binary files, which are called *parts*. Record types
+//! are named as in Microsoft's specification, [MS-XLSB].
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -69,7 +69,8 @@ impl Records {
         Ok(Some(kind))
     }
 
-    /// Reads a number of up to `most` bytes, with seven bits in each.
+    /// Reads a number of up to `most` bytes. Each byte holds seven bits, and its top bit says that
+    /// another byte follows.
     fn number(&mut self, most: u32) -> Result<u32> {
         let (mut number, mut byte) = (0, [0]);
         for index in 0..most {
@@ -92,7 +93,7 @@ impl Records {
     }
 }
 
-/// Reads a string into `text`, which it replaces.
+/// Reads a string into `text`, which is cleared first.
 fn string<'t>(fields: &mut Fields<'_>, text: &'t mut String) -> Result<&'t str> {
     // A length of `u32::MAX` means that there is no string.
     let length = Some(fields.u32()?).filter(|&length| length != u32::MAX).unwrap_or(0);
@@ -103,7 +104,8 @@ fn string<'t>(fields: &mut Fields<'_>, text: &'t mut String) -> Result<&'t str> 
     Ok(text)
 }
 
-/// Fills `index`, and returns the part of each worksheet.
+/// Adds the workbook's sheet names, styles and shared strings to `index`. Returns the part that
+/// holds each worksheet.
 pub(super) fn open(mut package: Package, index: &mut Index) -> Result<Vec<Part>> {
     let (mut sheets, mut text) = (Vec::new(), String::new());
     let mut records = Records::new(&package.workbook);
@@ -111,11 +113,13 @@ pub(super) fn open(mut package: Package, index: &mut Index) -> Result<Vec<Part>>
         match kind {
             WB_PROP => index.is_from_1904 = records.fields()?.u8()? & 1 != 0,
             CALC_PROP => {
+                // This flag asks for all formulas to be calculated when the workbook is opened.
                 let flags = records.fields()?.0.get(24);
                 index.is_uncalculated = flags.is_some_and(|flags| flags & 1 != 0);
             }
             BUNDLE_SH => {
                 let mut fields = records.fields()?;
+                // Skip the sheet's visibility and number. The id of its part and its name follow.
                 fields.bytes(8)?;
                 if !string(&mut fields, &mut text)?.is_empty()
                     && let Some(part) = package.worksheet(&text)?

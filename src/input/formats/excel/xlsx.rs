@@ -1,4 +1,5 @@
-//! Reads the XML parts of an xlsx workbook, as ECMA-376 defines them.
+//! Reads an xlsx workbook, as ECMA-376 defines it. The workbook is a zip archive of XML files,
+//! which are called *parts*.
 
 use super::archive::Part;
 use super::cell::{BLANK, Value};
@@ -9,7 +10,8 @@ use super::xml::{DOCUMENT, Element, Xml, number};
 use crate::base::error::Result;
 use crate::input::formats::binary::damaged;
 
-/// Fills `index`, and returns the part of each worksheet.
+/// Adds the workbook's sheet names, styles and shared strings to `index`. Returns the part that
+/// holds each worksheet.
 pub(super) fn open(mut package: Package, index: &mut Index) -> Result<Vec<Part>> {
     let (mut xml, mut sheets) = (Xml::new(&package.workbook), Vec::new());
     while xml.next(DOCUMENT)?.is_some() {
@@ -55,8 +57,8 @@ fn read_styles(xml: &mut Xml, index: &mut Index) -> Result<()> {
     Ok(())
 }
 
-/// Reads a string element into `text`, which is cleared first. Rich text is stored in several runs,
-/// which are joined.
+/// Reads a string element into `text`, which is cleared first. Text with mixed formatting is stored
+/// in several pieces, which are joined.
 fn read_string(xml: &mut Xml, item: Element, text: &mut String) -> Result<()> {
     text.clear();
     while let Some(element) = xml.next(item)? {
@@ -87,6 +89,7 @@ fn unescape(text: &mut String) {
     let (mut units, mut rest) = (Vec::new(), text.as_str());
     while let Some(letter) = rest.chars().next() {
         let digits = rest.get(..7).and_then(|escape| escape.strip_prefix("_x")?.strip_suffix('_'));
+        // `from_str_radix` would accept a leading `+`.
         let digits = digits.filter(|digits| !digits.starts_with('+'));
         if let Some(unit) = digits.and_then(|digits| u16::from_str_radix(digits, 16).ok()) {
             units.push(unit);

@@ -24,7 +24,7 @@ pub(super) struct Finder<'a> {
 }
 
 impl Finder<'_> {
-    /// Scores how well the keys of the first few `records` match the wanted columns.
+    /// Scores how well the keys of the first [`TRIED`] records match the wanted columns.
     fn fit(&self, records: &[&str]) -> Fit {
         let mut flattener = Flattener::new(self.nesting);
         for record in records.iter().take(TRIED) {
@@ -36,8 +36,8 @@ impl Finder<'_> {
     }
 
     /// Returns the records that a top-level object wraps, as in `{"items": [...]}`, or `None` if
-    /// the object is itself a record. `is_alone` says whether it is the file's only top-level
-    /// value.
+    /// the object is itself a record. `is_alone` says whether the object is the file's only
+    /// top-level value.
     pub(super) fn wrapped<'t>(&self, top: &'t str, is_alone: bool) -> Result<Option<Vec<&'t str>>> {
         let Object(entries) = raw::parse(top)?;
         let own = self.fit(&[top]);
@@ -57,6 +57,8 @@ impl Finder<'_> {
         if lists.iter().any(|(_, members)| !members.is_empty()) {
             lists.retain(|(_, members)| !members.is_empty());
         }
+        // Whether a list's members make better records than the object itself. If particular
+        // columns are wanted, the members must have more of those columns than the object has.
         let is_better = |members: &[&str]| match self.layout.fit {
             None => is_alone && self.layout.each.iter().all(String::is_empty),
             Some(_) if members.is_empty() => own.found == 0,

@@ -9,7 +9,8 @@ use crate::input::formats::binary::Fields;
 
 /// Delta-encoded values. Each value is a prefix of the previous value, followed by its own suffix.
 pub(super) struct Deltas<'a> {
-    /// The lengths of the prefixes, or nothing if only suffixes are stored.
+    /// The length of each value's prefix. Empty for the encoding that has no prefixes, where each
+    /// suffix is a whole value.
     prefixes: Vec<u32>,
     suffixes: Vec<u32>,
     /// The bytes of all suffixes.
@@ -54,8 +55,10 @@ impl<'a> Deltas<'a> {
     }
 }
 
-/// Decodes `DELTA_BINARY_PACKED`: a first number, and then blocks of differences. A block holds its
-/// smallest difference, then the bit width of each miniblock, and then the miniblocks.
+/// Decodes `DELTA_BINARY_PACKED`: a first number, and then blocks of differences. A block is
+/// divided into *miniblocks*. It holds its smallest difference, then the bit width of each
+/// miniblock, and then the miniblocks. A miniblock packs, at that width, how far each difference
+/// exceeds the smallest.
 fn lengths(data: &mut Fields<'_>, most: u32) -> Result<Vec<u32>> {
     if data.0.is_empty() {
         return Ok(Vec::new());

@@ -1,8 +1,8 @@
 //! Limits the total memory that threads hold while they read one Parquet file.
 //!
-//! Each thread may use the file's whole memory budget ([`MemoryBudget`]), so that the number of threads
-//! never decides whether a file is refused. But only one thread at a time may exceed its *portion*,
-//! which is the budget divided by the number of threads.
+//! Each thread may use the file's whole memory budget ([`MemoryBudget`]), so that whether a file is
+//! refused does not depend on the number of threads. But only one thread at a time may exceed its
+//! *portion*, which is the budget divided by the number of threads.
 
 use std::sync::Arc;
 
@@ -66,8 +66,8 @@ impl Drop for Account {
 }
 
 impl Reservation {
-    /// Grows the reservation to at least `bytes`. This may block until another thread that has
-    /// exceeded its portion finishes its rows.
+    /// Grows the reservation to at least `bytes`. If that takes this thread over its portion while
+    /// another thread is over its own, this blocks until the other thread drops its [`Account`].
     pub(super) fn grow_to(&mut self, bytes: u64) -> Result<()> {
         if bytes <= self.bytes {
             return Ok(());
@@ -85,8 +85,8 @@ impl Reservation {
     }
 
     /// Adds `bytes` to the file's total decompressed size, and fails if the total is over budget.
-    /// The sizes in the footer may be false, so the real sizes are counted here. The data at an
-    /// offset counts once, however many threads decompress it.
+    /// The sizes in the footer may be false, so the real sizes are counted here. `offset`
+    /// identifies the page, so that a page counts once however many threads decompress it.
     pub(super) fn count_unpacked(&self, offset: usize, bytes: u64) -> Result<()> {
         let memory = &self.account.memory;
         let (offsets, total) = &mut *memory.unpacked.lock();

@@ -26,7 +26,8 @@ pub(super) fn malformed() -> Error {
 }
 
 impl<'a> Fields<'a> {
-    /// Reads a number with seven bits in each byte.
+    /// Reads a number that is stored seven bits to a byte, lowest bits first. A byte's top bit says
+    /// that another byte follows.
     #[inline]
     pub(super) fn varint(&mut self) -> Result<u64> {
         let last = self.0.iter().take(10).position(|&byte| byte < 0x80).ok_or_else(malformed)?;
@@ -56,6 +57,8 @@ impl<'a> Fields<'a> {
         if header & 15 == 0 {
             return Ok(None);
         }
+        // The high four bits are the step from the previous id. If they are 0, the id follows in
+        // full.
         *id = match header >> 4 {
             0 => self.zigzag()? as i16,
             step => id.wrapping_add(step.into()),
@@ -84,7 +87,8 @@ impl<'a> Fields<'a> {
             BINARY => self.binary().map(drop),
             LIST | SET => {
                 let (length, kind) = self.list()?;
-                // A boolean field is stored in its header, but a boolean in a list takes one byte.
+                // A boolean field of a struct is stored in the field's header byte, but a boolean
+                // in a list takes one byte.
                 let kind = if matches!(kind, TRUE | FALSE) { BYTE } else { kind };
                 (0..length).try_for_each(|_| self.skip_within(kind, levels))
             }

@@ -1,10 +1,11 @@
-//! Runs the enforced controls on a request and its case's earlier grants.
+//! Runs the enforced controls on a request and its case's earlier grants. An *enforced control* is
+//! a user's rule that makes the monitor deny any request that violates it.
 //!
 //! The rules first run as they are written. That run is doubtful if it fails, if it compares a
 //! number with text, or if it orders amounts or dates as text. It is also doubtful if an
 //! attribute's key seems to be misspelt in the request or in an earlier grant. After a doubtful
-//! run, the rules run again in their [`strict`](super::strict) form, to learn whether the doubt
-//! could have changed the answer.
+//! run, the rules run again in their [`strict`](super::strict) form. That form fails with an error
+//! wherever a doubtful value could have changed the answer.
 
 use super::enforcement::Enforcement;
 use crate::base::budget::Meter;
@@ -32,7 +33,8 @@ impl Enforcement {
     /// Judges the last of `events`, which is the request. `near_misses` has one list for each
     /// event.
     ///
-    /// Fails if the budget runs out, or a rule fails on a value that is not the request's.
+    /// Fails if the budget runs out, or if a rule fails on a value that did not come from the
+    /// request.
     pub(crate) fn judge(
         &self,
         snapshot: Snapshot,
@@ -55,6 +57,8 @@ impl Enforcement {
         }
         let (run, mut broken) = (run?, Vec::new());
         for breach in run.breaches() {
+            // Events are numbered from 1, so the request has the number `events.len()`. A violation
+            // by an earlier grant does not count against the request.
             match values.integer(breach.by).and_then(|number| usize::try_from(number).ok()) {
                 Some(number) if number == events.len() => broken.push(breach.control),
                 Some(number) if (1..events.len()).contains(&number) => {}
@@ -77,6 +81,8 @@ impl Enforcement {
     ) -> Result<Option<String>> {
         let Some(last) = events.len().checked_sub(1) else { return Ok(None) };
         let mut attributes: Vec<_> = events.iter().map(|it| it.attributes.to_vec()).collect();
+        // Give each event the keys that it seems to have misspelt. Each gets a value marked
+        // `UNREADABLE`, on which a strict rule fails.
         for (at, near_misses) in near_misses.iter().enumerate() {
             for (key, given) in near_misses {
                 let detail = if at == last {
@@ -104,8 +110,9 @@ impl Enforcement {
     }
 }
 
-/// Describes the field of `request` whose value is `culprit`. Returns `error` if there is no such
-/// field.
+/// Describes the field of `request` whose value is `culprit`. Fails if there is no such field. The
+/// error describes the misspelt key if `culprit` marks one in an earlier grant, and is otherwise
+/// `error`.
 fn blame(request: &CaseEvent, culprit: &str, error: Error) -> Result<String> {
     if let Some(detail) = culprit.strip_prefix(UNREADABLE) {
         let is_own = request.attributes.iter().any(|(_, text)| text == culprit);

@@ -1,9 +1,10 @@
 //! Evaluates rules over rows with validity periods, for all times at once. A derived row holds at
 //! exactly the times when its rule's body holds, as in a temporal database.
 //!
-//! A *dated* relation has two extra columns, for the start and end of each row. Rules are rewritten
-//! so that a join intersects the periods, and the evaluator itself knows nothing of time. Negations
-//! and aggregates over dated rows need more than that, and are handled in [`sweep`].
+//! A *dated* relation has two extra columns, for the start and end of each row's period. Rules are
+//! rewritten so that a join intersects the periods, and the evaluator itself knows nothing of time.
+//! Intersecting periods is not enough for a negation or an aggregate over dated rows, so [`sweep`]
+//! handles those.
 
 mod derived;
 mod inputs;
@@ -32,6 +33,7 @@ impl DatedInputs<'_> {
             return evaluate(std::slice::from_ref(stratum), &mut self.inputs, context);
         }
         let values = context.values;
+        // Adding no rows makes each head a dated relation, before the rules are rewritten.
         for head in &heads {
             self.extend(&head.relation, head.terms.len(), Vec::new(), values);
         }
@@ -62,6 +64,7 @@ impl DatedInputs<'_> {
                 break;
             }
         }
+        // Adding no rows merges the derived periods that touch or overlap.
         for head in heads {
             self.extend(&head.relation, head.terms.len(), Vec::new(), values);
         }

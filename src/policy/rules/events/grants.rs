@@ -1,5 +1,5 @@
-//! Builds the relations about events for one case in a monitor. The events are the case's granted
-//! requests, followed by the request being decided.
+//! Builds the relations through which rules read the events of one case in a monitor. The events
+//! are the case's granted requests, followed by the request being decided.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -18,7 +18,8 @@ pub(crate) struct CaseEvent<'a> {
     pub(crate) attributes: &'a [(String, String)],
 }
 
-/// Returns the five relations about events, with `steps` numbered from 1.
+/// Returns the five relations that describe the events in `steps`. An event's id is its position in
+/// `steps`, counted from 1.
 pub(crate) fn inputs_of_case(values: &Values, case: &str, steps: &[CaseEvent]) -> Inputs<'static> {
     let [mut events, mut times, mut owners, mut attributes]: [Vec<Value>; 4] = Default::default();
     let (case, mut numbers) = (values.of_text(case), Vec::new());
