@@ -194,6 +194,7 @@ impl<I: Id> Set<I> {
             && self.words.iter().zip(&other.words).all(|(a, b)| a & !b == 0)
     }
 
+    /// Whether the two sets have an id in common.
     #[inline]
     pub(crate) fn meets(&self, other: &Self) -> bool {
         self.words.iter().zip(&other.words).any(|(a, b)| a & b != 0)

@@ -1,6 +1,7 @@
 //! The code of every warning. `docs/warnings.md` says what each means, and how to fix it.
 //!
-//! Users write these codes in `allow`, so a released code is never renamed or removed.
+//! Users write these codes in the `allow` setting of `wherefore.toml` to silence warnings, so a
+//! released code is never renamed or removed.
 
 macro_rules! codes {
     ($($variant:ident = $text:literal,)+) => {

@@ -1,8 +1,9 @@
 //! Describes a kind of result as a table of typed columns.
 //!
 //! A [`Table`] holds no rows. Each column has a name, a type, and a function that takes the
-//! column's value from a row of type `R`. A printer (text, CSV, JSON, HTML or Python) takes one
-//! row at a time and asks each column for its value, so rows can stream and their text is borrowed.
+//! column's value from a row of type `R`. A printer (text, CSV, JSON, HTML or Python) takes one row
+//! at a time and asks each column for its value, so rows can be streamed, and their text need not
+//! be copied.
 //!
 //! A table is an ordinary value, so its columns may be chosen at run time. For example, a query's
 //! table has a column for each variable.
@@ -69,7 +70,7 @@ enum Getter<R: ?Sized> {
 pub struct Column<R: ?Sized> {
     name: String,
     getter: Getter<R>,
-    /// Whether JSON leaves the key out when the value is blank.
+    /// Whether JSON leaves the key out when the value is blank, zero or false.
     is_optional: bool,
     /// If set, returns the array or object that JSON shows in place of the cell.
     nested: Option<Copier<R, Json>>,
@@ -195,8 +196,8 @@ impl<R: ?Sized> Table<R> {
         self
     }
 
-    /// Makes the last column optional: JSON omits the column from a row where its value is blank,
-    /// zero or false. A column of lists and a nested column are never omitted.
+    /// Makes the most recently added column optional: JSON omits the column from a row where its
+    /// value is blank, zero or false. A column of lists and a nested column are never omitted.
     pub(crate) fn optional(mut self) -> Self {
         if let Some(column) = self.columns.last_mut() {
             column.is_optional = true;
@@ -204,7 +205,8 @@ impl<R: ?Sized> Table<R> {
         self
     }
 
-    /// Gives the last column a nested form: JSON shows what `get` returns, in place of the cell.
+    /// Gives the most recently added column a nested form: JSON shows what `get` returns, in place
+    /// of the cell.
     pub(crate) fn nested(mut self, get: impl Fn(&R) -> Json + Send + Sync + 'static) -> Self {
         if let Some(column) = self.columns.last_mut() {
             column.nested = Some(Box::new(get));
@@ -218,8 +220,9 @@ impl<R: ?Sized> Table<R> {
         self
     }
 
-    /// Keeps only the columns after the one called `name`. An output that lays out the first
-    /// columns by hand prints the remaining columns this way, so a new column appears there too.
+    /// Keeps only the columns after the one called `name`. This is for an output that has its own
+    /// code for the leading columns. It prints the rest from the table, and so shows any column
+    /// that is added later.
     pub(crate) fn after(self, name: &str) -> Self {
         let columns = self.columns.into_iter().skip_while(|column| column.name != name);
         Self { columns: columns.skip(1).collect() }

@@ -1,4 +1,5 @@
-//! Rewrites the rows that name an account as rows of the person who uses the account.
+//! Replaces each account in the policy's rows by the person who uses it. An `alias` row says which
+//! person uses an account, such as a login, and in which period.
 //!
 //! In a relation that allows periods, a rewritten row holds only while the alias holds. Code that
 //! derives anything from the facts therefore need not know about aliases. The original rows are
@@ -21,6 +22,7 @@ impl Aliases {
     fn new(facts: &Facts) -> Result<Self> {
         let mut aliases = Self::default();
         let by_start = facts.all(Relation::Alias).sorted_by_key(|row| (row.period.from, **row));
+        // For each account, the row that ends latest among the rows seen so far.
         let mut latest = HashMap::<Name, &Row>::default();
         for row in by_start {
             let alias = row.as_alias();
@@ -49,7 +51,8 @@ impl Aliases {
         Ok(aliases)
     }
 
-    /// Returns the rows that a written row becomes, each with the `alias` rows that were used.
+    /// Returns the rows that result from replacing the accounts in `row` by people. Each result
+    /// comes with the `alias` rows that produced it.
     pub(crate) fn readings(&self, relation: Relation, row: Row) -> Vec<(Row, Vec<Row>)> {
         let mut readings = vec![(row, Vec::new())];
         for column in people_columns(relation) {
@@ -84,8 +87,9 @@ impl Aliases {
 }
 
 impl Facts {
-    /// Checks the aliases, and rewrites the rows that name an account, in the relations that have a
-    /// key column (see [`Relation::key`]). The facts must not be merged already.
+    /// Checks the aliases, and rewrites the rows that name an account, in the relations whose rows
+    /// are grouped by subject or owner (see [`Relation::key`]). This must not be called on facts
+    /// whose accounts are already replaced.
     pub(crate) fn merge_accounts(&mut self) -> Result<()> {
         let mut aliases = Aliases::new(self)?;
         if aliases.is_empty() {
@@ -102,6 +106,8 @@ impl Facts {
                 merged.extend(readings.map(|(read, through)| (read, Written { row, through })));
             }
 
+            // Save the original rows of each subject or owner who loses or gains a row, and then
+            // remove the rows that name an account.
             let altered = written.iter().chain(merged.iter().map(|(read, _)| read));
             let mut unmerged = Vec::new();
             for row in altered.unique_by(|row| relation.key_of(&row.names)) {
@@ -118,7 +124,8 @@ impl Facts {
             for (read, source) in merged {
                 let sources = aliases.sources.entry((relation, read)).or_default();
                 if sources.is_empty() && kept.binary_search(&read).is_ok() {
-                    // The subject already has an identical row.
+                    // An identical row was written under the person's own name. Record that row as
+                    // a source too, instead of adding a duplicate.
                     sources.push(Written { row: read, through: Vec::new() });
                 } else if sources.is_empty() {
                     self.push(relation, read);

@@ -1,4 +1,5 @@
-//! Parses the `[authzen]` table of `wherefore.toml`, which maps an AuthZEN request to a `Request`.
+//! Parses the `[authzen]` table of `wherefore.toml`, which maps a request in the AuthZEN
+//! authorization API to this crate's `Request`.
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
@@ -47,8 +48,8 @@ impl Default for AuthzenPlaces {
     }
 }
 
-/// Deserializes a path, and refuses one that no AuthZEN request can have. Such a path would leave
-/// its field blank, which could switch off the checks of duties.
+/// Deserializes a path, and refuses it if no AuthZEN request can have that path. Such a path would
+/// always leave its field blank. With a blank `case`, for example, no duties would be checked.
 fn place<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
     let text = String::deserialize(from)?;
     let keys: Vec<&str> = text.split('.').collect();

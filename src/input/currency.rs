@@ -1,6 +1,7 @@
 //! Finds the currency in an amount such as `$1,234.50` or `(80 EUR)`.
 
-/// The codes of ISO 4217. Without a list, an id like `INV001` would pass for an amount.
+/// The codes of ISO 4217. If any three capitals counted as a currency, an id like `INV001` would be
+/// read as an amount.
 const CODES: &str = "AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB \
     BRL BSD BTN BWP BYN BZD CAD CDF CHF CLP CNY COP CRC CUP CVE CZK DJF DKK DOP DZD EGP ERN ETB \
     EUR FJD FKP GBP GEL GHS GIP GMD GNF GTQ GYD HKD HNL HRK HTG HUF IDR ILS INR IQD IRR ISK JMD \
@@ -10,7 +11,8 @@ const CODES: &str = "AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD
     TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XCG XOF XPF YER ZAR ZMW ZWG";
 const SIGNS: &str =
     "$ A$ AU$ C$ CA$ HK$ MX$ NT$ NZ$ R$ S$ ¥ ￥ ₺ ₽ ₪ ₫ ₴ ₦ ₱ ฿ kr kr. zł Kč Ft Fr.";
-/// Currency signs that stand for exactly one code. A column may mix a sign with its code.
+/// Currency signs that stand for exactly one code. Each sign is read as its code, so `€5` and
+/// `5 EUR` have the same currency.
 const SYNONYMS: [(&str, &str); 5] =
     [("€", "EUR"), ("£", "GBP"), ("₹", "INR"), ("₩", "KRW"), ("US$", "USD")];
 

@@ -1,4 +1,4 @@
-//! Splits a source into its *parts*, the files that hold its rows. A plain file is one part. A
+//! Splits an input into its *parts*, the files that hold its rows. A plain file is one part. A
 //! folder or a zip archive has a part for each of its files.
 
 use std::io::{self, Read};
@@ -13,7 +13,7 @@ use crate::base::error::{Error, Result};
 /// A source that has been opened.
 pub(crate) enum Export<'a> {
     File(Box<Part<'a>>),
-    /// A folder's name, its parts, and their bytes one after another.
+    /// A folder's name, its parts, and one reader that yields the bytes of all the parts in order.
     Folder(String, Vec<StoredPart>, Reader<'a>),
 }
 
@@ -41,7 +41,7 @@ impl<'a> Export<'a> {
     }
 
     /// Opens a file of the policy in `root`. A folder named like `key=value` adds a column only if
-    /// it is below `root`.
+    /// that folder is below `root`.
     pub(crate) fn in_policy(root: &Path, path: &Path) -> Result<Self> {
         let source = Source::open(path)?;
         let mut part = Part::open(source, path.display().to_string())?;
@@ -60,6 +60,7 @@ impl<'a> Export<'a> {
             let mut source = Source::new(&name, &mut bytes);
             source.path = Some(path);
             Part::open(source, given.clone())?.unzip(take)?;
+            // Skip any unread bytes of this part, so that `reader` is at the next part.
             io::copy(&mut bytes, &mut io::sink()).map_err(|cause| Error::io(&name, &cause))?;
         }
         Ok(())
@@ -98,6 +99,8 @@ impl<'a> Part<'a> {
     fn unzip(self, take: &mut Taker<'_>) -> Result<()> {
         use super::archive::Archive;
 
+        // An Excel workbook is a zip file, so at this point every zip file is marked as a workbook.
+        // `Archive::open` tells the two apart.
         if !self.text.is_workbook() {
             return take(self);
         }

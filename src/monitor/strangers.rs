@@ -1,7 +1,8 @@
 //! Holds a case's *strangers*: the names that the case uses and the policy does not know. They are
 //! stored with the case, so they are freed when the case is closed.
 //!
-//! Every request clones this set, so all but the newest few names are shared behind an `Arc`.
+//! Every request clones the case's strangers. To keep that cheap, only the newest names are copied,
+//! and the rest are shared behind an `Arc`.
 
 use std::sync::Arc;
 
@@ -9,7 +10,8 @@ use compact_str::CompactString;
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
-/// The most names that are kept outside the shared set. These names are searched linearly.
+/// The most names that [`Strangers::settle`] leaves outside the shared set. These names are
+/// searched linearly.
 const FEW: usize = 8;
 
 /// A case's unknown names, numbered in order of arrival.
@@ -48,8 +50,8 @@ impl Strangers {
         earlier.chain(&self.latest).map(CompactString::as_str)
     }
 
-    /// Moves the newest names into the shared set, if there are more than `FEW`. The set is copied
-    /// if another clone is alive.
+    /// Moves the newest names into the shared set, if there are more than `FEW`. If a clone of
+    /// `self` still uses the shared set, the set is copied first.
     #[inline]
     pub(super) fn settle(&mut self) {
         if self.latest.len() > FEW {

@@ -1,8 +1,9 @@
 //! Computes worklists. A worklist has the tasks that a subject could do next in a case, or the
 //! subjects who could do a given task.
 //!
-//! The code that decides requests judges each candidate task or subject on a copy of the case. It
-//! uses the attributes of the [`Situation`], if there are any. One budget covers the whole list.
+//! Each candidate task or subject is made into a request, with any attributes that the
+//! [`Situation`] gives. The request is judged like a real one, but on a copy of the case. One
+//! budget covers the whole list.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -34,8 +35,8 @@ pub struct Situation {
     pub case: String,
     /// The owner of the next request. The default is the case's owner.
     pub owner: Option<String>,
-    /// The purpose of the next request. The default is the case's purpose, so a case that is not
-    /// open yet needs this field or `default_purpose`.
+    /// The purpose of the next request. The default is the case's purpose. A case that is not open
+    /// has no purpose yet, so either this field or `default_purpose` must then be set.
     pub purpose: Option<String>,
     /// The purpose to use if `purpose` is `None` and the case is not open.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -43,8 +44,8 @@ pub struct Situation {
     /// The time at which to read the policy. The default is the current time.
     pub time: Option<Time>,
     /// The attributes that the next request will have. `None` means that they are not known yet.
-    /// Candidates are then judged with no attributes, and no attribute counts as missing under
-    /// `[requests]`.
+    /// Candidates are then judged with no attributes, but are not refused for lacking an attribute
+    /// that the `[requests]` table of `wherefore.toml` requires.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub attributes: Option<BTreeMap<String, String>>,
 }
@@ -101,6 +102,7 @@ struct Trial<'a> {
 
 impl Trial<'_> {
     fn fault(&mut self, subject: Name, task: Name) -> Option<Fault> {
+        // A case whose history breaks the current policy gets no more grants.
         if self.progress.misfit.is_some() {
             return Some(Fault::DeadEnd);
         }
@@ -117,7 +119,8 @@ impl Trial<'_> {
         Grant { names, time: self.time, attributes: &self.attributes }
     }
 
-    /// Checks a candidate's values and runs the enforced rules. Returns the fault, if there is one.
+    /// Checks the values in a candidate's request, and runs the *enforced* rules: the user's rules
+    /// that can deny a request. Returns the fault, if there is one.
     fn screen(&self, subject: Name, task: Name) -> Option<Fault> {
         screen::denial(self.policy, self.asked, self.grant(subject, task), &self.judge.meter)?
             .reason
@@ -142,9 +145,9 @@ impl Trial<'_> {
     }
 }
 
-/// Everything about a subject that can affect the judge's answer. Subjects who can do the task and
-/// have equal classes get the same answer, so only one of them is judged. Enforced rules are still
-/// checked for each subject.
+/// Everything about a subject that can affect the judge's answer. Among the subjects who can do the
+/// task, those with the same `SubjectClass` get the same answer, so only one of them is judged.
+/// Enforced rules are still checked for each subject.
 #[derive(PartialEq, Eq, Hash)]
 struct SubjectClass {
     /// The tasks that the subject can do, among the tasks that are in some duty.
@@ -200,8 +203,9 @@ impl Monitor {
         Ok(list.sorted())
     }
 
-    /// Returns the current version and a working copy of the case, which may be new. Returns `None`
-    /// if the case is not open and cannot be opened.
+    /// Returns the current policy version and a working copy of the case. If the case is not open,
+    /// the copy is of a case that has just started. Returns `None` if the case is not open and
+    /// cannot be opened.
     fn find(&self, situation: &Situation) -> Result<Option<(Arc<PolicyVersion>, WorkingCopy)>> {
         let case = trim(&situation.case);
         let owner = trim(situation.owner.as_deref().unwrap_or_default());

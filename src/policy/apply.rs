@@ -1,10 +1,11 @@
 //! Applies a change to a policy that is in use, in two phases: `prepare` checks the change and may
 //! fail, and `commit` cannot fail.
 //!
-//! A *local* change is applied in place. It touches only user-defined relations, and rows that are
-//! stored by subject or by owner. It must not affect an alias, a row that is added by a rule or by
-//! a name pattern such as `FK*`, or an `rcp` or `forbidden` row for the subject `*`. For any other
-//! change, `prepare` derives a whole replacement policy.
+//! A *local* change is applied in place. Each of its rows is in a user-defined relation, or in a
+//! built-in relation that is grouped by subject or by owner. A change is not local if it involves
+//! an alias, or if it could alter the rows that come from a rule or from a name pattern such as
+//! `FK*`. Nor is it local if it has a permission (`rcp`) or a prohibition (`forbidden`) for the
+//! subject `*`. For a change that is not local, `prepare` derives a whole replacement policy.
 
 use foldhash::HashSet;
 use itertools::Itertools;
@@ -24,8 +25,8 @@ use crate::policy::rules::Program;
 
 /// The most facts in a change that [`Policy::is_quick`] accepts.
 const MAX_QUICK_FACTS: usize = 256;
-/// The most work that [`Policy::is_quick`] accepts: the rows that a change must read, plus the
-/// names that it may rehash.
+/// The most work that [`Policy::is_quick`] accepts: the number of rows that a change must read,
+/// plus the number of names to rehash if the change could make the table of names grow.
 const MAX_QUICK_ROWS: usize = 32_768;
 
 /// A change that has been checked, and can no longer fail.
@@ -37,8 +38,8 @@ pub(crate) struct Prepared {
     /// is at risk.
     pub(crate) owners: Option<Vec<String>>,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// The rules' warnings before the change. They are recorded only for a local change that could
-    /// alter the warnings.
+    /// The warnings about the rules before the change, so that only new warnings are reported
+    /// afterwards. `None` unless the change is local and could alter those warnings.
     rule_lints: Option<Vec<Diagnostic>>,
 }
 
@@ -87,8 +88,9 @@ impl Policy {
             if self.rules.derives_facts_from(&fact.relation) {
                 return false;
             }
-            // At this point only queries and controls can read a user-defined relation. They run on
-            // demand, so a change to the relation is local.
+            // A relation that is not built in is user-defined. The test above showed that no rule
+            // derives facts from this relation, so only queries and controls read it. Those run on
+            // demand, so the change is local.
             let Some(relation) = self.facts.relation(&fact.relation) else { return true };
             let is_about_every_subject = matches!(relation, Relation::Rcp | Relation::Forbidden)
                 && fact.names.first().is_some_and(|subject| subject == "*");
@@ -115,6 +117,7 @@ impl Policy {
                 !matches!(relation, Some(Relation::Rcp | Relation::HasRole | Relation::Subjects))
             };
             let harmful = effect.removed.iter().chain(effect.added.iter().filter(may_strand));
+            // If any harmful fact is not about a single owner, `collect` gives `None`.
             let owners = harmful.filter(is_built_in).map(owner).collect();
             let bears_on_lints = effect.facts().any(|fact| self.rules.lints_depend_on(fact));
             let rule_lints = bears_on_lints.then(|| self.rules.lint(&self.facts));
@@ -143,7 +146,8 @@ impl Policy {
         })
     }
 
-    /// Refuses a fact that is malformed, or whose relation is unknown or shapes workflows.
+    /// Refuses a fact if it is malformed, if its relation is unknown, or if its relation is in
+    /// [`STRUCTURE`], which lists the relations that define workflows and duties.
     pub(crate) fn check_changeable(&self, fact: &Fact) -> Result<()> {
         match (self.facts.relation(&fact.relation), self.facts.own.get(&fact.relation)) {
             (Some(relation), _) if STRUCTURE.contains(&relation) => Err(Error::invalid(format!(
@@ -254,6 +258,8 @@ impl Policy {
         for (subject, owner) in pairs.unique() {
             self.guards.update_relationships(&self.facts, subject, owner);
         }
+        // If the change only adds one row, add it to the guards. Otherwise derive the guards again
+        // for each subject or owner that the change touches.
         if let ([(relation, row)], []) = (&rows[..], &effect.removed[..]) {
             self.guards.add(&self.facts, *relation, row);
             return;

@@ -1,5 +1,5 @@
-//! Turns rows of `sod`, `bod` and `at_most` into duties between sets of tasks, expanding the names
-//! of groups.
+//! Turns rows of `sod` (separation of duty), `bod` (binding of duty) and `at_most` into duties
+//! between sets of tasks. A row may name a *group*, which stands for several tasks.
 
 use std::collections::BTreeMap;
 
@@ -24,8 +24,9 @@ pub(super) struct Groups<'a> {
 }
 
 impl<'a> Groups<'a> {
-    /// Reads the groups, and fails if a group has the same name as a task. If `source` is
-    /// [`TaskSource::Declared`], it also warns of members that are in no workflow.
+    /// Reads the groups, and fails if a group has the same name as a task. If every task must be
+    /// declared ([`TaskSource::Declared`]), this function also warns of members that are in no
+    /// workflow.
     pub(super) fn new(
         facts: &'a Facts,
         flows: &BTreeMap<String, Flow>,
@@ -118,9 +119,9 @@ impl<'a> Groups<'a> {
 /// Adds to each workflow the tasks that its duties and `owner_task` rows name, directly or through
 /// a group.
 ///
-/// A name that is in neither `uses` nor `group` may be misspelt, so it is not added. The row that
-/// has the name is refused later, unless the workflow already has that task. The exception is an
-/// access review, which accepts any name in a row that it does not test.
+/// A name that is in neither `uses` nor `group` may be misspelt, so it is not added. Unless the
+/// workflow already has that task, the row is refused later. An access review is more lenient: if
+/// the review does not test a row, every name in that row is added.
 pub(super) fn add_known_tasks(
     facts: &Facts,
     source: TaskSource,

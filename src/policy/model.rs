@@ -56,13 +56,13 @@ pub struct Policy {
     pub(super) warnings: Vec<Diagnostic>,
     /// The `allow` setting of `wherefore.toml`, which says which warnings to leave out.
     pub(crate) allowed: Allowed,
-    /// The warnings from loading that `allowed` took out of `warnings`. Reports and JSON output
-    /// list them separately.
+    /// The warnings from loading that the `allow` setting covers, and so are not in `warnings`.
+    /// Reports and JSON output list them separately.
     pub(crate) acknowledged: Vec<Diagnostic>,
     pub(super) files: Vec<PathBuf>,
     pub(crate) digest: Digest,
-    /// The number of names that were interned during loading. These names are never renumbered,
-    /// since workflows refer to them.
+    /// The number of names that were interned during loading. Freeing unused names renumbers the
+    /// later names, but never these, since workflows refer to them.
     pub(super) loaded_names: usize,
     /// The number of rows removed since the last attempt to free unused names (see `reclaim.rs`). A
     /// row counts only if one of its names was added after loading.
@@ -133,8 +133,8 @@ impl Policy {
         self.at(self.present()).authorized(subject, task, owner, purpose)
     }
 
-    /// Returns the current time. If no row has a validity period, it returns a constant to avoid
-    /// reading the clock.
+    /// Returns the current time. If no row has a validity period, every time gives the same
+    /// answers, so a constant is returned to save reading the clock.
     pub(crate) fn present(&self) -> Time {
         let is_dated = self.guards.is_dated() || self.facts.aliases.is_dated();
         if is_dated { Time::now() } else { Time::FIRST }
@@ -196,8 +196,8 @@ impl Policy {
         self.guards.consents.consenter(self.owners(), purpose.id, task.index(), time)
     }
 
-    /// Returns an owner who consents to the task, such that the subject has permission to do the
-    /// task on that owner's data.
+    /// Returns an owner who consents to the task, and on whose data the subject has permission to
+    /// do it.
     pub(crate) fn consenter_for(
         &self,
         purpose: &Purpose,
@@ -220,7 +220,7 @@ impl Policy {
     }
 
     /// Whether the subject has permission for a future task of a case, on the data of the case's
-    /// `owner`. The caller checks that the task has consent.
+    /// `owner`. The caller must check the owner's consent.
     ///
     /// If [`Policy::needs_pair`] holds, `owner` is ignored. The subject then needs permission on
     /// the data of at least one owner who consents.
@@ -246,8 +246,8 @@ impl Policy {
         purpose.has_many_owners && self.guards.relationships.affect(self.job(purpose, task))
     }
 
-    /// Whether an event with a blank subject may do this task. Do not call it for a task in
-    /// `owner_task`.
+    /// Whether an event with a blank subject may do this task. The task must not be in
+    /// `owner_task`, the tasks that only the data's owner does.
     pub(crate) fn is_open_to_blank(&self, purpose: &Purpose, task: TaskId) -> bool {
         self.open_world
             && !purpose.flow.duty_tasks.contains(task)
@@ -266,7 +266,8 @@ impl Policy {
         self.guards.vocabulary.purposes[purpose.id.index()].jobs_without_claim[task.index()]
     }
 
-    /// Returns the number of the need to act for the purpose, if `acts_for` reserves the purpose.
+    /// Returns the index, among all needs, of the purpose's *claim*: the right to act for the
+    /// purpose. Returns `None` unless `acts_for` rows reserve the purpose for certain people.
     #[inline]
     pub(crate) fn claim(&self, purpose: &Purpose) -> Option<usize> {
         self.guards.vocabulary.purposes[purpose.id.index()].claim

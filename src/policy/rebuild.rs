@@ -19,12 +19,15 @@ impl PolicyParts {
         let mut retries = 0;
         loop {
             let root = without_links(folder);
+            // Note the size and times of each file, so that a change during the build is noticed.
+            // `settle` waits if a file is so new that a further change could get the same times.
             let stamps = Stamps::of(&root);
             stamps.settle();
             let parts =
                 Self { folder: Some(root), stamps: Some(stamps.clone()), ..Self::clone(self) };
             match parts.build() {
-                // Keep the original path, so that the next reload resolves its links again.
+                // Keep `self`, which has the unresolved path, so that the next reload follows the
+                // symbolic links again.
                 Ok(policy) => return Ok(Policy { parts: Some(Arc::clone(self)), ..policy }),
                 Err(_) if retries < RETRIES && stamps.is_outdated() => retries += 1,
                 Err(error) => return Err(error),
@@ -36,7 +39,7 @@ impl PolicyParts {
 /// Resolves the symbolic links in `folder`, if it can. A path with no link is returned unchanged,
 /// so that messages show the path as the user wrote it.
 fn without_links(folder: &Path) -> PathBuf {
-    // `components` drops a final slash, which would hide a link.
+    // `is_symlink` is false for a link written as `link/`, so `components` drops the final slash.
     let has_link = folder.components().as_path().ancestors().any(Path::is_symlink);
     match folder.canonicalize() {
         Ok(resolved) if has_link => resolved,

@@ -1,5 +1,5 @@
-//! Supports questions that belong to no case, such as an AuthZEN evaluation or search: lists the
-//! policy's names, and says why a request is not authorized.
+//! Lists the policy's names, and says why a request is not authorized. These functions serve
+//! questions that belong to no case, such as an evaluation or a search in the AuthZEN API.
 
 use super::model::{Policy, Snapshot};
 use crate::base::fault::Fault;
@@ -40,8 +40,9 @@ impl Policy {
 }
 
 impl Snapshot<'_> {
-    /// Returns the first reason why a request is not [authorized](Self::authorized), or `None` if
-    /// it is authorized.
+    /// Returns the reason why a request is not [authorized](Self::authorized), or `None` if it is
+    /// authorized. If there are several reasons, the earliest of these checks gives the answer:
+    /// purpose, task, subject, permission, consent.
     pub fn refusal(&self, subject: &str, task: &str, owner: &str, purpose: &str) -> Option<Fault> {
         if self.authorized(subject, task, owner, purpose) {
             return None;

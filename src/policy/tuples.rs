@@ -1,9 +1,9 @@
 //! Lists and counts the tuples of `authorized`, by joining permissions with consents on the fly.
 //!
 //! Apart from relationships, who can do a task does not depend on the owner. So for each purpose,
-//! the subjects of each task are listed once. For each owner, the join keeps the tasks that have
-//! consent, and adds or removes the few subjects for whom a relationship changes the answer.
-//! Counting adds up the lengths of these lists, and never builds a tuple.
+//! the subjects of each task are listed once. For each owner, the join keeps the tasks to which
+//! that owner consents. It then adds or removes the few subjects whose relationship to the owner
+//! changes the answer. Counting adds up the lengths of these lists, and never builds a tuple.
 
 use itertools::{Either, Itertools};
 use rayon::prelude::*;
@@ -67,7 +67,8 @@ impl Filter {
                     Diagnostic::unplaced(Code::UnknownName, message).help(did_you_mean(text, known))
                 })
             };
-        // `policy.owners()` sorts the owners, so it is called only if the iterator gets that far.
+        // `policy.owners()` sorts the owners, so `flat_map` delays the call until an owner is
+        // really needed.
         let owners = || std::iter::once(()).flat_map(|()| policy.owners().iter().copied());
         let warnings = [
             warn_if_unknown("subject", &self.subject, &mut subjects.chain(owners())),
@@ -118,6 +119,8 @@ impl TaskSubjects<'_> {
         }
         let roster = &policy.guards.roster;
         let changed = self.exceptions.iter().map(|exception| exception.subject).sorted();
+        // An exception reverses the usual answer, so keep the subjects who are in exactly one of
+        // the two lists.
         let both = usual.merge_join_by(changed, |&name, &id| roster.number(name).cmp(&Some(id)));
         Either::Right(both.filter_map(|merged| match merged {
             itertools::EitherOrBoth::Left(kept) => Some(kept),
@@ -135,7 +138,7 @@ struct PurposeJoin<'a> {
     /// The selected tasks that someone might be able to do. Each task comes with the subjects who
     /// can do it without a relationship to the owner.
     tasks: Vec<(TaskId, Vec<Name>)>,
-    /// The selected owners: at most one, or all.
+    /// The selected owners: `Left` for one owner or none, and `Right` for all the policy's owners.
     owners: Either<Option<Name>, &'a [Name]>,
 }
 
@@ -174,7 +177,8 @@ impl<'a> PurposeJoin<'a> {
                 || guards.relationships.may_give(policy.job(purpose, *task))
         };
         let tasks: Vec<_> = tasks.filter(is_possible).collect();
-        // If every selected task is in `owner_task`, the subject can act only on their own data.
+        // Only the data's owner may do a task in `owner_task`. If every selected task is such a
+        // task, the selected subject is the only owner worth trying.
         let only_owner_tasks = tasks.iter().all(|(task, _)| flow.owner_tasks.contains(*task));
         let only_owner = if only_owner_tasks { owner.or(subject) } else { owner };
         let owners = match only_owner {

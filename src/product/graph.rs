@@ -45,8 +45,9 @@ pub struct GraphEdge<'a> {
     pub from: usize,
     /// The state that the edge enters.
     pub to: usize,
-    /// The tasks. If a task takes this edge only for some values of its attributes, its name is
-    /// followed by the truth values of its conditions.
+    /// The tasks. A workflow may have conditions on a task's attributes. If the task takes this
+    /// edge only for some outcomes of those conditions, its name is followed by which conditions
+    /// hold.
     pub tasks: Vec<&'a str>,
 }
 

@@ -2,14 +2,14 @@
 //!
 //! A *completion* is a sequence of authorized requests that finishes the case's workflow and keeps
 //! its duties. A completion is a path in the product of the workflow's automaton with the relation
-//! `authorized`. The layer is named after that product. It searches the product without building
+//! `authorized`. This module is named after that product, and searches the product without building
 //! it: `workflow` supplies the order of the tasks, `datalog` says who may do each task, and `wsp`
-//! picks a subject for each task so that the duties hold.
+//! (the workflow satisfiability solver) picks a subject for each task so that the duties hold.
 //!
 //! Start with `outlook` (who may do each task), then read `lookahead` (whether a completion exists)
-//! and `problem` (the exact search). `judge` uses them to find the faults of one request, for both
-//! the audit and the monitor. `check`, `plans`, `resilience`, `review`, `graph` and
-//! `query` each answer one public question about a policy.
+//! and `problem` (the exact search). `judge` uses those three modules to find the faults of one
+//! request, for both the audit and the monitor. `check`, `plans`, `resilience`, `review`, `graph`
+//! and `query` each answer one public question about a policy.
 
 mod answers;
 mod check;

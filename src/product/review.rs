@@ -24,8 +24,8 @@ use crate::workflow::{State, TaskId, TaskSet};
 pub struct Review<'a> {
     /// The purpose.
     pub purpose: &'a str,
-    /// The tasks that no completed case can include, for any selected owner; `None` if the budget
-    /// ran out.
+    /// The tasks that no completed case can include, whichever of the filter's owners the case is
+    /// about. `None` if the search ran out of time.
     pub never_run: Option<Vec<&'a str>>,
     /// The separations of duty for which some subject has the permissions of both sides.
     pub both_sides: Vec<BothSides<'a>>,
@@ -67,7 +67,8 @@ impl<'a> Snapshot<'a> {
         }
         let mut both = Set::default();
         for tasks @ [a, b] in duty.pairs() {
-            // Skip a task paired with itself: anyone who may do a task may do it twice.
+            // Skip a task paired with itself: anyone who may do a task may do it twice. Also skip a
+            // pair with a task that only the owner does, since that task needs no permission.
             if a != b && !tasks.iter().any(|&task| flow.owner_tasks.contains(task)) {
                 both.add_all(&self.able_at_both(purpose, tasks));
             }
@@ -87,6 +88,7 @@ impl<'a> Snapshot<'a> {
         let jobs = tasks.map(|task| self.policy.job_without_claim(purpose, task));
         let [first, second] = jobs.map(|job| guards.permissions.able(job, self.time));
         let mut both = first.and(&second);
+        // Add the subjects who can do both tasks only through a relationship to some owner.
         if jobs.iter().any(|&job| guards.relationships.may_give(job)) {
             let has_both_toward_someone = |&id: &_| {
                 let gained =
@@ -102,7 +104,8 @@ impl<'a> Snapshot<'a> {
     /// Returns the tasks that are in no completion for any owner that the filter selects.
     fn never_run(self, purpose: &'a Purpose, filter: &Filter) -> Result<TaskSet, Undecided> {
         let owners: &[Name] = if purpose.has_many_owners {
-            // If one case may involve many owners, the answer does not depend on the owner.
+            // Each request of such a case may be for a different owner, so the answer does not
+            // depend on the case's owner. One placeholder is enough.
             &[Name::STRANGER]
         } else if let Some(text) = &filter.owner {
             &[self.policy.name(text).unwrap_or(Name::STRANGER)]

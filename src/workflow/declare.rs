@@ -1,6 +1,6 @@
 //! Parses Declare models, in the `.decl` format of RuM and Declare4Py. A model is a list of
-//! constraints such as `Response[order, pay]`, each an instance of a *template*. `templates` turns
-//! the constraints into formulas.
+//! constraints such as `Response[order, pay]`, each an instance of a *template*. The module
+//! `templates` turns the constraints into formulas.
 
 use super::conditions::{Conditions, Filter, Keys, Shape};
 use super::task::{TaskId, Tasks};
@@ -41,16 +41,17 @@ pub(super) struct DeclareConstraint {
     pub(super) shape: Shape,
     /// The number after the template's name, as in `Existence2`, or else 1.
     pub(super) count: u32,
-    /// The activating task, followed by the target task. A `Precedence` template is written in the
-    /// opposite order. A unary template has the same task twice.
+    /// The task that triggers the constraint, followed by the task that it then demands or forbids.
+    /// For `Response[a, b]` that is `[a, b]`, but for `Precedence[a, b]` it is `[b, a]`. A unary
+    /// template has the same task twice.
     pub(super) tasks: [TaskId; 2],
     pub(super) conditions: Conditions,
 }
 
 impl DeclareConstraint {
-    /// Returns the conditions that split a task into several letters for the automata, each with
-    /// its task. A constraint that has a time window or compares two events has no automaton, so it
-    /// returns no conditions.
+    /// Returns each condition on a single event, with the task that it tests. The automata read a
+    /// different letter for each outcome of a task's conditions. A constraint that has a time
+    /// window or compares two events has no automaton, so nothing is returned for it.
     pub(super) fn filters(&self) -> impl Iterator<Item = (TaskId, &Filter)> {
         let (Conditions { first, second, proviso, .. }, [a, b]) = (&self.conditions, self.tasks);
         let all = [(a, first), (a, proviso), (b, second)].into_iter();
@@ -78,6 +79,7 @@ pub(super) fn parse(
     for (line, text) in (1..).zip(source.lines().map(str::trim)) {
         let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
         let bracket = text.find('[').unwrap_or(text.len());
+        // A line like `amount: integer between 0 and 9` declares an attribute, and is skipped.
         let is_attribute = text[..bracket].contains(": ")
             || (bracket == text.len() && text.contains(':') && !text.contains(['|', ']', '(']));
         if word.eq_ignore_ascii_case("activity") && !rest.is_empty() {
@@ -184,6 +186,7 @@ fn parse_constraint(
         ))
         .help("a task with a comma in its name needs an `activity` line")
     })?;
+    // In `Response[a, b] Init[c]`, the second name would be `b] Init[c`.
     let runs_on = |name: &&str| name.split('[').next().is_some_and(|start| start.contains(']'));
     if names.iter().any(|name| runs_on(name) && declared.get(name).is_none()) {
         return Err(Error::invalid("this line goes on after its constraint")

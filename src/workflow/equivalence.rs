@@ -12,15 +12,15 @@ const MAX_PAIRS: usize = 4000;
 
 impl Workflow {
     /// Returns the sorted names of the *watched* constraints: those with a time window or a test on
-    /// two events, which the automaton leaves out.
+    /// two events. The automaton does not include these constraints.
     pub(crate) fn watched_names(&self) -> Vec<&str> {
         let names = self.constraints();
         self.watched.iter().map(|watched| names[watched.index]).sorted().dedup().collect()
     }
 
     /// Whether the two workflows accept the same sequences, matching tasks by name. The workflows
-    /// differ if, after some sequence, only one of them accepts, or only one of them can still
-    /// finish. Watched constraints are compared by name.
+    /// differ if, after some sequence, exactly one workflow is finished, or exactly one workflow
+    /// can still be finished. Watched constraints are compared by name.
     pub(crate) fn same_sequences(
         &self,
         other: &Self,
@@ -32,6 +32,8 @@ impl Workflow {
         if self.watched_names() != other.watched_names() {
             return Ok(false);
         }
+        // For each possible event, list the letter that each automaton would read. A workflow that
+        // lacks the event's task has `None`.
         let mut pairs = Vec::new();
         for name in self.tasks.names().chain(other.tasks.names()).unique() {
             let (ours, theirs) = (self.tasks.get(name), other.tasks.get(name));

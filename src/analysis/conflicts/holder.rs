@@ -1,4 +1,5 @@
-//! The compact form in which an access review keeps each subject's conflicts.
+//! The compact form in which an access review keeps each subject's conflicts. A subject has a
+//! *conflict* if they can do both of two separated tasks, or if a user's rule says so.
 
 use super::pairs::PairId;
 use crate::base::names::Name;
@@ -10,10 +11,10 @@ pub(super) struct Breach {
     /// The pairs of separated tasks for which the subject can do both tasks. Each pair is one row
     /// of the review.
     pub(super) pairs: Vec<PairId>,
-    /// Whether a rule derives a `conflict` for this subject and control. If so, the review has one
-    /// more row.
+    /// Whether a rule derives a `conflict` for this subject and control. If so, the review has a
+    /// row for that conflict, besides the rows for `pairs`.
     pub(super) is_from_rule: bool,
-    /// The indexes of the exceptions that cover the breach, sorted.
+    /// The sorted indexes of the policy's exceptions that accept this breach as a known risk.
     pub(super) exceptions: Vec<usize>,
 }
 

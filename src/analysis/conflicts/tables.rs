@@ -1,4 +1,5 @@
-//! The columns and totals of an access review, for the command and the Python package.
+//! Defines the columns and totals of an access review, which lists the subjects who can do both of
+//! two separated tasks. The command line and the Python package share these definitions.
 
 use super::review::{Conflict, Conflicts};
 use crate::base::table::Table;

@@ -1,4 +1,4 @@
-//! Finds what differs between two policies. Start with `compare`, which has the entry point.
+//! Finds what differs between two policies. The entry point is in `compare.rs`.
 
 mod compare;
 mod conflicts;

@@ -1,4 +1,4 @@
-//! The columns of a comparison of two policies, for the command.
+//! Defines the columns in which the command line prints the differences between two policies.
 
 use std::fmt::Write;
 

@@ -1,4 +1,5 @@
-//! Traces a consent back to the rows of `dcp`, `withdrawn` and `choices` that decide it.
+//! Traces a consent back to the rows that decide it: rows of `dcp` (consents), `withdrawn`
+//! (withdrawals) and `choices` (an owner's yes or no).
 
 use itertools::Itertools;
 
@@ -10,6 +11,8 @@ use crate::base::reason::Reason;
 use crate::facts::{Relation, Row};
 use crate::policy::Snapshot;
 
+/// A *chain* starts with a consent, a withdrawal or a choice. It continues with the `part_of` and
+/// `subpurpose` rows that link that first row to the object and purpose in question.
 type Chains<'a> = Vec<Vec<Cited<'a>>>;
 
 impl<'a> Snapshot<'a> {
@@ -25,6 +28,8 @@ impl<'a> Snapshot<'a> {
             barred.retain(|chain| !is_choice(chain));
         }
         barred.retain(holds);
+        // A later choice outranks an earlier choice, and a no wins a tie. So the best yes cancels
+        // each no of lower rank. It never cancels a `withdrawn` row.
         let best_yes =
             given.iter().filter(|it| is_choice(it) && holds(it)).max_by_key(|it| rank(it));
         if let Some(yes) = best_yes.cloned() {
@@ -34,8 +39,9 @@ impl<'a> Snapshot<'a> {
         Evidence::new(given, barred)
     }
 
-    /// Returns the chains from the consents, and from the withdrawals, that cover a use at any time.
-    /// A choice counts as one or the other.
+    /// Returns two lists of chains that apply to this object, owner and purpose, whatever the
+    /// periods of their rows. The first list has the consents and each yes in `choices`. The second
+    /// list has the withdrawals and each no.
     fn covering_rows(self, object: Name, owner: Name, purpose: Name) -> (Chains<'a>, Chains<'a>) {
         let facts = &self.policy.facts;
         let rows = |relation| {

@@ -1,18 +1,20 @@
-//! Finds a *repair*: changes of facts that give a stuck case a completion (a way to finish). It
-//! tries to make as few changes as possible. Each change lifts a *restriction*, such as a duty or a
-//! missing permission (see `what_if.rs`).
+//! Finds a *repair*: a set of changes to the facts, after which a stuck case has a completion (a
+//! way to finish). The search tries to make as few changes as possible. Each change lifts a
+//! *restriction*, such as a duty or a missing permission (see `what_if.rs`).
 //!
 //! Adding permissions, consents and subjects is tried first. Duties are dropped only if those
 //! changes are not enough.
 //!
-//! The search first lifts every restriction that could help. It then puts each one back if the case
-//! still has a completion. That gives a minimal repair, but perhaps not a smallest one.
+//! The search first lifts every restriction that could help. It then restores each restriction in
+//! turn, unless that would leave no completion. The result is *minimal*: it has no change to spare.
+//! But it may not be *smallest*, since a different repair may have fewer changes.
 //!
 //! A smallest repair is found by implicit hitting sets. A *conflict* is a set of restrictions that
 //! leaves no completion even if all others are lifted. So every repair lifts at least one
 //! restriction from each conflict (Reiter, "A theory of diagnosis from first principles", 1987).
-//! The search takes a smallest set that hits all conflicts known so far. Either that set is a
-//! repair, and no repair is smaller, or it reveals a new conflict and the search repeats.
+//! The search takes a smallest set that has a restriction from each conflict known so far. Either
+//! that set is a repair, and no repair is smaller, or it reveals a new conflict and the search
+//! repeats.
 
 use itertools::Itertools;
 
@@ -30,11 +32,12 @@ use crate::policy::Change;
 use crate::product::Solution;
 use crate::product::judge::NameText;
 
-/// The most people, and the most entries of [`WhatIf::released`], that a repair considers in full.
+/// The most people, and the most owners, that a repair considers in full. Owners are counted as
+/// entries of [`WhatIf::released`].
 ///
 /// With more people, a repair uses a shortlist: the users of one completion, a newcomer (an
 /// invented person), and for each task the two subjects who come closest to having all its
-/// permissions. With more entries, it uses only the first ones.
+/// permissions. With more owners, it uses only the first `CANDIDATES` entries.
 const CANDIDATES: usize = 40;
 /// The most conflicts to collect while proving that no repair is smaller. Each costs several
 /// searches.
@@ -46,8 +49,8 @@ const EFFORT: usize = 2_000_000;
 /// A minimal set of restrictions to lift, so that the case has a completion.
 pub(super) struct Repair {
     pub(super) lifted: Vec<Restriction>,
-    /// Whether it has been proved that no repair is smaller. Repairs that drop a duty are
-    /// considered only if every repair must drop one.
+    /// Whether it has been proved that no repair is smaller. The proof ignores repairs that drop a
+    /// duty, unless every repair must drop a duty.
     pub(super) is_smallest: bool,
 }
 
@@ -92,12 +95,14 @@ impl WhatIf<'_> {
         }
         all.extend(duties);
 
+        // `minimal` drops earlier items first, so reverse the list to keep the preferred changes.
         let mut lifted = minimal(all.iter().rev().copied().collect(), |subset| {
             Ok(self.solve(subset.iter().copied(), meter)?.is_some())
         })?;
         let smaller = self.smaller_repair(&all, lifted.len(), meter);
-        // If a task is separated from itself, each run needs a different person. A smaller repair
-        // might then need more newcomers than were tried.
+        // If a task is separated from itself, each run of that task needs a different person. A
+        // smaller repair has at most `lifted.len() - 1` changes, and each change could add a
+        // newcomer. So the proof holds only if that many newcomers were tried.
         let newcomers = users.iter().filter(|&&user| user >= self.pool.len()).count();
         let is_complete = is_complete
             && (self.outlook.purpose.flow.self_separated.is_empty()
@@ -170,7 +175,8 @@ impl WhatIf<'_> {
         Ok(Ok(None))
     }
 
-    /// Returns a user's name and its text. A newcomer gets an unused name such as `newcomer1`.
+    /// Returns a user's interned name, and that name as text. For a newcomer, these are
+    /// `Name::STRANGER` and an unused text such as `newcomer1`.
     fn person(&self, user: usize, spell: &NameText) -> (Name, String) {
         let Some(nth) = user.checked_sub(self.pool.len()) else {
             return (self.pool.name(user), spell(self.pool.name(user)).to_owned());

@@ -6,9 +6,9 @@
 //! *cause* is a minimal set of restrictions that leaves no completion when all others are lifted. A
 //! *repair* is a set of restrictions to lift, so that the case has a completion.
 //!
-//! A *need* is an action on an object that some task uses, and is given here by its number. A
-//! purpose *has many owners* if its `def` row lets each request of a case be for a different owner.
-//! An owner *releases* an object by consenting to its use for the purpose.
+//! A *need* is a permission that some task requires, and is given here by its number. A purpose
+//! *has many owners* if its `def` row lets each request of a case be for a different owner. An
+//! owner *releases* an object by consenting to its use for the purpose.
 
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -22,14 +22,16 @@ use crate::datalog::derive::Demands;
 use crate::product::{Outlook, OwnerPool, PastRun, Pool, Problem, Runs, Solution};
 use crate::workflow::{Node, TaskId, TaskSet};
 
-/// A restriction that can be lifted. The `Option` names one user or owner; `None` means everyone.
+/// A restriction that can be lifted. In each `Option`, `Some` has the index of one user or owner,
+/// and `None` means everyone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Restriction {
     /// The duty with this index in the workflow.
     Duty(usize),
     /// The user is not a subject.
     Subject(Option<usize>),
-    /// The user lacks this need. Lifting it for one user also makes that user a subject.
+    /// The user (the second index) lacks a permission (the first index, a need). Lifting this
+    /// restriction for one user also makes that user a subject.
     Permission(usize, Option<usize>),
     /// An object is not released. The first index picks an object of [`WhatIf::demands`], and the
     /// second picks an entry of [`WhatIf::released`].
@@ -59,14 +61,15 @@ pub(super) struct WhatIf<'a> {
     node: &'a Node,
     pub(super) pool: Pool<'a>,
     past: Vec<PastRun>,
-    /// For each task, the users who may do it no matter which restrictions are lifted. For an owner
-    /// task, these are the owners. For any other task, this is the subject with a blank name, if
-    /// that subject may do it.
+    /// For each task, the users who may do it no matter which restrictions are lifted. For a task
+    /// that only the data's owner does, these users are the owners. For any other task, the set is
+    /// empty, or has only the blank name that stands for an event with no subject.
     fixed: Vec<Set>,
     /// Everyone who could be made a subject, including some newcomers.
     pub(super) everyone: Set,
-    /// `everyone`, plus spare newcomers for repeated runs of tasks that are separated from
-    /// themselves. Lifting a restriction for everyone lifts it for this set.
+    /// `everyone`, plus spare newcomers. A task that is separated from itself needs a different
+    /// person each time it runs, and the spares supply those people. Lifting a restriction for
+    /// everyone lifts it for this set.
     pub(super) everyone_with_spares: Set,
     pub(super) subjects: Set,
     /// For each need, the subjects who hold it for at least one owner's data.
@@ -173,8 +176,8 @@ impl<'a> WhatIf<'a> {
         let mut usual = self.everyone_with_spares.clone();
         needs.iter().for_each(|need| usual.keep_only(&self.usual[&need].or(&given[&need])));
         let mut able = Set::default();
-        // The users who usually hold all the needs, but whom an exception blocks for every owner
-        // seen so far.
+        // The users who usually hold all the needs, but who lose one through a relationship to each
+        // of the owners seen so far.
         let mut barred = usual.clone();
         for release in owners {
             let mut unable = Set::default();

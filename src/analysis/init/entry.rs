@@ -6,7 +6,8 @@ use itertools::Itertools;
 use crate::base::error::listing;
 use crate::input::profile::ColumnProfile;
 
-/// The most values that are shown for a column under `unsure`.
+/// The most sample values that are shown for a column in the entry's `unsure` list. That list has
+/// the columns which `init` leaves to the user to place.
 const SHOWN_VALUES: usize = 8;
 
 /// A guess at which columns hold one field, and the reason for the guess.
@@ -82,7 +83,7 @@ impl DraftFilter<'_> {
 
 #[derive(Default)]
 pub(super) struct DraftEntry<'s> {
-    /// The relation of a source. `None` for a log.
+    /// The relation that a `[[source]]` entry fills. `None` for a `[[log]]` entry.
     pub(super) relation: Option<&'static str>,
     /// The task, if all the entry's events have the same task.
     pub(super) step: Option<String>,

@@ -14,8 +14,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::refusal::{Refusal, Result};
 
 /// The quota of [`Lane::Decision`]. It is large because most decision threads only wait: for the
-/// journal, for their case's lock, or in a throttled search. A quick decision must still find a
-/// free thread.
+/// journal, for their case's lock, or while a long search is paused to leave cores free. However
+/// many threads wait, a quick decision must still find a free thread.
 const DECISION_THREADS: usize = 2048;
 const ADMINISTRATION_THREADS: usize = 16;
 /// How long work waits for a thread before it is turned away.
@@ -25,7 +25,7 @@ const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
 pub(super) enum Lane {
     /// Operations on one request or one case, and `/metrics`.
     Decision,
-    /// Lists, queries and explanations, which keep a core busy.
+    /// Operations that keep a core busy: listings, queries and explanations.
     Listing,
     /// Operations that need the admin token.
     Administration,

@@ -1,8 +1,9 @@
-//! Polls a connection again at once if it wakes itself.
+//! Polls a connection's future again immediately if the future wakes itself, instead of passing
+//! that wake-up to tokio.
 //!
 //! hyper hands a request's body to the handler through a channel, so a connection wakes its own
-//! task once per request. tokio then wakes a second worker thread, which finds nothing to do. That
-//! costs more than deciding the request.
+//! task once per request. If tokio sees that wake-up, it wakes a second worker thread, which finds
+//! nothing to do. Waking that thread costs more than deciding the request.
 
 use std::future::poll_fn;
 use std::pin::pin;
@@ -28,13 +29,16 @@ impl Wake for Signal {
     }
 
     fn wake_by_ref(self: &Arc<Self>) {
+        // During a poll, only record the wake-up, and `run` will poll again. Between polls, wake
+        // the task.
         if self.state.compare_exchange(POLLING, WOKEN_WHILE_POLLING, SeqCst, SeqCst) == Err(IDLE) {
             self.task.wake_by_ref();
         }
     }
 }
 
-/// Runs `future`. The caller must stay in one task, whose waker is taken only once.
+/// Runs `future`. The returned future must always be polled by the same tokio task, because it
+/// keeps the waker from its first poll.
 pub(super) async fn run<T>(future: impl Future<Output = T>) -> T {
     let task = poll_fn(|context| Poll::Ready(context.waker().clone())).await;
     let signal = Arc::new(Signal { state: AtomicU8::new(IDLE), task });

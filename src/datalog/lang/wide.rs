@@ -5,16 +5,16 @@ use std::collections::BTreeSet;
 use super::edit::change_atoms;
 use super::syntax::{Rule, Term};
 
-/// A projection of a wide file. An extra last column identifies the row, so that rows which agree
-/// on the chosen columns stay distinct.
+/// A relation that has only those columns of a wide file that the rules use. An extra column at the
+/// end identifies the row, so that rows which agree on the used columns stay distinct.
 pub(crate) struct View {
     /// A name such as `invoice[id, amount]`, which cannot clash with a user's relation.
     pub(crate) name: String,
     pub(crate) headers: Vec<String>,
 }
 
-/// Rewrites checked rules to read a view in place of `relation`, and returns that view. `headers`
-/// has the names of all the relation's columns.
+/// Rewrites `rules` to read a view in place of `relation`, and returns that view. The rules must
+/// already have been checked. `headers` has the names of all the relation's columns.
 pub(crate) fn narrow(rules: &mut [Rule], relation: &str, headers: &[String]) -> View {
     let mut columns = BTreeSet::new();
     for read in rules.iter().flat_map(Rule::reads).filter(|read| read.atom.relation == relation) {

@@ -52,7 +52,7 @@ pub(crate) fn write_look(name: &str, look: &mut String) {
         return;
     }
     let visible: String = name.chars().filter(|&c| !is_invisible(c)).nfkc().collect();
-    // Convert to upper case first, so that `ß` matches `SS`.
+    // Going through upper case turns `ß` into `ss`, so that it matches `SS`.
     for word in visible.to_uppercase().to_lowercase().split_whitespace() {
         if !look.is_empty() {
             look.push(' ');
@@ -91,13 +91,15 @@ pub(crate) fn normal(look: &str) -> &str {
         return account;
     }
     let zeros = account.len() - account.trim_start_matches('0').len();
+    // Keep one digit, so that `000` becomes `0`.
     &account[zeros.min(account.len() - 1)..]
 }
 
-/// A quick test that most names pass. True means that the name is its own normal form, and false
-/// means that the full test is needed.
+/// A quick test that most names pass. True means that the name is its own normal form. False means
+/// that the normal form must be computed to find out.
 #[inline]
 pub(crate) fn is_plainly_normal(name: &str) -> bool {
+    // Visible ASCII, except for capital letters, `@` and the backslash.
     let is_plain = |byte: u8| matches!(byte, b'!'..=b'?' | b'[' | b']'..=b'~');
     name.bytes().fold(true, |all, byte| all & is_plain(byte))
         && !name.starts_with('0')

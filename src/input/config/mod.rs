@@ -29,7 +29,7 @@ pub(crate) const CONFIG_FILE: &str = "wherefore.toml";
 /// pass this value to [`ReadOptions::config`](crate::ReadOptions::config).
 #[derive(Clone, Debug, Default)]
 pub struct Config {
-    /// The policy folder, from which the patterns of `sources` start.
+    /// The policy folder. The file patterns in `sources` are relative to it.
     pub(super) folder: PathBuf,
     pub(crate) is_version_2: bool,
     pub(super) is_exhaustive: bool,
@@ -38,9 +38,9 @@ pub struct Config {
     pub(crate) requests: Requirements,
     pub(crate) sources: Vec<Entry>,
     pub(super) logs: Vec<Entry>,
-    /// The warnings that `allow` acknowledges. An entry's `allow` also covers the files that the
-    /// entry reads. Those files are not known yet, so callers add them to their own copy of this
-    /// value.
+    /// The warnings that the `allow` settings silence. An entry's `allow` also applies to warnings
+    /// about the files that the entry reads. Those files are not known during parsing, so a caller
+    /// that finds them adds them to its own copy of this field.
     pub(crate) allowed: Allowed,
     pub(crate) warnings: Vec<Diagnostic>,
 }
@@ -64,7 +64,7 @@ impl Config {
         self.audit.open_world
     }
 
-    /// Whether `[audit]` takes every case to have ended.
+    /// Whether `[audit]` says to treat every case as ended.
     pub fn closed(&self) -> bool {
         self.audit.closed
     }

@@ -1,5 +1,6 @@
-//! Reads a conflict matrix, which has tasks down its first column and along its header. Each cell
-//! that is not blank becomes a row `task1, task2, mark`.
+//! Reads a conflict matrix: a grid that marks the pairs of tasks that one person may not both do.
+//! Its first column and its header name the tasks. Each other cell that is not blank becomes a row
+//! `task1, task2, mark`, where `mark` is the cell's text.
 
 use super::table::{CellType, Head, RowSink, Rows, Table, Wanted};
 use crate::base::error::Result;

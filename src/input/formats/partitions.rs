@@ -1,4 +1,5 @@
-//! Adds a column for each `key=value` folder on a file's path.
+//! Adds a column for each `key=value` folder on a file's path. For example, every row of
+//! `year=2026/log.csv` gets `2026` in a column `year`.
 
 use super::table::{CellType, Head, RowSink, Rows, Table, Wanted};
 use crate::base::error::Result;

@@ -7,14 +7,14 @@ use crate::base::error::{Diagnostic, Error, Place, Result};
 
 pub(super) const HEADER_AGAIN: &str = "the header again";
 
-/// Whether `cells` repeat the header. The same names in another order are an error, since the rows
-/// below them would be read into the wrong columns.
+/// Whether `cells` repeat the header. It is an error if `cells` has the header's names in another
+/// order, since the rows that follow would be read into the wrong columns.
 pub(super) fn is_header<'t>(
     names: &[String],
     cells: impl Iterator<Item = &'t str>,
 ) -> Result<bool> {
-    // A quote after a byte-order mark is not parsed as a quote, so the cell may still have its
-    // quotes.
+    // An appended file may start with a byte-order mark. The CSV parser treats a quote after that
+    // mark as ordinary text, so the quotes are stripped here.
     let bare = |cell: &'t str| match cell.strip_prefix('\u{feff}') {
         Some(rest) => rest.trim().trim_matches('"').trim(),
         None => cell.trim(),
@@ -37,15 +37,16 @@ pub(super) fn warning(place: Place) -> Diagnostic {
     Diagnostic::new(Code::RepeatedHeader, place, "passed over rows that repeat the header")
 }
 
-/// A quick test of a row's first cell, which rules out nearly every row that is not a header. Bit
-/// `n` of entry `b` is set if some column name starts with the byte `b` and has the length `n`,
-/// modulo 64.
+/// A quick test of a row's first cell, which shows for nearly every data row that it is not a
+/// header. Bit `n` of element `b` is set if some column name starts with the byte `b`, in either
+/// letter case, and the name's length modulo 64 is `n`.
 #[derive(Clone)]
 pub(super) struct HeaderStarts(Box<[u64; 256]>);
 
 impl HeaderStarts {
     pub(super) fn new(names: &[String]) -> Self {
-        // A cell that starts with a space or a byte-order mark always needs the full test.
+        // A cell always needs the full test, `is_header`, unless it starts with a visible ASCII
+        // character. It might start with a space or a byte-order mark.
         let unusual = |byte: usize| if (byte as u8).is_ascii_graphic() { 0 } else { u64::MAX };
         let mut lengths = Box::new(std::array::from_fn(unusual));
         for name in names {

@@ -1,5 +1,6 @@
-//! Works out which of a file's columns are declared by its entries in `wherefore.toml`. With
-//! `exhaustive = true`, every column must be declared.
+//! Works out which of a file's columns are *declared*: named by one of the file's entries in
+//! `wherefore.toml`, whether to be read, filtered on or ignored. With `exhaustive = true`, every
+//! column must be declared.
 
 use itertools::Itertools;
 
@@ -12,9 +13,10 @@ use crate::input::headers::{is_inside, is_json_path, is_off_topic, key, matches}
 use crate::input::words::Polarity;
 
 impl Binding {
-    /// Whether one of `names`, from `ignore` or `unsure`, matches `header`. In JSON, the name of an
-    /// object matches all of its keys.
+    /// Whether `header` matches one of `names`, which is an entry's `ignore` or `unsure` list. In
+    /// JSON, the name of an object matches all of its keys.
     pub(super) fn is_among(&self, names: &[String], header: &str) -> bool {
+        // Only a format whose records have keys, such as JSON, has a `blank_column`.
         let is_nested = self.head.blank_column.is_some();
         names.iter().any(|name| {
             name == header
@@ -46,9 +48,10 @@ impl Binding {
             || patterns.into_iter().any(|pattern| matches(pattern, header))
     }
 
-    /// Returns every entry that matches the file. A `[[log]]` with no `file` pattern would match
-    /// any file. So if it is among `others`, it counts only if it names columns and the file has
-    /// them all.
+    /// Returns every entry that matches the file. That includes `mapping.others`, the entries that
+    /// read the file into another relation or as a log. A `[[log]]` with no `file` pattern would
+    /// match any file. So among `others`, such an entry counts only if it names at least one
+    /// column, and the file has every column that it names.
     pub(super) fn all_entries(&self) -> impl Iterator<Item = &Entry> {
         let headers = self.headers();
         let applies = move |entry: &&Entry| {
@@ -138,8 +141,10 @@ impl Binding {
             .at(self.head.place()))
     }
 
-    /// Under `exhaustive`, returns a check for each column that is named in a `keep`, by `entry` or
-    /// by another entry with the same `each` and `sheet`.
+    /// Under `exhaustive`, returns a check for each column that has a `keep` filter. The check
+    /// lists the column's known values: those that any entry keeps or skips. The filter may belong
+    /// to `entry`, or to another entry that reads the same rows (it has the same `each` and
+    /// `sheet`).
     pub(super) fn status_checks(&self, entry: &Entry) -> Vec<StatusCheck> {
         if !self.is_exhaustive() {
             return Vec::new();

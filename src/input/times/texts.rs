@@ -1,5 +1,5 @@
-//! Parses a time that is written as text. The field's declared format and zone decide which of the
-//! parsers in [`forms`] are tried.
+//! Parses a time that is written as text. The format and time zone that `wherefore.toml` declares
+//! for the field decide which of the parsers in [`forms`] are tried.
 
 use jiff::tz::TimeZone;
 
@@ -39,7 +39,9 @@ impl Written {
     }
 }
 
-/// Parses a time by `format`, if a format is given. ISO 8601 is accepted whatever the format is.
+/// Parses a time by `format`, if a format is given. ISO 8601 with dashes is accepted whatever the
+/// format is. With no format, a date like `26-03-15` is refused, since its year could come first or
+/// last.
 fn read_text(format: Option<&str>, text: &str) -> Option<Written> {
     let dashed_iso = || forms::iso(text).filter(|_| text.as_bytes().get(4) == Some(&b'-'));
     let written = if let Some(pattern) = format.filter(|format| format.contains('%')) {
@@ -49,6 +51,7 @@ fn read_text(format: Option<&str>, text: &str) -> Option<Written> {
     } else {
         forms::iso(text).map(Written::Plain).or_else(|| forms::written(text))
     };
+    // Read `24:00` as `00:00` on the next day.
     written.or_else(|| {
         let next_day = |local: Local| Some(Local { date: local.date.tomorrow().ok()?, ..local });
         let text = forms::without_hour_24(text).filter(|text| !text.contains("24:00"))?;

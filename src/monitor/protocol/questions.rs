@@ -1,4 +1,4 @@
-//! The `query` and `explain` commands, which read the policy in force and change nothing.
+//! The `query` and `explain` commands, which read the monitor's current policy and change nothing.
 
 use std::collections::BTreeMap;
 
@@ -44,8 +44,8 @@ fn as_count<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<usize>, 
     text.parse().map(Some).map_err(|_| serde::de::Error::custom("limit must be a whole number"))
 }
 
-/// The fields of `explain`. Give an open case, or a subject and a task, or neither to explain the
-/// purpose as a whole.
+/// The fields of `explain`. Give either an open case, or a subject and a task. If none of these is
+/// given, the purpose as a whole is explained.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -95,7 +95,8 @@ pub(super) fn explain(monitor: &Monitor, fields: &ExplainFields) -> Result<Value
                 let open = monitor.cases().into_iter().find(|open| open.case == case.trim());
                 let open = open.ok_or_else(|| Error::invalid(format!("`{case}` is not open")))?;
                 let mut log = Log::from_requests(&open.grants)?;
-                // Grants are in the order in which they were decided, whatever their times.
+                // The case's grants (its granted requests) are listed in the order of their
+                // decisions. The log must keep that order, even if their times disagree with it.
                 (log.is_in_order, log.is_order_certain) = (true, true);
                 snapshot.explain_case(&log, &open.case, AuditOptions::default())?
             }

@@ -1,8 +1,8 @@
 //! Warns about parts of a policy that are valid, but look like mistakes or have no effect.
 //!
 //! Loading and live changes run the same lints. Most lints check rows, and after a change they
-//! check only the added rows. The lints in `whole` check the entire policy, and a change reports
-//! only the warnings that the policy did not have before.
+//! check only the added rows. The lints in `whole` check the entire policy, and after a change they
+//! report only the warnings that the policy did not have before.
 
 mod history;
 mod prohibitions;
@@ -75,8 +75,9 @@ fn hint_for_unread(name: &str, extension: &str) -> Option<String> {
     Some(format!("to be the policy's `{name}`, it needs the columns {columns}"))
 }
 
-/// Warns of relations from rules or from memory that `version = 2` would make built-in ones. Those
-/// from files get this warning when the folder is read.
+/// Warns of each user-defined relation that would become a built-in relation if `wherefore.toml`
+/// said `version = 2`. This covers relations that come from rules or through the library's API. A
+/// relation from a file gets the same warning when the folder is read.
 fn hidden_relations(policy: &Policy) -> impl Iterator<Item = Diagnostic> {
     let facts = &policy.facts;
     let is_hidden = |relation: &Relation| {

@@ -14,7 +14,7 @@ fn is_rounded(name: &str) -> bool {
     whole.len() == 1 && [whole, fraction, exponent].into_iter().all(is_digits)
 }
 
-/// Whether a name looks like `['a']` or `{a, b}`, or like `a;b` where both parts are names too.
+/// Whether a name looks like `['a']` or `{a, b}`, or like `a;b` where every part is in `names`.
 fn is_list(name: &str, names: &Names) -> bool {
     let inside = [('[', ']'), ('{', '}'), ('(', ')')]
         .into_iter()
@@ -28,6 +28,7 @@ fn is_list(name: &str, names: &Names) -> bool {
 
 #[inline]
 pub(super) fn is_mangled(name: &str, names: &Names) -> bool {
+    // A cheap test comes first: every rounded id and every list has one of these bytes.
     let is_mark = |byte| matches!(byte, b'+' | b',' | b';' | b'\'' | b'"');
     name.bytes().fold(false, |any, byte| any | is_mark(byte))
         && (is_rounded(name) || is_list(name, names))

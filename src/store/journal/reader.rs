@@ -1,7 +1,8 @@
 //! Reads a journal's records in order, and verifies their checksums.
 //!
-//! A crash can only cut the last line short. The request on such a *torn* line was never answered,
-//! so the line is dropped with a warning. Any other damage may hide a grant, and is an error.
+//! The only damage that a crash can do is to cut the last line short. The request on such a *torn*
+//! line was never answered, so the line is dropped with a warning. Any other damage may hide a
+//! grant, and is an error.
 
 use std::io::{BufRead, Read};
 
@@ -15,15 +16,16 @@ use crate::base::request::Request;
 /// The most bytes of the first line that are read, in case the file is large and is not a journal.
 const LONGEST_HEADER: u64 = 100;
 
-/// Where a journal's intact records end, and what they say about the file itself.
+/// What reading a journal has found out about the file: where its intact records end, their running
+/// checksum, its format version, and which older files compaction has kept.
 #[derive(Default)]
 pub(super) struct End {
     pub(super) bytes: u64,
     pub(super) chain: Chain,
     pub(super) is_older_version: bool,
     pub(super) kept: KeptFiles,
-    /// The size that the file had just after compaction wrote it, or zero if the journal has never
-    /// been compacted.
+    /// The size that the file had just after compaction, or zero if there has been no compaction.
+    /// *Compaction* starts a new file with copies of the records that are still needed.
     pub(super) carried_bytes: u64,
 }
 
@@ -39,6 +41,9 @@ pub(super) fn read<C: DeserializeOwned>(
     while let Some(Line { number, json }) = reader.next()? {
         let place = || Place::line(file, number);
         let record = parse(json, place)?;
+        // A compacted journal starts with `Follows`. Then come the copied records, with a
+        // `CarriedFrom` before those of each older file, and then `Resumes`. These three markers
+        // are valid nowhere else.
         match &record {
             Record::Follows(files) if number == 2 && files.is_sound() => {
                 kept = files.clone();
@@ -57,8 +62,8 @@ pub(super) fn read<C: DeserializeOwned>(
         visit(number, record).map_err(|error| error.at(place()))?;
     }
     let place = Place::line(file, reader.lines.saturating_add(1));
-    // The file ends among the records that compaction copied. Compaction syncs those records before
-    // it renames the file, so this is damage and not a crash.
+    // A crash cannot make the file end among the copied records, because compaction syncs them
+    // before it renames the file into place. So such an end is damage.
     if is_carrying {
         return Err(damaged(place));
     }
@@ -98,8 +103,8 @@ impl<'a, R: BufRead> Reader<'a, R> {
         Self { source, file, bytes: Vec::new(), lines: 0, is_torn: false, end: End::default() }
     }
 
-    /// Returns the next record, or `None` at the end or at a torn line. After a clean end, this may
-    /// be called again if the source has grown.
+    /// Returns the next record, or `None` at the end or at a torn line. If `None` was not due to a
+    /// torn line, this method may be called again once the source has grown.
     pub(super) fn next(&mut self) -> Result<Option<Line<'_>>> {
         if self.lines == 0 {
             let is_whole = self.read_line(LONGEST_HEADER)?;

@@ -4,8 +4,9 @@ use indexmap::IndexMap;
 
 use super::value::Value;
 
-/// The names (*keys*) of the attributes that a workflow tests, each mapped to `true` if some
-/// condition compares it as a number.
+/// The names of the attributes that a workflow tests. A name maps to `true` if some condition
+/// compares that attribute as a number. A condition refers to an attribute by its index in this
+/// map, which is called its *key*.
 pub(crate) type Keys = IndexMap<String, bool>;
 
 /// Which event an attribute belongs to. The *activation* (`A`) is the event that triggers the
@@ -122,7 +123,8 @@ impl Condition {
     }
 
     /// If the condition requires two attributes to be equal, one from each event, returns the key
-    /// on side `of`. For `A.x = T.y`, that is `x` for the activation and `y` for the target.
+    /// of the attribute that belongs to the event `of`. For `A.x = T.y`, that is `x` for the
+    /// activation and `y` for the target.
     pub(super) fn join_key(&self, of: Side) -> Option<usize> {
         match self {
             Self::Test(test) if test.comparison == Comparison::Equal => {

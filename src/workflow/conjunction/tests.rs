@@ -1,4 +1,5 @@
-//! Checks the staged search against an exhaustive walk of the product of the automata.
+//! Tests the staged search, which finishes a workflow by satisfying one automaton at a time. Its
+//! answers are compared with an exhaustive walk of the product of the automata.
 
 use fastrand::Rng;
 
@@ -60,7 +61,9 @@ fn after(all: &Conjunction, config: &[u16], tasks: impl IntoIterator<Item = usiz
     config
 }
 
-/// Whether some sequence satisfies `constraints`. Finds the answer by visiting every state.
+/// Whether some sequence of tasks, starting from the automata's states in `config`, satisfies
+/// `constraints`. The sequence may use only allowed tasks, and must include a task from each
+/// required set. Finds the answer by visiting every state.
 fn walk(
     all: &Conjunction,
     config: &[u16],

@@ -12,9 +12,10 @@ use crate::base::names::trim;
 use crate::cli::serve::json::Json;
 use crate::cli::serve::refusal::{Refusal, Result};
 
-/// The most bytes of attributes, over all the evaluations of one body. Without a limit, a small
-/// body could fill the memory: a key is copied into the name of every value nested under it, and a
-/// batch's defaults are copied into every evaluation.
+/// The most bytes of attributes that one HTTP body may produce. A body may be a *batch* of several
+/// evaluations, which share this limit. Without a limit, a small body could fill the memory: a key
+/// is copied into the name of every value nested under it, and a batch's defaults are copied into
+/// every evaluation.
 const MAX_BYTES: usize = 8 << 20;
 
 type Attributes = BTreeMap<String, String>;
@@ -26,8 +27,9 @@ pub(super) struct Flattener {
 }
 
 impl Flattener {
-    /// Returns each value under two names: one with its place, like `subject.role`, and a plain
-    /// one, like `role`.
+    /// Returns each value under a name that includes its place, like `subject.role`. Most values
+    /// also get a *plain* name, like `role`. If several places have the same plain name, the last
+    /// such place in [`PLACES`] wins.
     pub(super) fn attributes(&mut self, parts: Parts<'_>) -> Result<Attributes> {
         let mut attributes = Attributes::new();
         for (place, path) in PLACES {
@@ -36,7 +38,8 @@ impl Flattener {
             self.flatten(place, object, &mut placed)?;
             for (name, text) in placed {
                 let plain = &name[place.len() + 1..];
-                // A blank value counts as missing, so it must not hide a value from another place.
+                // A blank value counts as missing, so it gets no plain name. Otherwise it could
+                // overwrite another place's value under that name.
                 if !starts_with_place(plain) && !trim(&text).is_empty() {
                     self.spend(plain.len() + text.len())?;
                     attributes.insert(plain.to_owned(), text.clone());
@@ -59,7 +62,8 @@ impl Flattener {
                 self.flatten(&name, value, into)?;
                 continue;
             };
-            // Refuse two values with one name: a gateway may have checked only one of them.
+            // Refuse two values with the same name, as in `{"a.b": 1, "a": {"b": 2}}`. A gateway in
+            // front of this service may have checked only one of the values.
             if into.contains_key(&name) {
                 return Err(Refusal::bad(format!("the attribute `{name}` is there twice")));
             }

@@ -1,4 +1,5 @@
-//! The evaluation that a search repeats for each candidate.
+//! Builds the AuthZEN evaluation (a request for one decision) that a search repeats for each
+//! candidate. An AuthZEN *search* asks which subjects, resources or actions would be allowed.
 //!
 //! A search judges a candidate by evaluating the request with that candidate filled in. So a search
 //! and an evaluation cannot disagree.
@@ -34,8 +35,8 @@ impl Sought {
     ///
     /// The entity's `properties` and `type` are copied from the request, but an action has no
     /// `type`. The candidate goes in the key `id`, or in the key `name` for an action. The
-    /// `[authzen]` settings may read the candidate from another path inside this entity, such as
-    /// `resource.properties.owner`. If so, the candidate goes there too.
+    /// `[authzen]` settings may say that the subject, owner or task is at another path inside this
+    /// entity, such as `resource.properties.owner`. If so, the candidate goes at that path too.
     pub(super) fn entity<'a>(
         self,
         policy: &Policy,
@@ -83,8 +84,8 @@ impl Sought {
     }
 }
 
-/// A question with *holes*: the fields and attributes that take a candidate's name. Filling the
-/// holes saves reading the body again for each candidate.
+/// A parsed evaluation with *holes*. A hole is a field or attribute whose value is the candidate's
+/// name. Filling the holes saves reading the body again for each candidate.
 pub(super) struct Template {
     pub(super) question: Question,
     /// Whether each of [`fields`] is a hole.

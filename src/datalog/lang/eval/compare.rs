@@ -27,10 +27,13 @@ impl OrderWarnings {
         self.as_text = self.as_text.or(later.as_text);
     }
 
-    /// Orders two numbers by value, and two non-numbers as text. Returns `None` if only one is a
-    /// number. Records the pair if it is the first suspicious one of its kind.
+    /// Orders two numbers by value, and two non-numbers as text. Returns `None` if exactly one
+    /// value is a number. A suspicious pair is saved in `mixed` or `as_text`, if that field is
+    /// still empty.
     #[inline]
     pub(super) fn order(&mut self, a: Value, b: Value, values: &Values) -> Option<Ordering> {
+        // The fast path is for numbers that are stored as digits and decimal places: 1.25 is
+        // `(125, 2)`.
         match (a.digits(), b.digits()) {
             (Some((a, places)), Some((b, same))) if places == same => Some(a.cmp(&b)),
             (Some((a, a_places)), Some((b, b_places))) => {

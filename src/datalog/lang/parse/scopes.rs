@@ -1,9 +1,10 @@
 //! Decides which mentions of a name in a rule are the same variable.
 //!
 //! An aggregate opens a scope. `every { A } => { B }` opens two, and the scope of `B` is inside the
-//! scope of `A`. A mention belongs to the outermost enclosing scope that mentions the name
-//! directly, and not only in a nested scope. So two aggregates can each use `X` for a variable of
-//! their own, unless `X` also appears outside them.
+//! scope of `A`. The rule itself is the outermost scope. A name appears *directly* in a scope if it
+//! appears there outside all nested scopes. Each mention belongs to the outermost enclosing scope
+//! in which its name appears directly. So two aggregates can each use `X` for a variable of their
+//! own, unless `X` also appears outside them.
 
 use foldhash::{HashMap, HashSet};
 
@@ -83,8 +84,8 @@ impl Scopes {
                 .map(|depth| &within[..depth])
                 .find(|outer| places.contains(&(name, *outer)))
                 .unwrap_or(within);
-            // A variable made for an expression is never shared, even with another expression that
-            // has the same text.
+            // The parser makes a variable for an expression such as `X + 1`, and names it after the
+            // expression. Two such variables stay distinct even if they have the same name.
             let apart = (!variable.is_written()).then_some(numbers.len());
             let number = *known.entry((name, home, apart)).or_insert_with(|| {
                 rule.variables.push(variable.clone());

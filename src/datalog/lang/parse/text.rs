@@ -121,6 +121,7 @@ impl<'a> Parser<'a> {
         };
         let sign = usize::from(text.starts_with('-'));
         let mut end = digits(sign);
+        // There are no digits, or the digits only start a longer word, such as `3rd`.
         if end == sign || end < word.len() {
             return None;
         }
@@ -131,8 +132,9 @@ impl<'a> Parser<'a> {
         Some(&text[..end])
     }
 
-    /// Records a comment that directly follows an operand and may have been meant as an operator or
-    /// a unit, as in `X % 2` or `5%`.
+    /// Call this after an operand. If a comment comes next, and its marker may have been meant as
+    /// an operator or a unit, records the comment for a warning. For example, `%` starts a comment
+    /// in both `X % 2` and `5%`.
     pub(super) fn note_doubtful_comment(&mut self) {
         let rest = self.rest.trim_start_matches([' ', '\t']);
         let Some(comment) = COMMENTS.iter().find_map(|start| rest.strip_prefix(start)) else {

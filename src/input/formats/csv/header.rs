@@ -1,7 +1,8 @@
-//! Finds the header line and the delimiter of delimited text. Each of the first lines is tried with
-//! each delimiter. The first line that names every required column wins. If no line does, the line
-//! with the highest count of wanted columns wins. If there are no names to look for, [`first_wide`]
-//! decides.
+//! Finds the header line and the delimiter of delimited text. Each of the top [`HEADER_LINES`]
+//! lines is tried with each delimiter. The caller says which columns it wants, and which of those
+//! are required. The earliest line that names every required column wins. If no line does, the line
+//! that names the most wanted columns wins. If the caller has no column names to look for,
+//! [`first_wide`] decides.
 
 use std::cmp::Reverse;
 
@@ -37,7 +38,8 @@ pub(super) struct Header {
     /// The line itself.
     pub(super) text: String,
     pub(super) starts: HeaderStarts,
-    /// The opening lines of any TOML advice. They identify this file's entry in `wherefore.toml`.
+    /// The TOML lines that identify this file's entry in `wherefore.toml`. When a message suggests
+    /// a setting, it shows these lines above the setting.
     heading: String,
 }
 
@@ -107,8 +109,8 @@ fn candidates(head: &str, delimiter: u8, layout: &Layout<'_>) -> Vec<Header> {
         let owned = |field: &str| field.trim().to_owned();
         let mut names: Vec<String> = if has_quotes && text.contains('"') {
             let mut bytes = from_here.as_bytes().to_vec();
-            // This call is only for its side effect of moving opening quotes in front of spaces.
-            // Bad quotes are reported when the rows are read.
+            // This call is only for its side effect: it turns `a, "b"` into `a," b"`, so that the
+            // second field is read as quoted. Bad quotes are reported when the rows are read.
             let _ = whole_records(&mut bytes, delimiter);
             let record = Unquoted::read(&String::from_utf8_lossy(&bytes), delimiter, line, 1);
             record.unwrap_or_default().fields().map(owned).collect()
@@ -146,9 +148,10 @@ struct Score {
     is_comma: bool,
 }
 
-/// Picks the header when there are no names to look for. Leading rows with a single name are
-/// skipped as titles, if a table follows them. The score favours the delimiter under which the most
-/// rows are as wide as the header.
+/// Picks the header when there are no names to look for. `rows` are the file's top lines, all split
+/// at the same delimiter. Leading rows with only one field are skipped as titles, if a table
+/// follows them. The score favours the delimiter under which the most rows are as wide as the
+/// header.
 fn first_wide(rows: Vec<Header>) -> Option<(Header, Score)> {
     let titles = rows.iter().take_while(|row| row.names.len() == 1).count();
     let below = &rows[titles..];

@@ -1,5 +1,5 @@
-//! Checks each CSV record against the header. A record becomes a row, is passed over for a named
-//! reason, or is an error.
+//! Checks each CSV record against the header. A record becomes a row, is skipped, or is an error.
+//! The file's [`Ledger`] counts the skipped rows by reason.
 
 use super::header::{Header, NO_QUOTES, declared_delimiter, is_rule};
 use crate::base::codes::Code;
@@ -10,8 +10,9 @@ use crate::input::formats::table::{Layout, RowSink, Rows};
 use crate::input::ledger::Ledger;
 use crate::input::text::{legacy_warning, to_utf8};
 
-/// Counts the lines of `head` above the header as passed over. Warns if any of those lines could be
-/// a row, unless `wherefore.toml` declares the header's line.
+/// Records in `ledger` that the lines above the header are skipped. `head` is the text at the start
+/// of the file. Warns if any of those lines could be a row, unless `wherefore.toml` declares the
+/// header's line.
 pub(super) fn pass_titles(
     head: &str,
     header: &Header,
@@ -71,14 +72,16 @@ pub(super) fn parse(
     } else {
         split_plain(&text, delimiter, chunk.line, &mut records)
     };
-    // Flush even after a bad record, so that an error in an earlier row is the one reported.
+    // Flush even after a bad record. The sink may find an error in an earlier row, and that error
+    // should be reported instead.
     records.rows.flush(records.sink).and(parsed)
 }
 
 struct Records<'a, 't> {
     header: &'a Header,
     file: &'a str,
-    /// If this is the file's last chunk, the number of its first line and its text.
+    /// The number of the chunk's first line, and the chunk's whole text. `None` unless this is the
+    /// file's last chunk.
     ending: Option<(u32, &'a str)>,
     /// The rows so far, followed by the fields of the unfinished record.
     rows: Rows<'t>,
@@ -123,7 +126,7 @@ impl<'t> Records<'_, 't> {
             return Err(self.misfit(fields.len(), line).at(Place::line(self.file, line)));
         }
         let place = || Place::line(self.file, line);
-        // The header repeats where files were concatenated, or where a list has several pages.
+        // The header repeats where files were concatenated, or on each page of a ruled list.
         if repeats::is_header(names, fields.iter().copied()).map_err(|error| error.at(place()))? {
             self.ledger.pass(HEADER_AGAIN, line);
             if !self.header.dialect.is_ruled {
@@ -160,9 +163,10 @@ impl<'t> Records<'_, 't> {
         self.end_record(line)
     }
 
-    /// If the file seems to end with a footer that includes `line`, returns the footer's number of
-    /// lines. After a blank line, lines count as a footer if each has fewer fields than the header.
-    /// With no blank line above, each must be a single field.
+    /// If the lines from `line` to the end of the file look like a footer, returns how many they
+    /// are, counting any blank lines just above `line`. If there is such a blank line, each footer
+    /// line must have fewer fields than the header. Otherwise each footer line must be a single
+    /// field.
     fn footer_from(&self, line: u32) -> Option<usize> {
         let (first, text) = self.ending?;
         let lines: Vec<&str> = text.lines().collect();

@@ -29,14 +29,16 @@ pub(super) struct Typed {
 
 struct Cells {
     writer: Writer,
+    /// For each cell, the offset in `writer.bytes` at which its text ends.
     ends: Vec<usize>,
     levels: Vec<i16>,
-    /// The definition level of a row that has a value. A lower level means a null.
+    /// Parquet gives each row a *definition level*. A row with this level has a value, and a row
+    /// with a lower level is null.
     defined: i16,
     /// The number of rows to skip before the next read.
     skip: usize,
-    /// The memory reserved for the cells' text. The text can be far larger than its page, since a
-    /// long value may be repeated in every row.
+    /// The memory reserved for the cells' text. The text can be far larger than the Parquet page
+    /// that encodes it, since a long value may be stored once and repeated in every row.
     holding: Reservation,
 }
 
@@ -98,6 +100,7 @@ impl Typed {
                 cells.fill(from, count, |out, &number| out.integer(number, number.cast_unsigned()))
             }
             ColumnReader::Int96ColumnReader(from) => cells.fill(from, count, |out, stamp| {
+                // The first two words of an INT96 are the nanoseconds since midnight.
                 let of_day = u64::from(stamp.data()[1]) << 32 | u64::from(stamp.data()[0]);
                 out.timestamp(stamp.to_seconds(), (of_day % NANOS as u64) as i64)
             }),

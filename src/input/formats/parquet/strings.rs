@@ -1,6 +1,6 @@
 //! A fast decoder for Parquet text columns in the plain and dictionary encodings. The parquet
-//! crate's decoder updates a reference count for each cell, whereas this one only points into the
-//! dictionary.
+//! crate's decoder updates a reference count for each cell, whereas this decoder represents a cell
+//! as a range of one shared string.
 
 use std::ops::Range;
 
@@ -18,7 +18,8 @@ use crate::input::formats::binary::Fields;
 
 pub(super) struct Strings {
     pages: Pages,
-    /// The definition level of a row that has a value.
+    /// Parquet gives each row a *definition level*. A row with this level has a value, and a row
+    /// with a lower level is null.
     defined: u32,
     /// The number of rows in the current page that have not been decoded. `levels` and `values`
     /// hold their definition levels and their values.
@@ -29,7 +30,7 @@ pub(super) struct Strings {
     text: String,
     dictionary: Vec<Range<usize>>,
     cells: Vec<Range<usize>>,
-    /// Buffers for decoded levels and codes.
+    /// Buffers for decoded definition levels and for decoded indexes into the dictionary.
     numbers: [Vec<u32>; 2],
 }
 
@@ -61,6 +62,7 @@ impl Strings {
         let (defined, values) = (defined as u32, Values::Plain(Bytes::new()));
         let mut strings =
             Self { pages, defined, unread, levels, values, text, dictionary, cells, numbers };
+        // Skip whole data pages without decoding them. A dictionary page is always read.
         while skip > 0 && strings.unread == 0 {
             let header = strings.pages.peek()?.ok_or_else(bad_page)?;
             if header.kind != PageKind::Dictionary && header.values as usize <= skip {
@@ -118,7 +120,9 @@ impl Strings {
             }
         }
         if present < count {
-            // Move each value to its row, from the last to the first, which leaves the nulls blank.
+            // Nulls have no stored value, so the values are packed at the front. Append blanks,
+            // then swap each value into its row. Going backwards never displaces a value that has
+            // yet to move.
             self.cells.resize(start + count, 0..0);
             for row in (0..count).rev().filter(|&row| levels[row] == defined) {
                 present -= 1;

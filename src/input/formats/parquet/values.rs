@@ -61,6 +61,7 @@ impl Writer {
             LogicalType::Plain if !value.contains(&0) && str::from_utf8(value).is_ok() => {
                 self.bytes.extend_from_slice(value);
             }
+            // Write any other bytes in hexadecimal, with dashes if they are a UUID.
             meaning => self.write(|out| {
                 for (index, byte) in value.iter().enumerate() {
                     if matches!((meaning, index), (LogicalType::Uuid, 4 | 6 | 8 | 10)) {
@@ -74,8 +75,8 @@ impl Writer {
     }
 
     /// Writes a 16-bit float. A whole number is written exactly. Any other number gets the fewest
-    /// digits that parse back to the same float, so 0.1 is written as `0.1`, as it is for wider
-    /// floats.
+    /// digits that parse back to the same float, as wider floats do. So the float nearest to 0.1 is
+    /// written as `0.1`.
     fn half(&mut self, half: f16) -> Result<()> {
         let exact = half.to_f64();
         if exact.is_nan() {

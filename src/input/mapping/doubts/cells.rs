@@ -1,5 +1,9 @@
 //! Warns of cells that may have been misread, such as a `NULL` that was taken for a name. Only the
-//! columns that are read are checked here.
+//! columns that an entry reads are checked here.
+//!
+//! A *sign* is a kind of suspicious value, and a *sighting* is a place where the reader saw one. A
+//! *record* is the fields that an entry takes from a row. A variable named `cell` is the index of a
+//! field in the record.
 
 use itertools::Itertools;
 
@@ -10,7 +14,8 @@ use crate::input::mapping::entry::ColumnOptions;
 use crate::input::mapping::field::FieldKind;
 use crate::input::signs::{Sighting, Sign, Spot};
 
-/// Fields of built-in relations whose cells are prose or settings, and name nothing.
+/// The fields of built-in relations that are not checked for odd names. Their cells hold prose,
+/// settings or actions, rather than the names of people or data.
 const PROSE: [&str; 5] = ["reason", "title", "severity", "enforce", "action"];
 /// A regular expression for `extract` that strips brackets and quotes from one part of a split
 /// list: `["a"` gives `a`.
@@ -27,8 +32,9 @@ struct SuspectField<'a> {
 }
 
 impl<'a> Detectors<'a> {
-    /// Finds the first entry that reads the record's cell at index `cell` from columns, and still
-    /// needs the warning. `settles` says whether a field's options make the warning unnecessary.
+    /// Finds the first entry that needs a warning about the field with index `cell`. An entry needs
+    /// no warning if it reads that field from no column, or if `settles` returns true for the
+    /// field's options.
     fn doubted(
         &self,
         cell: usize,
@@ -52,7 +58,7 @@ impl<'a> Detectors<'a> {
         })
     }
 
-    /// Returns each sighting of a sign in a record's cell, with the index of that cell.
+    /// Returns each sighting of `sign` in a field of a record, with the index of that field.
     fn in_cells(&self, sign: Sign) -> Vec<(&'a Sighting, usize)> {
         let with_cell = |seen: &'a Sighting| match seen.spot {
             Spot::Field { field, .. } => Some((seen, field)),
@@ -101,7 +107,8 @@ impl<'a> Detectors<'a> {
                 format!("`{}` in {} is read as a name like any other", seen.text, doubted.headers);
             let field =
                 binding.mapping.fields.get(cell).filter(|_| binding.mapping.relation.is_some());
-            // A blank would be an error in a field that the relation needs.
+            // The usual advice is to read the word as a blank. A blank is an error in a required
+            // field, so for such a field the advice is to skip the row.
             let is_needed =
                 field.is_some_and(|it| it.kind == FieldKind::Required && it.name != "parent");
             let is_list = doubted.options.is_some_and(|options| options.every);

@@ -14,8 +14,8 @@ pub(super) struct Detectors<'a> {
     pub(super) profile: &'a Profile,
     pub(super) sightings: &'a Sightings,
     pub(super) warnings: Vec<Diagnostic>,
-    /// The unread columns that need no more warnings: either a warning already names them, or
-    /// `wherefore.toml` does.
+    /// The columns that no entry reads, but that need no further warning. Each is already named in
+    /// a warning or in `wherefore.toml`.
     pub(super) settled: Vec<usize>,
     pub(super) has_warned_of_times: bool,
 }
@@ -50,7 +50,8 @@ impl<'a> Detectors<'a> {
     }
 
     /// Whether a column has different cells in different rows. A column from a `key=value` folder
-    /// counts as varying, since the table's other files have other values.
+    /// is constant within one file. It still counts as varying, since files in sibling folders have
+    /// other values.
     pub(super) fn varies(&self, column: &ColumnProfile) -> bool {
         column.varies() || self.binding.head.partition_columns.contains(&column.index)
     }
@@ -67,7 +68,7 @@ impl<'a> Detectors<'a> {
         Diagnostic::new(code, self.binding.head.place(), message).help(help.to_owned())
     }
 
-    /// Creates a warning at the line of a sighting.
+    /// Creates a warning at the line where a suspicious value was seen.
     pub(super) fn warning_at(
         &self,
         code: Code,

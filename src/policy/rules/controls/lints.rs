@@ -1,4 +1,5 @@
-//! Warns about controls that can never fire, or that read the policy at the wrong time.
+//! Warns about controls that can never fire, or that read the policy at the wrong time. The
+//! controls here are users' Datalog rules that derive `violation` or `conflict`.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -23,7 +24,8 @@ fn warning(code: Code, rule: &Rule, atom: &Atom, message: String) -> Diagnostic 
 }
 
 /// Warns where a rule reads a user-defined relation that has the same name and number of columns as
-/// a relation about events, such as `time`. The author probably meant the relation about events.
+/// a built-in relation about events, such as `time`. The author probably meant the built-in
+/// relation.
 pub(super) fn hidden(rules: &[Rule], event_relations: &BTreeSet<String>) -> Vec<Diagnostic> {
     let mut schemas = schema::schemas();
     let mut warnings = Vec::new();
@@ -44,7 +46,8 @@ pub(super) fn hidden(rules: &[Rule], event_relations: &BTreeSet<String>) -> Vec<
     warnings
 }
 
-/// Warns of heads that nothing reads, such as a misspelt `violation`.
+/// Warns where a rule derives a relation that nothing reads. The relation's name may be a
+/// misspelling of `violation` or `conflict`.
 pub(super) fn unread(rules: &[Rule]) -> Vec<Diagnostic> {
     let read: BTreeSet<&str> =
         rules.iter().flat_map(Rule::reads).map(|read| &*read.atom.relation).collect();
@@ -61,6 +64,7 @@ pub(super) fn unread(rules: &[Rule]) -> Vec<Diagnostic> {
 /// Warns where a control reads a relation with validity periods, but gives no time with `@`. The
 /// control then reads the relation at the same time for all events.
 pub(super) fn undated(selection: &Selection, program: &Program, facts: &Facts) -> Vec<Diagnostic> {
+    // `program` has the policy's own rules, so a rule from any other file belongs to a control.
     let is_control =
         |rule: &Rule| program.rules().iter().all(|it| !Arc::ptr_eq(&it.file, &rule.file));
     let atoms = selection.atoms().filter(|(rule, atom)| atom.at.is_none() && is_control(rule));
@@ -98,8 +102,8 @@ fn is_dated(name: &str, program: &Program, facts: &Facts) -> bool {
 }
 
 impl Selection {
-    /// Warns of tasks, attributes and owners that the rules read but no event has. If the rules
-    /// read times, it also warns when any event lacks one.
+    /// Warns if the rules read a task or an attribute that no event has, or read owners when no
+    /// event has an owner. If the rules read times, even one event without a time causes a warning.
     pub(crate) fn log_warnings(&self, log: &Log, known_tasks: &[&str]) -> Vec<Diagnostic> {
         let doubt = |(rule, atom): (&Rule, &Atom)| {
             let (message, help) = missing_from_log(atom, log, known_tasks)?;

@@ -1,5 +1,5 @@
-//! Holds the relations of an evaluation, and records which of them are *dated*. A dated relation
-//! has two extra columns, for the start and end of each row's period.
+//! Holds the relations that rules read while they are evaluated, and records which relations are
+//! *dated*. A dated relation has two extra columns, for the start and end of each row's period.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -39,7 +39,8 @@ impl<'a> DatedInputs<'a> {
         self.dated.insert(name.to_owned());
     }
 
-    /// Adds the `@` form of a dated table: a relation whose last column is the time of the lookup.
+    /// Adds the relation that an atom like `has_role(S, R) @ T` reads. In place of the two period
+    /// columns of `dated`, it has one column for the time `T`.
     pub(crate) fn add_at_form(&mut self, name: &str, dated: &Input<'a>) {
         let clock = Clock::Time(Arc::clone(&self.timeline));
         let source = AsOf { dated: as_source(dated), clock };
@@ -54,7 +55,8 @@ impl<'a> DatedInputs<'a> {
         Input::Table(Arc::new(Table::new(arity + 2, cells.collect())))
     }
 
-    /// Returns each row of a table with its period. An input that is not a table gives no rows.
+    /// Returns each row of a table with its period. An input that computes its rows on demand is
+    /// not a table, and gives no rows.
     pub(crate) fn rows(&self, name: &str, values: &Values) -> Vec<(&[Value], Period)> {
         let Some(Input::Table(table)) = self.inputs.get(name) else { return Vec::new() };
         if !self.dated.contains(name) {
@@ -97,8 +99,9 @@ impl<'a> DatedInputs<'a> {
         is_dated
     }
 
-    /// Whether a literal reads dated rows and is not a plain join. Negations and aggregates are
-    /// examples.
+    /// Whether a literal reads dated rows other than as a plain atom, for example in a negation or
+    /// an aggregate. Intersecting periods is then not enough, and `sweep.rs` must test the literal
+    /// at successive times.
     pub(super) fn needs_sweep(&self, literal: &Literal) -> bool {
         !matches!(literal, Literal::Holds(_)) && self.reads_dated(literal)
     }

@@ -1,5 +1,6 @@
 //! Defines the helper relations for rules over *dated* rows, whose last two columns are a period.
-//! [`Overlap`] intersects two periods, and [`AsOf`] reads a dated relation at one moment.
+//! [`Overlap`] intersects two periods, and [`AsOf`] reads a dated relation at one moment. A
+//! *moment* is an index into the sorted times at which any row starts or ends.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -88,21 +89,23 @@ impl Source for Indexed {
     }
 }
 
-/// The position in time of one *seed*. A seed is one match of a rule's joins, which `sweep.rs`
-/// tests against the rest of the rule at successive moments.
+/// The position in time of one *seed*. A seed is one way to satisfy a rule's plain joins.
+/// `sweep.rs` tests each seed against the rest of the rule, such as its negations and aggregates,
+/// at successive moments.
 pub(super) struct Cursor {
     /// The moment at which the seed is being tested.
     pub(super) now: Moment,
-    /// The first later moment at which the result could differ.
+    /// The first later moment at which the test could have a different result.
     pub(super) next: AtomicUsize,
 }
 
 /// How [`AsOf`] turns its last column into a moment.
 pub(super) enum Clock {
-    /// The last column is a time, as after `@`.
+    /// The last column is a time, like `T` in `has_role(S, R) @ T`.
     Time(Arc<Timeline>),
     /// The last column is the number of a cursor. A lookup reads the rows at the cursor's `now`. It
-    /// also lowers the cursor's `next` to the first moment at which its result could change.
+    /// also lowers the cursor's `next` to the first later moment at which the same lookup could
+    /// return other rows.
     Cursors(Arc<[Cursor]>),
 }
 
@@ -144,8 +147,9 @@ impl Source for AsOf<'_> {
             }
             ControlFlow::Continue(())
         })?;
-        // The `?` above skips this call if the callback stopped early. That is safe: the callback
-        // found a row that settles its answer, and no row that starts later can undo that.
+        // The `?` above skips this call if `row` stopped the lookup early. That is safe, because
+        // the caller has then found a row that settles its answer. The answer stands until that row
+        // ends, whatever other rows start, and that end has been recorded.
         changes_at(first_start);
         ControlFlow::Continue(())
     }
