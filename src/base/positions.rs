@@ -8,7 +8,7 @@ use super::limits;
 /// *position*. Position 0 belongs to no file.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Positions {
-    /// Each file, and the position just before its first line.
+    /// For each file: the position just before its first line, and its name.
     files: Vec<(u32, String)>,
     end: u32,
 }

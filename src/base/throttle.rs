@@ -8,11 +8,12 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
-/// A search is long once it has run for this time.
+/// A search counts as *long* once it has run for this much time.
 pub(crate) const LONG: Duration = Duration::from_millis(5);
 /// How long a long search works between two sleeps.
 pub(crate) const SLICE: Duration = Duration::from_millis(1);
-/// A cap on one sleep, because the other searches may finish meanwhile.
+/// A cap on one sleep. The other searches may finish during a sleep, and the rest of the sleep is
+/// then wasted.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
 static LONG_SEARCHES: AtomicU32 = AtomicU32::new(0);
@@ -30,8 +31,9 @@ impl LongSearch {
         Self(())
     }
 
-    /// Sleeps in proportion to the time `worked`, but no longer than the time that is `left`. Does
-    /// not sleep unless the number of long searches is more than half the number of cores.
+    /// Sleeps in proportion to the time `worked`, but no longer than `left`, the time until the
+    /// search's deadline. Does not sleep unless the number of long searches is more than half the
+    /// number of cores.
     pub(crate) fn sleep(&self, worked: Duration, left: Duration) {
         std::thread::sleep(
             sleep_after(worked, LONG_SEARCHES.load(Ordering::Relaxed), *HALF_THE_CORES).min(left),

@@ -67,8 +67,8 @@ impl Time {
         Self(self.0 + i64::from(offset.seconds()) * 1_000_000).date()
     }
 
-    /// Converts the time to a jiff timestamp. jiff's range ends about a day before ours, so a later
-    /// time is clamped.
+    /// Converts the time to a jiff timestamp. jiff's range ends about a day before [`Time::LAST`],
+    /// and a time past that end is clamped.
     pub(crate) fn timestamp(self) -> jiff::Timestamp {
         jiff::Timestamp::from_microsecond(self.0).unwrap_or(jiff::Timestamp::MAX)
     }
@@ -93,8 +93,8 @@ impl Time {
     }
 }
 
-/// Returns the zone's offset. A time that is skipped or repeated when the clocks change gets the
-/// offset from before the change.
+/// Returns the zone's offset at the time `local`. When the clocks change, a local time may be
+/// skipped or repeated. Such a time gets the offset from before the change.
 pub(crate) fn offset_at(zone: &TimeZone, local: DateTime) -> Offset {
     match zone.to_ambiguous_timestamp(local).offset() {
         AmbiguousOffset::Unambiguous { offset } => offset,
@@ -181,8 +181,8 @@ impl Period {
     }
 
     /// Returns the longest period around `time` in which [`Period::contains`] gives the same
-    /// answer. That is all the time before this period, this period itself, or all the time after
-    /// it.
+    /// answer. The result is one of three periods: everything before `self`, `self` itself, or
+    /// everything after `self`.
     #[inline]
     pub(crate) fn steady(self, time: Time) -> Self {
         if time < self.from {

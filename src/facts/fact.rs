@@ -65,7 +65,8 @@ impl Fact {
         relation.complete(&names).map_err(|error| Error::invalid(format!("{self}: {error}")))
     }
 
-    /// Returns the error for a fact that has a period, though its relation allows none.
+    /// Returns the error for a fact that has a period, though rows of its relation cannot have
+    /// periods.
     pub(super) fn undatable(&self) -> Error {
         Error::invalid(format!("{self} has a period, which `{}` facts cannot", self.relation))
     }

@@ -22,18 +22,19 @@ impl Facts {
         })
     }
 
-    /// Whether rows of `choices` count for the purpose.
+    /// Whether owners' opt-ins and opt-outs (the rows of `choices`) apply to the purpose. They do
+    /// not apply under some legal bases, such as a contract.
     pub(crate) fn heeds_choices(&self, purpose: Name) -> bool {
         self.basis(purpose).is_none_or(|(basis, _)| basis.heeds_choices())
     }
 
-    /// Returns what reports call a purpose: its title, or else its name.
+    /// Returns the purpose's title for reports, or its name if it has no title.
     pub(crate) fn title(&self, purpose: Name) -> &str {
         let mut titles = self.descriptions(purpose).map(|row| row.as_description().title);
         &self.names[titles.find(|&title| title != Name::BLANK).unwrap_or(purpose)]
     }
 
-    /// Fails if two rows give one purpose different bases.
+    /// Fails if two rows give one purpose different legal bases.
     pub(crate) fn check_bases(&self) -> Result<()> {
         let mut first_rows = HashMap::<Name, &Row>::default();
         let rows = self.all(Relation::Purposes);

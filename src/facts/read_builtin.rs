@@ -22,7 +22,7 @@ use crate::input::{
 
 const REFUSED: &str = "a cell says no";
 
-/// The rows that one thread has read, interned in its own table of names.
+/// The rows that one thread has read. Their names are interned in the thread's own table.
 struct ThreadRows {
     relation: Relation,
     names: Names,
@@ -32,9 +32,10 @@ struct ThreadRows {
     runs: Vec<Vec<Row>>,
     /// The run that is being read.
     run: Vec<Row>,
-    /// See [`Batch::unkept`].
+    /// Rows that a `keep` or `skip` filter leaves out. See [`Batch::unkept`].
     unkept: Vec<Row>,
-    /// See [`Batch::refused`].
+    /// Rows that grant nothing, because a cell says something like `denied`. See
+    /// [`Batch::refused`].
     refused: Vec<Row>,
     /// The roles named in the `role_grant` rows that `keep` or `skip` leaves out.
     unkept_roles: Set<Name>,
@@ -68,7 +69,7 @@ pub(super) fn fields(relation: Relation) -> Vec<Field> {
     [relation.columns(), if relation.is_datable() { &PERIOD } else { &[] }].concat()
 }
 
-/// Parses each table of one file.
+/// Parses each table of one file. A workbook has one table for each sheet that is read.
 pub(super) fn parse(
     relation: Relation,
     part: Part<'_>,
@@ -88,6 +89,8 @@ fn parse_table(relation: Relation, binding: &Binding, rows: OpenTable<'_>) -> Re
     let ReadResult { sinks: mut parts, mut ledger, profile } =
         binding.read(rows, || ThreadRows::new(relation))?;
 
+    // A date like `01/02/2026` was read provisionally. Now that the whole file has been seen,
+    // decide whether the day or the month comes first, and correct those dates.
     let order =
         TimeParser::settle(&parts.iter().map(|part| &part.time_parser).collect_vec(), file)?;
     for ThreadRows { time_parser, runs, unkept, refused, .. } in
@@ -177,13 +180,16 @@ impl RecordSink for ThreadRows {
             return Ok(RecordUse::Passed("a root, with no parent"));
         }
         let texts = match relation.complete(&cells[..arity]) {
-            // An opt-out with a blank object or purpose may mean every one. A lint needs that row.
+            // A filtered-out `dcp` (consent) row may be an opt-out, in which a blank object or
+            // purpose may mean all of them. Keep the row, with `*` for each blank, so that a lint
+            // can check whether the opt-out was lost.
             Err(_) if !record.is_kept && relation == Relation::Dcp && !cells[1].is_empty() => {
                 let or_star = |cell| if cell == "" { "*" } else { cell };
                 [or_star(cells[0]), cells[1], or_star(cells[2]), ""]
             }
-            // A row that `keep` or `skip` leaves out serves only to end other rows' periods. With
-            // invalid names it can match no other row, so it is ignored.
+            // With `next = true`, a row's period ends when the next row with the same names starts.
+            // Any other filtered-out row is read only to end such a period. If its names are
+            // invalid, it can match no other row, so it is ignored.
             Err(_) if !record.is_kept => return Ok(RecordUse::Used),
             texts => texts.map_err(|error| record.explain_blank(error))?,
         };

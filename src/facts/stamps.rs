@@ -2,8 +2,8 @@
 //! files.
 //!
 //! A *stamp* is a file's identity, size and times. Each file that a load may read is stamped before
-//! and after the load. A stamp includes the ctime, so replacing a file is noticed even if the
-//! original is put back.
+//! and after the load. A stamp includes the ctime (the time of the inode's last change), so
+//! replacing a file is noticed even if the original is put back.
 
 use std::collections::BTreeMap;
 use std::fs::{self, Metadata};
@@ -17,7 +17,7 @@ use crate::input::parts::{entries, matching};
 use crate::input::{CONFIG_FILE, Config};
 
 /// How long to wait after a recent change. Two writes within one tick of the file system's clock
-/// can leave equal stamps, so this is longer than a tick.
+/// can leave equal stamps, so the wait is longer than a tick.
 const SETTLING: Duration = Duration::from_millis(20);
 
 /// The most links that are followed to one file. Linux gives up at the same number.
@@ -57,8 +57,9 @@ impl Stamp {
         self.changed.is_some_and(|time| time.elapsed().unwrap_or_default() < SETTLING)
     }
 
-    /// Whether a folder was replaced, or was moved away and back. A move sets only `changed`.
-    /// Adding a file to the folder, such as a journal, sets `modified` too, and does not count.
+    /// Whether a folder was replaced, or was moved away and back. A move updates `changed` but not
+    /// `modified`. Adding a file to the folder, such as a journal, updates both, and so is not
+    /// taken for a move.
     fn was_moved(&self, later: &Self) -> bool {
         self.identity != later.identity
             || (self.modified == later.modified && self.changed != later.changed)
@@ -77,7 +78,8 @@ pub(crate) struct Stamps {
 }
 
 impl Stamps {
-    /// Stamps the folder. Whatever cannot be read is left out, since the load reports it.
+    /// Stamps the folder. A file or folder that cannot be read gets no stamp, and the load itself
+    /// reports the error.
     pub(crate) fn of(root: &Path) -> Self {
         let (mut files, mut folders) = (BTreeMap::new(), BTreeMap::new());
         for path in readable_files(root) {
@@ -99,8 +101,8 @@ impl Stamps {
         Self { root: root.to_owned(), files, folders }
     }
 
-    /// Waits a moment if something has only just changed. Any further change then either comes
-    /// before the load, or is late enough to get a different stamp.
+    /// Sleeps for `SETTLING` if any file or folder changed less than that long ago. Any further
+    /// change then either comes before the load, or is late enough to get a different stamp.
     pub(crate) fn settle(&self) {
         if self.files.values().flatten().chain(self.folders.values()).any(Stamp::is_recent) {
             std::thread::sleep(SETTLING);
@@ -112,7 +114,7 @@ impl Stamps {
     }
 
     /// Fails if the folder changed during a load. `read` lists the files that the load read, and
-    /// `facts` is its result.
+    /// `facts` is the load's result.
     pub(crate) fn check(&self, read: &[PathBuf], facts: &Facts) -> Result<()> {
         // Allow changes to a CSV file that was listed but not read, since it may be a growing log.
         // The exception is a file named like a built-in relation, whose header is always read.

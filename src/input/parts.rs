@@ -20,8 +20,8 @@ pub(crate) struct StoredPart {
     pub(super) size: u64,
 }
 
-/// Returns a folder's entries in order, each with its name in lower case. Hidden files and editors'
-/// lock and backup files are left out.
+/// Returns a folder's files and subfolders, sorted by name, each with its name in lower case.
+/// Hidden files and editors' lock and backup files are left out.
 pub(crate) fn entries(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
     let list = || -> io::Result<Vec<_>> {
         std::fs::read_dir(folder)?
@@ -38,17 +38,18 @@ fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '~']) || name.ends_with('~')
 }
 
-/// Whether a file or folder may hold rows. Names like `_SUCCESS` and `__MACOSX` hold only metadata
-/// from the program that wrote the files.
+/// Whether a file or folder may hold rows. Names like `_SUCCESS` and `__MACOSX` are for metadata
+/// from the program that wrote the files. A name that starts with `_` still counts if it has a `.`
+/// or `=`, as `_a.csv` does.
 pub(super) fn is_part(name: &str) -> bool {
     !is_hidden(name) && (!name.starts_with('_') || name.contains(['.', '=']))
 }
 
 /// Returns the files that a pattern matches, in order. A relative pattern starts at `root`.
 ///
-/// A folder that matches is replaced by the files in it, but only if the pattern matches no file,
-/// or if the folder is named like `key=value`. Any other folder is skipped. So if `exports` has
-/// files, `exports/*` does not reach into `exports/old`.
+/// If the pattern matches only folders, the files inside those folders are returned. If the pattern
+/// matches some file too, the matching folders are skipped, except those named like `key=value`. So
+/// if `exports` has files, `exports/*` does not reach into `exports/old`.
 pub(crate) fn matching(root: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
     // A drive letter, a network share or a leading slash takes the place of `root`.
     let (mut start, mut rest) = (root.to_owned(), Path::new(pattern).components());
@@ -130,7 +131,7 @@ pub(super) fn open_folder(folder: &Path) -> Result<(Vec<StoredPart>, impl Read +
 /// Reads several files one after another. Each file is read only up to the size that it had when it
 /// was listed.
 struct Joined {
-    /// The files that are still to be opened, last first.
+    /// The files that are still to be opened, in reverse order, each with its listed size.
     waiting: Vec<(PathBuf, u64)>,
     open: Option<io::Take<File>>,
 }

@@ -1,4 +1,5 @@
-//! Reloads the policy folder atomically, and applies the live changes to the new policy.
+//! Reloads the policy folder atomically, and applies the *live changes* to the new policy. Those
+//! are the facts that were added or removed while the monitor was running.
 //!
 //! All the work is done on copies, so decisions go on under the old policy until the swap.
 
@@ -47,16 +48,17 @@ impl ReloadOptions {
 impl Monitor {
     /// Reads the policy's folder again, workflows and duties included, with the original options.
     ///
-    /// Live changes (see [`Monitor::change`]) stay in force, unless the folder already contains the
-    /// change, or the change no longer fits the policy. Open cases are replayed under the new
-    /// policy.
+    /// Live changes (see [`Monitor::change`]) stay in force. A live change is dropped only if the
+    /// folder already contains it, or if it no longer fits (is not valid in) the new policy. Open
+    /// cases are replayed under the new policy.
     ///
-    /// The folder's own warnings come first. They are followed by warnings about controls that
-    /// cannot be fully enforced, live changes, removed controls, and cases that no longer fit.
+    /// The result lists the folder's own warnings first. Then come warnings about controls that
+    /// cannot be fully enforced, about live changes, about removed controls, and about open cases
+    /// whose history no longer fits the policy.
     ///
-    /// If the folder changes while it is being read, the reload tries again, a few times at most.
+    /// If the folder changes while it is being read, the reload tries again, up to three times.
     ///
-    /// A reload that is refused changes nothing. It fails with
+    /// A reload that fails changes nothing. A reload fails with
     /// [`ErrorKind::Unfit`](crate::ErrorKind::Unfit) if a live change no longer fits, and dropping
     /// that change could grant more.
     pub fn reload(&self) -> Result<Changed> {
@@ -116,8 +118,8 @@ impl Monitor {
         Ok(Changed { notes, ..changed })
     }
 
-    /// Puts `policy` in force, with the live changes `kept`. Returns the report, and a message
-    /// about the cases that no longer fit.
+    /// Puts `policy` in force, and makes `kept` the list of live changes. Returns the report, and a
+    /// message about the cases that no longer fit.
     fn swap(
         &self,
         policy: Policy,
@@ -153,8 +155,8 @@ impl Batch<'_> {
     pub(super) fn reload_with_options(&self, options: &ReloadOptions) -> Result<Changed> {
         let monitor = self.monitor;
         monitor.check_journal()?;
-        // Lock before reading the folder, so that of two concurrent reloads, the one that read
-        // older files cannot finish last.
+        // Lock before reading the folder. Otherwise a reload that read older files could finish
+        // after a concurrent reload, and undo it.
         let mut overrides = monitor.overrides.lock();
         let parts = monitor.in_force.get().policy.parts_for_reload()?;
         let budget = monitor.in_force.get().policy.budget;

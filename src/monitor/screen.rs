@@ -1,5 +1,6 @@
-//! Checks a request's values. Every path to a grant goes through this one check: decisions, dry
-//! runs, worklists, and AuthZEN evaluations with or without a case.
+//! Checks a request's values. Everything that can grant a request uses this one check: decisions,
+//! dry runs, worklists (lists of possible next tasks or subjects), and AuthZEN evaluations with or
+//! without a case.
 //!
 //! The check has three parts. It compares the request with the `[requests]` table of
 //! `wherefore.toml`. It refuses a value that a Declare condition or an enforced rule cannot test,
@@ -16,7 +17,8 @@ use crate::policy::rules::controls::{Keys, NearMisses, Ruling};
 use crate::policy::rules::events::CaseEvent;
 use crate::store::Decision;
 
-/// The case that a request belongs to, with its grants if it has any.
+/// The case that a request belongs to, with the requests that were granted in that case so far, if
+/// any.
 #[derive(Clone, Copy)]
 pub(super) struct Past<'a> {
     pub(super) case: &'a str,
@@ -36,8 +38,9 @@ pub(super) enum Asked<'a> {
     WithoutCase,
 }
 
-/// Returns a denial if the request cannot be judged, if it violates an enforced control, or if the
-/// rules fail. The policy must have the request's purpose and task.
+/// Returns a denial if the request cannot be judged, if it violates an enforced control, or if
+/// running the rules gives an error. `grant` is the request, in the form in which it would be
+/// recorded. The policy must have the request's purpose and task.
 #[inline]
 pub(super) fn denial(
     policy: &Policy,
@@ -56,7 +59,7 @@ pub(super) fn denial(
 }
 
 /// Whether to call [`denial`] even for a request that has another fault. The call may find the
-/// fault `bad-request`, which takes precedence over most faults.
+/// fault `bad-request`, which is reported in place of any fault that sorts after it.
 #[inline]
 pub(super) fn may_be_bad(policy: &Policy, grant: Grant) -> bool {
     !grant.attributes.is_empty() || !policy.facts.requests.is_empty()
@@ -164,15 +167,17 @@ fn attributes(policy: &Policy, keys: &Keys, grant: Grant) -> Vec<(String, String
     keys.named.iter().map(String::as_str).chain(others).filter_map(read).collect()
 }
 
-/// Finds the keys that rules may ask for, but that the grant has only in a slightly different
-/// spelling. Returns each such key with the grant's spelling, which is called a *near miss*.
+/// Finds the attribute keys that rules may ask for, but that the grant spells slightly differently,
+/// such as `Amount` for `amount`. Returns each such key with the grant's spelling, which is called
+/// a *near miss*.
 fn near_misses<'a>(policy: &Policy, keys: &Keys, grant: Grant<'a>) -> NearMisses<'a> {
     let named = keys.named.iter();
     let mut found: Vec<_> =
         named.filter_map(|key| Some((key.clone(), grant.near_miss(key)?))).collect();
-    // A rule may take an attribute's key from a table, so the key may be any name in the policy.
-    // `spellings` lacks the names that live changes added, so also try the given key in lower case,
-    // in upper case and capitalised.
+    // If `keys.all` is set, a rule gives an attribute's key as a variable, so the key may be any
+    // name in the policy. `spellings` finds those names by their lower-case form. It lacks names
+    // that were added after loading, so also try the given key in lower case, in upper case and
+    // capitalised.
     for (given, _) in grant.attributes.iter().filter(|_| keys.all) {
         let key = given.trim().trim_end_matches("[]");
         let (first, rest) = key.split_at(key.ceil_char_boundary(1));

@@ -1,5 +1,5 @@
-//! Holds the current version of the policy, and replaces it on a change. A request holds the
-//! current version through an `Arc`, so no search holds a lock on the policy.
+//! Holds the current version of the policy, and replaces it on a change. A request keeps its
+//! version alive with an `Arc`, so a long search needs no lock on the policy.
 //!
 //! Versions are copy-on-write. The *readers* are the threads that hold the current version. Copying
 //! a large policy is slow, so a small change waits a moment for the readers to finish, and then
@@ -35,7 +35,7 @@ impl Lineage {
 pub(super) struct PolicyVersion {
     pub(super) policy: Policy,
     pub(super) lineage: Lineage,
-    /// The number of versions before this one.
+    /// A serial number, which is higher for each later version.
     number: u64,
 }
 
@@ -51,15 +51,18 @@ impl PolicyVersion {
     }
 }
 
-/// Holds the current version. Callers must not edit or replace it from two threads at once.
+/// Holds the current version. Callers must not edit or replace the version from two threads at
+/// once.
 pub(super) struct InForce {
     version: RwLock<Arc<PolicyVersion>>,
-    /// The number of the newest version. It is raised just before the change is journaled.
+    /// The number of the newest version. A change raises this number just before the change is
+    /// journaled. A decision that is still using the old version can then notice, and retry.
     newest: AtomicU64,
     /// Old versions, kept until [`InForce::sweep`] frees them. Otherwise a decision could drop the
     /// last `Arc` of a version, and be delayed by freeing it.
     retired: Mutex<Vec<Arc<PolicyVersion>>>,
-    /// A copy of the live changes, so that they can be listed while another change is under way.
+    /// A copy of the live changes (the facts added or removed while the monitor runs), so that they
+    /// can be listed while another change is under way.
     pub(super) listed: Mutex<Overrides>,
 }
 
@@ -95,8 +98,8 @@ impl InForce {
         self.newest.load(Ordering::SeqCst) == version.number
     }
 
-    /// Edits the policy in place, or edits a copy if a reader is slow. `write_ahead` runs before
-    /// any reader can see the edit, and an error from it cancels the edit.
+    /// Edits the policy in place, or edits a copy if a reader is slow. `write_ahead` journals the
+    /// change. It runs before any reader can see the edit, and if it fails, the edit is cancelled.
     pub(super) fn edit<T>(
         &self,
         write_ahead: impl FnOnce() -> Result<()>,

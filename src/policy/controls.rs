@@ -48,8 +48,8 @@ pub struct Control {
     pub title: String,
     /// Whether a monitor denies a request that breaks this control.
     pub enforced: bool,
-    /// Whether the control is built in, and not stated by the policy. Its id is then the name of a
-    /// kind of finding.
+    /// Whether the control is built in, and not stated by the policy. The id of a built-in control
+    /// is the name of a fault, such as `dead-end`.
     pub is_automatic: bool,
     /// Whether the control's findings in one case may depend on other cases. If so, a log cannot be
     /// audited in separate parts.
@@ -57,7 +57,7 @@ pub struct Control {
     pub compares_cases: bool,
 }
 
-/// A known breach of a control that has been accepted, from a row of `accepted`. A field that is
+/// A row of `accepted`, which says that a known breach of a control is tolerated. A field that is
 /// `None` matches anything.
 pub(crate) struct Exception {
     pub(crate) control: Option<ControlId>,
@@ -74,7 +74,8 @@ struct PurposeControls {
     /// The controls of each duty. If several rows state the same duty, each may name its own
     /// control.
     duties: Vec<Vec<ControlId>>,
-    /// The permission control of each task. `None` if the task is in `owner_task` or uses nothing.
+    /// The permission control of each task. `None` if the task is in `owner_task`, or has no row in
+    /// `uses`.
     permissions: Vec<Option<ControlId>>,
     /// The consent control of each task. `None` for the same tasks as in `permissions`.
     consents: Vec<Option<ControlId>>,
@@ -96,9 +97,10 @@ pub(crate) struct Controls {
     pub(crate) enforced: Enforcement,
     /// The subset of `enforced` that reads only the request itself, and no other event.
     pub(crate) enforced_without_case: Enforcement,
-    /// The policy's names that have a capital letter, by their lower-case form. The monitor uses
-    /// this map to detect an attribute key in the wrong letter case. The map is filled only if an
-    /// enforced rule takes a key from a table, since any name may then be a key.
+    /// The policy's names that have a capital letter, keyed by their lower-case form. The monitor
+    /// uses this map to notice that a request has the attribute `amount` where a rule wants
+    /// `Amount`. The map is filled only if an enforced rule gives an attribute's key as a variable,
+    /// since any name in the policy may then be that key.
     pub(crate) spellings: HashMap<String, Vec<String>>,
     /// The controls that only an access review can test, since they have only `conflict` rules.
     pub(crate) only_reviewed: Set<ControlId>,
@@ -127,8 +129,8 @@ impl Controls {
         }
         for fault in Fault::all() {
             let Some(title) = automatic_title(fault, !tasks_with_uses.is_empty()) else { continue };
-            // An audit can find this fault only if `[requests]` in `wherefore.toml` requires
-            // something.
+            // An audit can find this fault only if `[requests]` in `wherefore.toml` sets some
+            // requirement.
             if fault == Fault::BadRequest && facts.requests.is_empty() {
                 continue;
             }
@@ -223,8 +225,8 @@ impl Controls {
         own
     }
 
-    /// Takes severities, titles and the `enforce` flag from the relation `controls`. Warns of a row
-    /// whose control is unknown, or is described differently by an earlier row.
+    /// Takes severities, titles and the `enforce` flag from the relation `controls`. Warns if a
+    /// row's control is unknown, or if an earlier row describes the same control differently.
     fn describe(&mut self, facts: &Facts) {
         let mut described = HashMap::<ControlId, &Row>::default();
         for row in facts.all(Relation::Controls) {
@@ -281,7 +283,8 @@ impl Controls {
         }
     }
 
-    /// Returns the control that a row names. If there is none, it records a warning.
+    /// Returns the control whose id is `name`. If there is no such control, records a warning at
+    /// `row`.
     fn look_up(
         &mut self,
         facts: &Facts,
@@ -390,6 +393,7 @@ fn duty_title(facts: &Facts, duty: &Duty, row: &Row) -> String {
     }
 }
 
+/// Returns the title of a fault's automatic control, or `None` if the fault has no such control.
 /// `uses_data` says whether the policy knows which data its tasks use.
 fn automatic_title(fault: Fault, uses_data: bool) -> Option<&'static str> {
     Some(match fault {

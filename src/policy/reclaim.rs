@@ -1,8 +1,9 @@
-//! Garbage-collects interned names that live changes added and later removed.
+//! Garbage-collects interned names that are no longer used. Such a name is left behind when a
+//! running policy gains a row with a new name, and later loses that row.
 //!
-//! A name's number indexes many tables, so freeing names is costly: the names added since loading
-//! get new numbers, and the policy is derived again. This is done only after many removals, so the
-//! amortised cost of a removal is constant.
+//! Many tables are indexed by the numbers of names, so freeing names is costly: the names added
+//! since loading get new numbers, and the policy is derived again. This is done only after many
+//! removals, so the amortised cost of a removal is constant.
 
 use super::effect::Effect;
 use super::model::Policy;
@@ -17,6 +18,7 @@ const NAMES_PER_REMOVAL: usize = 8;
 impl Policy {
     /// Returns what [`Policy::removals`] will be once `effect` is applied.
     pub(super) fn removals_after(&self, effect: &Effect) -> usize {
+        // A removed row counts only if one of its names was added after loading.
         let is_later =
             |text: &String| self.name(text).is_some_and(|name| name.index() >= self.loaded_names);
         let more = effect.removed.iter().filter(|fact| fact.names.iter().any(is_later)).count();

@@ -25,7 +25,8 @@ impl Policy {
     /// Fails if `[requests]` names a task that is in no workflow. A misspelt task would otherwise
     /// switch the requirement off silently.
     pub(super) fn check_required_tasks(&self) -> Result<()> {
-        // These policies have only the tasks that their log or their duties name.
+        // A policy of these kinds takes its tasks from a log or from its duties, so it may lack a
+        // task whose name is spelt correctly.
         if self.open_world || self.for_review {
             return Ok(());
         }
@@ -92,10 +93,10 @@ impl Policy {
 
     /// Returns the values that `workflow`'s conditions test, for an event at `time`.
     ///
-    /// An account (an alias) is read as its holder. Otherwise one person with two accounts could
-    /// satisfy a condition that asks for two people, such as `different org:resource`. The value is
-    /// not replaced if its key is compared as a number, or if a condition uses that value as a
-    /// constant.
+    /// If a value is an account (an alias), it is replaced by the person who holds the account.
+    /// Otherwise one person with two accounts could satisfy a condition that asks for two people,
+    /// such as `different org:resource`. The value is not replaced if a condition compares that
+    /// attribute as a number, or if a condition uses that value as a constant.
     #[inline]
     pub(crate) fn condition_values<'t>(
         &self,

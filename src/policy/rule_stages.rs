@@ -1,7 +1,8 @@
 //! Runs the rules that add rows to a policy, one stage at a time.
 //!
-//! A rule may read a derived relation such as `can`. To supply that relation, a temporary policy is
-//! built from the facts so far, before the rule's stage runs.
+//! A *stage* is a group of rules that run together. A rule may read a relation that only a built
+//! policy has, such as `can`. So before that rule's stage runs, a temporary policy is built from
+//! the facts so far.
 
 use super::controls::Controls;
 use super::model::Policy;
@@ -17,7 +18,7 @@ const ROUNDS: usize = 16;
 
 /// Extends `facts` with the rows that the rules and the name patterns derive, and returns the
 /// rules' warnings. For each stage that needs a temporary policy, `purposes` is called with a copy
-/// of the facts.
+/// of the facts, to build that policy's purposes.
 ///
 /// A rule may produce a new name, such as `FK9`, that matches a pattern in the facts, such as
 /// `FK*`. The pattern then gives new rows, so the rules run again with those rows added.
@@ -27,6 +28,8 @@ pub(super) fn run_rules(
     budget: Budget,
     mut purposes: impl FnMut(&mut Facts) -> Result<Vec<Purpose>>,
 ) -> Result<Vec<Diagnostic>> {
+    // A *late* row is one that a pattern gives for a name that appeared after the patterns were
+    // first expanded.
     let mut late = facts.late_pattern_rows()?;
     for _ in 0..ROUNDS {
         late.iter().for_each(|&(relation, row)| facts.push(relation, row));
@@ -61,8 +64,8 @@ fn run_stages(
         }
         facts.merge_accounts()?;
         let additions = rules.run(stage, facts, policy.as_ref(), &mut meter)?;
-        // Store the new rows with their aliases unresolved. The next `merge_accounts` resolves
-        // them.
+        // `merge_accounts` replaced each account (an alias) with its holder. Undo that before the
+        // new rows are stored, so that the next merge treats old and new rows alike.
         facts.unmerge_accounts();
         for warning in additions.store(facts)? {
             if !warnings.contains(&warning) {

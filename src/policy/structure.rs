@@ -22,7 +22,8 @@ use crate::facts::{COLUMNS, DefinitionRow, Facts, Origin, Relation, Row};
 use crate::input::Log;
 use crate::workflow::Draft;
 
-/// The relations that shape workflows, and so cannot change while cases are open.
+/// The relations that define purposes, their tasks and their duties. These relations cannot change
+/// while cases are open.
 pub(super) const STRUCTURE: [Relation; 7] = [
     Relation::Sod,
     Relation::Bod,
@@ -138,7 +139,8 @@ pub(super) fn purposes(
     Ok(purposes)
 }
 
-/// Reads the `def` rows. A workflow that no row names becomes a purpose of the same name.
+/// Reads the `def` rows. If no `def` row refers to a workflow, that workflow becomes a purpose of
+/// the same name.
 fn definitions(facts: &Facts, drafts: &BTreeMap<String, Draft>) -> Result<Definitions> {
     let named: HashSet<&str> =
         facts.all(Relation::Def).map(|row| &facts.names[row.as_definition().workflow]).collect();
@@ -209,8 +211,8 @@ fn add_from_log(
 }
 
 /// Adds an `owner_task` row or a duty to its workflow. Returns false if the row has no effect,
-/// because it names a group with no task in that workflow. `written` names the workflows that have
-/// a file or `cont` rows.
+/// because the row refers to a group that has no task in that workflow. `written` lists the
+/// workflows that have a file or `cont` rows.
 fn attach(
     facts: &Facts,
     groups: &Groups,
@@ -223,6 +225,8 @@ fn attach(
     // `as_task` also works on a duty's row, since both kinds of row start with the workflow.
     let workflow = &facts.names[row.as_task().workflow];
     let is_written = written.iter().any(|name| name == workflow);
+    // A workflow that is not written gets its tasks from a log, except in an access review. If such
+    // a workflow has no tasks, report it as unknown.
     let needs_log = !is_written && !source.is_review();
     if flows.get(workflow).is_none_or(|flow| flow.task_names.is_empty() && needs_log) {
         let others = || flows.keys().map(|name| &**name).filter(|&name| name != workflow);

@@ -2,13 +2,15 @@
 
 use crate::input::Log;
 
-/// Where tasks come from, in addition to workflow files and `cont` rows.
+/// Where tasks come from, in addition to workflow files and `cont` rows (which list a workflow's
+/// tasks).
 #[derive(Clone, Copy)]
 pub(super) enum TaskSource<'a> {
     /// There is no other source, so every task must be declared.
     Declared,
-    /// Tasks also come from this log, which is called an *open world*. A duty may add a task too,
-    /// if `uses` or `group` names that task.
+    /// Tasks also come from this log. Such a policy is called an *open world*. A task that a duty
+    /// refers to is added too, even if the log lacks it, provided that the task appears in `uses`
+    /// or `group`.
     Log(&'a Log),
     /// For an access review, tasks also come from the duties, so no workflow is needed. If a log is
     /// given too, its tasks and subjects are added as in an open world.

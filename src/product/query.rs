@@ -3,8 +3,9 @@
 //! A [`Query`] is checked and rewritten once, and can then be asked many times, with any parameters
 //! and at any time. It holds a copy of the rules that it needs. The magic sets rewrite restricts
 //! those rules to the query's constants and parameters, so that only relevant rows are derived. A
-//! query holds none of the policy's rows, so it sees every later change to the facts. A file that
-//! only the query uses is read when the query is created.
+//! query holds none of the policy's rows, so it sees every later change to the facts. But if the
+//! query uses a file that the policy did not load, that file is read only once, when the query is
+//! created.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
@@ -53,8 +54,8 @@ pub struct Query {
 struct File {
     path: PathBuf,
     rows: Arc<CachedFile>,
-    /// Whether every atom that reads the file has a constant or a parameter. If so, the query reads
-    /// only a few of the file's rows.
+    /// Whether every atom that reads the file has a constant or a parameter. If so, the query looks
+    /// up the matching rows, and does not convert the whole file to a table.
     is_looked_up: bool,
 }
 
@@ -75,6 +76,7 @@ impl Query {
     /// Create the query again after the policy's rules have changed.
     pub fn new(policy: &Policy, text: &str) -> Result<Self> {
         let parse::Query { mut rule, parameters } = parse::query(text)?;
+        // The word for what an accidental comment cuts short, for use in the warning.
         let hidden = if text.trim_end().contains('\n') { "line" } else { "query" };
         let mut warnings = Vec::from_iter(lints::doubtful_comments(&rule, hidden));
 
@@ -95,6 +97,7 @@ impl Query {
         let mut files = BTreeMap::new();
         for (name, path) in unread {
             let headers = &schemas[&name].headers;
+            // A file with too many columns is read through a view of only the columns in use.
             let view = (headers.len() > limits::ARITY)
                 .then(|| wide::narrow(std::slice::from_mut(&mut rule), &name, headers));
             let rows = policy.rules.file_cache.rows(&name, path, view.as_ref())?;
@@ -109,6 +112,7 @@ impl Query {
             _ => None,
         };
         let variables = rule.head.terms.iter().filter_map(variable).collect();
+        // A *seeded* relation has stored rows, in addition to any that rules derive.
         let is_seeded = |name: &str| policy.facts.own.get(name).is_some_and(|own| own.len > 0);
         let strata = demand::restrict(policy.rules.rules(), &rule, is_seeded)?;
         let mut inputs = BTreeSet::new();

@@ -4,11 +4,11 @@
 //! The solver assigns users to *steps*, and a step that has a user is *staffed*. A *route* is a
 //! sequence of tasks that finishes the workflow.
 //!
-//! Each run of a self-separated task needs a different subject, and so gets its own step. The
-//! number of runs is not known in advance, so `problem.rs` adds steps as routes need them. The
-//! first run takes the task's first step, the second run its second step, and so on. So "the task
-//! may run more than k times" means "step k + 1 is staffed", and the solver can take that as a
-//! constraint.
+//! A *run* is one execution of a task. Each run of a self-separated task needs a different subject,
+//! and so gets its own step. The number of runs is not known in advance, so `problem.rs` adds steps
+//! as routes need them. The first run takes the task's first step, the second run its second step,
+//! and so on. So "the task may run more than k times" means "step k + 1 is staffed", and the solver
+//! can take that as a constraint.
 
 use std::collections::BTreeMap;
 
@@ -20,10 +20,11 @@ use crate::wsp::Staffing;
 
 /// The solver's steps for the tasks that are separated from themselves.
 pub(super) struct RepeatSteps {
-    /// The steps of each self-separated task. The first step has the same number as the task.
+    /// The steps of each self-separated task. A task's first step has the task's own index as its
+    /// number.
     steps: BTreeMap<TaskId, Vec<usize>>,
-    /// The tasks whose runs must all be done by one subject. A task that is also separated from
-    /// itself can therefore run only once.
+    /// The tasks whose runs must all be done by one subject. If such a task is also separated from
+    /// itself, it can run only once.
     single_subject: TaskSet,
 }
 
@@ -55,8 +56,8 @@ impl RepeatSteps {
         Some(steps[before])
     }
 
-    /// Adds steps for the route's repeated runs. A task never gets more steps than it has users.
-    /// Returns whether any step was added.
+    /// Adds steps for the route's repeated runs. A task never gets more steps than there are users
+    /// who may do it. Returns whether any step was added.
     pub(super) fn grow(&mut self, route: &Route, staffing: &mut Staffing) -> bool {
         let size = staffing.users.len();
         for (task, runs) in route.order.iter().copied().counts().into_iter().sorted() {
@@ -79,8 +80,7 @@ impl RepeatSteps {
         tasks.iter().filter_map(cap).collect()
     }
 
-    /// Returns the user for each run of the route, or `None` if `staff` leaves some run without
-    /// one.
+    /// Returns the user for each run of the route, or `None` if some run has no staffed step.
     pub(super) fn assign(
         &self,
         route: &Route,

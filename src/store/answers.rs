@@ -16,18 +16,19 @@ pub struct Decision {
     /// The case's verdict after the request. A denial has [`Verdict::False`] or
     /// [`Verdict::Unknown`].
     pub verdict: Verdict,
-    /// The first fault of a request that is denied.
+    /// Why the request is denied. If it has several faults, this is the one that sorts first.
     pub reason: Option<Fault>,
     /// The fault in words; empty for a grant.
     pub detail: String,
-    /// The ids of the controls that `reason` breaks, sorted.
+    /// The sorted ids of the controls that the request breaks with the fault in `reason`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub controls: Vec<String>,
     /// The revision of the policy that made the decision.
     #[serde(default)]
     pub revision: Revision,
-    /// Whether this is the stored answer to an earlier request with the same key. The policy may
-    /// have changed since. Equality ignores this field, so a repeat equals its first answer.
+    /// Whether this is the stored answer to an earlier request with the same idempotency key. The
+    /// policy may have changed since. Equality ignores this field, so a repeated answer equals the
+    /// original answer.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub repeat: bool,
 }
@@ -49,7 +50,7 @@ impl Decision {
         Self { granted: true, verdict, reason: None, detail, controls, revision, repeat: false }
     }
 
-    /// A denial that lists one broken control, which is named after `fault`. The caller must set
+    /// A denial that lists one broken control, whose id is the name of `fault`. The caller must set
     /// the denial's revision.
     pub(crate) fn denial(fault: Fault, detail: String) -> Self {
         Self {

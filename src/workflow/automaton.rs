@@ -18,8 +18,8 @@ use super::task::{TaskId, TaskSet, Tasks};
 use crate::base::bits::{Id, Set};
 use crate::base::budget::{Meter, Undecided};
 
-/// The memory limit of the shared states. Once the limit is passed, each case keeps its own copy of
-/// any new state.
+/// The memory limit of the shared states. Once the limit is passed, a new state is not shared: each
+/// case that reaches it keeps its own copy.
 const SHARED_BYTES: usize = 16 << 20;
 /// The most routes that a state caches.
 const MAX_ROUTES: usize = 6;
@@ -99,7 +99,8 @@ impl Node {
         self.routes.iter().map_while(OnceLock::get)
     }
 
-    /// Caches `route`, unless the cache is full or a cached route uses only tasks of `route`.
+    /// Caches `route`, unless the cache is full, or the tasks of some cached route are a subset of
+    /// the tasks of `route`.
     pub(crate) fn remember(&self, route: &Route) {
         if self.routes().any(|known| known.tasks.is_subset(&route.tasks)) {
             return;
@@ -112,7 +113,7 @@ impl Node {
         }
     }
 
-    /// Returns the cached cuts. Every route from this state uses at least one task of each.
+    /// Returns the cached cuts. Every route from this state uses at least one task of each cut.
     pub(crate) fn cuts(&self) -> parking_lot::RwLockReadGuard<'_, Vec<TaskSet>> {
         self.cuts.read()
     }
@@ -192,9 +193,9 @@ impl Workflow {
         }
     }
 
-    /// Computes a successor that `from` has not cached. If the successor is new, searches for a
-    /// route from it, and returns [`State::DEAD`] if there is none. The successor is cached in
-    /// `from` only if it is a shared state.
+    /// Computes a successor that `from` has not cached. If no shared node stands for the successor
+    /// yet, searches for a route from the successor, and returns [`State::DEAD`] if there is no
+    /// route. `from` caches the result unless the result is a [`State::Own`].
     #[cold]
     fn discover(
         &self,
@@ -230,7 +231,7 @@ impl Workflow {
         } else if *bytes > SHARED_BYTES {
             return State::Own(Arc::new(node));
         }
-        // An estimate. The position is held twice: in the node, and as its key.
+        // An estimate. The position is held twice: in the node, and as a key of `numbers`.
         let configs: usize = node.position.configs.iter().map(|config| 32 + 2 * config.len()).sum();
         *bytes += size_of::<Node>() + 2 * configs + 8 * node.next.len();
         let position = node.position.clone();
@@ -243,10 +244,10 @@ impl Workflow {
     /// Searches for a route from `node` that uses only `allowed` tasks and runs every `required`
     /// task.
     ///
-    /// If there is none, the inner `Err` holds cuts. Each cut is a set of disallowed tasks, and any
-    /// route that runs the required tasks needs a task from each cut. An empty cut means that
-    /// allowing more tasks would not help. A failed search may add to the node's cached cuts and
-    /// unusable tasks.
+    /// If there is no such route, the inner `Err` holds cuts. Each cut is a set of disallowed
+    /// tasks, and any route that runs the required tasks needs a task from each cut. An empty cut
+    /// means that allowing more tasks would not help. A failed search may add to the node's cached
+    /// cuts and unusable tasks.
     pub(crate) fn finish(
         &self,
         node: &Node,
@@ -275,6 +276,7 @@ impl Workflow {
             }
             FinishResult::Cuts(cuts) => {
                 let cuts: Vec<_> = cuts.iter().map(|cut| alphabet.tasks(cut)).collect();
+                // An empty cut shows that no route at all runs the one required task.
                 if required.len() == 1 && cuts.iter().any(TaskSet::is_empty) {
                     node.unusable.write().add_all(required);
                 }

@@ -20,9 +20,10 @@ pub(super) enum Language {
 /// The state of a workflow after a sequence of tasks.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Position {
-    /// For constraints, this has one item: the state of each automaton. For a diagram, it has every
-    /// marking (tokens per place) that the sequence can lead to, and there may be none. Empty in
-    /// `State::DEAD`.
+    /// For constraints, the list has a single `Config`, which holds the state of each automaton.
+    /// For a diagram, the list has a `Config` for each marking (tokens per place) that the sequence
+    /// can lead to, and may be empty. The list is also empty in `State::DEAD`, the state from which
+    /// the workflow cannot be finished.
     pub(super) configs: Vec<Config>,
     /// Whether no task has run yet. No workflow accepts the empty sequence.
     pub(super) at_start: bool,
@@ -95,8 +96,8 @@ impl Language {
             SearchResult::Cut(cut) => cut.and(&usable),
         };
         // Shrink the cut, since a smaller cut tells the caller more exactly which letters are
-        // needed. Allow one of the cut's letters at a time. If there is still no route, the new
-        // search gives a cut without that letter.
+        // needed. For each letter of the cut, search again with only the rest of the cut
+        // disallowed. If there is still no route, that search gives a cut without the letter.
         for task in cut.clone().iter() {
             if cut.contains(task) && cut.len() > 1 {
                 let more = usable.minus(&cut).or(&Set::from_iter([task]));
@@ -114,6 +115,7 @@ impl Language {
             _ if at.at_start => false,
             Self::Constraints(constraints) => at.each().any(|config| constraints.accepts(config)),
             Self::Diagram(_) => {
+                // The net accepts if it can finish with no letter allowed, by silent moves alone.
                 matches!(self.search(at, &Set::default(), &[], meter)?, SearchResult::Moves(_))
             }
         })

@@ -1,5 +1,6 @@
-//! Warns of roles that are held but grant nothing. An export often leaves out the grants of a
-//! built-in role such as Administrator, whose holders then seem to have no conflict.
+//! Warns about roles that some subject holds, but that grant nothing. An export often leaves out
+//! the grants of a built-in role such as Administrator, whose holders then seem to have no
+//! conflict.
 
 use itertools::Itertools;
 
@@ -16,6 +17,8 @@ const LISTED: usize = 5;
 pub(super) fn warning(snapshot: Snapshot<'_>) -> Option<Diagnostic> {
     let (policy, facts) = (snapshot.policy, &snapshot.policy.facts);
     let grants = facts.all(Relation::RoleGrant).chain(facts.patterns.of(Relation::RoleGrant));
+    // `known` collects the roles that get no warning: those with grants, those whose grants were
+    // deliberately left out, and those that the policy uses in some other way.
     let mut known: Set<Name> = grants.map(|row| row.as_permission().holder).collect();
     // If no role has any grant, the policy uses roles only as labels for rules, so do not warn.
     known.first()?;

@@ -1,8 +1,9 @@
 //! Runs an access review, which finds the subjects who have the permissions for both sides of a
-//! separation of duty, and holds its result.
+//! separation of duty. [`Conflicts`] holds the result.
 //!
-//! Subjects are reviewed independently, in parallel, and only the ids of their conflicting pairs
-//! are kept. The text of a row is built when the row is read.
+//! Subjects are reviewed independently, in parallel, and only the ids of each subject's conflicting
+//! pairs of tasks are kept. A *row* is one [`Conflict`], and its text is built only when the row is
+//! read.
 
 use std::fmt;
 
@@ -22,13 +23,13 @@ use crate::datalog::derive::SubjectId;
 use crate::facts::Relation;
 use crate::policy::{ControlId, Snapshot};
 
-/// How many tasks a warning names.
+/// The most tasks that one warning lists.
 const LISTED: usize = 8;
 /// Roughly how many rows are built at a time, in parallel.
 const BATCH: usize = 8192;
 
 /// A subject who has the permissions for two tasks that a control separates. A rule can also derive
-/// a `conflict`. In that case, `task1`, `task2` and `via` are blank.
+/// a `conflict`. For such a conflict, `task1`, `task2` and `via` are blank.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Conflict<'a> {
@@ -42,8 +43,8 @@ pub struct Conflict<'a> {
     pub task1: &'a str,
     /// A task from the second side of the separation.
     pub task2: &'a str,
-    /// The roles and direct `rcp` rows that give the permissions, joined by `;`. The roles and rows
-    /// for `task1` come first.
+    /// The roles and direct permissions (`rcp` rows) that let the subject do the tasks, joined by
+    /// `;`. The roles and rows for `task1` come first.
     pub via: String,
     /// The reason for accepting the conflict, or blank if it is not accepted.
     pub accepted: &'a str,
@@ -62,8 +63,9 @@ pub struct Conflicts<'a> {
 }
 
 impl<'a> Snapshot<'a> {
-    /// Finds the subjects who have the permissions for both sides of a `sod` row whose two names
-    /// differ, and the subjects for whom a rule derives a `conflict`.
+    /// Finds the subjects who have the permissions for both sides of a `sod` row, and the subjects
+    /// for whom a rule derives a `conflict`. A `sod` row with the same name on both sides is
+    /// skipped.
     ///
     /// A grant counts even if it requires a relationship with the owner. A prohibition that
     /// requires a relationship is ignored. Consents are ignored too. For a policy with no
@@ -111,6 +113,8 @@ impl<'a> Conflicts<'a> {
         let mut rest = self.holders.as_slice();
         let batches = std::iter::from_fn(move || {
             let mut rows = 0;
+            // A batch ends with the subject that brings it to `BATCH` rows, or with the last
+            // subject.
             let is_full = |holder: &Holder| {
                 rows += holder.breaches.iter().map(Breach::rows).sum::<usize>();
                 rows >= BATCH
@@ -248,7 +252,7 @@ impl<'a> Conflicts<'a> {
         Some(Diagnostic::new(Code::TaskUsesNothing, Place::file(file), message).help(help))
     }
 
-    /// Warns of exceptions that have expired or accept nothing.
+    /// Warns about rows of `accepted` that have expired, or that match no conflict.
     fn idle_exceptions(&self) -> Vec<Diagnostic> {
         let controls = &self.snapshot.policy.controls;
         let mut used: Set =

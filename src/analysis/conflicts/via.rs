@@ -50,8 +50,8 @@ impl<'a> Via<'a> {
         held.map(|supply| supply.row.as_link().parent).sorted_unstable().dedup()
     }
 
-    /// Describes the supplies for the first task, and then any further supplies for the second,
-    /// joined by `;`.
+    /// Describes the supplies for the pair's first task, and then any further supplies for its
+    /// second task. The descriptions are joined by `;`.
     pub(super) fn text(&mut self, pair: &Pair) -> String {
         let first = self.of_job(pair.sides[0].job).clone();
         let second = self.of_job(pair.sides[1].job).minus(&first);
@@ -68,7 +68,8 @@ impl<'a> Via<'a> {
 }
 
 /// Describes a role by its name, and a direct permission by its row. If the role or permission is
-/// held under an alias of the subject, the description names that alias.
+/// held under an alias of the subject, the description includes that alias, as in `clerk (as
+/// bob2)`.
 fn describe<'a>(snapshot: Snapshot<'a>, supply: &Supply) -> Cow<'a, str> {
     let (facts, Supply { relation, row, .. }) = (&snapshot.policy.facts, supply);
     let subject = relation.key_of(&row.names);

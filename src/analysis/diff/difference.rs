@@ -12,25 +12,28 @@ use serde::Serialize;
 pub enum Aspect {
     /// The policy has the purpose.
     Purpose,
-    /// A part of the purpose's workflow: its tasks, order, duties or what its tasks use.
+    /// A part of the purpose's workflow: the tasks, their order, the duties, or the data that the
+    /// tasks use.
     Workflow,
     /// The policy names the owner.
     Owner,
-    /// The subject has the permissions to do the task on an unrelated owner's data.
+    /// The subject has the permissions to do the task on the data of an owner with whom the subject
+    /// has no relationship.
     Task,
-    /// The owner releases the object for the purpose. The owner `*` stands for every owner who has
-    /// no rows of their own.
+    /// The owner consents to the use of the object for the purpose. The owner `*` stands for every
+    /// owner who has no rows of their own.
     Consent,
     /// The purpose is achievable for the owner.
     Achievable,
-    /// The subject has the permissions to do the task on a related owner's data. This aspect is
-    /// reported only if a difference of [`Aspect::Task`] does not already imply it.
+    /// The subject has the permissions to do the task on the data of an owner with whom the subject
+    /// has a relationship. This aspect is reported only if a difference of [`Aspect::Task`] does
+    /// not already imply it.
     Relationship,
     /// The subject has the permissions for two tasks that are separated. The shift is
-    /// [`Shift::Changed`] if only one policy accepts the conflict.
+    /// [`Shift::Changed`] if both policies have the conflict, but only one lists it in `accepted`.
     Conflict,
-    /// The subject may act for the purpose. The subject `*` means that `acts_for` does not reserve
-    /// the purpose.
+    /// The subject may act for the purpose. The subject `*` means that anyone may, because
+    /// `acts_for` does not reserve the purpose.
     ActsFor,
     /// The purpose has the legal basis.
     Basis,

@@ -33,7 +33,8 @@ pub(super) fn is_known(header: &str) -> bool {
         || words(header).last().is_some_and(|word| has("by id", word))
 }
 
-/// If a header names who did a step, returns the step: `approved` for `Approved by` or `approver`.
+/// If a header is for the person who did a step, returns the step: `approved` for `Approved by` or
+/// `approver`.
 pub(super) fn step_done_by(header: &str) -> Option<String> {
     let mut words = words(header);
     words.retain(|word| !has("id name", word));
@@ -52,6 +53,7 @@ pub(super) fn step_done_by(header: &str) -> Option<String> {
 /// Returns the step that a time column is about: `approved` for the header `approved_at`.
 pub(super) fn timed_step(header: &str) -> String {
     match &*key(header) {
+        // SAP's headers for the date and time of creation, and of the last change.
         "erdat" | "erzet" => "created".to_owned(),
         "aedat" | "aezet" => "changed".to_owned(),
         _ => {

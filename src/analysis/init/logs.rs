@@ -19,15 +19,16 @@ use crate::input::words::Word;
 const USUAL: &str = "a usual header";
 pub(super) const BY_HEADER: &str = "guess: by its header";
 
-/// Returns the column that an audit would use for a field if `wherefore.toml` named none.
+/// Returns the column that an audit would use for a field if `wherefore.toml` did not specify a
+/// column.
 fn usual<'s>(sample: &'s Sample, name: &'static str) -> Option<FieldGuess<'s>> {
     let field = FIELDS.iter().find(|field| field.name == name)?;
     let ranked = sample.filled().filter_map(|c| Some((field.rank(&c.header, sample.is_xes)?, c)));
     Some(FieldGuess::of(name, ranked.min_by_key(|(rank, _)| *rank)?.1, USUAL))
 }
 
-/// Returns the field's [`usual`] column, or else the column whose header comes first in `keys`, a
-/// space-separated list.
+/// Returns the field's [`usual`] column, or else a column whose header is in `keys`. `keys` is a
+/// space-separated list, in order of preference.
 fn usual_or_named<'s>(
     sample: &'s Sample,
     field: &'static str,
@@ -36,7 +37,7 @@ fn usual_or_named<'s>(
     usual(sample, field).or_else(|| Some(FieldGuess::of(field, sample.named(keys)?, BY_HEADER)))
 }
 
-/// Returns the first column that does not hold times, and has one of `words` in its header.
+/// Returns the first column that has one of `words` in its header and does not hold times.
 fn column_with_word<'s>(
     sample: &'s Sample,
     field: &'static str,
@@ -117,8 +118,8 @@ fn subject<'s>(sample: &'s Sample, steps: &[WideStep<'s>]) -> Option<FieldGuess<
 }
 
 /// A last resort for a file that has dates but unknown headers: picks a text column whose values
-/// repeat. The column with the longest values wins, since tasks tend to be longer than account
-/// names.
+/// repeat. The column with the longest values wins, since the task is picked before the subject,
+/// and task names tend to be longer than account names.
 fn repeating<'s>(
     sample: &'s Sample,
     field: &'static str,
@@ -169,7 +170,7 @@ enum RowKind {
 }
 
 /// Drafts the `case` field from its usual column, or else from columns that are not `taken` by
-/// other fields. If none fits, each row is its own case.
+/// other fields. If no column fits, each row is its own case.
 fn case<'s>(sample: &'s Sample, taken: &[&ColumnProfile], rows: RowKind) -> FieldGuess<'s> {
     let is_wide = rows == RowKind::Case;
     if let Some(choice) = usual(sample, "case") {
@@ -192,6 +193,8 @@ fn case<'s>(sample: &'s Sample, taken: &[&ColumnProfile], rows: RowKind) -> Fiel
         return FieldGuess::written("case", "{ row = true }", reason);
     };
     let mut choice = FieldGuess::of("case", column, BY_HEADER);
+    // An id may be unique only within a *scope*, such as a company. Add a scope column to the
+    // case's key if the same id occurs with several values of that column.
     for scope in sample.filled() {
         let is_scope =
             has(headers::CASE_SCOPE, &scope.key) || is_wide && has(headers::YEAR, &scope.key);
@@ -211,7 +214,7 @@ fn case<'s>(sample: &'s Sample, taken: &[&ColumnProfile], rows: RowKind) -> Fiel
 }
 
 /// Adds `skip` filters for rows that cannot be events, because one of `fields` is blank or the time
-/// is a zero date.
+/// is a zero date such as `0000-00-00`.
 fn skip_blanks(entry: &mut DraftEntry<'_>, fields: &[&str]) {
     for field in fields {
         let Some(&column) = entry.choice(field).and_then(|choice| match *field {
@@ -222,8 +225,8 @@ fn skip_blanks(entry: &mut DraftEntry<'_>, fields: &[&str]) {
         };
         let mut values =
             column.values().filter(|v| *field == "time" && is_zero_date(v)).collect_vec();
-        // In a wide table, a blank subject means that the step was not done. Always skip it: even
-        // if this export has no such row, the next export may.
+        // In a wide table, a blank subject means that the step was not done. Always add the filter
+        // for a blank subject: even if this export has no such row, the next export may.
         if column.blanks > 0 || *field == "subject" {
             values.push("");
         }

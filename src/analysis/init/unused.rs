@@ -1,10 +1,11 @@
-//! Completes the `wherefore.toml` entries that `init` drafts, so that they pass
-//! `exhaustive = true`. That setting requires every column of a file to be listed, and every value
-//! of a `keep` column to be either kept or skipped.
+//! Completes the `wherefore.toml` entries that `init` drafts, so that they pass `exhaustive =
+//! true`. That setting requires every column of a file to be listed, and every value of a column
+//! with a `keep` filter to be listed under either `keep` or `skip`.
 //!
-//! A *status column* says whether a row counts, with values such as `Active` and `Revoked`. An
-//! unused column goes under `unsure` if it could change what a row means, as a status column does.
-//! The column's values matter more than its header, since the header may be in any language.
+//! A *status column* says whether a row counts, with values such as `Active` and `Revoked`. If an
+//! unused column could change what a row means, as a status column does, it is listed under
+//! `unsure`, for the user to decide about. This guess relies more on the column's values than on
+//! its header, since the header may be in any language.
 
 use itertools::Itertools;
 
@@ -58,8 +59,9 @@ fn cells(column: &ColumnProfile) -> impl Iterator<Item = &str> {
     column.values().chain((column.blanks > 0).then_some(""))
 }
 
-/// Adds each field that the entry lacks, if an unread column has a usual header for that field.
-/// `exhaustive` requires even those columns to be listed.
+/// Adds each field that the entry lacks, if an unread column has a header that is recognised as
+/// that field. Such a column is normally read without being listed, but `exhaustive` requires the
+/// entry to list it.
 fn list_usual_fields<'s>(sample: &'s Sample, entry: &mut DraftEntry<'s>) {
     let mut fields = FIELDS.to_vec();
     if let Some(relation) = entry.relation.and_then(Relation::named) {
@@ -94,6 +96,8 @@ fn has_one_status(column: &ColumnProfile, kind: RowKind) -> bool {
     let polarity = Polarity::suggested(&column.header, kind);
     match cells(column).next() {
         Some("") => {
+            // A column like `Revoked` is blank until a row is revoked. SAP's `HIGH` is blank until
+            // a row stands for a range of names.
             polarity == Polarity::Denies || (kind == RowKind::Facts && column.key == "high")
         }
         Some(cell) => {

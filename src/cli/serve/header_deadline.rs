@@ -37,8 +37,8 @@ impl Stage {
 pub(super) struct HeaderDeadline {
     stream: TcpStream,
     stage: Arc<Stage>,
-    /// The deadline for the headers. It is set only when a read of the headers has to wait, so that
-    /// most requests need no timer.
+    /// The deadline for the headers. The timer is started only when a read of the headers has to
+    /// wait for more bytes, so that most requests need no timer.
     timer: Option<Pin<Box<Sleep>>>,
 }
 

@@ -1,7 +1,8 @@
-//! Checks `Host` and `Origin`, for a service that has no token for callers.
+//! Checks the `Host` and `Origin` headers, for a service that requires no token from its callers.
 //!
 //! Listening on loopback does not keep web pages out: a page can point its own domain name at
-//! 127.0.0.1, which is known as DNS rebinding. The browser then sends that name in these headers.
+//! 127.0.0.1, which is known as DNS rebinding. The browser then sends the page's domain name in
+//! these headers, so a name that is not the service's own is refused.
 
 use std::net::IpAddr;
 

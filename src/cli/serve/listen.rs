@@ -29,9 +29,9 @@ use crate::cli::output::diagnostics;
 
 const MAX_CONNECTIONS: usize = 10_000;
 const MAX_HEADER_BYTES: usize = 64 << 10;
-/// How long a connection may be idle. This must be longer than a proxy's own limit (two minutes,
-/// for Caddy). If the service closed the connection first, a request that the proxy was just
-/// sending would be lost.
+/// How long a connection may be idle. This must be longer than the idle limit of any reverse proxy
+/// in front of the service (two minutes, for Caddy). Otherwise the service could close a connection
+/// just as the proxy sends a request on it, and that request would be lost.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(180);
 /// How long a shutdown waits for replies to be delivered.
 const GRACE: Duration = Duration::from_secs(90);
@@ -83,6 +83,7 @@ pub(super) async fn serve(listener: TcpListener, service: Arc<Service>, stop: im
                 continue;
             }
         };
+        // At `MAX_CONNECTIONS`, drop the new stream, which closes it.
         let Ok(permit) = Arc::clone(&room).try_acquire_owned() else { continue };
         tune(&stream);
         let stage = Arc::new(Stage::default());

@@ -43,7 +43,7 @@ use tokens::{TokenArgs, Tokens};
 /// The default time limit on one request's search.
 const SEARCH_TIMEOUT: Duration = Duration::from_secs(1);
 /// The time limit on processing workflows and rules during a load, a reload or a change. If the
-/// search timeout is longer, it applies instead.
+/// limit on a search is longer than this, the longer limit applies.
 const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
@@ -108,7 +108,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     runtime.block_on(runtime.spawn(listen::serve(listener, Arc::clone(&service), stop)))?;
     service.report_compaction_failure();
     service.check_journal().map_err(|refusal| refusal.message)?;
-    // Dropping the runtime waits for unfinished work, even if its client has hung up.
+    // Dropping `runtime` waits for unfinished work, even work whose client has hung up.
     Ok(Exit::Clean)
 }
 

@@ -41,7 +41,8 @@ impl Service {
         self.check_no_failure_is_known()
     }
 
-    /// Like [`Service::check_journal`], but does not ask the file system.
+    /// Like [`Service::check_journal`], but reports only a failure that was already noticed, and so
+    /// makes no system call.
     pub(super) fn check_no_failure_is_known(&self) -> Result<()> {
         if self.has_journal_failed.load(Ordering::Relaxed) {
             let message = "the journal could not be written; nothing is granted until a restart";
@@ -57,7 +58,7 @@ impl Service {
         }
     }
 
-    /// Prints a warning if a compaction has failed since the last call.
+    /// Prints a warning if a compaction of the journal has failed since the last call.
     pub(super) fn report_compaction_failure(&self) {
         let failures = self.monitor.compaction_failures();
         if self.reported_compaction_failures.fetch_max(failures, Ordering::Relaxed) >= failures {
@@ -82,8 +83,9 @@ impl Service {
         }
     }
 
-    /// Runs `work` on a thread from `lane`'s quota, or fails if no thread becomes free in time.
-    /// Work that has begun is finished even if its client hangs up.
+    /// Runs `work` on a blocking thread. A *lane* is a kind of work with its own quota of threads.
+    /// Fails if no thread of `lane` becomes free in time. Work that has begun is finished even if
+    /// its client hangs up.
     pub(super) async fn run<T: Send + 'static>(
         self: &Arc<Self>,
         lane: Lane,

@@ -1,5 +1,7 @@
-//! Finds a use that would get another answer if a history of `dcp` or `withdrawn` rows were read as
-//! `choices`. A lint reports it.
+//! Compares two readings of an export that lists owners' opt-ins and opt-outs over time. The policy
+//! read the export as `dcp` (consent) or `withdrawn` rows. The other reading takes it as `choices`,
+//! where an owner's latest choice wins. If the readings disagree on whether an object is released
+//! for a purpose, `policy/lints/history.rs` gives a warning.
 
 use super::guards::Guards;
 use super::vocabulary::PurposeId;
@@ -8,19 +10,20 @@ use crate::base::names::Name;
 use crate::base::time::{Period, Time};
 use crate::facts::{Facts, Relation, Row};
 
-/// A use on which the two readings disagree.
+/// An object and a purpose on which the two readings disagree.
 pub(crate) struct Disagreement {
     pub(crate) object: Name,
     pub(crate) purpose: Name,
     /// The start of the period in which they disagree.
     pub(crate) time: Time,
-    /// Whether the object is released by the rows as they were read.
+    /// Whether the object is released under the policy's actual reading.
     pub(crate) is_released: bool,
 }
 
 impl Guards {
-    /// Compares what an owner releases with what they would release if `choices` replaced their
-    /// rows of the same origins. `choices` must be sorted.
+    /// Compares what `owner` releases with what the owner would release under `choices`. Each row
+    /// of `choices` replaces the `dcp` or `withdrawn` rows that have its origin (its file and
+    /// line). `choices` must be sorted by origin.
     pub(crate) fn disagreement(
         &self,
         facts: &Facts,
@@ -43,6 +46,8 @@ impl Guards {
         let is_affected = |id: &PurposeId| reread.mentions(id.0) && self.joins.heeds_choices(*id);
         for id in ids(self.vocabulary.purposes.len()).filter(is_affected) {
             let demands = &self.vocabulary.purposes[id.index()];
+            // Compare 64 objects at a time. `released_with` narrows `steady` to a period in which
+            // neither reading changes, so `time` can jump to the end of that period.
             for word in 0..demands.objects.len().div_ceil(64) {
                 let mut time = Time::MIN;
                 while time < Time::MAX {

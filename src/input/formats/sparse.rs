@@ -12,8 +12,9 @@ use crate::input::ledger::Ledger;
 
 pub(super) const BLOCK_ROWS: usize = 4096;
 
-/// The keys of the blank, `each` and fault columns of [`Head`]. They cannot clash with a real key,
-/// since no real key contains a NUL.
+/// The keys of three hidden columns: [`Head::blank_column`], [`Head::each_column`] and
+/// [`Head::fault_column`]. They cannot clash with a key from a file, since those never contain a
+/// NUL.
 const BLANK_KEY: &str = "\0blank";
 pub(super) const EACH_KEY: &str = "\0each";
 pub(super) const FAULT_KEY: &str = "\0fault";
@@ -31,7 +32,7 @@ pub(super) struct Block {
     /// The cells of the row that is being read.
     open: Vec<(Cell, CellType)>,
     /// For each key, the index in `open` of its latest cell. The index may be left over from an
-    /// earlier row.
+    /// earlier row, so `open_cell` checks the key of the cell that it finds.
     last_index: Vec<Option<usize>>,
     /// The keys that have held a list.
     lists: IndexSet<String>,
@@ -77,7 +78,8 @@ impl Block {
     pub(super) fn cell(&mut self, key: &str, value: &str, cell_type: CellType) -> Result<()> {
         let cell = Cell { key: self.keys.intern(key), value: self.values.intern(value) };
         if let Some(&(earlier, earlier_type)) = self.open_cell(cell.key) {
-            // The number `1.500` and the text "1.500" differ if the decimal mark is a comma.
+            // Equal texts with a point must also have equal types. If the decimal mark is a comma,
+            // the text "1.500" means 1500, but the number `1.500` still means 1.5.
             if earlier.value != cell.value || (earlier_type != cell_type && value.contains('.')) {
                 let message = format!("the key `{key}` is there twice, with two values");
                 return Err(Error::invalid(message));
@@ -100,7 +102,7 @@ impl Block {
         self.open.len()
     }
 
-    /// Starts the next row with the first `count` cells of the last one.
+    /// Starts the next row with the first `count` cells of the previous row.
     pub(super) fn keep_cells(&mut self, count: usize) {
         self.open.truncate(count);
     }
@@ -128,8 +130,9 @@ impl Keys {
         self.0.extend(has_each.then(|| EACH_KEY.to_owned()));
     }
 
-    /// Makes these keys the columns of `head`. If a key contains a NUL, the header is the part
-    /// before the NUL.
+    /// Makes these keys the columns of `head`. A column's header is its key, up to any NUL. So a
+    /// hidden column has no header, and a repeated header loses the suffix that made its key
+    /// unique.
     pub(super) fn describe(&self, head: &mut Head) {
         let header = |key: &String| key.split('\0').next().unwrap_or_default().to_owned();
         head.columns = self.0.iter().map(header).collect();

@@ -38,8 +38,8 @@ pub(super) struct Writer {
     /// The cells so far. The caller checks that they are UTF-8, for all cells at once.
     pub(super) bytes: Vec<u8>,
     /// Whether an out-of-range date or time is written as text like `day 9999999` instead of
-    /// causing an error. No field accepts such text as a time, so the value is refused only if it
-    /// is used as one.
+    /// causing an error. Such text never parses as a time, so it causes an error later only if its
+    /// column is read as times.
     pub(super) is_lenient: bool,
     scratch: String,
     /// A cache of the last day that was written, and of its text.
@@ -78,6 +78,7 @@ impl Writer {
             LogicalType::Unsigned => self.digits(unsigned),
             LogicalType::Decimal { scale } => self.decimal(&value.to_string(), scale)?,
             // Databases store `infinity` as the largest integer, and `-infinity` as its negative.
+            // Timestamps in nanoseconds are exempt: their largest integer is a real time, in 2262.
             LogicalType::Date if self.is_lenient && value.unsigned_abs() >= i32::MAX as u64 => {
                 self.infinity(value)
             }

@@ -1,5 +1,5 @@
-//! Opens the sheets of a workbook that entries of `wherefore.toml` name under `sheet`. Each sheet
-//! is read with only the entries that match it.
+//! Opens a workbook's sheets. An entry of `wherefore.toml` selects sheets with the pattern in its
+//! `sheet` setting, and each sheet is read with only the entries that select it.
 
 use itertools::Itertools;
 
@@ -16,8 +16,8 @@ fn reads(entry: &Entry, sheet: &str) -> bool {
 }
 
 impl Mapping {
-    /// Opens each sheet that an entry matches. If there are several, messages name each sheet as
-    /// `FILE[SHEET]`.
+    /// Opens each sheet that an entry matches. If there are several such sheets, messages refer to
+    /// each as `FILE[SHEET]`.
     pub(super) fn open_sheets(self, text: Text<'_>) -> Result<Vec<(Binding, OpenTable<'static>)>> {
         let file = text.name.clone();
         let workbook = Workbook::open(text)?;

@@ -1,7 +1,7 @@
 //! A monitor's replies, and how each is written as a JSON object.
 //!
-//! The reply to a failed command has every field of a denial, so a caller who reads only `decision`
-//! is safe.
+//! The reply to a failed command has every field of a denial, so a caller who reads only the
+//! `decision` field sees `deny`.
 
 use std::fmt::Display;
 
@@ -77,7 +77,7 @@ pub enum Reply {
     Changes(Change),
     /// The JSON answer to `query` or `explain`.
     Answered(Value),
-    /// The command could not be read or carried out. This is a denial.
+    /// The command could not be read or carried out. The reply's JSON has the form of a denial.
     #[non_exhaustive]
     Failed {
         /// As much of the request as could be read. Blank if the command was not a request.
@@ -103,7 +103,8 @@ impl Reply {
         }
     }
 
-    /// Returns the reply's JSON object. `id` is the `id` of the line that is being answered.
+    /// Returns the reply's JSON object. `id` is the `id` field of the command that is being
+    /// answered, and is copied into the reply.
     pub fn to_json(&self, id: Option<Value>) -> Value {
         let mut object = match self {
             Self::Decided { request, decision } => decided(request, decision),

@@ -1,9 +1,11 @@
 //! Warns about names that look alike, such as `Bob` and `bob`. One person under two names would
 //! pass a separation of duty unnoticed.
 //!
-//! The policy itself compares names exactly. A *twin* is a name that may look like another, and a
-//! *suspect* is a twin or a name that an export has mangled. Finding the suspects needs only the
-//! tables of interned names. Rows and events are scanned only if there is a suspect to locate.
+//! The policy itself compares names exactly. A *twin* is a name that may look like another name. A
+//! name is *mangled* if an export has damaged it, by rounding it like a number or joining it into a
+//! list. A *suspect* is a twin or a mangled name. Finding the suspects needs only the tables of
+//! interned names. Rows and events are scanned only if there is a suspect, to find where it first
+//! occurs.
 
 mod mangled;
 mod pairs;
@@ -71,7 +73,8 @@ pub(super) fn in_change<'a>(
 /// the policy. `translated` maps each interned name of the log to the policy's interned name.
 pub(crate) fn in_log(policy: &Policy, log: &Log, translated: &[Name]) -> Vec<Diagnostic> {
     // Most of the log's names are in the policy, and the policy's index already knows which of
-    // those have lookalikes.
+    // those are twins. So only those twins, and the names that the policy lacks, are looked up in
+    // the index.
     let known_twins = twins(&policy.facts);
     let is_doubtful = |name: Name| name.as_stranger().is_some() || known_twins.contains(name);
     let (doubtful, texts): (Vec<Name>, Vec<&str>) =
@@ -143,8 +146,8 @@ fn kinds(relation: Relation) -> Vec<Option<NameKind>> {
     (0..relation.arity()).map(kind).collect()
 }
 
-/// Records where each of `wanted` first occurs in the policy. Names that the policy took from a log
-/// (an *open world*) are skipped.
+/// Records where each of `wanted` first occurs in the policy. An *open-world* policy takes subjects
+/// and tasks from a log, and those names are skipped.
 fn locate_in_policy<'a>(policy: &'a Policy, wanted: &Set<Name>, occurrences: &mut Occurrences<'a>) {
     if wanted.is_empty() {
         return;

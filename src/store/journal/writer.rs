@@ -1,9 +1,10 @@
 //! Appends to the journal, with group commit: records queue in memory, and one of the waiting
 //! threads writes and syncs them all.
 //!
-//! The file always holds a prefix of the queued records, in order. After a failed write the
-//! monitor's memory is ahead of the disk, so every later commit fails too. Commits also fail once
-//! the file has been moved or truncated, because a restart would then forget what was granted.
+//! Records reach the file in the order in which they were queued, with no gaps. After a failed
+//! write, the monitor's memory has changes that the disk lacks, so every later commit fails too.
+//! Commits also fail once the file has been moved or truncated, because a restart would then forget
+//! what was granted.
 
 use std::sync::OnceLock;
 
@@ -27,7 +28,7 @@ pub(crate) struct Writer {
 
 #[derive(Default)]
 struct Queue {
-    /// The records that are not written yet, one on each line.
+    /// The records that are not written yet, as lines of JSON.
     records: Vec<u8>,
     /// How many records have been queued since the start. `synced` of them are on disk.
     queued: u64,
@@ -51,8 +52,9 @@ impl Writer {
         Self { location, queue, group_ended, disk: Mutex::new(disk), failure }
     }
 
-    /// Queues a record. The caller must hold the lock that guards the state which the record
-    /// changes, so that related records are queued in the order in which they took effect.
+    /// Queues a record. The record describes a change to some state, and the caller must hold that
+    /// state's lock. Records about the same state are then queued in the order in which they took
+    /// effect.
     pub(crate) fn append(&self, record: &Record<&Request, &ChangeRecord>) -> Result<()> {
         let json = self.json(record)?;
         self.queue.lock().push(&json);
@@ -118,7 +120,7 @@ impl Writer {
         if self.location.seems_intact() {
             return Ok(());
         }
-        // A compaction may be replacing the file, so look again under the lock.
+        // A compaction may be replacing the file, so check again under the lock on `disk`.
         self.verified_disk().map(drop)
     }
 

@@ -1,5 +1,5 @@
 //! Warns about the parts of a BPMN diagram that seem to affect the order of tasks, but that the
-//! compiler ignores or interprets differently.
+//! compiler ignores, or does not follow exactly as drawn.
 
 use super::diagram::{Condition, Diagram, FlowNode, NodeKind, QUANTITIES};
 use super::element::Element;
@@ -29,8 +29,8 @@ pub(super) fn all(diagram: &Diagram) -> Vec<Diagnostic> {
     warnings
 }
 
-/// Warns of a start or completion quantity of 0. Some modelling tools write 0 on every activity, so
-/// the file gets only one warning.
+/// Warns if a `startQuantity` or `completionQuantity` is 0. Some modelling tools write 0 on every
+/// activity, so the file gets only one warning.
 fn zero_quantities(diagram: &Diagram) -> Option<Diagnostic> {
     diagram.nodes.iter().find_map(|node| {
         let name = QUANTITIES.into_iter().find(|name| node.element.number(name) == Some(0.0))?;
@@ -68,6 +68,7 @@ fn unreadable_flag(node: &FlowNode) -> Option<String> {
     })
 }
 
+/// Describes a non-interrupting timer that repeats too often for its repeats to be counted.
 fn long_cycle(node: &FlowNode) -> Option<String> {
     let goes_on = ["cancelActivity", "isInterrupting"].map(|name| node.element.flag(name));
     let count = definitions(node.element).ok()?.into_iter().find_map(cycle_count)?;
@@ -76,6 +77,7 @@ fn long_cycle(node: &FlowNode) -> Option<String> {
     })
 }
 
+/// Describes a default flow that has no effect.
 fn idle_default(diagram: &Diagram, node: &FlowNode) -> Option<String> {
     let has = |condition| node.outgoing.iter().any(|&f| diagram.flows[f].condition == condition);
     let is_gateway = matches!(node.kind, NodeKind::Exclusive | NodeKind::Parallel);

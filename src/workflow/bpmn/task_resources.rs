@@ -27,6 +27,8 @@ pub(crate) fn task_resources(source: &str) -> Vec<TaskResources> {
         let members = lane.children().filter(|child| child.tag() == "flowNodeRef");
         lanes.extend(members.filter_map(|member| Some((unprefixed(member.text())?, lane.label()))));
     }
+    // `end` holds the id of a data element. If that element has no label, use the label of the data
+    // object or data store that it refers to.
     let data_name = |end: Element| {
         let data = *by_id.get(unprefixed(end.text())?)?;
         let referred = data.reference("dataObjectRef").or(data.reference("dataStoreRef"));

@@ -1,4 +1,5 @@
-//! An index of the past events that a constraint in `watch` must remember. It is sorted by
+//! An index of the past events that one Declare constraint must remember, because the constraint
+//! has a time window or compares two events (see `watch.rs`). The index is sorted by
 //! [`StoredEvent::join`] and then by time, so a range scan finds the events that may pair with a
 //! new one.
 
@@ -54,7 +55,8 @@ impl EventIndex {
     }
 
     /// Returns the events that have the same join value as `stored`, and are within `window` of its
-    /// time. An event may be returned twice.
+    /// time. An event at exactly that time may be returned twice, since the window is searched both
+    /// backwards and forwards.
     pub(super) fn near<'a>(
         &'a self,
         stored: &StoredEvent,

@@ -1,8 +1,8 @@
 //! AuthZEN's `evaluation` and `evaluations` endpoints, which answer requests and record nothing.
 //!
 //! An evaluation that needs no attributes takes only a few look-ups, so it runs on the connection's
-//! own thread. Such an evaluation must be read and judged under one policy version, because a newer
-//! version might need the attributes that were not read.
+//! own thread. Its attributes are never parsed. So it must be parsed and judged under the same
+//! policy version, because a newer version might need those attributes.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -66,8 +66,9 @@ fn evaluate(service: &Service, policy: &Policy, question: &Question) -> Result<E
 
 /// Evaluates a question that is not part of a batch.
 ///
-/// Checking the journal takes a system call, so the check is skipped for a denial. It is also
-/// skipped if the question has a case, because the dry run has already checked the journal.
+/// Nothing may be granted once the journal has failed. Checking for that takes a system call, so
+/// the check is skipped for a denial. The check is also skipped if the question has a case, because
+/// the monitor has then checked the journal while it judged the question.
 fn evaluate_alone(service: &Service, policy: &Policy, question: &Question) -> Result<Evaluation> {
     let denial = question.denial(service, policy)?;
     if denial.is_none() && !question.has_case {
@@ -205,7 +206,8 @@ fn decision_to_stop_at(body: &Json<'_>) -> Result<Option<bool>> {
     }
 }
 
-/// Evaluates a batch within its time limit. Past the limit, a question is answered as undecided.
+/// Evaluates a batch within its time limit. Past the limit, each question that needs attributes is
+/// answered as undecided. The other questions are quick, and are still evaluated.
 fn evaluate_in_time(
     service: &Service,
     questions: Vec<Result<Question>>,
@@ -224,7 +226,7 @@ fn evaluate_in_time(
     })
 }
 
-/// Answers the questions in order, up to the first decision that equals `stop_at`.
+/// Answers the questions in order, and stops after the first decision that equals `stop_at`.
 fn evaluate_in_order(
     questions: Vec<Result<Question>>,
     stop_at: Option<bool>,

@@ -9,7 +9,8 @@ use crate::monitor::denial_without_case;
 
 pub(super) struct Question {
     pub(super) request: Request,
-    /// Whether the request names a case. Without a case, no duty or workflow applies.
+    /// Whether the request names a case. Without a case, duties and the order of tasks are not
+    /// checked.
     pub(super) has_case: bool,
     /// Why the request fails the `[authzen]` settings of `wherefore.toml`, if it does: it has the
     /// wrong subject type or resource type, or lacks a required case.
@@ -53,8 +54,8 @@ impl Question {
     /// from this function.
     pub(super) fn denial(&self, service: &Service, policy: &Policy) -> Result<Option<Decision>> {
         if let Some(detail) = &self.misfit {
-            // An unknown purpose or task takes priority over `bad-request`, as it does in the
-            // monitor and the audit.
+            // Faults sort by priority. An unknown purpose or task is reported in place of
+            // `bad-request`, as in the monitor and the audit.
             return Ok(Some(match refusal(policy, &self.request) {
                 Some(fault) if fault < Fault::BadRequest => {
                     Decision::denial(fault, fault.meaning().to_owned())
@@ -66,8 +67,8 @@ impl Question {
             return Ok(denial_without_case(policy, &self.request));
         }
         let decision = service.monitor.dry_run(&self.request).or_else(|error| {
-            // If a journal failure caused the error, the reply must be a 503, as on every other
-            // route.
+            // If a journal failure caused the error, the reply must be a 503, as it is at every
+            // other endpoint.
             service.check_journal().and(Err(error.into()))
         })?;
         Ok(if decision.granted { None } else { Some(decision) })

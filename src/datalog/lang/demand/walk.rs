@@ -3,12 +3,14 @@
 //! "Argument reduction by factoring", 1989).
 //!
 //! Under `reach(X, Y) :- edge(X, Z), reach(Z, Y)`, X reaches everything that Z reaches. Given
-//! `reach("a", Y)`, plain magic sets compute `reach` for every node on the way, which is quadratic
-//! on a chain. It is enough to follow the edges from "a", and to apply the other rules of `reach`
-//! at each node. Every result is recorded as an answer for "a". This takes linear time.
+//! `reach("a", Y)`, the plain magic sets rewrite in `mod.rs` computes `reach` from every node that
+//! "a" reaches, which is quadratic on a chain. It is enough to follow the edges from "a", and to
+//! apply the non-recursive rules of `reach` at each node. Every result is recorded as an answer for
+//! "a". This takes linear time.
 //!
-//! As in `mod.rs`, a *part* is a copy of a relation for one choice of *known* columns, and a
-//! *question* is the values asked for in those columns.
+//! As in `mod.rs`, a *part* is a copy of a relation that is looked up by certain *known* columns,
+//! and a *question* is the values asked for in those columns. For `reach("a", Y)`, the first column
+//! is known, and the question is "a".
 
 use super::Part;
 use crate::datalog::lang::syntax::{Atom, Literal, Rule, Term};
@@ -16,7 +18,7 @@ use crate::datalog::lang::syntax::{Atom, Literal, Rule, Term};
 /// A recursive rule, seen as a move from one question to the next. Every answer to the next
 /// question also answers the current one.
 pub(super) struct WalkStep {
-    /// The known columns of the next question.
+    /// The next question: the terms in the known columns of the recursive atom.
     next: Vec<Term>,
     /// The rule's other atoms, which lead to the next question.
     way: Vec<Atom>,
@@ -49,8 +51,9 @@ pub(super) fn substitute_start_values(atom: &mut Atom, part: &Part) {
 }
 
 impl WalkStep {
-    /// Whether the next question is fully known, and the head copies the other columns of the
-    /// recursive `call` without testing them.
+    /// Whether every answer to the recursive `call` is also an answer for the head. Each term of
+    /// the next question must be a constant, or be bound by the current question or by `way`. The
+    /// head must also copy the other columns of `call` without testing them.
     fn passes_answers_through(&self, head: &Atom, call: &Atom, part: &Part) -> bool {
         let mut bound = part.known(head);
         bound.extend(self.way.iter().flat_map(|atom| atom.terms.clone()));
@@ -82,7 +85,8 @@ impl WalkStep {
             && way.terms.contains(next)
     }
 
-    /// Returns the rule that derives the next question, and the atom that supplies the current one.
+    /// Returns the rule that derives the next question, and the atom that supplies the current
+    /// question. That atom is not in the rule's body yet. `number` identifies the part.
     pub(super) fn rule(mut self, rule: Rule, part: &Part, number: usize) -> (Rule, Option<Atom>) {
         let question = |terms| Atom::new(part.questions(number), terms, rule.head.offset);
         let mut from = question(part.known(&rule.head));

@@ -14,7 +14,8 @@ pub(super) enum Binders {
     Verbatim,
 }
 
-/// Returns `bound` plus every register that the conditions can bind, in any order.
+/// Returns `bound` plus every register that the conditions can bind, if they may run in whichever
+/// order is needed.
 pub(super) fn bound_after<'c, 'a: 'c>(
     conditions: impl IntoIterator<Item = &'c Condition<'a>>,
     bound: &Set,
@@ -49,6 +50,7 @@ fn bound_by(condition: &Condition, bound: &Set, binders: Binders) -> Option<Set>
         ConditionKind::Total(total) => binders == Binders::All && total.group.is_subset(bound),
         ConditionKind::Not(_) => false,
         ConditionKind::Either(bodies) => {
+            // Alternatives bind only the registers that every alternative binds.
             let mut common = condition.uses.clone();
             bodies.iter().for_each(|body| common.keep_only(&bound_after(body, bound, binders)));
             return Some(common);
@@ -58,7 +60,7 @@ fn bound_by(condition: &Condition, bound: &Set, binders: Binders) -> Option<Set>
 }
 
 /// Finds the conditions that are connected to `conditions[first]` through unbound registers.
-/// Returns the positions of the conditions, and their unbound registers.
+/// Returns the indexes of those conditions, including `first`, and their unbound registers.
 pub(super) fn linked(conditions: &[&Condition], first: usize, bound: &Set) -> (Set, Set) {
     let mut members = Set::from_iter([first]);
     let mut registers = conditions[first].uses.minus(bound);

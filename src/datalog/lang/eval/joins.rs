@@ -1,9 +1,9 @@
 //! Plans two kinds of join that take several atoms at once. They are used where joining one atom at
 //! a time would visit far more rows than the result has.
 //!
-//! A *star* precomputes the join of atoms that share a key, and indexes the result. A *leapfrog*
-//! join intersects the sorted values that several tables have for one variable, such as `Z` in
-//! `e(X, Y), e(Y, Z), e(Z, X)`.
+//! A *star* is a precomputed and indexed join of atoms that share a key. A *leapfrog* join
+//! intersects the sorted values that several tables have for one variable, such as `Z` in `e(X, Y),
+//! e(Y, Z), e(Z, X)`.
 //!
 //! A *register* holds one variable or constant. A register is *needed* if the plan's result or
 //! another condition uses it. A *position* is an index into the conditions that are not yet
@@ -28,8 +28,9 @@ impl<'a> Planner<'a> {
     /// from that atom by a unique key. Returns `None`, and plans nothing, unless a star is cheaper
     /// than plain lookups.
     ///
-    /// In `event(E, _, S, "pay"), owner(E, V)` with S and V bound, one atom can be looked up by S
-    /// and the other by V. The star has one index on S and V together.
+    /// Take `event(E, _, S, "pay"), owner(E, V)` with S and V bound. A plain lookup can use only S
+    /// or only V, but the star has one index on S and V together. `rows` is the estimated number of
+    /// rows in one plain lookup of the atom at `root`.
     pub(super) fn add_star(&mut self, root: usize, rows: f64) -> Option<()> {
         let visited = self.subquery.times * rows;
         if !self.subquery.may_use_stars || self.subquery.times <= 1.0 || visited < FEW_ROWS {
@@ -63,8 +64,9 @@ impl<'a> Planner<'a> {
             built: OnceLock::new(),
             instead: LazyPlan::new(Subquery { may_use_stars: false, ..self.subquery.clone() }),
         };
-        // The star's fallback plan, `instead`, may bind any remaining register, so two matches may
-        // differ in any of those registers.
+        // If the star cannot be built, the plan `instead` runs all the remaining conditions. Two of
+        // its matches may differ in any register that is unbound now, so `distinct_on` (the unique
+        // key of the matches) must include all those registers.
         for condition in &self.subquery.conditions {
             self.plan.distinct_on.add_all(&condition.uses.minus(&self.subquery.bound));
         }
@@ -78,6 +80,8 @@ impl<'a> Planner<'a> {
         let Subquery { conditions, bound, .. } = &self.subquery;
         let mut members = Set::from_iter([root]);
         let mut registers = conditions[root].uses.or(self.fixed);
+        // A condition joins the star if it shares an unbound register with the star, and gives at
+        // most about one row for each row of the star.
         let follows = |condition: &Condition, registers: &Set| match &condition.kind {
             _ if reads_growing(condition) || !condition.uses.meets(&registers.minus(bound)) => {
                 false
@@ -105,7 +109,8 @@ impl<'a> Planner<'a> {
     }
 
     /// Plans a leapfrog join, and returns whether it did. The atom at `first` must have exactly one
-    /// needed register that is unbound. At least one other atom must lack only that same register.
+    /// register that is both needed and unbound. That register must also be the only such register
+    /// of at least one other atom.
     pub(super) fn add_leapfrog(&mut self, first: usize, rows: f64) -> bool {
         let Some((register, _)) = self.side(first) else { return false };
         let (mut members, mut sides) = (Set::default(), Vec::new());
@@ -149,6 +154,8 @@ impl<'a> Planner<'a> {
     }
 }
 
+/// Whether the condition reads a relation that is still being derived. A star is built only once,
+/// so it cannot include such a condition.
 fn reads_growing(condition: &Condition) -> bool {
     condition.atom().is_some_and(|atom| matches!(atom.relation, Relation::Growing { .. }))
 }

@@ -25,8 +25,8 @@ use crate::datalog::lang::rows::{RowSet, pick};
 use crate::datalog::lang::table::{Source, Table};
 use crate::datalog::lang::value::Value;
 
-/// The cost of one call to a [`Source`], in steps. A source may read many rows that it does not
-/// return.
+/// What one call to a [`Source`] costs in the budget, where a plan step costs 1. A source is a
+/// relation that produces its rows on demand, and it may read many rows that it does not return.
 const SOURCE_STEPS: u64 = 4;
 
 impl<'a, 'r> Machine<'a, 'r> {
@@ -63,6 +63,7 @@ impl<'a, 'r> Machine<'a, 'r> {
                 let values = self.common(sides)?;
                 self.each_value(*register, values, next, sink)
             }
+            // Try each way in which the table writes the number, such as `2` and `2.0`.
             PlanStep::Spellings { register, table, column } => {
                 let values = self.round.values;
                 let Some(number) = values.decimal(self.registers[*register]) else {
@@ -202,6 +203,11 @@ impl<'a, 'r> Machine<'a, 'r> {
         result
     }
 
+    /// Loops over the matching rows of a *growing* relation, which the current stratum is still
+    /// deriving. The rule's atoms over such relations are numbered, and this atom's number is
+    /// `occurrence`. As usual in semi-naive evaluation, the atom numbered `delta` reads only the
+    /// previous round's new rows. Lower-numbered atoms read only older rows, and higher-numbered
+    /// atoms read all rows.
     fn each_growing(
         &mut self,
         head: usize,
@@ -264,6 +270,7 @@ impl<'a, 'r> Machine<'a, 'r> {
         let index = match &built.result {
             Ok(index) => index,
             Err(Stop::Undecided) => return Err(Stop::Undecided),
+            // The star could not be built, so run the rest of the body without it.
             Err(_) => return self.run(&self.planned(&star.instead).steps, sink),
         };
         self.order_warnings.add(built.order_warnings);
@@ -280,8 +287,8 @@ impl<'a, 'r> Machine<'a, 'r> {
         let mut found = RowSet::new(outputs.len());
         let most = most_rows(outputs.len());
         for branch in branches {
-            // Clear the values that an earlier branch left in the registers. Otherwise two equal
-            // matches of this branch could look different.
+            // This branch may leave some outputs unbound. Clear any values that are left in those
+            // registers, since they could make two equal matches look different.
             outputs.iter().for_each(|&register| self.registers[register] = Value::BLANK);
             self.run(&branch.steps, &mut |machine| {
                 found.add(pick(&machine.registers, outputs));

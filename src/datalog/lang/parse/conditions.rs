@@ -56,6 +56,8 @@ impl Parser<'_> {
         }
     }
 
+    /// Looks ahead to tell a comparison from an atom or alternatives. For example, `(X + 1) < Y`
+    /// and `lower(X) = Y` are comparisons, but `(a ; b)` and `lower(X)` are not.
     fn is_at_comparison(&mut self) -> bool {
         let (word, after) = (self.word(), self.after_word());
         if self.rest.starts_with('(') {
@@ -83,6 +85,7 @@ impl Parser<'_> {
         Ok(Literal::Not(vec![negated]))
     }
 
+    /// Parses `every { A } => { B }` as `!(A, !B)`: no match of `A` fails `B`.
     fn every(&mut self) -> Result<Literal> {
         self.scopes.open(self.offset());
         self.eat("every");
@@ -130,10 +133,11 @@ impl Parser<'_> {
         Ok(Literal::Compare { left, comparison, right, offset })
     }
 
-    /// Makes `term` the result of the aggregate just parsed, so that `N = count : { ... }` needs no
-    /// extra variable. Takes the aggregate out of `hoisted` (the extra conditions for the body),
-    /// and returns it. Returns `None` unless `term` is a plain term and `total` is the variable
-    /// that the parser made for the aggregate's result.
+    /// Simplifies an equation like `N = count : { ... }`, whose sides are `term` and `total`. The
+    /// parser has already replaced the aggregate with a new variable `V`, and put `V = count : {
+    /// ... }` in `hoisted` (the extra conditions for the body). This function takes that condition
+    /// back out, and returns it with `N` in place of `V`. Returns `None` unless `term` is a plain
+    /// term and `total` is `V`.
     fn total_as(&mut self, term: &Expression, total: &Expression) -> Option<Literal> {
         let Expression::Term(term) = term else { return None };
         let Literal::Aggregate { result, .. } = self.hoisted.last_mut()? else { return None };

@@ -18,8 +18,9 @@ use crate::base::limits;
 /// The name of the relation in a query's head. No user-defined relation can have this name.
 const QUERY: &str = "query?";
 
-/// A query, as a rule. Its head lists every variable that the author wrote, except those local to
-/// braces or to one alternative.
+/// A query, as a rule. Its head lists each variable that the author wrote and that every match
+/// gives a value. That leaves out a variable that occurs only inside `{ ... }`, under a negation,
+/// or on one side of `( a ; b )`.
 #[derive(Clone, Debug)]
 pub(crate) struct Query {
     pub(crate) rule: Rule,
@@ -91,14 +92,17 @@ struct Parser<'a> {
     /// Extra conditions made for the expressions inside the current condition. For example, parsing
     /// `a(X + 1)` leaves `V = X + 1` here.
     hoisted: Vec<Literal>,
+    /// The offsets of comments that may have been meant as arithmetic, as in `Y = X % 2`.
     doubtful_comments: Vec<usize>,
-    /// The number of conditions in the current rule so far. The parser limits this count, as well
-    /// as `operations` and `depth`.
+    /// The number of conditions in the current rule so far. This count and the next two have
+    /// limits.
     conditions: usize,
+    /// The number of operators and function calls in the current rule so far.
     operations: usize,
+    /// The number of brackets and braces that are open.
     depth: usize,
-    /// Whether quoted constants keep their outer spaces. They do in the arguments of `concat`,
-    /// `contains`, `starts_with` and `matches`.
+    /// Whether quoted constants keep their leading and trailing spaces. This is true in the
+    /// arguments of `concat`, `contains`, `starts_with` and `matches`.
     keeps_spaces: bool,
 }
 

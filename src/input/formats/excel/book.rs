@@ -1,8 +1,9 @@
 //! Reads the rows of a workbook's sheets as text. Only stored values are read, and no formula is
 //! calculated.
 //!
-//! Each kind of workbook has a small reader of its own. General spreadsheet crates copy strings,
-//! styles and formulas for each use, so a few kilobytes can make them ask for gigabytes.
+//! Each kind of workbook has a small reader of its own. General spreadsheet crates copy a shared
+//! string, style or formula for each cell that uses it, so a file of a few kilobytes can make those
+//! crates allocate gigabytes.
 
 use std::ops::ControlFlow;
 
@@ -80,6 +81,7 @@ impl Book {
         mut take: impl FnMut(Row) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         let sheet = self.position(sheet)?;
+        // Refund what an earlier read of this sheet took from the memory budget.
         let (index, room) = (&self.index, self.index.room.0 + self.taken[sheet]);
         let mut rows = RowBuilder::new(&mut take, MemoryBudget(room));
         match &mut self.sheets {
@@ -97,8 +99,8 @@ impl Book {
         Ok(())
     }
 
-    /// Returns a sheet's merged areas. This costs nothing once [`Book::rows`] has read the whole
-    /// sheet, or if an xlsx sheet has none. Otherwise it reads the sheet.
+    /// Returns a sheet's merged areas. This reads the whole sheet, unless [`Book::rows`] has
+    /// already done so, or the sheet is an xlsx sheet with no merged areas.
     pub(super) fn merged(&mut self, sheet: &str) -> Result<Vec<Area>> {
         let position = self.position(sheet)?;
         let has_none =

@@ -51,8 +51,8 @@ pub(super) fn read(mut text: Text<'_>, layout: &Layout<'_>) -> Result<Sparse> {
     Sparse::new(head, Vec::new(), blocks, ledger)
 }
 
-/// Whether the file is JSON Lines. A `.jsonl` or `.ndjson` name settles it. Otherwise the first
-/// line must be one whole record.
+/// Whether the file is JSON Lines. A `.jsonl` or `.ndjson` name settles it. Otherwise the file is
+/// JSON Lines if its first line is one whole record, and not a wrapper like `{"items": [...]}`.
 fn is_lines(text: &mut Text<'_>, finder: &Finder<'_>) -> Result<bool> {
     let name = unpacked_name(&text.name).to_lowercase();
     if name.ends_with(".jsonl") || name.ends_with(".ndjson") {
@@ -66,8 +66,8 @@ fn is_lines(text: &mut Text<'_>, finder: &Finder<'_>) -> Result<bool> {
     Ok(matches!(finder.wrapped(&first, is_alone), Ok(None)))
 }
 
-/// Returns the blocks of rows, the first line that is not UTF-8, and a ledger that counts the
-/// footer's lines.
+/// Returns the blocks of rows, the number of the first line that is not UTF-8, and a ledger (a
+/// tally of skipped lines) that counts the lines skipped as the file's footer.
 fn read_lines(
     mut chunks: Chunks<'_>,
     nesting: &Nesting,

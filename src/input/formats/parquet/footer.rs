@@ -18,6 +18,7 @@ pub(super) fn check(file: &[u8], mut room: MemoryBudget) -> Result<()> {
     let (mut footer, mut id) = (Fields(&body[start.ok_or_else(cut_short)?..]), 0);
     while let Some(field) = footer.field(&mut id)? {
         match field {
+            // In Parquet's `FileMetaData`, field 2 is the schema.
             (2, LIST) => return check_schema(&mut footer, &mut room),
             (2, _) => break,
             (_, kind) => footer.skip(kind)?,
@@ -35,6 +36,7 @@ fn check_schema(footer: &mut Fields<'_>, room: &mut MemoryBudget) -> Result<()> 
         let (mut name, mut children, mut id) = (0, 0, 0);
         while let Some(field) = footer.field(&mut id)? {
             match field {
+                // In a `SchemaElement`, field 4 is the name, and field 5 is the number of children.
                 (4, BINARY) => name = footer.binary()?.len() as u64,
                 (5, I32) => children = footer.zigzag()?.clamp(0, u32::MAX.into()) as u32,
                 (4 | 5, _) => return Err(malformed()),
@@ -47,7 +49,8 @@ fn check_schema(footer: &mut Fields<'_>, room: &mut MemoryBudget) -> Result<()> 
             *left -= 1;
             path += *parent;
         }
-        // The path is charged several times over, since it is also copied into the column's header.
+        // The path (this name and the names of the groups around it) is charged four times, since
+        // the parquet crate copies it, and it is also copied into the column's header.
         room.take(4 * path)?;
         groups.push((children, path));
         if groups.len() > limits::SCHEMA_NESTING {

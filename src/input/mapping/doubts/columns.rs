@@ -1,4 +1,5 @@
-//! Detects unread columns that seem to belong to a field, mostly by their headers.
+//! Detects columns that are not read, but seem meant for a *field*, such as an event's `case` or a
+//! permission's `role`. Most checks go by the column's header.
 
 use itertools::Itertools;
 
@@ -11,8 +12,8 @@ use crate::input::mapping::field::{Field, FieldKind};
 use crate::input::profile::{ColumnProfile, Profile, ValueClass};
 use crate::input::signs::Sightings;
 
-/// An unread column in a file of permissions or roles that may hold owners. If it does, each row
-/// was probably meant for one owner only.
+/// An unread column that may hold owners, in a file of permissions or roles. If the column does
+/// hold owners, each row was probably meant for one owner only, but applies to all owners.
 pub(crate) struct OwnerSuspect {
     pub(crate) values: Vec<String>,
     /// The warning to give if `values` turn out to be owners of the policy.
@@ -107,8 +108,9 @@ impl Detectors<'_> {
                 .filter(|it| stem(&it.header) != it.header)
                 .map(|it| it.index)
                 .collect_vec();
-            // Skip numbered fields, since `task1` and `task2` are separate fields. Also skip the
-            // fields that can have only one value in a row, such as `case`.
+            // Skip a field whose own name ends in a number: `task2` is a separate field, and not a
+            // further value for `task1`. Also skip the fields that can have only one value in a
+            // row, such as `case`.
             if siblings.is_empty()
                 || stem(name) != name
                 || ["case", "lifecycle", "sequence"].contains(&name)
@@ -164,7 +166,7 @@ impl Detectors<'_> {
         }
     }
 
-    /// Warns where two headers match one field, and says which was used.
+    /// Warns if two headers match one field, and says which header was used.
     pub(super) fn ambiguous_columns(&mut self) {
         let binding = self.binding;
         for (index, field) in binding.mapping.fields.iter().enumerate() {
@@ -194,11 +196,13 @@ impl Detectors<'_> {
         }
     }
 
-    /// Warns of headers that resemble a field which the file lacks, or a field in `others`.
+    /// Warns if an unread column's header resembles a field that has no column. Also warns if the
+    /// header resembles one of `others`, which are fields that only other relations have, such as
+    /// `until`.
     pub(super) fn misspelt_columns(&mut self, others: &[Field]) {
         let binding = self.binding;
         let own = binding.mapping.fields.iter().enumerate();
-        // A warning about unread times has already covered the `time` field.
+        // Skip the `time` field if there is already a warning about unread times.
         let needs_warning = |field: &Field| field.name != "time" || !self.has_warned_of_times;
         let lacking = own
             .filter(|(index, field)| {

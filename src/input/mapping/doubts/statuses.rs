@@ -1,9 +1,10 @@
-//! Detects an unread column which says that some rows do not count, such as a status or a flag.
+//! Detects a status or flag column that the policy does not read, although the column says that
+//! some rows do not count.
 //!
-//! A row is *dead* if it should not count, such as a cancelled event, and *live* otherwise. Advice
-//! to skip live rows would hide findings. So advice names a value only if both the value and its
-//! header show that it marks dead rows. Otherwise the advice has a placeholder for the user to fill
-//! in.
+//! A row is *dead* if it should not count, such as a cancelled event, and *live* otherwise. Each
+//! warning advises a filter, and a filter that skipped live rows would hide findings. So the advice
+//! includes a value only if that value, read together with its column's header, clearly marks dead
+//! rows. Otherwise the advice has a placeholder for the user to fill in.
 
 use itertools::Itertools;
 
@@ -40,7 +41,8 @@ impl<'a> Status<'a> {
                     .distinct_values()
                     .any(|(text, _)| has(ACCESS_LEVELS, &text.to_lowercase())));
         let is_status = has_word(&column.header, "status state");
-        // Under `Removal status`, a failure means that the row still holds.
+        // A header like `Removal status` is about undoing the row. There, `failed` does not make
+        // the row dead, since the removal is what failed.
         let is_of_undoing = is_status && has_word(&column.header, UNDOINGS);
         let is_http = is_status
             && column.distinct_values().all(|(text, _)| matches!(text.parse(), Ok(200..600)))
@@ -52,7 +54,8 @@ impl<'a> Status<'a> {
             _ if is_http && text >= "400" => Effect::Dead,
             _ if is_access && text.eq_ignore_ascii_case("none") => Effect::Dead,
             (Some(Word::False | Word::Off | Word::Complete), Polarity::Denies) => Effect::Live,
-            // A cancellation that was rejected leaves its row alive.
+            // `Polarity::Denies` means a header like `Cancelled`. There, `rejected` may mean that
+            // the cancellation was rejected, which leaves the row live.
             (Some(Word::Allow | Word::Deny | Word::Succeeded), Polarity::Denies) => Effect::Unknown,
             (_, Polarity::Denies) if class == ValueClass::Placeholder => Effect::Live,
             (_, Polarity::Denies) | (Some(Word::False | Word::Off), Polarity::Allows) => {
@@ -61,13 +64,14 @@ impl<'a> Status<'a> {
             (Some(Word::True | Word::On), Polarity::Allows) => Effect::Live,
             (Some(Word::Allow | Word::Complete | Word::Succeeded), _) => Effect::Live,
             (Some(Word::Deny | Word::Failed | Word::Unfinished), _) => Effect::Dead,
-            // An event by an inactive user is still an event.
+            // A word like `inactive` ends a fact, but an event by an inactive user still counts.
             (Some(Word::Ended), _) if kind == RowKind::Facts => Effect::Dead,
             _ => Effect::Unknown,
         };
         let mut values =
             column.distinct_values().map(|(text, class)| (text, effect(text, class))).collect_vec();
         if column.blanks > 0 {
+            // In a column like `Active` whose only value is a tick, a blank means no.
             let is_ticked =
                 matches!(values[..], [(text, Effect::Live)] if Word::of(text) == Some(Word::On));
             let effect = match polarity {
@@ -108,7 +112,8 @@ const UNDOINGS: &str = "removal revocation cancellation deletion reversal reject
 const ACCESS_LEVELS: &str = "full view edit read write readonly";
 
 impl<'a> Detectors<'a> {
-    /// Returns the columns that could be a status: they vary, and are neither remarks nor prose.
+    /// Returns the unread columns that could be a status. Most such columns vary, and hold neither
+    /// remarks nor prose. A column of reasons, such as `Error message`, may hold prose.
     fn statuses(&self, kind: RowKind) -> Vec<Status<'a>> {
         let Binding { head, mapping, .. } = self.binding;
         let columns = self.open_columns().into_iter().filter(|column| {
@@ -163,8 +168,9 @@ impl<'a> Detectors<'a> {
                         self.warning(Code::UnreadLifecycle, &[column.index], message, help);
                     self.push(binding.advise(warning, field.name, &[header]), &[column.index]);
                 }
-                // If the log's lifecycle is already read or declared absent, a word like `open` in
-                // this column describes something other than the task's state.
+                // The *lifecycle* field says whether a task was completed. If that field is read
+                // from another column, or is declared absent, then a word like `open` in this
+                // column describes something other than the task's state.
                 Some(_)
                     if is_only_unfinished
                         && !lacks_lifecycle
@@ -231,7 +237,8 @@ impl<'a> Detectors<'a> {
         self.push(warning.toml(self.binding.filter_advice("skip", column, &["VALUE"])), &[column]);
     }
 
-    /// Warns that unread cells have kept `rows` rows from granting anything.
+    /// Warns that some rows grant nothing, because a cell in an unread column says something like
+    /// `denied`. `rows` is the number of those rows.
     pub(super) fn denying_cells(&mut self, rows: usize) {
         let (mut headers, mut advice) = (Vec::new(), Vec::new());
         let Some(first) = self.sightings.of(Sign::Denial).next() else { return };

@@ -1,14 +1,14 @@
 //! Decides whether a `violation` rule depends only on the events in a given [`Scope`]. The *blamed*
-//! event is the event in the rule's head. A scope is that event alone, its past, or its case. The
-//! analysis is conservative: when in doubt, it answers no.
+//! event is the event in the rule's head. A scope is that event alone, that event and all earlier
+//! events, or that event's case. The analysis is conservative: when in doubt, it answers no.
 //!
-//! A variable is *in scope* if its value must lie within the scope. The blamed event `E` is in
-//! scope from the start, and atoms bring in more variables. For example, `before(F, E)` puts `F` in
-//! the past of `E`.
+//! A variable is *in scope* if its value must be an event, a time or a case within the scope. The
+//! blamed event `E` is in scope from the start, and atoms bring in more variables. For example,
+//! `before(F, E)` puts `F` in the past of `E`.
 //!
-//! An *anchor* is a column that limits its relation's rows to the scope, provided that the column's
-//! variable is in scope. In the example, the anchor is the second column of `before`. An atom stays
-//! in scope if the variable in one of its anchors is in scope. The anchors of user-defined
+//! A column is an *anchor* if an atom reads no event outside the scope whenever that column's
+//! variable is in scope. In the example, the anchor is the second column of `before`. Each atom
+//! that depends on events needs an anchor whose variable is in scope. The anchors of user-defined
 //! relations are found as a greatest fixed point.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -22,8 +22,8 @@ use crate::policy::rules::events::schema::{BEFORE, EVENT, TIME};
 pub(super) enum Scope {
     /// The blamed event alone.
     Event,
-    /// The blamed event and earlier events. A later event may still remove a violation, but cannot
-    /// cause one.
+    /// The blamed event and earlier events. A rule may read later events too, provided that they
+    /// can only remove a violation and never cause one.
     Past,
     /// The events of the blamed event's case.
     Case,
@@ -56,8 +56,8 @@ impl<'a> Locality<'a> {
         let of_events = selection.event_relations.iter();
         let anchors = of_events.map(|name| (&**name, anchors_of_events(name, scope))).collect();
         let mut locality = Self { scope, selection, anchors };
-        // At first, assume that every column of a relation is an anchor. Then drop each column for
-        // which one of the relation's rules reads events out of scope.
+        // At first, assume that every column of a relation is an anchor. Then drop a column if one
+        // of the relation's rules reads events out of scope even when that column is in scope.
         loop {
             let mut next = locality.anchors.clone();
             for rule in selection.rules().filter(|rule| locality.reads_events(rule)) {
@@ -84,8 +84,8 @@ impl<'a> Locality<'a> {
 
     /// Whether a `violation` rule stays within the scope of the event that it blames.
     pub(super) fn holds_for(&self, rule: &Rule) -> bool {
-        // A rule that reads no event can identify the blamed event only by its number, and that
-        // number depends on the whole log.
+        // Column 1 of the head is the blamed event. A rule that reads no event can identify that
+        // event only by its number, which depends on the whole log.
         self.reads_events(rule) && self.scope_from(rule, 1).is_some()
     }
 
@@ -141,8 +141,8 @@ impl<'a> Locality<'a> {
     fn brought_by(&self, literal: &Literal, in_scope: &Variables) -> Option<Vec<usize>> {
         match literal {
             Literal::Holds(atom) => self.brought_by_atom(atom, in_scope),
-            // Suppose that `B` is an event number or a time in the past. Then `A < B` or `A <= B`
-            // puts `A` in the past too.
+            // Suppose that `B`, an event number or a time, is in the blamed event's past. Then `A <
+            // B` or `A <= B` puts `A` in the past too.
             Literal::Compare {
                 left,
                 comparison: Comparison::Less | Comparison::AtMost,

@@ -51,8 +51,10 @@ pub(crate) struct ControlRules {
     /// The rules of `controls/`, and the rules of `rules/` that define user-defined relations,
     /// sorted into strata.
     strata: Vec<Vec<Rule>>,
-    /// The relations about events, such as `time`, except any that a user-defined relation hides.
+    /// The relations about events, such as `time`, except those whose name a user-defined relation
+    /// has taken.
     event_relations: BTreeSet<String>,
+    /// The controls that the rules define, in order of their first rule.
     pub(crate) stated: Vec<RuleControl>,
     /// The rules that an audit runs.
     pub(crate) violations: Selection,
@@ -112,8 +114,9 @@ impl ControlRules {
         Selection::new(&self.strata, &self.event_relations, head, |id, _| wanted(id))
     }
 
-    /// Returns two sets of rules. The first has all the rules of the enforced controls. The second
-    /// is the subset that needs no case, because each rule reads only the event that it flags.
+    /// Returns two sets of rules for a monitor to run. The first set has all the rules of the
+    /// enforced controls. The second set is for requests without a case, and has only the
+    /// `violation` rules that read no event but the one that they flag.
     pub(crate) fn enforcements(&self, is_enforced: impl Fn(&str) -> bool) -> [Enforcement; 2] {
         let all = self.select(VIOLATION, &is_enforced);
         let locality = Locality::new(&all, Scope::Event);

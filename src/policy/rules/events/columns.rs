@@ -20,7 +20,7 @@ const REUSED_ID_SEPARATOR: &str = " #";
 /// One event of the log.
 #[derive(Clone, Copy)]
 pub(super) struct Row<'a> {
-    /// The number by which rules know the event.
+    /// The number by which rules know the event: its position in file order, counted from 1.
     pub(super) number: u32,
     /// The event's index in the log's columns.
     pub(super) index: usize,
@@ -73,7 +73,8 @@ struct Indexes {
     distinct_counts: OnceLock<DistinctCounts>,
 }
 
-/// A log with its indexes. It caches values, so it must always be used with the same [`Values`].
+/// A log with its indexes. The [`Value`]s that it caches are valid only in the [`Values`] table
+/// that made them, so every call must pass the same table.
 ///
 /// Each subject, task and owner has an integer *key*, which is normally the number of its name in
 /// the log. A person who appears in the log only under an account (an alias) has no name in the
@@ -83,8 +84,8 @@ pub(crate) struct Events<'a> {
     snapshot: Snapshot<'a>,
     /// Whether any rule reads an event's case. If not, every case is given as blank.
     shows_cases: bool,
-    /// The number of the first event in each range of `log.runs`. Taken in order, those ranges list
-    /// the events in file order.
+    /// The number of the first event in each range of `log.runs`. `log.events` is not stored in
+    /// file order, but reading those ranges of it one after another gives file order.
     run_starts: Vec<u32>,
     /// Maps each of the log's names to the policy's interned name if the name is an account, and to
     /// `None` otherwise. The list is empty if the policy has no aliases.
@@ -226,6 +227,7 @@ impl<'a> Events<'a> {
     /// Returns the events for which [`Events::case`] gives this text.
     pub(super) fn in_case_named(&self, text: &str) -> impl Iterator<Item = Row<'a>> {
         let cases = &self.log.cases;
+        // The log stores the case that is shown as `c1 #2` with a NUL in place of ` #`.
         let namesake =
             text.rsplit_once(REUSED_ID_SEPARATOR).map(|(name, nth)| format!("{name}\0{nth}"));
         let named = cases.get(text).into_iter().chain(namesake.and_then(|key| cases.get(&key)));
@@ -269,6 +271,8 @@ impl<'a> Events<'a> {
         key: usize,
     ) -> impl Iterator<Item = Row<'a>> {
         let Index { starts, numbers } = index.get_or_init(|| {
+            // Key `k` is counted at `k + 2`, so the running sums put its start at `k + 1`. Placing
+            // its events advances that slot to the start of key `k + 1`.
             let mut starts = vec![0_u32; keys + 2];
             self.all().for_each(|row| starts[key_of(row) + 2] += 1);
             (1..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
