@@ -1,4 +1,5 @@
-//! The warnings that a user has acknowledged with `allow`.
+//! The warnings that a user has acknowledged, by listing their codes in an `allow` setting. An
+//! *allowed* warning is an acknowledged one.
 
 use super::codes::Code;
 use super::error::{Diagnostic, Place};

@@ -1,7 +1,7 @@
 //! Adds the rows of one file, or of all the files of one `[[source]]` entry, to the facts.
 //!
-//! An entry's files form one batch because of `until = { next = true }`: the row that ends another
-//! may be in a later file.
+//! With the setting `until = { next = true }`, a row holds until the next row with the same names
+//! starts. That next row may be in a later file, so all of an entry's files form one batch.
 
 use itertools::Itertools;
 
@@ -17,13 +17,14 @@ use crate::input::Entry;
 /// Rows of one relation, whose names are already interned in the facts.
 #[derive(Default)]
 pub(super) struct Batch {
-    /// The rows in file order, in runs that share a key (a subject or an owner).
+    /// The rows in file order, in groups of consecutive rows that share a key (a subject or an
+    /// owner).
     pub(super) runs: Vec<Vec<Row>>,
     /// Rows that a `keep` or `skip` filter leaves out. They are collected only if the entry sets
     /// `next = true`.
     pub(super) unkept: Vec<Row>,
-    /// Rows that grant nothing, because a cell in an otherwise unread column says something like
-    /// `denied`.
+    /// Rows that grant nothing, because they have a word like `denied` in a column that no field
+    /// reads.
     pub(super) refused: Vec<Row>,
 }
 
@@ -53,17 +54,20 @@ impl Batch {
         self.unkept.iter().chain(&self.refused)
     }
 
-    /// Ends each row's period when the next row with the same names starts. A row that is passed
-    /// over also ends a row that starts at the same time, unless that row is a prohibition.
+    /// Ends each row's period when the next row with the same names starts. The next row may be a
+    /// *passed-over* row, which is a row in `unkept` or `refused`. If a passed-over row and a kept
+    /// row start at the same time, the kept row ends at once, unless the relation is a prohibition.
     fn end_at_next(&mut self, relation: Relation, facts: &mut Facts) {
         let is_prohibition = matches!(relation, Relation::Forbidden | Relation::Withdrawn);
-        // Sorting by the last element puts a row that wins a tie after the kept rows of its time.
+        // Each start is `(names, time, wins a tie)`. A row that wins a tie sorts after the kept
+        // rows with the same names and time, and so counts as their next row.
         let kept = self.runs.iter().flatten().map(|row| (row.names, row.period.from, false));
         let others = self.passed_over().map(|row| (row.names, row.period.from, !is_prohibition));
         let starts = kept.chain(others).sorted_unstable().collect_vec();
         for row in self.runs.iter_mut().flatten() {
             if relation == Relation::Choices && facts.is_no(row) {
-                // A later yes outranks this no anyway, and nothing else may end an opt-out.
+                // Never end a `no`. A later `yes` overrides the `no` anyway, and no other row may
+                // cancel an opt-out.
                 continue;
             }
             let own = (row.names, row.period.from, false);
@@ -77,7 +81,8 @@ impl Batch {
         }
     }
 
-    /// Records the rows as a history of choices, so that a lint can compare the two readings.
+    /// Records what these `dcp` (consent) or `withdrawn` rows would be as rows of `choices`. A lint
+    /// warns if reading them as `choices` would change what an owner consents to.
     fn note_implied_choices(&self, relation: Relation, facts: &mut Facts) {
         if self.passed_over().next().is_none() {
             return;
@@ -94,10 +99,11 @@ impl Batch {
     }
 }
 
-/// Stores what is left of rows that grant nothing.
+/// Stores the side effects of the `refused` rows, which grant nothing.
 fn store_refused(relation: Relation, refused: Vec<Row>, facts: &mut Facts) {
     if relation == Relation::ActsFor {
-        // The row must still reserve its purpose, so it is kept with an empty period.
+        // Once an `acts_for` row names a purpose, only the listed roles may act for that purpose. A
+        // refused row must still have that effect, so the row is kept with an empty period.
         for row in refused {
             let from = row.period.from.max(Time::FIRST);
             facts.voided.insert(row.origin);

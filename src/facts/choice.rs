@@ -1,4 +1,5 @@
-//! Ranks an owner's rows of `choices`, to tell which row decides.
+//! Ranks an owner's rows of `choices` (opt-ins and opt-outs), to tell which row decides whether a
+//! use of the owner's data is allowed.
 
 use super::keywords::NO;
 use super::relation::Relation;
@@ -6,8 +7,8 @@ use super::row::Row;
 use super::store::Facts;
 use crate::base::time::Time;
 
-/// Of the choices that hold and cover a use, the one with the highest rank decides. That is the
-/// latest choice, and a no wins a tie.
+/// Among the choices that are in force and apply to a use of data, the choice with the highest rank
+/// decides. A later choice ranks higher, and at equal times `no` ranks above `yes`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct ChoiceRank {
     pub(crate) made: Time,
@@ -15,7 +16,7 @@ pub(crate) struct ChoiceRank {
 }
 
 impl Facts {
-    /// Whether a row of `choices` is a no.
+    /// Whether a row of `choices` says `no`.
     #[inline]
     pub(crate) fn is_no(&self, choice: &Row) -> bool {
         &self.names[choice.as_choice().choice] == NO
@@ -24,7 +25,8 @@ impl Facts {
     #[inline]
     pub(crate) fn rank(&self, choice: &Row) -> ChoiceRank {
         let mut made = choice.period.from;
-        // A dated alias can shorten a row's period, but the choice is as old as the written row.
+        // A row that names an account is trimmed to the period in which the owner holds that
+        // account. The choice was still made at the start of the untrimmed row, so use that time.
         if self.aliases.is_dated() && self.aliases.involves(choice.as_choice().owner) {
             let written = self.aliases.written(Relation::Choices, choice);
             made = written.iter().map(|it| it.row.period.from).max().unwrap_or(made);

@@ -60,9 +60,10 @@ const ROLE: Field = column("role", headers::ROLE.in_relations);
 const PARENT: Field = column("parent", headers::PARENT.in_relations);
 const ACCOUNT: Field = column("account", "");
 const CONTROL: Field = column("control", headers::CONTROL.in_relations);
-/// An `accepted` row without a subject or a case covers every subject or case, so a misspelt header
-/// would accept too much. So `EXCEPTED` and `CASE` have hints, which cause a warning about any
-/// unread header that resembles them.
+/// The `subject` column of `accepted`, the relation of accepted findings. A row with no subject
+/// applies to every subject, and a row with no case applies to every case, so a misspelt header
+/// would accept too much. `EXCEPTED` and `CASE` therefore have *hints*: an unread header that
+/// resembles a hint causes a warning.
 const EXCEPTED: Field =
     Field { kind: FieldKind::Optional, ..SUBJECT }.hints(headers::SUBJECT.hints);
 const CASE: Field =
@@ -78,8 +79,8 @@ const OWNERS: Field = Field::new("owners", FieldKind::Optional, "").hints(header
 const FROM: Field = Field::new("from", FieldKind::Time, "").hints(headers::FROM.hints);
 const UNTIL: Field = Field::new("until", FieldKind::Time, "").hints(headers::UNTIL.hints);
 pub(super) const PERIOD: [Field; 2] = [FROM, UNTIL];
-/// The columns that limit where a row applies. A file gets a warning if it seems to have such a
-/// column, but its relation has none.
+/// The columns that limit where a row applies. A file gets a warning if it seems to have one of
+/// these columns, but the column is not read for the file's relation.
 pub(super) const LIMITS: [Field; 4] = [FROM, UNTIL, OWNERS, OPTIONAL_RELATIONSHIP];
 
 /// Each relation's name and columns, in the order of the enum.
@@ -121,8 +122,8 @@ impl Relation {
     /// build fail with a cycle of constants.
     pub(crate) const COUNT: usize = 26;
 
-    /// The relations that version 2 of the policy folder added. An older policy may use these names
-    /// for relations of its own.
+    /// The relations that were added in version 2 of the policy folder's format. An older policy
+    /// may use these names for relations of its own.
     pub(crate) const SINCE_VERSION_2: [Self; 3] = [Self::Choices, Self::ActsFor, Self::Purposes];
 
     pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {
@@ -145,12 +146,12 @@ impl Relation {
         self.columns().len()
     }
 
-    /// Returns the number of names that a fact must give.
+    /// Returns the number of columns that a fact must fill.
     pub(crate) fn required(self) -> usize {
         self.columns().iter().filter(|column| column.kind == FieldKind::Required).count()
     }
 
-    /// Whether a fact may give this many names.
+    /// Whether a fact may have this many columns.
     pub(crate) fn takes(self, names: usize) -> bool {
         (self.required()..=self.arity()).contains(&names)
     }
@@ -169,7 +170,8 @@ impl Relation {
         matches!(self, Self::Rcp | Self::RoleGrant | Self::Forbidden)
     }
 
-    /// Whether a user-defined relation with the same name may hide this relation.
+    /// Whether a user-defined relation with the same name may hide this relation. That is true of
+    /// `Alias` and every variant after it, so the order of the enum matters.
     pub(crate) fn can_be_hidden(self) -> bool {
         self >= Self::Alias
     }
@@ -197,7 +199,8 @@ impl Relation {
         matches!(self, Self::Rcp | Self::Dcp | Self::HasRole | Self::RoleGrant | Self::ActsFor)
     }
 
-    /// Like [`Self::grants`], for one row in its standard form. A yes in `choices` grants too.
+    /// Like [`Self::grants`], but for one row, as [`Self::complete`] returns it. A row of `choices`
+    /// that says `yes` also grants.
     #[inline]
     pub(crate) fn row_grants(self, names: &[impl AsRef<str>]) -> bool {
         self.grants()
@@ -306,7 +309,8 @@ impl Relation {
         }
     }
 
-    /// Whether a row has a `*` that looks like a wildcard, in a relation that has no wildcards.
+    /// Whether a row must be refused because its `*` would look like a wildcard, but would not act
+    /// as one. Only the four relations below are checked.
     #[inline]
     fn refuses_star(self, row: &[&str; COLUMNS]) -> bool {
         match self {

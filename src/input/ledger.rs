@@ -11,7 +11,7 @@ use crate::base::error::Diagnostic;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Input {
-    /// The file, as it was named when it was opened.
+    /// The name under which the file was opened.
     pub file: String,
     /// How many rows gave an event or a fact.
     pub used: usize,
@@ -39,6 +39,7 @@ pub(crate) struct Ledger {
     pub(crate) used: usize,
     passed_over: Vec<PassedOver>,
     warnings: Vec<Diagnostic>,
+    /// Where suspicious values were first seen, for later warnings (see `signs.rs`).
     pub(crate) sightings: Sightings,
 }
 
@@ -63,7 +64,8 @@ impl Ledger {
         self.passed_over.iter().find(|known| known.reason == reason)
     }
 
-    /// Records a warning. If several have the same message, only the earliest in the file is kept.
+    /// Records a warning. Of several warnings with the same message, only the one that is earliest
+    /// in the file is kept.
     pub(crate) fn warn(&mut self, warning: Diagnostic) {
         match self.warnings.iter_mut().find(|known| known.message == warning.message) {
             Some(known) if warning.place < known.place => *known = warning,

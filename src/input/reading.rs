@@ -14,10 +14,12 @@ use crate::base::error::Result;
 
 /// The entries of `wherefore.toml` and their state, for one load of a log or a policy.
 pub(crate) struct Reading {
-    /// The `[[source]]` entries. Each starts with an empty `history`, which its clones share.
+    /// The `[[source]]` entries. An entry's `history` is what it remembers from the files read so
+    /// far, such as its `unique` keys. The history is empty at the start of each load, and clones
+    /// of the entry share it.
     pub(crate) sources: Vec<Entry>,
     pub(super) logs: Vec<Entry>,
-    /// For each source, the files that it matches.
+    /// For each entry in `sources`, the files that the entry's pattern matches.
     pub(crate) source_files: Vec<Result<Vec<PathBuf>>>,
     /// Maps the canonical path of each file in `source_files` to the indices of the sources that
     /// match the file.
@@ -75,8 +77,8 @@ impl Reading {
         }
     }
 
-    /// Returns the entries that apply to a file of a relation. `source` is the index of the
-    /// `[[source]]` entry that reads the file, if there is one.
+    /// Returns the entries that apply to a file whose rows are facts, not events. `source` is the
+    /// index of the `[[source]]` entry that reads the file, if there is one.
     pub(crate) fn of_source(&self, source: Option<usize>, part: &Part<'_>) -> Declared {
         let others = self.sources_matching(part.path.as_deref()).iter();
         let others = others.filter(|&&index| Some(index) != source);

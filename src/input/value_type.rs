@@ -27,7 +27,8 @@ pub(crate) enum ValueType {
 impl ValueType {
     /// Returns the canonical spelling of `text`, or `None` if the text is not of this type.
     ///
-    /// Rules match values as text, so without this `1` or `yes` would slip past a test for `true`.
+    /// Rules match values as text, so each value needs one spelling. Otherwise a rule that tests
+    /// for `true` would miss `1` and `yes`.
     pub(crate) fn canonical(self, text: &str) -> Option<Cow<'_, str>> {
         match self {
             Self::Name => Some(text.into()),
@@ -43,7 +44,7 @@ impl ValueType {
                 None => Self::Number.canonical(text),
             },
             Self::Date => Some(Time::iso(text)?.date().to_string().into()),
-            // pandas writes a column of flags that has blanks as `1.0` and `0.0`.
+            // If a column of flags has blank cells, pandas writes the flags as `1.0` and `0.0`.
             Self::Flag => match Word::of(text.strip_suffix(".0").unwrap_or(text))? {
                 Word::True | Word::On => Some("true".into()),
                 Word::False | Word::Off => Some("false".into()),

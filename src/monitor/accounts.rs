@@ -5,16 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::facts::{Fact, Facts, Relation};
 
-/// The accounts that only ever have one holder. An account with several holders is left out,
-/// because its rows do not belong to any one person.
+/// The accounts that belong to just one person, their *holder*, across all periods. An account with
+/// several holders is left out, because its rows do not belong to any one person.
 pub(super) struct PersonalAccounts {
     holders: BTreeMap<String, String>,
     accounts: BTreeMap<String, Vec<String>>,
 }
 
 impl PersonalAccounts {
-    /// Reads the `alias` rows of the policy's `folder`, and the `alias` rows that live changes
-    /// `added`.
+    /// Reads the `alias` rows from two places: `folder` has the facts in the policy's files, and
+    /// `added` has the rows that were added while the monitor ran.
     pub(super) fn new<'a>(folder: &Facts, added: impl Iterator<Item = &'a Fact>) -> Self {
         let is_alias = |fact: &&Fact| folder.relation(&fact.relation) == Some(Relation::Alias);
         let stored = folder.all(Relation::Alias).map(|row| folder.fact(Relation::Alias, row));
@@ -34,8 +34,8 @@ impl PersonalAccounts {
         found
     }
 
-    /// Returns one copy of `fact` for each other name of the person in `column`, with that name in
-    /// the column.
+    /// Returns copies of `fact` in which the name in `column` is replaced by each other name of the
+    /// same person.
     pub(super) fn respellings(&self, fact: &Fact, column: usize) -> Vec<Fact> {
         let Some(name) = fact.names.get(column) else { return Vec::new() };
         let person = self.holders.get(name).unwrap_or(name);

@@ -18,8 +18,8 @@ const INLINE_GRANTS: usize = 4;
 /// An attribute's key and value.
 pub(super) type Attribute = (CompactString, CompactString);
 
-/// Returns a request's attributes. If the request came from an alias of `person`, the alias is
-/// added as the attribute [`ACCOUNT`].
+/// Returns a request's attributes. `person` is the request's subject after aliases are resolved. If
+/// the request named an alias instead, the alias is added as the attribute [`ACCOUNT`].
 #[inline]
 pub(super) fn attributes(request: &Request, person: &str) -> Vec<Attribute> {
     let given = request.attributes.iter();
@@ -44,8 +44,8 @@ pub(super) struct Grant<'a> {
 }
 
 impl<'a> Grant<'a> {
-    /// Returns the value of the attribute `wanted`, or else of `case:wanted`. Blank values are
-    /// skipped.
+    /// Returns the value of the attribute `wanted`, or else the value of the same key with the
+    /// prefix `case:`. Blank values are skipped.
     pub(super) fn attribute(&self, wanted: &str) -> Option<&'a str> {
         let given = || self.attributes.iter().filter(|(_, text)| !text.trim().is_empty());
         let own = given().find(|(key, _)| key == wanted);
@@ -72,7 +72,8 @@ impl<'a> Grant<'a> {
     }
 }
 
-/// A stored grant. The first three fields are the lengths of its names in [`History::text`].
+/// A stored grant. `subject`, `task` and `owner` are the lengths in bytes of the grant's names in
+/// [`History::text`].
 #[derive(Clone)]
 struct Packed {
     subject: usize,

@@ -5,9 +5,11 @@
 //! [`progress`] through the workflow is only a cache, valid for one policy version. A stale cache
 //! is rebuilt from the history, so the policy can be replaced while decisions go on.
 //!
-//! Locks are taken in this order. First comes the lock on the live changes (`Monitor::overrides`).
-//! Second is either a shard of [`cases`] or the policy version. Last are the [`idempotency`] keys
-//! or the journal. During a search, a thread may hold only the lock on the live changes, or the
+//! A thread takes locks in this order. First is the lock on the live changes
+//! (`Monitor::overrides`), which are the rows added or removed while the monitor runs. Second is
+//! the lock on a shard of [`cases`] or the lock on the policy version. Last is the lock on the
+//! [`idempotency`] keys or the lock on the journal. A search, such as for a way to finish a case,
+//! can be slow. So during a search, a thread may hold only the lock on the live changes, or the
 //! `CaseLock` of one case.
 
 mod accounts;

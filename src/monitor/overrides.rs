@@ -8,8 +8,9 @@
 //! appear in the folder later with the same names, whatever their period. For example, a removed
 //! role stays removed when the next export gives it new dates.
 //!
-//! A standing removal *spares* (does not remove) a row that was added live, in the same change or a
-//! later one. The standing removal ends when it no longer removes any row.
+//! A standing removal *spares* (does not remove) a row that was added live, either by the change
+//! that made the removal or by a later change. The standing removal ends when it no longer removes
+//! any row.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -24,7 +25,8 @@ use crate::facts::{Fact, Facts, Relation};
 use crate::policy::{Change, Effect, effect};
 use crate::store::journal::ChangeRecord;
 
-/// Returns the journal record of `change`, which has `effect` on `facts`.
+/// Returns the journal record of `change`. `effect` holds the rows that the change really adds to
+/// `facts` and removes from them.
 pub(super) fn record_of(change: &Change, effect: Effect, facts: &Facts) -> ChangeRecord {
     let is_standing = |fact: &&Fact| {
         fact.period() == Period::ALWAYS
@@ -107,8 +109,8 @@ pub(super) struct Overrides {
     rows: BTreeMap<Key, Override>,
     /// The standing removals, each with the periods that it spares.
     standing: BTreeMap<Names, BTreeSet<Period>>,
-    /// Whether replaying the journal might fail to reproduce `rows`. The caller then journals all
-    /// the changes in force as one record.
+    /// Whether replaying the journal might fail to reproduce `rows`. If so, the caller must write
+    /// all the changes in force to the journal, as one record.
     pub(super) is_unrecorded: bool,
 }
 
@@ -117,7 +119,8 @@ impl Overrides {
         self.rows.values()
     }
 
-    /// Returns one record of all the changes in force, which replaces the earlier records.
+    /// Returns one record of all the changes in force. When the journal is replayed, this record
+    /// replaces the earlier change records.
     pub(super) fn to_record(&self) -> ChangeRecord {
         let mut record = ChangeRecord { in_force: true, ..exact_record(effect_of(self.iter())) };
         for ((relation, names), spared) in &self.standing {
@@ -185,9 +188,10 @@ impl Overrides {
         }
     }
 
-    /// Keeps a removal in force if `folder` has the removed row only under another name of the same
-    /// person, such as an alias. The removal moves to that name. Only removals of a role, a
-    /// permission or a consent move, because moving any other removal could grant more requests.
+    /// Moves a removal to another name of the same person, if `folder` now has the removed row only
+    /// under that name. For example, a role that was removed from `ann` stays removed when the
+    /// folder gives the role to her alias `a123` instead. Only removals of a role, a permission or
+    /// a consent move, because moving any other removal could grant more requests.
     pub(super) fn follow_accounts(&mut self, folder: &Facts) {
         let removed = self.iter().filter(|change| !change.is_added).map(|change| &change.fact);
         let gone = removed.filter(|fact| !self.has_row_to_remove(fact, folder));
@@ -222,9 +226,9 @@ impl Overrides {
         changes.any(|change| !change.is_added && effect::is_stored(folder, &change.fact))
     }
 
-    /// Records a live removal of `fact`, if `folder` has that row. If `is_standing`, the rows with
-    /// the same names are removed whatever their period. Rows that were added live are spared.
-    /// Returns whether there was a row to remove.
+    /// Records a live removal of `fact`, if `folder` has that row. `folder` is not changed. If
+    /// `is_standing`, the rows with the same names are removed whatever their period. Rows that
+    /// were added live are spared. Returns whether there was a row to remove.
     fn remove_from_folder(&mut self, fact: &Fact, is_standing: bool, folder: &Facts) -> bool {
         let changes = self.rows.range(Key::every_period(fact));
         let spared: BTreeSet<Period> =
@@ -255,6 +259,7 @@ impl Overrides {
 
     fn set(&mut self, change: Override) {
         let key = Key::new(&change.fact, change.fact.period());
+        // An addition and a removal of the same row cancel each other.
         if self.rows.get(&key).is_some_and(|earlier| earlier.is_added != change.is_added) {
             self.rows.remove(&key);
         } else {
@@ -278,8 +283,8 @@ impl Overrides {
         }
     }
 
-    /// Replays a removal from an older journal, which did not record which rows it removed. The
-    /// removal is applied to the rows that match it now.
+    /// Replays a removal from a record in an older format, which does not list the exact rows that
+    /// were removed. The removal is applied to the rows of `folder` that match `fact` now.
     fn replay_inexact_removal(&mut self, fact: &Fact, folder: &Facts) {
         self.is_unrecorded = true;
         let earlier = self.rows.range(match fact.period() {

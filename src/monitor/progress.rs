@@ -2,10 +2,10 @@
 //! duty. The progress is the cached result of replaying the case's history, and uses the interned
 //! names of one policy version.
 //!
-//! The cache stays valid in later versions of the same [`Lineage`], since they differ only in their
-//! facts. The history must be replayed if the lineage changes. It must also be replayed if the
-//! policy gains one of the case's *strangers*: the names that the case used and the policy did not
-//! have.
+//! A [`Lineage`] is a series of policy versions that differ only in their facts, so the cache stays
+//! valid in later versions of the same lineage. The history must be replayed if the lineage
+//! changes. It must also be replayed if the policy gains one of the case's *strangers*: the names
+//! that the case used and the policy did not have.
 
 use super::history::{Grant, History};
 use super::strangers::Strangers;
@@ -22,7 +22,8 @@ use crate::workflow::Values;
 /// The line number given to a live request, which comes from no log.
 pub(super) const NO_LINE: u32 = 0;
 
-/// Identifies a table of names: versions with equal stamps give every name the same number.
+/// Identifies a table of interned names. Within a lineage, names are only ever added, so versions
+/// with the same lineage and the same count of names give every name the same number.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Stamp {
     lineage: Lineage,
@@ -39,8 +40,8 @@ impl Stamp {
 pub(super) struct Progress {
     pub(super) stamp: Stamp,
     pub(super) case: Case,
-    /// The reason why the history breaks the current policy, if it does. The case then gets no more
-    /// grants.
+    /// Why the history breaks the current policy, or `None` if it does not. A case with a misfit
+    /// gets no more grants.
     pub(super) misfit: Option<Box<str>>,
     strangers: Strangers,
 }
@@ -88,9 +89,9 @@ impl Progress {
         holds
     }
 
-    /// Moves the case's newest strangers behind an `Arc` if there are many, to keep later clones
-    /// cheap. Call this when no other clone of the progress is alive, or the shared names will be
-    /// copied.
+    /// Once the case has gathered more than a few new strangers, moves them into a set that clones
+    /// share, to keep later clones cheap. Call this when no other clone of the progress is alive,
+    /// since otherwise the whole shared set is copied.
     #[inline]
     pub(super) fn settle(&mut self) {
         self.strangers.settle();

@@ -25,8 +25,9 @@ pub(super) enum IfRisky {
 }
 
 /// Applies the changes that fit `policy`. Retires the changes that do not fit, and the changes that
-/// `policy` already contains. The warnings list the retired changes and the changes still in force.
-/// Fails if dropping an unfit change could grant more, unless `if_risky` is `Drop`.
+/// `policy` already agrees with, such as the addition of a row that it has. The warnings list the
+/// retired changes and the changes still in force. Fails if dropping an unfit change could let more
+/// requests be granted, unless `if_risky` is `Drop`.
 ///
 /// After an error, `policy` and `overrides` are partly updated and must be discarded.
 pub(super) fn reapply(
@@ -104,7 +105,8 @@ impl Unfit {
 
     fn is_safe_to_drop(&self, policy: &Policy) -> bool {
         let relation = &self.change.fact.relation;
-        // A relation that has disappeared may have been renamed, and then its effect is unknown.
+        // A relation that has disappeared may have been renamed, and then the effect of dropping
+        // the change is unknown.
         if policy.facts.relation(relation).is_none() && !policy.rules.mentions(relation) {
             return false;
         }
@@ -133,9 +135,9 @@ fn apply(
             pending.push(change);
         }
     }
-    // A standing removal covers every period of a row. Even if the folder has dropped one period,
-    // the removal stays in force while it removes another. In that case, do not report the removal
-    // as retired.
+    // A *standing* removal removes every row with given names, whatever the row's period. If the
+    // folder has dropped one such row but still has another, the removal stays in force, so do not
+    // report it as retired.
     agreed.retain(|change| change.is_added || !overrides.is_standing(&change.fact));
     warnings.extend(agreed.iter().map(|change| {
         let message = format!("retired the live change `{change}`, since the folder agrees");
@@ -158,7 +160,8 @@ fn apply(
             }
         }
     }
-    // Running the rules again repeats warnings that loading has already given.
+    // Applying a change runs the policy's rules again, which repeats warnings that were given when
+    // the policy was loaded.
     warnings.retain(|warning| !policy.warnings().contains(warning));
     Ok(unfit)
 }

@@ -55,8 +55,8 @@ impl Policy {
         self.allowed.filter(warnings)
     }
 
-    /// Returns what a monitor's operator should know, though nothing is wrong: the controls that
-    /// are not enforced, and the attributes that are tested but not required.
+    /// Returns notes for whoever runs a monitor. The notes are not warnings. They list the controls
+    /// that are not enforced, and the attributes that are tested but not required.
     pub(crate) fn monitor_notes(&self) -> Vec<String> {
         let mut notes = Vec::new();
         let unenforced = self.controls().iter().filter(|control| !control.enforced);
@@ -75,8 +75,8 @@ impl Policy {
     }
 
     /// Lists the attributes that the policy tests on some task, but that `[requests]` does not
-    /// require for that task. If an attribute is required for other tasks, the entry also lists the
-    /// tasks that lack the requirement.
+    /// require for that task. If `[requests]` requires an attribute for only some tasks, the
+    /// attribute is followed by the tasks that test it without requiring it.
     fn unrequired_attributes(&self) -> Vec<String> {
         let describe = |(key, tested_on): (&str, BTreeSet<&str>)| {
             let Some(required) = self.facts.requests.attributes.get(key) else {
@@ -91,8 +91,8 @@ impl Policy {
         self.tested_attributes().into_iter().filter_map(describe).collect()
     }
 
-    /// Returns the attributes that enforced controls or workflow conditions test. Each attribute
-    /// comes with the tasks on which it may be tested.
+    /// Returns the attributes that are tested by a workflow's conditions or by an enforced control.
+    /// Each attribute comes with the tasks on which it may be tested.
     fn tested_attributes(&self) -> BTreeMap<&str, BTreeSet<&str>> {
         let mut tested = BTreeMap::<_, BTreeSet<_>>::new();
         for (key, task) in self.controls.enforced.keys_by_task() {

@@ -1,5 +1,5 @@
 //! Computes a policy's revision: the sum of the hashes of its rows, workflows and rules. Rows that
-//! rules derive are left out.
+//! are derived by rules are left out.
 //!
 //! Addition ignores order, so it does not matter which file holds a row, and a live change just
 //! adds or subtracts that row's hash. Hashes are taken of text, never of interned numbers, so the
@@ -88,9 +88,10 @@ impl Digest {
         self.add(term(hash(label), Period::ALWAYS, text.lines().map(hash)));
     }
 
-    /// Adds the rows of `facts` that no rule derived, the `[requests]` and `[authzen]` settings,
-    /// and the headers of the files of user-defined relations. Call it before `merge_accounts`
-    /// replaces accounts with their holders.
+    /// Adds the hashes of the rows of `facts`, except for rows derived by rules. Also adds the
+    /// `[requests]` and `[authzen]` settings, and the column headers of user-defined relations.
+    /// Call this before `Facts::merge_accounts` replaces each alias in the rows with the person who
+    /// holds it.
     pub(super) fn add_facts(&mut self, facts: &Facts) {
         let numbers = (0..facts.names.len()).into_par_iter().with_min_len(PER_THREAD);
         let hashes: Vec<u64> = numbers.map(|at| hash(&facts.names[Name::new(at)])).collect();
@@ -163,6 +164,7 @@ fn term(seed: u64, period: Period, parts: impl Iterator<Item = u64>) -> u64 {
 
 fn term_of(fact: &Fact, facts: &Facts) -> u64 {
     let mut names: Vec<&str> = fact.names.iter().map(|name| name.trim()).collect();
+    // Pad and normalise a built-in row as it is stored, so that its hash matches `add_facts`.
     if let Some(relation) = facts.relation(&fact.relation) {
         names = fact.row(relation).map_or(names, |row: [&str; COLUMNS]| row.to_vec());
     }

@@ -30,10 +30,11 @@ pub(crate) struct Outlook<'a> {
 /// Which owners a search includes, when the purpose has many owners.
 #[derive(Clone, Copy)]
 pub(crate) enum OwnerPool {
-    /// Every owner. This is needed to count or list all the ways to assign the tasks.
+    /// Every owner. Counting or listing all the ways to assign the tasks needs them all.
     All,
-    /// Enough owners to decide whether the case can be completed. Owners who are not subjects and
-    /// have done nothing in the case are interchangeable, so most of them are left out.
+    /// Enough owners to decide whether the case can be completed. An owner who is not one of the
+    /// policy's subjects can do only owner tasks. Such owners are interchangeable until they act in
+    /// the case, so only as many as the duties could need are included.
     Enough,
 }
 
@@ -48,8 +49,9 @@ impl<'a> Outlook<'a> {
         }
     }
 
-    /// Returns the tasks that have consent, and a period (possibly empty) in which that set stays
-    /// the same. If the purpose has many owners, the consent of any one owner is enough.
+    /// Returns the tasks that have consent, and a period in which that set stays the same. If the
+    /// purpose has many owners, the consent of any one owner is enough, and the period is empty
+    /// unless nothing in the guards depends on the time.
     #[inline]
     pub(crate) fn consented(
         policy: &Policy,
@@ -77,7 +79,7 @@ impl<'a> Outlook<'a> {
         if owners == [Name::BLANK] { &[] } else { owners }
     }
 
-    /// Whether anyone is authorized for the task. If the policy lets the task be done with no
+    /// Whether anyone is authorized for the task. If the policy lets the task be done with a blank
     /// subject, consent alone is enough.
     #[inline]
     pub(crate) fn is_enabled(&self, task: TaskId) -> bool {
@@ -102,7 +104,8 @@ impl<'a> Outlook<'a> {
         self.policy.can_in_case(self.purpose, task, subject, self.owner, self.time)
     }
 
-    /// Lists lazily the subjects who can do a task whose permissions depend on relationships.
+    /// Iterates over the subjects who can do `task`. Use this when permission for the task depends
+    /// on the subject's relationship to the owner.
     fn each_related_able(&self, task: TaskId) -> impl Iterator<Item = SubjectId> {
         let (guards, job) = (&self.policy.guards, self.policy.job(self.purpose, task));
         if self.purpose.has_many_owners {
@@ -130,8 +133,8 @@ impl<'a> Outlook<'a> {
         }
     }
 
-    /// Returns the first person who may do the task and passes `fits`, trying at most `most`
-    /// people. The caller must check the task's consent.
+    /// Tries up to `most` of the people who may do the task, and returns the first for whom `fits`
+    /// is true. The caller must check the task's consent.
     #[inline]
     pub(super) fn first_who(
         &self,
@@ -151,11 +154,13 @@ impl<'a> Outlook<'a> {
     }
 
     /// Returns the people who are authorized for each task, as the numbers that the solver uses.
-    /// The pool maps those numbers to names.
+    /// The returned [`Pool`] maps those numbers to names.
     pub(crate) fn users(&self, runs: &Runs, owner_pool: OwnerPool) -> (Vec<Set>, Pool<'a>) {
         let (flow, guards) = (&*self.purpose.flow, &self.policy.guards);
         let mut pool = Pool::new(self.policy);
         let mut owners = Set::default();
+        // The same people may do every owner task, so one such task stands for them all.
+        // `outsiders` are the owners who have no number as a subject.
         if let Some(task) = flow.owner_tasks.first() {
             let past = || runs.iter().map(|run| run.subject);
             let needed = match owner_pool {

@@ -11,11 +11,12 @@
 //!    such that every route runs a task of each set. In later rounds the solver must staff a task
 //!    of each cut.
 //!
-//! Every completion runs a task of every cut, so no completion is lost. The new cuts rule out the
-//! staffing just tried, so the loop ends.
+//! Every completion runs a task of every cut, so requiring the cuts loses no completion. The new
+//! cuts contain only unstaffed tasks, so the solver cannot offer the same set of tasks again, and
+//! the loop ends.
 //!
-//! One subject can do all future runs of a task, unless the task is separated from itself.
-//! `repeats.rs` handles that case.
+//! One subject can do all future runs of a task, unless the task is *separated from itself*, which
+//! means that each run needs a different subject. `repeats.rs` handles such tasks.
 
 use itertools::Itertools;
 
@@ -53,8 +54,8 @@ pub(crate) struct PastRun {
 pub(crate) struct Problem<'a> {
     workflow: &'a Workflow,
     node: &'a Node,
-    /// The solver's problem. The solver assigns users to *steps*, and the first steps are the
-    /// workflow's tasks. Each later step stands for a person whose past run counts toward an
+    /// The solver's problem. The solver assigns users to *steps*, and step `n` is the workflow's
+    /// task `n`. Each step beyond the tasks stands for a person whose past run counts toward an
     /// at-most limit.
     pub(super) staffing: Staffing,
     /// The tasks that are separated from themselves.
@@ -91,6 +92,8 @@ impl<'a> Problem<'a> {
                 side.iter().for_each(|task| partners[task.index()].add_all(&other));
             }
         }
+        // The subject of a past run may not do a task that is separated from the run's task. Only
+        // that subject may do a task that is bound to the run's task.
         for PastRun { run, user } in past {
             let only = Set::from_iter(*user);
             for other in staffing.apart[run.task.index()].iter() {
@@ -113,7 +116,8 @@ impl<'a> Problem<'a> {
         Self { workflow, node, staffing, self_separated, single_subject }
     }
 
-    /// Returns a completion that runs all the `owed` tasks, or `None` if there is none.
+    /// Returns a completion that runs every task in `owed`, or `None` if there is no such
+    /// completion.
     pub(crate) fn solve(
         &self,
         owed: &TaskSet,
@@ -147,8 +151,9 @@ impl<'a> Problem<'a> {
                     return Ok(Some(Solution { route, steps }));
                 }
                 Err(caps) => {
-                    // No route keeps within the caps on how often each task runs. So require a step
-                    // for one more run of at least one of these tasks.
+                    // No route keeps within the caps on how often each task runs. So at least one
+                    // task in `caps` must run once more than its cap, and the solver must staff a
+                    // step for that run.
                     let one_more = caps
                         .iter()
                         .filter_map(|cap| repeats.step(cap.task, cap.most, &mut staffing));
@@ -159,9 +164,9 @@ impl<'a> Problem<'a> {
         }
     }
 
-    /// Returns a route that runs the `owed` tasks and uses only the tasks that `staff` gives a
-    /// user. The route may repeat any task. If there is no such route, returns cuts that contain no
-    /// staffed task.
+    /// Returns a route that runs the `owed` tasks and uses only staffed tasks, which are the tasks
+    /// that have a user in `staff`. The route may repeat any task. If there is no such route,
+    /// returns cuts that contain no staffed task.
     fn route(
         &self,
         staff: &[Option<usize>],
@@ -172,8 +177,8 @@ impl<'a> Problem<'a> {
             self.workflow.tasks.ids().filter(|task| staff[task.index()].is_some()).collect();
         debug_assert!(owed.is_subset(&allowed), "the owed tasks are required");
         let mut missed = Vec::new();
-        // Allow the tasks of each cut and ask again, to collect more cuts before the solver's next
-        // turn.
+        // After a failed search, pretend that the tasks of its cuts are staffed, and search again.
+        // This collects more cuts before the solver's next turn.
         loop {
             match self.workflow.finish(self.node, &allowed, owed, meter)? {
                 Ok(route) if missed.is_empty() => return Ok(Ok(route)),
@@ -200,6 +205,8 @@ fn limit(staffing: &mut Staffing, tasks: &TaskSet, most: usize, past: &[PastRun]
     }
     let mut steps = untyped(tasks);
     steps.extend(users.iter().map(|user| staffing.add_done(user)));
-    // Keep the limit even if it has too few steps to be broken: `RepeatSteps` may add more.
+    // A past subject who is not one of the solver's users has no step, so each such subject lowers
+    // `most` instead. Keep the limit even if it has too few steps to be exceeded, since
+    // `RepeatSteps` may add steps.
     staffing.limits.push(Limit { most: most - (members.len() - users.len()), steps });
 }

@@ -1,6 +1,6 @@
-//! The deterministic finite automaton (DFA) of one conjunct (a constraint, or one operand of an `&`
-//! in a constraint). The automaton has the tables that `search` needs: distances to acceptance,
-//! which tasks interfere, and which states dominate others.
+//! The deterministic finite automaton (DFA) of one *conjunct*, which is a whole constraint or one
+//! operand of an `&` in a constraint. The automaton has the tables that `search.rs` needs:
+//! distances to acceptance, which tasks interfere, and which states dominate others.
 //!
 //! A state is *live* if it can reach an accepting state, and *dead* otherwise.
 
@@ -11,8 +11,8 @@ use smallvec::SmallVec;
 use super::transitions::Transitions;
 use crate::base::bits::{Set, word_ones};
 
-/// An automaton whose letters are sets of tasks that it treats alike. Tasks are plain numbers here,
-/// as `search` expects.
+/// An automaton that groups the tasks that it treats alike. In this file, a *letter* is one such
+/// group, and a *task* is the plain number of a `LetterId`, as `search.rs` expects.
 pub(super) struct Dfa {
     table: Transitions,
     /// The tasks that each letter stands for.
@@ -21,7 +21,7 @@ pub(super) struct Dfa {
     /// For each state, the tasks that lead to a different live state.
     pub(super) changers: Vec<Set>,
     /// The cache of [`Dfa::add_interfering`], by state and letter. It holds `None` if the automaton
-    /// is too large for the table to be computed.
+    /// is *too large*, which means more than 64 states or more than 64 letters.
     interfering: OnceLock<Option<Vec<Set>>>,
     /// The cache of [`Dfa::dominators`].
     dominators: OnceLock<Option<Vec<u64>>>,
@@ -101,8 +101,8 @@ impl Dfa {
         (0..self.distances.len() as u16).all(|state| self.next(state, letter) == state)
     }
 
-    /// Returns the states that `allowed` tasks can reach from `start`, or `None` if one of those
-    /// states is `sought`.
+    /// Returns the states that `allowed` tasks can reach from `start`, or `None` if `sought` is
+    /// true of any of those states.
     pub(super) fn reach(
         &self,
         start: u16,
@@ -139,10 +139,10 @@ impl Dfa {
         Some(cut)
     }
 
-    /// Adds the tasks that interfere with `letter`, or every task if the automaton is too large to
-    /// tell. A task interferes if running `letter` before the task, instead of after it, can turn
-    /// an accepted sequence into a rejected one. The swap may happen in `state` or in any later
-    /// state.
+    /// Adds to `into` the tasks that interfere with `letter`, or every task if the automaton has
+    /// more than 64 states or letters. A task interferes if running `letter` before the task,
+    /// instead of after it, can turn an accepted sequence into a rejected one. The swap may happen
+    /// in `state` or in any later state.
     pub(super) fn add_interfering(&self, state: u16, letter: usize, into: &mut Set) {
         match self.interfering.get_or_init(|| self.compute_interfering()) {
             Some(interfering) => {
@@ -154,13 +154,14 @@ impl Dfa {
 
     /// Returns, for each state, a bit mask of the states that dominate it. State `t` *dominates*
     /// state `s` if every sequence that is accepted from `s` is also accepted from `t`. Returns
-    /// `None` if the automaton is too large.
+    /// `None` if the automaton has more than 64 states or letters.
     fn dominators(&self) -> Option<&[u64]> {
         self.dominators.get_or_init(|| self.compute_dominators()).as_deref()
     }
 
-    /// Adds the states known to dominate `state` to a set that several automata share. This
-    /// automaton's states are numbered from `first`. Returns the next automaton's `first`.
+    /// Adds to `into` the states that are known to dominate `state`. Several automata share that
+    /// set, so this automaton's state `s` is stored as `first + s`. Returns the `first` for the
+    /// next automaton.
     pub(super) fn add_dominators(&self, state: u16, first: usize, into: &mut Set) -> usize {
         let state = usize::from(state);
         match self.dominators() {
@@ -208,8 +209,8 @@ impl Dfa {
         let (states, letters) = (self.distances.len(), self.letters.len());
         let dominators = self.dominators()?;
         let next = |state: usize, letter: usize| self.table.row(state)[letter] as usize;
-        // Whether, in state `s`, reading `first` before `other` rejects a sequence that the
-        // opposite order accepts.
+        // Whether, in state `s`, some continuation is accepted after the letters `other, first`,
+        // but rejected after the letters `first, other`.
         let loses = |s, first, other| {
             let before = next(next(s, other), first);
             let swapped = next(next(s, first), other);

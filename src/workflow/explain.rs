@@ -10,7 +10,8 @@ use crate::base::bits::Id;
 use crate::base::budget::{Meter, Undecided};
 use crate::base::error::listing;
 
-/// A message names at most this many constraints or tasks, unless it lists a contradiction.
+/// A message names at most this many constraints or tasks, except that a set of constraints that
+/// contradict each other is listed in full.
 const LISTED: usize = 8;
 
 fn names(conjunction: &Conjunction, which: impl IntoIterator<Item = usize>) -> String {
@@ -46,11 +47,12 @@ impl Workflow {
         }
     }
 
-    /// Returns the indexes of the constraints that `letters` violate. Each constraint is judged by
-    /// itself. A *letter* is a task, with the outcome of any conditions on its data.
+    /// Returns the indexes of the constraints that `letters` violate. Each constraint is judged
+    /// separately, so a conflict between constraints is not reported. A *letter* is a task, with
+    /// the outcome of any conditions on its data.
     ///
-    /// This method, `violated_by` and `unmet` leave out the constraints that a [`Watch`] checks,
-    /// which are those with a time window or a test on two events.
+    /// A constraint with a time window or a test on two events is checked by a [`Watch`] instead.
+    /// Such constraints are left out here, and also by `violated_by` and `unmet`.
     pub(crate) fn violated(
         &self,
         letters: impl Iterator<Item = LetterId>,
@@ -64,7 +66,7 @@ impl Workflow {
     }
 
     /// Returns the constraints that no continuation could satisfy after `letter`. Each constraint
-    /// is judged by itself.
+    /// is judged separately.
     pub(crate) fn violated_by(
         &self,
         state: &State,
@@ -119,8 +121,8 @@ impl Workflow {
                     }
                     Culprits::Each(each) => format!("nothing can satisfy {}", names(all, each)),
                     Culprits::Together(together) => {
-                        // List them all: the set is minimal, so a shorter list would not be a
-                        // contradiction.
+                        // List every constraint. The set is minimal, so the constraints in a
+                        // shorter list would not contradict each other.
                         let named =
                             together.iter().map(|&c| format!("`{}`", all.constraints[c].name));
                         format!("{} cannot all be met", listing(named, together.len()))

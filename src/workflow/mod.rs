@@ -2,14 +2,14 @@
 //! only the order of tasks, and nothing about who does them.
 //!
 //! `draft` parses a file and compiles it. LTLf and Declare become a `conjunction` of small
-//! automata, and BPMN becomes a Petri `net`. `language` gives both one interface. `automaton` wraps
-//! that interface in a [`Workflow`], whose states are built lazily as cases reach them. `search`
-//! finds out whether, and how, a case can still finish.
+//! automata, and BPMN becomes a Petri `net`. `language` puts a common interface over the
+//! conjunction and the net. `automaton` wraps that interface in a [`Workflow`], whose states are
+//! built lazily as cases reach them. `search` finds out whether, and how, a case can still finish.
 //!
 //! Three words recur:
 //!
-//! - A *letter* is what an automaton reads: a task, split further if Declare conditions test its
-//!   data.
+//! - A *letter* is what an automaton reads: a task, with the outcome of each Declare condition on
+//!   the task's data.
 //! - A *route* is a sequence of tasks that finishes the workflow from some state.
 //! - A *cut* is a set of tasks such that every route uses at least one. A search that finds no
 //!   route among the allowed tasks returns a cut as the reason.

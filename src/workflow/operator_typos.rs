@@ -7,8 +7,8 @@ const PREFIXES: [&str; 4] = ["WX", "X", "F", "G"];
 /// A task name longer than this is not checked for typos.
 const MAX_NAME_BYTES: usize = 200;
 
-/// Puts spaces into a word made only of unary operators: `XF` gives `X F`. Returns `None` for any
-/// other word.
+/// If a word consists only of unary operators, returns them separated by spaces: `XF` gives `X F`.
+/// Returns `None` for any other word.
 pub(super) fn operators(word: &str) -> Option<String> {
     let mut parts = Vec::new();
     let mut rest = word;

@@ -1,6 +1,6 @@
-//! Partition refinement, the data structure under Hopcroft's algorithm in `transitions`. It keeps
-//! the states of an automaton in classes that can be split. A split takes time proportional to the
-//! number of states passed to it, however large their classes are.
+//! Partition refinement: keeps the states of an automaton in classes that can be split.
+//! `transitions.rs` uses it to minimise automata by Hopcroft's algorithm. A call of `split` takes
+//! time proportional to the number of states passed in, however large their classes are.
 
 use std::ops::Range;
 
@@ -37,7 +37,7 @@ impl Partition {
     }
 
     /// Splits each class into the states that are in `states` and those that are not. The smaller
-    /// half gets a new class number. `states` must have no repeats.
+    /// of the two parts gets a new class number. `states` must have no repeats.
     pub(super) fn split(&mut self, states: impl Iterator<Item = usize>) {
         let mut touched = Vec::new();
         for state in states {

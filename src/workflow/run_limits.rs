@@ -26,10 +26,10 @@ pub(crate) struct RunLimit {
 
 impl Workflow {
     /// Searches for a route from `node` that respects `limits` and runs every `required` task. If
-    /// there is none, the inner `Err` holds a minimal subset of `limits` that still allows no such
-    /// route.
+    /// there is none, the inner `Err` holds a minimal subset of `limits` that is enough to rule out
+    /// every such route.
     ///
-    /// If `node` is accepting, `required` must not be empty.
+    /// If the case may already end at `node`, `required` must not be empty.
     pub(crate) fn finish_within_limits(
         &self,
         node: &Node,
@@ -59,7 +59,7 @@ impl Workflow {
         let all = Set::full(self.alphabet.len());
         let mut required: Vec<Set> = required.iter().map(alone).collect();
         if from.at_start {
-            // No workflow accepts the empty sequence.
+            // No workflow accepts the empty sequence, so require at least one move, of any kind.
             required.push(all.clone());
         }
         let mut allowed = all;
@@ -138,13 +138,13 @@ fn finish_net(
 }
 
 /// A net with counters. A state is a marking, followed by the number of moves that each counter
-/// still allows. Reordering moves changes no count, so the counters never make one move interfere
-/// with another (see `search`).
+/// still allows. Reordering moves changes no count, so the counters never make the order of two
+/// moves matter. In the terms of `search.rs`, they add no *interference*.
 struct CountedNet<'a> {
     net: &'a Net,
     counters: Vec<Counter>,
-    /// The empty set. `enablers` returns it for a move whose counter has run out, since no other
-    /// move can enable that move again.
+    /// The empty set. `enablers` returns the moves that could make a blocked move possible. If a
+    /// move's counter has run out, there are no such moves, so `enablers` returns this set.
     nothing: Set,
 }
 

@@ -1,19 +1,22 @@
-//! Finds a *route*, a sequence of tasks that all of several automata accept, when the direct search
-//! of their product is too slow.
+//! Finds a *route*: a sequence of tasks that is accepted by every automaton in a list. This search
+//! is used when a direct search of the automata's product is too slow.
 //!
-//! The route is built in *stages*. Each stage satisfies at least one more automaton, its *goal*. A
-//! stage must leave every automaton satisfiable. An automaton that was satisfied before the stage
-//! must also be satisfied after it.
+//! The route is built in *stages*. Each stage satisfies at least one more automaton, its *goal*. An
+//! automaton is *satisfied* in an accepting state, and *satisfiable* if it can still reach such a
+//! state. A stage must leave every automaton satisfiable. An automaton that was satisfied before
+//! the stage must also be satisfied after it.
 //!
 //! A stage is found by abstraction refinement. The search starts with the goal automaton alone. The
-//! moves that it finds may *break* another automaton, by leaving it unsatisfiable, or unsatisfied
-//! when it must be satisfied. The broken automaton then joins the product, and the search runs
-//! again. So the product holds only the automata that matter to this stage.
+//! moves (tasks) that the search finds may *break* another automaton: they may leave it
+//! unsatisfiable, or leave it unsatisfied although the stage must satisfy it. The broken automaton
+//! then joins the product, and the search runs again. So the product holds only the automata that
+//! matter to this stage.
 //!
-//! If a product has no route, it is reduced to a *core*: a subset of its automata that still has no
-//! route. The previous stage is then undone and searched again, and must now satisfy the core too.
-//! A stage's goals only grow, so the process ends. A core found with no stage left to undo proves
-//! that there is no route, since adding the other automata could only rule out more sequences.
+//! If a product has no route, the product is reduced to a *core*: a subset of its automata that
+//! still has no route. The previous stage is then undone and searched again, and must now satisfy
+//! the core too. Each such retry adds to the stage's goals, and the number of automata is finite,
+//! so the process ends. A core found with no stage left to undo proves that there is no route,
+//! since adding the other automata could only rule out more sequences.
 
 use std::cmp::Reverse;
 
@@ -37,7 +40,8 @@ struct Stage {
 
 pub(super) enum StagedResult {
     Moves(Vec<usize>),
-    /// The automata in `core` cannot all be satisfied without a disallowed task from `cut`.
+    /// Every sequence that satisfies all the automata in `core` runs a task in `cut`, and no task
+    /// in `cut` is allowed.
     Unsatisfiable {
         core: Vec<usize>,
         cut: Set,
@@ -48,7 +52,8 @@ pub(super) struct StagedSearch<'a> {
     dfas: &'a [&'a Dfa],
     start: &'a [u16],
     allowed: &'a Set,
-    /// For each task, the number of automata that it can change. Cheaper tasks are preferred.
+    /// For each task, the number of automata whose state the task can change. The search prefers
+    /// tasks with a lower cost.
     cost: &'a [usize],
     /// For each automaton, the number of cores that it has been in.
     failures: Vec<u32>,
@@ -131,6 +136,7 @@ impl<'a> StagedSearch<'a> {
                 is_dead(index) || (must_accept && !dfa.accepts(end[index]))
             };
             let broken = (0..self.dfas.len()).filter(is_broken);
+            // Prefer the automaton that has been in the most cores, and then an unsatisfiable one.
             match broken.min_by_key(|&index| Reverse((self.failures[index], is_dead(index)))) {
                 Some(index) => active.push(index),
                 None => return Ok(StagedResult::Moves(moves)),

@@ -42,10 +42,12 @@ pub struct Explanation {
     /// The answer in words, with the tree of reasons behind it.
     pub reason: Reason,
     /// Why the case or purpose cannot be completed: a minimal set of restrictions, such as duties
-    /// and missing permissions, that rules out every completion even if everything else is allowed.
-    /// Empty if lifting every restriction would not help, or if the budget ran out first.
+    /// and missing permissions, that rules out every way to finish, even if all other restrictions
+    /// are lifted. Empty if lifting every restriction would not help, or if the budget ran out
+    /// first.
     pub cause: Vec<Cause>,
-    /// A change of facts that gives a completion, if one was found and checked to work.
+    /// A change of facts after which the case or purpose can be completed. `None` unless such a
+    /// change was found and checked to work.
     pub repair: Option<Change>,
 }
 
@@ -75,8 +77,8 @@ impl Snapshot<'_> {
         self.explain_tuple_within([subject, task, owner, purpose], &self.start_meter())
     }
 
-    /// Starts the budget that a whole explanation shares. The first tick starts the clock, so that
-    /// clones of the meter have the same deadline.
+    /// Starts the budget that a whole explanation shares. A meter's clock starts at its first tick,
+    /// so this function ticks once, and all clones of the meter then have the same deadline.
     fn start_meter(self) -> Meter {
         let mut meter = self.policy.budget.start();
         // If the budget is already spent, the first search will report that.
@@ -153,9 +155,10 @@ impl Snapshot<'_> {
         Ok(explanation)
     }
 
-    /// Explains whether a purpose is achievable. If it is, gives one way to complete it. If not,
-    /// gives a minimal cause and a minimal repair, if they can be found. The repair's text says
-    /// whether it was proved smallest.
+    /// Explains whether a purpose is achievable. If so, gives one way to complete the purpose. If
+    /// not, gives a minimal cause and a minimal repair, if they can be found. No part of a minimal
+    /// repair can be left out. The repair's text says whether the search also proved that no
+    /// smaller repair exists.
     ///
     /// `owner` may be `None` if the policy has just one owner. It is ignored if the purpose's `def`
     /// row sets `owners` to `many`.
@@ -208,8 +211,8 @@ impl Snapshot<'_> {
     }
 
     /// Explains a case event by event, with the reasons for each finding, including the findings
-    /// that an exception accepts. A `dead-end` finding also gets a cause and a repair, if they can
-    /// be found.
+    /// that a row of `accepted` excuses. A `dead-end` finding, which means that the case can no
+    /// longer be completed, also gets a cause and a repair, if they can be found.
     pub fn explain_case(self, log: &Log, case: &str, options: AuditOptions) -> Result<Explanation> {
         let replay = Replay::new(self, log, options)?;
         let cases = || ids::<CaseId>(log.cases.len()).filter(|&id| !replay.span(id).is_empty());
@@ -276,7 +279,7 @@ impl Snapshot<'_> {
 }
 
 /// Finds the cause and repair of a case that has no completion, as far as the budget allows. Stores
-/// them in `explanation`, and returns them in words.
+/// the cause and repair in `explanation`, and also returns them as reasons for display.
 fn diagnose(
     outlook: &Outlook,
     case: &Case,
@@ -290,6 +293,8 @@ fn diagnose(
     let mut reasons = Vec::new();
     let mut find = || -> Result<()> {
         let all = what_if.restrictions();
+        // `solve` lifts the restrictions that it is given. If lifting them all does not help, there
+        // is no cause to find.
         if what_if.solve(all.iter().copied(), meter)?.is_none() {
             let by_itself = workflow
                 .finish(workflow.node(state), &workflow.tasks.all(), &Default::default(), meter)?
@@ -333,8 +338,9 @@ fn diagnose(
     Ok(reasons)
 }
 
-/// Turns a repair into a change of facts, and tests it on a copy of the policy with that change.
-/// Returns the repair in words, and stores the change in `checked` if it works.
+/// Turns a repair into a change of facts, and applies the change to a copy of the policy. If the
+/// case can then be completed, stores the change in `checked`. Returns the repair in words either
+/// way.
 fn check_repair(
     what_if: &WhatIf,
     repair: &Repair,
@@ -349,8 +355,8 @@ fn check_repair(
         .map(|&restriction| what_if.apply_to_change(restriction, &mut change, spell, meter))
         .collect::<Result<Vec<_>>>()?;
     let Outlook { policy, purpose, time, .. } = *what_if.outlook;
-    // A duty cannot be removed from a policy once it is built. So the copy keeps every duty, and
-    // the dropped duties are passed to `solve` below.
+    // A change cannot remove a duty from a loaded policy. So the copy keeps every duty, and `solve`
+    // below is told to ignore the duties that the repair drops.
     let is_duty = |fact: &&Fact| matches!(&*fact.relation, "sod" | "bod" | "at_most");
     let changed = policy.with_change(&Change {
         remove: change.remove.iter().filter(|fact| !is_duty(fact)).cloned().collect(),

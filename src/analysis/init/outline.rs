@@ -12,7 +12,7 @@ use crate::base::time::Time;
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Outline {
-    /// The file, as it was given.
+    /// The file's path, as the user gave it.
     pub file: String,
     /// The kind of file that `init` recognised, in words, such as "a log".
     pub kind: String,
@@ -25,11 +25,11 @@ pub struct Outline {
     /// How the file is to be read. Each item has three parts: the name of a field or filter, its
     /// value in TOML, and the reason for that value.
     pub fields: Vec<[String; 3]>,
-    /// The tasks in the sampled rows, or in a diagram.
+    /// The tasks in the sampled rows, or the tasks of a BPMN diagram.
     pub tasks: Vec<String>,
-    /// The people in the sampled rows, or a diagram's lanes.
+    /// The people in the sampled rows, or the lanes of a BPMN diagram.
     pub people: Vec<String>,
-    /// The times of the first and last sampled events.
+    /// The earliest and latest times among the sampled events.
     pub period: Option<[Time; 2]>,
 }
 

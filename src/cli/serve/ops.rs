@@ -1,5 +1,6 @@
 //! Handles `POST /v1/OP`, where `OP` is an operation of the monitor's own protocol, such as
-//! `decide`. Every error is sent as JSON with the fields of a denial.
+//! `decide`. Every error is sent as JSON with the same fields as a denied request, so a client can
+//! treat it as a denial.
 
 use std::sync::Arc;
 
@@ -19,7 +20,8 @@ use super::state::{Service, only_purpose};
 use crate::cli::output::diagnostics;
 
 /// The ops that are served, each with its lane (a quota of threads; see `lanes.rs`). The lane also
-/// decides which token an op needs, so no op can miss that check.
+/// decides whether an op needs the administrator's access token or a caller's, so an op cannot be
+/// added without a token check.
 const OPS: [(&str, Lane); 12] = [
     ("decide", Lane::Decision),
     ("dry_run", Lane::Decision),
@@ -50,7 +52,8 @@ impl Answer {
     fn response(self) -> Response {
         let Self { status, reply, id } = self;
         match &reply {
-            // Most replies are decisions, and writing one directly saves building a JSON map.
+            // Most replies are decisions, and serialising a decision directly avoids building a
+            // JSON map.
             Reply::Decided { request, decision } => {
                 json_response(status, &DecisionFields::of(request, decision).with_id(id))
             }

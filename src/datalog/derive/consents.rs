@@ -1,10 +1,11 @@
 //! Answers `consents(owner, task, purpose)`: whether the owner releases every object that the task
 //! uses.
 //!
-//! An object is *released* if a consent of the owner or of `*` (every owner) covers it, and no
-//! withdrawal by the owner or by `*` does. A choice counts as a consent or a withdrawal for as long
-//! as it decides (see `choices.rs`). Nothing is stored for a pair of owner and task: each
-//! question is a subset test on bit sets.
+//! An object is *released* if a consent covers it and no withdrawal covers it. The rows of the
+//! owner count, and so do the rows of `*` (every owner). A row of `choices` counts as a consent if
+//! it says `yes`, or as a withdrawal if it says `no`, while it is the latest choice in force (see
+//! `choices.rs`). Nothing is stored for a pair of owner and task: each question is a subset test on
+//! bit sets.
 
 use std::sync::{Arc, OnceLock};
 
@@ -22,7 +23,8 @@ struct Consenter {
 }
 
 /// Owners who consent to one task, chosen so that their periods cover every time at which any owner
-/// consents to it. The periods are sorted by start and also by end, which allows a binary search.
+/// consents to the task. The periods are sorted by start. Each period ends later than the previous
+/// period, so a binary search on the ends also works.
 type Timeline = Vec<Consenter>;
 
 #[derive(Clone)]
@@ -80,8 +82,8 @@ impl Consents {
         self.holdings.get(owner.index()).is_some_and(|own| own.mentions(purpose.0))
     }
 
-    /// Returns 64 bits of the set of objects that the owner releases at `time`. Also narrows
-    /// `steady` to a period in which the result stays the same.
+    /// Returns the 64-bit word at index `word` of the bit set of objects that the owner releases at
+    /// `time`. Also narrows `steady` to a period in which the result stays the same.
     #[inline(always)]
     pub(super) fn released_word(
         &self,
@@ -139,6 +141,7 @@ impl Consents {
         let demands = &self.vocabulary.purposes[purpose.index()];
         let mut tasks = Set::full(demands.jobs.len());
         let mut steady = Period::ALWAYS;
+        // Start with every task, and remove the tasks that use an object that is not released.
         for (word, objects) in demands.tasks_by_object.chunks(64).enumerate() {
             let released = self.released_word(owner, purpose, word, time, &mut steady);
             let in_use = u64::MAX >> (64 - objects.len());
@@ -152,7 +155,8 @@ impl Consents {
     }
 
     /// Returns an owner who consents to the purpose's task at `time`. `owners` must be all the
-    /// policy's owners, since the timelines built from them are cached.
+    /// policy's owners, since the timelines that are built from `owners` are cached for later
+    /// calls.
     pub(crate) fn consenter(
         &self,
         owners: &[Name],
@@ -187,6 +191,7 @@ impl Consents {
         for timeline in &mut timelines {
             timeline.sort_by_key(|consenter| consenter.period.from);
             let mut covered = Time::MIN;
+            // Drop each period that lies within an earlier period.
             timeline.retain(|consenter| {
                 let extends = covered < consenter.period.until;
                 covered = covered.max(consenter.period.until);

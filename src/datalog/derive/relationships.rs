@@ -1,9 +1,10 @@
-//! Indexes the `related` rows by owner, and tracks which jobs a relationship can affect. A *job* is
-//! the set of permissions, or *needs*, that a task requires.
+//! Indexes the `related` rows by owner, and tracks which jobs a relationship can affect. A *need*
+//! is one permission that a task requires, and a *job* is the set of a task's needs.
 //!
-//! A grant or a prohibition that requires a relationship is said to *give* or *bar* needs. Those
-//! needs are stored in the subject's [`Holdings`], with no mention of any owner. So nothing is
-//! derived for a pair of people, and a changed `related` row updates only one owner's list.
+//! A grant or a prohibition may apply only if the subject has some relationship to the owner. The
+//! relationship then *gives* the grant's needs, or *bars* the prohibition's needs. Those needs are
+//! stored in the subject's [`Holdings`], with no mention of any owner. So nothing is derived for a
+//! pair of people, and a changed `related` row updates only one owner's list.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -23,7 +24,7 @@ pub(crate) const SELF: &str = "self";
 /// that a row which requires `*` matches any relationship.
 pub(crate) type RelationshipNames = SmallVec<[Name; 4]>;
 
-/// A `related` row without its owner, which is the index into `by_owner`.
+/// A `related` row without its owner. The owner is known from the row's place in `by_owner`.
 #[derive(Clone, Copy)]
 struct Related {
     subject: Name,
@@ -38,7 +39,7 @@ impl Related {
     }
 }
 
-/// Some needs, and the jobs that have any of them.
+/// A set of needs, and the jobs that contain at least one of those needs.
 #[derive(Clone, Default)]
 struct Affected {
     needs: Set,
@@ -63,10 +64,10 @@ pub(crate) struct Relationships {
     counts: HashMap<Name, usize>,
     /// The interned name of [`SELF`], if the policy uses that name.
     self_name: Option<Name>,
-    /// The needs and jobs that some relationship gives. A change to a loaded policy never shrinks
-    /// `given` or `barred`.
+    /// The needs that some relationship gives, and their jobs. A change to a loaded policy never
+    /// shrinks `given` or `barred`, so both may be supersets of the true sets.
     given: Affected,
-    /// The needs and jobs that some relationship bars.
+    /// The needs that some relationship bars, and their jobs.
     barred: Affected,
     dated: bool,
 }
@@ -108,7 +109,7 @@ impl Relationships {
         self.self_name = facts.names.get(SELF);
     }
 
-    /// Reads the rows of one subject and owner again.
+    /// Reloads from `facts` the rows that relate `subject` to `owner`.
     pub(super) fn update(&mut self, facts: &Facts, subject: Name, owner: Name) {
         if self.by_owner.len() <= owner.index() {
             self.by_owner.resize_with(owner.index() + 1, Vec::new);

@@ -52,8 +52,8 @@ impl Roster {
         }
     }
 
-    /// Adds `name` to the subjects or removes it, to match the facts. Returns its number in either
-    /// case.
+    /// Adds `name` to the current subjects or removes it from them, to match the facts. Returns the
+    /// subject's number, which a removed subject keeps.
     pub(super) fn update_subject(&mut self, facts: &Facts, name: Name) -> SubjectId {
         self.numbers.resize(facts.names.len(), None);
         let subject = *self.numbers[name.index()].get_or_insert_with(|| {
@@ -74,8 +74,8 @@ impl Roster {
         let had_none = self.named_owners.is_empty();
         self.named_owners.set(name, is_owner);
         if had_none || self.named_owners.is_empty() {
-            // A policy with no named owner lists the blank name as its only owner. This change adds
-            // or removes the blank name, so rebuild the list.
+            // A policy with no named owner lists the blank name as its only owner. The policy has
+            // just gained its first named owner or lost its last, so rebuild the list.
             self.sorted_owners = OnceLock::new();
         } else if let Some(owners) = self.sorted_owners.get_mut() {
             let text = &facts.names[name];

@@ -1,6 +1,6 @@
 //! Traces a subject's permissions back to the roles and direct grants that give them, so that an
-//! access review can name the roles behind a conflict. The derived bit sets do not record which row
-//! set a bit, so the rows are joined again.
+//! access review can name the roles behind a conflict. Derived permissions are stored as bits,
+//! which do not say which row they came from. So this module repeats the join for each row.
 //!
 //! A *need* is an action on an object that some task uses. `rcp` is the relation of direct grants.
 
@@ -33,8 +33,9 @@ impl Guards {
         by_role.map(move |run| (run[0].0, needs(run.iter().map(|(_, held)| held), time)))
     }
 
-    /// Returns a subject's roles at `time` in order of name, and then the `rcp` rows for that
-    /// subject or for `*`.
+    /// Returns a [`Supply`] for each role that the subject has at `time`, in order of the role's
+    /// name. A [`Supply`] follows for each `rcp` row in force that names the subject or the
+    /// wildcard `*`.
     pub(crate) fn supplies<'a>(
         &self,
         facts: &'a Facts,

@@ -116,8 +116,8 @@ impl Finder {
         finder
     }
 
-    /// Returns the first slot to probe. It comes from the hash's top bits, so that growing the
-    /// table writes the new slots in order.
+    /// Returns the first slot to probe. The slot is chosen by the hash's top bits, so slots are
+    /// roughly in order of hash, and `grow` fills the larger table from front to back.
     #[inline(always)]
     fn home(&self, hash: u32) -> usize {
         ((u64::from(hash) * self.slots.len() as u64) >> 32) as usize
@@ -149,7 +149,7 @@ impl Finder {
         self.slots[at] = slot;
     }
 
-    /// Returns `Ok` with the row's number, or `Err` with the vacant slot where it belongs.
+    /// Returns `Ok` with the row's number, or `Err` with the vacant slot where the row belongs.
     #[inline(always)]
     fn probe(
         &self,
@@ -177,8 +177,8 @@ impl Finder {
         self.probe(rows, hash(row.clone()), row).ok()
     }
 
-    /// Prefetches the slots of these hashes into the CPU cache, and then the rows that the slots
-    /// point to.
+    /// Loads into the CPU cache the slots of these hashes, and then the rows that the slots point
+    /// to. It does so by reading them, and `black_box` keeps the reads from being optimised away.
     #[inline(always)]
     fn prefetch(&self, rows: &Rows, hashes: &[u32]) {
         let slot = |hash: u32| self.slots.get(self.home(hash)).copied().unwrap_or(VACANT);

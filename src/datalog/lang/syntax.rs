@@ -23,7 +23,7 @@ pub(crate) struct Atom {
     /// The column name of each term, as in `invoice(amount: A)`. `check::resolve` moves the terms
     /// to their positions, and empties this list.
     pub(crate) headers: Vec<String>,
-    /// The time after `@`.
+    /// The time at which the relation is read, as in `has_role(S, R) @ T`.
     pub(crate) at: Option<Term>,
     pub(crate) offset: usize,
 }
@@ -40,14 +40,14 @@ pub(crate) enum Function {
     Seconds,
     Date,
     Days,
-    /// Returns the first of two arguments, and fails if the two cannot be ordered by value.
-    /// `Comparable`, `Sortable` and `Readable` are internal, and users cannot write them. They make
-    /// a test fail with an error where it might otherwise give a wrong answer.
+    /// Returns the first of two arguments, and raises an error if the two cannot be ordered by
+    /// value. `Comparable`, `Sortable` and `Readable` are internal, and users cannot write them.
+    /// They raise an error where a comparison might otherwise give a wrong answer.
     Comparable,
-    /// Returns its argument, and fails if the argument is an amount or a date that sorts wrongly as
-    /// text.
+    /// Returns its argument, and raises an error if the argument is an amount or a date that would
+    /// sort wrongly as text.
     Sortable,
-    /// Returns its argument, and fails if the argument starts with [`UNREADABLE`].
+    /// Returns its argument, and raises an error if the argument starts with [`UNREADABLE`].
     Readable,
 }
 
@@ -63,7 +63,8 @@ pub(crate) enum Expression {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Comparison {
-    /// `=`. If one side is a lone variable with no value yet, this assigns to it.
+    /// `=`. If one side is a lone variable with no value yet, the variable takes the value of the
+    /// other side.
     Equal,
     Unequal,
     Less,
@@ -83,8 +84,9 @@ pub(crate) enum Aggregate {
 
 /// One condition of a rule's body.
 ///
-/// A variable inside braces or brackets is *outer* if it also appears outside them, and *local* if
-/// not. Using the same name in a separate pair of braces does not make a variable outer. An outer
+/// Conditions nest, inside braces or brackets. A variable of a nested condition is *outer* if it
+/// also appears in the enclosing conditions, and *local* if not. A name that appears only in two
+/// sibling groups, as in `count : { a(X) }` and `count : { b(X) }`, is local to each. An outer
 /// variable of a negation or aggregate must have its value before that condition runs.
 #[derive(Clone, Debug)]
 pub(crate) enum Literal {
@@ -183,7 +185,8 @@ pub(crate) struct Rule {
     pub(crate) file: Arc<File>,
     /// The offset at which the rule's text ends.
     pub(crate) end: usize,
-    /// The offsets of comments that may have been meant as arithmetic, as in `Y = X % 2`.
+    /// The offsets of comments that may have been meant as arithmetic. `%` starts a comment, so
+    /// `Y = X % 2` does not take a remainder.
     pub(crate) doubtful_comments: Vec<usize>,
 }
 
@@ -236,8 +239,8 @@ impl Atom {
         self.terms.iter().chain(&self.at).filter_map(Term::variable)
     }
 
-    /// Returns the name of the input that the atom reads: its relation, plus `@` if it gives a
-    /// time.
+    /// Returns the name of the input that the atom reads: the relation's name, followed by `@` if
+    /// the atom has a time.
     pub(crate) fn input(&self) -> String {
         if self.at.is_some() { format!("{}@", self.relation) } else { self.relation.clone() }
     }
@@ -272,7 +275,7 @@ impl Comparison {
 
 impl Variable {
     /// Whether the author wrote this variable. If not, the parser made it for an expression, and
-    /// its name is that expression in brackets.
+    /// the variable's name is that expression in parentheses.
     pub(crate) fn is_written(&self) -> bool {
         !self.name.starts_with('(')
     }

@@ -1,7 +1,7 @@
 //! Defines a [`Mapping`], which says what is wanted from a file, and a [`Binding`], which is a
-//! mapping whose columns have been found. `bind.rs` turns a mapping into a binding. An *entry* is
-//! one `[[source]]` or `[[log]]` table of `wherefore.toml`, and a *record* is the fields that an
-//! entry takes from a row.
+//! mapping whose fields have been matched to the file's columns. `bind.rs` turns a mapping into a
+//! binding. An *entry* is one `[[source]]` or `[[log]]` table of `wherefore.toml`, and a *record*
+//! is the fields that an entry takes from a row.
 
 use indexmap::IndexSet;
 use itertools::Itertools;
@@ -29,13 +29,15 @@ pub(crate) struct Mapping {
     /// The entries that also match the file, but read it into another relation or as a log.
     pub(super) others: Vec<Entry>,
     pub(super) is_exhaustive: bool,
-    /// Whether the sink also gets the rows that `keep` or `skip` leaves out.
+    /// Whether the receiver of the records (the *sink*) also gets the rows that `keep` or `skip`
+    /// leaves out.
     pub(crate) sees_unkept: bool,
     pub(super) time_format: Option<String>,
     pub(super) attributes: Attributes,
-    /// The name that the user gave: the file's name, or the name of its folder or archive. Advice
-    /// uses this name.
+    /// The name that the user gave: the file's name, or the name of its folder or archive. When a
+    /// message suggests a setting, the suggestion uses this name.
     pub(super) given: String,
+    /// The keys and values of the `key=value` folders on the file's path.
     pub(super) partitions: Vec<(String, String)>,
 }
 
@@ -44,7 +46,7 @@ pub(super) enum CellSource {
     Blank,
     Value(String),
     Cell(usize),
-    /// The file and line of the row, which makes each row a case of its own.
+    /// The row's file and line. When this is used as the case, each row is a case of its own.
     Row,
     Computed(Box<Computed>),
 }
@@ -53,7 +55,8 @@ pub(super) enum CellSource {
 pub(super) struct Computed {
     /// The cells to join.
     pub(super) pieces: Vec<Piece>,
-    /// The column that holds the last name of a range, as named by the option `to`.
+    /// The column that holds the upper end of a range of names. The option `to` selects this
+    /// column.
     pub(super) range_end: Option<usize>,
     /// Every column that the pieces and `range_end` read.
     pub(super) columns: Vec<usize>,
@@ -68,9 +71,9 @@ pub(super) enum Piece {
     List(usize),
 }
 
-/// Several values in one row, each of which gives its own record. The values, called *parts*, come
-/// from a cell with `split`, or from the columns that `every` matches. Within a record, all fields
-/// that read the same list get the same part.
+/// Several values in one row, each of which gives its own record. The values are called *parts*.
+/// They come from a cell that the option `split` divides, or from the columns that the option
+/// `every` matches. Within a record, all fields that read the same list get the same part.
 pub(super) struct List {
     pub(super) columns: Vec<usize>,
     /// The options of the first field that reads this list.
@@ -123,7 +126,8 @@ pub(super) fn is_listed(values: &[String], cell: &str) -> bool {
     }
 }
 
-/// A `keep` column under `exhaustive`, with every value that any entry lists for it.
+/// A column that a `keep` filter tests, with every value that any entry lists for the column. With
+/// the setting `exhaustive = true`, any other value is an error.
 pub(super) struct StatusCheck {
     pub(super) column: usize,
     pub(super) name: String,
@@ -145,12 +149,12 @@ pub(super) struct BoundEntry {
     /// The columns with `fill`, in which a blank cell takes the value above it.
     pub(super) fills: Vec<(usize, ColumnOptions)>,
     pub(super) unique: Vec<usize>,
-    /// Set if the file's entries have different values of `each`, so that each row is meant for
-    /// only some entries. Holds the hidden column that says which `each` made a row, and this
-    /// entry's `each`.
+    /// The option `each` names a JSON list whose members become rows. If the file's entries name
+    /// different lists, an entry must take only the rows of its own list. This field then holds the
+    /// hidden column that names a row's list, and the name of this entry's list.
     pub(super) each: Option<(usize, String)>,
-    /// Whether `until` has `next = true`. If so, a row that is filtered out still ends the periods
-    /// of other rows.
+    /// Whether `until` has `next = true`, so that a row holds until the next row with the same
+    /// names starts. A row that a filter leaves out still counts as that next row.
     pub(super) has_next: bool,
     /// Whether every row gives exactly one record.
     pub(super) is_plain: bool,
@@ -191,13 +195,15 @@ pub(super) struct UnreadColumn {
 pub(super) enum ColumnDeclaration {
     /// No entry mentions the column.
     Unknown,
-    /// An entry lists the column under `unsure`.
+    /// An entry lists the column under `unsure`, which leaves it unread until someone decides about
+    /// it.
     Unsure,
-    /// The column is under `unique`, or another entry for the file accounts for it.
+    /// An entry lists the column under `unique`, or another entry for the same file names the
+    /// column.
     Declared,
 }
 
-/// An attribute of events that is kept.
+/// An event attribute that is stored with the log's events.
 pub(super) struct Attribute {
     pub(super) key: String,
     /// The indices of the record's cells that may hold the value. The first cell that is not blank
@@ -214,13 +220,15 @@ pub(crate) struct Binding {
     pub(super) entries: Vec<BoundEntry>,
     pub(super) unread: Vec<UnreadColumn>,
     pub(super) attributes: Vec<Attribute>,
-    /// The columns of attributes and of a user's relation that have no declared type.
+    /// The columns that have no declared type, among those read into attributes or into a
+    /// user-defined relation.
     pub(super) untyped_columns: Vec<usize>,
     pub(crate) is_newest_first: bool,
 }
 
 impl Mapping {
-    /// Creates a mapping. A column that `options` names overrides the column in `entries`.
+    /// Creates a mapping. If `options` and the entries in `declared` both name a column for a
+    /// field, the column in `options` is used.
     pub(crate) fn new(
         relation: Option<&str>,
         fields: Vec<Field>,
@@ -290,7 +298,7 @@ impl Binding {
         self.mapping.fields.get(field).is_some_and(|field| field.kind == FieldKind::Time)
     }
 
-    /// Returns the warnings that the entries acknowledge for this file.
+    /// Returns the warnings that the entries' `allow` settings silence for this file.
     pub(crate) fn allowed(&self) -> Allowed {
         let (mut allowed, file) = (Allowed::default(), Place::file(&self.head.file));
         self.mapping.entries.iter().for_each(|entry| allowed.add(&entry.allow, Some(&file)));

@@ -1,13 +1,14 @@
-//! The second step of reading: turns rows into the fields that a log or a relation wants.
+//! Turns rows into the fields that a log or a relation wants. This is the second step of reading,
+//! after `formats` has turned a file into rows.
 //!
 //! An [`Entry`] is one `[[source]]` or `[[log]]` table of `wherefore.toml`, and says where each
 //! field is. Without an entry, fields are found by their usual headers. A [`Mapping`] holds the
-//! wanted fields and the entries for one file. Binding it to the file's columns gives a
+//! wanted fields and the entries for one file. Matching those fields to the file's columns gives a
 //! [`Binding`], which applies each entry to each row, and passes the resulting [`Record`]s to a
 //! [`RecordSink`].
 //!
-//! Rows are checked against what their entries declare. [`doubts`] warns about suspicious columns
-//! and values that no entry covers.
+//! Rows are checked against what their entries declare. [`doubts`] warns about a column or a value
+//! that looks suspicious, unless an entry accounts for it.
 
 mod advise;
 mod apply;

@@ -8,8 +8,9 @@ use crate::base::names::Name;
 use crate::facts::{Relation, Row};
 use crate::policy::Policy;
 
-/// The most names that a "did you mean" hint compares during a live change. The number is limited
-/// because a slow change can delay decisions.
+/// The most candidate names that are tried for a "did you mean" hint during a *live change*, which
+/// is a change to the facts of a loaded policy. The number is limited because a slow change can
+/// delay decisions.
 const COMPARED_LIVE: usize = 200;
 /// The most names that [`Scope::likewise`] lists.
 const LISTED: usize = 5;
@@ -49,8 +50,8 @@ impl<'a> Scope<'a> {
         did_you_mean(self.policy.text(name), known.take(most).map(|name| self.policy.text(name)))
     }
 
-    /// Returns a suffix such as " (likewise `b`, `c`)", which lists the distinct names after the
-    /// first. It is empty if there are none.
+    /// Returns a suffix such as " (likewise `b`, `c`)", for the `names` a, b and c. The first name
+    /// is left out, and so are repeats. The suffix is empty if no name is left.
     pub(super) fn likewise(self, names: impl Iterator<Item = Name>) -> String {
         let others = names.unique().skip(1).map(|name| format!("`{}`", self.policy.text(name)));
         let others = listing(others, LISTED);

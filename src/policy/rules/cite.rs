@@ -1,4 +1,4 @@
-//! Traces a row of a built policy back to its file, or to the rules that derived it.
+//! Traces a row of a loaded policy back to its file, or to the rules that derived it.
 
 use itertools::Itertools;
 
@@ -20,7 +20,7 @@ use crate::facts::{Facts, Origin, Relation, Row};
 use crate::policy::Snapshot;
 
 impl Program {
-    /// Returns the proof of a row that rules added to the policy. If the row holds at the
+    /// Returns the proof of a row that was added to the policy by rules. If the row holds at the
     /// snapshot's time, the proof is for that time. Otherwise the proof is for the nearest time at
     /// which the row holds.
     pub(crate) fn prove(
@@ -36,6 +36,7 @@ impl Program {
         let values = &Values::new(&policy.facts.names);
         let mut goal = relation.name().to_owned();
         let mut names = &row.names[..relation.rule_arity()];
+        // Rules that also fill a relation's optional column have their own head, such as `rcp+`.
         if row.names[names.len()..].iter().any(|&name| name != Name::BLANK) {
             goal.push(OPTIONAL_COLUMN_SUFFIX);
             names = &row.names;
@@ -62,6 +63,7 @@ impl Program {
         let cells = names.iter().map(|&name| values.of_name(name)).collect_vec();
         let mut reason = proof::prove_from(&rules, &inputs, &mut context, &goal, &cells, &stored)?;
         let fact = wording::fact(&goal, &cells, values);
+        // Insert the row's period between the fact and the words ", by the rule".
         if let Some(rest) = reason.text.strip_prefix(&fact).filter(|rest| rest.starts_with(',')) {
             reason.text = format!("{fact}{}{rest}", wording::period(period));
         }
@@ -70,8 +72,8 @@ impl Program {
 }
 
 /// Looks for `row` in the relation `input` at `time`, and returns its text with its file and line.
-/// Returns `None` if the row is absent, or only a rule derives it. If `input` ends in `@`, the
-/// row's last column gives the time instead.
+/// Returns `None` if the row is in no file, even if a rule derives the row. If `input` ends in `@`,
+/// the row's last column is used in place of `time`.
 pub(super) fn stored_row(
     facts: &Facts,
     time: Time,
@@ -87,6 +89,7 @@ pub(super) fn stored_row(
         columns.iter().map(|&value| values.name(value)).collect::<Option<_>>()?;
     let text = wording::fact(name, columns, values);
     let (text, origin) = if let Some(relation) = relations::target(name, facts) {
+        // A stored row that needs a relationship does not prove a row that names no relationship.
         let is_limited = |row: &Row| {
             relation.has_relationship()
                 && names.len() < relation.arity()

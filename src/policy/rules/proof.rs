@@ -1,4 +1,4 @@
-//! Builds a proof tree that shows how rules derived a fact, down to stored rows.
+//! Builds a proof tree that shows how a fact was derived by rules, down to stored rows.
 //!
 //! The search is backward chaining, breadth first. For each fact, the search finds the matches of
 //! the rule bodies that derive the fact, and queues the facts that those matches use. A fact counts
@@ -18,7 +18,8 @@ use crate::datalog::lang::syntax::{Aggregate, Comparison, Expression, Literal, R
 use crate::datalog::lang::table::Inputs;
 use crate::datalog::lang::value::Value;
 
-/// The most facts that one search expands. It also bounds the derivations kept for each fact.
+/// The most facts that one search *expands*, which means finding their derivations. The search also
+/// stops collecting a fact's derivations once it has at least this many.
 const MAX_FACTS: usize = 2000;
 /// The deepest level of a proof that is shown.
 const MAX_DEPTH: usize = 30;
@@ -59,15 +60,16 @@ struct Prover<'a, 'i, 'c> {
     facts: IndexMap<GroundAtom, Option<Support<'a>>>,
     /// The index of the next fact to expand.
     next: usize,
-    /// The facts whose proof has been shown. They are later cited "as above".
+    /// The facts whose proof has been shown. A later use of such a fact says "as above" in place of
+    /// the proof.
     shown: Set,
 }
 
 /// Returns the proof of a row, shortened if it is too large. `inputs` must hold every relation that
 /// the rules read, fully evaluated.
 ///
-/// `leaf` describes a row without proving it. The proof stops at a row if no rule defines its
-/// relation, or if `leaf` returns a place in a file for the row.
+/// `leaf` describes a row without proving it. A row becomes a leaf of the proof if no rule defines
+/// the row's relation, or if the description from `leaf` cites a place in a file.
 pub(crate) fn prove(
     rules: &[Rule],
     inputs: &Inputs,
@@ -108,7 +110,8 @@ impl<'a> Prover<'a, '_, '_> {
         fact
     }
 
-    /// Expands queued facts until the goal is proved, the queue is empty, or the limit is reached.
+    /// Expands queued facts until the goal is proved, the queue is empty, or [`MAX_FACTS`] facts
+    /// have been expanded.
     fn search(&mut self, goal: usize) -> Result<()> {
         let mut looked = 0;
         while looked < MAX_FACTS && self.next < self.facts.len() && !self.is_proved(goal) {
@@ -159,6 +162,8 @@ impl<'a> Prover<'a, '_, '_> {
             while let Some(mut flat) = waiting.pop().filter(|_| derivations.len() < MAX_FACTS) {
                 name_wildcards(&mut flat);
                 let found = self.matches(&flat, &head)?;
+                // If the rule matches but still has a `( a ; b )`, try each alternative as a rule
+                // of its own, to learn which alternative matched.
                 if let Some(alternatives) = flat.split(|_| !found.is_empty()) {
                     waiting.extend(alternatives.into_iter().rev());
                     continue;
@@ -258,7 +263,8 @@ impl<'a> Prover<'a, '_, '_> {
     }
 
     /// Returns the proofs of the rows in an aggregate's first [`MAX_MATCHES`] matches. For `min`
-    /// and `max`, only the matches that give the result count. Any other literal gives no proofs.
+    /// and `max`, only the matches that give the result count. Returns nothing if `literal` is not
+    /// an aggregate.
     fn aggregated_rows(
         &mut self,
         ground: &Rule,

@@ -1,8 +1,9 @@
 //! Decides which rules run when a policy loads, and in what order.
 //!
-//! A derived relation such as `can` is computed from stored relations, and may be read only after
-//! the rules have finished adding to those relations. So the rules are sorted topologically into
-//! stages, and each stage's rows join the facts before the next stage starts.
+//! A *derived* relation, such as `can`, is computed by Wherefore itself from stored relations, such
+//! as `has_role`. Rules can add rows to the stored relations, and no rule may read the derived
+//! relation until all those rows are added. So the rules are sorted topologically into stages, and
+//! each stage's rows are added to the facts before the next stage starts.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -66,8 +67,8 @@ impl<'a> DependencyGraph<'a> {
         self.reads.get(relation).cloned().unwrap_or_default()
     }
 
-    /// Returns the stored relations that a derived relation, or an `@` form such as `has_role@`, is
-    /// computed from.
+    /// Returns the stored relations from which `input` is computed. The input is a derived
+    /// relation, or an `@` form such as `has_role@`, which reads a relation at a given time.
     fn sources(&self, input: &str) -> RelationNames {
         let sources = relations::computed_from(input, self.schemas).into_iter();
         let visible = sources.filter(|relation| self.facts.relation(relation.name()).is_some());
@@ -79,13 +80,14 @@ impl<'a> DependencyGraph<'a> {
         closure(inputs.into_iter(), |name| &self.read_by(name) | &self.sources(name))
     }
 
-    /// Returns the built-in relations that rules add to.
+    /// Returns the built-in relations to which some rule adds rows.
     fn policy_heads(&self) -> RelationNames {
         let heads = self.reads.keys().filter(|head| self.facts.relation(head).is_some());
         heads.map(|&head| head.to_owned()).collect()
     }
 
-    /// Returns every relation that can affect what rules add to the policy.
+    /// Returns every relation that can affect the rows that are added to built-in relations by
+    /// rules.
     pub(super) fn feeding(&self) -> RelationNames {
         self.upstream(self.policy_heads().iter().flat_map(|head| self.read_by(head)).collect())
     }
@@ -123,6 +125,8 @@ impl<'a> DependencyGraph<'a> {
         let (mut stages, mut done, mut waiting) =
             (Vec::new(), RelationNames::new(), self.policy_heads());
         loop {
+            // A head is ready if none of the derived relations that it reads, directly or through
+            // other rules, depends on a head that is still waiting.
             let is_ready = |head: &&String| {
                 let inputs = self.upstream(self.read_by(head));
                 let sources = inputs.iter().flat_map(|input| self.sources(input));

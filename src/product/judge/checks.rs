@@ -7,10 +7,10 @@
 //! - a `DutyKind` in `policy/flow.rs`, which `policy/duties.rs` builds from a row;
 //! - a method of `Runs`, in `product/runs.rs`, that finds a conflict;
 //! - a [`Fault`], a check in [`Attempt::check_duties`], and its wording in `detail.rs`;
-//! - a constraint in `product/problem.rs` and a test in `Outlook::pick`, so that the look-ahead
-//!   does not plan a way to finish the case that breaks the duty;
-//! - a match arm in `Outlook::can_go_wrong` for the verdict, and its wording in
-//!   `analysis/explain/cause.rs`.
+//! - a constraint in `product/problem.rs` and a check in `Outlook::pick`, so that the search for a
+//!   way to finish a case keeps the duty;
+//! - a match arm in `Outlook::can_go_wrong`, which says whether later requests could break a duty;
+//! - the duty's wording in `analysis/explain/cause.rs`.
 
 use super::act::Act;
 use super::case::Case;
@@ -39,7 +39,7 @@ impl Attempt<'_> {
         );
     }
 
-    /// Checks that the subject is the owner, for a task that is reserved for the owner. Such a task
+    /// For a task that only the owner may do, checks that the subject is the owner. Such a task
     /// needs no permission or consent.
     #[inline]
     pub(super) fn check_done_by_owner(&self, faults: &mut Faults) {
@@ -86,6 +86,7 @@ impl Attempt<'_> {
 /// case. Adds [`Fault::Undecided`] if the budget ran out before the case's state was known.
 #[inline]
 pub(super) fn check_order(case: &Case, faults: &mut Faults) {
+    // A *watch* follows the constraints that have no automaton, such as those with a time window.
     faults.add_if(Fault::Workflow, case.broken_watch().is_some());
     match &case.state {
         Some(state) => faults.add_if(Fault::Workflow, state.is_dead()),

@@ -1,14 +1,16 @@
 //! The journal: an append-only file that records a monitor's decisions, the closing of cases, and
 //! changes to facts.
 //!
-//! [`format`] defines the records, [`reader`] parses them, and [`writer`] appends them to the file
-//! in [`disk`]. The [`compactor`] decides when to [`rewrite`] the file without the records of
-//! closed cases. Each old file is *kept* beside the new one. [`series`] finds those kept files, and
-//! [`log`] turns them and the journal into a log to audit. A [`lock`] keeps a second monitor out,
-//! and [`lost`] refuses to start if kept files exist but the journal is gone.
+//! [`format`] defines the records, [`reader`] parses them, and [`writer`] appends them to the file,
+//! which [`disk`] holds open. The [`compactor`] decides when to [`rewrite`] the file without the
+//! records of closed cases. Each old file is *kept* beside the new one. [`series`] finds those kept
+//! files, and [`log`] turns them and the journal into a log to audit. A [`lock`] keeps a second
+//! monitor out, and [`lost`] stops a monitor from starting if kept files exist but the journal is
+//! gone.
 //!
-//! No request is answered before its record is on disk. A crash can cut short only the last line,
-//! so nobody has acted on a line that was cut short. Nothing here knows how requests are decided.
+//! No request is answered before its record is on disk. A crash can leave only the file's last line
+//! incomplete. That line's request was never answered, so nobody has acted on it. Nothing here
+//! knows how requests are decided.
 
 mod compactor;
 mod disk;

@@ -1,10 +1,10 @@
 //! Compaction: replaces the journal by a file with only the records that a restart needs, and keeps
 //! the old file as `JOURNAL.N`.
 //!
-//! The new file is written from the old one while decisions still append to the old one. Commits
-//! are blocked only while the last few records are copied and the files are renamed. At every
-//! moment the journal's name leads to a locked file with every answered record, so a crash loses
-//! nothing.
+//! The new file is written from the old one while decisions still append to the old one. *Commits*,
+//! which write appended records to disk, are blocked only while the last few records are copied and
+//! the files are renamed. At every moment the journal's path names a locked file from which the
+//! effect of every answered request can be restored, so a crash loses nothing.
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Take, Write};
@@ -20,7 +20,7 @@ use crate::base::error::{Error, ErrorKind, Place, Result};
 use crate::base::request::Request;
 
 /// Compaction copies newly committed records in rounds. When no more than `SHORT_TAIL` bytes are
-/// left, or after `CATCH_UPS` rounds, it blocks commits and copies the rest.
+/// left, or after `CATCH_UPS` rounds, compaction blocks commits and copies the rest.
 const SHORT_TAIL: u64 = 64 << 10;
 const CATCH_UPS: usize = 8;
 /// The new file is synced in pieces of this size, because one large sync would stall commits.
@@ -55,8 +55,8 @@ pub(crate) struct Rewritten {
 /// Compacts the journal. The caller must not run two compactions at once.
 pub(super) fn rewrite(writer: &Writer, retention: &mut impl Retention) -> Result<Rewritten> {
     let rewritten = try_rewrite(writer, retention);
-    // Remove the unfinished new file. If the journal itself has failed, the next start removes the
-    // file instead.
+    // Remove the unfinished new file. If the journal's writer has failed too, leave the file for
+    // the monitor to remove when it next starts.
     if rewritten.is_err() && writer.check().is_ok() {
         let _ = fs::remove_file(writer.location.draft());
     }
@@ -89,6 +89,7 @@ fn try_rewrite(writer: &Writer, retention: &mut impl Retention) -> Result<Rewrit
         }
     }
 
+    // Holding `disk` blocks commits until this function returns.
     let mut disk = writer.verified_disk()?;
     if Stat::of(&disk.file).map_err(failed)?.id != Stat::at(&location.path).map_err(failed)?.id {
         return Err(failed(io::Error::other("another file has taken its name")));
@@ -101,6 +102,8 @@ fn try_rewrite(writer: &Writer, retention: &mut impl Retention) -> Result<Rewrit
     let file = file.into_inner().map_err(|cause| failed(cause.into_error()))?;
     let lock = disk.lock.for_successor(&file).map_err(failed)?;
     let stat = Stat { bytes, ..Stat::of(&file).map_err(failed)? };
+    // Link the old file to its new name before the rename, so that the journal's path always
+    // exists.
     fs::hard_link(&location.path, &old_file).map_err(failed)?;
     let renamed =
         location.sync_folder().and_then(|()| fs::rename(location.draft(), &location.path));
@@ -110,8 +113,8 @@ fn try_rewrite(writer: &Writer, retention: &mut impl Retention) -> Result<Rewrit
     }
     let bytes_before = location.committed_bytes();
     disk.replace(location, Successor { file, lock, stat, chain, kept });
-    // If the rename is not durable, a crash could undo it and lose later appends. So a failed sync
-    // must fail the journal.
+    // If the rename is not durable, a crash could undo it and lose later appends. So if this sync
+    // fails, the writer must refuse all further appends.
     location.sync_folder().map_err(|cause| writer.fail(cause.into()))?;
     Ok(Rewritten { old_file, bytes_before, bytes_after: bytes, live_bytes })
 }
@@ -145,7 +148,7 @@ impl Old<'_> {
     }
 
     /// Passes the committed records to `retention`, except the markers of an earlier compaction.
-    /// `number` is the number under which this file will be kept.
+    /// `number` is the `N` in `JOURNAL.N`, the name under which the old file will be kept.
     fn fold(&mut self, number: u64, retention: &mut impl Retention) -> Result<()> {
         let (name, mut origin) = (&self.writer.location.name, number);
         self.read_on(|Line { number: line, json }| {
@@ -192,6 +195,8 @@ impl<'a> Draft<'a> {
         })
     }
 
+    /// Copies a record that was first written to the old file numbered `origin`. A marker goes
+    /// before the record if the previous copy had a different origin.
     fn carry(&mut self, origin: u64, json: &[u8]) -> Result<()> {
         if self.origin.replace(origin) != Some(origin) {
             self.record(&Record::CarriedFrom(origin))?;

@@ -1,4 +1,4 @@
-//! Tells which file a path or a handle leads to, and how long the file is.
+//! Finds the identity and the length of the file that a path or a handle refers to.
 
 use std::fs::File;
 use std::io;

@@ -1,5 +1,5 @@
 //! Compiles BPMN activities (tasks, sub-processes and calls) into the places and moves
-//! (transitions) of a Petri net. This includes their loop and multi-instance markers.
+//! (transitions) of a Petri net. An activity's loop or multi-instance marker is compiled with it.
 
 use super::compile::{Compiler, Entry, Frame};
 use super::diagram::NodeKind;
@@ -80,9 +80,10 @@ impl Compiler<'_, '_> {
             return Ok(());
         }
 
-        // `busy` holds a token for the whole activity, so a second token must wait its turn.
-        // `ready` has a token before each run, and `done` has one after it. `waiting` has a token
-        // while the task waits for a reply to its message. `left` counts the runs that remain.
+        // `busy` holds a token for the whole activity, so a second token that reaches the activity
+        // must wait. `ready` has a token before each run, and `done` has a token after each run.
+        // `waiting` has a token while the task waits for a reply to its message. `left` counts the
+        // runs that remain.
         let scope = self.builder.scope(frame.scope);
         let busy = self.place(index, scope, Holds::Tokens);
         let ready = self.place(index, scope, Holds::Tokens);
@@ -90,8 +91,8 @@ impl Compiler<'_, '_> {
         let done = self.place(index, scope, Holds::Tokens);
         let left = self.place(index, scope, Holds::Flags);
         let outer = self.catchers.len();
-        // A task can be interrupted only before it is done, since an interrupted task must not
-        // count as done.
+        // A boundary event can interrupt only while a place in `pending` has a token. For a task,
+        // that excludes `done`, since an interrupted task must not count as done.
         let pending = if self.content(index).is_some() { vec![busy] } else { vec![ready, waiting] };
         let armed = self.arm_boundaries(index, scope, &pending, frame);
         let count = std::iter::repeat_n(left, runs.most.unwrap_or(0) as usize);
@@ -114,12 +115,14 @@ impl Compiler<'_, '_> {
 
         if runs.most != Some(1) {
             let more = runs.most.map(|_| left);
+            // Taking a token from `left` and giving it back tests that a run remains.
             self.add(MoveBuilder::taking([done]).take(more).give([ready]).give(more));
         }
         let finish = MoveBuilder::taking([busy]).ending(scope).give(output_places);
         if runs.least == 0 {
             self.add(finish.clone().take([ready]));
         }
+        // `least` exceeds 1 only if it equals `most`, so then every run in `left` must be used.
         self.add(finish.take([done]).unless((runs.least > 1).then_some(left)));
         Ok(())
     }

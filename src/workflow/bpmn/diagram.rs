@@ -1,5 +1,5 @@
 //! The validated contents of a BPMN file: its nodes, their sequence flows, and the messages between
-//! them. `read` builds a [`Diagram`], and `compile` turns it into a net.
+//! them. `read.rs` builds a [`Diagram`], and `compile.rs` turns the diagram into a Petri net.
 
 use foldhash::HashMap;
 
@@ -38,9 +38,9 @@ impl NodeKind {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Condition {
     Always,
-    /// The flow has a condition. Conditions are not evaluated, so it may or may not be taken.
+    /// The flow has a condition. Conditions are not evaluated, so the flow may or may not be taken.
     Maybe,
-    /// The flow is taken if no other is.
+    /// The flow is taken if no other flow out of the same node is taken.
     Default,
 }
 
@@ -100,16 +100,18 @@ impl<'a> Diagram<'a> {
             .any(|node| node.called == Some(process) && self.process_of(node) != Some(process))
     }
 
-    /// Whether the node is a start event with no trigger. If a called process has such events, the
-    /// call enters it only through them.
+    /// Whether the node is a start event with no trigger. If a process has such events, a call
+    /// activity starts the process only at those events.
     pub(super) fn is_plain_start(&self, node: FlowNodeId) -> bool {
         let FlowNode { kind, element, receives, .. } = self.nodes[node];
         kind == NodeKind::Start && !receives && definitions(element).is_ok_and(|all| all.is_empty())
     }
 
     /// If this node is marked `instantiate`, returns the nodes that start its process. For a
-    /// receive task, that is the task itself. For an event-based gateway, it is the gateway's
-    /// targets. The mark is ignored inside a sub-process, and on a node with an incoming flow.
+    /// receive task, that is the task itself. For an event-based gateway, the nodes are the
+    /// gateway's targets, provided that each target is a catch event or a task with no other
+    /// incoming flow. The mark is ignored inside a sub-process, and on a node with an incoming
+    /// flow.
     pub(super) fn instantiated_by(&self, index: FlowNodeId) -> Vec<FlowNodeId> {
         let node = &self.nodes[index];
         let is_outermost =
@@ -160,6 +162,7 @@ impl<'a> Diagram<'a> {
     /// Returns the node that an attribute of `element` refers to.
     pub(super) fn find(&self, element: Element<'a>, attribute: &str) -> Option<FlowNodeId> {
         let exact = element.attribute(attribute).and_then(|id| self.by_id.get(id.trim()));
+        // If no id matches exactly, try the reference without its namespace prefix.
         exact.or_else(|| self.by_id.get(element.reference(attribute)?)).copied()
     }
 

@@ -1,4 +1,4 @@
-//! Reads the event definitions of a BPMN event, which say what it throws or waits for.
+//! Reads the event definitions of a BPMN event, which say what the event throws or waits for.
 
 use super::element::{Element, unprefixed};
 use crate::base::error::Result;
@@ -24,8 +24,8 @@ pub(super) enum Trigger<'a> {
 }
 
 impl Trigger<'_> {
-    /// Returns how many times the trigger can fire a boundary event or event sub-process that does
-    /// not interrupt, or `None` for no limit.
+    /// Returns how many times the trigger can fire, or `None` for no limit. The count matters for a
+    /// non-interrupting boundary event or event sub-process, which can fire repeatedly.
     pub(super) fn most(self) -> Option<u32> {
         match self {
             Self::External { most } => most,
@@ -65,6 +65,7 @@ fn timer(definition: Element) -> Trigger<'static> {
     if definition.child("timeCycle").is_none() {
         return Trigger::External { most: Some(1) };
     }
+    // A count above `limits::REPEATS` is treated as no limit.
     let count = cycle_count(definition).filter(|&count| count <= limits::REPEATS.into());
     Trigger::External { most: count.map(|count| count.max(1) as u32) }
 }

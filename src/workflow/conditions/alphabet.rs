@@ -4,8 +4,8 @@
 //! For example, the condition `A.amount > 100` splits `pay` into the letters `pay [A.amount > 100]`
 //! and `pay [not (A.amount > 100)]`.
 //!
-//! A task's first letter has the same number as the task. In a workflow with no conditions, letters
-//! and tasks are therefore the same.
+//! One letter of each task has the same number as the task, and any other letters are numbered
+//! after all the tasks. In a workflow with no conditions, letters and tasks are therefore the same.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -71,8 +71,8 @@ impl Alphabet {
         Ok(this)
     }
 
-    /// Replaces the task's one letter by a letter for each combination of `filters` (the conditions
-    /// on the task) that an event can satisfy.
+    /// Splits the task into letters. `filters` are the conditions on the task, and each combination
+    /// of their truth values that an event can have becomes one letter.
     fn split(&mut self, task: TaskId, name: &str, filters: Vec<Filter>) -> Result<()> {
         let conditions = filters.iter().map(|filter| &filter.condition).collect_vec();
         let samples = samples(&conditions, self.keys.len()).ok_or_else(|| {
@@ -122,7 +122,8 @@ impl Alphabet {
         if !self.is_plain()
             && let Some(split) = self.splits.get(&task)
         {
-            // Cannot panic: `split` made a letter for every combination that an event can have.
+            // Cannot panic: `Self::split` made a letter for every combination that an event can
+            // have.
             return split.letters[&holding(&split.filters, event)];
         }
         LetterId::new(task.index())
@@ -151,7 +152,8 @@ impl Alphabet {
         self.of_task(task).iter().copied().filter(passes).collect()
     }
 
-    /// Returns all the letters of `tasks` as plain numbers, which `search` calls moves.
+    /// Returns all the letters of `tasks` as plain numbers, which are the *moves* that
+    /// `workflow/search.rs` works with.
     pub(crate) fn moves(&self, tasks: &TaskSet) -> Set {
         if self.is_plain() {
             return Set::from_words(tasks.words());
@@ -176,6 +178,8 @@ impl Alphabet {
         other: &Self,
         theirs: Option<TaskId>,
     ) -> Option<Vec<[Option<LetterId>; 2]>> {
+        // Each alphabet numbers its attribute keys differently. `keys` is their union, and
+        // `numbers` maps each key number of `other` to its number in the union.
         let mut keys = self.keys.clone();
         let numbers = other.keys.keys().map(|key| keys.insert_full(key.clone(), false).0);
         let numbers = numbers.collect_vec();

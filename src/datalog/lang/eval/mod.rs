@@ -8,7 +8,7 @@
 //! 3. `run` executes the steps as nested loops, and `collect` spreads that work over threads.
 //!
 //! `stratum` repeats the rules of one stratum until they derive nothing new. A *match* is one way
-//! to satisfy a rule's body. A *growing* relation is one that the current stratum defines.
+//! to satisfy a rule's body. A relation is *growing* if the rules of the current stratum define it.
 
 mod arithmetic;
 mod bindings;
@@ -60,10 +60,10 @@ pub(crate) fn evaluate(
     Ok(())
 }
 
-/// Calls `found` for each match of the rule in which the head has the values given in `head`.
-/// Matches that differ only in a `_` or a local variable may be merged. `found` receives the values
-/// of the rule's variables, by number. Variables that are local to a negation, an aggregate or one
-/// alternative are blank.
+/// Calls `found` for each match of the rule that derives a row with the values in `head`. A `None`
+/// in `head` allows any value. Matches that differ only in a `_` or a local variable may be merged.
+/// `found` receives the values of the rule's variables, by number. A variable has a blank value if
+/// it is local to a negation, to an aggregate, or to one alternative of `( a ; b )`.
 pub(crate) fn matches(
     rule: &Rule,
     head: &[Option<Value>],
@@ -74,8 +74,8 @@ pub(crate) fn matches(
     let mut lowered = lower::lower(rule, &[], inputs, context)?;
     let mut bound = lowered.fixed.clone();
     // A head column that the rule computes is compared with `head` only after the match is found.
-    // If the column were bound beforehand, it would be compared by numeric value, and a given `1.0`
-    // would match a computed `1`.
+    // If the column were bound beforehand, the computation would become a numeric test, and a `1.0`
+    // in `head` would wrongly match a computed `1`.
     let verbatim = bindings::bound_after(&lowered.body, &bound, Binders::Verbatim);
     for (&register, &value) in lowered.head.iter().zip(head) {
         if let Some(value) = value

@@ -1,7 +1,7 @@
 //! Defines a plan and its steps, which `plan.rs` builds and `run.rs` executes.
 //!
-//! A *register* holds one variable or constant. A *match* is one way to satisfy a body. A *fault*
-//! is a computation with no result, such as a division by zero.
+//! A *register* holds one variable or constant. A *match* is one way to satisfy a body. In the
+//! evaluator, a *fault* is a computation with no result, such as a division by zero.
 
 use std::sync::{Arc, OnceLock};
 
@@ -22,9 +22,9 @@ use crate::datalog::lang::value::Value;
 #[derive(Default)]
 pub(super) struct Plan<'a> {
     pub(super) steps: Vec<PlanStep<'a>>,
-    /// The number of steps in the *prefix*, whose rows are divided among threads. The prefix ends
-    /// with the first step that is expected to give several rows. The prefix is empty if there is
-    /// no such step.
+    /// The number of steps in the *prefix*: the steps up to and including the first step that is
+    /// expected to give several rows. The prefix is empty if there is no such step. The prefix's
+    /// rows are divided among threads.
     pub(super) prefix_len: usize,
     /// The registers that the prefix binds.
     pub(super) prefix_registers: Vec<usize>,
@@ -43,17 +43,19 @@ impl Plan<'_> {
 }
 
 pub(super) enum PlanStep<'a> {
-    /// Loops over the rows of an atom that match its bound columns.
+    /// Loops over the atom's rows that agree with the registers that are already bound.
     Each(Lookup<'a>),
     /// Loops over the values that all of these atoms have for one register.
     Leapfrog { register: usize, sides: Vec<LeapfrogAtom<'a>> },
     /// Loops over the matching rows of a precomputed join.
     Star(Box<Star<'a>>),
-    /// Loops over the ways in which the column writes the number in `register`, such as `2`, `2.0`
-    /// and `02`. This lets a computed number join with each of them.
+    /// Loops over the values in the table's column that equal the number in `register`, such as
+    /// `2`, `2.0` and `02`. Joins compare text, so a computed number would otherwise match only one
+    /// of these spellings.
     Spellings { register: usize, table: &'a Table, column: usize },
-    /// Runs an action that holds at most once. `rest` is the remainder of the body. A fault in the
-    /// action is an error only if `rest` has a match.
+    /// Runs an action that either succeeds once or fails. `rest` is the remainder of the body. A
+    /// fault in the action is an error only if `rest` has a match, so that a later `X != 0` can
+    /// guard an earlier `4 / X`.
     Once { action: Action<'a>, rest: Option<Box<LazyPlan<'a>>> },
     /// Loops over the distinct values of `outputs` that any branch gives. `rest` is as for `Once`.
     Either { branches: Vec<Plan<'a>>, outputs: Vec<usize>, rest: Option<Box<LazyPlan<'a>>> },
@@ -75,9 +77,9 @@ pub(super) enum Action<'a> {
 pub(super) struct Lookup<'a> {
     pub(super) atom: &'a Atom<'a>,
     pub(super) shape: Shape,
-    /// The register of each column in `shape.key`.
+    /// The register of each bound column. `shape.key` lists those columns.
     pub(super) key: Vec<usize>,
-    /// What to do with each column in `shape.rest`.
+    /// What to do with each unbound column. `shape.rest` lists those columns.
     pub(super) targets: Vec<Target>,
     pub(super) index: OnceLock<Arc<Index>>,
     /// For a relation that the current stratum defines, the number of the hash index that this
@@ -128,8 +130,9 @@ pub(super) struct Star<'a> {
     pub(super) key: Vec<usize>,
     pub(super) outputs: Vec<usize>,
     pub(super) built: OnceLock<WorkResult<Index>>,
-    /// A fallback plan for the star's conditions and all later ones. It runs if building the star
-    /// fails, since the fault may be in a row that a condition outside the star rules out.
+    /// A fallback plan for the star's conditions and all later conditions. The fallback runs if a
+    /// fault occurs while the star is built. That fault may not be an error, since a condition
+    /// outside the star may rule out the faulty row.
     pub(super) instead: LazyPlan<'a>,
 }
 

@@ -1,5 +1,5 @@
-//! Tests the evaluator. Some joins are used only on large inputs, and these tests compare their
-//! results with plain loops.
+//! Tests the evaluator. The planner chooses some kinds of join only for large inputs, so these
+//! tests build large inputs and compare the evaluator's results with the results of plain loops.
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -116,7 +116,8 @@ fn each_way_to_write_a_closure_agrees_with_warshall() {
     }
 }
 
-/// A source whose first column is the row's number. It scans every row unless that column is given.
+/// A source whose first column is the row's number. A look-up scans every row, unless the look-up
+/// gives a value for that column. `read` counts the rows visited.
 struct Numbered<'a> {
     table: Arc<Table>,
     read: &'a AtomicUsize,
@@ -169,7 +170,7 @@ fn stars_agree_with_loops_and_read_each_row_a_few_times() {
             check(&format!("out(B) :- {body}."), &inputs, both().map(|pair| vec![pair[1]]));
             let count = [vec![pairs.len() as i64]];
             check(&format!("out(N) :- N = count : {{ {body} }}."), &inputs, count);
-            // Some events have time 0, but `T1 < T2` rules them out, and so guards the division.
+            // Some events have time 0, but `T1 < T2` rules out `T2 = 0`, so `1 / T2` must not fail.
             check(&format!("out(A, B) :- {body}, 1 / T2 > 0."), &inputs, both());
         }
     }

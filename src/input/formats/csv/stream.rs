@@ -14,16 +14,18 @@ use crate::input::text::{Text, legacy_warning, to_utf8};
 
 const READ_BYTES: usize = 1 << 16;
 
-/// A stream of records. They are CSV records once [`CsvStream::find_header`] has found a header,
-/// and plain lines otherwise.
+/// A stream of records. Once [`CsvStream::find_header`] has found a header, the stream is split as
+/// CSV. With no header, each line is a record.
 pub(crate) struct CsvStream<'a> {
     text: Text<'a>,
     header: Option<Header>,
-    /// The number of pending bytes that have been returned as records.
+    /// The number of bytes at the start of the buffer `text.pending` that have already been
+    /// consumed.
     used: usize,
     /// The line of the next record.
     line: u32,
-    /// Whether the last read was large, which suggests that more input is waiting.
+    /// Whether the latest read gave more than `READ_BYTES / 16` bytes, which suggests that more
+    /// input is waiting.
     flowing: bool,
     pub(crate) ledger: Ledger,
 }
@@ -39,8 +41,9 @@ impl<'a> CsvStream<'a> {
         Self { text, header: None, used: 0, line: 1, flowing: false, ledger: Ledger::default() }
     }
 
-    /// Reads up to and including the header. Returns `None` if a line that starts with `{` comes
-    /// before any header, or if no line could be a header, as in blank input.
+    /// Reads up to and including the header. Returns `None` if a line that starts with `{`, and so
+    /// looks like JSON, comes before a header is accepted, or if no line could be a header, as in
+    /// blank input.
     pub(crate) fn find_header(&mut self, layout: &Layout<'_>) -> Result<Option<Head>> {
         let (mut size, mut start) = (0, String::new());
         for _ in 0..super::header::last_line(layout) {
@@ -52,8 +55,8 @@ impl<'a> CsvStream<'a> {
             size = end;
             (start, _) = to_utf8(self.text.pending[..size].to_vec(), &self.text.name, 1)?;
             self.header = Header::find(&start, layout);
-            // Accept a line with two known columns even if others are missing, since a better line
-            // may never come.
+            // Accept a line that names at least two wanted columns, even if required columns are
+            // missing. Waiting for a better header could block for ever.
             if self
                 .header
                 .as_ref()
@@ -101,7 +104,8 @@ impl<'a> CsvStream<'a> {
         Ok(text)
     }
 
-    /// Passes a record to `sink`, if the record is a row.
+    /// Parses a record as CSV, and passes any row that it holds to `sink`. Does nothing if the
+    /// stream has no header.
     pub(crate) fn parse(&mut self, record: Record, sink: &mut dyn RowSink) -> Result<()> {
         let Record { line, mut bytes } = record;
         let Some(header) = &self.header else { return Ok(()) };
@@ -148,10 +152,10 @@ impl<'a> CsvStream<'a> {
     /// Returns the end of the record whose first line ends at `first`.
     ///
     /// A line break inside quotes continues the record only if two conditions hold. First, the
-    /// joined lines must form one whole row. Second, the later lines must have arrived already, or
-    /// more input must be expected (`flowing`). Otherwise the quote is treated as a mistake, and
-    /// the record ends at `first`. So a stray quote neither blocks the caller nor swallows good
-    /// lines.
+    /// joined lines must form one whole row, within `HEADER_LINES` lines. Second, the later lines
+    /// must have arrived already, or more input must be expected (`flowing`). Otherwise the quote
+    /// is treated as a mistake, and the record ends at `first`. So a stray quote neither blocks the
+    /// caller nor swallows good lines.
     fn record_end(&mut self, first: usize) -> Result<usize> {
         let Some(header) = self.header.as_ref().filter(|header| header.dialect.has_quotes) else {
             return Ok(first);

@@ -1,5 +1,6 @@
 //! Opens the *parts* of a zipped workbook, which are the files in the archive. Each part must match
-//! its checksum, be within the size limits, and be no larger than it claims.
+//! its checksum, be within the size limits, and unpack to no more than the size that the archive
+//! states for it.
 
 use std::io::{self, Cursor, Read};
 use std::ops::Range;
@@ -15,7 +16,7 @@ use crate::base::limits;
 use crate::input::decode::check_expansion;
 use crate::input::formats::binary::damaged;
 
-/// The tag of merged cells in an xlsx sheet.
+/// The XML tag that marks merged cells in an xlsx sheet.
 const MERGE_TAG: &[u8] = b"mergeCell";
 
 type Zip<'a> = ZipArchive<Cursor<&'a [u8]>>;
@@ -42,7 +43,7 @@ pub(super) struct Part {
     archive: Arc<Vec<u8>>,
     packed: Range<usize>,
     is_deflated: bool,
-    /// Whether the tag of merged cells is anywhere in the part.
+    /// Whether [`MERGE_TAG`] occurs anywhere in the part.
     pub(super) has_merge_tag: bool,
 }
 
@@ -59,7 +60,8 @@ impl Part {
     }
 }
 
-/// Normalises a part's name for look-up, since writers differ in letter case and in slashes.
+/// Normalises a part's name for look-up, since the programs that write workbooks differ in their
+/// use of capitals and slashes.
 fn key(name: &[u8]) -> String {
     String::from_utf8_lossy(name).to_lowercase().replace('\\', "/").trim_start_matches('/').into()
 }
@@ -96,7 +98,9 @@ impl Archive {
             let part = zip.by_index(index).map_err(damaged)?;
             let name = key(part.name_raw());
             // No checksum covers the name, so compare the name in the zip's index with the name in
-            // the part's local header. Other fields, such as times, may differ in a valid file.
+            // the part's local header, where the name starts at byte 30. Other fields, such as
+            // times, are not compared, since a valid file may give them different values in the two
+            // places.
             let header = bytes.get(part.header_start() as usize + 30..).unwrap_or_default();
             if name.is_ascii() && header.get(..part.name_raw().len()).map(key) != Some(name.clone())
             {
@@ -135,7 +139,8 @@ fn check_sizes(zip: &mut Zip<'_>, packed: usize) -> Result<()> {
     Ok(())
 }
 
-/// Reads a part to its end, which checks its checksum. Returns whether it has [`MERGE_TAG`].
+/// Reads a part to its end, which makes the zip reader verify the checksum. Returns whether the
+/// part contains [`MERGE_TAG`].
 fn check_part(mut part: impl Read, size: u64, buffer: &mut [u8]) -> Result<bool> {
     let finder = Finder::new(MERGE_TAG);
     let (mut unpacked, mut kept, mut has_tag) = (0, 0, false);

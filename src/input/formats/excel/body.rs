@@ -1,4 +1,4 @@
-//! Checks each row of a sheet against the header, and passes the rows to a sink in batches.
+//! Checks each row of a sheet against the header, and passes the rows to a [`RowSink`] in batches.
 
 use std::collections::VecDeque;
 
@@ -17,13 +17,13 @@ pub(super) struct Body<'a> {
     wanted: &'a Wanted<'a>,
     sink: &'a mut dyn RowSink,
     pub(super) ledger: Ledger,
-    /// The number of lines to pass over at the end.
+    /// The number of lines at the end of the sheet that are a footer, and are not read as rows.
     footer: u32,
     /// The latest rows. They are held back because they may turn out to be the footer.
     held: VecDeque<Row>,
     /// The rows for the next batch.
     waiting: Vec<Row>,
-    /// The line of the last row that was not passed over.
+    /// The line of the latest row that was accepted for the sink.
     pub(super) last_line: u32,
 }
 
@@ -46,6 +46,8 @@ impl<'a> Body<'a> {
         if row.line < self.head.line {
             self.ledger.pass(ABOVE_HEADER, row.line);
         } else if row.line > self.head.line {
+            // The sheet has at least `row.line` lines, so no line up to `last_sure` is in the
+            // footer.
             let last_sure = row.line.saturating_sub(self.footer);
             self.held.push_back(row);
             while let Some(row) = self.held.pop_front_if(|row| row.line <= last_sure) {

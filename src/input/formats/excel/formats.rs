@@ -1,5 +1,5 @@
 //! Decides from a cell's number format whether the cell is a date. A workbook stores dates as plain
-//! numbers, so the format is the only sign.
+//! numbers, so only the format tells a date from a number.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Format {
@@ -11,7 +11,7 @@ pub(super) enum Format {
 }
 
 impl Format {
-    /// The built-in format with this id. It applies unless the workbook defines the id itself.
+    /// The built-in format with this id. A workbook's own format with the same id takes precedence.
     pub(super) fn built_in(id: u32) -> Self {
         match id {
             14..=22 | 27..=36 | 45 | 47 | 50..=58 => Self::Time,
@@ -26,9 +26,9 @@ impl Format {
         let is_time = match symbols.find(['0', '#', '?', '@']) {
             _ if has(&["general", "standard", "boolean"]) || symbols.starts_with("g/") => false,
             None => has(&["d", "m", "y", "h", "s", "b", "e", "g", "aaa", "a/p"]),
-            // Writers leave units unquoted, as in `0.0 kg`, so in a format with digits a letter
-            // like `g` does not imply a date. But a time format may end in digits, as in `ss.000`
-            // or `hh:mm+00:00`.
+            // The format has a digit placeholder or `@`. Such a format may have an unquoted unit,
+            // as in `0.0 kg`, so a date letter like `g` (era) does not prove that it is a date. But
+            // a time format may also end in digits, as in `ss.000` or `hh:mm+00:00`.
             Some(digit) => {
                 let before = &symbols[..digit];
                 let seconds = before.trim_start_matches(['h', 'm', ':']);
@@ -40,8 +40,8 @@ impl Format {
     }
 }
 
-/// The first section of a format code, in lower case and without its literal text and brackets.
-/// Returns `None` if it has elapsed time, such as `[h]`.
+/// Returns a format code up to its first `;`, in lower case, and without literal text or bracketed
+/// parts. Returns `None` if that section shows elapsed time, such as `[h]`.
 fn symbols(code: &str) -> Option<String> {
     let (mut symbols, mut rest) = (String::new(), code.chars().map(|c| c.to_ascii_lowercase()));
     while let Some(symbol) = rest.next() {
@@ -50,6 +50,7 @@ fn symbols(code: &str) -> Option<String> {
             '"' => drop(rest.find(|&c| c == '"')),
             // Drop an escaped character unless it is a separator: `h\:mm` means the same as `h:mm`.
             '\\' => symbols.extend(rest.next().filter(|c| matches!(c, ':' | '.' | ','))),
+            // `_x` and `*x` pad the cell, using the character `x`.
             '_' | '*' => drop(rest.next()),
             '[' => {
                 let inside: String = rest.by_ref().take_while(|&c| c != ']').collect();

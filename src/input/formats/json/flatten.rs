@@ -14,7 +14,7 @@ use crate::input::formats::sparse::{Block, EACH_KEY, FAULT_KEY};
 use crate::input::formats::table::{CellType, Layout};
 use crate::input::headers::{is_inside, is_json_path};
 
-/// Objects and lists deeper than this stay as text.
+/// Objects and lists that are nested more deeply than this are kept as text.
 const DEPTH: usize = 16;
 
 /// The settings from `wherefore.toml` that say how to read a file's nested values.
@@ -44,13 +44,13 @@ impl Nesting {
 pub(super) struct Flattener<'n> {
     nesting: &'n Nesting,
     pub(super) block: Block,
-    /// The column of the value that is being added.
+    /// The column name, such as `a.b`, of the value that is being added.
     path: String,
     /// The path of the list whose members are being made into rows.
     each: &'n str,
-    /// The path and the text of a deferred list: the `each` list, or a list that contains it. The
-    /// list is expanded after the cells outside it have been added, since its rows repeat those
-    /// cells.
+    /// The path and the text of a deferred list, which is the `each` list or a list that contains
+    /// the `each` list. Every row made from the deferred list repeats the cells outside the list,
+    /// so those cells are added first.
     waiting: Option<(String, String)>,
     /// Whether the record has a cell that should be JSON and is not.
     has_fault: bool,
@@ -71,7 +71,8 @@ impl<'n> Flattener<'n> {
         })
     }
 
-    /// Adds a row of another format. `keys` are its columns.
+    /// Adds a row from a file that is not JSON, such as a CSV file with JSON in a cell. `keys` are
+    /// the row's column names.
     pub(super) fn add_row<'t>(
         &mut self,
         keys: &[String],
@@ -88,6 +89,7 @@ impl<'n> Flattener<'n> {
             if this.nesting.paths.is_empty() || this.has_fault {
                 return Ok(());
             }
+            // A JSONPath needs one JSON document, so write the whole row as an object.
             let entry = |(column, key): (usize, &String)| {
                 let (text, quoted) = (cell(column).0.trim(), |text| serde_json::Value::from(text));
                 let is_json = this.nesting.is_json(key) && !text.is_empty();
@@ -121,8 +123,8 @@ impl<'n> Flattener<'n> {
         Ok(())
     }
 
-    /// Expands the deferred list in `waiting`, and ends a row for each member. If there is no such
-    /// list, ends the current row, provided that `is_row` is true.
+    /// Makes rows from the members of the deferred list in `waiting`. If no list is deferred and
+    /// `is_row` is true, makes one row from the cells added so far.
     fn end_rows(&mut self, line: u32, is_row: bool, depth: usize) -> Result<()> {
         let Some((path, json)) = self.waiting.take() else {
             if is_row {
@@ -153,7 +155,8 @@ impl<'n> Flattener<'n> {
         let length = self.path.len();
         for (Key(key), value) in entries {
             self.path.push_str(&key);
-            // A key can contain a NUL only through an escape, and only a key with escapes is owned.
+            // JSON can write a NUL only as an escape, and a key with escapes is always
+            // `Cow::Owned`. So borrowed keys need no check.
             if matches!(&key, Cow::Owned(key) if key.contains('\0')) {
                 return Err(Error::invalid("a key has a NUL character"));
             } else if value.get().starts_with('"') {
@@ -181,8 +184,8 @@ impl<'n> Flattener<'n> {
         }
         let json = match serde_json::from_str::<&serde_json::value::RawValue>(text) {
             Ok(json) => json.get(),
-            // Store the error in the row. `input::mapping` reports it later, unless a `keep` or
-            // `skip` filter drops the row.
+            // Store the error in the row. `input::mapping` reports the error later, unless a `keep`
+            // or `skip` filter drops the row.
             Err(cause) => {
                 if !std::mem::replace(&mut self.has_fault, true) {
                     let shown = &text[..text.floor_char_boundary(60)];
@@ -236,7 +239,8 @@ impl<'n> Flattener<'n> {
     }
 
     fn string<'t>(&self, json: &'t str) -> Result<Cow<'t, str>> {
-        // The string was validated with its record, so it needs parsing only if it has escapes.
+        // The string was validated with its record, so the string needs parsing only if it has
+        // escapes.
         if let Some(plain) = json.get(1..json.len() - 1).filter(|inner| !inner.contains('\\')) {
             return Ok(plain.into());
         }

@@ -45,7 +45,8 @@ impl<'de> Visitor<'de> for Object<'de> {
 
 pub(super) fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T> {
     serde_json::from_str(json).map_err(|cause| {
-        // Each record is parsed by itself, so serde's line number is always 1. Keep its column.
+        // Each record is parsed by itself, so serde always reports line 1. Drop the line number
+        // from the message, and keep the column number.
         let cause = cause.to_string().replace(" line 1", "");
         Error::invalid(format!("this line is not a JSON object: {cause}"))
     })
@@ -63,16 +64,16 @@ pub(super) fn json_path(name: &str) -> Result<JsonPath> {
         .map_err(|cause| Error::invalid(format!("`{name}` is not a JSONPath: {cause}")))
 }
 
-/// Refuses a column name that is meant as a JSONPath but does not parse. A name is taken to be
-/// meant as one if it starts like a JSONPath and has a bracket or a wildcard.
+/// Refuses a column name that is meant as a JSONPath but does not parse. A name counts as an
+/// intended JSONPath if it starts like a JSONPath and has a bracket or a wildcard.
 pub(crate) fn check_json_path(name: &str) -> Result<()> {
     // A name with no bracket or wildcard, like `$.my key`, may be a literal key of the record.
     let is_meant = is_json_path(name) && name.contains(['[', '*']);
     if is_meant { json_path(name).map(drop) } else { Ok(()) }
 }
 
-/// Returns the source text of the value that `path` finds in a record, and fails if it finds
-/// several. `text` and `parsed` are two forms of the same record.
+/// Returns the source text of the value that `path` finds in a record, and fails if `path` finds
+/// several values. `text` is the record's source, and `parsed` is the same record after parsing.
 pub(super) fn find<'a>(
     (name, path): &(String, JsonPath),
     text: &'a str,
@@ -84,6 +85,7 @@ pub(super) fn find<'a>(
         return Err(error.help("narrow it to one, or make a row for each with `each`"));
     }
     let Some(location) = found.locations().next() else { return Ok(None) };
+    // `parsed` may have rounded the value, so follow the value's location through `text`.
     let mut json = text;
     for step in location.iter() {
         let next = match step {

@@ -1,4 +1,4 @@
-//! Decompresses a Parquet page into a buffer of the size that its header states.
+//! Decompresses a Parquet page into a buffer of the size that the page's header states.
 
 use std::io::{self, Read};
 
@@ -19,7 +19,8 @@ pub(super) fn decompress(codec: Codec, packed: &[u8], out: &mut [u8]) -> Result<
             fill(brotli_decompressor::Decompressor::new(packed, 1 << 16), out).map_err(damaged)?
         }
         Codec::LZ4_RAW => lz4_flex::decompress_into(packed, out).map_err(damaged)?,
-        // Writers use this codec for three formats: Hadoop's blocks, LZ4 frames, and raw LZ4.
+        // Different writers use this codec id for three different formats, which are tried in turn:
+        // Hadoop's blocks, LZ4 frames, and raw LZ4.
         Codec::LZ4 => hadoop_lz4(packed, out)
             .or_else(|| fill(lz4_flex::frame::FrameDecoder::new(packed), out).ok())
             .map_or_else(|| lz4_flex::decompress_into(packed, out).map_err(damaged), Ok)?,
@@ -28,7 +29,7 @@ pub(super) fn decompress(codec: Codec, packed: &[u8], out: &mut [u8]) -> Result<
     if size == out.len() { Ok(()) } else { Err(damaged("a page is not of the size that it says")) }
 }
 
-/// Fills `out` from a stream. Returns `out.len()`, or one more if the stream has bytes left.
+/// Fills `out` from a stream. Returns `out.len()`, or `out.len() + 1` if the stream has bytes left.
 fn fill(mut stream: impl Read, out: &mut [u8]) -> io::Result<usize> {
     stream.read_exact(out)?;
     Ok(out.len() + stream.read(&mut [0])?)

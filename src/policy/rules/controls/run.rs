@@ -1,4 +1,5 @@
-//! Evaluates the controls that are written as rules, and explains a violation.
+//! Evaluates the *controls* (named compliance checks) that are written as rules, and explains a
+//! violation.
 
 use std::sync::Arc;
 
@@ -16,7 +17,8 @@ use crate::policy::rules::events::{self, Events};
 use crate::policy::rules::{cite, proof, wording};
 use crate::policy::{ControlId, Snapshot};
 
-/// A row of `violation` or `conflict`.
+/// A failure of a control: a row of `violation`, which blames an event, or of `conflict`, which
+/// blames a subject.
 #[derive(Clone, Copy)]
 pub(crate) struct Breach {
     pub(crate) control: ControlId,
@@ -24,7 +26,8 @@ pub(crate) struct Breach {
     pub(crate) by: Value,
 }
 
-/// The result of evaluating a [`Selection`], from which breaches can be listed and proved.
+/// The result of evaluating a [`Selection`], which is the rules that some controls need. Breaches
+/// can be listed and proved from this result.
 pub(crate) struct Run<'a> {
     selection: &'a Selection,
     snapshot: Snapshot<'a>,
@@ -33,7 +36,8 @@ pub(crate) struct Run<'a> {
 }
 
 impl Selection {
-    /// Evaluates the selected rules. `of_events` holds the relations about events.
+    /// Evaluates the selected rules. `of_events` holds the relations about events, such as `event`
+    /// and `time`.
     pub(crate) fn run<'a>(
         &'a self,
         snapshot: Snapshot<'a>,
@@ -55,8 +59,9 @@ impl Selection {
         mut inputs: Inputs<'a>,
     ) -> Inputs<'a> {
         inputs.retain(|name, _| self.event_relations.contains(name));
-        // A relation that these rules define hides a derived relation of the same name, such as
-        // `can`. But if a user-defined table has that name, the rules add to the table's rows.
+        // If these rules define a relation with the name of a derived relation, such as `can`, the
+        // derived relation is hidden. If they define a relation with the name of a user-defined
+        // table, the table stays an input, and the rules add rows to it.
         let is_own = |name: &str| self.rules().any(|rule| rule.head.relation == name);
         for name in self.others.iter().filter(|&name| name != self.head) {
             let input = snapshot.input(name);
@@ -99,7 +104,7 @@ impl Run<'_> {
         &self.context.warnings
     }
 
-    /// Returns the error for a breach whose second column is invalid. `should_be` says what was
+    /// Returns the error for a breach whose `by` value is invalid. `should_be` says what was
     /// expected, such as "an event".
     pub(crate) fn invalid_breach(&self, breach: Breach, should_be: &str) -> Error {
         let (id, head) = (&*self.snapshot.policy.controls[breach.control].id, self.selection.head);
