@@ -23,8 +23,8 @@ pub enum ErrorKind {
     Io,
     /// A search ran out of its [`Budget`](crate::Budget).
     Undecided,
-    /// A change was made while a monitor was running, and it can no longer be applied to the
-    /// policy. Dropping the change could cause more requests to be granted.
+    /// A live change, made earlier through a monitor, can no longer be applied to the policy. This
+    /// is an error because ignoring the change could cause more requests to be granted.
     Unfit,
 }
 
@@ -38,7 +38,8 @@ pub struct Place {
     pub line: Option<u32>,
     /// The character's position within the line, counting from 1.
     pub column: Option<u32>,
-    /// The text of the line. It is present if there is a column to point at.
+    /// The text of the line. It is present if `column` is, so that a message can point at the
+    /// character.
     #[serde(skip)]
     pub text: Option<String>,
 }

@@ -21,16 +21,17 @@ pub enum Fault {
     OwnerChanged,
     /// Only the owner may do the task, and the subject is someone else.
     NotOwner,
-    /// The subject is not in the policy's Subjects relation.
+    /// The subject is not one of the policy's subjects.
     UnknownSubject,
     /// The subject lacks a permission that the task needs.
     NoPermission,
     /// The owner has not consented to the use of an object that the task needs.
     NoConsent,
-    /// Separation of duty: the subject has done a task that this one is separated from. A task may
-    /// be separated from itself.
+    /// Separation of duty: nobody may do both this task and a certain other task, and the subject
+    /// has done the other. If the two tasks are the same, nobody may do that task twice in a case.
     Sod,
-    /// Binding of duty: someone else has done a task that this one is bound to.
+    /// Binding of duty: one person must do both this task and a certain other task, and someone
+    /// else has done the other.
     Bod,
     /// A group of tasks already has as many different subjects as its limit allows.
     TooMany,
@@ -38,9 +39,9 @@ pub enum Fault {
     Workflow,
     /// The request has no other fault, but after it nobody could complete the case.
     DeadEnd,
-    /// The case is closed, and its tasks do not finish its workflow.
+    /// The case was closed before its workflow was finished.
     Incomplete,
-    /// A search ran out of its budget, so the request could not be shown to have no fault.
+    /// A search ran out of its budget, so it is not known whether the request has a fault.
     Undecided,
     /// The request violates a control that is written as a rule.
     Rule,
@@ -48,13 +49,13 @@ pub enum Fault {
     CaseClosed,
     /// The request would open a case, and the limit on open cases has been reached.
     TooManyCases,
-    /// The request cannot be judged as it stands: a value is missing, misnamed or of the wrong type.
+    /// The request cannot be judged, because a value is missing, misnamed or of the wrong type.
     BadRequest,
 }
 
-/// Each fault's name and meaning, in the order in which faults are checked. The enum has a
-/// different order, because callers cast faults to numbers, and so a new variant must go at the end
-/// of the enum.
+/// Each fault's name and meaning, in the order in which faults are checked. The enum's own order
+/// differs: callers cast faults to numbers, so a new variant goes at the end of the enum, wherever
+/// it goes in this table.
 const FAULTS: [(Fault, &str, &str); 19] = [
     (Fault::PurposeChanged, "purpose-changed", "not the purpose that the case began with"),
     (Fault::UnknownPurpose, "unknown-purpose", "a purpose that the policy does not have"),
@@ -121,7 +122,8 @@ impl Fault {
         FAULTS[self.rank()].2
     }
 
-    /// Whether an owner's data was used by someone, or for something, that the policy does not allow.
+    /// Whether the fault means that an owner's data was used by a person, or for a purpose or task,
+    /// that the policy does not allow.
     pub(crate) fn is_unauthorized_use(self) -> bool {
         matches!(
             self,

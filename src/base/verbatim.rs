@@ -40,6 +40,8 @@ impl<'de> Visitor<'de> for VerbatimVisitor {
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
         if entries.next_key::<String>()?.as_deref() != Some(RAW_VALUE) {
+            // This map is a real object, and not source text. An attribute cannot be an object, so
+            // its contents do not matter.
             return Ok(Value::Object(Map::new()));
         }
         let source: String = entries.next_value()?;

@@ -1,4 +1,5 @@
-//! The `wherefore` command. Its code is in the library, so that the Python package has it too.
+//! The `wherefore` command. Its code is in the library, so that the Python package can offer the
+//! same command.
 
 use std::process::ExitCode;
 

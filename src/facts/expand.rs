@@ -1,8 +1,10 @@
-//! Expands a row with a pattern or a range into one row for each name of the policy that matches.
+//! Expands a row that has a pattern, such as `FB*`, or a range in place of a name. The row becomes
+//! one row for each matching name in the policy.
 //!
 //! For the names in the policy's files, the rows are made once, and are ordinary rows from then on.
-//! A name that a rule or a live change adds afterwards is *late*. The rows for late names count as
-//! derived rows, and are made again whenever the rules run.
+//! Those names are *early*. A name that a rule or a live change adds afterwards is *late*. The rows
+//! for late names are treated like rows that a rule derived: they are made again whenever the rules
+//! run.
 
 use std::sync::Arc;
 
@@ -20,8 +22,8 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::limits;
 use crate::base::names::Name;
 
-/// For each kind of name that a pattern tests, such as `subject`, the names of that kind, sorted by
-/// their text.
+/// Maps a kind of name, such as `subject`, to the names of that kind, sorted by their text. Only
+/// the kinds that some pattern tests are present.
 type NamesByKind = HashMap<&'static str, Vec<Name>>;
 
 impl Facts {
@@ -127,8 +129,9 @@ impl Facts {
         self.patterns.rows.iter().find(gives_row).map_or(row.origin, |pattern| pattern.row.origin)
     }
 
-    /// Warns of a reversed range, or else of the first row whose pattern matches no name. A grant
-    /// may match no name without a warning, since exports list many permissions that no task uses.
+    /// Warns of a range that ends before it starts, or else of the first row whose pattern matches
+    /// no name. A row that grants something gets no warning for an unmatched pattern, since exports
+    /// list many permissions that no task uses.
     pub(crate) fn unmatched_pattern(&self) -> Option<Diagnostic> {
         let is_reversed =
             |pattern: &&Pattern| pattern.tests.iter().any(|(_, test)| test.is_reversed());
@@ -162,7 +165,8 @@ impl Facts {
     }
 
     /// Returns one row for each combination of matching names. `matches` has the names for each of
-    /// the pattern's tests. Subtracts the number of rows from `budget`, and fails if it runs out.
+    /// the pattern's tests. Subtracts the number of rows from `budget`, and fails if `budget` is
+    /// too small.
     fn rows_for(
         &self,
         pattern: &Pattern,
@@ -190,6 +194,7 @@ impl Facts {
     fn names_of_kind(&self, kind: &str, mut names: Set<Name>) -> Set<Name> {
         for relation in Relation::all() {
             for column in (0..relation.arity()).filter(|&column| relation.kind(column) == kind) {
+                // A row with a pattern may still have an ordinary name in this column.
                 let patterns = self.patterns.rows.iter().filter(|pattern| {
                     pattern.relation == relation
                         && pattern.tests.iter().all(|test| test.0 != column)

@@ -25,7 +25,7 @@ pub(crate) struct Folder {
     pub(crate) controls: Vec<PathBuf>,
     /// The files that facts were read from, and `wherefore.toml`.
     pub(crate) relations: Vec<PathBuf>,
-    /// The warnings that `allow` in `wherefore.toml` acknowledges.
+    /// The warnings that the user has accepted with the setting `allow` in `wherefore.toml`.
     pub(crate) allowed: Allowed,
 }
 
@@ -49,7 +49,10 @@ impl Folder {
     /// Reads the built-in relations and all `[[source]]` entries into `facts`, and returns the
     /// paths of the folder's files. Other CSV files are only listed, in `facts.unread`.
     ///
-    /// `read_by_rules` returns the relations in [`Relation::SINCE_VERSION_2`] that a rule reads.
+    /// Version 2 of the folder format added the built-in relations in
+    /// [`Relation::SINCE_VERSION_2`]. An older policy may use their names for its own relations,
+    /// which then *hide* the built-in ones. `read_by_rules` returns those of the added relations
+    /// that a rule reads. They are hidden unless the policy says `version = 2`.
     pub(crate) fn read(
         root: &Path,
         options: &ReadOptions,
@@ -135,8 +138,10 @@ impl Folder {
     }
 }
 
-/// Decides whether the files in `loads`, which have the name of a relation of version 2, hold that
-/// relation or one of the user's own. Returns a warning if only `version = 2` is lacking.
+/// Decides whether the files in `loads` hold the built-in `relation`, or a user's relation with the
+/// same name. The relation is added to `facts.hidden` if no file has its columns, or if the policy
+/// lacks `version = 2` and a `[[source]]` entry names other fields. Returns a warning if the
+/// relation is hidden although a file has its columns.
 fn hide_unless_meant(
     relation: Relation,
     loads: &[&Load],
@@ -157,7 +162,8 @@ fn hide_unless_meant(
     Some(hidden_warning(relation, place(&fitting.path)))
 }
 
-/// Returns the warning for a user's relation that `version = 2` would make a built-in one.
+/// Returns the warning that `relation` is treated as the user's own, and would be treated as built
+/// in if the policy said `version = 2`.
 pub(crate) fn hidden_warning(relation: Relation, place: Place) -> Diagnostic {
     let name = relation.name();
     let message = format!("`{name}` is taken for a relation of your own, so only rules see it");

@@ -1,9 +1,14 @@
-//! Finds the rows of a relation that have given names, for queries.
+//! Answers the look-ups of queries: finds the rows of a relation that have given names in given
+//! columns.
 //!
-//! Rows are stored in lists by their *key*, the subject or owner that they are about, so most
-//! look-ups need no index. A relation with no key column has one list. For other look-ups, a column
-//! is indexed on first use. Changing a list does not update the index, but marks the list as stale.
-//! A look-up ignores the index for stale lists, and scans those lists instead.
+//!
+//! A row's *key* is the subject or owner that the row is about. The rows with one key are stored in
+//! one list, and a relation with no key column has a single list. A look-up that gives the key of a
+//! short list just scans that list. Any other look-up uses an index on a given column, built on
+//! first use.
+//!
+//! Changing a list does not update the index, but marks the list as stale. A look-up ignores the
+//! index for stale lists, and scans those lists instead.
 
 use std::sync::Arc;
 
@@ -61,8 +66,9 @@ impl Facts {
         key: Option<Name>,
     ) -> &[IndexEntry] {
         let cell = &self.indexes[relation as usize].columns[column];
-        // Build the index outside `get_or_init`. Indexing uses the thread pool, so this thread may
-        // pick up another look-up meanwhile. Inside `get_or_init`, that look-up could deadlock.
+        // Build the index outside `get_or_init`. While this thread waits for the parallel sort,
+        // rayon may run another look-up on it. If that look-up needed the same index, it would call
+        // `get_or_init` from within `get_or_init`, and deadlock.
         let index = match cell.get() {
             Some(index) => index,
             None => {
@@ -70,6 +76,7 @@ impl Facts {
                 cell.get_or_init(|| built)
             }
         };
+        // With no key given, cover every key: all keys lie between `BLANK` and `STRANGER`.
         let (first, last) = (key.unwrap_or(Name::BLANK), key.unwrap_or(Name::STRANGER));
         let start = index.partition_point(|entry| (entry.name, entry.key) < (name, first));
         let end = index.partition_point(|entry| (entry.name, entry.key) <= (name, last));

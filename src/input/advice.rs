@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 
 use crate::base::error::Diagnostic;
 
-/// Returns one text as a TOML string, and several as a TOML list.
+/// Formats `texts` as a TOML string if there is exactly one, and otherwise as a TOML list.
 pub(crate) fn quoted(texts: &[&str]) -> String {
     if let [text] = texts { value(&Value::from(*text)) } else { list(texts) }
 }
@@ -35,7 +35,7 @@ pub(super) fn ask_for_one_entry(warnings: &mut [Diagnostic], file: &str) {
     }
 }
 
-/// A suggested line for one field under `columns`. It starts with the options that the field
+/// A suggested line for one field under `columns`. The line includes the options that the field
 /// already has, so that a user who copies the line loses none of them.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct FieldAdvice {
@@ -60,7 +60,7 @@ impl FieldAdvice {
         advice
     }
 
-    /// Adds `text` to the field's `blank` list.
+    /// Adds `text` to the field's option `blank`, the list of texts that count as an empty cell.
     pub(super) fn with_blank(&self, text: &str) -> Self {
         let mut texts = match self.options.get("blank") {
             Some(Value::Array(texts)) => texts.clone(),

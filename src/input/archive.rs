@@ -1,4 +1,4 @@
-//! Reads the files of a zip archive that holds the parts of a table.
+//! Reads a zip archive in which each file, or *part*, holds some of the rows of one table.
 
 use std::io::{Cursor, Read};
 
@@ -15,7 +15,7 @@ const OF_WORKBOOKS: [&str; 4] =
 pub(super) struct Archive<'a> {
     name: &'a str,
     zip: ZipArchive<Cursor<&'a [u8]>>,
-    /// The path and index of each part, in the order of the paths.
+    /// The path and index of each part, sorted by path, with `part2` before `part10`.
     parts: Vec<(String, usize)>,
 }
 

@@ -13,7 +13,8 @@ use crate::base::limits;
 
 pub(super) type Reader<'a> = Box<dyn Read + Send + 'a>;
 
-/// The files that cannot be read as text: their first bytes, what they are, and the advice to give.
+/// The formats that cannot be read as text. Each has its first bytes, its description, and the
+/// advice to give.
 #[rustfmt::skip]
 const FOREIGN: [(&[u8], &str, &str); 13] = [
     (b"PK\x03\x04", "a workbook or a zip archive", "save the sheet as CSV, or unpack the archive"),
@@ -76,6 +77,8 @@ pub(crate) fn unpacked_name(name: &str) -> &str {
 /// Returns a reader of the file's bytes, decompressed if need be. Brotli has no magic number, so it
 /// is recognised by the ending `.br`.
 pub(super) fn unpack<'a>(reader: Reader<'a>, name: &str) -> io::Result<Reader<'a>> {
+    // The longest magic number below has four bytes. Stop sooner at the end of a line, since a live
+    // stream may send nothing more for a while.
     let is_enough = |head: &[u8]| head.len() >= 4 || (head.len() >= 2 && head.ends_with(b"\n"));
     let (head, reader) = peek(reader, is_enough)?;
     let (consumed, is_brotli) = (Arc::new(AtomicU64::new(0)), name.to_lowercase().ends_with(".br"));
@@ -92,7 +95,8 @@ pub(super) fn unpack<'a>(reader: Reader<'a>, name: &str) -> io::Result<Reader<'a
             return Err(io::Error::other("brotli needs the cargo feature `archives`"));
         }
         [0x1f, 0x8b, ..] => ("gzip", Box::new(Gzip(Some(GzDecoder::new(counted(reader)))))),
-        // The second pattern starts a skippable frame, which parallel compressors write first.
+        // The second byte pattern is that of a zstd *skippable frame*, a block of metadata with
+        // which parallel compressors begin a file.
         #[cfg(feature = "archives")]
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
             ("zstd", Box::new(zstd::Decoder::with_buffer(counted(reader))?))
@@ -104,7 +108,8 @@ pub(super) fn unpack<'a>(reader: Reader<'a>, name: &str) -> io::Result<Reader<'a
 
 /// Returns a reader that converts the text to UTF-8. The encoding is found from a byte-order mark,
 /// the zero bytes of UTF-16, or an XML declaration. The returned flag says whether an encoding was
-/// found. If none was, the bytes pass through unchecked. A file in [`FOREIGN`] is an error.
+/// found, except that an XML declaration of UTF-8 does not count. If the flag is false, the bytes
+/// pass through unchecked. A file in [`FOREIGN`] is an error.
 pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<(Reader<'a>, bool)> {
     // Wait for as few bytes as possible, since a live stream may have sent only its first line.
     let (head, mut reader) = peek(reader, |head| match head {
@@ -208,7 +213,8 @@ impl Read for Transcoder<'_> {
     }
 }
 
-/// Decompresses a series of gzip members, and skips the zeros that some tools pad them with.
+/// Decompresses a series of concatenated gzip streams (*members*), and skips the zero bytes that
+/// some tools add after a member.
 struct Gzip<'a>(Option<GzDecoder<BufReader<Counted<'a>>>>);
 
 impl Gzip<'_> {
@@ -257,8 +263,8 @@ impl Read for Counted<'_> {
     }
 }
 
-/// Reads from a decompressor, adds the compression method to its errors, and stops a decompression
-/// bomb.
+/// Reads from a decompressor, names the compression method in any error, and fails on a
+/// decompression bomb (see [`check_expansion`]).
 struct Unpacked<'a> {
     method: &'static str,
     reader: Reader<'a>,
@@ -281,8 +287,9 @@ impl Read for Unpacked<'_> {
     }
 }
 
-/// Refuses a decompression bomb: data that expands far more than real data does, or past a fixed
-/// size.
+/// Refuses a decompression bomb: data that expands far more than real data does. `unpacked` may be
+/// at most `COMPRESSION_RATIO` times `packed` plus `DOCUMENT_BYTES`, and never more than
+/// `DECOMPRESSED_BYTES`.
 pub(super) fn check_expansion(what: &str, packed: u64, unpacked: u64) -> Result<()> {
     let allowed = limits::DOCUMENT_BYTES + packed.saturating_mul(limits::COMPRESSION_RATIO);
     if unpacked <= allowed.min(limits::DECOMPRESSED_BYTES) {

@@ -1,4 +1,5 @@
-//! Lists the headers by which the file readers and the `init` command recognise a column's field.
+//! Lists the headers by which the file readers and the `init` command recognise which field, such
+//! as the case or the subject, a column holds.
 //!
 //! A list is a string of items separated by spaces, best first. Most lists hold whole headers in
 //! the form that [`key`] gives, so `caseid` matches `Case ID` and `CASE_ID`. A list whose name ends
@@ -8,14 +9,16 @@ use wildmatch::WildMatch;
 
 /// The headers that mean one field. A field's own name is always accepted, and need not be listed.
 pub(crate) struct Headers {
-    /// Headers that a log may use for the field without a mapping.
+    /// Headers that are recognised as the field in a log, with no need to name them in
+    /// `wherefore.toml`.
     pub(crate) in_logs: &'static str,
-    /// Headers that a relation's file may use for the field without a mapping.
+    /// Like `in_logs`, for the file of a relation, such as `has_role.csv`.
     pub(crate) in_relations: &'static str,
     /// If a file lacks the field, an unread column gets a warning when its header contains one of
     /// these words.
     pub(crate) hints: &'static str,
-    /// Headers that `init` writes into a mapping as a guess. Loading does not use this list.
+    /// Headers that `init` suggests for the field when it drafts `wherefore.toml`. The file readers
+    /// do not take them for the field automatically.
     pub(crate) guesses: &'static str,
     /// Words that `init` falls back on, if no header is in `guesses`.
     pub(crate) guess_words: &'static str,
@@ -127,14 +130,15 @@ pub(crate) const UNTIL: Headers = Headers {
     ..NONE
 };
 
-/// If a header has one of these endings, a cell like `093000` under it is a time of day. The
-/// warning about unread times uses this list.
+/// If a header has one of these endings, a cell like `093000` under it is a time of day. This list
+/// is used to warn of times of day in a column that nothing reads.
 pub(super) const TIME_OF_DAY_ENDINGS: &str = "time tm zeit";
 
 /// Header words that mark a column as prose, whatever its cells say.
 pub(crate) const REMARK_WORDS: &str = "comment comments note notes remark remarks description memo \
     kommentar bemerkung";
-/// Header words under which the cell `None` is a level of access, and not a missing value.
+/// If a header has one of these words, a cell that says `None` means no access, and is not a
+/// missing value.
 pub(super) const ACCESS_WORDS: &str = "level access permission permissions privilege right rights";
 pub(super) const ZONE_WORDS: &str = "zone timezone tz tzone zeitzone offset";
 pub(super) const TENANT_WORDS: &str = "tenant domain org organization organisation company owner";
@@ -151,7 +155,8 @@ pub(super) const RANGE_WORDS: [(&str, &str); 7] = [
 
 // Only `init` uses the remaining lists.
 
-/// Columns within which a document's number is unique, such as the company and the fiscal year.
+/// Columns that may be needed, along with a document's number, to identify a case. For example,
+/// invoice numbers may restart for each company and fiscal year.
 pub(crate) const CASE_SCOPE: &str = "mandt bukrs gjahr mjahr objectclas company companycode cocd \
     entity legalentity buchungskreis ledger fiscalyear fy geschäftsjahr";
 /// Columns that count as [`CASE_SCOPE`] only in a table with one row for each case. In a list of
@@ -165,13 +170,14 @@ pub(crate) const VAGUE_TASK: &str = "action operation aktion transaction what ne
 pub(crate) const VAGUE_TASK_WORDS: &str = "action operation";
 pub(crate) const TIME_OF_DAY: &str = "cputm utime erzet uzeit uhrzeit zeit heure hora time \
     timeofday";
-/// Columns that say when something happened, which suggests a log and not a table of permissions.
+/// Columns that say when something happened. Such a column suggests that the file is a log, and not
+/// a table of permissions.
 pub(crate) const EVENT_TIME: &str = "timestamp time datetime date ts at when eventtime changedat \
     udate cpudt";
 /// Header words that suggest a log. Without them, a file with times and a role column may be taken
 /// for a table of roles.
 pub(crate) const EVENT_WORDS: &str = "action event operation";
-/// Columns for `until` whose date is the last day on which a row holds.
+/// Headers of an `until` column whose date is inclusive, so that the row still holds on that day.
 pub(crate) const LAST_DAY: &str = "validto todat endda enddate to";
 /// Columns that name the narrower purpose, in an export of `subpurpose`.
 pub(crate) const SUBPURPOSE: &str = "iri purpose term concept";
@@ -182,7 +188,7 @@ pub(crate) const WHOLE: &str = "parent partof category table";
 pub(crate) const CONSENT_WORDS: &str = "consent consents consented optin choice";
 /// Words that mark a column as naming who did a step, as in `Approved by`.
 pub(crate) const DOER_WORDS: &str = "by von durch par por user username";
-/// Words for the person who did a step, each with the name of the step.
+/// Header words for the person who did a step of a process, each with the name of that step.
 pub(crate) const DOERS: [(&str, &str); 16] = [
     ("ernam", "created"),
     ("aenam", "changed"),
@@ -256,8 +262,8 @@ pub(crate) fn has_word(header: &str, list: &str) -> bool {
     words(header).iter().any(|word| has(list, word))
 }
 
-/// Whether a header like `MFA status` or `Last login` describes an account, and so says nothing
-/// about whether a row holds.
+/// Whether a header like `MFA status` or `Last login` describes a user's account. Such a column
+/// looks like a status or a date, but does not say whether the row is in force.
 pub(crate) fn is_off_topic(header: &str) -> bool {
     let key = key(header);
     has_word(header, "mfa password passwd pwd never")

@@ -25,11 +25,12 @@ id! {
 /// [`Name::BLANK`].
 pub(crate) type AttributeColumns = IndexMap<String, Vec<Name>, foldhash::fast::RandomState>;
 
-/// The placeholder purpose of an event whose file has no purpose column. No real name has a NUL.
+/// The placeholder purpose of an event whose file has no purpose column. It cannot clash with a
+/// real name, since no real name contains a NUL.
 pub(super) const NO_PURPOSE: &str = "\0";
 
-/// Returns a distinct key for a case that shares its name with another case. [`Log::case_name`]
-/// strips the number again.
+/// Appends a NUL and `number` to a case's name, to tell the case from others with the same name.
+/// [`Log::case_name`] removes that suffix for display.
 pub(crate) fn another_case(name: &str, number: usize) -> String {
     format!("{name}\0{number}")
 }
@@ -71,11 +72,13 @@ pub struct Log {
     pub(crate) values: Names,
     /// The events, in the order in which threads delivered them. `runs` gives the file order.
     pub(crate) events: Vec<Event>,
-    /// Each event's sequence value, which breaks ties in time. Empty if the log has no such field.
+    /// Each event's value in the field `sequence`, which orders events that have the same time.
+    /// Empty if the log has no such field.
     pub(crate) sequences: Vec<Name>,
     /// The attributes that at least one event has.
     pub(crate) attributes: AttributeColumns,
-    /// The attributes that the files have, but that the options did not ask for.
+    /// The keys of the attributes that the files have, but that were not kept because the
+    /// `ReadOptions` did not ask for them.
     pub(crate) unkept_attributes: BTreeSet<String>,
     /// Whether the options asked for every attribute.
     pub(crate) has_all_attributes: bool,
@@ -123,9 +126,9 @@ impl Log {
 
     /// Returns a warning's message and help if a test on the attribute `key` may miss values.
     ///
-    /// There are two cases. In the first, no event has the attribute, and `consequence` is appended
-    /// to the message. In the second, some events lack the attribute, and the log also has the same
-    /// key in another letter case.
+    /// A test may miss values if no event has the attribute, and `consequence` is then appended to
+    /// the message. It may also miss values if some events lack the attribute while the log has
+    /// nearly the same key, such as `Amount` for `amount`.
     pub(crate) fn doubt_about(
         &self,
         key: &str,

@@ -32,7 +32,8 @@ impl Log {
     }
 }
 
-/// Reads one file of a log, in any format. Each of its tables gives one log.
+/// Reads one file of a log, in any format. Returns one log for each table in the file, such as each
+/// selected sheet of a workbook.
 pub(crate) fn read_export(
     part: Part<'_>,
     reading: &Reading,
@@ -88,13 +89,15 @@ fn advise_untimed(error: Diagnostic, binding: &Binding) -> Diagnostic {
     error.help(help).setting("column", "time=").toml(binding.skip_advice(TIME, &[""], ""))
 }
 
-/// Warns of keys under `columns` that look like a misspelt field. Any key that is not a field is
-/// taken as an attribute, so the mistake would otherwise go unnoticed.
+/// Warns of keys under `columns`, in `wherefore.toml`, that look like the misspelt name of a field.
+/// Any key that is not a field is taken as an attribute, so the mistake would otherwise go
+/// unnoticed.
 fn misspelt_fields(binding: &Binding) -> Vec<Diagnostic> {
     let lacking =
         || (0..FIELDS.len()).filter(|&field| !binding.has(field)).map(|field| FIELDS[field].name);
     let warning = |name: &&str| {
-        // Allow a short name only one typo, since two can make another word: `owner` and `order`.
+        // If a field's name has at most six letters, allow only one typo. Two typos can make
+        // another word, as they turn `owner` into `order`.
         let help =
             did_you_mean(name, lacking().filter(|it| it.len() > 6 || distance(name, it) < 2))?;
         let message = format!("`{name}` in `columns` is no field, so it is taken as an attribute");

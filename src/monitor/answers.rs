@@ -33,8 +33,9 @@ pub struct OpenCase {
     pub purpose: String,
     /// The owner named by the case's first request.
     pub owner: String,
-    /// The grants in order, each with the time at which it was judged. If a request came from an
-    /// alias, its grant names the person, and has the alias in the attribute `wherefore:account`.
+    /// The granted requests in order, each with the time at which it was judged. If a request's
+    /// subject was an alias (another name of a person), the subject here is the person, and the
+    /// attribute `wherefore:account` holds the alias.
     pub grants: Vec<Request>,
 }
 
@@ -44,12 +45,12 @@ pub struct OpenCase {
 pub struct Changed {
     /// The open cases that could be completed before the change and cannot now, in order of name.
     pub stranded: Vec<String>,
-    /// The open cases whose search ran out of budget. It is not known whether they can still be
-    /// completed.
+    /// The open cases for which the search for a way to complete them ran out of budget. They may
+    /// or may not be stranded.
     pub undecided: Vec<String>,
     /// Parts of the change that look like mistakes, such as removing a fact that was not there.
     pub warnings: Vec<Diagnostic>,
-    /// The revision of the policy after the change.
+    /// A hash of the policy's rows, workflows and rules after the change.
     pub revision: Revision,
     /// The ids of the controls that are new or newly enforced, sorted.
     pub controls_added: Vec<String>,

@@ -5,9 +5,9 @@
 //! shard locked. Requests of one case are still decided one at a time, because each must hold that
 //! case's [`CaseLock`].
 //!
-//! A case's *history* is the list of its grants. Its *progress* is the cached result of replaying
-//! that history under one version of the policy. The progress is *stale* if the policy has changed
-//! so that the history must be replayed again.
+//! A case's *history* is the list of its granted requests, or *grants*. Its *progress* is the
+//! cached result of replaying that history under one version of the policy. The progress is *stale*
+//! if the policy has changed so that the history must be replayed again.
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -28,8 +28,9 @@ use crate::base::fault::Fault;
 /// The number of shards. It is large enough that threads seldom collide, and small enough that all
 /// shards can be visited in microseconds.
 const SHARDS: usize = 128;
-/// The most wanted [`Tag`]s for which a shard is first scanned once for each tag. Up to this
-/// number, the vectorised scans are faster than a binary search for each case.
+/// If at most this many [`Tag`]s are wanted, [`Shard::names`] first checks whether the shard has
+/// any of them, with one vectorised scan for each tag. For so few tags, those scans are faster than
+/// looking up each case's tag among the wanted tags.
 const FEW_TAGS: usize = 8;
 
 /// A hash of a case's owner. When one owner's consents change, only the cases with that owner's tag
@@ -38,8 +39,8 @@ const FEW_TAGS: usize = 8;
 struct Tag(u32);
 
 impl Tag {
-    /// The tag of a case that may involve any owner. No owner has this tag, since owners' tags are
-    /// odd.
+    /// The tag of a case that may involve any owner. No owner has this tag, since
+    /// [`Cases::owner_tag`] always sets the lowest bit.
     const ANY_OWNER: Self = Self(0);
 }
 
@@ -51,7 +52,8 @@ pub(super) struct StoredCase {
 /// A copy of a case on which a request is judged. Pass it to [`Cases::refresh`] before use.
 pub(super) struct WorkingCopy {
     pub(super) progress: Progress,
-    /// The history is copied only if it must be replayed, or if enforced rules will read it.
+    /// The history is copied only if it must be replayed, or if the policy has Datalog rules that
+    /// the monitor enforces, since they read the case's earlier grants.
     pub(super) history: Option<Box<History>>,
     is_stale: bool,
 }
@@ -71,9 +73,9 @@ pub(super) struct Shard {
     tags: Vec<Tag>,
     /// The hashes of the names of the cases whose [`CaseLock`] is held.
     locked: Vec<u64>,
-    /// The names of closed cases. A closed case that was restored from the journal is always
-    /// listed. A case that closes later is added only if the monitor refuses requests for closed
-    /// cases.
+    /// The names of closed cases. The cases that the journal showed as closed at start-up are
+    /// always listed. A case that closes after start-up is added only if the monitor refuses
+    /// requests for closed cases.
     closed: HashSet<CompactString>,
 }
 
@@ -179,7 +181,8 @@ pub(super) struct Cases {
     pub(super) keys: IdempotencyKeys,
 }
 
-/// A reservation under the limit on open cases. Dropping the reservation frees its place.
+/// Room for one new case, which counts towards the limit on open cases. Dropping the reservation
+/// gives the room back.
 pub(super) struct Reservation<'a>(&'a AtomicUsize);
 
 impl Drop for Reservation<'_> {
@@ -258,7 +261,8 @@ impl Cases {
     }
 
     fn keep_replayed(&self, case: &str, stale: Stamp, progress: &Progress) {
-        // If the stamp differs, another thread has stored newer progress meanwhile.
+        // `stale` is the stamp that the stored progress had when it was copied. If the stamp has
+        // changed, another thread has stored newer progress meanwhile.
         if let Some(open) = self.lock(case).open.get_mut(case)
             && open.progress.stamp == stale
         {
@@ -278,6 +282,8 @@ impl Cases {
         progress: Progress,
     ) {
         if let Some(reservation) = reservation {
+            // The case stays in `count` until `remove` is called, so the reservation must not be
+            // dropped.
             std::mem::forget(reservation);
             let open = StoredCase { history: History::new(grant), progress };
             shard.tags.push(self.tag(version, &open));
@@ -314,7 +320,8 @@ impl Cases {
         }
     }
 
-    /// Restores the name of a closed case. Compaction has dropped the case's other records.
+    /// Restores the name of a closed case. The name is all that a compacted journal keeps of such a
+    /// case.
     pub(super) fn restore_closed(&self, case: &str) {
         self.lock(case).closed.insert(case.into());
     }
@@ -358,8 +365,8 @@ impl Cases {
     /// this method returns.
     ///
     /// `visit` gets a copy and runs with no lock held, so it may search. This method does not wait
-    /// for requests that are being judged: a request judged under an older version is judged again
-    /// before it is granted.
+    /// for requests that are being judged: such a request cannot be granted under an older version,
+    /// because the monitor judges it again if the version has changed.
     pub(super) fn each(
         &self,
         version: &PolicyVersion,

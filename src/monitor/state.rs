@@ -1,4 +1,5 @@
-//! Defines [`Monitor`], with its settings and the methods that inspect and close a case.
+//! Defines [`Monitor`], with its settings and the methods that inspect and close a case. The open
+//! cases are divided among *shards*, each with its own mutex.
 //!
 //! Every operation that writes to the journal runs in a [`Batch`]. When the batch ends, its records
 //! are on disk.
@@ -24,7 +25,7 @@ use crate::store::journal::{Journal, Record};
 /// Decides live requests under a policy. Many threads can share one monitor. Requests of one case
 /// are decided one at a time.
 ///
-/// An `Err` from any method is never a grant.
+/// If a method returns `Err`, treat the request as not granted.
 ///
 /// ```
 /// use wherefore::{Fault, Monitor, Policy, Request};
@@ -39,7 +40,8 @@ use crate::store::journal::{Journal, Record};
 pub struct Monitor {
     pub(super) in_force: InForce,
     pub(super) cases: Cases,
-    /// The live changes. The mutex is held throughout a change, so changes run one at a time.
+    /// The changes that were made to the facts while the monitor ran (*live changes*). The mutex is
+    /// held throughout a change, so changes run one at a time.
     pub(super) overrides: Mutex<Overrides>,
     pub(super) journal: Option<Journal>,
     pub(super) warnings: Vec<Diagnostic>,
@@ -48,7 +50,7 @@ pub struct Monitor {
 
 type Entered<'a> = (Arc<PolicyVersion>, MutexGuard<'a, Shard>);
 
-/// Operations that reach the journal together: see [`Monitor::batch`].
+/// A group of operations that are committed to the journal together: see [`Monitor::batch`].
 pub struct Batch<'a> {
     pub(crate) monitor: &'a Monitor,
 }
@@ -75,9 +77,10 @@ impl Monitor {
     /// Limits the number of open cases to `most`. At the limit, a request that would open a case is
     /// denied as [`Fault::TooManyCases`](crate::Fault). By default there is no limit.
     ///
-    /// The same limit, capped at 100,000, applies to the idempotency keys of denied requests whose
-    /// case is not open. Past the limit the oldest key is forgotten, and a repeat of its request is
-    /// decided again.
+    /// A request may have an *idempotency key*, so that a retry gets the same answer. For denied
+    /// requests whose case is not open, the monitor remembers at most `most` such keys, and never
+    /// more than 100,000. Beyond that, the oldest key is forgotten, and a retry of its request is
+    /// decided afresh.
     #[must_use]
     pub fn max_open_cases(mut self, most: usize) -> Self {
         self.cases.max_open = most;
@@ -92,7 +95,8 @@ impl Monitor {
         self
     }
 
-    /// The open cases, in order of name. Decisions go on while they are listed.
+    /// The open cases, in order of name. Other threads can keep deciding requests while the list is
+    /// made.
     pub fn cases(&self) -> Vec<OpenCase> {
         let listed = self.cases.histories(None).map(|(case, history)| OpenCase {
             purpose: history.purpose().to_owned(),
@@ -126,8 +130,8 @@ impl Monitor {
     }
 
     /// Runs several operations with one commit to the journal, and returns when their records are
-    /// on disk. Act on the operations' answers only after `batch` has returned `Ok`. This may also
-    /// start a background compaction.
+    /// on disk. Act on the operations' answers only after `batch` has returned `Ok`. The call may
+    /// also start compacting the journal in the background.
     pub fn batch<T>(&self, work: impl FnOnce(&Batch<'_>) -> T) -> Result<T> {
         let answers = work(&Batch { monitor: self });
         if let Some(journal) = &self.journal {
@@ -149,7 +153,7 @@ impl Monitor {
     }
 
     /// Returns what an operator should know, though nothing is wrong: the controls that are not
-    /// enforced, and the attributes that the policy tests but does not require.
+    /// enforced, and the attributes that the policy tests but that a request may leave out.
     pub fn notes(&self) -> Vec<String> {
         self.with_policy(Policy::monitor_notes)
     }
@@ -170,7 +174,8 @@ impl Monitor {
         self.journal.as_ref().map_or(Ok(()), |journal| journal.writer.verify())
     }
 
-    /// Returns the newest version and the case's locked shard. Fails if the journal has failed.
+    /// Returns the newest policy version, and locks the shard that holds the case. Fails if the
+    /// journal has failed.
     pub(super) fn enter(&self, case: &str) -> Result<Entered<'_>> {
         self.enter_at(&self.cases.case_lock(case))
     }
@@ -188,11 +193,13 @@ impl Monitor {
         }
     }
 
-    /// Gets the policy version before it locks the shard. The reverse order could deadlock: an edit
-    /// of the policy blocks new readers while it waits for the current readers, and a current
-    /// reader may need the shard.
+    /// Gets the policy version, and only then locks the shard. The reverse order could deadlock.
+    /// While an edit of the policy waits for the threads that hold the current version, no other
+    /// thread can get a version. This thread would then wait with the shard locked, and one of
+    /// those threads may need the shard.
     ///
-    /// The loop ensures that the version is no older than any progress stored in the shard.
+    /// If the policy changed before the shard was locked, the loop tries again. So no case in the
+    /// shard has state that was computed under a newer version than the one returned.
     #[inline]
     fn enter_at<'a>(&self, case_lock: &CaseLock<'a>) -> Result<Entered<'a>> {
         loop {
@@ -205,8 +212,8 @@ impl Monitor {
         }
     }
 
-    /// Returns the time at which to judge a request. This is `given` if present, then the monitor's
-    /// fixed time if it has one, and otherwise the current time.
+    /// Returns the time at which to judge a request. This is `given`, or else the time set by
+    /// [`Monitor::at`], or else the current time.
     #[inline]
     pub(crate) fn time(&self, given: Option<Time>) -> Time {
         given.or(self.time).unwrap_or_else(Time::now)

@@ -1,6 +1,6 @@
-//! Finds the accepted exceptions that cover a breach, and warns of exceptions that cover nothing.
-//! An accepted exception is a row of `accepted`, which excuses a known breach of a control and
-//! gives a reason.
+//! Finds the accepted exceptions that apply to a breach, and warns of exceptions that apply to
+//! none. An *accepted exception* is a row of the relation `accepted`. The row excuses a known
+//! breach of a control, and gives a reason.
 
 use super::controls::{ControlId, Controls};
 use crate::base::bits::Set;
@@ -21,6 +21,7 @@ impl Controls {
         case: Option<&str>,
         time: Time,
     ) -> impl Iterator<Item = usize> {
+        // An exception that names no subject, or no case, is stored under the empty key.
         let by_subject = [subject, ""].into_iter().filter_map(|key| self.exceptions_for.get(key));
         let lists = by_subject.flat_map(move |by_case| {
             case.into_iter().chain([""]).filter_map(|key| by_case.get(key))

@@ -27,12 +27,14 @@ pub(crate) struct PolicyParts {
     pub(super) for_review: bool,
     pub(super) is_version_2: bool,
     pub(super) budget: Budget,
-    /// The state of the folder's files when a reload began.
+    /// A snapshot of the metadata of the folder's files, taken when a reload began.
     pub(super) stamps: Option<Stamps>,
 }
 
 impl PolicyParts {
-    /// Returns the relations of version 2 that a rule reads, here or in the folder's files.
+    /// Returns those of [`Relation::SINCE_VERSION_2`], the built-in relations that version 2 of the
+    /// folder format added, that some rule reads. Looks at the rules and controls in `self` and in
+    /// the folder's files.
     pub(super) fn new_relations_read(&self, folder: &Folder) -> Vec<Relation> {
         let given = self.rules.iter().chain(&self.controls).map(|(_, text)| text.clone());
         let is_of_rules =
@@ -44,9 +46,9 @@ impl PolicyParts {
         new_relations_read(given.chain(files.filter_map(read)))
     }
 
-    /// Returns the state of the folder's files: the stored `stamps` if there are any, or else the
-    /// state now. The builder later uses the result to check that no file changed while it was
-    /// read. Returns `None` if there is no folder.
+    /// Takes the snapshot in `stamps`, or makes a new snapshot if there is none. After loading, the
+    /// builder compares the files with the snapshot, to check that no file changed meanwhile.
+    /// Returns `None` if there is no folder.
     pub(super) fn take_stamps(&mut self) -> Option<Stamps> {
         self.stamps.take().or_else(|| self.folder.as_deref().map(Stamps::of))
     }

@@ -2,10 +2,11 @@
 //!
 //! A *completion* is an authorized way to finish a case, and its *team* is the subjects who take
 //! part. A completion is blocked only if a member of its team is absent. So the search finds a
-//! completion, branches on which member is absent, and repeats. The number of absences grows by
-//! iterative deepening, so the first blocking set found is a smallest one. A branch is pruned if
-//! there are more disjoint teams than absences still to choose, since one of those teams must stay
-//! whole.
+//! completion, branches on which member is absent, and repeats. A *blocking set* is a set of
+//! subjects whose absence blocks every completion. The search allows no absence, then one, then
+//! two, and so on, so the first blocking set found is a smallest one. A branch is pruned if there
+//! are more disjoint teams than absences still to choose, since at least one of those teams would
+//! lose no member.
 
 use serde::Serialize;
 
@@ -61,8 +62,8 @@ struct AbsenceSearch<'a> {
     problem: Problem<'a>,
     /// The tasks that an absence affects: all but those reserved for the owner.
     tasks: TaskSet,
-    /// The number of subjects. The solver numbers other people after the subjects, and those people
-    /// are never absent.
+    /// The number of subjects. The solver's users below this number are the subjects. Its other
+    /// users, such as an owner who is not a subject, are never absent.
     subjects: usize,
 }
 
@@ -110,8 +111,9 @@ impl<'a> AbsenceSearch<'a> {
         Ok(None)
     }
 
-    /// Whether a greedy search finds `more` + 1 teams that overlap only in subjects known to be
-    /// `present`. If so, `more` further absences cannot block them all.
+    /// Whether a greedy search finds `more` + 1 teams that use nobody in `away` and overlap only in
+    /// `present`, the subjects who are assumed not to be absent. If so, `more` further absences
+    /// cannot block them all.
     fn has_spare_teams(
         &self,
         away: &Set,
@@ -123,6 +125,7 @@ impl<'a> AbsenceSearch<'a> {
         for _ in 0..=more.min(self.subjects) {
             match self.find_team(&used, meter)? {
                 None => return Ok(false),
+                // No further absence can block this team, so no other team is needed.
                 Some(team) if team.is_subset(present) => break,
                 Some(team) => used.add_all(&team.minus(present)),
             }
@@ -155,8 +158,9 @@ impl<'a> AbsenceSearch<'a> {
             )? {
                 return Ok(Some(found));
             }
-            // This subject's absence did not help, so later branches skip the subject. They also
-            // skip everyone who is authorized for exactly the same tasks.
+            // No blocking set of this size adds this subject to `away`, so later branches treat the
+            // subject as present. The same goes for everyone who is authorized for exactly the same
+            // tasks, since such subjects are interchangeable.
             let mut alike = Set::full(self.subjects).minus(away);
             for users in &self.problem.staffing.users {
                 if users.contains(subject) {

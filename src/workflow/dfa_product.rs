@@ -1,12 +1,14 @@
-//! Presents several automata to `search` as one transition system, their synchronous product. A
-//! state of the product is one state of each automaton, and a task advances all of them at once.
+//! Combines several automata into their synchronous product, so that the module `search` can
+//! explore them as one transition system. A state of the product is one state of each automaton,
+//! and a task advances all of them at once.
 
 use super::dfa::Dfa;
 use super::search::{self, Config, Requirements, SearchResult, TransitionSystem};
 use crate::base::bits::Set;
 use crate::base::budget::{Meter, Undecided};
 
-/// An automaton's index, and the letter that it reads for some task.
+/// An automaton's index, and the letter that the automaton reads for some task. Here a *letter* is
+/// the number of a set of tasks that the automaton treats alike.
 #[derive(Clone, Copy)]
 pub(super) struct DfaLetter {
     pub(super) dfa: u32,
@@ -32,7 +34,7 @@ pub(super) enum Pruning {
 }
 
 /// Searches for `allowed` tasks that lead all of `dfas` from `config` to acceptance. Returns `None`
-/// after visiting more than `most` states.
+/// after finding more than `most` states.
 ///
 /// Tasks that all of `dfas` treat alike form a group. From each group, only the allowed task with
 /// the least `cost` is tried. `cost` has an entry for every task.
@@ -59,6 +61,9 @@ pub(super) fn finish(
     let product = Product { dfas, letters_by_task: &letters_by_task, pruning: Pruning::Dominated };
     let requirements = Requirements { allowed: &tried, required: &[] };
     Ok(match search::finish(&product, [config].into_iter(), requirements, most, meter)? {
+        // A cut lists the disallowed tasks of which every route needs one. The search treated the
+        // untried tasks of a group as disallowed. Drop them, since the group's tried task does the
+        // same.
         Some(SearchResult::Cut(cut)) => Some(SearchResult::Cut(cut.minus(&represented))),
         other => other,
     })
@@ -94,6 +99,8 @@ impl TransitionSystem for Product<'_> {
     }
 
     fn enablers(&self, config: &[u16], task: usize, chosen: &Set) -> Option<&Set> {
+        // A task is blocked if it would leave some automaton unable ever to accept. Another task
+        // must then change that automaton's state first.
         let killed = self.touched(task).filter(|(index, dfa, letter)| {
             dfa.distance(dfa.next(config[*index], *letter)).is_none()
         });

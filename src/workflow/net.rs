@@ -19,14 +19,15 @@ use crate::base::budget::{Deadline, Meter, Undecided};
 
 /// [`Net::after`] gives up with [`Undecided`] if it would hold more markings than this.
 const MARKINGS: usize = 1_000_000;
-/// A second limit for [`Net::after`], which matters for large nets. It bounds the number of
-/// markings multiplied by the number of places. Each place of a marking takes two bytes.
+/// [`Net::after`] also gives up if the number of markings times the number of places would exceed
+/// this. This limit is the tighter one for a net of more than 250 places. Each place of a marking
+/// takes two bytes.
 const HELD_PLACES: usize = 250_000_000;
-/// The most markings that [`Net::may_finish`] visits. This limit is lower because that search only
-/// serves to improve an error message.
+/// [`Net::may_finish`] gives up after finding more markings than this. The limit is lower than
+/// [`MARKINGS`] because that search only serves to improve an error message.
 const QUICK_MARKINGS: usize = MARKINGS / 10;
 
-/// A transition of the net. Its arcs apply in the order of the fields.
+/// A transition of the net. Its arcs apply in this order: `empty`, `take`, `clear`, `give`.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Move {
     /// The task that the move runs, or `None` for a silent move.
@@ -41,7 +42,7 @@ pub(super) struct Move {
     pub(super) give: Vec<PlaceId>,
 }
 
-/// The moves that have an arc to one place.
+/// For one place, the moves that take from it, give to it, clear it, or need it to be empty.
 #[derive(Clone, Default)]
 pub(super) struct Arcs {
     pub(super) takers: Set,
@@ -73,14 +74,14 @@ pub(super) struct Net {
     pub(super) moves: Vec<Move>,
     pub(super) arcs: Vec<Arcs>,
     pub(super) start: Config,
-    /// The most tokens that each place holds. Messages beyond this number could never be read, so
-    /// they are dropped.
+    /// The most tokens that each place holds. Further tokens are dropped. A place for messages may
+    /// have a low capacity, if more messages than that could never be read.
     pub(super) capacities: Vec<u16>,
     /// The control-flow places, which must be empty at the end. The others hold messages, flags and
     /// counters.
     tokens: Vec<PlaceId>,
-    /// For each place, the fewest moves that it takes to remove a token on that place from the net.
-    /// These distances guide the search.
+    /// For each control-flow place, the fewest moves that lead a token from that place out of the
+    /// net. The search prefers markings whose tokens have small distances.
     distances: Vec<u64>,
     silent: Set,
     moves_by_task: Vec<Set>,
@@ -104,6 +105,7 @@ impl Net {
                 queue.push_back((index, 1));
             }
         }
+        // Search breadth-first, backwards from the moves that give no control-flow token.
         let unreached = start.len() as u64 + 1;
         let mut distances = vec![unreached; start.len()];
         while let Some((step, distance)) = queue.pop_front() {
@@ -158,9 +160,10 @@ impl Net {
     /// Returns the markings that can be reached from `starts` by any number of moves in `others`,
     /// followed by one move in `targets`. Calls `visit` with each marking on the way.
     ///
-    /// Only the moves in the targets' *stubborn set* are made (see `search`). A move outside that
-    /// set can just as well come after the target. Skipping such moves avoids a marking for every
-    /// interleaving of the silent moves in parallel branches.
+    /// Only the moves in a *stubborn set* are made: `targets`, and the moves that may have to come
+    /// before a target (see the module `search`). Any other move can be postponed until after the
+    /// target move. Skipping such moves avoids a marking for every interleaving of the silent moves
+    /// in parallel branches.
     pub(super) fn after<'a, E: From<Undecided>>(
         &self,
         starts: impl Iterator<Item = &'a [u16]>,

@@ -3,8 +3,9 @@
 //!
 //! Progressing a formula through a task evaluates what the formula says about the current instant,
 //! and keeps what it says about the next. For example, `a U b` means "`b` now, or else `a` now and
-//! `a U b` next". So a sequence satisfies a state exactly when the rest of the sequence satisfies
-//! the state that follows the first task.
+//! `a U b` next". So if the task `a` runs, what remains is `a U b` again, and if `b` runs, nothing
+//! remains. In general, a sequence satisfies a state exactly when the sequence without its first
+//! task satisfies the state progressed through that task.
 //!
 //! A state is in disjunctive normal form: a choice among sets of *obligations*. Each obligation is
 //! a subformula or its negation, so there are finitely many states. A state accepts if one of its
@@ -32,7 +33,8 @@ const CACHE_COST: usize = 10;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Obligation {
     formula: Formula,
-    /// Whether there must be a next instant. A weak obligation is also met if the sequence stops.
+    /// Whether there must be a next instant. If not, the obligation is *weak*, and is also met if
+    /// the sequence stops.
     strong: bool,
 }
 
@@ -56,9 +58,9 @@ impl From<Undecided> for BuildError {
 /// Returns the minimal automaton of `formula` over `letters`. The letter `None` stands for every
 /// task that the formula does not mention. `work` is the number of steps that may still be spent.
 ///
-/// No workflow accepts the empty sequence, so it does not matter whether the start state accepts.
-/// The automaton is minimised once with an accepting start state and once with a rejecting one, and
-/// the smaller result is returned.
+/// The empty sequence never counts as finishing a workflow, whatever the automaton says. So it does
+/// not matter whether the start state accepts. The automaton is minimised once with an accepting
+/// start state and once with a rejecting one, and the smaller result is returned.
 pub(super) fn automaton(
     formulas: &Formulas,
     formula: Formula,
@@ -69,6 +71,7 @@ pub(super) fn automaton(
 ) -> Result<Transitions, BuildError> {
     let mut builder = Builder { formulas, cache: HashMap::default(), work, deadline };
     let mut states = IndexSet::<Remainder, foldhash::fast::RandomState>::default();
+    // State 0 is the rejecting start state, and state 1 is the accepting one.
     states.extend([true, false].map(|strong| vec![vec![Obligation { formula, strong }]]));
     let mut table = Transitions { letters: letters.len(), next: Vec::new(), accepting: Vec::new() };
     while let Some(state) = states.get_index(table.accepting.len()).cloned() {
@@ -124,6 +127,7 @@ impl Builder<'_> {
         let remainder = match node {
             Operator::True | Operator::Task(_) => constant(positive),
             Operator::And(parts) if positive => self.all(parts.iter().copied(), letter)?,
+            // A negated conjunction holds if any of its parts fails.
             Operator::And(parts) => {
                 let mut any = Vec::new();
                 for part in parts {

@@ -1,5 +1,5 @@
-//! Searches for a *route*, a sequence of moves that finishes a workflow, without visiting all its
-//! states.
+//! Searches for a *route*, a sequence of moves that finishes a workflow, without visiting all the
+//! workflow's states.
 //!
 //! The search is best-first, with partial-order reduction by strong stubborn sets. At each state it
 //! tries only the moves of a *stubborn set*, chosen so that if any route exists, some route starts
@@ -8,18 +8,22 @@
 //! The set starts as a *goal*: a set of moves such that every route uses at least one of them. It
 //! then grows by two rules until nothing changes:
 //!
-//! - If a move in the set cannot be made now, its *enablers* are added. These are moves of which at
-//!   least one must come first.
-//! - If a move in the set can be made now, the moves that *interfere* with it are added. A move
-//!   interferes if swapping the set's move ahead of it could spoil a route.
+//! - If a move in the set cannot be made now, its *enablers* are added. The move cannot be made
+//!   until at least one of its enablers has been made.
+//! - If a move in the set can be made now, the moves that *interfere* with it are added. Move B
+//!   interferes with move A if a route that makes B before A could stop being a route when A is
+//!   moved ahead of B.
 //!
 //! To see why this is enough, take any route, and find the first of its moves that is in the set.
-//! That move can be made now, or else an enabler would have come earlier. No earlier move
-//! interferes with it, so it can be moved to the front.
+//! Call that move A. A can be made now: otherwise one of its enablers, which are in the set, would
+//! come earlier in the route. The moves that interfere with A are in the set too, so none of them
+//! comes earlier. Hence A can be moved to the front of the route.
 //!
-//! The caller may disallow some moves, but the argument also holds for routes that use them. So
-//! when the search fails, the disallowed moves in its stubborn sets form a *cut*: every route needs
-//! at least one of those moves.
+//! The caller may disallow some moves. A disallowed move can join the set, but is never made, and
+//! the two rules are not applied to it. For a route that uses disallowed moves, the argument above
+//! shows that A is either disallowed or can be moved to the front. So when the search fails, the
+//! disallowed moves in its stubborn sets form a *cut*: every route needs at least one of those
+//! moves.
 //!
 //! See Valmari, "Stubborn sets for reduced state space generation" (1989), and for goals, Wehrle
 //! and Helmert, "Efficient stubborn sets: generalized algorithms and selection strategies" (ICAPS
@@ -37,7 +41,8 @@ use crate::base::budget::{Meter, Undecided};
 const MEMORY_BYTES: usize = 1 << 29;
 /// The estimated size of a state, not counting its [`Config`].
 const STATE_BYTES: usize = 100;
-/// Once a stubborn set has at most this many moves that can be made now, no smaller set is sought.
+/// Each goal of a state gives its own stubborn set, and the search uses the set with the fewest
+/// moves that can be made now. It stops trying goals once a set has at most this many such moves.
 const FEW_MOVES: usize = 2;
 /// The most states in the [`ParetoFront`], and so the most comparisons for a new state.
 const FRONT_STATES: usize = 4000;
@@ -54,11 +59,11 @@ pub(super) trait TransitionSystem {
     /// Returns one set of moves for each thing left to do. Every route uses a move from each set. A
     /// state with no goals is finished.
     fn goals<'a>(&'a self, config: &'a [u16]) -> impl Iterator<Item = &'a Set>;
-    /// Returns `None` if the move can be made now. Otherwise returns a set of moves of which one
-    /// must come first, preferring a set that adds little to `chosen`.
+    /// Returns `None` if the move can be made now. Otherwise returns a set of moves, at least one
+    /// of which must be made before `step`. If there are several such sets, prefers one that adds
+    /// few moves to `chosen`, the stubborn set so far.
     fn enablers(&self, config: &[u16], step: usize, chosen: &Set) -> Option<&Set>;
-    /// Adds to `into` the moves that interfere with `step`. Swapping `step` ahead of such a move
-    /// could spoil a route.
+    /// Adds to `into` the moves that interfere with `step`, as the head of this file defines it.
     fn add_interfering(&self, config: &[u16], step: usize, into: &mut Set);
     /// Returns the state after a move, which must be one that can be made now.
     fn fire(&self, config: &[u16], step: usize) -> Config;
@@ -71,7 +76,8 @@ pub(super) trait TransitionSystem {
     }
 }
 
-/// The states found so far, except those known to be dominated. Only these need to be searched.
+/// The states found so far, except those known to be dominated (see
+/// [`TransitionSystem::dominance_key`]). A dominated state need not be searched.
 #[derive(Default)]
 struct ParetoFront {
     /// The index and dominance key of each state on the front.
@@ -82,7 +88,7 @@ struct ParetoFront {
 
 impl ParetoFront {
     /// Returns false if a state on the front dominates the new state. Otherwise removes the states
-    /// that the new one dominates, and adds it if there is room.
+    /// that the new state dominates, and adds the new state if the front has room.
     fn admits(&mut self, index: usize, dominance_key: Set) -> bool {
         // Newest first, since a dominating state is most often a recent one.
         if self.best.iter().rev().any(|(_, other)| other.is_subset(&dominance_key)) {
@@ -106,8 +112,8 @@ pub(super) struct StubbornSet {
     pub(super) ready: Vec<usize>,
 }
 
-/// Grows `seed` into a stubborn set. Returns `None` if the set would have `most` or more ready
-/// moves.
+/// Grows `seed` into a stubborn set. Returns `None` if the set would have `most` or more allowed
+/// moves that can be made now.
 pub(super) fn stubborn_set(
     system: &impl TransitionSystem,
     config: &[u16],
@@ -164,7 +170,7 @@ struct Arrival {
 pub(super) enum SearchResult {
     /// A route: these moves, in this order, finish the workflow.
     Moves(Vec<usize>),
-    /// No route uses only allowed moves. Any route needs one of these disallowed moves.
+    /// The allowed moves are not enough. Every route needs at least one of these disallowed moves.
     Cut(Set),
 }
 

@@ -1,5 +1,5 @@
-//! Shortens a witness, an example sequence of tasks that a workflow accepts, by removing the steps
-//! that it does not need.
+//! Shortens a *witness*: an example sequence of tasks that a workflow accepts. A task is removed
+//! from the sequence if the workflow still accepts the rest.
 
 use foldhash::HashSet;
 
@@ -14,8 +14,8 @@ use crate::base::budget::{Meter, Undecided};
 const MAX_LETTER_TRIES: usize = 100_000;
 
 impl Workflow {
-    /// Shortens an accepted sequence until no single step can be removed. If the result is
-    /// `Undecided`, `order` is still accepted, but may have spare steps.
+    /// Shortens an accepted sequence until no single task can be removed. If the result is
+    /// `Undecided`, `order` is still accepted, but may have tasks that could be removed.
     pub(crate) fn trim(&self, order: &mut Vec<TaskId>, meter: &mut Meter) -> Result<(), Undecided> {
         let mut letters = self.letters_for(order, meter)?;
         let outcome = self.trim_letters(&mut letters, meter);
@@ -24,8 +24,9 @@ impl Workflow {
     }
 
     /// Chooses a *letter* (an input of the automata) for each task in `order`, such that the
-    /// workflow accepts the letters. A task has several letters if conditions test its data.
-    /// Returns `Undecided` if no such choice is found.
+    /// workflow accepts the letters. If conditions test a task's data, the task has several
+    /// letters, which stand for the different outcomes of those conditions. Returns `Undecided` if
+    /// no such choice is found.
     fn letters_for(&self, order: &[TaskId], meter: &mut Meter) -> Result<Vec<LetterId>, Undecided> {
         if self.alphabet.is_plain() {
             return Ok(order.iter().map(|&task| self.alphabet.letter(task, &[])).collect());
@@ -54,12 +55,13 @@ impl Workflow {
     fn trim_letters(&self, order: &mut Vec<LetterId>, meter: &mut Meter) -> Result<(), Undecided> {
         loop {
             let before = order.len();
-            // Work backwards, so that removing a step leaves `positions` valid for the earlier
-            // steps.
+            // Work backwards, so that removing a letter leaves `positions` valid for the earlier
+            // letters.
             let positions = self.positions(order, meter)?;
             for at in (0..before).rev() {
                 meter.tick()?;
                 let is_spare = match &self.language {
+                    // No workflow accepts the empty sequence.
                     _ if order.len() == 1 => false,
                     Language::Constraints(all) => {
                         let rest = order[..at].iter().chain(&order[at + 1..]);
@@ -81,9 +83,9 @@ impl Workflow {
         }
     }
 
-    /// Returns a diagram's [`Position`] (its possible markings) before each step. For constraints
-    /// it returns only the start, since `trim_letters` runs the constraints' automata again from
-    /// the start.
+    /// For a BPMN diagram, returns the [`Position`] (the possible markings of its Petri net) at the
+    /// start and after each letter. For a workflow that is made of constraints, returns only the
+    /// start, since `trim_letters` runs the constraints' automata again from the start.
     fn positions(&self, order: &[LetterId], meter: &mut Meter) -> Result<Vec<Position>, Undecided> {
         let mut positions = vec![self.language.start()];
         if let Language::Diagram(_) = self.language {

@@ -1,4 +1,5 @@
-//! Runs the controls whose rules derive `conflict`, as part of an access review.
+//! Runs the Datalog rules that derive `conflict(Id, Subject)`, as part of an access review. Such a
+//! row says that the subject's access breaks the control `Id`.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,8 @@ use crate::base::names::Name;
 use crate::datalog::lang::{Inputs, Values};
 use crate::policy::Snapshot;
 
-/// Runs the rules, adds their conflicts to `holders`, and returns their warnings.
+/// Runs the rules, and returns their warnings. Merges the conflicts that they derive into
+/// `holders`, which has one item for each subject with a conflict.
 pub(super) fn add_conflicts(
     snapshot: Snapshot,
     holders: &mut Vec<Holder>,

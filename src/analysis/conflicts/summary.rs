@@ -1,4 +1,6 @@
-//! Totals the conflicts of an access review by control and by role.
+//! Totals the conflicts of an access review by control and by role. A subject has a *conflict* if
+//! they can do both *sides* (tasks) of a separation of duty, or if a rule derives one. A conflict
+//! is *accepted* if an exception in the policy excuses it.
 
 use std::cmp::Reverse;
 
@@ -33,12 +35,13 @@ pub struct ControlConflicts<'a> {
 pub struct RoleConflicts<'a> {
     /// The role.
     pub role: &'a str,
-    /// The number of conflicts that are not accepted and that list the role in
-    /// [`Conflict::via`](super::Conflict::via).
+    /// The number of unaccepted conflicts in which the role gives a permission that either task
+    /// needs. These conflicts list the role in [`Conflict::via`](super::Conflict::via).
     pub conflicts: usize,
     /// The number of subjects who have those conflicts.
     pub subjects: usize,
-    /// The controls for which this role alone grants both sides, even if nobody holds the role.
+    /// The ids of the controls whose two separated tasks are both permitted by this role alone. A
+    /// control is listed even if nobody holds the role.
     pub within: Vec<&'a str>,
 }
 
@@ -65,8 +68,8 @@ impl<'a> Conflicts<'a> {
             .collect()
     }
 
-    /// The roles that contribute to a conflict or grant both sides by themselves. The role with the
-    /// most conflicts comes first.
+    /// The roles that contribute to a conflict or that alone permit both tasks of a separation. The
+    /// role with the most conflicts comes first.
     pub fn roles(&self) -> Vec<RoleConflicts<'a>> {
         let Snapshot { policy, time } = self.snapshot;
         let parts: Vec<ByRole> = self

@@ -1,5 +1,5 @@
-//! Finds a hitting set within a size limit: a set of items that includes an item of every given
-//! set.
+//! Finds a hitting set within a size limit: given some sets, a hitting set contains at least one
+//! item from each of them.
 //!
 //! The search is branch and bound. Some item of the smallest set must be chosen, so the search
 //! branches on that set's items. An item whose branch has failed is left out of the later branches,
@@ -11,7 +11,8 @@ use crate::base::bits::Set;
 pub(super) struct TooHard;
 
 /// Returns a set of at most `size` items that intersects each of `sets`, or `None` if there is
-/// none. `effort` is reduced by the number of sets examined.
+/// none. Each call, recursive calls included, subtracts `1 + sets.len()` from `effort`, and fails
+/// if too little is left.
 pub(super) fn hitting_set(
     sets: &[Set],
     size: usize,
@@ -21,7 +22,8 @@ pub(super) fn hitting_set(
     let Some(smallest) = sets.iter().min_by_key(|set| set.len()) else {
         return Ok(Some(Set::default()));
     };
-    // Disjoint sets each need a different item, so their number is a lower bound on the size.
+    // Disjoint sets each need a different item, so the answer has at least as many items as there
+    // are disjoint sets.
     let mut used = Set::default();
     let mut disjoint = 0;
     for set in sets {

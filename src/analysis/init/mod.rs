@@ -1,8 +1,9 @@
 //! Drafts a policy folder from a user's exports and diagrams, for the `init` command.
 //!
-//! Each export is sampled (`sample`), and then drafted as a `[[source]]` (`sources`) or as
-//! `[[log]]` entries (`logs`). The drafts are written to `wherefore.toml`, with a reason for each
-//! guess. The policy's initial CSV files are written to the same folder (`files`).
+//! The module `sample` reads a sample of each export. Then `sources` drafts a `[[source]]` entry
+//! for the export, or `logs` drafts `[[log]]` entries. The drafts are written to `wherefore.toml`,
+//! with a reason for each guess. The module `files` writes the policy's initial CSV files to the
+//! same folder.
 
 mod entry;
 mod files;
@@ -82,7 +83,8 @@ impl Export<'_> {
 
 impl Starter {
     /// Looks at `files`, and writes `wherefore.toml` and the policy's initial files into `folder`.
-    /// It marks each guess, invents no duty, and overwrites nothing.
+    /// Each guess is marked with a comment. No duty, such as a separation of two tasks, is made up,
+    /// and no file is overwritten.
     pub fn write(folder: impl AsRef<Path>, files: &[impl AsRef<Path>]) -> Result<Self> {
         let mut starter = Self { folder: folder.as_ref().to_owned(), ..Self::default() };
         let (mut diagrams, mut samples) = (Vec::new(), Vec::new());
@@ -166,8 +168,9 @@ impl Starter {
         drawn.or_else(|| ["cont.csv", "sod.csv", "bod.csv"].iter().find_map(listed))
     }
 
-    /// Returns the rows of the policy's initial CSV files. It also gives a workflow to each entry
-    /// that needs one, and fills in `next`.
+    /// Returns the rows of the policy's initial CSV files. Also names a workflow in each drafted
+    /// entry that needs one and has no column for it, and adds the user's remaining steps to
+    /// `self.next`.
     fn tables(&mut self, exports: &mut [Export<'_>], diagrams: &[Diagram]) -> Tables {
         let entries = || exports.iter().flat_map(|export| &export.entries);
         let has =
@@ -215,6 +218,9 @@ impl Starter {
             self.next.push("In uses.csv, say what each task needs. Until then permissions and consents test nothing.".into());
         }
 
+        // For each entry of a log or of duties, record in `cont.csv` which workflow contains each
+        // task, unless that workflow has a diagram. If no column names the workflow, assume the
+        // diagram that shares the most tasks with the entry, or else `workflow`.
         for export in exports {
             for entry in &mut export.entries {
                 let is_duty = matches!(entry.relation, Some("sod" | "bod"));
@@ -265,7 +271,8 @@ impl Starter {
                 None
             } else {
                 // An audit applies every entry whose pattern matches a file, so a second matching
-                // entry would count each event twice.
+                // entry would count each event twice. Skip a log that an earlier pattern already
+                // matches.
                 let pattern = name.strip_suffix(".gz").unwrap_or(&name).to_owned();
                 if patterns.iter().any(|earlier| headers::matches(earlier, &pattern)) {
                     continue;

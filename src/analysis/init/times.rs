@@ -24,6 +24,7 @@ const FORMATS: [(&str, &str); 6] = [
 ];
 
 pub(super) fn may_be_time(column: &ColumnProfile) -> bool {
+    // 20000 is a spreadsheet's number for a day in 1954. Smaller numbers are unlikely to be dates.
     let is_large = |value: &str| Number::parse(value) >= Number::parse("20000");
     column.has_dates()
         || column.is_numeric()
@@ -43,8 +44,8 @@ pub(super) fn choose<'s>(
         choice.columns.push(clock);
         choice.guess("the date and the time of day are in two columns");
     }
-    // Rows after the sample may show whether the day or the month comes first. So guess a text
-    // column's format only if the sample is the whole file.
+    // Rows after the sample may show whether the day or the month comes first. So if the dates are
+    // not plain numbers, guess their format only if the sample is the whole file.
     let may_settle_later =
         sample.profile.sampled_rows < sample.profile.rows && !column.is_numeric();
     if !may_settle_later && read(sample, &choice.columns, None).is_none() {
@@ -74,6 +75,9 @@ fn time_of_day<'s>(sample: &'s Sample, date: &ColumnProfile) -> Option<&'s Colum
         column.shape == Some(TimeShape::TimeOfDay)
             || is_named && !column.is_empty() && column.values().all(is_compact)
     };
+    // Prefer a column about the same step, as `Approved time` is for `Approved date`. Failing that,
+    // try the next non-empty column. Accept any other column only if the file has just one column
+    // of dates.
     let step = timed_step(&date.header);
     let namesake = sample.filled().filter(is_clock).find(|c| timed_step(&c.header) == step);
     let next = sample.filled().skip_while(|column| column.header != date.header).nth(1);
@@ -81,8 +85,8 @@ fn time_of_day<'s>(sample: &'s Sample, date: &ColumnProfile) -> Option<&'s Colum
     namesake.or(next.filter(is_clock)).or(sample.filled().find(is_clock).filter(|_| is_only_date))
 }
 
-/// Returns the sample's times for a drafted field, as an audit would read them. Returns no times if
-/// any of them cannot be read.
+/// Returns the sample's times for a drafted field, as an audit would read them. Returns an empty
+/// list if any cell cannot be read.
 pub(super) fn of(sample: &Sample, choice: &FieldGuess<'_>) -> Vec<Time> {
     let format = choice.options.iter().find_map(|option| option.strip_prefix("format = "));
     let format = format.map(|format| format.trim_matches('"'));

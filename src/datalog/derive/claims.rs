@@ -1,8 +1,9 @@
 //! Works out which roles may act for which purposes, from `acts_for`.
 //!
-//! A purpose is *reserved* if a row names it or one of its ancestors. The right to act for a
-//! reserved purpose is called a *claim*. A claim is stored as one more need of each of the purpose's
-//! tasks, so every search that respects permissions respects claims too.
+//! A purpose is *reserved* if a row of `acts_for` names that purpose, or a broader purpose that it
+//! is a `subpurpose` of. The right to act for a reserved purpose is called a *claim*. A claim is
+//! stored as an extra permission that each of the purpose's tasks needs, so every search that
+//! respects permissions respects claims too.
 
 use itertools::Itertools;
 
@@ -10,8 +11,8 @@ use super::hierarchy::Hierarchy;
 use crate::base::names::Name;
 use crate::facts::{Facts, Relation, Row};
 
-/// Pairs each of `purposes` with every row of `acts_for` that covers it, whatever the row's period.
-/// The pairs are sorted.
+/// Pairs each of `purposes` with every row of `acts_for` that names that purpose or a broader one.
+/// The rows' validity periods are ignored. The pairs are sorted.
 pub(crate) fn claim_rows(
     facts: &Facts,
     purposes: impl Iterator<Item = Name> + Clone,

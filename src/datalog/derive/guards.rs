@@ -1,10 +1,10 @@
 //! Derives [`Permissions`] and [`Consents`] from the facts, and updates them when facts change. A
 //! request is authorized only if it passes both of these *guards*.
 //!
-//! The join of the two is never stored. Each subject and each owner has *holdings*: what the rows
-//! about that person allow or forbid. So when one person's rows change, only that person's holdings
-//! are derived again. [`Relationships`] between a subject and an owner are kept separately, and
-//! make exceptions to the permissions.
+//! The combinations of subject, task and owner that pass both guards are never stored. Each subject
+//! and each owner has *holdings*: what the rows about that person allow or forbid. So when one
+//! person's rows change, only that person's holdings are derived again. [`Relationships`] between a
+//! subject and an owner are kept separately, and make exceptions to the permissions.
 
 use std::sync::Arc;
 
@@ -84,14 +84,16 @@ impl Guards {
         }
     }
 
-    /// A faster [`Guards::update`] for one added row. Only that row is joined, unless it is about a
-    /// new subject.
+    /// A faster [`Guards::update`] for one added row. Works out what that row alone allows or
+    /// forbids, and merges the result into the person's holdings. Falls back on `update` for a row
+    /// of `choices`, or a row about a new subject.
     pub(crate) fn add(&mut self, facts: &Facts, relation: Relation, row: &Row) {
         let (name, row) = (relation.key_of(&row.names), std::slice::from_ref(row));
         let alone = |wanted| if wanted == relation { row } else { &[] };
         self.terms.update(facts, relation, row);
         if relation == Relation::Choices {
-            // A choice can end the periods in which the owner's other choices decide.
+            // An owner's latest choice (an opt-in or an opt-out) overrides the earlier ones, so a
+            // new choice cannot just be merged in.
             self.update(facts, relation, name);
         } else if relation.is_about_owner() {
             let more = self.joins.consents_from(facts, alone);
@@ -101,7 +103,8 @@ impl Guards {
             let more = self.joins.permissions_from(alone);
             self.set_subject(facts, name, self.permissions.holdings(subject).with(&more));
         } else {
-            // A new subject may already be named in prohibitions, which have not been joined yet.
+            // A new subject may already be named in prohibitions, which are not in any holdings
+            // yet.
             self.update(facts, relation, name);
         }
     }
@@ -136,7 +139,8 @@ impl Guards {
     #[inline]
     pub(crate) fn allows(&self, access: Access, time: Time) -> bool {
         let Access { subject, owner, purpose, task } = access;
-        // Prefetch the owner's data, so that its cache miss overlaps the subject's.
+        // Prefetch the owner's data, so that the CPU waits for it and for the subject's data at the
+        // same time.
         std::hint::black_box(self.consents.touch(owner));
         let Some(subject) = self.roster.number(subject) else { return false };
         self.can(subject, self.vocabulary.job(purpose, task), owner, time)

@@ -1,17 +1,18 @@
 //! Works out from the facts who may do each task. The result is a set of indexes that are quick to
-//! query and to update. `rules/authorized.rs` is the definition that this code must agree with.
+//! query and to update. This code must agree with the definition of `authorized` in
+//! `rules/authorized.rs`, at the root of the repository.
 //!
-//! A request is authorized if the subject is permitted the task (`permissions`) and the owner
-//! consents to it (`consents`). `guards` holds both. Nothing here knows the order of a workflow's
-//! tasks.
+//! A request is authorized if the subject has the permissions for the task (module `permissions`)
+//! and the owner consents to the task (module `consents`). The module `guards` combines the two
+//! checks. Nothing here knows the order of a workflow's tasks.
 //!
 //! Three terms are used throughout:
 //!
-//! - A *need* is an action on an object that some task uses, or the right to act for a purpose
-//!   that `acts_for` reserves.
+//! - A *need* is an action on an object that some task uses, or the right to act for a purpose that
+//!   the relation `acts_for` reserves for certain roles.
 //! - A *job* is the set of all the needs of a task.
-//! - A person's *holdings* are bit sets, with validity periods, of what the rows about that person
-//!   allow (*give*) or forbid (*bar*).
+//! - A person's *holdings* record what the rows about that person allow (*give*) or forbid (*bar*),
+//!   and in which periods. They are stored as bit sets.
 
 mod choices;
 mod claims;

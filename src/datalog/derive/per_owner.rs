@@ -1,5 +1,7 @@
-//! Answers what a subject can do with one owner's data. The usual answer comes from
-//! `permissions.rs`, and a relationship between the subject and the owner can reverse it.
+//! Answers what a subject can do with one owner's data. `permissions.rs` gives the *usual* answer,
+//! which ignores the owner. A grant or a prohibition may apply only if the subject has some
+//! relationship to the owner, such as being the owner's doctor. Such a row can reverse the usual
+//! answer.
 //!
 //! A *need* is an action on an object that some task uses. A *job* is the set of all the needs of a
 //! task.
@@ -23,7 +25,8 @@ pub(crate) struct OwnerException {
 }
 
 impl Guards {
-    /// Whether the subject is permitted the job on the owner's data. Consent is not checked.
+    /// Whether the subject has every permission that the job needs on the owner's data. Consent is
+    /// not checked.
     #[inline]
     pub(crate) fn can(&self, subject: SubjectId, job: JobId, owner: Name, time: Time) -> bool {
         let usually = self.permissions.can(subject, job, time);
@@ -57,8 +60,8 @@ impl Guards {
         Some(is_subject && self.permissions.holdings(subject).cover(needs, &relationships, time))
     }
 
-    /// Returns the needs that `who` is permitted on an owner's data. If `who` is not a subject,
-    /// returns the needs that they would be permitted as a subject.
+    /// Returns the needs for which `who` has permission on an owner's data. If `who` is not one of
+    /// the policy's subjects, the result is what `who` would have as a subject.
     pub(crate) fn permitted(&self, facts: &Facts, who: Name, owner: Name, time: Time) -> Set {
         let relationships = self.relationships.between(who, owner, time);
         match self.roster.number(who) {
@@ -121,6 +124,7 @@ impl Guards {
             && !self.permissions.can(subject, job, time)
             && self.permissions.holdings(subject).might_cover(self.vocabulary.needs_of(job));
         let related = facts.about(Relation::Related, name).iter().map(|row| row.as_related().owner);
+        // Everyone has the relationship `self` to themselves, so the subject is a candidate too.
         let owners = is_possible.then(|| related.chain([name])).into_iter().flatten();
         owners.filter(move |&owner| self.can(subject, job, owner, time))
     }

@@ -1,11 +1,12 @@
-//! Answers `can(subject, task)`: whether the subject is permitted everything that the task needs.
-//! It ignores relationships to the owner, which `per_owner.rs` adds.
+//! Answers `can(subject, task)`: whether the subject has every permission that the task needs.
+//! Grants and prohibitions that depend on the subject's relationship to the owner are ignored here,
+//! and applied in `per_owner.rs`.
 //!
-//! A *need* is an action on an object, and a *job* is the set of all the needs of a task. The index
-//! is by job, since the same subjects can do all the tasks that share a job. Each job has two
-//! disjoint sets: subjects who can always do it, and subjects who may be able to do it at some
-//! times. No other subject can ever do the job. So validity periods are checked only for the second
-//! set.
+//! A *need* is an action on an object, and a *job* is the set of all the needs of a task. Subjects
+//! are indexed by job and not by task, since tasks with the same needs can be done by the same
+//! subjects. Each job has two disjoint sets: subjects who can always do it, and subjects who may be
+//! able to do it at some times. No other subject can ever do the job. So validity periods are
+//! checked only for the second set.
 
 use std::sync::Arc;
 
@@ -98,20 +99,21 @@ impl Permissions {
         self.dated
     }
 
-    /// Prefetches the first word that [`Self::can`] reads into the CPU cache. The result has no
-    /// meaning.
+    /// Brings into the CPU cache the memory that [`Self::can`] reads first. The result serves only
+    /// to keep the compiler from dropping the read.
     #[inline]
     pub(super) fn touch(&self, subject: SubjectId, job: JobId) -> u64 {
         self.able[job.index()].always.word(subject.index() / 64)
     }
 
-    /// Returns the needs that a subject is permitted at `time`.
+    /// Returns the needs for which a subject has permission at `time`.
     pub(crate) fn permitted(&self, subject: SubjectId, time: Time) -> Set {
         self.holdings[subject.index()].at(&[], time)
     }
 
-    /// Returns the needs that a subject could be permitted at `time` for some owner. Every grant
-    /// counts, but a prohibition counts only if it requires no relationship.
+    /// Returns the needs for which a subject might have permission at `time`, given the right
+    /// owner. So grants that require a relationship to the owner are included, and prohibitions
+    /// that require one are ignored.
     pub(crate) fn within_reach(&self, subject: SubjectId, time: Time) -> Set {
         self.holdings[subject.index()].within_reach(time)
     }

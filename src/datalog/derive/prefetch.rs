@@ -15,6 +15,7 @@ pub(crate) fn prefetch(guards: &Guards, batch: impl Iterator<Item = Access> + Cl
     let owners = batch.map(|access| {
         guards.consents.touch(access.owner) ^ guards.relationships.touch(access.owner)
     });
-    // Using the words keeps the compiler from dropping the reads.
+    // Each `touch` returns the word of memory that it read. Pass those words to `black_box`, so
+    // that the compiler does not drop the reads.
     std::hint::black_box(subjects.chain(owners).fold(0, |all, word| all ^ word));
 }

@@ -85,6 +85,7 @@ impl Table {
     /// 1990).
     pub(super) fn different(&self, column: usize) -> f64 {
         *self.columns[column].different.get_or_init(|| {
+            // Hash each value to one bit. The share of bits that stay clear gives the estimate.
             let mut words = vec![0_u64; (self.len() / 8 + 64).next_power_of_two()];
             let size = 64 * words.len();
             for row in self.rows() {
@@ -119,11 +120,12 @@ impl Table {
 
 /// A relation that lists its rows on demand.
 pub(crate) trait Source: Sync + Send {
-    /// Estimates how many rows one lookup returns, when the columns marked in `given` are bound.
-    /// Returns `None` if the source needs more columns to be bound.
+    /// Estimates how many rows one lookup returns, if the lookup supplies a value for each column
+    /// that is true in `given`. Returns `None` if the source cannot list rows without values for
+    /// more columns.
     ///
-    /// The planner also uses this as the lookup's cost, so include rows that are read and then
-    /// dropped.
+    /// The query planner also uses the estimate as the lookup's cost. So the estimate should
+    /// include rows that the source reads but does not return.
     fn rows_expected(&self, given: &[bool]) -> Option<f64>;
 
     /// Calls `row` once for each row that has the given values, and passes every column of that

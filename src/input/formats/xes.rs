@@ -1,8 +1,9 @@
-//! Reads XES event logs (IEEE 1849). An event's columns are its own attributes, and its trace's
-//! attributes as `case:KEY`.
+//! Reads XES event logs (IEEE 1849). Each event becomes a row, with a column for each of the
+//! event's attributes. An attribute `KEY` of the event's trace becomes the column `case:KEY`.
 //!
-//! Each trace is a separate case, so `case:concept:name` is made unique among the traces. Globals,
-//! classifiers and nested attributes do not describe a single event, and give no cells.
+//! Each trace is a separate case, so traces that share a name (`case:concept:name`) are given
+//! distinct names. The elements `<global>` and `<classifier>`, and attributes inside other
+//! attributes, do not describe a single event, and are ignored.
 
 use foldhash::HashSet;
 use quick_xml::XmlVersion;
@@ -28,6 +29,7 @@ pub(super) fn read(text: Text<'_>, layout: &Layout<'_>) -> Result<Sparse> {
     let mut buffer = Vec::new();
     loop {
         let line = reader.get_ref().line;
+        // Restart the count of bytes, so that `RECORD_BYTES` limits each XML token separately.
         reader.get_mut().token = 0;
         buffer.clear();
         let step =
@@ -98,8 +100,8 @@ struct Parser {
     file: String,
     open: Vec<Element>,
     is_closed: bool,
-    /// The open trace. Its attributes may follow its events, so `events` are held until the trace
-    /// ends.
+    /// The trace that is being read. Its attributes may come after its events, so `events` are held
+    /// until the trace ends.
     trace: AttributeList,
     events: Vec<AttributeList>,
     traces: usize,
@@ -191,7 +193,7 @@ impl Parser {
     }
 
     /// Gives the trace that has just ended a name that no other trace has. A trace with no events
-    /// is passed over instead.
+    /// gets no name, and is only counted for a warning.
     fn name_trace(&mut self) {
         let line = self.trace.line;
         self.traces += 1;
@@ -222,7 +224,8 @@ impl Parser {
     fn add_events(&mut self) -> Result<()> {
         let trace = std::mem::take(&mut self.trace);
         for event in self.events.drain(..) {
-            // Some converters copy a trace's attributes to its events. The trace's own values win.
+            // Some converters copy a trace's attributes to its events. If both an event and its
+            // trace give `case:KEY`, the trace's value is used.
             let is_own = |key: &str| trace.attributes.iter().all(|(shared, ..)| shared != key);
             let own = event
                 .attributes

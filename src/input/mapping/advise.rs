@@ -1,5 +1,9 @@
 //! Writes *advice*: the lines of `wherefore.toml` that an error or a warning suggests for one file.
-//! If a suggested line replaces a line of an existing entry, it keeps the old line's settings.
+//! If a suggested line replaces a line of an existing entry, the suggestion repeats the old line's
+//! settings.
+//!
+//! A [`Mapping`] holds the entries that apply to one file. A [`Binding`] ties those entries to the
+//! file's actual columns.
 
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -31,12 +35,14 @@ impl Binding {
         quoted(&columns.iter().map(|&column| self.header(column)).collect_vec())
     }
 
-    /// Returns `lines` as TOML for this file's first entry, which need not exist yet.
+    /// Returns `lines` under a heading for this file's first entry, or for a new entry if the user
+    /// wrote none.
     pub(crate) fn toml(&self, lines: &str) -> String {
         self.mapping.toml_for(0, lines)
     }
 
-    /// Adds to a diagnostic the setting and the TOML that would take `field` from these columns.
+    /// Adds advice to read `field` from the columns in `headers`. The advice takes two forms: a
+    /// `column` option, as for the command line, and a line of TOML.
     pub(crate) fn advise(
         &self,
         mut diagnostic: Diagnostic,
@@ -52,10 +58,12 @@ impl Binding {
     }
 
     /// Returns advice that restates a field of an entry, with its declared options and its columns.
-    /// The columns are spelt out even if they were found by their usual headers.
+    /// The advice names the columns even if the entry does not, as when a header like `Case ID` was
+    /// recognised automatically.
     pub(super) fn field_advice(&self, entry: usize, field: &str, columns: &[usize]) -> FieldAdvice {
         let declared = self.mapping.entries[entry].options(field);
         let mut options = declared.map(|options| options.written.clone()).unwrap_or_default();
+        // With `every`, the entry selects its columns by patterns, which must stay as written.
         if declared.is_none_or(|options| !options.every) {
             let headers = columns.iter().map(|&column| self.header(column)).collect_vec();
             let column = if let [only] = headers[..] { only.into() } else { headers.into() };
@@ -65,7 +73,8 @@ impl Binding {
         FieldAdvice { heading, field: field.to_owned(), options, ending: String::new() }
     }
 
-    /// Works like [`Binding::field_advice`], for the cell of a record at index `cell`.
+    /// Works like [`Binding::field_advice`], for the field at index `cell` among those that the
+    /// entry takes from a row.
     pub(super) fn advice_for_cell(&self, entry: usize, cell: usize) -> FieldAdvice {
         let columns = self.entries[entry].cell_sources[cell].columns();
         let header = columns.first().map_or("", |&column| self.header(column));
@@ -73,8 +82,9 @@ impl Binding {
         self.field_advice(entry, field, columns)
     }
 
-    /// Works like [`Binding::advice_for_cell`], for a relation that takes every column. Listing
-    /// only one column under `columns` would drop the others, so the advice lists them all.
+    /// Works like [`Binding::advice_for_cell`], for a relation that is read from all of the file's
+    /// columns. Once `columns` lists any column, the unlisted columns are no longer read. So the
+    /// advice lists them all.
     pub(super) fn advice_among_all(&self, cell: usize) -> FieldAdvice {
         let line = |other| self.advice_for_cell(0, other).line();
         let mut advice = self.advice_for_cell(0, cell);
@@ -83,7 +93,7 @@ impl Binding {
         advice
     }
 
-    /// Returns an entry's `keep` or `skip` with these values of a column added.
+    /// Returns an entry's `keep` or `skip` line, as `verb` says, with `values` added for `column`.
     fn filter_line(&self, entry: usize, verb: &str, column: usize, values: &[&str]) -> String {
         let mut all = IndexMap::<&str, Vec<&str>>::new();
         for filter in &self.mapping.entries[entry].filters {
@@ -120,7 +130,7 @@ impl Binding {
         self.entries.iter().enumerate().filter_map(advice).join("\n")
     }
 
-    /// Returns the first entry's `ignore` with these columns added.
+    /// Returns the first entry's `ignore` line, extended with these columns.
     pub(super) fn ignore_advice(&self, columns: &[usize]) -> String {
         let own = self.mapping.entries[0].ignore.iter().map(String::as_str);
         let all = own.chain(columns.iter().map(|&column| self.header(column)));

@@ -1,6 +1,6 @@
 //! Turns each batch of rows into records, passes the records to a sink, and counts every row as
-//! used or passed over. A *record* is the fields that one `[[source]]` or `[[log]]` entry takes
-//! from a row.
+//! either used or *passed over* (left out, with a reason). A *record* is the fields that one
+//! `[[source]]` or `[[log]]` entry takes from a row.
 //!
 //! This is the hottest loop of an audit. All the records of a batch are built before the sink gets
 //! any of them, so the sink can prefetch for the whole batch.
@@ -15,7 +15,8 @@ use crate::input::ledger::Ledger;
 use crate::input::profile::Profile;
 use crate::input::signs::{Sign, Spot};
 
-/// For each column that an entry fills, the last cell that was not blank.
+/// The most recent non-blank cell of each column that has the option `fill`. In such a column, a
+/// blank cell takes the value above it.
 type Above = Vec<(String, CellType)>;
 
 /// One thread's counts, and its scratch buffers.
@@ -28,7 +29,7 @@ pub(crate) struct MapperState {
     pub(crate) is_live: bool,
 }
 
-/// Receives rows from a format, and passes records to a sink.
+/// Receives rows from the reader of a file format, and passes records to a sink.
 pub(crate) struct Mapper<'a, S> {
     pub(crate) binding: &'a Binding,
     pub(crate) sink: &'a mut S,
@@ -36,14 +37,16 @@ pub(crate) struct Mapper<'a, S> {
 }
 
 impl Binding {
-    /// Starts a profile of the columns that no entry reads or ignores.
+    /// Starts a *profile* (a summary of the values seen) for the *unread* columns: those that no
+    /// entry either reads or lists under `ignore`.
     pub(super) fn empty_profile(&self) -> Profile {
         Profile::new(&self.head.columns, self.unread.iter().map(|unread| unread.column))
     }
 
-    /// Whether a row is counted in the profile of the unread columns. In a relation's file, a row
-    /// is counted even if the sink passed over it, as for a cell that says `denied`. Advice needs
-    /// to see both the column's granting and denying values.
+    /// Whether a row is counted in the profile of the unread columns. In a log, only used rows are
+    /// counted. In a relation's file, a row is counted even if the sink passed over it, for example
+    /// because a cell says `denied`. To suggest a filter on that cell's column, a warning needs
+    /// both the values that grant and the values that deny.
     fn profiles(&self, used: &RecordUse) -> bool {
         matches!(used, RecordUse::Used) || self.mapping.relation.is_some()
     }
@@ -106,8 +109,10 @@ impl<S: RecordSink> RowSink for Mapper<'_, S> {
 }
 
 impl<S: RecordSink> Mapper<'_, S> {
-    /// Records each untyped column that has a dot in a cell stored as a number. Such a dot is
-    /// certainly a decimal point, so the column needs no warning that its dots may group thousands.
+    /// In a column with no declared type, the dot in `1.234` could be a decimal point or could
+    /// group thousands, which deserves a warning. But if the file stores the cell as a number, the
+    /// dot is certainly a decimal point. This method notes such columns, so that they get no
+    /// warning.
     fn note_stored_decimals(&mut self, rows: &Rows<'_>) {
         let sightings = &mut self.state.ledger.sightings;
         for &column in &self.binding.untyped_columns {
@@ -121,8 +126,8 @@ impl<S: RecordSink> Mapper<'_, S> {
         }
     }
 
-    /// The fast path, for a file with one entry that turns every row into one record, and computes
-    /// no cell.
+    /// The fast path, for a file with a single entry that turns every row into one record and takes
+    /// every field straight from the row.
     fn take_plain(&mut self, rows: &Rows<'_>, entry: &BoundEntry) -> Result<()> {
         let (binding, width) = (self.binding, self.binding.width());
         let MapperState { ledger, profile, plan, .. } = &mut *self.state;
@@ -164,7 +169,8 @@ impl<S: RecordSink> Mapper<'_, S> {
         state.written.clear();
         let cells = Vec::with_capacity(rows.lines.len() * binding.entries.len() * width);
         let mut planner = Planner { binding, state, cells, left_out: Vec::new() };
-        // If a row fails, the rows above it still go to the sink, so that the earliest error wins.
+        // If a row fails, the rows above it still go to the sink, which may fail on one of them. So
+        // the error that is reported is the earliest in the file.
         let (mut count, mut planning) = (0, Ok(()));
         while count < rows.lines.len() && planning.is_ok() {
             planning = plan_row(&mut planner, &view, count, *is_live).map_err(|it| at(it, count));
@@ -172,6 +178,8 @@ impl<S: RecordSink> Mapper<'_, S> {
         }
 
         let Planner { state, mut cells, left_out, .. } = planner;
+        // Computed cells were written to `state.text`, which can be borrowed only now that it has
+        // stopped growing.
         for (index, span) in &state.written {
             cells[*index] = &state.text[span.clone()];
         }

@@ -1,5 +1,6 @@
 //! Finds the column that an entry of `wherefore.toml` names, or explains why the file has no such
-//! column. In this file, `index` is the entry's position among the mapping's entries.
+//! column. In this module, the parameter `index` is the entry's position among the entries that
+//! apply to the input file.
 
 use itertools::Itertools;
 
@@ -12,7 +13,8 @@ use crate::input::advice::{list, quoted};
 use crate::input::headers::{is_inside, is_json_path, matches};
 
 impl Entry {
-    /// Whether the entry's `each` makes rows of this list's members.
+    /// Whether the entry turns each member of this JSON list into rows. That is so if the entry's
+    /// option `each` names the list, or a list inside it.
     fn expands(&self, list: &str) -> bool {
         self.each.eq_ignore_ascii_case(list) || is_inside(&self.each, list)
     }
@@ -23,17 +25,20 @@ impl Entry {
 }
 
 impl Binding {
-    /// Whether the file has no columns because it has no rows to infer them from, like an empty
-    /// JSON list. Such a file is not an error.
+    /// Whether the file has no columns because its format takes the columns from the rows' keys,
+    /// and it has no rows. An empty JSON list is an example. Such a file is not an error.
     pub(super) fn has_no_columns(&self) -> bool {
         self.head.is_inferred && self.head.columns.iter().all(String::is_empty)
     }
 
-    /// Returns the column with this name. For a JSON key that no record has, returns a hidden
-    /// column that is always blank.
+    /// Returns the column with this name. For a JSON key that no record has, returns an extra
+    /// column, not in the file, that is always blank.
     pub(super) fn locate(&self, index: usize, name: &str) -> Result<usize> {
         let (entry, head) = (&self.mapping.entries[index], &self.head);
         let found = field::named(name, &self.headers());
+        // A path like `items.price` leads through the list `items`, so it has no single value
+        // unless the entry expands that list. A column with that very name is still accepted, if no
+        // entry expands the list.
         let is_in_the_way = |list: &&String| {
             let has_rows = || self.mapping.entries.iter().any(|other| other.expands(list));
             is_inside(name, list) && !entry.expands(list) && (found.is_none() || has_rows())
@@ -50,8 +55,8 @@ impl Binding {
         found.or(absent).ok_or_else(|| self.missing(index, name, None))
     }
 
-    /// Returns the columns that a pattern of `every` matches, except those under `ignore` or
-    /// `unsure`.
+    /// Returns the columns whose headers match `pattern`, for a field with the option `every`.
+    /// Columns that the entry lists under `ignore` or `unsure` are left out.
     pub(super) fn locate_all(&self, index: usize, pattern: &str) -> Result<Vec<usize>> {
         let entry = &self.mapping.entries[index];
         let is_match = |header: &String| {
@@ -63,7 +68,8 @@ impl Binding {
         if columns.is_empty() { Ok(vec![self.locate(index, pattern)?]) } else { Ok(columns) }
     }
 
-    /// Refuses an `each` for a file that has no JSON.
+    /// Fails if the entry has the option `each`, which needs a JSON list, but the file is not JSON
+    /// and the entry declares no column as JSON.
     pub(super) fn check_each(&self, index: usize) -> Result<()> {
         let entry = &self.mapping.entries[index];
         let is_json = (self.head.is_inferred && !self.head.is_xes) || !entry.json.is_empty();
@@ -96,7 +102,7 @@ impl Binding {
         self.headers().into_iter().filter(|it| !it.is_empty() && !is_declared).find(is_outer)
     }
 
-    /// Warns of each key that an entry names, and that no record has.
+    /// Warns of each JSON key that an entry names but that appears in no record of the file.
     pub(super) fn absent_keys(&self) -> Vec<Diagnostic> {
         let (mut warnings, headers) = (Vec::new(), self.headers());
         if self.head.blank_column.is_none() || self.has_no_columns() {

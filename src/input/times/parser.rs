@@ -1,9 +1,10 @@
 //! Parses the times of a whole file.
 //!
 //! A single cell does not show whether `01/02/2026` is in January or February. So each thread's
-//! [`TimeParser`] gives such a date a provisional value, and notes dates like `25/02/2026` that
-//! show the order. Once the file is read, [`TimeParser::settle`] decides the order, and
-//! [`TimeParser::resolve`] replaces the provisional values.
+//! [`TimeParser`] gives such a date a provisional value, and records any date like `25/02/2026`,
+//! which shows whether the day or the month comes first. Once the file is read,
+//! [`TimeParser::settle`] decides the order, and [`TimeParser::resolve`] replaces the provisional
+//! values.
 
 use super::forms::{self, Local, Written};
 use super::style::TimeStyle;
@@ -12,7 +13,8 @@ use crate::base::error::{Error, Place, Result};
 use crate::base::time::Time;
 use crate::input::signs::{Sightings, Sign};
 
-/// Spreadsheet day counts for 1954 to 2119. Read as seconds, they would all be on 1 January 1970.
+/// The numbers with which a spreadsheet stores the dates from 1954 to 2119, as counts of days.
+/// Mistaken for seconds since 1970, they would all fall on 1 January 1970.
 const SERIALS: std::ops::Range<f64> = 20_000.0..80_000.0;
 const YEARS: std::ops::Range<f64> = 1900.0..2200.0;
 /// The number of days from day 0 of the usual spreadsheet calendar to 1 January 1904.
@@ -31,8 +33,8 @@ struct Example {
     style: TimeStyle,
 }
 
-/// For one separator, the first date that was ambiguous, the first that must be day-first, and the
-/// first that must be month-first.
+/// What the dates with one separator show about the order of day and month. Each field holds the
+/// earliest-read example of its kind, such as `01/02/2026`, `25/02/2026` and `02/25/2026`.
 #[derive(Clone, Default)]
 struct Evidence {
     ambiguous: Option<Example>,
@@ -53,16 +55,17 @@ struct AmbiguousDate {
 /// `ambiguous_dates`, counted from 1, gets [`Time::MIN`] plus n, which is below every real time.
 #[derive(Default)]
 pub(crate) struct TimeParser {
-    /// A cache of the last text and its time, for each style. Neighbouring rows often share a time.
+    /// The most recently parsed text and its time, for each [`TimeStyle`] (the settings of one time
+    /// field), indexed by the style's `slot`. Neighbouring rows often share a time.
     last: Vec<(String, Time)>,
     ambiguous_dates: Vec<AmbiguousDate>,
     evidence: [Evidence; SEPARATORS.len()],
-    /// The first small number that could be a date, a spreadsheet's day count or seconds since
-    /// 1970.
+    /// The first number of up to eight digits that could be a date, a spreadsheet's day count or
+    /// seconds since 1970.
     ambiguous_number: Option<Example>,
     /// Whether the file has a number of up to five digits that cannot be a year or a spreadsheet's
-    /// day count. If so, small numbers are read as a plain counter, and `ambiguous_number` causes
-    /// no error.
+    /// day count. If so, the file's times are taken to be a counter, such as 1, 2, 3. They are read
+    /// as seconds since 1970, and `ambiguous_number` causes no error.
     is_counter: bool,
     /// Whether any time had a time of day.
     pub(crate) has_time_of_day: bool,
@@ -75,8 +78,8 @@ pub(crate) struct TimeParser {
 pub(crate) struct DateOrder([bool; SEPARATORS.len()]);
 
 impl TimeParser {
-    /// Returns the time in a cell, which may be provisional. Returns `None` if the cell is blank or
-    /// like `00.00.0000`.
+    /// Returns the time in a cell, which may be provisional. Returns `None` if the cell is blank,
+    /// or is a placeholder for no time, such as `00.00.0000`.
     #[inline]
     pub(crate) fn read(
         &mut self,
@@ -117,8 +120,11 @@ impl TimeParser {
             self.last.get(style.slot).filter(|_| style.format.is_none() && !style.is_date)?;
         let (day, clock, zone) = iso_parts(text)?;
         let (last_day, last_clock, last_zone) = iso_parts(last)?;
+        // A time at or beyond either limit is clamped or provisional, so it cannot be the base for
+        // the next time.
         let is_unclamped = Time::FIRST < *time && *time < Time::LAST;
-        // A named zone can change its offset in the course of a day.
+        // A zone like `Europe/Berlin` can change its offset in the course of a day. So if the style
+        // has a zone, the text must state its own offset.
         let is_one_offset = zone == last_zone && (style.zone.is_none() || !zone.is_empty());
         (day == last_day && is_one_offset && is_unclamped)
             .then(|| Time::from_unix_micros(time.0 + clock - last_clock))
@@ -300,6 +306,7 @@ impl TimeParser {
         } else {
             return Ok(time);
         };
+        // Clear the cache, or the same text would be accepted the next time that it is read.
         self.last.clear();
         let error = Error::invalid(format!("`{text}` {problem}"));
         Err(style.advise(error.help("give the format"), format))

@@ -1,5 +1,6 @@
 //! Warns about rows of `forbidden` and `withdrawn` that prohibit nothing, or that prohibit more
-//! than their author meant. Opt-outs and rows of `acts_for` restrict too, so their names are checked
+//! than their author meant. A misspelt name also defeats an opt-out in `choices`, or a row of
+//! `acts_for` that reserves a purpose for a role. So the names in those two relations are checked
 //! in the same way.
 
 use itertools::{Either, Itertools};
@@ -27,6 +28,8 @@ fn mismatch(policy: &Policy, relation: Relation, column: usize, name: Name) -> O
     let (facts, guards) = (&policy.facts, &policy.guards);
     let is_subject = || guards.roster.subject(name).is_some();
     let is_purpose = || policy.purpose(name).is_some();
+    // `Sort::Other` is the column that names a person: a subject in `forbidden`, and an owner
+    // elsewhere.
     let fits = match (relation, Sort::of(relation, column)) {
         _ if name == Name::STAR => true,
         (Relation::Forbidden, Sort::Other) => is_subject(),
@@ -47,8 +50,8 @@ fn mismatch(policy: &Policy, relation: Relation, column: usize, name: Name) -> O
     }
 }
 
-/// Warns of a name in `forbidden` or `withdrawn` if the rest of the policy does not have the name,
-/// or uses it for another kind of thing.
+/// Warns of a name in `forbidden`, `withdrawn`, `choices` or `acts_for` if the rest of the policy
+/// does not have the name, or uses it for another kind of thing.
 pub(super) fn mismatched_names(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for (relation, columns) in [
@@ -58,7 +61,8 @@ pub(super) fn mismatched_names(scope: Scope<'_>) -> Vec<Diagnostic> {
         (Relation::ActsFor, &[1]),
     ] {
         for &column in columns {
-            // Millions of rows may share a few names, so a name that fits is looked up only once.
+            // Millions of rows may share a few names, so remember the names that belong in this
+            // column, and look each of them up only once.
             let mut fitting = Set::<Name>::default();
             let mut why = |row: &Row| {
                 let name = row.names[column];
@@ -152,7 +156,8 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
             )
     };
     let mut found = Vec::new();
-    // A withdrawal with no start may have been made after the consent, so it is not suspicious.
+    // A withdrawal with no start may have been made after the consent. Overriding the consent is
+    // then just what the withdrawal is for, so there is no warning.
     for withdrawal in scope.rows(Relation::Withdrawn).filter(|row| row.period.from != Time::MIN) {
         for consent in facts.about(Relation::Dcp, withdrawal.as_consent().owner) {
             if overrides(withdrawal, consent, consent.period.from) {
@@ -160,9 +165,9 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
             }
         }
     }
-    // If a live change adds a consent with no start, the consent counts as given now. It is
-    // therefore later than the stored withdrawals that have already started. Withdrawals from the
-    // same change are skipped.
+    // If a live change adds a consent with no start, the consent counts as given now. The loop
+    // above saw only the withdrawals that the change adds. This loop compares the consents that the
+    // change adds with the withdrawals that were already stored.
     if scope.added.is_some() {
         let mut new = None;
         for consent in scope.rows(Relation::Dcp) {

@@ -19,10 +19,12 @@ pub(super) fn cycle(scope: Scope<'_>) -> Option<Diagnostic> {
     Some(scope.warning(Code::RoleCycle, Relation::RoleInherits, row, message).help(help))
 }
 
-/// Warns of a role that appears as a subject in `has_role`. For example, `has_role(clerks, staff)`
-/// does not give the role `staff` to the holders of `clerks`.
+/// Warns of a role that appears as a subject in `has_role`. For example, the author of
+/// `has_role(clerks, staff)` may expect the holders of the role `clerks` to get the role `staff`.
+/// Only a row of `role_inherits` does that.
 pub(super) fn roles_as_subjects(scope: Scope<'_>) -> Option<Diagnostic> {
     let (policy, facts) = (scope.policy, &scope.policy.facts);
+    // This check runs on a whole policy, and not on the rows that a live change adds.
     if scope.added.is_some() {
         return None;
     }

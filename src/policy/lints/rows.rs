@@ -18,6 +18,7 @@ const HINTED: usize = 50;
 /// Warns of `uses` rows for a task that is in no workflow, or that only the data's owner may do.
 pub(super) fn idle_uses(scope: Scope<'_>) -> Vec<Diagnostic> {
     let flows = || scope.policy.purposes.iter().map(|purpose| &purpose.flow);
+    // In an open world or an access review, a task need not be in any workflow.
     let is_known_by_uses = scope.policy.open_world || scope.policy.for_review;
     let mut warnings = Vec::new();
     for row in scope.rows(Relation::Uses).unique_by(|row| row.as_use().task) {
@@ -42,6 +43,7 @@ pub(super) fn empty_periods(scope: Scope<'_>) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for relation in Relation::all().filter(|relation| relation.is_datable()) {
         let mut never = Vec::new();
+        // `voided` has the rows whose periods the loader emptied on purpose.
         let is_mistake =
             |row: &&Row| row.period.is_empty() && !scope.policy.facts.voided.contains(&row.origin);
         scope.rows(relation).filter(is_mistake).for_each(|row| never.push(row));
@@ -56,8 +58,8 @@ pub(super) fn empty_periods(scope: Scope<'_>) -> Vec<Diagnostic> {
     warnings
 }
 
-/// Warns of a cell that lists several parents or roles, such as `clerk;buyer`. The whole cell
-/// counts as one name, which matches nothing.
+/// Warns of a cell that lists several parents or roles, such as `clerk;buyer`. The whole cell is
+/// read as one name, so the row has no effect on `clerk` or `buyer`.
 pub(super) fn lists(scope: Scope<'_>) -> Vec<Diagnostic> {
     let (policy, facts) = (scope.policy, &scope.policy.facts);
     let mut warnings = Vec::new();
@@ -73,6 +75,7 @@ pub(super) fn lists(scope: Scope<'_>) -> Vec<Diagnostic> {
         if rows.is_empty() {
             continue;
         }
+        // If the policy uses the whole text as a name elsewhere, the text is not a list.
         if relation == Relation::HasRole {
             let declared = policy.guards.terms.declared(facts, Sort::Other);
             rows.retain(|row| !declared.contains(row.as_link().parent));

@@ -1,4 +1,4 @@
-//! Warns about rules that run, but may not read what their author meant.
+//! Warns about rules that are valid, but may not do what their author meant.
 
 use foldhash::HashSet;
 
@@ -37,8 +37,8 @@ pub(super) fn misspelt_constants(rules: &[Rule], facts: &Facts) -> Vec<Diagnosti
     warnings
 }
 
-/// Warns of comments that look like arithmetic, as in `X % 2`. `hidden` names what the comment cuts
-/// short. For example, "line" gives the message "the rest of the line is a comment".
+/// Warns of comments that were probably meant as arithmetic: in `X % 2`, the `%` starts a comment.
+/// `hidden` is "line" or "query", and completes the message "the rest of the ... is a comment".
 pub(crate) fn doubtful_comments(rule: &Rule, hidden: &str) -> impl Iterator<Item = Diagnostic> {
     rule.doubtful_comments.iter().map(move |&offset| {
         Diagnostic::new(

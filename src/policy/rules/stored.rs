@@ -12,7 +12,8 @@ use crate::datalog::lang::{Source, Value, Values};
 use crate::facts::{COLUMNS, Facts, Relation};
 
 /// The query planner's guess at the factor by which a given (bound) column reduces the number of
-/// matching rows. The key column has its own estimate.
+/// matching rows. The key column, which names the subject or owner that a row is about, reduces the
+/// rows by the number of distinct keys instead.
 const SELECTIVITY: f64 = 30.0;
 
 /// The arguments of one lookup in a [`Source`], translated to the policy's names.
@@ -59,9 +60,10 @@ impl Call {
     }
 }
 
-/// Returns which columns are given. If `time` is `None`, the relation is an `@` form, and its time
-/// column is left out of the result. An `@` form cannot be read without a time, so the result is
-/// `None` if the time column is not given.
+/// Returns the flags in `given` for the relation's ordinary columns. If `time` is `None`, the
+/// relation is an `@` form, and the last flag is that of its time column. That flag is dropped if
+/// it is true. If it is false, the result is `None`, since an `@` form cannot be read without a
+/// time.
 pub(crate) fn columns_given(given: &[bool], time: Option<Time>) -> Option<&[bool]> {
     match (time, given) {
         (Some(_), _) => Some(given),
@@ -72,8 +74,9 @@ pub(crate) fn columns_given(given: &[bool], time: Option<Time>) -> Option<&[bool
 
 /// A stored relation as it stands at `time`, or its `@` form if `time` is `None`.
 ///
-/// Rows that require a relationship are left out. Rules do not see that column, so such a row would
-/// seem to hold for every owner.
+/// A grant or a prohibition is left out if it requires a relationship between the subject and the
+/// owner. Rules do not see the column that names the relationship, so such a row would seem to hold
+/// for every owner.
 pub(crate) struct Stored<'a> {
     facts: &'a Facts,
     relation: Relation,
@@ -110,7 +113,8 @@ impl Source for Stored<'_> {
         let Some(call) = Call::new(values, given, self.time) else {
             return ControlFlow::Continue(());
         };
-        // Duplicate rows share a key, so `seen` only needs to hold the rows of the current key.
+        // Duplicate rows have the same key, and rows with the same key are adjacent. So `seen` only
+        // needs to hold the rows of the current key.
         let (mut seen, mut key) = (HashSet::default(), Name::BLANK);
         for stored in self.facts.matching(relation, &call.given) {
             let is_limited =

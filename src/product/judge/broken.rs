@@ -1,5 +1,6 @@
 //! Maps a fault to the controls that it breaks, so that an audit's finding or a monitor's denial
-//! can name those controls.
+//! can name those controls. A *control* is a requirement of the policy that reports list under its
+//! own id, such as one separation of duty.
 
 use smallvec::SmallVec;
 
@@ -17,8 +18,8 @@ pub(crate) type Broken = SmallVec<[ControlId; 2]>;
 
 impl Judge<'_> {
     /// Returns the controls that the fault breaks. If no specific control is found, returns the
-    /// general control for that kind of fault, if there is one. `case` must be the state just after
-    /// `act`.
+    /// control that covers all faults of that kind, if there is one. `case` must be the state just
+    /// after `act`, the request or event that has the fault.
     pub(crate) fn broken(
         &mut self,
         fault: Fault,
@@ -29,6 +30,8 @@ impl Judge<'_> {
         let mut broken = Broken::new();
         match (fault, self.policy.purpose(case.purpose), &judged.step) {
             (Fault::NoPermission, Some(purpose), &Some((task, _))) => {
+                // The right to act for a reserved purpose (its *claim*) has its own control. Name
+                // the task's control only if some other permission is missing.
                 let mut lacks_permission = true;
                 if let Some(claim) = self.policy.claim(purpose) {
                     let lacking = self.missing_needs(purpose, task, act);
@@ -62,8 +65,8 @@ impl Judge<'_> {
     }
 
     /// Returns the indexes of the constraints behind a `Workflow` or `Incomplete` fault. The list
-    /// is empty if the workflow is a diagram, or if no constraint fails by itself. It may be
-    /// partial if the budget runs out.
+    /// is empty if the workflow is a diagram, or if the constraints fail only in combination. The
+    /// list may be partial if the budget runs out.
     fn constraints(
         &mut self,
         fault: Fault,
@@ -91,6 +94,8 @@ impl Judge<'_> {
 /// Whether `subject` broke `duty` by doing `task`. Always `false` if `fault` belongs to another
 /// kind of duty. `runs`, the record of who did what, must already include this run of `task`.
 fn breaks(fault: Fault, duty: &Duty, runs: &Runs, task: TaskId, subject: Name) -> bool {
+    // A duty relates two sets of tasks, its sides. `partners` are the tasks on the side opposite
+    // `task`.
     let ways = duty.both_orders().into_iter().filter(|(side, _)| side.contains(task));
     let mut partners = ways.flat_map(|(_, other)| other.iter());
     let has_done = |other| runs.by_subject(other, subject).is_some();
@@ -101,6 +106,8 @@ fn breaks(fault: Fault, duty: &Duty, runs: &Runs, task: TaskId, subject: Name) -
             partners.any(|other| runs.by_other_than(other, subject).is_some())
         }
         (Fault::TooMany, DutyKind::AtMost(most)) => {
+            // The limit is broken by a subject who is new to the group's tasks, if the group now
+            // has more than `most` subjects.
             let group = &duty.sides[0];
             group.contains(task)
                 && !partners.any(|other| other != task && has_done(other))

@@ -11,9 +11,10 @@ pub(crate) struct Case {
     pub(crate) owner: Name,
     /// The state of the workflow's automaton, or `None` if the budget ran out while computing it.
     pub(crate) state: Option<State>,
-    /// Tracks the constraints that have no automaton, such as those with a time window. `None`
-    /// before the case's first task, and if the workflow has no such constraint.
+    /// Tracks the constraints that have no automaton, such as those with a time window. It is
+    /// `None` if the case has run no task yet, or if the workflow has no such constraint.
     pub(crate) watch: Option<Box<Watch>>,
+    /// Who has done each task that is part of a duty.
     pub(crate) runs: Runs,
     /// Whether the case has broken a duty. If so, the case can never be completed.
     pub(super) has_broken_duty: bool,

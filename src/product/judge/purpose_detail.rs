@@ -1,5 +1,6 @@
 //! Describes the faults that concern a purpose, in the words of a privacy officer: which data was
-//! used, what for, and what was lacking.
+//! used, what for, and what was lacking. An *act* is a live request or a logged event. An owner
+//! *releases* an object by consenting to its use for a purpose.
 
 use itertools::Itertools;
 
@@ -16,8 +17,8 @@ use crate::workflow::TaskId;
 pub(super) const LISTED: usize = 6;
 
 impl Judge<'_> {
-    /// Words a use of data, as in `card was read`. A request to a monitor has not happened yet, so
-    /// it gets `card would be read`.
+    /// Describes a use of data, as in `card was read`. If `self.positions` is `None`, the act comes
+    /// from no log and has not happened yet, so the text is `card would be read`.
     fn use_of(&self, uses: &[UseRow]) -> String {
         let objects = uses.iter().map(|used| self.policy.text(used.object)).unique().collect_vec();
         let is_read = |used: &UseRow| self.policy.text(used.action).eq_ignore_ascii_case("read");
@@ -36,7 +37,7 @@ impl Judge<'_> {
         rows.map(|row| row.as_use()).collect_vec().into_iter()
     }
 
-    /// Describes an act whose purpose the policy lacks.
+    /// Describes an act whose purpose is not in the policy.
     pub(super) fn why_unknown_purpose(&self, act: &Act, purpose: &str) -> String {
         let uses = self.uses_of(act.task).collect_vec();
         if uses.is_empty() {
@@ -65,7 +66,7 @@ impl Judge<'_> {
         format!("{} for {purpose}, which does not use {pronoun}", self.use_of(&foreign))
     }
 
-    /// Describes an act whose task uses an object that its owner has not released.
+    /// Describes an act whose task uses an object that the data's owner has not released.
     pub(super) fn why_no_consent(
         &self,
         act: &Act,
@@ -95,7 +96,7 @@ impl Judge<'_> {
         }
     }
 
-    /// Lists the objects that the task uses and the owner has not released.
+    /// Lists the objects that the task uses but that the owner has not released.
     pub(super) fn missing_consents(
         &self,
         purpose: &Purpose,

@@ -1,9 +1,9 @@
 //! Refuses to start a new journal in place of a lost one, since the monitor would forget its open
 //! cases.
 //!
-//! Compaction *keeps* old files beside the journal, as `JOURNAL.N`, and never leaves the journal
-//! missing or empty. So if the journal is missing or empty while kept files exist, another program
-//! or a person has moved or emptied it.
+//! Compaction replaces the journal with a shorter file, and leaves the old file beside it as a
+//! *kept file*, named `JOURNAL.N`. It never leaves the journal missing or empty. So if the journal
+//! is missing or empty while kept files exist, another program or a person has moved or emptied it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,8 @@ use crate::input::Source;
 /// The most symbolic links to follow, in case they form a circle.
 const MAX_LINKS: usize = 40;
 
-/// Fails if there are kept files of the journal at `path`. `state` is "missing" or "empty".
+/// Fails if the journal at `path` has a kept file. `state` describes the journal in the error
+/// message, and is "missing" or "empty".
 pub(super) fn refuse_if_files_are_kept(path: &Path, state: &str) -> Result<()> {
     let Some(kept) = newest_kept_file(&follow_links(path)) else { return Ok(()) };
     let message = format!(
@@ -42,8 +43,8 @@ fn follow_links(path: &Path) -> PathBuf {
 
 fn newest_kept_file(journal: &Path) -> Option<PathBuf> {
     let name = journal.file_name()?.to_string_lossy();
-    // It is safe to give up on an unreadable folder: a new journal there cannot be synced, so the
-    // start fails anyway.
+    // It is safe to give up on an unreadable folder: creating a journal requires opening its folder
+    // to sync it, so the monitor fails to start anyway.
     let entries = fs::read_dir(journal.with_file_name(".")).ok()?;
     let mut numbered = Vec::new();
     for file_name in entries.flatten().map(|entry| entry.file_name()) {
@@ -52,7 +53,8 @@ fn newest_kept_file(journal: &Path) -> Option<PathBuf> {
         }
     }
     numbered.sort_unstable();
-    // An interrupted compaction may have left a hard link to the journal itself.
+    // An interrupted compaction may have left a `JOURNAL.N` that is only a hard link to the current
+    // journal. Such a link is not an older file, so skip it.
     let own = Stat::at(journal).ok();
     let is_own = |path: &Path| own.as_ref().is_some_and(|own| own.is_at(path));
     numbered.into_iter().map(|(_, path)| path).rfind(|path| !is_own(path) && may_be_journal(path))

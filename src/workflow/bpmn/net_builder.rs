@@ -44,18 +44,20 @@ pub(super) struct MoveBuilder {
     pub(super) idle: Option<Scope>,
     /// A scope whose places the move clears.
     pub(super) ends: Option<Scope>,
-    /// The scope that the move enters. This field only informs `boundedness`, and adds no arc. The
-    /// caller must give the move arcs that block a second entry until the scope is empty.
+    /// The scope that the move enters. This field adds no arc. It is only for the module
+    /// `boundedness`, which checks that tokens cannot pile up without limit. The caller must give
+    /// the move arcs that block a second entry until the scope is empty.
     pub(super) enters: Option<Scope>,
     /// The places from which the move takes a message, in addition to `arcs.take`.
     pub(super) reads: Vec<PlaceId>,
-    /// Set for a task that both sends and receives a message. If the task turns out to have to send
-    /// first, its token waits for the reply on this place.
+    /// Set for a task that both sends and receives a message. If `resolve_message_deadlocks`
+    /// decides that the task sends first, the task's token stays on this place until the reply
+    /// arrives.
     pub(super) may_wait: Option<PlaceId>,
     /// Set if the move restarts an event's handler. Such a move must wait until the handler's
-    /// previous run is over. The scope holds the places that do not count as part of the handler.
-    /// For a boundary event, that is the scope of its activity. For an event sub-process, it is an
-    /// empty scope.
+    /// previous run is over. The handler is taken to be every control-flow place downstream of the
+    /// move, except the places in this scope. For a boundary event, this is the scope of the
+    /// event's activity. For an event sub-process, nothing is excepted, so the scope is empty.
     pub(super) repeats: Option<Scope>,
 }
 
@@ -88,7 +90,7 @@ impl MoveBuilder {
     }
 }
 
-/// A finished net, with the details that `boundedness` needs.
+/// A finished net, with the details that the module `boundedness` needs.
 pub(super) struct BuiltNet<'a> {
     pub(super) net: Net,
     pub(super) places: Vec<NetPlace<'a>>,
@@ -97,7 +99,8 @@ pub(super) struct BuiltNet<'a> {
 }
 
 impl NetPlace<'_> {
-    /// Charges work to the deadline. A timeout error names the file that this place comes from.
+    /// Counts `steps` units of work, and fails if the deadline has passed. A timeout error names
+    /// the file that this place comes from.
     pub(super) fn spend(&self, deadline: &mut Deadline, steps: usize) -> Result<()> {
         deadline.spend(steps).map_err(|late| late.compiling(error::Place::file(self.element.file)))
     }
@@ -229,8 +232,8 @@ impl<'a> NetBuilder<'a> {
     }
 
     /// Decides whether each task that both sends and receives should send first. Such a task
-    /// normally receives first. If that order means that its incoming message could never arrive,
-    /// the message is taken to be a reply, and the task is changed to send first and then wait.
+    /// normally receives first. If the message can never arrive while the task waits for it, the
+    /// message is taken to be a reply, and the task is changed to send first and then wait.
     fn resolve_message_deadlocks(&mut self, deadline: &mut Deadline) -> Result<()> {
         while self.steps.iter().any(|step| step.may_wait.is_some()) {
             // Overestimate the places that can ever get a token.
@@ -312,8 +315,8 @@ impl Graph<'_> {
         })
     }
 
-    /// Returns one move for each non-empty subset of `inputs`, which is made when exactly those
-    /// inputs have tokens. As BPMN 2.0 specifies, the join waits for any token that can reach an
+    /// Returns one move for each non-empty subset of `inputs`. Each move takes a token from every
+    /// input in its subset. As BPMN 2.0 specifies, the join waits for any token that can reach an
     /// empty input and cannot reach an input that already has a token.
     fn inclusive_join(
         &self,

@@ -69,9 +69,9 @@ impl<'a> Diagram<'a> {
         Ok(diagram)
     }
 
-    /// Whether a process can start without being called. That is always true of a process that no
-    /// other calls. A called process needs two ways to start: a start event with no trigger, for
-    /// the call, and a node that starts it on a message.
+    /// Whether a process can start without being called. A process that is never called always can.
+    /// A process that is called can only if it has both a start event with no trigger, which the
+    /// call uses, and a node that starts the process when a message arrives.
     fn runs_uncalled(&self, process: FlowNodeId) -> bool {
         let children = &self.nodes[process].children;
         let starts_by_message =
@@ -80,8 +80,9 @@ impl<'a> Diagram<'a> {
             || starts_by_message && children.iter().any(|&c| self.is_plain_start(c))
     }
 
-    /// Sets `starts` on each receive task marked `instantiate`, and on the nodes that follow an
-    /// event-based gateway with that mark.
+    /// Sets `starts` on the nodes that start their process because of BPMN's `instantiate`
+    /// attribute: a receive task that has the attribute, or the targets of an event-based gateway
+    /// that has it.
     fn mark_instantiating(&mut self) {
         for index in ids(self.nodes.len()) {
             for way in self.instantiated_by(index) {
@@ -196,8 +197,9 @@ impl<'a> Diagram<'a> {
         Ok(())
     }
 
-    /// Returns the catching link event that `throw` refers to, or else the catching link event with
-    /// the same name as `throw`. Fails unless exactly one event matches.
+    /// Returns the link event that catches the link event `throw`. A catching event that is tied to
+    /// `throw` by id is preferred to one that only has the same link name. Fails unless exactly one
+    /// event matches.
     fn link_target(&self, throw: FlowNodeId, siblings: &[FlowNodeId]) -> Result<FlowNodeId> {
         let FlowNode { element, trigger, .. } = self.nodes[throw];
         let catches = |fits: &dyn Fn(&FlowNode) -> bool| -> Vec<FlowNodeId> {

@@ -1,7 +1,8 @@
 //! Does exact decimal arithmetic for rules.
 //!
 //! `rust_decimal` silently rounds a sum or product that it cannot hold. So sums and products are
-//! computed here on the integer digits, and a result that does not fit is an overflow.
+//! computed here on integer mantissas (125 for 1.25), and a result that does not fit is reported as
+//! an overflow.
 
 use rust_decimal::Decimal;
 
@@ -9,8 +10,8 @@ use super::fault::FaultCause;
 use crate::datalog::lang::syntax::Function;
 use crate::datalog::lang::value::{Value, Values};
 
-/// An inexact quotient is rounded to this many decimal places, which leaves room for further
-/// arithmetic on it.
+/// An inexact quotient is rounded to this many decimal places, so that a later sum or product still
+/// fits in the 28 digits of a `Decimal`.
 const QUOTIENT_PLACES: u32 = 12;
 
 #[inline]
@@ -20,6 +21,7 @@ pub(super) fn apply(
     b: Value,
     values: &Values,
 ) -> Result<Value, FaultCause> {
+    // A fast path for two integers: `digits` returns a mantissa and its number of decimal places.
     if let (Some((a, 0)), Some((b, 0))) = (a.digits(), b.digits()) {
         let whole = match function {
             Function::Add => a.checked_add(b),
@@ -54,6 +56,7 @@ pub(super) fn add(a: Decimal, b: Decimal) -> Option<Decimal> {
         let digits = |n: Decimal| n.mantissa().checked_mul(10_i128.pow(places - n.scale()));
         exactly(digits(a)?.checked_add(digits(b)?)?, places)
     };
+    // If the aligned mantissas overflow, try again without trailing zeros.
     aligned(a, b).or_else(|| aligned(a.normalize(), b.normalize()))
 }
 

@@ -10,7 +10,7 @@ pub(crate) struct Context<'a> {
     pub(crate) parameters: &'a [Value],
     pub(crate) meter: Meter,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// After `evaluate` fails, the value that caused the failure, if one value did.
+    /// After `evaluate` fails, the value that caused the failure, if a single value was to blame.
     pub(crate) culprit: Option<Value>,
 }
 

@@ -1,5 +1,5 @@
-//! Stores a *growing* relation: one whose rules are still being evaluated, and add rows to it round
-//! by round.
+//! Stores a *growing* relation: a relation whose rules are still being evaluated. Each round of the
+//! evaluation may add rows.
 //!
 //! Rows are only appended, so the rows that are new in a round are a range of row numbers.
 
@@ -12,13 +12,16 @@ const NONE: u32 = u32::MAX;
 
 pub(super) struct Growing {
     pub(super) set: RowSet,
-    /// The number of old rows. The rows after them are new in this round.
+    /// The number of rows that earlier rounds have already processed. The remaining rows are new in
+    /// this round.
     pub(super) old: usize,
     chains: boxcar::Vec<Chain>,
+    /// Held while an index is found or built, so that two threads do not build the same index.
     adding_chain: Mutex<()>,
 }
 
-/// A hash index that is cheap to append to: each row links to the previous row with the same key.
+/// A hash index that is cheap to append to: each row links to the previous row with the same key. A
+/// row's *key* is its values in `columns`.
 struct Chain {
     columns: Vec<usize>,
     keys: RowSet,
@@ -56,7 +59,8 @@ impl Growing {
         }
     }
 
-    /// Returns the number of the index on these columns, and builds the index on first use.
+    /// Returns the position in `chains` of the index on these columns. Builds the index on first
+    /// use.
     pub(super) fn chain(&self, columns: &[usize]) -> usize {
         let _alone = self.adding_chain.lock();
         if let Some((number, _)) = self.chains.iter().find(|(_, chain)| chain.columns == columns) {

@@ -21,12 +21,13 @@ const NAME_BYTES: usize = 1000;
 pub(super) struct Xml {
     reader: Reader<Take<BufReader<Unpacked>>>,
     buffer: Vec<u8>,
-    /// The last start tag. `name` is the range of its local name within `tag`.
+    /// The text of the most recent start tag.
     tag: String,
+    /// Where the element's name is in `tag`, without any namespace prefix.
     name: std::ops::Range<usize>,
     /// The number of open elements.
     depth: usize,
-    /// Whether the last tag also closed its element, as `<a/>` does.
+    /// Whether the most recent start tag also closed its element, as `<a/>` does.
     is_empty: bool,
 }
 
@@ -54,7 +55,7 @@ impl Xml {
     }
 
     /// Opens the next element at any depth inside `parent`, or returns `None` at the end of
-    /// `parent`. Any text that is passed on the way is appended to `text`.
+    /// `parent`. If `text` is given, the text between the tags that are read is appended to it.
     pub(super) fn next_with_text(
         &mut self,
         parent: Element,
@@ -63,6 +64,7 @@ impl Xml {
         self.depth -= usize::from(std::mem::take(&mut self.is_empty));
         while self.depth >= parent.0 {
             self.buffer.clear();
+            // Limit the bytes that one XML event may take, since the parser buffers a whole event.
             self.reader.get_mut().set_limit(limits::RECORD_BYTES as u64 + 1);
             let event = self.reader.read_event_into(&mut self.buffer);
             if self.reader.get_ref().limit() == 0 {
@@ -128,7 +130,7 @@ impl Xml {
         }
     }
 
-    /// Passes over the rest of an element.
+    /// Skips to the end of an open element.
     pub(super) fn close(&mut self, element: Element) -> Result<()> {
         while self.next(element)?.is_some() {}
         Ok(())
@@ -140,12 +142,13 @@ impl Xml {
         Ok(())
     }
 
-    /// The name of the element that was opened last.
+    /// The name of the most recently opened element.
     pub(super) fn name(&self) -> &str {
         &self.tag[self.name.clone()]
     }
 
-    /// The attributes of the element that was opened last, by name. Their values are still escaped.
+    /// The attributes of the most recently opened element, each paired with its name. Their values
+    /// are still escaped.
     pub(super) fn attributes(&self) -> impl Iterator<Item = Result<(&str, Attribute<'_>)>> {
         let mut all = Attributes::new(&self.tag, self.name.end);
         all.with_checks(false);

@@ -20,13 +20,15 @@ pub(super) enum PageKind {
 #[derive(Clone, Copy)]
 pub(super) struct Header {
     pub(super) kind: PageKind,
+    /// The size of the page's data in bytes, as stored.
     pub(super) packed: u32,
+    /// The size of the page's data in bytes, once decompressed.
     pub(super) unpacked: u32,
     pub(super) checksum: Option<u32>,
     /// The number of values, including nulls.
     pub(super) values: u32,
     pub(super) encoding: Encoding,
-    /// The encoding of the definition levels.
+    /// The encoding of the *definition levels*, the numbers that say which values are null.
     pub(super) level_encoding: Encoding,
     /// This field and those below it are stored only in a [`PageKind::DataV2`] header.
     nulls: u32,
@@ -54,6 +56,8 @@ impl Header {
             repetition_bytes: 0,
             is_compressed: true,
         };
+        // The ids are those of `PageHeader` in `parquet.thrift`. `stated` is the page type: 0 for
+        // data, 1 for an index, 2 for a dictionary, and 3 for version 2 data.
         let (mut id, mut stated) = (0, None);
         while let Some(field) = data.field(&mut id)? {
             match (field, stated) {
@@ -90,8 +94,8 @@ impl Header {
         Ok(())
     }
 
-    /// The size of the repetition and definition levels at the start of a [`PageKind::DataV2`]
-    /// page. These bytes are never compressed.
+    /// The size in bytes of the levels at the start of a [`PageKind::DataV2`] page, which encode
+    /// its lists and nulls. These bytes are never compressed.
     pub(super) fn level_bytes(&self) -> usize {
         self.definition_bytes as usize + self.repetition_bytes as usize
     }

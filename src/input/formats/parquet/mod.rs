@@ -28,12 +28,12 @@ use crate::input::decode::check_expansion;
 use crate::input::ledger::Ledger;
 use crate::input::text::Text;
 
-/// A column with [`Need::Sample`] is decoded only for about this many rows at the start of the
-/// file.
+/// Some columns are needed only to see what kinds of value they hold ([`Need::Sample`]). They are
+/// decoded only for about this many rows at the start of the file.
 const SAMPLE: usize = 32 * RUN;
-/// The bytes that each row costs in the memory budget ([`MemoryBudget`]), for the event or fact that the
-/// row becomes. Rows need their own cost, since repeated rows take almost no bytes in the file,
-/// even uncompressed.
+/// The bytes that each row is charged against the [`MemoryBudget`], for the event or fact that the
+/// row becomes. Limiting the uncompressed size is not enough, since Parquet encodes repeated rows
+/// in almost no bytes even before compression.
 const ROW_BYTES: u64 = 128;
 /// The bytes that each decoded cell costs in the memory budget, in addition to its text.
 const CELL_BYTES: usize = 40;
@@ -91,6 +91,8 @@ impl Parquet {
         room.take(rows as u64 * ROW_BYTES)?;
         let (mut columns, mut unreadable_columns) = (Vec::new(), Vec::new());
         for column in schema.columns() {
+            // A column with a repetition level above 0 is inside a list or a map. Its cells cannot
+            // be read, and it is named after its top-level field.
             let (path, repeats) = (column.path().parts(), column.max_rep_level() > 0);
             let path = if repeats { &path[..1] } else { path };
             columns.push(path.join(".").trim().to_owned());
@@ -107,8 +109,9 @@ impl Parquet {
         let most = self.groups.iter().sum::<usize>().div_ceil(threads).max(RUN);
         let (mut shares, mut before) = (Vec::new(), 0);
         for (group, &count) in self.groups.iter().enumerate() {
-            // Split a group only at multiples of `RUN`, so that the sample does not depend on the
-            // number of threads.
+            // Rows are decoded in batches of `RUN`, and the sample ends at the end of a batch.
+            // Split a group only between batches, so that the sample does not depend on the number
+            // of threads.
             let most = most.next_multiple_of(RUN);
             for skip in (0..count).step_by(most) {
                 shares.push(Share {

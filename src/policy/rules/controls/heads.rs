@@ -1,5 +1,5 @@
-//! Recognises the two heads that state a control: `violation(Id, Event)` and
-//! `conflict(Id, Subject)`.
+//! Recognises the two rule heads with which a Datalog rule reports a breach of the control `Id`:
+//! `violation(Id, Event)` and `conflict(Id, Subject)`.
 
 use crate::datalog::lang::syntax::{Atom, Term};
 
@@ -11,7 +11,7 @@ pub(super) fn is_result(atom: &Atom) -> bool {
     atom.relation == VIOLATION || atom.relation == CONFLICT
 }
 
-/// Returns the id of the control that a `violation` or a `conflict` names, if it is a constant.
+/// Returns the id of the control that a `violation` or a `conflict` names, if the id is a constant.
 pub(super) fn control_of(atom: &Atom) -> Option<&str> {
     atom.terms.first().filter(|_| is_result(atom)).and_then(constant)
 }

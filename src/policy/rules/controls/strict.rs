@@ -1,14 +1,17 @@
-//! Rewrites enforced rules so that a test fails with an error if its result would be unreliable.
-//! Otherwise a comparison of text with a number, for example, could let a bad request through.
+//! Rewrites the rules that a monitor enforces, so that a *doubtful* test, one whose result would be
+//! unreliable, raises an error. Otherwise a comparison of text with a number, for example, could
+//! let a bad request through.
 //!
-//! The evaluator reports a failed computation only if the rest of its rule holds. So the rewritten
-//! rules fail exactly where a doubtful test could have changed the answer:
+//! The evaluator reports such an error only if all the other conditions of the rule hold. So an
+//! error is reported exactly where a doubtful test could have changed the answer. The rewrites
+//! below use functions that return their first argument unless they raise an error:
 //!
-//! - `A < B` becomes `comparable(A, B) < B`, which fails if only one side is a number, or if a
-//!   side is an amount or a date that sorts wrongly as text.
-//! - `min X` and `max X` take `sortable(X)`, which fails on such an amount or date.
-//! - `attribute(E, K, V)` becomes `attribute(E, K, X), V = readable(X)`. If the request lacks a
-//!   key but has a similar one, the caller adds a marked value for it, on which `readable` fails.
+//! - `A < B` becomes `comparable(A, B) < B`, which raises an error if only one side is a number, or
+//!   if a side is an amount or a date that sorts wrongly as text.
+//! - `min X` and `max X` take `sortable(X)`, which raises an error on such an amount or date.
+//! - `attribute(E, K, V)` becomes `attribute(E, K, X), V = readable(X)`. Suppose that a rule asks
+//!   for `amount`, and the request has only a similar key, such as `Amount`. The monitor then gives
+//!   `amount` a placeholder value, on which `readable` raises an error.
 
 use super::heads::VIOLATION;
 use super::locality::{Locality, Scope};
@@ -18,7 +21,8 @@ use crate::datalog::lang::syntax::{
 };
 use crate::policy::rules::events::schema::ATTRIBUTE;
 
-/// Returns the strict form of the selection's strata. Parameter 0 is the request's event number.
+/// Returns the selected rules, rewritten as above, in their strata (groups in order of evaluation).
+/// To run them, pass the event number of the request being judged as parameter 0.
 pub(super) fn strata(selection: &Selection) -> Vec<Vec<Rule>> {
     let locality = Locality::new(selection, Scope::Case);
     let are_violations_read = selection.atoms().any(|(_, atom)| atom.relation == VIOLATION);
@@ -27,7 +31,8 @@ pub(super) fn strata(selection: &Selection) -> Vec<Vec<Rule>> {
         let mut body = std::mem::take(&mut rule.body);
         rewrite(&mut body, rule, selection.event_relations.contains(ATTRIBUTE));
         // Derive violations only for the request's own event. Otherwise a doubtful test on an
-        // earlier event would block all later requests of the case.
+        // earlier event would block all later requests of the case. If some rule reads `violation`,
+        // that rule may need the earlier events' violations, so all are derived.
         if rule.head.relation == VIOLATION && !are_violations_read {
             let event = Expression::Term(rule.head.terms[1].clone());
             body.push(equal(event, Expression::Term(Term::Parameter(0)), rule.head.offset));
@@ -41,8 +46,9 @@ fn equal(left: Expression, right: Expression, offset: usize) -> Literal {
     Literal::Compare { left, comparison: Comparison::Equal, right, offset }
 }
 
-/// Rewrites `body` at every depth. `rule` supplies fresh variables. `has_attributes` is false if a
-/// user's relation hides `attribute`.
+/// Rewrites `body` at every depth. `rule` supplies fresh variables. `has_attributes` is false if
+/// the built-in relation `attribute` is not in use, as when the user has defined a relation with
+/// that name.
 fn rewrite(body: &mut Vec<Literal>, rule: &mut Rule, has_attributes: bool) {
     for at in 0..body.len() {
         let is_guarded = matches!(&body[at], Literal::Holds(atom)
