@@ -3,8 +3,9 @@
 
 /// Returns a subset of `items` that satisfies `enough`, and from which no item can be removed.
 ///
-/// `enough` must be monotone, and must hold for `items` as a whole. Earlier items are dropped
-/// first.
+/// `enough` must hold for `items` as a whole, and must be monotone: if it holds for a set, it holds
+/// for every superset. Earlier items are the first to be dropped, so the result favours later
+/// items.
 pub(crate) fn minimal<T: Copy, E>(
     mut items: Vec<T>,
     mut enough: impl FnMut(&[T]) -> Result<bool, E>,
@@ -20,7 +21,7 @@ pub(crate) fn minimal<T: Copy, E>(
             items = without;
             run *= 2;
         } else if run > 1 {
-            // One of these items is needed, so shrink `run` faster than it grew.
+            // These items cannot all be dropped, so try again with a quarter as many.
             run = run.div_ceil(4);
         } else {
             at += 1;

@@ -16,7 +16,8 @@ impl Name {
     pub(crate) const BLANK: Self = Self(0);
     /// `*`. As an owner, it means every owner.
     pub(crate) const STAR: Self = Self(1);
-    /// Stands for any name that the table lacks. Use it when such names need not be told apart.
+    /// Stands for any name that the table lacks. Use this id when it does not matter which missing
+    /// name is meant.
     pub(crate) const STRANGER: Self = Self::stranger(0);
 
     /// Returns an id for the `nth` *stranger*: a name that the table lacks. No table grows large
@@ -32,8 +33,8 @@ impl Name {
     }
 }
 
-/// The first and last bytes of a name. These bytes are the whole of any name of up to 16 bytes, so
-/// most look-ups never read the table's text.
+/// Up to eight bytes from each end of a name. If a name has at most 16 bytes, its ends and its
+/// length identify it, so most look-ups never read the table's text.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Ends {
     head: u64,
@@ -173,6 +174,8 @@ impl Names {
         names
     }
 
+    /// Reads these slots only to bring them into the CPU cache. `black_box` keeps the compiler from
+    /// removing the reads.
     #[inline(always)]
     fn touch(&self, slots: impl Iterator<Item = usize>) {
         std::hint::black_box(

@@ -11,7 +11,8 @@ use super::row::Row;
 use crate::base::names::Name;
 use crate::base::time::Time;
 
-/// A row as it was written, and the `alias` rows by which it was rewritten.
+/// A row as the user wrote it, and the `alias` rows that were used to replace its accounts by
+/// people.
 #[derive(Clone)]
 pub(crate) struct Written {
     pub(crate) row: Row,
@@ -22,10 +23,11 @@ pub(crate) struct Written {
 pub(crate) struct Aliases {
     /// The `alias` rows of each account, sorted by the start of their periods.
     pub(super) by_account: HashMap<Name, Vec<Row>>,
-    /// The accounts, their subjects, and the key of every row that names an account. A row's key is
-    /// the subject or owner that it is about.
+    /// Every account, every person who uses an account, and the key of every row that names an
+    /// account. A row's key is the subject or owner that it is about.
     pub(super) involved: HashSet<Name>,
-    /// The original rows of each relation and key whose rows were changed by merging.
+    /// If merging changed the rows of a relation under some key, this map holds the original rows
+    /// for that relation and key.
     pub(super) unmerged: BTreeMap<(Relation, Name), Vec<Row>>,
     /// For each row that merging has made, the written rows that it came from.
     pub(super) sources: BTreeMap<(Relation, Row), Vec<Written>>,

@@ -1,10 +1,11 @@
-//! Reads the cells that hold one of a few fixed words: a choice, and a legal basis.
+//! Reads the cells that hold one of a few fixed words: an owner's choice (yes or no), and a
+//! purpose's legal basis.
 
 use itertools::Itertools;
 
 use crate::base::error::{Error, Result};
 
-/// A choice is stored as one of these two words, whichever word was written.
+/// A choice is always stored as `yes` or `no`, even if its cell has a synonym such as `opt_in`.
 pub(super) const YES: &str = "yes";
 pub(super) const NO: &str = "no";
 
@@ -61,6 +62,7 @@ impl Basis {
     /// Reads a cell that mentions exactly one basis, such as `Article 6(1)(b) - Contract`.
     pub(super) fn parse(cell: &str) -> Result<Self> {
         let text = cell.to_lowercase().split_whitespace().join(" ");
+        // Drop the final `s`, so that the singular `legitimate interest` matches too.
         let is_mentioned = |basis: &Self| text.contains(basis.as_str().trim_end_matches('s'));
         Self::ALL.into_iter().filter(is_mentioned).exactly_one().map_err(|mut mentioned| {
             let count = if mentioned.next().is_some() { "more than one" } else { "no" };

@@ -33,8 +33,8 @@ pub(crate) struct Facts {
     pub(crate) inputs: Vec<Input>,
     /// The rows that have a pattern, such as `FK*`, or a range in place of a name.
     pub(crate) patterns: Patterns,
-    /// The roles named in rows of `role_grant` that were left out, either by `keep` or `skip`, or
-    /// because a cell says something like `denied`.
+    /// The roles that appear in skipped rows of `role_grant`. A row is skipped because of a `keep`
+    /// or `skip` filter, or because one of its cells says something like `denied`.
     pub(crate) roles_passed_over: Set<Name>,
     /// The first file that each relation was read from, if any.
     pub(crate) files: [Option<String>; Relation::COUNT],
@@ -42,7 +42,7 @@ pub(crate) struct Facts {
     pub(crate) own: BTreeMap<String, Tuples>,
     /// The headers of the user-defined relations that came from files.
     pub(crate) headers: BTreeMap<String, Vec<String>>,
-    /// Other CSV files of the folder, read only when a rule or query names them.
+    /// The policy folder's other CSV files. Such a file is read only when a rule or query names it.
     pub(crate) unread: BTreeMap<String, PathBuf>,
     /// The map from accounts to people. It is empty until [`Facts::merge_accounts`] has run.
     pub(crate) aliases: Aliases,
@@ -53,12 +53,14 @@ pub(crate) struct Facts {
     pub(crate) requests: crate::input::Requirements,
     /// Whether the policy says `version = 2`.
     pub(crate) is_version_2: bool,
-    /// The relations among [`Relation::SINCE_VERSION_2`] whose names this policy uses for relations
-    /// of its own.
+    /// The built-in relations that are switched off, because this policy has user-defined relations
+    /// with the same names. Only those in [`Relation::SINCE_VERSION_2`] are listed here.
     pub(crate) hidden: Vec<Relation>,
-    /// The rows that never hold because loading emptied their periods. Such a row is not a mistake.
+    /// The rows that were given an empty period on purpose during loading, such as a row that
+    /// another row replaces at the same instant. These rows get no warning that they never hold.
     pub(crate) voided: HashSet<Origin>,
-    /// Collected while the folder is read, and dropped once the lints have run.
+    /// The consents and withdrawals of entries with `next = true`, rewritten as rows of `choices`.
+    /// They are collected while the folder is read, and dropped once the lints have run.
     pub(crate) implied_choices: Vec<ImpliedChoice>,
 }
 
@@ -115,6 +117,8 @@ impl Facts {
 
     /// Adds a fact given in memory, to a built-in relation or else to a user-defined one.
     pub(crate) fn add(&mut self, fact: &Fact) -> Result<()> {
+        // If a built-in relation can be hidden and is unused so far, a fact with the wrong number
+        // of names is taken to mean a user-defined relation of the same name.
         let is_meant = |relation: &Relation| {
             !relation.can_be_hidden() || relation.takes(fact.names.len()) || self.has(*relation)
         };
@@ -170,6 +174,8 @@ impl Facts {
         };
         for relation in Relation::all() {
             let lists = &mut self.rows[relation as usize];
+            // The lists are indexed by the number of their key, so a row whose key is renumbered
+            // must be pushed again.
             let later = lists.split_off(fixed.min(lists.len()));
             lists.iter_mut().flatten().flat_map(|row| &mut row.names).for_each(&mut rename);
             for mut row in later.into_iter().flatten() {

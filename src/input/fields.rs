@@ -1,5 +1,6 @@
-//! Defines the fields of an event, which logs and streams of requests share, and decides which rows
-//! are events.
+//! Defines the fields of an event, which are the same for a log and for a stream of requests. Also
+//! decides which rows are events: a row whose *lifecycle* column says `start`, for example, does
+//! not record a finished task.
 
 use super::export::Part;
 use super::headers;
@@ -89,8 +90,8 @@ pub(super) fn lifecycle_warnings(
     ledger: &Ledger,
     file: &str,
 ) -> Vec<Diagnostic> {
-    // An unknown lifecycle value may mean that the task was done. So the advice to skip rows has
-    // the placeholder `VALUE`, and not the value itself.
+    // An unknown lifecycle value may mean that the task was done. So the suggested `skip` filter
+    // must not name that value, and has the placeholder `VALUE` for the user to replace.
     let mut values: Vec<&str> = ledger.sightings.of(Sign::Unfinished).map(|it| &*it.text).collect();
     values.extend(ledger.passed(UNKNOWN_LIFECYCLE).map(|_| "VALUE"));
     let toml = binding.skip_advice(LIFECYCLE, &values, "columns.lifecycle = \"\"\n");

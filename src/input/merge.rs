@@ -10,8 +10,9 @@ use crate::base::error::{Diagnostic, Error, Place, Result};
 use crate::base::names::Name;
 
 impl Log {
-    /// Adds the events of a later file. A case that has events in both files is one case. Fails if
-    /// this log already has a file with the same name as `later`.
+    /// Adds the events of a later file. Events with the same case name belong to one case, even if
+    /// they are in different files. Fails if this log already has a file with the same name as
+    /// `later`.
     pub(crate) fn append(&mut self, mut later: Self) -> Result<()> {
         if self.positions.files().any(|file| file == later.file) {
             let error = Error::invalid("this log is given twice, so its events would count twice");
@@ -43,6 +44,8 @@ impl Log {
             join(column, later.attribute(key).unwrap_or_default());
         }
         self.unkept_attributes.append(&mut later.unkept_attributes);
+        // `runs` gives the events in file order. So these are the times of this log's last event
+        // and of the later file's first event.
         let last_stamp = self.runs.last().map(|run| self.events[run.end - 1].stamp);
         let next_stamp = later.runs.first().map(|run| later.events[run.start].stamp);
         let follows = next_stamp.is_none_or(|next| last_stamp <= Some(next));
@@ -80,8 +83,9 @@ impl Log {
         Err(Error::invalid(message).at(self.place(*position)))
     }
 
-    /// Refuses a `[[log]]` entry whose `keep` kept no row. Warns of an entry whose `file` matched
-    /// no log, unless all the logs are journals.
+    /// Checks the `[[log]]` entries of `wherefore.toml`. Refuses an entry whose `keep` filter
+    /// matched no row. Warns about an entry whose `file` pattern matched no log, unless all the
+    /// logs are journals.
     pub(crate) fn check_entries(&mut self, reading: &Reading) -> Result<()> {
         for entry in &reading.logs {
             let kept = entry.history.lock().kept;

@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 use super::config::Config;
 use crate::base::error::{Error, Result};
 
-/// Settings for reading a log or a policy's files. They supply what the files themselves do not
-/// say.
+/// Settings for reading a log or a policy's files. The settings supply what the files themselves do
+/// not say, such as which column holds the subject.
 ///
 /// ```
 /// let options = wherefore::ReadOptions::default()
@@ -38,7 +38,8 @@ pub(crate) struct Attributes {
 
 impl ReadOptions {
     /// Takes `field` from the column or XES attribute `header`. An empty header means that the log
-    /// has no such column. If this is called twice for one field, the two columns are joined.
+    /// has no such column. If this is called twice for one field, the field's value is made by
+    /// joining the cells of both columns.
     ///
     /// A log's fields are `case`, `subject`, `task`, `owner`, `purpose`, `time`, `lifecycle` and
     /// `sequence`. A field of a policy's relation is written like `rcp.subject`.
@@ -55,14 +56,16 @@ impl ReadOptions {
         Self { time_format: Some(format.to_owned()), ..self }
     }
 
-    /// Keeps every row of a log that has a lifecycle column, not only the `complete` ones.
+    /// A log's lifecycle column says, for example, whether a row is the `start` of a task or marks
+    /// it `complete`. By default, rows that are not complete are skipped. Pass `true` to keep every
+    /// row.
     #[must_use]
     pub fn all_lifecycles(self, all: bool) -> Self {
         Self { all_lifecycles: all, ..self }
     }
 
-    /// Reads logs as the `[[log]]` entries of a policy's `wherefore.toml` say. Also keeps the
-    /// attributes that its `[requests]` table requires.
+    /// Applies the `[[log]]` entries of a policy's `wherefore.toml`, which say how to read each
+    /// log. Also keeps the attributes that the file's `[requests]` table requires.
     #[must_use]
     pub fn config(self, config: &Config) -> Self {
         Self { config: config.clone(), ..self }.attributes(config.requests.attributes.keys())
@@ -75,7 +78,7 @@ impl ReadOptions {
         self
     }
 
-    /// Keeps every column that is not a field as an attribute.
+    /// Makes an attribute of every column that no field uses.
     #[must_use]
     pub fn all_attributes(mut self) -> Self {
         self.attributes.all = true;

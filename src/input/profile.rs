@@ -1,12 +1,13 @@
 //! The column profiler, which finds out what kinds of value a file's columns hold.
 //!
-//! When a file is loaded, its unread columns are profiled, to warn of any that seem to matter (see
-//! `mapping/doubts`). `init` profiles every column, and also keeps a sample of the rows.
+//! When a file is loaded, the columns that no field or filter reads are profiled, so that
+//! `mapping/doubts` can warn about any that seem to matter. The `init` command profiles every
+//! column, and also keeps a sample of the rows.
 //!
-//! Each value is counted with its [`ValueClass`]. A column with [`FREE_TEXT_VALUES`] different
-//! unrecognised values is free text, and counting stops there, so most columns cost almost nothing.
-//! If a column is free text in any part of a file, it is free text in the whole file. So the result
-//! does not depend on how threads share the rows.
+//! Each value is counted with its [`ValueClass`]. Once a column has [`FREE_TEXT_VALUES`] different
+//! unrecognised values, the column is taken to be *free text* and is no longer counted. So most
+//! columns cost almost nothing. If a column is free text in any part of a file, it is free text in
+//! the whole file. So the result does not depend on how threads share the rows.
 
 use indexmap::IndexSet;
 use itertools::Itertools;
@@ -20,8 +21,9 @@ use crate::base::names::trim;
 use crate::base::number::Number;
 
 const FREE_TEXT_VALUES: usize = 8;
-/// Once a column has this many tallies, a new spelling of a word or a placeholder gets no tally of
-/// its own. It is added to the first tally of the same class.
+/// Once a column has this many tallies, a new value that is a known word or a placeholder gets no
+/// [`Tally`] of its own. The value is counted in the first tally of the same class, if there is
+/// one.
 const TALLIES: usize = 40;
 /// Texts that exports write in place of a missing value.
 const PLACEHOLDERS: [&str; 8] = ["null", "none", "nan", "nat", "n/a", "na", "-", "\\n"];
@@ -40,8 +42,8 @@ pub(super) enum ValueClass {
     Unrecognised,
 }
 
-/// The count of one value in one column. All the times of one shape share a tally, and so does
-/// free text.
+/// The count of one value in one column. Times of the same shape, such as all dates, share one
+/// tally. Once a column is free text, its new unrecognised values also share one tally.
 #[derive(Clone)]
 struct Tally {
     class: ValueClass,
@@ -79,16 +81,16 @@ pub(crate) struct ColumnProfile {
     /// The column's position in the file.
     pub(super) index: usize,
     pub(crate) header: String,
-    /// The header as [`headers::key`] gives it.
+    /// The header in lower case, without spaces or punctuation (see [`headers::key`]).
     pub(crate) key: String,
     pub(crate) polarity: Polarity,
     pub(crate) blanks: usize,
     tallies: Vec<Tally>,
     /// The number of tallies whose class is [`ValueClass::Unrecognised`].
     unrecognised: usize,
-    /// Whether the header is like `Cancellation reason`, so that a filled cell suggests that the
-    /// row does not count. Such a column is counted even if it is free text, to learn which rows
-    /// are blank.
+    /// Whether the header is like `Cancellation reason`, where any text in a cell suggests that the
+    /// row should be ignored. Such a column is counted even if it is free text, to learn how many
+    /// of its cells are blank.
     is_reason: bool,
     /// A cache of the last value, and of its index in `tallies`.
     last: (String, usize),
@@ -126,8 +128,8 @@ impl Profile {
         self.rows += other.rows;
         for (column, theirs) in self.columns.iter_mut().zip(other.columns) {
             column.blanks += theirs.blanks;
-            // Apply no limit here, so that the file's earliest values are kept whichever thread
-            // read them.
+            // Do not limit the number of tallies here. A limit could drop the file's earliest
+            // values, depending on which thread read them.
             for tally in theirs.tallies {
                 let is_time = matches!(tally.class, ValueClass::Time(_));
                 let is_same = |own: &Tally| {
@@ -183,7 +185,7 @@ impl RowSink for Profile {
     fn end_block(&mut self) {}
 }
 
-// The counts of each class.
+// Methods that count the values of each class.
 impl ColumnProfile {
     fn new(index: usize, header: &str) -> Self {
         Self {
@@ -270,7 +272,7 @@ impl ColumnProfile {
         tallies.map(|tally| (&*tally.example, tally.class))
     }
 
-    /// Whether the column has two different cells. A blank counts as a cell.
+    /// Whether the column has at least two different values. A blank counts as a value.
     pub(super) fn varies(&self) -> bool {
         self.tallies.len() + usize::from(self.blanks > 0) > 1
             || self.tallies.iter().any(|tally| tally.has_other_values)
@@ -284,7 +286,7 @@ impl ColumnProfile {
     }
 }
 
-// The sample.
+// Methods that keep and read the sampled cells.
 impl ColumnProfile {
     fn keep_cell(&mut self, cell: &str) {
         let known = self.distinct.get_index_of(cell);

@@ -1,12 +1,12 @@
 //! Collects *signs*: values which suggest that a file is being misread, such as a `NULL` among
-//! names. A *sighting* is one sign with its line and its column or field. The readers only record
-//! sightings, and `mapping/doubts` decides which of them get a warning.
+//! names. A *sighting* records one such value, with its line and its column or field. The readers
+//! only record sightings, and `mapping/doubts` decides which of them get a warning.
 
 use crate::base::bits::Id;
 use crate::base::names::{Name, Names};
 
-/// Prefixes of the text that some programs export for a list: the name of the list's type, in place
-/// of its members.
+/// Some programs export a list by writing the name of its type instead of its members. These are
+/// the beginnings of such type names.
 const TYPE_NAMES: [&str; 8] = [
     "System.Object[",
     "System.String[",
@@ -31,9 +31,9 @@ pub(crate) enum Sign {
     ListEnd,
     /// A name like `System.Object[]`.
     TypeName,
-    /// A number like `12.500`, whose dot may group thousands.
+    /// A number like `12.500`, whose dot may be a thousands separator.
     GroupingDot,
-    /// A number like `3.5`, whose dot must be a decimal point.
+    /// Digits and dots that are not a [`Sign::GroupingDot`], such as `3.5`.
     DecimalDot,
     /// A number's currency.
     Currency,
@@ -55,7 +55,7 @@ pub(crate) enum Sign {
     Merged,
     /// A lifecycle value, like `start`, whose row is not an event.
     Unfinished,
-    /// An unread cell, like `revoked`, that keeps its row from granting.
+    /// A word like `revoked` in a column that no field reads. Its row then grants nothing.
     Denial,
 }
 
@@ -133,8 +133,8 @@ impl Sightings {
     }
 }
 
-/// The sign of each name in a table of names. Each distinct name is examined once, so the rows need
-/// not be scanned at all if no name has a sign.
+/// The sign, if any, of each name in a table of interned names. Each distinct name is examined
+/// once, so the rows need not be scanned at all if no name has a sign.
 pub(crate) struct NameSigns<'a> {
     names: &'a Names,
     signs: Vec<Option<Sign>>,
@@ -156,7 +156,7 @@ impl<'a> NameSigns<'a> {
     }
 }
 
-/// What the names of a table are, which decides the signs to look for.
+/// Where a table's names come from. Different signs are looked for in each kind of name.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum NameKind {
     /// The cases, subjects, tasks and owners of a log.
@@ -195,8 +195,9 @@ fn sign_of(text: &str, kind: NameKind) -> Option<Sign> {
     } else if kind == NameKind::Values {
         dot_sign(text.strip_prefix('-').unwrap_or(text))
     } else {
-        // These are not signs: a lone `*` is the wildcard, repeated stars hide a value, as in
-        // `12****`, and a NUL separates the two ends of a range.
+        // A star is not suspicious in three cases. A lone `*` is the wildcard. Repeated stars mask
+        // a value, as in `12****`. A name that contains a NUL is a range, whose ends may have
+        // stars.
         let has_star = kind == NameKind::OfPolicy && text.contains('*');
         (has_star && text != "*" && !text.contains("**") && !text.contains('\0'))
             .then_some(Sign::Star)
@@ -209,7 +210,8 @@ fn dot_sign(number: &str) -> Option<Sign> {
     if !is_digits(first) || !rest.split('.').all(is_digits) {
         return None;
     }
-    // Four groups are more likely an IP address.
+    // `rest.len() < 11` allows at most three groups of digits in all. A text with four groups, like
+    // `192.168.100.200`, is more likely an IP address.
     let is_grouped = rest.len() < 11
         && first.len() <= 3
         && !first.starts_with('0')

@@ -34,14 +34,14 @@ impl<'a> Source<'a> {
     }
 
     /// Wraps columns in memory, which are read like a file with the same rows. Messages use a row's
-    /// position, counted from 1, as its line number. Such a source has no bytes for
-    /// [`Source::wrap`] to see.
+    /// position, counted from 1, as its line number. Such a source has no bytes, so an adapter
+    /// given to [`Source::wrap`] reads nothing.
     pub fn table(name: &str, columns: impl Columns + 'a) -> Self {
         Self { table: Some(Box::new(columns)), ..Self::new(name, std::io::empty()) }
     }
 
-    /// Opens a file, or a folder of files that are the parts of one table. For a folder,
-    /// [`Source::wrap`] sees the parts' bytes in the order of their paths.
+    /// Opens a file, or a folder of files that are the parts of one table. For a folder, an adapter
+    /// given to [`Source::wrap`] reads the files one after another, sorted by path.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         if path.as_ref().is_dir() {
@@ -84,6 +84,7 @@ impl<'a> Source<'a> {
     pub(crate) fn decode_table(self) -> Result<Text<'a>> {
         let fail = |cause| Error::io(&self.name, &cause);
         if !self.parts.is_empty() {
+            // `decode` returns the error for a folder.
             return self.decode();
         }
         let reader = unpack(self.reader, &self.name).map_err(fail)?;

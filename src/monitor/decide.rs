@@ -1,11 +1,11 @@
 //! Decides a request.
 //!
 //! A request is judged on a working copy of its case. The copy is stored only after a grant, so a
-//! denial leaves the case as it was. The request holds its case's lock meanwhile, so two concurrent
-//! requests cannot together break a duty, such as a separation of two tasks. Other cases and policy
-//! changes are not blocked. If the policy changes before the decision is recorded, the request is
-//! judged again, unless it was denied as `undecided` (the search ran out of budget, or a control
-//! failed).
+//! denial leaves the case as it was. A request holds its case's lock until its decision is
+//! recorded, so two concurrent requests cannot together break a duty, such as a separation of two
+//! tasks. Other cases and policy changes are not blocked. If the policy changes before the decision
+//! is recorded, the request is judged again. The exception is a denial as `undecided`, which means
+//! that a search ran out of budget or that a control's rules could not be evaluated.
 
 use std::time::Instant;
 
@@ -36,8 +36,8 @@ struct PendingDecision<'a> {
 }
 
 impl Monitor {
-    /// Decides a request, and adds it to its case if it is granted. A repeat of a request with an
-    /// idempotency key gets the first answer.
+    /// Decides a request, and adds it to its case if it is granted. If a request has an idempotency
+    /// key and is sent again, it gets the same answer as the first time.
     pub fn decide(&self, request: &Request) -> Result<Decision> {
         self.batch(|batch| batch.decide(request))?
     }
@@ -103,10 +103,11 @@ impl Monitor {
             return Ok(false);
         }
 
-        // A change of policy first raises the version number and then visits every shard. So either
-        // this decision sees the new number and retries, or the change sees the stored grant. With
-        // a journal, the number is tested under the journal's lock, so a grant made under the old
-        // policy is always recorded before the change.
+        // A change of policy first raises the version number and then locks each shard of the table
+        // of cases in turn. This decision tests the number while it holds its own shard's lock. So
+        // either the decision sees the new number and is retried, or the change sees the stored
+        // grant. With a journal, the test also runs under the journal's lock, so a grant made under
+        // the old policy always precedes the change in the journal.
         let mut shard = case_lock.shard();
         let stands = || is_undecided || self.in_force.is_newest(version);
         let is_recorded = match &self.journal {
@@ -145,6 +146,7 @@ impl Batch<'_> {
         let asked = idempotency::keyed_copy(request)?;
         let asked = asked.as_deref();
         let mut case_lock = cases.case_lock(case);
+        // The time at which the first retry began.
         let mut overtaken: Option<Instant> = None;
         loop {
             let (version, mut shard) = monitor.enter_exclusive(&mut case_lock)?;
@@ -204,9 +206,14 @@ fn judge(
     let act = progress.act(policy, names, time);
     let mut judge = Judge::new(policy, budget);
     judge.prefetch(&[act]);
+    // A *misfit* is a case whose history breaks the current policy. Such a case gets no more
+    // grants, so there is no need to search ahead.
     let depth = if progress.misfit.is_none() { Depth::LookAhead } else { Depth::ChecksOnly };
     let judged = judge.advance_with(&mut progress.case, &act, values, depth);
     let fault = judged.faults.iter().next();
+    // `screen` checks the request's values and runs the enforced rules. If the request already has
+    // a fault, `screen` is needed only if it might find `BadRequest` and that fault would take
+    // precedence.
     let needs_screen =
         fault.is_none_or(|it| it > Fault::BadRequest && screen::may_be_bad(policy, grant));
     let asked = Asked::InCase(Past { case, history: copy.history.as_deref() });

@@ -5,8 +5,9 @@
 //! opens, and so is never closed. Such a request's key is an *orphan*, and only the newest orphans
 //! are kept. Forgetting an orphan is safe, because its request changed nothing.
 //!
-//! Except at start-up, a caller that stores or forgets a key holds the lock of that key's case. The
-//! tables are B-trees, because a hash map would stall decisions while it rehashes.
+//! A caller that stores or forgets a key must hold the lock of that key's case, except while the
+//! monitor is starting up. The tables are B-trees, because a hash map would stall decisions while
+//! it rehashes.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -19,7 +20,7 @@ use crate::base::names::trim;
 use crate::base::request::Request;
 use crate::store::{Decision, KeyedAnswer};
 
-/// The most orphan keys that are kept, whatever the limit on open cases.
+/// At most this many orphan keys are kept, even if the limit on open cases is higher.
 pub(super) const MAX_ORPHAN_KEYS: usize = 100_000;
 
 /// If the request has a key, returns a copy of the request with its names trimmed. Repeats of the
@@ -133,7 +134,8 @@ impl IdempotencyKeys {
         self.is_used.store(true, Ordering::Relaxed);
         let key = CompactString::from(key_of(&kept.asked));
         let mut table = self.table.lock();
-        // A journal can hold one key twice, if the key was evicted between its two uses.
+        // The key may already be in the table when a journal is replayed. A journal has the same
+        // key twice if the key was evicted and then used again.
         table.remove(&key);
         let serial = table.next;
         table.next += 1;
@@ -166,8 +168,9 @@ impl IdempotencyKeys {
             return false;
         }
         let keys = self.table.lock().of_case(case);
-        // The lock is released after each key, so that closing a long case does not block other
-        // requests.
+        // The table's lock is released after each key, so that closing a case with many keys does
+        // not block other requests. Meanwhile a key may be evicted and reused, so its serial is
+        // checked.
         for (serial, key) in &keys {
             let mut table = self.table.lock();
             if table.by_key.get(key).is_some_and(|(now, _)| now == serial) {

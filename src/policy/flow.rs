@@ -1,7 +1,7 @@
 //! Defines [`Flow`]: a compiled workflow together with its duties.
 //!
-//! The paper cited in the README calls a flow the pre-automaton. Live changes never alter a flow,
-//! so a changed policy shares its flows with the original.
+//! In the paper that the README cites, a flow is called a *pre-automaton*. A change to a running
+//! policy never alters a flow, so the policy's old and new versions share their flows.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -14,7 +14,8 @@ use crate::workflow::{TaskId, TaskSet, Workflow};
 /// What a duty requires of the subjects who do its tasks in one case.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum DutyKind {
-    /// Nobody does tasks on both sides. A task that is on both sides needs a new subject each time.
+    /// A duty has two *sides*, each a set of tasks. No subject may do a task from each side. If a
+    /// task is on both sides, each repetition of that task needs a different subject.
     Separate,
     /// A task on one side and a task on the other must be done by the same subject.
     Bind,
@@ -151,19 +152,20 @@ impl Flow {
     }
 
     /// Returns how many distinct owners a search must consider when each request may be for a
-    /// different owner. That many owners are enough to finish a case, or to break any duty on a
-    /// task in `owner_tasks`. `usize::MAX` means that there is no bound.
+    /// different owner. If owners can finish a case at all, or can break a duty on a task in
+    /// `owner_tasks`, then this many owners can do so. `usize::MAX` means that there is no bound.
     pub(crate) fn owners_needed(&self) -> usize {
         if self.self_separated.meets(&self.owner_tasks) {
             return usize::MAX;
         }
         let on_owners = self.quotas.iter().filter(|quota| quota.tasks.meets(&self.owner_tasks));
         let widest = on_owners.map(|quota| quota.most).max().unwrap_or(0);
-        // Add one person for each of `owner_tasks`, and two to spare.
+        // To the largest limit, add one owner for each task in `owner_tasks`, and a margin of two.
         widest.saturating_add(self.owner_tasks.len() + 2)
     }
 
-    /// Returns the pairs of tasks that `rule` applies to. Each pair comes once, in either order.
+    /// Returns the pairs of tasks that `rule` applies to. The result never has both `[a, b]` and
+    /// `[b, a]`.
     pub(crate) fn pairs(&self, rule: DutyKind) -> impl Iterator<Item = [TaskId; 2]> {
         let duties = self.duties.iter().filter(move |duty| duty.rule == rule);
         duties.flat_map(Duty::pairs).unique_by(|&[a, b]| (a.min(b), a.max(b)))

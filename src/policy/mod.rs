@@ -2,8 +2,8 @@
 //! derived permissions and consents that say who may do each task.
 //!
 //! `builder` makes a `Policy` (defined in `model`), and `apply` changes a policy that is in use.
-//! `lints` and `lookalikes` warn about likely mistakes, and `rules` runs the user's Datalog.
-//! Searching for a way to complete a case is left to the `product` layer.
+//! The modules `lints` and `lookalikes` warn about likely mistakes, and the module `rules` runs the
+//! user's Datalog. Searching for a way to complete a case is left to the `product` layer.
 
 mod apply;
 mod builder;

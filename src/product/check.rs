@@ -2,9 +2,9 @@
 //! completion. A *completion* is a sequence of authorized requests that finishes the workflow and
 //! keeps its duties.
 //!
-//! A named owner affects the answer in only three ways: through the tasks that they consent to,
-//! through relationships that change who may act on their data, and through also being a subject.
-//! Owners who are alike in these ways form an equivalence class, and share one cached answer.
+//! The answer depends on only three things about an owner: which tasks the owner consents to, which
+//! relationships change who may act on the owner's data, and whether the owner is also a subject.
+//! Owners who are alike in these respects form an equivalence class, and share one cached answer.
 
 use std::sync::Arc;
 
@@ -48,8 +48,8 @@ pub struct Check<'a> {
     steps: Option<Arc<[SharedStep<'a>]>>,
 }
 
-/// A step (task, subject, owner), cached for all owners of a class. `None` is a placeholder for the
-/// owner being checked.
+/// A step (task, subject, owner), cached for all owners of a class. A subject or owner of `None`
+/// stands for whichever owner is being checked.
 type SharedStep<'a> = (&'a str, Option<&'a str>, Option<&'a str>);
 
 impl<'a> Check<'a> {
@@ -73,8 +73,9 @@ impl Outlook<'_> {
         let mut order = completion.iter().map(|&(task, _)| task).collect();
         // Ignore the error: a partly trimmed completion is still valid.
         let _ = self.purpose.flow.workflow.trim(&mut order, meter);
-        // If a task is repeated, its steps all have the same subject or all have different
-        // subjects. So it does not matter which of those steps `trim` removed.
+        // `trim` returns only tasks, so give each remaining step the next subject that the
+        // completion had for its task. The steps of a repeated task all have the same subject or
+        // all have different subjects, so it does not matter which of those steps `trim` removed.
         let mut subjects = completion.into_iter().rev().into_group_map();
         let step = |task| Some((task, subjects.get_mut(&task)?.pop()?));
         Ok(order.into_iter().map(step).collect())
@@ -88,7 +89,7 @@ struct OwnerClass {
     /// The subjects who gain or lose a task because of their relationship to the owner.
     exceptions: Vec<(TaskId, OwnerException)>,
     /// The owner's name, if the answer may depend on exactly who the owner is, as when the owner is
-    /// also a subject in a duty. Such an owner is alone in their class.
+    /// also a subject in a duty. No other owner is then in the same class.
     special: Option<Name>,
 }
 
@@ -181,8 +182,8 @@ impl<'a> Snapshot<'a> {
 
     /// Checks one class of owners. The caller fills in the purpose and the owner.
     fn check_class(self, outlook: &Outlook<'a>) -> Check<'a> {
-        // The result is shared by the whole class, so the owner's name becomes a placeholder. An
-        // owner who is also a subject keeps their name.
+        // The result is shared by the whole class, so the owner's name is replaced by `None`. The
+        // name is kept if the owner is also a subject.
         let is_stand_in =
             |name| name == outlook.owner && self.policy.guards.roster.number(name).is_none();
         let text = |name: Name| (!is_stand_in(name)).then(|| self.policy.text(name));

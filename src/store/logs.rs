@@ -11,8 +11,8 @@ use crate::store::journal;
 use crate::workflow;
 
 impl ReadOptions {
-    /// Sets the options that a policy folder needs: its `wherefore.toml`, and the attributes that
-    /// its workflows and controls read.
+    /// Prepares to read logs for the policy in `folder`. Applies the folder's `wherefore.toml`, and
+    /// keeps the event attributes that the policy's workflows and controls read.
     pub fn policy(self, folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
         let models = Folder::texts(folder, "workflows", "decl");
@@ -36,8 +36,8 @@ impl Log {
 
     /// Reads several files as one log. Events with equal times keep the order of their files.
     ///
-    /// If a journal was opened by its path, the older files that compaction kept beside it are read
-    /// too.
+    /// When a monitor compacts its journal, it may keep the earlier records in files beside the
+    /// journal. Those files are read too, if the journal was opened with [`Source::open`].
     pub fn read_all<'a>(
         sources: impl IntoIterator<Item = Source<'a>>,
         options: &ReadOptions,
@@ -50,8 +50,8 @@ impl Log {
                 Ok(())
             }
         };
-        // A journal and its older files may be given in any order, so collect them all and read
-        // them last.
+        // A journal and its older files may be given in any order, so collect all such files, and
+        // read them after the exports.
         let mut journals = Vec::new();
         for source in sources {
             let mut export = Export::open(source)?;

@@ -26,8 +26,8 @@ pub(crate) struct Draft {
     source: String,
     formulas: Formulas,
     constraints: Vec<Constraint>,
-    /// The Declare constraints. They become formulas only in `compile`, when all the tasks and the
-    /// conditions on them are known.
+    /// The Declare constraints. They are not turned into formulas until `compile`, because a
+    /// formula depends on all the tasks and on every condition on those tasks.
     declared: Vec<DeclareConstraint>,
     keys: Keys,
     net: Option<Net>,

@@ -233,7 +233,8 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Skips the current token, and parses its operand one level of nesting deeper.
+    /// Skips the current token, which is an operator or `(`, and parses the formula after it. That
+    /// formula counts as one level deeper toward the limit on nesting.
     fn inner(&mut self, precedence: u8) -> Result<Formula> {
         if self.depth == limits::NESTING {
             let message = format!("this formula is nested more than {} deep", limits::NESTING);
@@ -255,7 +256,8 @@ impl<'a> Parser<'a> {
             && precedence >= min_precedence
         {
             left = if let "&" | "|" = op {
-                // A chain of `&` or `|` becomes one flat node, so its length adds no depth.
+                // A chain such as `a & b & c` becomes one flat node, so a long chain does not reach
+                // the limit on nesting.
                 let mut parts = vec![left];
                 while self.operator() == Some((op, precedence)) {
                     parts.push(self.inner(precedence + 1)?);

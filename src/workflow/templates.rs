@@ -48,11 +48,14 @@ fn formula(constraint: &DeclareConstraint, alphabet: &Alphabet, f: &mut Formulas
         return unary(f, template, constraint.count, first);
     }
     let second = any_of(f, &alphabet.passing(tasks[1], conditions.second.as_ref()));
+    // `first` is the activation, but in a `Precedence` template the activation is the second
+    // argument.
     let (a, b) = if template.ends_with("Precedence") { (second, first) } else { (first, second) };
     let operands = if tasks[0] == tasks[1] { Operands::SameTask } else { Operands::DifferentTasks };
     let whole = binary(f, template, a, b, operands);
-    // If an activation fails the proviso, no event counts as its target. A template that demands a
-    // target must therefore forbid such an activation. A `Not` template is satisfied by it.
+    // The *proviso* is a constraint's second condition, if that condition mentions only the
+    // activation. An activation that fails the proviso can have no target. So a template that
+    // demands a target must forbid such an activation, while a `Not` template allows it.
     let unsatisfiable = activating.minus(&meets_proviso);
     if unsatisfiable.is_empty() || template.starts_with("Not") {
         return whole;
@@ -109,8 +112,9 @@ fn binary(f: &mut Formulas, template: &str, a: Formula, b: Formula, operands: Op
     let overlap = operands == Operands::SameTask;
     let (some_a, some_b) = (f.eventually(a), f.eventually(b));
     let (only_a, only_b) = if overlap { (f.and([a, !b]), f.and([b, !a])) } else { (a, b) };
-    // `both` holds if an `a` and a `b` happen as different events. `other_a` holds if an `a`
-    // happens that is not the activating event, and `other_b` likewise for `b`.
+    // `both` holds if an `a` and a `b` happen as different events. `other_a` holds if each `b` can
+    // be paired with an `a` other than itself: either some `a` is not also a `b`, or there are two
+    // `a` events. `other_b` is the same with `a` and `b` swapped.
     let (both, other_a, other_b) = if overlap {
         let orders = [(a, some_b), (b, some_a)].map(|(first, second)| {
             let later = f.next(second);

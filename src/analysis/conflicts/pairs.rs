@@ -14,7 +14,8 @@ use crate::facts::{Relation, Row};
 use crate::policy::{ControlId, DutyKind, Policy, Purpose};
 
 id! {
-    /// The id of a pair of tasks that one control separates.
+    /// The id of a pair of tasks that one control separates. A *control* is a named requirement
+    /// that audits report on.
     PairId
 }
 
@@ -43,8 +44,8 @@ pub(super) struct Pairs {
     pub(super) all: Vec<Pair>,
     /// For each job, the pairs that have the job on their first side.
     partners: Vec<Vec<Partner>>,
-    /// The jobs, grouped by their lowest-numbered need. A job is left out if no separated task has
-    /// it.
+    /// The jobs of the separated tasks, grouped by their lowest-numbered need. A subject who lacks
+    /// that need can do none of the group's jobs, so the whole group is skipped.
     jobs_by_first_need: Vec<Vec<JobId>>,
     /// The job with no needs, if some separated task has it.
     job_without_needs: Option<JobId>,
@@ -81,7 +82,8 @@ impl Pairs {
         &self.needs[job.index()]
     }
 
-    /// Returns the pairs whose two tasks need no permission beyond `needs`, sorted.
+    /// Returns the pairs in which a subject who holds `needs` can do both tasks. The ids are
+    /// sorted.
     pub(super) fn open_to(&self, needs: &Set) -> Vec<PairId> {
         let mut jobs: Set<JobId> = self.job_without_needs.into_iter().collect();
         for &job in needs.iter().flat_map(|need| &self.jobs_by_first_need[need]) {
@@ -110,8 +112,9 @@ impl Pairs {
     }
 }
 
-/// Returns each separated pair once for each control, skipping `sod` rows whose two names are
-/// equal. The two tasks keep the order of the first row that names them.
+/// Returns the pairs of separated tasks. A pair appears once for each control that separates it. A
+/// `sod` row that separates a task or group from itself is skipped. Within a pair, the tasks are in
+/// the same order as in the first row that names them.
 fn separated(policy: &Policy) -> Vec<Pair> {
     let members = policy.facts.all(Relation::Group).map(Row::as_member);
     let mut groups = HashMap::<Name, Vec<Name>>::default();

@@ -1,7 +1,8 @@
 //! Describes why a case has no completion (no way to finish), both as data and in words.
 //!
-//! A cause is a set of *restrictions*, such as duties and missing permissions. `what_if.rs` defines
-//! and finds them.
+//! A *restriction* is something that limits who may do a task, such as a duty or a missing
+//! permission. `what_if.rs` finds a minimal set of restrictions that leaves no completion. This
+//! file turns each restriction of that set into a [`Cause`].
 
 use serde::Serialize;
 
@@ -25,7 +26,7 @@ const LISTED: usize = 8;
 pub enum Cause {
     /// A duty, given as its `sod`, `bod` or `at_most` fact.
     Duty(Fact),
-    /// Not everyone has this permission.
+    /// Someone who could otherwise help to finish the case lacks this permission.
     Permission {
         /// The action.
         action: String,
@@ -37,9 +38,10 @@ pub enum Cause {
         /// The object.
         object: String,
     },
-    /// The Subjects relation has too few people.
+    /// The policy has too few subjects, who are the people that do tasks.
     Subjects,
-    /// Not everyone may act for the purpose, which `acts_for` reserves.
+    /// The `acts_for` relation reserves the purpose for certain roles, and someone who could
+    /// otherwise help to finish the case has none of those roles.
     ActsFor {
         /// The purpose.
         purpose: String,
@@ -47,7 +49,8 @@ pub enum Cause {
 }
 
 impl WhatIf<'_> {
-    /// Lists the users' names in words, up to [`LISTED`] of them.
+    /// Lists the names of up to [`LISTED`] people. `users` holds their numbers in `self.pool`, and
+    /// `spell` gives the text of a name.
     pub(super) fn people(&self, users: &Set, spell: &NameText) -> String {
         listing(users.iter().map(|user| spell(self.pool.name(user))), LISTED)
     }

@@ -1,4 +1,5 @@
-//! Traces the right to act for a reserved purpose back to the rows of `has_role` and `acts_for`.
+//! Explains whether a subject holds a *claim*: the right to act for a purpose that `acts_for`
+//! reserves for certain roles. The explanation cites rows of `has_role` and `acts_for`.
 
 use itertools::Itertools;
 
@@ -12,12 +13,15 @@ use crate::facts::{Fact, Relation, Row};
 use crate::policy::Snapshot;
 
 impl<'a> Snapshot<'a> {
-    /// Returns the rows of `acts_for` that cover a purpose, whatever their periods.
+    /// Returns the rows of `acts_for` that name this purpose or a broader one, whatever their
+    /// periods.
     fn reserving_rows(self, purpose: Name) -> Vec<&'a Row> {
         let pairs = claim_rows(&self.policy.facts, [purpose].into_iter());
         pairs.into_iter().map(|(_, row)| row).collect()
     }
 
+    /// Collects each chain of rows that gives the subject the claim. A chain has a `has_role` row,
+    /// any `role_inherits` rows, an `acts_for` row, and any `subpurpose` rows.
     fn claim_evidence(self, subject: Name, purpose: Name) -> Evidence<'a> {
         let purposes = self.chains_to_ancestors(Relation::Subpurpose, purpose);
         let (rows, mut given) = (self.reserving_rows(purpose), Vec::new());
@@ -47,6 +51,7 @@ impl<'a> Snapshot<'a> {
         let evidence = self.claim_evidence(subject, purpose);
         let mut reason = self.explain_evidence(&evidence, [yes, no, missing], meter)?;
         if self.shortest_grant(&evidence).is_none() {
+            // The first sub-reason is `missing`. Under it, list the rows that reserve the purpose.
             let rows = self.reserving_rows(purpose).into_iter();
             let cited = rows.map(|row| self.cite((Relation::ActsFor, row), meter)).try_collect()?;
             reason.because[0].because = cited;

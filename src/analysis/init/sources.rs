@@ -55,7 +55,8 @@ fn by_file_name(sample: &Sample, relation: Relation) -> Relation {
     }
 }
 
-/// Returns the headers that may hold a field of a relation, best first.
+/// Returns the headers whose columns may hold this field of the relation. The headers are separated
+/// by spaces, with the likeliest first.
 fn keys(relation: Relation, field: &str) -> &'static str {
     match (relation, field) {
         (Relation::Subpurpose, "purpose") => headers::SUBPURPOSE,
@@ -80,8 +81,9 @@ fn keys(relation: Relation, field: &str) -> &'static str {
 fn fit(sample: &Sample, relation: Relation) -> Option<DraftEntry<'_>> {
     let mut entry = DraftEntry { relation: Some(relation.name()), ..DraftEntry::default() };
     let has = |keys| sample.named(keys).is_some();
-    // A file that says who used what and when is a log, even though it has the columns of a
-    // permission.
+    // A log can have the same columns as a file of permissions, so rule out logs first. A file with
+    // event times is a log, unless it is a history of consents or a list of roles. A file is also a
+    // log if it has a case column and several columns like `Approved by`.
     let is_timed = has(headers::EVENT_TIME);
     let is_history = matches!(relation, Relation::Dcp | Relation::Withdrawn)
         && (!has(headers::SUBJECT.guesses) || is_of_consents(sample));
@@ -140,8 +142,8 @@ fn is_of_consents(sample: &Sample) -> bool {
     says(&sample.stem) || sample.filled().any(|column| says(&column.header))
 }
 
-/// Adds filters that leave out the rows that grant nothing. Also adds the option `prefix` if an
-/// object ends in `*`.
+/// Adds filters that leave out the rows that grant nothing. Also, if an object ends in `*`, adds
+/// `prefix = true`, so that the `*` matches any ending.
 fn filter_refusals<'s>(sample: &'s Sample, entry: &mut DraftEntry<'s>) {
     let is_read = |header: &str| {
         entry.choices.iter().flat_map(|choice| &choice.columns).any(|c| c.header == header)
@@ -159,7 +161,8 @@ fn filter_refusals<'s>(sample: &'s Sample, entry: &mut DraftEntry<'s>) {
             filters.push(DraftFilter { column, values, keeps, reason });
         }
     }
-    // SAP lists all its authorization objects in one table. Keep only the transactions.
+    // An SAP export, recognised by its `LOW` and `OBJECT` columns, has all kinds of authorization
+    // in one table. Keep only the `S_TCODE` rows, which grant transactions.
     let objects = sample.named("low").and(sample.named("object"));
     if let Some(column) = objects.filter(|column| column.values().contains(&"S_TCODE")) {
         let reason = "guess: these rows say which transactions a role may start".to_owned();
@@ -178,6 +181,7 @@ fn add_period<'s>(sample: &'s Sample, entry: &mut DraftEntry<'s>) {
     let is_consent = entry.relation == Some("dcp");
     let until = dated(headers::UNTIL.guesses);
     let is_other = |header: &str| until.is_none_or(|until| until.header != header);
+    // If a consent has no `from` column, use the first column of dates other than `until`.
     let chosen_at = sample.filled().find(|c| is_consent && c.has_dates() && is_other(&c.header));
     let from = dated(headers::FROM.guesses).or(chosen_at);
     entry.choices.extend(from.map(|column| times::choose(sample, "from", column, BY_HEADER)));

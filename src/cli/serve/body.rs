@@ -14,8 +14,8 @@ use super::refusal::{Refusal, Result};
 pub(super) const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_BODY_BYTES: usize = 1 << 20;
 
-/// Reads the body, whose content type must be JSON. That requirement keeps a web page from posting
-/// a form to a service on loopback.
+/// Reads the body, whose content type must be JSON. An HTML form cannot send that content type, so
+/// a web page cannot use a form to call a service on the user's own machine.
 pub(super) async fn json_body(request: Request) -> Result<Bytes> {
     let content_type = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let media_type = content_type.and_then(|text| text.split(';').next()).unwrap_or_default();

@@ -17,8 +17,8 @@ use crate::monitor::protocol::Distinct;
 
 /// How deep objects and arrays may nest.
 const DEEPEST: usize = 32;
-/// In an object with at most this many members, a linear scan is faster than a binary search. Most
-/// keys differ in length, so a test for equality fails at once.
+/// In an object with at most this many members, a linear scan is faster than a binary search. The
+/// scan only tests for equality, which is quick because most keys differ in length.
 const FEW_MEMBERS: usize = 8;
 
 #[derive(Clone)]
@@ -112,7 +112,8 @@ impl<'a> Json<'a> {
     }
 }
 
-/// Reads the body of a `/v1` op, within the same limits as [`Json::parse`].
+/// Reads the body of a request to `/v1/{op}`. Like [`Json::parse`], it refuses repeated keys and
+/// nesting deeper than [`DEEPEST`].
 pub(super) fn protocol_fields(body: &[u8]) -> Result<Map<String, Value>> {
     let Distinct(value) = serde_json::from_str(as_utf8(body)?).map_err(unreadable)?;
     if depth(&value) > DEEPEST {
@@ -171,7 +172,8 @@ impl Serialize for Json<'_> {
 #[derive(Clone, Copy)]
 struct Reader {
     depth: usize,
-    /// Whether the value is, or lies within, an object whose members are attributes.
+    /// Whether the value is, or lies within, an object such as `properties` or `context`. The
+    /// members of those objects are *attributes*, whose numbers must keep all their digits.
     holds_attributes: bool,
 }
 

@@ -49,7 +49,8 @@ fn no_route() -> Refusal {
     Refusal::new(StatusCode::NOT_FOUND, "no such route; see /openapi.json")
 }
 
-/// Checks a request's `Host` and `Origin` before routing, unless callers need a token. Returns the
+/// Checks a request's `Host` and `Origin` headers before routing, to keep web pages from reaching
+/// the service by DNS rebinding. The check is skipped if callers must present a token. Returns the
 /// error response if the check fails.
 pub(super) fn reject_foreign_host<B>(service: &Service, request: &Request<B>) -> Option<Response> {
     if service.tokens.is_required() {
@@ -63,7 +64,8 @@ pub(super) fn reject_foreign_host<B>(service: &Service, request: &Request<B>) ->
 async fn authzen_body(service: &Service, request: Request) -> Result<Bytes> {
     service.tokens.check_caller(request.headers())?;
     let body = json_body(request).await.map_err(|refusal| match refusal.status {
-        // AuthZEN requires 400, not 415, for a wrong content type.
+        // AuthZEN, the standard API that `/access/v1` implements, requires status 400 rather than
+        // 415 for a wrong content type.
         StatusCode::UNSUPPORTED_MEDIA_TYPE => Refusal::bad(refusal.message),
         _ => refusal,
     })?;

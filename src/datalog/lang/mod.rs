@@ -2,8 +2,9 @@
 //! policy is.
 //!
 //! `parse` turns text into the types of `syntax`. `check` resolves names and orders the rules in
-//! strata, `demand` restricts the rules to what a query asks for, and `eval` runs them. `table`,
-//! `rows` and `value` store the relations, their rows and their cells.
+//! strata (groups that are evaluated one after another). `demand` restricts the rules to what a
+//! query asks for, and `eval` runs the rules. `table`, `rows` and `value` store the relations,
+//! their rows and their cells.
 
 pub(crate) mod check;
 pub(crate) mod demand;

@@ -1,8 +1,10 @@
 //! Finds twins: different names that have the same normal form, such as `Bob` and `bob`.
 //!
-//! Most names are already in normal form (see `spelling.rs`), so a look-up in the policy's table of
-//! names finds them. The index lists only the remaining names, called *odd*, by the hash of their
-//! normal form. Hashes can collide, so the results are only candidates.
+//! A name's *normal form* ignores differences such as letter case, a domain and leading zeros (see
+//! `spelling.rs`). Most names are already in normal form, so a twin of that kind is found by
+//! looking up the normal form in the policy's table of names. The index lists only the remaining
+//! names, called *odd*, by the hash of their normal form. Hashes can collide, so the results are
+//! only candidates.
 
 use std::hash::BuildHasher;
 
@@ -16,7 +18,7 @@ use crate::base::names::{Name, Names};
 pub(crate) struct Index {
     /// The odd names, each with the hash of its normal form, sorted by that hash.
     odd: Vec<(u64, Name)>,
-    /// The number of the table's names that have been indexed.
+    /// The index covers the first `len` names of the table.
     len: usize,
 }
 
@@ -78,6 +80,7 @@ impl Index {
         texts: &[&str],
         mut has_twin: impl FnMut(usize),
     ) -> Set<Name> {
+        // The table may have gained names since the index was last updated.
         let mut added = Vec::new();
         each_odd(names, self.len, |name, normal| added.push((hash(normal), name)));
         added.sort_unstable();
@@ -94,6 +97,8 @@ impl Index {
                 has_twin(position);
                 twins.insert(first);
                 twins.extend(names.get(text));
+                // Texts with the same hash have the same candidates, so add the whole group only
+                // once.
                 if gathered.insert(hash) {
                     twins.extend(others);
                 }

@@ -11,8 +11,8 @@ use crate::input::ledger::Ledger;
 
 /// The number of rows that are requested at once.
 const RUN: usize = 4096;
-/// A column with [`Need::Sample`] is requested only for about this many rows at the start of the
-/// table.
+/// A column with [`Need::Sample`] is read only to see what kinds of value it holds. Such a column
+/// is requested only for the runs that start within the table's first `SAMPLE` rows.
 const SAMPLE: usize = 16 * RUN;
 
 /// A table in memory, such as a data frame, for [`Source::table`](crate::Source::table).
@@ -68,7 +68,7 @@ pub enum Cell<'a> {
     Text(&'a str),
     /// A whole number.
     Integer(i64),
-    /// A float. A whole number is read without a point, and NaN is read as blank.
+    /// A float. A whole number such as `3.0` is read as `3`, and NaN is read as blank.
     Float(f64),
     /// An exact number.
     Decimal {
@@ -114,7 +114,8 @@ pub(super) fn open<'a>(name: &str, columns: Box<dyn Columns + 'a>) -> Result<InM
         let message = format!("the table has more than {rows} rows or {columns} columns");
         return Err(Error::limit(message).at(Place::file(name)));
     }
-    // A data frame from pm4py has XES keys as its headers, so it is read like XES.
+    // The process-mining library pm4py names a data frame's columns by their keys in the XES log
+    // format. Match such headers as in an XES file.
     let is_xes = headers.iter().any(|header| header == "case:concept:name");
     let headers = headers.iter().map(|header| header.trim().to_owned()).collect();
     let head = Head { file: name.to_owned(), line: 1, columns: headers, is_xes, ..Head::default() };

@@ -1,6 +1,6 @@
-//! Binds a [`Mapping`] to a file: finds the column for each field and filter of each entry, which
-//! is a `[[source]]` or `[[log]]` table of `wherefore.toml`. In this file, `index` is an entry's
-//! position among the mapping's entries.
+//! Binds a [`Mapping`] to a file: finds the column for each field and filter of each entry. An
+//! *entry* is a `[[source]]` or `[[log]]` table of `wherefore.toml`. In this file, `index` is an
+//! entry's position among the mapping's entries.
 
 use std::sync::Arc;
 
@@ -32,12 +32,16 @@ impl Mapping {
         let open: Vec<_> = self.fields.iter().map(|field| Some(field).filter(is_open)).collect();
         let defer_list = entry.ignore.iter().chain(&entry.unsure);
         let ignored: Vec<_> = defer_list.map(|name| field::named(name, headers)).collect();
+        // Blank out the headers that the entry lists under `ignore` or `unsure`, so that no field
+        // matches them.
         let shown = |(column, &header)| if ignored.contains(&Some(column)) { "" } else { header };
         field::guess(&open, &headers.iter().enumerate().map(shown).collect_vec(), is_xes)
     }
 
     /// Returns how well a row would serve as the header.
     pub(crate) fn fit(&self, headers: &[&str]) -> Fit {
+        // A `key=value` folder in the file's path supplies a column too. Such a column can satisfy
+        // a field, but is not counted in `found`, since it is not in this row.
         let partitions = self.partitions.iter().map(|(key, _)| key.as_str());
         let (own, headers) =
             (headers.len(), &headers.iter().copied().chain(partitions).collect_vec());
@@ -147,7 +151,7 @@ impl Binding {
         Ok(bound)
     }
 
-    /// Returns the columns that a relation gets if its entry lists none.
+    /// Returns the columns of a user-defined relation whose entry lists no columns.
     fn every_column(&self, entry: &Entry) -> impl Iterator<Item = usize> {
         (0..self.head.columns.len()).filter(|&column| {
             let header = self.header(column);
@@ -159,9 +163,10 @@ impl Binding {
         })
     }
 
-    /// Returns the columns of a field, as one group for each name under its `column` option. A
-    /// group has one column, unless `every` makes the name a pattern. `guess` is the column that
-    /// was found by the field's usual headers.
+    /// Returns the columns of a field, as one group for each name in the field's `column` option. A
+    /// group normally has one column. With `every = true`, the name is a pattern, and its group has
+    /// every column that matches. `guess` is the column that was found by the field's usual
+    /// headers.
     fn columns_of(
         &self,
         index: usize,
@@ -177,8 +182,9 @@ impl Binding {
                 Some(options) if options.every => self.locate_all(index, column)?,
                 _ => vec![self.locate(index, column)?],
             };
-            // If no JSON record has the key of a required field, every row would be refused as
-            // blank. Report the missing column instead, which is clearer.
+            // If no JSON record has the key of a required field, the field is bound to a hidden
+            // column that is always blank, and every row would be refused. Report the missing
+            // column instead, which is clearer.
             let is_needed = kind == Some(FieldKind::Required)
                 && (self.mapping.relation.is_some() || name != "subject")
                 && options.is_some_and(|options| options.columns.len() == 1)
@@ -198,8 +204,9 @@ impl Binding {
         Ok(groups)
     }
 
-    /// Returns the source of a field's cell. Also adds the field's lists and its `fill` columns to
-    /// `bound`.
+    /// Returns the source of a field's cell. Also records two things in `bound`: the field's
+    /// columns that hold lists, and its `fill` columns, in which a blank cell repeats the cell
+    /// above.
     fn bind_field(
         &self,
         index: usize,
@@ -264,6 +271,7 @@ impl Binding {
         let (name, none) = (&self.outputs[field], ColumnOptions::default());
         let options = self.mapping.entries[index].options(name).unwrap_or(&none);
         let columns = source.columns();
+        // With the option `to`, the last column is the end of a range. Leave that column out.
         let joined =
             &columns[..columns.len() - usize::from(options.to.is_some() && !columns.is_empty())];
         TimeStyle {

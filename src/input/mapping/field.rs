@@ -5,7 +5,8 @@ use crate::input::headers::{is_json_path, key, split_at_punctuation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FieldKind {
-    /// A name that must come from a column, unless the file's entry says otherwise.
+    /// The file must have a column for the field, unless `wherefore.toml` gives the field another
+    /// source, such as a constant.
     Required,
     Optional,
     /// An optional time.
@@ -21,7 +22,8 @@ pub(crate) struct Field {
     pub(crate) synonyms: &'static str,
     /// The field's standard key in XES, or the empty text if it has none.
     pub(crate) standard: &'static str,
-    /// Parts of a header that suggest the field. They lead to a warning, never to a match.
+    /// Words that suggest the field if they appear in a header. Such a header gets a warning, but
+    /// its column is never chosen for the field.
     pub(crate) hints: &'static str,
 }
 
@@ -55,13 +57,17 @@ impl Field {
     /// Whether a header that does not name the field looks as if it were meant to.
     pub(super) fn resembles(&self, header: &str) -> bool {
         let key = key(header);
-        // Allow a short name only one typo, since two can make another word: `owner` and `order`.
+        // Allow two typos only if the name has more than six letters and the header starts with the
+        // same letter. In a shorter name, two typos can make another word, as with `owner` and
+        // `order`.
         let typos = if self.name.len() > 6 && key.starts_with(&self.name[..1]) { 2 } else { 1 };
-        // A short hint must be a whole word, since `to` is also the start of `total`.
+        // A hint of up to three letters must match a whole word. Otherwise `to` would match
+        // `total`.
         let has_hint = |hint: &str| {
             (hint.len() > 3 && (key.starts_with(hint) || key.ends_with(hint)))
                 || split_at_punctuation(header).any(|word| word == hint)
         };
+        // `type` and `team` are ordinary headers, and never count as typos.
         let is_typo = distance(&key, self.name) <= typos && !["type", "team"].contains(&&*key);
         is_typo || self.hints.split_whitespace().any(has_hint)
     }

@@ -1,5 +1,6 @@
 //! Holds the state that one `[[source]]` or `[[log]]` entry keeps across all its files: the number
-//! of rows kept, each field's currency, and the `unique` keys seen.
+//! of rows kept, each field's currency, and the keys seen so far. A row's *key* is its cells in the
+//! columns that the entry lists under `unique`.
 
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -10,7 +11,8 @@ use crate::base::bits::Id;
 use crate::base::error::Place;
 use crate::base::names::{Name, Names};
 
-/// Ends each cell in the texts that [`History::first_like`] compares. No cell has two NULs.
+/// The key and the content that [`History::first_like`] takes are each made by joining cells, with
+/// this terminator after each cell. No cell contains two NULs in a row.
 pub(super) const CELL_END: &str = "\0\0";
 
 #[derive(Default)]

@@ -12,8 +12,9 @@ pub(crate) struct Record<'r> {
     pub(crate) line: u32,
     /// The trimmed cell of each field.
     pub(crate) cells: &'r [&'r str],
-    /// False if `keep` or `skip` leaves the row out. Such a row reaches the sink only if `until`
-    /// has `next = true`, or if the mapping has `sees_unkept` set.
+    /// False if the entry's `keep` or `skip` filter leaves the row out. Such a row reaches the sink
+    /// only if [`Record::has_next`] is true, or if the mapping asks for such rows with
+    /// `sees_unkept`.
     pub(crate) is_kept: bool,
     pub(super) row: &'r [&'r str],
     pub(super) entry: &'r BoundEntry,
@@ -32,12 +33,14 @@ impl Record<'_> {
         !matches!(self.entry.cell_sources[field], CellSource::Blank)
     }
 
-    /// Whether the entry's `until` has `next = true`.
+    /// Whether the entry's `until` field has `next = true`, which means that a row holds until the
+    /// next row about the same names begins.
     pub(crate) fn has_next(&self) -> bool {
         self.entry.has_next
     }
 
-    /// Returns the key and value of each attribute that is kept and not blank.
+    /// Returns the key and value of each attribute that the caller asked to keep, unless the value
+    /// is blank.
     #[inline]
     pub(crate) fn attributes(&self) -> impl Iterator<Item = (&str, &str)> {
         self.binding.attributes.iter().filter_map(|attribute| {
@@ -46,8 +49,9 @@ impl Record<'_> {
         })
     }
 
-    /// Returns the column and text of each unread cell that holds a denial, such as `revoked`. A
-    /// word like `expired` is a denial only if the row has no `until` (`has_end` is false).
+    /// Looks in the columns that the entry does not read, and returns the column and text of each
+    /// cell that holds a denial, such as `revoked`. A word like `expired` is a denial only if the
+    /// row has no `until` (`has_end` is false).
     #[inline]
     pub(crate) fn denials(&self, has_end: bool) -> impl Iterator<Item = (usize, &str)> {
         self.binding.unread.iter().filter_map(move |unread| {
@@ -74,6 +78,7 @@ impl Record<'_> {
             return error;
         }
         let help = error.diagnostic().help.clone().unwrap_or("fill it in".to_owned());
+        // A row with text only in its first cell is probably a note below the table.
         if self.row.len() > 2 && self.row[1..].iter().all(|cell| trim(cell).is_empty()) {
             return error.help(format!("{help}; `footer` passes over lines below the table"));
         }
@@ -95,6 +100,7 @@ pub(crate) trait RecordSink: Send {
     fn take(&mut self, record: &Record<'_>) -> Result<RecordUse>;
     /// Shows the sink the cells of the next few records, so that it can prefetch.
     fn warm<'r>(&self, _records: impl Iterator<Item = &'r [&'r str]> + Clone) {}
-    /// Marks the end of a block. The next record, if any, is from elsewhere in the file.
+    /// Marks the end of a block of consecutive rows. The next record, if any, is from elsewhere in
+    /// the file.
     fn end_block(&mut self) {}
 }

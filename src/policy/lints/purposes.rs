@@ -9,11 +9,13 @@ use crate::base::names::Name;
 use crate::base::time::Time;
 use crate::facts::{Basis, Relation, Row};
 
-/// Warns of a consent of every owner, for a purpose whose basis is each owner's own consent.
+/// Warns about a consent (a `dcp` row) whose owner is `*`, if it covers a purpose whose legal basis
+/// is consent. Such a purpose needs each owner to consent individually.
 pub(super) fn consent_for_everyone(scope: Scope<'_>) -> Option<Diagnostic> {
     let (policy, facts) = (scope.policy, &scope.policy.facts);
     let is_of_everyone = |row: &&Row| row.as_consent().owner == Name::STAR;
-    // A change to `purposes` or to the hierarchy can make an old row cover such a purpose.
+    // New rows of `purposes` or `subpurpose` can make an existing consent cover such a purpose, so
+    // then check every consent whose owner is `*`. Otherwise check only the newly added consents.
     let reshapes = |relation| scope.rows(relation).next().is_some();
     let rows = match reshapes(Relation::Purposes) || reshapes(Relation::Subpurpose) {
         true => facts.about(Relation::Dcp, Name::STAR).iter().collect_vec(),
@@ -41,8 +43,9 @@ pub(super) fn consent_for_everyone(scope: Scope<'_>) -> Option<Diagnostic> {
     Some(scope.warning(Code::ConsentForEveryone, Relation::Dcp, row, message).help(help))
 }
 
-/// Warns of a choice that a live change adds with no `from`. Such a choice counts as the earliest,
-/// though its sender surely meant it to be the latest.
+/// Warns if a change to a running policy adds an owner's choice with no `from`, and an opposite
+/// choice overrides it. A choice with no `from` counts as the earliest, although the sender surely
+/// meant it to be the latest.
 pub(super) fn undated_choices(scope: Scope<'_>) -> Option<Diagnostic> {
     scope.added?;
     let (facts, terms) = (&scope.policy.facts, &scope.policy.guards.terms);

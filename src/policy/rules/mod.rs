@@ -1,8 +1,9 @@
 //! Connects the rule language (`datalog::lang`) to a policy's relations and to logs.
 //!
 //! `program` checks the files in a policy's `rules` folder, `stages` orders their rules, and `run`
-//! evaluates them, with `dated` tracking validity periods. `controls` does the same for the
-//! `controls` folder, whose rules read `events`. `cite` and `proof` explain a derived row.
+//! evaluates the rules. `dated` works out the period in which each derived row holds. `controls`
+//! checks and evaluates the rules in the `controls` folder, which can also read a log through the
+//! relations in `events`. `cite` and `proof` explain a derived row.
 
 mod cite;
 pub(crate) mod controls;

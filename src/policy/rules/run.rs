@@ -1,4 +1,6 @@
-//! Evaluates one stage of the rules that add rows to a policy, and stores the new rows.
+//! Evaluates one *stage* of the user's rules, and adds the rows that the stage derives to the
+//! policy's facts. A stage is a group of rules whose rows must be stored before later rules can run
+//! (see `stages.rs`).
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -51,7 +53,8 @@ enum Cell {
 
 impl Program {
     /// Evaluates a stage, and returns the rows that it adds. Call `facts.merge_accounts` first. If
-    /// the stage needs a `policy`, its interned names must have the same numbers as in `facts`.
+    /// `stage.needs_policy` is set, pass a `policy` whose interned names have the same numbers as
+    /// the names in `facts`.
     pub(crate) fn run(
         &self,
         stage: &Stage,
@@ -62,8 +65,9 @@ impl Program {
         let values = &Values::new(&facts.names);
         let rules = stage.strata.iter().flatten().collect_vec();
         if stage.needs_policy {
-            // A meter starts its clock on the first tick. Tick now, so that the copies of the meter
-            // that derived relations get all share one deadline.
+            // A meter starts its clock on the first tick. Each derived relation, such as `can`,
+            // gets a copy of the meter. Tick before copying, so that all the copies share one
+            // deadline.
             meter.tick()?;
         }
         let mut relations = self.relations(&rules, facts, policy, values, meter);
@@ -90,13 +94,16 @@ impl Program {
             let mut rows =
                 subtract_periods(relations.rows(head, values), before.rows(head, values));
             if !relation.has_relationship() && !head.ends_with(OPTIONAL_COLUMN_SUFFIX) {
-                // A duty that names its control is derived twice: as `sod+`, say, with the
-                // control's id, and as `sod` without it. Keep only the row with the id.
+                // A `+` after a relation's name means that the head also fills the relation's
+                // optional column. For a duty, that column is the id of a control. So a duty with
+                // an id is derived twice, for example in `sod+` with the id and in `sod` without
+                // the id. Keep only the row with the id.
                 let full = relations.rows(&format!("{head}{OPTIONAL_COLUMN_SUFFIX}"), values);
                 let full: HashSet<_> = full.iter().map(|(row, _)| &row[..row.len() - 1]).collect();
                 rows.retain(|(row, _)| !full.contains(row));
             } else if relation.has_relationship() && head.ends_with(OPTIONAL_COLUMN_SUFFIX) {
-                // Drop rows with a blank relationship: the same head without `OPTIONAL_COLUMN_SUFFIX` adds them.
+                // For a permission, the optional column is a relationship. If that column is blank
+                // in a row of `rcp+`, say, drop the row, because `rcp` adds the same row.
                 rows.retain(|(row, _)| row.last() != Some(&Value::BLANK));
             }
             additions.add(relation, rule, &rows, values)?;
@@ -128,6 +135,8 @@ impl Program {
         let mut relations = DatedInputs::new(Arc::clone(&timeline));
         for input in &inputs {
             let name = input.trim_end_matches('@');
+            // `is_timed` means that a rule reads the relation at a given time, with `@`. `is_dated`
+            // means that some row behind the relation holds only for a period.
             let is_timed = name != input;
             let mut rows = sources(input).filter(|r| r.is_datable()).flat_map(|r| facts.all(r));
             let is_dated = rows.any(|row| row.period != Period::ALWAYS);
@@ -173,8 +182,9 @@ impl Program {
 
 type Rows<'a> = Box<dyn Iterator<Item = Row> + 'a>;
 
-/// Returns a relation's stored rows, except those that require a relationship. Rules do not see
-/// that column, so such a row would seem to hold for every owner.
+/// Returns a relation's stored rows, except permissions that apply only if the subject is related
+/// to the owner. Rules cannot read the relationship column, so such a permission would seem to hold
+/// for every owner.
 fn stored(facts: &Facts, relation: Relation) -> Rows<'_> {
     let is_plain = move |row: &Row| {
         !relation.has_relationship() || row.as_permission().relationship == Name::BLANK

@@ -39,6 +39,8 @@ impl<'a> Judge<'a> {
     pub(crate) fn conflict(&self, fault: Fault, case: &Case, act: &Act) -> Option<Run> {
         let flow = &self.policy.purpose(case.purpose)?.flow;
         match fault {
+            // `separation_conflict` could return the act's own run here, whereas `conflicts` leaves
+            // that run out.
             Fault::Sod if !flow.self_separated.is_empty() => {
                 self.conflicts(fault, case, act).first().copied()
             }
@@ -52,8 +54,8 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// For a `sod` or `bod` fault, returns the earlier runs that the act conflicts with, one per
-    /// task.
+    /// For a `sod` or `bod` fault, returns the earlier runs that the act conflicts with. At most
+    /// one run is returned for each task.
     fn conflicts(&self, fault: Fault, case: &Case, act: &Act) -> Vec<Run> {
         let Some(Purpose { flow, .. }) = self.policy.purpose(case.purpose) else {
             return Vec::new();
@@ -68,7 +70,8 @@ impl<'a> Judge<'a> {
                 case.runs.by_other_than(partner, act.subject).copied()
             }
         };
-        // The case already includes the act's own run, which does not conflict with itself.
+        // The case already includes the act's own run. So a task that is separated from itself
+        // conflicts only if the subject has done that task more than once.
         let is_own = |other| separated && other == task && !case.runs.repeats(task, act.subject);
         let partners = partners[task.index()].iter().filter(|&other| !is_own(other));
         partners.filter_map(against).collect()
@@ -88,6 +91,8 @@ impl<'a> Judge<'a> {
         for quota in flow.quotas_of(task) {
             let others = || case.runs.subjects(&quota.tasks).filter(|&other| other != act.subject);
             let other_tasks = quota.tasks.minus(&TaskSet::from_iter([task]));
+            // Skip the limit if the subject already counted toward it, or if the limit had room for
+            // one more person.
             if case.runs.has_done(&other_tasks, act.subject)
                 || others().take(quota.most).count() < quota.most
             {
@@ -103,8 +108,8 @@ impl<'a> Judge<'a> {
         groups.join("; ")
     }
 
-    /// Describes the fault: what is missing, or who conflicts with whom. Falls back to the fault's
-    /// general meaning. `case` must be the state just after `act`.
+    /// Describes the fault: what is missing, or who conflicts with whom. If there is nothing
+    /// specific to say, returns [`Fault::meaning`]. `case` must be the state just after `act`.
     pub(crate) fn detail(
         &mut self,
         fault: Fault,
@@ -172,7 +177,7 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Returns the needs of a task that the act's subject lacks.
+    /// Returns the permissions (*needs*) that a task requires and that the act's subject lacks.
     pub(super) fn missing_needs(&self, purpose: &Purpose, task: TaskId, act: &Act) -> Set {
         let (policy, guards) = (self.policy, &self.policy.guards);
         let held = guards.permitted(&policy.facts, act.subject, act.owner, act.time);

@@ -38,15 +38,17 @@ pub(crate) enum Depth {
 /// The result of judging one request.
 pub(crate) struct Judged {
     pub(crate) faults: Faults,
-    /// The request's task, and the workflow's state before the request. The state is `None` if it
-    /// was unknown. The whole field is `None` if the request did not advance the case.
+    /// The request's task, and the workflow's state before the request. The state is `None` if the
+    /// budget ran out while an earlier act was advancing the workflow. The whole field is `None` if
+    /// the request did not advance the case.
     pub(crate) step: Option<(TaskId, Option<State>)>,
     /// The letter that the workflow's automaton read: the task, with the outcome of each condition
     /// on it. `None` if the request did not advance the case.
     pub(crate) letter: Option<LetterId>,
 }
 
-/// A one-entry cache of consents. Consecutive acts usually belong to the same case.
+/// Caches the tasks that one owner has consented to for one purpose. One entry is enough, because
+/// consecutive acts usually belong to the same case.
 struct LastConsents {
     owner: Name,
     purpose: Name,
@@ -66,8 +68,9 @@ pub(crate) struct Judge<'a> {
     pub(crate) positions: Option<&'a Positions>,
     last_consents: LastConsents,
     /// A cache for describing dead ends. The key is a purpose, a state, and the tasks that can
-    /// still run. The value, if one was found, is a *cut*: a set of tasks of which one must run for
-    /// the case to finish. None of the cut's tasks can still run.
+    /// still run. The value is a *cut* that blocks the case: every way to finish runs one of the
+    /// cut's tasks, but none of those tasks can still run. The value is `None` if no such cut was
+    /// found.
     pub(super) blocking_cuts: HashMap<(Name, NodeId, TaskSet), Option<TaskSet>>,
 }
 
@@ -128,13 +131,14 @@ impl<'a> Judge<'a> {
         prefetch(&self.policy.guards, batch);
     }
 
-    /// Judges a new case's acts up to its first fault, with one look-ahead for all of them. Returns
-    /// the case after those faultless acts, and how many they are. The count is 0 if this shortcut
-    /// does not apply. Returns `None` if `acts` is empty.
+    /// Judges the acts of a new case that come before the first faulty act, using a single
+    /// look-ahead for all those acts. Returns the case as it stands after those acts, and their
+    /// number. The count is 0 if this shortcut does not apply. Returns `None` if `acts` is empty.
     ///
-    /// Suppose that the facts stay the same, and the case has a completion after the last faultless
-    /// act. Then the case has a completion after each earlier act too: the remaining faultless
-    /// acts, followed by that completion. So only the last act needs a look-ahead.
+    /// Suppose that permissions and consents do not change between the acts, and that the case has
+    /// a completion after the last faultless act. Then the case has a completion after each earlier
+    /// act too: the remaining faultless acts, followed by that completion. So only the last
+    /// faultless act needs a look-ahead.
     pub(crate) fn skip_faultless_prefix(&mut self, acts: &[Act]) -> Option<(Case, usize)> {
         let first = acts.first()?;
         if self.facts_are_steady(first, acts) {
@@ -155,7 +159,7 @@ impl<'a> Judge<'a> {
     #[inline]
     fn facts_are_steady(&mut self, first: &Act, acts: &[Act]) -> bool {
         let Some(purpose) = self.policy.purpose(first.purpose) else { return false };
-        // Conditions read attributes, which acts do not carry.
+        // A workflow's conditions test the attributes of events, and an `Act` has no attributes.
         if purpose.has_many_owners || purpose.flow.workflow.has_conditions() {
             return false;
         }

@@ -1,4 +1,5 @@
-//! An open journal: its writer and its compactor.
+//! Defines [`Journal`], the open file in which a monitor records its decisions and policy changes.
+//! The writer appends records, and the compactor rewrites the file to keep it small.
 
 use std::io::BufReader;
 use std::path::Path;
@@ -21,9 +22,10 @@ pub(crate) struct Journal {
 }
 
 impl Journal {
-    /// Opens or creates a journal, locks it, and hands each of its records to `visit`. Removes a
-    /// last line that a crash left incomplete. Fails if the journal is missing or empty although
-    /// its older, numbered files exist.
+    /// Opens or creates a journal, locks it, and calls `visit` with the line number and content of
+    /// each record. If a crash left the last line incomplete, that line is removed. Fails if the
+    /// journal is missing or empty while older files that compaction kept are still beside it,
+    /// because open cases would then be forgotten.
     pub(crate) fn open(
         path: &Path,
         warnings: &mut Vec<Diagnostic>,

@@ -6,11 +6,13 @@ use std::path::Path;
 /// Which file is locked.
 #[derive(Clone, Copy)]
 pub(super) enum Locking {
-    /// The journal itself is locked, so the lock holds whichever path is used to open the file.
+    /// The journal itself is locked, so the lock works even if a second monitor opens the file by
+    /// another path.
     Journal,
     /// A hidden file beside the journal is locked. On Windows, a lock on the journal itself would
-    /// stop compaction and audits from reading the journal. The hidden file is never deleted, since
-    /// two monitors could then lock different files of that name.
+    /// stop compaction and audits from reading the journal. The hidden file is never deleted. If it
+    /// were, one monitor could hold a lock on the deleted file while another monitor locked a new
+    /// file with the same name.
     SideFile,
 }
 
@@ -53,8 +55,8 @@ impl Lock {
     }
 }
 
-/// Unlocks explicitly. Closing is not enough, because a child process that is being spawned shares
-/// the open file and its lock.
+/// Unlocks explicitly. Closing the file is not enough: if another thread is spawning a child
+/// process at that moment, the child briefly shares the open file, and so keeps the lock alive.
 impl Drop for Lock {
     fn drop(&mut self) {
         let _ = self.file.unlock();

@@ -1,5 +1,5 @@
-//! Gives a compacted journal the owner and permissions of the old file, so that nobody new can read
-//! the journal.
+//! Compaction replaces a journal with a new file. This module gives the new file the owner and
+//! permissions of the old file, so that nobody gains the right to read the journal.
 
 use std::fs::File;
 use std::io;
@@ -21,9 +21,10 @@ pub(super) fn copy(old: &File, new: &File) -> io::Result<()> {
     Ok(())
 }
 
-/// Copies the mode or the ACL. If the new file has a different group, that group gets no rights.
-/// The old group's members then count as "others", so "others" are limited to the rights that the
-/// old group had.
+/// Copies the old file's access control list (ACL), or its mode if it has no ACL. If the new file
+/// has a different group, that group gets no rights. The old group's members then count as
+/// "others", and must not gain by that. So "others" keep only the rights that the old group also
+/// had: mode 664 becomes 604, and 604 becomes 600.
 #[cfg(unix)]
 fn copy_rights(old: &File, new: &File, is_same_group: bool) -> io::Result<()> {
     use std::os::unix::fs::PermissionsExt;
@@ -88,7 +89,8 @@ mod acl {
     pub(super) fn without_group(mut list: Vec<u8>) -> Vec<u8> {
         let entries = list.get_mut(HEADER_BYTES..).unwrap_or_default();
         let mut group_rights = 0;
-        // The entries are in the order of their tags.
+        // The entries are sorted by tag, so the loop meets the group, then the mask, and then
+        // others.
         for entry in entries.chunks_exact_mut(ENTRY_BYTES) {
             match entry[0] {
                 OWNING_GROUP => group_rights = std::mem::take(&mut entry[RIGHTS_AT]),

@@ -24,15 +24,17 @@ pub(super) struct Compiler<'a, 'b> {
     pub(super) containers: Vec<Container>,
 }
 
-/// A boundary event or event sub-process whose activity or process is being compiled.
+/// Something that can catch an event: a boundary event of an activity, or an event sub-process of a
+/// process. It is registered while that activity or process is being compiled.
 pub(super) struct Catcher<'a> {
     pub(super) trigger: Trigger<'a>,
     /// The places that the event clears, or `None` if it does not interrupt.
     pub(super) interrupts: Option<Scope>,
     /// The place that gets a token when the event is caught.
     pub(super) handler: PlaceId,
-    /// The moves that let the event happen at any time. They are dropped if a node inside the
-    /// activity throws the event.
+    /// The moves that let the event happen at any time, as if caused from outside. These moves are
+    /// dropped if a node inside the activity throws the event, since that node is then the only
+    /// cause.
     pub(super) spontaneous: Vec<MoveBuilder>,
 }
 
@@ -97,7 +99,8 @@ impl<'a> Compiler<'a, '_> {
         if let Some(&inbox) = self.inboxes.get(&node) {
             return inbox;
         }
-        // A message that starts a process is a control-flow token, so it cannot be left unread.
+        // A message that starts a process counts as a control-flow token, so the workflow cannot
+        // finish while that message is unread.
         let starts = self.node(node).starts
             && self.node(node).parent.is_some_and(|p| self.diagram.pools.contains(&p));
         let inbox =
@@ -130,8 +133,8 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Compiles a top-level process. A start event that waits for a message starts the process on
-    /// each message. Any other start event starts the process once. If another process calls this
-    /// one, those other start events are ignored here.
+    /// each message. A start event that needs no message starts the process once, but is ignored
+    /// here if another process calls this process.
     fn pool(&mut self, process: FlowNodeId) -> Result<()> {
         let scope = self.builder.scope(ROOT_SCOPE);
         let entries = self.container(process, scope)?;
@@ -139,6 +142,8 @@ impl<'a> Compiler<'a, '_> {
             start.is_some_and(|start| this.node(start).receives)
         };
         let optional = entries.iter().any(|entry| starts_by_message(self, entry.start));
+        // The token on `seed` lets the process start once without a message. If a message can start
+        // the process, the process need not run at all, so that token may be left over.
         let seed =
             self.place(process, ROOT_SCOPE, if optional { Holds::Flags } else { Holds::Tokens });
         self.builder.start.push(seed);
@@ -187,6 +192,7 @@ impl<'a> Compiler<'a, '_> {
             children.iter().copied().filter(|&child| self.node(child).starts).collect();
 
         let outer = self.catchers.len();
+        // `always` lists the places that get a token however the process starts.
         let mut always = self.arm_handlers(&handlers, &frame)?;
         for &child in children {
             let node = self.node(child);
@@ -323,8 +329,10 @@ impl<'a> Compiler<'a, '_> {
         } else if maybe.is_empty() || !default.is_empty() {
             self.add(step.clone().give(default));
         }
-        // A move per subset would be exponential. Instead each move picks the first conditional
-        // flow to take, and each later flow gets a place where it is taken or skipped separately.
+        // One move for each subset of the conditional flows would need exponentially many moves.
+        // Instead, each conditional flow gets one move, which takes that flow and skips the flows
+        // before it in `maybe`. The move also puts a token on the `choice` place of each flow after
+        // it. From there, further moves take or skip each of those flows independently.
         let mut undecided = Vec::new();
         for (index, &place) in maybe.iter().enumerate().rev() {
             self.add(step.clone().give([place]).give(undecided.iter().copied()));

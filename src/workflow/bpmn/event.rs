@@ -10,8 +10,9 @@ use crate::base::error::Result;
 use crate::workflow::ids::{FlowNodeId, PlaceId};
 
 impl Compiler<'_, '_> {
-    /// Adds the moves of a start, intermediate or end event. If a catcher catches what this event
-    /// throws, the catcher loses the moves that let it fire at any time.
+    /// Adds the moves of a start, intermediate or end event. By default, a catcher may fire at any
+    /// time. But if this event throws something that a catcher catches, that catcher then fires
+    /// only on a throw.
     pub(super) fn event(&mut self, index: FlowNodeId, frame: &Frame) {
         let node = self.node(index);
         let mut step = MoveBuilder::taking([frame.inputs[&index]]);
@@ -56,9 +57,10 @@ impl Compiler<'_, '_> {
         self.catchers.iter().rposition(beside).or(Some(innermost))
     }
 
-    /// Registers the activity's boundary events as catchers. Returns the flag places that must get
-    /// a token when the activity begins. An interrupting event takes the token from one of the
-    /// `pending` places.
+    /// Registers the activity's boundary events as catchers. Returns the places that must get a
+    /// token when the activity begins, to enable those events. A place is listed once for each
+    /// token. An interrupting event can fire only while one of the `pending` places has a token,
+    /// and the event takes that token.
     pub(super) fn arm_boundaries(
         &mut self,
         activity: FlowNodeId,
@@ -75,6 +77,9 @@ impl Compiler<'_, '_> {
             let spontaneous = if interrupts.is_some() {
                 pending.iter().map(|&place| fire.clone().take([place]).ending(scope)).collect()
             } else {
+                // The first firing moves a token from `armed` to `fired`, and each later firing
+                // needs the token on `fired`. If the firings are limited, each later one also uses
+                // up a token on `left`.
                 let armed = self.place(event, scope, Holds::Flags);
                 let fired = self.place(event, scope, Holds::Flags);
                 flags.push(armed);
@@ -96,8 +101,9 @@ impl Compiler<'_, '_> {
         flags
     }
 
-    /// Registers a process's event sub-processes as catchers. Returns the flag places that must get
-    /// a token when the process begins.
+    /// Registers a process's event sub-processes as catchers. Returns the places that must get a
+    /// token when the process begins, to enable those sub-processes. A place is listed once for
+    /// each token.
     pub(super) fn arm_handlers(
         &mut self,
         handlers: &[FlowNodeId],
@@ -129,6 +135,8 @@ impl Compiler<'_, '_> {
             );
             if interrupts.is_none() && node.trigger.most() != Some(1) {
                 fire.repeats = Some(self.builder.scope(frame.scope));
+                // Each firing takes a token from `armed`. Supply one token for each firing that is
+                // allowed, or put the token back if there is no limit.
                 match node.trigger.most() {
                     Some(most) => flags.extend(std::iter::repeat_n(armed, most as usize - 1)),
                     None => fire = fire.give([armed]),

@@ -20,6 +20,8 @@ impl<'a> Diagram<'a> {
                 let id = flow.reference(attribute)?;
                 collaboration.iter().find(|pool| unprefixed(pool.id()) == Some(id))
             };
+            // Whether this end of the flow is a whole process that has nodes, rather than one of
+            // those nodes.
             let is_border = |attribute| {
                 let process = pool(attribute).and_then(|&pool| self.find(pool, "processRef"));
                 process.or_else(|| self.find(flow, attribute)).is_some_and(|p| self.has_content(p))
@@ -29,6 +31,8 @@ impl<'a> Diagram<'a> {
                     "stops at the border of a pool, so it does not order that pool's tasks",
                 ));
             }
+            // Returns the node at one end of the flow, or `None` if that end is a whole pool or
+            // process.
             let end = |attribute| match self
                 .find(flow, attribute)
                 .map(|node| (node, self.nodes[node].kind))
@@ -53,6 +57,8 @@ impl<'a> Diagram<'a> {
         let throws = |node: &FlowNode| {
             matches!(node.kind, NodeKind::Throw | NodeKind::End) || node.element.tag() == "sendTask"
         };
+        // If no message flow is drawn to a catching event, connect the event to every node that
+        // throws the same signal, or that sends the same message from another process.
         for &(to, catch) in events.iter().filter(|(_, node)| !throws(node)) {
             let drawn = links.iter().any(|&(_, other)| other == to);
             let heard = |throw: &FlowNode| {

@@ -26,7 +26,8 @@ use super::task::Tasks;
 use crate::base::budget::{Deadline, Undecided};
 use crate::base::error::{Diagnostic, Error, ErrorKind, Place, Result};
 
-/// If a diagram cannot finish, at most this many default flows are tested as the cause.
+/// If a diagram cannot finish, the default flow of an inclusive gateway may be to blame. At most
+/// this many such flows are tested.
 const MAX_SUSPECTS: usize = 10;
 
 pub(super) fn parse(
@@ -67,9 +68,10 @@ pub(super) fn parse(
     let net = build(&diagram, deadline, &mut remarks)?;
     warnings.extend(remarks.into_iter().unique_by(|remark| remark.message.clone()));
 
-    // BPMN takes an inclusive gateway's default flow only if it takes no other, but some authors
-    // expect the default to be taken along with the others. If the diagram can finish only in that
-    // way, refuse it and point to the gateway.
+    // In BPMN, an inclusive gateway takes its default flow only if it takes no other flow. Some
+    // authors expect the default to be taken along with the other flows. So if the diagram cannot
+    // finish, turn default flows into conditional ones, one by one. If the diagram can then finish,
+    // refuse it and point to the gateway that was changed last.
     let splits = diagram.inclusive_defaults();
     if splits.is_empty() || net.may_finish(deadline).map_err(out_of_time)? {
         return Ok(net);

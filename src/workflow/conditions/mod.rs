@@ -4,10 +4,12 @@
 //! The event that triggers a constraint is its *activation*, `A`. The event that the constraint
 //! then demands or forbids is its *target*, `T`.
 //!
-//! A condition on one event is compiled into the automata: it splits a task into several input
-//! letters, one for each outcome (see `alphabet`). A constraint with a time window, or with a test
-//! that compares two events, has no finite automaton. Each case checks such a *watched* constraint
-//! as its events arrive (`watch`).
+//! A condition on one event is compiled into the automata that check the workflow. The automata
+//! read a different *letter* for each outcome of a task's conditions: for example, one letter for
+//! `enter` with an amount over 10000, and another for any other `enter` (see `alphabet`). A
+//! constraint with a time window, or with a test that compares two events, has no finite automaton.
+//! Such a constraint is *watched*: it is checked directly as each event of a case arrives (see
+//! `watch`).
 
 mod alphabet;
 mod condition;

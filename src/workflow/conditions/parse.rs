@@ -15,12 +15,15 @@ pub(crate) struct Malformed<'a> {
     pub(crate) message: String,
 }
 
-/// The field of a constraint that holds a condition.
+/// Which field of a constraint is being parsed. The fields follow the template and are separated by
+/// `|`, as in `Response[a, b] |A.amount > 10 |same org:resource |`.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Field {
-    /// The first field, which may mention only the activation, `A`.
+    /// The first field. It may mention only the *activation*, `A`: the event that triggers the
+    /// constraint.
     Activation,
-    /// The second field, which may mention the target, `T`, as well.
+    /// The second field. It may also mention the *target*, `T`: the event that the constraint
+    /// demands or forbids.
     Correlation,
 }
 
@@ -48,7 +51,8 @@ pub(super) fn condition<'a>(
     Ok(Some(condition))
 }
 
-/// Returns the event that `A.key`, `T.key` or `B.key` refers to, or `None` for any other word.
+/// Returns the event that a word refers to: the activation for `A.key`, and the target for `T.key`
+/// or `B.key`. Returns `None` for any other word.
 fn side(word: &str) -> Option<Side> {
     match word.as_bytes() {
         [b'A' | b'a', b'.', ..] => Some(Side::Activation),
@@ -198,6 +202,7 @@ impl<'a> Parser<'a, '_> {
         let right = self.operand()?;
         for operand in [&left, &right].into_iter().filter(|_| comparison.needs_numbers()) {
             match operand {
+                // Record that this attribute is compared as a number.
                 Operand::Attribute(_, key) => self.keys[*key] = true,
                 Operand::Constant(value) if value.is_number() => {}
                 Operand::Constant(_) => return malformed(at, format!("`{token}` needs a number")),

@@ -31,7 +31,8 @@ struct Event<'a> {
 struct Role {
     task: TaskId,
     filter: Option<Filter>,
-    /// Whether [`Watched::pair`] calls these events `A` or `T`.
+    /// The name for these events in the condition [`Watched::pair`]: `A` (activation) or `T`
+    /// (target).
     side: Side,
     /// The attributes that [`Watched::pair`] reads from these events.
     keys: Vec<usize>,
@@ -58,7 +59,8 @@ enum Direction {
     Either,
 }
 
-/// The check that each activation has a target or, if `forbids` is set, that none has.
+/// A check that every activation has a target. If `forbids` is set, the check is instead that no
+/// activation has a target.
 struct Pairing {
     activation: Role,
     target: Role,
@@ -76,7 +78,8 @@ enum Check {
         least: u32,
         fewer_than: Option<u32>,
     },
-    /// Forbids a case to have events of both roles. A time window applies as in `Count`.
+    /// Fails if one event of the case matches the first role and another event matches the second.
+    /// A time window is measured from the start of the case.
     NotBoth([Role; 2]),
     Init(Role),
     End(Role),
@@ -87,7 +90,8 @@ pub(crate) struct Watched {
     /// The constraint's index among all the workflow's constraints.
     pub(crate) index: usize,
     checks: Vec<Check>,
-    /// A test on the activation alone. If an activation fails it, no event counts as its target.
+    /// A test on the activation alone. An activation that fails this test cannot be paired with any
+    /// target.
     proviso: Option<Filter>,
     /// The condition that compares an activation with its target.
     pair: Option<Condition>,
@@ -128,7 +132,8 @@ impl Role {
 }
 
 impl Watched {
-    /// Compiles a constraint. `tasks` has the activating task first.
+    /// Compiles a constraint. `tasks[0]` is the task of the activations. `count` is the number in a
+    /// template such as `Existence2`.
     pub(crate) fn new(
         index: usize,
         (template, shape): (&str, Shape),
@@ -283,6 +288,7 @@ impl Watched {
                 state.is_broken |= !forbids;
             }
         }
+        // Earlier targets are now out of reach of any later activation.
         if ends_reach && !state.targets.is_empty() {
             state.targets = Arc::default();
         }
@@ -333,7 +339,8 @@ impl Watch {
         self.states.iter().any(|state| state.is_broken)
     }
 
-    /// Whether some constraint still waits for an event, though its deadline is before `now`.
+    /// Whether some constraint is still waiting for an event, although the time window for that
+    /// event closed before `now`.
     pub(crate) fn is_overdue(&self, all: &[Watched], now: Time) -> bool {
         checks(all).zip(&self.states).any(|((watched, check), state)| {
             let opened = match check {
@@ -344,7 +351,8 @@ impl Watch {
         })
     }
 
-    /// Returns the indexes of the constraints that the case violates.
+    /// Returns the indexes of the constraints that the case violates. If the case is closed, these
+    /// include the constraints that are still waiting for an event.
     pub(crate) fn violated(&self, all: &[Watched], end: CaseEnd) -> Vec<usize> {
         let closed = end == CaseEnd::Closed;
         let violated = checks(all)

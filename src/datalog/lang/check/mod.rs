@@ -25,13 +25,14 @@ pub(crate) struct Schema {
     pub(crate) headers: Vec<String>,
 }
 
-/// The known relations, by name. A relation `a` that can be read at a given time also has an entry
-/// `a@`.
+/// The known relations, by name. If a rule may read the relation `a` as of some time, as in
+/// `a(X) @ T`, the map also has the key `a@`.
 pub(crate) type Schemas = BTreeMap<String, Schema>;
 
-/// Checks a rule, moves named columns to their positions, and turns atoms such as `contains(X, Y)`
-/// into comparisons. The head is checked against `schemas` only if its relation is listed there, or
-/// if the head uses column names.
+/// Checks a rule, and rewrites its atoms in two ways. Terms that are given by column name are put
+/// in column order, and built-in tests such as `contains(X, Y)` become comparisons. The head is
+/// checked against `schemas` only if its relation is listed there, or if the head uses column
+/// names.
 pub(crate) fn resolve(rule: &mut Rule, schemas: &Schemas) -> Result<()> {
     let (mut head, mut body) = (rule.head.clone(), rule.body.clone());
     let resolver = Resolver { rule, schemas };
@@ -129,8 +130,8 @@ impl Resolver<'_> {
                 .error(offset, format!("`{relation}` has {columns}, not {}", atom.terms.len()))
                 .help("write _ for a column that does not matter"));
         }
-        // The parser keeps the spaces around constants in an atom that is named like a comparison,
-        // such as `contains`. This atom reads a real relation, so trim its constants here.
+        // The parser does not trim the constants of a built-in test such as `contains`. But a
+        // user's relation may have the same name as a test, and its constants must be trimmed.
         for term in &mut atom.terms {
             if let Term::Constant(text) = term
                 && text.trim().len() < text.len()
@@ -153,8 +154,8 @@ impl Resolver<'_> {
         Ok(terms.into_iter().map(|term| term.unwrap_or(Term::Anything)).collect())
     }
 
-    /// Returns the column with exactly this header. If there is none, compares only the headers'
-    /// letters and digits, ignoring case.
+    /// Returns the index of the column with this header. If no header matches exactly, the search
+    /// is repeated with letter case, spaces and punctuation ignored.
     fn column(&self, atom: &Atom, header: &str, schema: &Schema) -> Result<usize> {
         let relation = &atom.relation;
         let headers = || schema.headers.iter().take(schema.arity).map(|header| &**header);

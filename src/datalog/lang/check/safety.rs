@@ -17,7 +17,8 @@ pub(super) fn check(rule: &Rule) -> Result<()> {
         Ok(bound) => Set::from_iter(rule.head.variables()).minus(&bound),
         Err(unset) => unset,
     };
-    // If `T = A + 1` leaves both variables without a value, blame `A`.
+    // Report the root cause. Prefer a variable that the user wrote to one that the parser made, and
+    // an input to a result: if `T = A + 1` leaves both variables without a value, blame `A`.
     let mut computed = Set::default();
     add_computed(&rule.body, &mut computed);
     let blame = |&number: &usize| (!rule.variables[number].is_written(), computed.contains(number));
@@ -27,6 +28,8 @@ pub(super) fn check(rule: &Rule) -> Result<()> {
     }
 }
 
+/// Adds to `computed` each variable that stands alone on a side of `=`, or is an aggregate's
+/// result.
 fn add_computed(body: &[Literal], computed: &mut Set) {
     for literal in body {
         match literal {
@@ -44,8 +47,8 @@ fn add_computed(body: &[Literal], computed: &mut Set) {
     }
 }
 
-/// The result of checking a condition. `Ok` holds the variables that have values after it. `Err`
-/// holds the variables that it needs and that have no value.
+/// The result of checking a condition. `Ok` holds the variables that have values after the
+/// condition. `Err` holds the variables that the condition needs but that have no value.
 type Bound = std::result::Result<Set, Set>;
 
 /// Works out which variables the conditions of one rule bind.
@@ -63,8 +66,8 @@ impl Bindings {
         Self { mentions }
     }
 
-    /// Given the variable mentions inside one part of the rule, returns the variables that also
-    /// appear outside that part.
+    /// Returns the variables that appear both inside and outside one part of the rule. `inside`
+    /// lists the variables of that part, with one entry for each time that a variable is mentioned.
     fn outer(&self, mut inside: Vec<usize>) -> Set {
         inside.sort_unstable();
         let runs = inside.chunk_by(|a, b| a == b);

@@ -1,4 +1,5 @@
-//! Orders rules in strata, so that a relation is complete before it is negated or aggregated.
+//! Orders rules in *strata*, which are groups that are evaluated one after another, so that a
+//! relation is complete before it is negated or aggregated.
 //!
 //! That is possible unless a relation depends on its own negation or aggregate (Apt, Blair and
 //! Walker, "Towards a theory of declarative knowledge", 1988).
@@ -17,6 +18,8 @@ pub(crate) fn stratify(rules: &[Rule]) -> Result<Vec<Vec<Rule>>> {
     for rule in rules {
         defined.entry(&rule.head.relation).or_default().push(rule);
     }
+    // An atom that reads `a` at a given time has the input `a@`. If no rule defines `a@`, the atom
+    // depends on the rules of `a`.
     let relation_index = |atom: &Atom| {
         defined.get_index_of(&*atom.input()).or_else(|| defined.get_index_of(&*atom.relation))
     };
@@ -76,7 +79,7 @@ fn circular(rule: &Rule, atom: &Atom) -> Error {
 }
 
 /// Returns the outermost negation or aggregate that contains `atom`, or the atom's own literal if
-/// nothing encloses it. The atom is found by its address.
+/// nothing encloses it. Atoms are compared by pointer, since a body may contain two equal atoms.
 fn enclosing<'a>(body: &'a [Literal], atom: &Atom) -> Option<&'a Literal> {
     body.iter().find_map(|literal| match literal {
         Literal::Holds(other) => std::ptr::eq(other, atom).then_some(literal),

@@ -3,12 +3,14 @@
 //!
 //! Take the query `reach("a", Y)`. The rewrite makes a copy of `reach`, called a *part*. It also
 //! makes a magic relation that holds the part's *questions*: the values that are asked for, here
-//! `"a"`. Each rule of the part reads the questions first, and so derives only rows that answer
-//! them. The rule's body may add questions for other parts.
+//! `"a"`. The body of each rule of the part starts with an atom that reads the questions, so the
+//! rule derives only rows that answer them. The body's other atoms may in turn raise questions for
+//! this part or for others.
 //!
-//! A question gives values for the *known* columns: those that a chain of atoms links to a constant
-//! or a parameter. Every row of a part is a row of the original relation, and the part has every
-//! row that was asked for. So it is also safe to negate or count a part.
+//! A question gives values for the *known* columns. A column is known if it holds a constant, a
+//! parameter, or a variable that other atoms bind starting from a constant or a parameter. Every
+//! row of a part is a row of the original relation, and the part has every row that was asked for.
+//! So negating or counting a part gives the same result as doing so on the original relation.
 
 mod walk;
 
@@ -33,9 +35,9 @@ enum RewriteScope {
     Nowhere,
 }
 
-/// Returns the strata that answer `goal`, the query's rule. The last stratum has only the goal. All
-/// rules must have passed `check::resolve`. `is_seeded` says whether a relation has stored rows as
-/// well as derived ones.
+/// Returns the strata that answer `goal`, the query's rule. A *stratum* is a group of rules that
+/// are evaluated together, and the last stratum has only the goal. All rules must have passed
+/// `check::resolve`. `is_seeded` says whether a relation has stored rows as well as derived ones.
 pub(crate) fn restrict(
     rules: &[Rule],
     goal: &Rule,
@@ -116,10 +118,10 @@ impl Known {
         self.conditions.push(literal.clone());
     }
 
-    /// Whether `target = value` makes a variable known. Two kinds of value are excluded. A value
-    /// that is computed from other variables could let a recursion ask endless questions. A value
-    /// that comes from arithmetic could miss rows: a computed `2` equals a stored `2.0`, but a
-    /// question for `2` does not find the `2.0`.
+    /// Whether `target = value` makes a variable known. Two kinds of `value` never do. A value that
+    /// is computed from other variables could let a recursion raise new questions for ever. A value
+    /// that comes from arithmetic could make the query miss rows: a computed `2` equals a stored
+    /// `2.0`, but a question for `2` does not find the `2.0`.
     fn assigns(&self, target: &Expression, value: &Expression) -> bool {
         let is_known = match value {
             Expression::Term(term) => self.has(term),
@@ -149,7 +151,8 @@ struct Rewriter<'a> {
 
 impl<'a> Rewriter<'a> {
     /// Defines each part that has no rule, by adding a rule that derives nothing. A part has no
-    /// rule if it is evaluated by a [`walk`] and its relation has no base case.
+    /// rule if it is evaluated by a graph traversal (see [`walk`]) and all the rules of its
+    /// relation are recursive steps of that traversal.
     fn define_empty_parts(&mut self, like: &Rule) {
         for (number, part) in self.parts.iter().enumerate() {
             let name = part.rows(number);
@@ -196,6 +199,8 @@ impl<'a> Rewriter<'a> {
     /// Rewrites each atom to read the part that it needs. If `may_ask` is false, the atoms read
     /// whole relations instead.
     fn body(&mut self, rule: &Rule, body: &mut [Literal], mut known: Known, may_ask: bool) {
+        // Take the conditions in order of rank, so that each one passes its variables on to the
+        // next. The second loop handles the conditions that never get a rank.
         let mut left = (0..body.len()).collect_vec();
         loop {
             let ranked = left.iter().enumerate();
@@ -224,8 +229,9 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Ranks a condition as the next to process, lowest first: assignments, then stored relations,
-    /// then derived ones. Returns `None` for any other kind of condition, and for a condition that
-    /// has no known value to start from.
+    /// then derived relations. Among atoms of equal rank, the one with the fewest unknown columns
+    /// comes first. Returns `None` for any other kind of condition, and for a condition that has no
+    /// known value to start from.
     fn rank(&self, literal: &Literal, known: &Known) -> Option<(u8, usize)> {
         match literal {
             Literal::Compare { left, comparison: Comparison::Equal, right, .. } => {
@@ -278,6 +284,8 @@ impl<'a> Rewriter<'a> {
             Literal::Holds(other) => other.relation == head.relation && other.terms == head.terms,
             _ => false,
         };
+        // Add no rule if the body already reads this very question, since the rule would derive
+        // nothing new.
         if !known.conditions.iter().any(repeats) {
             let body = if is_one_question { Vec::new() } else { known.conditions.clone() };
             self.rules.push(Rule { head, body, ..rule.clone() });

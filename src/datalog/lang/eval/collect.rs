@@ -1,5 +1,5 @@
-//! Runs a plan and collects its *matches*: the ways to satisfy a rule's body. Several threads are
-//! used if there is enough work.
+//! Runs a *plan*, which is a rule's body compiled into steps, and collects the *matches*: the ways
+//! to satisfy that body. Several threads are used if there is enough work.
 //!
 //! One thread runs the plan's first steps, which are called the *prefix*. The prefix's rows are
 //! buffered in *batches*, and each batch is split into *pieces*. Threads run the remaining steps on
@@ -20,7 +20,8 @@ use crate::datalog::lang::table::Table;
 const BATCH: usize = 1 << 17;
 /// The number of prefix rows in a piece.
 const PIECE: usize = 128;
-/// Threads are used once the rest of a batch is expected to run more steps than this.
+/// More threads are used if a batch's remaining pieces are expected to run more than this many
+/// steps in total.
 const WORTH_THREADS: u64 = 100_000;
 /// The number of rows that may pile up before duplicates are removed.
 const MOST_BUFFERED_ROWS: usize = 1 << 22;
@@ -51,8 +52,8 @@ impl Found {
         if self.rows.len() < self.deduplicate_at { Ok(()) } else { self.deduplicate(known) }
     }
 
-    /// Removes duplicates and `known` rows, unless `is_distinct` is set. Then enforces the limit on
-    /// a relation's size.
+    /// Removes duplicates and `known` rows, unless `is_distinct` is set. Then fails if the found
+    /// and `known` rows together exceed the limit on a relation's size.
     #[cold]
     fn deduplicate(&mut self, known: &RowSet) -> RunResult {
         if !self.is_distinct {
@@ -152,7 +153,8 @@ impl<'a, 'r> Collector<'a, 'r, '_> {
     }
 
     /// Runs pieces on all threads, and returns their results in order. The threads stop early once
-    /// they hold many rows or a piece has failed, so the last pieces may have no result.
+    /// a piece has failed or their results total [`MOST_BUFFERED_ROWS`] rows, so the last pieces
+    /// may have no result.
     fn run_in_parallel(
         &self,
         batch: &Rows,
@@ -171,6 +173,7 @@ impl<'a, 'r> Collector<'a, 'r, '_> {
                 let mut found = Found::new(self.columns.len(), is_distinct);
                 let result = self.piece(batch, piece, &mut machine, &mut found);
                 let result = result.map(|()| self.known.lacking(found.rows));
+                // A failure counts as a full buffer, which makes every thread stop.
                 held.fetch_add(result.as_ref().map_or(MOST_BUFFERED_ROWS, Rows::len), Relaxed);
                 done.push((
                     piece,

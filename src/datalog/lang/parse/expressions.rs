@@ -83,6 +83,7 @@ impl Parser<'_> {
         };
         self.eat(name);
         self.eat("(");
+        // Quoted constants are normally trimmed, but the arguments of `concat` keep their spaces.
         let kept_spaces = std::mem::replace(&mut self.keeps_spaces, function == Function::Concat);
         let mut result = self.expression()?;
         if function == Function::Concat {
@@ -115,8 +116,9 @@ impl Parser<'_> {
         }
     }
 
-    /// Parses an aggregate, and returns the variable for its result. The aggregate itself goes to
-    /// `hoisted`, the extra conditions for the body.
+    /// Parses an aggregate, and returns the variable for its result. The aggregate itself is pushed
+    /// onto `hoisted`, from where it joins the enclosing body as a condition of its own. So
+    /// `count : { ... } > 2` becomes `V = count : { ... }, V > 2`.
     fn total(&mut self, aggregate: Aggregate) -> Result<Expression> {
         let (word, offset) = (self.word(), self.offset());
         self.eat(word);
@@ -143,7 +145,8 @@ impl Parser<'_> {
         Ok(Expression::Term(result))
     }
 
-    /// Creates a variable for the expression just parsed, which began at `start`.
+    /// Creates a variable for the expression just parsed, which began at `start`. The variable's
+    /// name is the expression in brackets, so it cannot clash with a name that the user wrote.
     pub(super) fn stand_in(&mut self, start: usize) -> Term {
         let name = format!("({})", &self.file.text[start..self.offset()]);
         self.scopes.mention(name, start)

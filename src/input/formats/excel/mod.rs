@@ -1,5 +1,5 @@
 //! Reads one sheet of a workbook as a table: picks the sheet, finds its header, and checks each
-//! row. A row's number in the sheet serves as its line.
+//! row. Messages give a row's number in the sheet as its line number.
 
 mod archive;
 mod body;
@@ -45,8 +45,8 @@ struct Sheet {
     name: String,
     head: Head,
     footer: u32,
-    /// The TOML that a warning about rows above the header suggests. `None` if the header's line is
-    /// declared, in which case there is no warning.
+    /// If rows above the header are skipped, a warning suggests this TOML. `None` if
+    /// `wherefore.toml` declares the header's line, in which case there is no warning.
     title_advice: Option<String>,
     ledger: Ledger,
 }
@@ -59,7 +59,8 @@ struct Header {
 }
 
 impl Header {
-    /// Finds the likeliest header among a sheet's first rows. Returns `None` for an empty sheet.
+    /// Finds the likeliest header among a sheet's first [`HEADER_LINES`] rows, unless `layout`
+    /// declares the header's line. Returns `None` for an empty sheet.
     fn find(book: &mut Book, sheet: &str, layout: &Layout<'_>) -> Result<Option<Self>> {
         let (mut rows, mut is_blank) = (Vec::new(), true);
         book.rows(sheet, |row| {
@@ -90,6 +91,8 @@ impl Header {
             };
             Self { sheet: sheet.to_owned(), row, fit }
         });
+        // Take the first row that has every required column. If no row does, take the row with the
+        // most wanted columns, and break a tie by width.
         Ok(headers.min_by_key(|Self { row, fit, .. }| {
             (
                 if fit.suffices { row.line } else { u32::MAX },
@@ -105,6 +108,7 @@ fn sheet_list<'n>(names: impl Iterator<Item = &'n String>) -> String {
 }
 
 /// Returns a name or a pattern that matches all of `sheets`, to suggest for the `sheet` setting.
+/// For example, `Log 2025` and `Log 2026` give `Log *`.
 fn sheet_pattern(sheets: &[&Header]) -> String {
     let Ok(only) = sheets.iter().exactly_one() else {
         let first = sheets.first().map_or("", |header| &header.sheet);
@@ -145,7 +149,8 @@ impl Workbook {
         header.map(|header| self.table(&header, file, layout, Ledger::default())).transpose()
     }
 
-    /// Opens the one sheet that has the wanted columns.
+    /// Opens the only sheet that is not empty, or else the only sheet that has the required
+    /// columns. Fails if neither rule picks a single sheet.
     pub(super) fn only_sheet(&self, layout: &Layout<'_>) -> Result<Box<dyn Table>> {
         let place = Place::file(&self.file);
         let mut headers = Vec::new();
@@ -231,7 +236,8 @@ impl Table for Sheet {
         let (mut book, mut body) = (book.borrow_mut(), Body::new(&head, wanted, sinks[0], footer));
         let in_file = |error: Error| error.at(Place::file(&head.file));
         let read = guarded(|| book.rows(&name, |row| body.take(row).map(ControlFlow::Continue)));
-        // Finish even after a bad row, so that an error in an earlier row is the one reported.
+        // Call `finish` even if reading failed. `body` may still hold earlier rows, and an error in
+        // one of those rows must be reported instead.
         body.finish().and(read).map_err(in_file)?;
         if let (Some(titles), Some(advice)) = (body.ledger.passed(ABOVE_HEADER), title_advice) {
             let message = format!("passed over {} above the header", counted(titles.rows, "row"));
@@ -241,7 +247,8 @@ impl Table for Sheet {
             let (top, left) = (*area.lines.start(), *area.columns.start());
             let columns = area.columns.take_while(|&column| column < head.columns.len());
             for column in columns.filter(|_| head.line < top && top <= body.last_line) {
-                // In a merged area, only the top left cell has the value. The others read as blank.
+                // In a merged area, only the top left cell has the value. The area's other cells
+                // are blank.
                 let first_blank = if column == left { top + 1 } else { top };
                 if area.lines.contains(&first_blank) {
                     ledger.sightings.note(Spot::Column(column), Sign::Merged, "", first_blank);

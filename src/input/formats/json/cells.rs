@@ -1,5 +1,6 @@
-//! Reads the JSON in the cells of another format, for the columns that `wherefore.toml` lists under
-//! `json`. The values become columns of their own, such as `QUERY_TAG.purpose`.
+//! Reads JSON that is embedded in the cells of a table, such as a CSV file. Only the columns that
+//! `wherefore.toml` lists under `json` are parsed. Each JSON member becomes a column of its own:
+//! the member `purpose` in the column `QUERY_TAG` becomes the column `QUERY_TAG.purpose`.
 
 use itertools::Itertools;
 
@@ -32,8 +33,9 @@ impl RowSink for Collector<'_> {
     }
 }
 
-/// Returns a distinct key for each column. A blank or repeated header gets a NUL and the column's
-/// index appended. [`Keys`] removes this suffix when it makes the headers.
+/// Returns a distinct key for each column. The key is the header itself, but if the header is blank
+/// or repeated, a NUL and the column's index are appended. [`Keys`] removes this suffix when it
+/// makes the headers.
 fn distinct_keys(head: &Head, nesting: &Nesting, layout: &Layout<'_>) -> Result<Vec<String>> {
     let has = |name: &&String| head.columns.iter().any(|it| it.eq_ignore_ascii_case(name));
     let is_nested = |name: &&String| layout.json.iter().any(|outer| is_inside(name, outer));
@@ -58,6 +60,8 @@ fn distinct_keys(head: &Head, nesting: &Nesting, layout: &Layout<'_>) -> Result<
 pub(crate) fn read_cells(table: Box<dyn Table + '_>, layout: &Layout<'_>) -> Result<Sparse> {
     let (head, nesting) = (table.head().clone(), Nesting::new(layout));
     let keys = distinct_keys(&head, &nesting, layout)?;
+    // A column is read if it holds JSON or if the mapping wants it. The mapping wants a column if
+    // that header alone raises the number of wanted columns that `fit` finds.
     let is_read = |header: &String| {
         nesting.is_json(header)
             || layout.fit.is_none_or(|fit| fit(&[header]).found > fit(&[]).found)

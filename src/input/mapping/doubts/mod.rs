@@ -1,6 +1,6 @@
-//! Warns where a file may have been misread, and `wherefore.toml` does not say how to read it. An
-//! example is an unread column with the value `cancelled`. Each warning shows the value, and the
-//! TOML that would resolve the warning.
+//! Warns that a file may have been misread, unless `wherefore.toml` already settles the doubt. An
+//! example is the value `cancelled` in an *unread* column, which is a column that no field or
+//! filter uses. Each warning shows the value, and the TOML that would resolve the warning.
 //!
 //! Each detector is a small method of [`Detectors`]. It reads the headers, the [`Profile`] of the
 //! unread columns, or the [`Sightings`], which are the suspicious values found in the columns that
@@ -21,7 +21,7 @@ use crate::base::error::Diagnostic;
 use crate::input::profile::Profile;
 use crate::input::signs::Sightings;
 
-/// What a file is read as, which decides the detectors that run.
+/// The kind of file that is being read. Each kind has its own set of detectors.
 pub(crate) enum FileKind<'a> {
     /// A log. `time` and `lifecycle` are the indices of those fields.
     Events { time: usize, lifecycle: usize, has_time_of_day: bool },

@@ -1,5 +1,5 @@
-//! Warns of unread columns that hold times, and of times that may have been misread, such as in the
-//! wrong zone.
+//! Warns about times in *unread* columns, which are the columns that no field or filter uses. Also
+//! warns about times that may have been misread, for example in the wrong zone.
 
 use itertools::Itertools;
 
@@ -12,8 +12,8 @@ use crate::input::profile::{ColumnProfile, ValueClass};
 use crate::input::signs::{Sighting, Sign, Spot};
 use crate::input::times::{TimeShape, TimeStyle, usual_zone, zone};
 
-/// Returns the zone that a text like `timestamp (UTC+08:00)` or `Europe/Berlin` names, unless that
-/// zone is UTC.
+/// Finds a time zone in a text such as `timestamp (UTC+08:00)` or `Europe/Berlin`. Returns `None`
+/// if the text has no zone, or if the zone is UTC.
 fn named_zone(text: &str) -> Option<String> {
     let is_part = |c: char| c.is_alphanumeric() || "+-:/_".contains(c);
     let words = text.split(|c: char| !is_part(c));
@@ -37,7 +37,8 @@ fn named_zone(text: &str) -> Option<String> {
 }
 
 impl<'a> Detectors<'a> {
-    /// Returns the unread columns that mostly hold times of these shapes.
+    /// Returns the unread columns that mostly hold times of these shapes, such as dates or times of
+    /// day. Leaves out the columns that need no more warnings (`settled`).
     fn columns_of(&self, shapes: &[TimeShape]) -> Vec<usize> {
         let is_wanted = |class| shapes.iter().any(|&shape| class == ValueClass::Time(shape));
         // A date that is the same in every row is probably the day of the export. Skip such a
@@ -66,7 +67,8 @@ impl<'a> Detectors<'a> {
         let mut clocks = self.columns_of(&[TimeShape::TimeOfDay]);
         let full = self.columns_of(&[TimeShape::DateAndTime]);
         let (columns, effect, meant) = if binding.has(time) {
-            // `093000` is a time of day only if its header says so.
+            // A value such as `093000` looks like a plain number, so also include each column whose
+            // header suggests a time of day.
             let unread = binding.unread.iter().map(|unread| unread.column);
             clocks.extend(unread.filter(|&column| {
                 TIME_OF_DAY_ENDINGS
@@ -145,7 +147,8 @@ impl<'a> Detectors<'a> {
             "if a row holds only for a period, take `from` and `until` from there"
         };
         let mut warning = self.warning(Code::UnreadPeriod, &columns, message, help);
-        // Suggest columns for `from` and `until` in file order, unless a header shows which it is.
+        // For each missing field, suggest a column whose header resembles that field. Failing that,
+        // suggest the leftmost remaining column whose header resembles neither `from` nor `until`.
         let (mut rest, mut lines) = (columns.clone(), Vec::new());
         for (_, field) in &lacking {
             let named = rest.iter().position(|&column| field.resembles(self.header(column)));
@@ -162,7 +165,8 @@ impl<'a> Detectors<'a> {
         self.push(warning, &columns);
     }
 
-    /// Returns each sighting of a sign in a time, with its field's style and columns.
+    /// Returns the values that were noted as suspicious in the way that `sign` describes. Each
+    /// value comes with the time settings and the columns of its field.
     fn in_times(&self, sign: Sign) -> Vec<(&'a Sighting, &'a TimeStyle, &'a [usize])> {
         let with_field = |seen: &'a Sighting| {
             let Spot::Field { entry, field } = seen.spot else { return None };

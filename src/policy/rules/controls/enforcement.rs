@@ -6,8 +6,9 @@ use super::strict;
 use crate::datalog::lang::syntax::{Atom, Literal, Rule};
 use crate::policy::rules::events::schema::{ATTRIBUTE, EVENT};
 
-/// A set of enforced rules in two forms: as written, and [`strict`]. The strict form fails on a
-/// value that it cannot test reliably, such as text that is compared with a number.
+/// The rules that a monitor enforces, in two forms: `selection` has them as written, and `strict`
+/// has them as the [`strict`] module rewrites them. The strict form stops with an error on a value
+/// that it cannot test reliably, such as text that is compared with a number.
 #[derive(Default)]
 pub(crate) struct Enforcement {
     pub(super) selection: Selection,
@@ -30,7 +31,9 @@ impl Enforcement {
     }
 
     /// Lists the attribute keys that the rules name as constants. Each key comes with the task of
-    /// the event that it is read from, or with `None` if the rule names no task for that event.
+    /// the event that has the attribute, or with `None` if the rule names no task for that event.
+    /// For example, `event(E, _, _, "pay"), attribute(E, "amount", A)` gives the key `amount` with
+    /// the task `pay`.
     pub(crate) fn keys_by_task(&self) -> Vec<(&str, Option<&str>)> {
         let mut read = Vec::new();
         if self.selection.event_relations.contains(ATTRIBUTE) {
@@ -57,6 +60,8 @@ fn find_keys<'a>(
     for literal in body {
         match literal {
             Literal::Holds(atom) if atom.relation == ATTRIBUTE => {
+                // The columns are `event(event, case, subject, task)` and
+                // `attribute(event, key, value)`.
                 let task = event_of(atom).and_then(|event| {
                     let mut same = events.iter().filter(|other| event_of(other) == Some(event));
                     same.find_map(|other| constant_at(other, 3))

@@ -1,4 +1,5 @@
-//! Lists a derived relation, such as `can`, together with the period of each row.
+//! Lists the rows of a derived relation, with the period in which each row holds. A *derived*
+//! relation, such as `can`, is computed from the policy's stored rows.
 //!
 //! A person's derived rows can change only when a relevant stored row starts or ends: a row about
 //! that person, about everyone, or about the owner whose data is used. So for each person, the
@@ -27,9 +28,9 @@ pub(crate) struct DatedDerived<'a> {
     timeline: Arc<Timeline>,
     /// The times at which a row about everyone starts or ends.
     common: Vec<Time>,
-    /// The times at which a row about any owner starts or ends. Lookups that give no owner use
-    /// these times. Owners' rows are included only if the derived relation has both a subject
-    /// column and an owner column.
+    /// The times at which a row about any owner starts or ends. A lookup uses these times if it
+    /// does not specify an owner. If the derived relation has no subject column, owners' rows are
+    /// left out: each person listed is then an owner, whose own times are used.
     of_owners: Vec<Time>,
     /// Tracks the time budget. Listing stops silently when the budget runs out, so the caller must
     /// check its own meter afterwards.
@@ -54,7 +55,8 @@ impl<'a> DatedDerived<'a> {
         meter: Meter,
     ) -> Self {
         let facts = &policy.facts;
-        // Skip alias rows: their dates are already applied to the other rows' periods.
+        // Skip `alias` rows. When accounts were replaced by people, each rewritten row was already
+        // cut to the period of its alias.
         let sources = || derived.sources().filter(|&r| r.is_datable() && r != Relation::Alias);
         let everyone = |r: Relation| if r.key().is_some() { Name::STAR } else { Name::BLANK };
         let common = changes(sources().flat_map(|r| facts.about(r, everyone(r))));
@@ -74,7 +76,8 @@ impl<'a> DatedDerived<'a> {
     fn people(&self, owner: Option<Name>) -> Vec<Name> {
         let (subjects, owners) = (self.policy.guards.roster.names(), self.policy.owners());
         match (self.derived.column("subject"), self.derived.column("owner")) {
-            // Owners appear in the subject column too, for the tasks in `owner_task`.
+            // An owner can appear in the subject column too, since owners themselves do the tasks
+            // that `owner_task` lists.
             (Some(_), Some(_)) => {
                 let owners = if owner.is_some() { owner.as_slice() } else { owners };
                 subjects.iter().chain(owners).copied().unique().collect()
@@ -87,6 +90,7 @@ impl<'a> DatedDerived<'a> {
 
 impl Source for DatedDerived<'_> {
     fn rows_expected(&self, given: &[bool]) -> Option<f64> {
+        // A lookup cannot specify the last two columns, which hold the period.
         let [columns @ .., false, false] = given else { return None };
         let Input::Source(source) = self.policy.at(Time::FIRST).input(self.derived.name)? else {
             return None;

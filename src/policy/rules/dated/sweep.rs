@@ -1,9 +1,11 @@
 //! Evaluates a rule that has a negation or an aggregate over dated rows, by sweeping through time.
 //!
-//! The rule is split in two. Its plain joins are evaluated first, and each match is a *seed* with a
-//! period. The remaining conditions are tested at the start of that period, and again whenever a
-//! row that the test read starts or ends. Each seed has its own cursor in time, so it is retested
-//! only when its own result could change. One evaluation advances all the cursors.
+//! The rule is split in two. Its plain joins are evaluated first. Each match of those joins is a
+//! *seed*, which holds for the period that its rows have in common. The remaining conditions are
+//! tested at the start of that period, and again at the next time when any row that the test looked
+//! up starts or ends. Each seed has its own *cursor*, which is its position in time, so a seed is
+//! retested only when its own result could change. One evaluation of the remaining conditions tests
+//! all the seeds and advances all the cursors.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -37,7 +39,8 @@ pub(super) struct Sweep {
     /// The rule that tests the remaining conditions. The number of the seed's cursor is added as a
     /// last column to the rule's head, to the atom that reads the seeds, and to each dated atom.
     trial: Rule,
-    /// The seeds that earlier runs have swept. A recursive rule is run several times.
+    /// The seeds that earlier calls of [`Sweep::run`] have handled. A recursive rule needs several
+    /// calls.
     done: HashSet<Vec<Value>>,
 }
 
@@ -45,6 +48,8 @@ impl Sweep {
     pub(super) fn new(rule: Rule, relations: &DatedInputs) -> Self {
         let (bindings, mut bound) = (Bindings::new(&rule), Set::default());
         let (mut front, mut rest) = (Vec::new(), rule.body.clone());
+        // Move to `front` each condition that needs no sweep, as soon as the variables that it
+        // needs are bound.
         while let Some((at, after)) = rest.iter().enumerate().find_map(|(at, literal)| {
             let after =
                 (!relations.needs_sweep(literal)).then(|| bindings.literal(literal, &bound))?;
@@ -53,6 +58,7 @@ impl Sweep {
             front.push(rest.remove(at));
             bound = after;
         }
+        // A seed keeps only the bound variables that the head or the remaining conditions use.
         let needed: Set =
             rest.iter().flat_map(Literal::variables).chain(rule.head.variables()).collect();
         let mut terms = needed.and(&bound).iter().map(Term::Variable).collect_vec();
@@ -108,6 +114,8 @@ impl Sweep {
             inputs.insert(SEEDS.to_owned(), Input::Table(Arc::new(table)));
 
             let found = derive(&self.trial, &mut inputs, context)?;
+            // The trial's look-ups have lowered each cursor's `next` to the first time at which the
+            // result could differ. The result holds until then, and the next round starts there.
             let steady = |cursor: &Cursor| Span {
                 from: cursor.now,
                 until: cursor.next.load(Ordering::Relaxed),

@@ -1,5 +1,6 @@
-//! Implements the relations `event`, `time`, `owner`, `attribute` and `before` over a log. Each
-//! lookup uses an index if its given columns allow one.
+//! Implements the relations `event`, `time`, `owner`, `attribute` and `before` over a log. A lookup
+//! supplies values for some columns, which are called *given*. If the log has an index on the given
+//! columns, the lookup uses that index.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -81,7 +82,8 @@ impl Source for EventTime<'_> {
     fn rows_expected(&self, given: &[bool]) -> Option<f64> {
         Some(match given {
             [true, _] => 1.0,
-            // Where times are whole days, many events share one.
+            // If the log has only dates, many events share the same time. Guess the square root of
+            // the number of events.
             [_, true] => self.0.count().sqrt(),
             _ => self.0.count(),
         })
@@ -143,8 +145,8 @@ impl Source for Attribute<'_> {
         let (log, &[event, key, value]) = (self.0.log, given) else { return None };
         let events = if event { 1.0 } else { self.0.count() };
         let keys = if key { 1.0 } else { log.attributes.len() as f64 };
-        // One attribute's number of distinct values is unknown. Guess the square root of the number
-        // that all attributes have together.
+        // The log counts distinct values only over all attributes together. Guess that one
+        // attribute has the square root of that count.
         let texts = if value && !event { (log.values.len() as f64).sqrt() } else { 1.0 };
         Some(events * keys / texts)
     }
@@ -165,6 +167,7 @@ impl Source for Attribute<'_> {
                 (None, Some(value)) if !events.is_typed(column) => {
                     match events.log.values.get(&values.text(value)) {
                         Some(text) => events.by_attribute(column, text).try_for_each(give)?,
+                        // No attribute of any event has this text.
                         None => break,
                     }
                 }
