@@ -98,7 +98,7 @@ impl TimeParser {
         if style.is_never(text) {
             return Ok(None);
         }
-        let time = self.same_day(style, text).or_else(|| self.parse(style, text, line));
+        let time = self.relative_to_last(style, text).or_else(|| self.parse(style, text, line));
         let time = time.ok_or_else(|| style.refusal(text))?;
         if time >= Time::FIRST && forms::is_first_day(time, text) {
             self.sightings.note(style.spot, Sign::FirstDay, text, line);
@@ -112,10 +112,10 @@ impl TimeParser {
         Ok(Some(time))
     }
 
-    /// A fast path for an ISO time that differs from the previous one only in its time of day.
+    /// A fast path for an ISO time that has the same offset from UTC as the previous time.
     /// Returns `None` if the text needs full parsing.
     #[inline]
-    fn same_day(&self, style: &TimeStyle, text: &str) -> Option<Time> {
+    fn relative_to_last(&self, style: &TimeStyle, text: &str) -> Option<Time> {
         let (last, time) =
             self.last.get(style.slot).filter(|_| style.format.is_none() && !style.is_date)?;
         let (day, clock, zone) = iso_parts(text)?;
@@ -126,8 +126,18 @@ impl TimeParser {
         // A zone like `Europe/Berlin` can change its offset in the course of a day. So if the style
         // has a zone, the text must state its own offset.
         let is_one_offset = zone == last_zone && (style.zone.is_none() || !zone.is_empty());
-        (day == last_day && is_one_offset && is_unclamped)
-            .then(|| Time::from_unix_micros(time.0 + clock - last_clock))
+        if !is_one_offset || !is_unclamped {
+            return None;
+        }
+        let mut difference = clock - last_clock;
+        if day != last_day {
+            // In these two cases, full parsing looks at each new day for signs of a mistake.
+            if style.is_in_workbook || style.inclusive {
+                return None;
+            }
+            difference += iso_date(day)?.duration_since(iso_date(last_day)?).as_secs() * 1_000_000;
+        }
+        Some(Time::from_unix_micros(time.0 + difference))
     }
 
     fn parse(&mut self, style: &TimeStyle, text: &str, line: u32) -> Option<Time> {
@@ -366,6 +376,22 @@ fn iso_parts(text: &str) -> Option<(&[u8; 11], i64, &[u8])> {
     is_iso.then_some((day, micros, zone))
 }
 
+/// Reads the date that [`iso_parts`] has split off. Returns `None` if there is no such date.
+#[inline]
+fn iso_date(day: &[u8; 11]) -> Option<jiff::civil::Date> {
+    let number = |digits: &[u8]| {
+        let append =
+            |all, digit: &u8| digit.is_ascii_digit().then(|| all * 10 + i16::from(digit - b'0'));
+        digits.iter().try_fold(0, append)
+    };
+    jiff::civil::Date::new(
+        number(&day[..4])?,
+        number(&day[5..7])? as i8,
+        number(&day[8..10])? as i8,
+    )
+    .ok()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -382,8 +408,10 @@ mod tests {
                 let mut pick = |usual: &'static str, others: &[&'static str]| {
                     *others.get(rng.usize(..30)).unwrap_or(&usual)
                 };
+                let ends = ["2026-03-16 ", "9999-12-31T", "0000-01-01T", "2024-02-29T"];
+                let impossible = ["2026-02-29T", "2026-13-01T", "2026-00-10T", "20x6-03-01T"];
                 let (day, zone) = (
-                    pick("2026-03-29T", &["2026-03-16 ", "9999-12-31T"]),
+                    pick("2026-03-29T", &[ends, impossible].concat()),
                     pick("Z", &["", "-02:30", " PM"]),
                 );
                 let fraction = pick("", &[".5", ".000123", ".1234567", ".", ",5"]);
