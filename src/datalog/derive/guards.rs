@@ -60,7 +60,9 @@ impl Guards {
         let by_subject: Vec<_> =
             subjects.map(|&subject| joins.permissions(facts, subject)).collect();
         let everyone = (0..facts.names.len()).into_par_iter().with_min_len(NAMES_PER_THREAD);
-        let by_owner = everyone.map(|owner| joins.consents(facts, Name::new(owner))).collect();
+        // The spare room saves a live change that adds an owner from copying the whole list.
+        let mut by_owner = Vec::with_capacity(2 * facts.names.len());
+        by_owner.par_extend(everyone.map(|owner| joins.consents(facts, Name::new(owner))));
         let mut relationships = Relationships::new(facts);
         by_subject.iter().for_each(|holdings| relationships.add_affected(holdings, &vocabulary));
         Self {
