@@ -168,7 +168,9 @@ fn unescape(text: &str) -> String {
     let mut pieces = text.split('%');
     let mut bytes = Vec::from(pieces.next().unwrap_or_default());
     for piece in pieces {
-        match piece.get(..2).and_then(|hex| u8::from_str_radix(hex, 16).ok()) {
+        // `from_str_radix` would accept a sign.
+        let hex = piece.get(..2).filter(|hex| !hex.starts_with('+'));
+        match hex.and_then(|hex| u8::from_str_radix(hex, 16).ok()) {
             Some(byte @ 1..) => bytes.extend([byte].iter().chain(&piece.as_bytes()[2..])),
             _ => bytes.extend(b"%".iter().chain(piece.as_bytes())),
         }
@@ -206,4 +208,9 @@ pub(super) fn check_unversioned_member(path: &str) -> Result<()> {
 fn versioned(format: &str) -> Error {
     Error::invalid(format!("this is part of {format} table, whose files also hold removed rows"))
         .help("export the table's current rows as Parquet or CSV")
+}
+
+#[test]
+fn only_two_hexadecimal_digits_are_an_escape() {
+    assert_eq!(unescape("a%2Fb%+5%zz%00%"), "a/b%+5%zz%00%");
 }
