@@ -210,11 +210,12 @@ fn dot_sign(number: &str) -> Option<Sign> {
     if !is_digits(first) || !rest.split('.').all(is_digits) {
         return None;
     }
-    // `rest.len() < 11` allows at most three groups of digits in all. A text with four groups, like
-    // `192.168.100.200`, is more likely an IP address.
-    let is_grouped = rest.len() < 11
-        && first.len() <= 3
-        && !first.starts_with('0')
-        && rest.split('.').all(|it| it.len() == 3);
-    Some(if is_grouped { Sign::GroupingDot } else { Sign::DecimalDot })
+    let is_grouped =
+        first.len() <= 3 && !first.starts_with('0') && rest.split('.').all(|it| it.len() == 3);
+    match (is_grouped, rest.matches('.').count()) {
+        (false, _) => Some(Sign::DecimalDot),
+        (true, 0 | 1) => Some(Sign::GroupingDot),
+        // `192.168.100.200` may be an IP address or a large number, so it is no evidence.
+        (true, _) => None,
+    }
 }

@@ -132,6 +132,13 @@ fn these_are_refused() {
 }
 
 #[test]
+fn a_billion_does_not_silence_the_doubt_about_dots() {
+    let copy = Copy::of("thousands-dot");
+    copy.write("log.csv", "case;subject;task;amount\n1;ann;pay;12.500\n2;ann;pay;1.000.000.000\n");
+    assert!(results(&copy, AUDIT).0.err.contains("warning[thousands-dot]"));
+}
+
+#[test]
 fn a_group_in_a_group_belongs_in_role_inherits() {
     let copy = Copy::of("group-as-member");
     assert!(results(&copy, REVIEW).0.err.contains("`ap-team` is both a subject and a role"));
