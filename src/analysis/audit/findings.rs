@@ -5,12 +5,13 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::attributes;
+use super::blocks::try_for_each_row;
 use super::breaches::{BreachStatus, EventBreach, Notes};
 use super::merge::{Merged, merge};
 use super::replay::{AuditOptions, Replay};
 use super::summary::Summary;
 use super::untested::untested;
-use super::{attributes, missing_fields};
 use crate::base::bits::Id;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::fault::Fault;
@@ -18,7 +19,6 @@ use crate::base::request::{Named, Request};
 use crate::base::time::Time;
 use crate::facts::Basis;
 use crate::input::Log;
-use crate::policy::lookalikes;
 use crate::policy::{ControlId, Controls, Snapshot};
 use crate::store::journal::ACCOUNT;
 
@@ -138,15 +138,7 @@ impl<'a> Snapshot<'a> {
     /// time is judged at the snapshot's time.
     pub fn audit(self, log: &'a Log, options: AuditOptions) -> Result<Audit<'a>> {
         let replay = Replay::new(self, log, options)?;
-        let log_warnings = || {
-            missing_fields::warnings(&replay).chain(lookalikes::in_log(
-                self.policy,
-                log,
-                &replay.names,
-            ))
-        };
-        let (outcomes, mut warnings) =
-            rayon::join(|| replay.judge_all(), || log_warnings().collect_vec());
+        let (outcomes, mut warnings) = rayon::join(|| replay.judge_all(), || replay.warnings(None));
         let mut outcomes = outcomes?;
         warnings.extend(attributes::warnings(&replay));
         outcomes.push(replay.violations(&mut warnings)?);
@@ -155,9 +147,7 @@ impl<'a> Snapshot<'a> {
         if summary.findings == 0 {
             warnings.extend(untested(&replay));
         }
-        let mut acknowledged = [&self.policy.acknowledged[..], &log.acknowledged].concat();
-        acknowledged.extend(self.policy.allowed.take_from(&mut warnings));
-        acknowledged.extend(log.allowed.take_from(&mut warnings));
+        let acknowledged = replay.acknowledge(&mut warnings);
         Ok(Audit { replay, found, notes, summary, warnings, acknowledged })
     }
 }
@@ -211,25 +201,8 @@ impl Audit<'_> {
 
     /// Calls `visit` on each of the [`Audit::findings`], and stops at the first error. The
     /// findings' memory is reused, which is quicker when there are millions.
-    pub fn try_for_each<E>(
-        &self,
-        mut visit: impl FnMut(&Finding) -> Result<(), E>,
-    ) -> Result<(), E> {
-        // Looking up names mostly waits for memory, so other threads fill the next block while this
-        // thread visits the current block.
-        let mut blocks = self.found.chunks(4096);
-        let (mut ready, mut next) = (Vec::new(), Vec::new());
-        loop {
-            let block = blocks.next().unwrap_or_default();
-            rayon::in_place_scope(|scope| {
-                scope.spawn(|_| self.fill_all(block, &mut next));
-                ready.iter().try_for_each(&mut visit)
-            })?;
-            if block.is_empty() {
-                return Ok(());
-            }
-            std::mem::swap(&mut ready, &mut next);
-        }
+    pub fn try_for_each<E>(&self, visit: impl FnMut(&Finding) -> Result<(), E>) -> Result<(), E> {
+        try_for_each_row(&self.found, |block, findings| self.fill_all(block, findings), visit)
     }
 
     /// The cases that have findings, accepted or not, ordered by their first finding.

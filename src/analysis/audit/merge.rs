@@ -15,7 +15,6 @@ use crate::base::bits::{Id, Set};
 use crate::base::error::Diagnostic;
 use crate::base::fault::Fault;
 use crate::base::names::Name;
-use crate::base::time::Time;
 use crate::policy::{ControlId, Controls};
 
 pub(super) struct Merged {
@@ -157,7 +156,7 @@ impl<'a> Counter<'a> {
             .controls
             .sort_by_key(|result| Controls::severity_rank(&result.control.severity));
         self.owners.remove(&Name::BLANK);
-        let (first, last) = period(replay).unzip();
+        let (first, last) = replay.period().unzip();
         Summary {
             events: replay.log.len(),
             kinds: self.kinds.into_values().collect(),
@@ -168,14 +167,6 @@ impl<'a> Counter<'a> {
             ..self.summary
         }
     }
-}
-
-/// Returns the earliest and the latest time of any event, or `None` if no event has a time.
-fn period(replay: &Replay) -> Option<(Time, Time)> {
-    let log = replay.log;
-    let events = log.runs.par_iter().flat_map(|run| &log.events[run.clone()]);
-    let periods = events.filter_map(|event| event.time()).map(|time| (time, time));
-    periods.reduce_with(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 /// Returns the number of cases that violate each constraint of each purpose.

@@ -14,12 +14,13 @@
 //! and `merge` to apply the exceptions and count the totals.
 
 mod attributes;
+mod blocks;
 mod breaches;
 mod constraints;
 mod findings;
 mod judging;
+mod log_warnings;
 mod merge;
-mod missing_fields;
 mod replay;
 mod rules;
 mod summary;
@@ -29,6 +30,7 @@ mod tested;
 mod ties;
 mod untested;
 
+pub(crate) use blocks::try_for_each_row;
 pub(crate) use breaches::ThreadFindings;
 pub use findings::{Audit, Finding, Timeline, TimelineEvent};
 pub use replay::AuditOptions;

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::base::bits::Id;
 use crate::base::error::Result;
 use crate::base::names::Name;
+use crate::base::time::Time;
 use crate::input::{CaseId, Event, Log};
 use crate::policy::Snapshot;
 use crate::product::judge::Act;
@@ -40,7 +41,7 @@ pub(crate) struct Replay<'a> {
     pub(crate) log: &'a Log,
     pub(crate) options: AuditOptions,
     /// The policy's [`Name`] for each name in the log.
-    pub(super) names: Vec<Name>,
+    pub(crate) names: Vec<Name>,
     /// The purpose of every event, if the log gives no purposes.
     pub(super) assumed: Option<&'a str>,
     /// Indexes into the log's events, one case after another.
@@ -89,6 +90,13 @@ impl<'a> Replay<'a> {
         self.starts[case.index()]..self.starts[case.index() + 1]
     }
 
+    /// Returns the times of the earliest and the latest event, or `None` if no event has a time.
+    pub(crate) fn period(&self) -> Option<(Time, Time)> {
+        let events = self.log.runs.par_iter().flat_map(|run| &self.log.events[run.clone()]);
+        let periods = events.filter_map(|event| event.time()).map(|time| (time, time));
+        periods.reduce_with(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    }
+
     /// Returns the text of a name, which may be known only to the log.
     pub(crate) fn spell(&self, name: Name) -> &'a str {
         name.as_stranger().map_or_else(
@@ -98,7 +106,7 @@ impl<'a> Replay<'a> {
     }
 
     #[inline]
-    pub(super) fn act(&self, event: &Event) -> Act {
+    pub(crate) fn act(&self, event: &Event) -> Act {
         let names = event.names.map(|name| self.names[name.index()]);
         Act::new(
             self.snapshot.policy,

@@ -2,28 +2,19 @@
 //! control.
 
 use std::io::Write;
-use std::path::PathBuf;
 
-use crate::{Config, Fault, Fingerprint, Report};
-use itertools::Itertools;
+use crate::{Config, Fault, Report};
 
 use super::audit_text::{self, Layout};
-use super::html;
-use crate::cli::output::text;
-use crate::cli::output::{Format, Rows, diagnostics};
+use super::logs::LogArgs;
+use crate::cli::output::{Format, Rows, text};
 use crate::cli::results::{controls_table, findings_table};
-use crate::cli::session::{AuditFlags, EventArgs, Exit, PolicyArgs, Result, Session, source};
+use crate::cli::session::{AuditFlags, Exit, Result, Session};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
-    policy: PolicyArgs,
-    /// The logs: CSV, Excel, Parquet, JSON, XES, a folder or zip of those, or a monitor's journal.
-    /// Give - for standard input
-    #[arg(required = true, value_name = "LOG")]
-    logs: Vec<PathBuf>,
-    #[command(flatten)]
-    events: EventArgs,
+    logs: LogArgs,
     #[command(flatten)]
     flags: AuditFlags,
     /// Give a row for each control, with the cases tested, failed and accepted, instead of findings
@@ -38,26 +29,17 @@ enum Grouping {
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[Format::Html])?;
-    let time = args.policy.reading.time();
-    let config = Config::load(&args.policy.policy)?;
-    let flags = args.flags.with_config(&config);
-    let (mut logs, mut hashes) = (Vec::new(), Vec::new());
-    for path in &args.logs {
-        let (log, hash) = (diagnostics::reading(source(path)?), Fingerprint::default());
-        hashes.push((log.name().to_owned(), hash.clone()));
-        logs.push(if format == Format::Html { hash.watch(log) } else { log });
-    }
-    let options = args.events.options(&args.policy)?;
-    let (policy, log) = session.policy_and_log(&args.policy, logs, &options, flags)?;
-    let audit = policy.at(time).audit(log, flags.options())?;
+    let time = args.logs.policy.reading.time();
+    let flags = args.flags.with_config(&Config::load(&args.logs.policy.policy)?);
+    let loaded = args.logs.load(session, flags, format)?;
+    let audit = loaded.policy.at(time).audit(loaded.log, flags.options())?;
     session.warn(audit.warnings());
 
-    let inputs = log.inputs().iter().chain(policy.inputs()).collect_vec();
     let (shown, out) = (session.shown(), &mut session.out);
     let by_control = args.by == Some(Grouping::Control);
     match format {
         Format::Csv => {
-            text::passed_over(&inputs).for_each(|line| diagnostics::note(&format!("note: {line}")));
+            loaded.note_passed_over();
             if by_control {
                 let table = controls_table().without("compares_cases");
                 Rows::csv(out, table)?.extend(&audit.summary().controls)?;
@@ -77,24 +59,13 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
                 write!(out, "{{\"summary\":{summary},\n\"findings\":")?;
                 out.json_array(audit.findings())?;
             }
-            writeln!(out, ",\n\"inputs\":{},", serde_json::to_string(&inputs)?)?;
-            session.json_warning_keys(&audit.acknowledged)?;
-            writeln!(session.out, "}}")?;
+            loaded.end_json(session, &audit.acknowledged)?;
         }
-        Format::Html => {
-            let mut report = Report::of_audit(&audit);
-            for (name, hash) in hashes {
-                report = report.input(name, hash);
-            }
-            if let Some(time) = args.policy.reading.at {
-                report = report.note(format!("Steps without a date were judged as of {time}."));
-            }
-            html::write(out, report, policy, &args.policy)?;
-        }
+        Format::Html => loaded.write_html(out, Report::of_audit(&audit))?,
         _ => {
-            let (warnings, names_files) = (session.warnings.len(), log.inputs().len() > 1);
+            let (warnings, names_files) = (session.warnings.len(), loaded.log.inputs().len() > 1);
             audit_text::write(out, &audit, &Layout { warnings, names_files, shown, by_control })?;
-            text::print_passed_over(out, &inputs)?;
+            text::print_passed_over(out, &loaded.inputs())?;
         }
     }
     let kinds = &audit.summary().kinds;

@@ -1,5 +1,5 @@
 //! The subcommands. Each public module declares one subcommand's options and runs that subcommand.
-//! The private modules help to print results.
+//! The private modules help to read logs and to print results.
 
 pub(crate) mod audit;
 mod audit_text;
@@ -11,6 +11,7 @@ pub(crate) mod explain;
 pub(crate) mod graph;
 mod html;
 pub(crate) mod init;
+mod logs;
 pub(crate) mod monitor;
 pub(crate) mod plans;
 pub(crate) mod query;
