@@ -70,6 +70,7 @@ pub use analysis::diff::{Aspect, Difference, Shift};
 pub use analysis::explain::{Cause, Explanation};
 #[cfg(feature = "report")]
 pub use analysis::report::{Fingerprint, Report};
+pub use analysis::usage::{DataUse, PurposeUse, Usage, UsageSummary};
 pub use base::budget::Budget;
 pub use base::error::{Diagnostic, Error, ErrorKind, Place, Result, Setting};
 pub use base::fault::{Fault, Verdict};

@@ -1,5 +1,5 @@
-//! Batch answers about a policy and its logs: audits, access reviews, differences, explanations
-//! and reports, and a first policy folder from exports.
+//! Batch answers about a policy and its logs: audits, uses of data, access reviews, differences,
+//! explanations and reports, and a first policy folder from exports.
 
 pub(crate) mod audit;
 pub(crate) mod conflicts;
@@ -8,3 +8,4 @@ pub(crate) mod explain;
 pub(crate) mod init;
 #[cfg(feature = "report")]
 pub(crate) mod report;
+pub(crate) mod usage;

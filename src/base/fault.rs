@@ -145,7 +145,7 @@ impl fmt::Display for Fault {
 }
 
 /// A set of the faults in [`Fault::all`].
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Faults(u32);
 
 const _: () = assert!(FAULTS.len() <= u32::BITS as usize);

@@ -4,7 +4,8 @@
 use clap::{Parser, Subcommand};
 
 use crate::cli::commands::{
-    audit, check, conflicts, derive, diff, explain, graph, init, monitor, plans, query, test, wsp,
+    audit, check, conflicts, derive, diff, explain, graph, init, monitor, plans, query, test,
+    usage, wsp,
 };
 use crate::cli::lab::{bench, generate};
 use crate::cli::session::Common;
@@ -43,6 +44,12 @@ Examples:
   wherefore audit facts/purchase-to-pay/policy facts/purchase-to-pay/log.csv --closed
   wherefore audit facts/four-eyes/policy facts/four-eyes/export.csv --open-world --format html")]
     Audit(audit::Args),
+    /// Say what was done with whose data, for which purpose, and whether it was allowed
+    #[command(after_help = "\
+Examples:
+  wherefore usage facts/shop/policy facts/shop/log.csv --owner kim --format html
+  wherefore usage facts/shop/policy facts/shop/log.csv --by purpose")]
+    Usage(usage::Args),
     /// Review access: who could do both sides of a separation, and through which roles
     #[command(after_help = "\
 Example:

@@ -35,6 +35,7 @@ fn dispatch(session: &mut Session, command: Command) -> Result<Exit> {
     match command {
         Command::Init(args) => commands::init::run(session, &args),
         Command::Audit(args) => commands::audit::run(session, &args),
+        Command::Usage(args) => commands::usage::run(session, &args),
         Command::Conflicts(args) => commands::conflicts::run(session, &args),
         Command::Check(args) => commands::check::run(session, &args),
         Command::Monitor(args) => commands::monitor::run(session, &args),

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 pub use crate::analysis::audit::tables::{controls_table, findings_table};
 pub use crate::analysis::conflicts::tables::{conflicts_summary, conflicts_table};
+pub use crate::analysis::usage::tables::{purposes_table, uses_table};
 pub use crate::base::table::{Table, Value};
 use crate::wsp::Answer;
 use crate::{Answers, Check, Filter, Resilience, Result, Snapshot};

@@ -181,6 +181,11 @@ pub(crate) struct AuditFlags {
 }
 
 impl AuditFlags {
+    /// Returns the flags of a command that has no `--closed`.
+    pub(crate) fn open_world(open_world: bool) -> Self {
+        Self { closed: false, open_world }
+    }
+
     /// Returns these flags, plus the flags that `[audit]` in `wherefore.toml` turns on.
     pub(crate) fn with_config(self, config: &Config) -> Self {
         Self {

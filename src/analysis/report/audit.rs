@@ -83,7 +83,7 @@ fn period(summary: &Summary) -> String {
     let Some((first, last)) = summary.first.zip(summary.last) else {
         return "The period is unknown, because no event has a date".to_owned();
     };
-    format!("Period audited: {}", [first, last].map(words::day).iter().dedup().join(" to "))
+    format!("Period audited: {}", words::days(first, last))
 }
 
 fn figures(summary: &Summary) -> Vec<Figure> {

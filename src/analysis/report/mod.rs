@@ -1,15 +1,20 @@
-//! Renders an audit or an access review as one HTML page that works offline.
+//! Renders an audit, an access review or a usage as one HTML page that works offline.
 //!
-//! `audit` and `review` each fill in a `Page`, which the files in `templates` render.
+//! `audit`, `review` and `record` each fill in a `Page`, which the files in `templates` render. The
+//! page for one owner is a `Letter`, which shares only the styles.
 
 mod audit;
 mod cases;
 mod charts;
+mod choices;
 mod controls;
 mod finding;
 mod fingerprint;
+mod letter;
 mod listing;
 mod page;
+mod purposes;
+mod record;
 mod review;
 mod table;
 pub(crate) mod words;
@@ -21,8 +26,10 @@ use askama::Template;
 
 use crate::analysis::audit::Audit;
 use crate::analysis::conflicts::Conflicts;
+use crate::analysis::usage::Usage;
 use crate::input::CONFIG_FILE;
 pub use fingerprint::Fingerprint;
+use letter::Letter;
 use page::{HashedFile, Page};
 
 /// A report to hand over. It displays as one HTML page, which needs no other file and no network.
@@ -40,34 +47,51 @@ use page::{HashedFile, Page};
 /// assert!(report.to_string().contains("<h1>Purchasing</h1>"));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-pub struct Report(Page);
+pub struct Report {
+    page: Page,
+    /// If set, the letter is displayed instead of the page.
+    letter: Option<Letter>,
+}
 
 impl Report {
     /// The report of an audit.
     pub fn of_audit(audit: &Audit) -> Self {
-        Self(audit::page(audit))
+        Self { page: audit::page(audit), letter: None }
     }
 
     /// The report of an access review.
     pub fn of_conflicts(conflicts: &Conflicts) -> Self {
-        Self(review::page(conflicts))
+        Self { page: review::page(conflicts), letter: None }
+    }
+
+    /// The report that sets the use of data beside what the policy records for each purpose.
+    ///
+    /// If the usage is one owner's, the report is instead a page to send to that person. That page
+    /// names nobody else, so it shows no warning, and ignores any title, note, input or file.
+    pub fn of_usage(usage: &Usage) -> Self {
+        match &usage.person {
+            Some(person) => {
+                Self { page: Page::default(), letter: Some(Letter::new(usage, person)) }
+            }
+            None => Self { page: record::page(usage), letter: None },
+        }
     }
 
     /// Replaces the title.
     pub fn title(mut self, title: impl Into<String>) -> Self {
-        self.0.title = title.into();
+        self.page.title = title.into();
         self
     }
 
     /// Adds a sentence on how the inputs were read.
     pub fn note(mut self, sentence: impl Into<String>) -> Self {
-        self.0.notes.push(sentence.into());
+        self.page.notes.push(sentence.into());
         self
     }
 
     /// Lists an input with its SHA-256 hash, which may come from a [`Fingerprint`].
     pub fn input(mut self, name: impl Into<String>, hash: impl fmt::Display) -> Self {
-        self.0.inputs.push(HashedFile { name: name.into(), hash: hash.to_string() });
+        self.page.inputs.push(HashedFile { name: name.into(), hash: hash.to_string() });
         self
     }
 
@@ -78,7 +102,7 @@ impl Report {
             let named = |error: io::Error| io::Error::new(error.kind(), format!("{name}: {error}"));
             if path.ends_with(CONFIG_FILE) {
                 let text = std::fs::read(path).map_err(named)?;
-                self.0.mapping = Some(String::from_utf8_lossy(&text).into_owned());
+                self.page.mapping = Some(String::from_utf8_lossy(&text).into_owned());
             }
             self = self.input(&name, Fingerprint::of_file(path).map_err(named)?);
         }
@@ -94,7 +118,8 @@ impl fmt::Display for Report {
             (c.is_control() && !c.is_ascii_whitespace())
                 || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
         };
-        let html = self.0.render().map_err(|_| fmt::Error)?;
+        let html = self.letter.as_ref().map_or_else(|| self.page.render(), Letter::render);
+        let html = html.map_err(|_| fmt::Error)?;
         let mut written = 0;
         for (at, found) in html.match_indices(is_unsafe) {
             write!(f, "{}{}", &html[written..at], found.escape_default())?;

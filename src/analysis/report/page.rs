@@ -1,5 +1,5 @@
-//! The data that the templates render, and the page's conclusion. An audit and an access review
-//! share this one layout.
+//! The data that the templates render, and the page's conclusion. An audit, an access review
+//! and the usage by purpose share this one layout.
 
 use std::cmp::Reverse;
 use std::fmt::Write;
@@ -12,6 +12,7 @@ use super::cases::Case;
 use super::charts::{Ranking, Trend};
 use super::controls::{ControlRow, ControlStatus};
 use super::listing::{Exception, Item, Listing};
+use super::purposes::Purposes;
 use super::table::HtmlTable;
 use super::words::{self, counted, number};
 use crate::analysis::audit::tables::controls_table;
@@ -31,6 +32,8 @@ pub(super) struct Page {
     pub(super) scope: String,
     pub(super) conclusion: Conclusion,
     pub(super) figures: Vec<Figure>,
+    /// If set, the page shows these sections in place of controls, charts and exceptions.
+    pub(super) purposes: Option<Purposes>,
     pub(super) controls: Vec<ControlRow>,
     pub(super) controls_caption: &'static str,
     pub(super) warnings: Vec<String>,

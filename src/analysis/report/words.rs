@@ -99,3 +99,13 @@ pub(super) fn when(time: Time, pattern: &str) -> String {
 pub(super) fn day(time: Time) -> String {
     when(time, "%-d %B %Y")
 }
+
+/// Formats the days from `first` to `last`, or a single day if both times fall on it.
+pub(super) fn days(first: Time, last: Time) -> String {
+    [first, last].map(day).iter().dedup().join(" to ")
+}
+
+/// Formats a time like `2 March 2026 at 09:30`. Midnight is shown as the day alone.
+pub(super) fn moment(time: Time) -> String {
+    when(time, "%-d %B %Y at %H:%M").replace(" at 00:00", "")
+}

@@ -1,5 +1,5 @@
-//! Prints the HTML report of `audit` or `conflicts`, after adding the policy's title, the hashes of
-//! its files, and notes on how the inputs were read.
+//! Prints the HTML report of `audit`, `usage` or `conflicts`, after adding the policy's title, the
+//! hashes of its files, and notes on how the inputs were read.
 
 use std::io::Write;
 

@@ -16,4 +16,5 @@ pub(crate) mod monitor;
 pub(crate) mod plans;
 pub(crate) mod query;
 pub(crate) mod test;
+pub(crate) mod usage;
 pub(crate) mod wsp;

@@ -18,7 +18,7 @@ pub(crate) enum Format {
     Csv,
     /// For programs
     Json,
-    /// One page to hand over (audit and conflicts)
+    /// One page to hand over (audit, usage and conflicts)
     Html,
     /// For Graphviz (graph only)
     Dot,

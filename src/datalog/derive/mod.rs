@@ -25,6 +25,8 @@ mod joins;
 mod per_owner;
 mod permissions;
 mod prefetch;
+#[cfg(feature = "report")]
+mod reach;
 mod relationships;
 mod rereading;
 mod roster;

@@ -1,0 +1,228 @@
+//! The *letter*: the page that tells one person how their data was used.
+//!
+//! The letter must name nobody else. So it has a template of its own, and its fields never hold a
+//! subject, task, case, role, file or warning. A purpose that only the log knows is free text, which
+//! may name anyone, so the letter leaves that text out too.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use askama::Template;
+use itertools::Itertools;
+
+use super::choices::{self, Choice};
+use super::page::Conclusion;
+use super::words::{self, counted, number};
+use crate::analysis::usage::{DataUse, Person, Usage};
+use crate::base::bits::Id;
+use crate::base::fault::Fault;
+use crate::base::names::Name;
+use crate::base::time::Time;
+use crate::facts::{Basis, Relation};
+use crate::policy::{Policy, Snapshot};
+
+#[derive(Template)]
+#[template(path = "letter.html")]
+pub(super) struct Letter {
+    title: &'static str,
+    person: String,
+    period: String,
+    conclusion: Conclusion,
+    sections: Vec<Section>,
+    /// A sentence for each kind of data that was used and belongs to a category.
+    categories: Vec<String>,
+    choices: Vec<Choice>,
+    /// The day as of which `choices` says whether each choice counts.
+    today: String,
+    limits: Vec<String>,
+}
+
+/// The uses for one purpose.
+struct Section {
+    title: String,
+    basis: &'static str,
+    entries: Vec<Entry>,
+}
+
+/// The uses for one purpose on one day that had the same outcome.
+struct Entry {
+    day: String,
+    data: String,
+    /// Why the uses were not allowed. Blank if they were allowed.
+    refusal: String,
+}
+
+/// The uses of each object, keyed by the start of the day and by the reasons for refusal.
+type Days<'a> = BTreeMap<(Option<Time>, Vec<&'static str>), BTreeMap<&'a str, usize>>;
+
+impl Letter {
+    pub(super) fn new(usage: &Usage, person: &Person) -> Self {
+        let (snapshot, summary) = (usage.replay.snapshot, usage.summary());
+        let period = match summary.first.zip(summary.last) {
+            Some((first, last)) => {
+                format!("It covers our records of {}.", words::days(first, last))
+            }
+            None => {
+                "Our records have no dates, so we cannot say which period it covers.".to_owned()
+            }
+        };
+        let objects: BTreeSet<&str> = usage.by_purpose().iter().map(|row| row.object).collect();
+        Self {
+            title: "How we used your data",
+            person: person.text.clone(),
+            period,
+            conclusion: conclusion(usage, person),
+            sections: sections(usage, person.name),
+            categories: objects
+                .into_iter()
+                .filter_map(|it| category(snapshot.policy, it))
+                .collect(),
+            choices: choices::of_owner(snapshot, person.name),
+            today: words::day(snapshot.time),
+            limits: limits(usage),
+        }
+    }
+}
+
+fn conclusion(usage: &Usage, person: &Person) -> Conclusion {
+    let summary = usage.summary();
+    let used = format!("We used your data {}", times(summary.uses));
+    let is_open = summary.uses_without_owner > 0
+        || summary.events_without_uses > 0
+        || usage.replay.log.is_empty();
+    let (tone, sentence) = match (summary.uses, summary.not_allowed) {
+        (0, _) if !person.is_known => (
+            "warn",
+            "We found no record under this name. That does not show that your data was never used: we may know you by another name or address.".to_owned(),
+        ),
+        (0, _) if is_open => {
+            ("warn", "These records are not enough to tell whether we used your data.".to_owned())
+        }
+        (0, _) => ("good", "These records show no use of your data.".to_owned()),
+        (1, 0) => ("good", format!("{used}, and that use was allowed.")),
+        (1, _) => ("bad", format!("{used}, and that use was not allowed.")),
+        (_, 0) => ("good", format!("{used}. Each of these uses was allowed.")),
+        (_, 1) => ("bad", format!("{used}. One of these uses was not allowed.")),
+        (_, count) => ("bad", format!("{used}. Of these uses, {} were not allowed.", number(count))),
+    };
+    Conclusion { tone, sentence }
+}
+
+fn times(count: usize) -> String {
+    match count {
+        1 => "once".to_owned(),
+        2 => "twice".to_owned(),
+        _ => counted(count, "time"),
+    }
+}
+
+/// Returns a section for each purpose. Those with a use that was not allowed come first.
+fn sections(usage: &Usage, owner: Name) -> Vec<Section> {
+    const DAY_MICROS: i64 = 86_400_000_000;
+    let snapshot = usage.replay.snapshot;
+    let facts = &snapshot.policy.facts;
+    let recorded = super::record::purposes(snapshot.policy);
+    let mut purposes = BTreeMap::<Option<Name>, Days>::new();
+    for used in usage.uses() {
+        let purpose = recorded.get(used.purpose).copied();
+        let day = used.time.map(Time::unix_micros).map(|time| time - time.rem_euclid(DAY_MICROS));
+        let reasons = used.faults.iter().map(|fault| reason(snapshot, owner, &used, fault));
+        let key = (day.map(Time::from_unix_micros), reasons.collect());
+        let objects = purposes.entry(purpose).or_default().entry(key).or_default();
+        *objects.entry(used.object).or_default() += 1;
+    }
+    let section = |(purpose, days): (Option<Name>, Days)| Section {
+        title: purpose.map_or("No approved purpose", |it| facts.title(it)).to_owned(),
+        basis: explain(purpose.and_then(|it| facts.basis(it)).map(|(basis, _)| basis)),
+        entries: days
+            .into_iter()
+            .map(|((day, reasons), objects)| Entry {
+                day: day.map_or("Date not recorded".to_owned(), words::day),
+                data: objects.into_iter().map(with_count).join(", "),
+                refusal: reasons.join(" "),
+            })
+            .collect(),
+    };
+    let is_clean = |section: &Section| section.entries.iter().all(|it| it.refusal.is_empty());
+    purposes.into_iter().map(section).sorted_by_key(|it| (is_clean(it), it.title.clone())).collect()
+}
+
+fn with_count((object, count): (&str, usize)) -> String {
+    if count == 1 { object.to_owned() } else { format!("{object} ({})", times(count)) }
+}
+
+/// Puts one fault of a use into lay words.
+fn reason(snapshot: Snapshot, owner: Name, used: &DataUse, fault: Fault) -> &'static str {
+    match fault {
+        Fault::UnknownPurpose => "We had not approved any use of data for this purpose.",
+        Fault::UnknownTask => "This use is not part of what we do for this purpose.",
+        Fault::NoConsent if had_refused(snapshot, owner, used) == Some(true) => {
+            "You had said no to this."
+        }
+        Fault::NoConsent if ["", Basis::Consent.as_str()].contains(&used.basis) => {
+            "We did not have your consent at the time."
+        }
+        Fault::NoConsent => "Our rules did not allow this data to be used for this purpose.",
+        _ => "The person or system that used it was not authorised to.",
+    }
+}
+
+fn had_refused(Snapshot { policy, time }: Snapshot, owner: Name, used: &DataUse) -> Option<bool> {
+    let purpose = policy.purpose(policy.name(used.purpose)?)?.id;
+    let objects = &policy.guards.vocabulary.purposes[purpose.index()].objects;
+    let slot = objects.get_index_of(&policy.name(used.object)?)?;
+    Some(policy.guards.consents.refuses(owner, purpose, slot, used.time.unwrap_or(time)))
+}
+
+fn explain(basis: Option<Basis>) -> &'static str {
+    match basis {
+        Some(Basis::Consent) => {
+            "Our legal basis is your consent: we may do this only while you agree to it."
+        }
+        Some(Basis::Contract) => {
+            "Our legal basis is a contract: we need to do this to provide what you asked us for."
+        }
+        Some(Basis::LegalObligation) => {
+            "Our legal basis is a legal obligation: the law requires us to do this."
+        }
+        Some(Basis::VitalInterests) => {
+            "Our legal basis is vital interests: we need to do this to protect someone’s life."
+        }
+        Some(Basis::PublicTask) => {
+            "Our legal basis is a public task: we do this in the public interest or with official authority, and you may object."
+        }
+        Some(Basis::LegitimateInterests) => {
+            "Our legal basis is legitimate interests: we have a reason of our own to do this, and you may object."
+        }
+        None => "Our records give no legal basis for this.",
+    }
+}
+
+/// Says which categories an object belongs to, since choices often name only the category. A parent
+/// that begins the object's name, as a table does a column's, is left out.
+fn category(policy: &Policy, object: &str) -> Option<String> {
+    let given = [Some(policy.name(object)?)];
+    let rows = policy.facts.matching(Relation::PartOf, &given);
+    let parents = rows.map(|row| policy.text(row.as_link().parent));
+    let parents = parents.filter(|parent| !object.starts_with(parent)).unique();
+    let parents = parents.map(str::to_owned).collect_vec();
+    (!parents.is_empty()).then(|| format!("{object} is part of {}.", words::and(&parents)))
+}
+
+/// Returns sentences on what the letter cannot tell.
+fn limits(usage: &Usage) -> Vec<String> {
+    let summary = usage.summary();
+    let mut limits = vec![
+        "Each kind of data counts as one use, each time that we used it.".to_owned(),
+        "“Allowed” means that a use kept to our rules on who may use which data for which purpose, and to the choices of yours that applied at the time.".to_owned(),
+    ];
+    if summary.events_without_uses > 0 {
+        let others = counted(summary.events_without_uses, "other action");
+        limits.push(format!(
+            "We also recorded {others} concerning you, for which our records list no use of data."
+        ));
+    }
+    if summary.uses_without_owner > 0 {
+        limits.push("Some of our records do not say whose data was used. They are not shown here, and may include uses of yours.".to_owned());
+    }
+    limits
+}

@@ -1,0 +1,16 @@
+//! Says what was done with whose data. A *use* is one event of a log, joined with one `uses` row
+//! of the event's task.
+//!
+//! Unlike the audit, this module judges each event alone. Cases, workflows' order, duties and
+//! accepted exceptions play no part.
+
+mod judging;
+mod result;
+#[cfg(feature = "cli")]
+pub(crate) mod tables;
+mod totals;
+
+#[cfg(feature = "report")]
+pub(crate) use result::Person;
+pub use result::{DataUse, Usage};
+pub use totals::{PurposeUse, UsageSummary};
