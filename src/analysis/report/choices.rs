@@ -131,7 +131,7 @@ impl History<'_> {
                 "The legal basis does not depend on your choice, so this does not count for"
             }
             (true, false) => "This counts for",
-            (true, true) => "This counts for only some of the data used for",
+            (true, true) => "Another choice or a withdrawal has partly replaced this for",
             (false, true) => "Another choice or a withdrawal has replaced this for",
         })
     }
@@ -148,8 +148,8 @@ impl History<'_> {
             let title = format!("“{}”", policy.facts.title(purpose.name));
             Some((self.effect_on(statement, purpose)?, title))
         });
-        let groups = effects.into_group_map().into_iter();
-        let groups = groups.sorted_by_key(|(start, _)| (!start.starts_with("This"), start.len()));
+        // The shortest start is the one that says where the statement counts, so it comes first.
+        let groups = effects.into_group_map().into_iter().sorted_by_key(|(start, _)| start.len());
         let mut sentences =
             groups.map(|(start, titles)| format!("{start} {}.", words::and(&titles))).collect_vec();
         if sentences.is_empty() {

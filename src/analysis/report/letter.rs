@@ -8,9 +8,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use askama::Template;
 use itertools::Itertools;
+use jiff::civil::Date;
 
 use super::choices::{self, Choice};
 use super::page::Conclusion;
+use super::record;
 use super::words::{self, counted, number};
 use crate::analysis::usage::{DataUse, Person, Usage};
 use crate::base::bits::Id;
@@ -45,31 +47,31 @@ struct Section {
 
 /// The uses for one purpose on one day that had the same outcome.
 struct Entry {
-    day: String,
+    when: String,
     data: String,
     /// Why the uses were not allowed. Blank if they were allowed.
     refusal: String,
 }
 
-/// The uses of each object, keyed by the start of the day and by the reasons for refusal.
-type Days<'a> = BTreeMap<(Option<Time>, Vec<&'static str>), BTreeMap<&'a str, usize>>;
+/// The uses behind one [`Entry`].
+#[derive(Default)]
+struct Group<'a> {
+    /// The times of the first and the last use.
+    span: Option<(Time, Time)>,
+    counts: BTreeMap<&'a str, usize>,
+}
+
+/// One purpose's uses, keyed by their day and by the reasons why they were not allowed.
+type Groups<'a> = BTreeMap<(Option<Date>, Vec<&'static str>), Group<'a>>;
 
 impl Letter {
     pub(super) fn new(usage: &Usage, person: &Person) -> Self {
         let (snapshot, summary) = (usage.replay.snapshot, usage.summary());
-        let period = match summary.first.zip(summary.last) {
-            Some((first, last)) => {
-                format!("It covers our records of {}.", words::days(first, last))
-            }
-            None => {
-                "Our records have no dates, so we cannot say which period it covers.".to_owned()
-            }
-        };
         let objects: BTreeSet<&str> = usage.by_purpose().iter().map(|row| row.object).collect();
         Self {
             title: "How we used your data",
             person: person.text.clone(),
-            period,
+            period: words::period_covered(summary.first.zip(summary.last)),
             conclusion: conclusion(usage, person),
             sections: sections(usage, person.name),
             categories: objects
@@ -88,7 +90,8 @@ fn conclusion(usage: &Usage, person: &Person) -> Conclusion {
     let used = format!("We used your data {}", times(summary.uses));
     let is_open = summary.uses_without_owner > 0
         || summary.events_without_uses > 0
-        || usage.replay.log.is_empty();
+        || usage.replay.log.is_empty()
+        || !(usage.warnings().is_empty() && usage.replay.log.warnings().is_empty());
     let (tone, sentence) = match (summary.uses, summary.not_allowed) {
         (0, _) if !person.is_known => (
             "warn",
@@ -117,33 +120,45 @@ fn times(count: usize) -> String {
 
 /// Returns a section for each purpose. Those with a use that was not allowed come first.
 fn sections(usage: &Usage, owner: Name) -> Vec<Section> {
-    const DAY_MICROS: i64 = 86_400_000_000;
     let snapshot = usage.replay.snapshot;
-    let facts = &snapshot.policy.facts;
-    let recorded = super::record::purposes(snapshot.policy);
-    let mut purposes = BTreeMap::<Option<Name>, Days>::new();
+    let (facts, recorded) = (&snapshot.policy.facts, record::purposes(snapshot.policy));
+    let mut purposes = BTreeMap::<Option<Name>, Groups>::new();
     for used in usage.uses() {
-        let purpose = recorded.get(used.purpose).copied();
-        let day = used.time.map(Time::unix_micros).map(|time| time - time.rem_euclid(DAY_MICROS));
+        let groups = purposes.entry(recorded.get(used.purpose).copied()).or_default();
         let reasons = used.faults.iter().map(|fault| reason(snapshot, owner, &used, fault));
-        let key = (day.map(Time::from_unix_micros), reasons.collect());
-        let objects = purposes.entry(purpose).or_default().entry(key).or_default();
-        *objects.entry(used.object).or_default() += 1;
+        let group = groups.entry((used.time.map(Time::date), reasons.collect())).or_default();
+        *group.counts.entry(used.object).or_default() += 1;
+        if let Some(time) = used.time {
+            let (first, last) = group.span.unwrap_or((time, time));
+            group.span = Some((first.min(time), last.max(time)));
+        }
     }
-    let section = |(purpose, days): (Option<Name>, Days)| Section {
-        title: purpose.map_or("No approved purpose", |it| facts.title(it)).to_owned(),
-        basis: explain(purpose.and_then(|it| facts.basis(it)).map(|(basis, _)| basis)),
-        entries: days
-            .into_iter()
-            .map(|((day, reasons), objects)| Entry {
-                day: day.map_or("Date not recorded".to_owned(), words::day),
-                data: objects.into_iter().map(with_count).join(", "),
-                refusal: reasons.join(" "),
-            })
-            .collect(),
+    let section = |(purpose, groups): (Option<Name>, Groups)| {
+        let groups = groups.into_iter().sorted_by_key(|(_, group)| group.span);
+        let entries = groups.map(|((_, reasons), group)| Entry {
+            when: when(group.span),
+            data: group.counts.into_iter().map(with_count).join(", "),
+            refusal: reasons.join(" "),
+        });
+        Section {
+            title: purpose
+                .map_or("A purpose that we had not approved", |it| facts.title(it))
+                .to_owned(),
+            basis: explain(purpose.and_then(|it| facts.basis(it)).map(|(basis, _)| basis)),
+            entries: entries.collect(),
+        }
     };
     let is_clean = |section: &Section| section.entries.iter().all(|it| it.refusal.is_empty());
     purposes.into_iter().map(section).sorted_by_key(|it| (is_clean(it), it.title.clone())).collect()
+}
+
+/// Formats a span of time that lies within one day.
+fn when(span: Option<(Time, Time)>) -> String {
+    let Some((first, last)) = span else { return "Date not recorded".to_owned() };
+    match [first, last].map(|time| words::when(time, "%H:%M")) {
+        [start, end] if start == end => words::moment(first),
+        [start, end] => format!("{}, {start} to {end}", words::day(first)),
+    }
 }
 
 fn with_count((object, count): (&str, usize)) -> String {
@@ -162,7 +177,7 @@ fn reason(snapshot: Snapshot, owner: Name, used: &DataUse, fault: Fault) -> &'st
             "We did not have your consent at the time."
         }
         Fault::NoConsent => "Our rules did not allow this data to be used for this purpose.",
-        _ => "The person or system that used it was not authorised to.",
+        _ => "The person or system that used the data was not authorised to do so.",
     }
 }
 
@@ -212,7 +227,7 @@ fn category(policy: &Policy, object: &str) -> Option<String> {
 fn limits(usage: &Usage) -> Vec<String> {
     let summary = usage.summary();
     let mut limits = vec![
-        "Each kind of data counts as one use, each time that we used it.".to_owned(),
+        "We count each kind of data separately, so one action that needed two kinds is two uses.".to_owned(),
         "“Allowed” means that a use kept to our rules on who may use which data for which purpose, and to the choices of yours that applied at the time.".to_owned(),
     ];
     if summary.events_without_uses > 0 {

@@ -36,15 +36,14 @@ pub(super) struct DataRow {
 }
 
 impl DataRow {
-    pub(super) fn new(object: &str, record: String, used: Option<&PurposeUse>) -> Self {
+    /// `lack` is the remark for a use of data that its owner had not released.
+    pub(super) fn new(object: &str, record: String, lack: &str, used: Option<&PurposeUse>) -> Self {
         let reason = |fault: &Fault| match fault {
             Fault::UnknownPurpose => "the purpose has no tasks",
             Fault::UnknownTask => "not a task of this purpose",
             Fault::UnknownSubject => "unknown user",
-            Fault::NoPermission => "user lacked the permission or role",
-            _ if record == "Not listed" => "data not listed",
-            _ if record.starts_with("Listed") => "opted out, or not listed at the time",
-            _ => "no consent",
+            Fault::NoPermission => "user not authorised",
+            _ => lack,
         };
         let remark =
             used.map_or("never used".to_owned(), |it| it.reasons.iter().map(reason).join("; "));
@@ -72,7 +71,7 @@ impl Purposes {
 
 impl PurposeSection {
     pub(super) fn table(&self) -> HtmlTable {
-        HtmlTable::new(&DataRow::table("Record").text("Remark", |row| &row.remark), &self.rows)
+        HtmlTable::new(&DataRow::table("Record says").text("Remark", |row| &row.remark), &self.rows)
     }
 
     pub(super) fn uses(&self) -> usize {

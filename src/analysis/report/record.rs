@@ -36,10 +36,7 @@ pub(super) fn page(usage: &Usage) -> Page {
     );
     page.acknowledged = usage.acknowledged.iter().map(words::warning).collect();
     page.title = "Use of data, by purpose".to_owned();
-    page.scope = match summary.first.zip(summary.last) {
-        Some((first, last)) => format!("Period covered: {}", words::days(first, last)),
-        None => "The period is unknown, because no event has a date".to_owned(),
-    };
+    page.scope = words::period_covered(summary.first.zip(summary.last));
     page.conclusion = conclusion(usage, !page.warnings.is_empty());
     page.figures = vec![
         Figure::new(summary.uses, "use", "of data"),
@@ -66,7 +63,7 @@ pub(super) fn page(usage: &Usage) -> Page {
     let omitted = others.len().saturating_sub(UNRECORDED);
     let stated = |row: &PurposeUse| {
         let purpose = if row.purpose.is_empty() { "None stated" } else { row.purpose };
-        DataRow::new(row.object, purpose.to_owned(), Some(row))
+        DataRow::new(row.object, purpose.to_owned(), "", Some(row))
     };
     let unrecorded = others.take(UNRECORDED).map(stated).collect();
     page.purposes = Some(Purposes { recorded, unrecorded, omitted });
@@ -157,15 +154,16 @@ impl<'a> Record<'a> {
 
         let row = |object: Name| {
             let used = used.iter().copied().find(|row| row.object == policy.text(object));
-            let mut record = self.listing(object, purpose);
-            if record.is_empty() {
-                record = match basis {
-                    None | Some(Basis::Consent) if needed.contains(&object) => "With consent",
-                    _ => used.map(|_| "Not listed")?,
+            let listing = self.listing(object, purpose);
+            let (record, lack) = match basis {
+                _ if !listing.is_empty() => (listing, "opted out, or not listed then"),
+                None | Some(Basis::Consent) if needed.contains(&object) => {
+                    ("With consent".to_owned(), "no consent")
                 }
-                .to_owned();
-            }
-            Some(DataRow::new(policy.text(object), record, used))
+                _ if used.is_some() => ("Not listed".to_owned(), "data not listed"),
+                _ => return None,
+            };
+            Some(DataRow::new(policy.text(object), record, lack, used))
         };
         let roles = claim_rows(facts, [purpose].into_iter()).into_iter();
         let roles =

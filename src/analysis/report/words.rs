@@ -105,6 +105,15 @@ pub(super) fn days(first: Time, last: Time) -> String {
     [first, last].map(day).iter().dedup().join(" to ")
 }
 
+/// Says which period a log covers, given the times of its first and last event.
+pub(super) fn period_covered(period: Option<(Time, Time)>) -> String {
+    let days = period.map(|(first, last)| days(first, last));
+    format!(
+        "Period covered: {}",
+        days.as_deref().unwrap_or("unknown, as the records have no dates")
+    )
+}
+
 /// Formats a time like `2 March 2026 at 09:30`. Midnight is shown as the day alone.
 pub(super) fn moment(time: Time) -> String {
     when(time, "%-d %B %Y at %H:%M").replace(" at 00:00", "")
