@@ -56,7 +56,7 @@ def use_findings(page: Page) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("report", type=Path, help="of an audit or an access review")
+    parser.add_argument("report", type=Path, help="of an audit, a usage or an access review")
     parser.add_argument("--screenshots", type=Path, help="a folder for pictures and a PDF")
     args = parser.parse_args()
     with sync_playwright() as playwright:

@@ -50,6 +50,7 @@ fn worked_cases() {
             ("check", &["--at", AT]),
             ("monitor", &[path(&log)]),
             ("audit", &[path(&log)]),
+            ("usage", &[path(&log)]),
         ] {
             let Ok(expected) = fs::read_to_string(case.join(format!("{command}.csv"))) else {
                 continue;

@@ -69,7 +69,7 @@ fn every_command_has_an_example_that_works() {
         // The service runs until it is stopped, and has tests of its own.
         .filter(|&name| name != "help" && name != "serve")
         .collect_vec();
-    assert_eq!(commands.len(), 16);
+    assert_eq!(commands.len(), 17);
     for command in commands {
         let help = run(&[command, "--help"]).out;
         let examples = help.lines().filter(|line| line.starts_with("  wherefore ")).collect_vec();

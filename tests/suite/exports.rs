@@ -206,16 +206,27 @@ fn mistakes_in_the_toml_are_pointed_at() {
 fn jobs_are_reproduced() {
     for job in std::fs::read_dir("tests/jobs").unwrap() {
         let job = job.unwrap().path();
-        let args = std::fs::read_to_string(job.join("command")).unwrap();
-        for (answer, more) in [("expected.csv", &[][..]), ("by-control.csv", &["--by", "control"])]
-        {
+        for (line, answer, more) in [
+            ("command", "expected.csv", &[][..]),
+            ("command", "by-control.csv", &["--by", "control"]),
+            ("usage-command", "usage.csv", &[]),
+            ("usage-by-purpose-command", "usage-by-purpose.csv", &[]),
+        ] {
             let Ok(expected) = std::fs::read_to_string(job.join(answer)) else { continue };
+            let args = std::fs::read_to_string(job.join(line)).unwrap();
             let mut command = command(&args.split_whitespace().collect_vec());
             command.args(["--format", "csv"]).args(more).current_dir(&job);
             let columns = expected.lines().next().unwrap().split(',').collect_vec();
-            let found = feed(command, b"").rows(&columns).into_iter().sorted().collect_vec();
-            let expected =
-                crate::support::rows(&expected, &columns).into_iter().sorted().collect_vec();
+            let time = columns.iter().position(|&column| column == "time");
+            let both =
+                [feed(command, b"").rows(&columns), crate::support::rows(&expected, &columns)];
+            let [found, expected] = both.map(|mut rows| {
+                // Times match by their instant, however many zeros end them.
+                for cell in rows.iter_mut().filter_map(|row| row.get_mut(time?)) {
+                    *cell = cell.parse::<wherefore::Time>().unwrap().to_string();
+                }
+                rows.into_iter().sorted().collect_vec()
+            });
             if more.is_empty() {
                 assert_eq!(found, expected, "{job:?}");
             } else {

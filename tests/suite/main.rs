@@ -83,6 +83,7 @@ mod serve_journal;
 mod snapshots;
 mod tables;
 mod typed_tables;
+mod usage;
 mod warnings;
 mod wide;
 mod workbooks;

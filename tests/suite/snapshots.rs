@@ -61,6 +61,12 @@ fn audit() {
 }
 
 #[test]
+fn usage() {
+    let options = ["", " --by purpose", " --owner lee --format json", " --owner kin"];
+    assert_prints("usage", &options.map(|options| example("shop") + options));
+}
+
+#[test]
 fn conflicts() {
     assert_prints(
         "conflicts",
