@@ -63,5 +63,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<monitor::Monitor>()?;
     module.add_class::<policy::Policy>()?;
     module.add_class::<results::Audit>()?;
+    module.add_class::<results::Usage>()?;
     module.add_class::<results::Conflicts>()
 }

@@ -12,7 +12,7 @@ use wherefore::{AuditOptions, Filter, Query, Report, Snapshot};
 use crate::calls::{self, Effort};
 use crate::columns::{Cells, Collector, schema};
 use crate::folder::Log;
-use crate::results::{Audit, Conflicts};
+use crate::results::{Audit, Conflicts, Usage};
 
 /// A policy, with the settings that its calls and reports need.
 pub(crate) struct Loaded {
@@ -90,6 +90,16 @@ impl Policy {
         at: Option<&str>,
     ) -> PyResult<Audit> {
         self.0.effort.run(py, || Audit::of(self.0.clone(), log, closed, at))
+    }
+
+    fn usage(
+        &self,
+        py: Python<'_>,
+        log: Py<Log>,
+        owner: Option<&str>,
+        at: Option<&str>,
+    ) -> PyResult<Usage> {
+        self.0.effort.run(py, || Usage::of(self.0.clone(), log, owner, at))
     }
 
     fn conflicts(&self, py: Python<'_>, at: Option<&str>) -> PyResult<Conflicts> {

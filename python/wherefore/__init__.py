@@ -4,7 +4,7 @@ from ._errors import Diagnostic, Error, InputWarning, UndecidedError
 from ._monitor import Decision, Monitor
 from ._native import __version__
 from ._policy import Policy
-from ._results import Answers, Audit, Checks, Conflicts, Explanation
+from ._results import Answers, Audit, Checks, Conflicts, Explanation, Usage
 from ._table import Table
 from ._wsp import Solution, solve
 
@@ -23,6 +23,7 @@ __all__ = [
     "Solution",
     "Table",
     "UndecidedError",
+    "Usage",
     "__version__",
     "solve",
 ]

@@ -11,7 +11,7 @@ from typing import Any
 from . import _native
 from ._errors import SWITCHES, Diagnostic, Error, diagnostics, warn
 from ._inputs import ColumnMapping, Columns, Effort, Logs, Path, Time, given, time_text
-from ._results import Answers, Audit, Checks, Conflicts, Explanation, explanation_of
+from ._results import Answers, Audit, Checks, Conflicts, Explanation, Usage, explanation_of
 
 
 class Policy:
@@ -138,6 +138,25 @@ class Policy:
         policy = self._for_log(read, open_world)
         result = policy.audit(read, self._is_closed(closed), time_text(at))
         return Audit(result, diagnostics(policy.warnings()) + diagnostics(read.warnings()))
+
+    def usage(
+        self,
+        log: Logs,
+        *,
+        owner: str | None = None,
+        open_world: bool | None = None,
+        columns: Columns | None = None,
+        time_format: str | None = None,
+        purpose: str | None = None,
+        all_lifecycles: bool = False,
+        at: Time | None = None,
+    ) -> Usage:
+        """Says what was done with one owner's data, or everyone's. Logs are read as in `audit`."""
+        mapping = ColumnMapping(columns, time_format)
+        read = self._folder.log(given(log), mapping, purpose, all_lifecycles, False)
+        policy = self._for_log(read, open_world)
+        result = policy.usage(read, owner, time_text(at))
+        return Usage(result, diagnostics(policy.warnings()) + diagnostics(read.warnings()))
 
     def conflicts(self, *, at: Time | None = None) -> Conflicts:
         """Reviews access. This needs no workflow and no log."""

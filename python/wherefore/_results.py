@@ -14,7 +14,7 @@ from ._table import Cells, Table, table_arguments
 class Reported(Table):
     """A table that has an HTML report, which a notebook displays."""
 
-    _result: _native.Audit | _native.Conflicts
+    _result: _native.Audit | _native.Usage | _native.Conflicts
     summary: dict[str, Any]
     """The totals, as the command's JSON has them."""
     warnings: list[Diagnostic]
@@ -43,6 +43,23 @@ class Audit(Reported):
         self.summary = about["summary"]
         controls = result.control_cells()
         self.controls = Table(*table_arguments(about["controls"], lambda: controls))
+        self.inputs: list[dict[str, Any]] = about["inputs"]
+        """For each file, how many rows were used, and why others were passed over."""
+        self.warnings = earlier + warn(diagnostics(about["warnings"]))
+
+
+class Usage(Reported):
+    """A row for each use of data. `by_purpose` counts the uses for each purpose and object.
+
+    If an owner was given, the report is a page to send to that person.
+    """
+
+    def __init__(self, result: _native.Usage, earlier: list[Diagnostic]) -> None:
+        about = json.loads(result.about())
+        super().__init__(*table_arguments(about["uses"], result.cells))
+        self._result = result
+        self.summary = about["summary"]
+        self.by_purpose = Table(*table_arguments(about["purposes"], result.purpose_cells))
         self.inputs: list[dict[str, Any]] = about["inputs"]
         """For each file, how many rows were used, and why others were passed over."""
         self.warnings = earlier + warn(diagnostics(about["warnings"]))
