@@ -73,6 +73,7 @@ pub struct Finding {
 impl Finding {
     /// Says in a few words what became of the consent that a `no-consent` finding lacks. Returns
     /// `None` for any other finding, and where the purpose rests on another basis.
+    #[cfg_attr(not(feature = "report"), allow(dead_code, reason = "only outputs say this"))]
     pub(crate) fn consent_state(&self) -> Option<&'static str> {
         if self.kind != Fault::NoConsent || !["", Basis::Consent.as_str()].contains(&&*self.basis) {
             None
