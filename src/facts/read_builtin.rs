@@ -184,7 +184,7 @@ impl RecordSink for ThreadRows {
             // purpose may mean all of them. Keep the row, with `*` for each blank, so that a lint
             // can check whether the opt-out was lost.
             Err(_) if !record.is_kept && relation == Relation::Dcp && !cells[1].is_empty() => {
-                let or_star = |cell| if cell == "" { "*" } else { cell };
+                let or_star = |cell| if str::is_empty(cell) { "*" } else { cell };
                 [or_star(cells[0]), cells[1], or_star(cells[2]), ""]
             }
             // With `next = true`, a row's period ends when the next row with the same names starts.
