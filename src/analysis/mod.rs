@@ -1,5 +1,6 @@
-//! Batch answers about a policy and its logs: audits, uses of data, access reviews, differences,
-//! explanations and reports, and a first policy folder from exports.
+//! Answers questions about a whole policy or log: audits, uses of data, access reviews, differences
+//! between policies, explanations and reports. `init` drafts a new policy folder from exported
+//! files.
 
 pub(crate) mod audit;
 pub(crate) mod conflicts;

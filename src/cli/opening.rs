@@ -27,8 +27,8 @@ pub(crate) struct MonitorArgs {
 }
 
 impl MonitorArgs {
-    /// Loads the policy, restores the journal if one is given, and prints their warnings and the
-    /// monitor's notes.
+    /// Loads the policy, restores the state in the journal if one is given, and returns the
+    /// monitor. Prints any warnings and notes from those steps.
     pub(crate) fn open(
         &self,
         session: &mut Session,

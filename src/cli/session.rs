@@ -15,10 +15,12 @@ use serde::Serialize;
 use crate::cli::output::text::counted;
 use crate::cli::output::{Format, Out, diagnostics};
 
-/// Without `--all`, the limit on the lines of a list, and on the warnings printed at one time.
+/// The most lines that a list shows, and the most warnings that one call of [`Session::warn`]
+/// prints. `--all` lifts both limits.
 const SHOWN: usize = 40;
 
-/// The exit status. If two statuses apply, the later variant takes precedence.
+/// The exit status. If two statuses apply, the variant that is declared later takes precedence.
+/// This order differs from the order of the numeric codes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Exit {
     Clean,
@@ -371,8 +373,8 @@ impl Session {
 
     /// Prints an error, and returns its exit status.
     pub(crate) fn fail(&mut self, failure: &(dyn std::error::Error + 'static)) -> Exit {
-        // Results printed before the failure are still true, so flush them. A second error is
-        // ignored.
+        // Results printed before the failure are still true, so flush them. An error from flushing
+        // is ignored.
         let _ = self.out.flush();
         match failure.downcast_ref::<crate::Error>() {
             Some(error) => {

@@ -1,5 +1,6 @@
-//! Warns when a log lacks an attribute, a number or a time that a workflow's conditions test. A
-//! test on a missing value is false, so the audit could otherwise be silently wrong.
+//! Warns when a log lacks a value that a workflow's conditions need: an attribute is missing or is
+//! not a number, or an event has no time. A test on a missing value is false, so without a warning
+//! the audit could be silently wrong.
 
 use std::collections::BTreeSet;
 

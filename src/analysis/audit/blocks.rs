@@ -5,8 +5,8 @@ const BLOCK: usize = 4096;
 /// Calls `visit` on the rows of each block of `records`, in order, and stops at the first error.
 /// `fill` must overwrite its vector with the rows of one block.
 ///
-/// Looking up names mostly waits for memory, so other threads fill the next block while this thread
-/// visits the current block.
+/// Filling a block looks up names, which is slow because of cache misses. So other threads fill the
+/// next block while this thread visits the current block.
 pub(crate) fn try_for_each_row<T: Sync, R: Send, E>(
     records: &[T],
     fill: impl Fn(&[T], &mut Vec<R>) + Sync,

@@ -29,8 +29,9 @@ pub(super) enum BreachStatus {
     Outstanding,
     /// A finding whose controls are all covered by exceptions.
     Accepted,
-    /// The breach counts against its controls, but is not listed as a finding, because a case gets
-    /// only one `workflow` finding.
+    /// A violated workflow constraint that no finding names, which can happen because a case gets
+    /// only one `workflow` finding. The breach counts against the constraint's control, but is not
+    /// listed as a finding.
     Unlisted,
 }
 
@@ -39,7 +40,7 @@ pub(crate) struct EventBreach {
     /// The event's index once the log is sorted by case and time (see `replay.rs`).
     pub(crate) at: u32,
     pub(crate) kind: Fault,
-    /// The event's position in the log, which gives its file and line.
+    /// The event's *position*: its line number, counted through all the log's files from 1.
     pub(super) position: u32,
     /// The position of the earlier event that this event conflicts with, or 0 if there is none.
     pub(super) other: u32,
@@ -115,8 +116,9 @@ pub(crate) struct ThreadFindings {
     pub(crate) notes: Notes,
     /// The breaches whose status is [`BreachStatus::Unlisted`].
     pub(super) unlisted: Vec<EventBreach>,
+    /// The number of cases that each control applied to.
     pub(super) tested: Tested,
-    /// How many cases violate each constraint of each purpose.
+    /// The number of cases that violate each constraint, keyed by purpose and constraint index.
     pub(super) violations: HashMap<(PurposeId, usize), usize>,
     /// Caches the description of a `workflow` or `incomplete` finding by purpose, automaton state
     /// and letter. Most cases go wrong in the same few ways, and building a description may need a

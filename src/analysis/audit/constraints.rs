@@ -1,8 +1,8 @@
 //! Finds which constraints of its workflow a case violates, by testing each constraint alone.
 //!
 //! A case gets at most one `workflow` finding, but it may violate several constraints, and the
-//! totals count each of them. A case is tested only if it deviated from its workflow or did not
-//! finish it.
+//! totals count each of them. A case is tested only if it deviated from its workflow, or if the
+//! audit treats cases as ended and the case did not finish its workflow.
 
 use super::breaches::{BreachStatus, EventBreach, ThreadFindings};
 use super::replay::Replay;
@@ -40,8 +40,9 @@ impl Replay<'_> {
             if own.any(|found| outcome.notes.broken(found).contains(&control)) {
                 continue;
             }
-            // Which event broke the constraint matters only when exceptions are matched. If the
-            // policy has none, skip the search and blame the last event.
+            // An exception can depend on the event's subject and time, so find the event that broke
+            // the constraint. If the policy has no exceptions, skip the search and blame the last
+            // event.
             let mut index = trace.acts.len() - 1;
             if !controls.exceptions.is_empty() {
                 index = self.first_violating_event(trace, constraint, meter)?;

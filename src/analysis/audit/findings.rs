@@ -71,8 +71,8 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// Says in a few words what became of the consent that a `no-consent` finding lacks. Returns
-    /// `None` for any other finding, and where the purpose rests on another basis.
+    /// Says why the consent of a `no-consent` finding is missing, such as "never given". Returns
+    /// `None` for any other finding, and if the purpose has a legal basis other than consent.
     #[cfg_attr(not(feature = "report"), allow(dead_code, reason = "only outputs say this"))]
     pub(crate) fn consent_state(&self) -> Option<&'static str> {
         if self.kind != Fault::NoConsent || !["", Basis::Consent.as_str()].contains(&&*self.basis) {
@@ -125,6 +125,7 @@ pub struct Audit<'a> {
     replay: Replay<'a>,
     /// The findings, sorted by file, line and kind.
     found: Vec<EventBreach>,
+    /// The texts and lists of controls that `found` refers to, indexed by `EventBreach::part`.
     notes: Vec<Notes>,
     summary: Summary,
     warnings: Vec<Diagnostic>,
@@ -200,13 +201,15 @@ impl Audit<'_> {
         })
     }
 
-    /// Calls `visit` on each of the [`Audit::findings`], and stops at the first error. The
-    /// findings' memory is reused, which is quicker when there are millions.
+    /// Calls `visit` on each of the [`Audit::findings`], and stops at the first error. This reuses
+    /// the findings' memory, so it is quicker than the iterator when there are millions of
+    /// findings.
     pub fn try_for_each<E>(&self, visit: impl FnMut(&Finding) -> Result<(), E>) -> Result<(), E> {
         try_for_each_row(&self.found, |block, findings| self.fill_all(block, findings), visit)
     }
 
-    /// The cases that have findings, accepted or not, ordered by their first finding.
+    /// The cases that have findings, accepted or not, in the order in which [`Audit::findings`]
+    /// first mentions each case.
     pub fn timelines(&self) -> impl Iterator<Item = Timeline> {
         let by_event = self.found.iter().into_group_map_by(|found| found.at);
         self.found.iter().map(|found| self.replay.event(found.at).case).unique().map(move |case| {
@@ -241,8 +244,9 @@ impl Audit<'_> {
         &self.replay
     }
 
-    /// Returns the first `most` findings of the kind `rule` in the wanted cases, each with its
-    /// proofs. The proofs are not stored, so this runs the rules again.
+    /// Returns up to `most` findings of the kind `rule`, from the cases whose names pass
+    /// `is_wanted`. Each finding comes with a proof for each control that its event violates. The
+    /// proofs are not stored, so this runs the rules again.
     #[cfg(feature = "report")]
     pub(crate) fn proofs(
         &self,

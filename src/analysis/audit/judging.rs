@@ -1,7 +1,8 @@
 //! Passes the events of each case to a [`Judge`], in order, and records the faults that it finds.
 //! Only a case's first `workflow` fault and first `undecided` fault are recorded.
 //!
-//! `at` and `start` are indexes into the events, sorted by case and time (see `replay.rs`).
+//! The events are sorted by case and time (see `replay.rs`). `at` and `start` are indexes in that
+//! order.
 
 use rayon::prelude::*;
 
@@ -25,7 +26,8 @@ impl<'a> Replay<'a> {
     /// Judges every case, in parallel. Each [`ThreadFindings`] covers a share of the cases.
     pub(super) fn judge_all(&self) -> Result<Vec<ThreadFindings>, Undecided> {
         let (policy, cases) = (self.snapshot.policy, self.log.cases.len());
-        // If there are enough cases to keep every thread busy, each search uses only one thread.
+        // If there are enough cases to keep every thread busy, each look-ahead search uses only one
+        // thread.
         let budget: Budget = if cases > 16 * rayon::current_num_threads() {
             policy.budget.threads(1)
         } else {
@@ -71,10 +73,14 @@ impl<'a> Replay<'a> {
         judge.positions = Some(&self.log.positions);
         judge.renew_budget();
         let Some(first) = acts.first() else { return };
+        // An event is *bad* if it lacks an owner or attribute that `[requests]` in `wherefore.toml`
+        // requires. The `cleared` events before the first bad or faulty event share one look-ahead.
         let first_bad = (start..).zip(acts).position(|(at, act)| self.shortfall(at, act).is_some());
         let prefix = judge.skip_faultless_prefix(&acts[..first_bad.unwrap_or(acts.len())]);
         let (mut case, cleared) =
             prefix.unwrap_or_else(|| (Case::new(first.purpose, first.owner), 0));
+        // `is_clean`: the case has had no fault, so looking ahead is still worthwhile. `has_left`:
+        // the case has had a `workflow` fault.
         let (mut is_clean, mut has_left, mut is_undecided) = (true, false, false);
         for (at, act) in (start..).zip(acts).skip(cleared) {
             judge.renew_budget();
@@ -168,6 +174,9 @@ impl<'a> Replay<'a> {
             };
             (notes.add_detail(detail), broken)
         };
+        // The cache key is the automaton's state, so a description is cached only if that state has
+        // an id (`Shared`), and the case has no `watch`, which tracks constraints outside the
+        // automaton.
         let key = match (kind, &judged.step, &case.state) {
             _ if case.watch.is_some() => None,
             (Fault::Workflow, Some((_, Some(State::Shared(state)))), _) => {

@@ -1,4 +1,4 @@
-//! The warnings that come from setting a log beside a policy, before any event is judged.
+//! Finds the warnings that come from comparing a log with a policy, without judging any event.
 
 use super::replay::Replay;
 use crate::base::codes::Code;
@@ -8,15 +8,15 @@ use crate::facts::Relation;
 use crate::policy::lookalikes;
 
 impl Replay<'_> {
-    /// Warns of fields that the log lacks, and of names that look misspelt. A caller that always
-    /// needs owners says in `without_owners` what follows if the log has none.
+    /// Warns of fields that the log lacks, and of names that look misspelt. If `without_owners` is
+    /// given, a log with no owners always gets a warning, which ends "so {without_owners}".
     pub(crate) fn warnings(&self, without_owners: Option<&str>) -> Vec<Diagnostic> {
         let misspelt = lookalikes::in_log(self.snapshot.policy, self.log, &self.names);
         missing_fields(self, without_owners).chain(misspelt).collect()
     }
 
-    /// Takes out of `warnings` those that `allow` covers. Returns the removed warnings, after the
-    /// acknowledged warnings of the policy and the log.
+    /// Removes from `warnings` those that `allow` in `wherefore.toml` acknowledges. Returns every
+    /// acknowledged warning: first the policy's, then the log's, and then the removed ones.
     pub(crate) fn acknowledge(&self, warnings: &mut Vec<Diagnostic>) -> Vec<Diagnostic> {
         let (policy, log) = (self.snapshot.policy, self.log);
         let mut acknowledged = [&policy.acknowledged[..], &log.acknowledged].concat();
@@ -26,8 +26,8 @@ impl Replay<'_> {
     }
 }
 
-/// Warns when no event has a time or an owner although the answer depends on that field. The usual
-/// cause is a column whose header was not recognised.
+/// Warns when the result depends on times but no event has a time, and likewise for owners. The
+/// usual cause is a column whose header was not recognised.
 fn missing_fields(
     replay: &Replay,
     without_owners: Option<&str>,

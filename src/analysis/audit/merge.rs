@@ -38,6 +38,7 @@ pub(super) fn merge(replay: &Replay, outcomes: Vec<ThreadFindings>) -> Merged {
         notes.push(outcome.notes);
     }
 
+    // Sorting by `at` puts each case's breaches together, so the loop can take one case at a time.
     found.par_sort_unstable_by_key(|found| found.at);
     let mut rest = &mut found[..];
     while let Some(first) = rest.first() {
@@ -59,7 +60,8 @@ pub(super) fn merge(replay: &Replay, outcomes: Vec<ThreadFindings>) -> Merged {
 }
 
 impl Replay<'_> {
-    /// Returns the indexes of the exceptions that cover `found` as a breach of `control`.
+    /// Returns the indexes of the exceptions that excuse the event of `found` for breaking
+    /// `control`.
     pub(super) fn exceptions(
         &self,
         found: &EventBreach,
@@ -83,7 +85,7 @@ struct Counter<'a> {
     kinds: BTreeMap<Fault, Tally>,
     /// The owners whose data was used without authorization.
     owners: HashSet<Name>,
-    /// The exceptions that have accepted something.
+    /// The indexes of the exceptions that have covered at least one breach.
     used: Set,
 }
 

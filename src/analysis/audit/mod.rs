@@ -5,13 +5,13 @@
 //! a *breach*: a compact record with no text of its own.
 //!
 //! A case can break several constraints of its workflow, and its findings may name only some of
-//! them. Each other broken constraint gets an *unlisted* breach, which marks the constraint's
-//! control as failed but never becomes a finding. [`Violations`] is a total: the number of cases
-//! that break one constraint.
+//! them. A broken constraint that no finding names gets an *unlisted* breach, which marks the
+//! constraint's control as failed but never becomes a finding. [`Violations`] is a total: the
+//! number of cases that break one constraint.
 //!
-//! `findings` has the entry point and the result. It calls `replay` to group the events by case,
-//! `judging` to judge the cases in parallel, `rules` to run the controls that are written as rules,
-//! and `merge` to apply the exceptions and count the totals.
+//! The module `findings` has the entry point and the result. It calls `replay` to group the events
+//! by case, `judging` to judge the cases in parallel, `rules` to run the controls that are written
+//! as rules, and `merge` to apply the exceptions and count the totals.
 
 mod attributes;
 mod blocks;

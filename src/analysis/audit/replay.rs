@@ -42,7 +42,7 @@ pub(crate) struct Replay<'a> {
     pub(crate) options: AuditOptions,
     /// The policy's [`Name`] for each name in the log.
     pub(crate) names: Vec<Name>,
-    /// The purpose of every event, if the log gives no purposes.
+    /// The purpose to assume for events that were read without one.
     pub(super) assumed: Option<&'a str>,
     /// Indexes into the log's events, one case after another.
     order: Vec<u32>,
@@ -74,7 +74,8 @@ impl<'a> Replay<'a> {
         &self.log.events[self.order[at as usize] as usize]
     }
 
-    /// Returns the event's index in the log's columns.
+    /// Returns the event's index in `log.events`, which is also its index in each attribute's
+    /// values.
     pub(super) fn index(&self, at: u32) -> usize {
         self.order[at as usize] as usize
     }
@@ -145,14 +146,18 @@ impl<'a> Replay<'a> {
     }
 
     pub(crate) fn acts(&self, span: Range<u32>) -> Vec<Act> {
+        // Copy the events first, so that their cache misses overlap.
         let events: Vec<Event> = span.map(|at| *self.event(at)).collect();
         events.iter().map(|event| self.act(event)).collect()
     }
 }
 
-/// Sorts the events' indexes by case (a counting sort), and then by time, sequence and line. Also
-/// returns the index at which each case starts.
+/// Sorts the events' indexes by case (a counting sort). Within a case, the order is by time, then
+/// by the log's `sequence` field, and then file order. If `log.is_in_order`, it is file order
+/// alone. Also returns the index at which each case starts.
 fn group(log: &Log) -> (Vec<u32>, Vec<u32>) {
+    // A case's count goes two places to the right, so after the prefix sums `starts[case + 1]` is
+    // where the case starts. Placing the events advances that entry to where the next case starts.
     let mut starts = vec![0_u32; log.cases.len() + 2];
     log.events.iter().for_each(|event| starts[event.case.index() + 2] += 1);
     (1..starts.len()).for_each(|case| starts[case] += starts[case - 1]);

@@ -1,6 +1,6 @@
-//! Runs the controls that are written as rules over the log's events. Each event that violates such
-//! a control gets a finding of the kind `rule`. This file can also give a proof of each such
-//! finding.
+//! Tests the log's events against the controls that are written as Datalog rules. Each event that
+//! violates such a control gets a finding of the kind `rule`. This file can also give a proof of
+//! each such finding.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -17,7 +17,7 @@ use crate::policy::rules::controls::Run;
 use crate::policy::rules::events::Events;
 use crate::product::judge::Broken;
 
-/// Returns the controls that each event violates, keyed by the event's index in the log's columns.
+/// Returns the controls that each event violates, keyed by the event's index in `Log::events`.
 fn by_event(run: &Run, events: &Events, values: &Values) -> Result<HashMap<usize, Broken>> {
     let mut broken = HashMap::<usize, Broken>::default();
     for breach in run.breaches() {
@@ -77,7 +77,8 @@ impl Replay<'_> {
     }
 
     /// Runs the rules again, and returns a proof for each control that a `wanted` event violates.
-    /// `wanted` and the result's keys are indexes into the events, sorted by case and time.
+    /// `wanted` and the result's keys are indexes in the replay's order of events, which is by case
+    /// and time.
     pub(crate) fn proofs(&self, wanted: &[u32]) -> Result<HashMap<u32, Vec<Reason>>> {
         let (policy, mut proofs) = (self.snapshot.policy, HashMap::<_, Vec<_>>::default());
         let selection = &policy.controls.rules.violations;

@@ -64,7 +64,7 @@ pub struct Tally {
 pub struct Violations {
     /// The purpose whose workflow has the constraint.
     pub purpose: String,
-    /// The constraint's label, template or line.
+    /// The constraint's name: its label, its Declare template or its line.
     pub constraint: String,
     /// The number of cases that violate the constraint.
     pub cases: usize,
@@ -76,7 +76,7 @@ pub struct Violations {
 pub struct ControlResult {
     /// The control.
     pub control: Control,
-    /// The cases that the control applied to. If there are none, the audit says nothing about the
+    /// The cases that the control applied to. If this number is 0, the audit says nothing about the
     /// control.
     pub tested: usize,
     /// The cases with a breach of the control that is not accepted.

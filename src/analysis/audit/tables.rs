@@ -29,12 +29,13 @@ pub fn findings_table() -> Table<Finding> {
         .text("accepted", |finding| &finding.accepted)
 }
 
-/// The columns that the sentences about a finding do not cover. Text and HTML show each of these
-/// columns on a line of its own.
+/// The columns after `severity`. Text and HTML describe the earlier columns of a finding in
+/// sentences, and then show each of these columns on a line of its own.
 pub(crate) static FINDING_NOTES: LazyLock<Table<Finding>> =
     LazyLock::new(|| findings_table().after("severity"));
 
-/// A finding's JSON has the columns of its table, and a few more keys.
+/// A finding's JSON has the columns of `findings_table`, plus optional keys about the conflicting
+/// event and the consent.
 impl Serialize for Finding {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         static TABLE: LazyLock<Table<Finding>> = LazyLock::new(|| {

@@ -14,7 +14,7 @@ use crate::product::judge::Act;
 use crate::workflow::CaseEnd;
 use crate::workflow::TaskSet;
 
-/// The most signatures that are held before they are counted, so that the map stays in the CPU
+/// `Tested::signatures` is flushed when it reaches this size, so that the map stays in the CPU
 /// cache.
 const MAX_PENDING: usize = 1024;
 
@@ -33,7 +33,8 @@ impl Signature {
         if !duty.is_met_by(&self.ran) {
             return false;
         }
-        // A single event cannot be both sides of a separation or a binding.
+        // One task can be on both sides, but breaking a separation or a binding takes two events:
+        // two different tasks, or one task that ran twice.
         let ran = duty.sides[0].or(&duty.sides[1]).and(&self.ran);
         matches!(duty.rule, DutyKind::AtMost(_)) || ran.len() > 1 || ran.meets(&self.repeated)
     }
@@ -43,7 +44,9 @@ impl Signature {
 pub(super) struct ControlIndex {
     /// The controls that apply to every case.
     always: Set<ControlId>,
-    /// For each task, the duties that have the task on their first side.
+    /// For each task, the indexes of the duties that have the task in `sides[0]`. A duty relates
+    /// two sets of tasks, its *sides*, and applies only if a task of each side ran. So indexing one
+    /// side is enough.
     duties: Vec<Vec<usize>>,
 }
 
@@ -65,7 +68,7 @@ impl ControlIndex {
     }
 }
 
-/// One thread's count of the cases that tested each control.
+/// One thread's count of the cases that each control applied to.
 #[derive(Default)]
 pub(super) struct Tested {
     /// For each signature, the number of cases that are not yet counted in `cases`.
@@ -105,6 +108,8 @@ impl Tested {
             let (purpose, index) = (signature.purpose, &indexes[signature.purpose.index()]);
             let flow = &policy.purposes[purpose.index()].flow;
             let (duties, mut tested) = (&flow.duties, index.always.clone());
+            // A task that only the owner may do needs no claim, so the control on claims applies
+            // only if some other task ran.
             if !signature.ran.is_subset(&flow.owner_tasks) {
                 tested.extend(controls.claim(purpose));
             }

@@ -3,7 +3,7 @@
 //!
 //! Tied events are judged in the file's order, which may not be the order in which they happened. A
 //! breadth-first search runs the workflow's automaton over every order of the tied events. The
-//! finding gets a caveat if some order is allowed, or if the search cannot tell.
+//! finding gets a caveat if some order would avoid the fault, or if the search cannot tell.
 
 use foldhash::HashSet;
 
@@ -76,8 +76,8 @@ struct TieSearch<'a> {
 
 impl TieSearch<'_> {
     /// Starts from each of `states`, and runs the tied events in `moment` in every order. Returns
-    /// the states that are reached, except dead ones. Returns `None` if there are too many orders
-    /// or the budget runs out.
+    /// the states that are reached, except dead states, from which the workflow cannot be finished.
+    /// Returns `None` if there are too many orders or the budget runs out.
     fn after(&mut self, states: Vec<State>, moment: &[TimedTask]) -> Option<Vec<State>> {
         if moment.len() > u64::BITS as usize && !states.is_empty() {
             return None;
@@ -87,6 +87,7 @@ impl TieSearch<'_> {
         for _ in moment {
             let (mut next, mut seen) = (Vec::new(), HashSet::default());
             for (state, taken) in &reached {
+                // Tied events with the same task are interchangeable, so try each task once.
                 let mut tried = Vec::new();
                 for (bit, step) in moment.iter().enumerate() {
                     if taken >> bit & 1 == 1 || tried.contains(&step.task) {

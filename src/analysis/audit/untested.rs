@@ -12,7 +12,7 @@ use crate::input::CaseId;
 use crate::policy::{Policy, Purpose};
 use crate::workflow::TaskSet;
 
-/// How many duties the warning names.
+/// The most duties that the warning names.
 const LISTED: usize = 4;
 
 /// What the cases of one purpose have tested.
@@ -20,8 +20,8 @@ struct Coverage {
     /// The tasks that occur in at least one case. Once `untested` is empty, no more cases are read,
     /// so some tasks may be missing.
     tasks: TaskSet,
-    /// The indexes of the duties that no case has tested. A case tests a duty if the case has a
-    /// task from each of the duty's two sides.
+    /// The indexes of the duties that no case has tested. A duty relates two sets of tasks, and a
+    /// case tests the duty if the case has a task from each set.
     untested: Vec<usize>,
 }
 
@@ -62,9 +62,9 @@ pub(super) fn untested(replay: &Replay) -> Option<Diagnostic> {
             continue;
         }
         for duty in coverage.untested.iter().map(|&duty| &purpose.flow.duties[duty]) {
-            // It is normal for a task not to have occurred yet. So warn only if no duty was tested,
-            // or if both tasks occur but never in the same case. The latter suggests that the log's
-            // case column is wrong.
+            // It is normal for a task not to have occurred yet. So warn of an untested duty only if
+            // no duty at all was tested, or if both of its tasks occur but never in the same case.
+            // The latter suggests that the log's case column is wrong.
             if !any_tested || duty.is_met_by(&coverage.tasks) {
                 duties.push(policy.facts.fact(duty.relation(), duty.row()).to_string());
             }

@@ -57,9 +57,9 @@ pub(super) fn page(audit: &Audit) -> Page {
     page
 }
 
-/// Returns a control's row, or `None` to hide the control. The automatic controls, which every
-/// policy has, would crowd out the user's controls. So an automatic control is shown only if it was
-/// breached or has a severity.
+/// Returns a control's row, or `None` to hide the control. An *automatic* control is built in and
+/// named after a fault, such as `dead-end`. Listing them all would crowd out the user's controls.
+/// So an automatic control is shown only if it was breached or has a severity.
 fn control_row(result: &ControlResult, summary: &Summary) -> Option<ControlRow> {
     let ControlResult { control, failed, accepted, .. } = result;
     let is_described = !control.severity.is_empty();
@@ -70,8 +70,8 @@ fn control_row(result: &ControlResult, summary: &Summary) -> Option<ControlRow> 
     if control.is_automatic && control.id == Fault::Undecided.as_str() && *failed > 0 {
         row.status = ControlStatus::Undecided;
     }
-    // The id of a workflow constraint usually repeats its title, so the id is shown only if it is a
-    // code like `FIN-07`.
+    // The id of a workflow constraint usually repeats its title, so the id is shown only if it has
+    // no lower-case letter, like the code `FIN-07`.
     let is_constraint = summary.constraints.iter().any(|it| it.constraint == control.id);
     if is_constraint && control.id.contains(char::is_lowercase) {
         row.code.clear();
@@ -188,7 +188,8 @@ fn blames_subject(finding: &Finding) -> bool {
 }
 
 /// Fills in the lists of findings and exceptions, and returns the tallies. A first pass counts all
-/// the findings, and a second builds the text of the findings that fit on the page.
+/// the findings. Then one pass for each list of findings builds the text of those that fit on the
+/// page.
 fn fill_lists(audit: &Audit, page: &mut Page) -> Tallies {
     let places = page.places();
     let controls_of = |finding: &Finding| {

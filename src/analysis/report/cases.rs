@@ -1,5 +1,7 @@
-//! Builds the report's section "Cases, step by step", which shows the events of the cases that have
-//! a listed finding. A long case shows only events that are involved in a finding, up to a limit.
+//! Builds the report's section "Cases, step by step", which shows the events of the cases whose
+//! findings the page lists. A *step* is the report's word for an event. A case with more than
+//! `MAX_STEPS_PER_CASE` events shows only events that are involved in a finding, and at most that
+//! many.
 
 use foldhash::HashMap;
 use indexmap::{IndexMap, IndexSet};
@@ -28,7 +30,9 @@ pub(super) struct Case {
 }
 
 pub(super) struct CaseStep {
-    /// The step's CSS class: `fault`, `noted` or blank.
+    /// The step's CSS class. It is `fault` if the step has a finding that is not accepted.
+    /// Otherwise it is `noted` if the step has an accepted finding or a later step conflicts with
+    /// it, or else blank.
     pub(super) class: &'static str,
     pub(super) headline: String,
     pub(super) source: String,
@@ -51,9 +55,9 @@ pub(super) fn cases(audit: &Audit, wanted: &IndexSet<&str>) -> IndexMap<String, 
     fitting.map(|(_, name, case)| (name, case)).collect()
 }
 
-/// Collects the proofs of the first [`MAX_PROOFS`] `rule` findings in the `wanted` cases. A proof
-/// lists the events and rows that made a rule fire. On an error, returns no proofs: the page still
-/// shows the findings, and says that their proofs are left out.
+/// Collects proofs for the findings of the kind `rule` in the `wanted` cases, up to [`MAX_PROOFS`]
+/// findings. A proof lists the events and rows that made a rule fire. On an error, returns no
+/// proofs: the page still shows the findings, and says that their proofs are left out.
 fn proofs(audit: &Audit, wanted: &IndexSet<&str>) -> Proofs {
     let line = |(_, reason): (usize, &Reason)| match &reason.place {
         Some(Place { file, line: Some(line), .. }) => {
@@ -76,6 +80,7 @@ fn proofs(audit: &Audit, wanted: &IndexSet<&str>) -> Proofs {
 
 fn case(timeline: &Timeline, proofs: &Proofs) -> Case {
     let findings = || timeline.events.iter().flat_map(|event| &event.findings);
+    // The file and line of each earlier event that a finding conflicts with.
     let opposed = findings().filter_map(|finding| {
         let file = finding.conflicts_in.as_ref().unwrap_or(&finding.file);
         Some((file.as_str(), finding.conflicts_with?))

@@ -9,7 +9,8 @@ use jiff::civil::Date;
 
 /// The most bars that a ranking has.
 const BARS: usize = 6;
-/// Periods with no cases get a column only within this many days of the first case.
+/// A period with no cases gets an empty column in the trend, but only within this many days of the
+/// earliest case.
 const FILLED_DAYS: usize = 3650;
 
 /// The period that one column of the trend covers.
@@ -102,8 +103,8 @@ impl Trend {
         Some(Self { caption, columns: periods.into_iter().map(labelled).collect() })
     }
 
-    /// Returns `count` as a percentage of the tallest column. Rounding up keeps a single failure
-    /// visible.
+    /// Returns `count` as a percentage of the tallest column. The result is rounded up, so that a
+    /// single failed case stays visible.
     pub(super) fn percent(&self, count: usize) -> usize {
         let tallest = self.columns.iter().map(|column| column.total).max().unwrap_or(0);
         (100 * count).div_ceil(tallest.max(1))

@@ -1,4 +1,5 @@
-//! Lists one person's consents, choices and withdrawals for the letter, and says where each counts.
+//! Lists one person's consents, choices and withdrawals, and says which purposes each applies to.
+//! The list is part of the *letter*: the page that tells a person how their data was used.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,11 +17,12 @@ use crate::policy::{Purpose, Snapshot};
 pub(super) struct Choice {
     pub(super) when: String,
     pub(super) what: String,
-    /// Sentences on whether the choice counts.
+    /// Sentences that say whether the choice is in force, and for which purposes.
     pub(super) effect: Vec<String>,
 }
 
-/// Of the statements that hold and cover a use, the one with the greatest rank decides.
+/// The precedence of a [`Statement`], lowest first. If several statements are in force and cover
+/// the same use of data, the statement with the highest rank decides whether the use is allowed.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
     Consent,
@@ -28,7 +30,7 @@ enum Rank {
     Withdrawal,
 }
 
-/// What a person said at one time about one purpose.
+/// A consent, a choice (an opt-in or opt-out) or a withdrawal, for one purpose and period.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Statement {
     period: Period,
@@ -98,20 +100,24 @@ impl History<'_> {
         format!("You {verb} the use of {data} for {purpose}.")
     }
 
-    /// Whether a statement reaches the use of an object for a purpose.
+    /// Whether a statement applies to the use of `object` for `purpose`, directly or through the
+    /// hierarchies of objects and purposes.
     fn covers(&self, statement: Statement, object: Name, purpose: Name) -> bool {
         let (is_no, mut objects) = (statement.is_no(), self.statements[&statement].iter());
         self.purposes.covers(statement.purpose, purpose, is_no)
             && objects.any(|&named| self.objects.covers(named, object, is_no))
     }
 
-    /// Returns the start of a sentence on a statement's effect on one purpose, or `None` if the
-    /// statement covers none of the purpose's data.
+    /// Describes a statement's effect on one purpose, in words like "This counts for", to which the
+    /// caller appends the purpose's title. Returns `None` if the statement covers none of the
+    /// purpose's data.
     fn effect_on(&self, statement: Statement, purpose: &Purpose) -> Option<&'static str> {
         let Snapshot { policy, time } = self.snapshot;
         let heeds_choices = policy.facts.heeds_choices(purpose.name);
         let applies = |it: Statement| heeds_choices || !matches!(it.rank, Rank::Choice(_));
         let released = policy.guards.consents.released(self.owner, purpose.id, time);
+        // The statement decides for an object if the policy's answer agrees with the statement, and
+        // no higher-ranked statement in force covers the object.
         let decides = |(slot, &object): (usize, &Name)| {
             let mut rivals = self.statements.keys().filter(|it| it.rank > statement.rank);
             released.contains(slot) != statement.is_no()
@@ -148,7 +154,8 @@ impl History<'_> {
             let title = format!("“{}”", policy.facts.title(purpose.name));
             Some((self.effect_on(statement, purpose)?, title))
         });
-        // The shortest start is the one that says where the statement counts, so it comes first.
+        // Purposes with the same opening words share a sentence. Sorting by length puts "This
+        // counts for" first, because that opening is the shortest.
         let groups = effects.into_group_map().into_iter().sorted_by_key(|(start, _)| start.len());
         let mut sentences =
             groups.map(|(start, titles)| format!("{start} {}.", words::and(&titles))).collect_vec();

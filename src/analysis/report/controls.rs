@@ -7,11 +7,12 @@ use crate::policy::{Control, Controls};
 /// The prefixes of control ids that are generated, and not chosen by a user.
 const GENERATED: [&str; 5] = ["sod:", "bod:", "at-most:", "permission:", "consent:"];
 
-/// The outcome of a control. The table of controls is sorted in this order.
+/// The outcome of a control. The table of controls is sorted in the order of these variants.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum ControlStatus {
     Failed,
     Undecided,
+    /// The control was breached, but exceptions accept every breach.
     Excepted,
     NotTested,
     Passed,

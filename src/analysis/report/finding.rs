@@ -1,4 +1,5 @@
-//! Describes a finding in the report's words, for both the list of findings and the cases.
+//! Describes a finding in plain words, for the report's list of findings and its section "Cases,
+//! step by step".
 
 use super::words;
 use crate::analysis::audit::Finding;

@@ -1,8 +1,8 @@
 //! The *letter*: the page that tells one person how their data was used.
 //!
 //! The letter must name nobody else. So it has a template of its own, and its fields never hold a
-//! subject, task, case, role, file or warning. A purpose that only the log knows is free text, which
-//! may name anyone, so the letter leaves that text out too.
+//! subject, task, case, role, file or warning. If the log states a purpose that the policy lacks,
+//! that purpose is free text and may name anyone, so the letter leaves it out too.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -33,7 +33,8 @@ pub(super) struct Letter {
     /// A sentence for each kind of data that was used and belongs to a category.
     categories: Vec<String>,
     choices: Vec<Choice>,
-    /// The day as of which `choices` says whether each choice counts.
+    /// The day of the policy's snapshot. `choices` says whether each choice is in force on this
+    /// day.
     today: String,
     limits: Vec<String>,
 }
@@ -53,11 +54,12 @@ struct Entry {
     refusal: String,
 }
 
-/// The uses behind one [`Entry`].
+/// The uses that one [`Entry`] sums up.
 #[derive(Default)]
 struct Group<'a> {
     /// The times of the first and the last use.
     span: Option<(Time, Time)>,
+    /// The number of uses of each object.
     counts: BTreeMap<&'a str, usize>,
 }
 
@@ -88,6 +90,7 @@ impl Letter {
 fn conclusion(usage: &Usage, person: &Person) -> Conclusion {
     let summary = usage.summary();
     let used = format!("We used your data {}", times(summary.uses));
+    // Whether the records may have missed a use, so that finding none proves nothing.
     let is_open = summary.uses_without_owner > 0
         || summary.events_without_uses > 0
         || usage.replay.log.is_empty()
@@ -118,7 +121,7 @@ fn times(count: usize) -> String {
     }
 }
 
-/// Returns a section for each purpose. Those with a use that was not allowed come first.
+/// Returns a section for each purpose. Purposes with a use that was not allowed come first.
 fn sections(usage: &Usage, owner: Name) -> Vec<Section> {
     let snapshot = usage.replay.snapshot;
     let (facts, recorded) = (&snapshot.policy.facts, record::purposes(snapshot.policy));
@@ -181,6 +184,8 @@ fn reason(snapshot: Snapshot, owner: Name, used: &DataUse, fault: Fault) -> &'st
     }
 }
 
+/// Whether the owner's own opt-out or withdrawal barred the use. Returns `None` if the policy lacks
+/// the purpose, or if none of the purpose's tasks uses the object.
 fn had_refused(Snapshot { policy, time }: Snapshot, owner: Name, used: &DataUse) -> Option<bool> {
     let purpose = policy.purpose(policy.name(used.purpose)?)?.id;
     let objects = &policy.guards.vocabulary.purposes[purpose.index()].objects;
@@ -212,8 +217,9 @@ fn explain(basis: Option<Basis>) -> &'static str {
     }
 }
 
-/// Says which categories an object belongs to, since choices often name only the category. A parent
-/// that begins the object's name, as a table does a column's, is left out.
+/// Says which categories an object belongs to, since choices often name only the category. A
+/// category is left out if the object's name starts with it: `customers.email` is plainly part of
+/// `customers`.
 fn category(policy: &Policy, object: &str) -> Option<String> {
     let given = [Some(policy.name(object)?)];
     let rows = policy.facts.matching(Relation::PartOf, &given);

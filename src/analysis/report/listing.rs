@@ -9,7 +9,7 @@ use super::controls::ControlRow;
 use super::words;
 
 /// Roughly how many items a list shows on screen and in print, to keep the page quick and the
-/// printout short. A list can run over, because each broken control gets at least one item.
+/// printout short. A list can exceed its limit, because each broken control gets at least one item.
 const ON_SCREEN: usize = 5000;
 const IN_PRINT: usize = 60;
 /// The most people that a row of the table of exceptions names.
@@ -62,8 +62,8 @@ impl Listing {
 /// findings or conflicts.
 #[derive(Default)]
 pub(super) struct Sampler {
-    /// For each control, the positions of the first items that break it. The key `None` holds the
-    /// items that break no control.
+    /// For each control, the positions of the first [`ON_SCREEN`] items that break it. The key
+    /// `None` holds the items that break no control.
     first_seen: BTreeMap<Option<usize>, Vec<usize>>,
     pub(super) total: usize,
 }
@@ -92,8 +92,9 @@ impl Sampler {
     }
 
     /// Chooses about `room` items. Half of the room is shared evenly among the controls, so that a
-    /// control with many items cannot hide another. The remainder goes first to items with no
-    /// control, and then to the most severe controls. Controls of equal severity take turns.
+    /// control with many items cannot hide another control. The rest of the room goes first to
+    /// items with no control, and then to the items of the most severe controls. Controls of equal
+    /// severity take turns.
     fn choose(&self, room: usize, controls: &[ControlRow]) -> BTreeSet<usize> {
         let share = (room / 2 / self.first_seen.len().max(1)).max(1);
         let shares = self.first_seen.values().flat_map(|positions| positions.iter().take(share));

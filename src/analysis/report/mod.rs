@@ -1,7 +1,8 @@
-//! Renders an audit, an access review or a usage as one HTML page that works offline.
+//! Renders the result of an audit, an access review or `usage` as one HTML page that works offline.
 //!
-//! `audit`, `review` and `record` each fill in a `Page`, which the files in `templates` render. The
-//! page for one owner is a `Letter`, which shares only the styles.
+//! The modules `audit`, `review` and `record` each fill in a `Page` for one of those results, and
+//! the files in `templates` render it. The usage of one owner's data is instead a `Letter`, which
+//! shares only its CSS with a `Page`.
 
 mod audit;
 mod cases;
@@ -35,7 +36,8 @@ use page::{HashedFile, Page};
 /// A report to hand over. It displays as one HTML page, which needs no other file and no network.
 ///
 /// The report lists the warnings of the policy, the log and the result. If there is any warning,
-/// the report's conclusion never reads as clean.
+/// the report's conclusion never says that all is well. Neither statement applies to the page for
+/// one owner: see [`Report::of_usage`].
 ///
 /// ```
 /// use wherefore::{AuditOptions, Log, Policy, Report};
@@ -64,10 +66,12 @@ impl Report {
         Self { page: review::page(conflicts), letter: None }
     }
 
-    /// The report that sets the use of data beside what the policy records for each purpose.
+    /// The report that compares, for each purpose, the data that was used with the data that the
+    /// policy allows.
     ///
-    /// If the usage is one owner's, the report is instead a page to send to that person. That page
-    /// names nobody else, so it shows no warning, and ignores any title, note, input or file.
+    /// If `usage` is limited to one owner, the report is instead a page to send to that person.
+    /// That page names nobody else, so it shows no warning, and ignores any title, note, input or
+    /// file.
     pub fn of_usage(usage: &Usage) -> Self {
         match &usage.person {
             Some(person) => {

@@ -1,5 +1,5 @@
-//! The data that the templates render, and the page's conclusion. An audit, an access review
-//! and the usage by purpose share this one layout.
+//! The data that the templates render, and the page's conclusion. The reports on an audit, an
+//! access review and the use of data by purpose all share this layout.
 
 use std::cmp::Reverse;
 use std::fmt::Write;
@@ -32,13 +32,16 @@ pub(super) struct Page {
     pub(super) scope: String,
     pub(super) conclusion: Conclusion,
     pub(super) figures: Vec<Figure>,
-    /// If set, the page shows these sections in place of controls, charts and exceptions.
+    /// A section for each purpose, in a report on the use of data. If set, these sections replace
+    /// the controls, charts and exceptions.
     pub(super) purposes: Option<Purposes>,
     pub(super) controls: Vec<ControlRow>,
     pub(super) controls_caption: &'static str,
     pub(super) warnings: Vec<String>,
+    /// The warnings that `allow` in `wherefore.toml` acknowledges.
     pub(super) acknowledged: Vec<String>,
     pub(super) trend: Option<Trend>,
+    /// The paragraph on unauthorized uses of data.
     pub(super) consent: Option<String>,
     pub(super) rankings: Vec<Ranking>,
     pub(super) untested: Vec<String>,
@@ -109,7 +112,8 @@ impl Page {
     }
 
     /// Sets the page's conclusion from its controls, lists and warnings, so fill those in first.
-    /// `extent` says how far the failures reach, like "in 3 of 6 cases".
+    /// `extent` says how widespread the failures are, like "in 3 of 6 cases". `undecided` is the
+    /// number of `undecided` findings.
     pub(super) fn conclude(&mut self, extent: &str, undecided: usize) {
         let failed = self.with_status(ControlStatus::Failed).count();
         let untested = self.with_status(ControlStatus::NotTested).count();

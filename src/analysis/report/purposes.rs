@@ -1,4 +1,5 @@
-//! The sections of the page by purpose, as `templates/purposes.html` renders them.
+//! The sections of the report "Use of data, by purpose", which `templates/purposes.html` renders. A
+//! purpose is *recorded* if the policy has it. Its *record* is what the policy says about it.
 
 use itertools::Itertools;
 
@@ -19,7 +20,8 @@ pub(super) struct PurposeSection {
     pub(super) title: String,
     pub(super) name: String,
     pub(super) basis: &'static str,
-    /// The roles that may act for the purpose. Blank if the purpose is not reserved.
+    /// The roles that may act for the purpose. Blank if `acts_for` does not reserve the purpose for
+    /// certain roles.
     pub(super) roles: String,
     pub(super) rows: Vec<DataRow>,
 }
@@ -27,7 +29,8 @@ pub(super) struct PurposeSection {
 /// One object of one purpose.
 pub(super) struct DataRow {
     object: String,
-    /// What the record allows. For a purpose that is not recorded, the purpose that the log states.
+    /// What the policy allows for the object, like "With consent". If the purpose is not recorded,
+    /// this field instead holds the purpose that the log states.
     record: String,
     uses: usize,
     owners: usize,
@@ -36,7 +39,8 @@ pub(super) struct DataRow {
 }
 
 impl DataRow {
-    /// `lack` is the remark for a use of data that its owner had not released.
+    /// `lack` is the remark to show if a use has the fault `no-consent`. `used` is `None` if the
+    /// object was never used for the purpose.
     pub(super) fn new(object: &str, record: String, lack: &str, used: Option<&PurposeUse>) -> Self {
         let reason = |fault: &Fault| match fault {
             Fault::UnknownPurpose => "the purpose has no tasks",

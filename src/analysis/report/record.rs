@@ -1,5 +1,6 @@
-//! Fills in the page that sets the use of data beside the *record of processing*: what the policy
-//! says about each purpose.
+//! Fills in the page that compares the use of data with the *record of processing*: what the policy
+//! says about each purpose. An object is *listed* for a purpose if a consent (a row of `dcp`) for
+//! the owner `*`, which means every owner, covers it.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -92,7 +93,8 @@ fn conclusion(usage: &Usage, has_warnings: bool) -> Conclusion {
     Conclusion { tone, sentence }
 }
 
-/// A policy, with the hierarchies of the names in its rows for the owner `*`.
+/// A policy, with the ancestors and descendants of each object and purpose that is named by a
+/// consent or withdrawal for the owner `*`.
 struct Record<'a> {
     policy: &'a Policy,
     objects: Hierarchy,
@@ -118,8 +120,9 @@ impl<'a> Record<'a> {
         })
     }
 
-    /// Says what the rows for the owner `*` allow for an object and a purpose. Returns a blank if
-    /// no such row covers the pair.
+    /// Says what the rows for the owner `*` allow for an object and a purpose. An example is
+    /// `Listed (contact details) from 2 March 2026`. Returns a blank if no such row covers the
+    /// pair.
     fn listing(&self, object: Name, purpose: Name) -> String {
         let kinds = [(Relation::Dcp, "Listed"), (Relation::Withdrawn, "Withdrawn for everyone")];
         let phrases = kinds.into_iter().flat_map(|(relation, verb)| {
@@ -145,7 +148,7 @@ impl<'a> Record<'a> {
         let needed = demands.iter().flat_map(|demands| &demands.objects).copied().collect_vec();
         let mut objects = needed.clone();
         objects.extend(used.iter().filter_map(|row| policy.name(row.object)));
-        // A listed category gets a row of its own only if none of its parts has a row.
+        // Add each listed object, unless the table already has that object or one of its parts.
         let listed = self.rows(Relation::Dcp, purpose).map(|row| row.as_consent().object);
         let idle = listed.filter(|&named| {
             named != Name::STAR && !objects.iter().any(|&it| self.objects.covers(named, it, false))

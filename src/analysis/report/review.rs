@@ -1,4 +1,5 @@
-//! Fills in the report's page from an access review.
+//! Fills in the report's page from an access review, which finds *conflicts*: people whose access
+//! lets them do two tasks that must be kept apart.
 
 use super::charts::Ranking;
 use super::controls::ControlRow;
@@ -45,13 +46,14 @@ pub(super) fn page(conflicts: &Conflicts) -> Page {
     page
 }
 
-/// Fills in the lists of conflicts and exceptions. A first pass counts all the conflicts, and a
-/// second builds the text of the conflicts that fit on the page.
+/// Fills in the lists of conflicts and exceptions. A first pass counts all the conflicts. Then one
+/// pass for each list of conflicts builds the text of those that fit on the page.
 fn fill_lists(conflicts: &Conflicts, page: &mut Page) {
     let places = page.places();
     let controls_of = |row: &Conflict| Vec::from_iter(places.get(row.control).copied());
     let (mut open, mut accepted) = (Sampler::default(), Sampler::default());
     let mut exceptions = Exceptions::default();
+    // `rows_by_subject` has the same order as `rows`, but skips the slow column `via`.
     for (position, row) in conflicts.rows_by_subject().flatten().enumerate() {
         let controls = controls_of(&row);
         if row.accepted.is_empty() {

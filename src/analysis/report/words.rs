@@ -25,8 +25,8 @@ pub(crate) fn cell<R: ?Sized>(column: &Column<R>, row: &R) -> String {
     }
 }
 
-/// Returns a line like `accepted: on leave` for each cell of `row` that is not blank, zero or
-/// false. `label` turns a column's name into the start of its line.
+/// Returns a line of the form `column: value` for each cell of `row`, except cells that are blank,
+/// zero or false. `label` turns a column's name into the start of its line.
 pub(crate) fn labelled<R>(table: &Table<R>, row: &R, label: fn(&str) -> String) -> Vec<String> {
     let filled = |column: &&Column<R>| !column.value(row, &mut String::new()).is_blank();
     let line = |column: &Column<R>| format!("{}: {}", label(column.name()), cell(column, row));
@@ -82,7 +82,7 @@ pub(super) fn person(name: &str) -> &str {
     if name.is_empty() { "Someone unnamed" } else { name }
 }
 
-/// Returns a file's name without its folders. The list of inputs has the full path.
+/// Returns a file's name without its folders. The report's list of inputs shows the full path.
 pub(super) fn file(path: &str) -> &str {
     path.rsplit(['/', '\\']).next().unwrap_or(path)
 }

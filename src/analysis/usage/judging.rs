@@ -1,4 +1,5 @@
-//! Finds the uses of one event, and says what each use lacks.
+//! Finds the uses of data that one event makes, and the faults of each use. A *use* is an action on
+//! an object, which a row of `uses` gives for the event's task.
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -36,7 +37,8 @@ impl<'a> UseJudge<'a> {
         self.bases.get(&purpose).map_or("", |basis| basis.as_str())
     }
 
-    /// Returns what the act's task uses. An owner task uses nothing, whatever its rows say.
+    /// Returns what the act's task uses. A task that only the owner may do uses nothing, even if it
+    /// has rows in `uses`.
     pub(super) fn needs(&self, act: &Act) -> &[Need] {
         let is_owner_task = act.known.is_some_and(|(purpose, task)| {
             self.policy.purposes[purpose.index()].flow.owner_tasks.contains(task)
@@ -48,7 +50,9 @@ impl<'a> UseJudge<'a> {
     pub(super) fn judge(&self, act: Act) -> impl Iterator<Item = (Need, Faults)> {
         let (policy, guards) = (self.policy, &self.policy.guards);
         let subject = guards.roster.subject(act.subject);
-        // Most acts pass as a whole. These sets are built only for an act that does not.
+        // Most acts have every permission and consent that they need. So build the set of permitted
+        // needs only if a permission is missing, and the set of consented objects only if a consent
+        // is missing. The sets show which of the act's uses are at fault.
         let (mut permitted, mut released) = (None, None);
         if let Some((purpose, task)) = act.known {
             let job = guards.vocabulary.job(purpose, task.index());

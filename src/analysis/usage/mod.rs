@@ -1,8 +1,8 @@
 //! Says what was done with whose data. A *use* is one event of a log, joined with one `uses` row
 //! of the event's task.
 //!
-//! Unlike the audit, this module judges each event alone. Cases, workflows' order, duties and
-//! accepted exceptions play no part.
+//! Unlike the audit, this module judges each event alone. It ignores cases, the order of tasks,
+//! duties and the policy's exceptions.
 
 mod judging;
 mod result;

@@ -1,5 +1,5 @@
 //! Runs `usage` and holds its result. The result keeps only the indexes of events, and judges an
-//! event again when its rows are read.
+//! event again when the caller reads its uses.
 
 use rayon::prelude::*;
 
@@ -26,9 +26,9 @@ pub struct DataUse<'a> {
     pub file: &'a str,
     /// The event's time, if it has one.
     pub time: Option<Time>,
-    /// The person whose data was used. An account is replaced by its holder.
+    /// The person whose data was used. If the log names an account, this is the account's holder.
     pub owner: &'a str,
-    /// The person who used the data. An account is replaced by its holder.
+    /// The person who used the data. If the log names an account, this is the account's holder.
     pub subject: &'a str,
     /// The event's task.
     pub task: &'a str,
@@ -44,8 +44,8 @@ pub struct DataUse<'a> {
 }
 
 impl DataUse<'_> {
-    /// Whether the purpose has the task, the subject has the permission and may act for the
-    /// purpose, and the owner has released the object.
+    /// Whether the use is allowed. The task must belong to the purpose, the subject must have the
+    /// permission and the right to act for the purpose, and a consent must cover the object.
     pub fn allowed(&self) -> bool {
         self.faults.is_empty()
     }
@@ -59,13 +59,13 @@ impl DataUse<'_> {
 /// The person whom a [`Usage`] is about.
 pub(crate) struct Person {
     pub(crate) text: String,
-    /// A stranger's id if the policy lacks the name.
+    /// The person's interned name. If the policy lacks the name, this is the id of a stranger.
     pub(crate) name: Name,
     /// Whether the log or the policy has the person as an owner.
     pub(crate) is_known: bool,
 }
 
-/// What was done with whose data. It is the same for any number of threads.
+/// What was done with whose data. The result is the same for any number of threads.
 ///
 /// ```
 /// use wherefore::{Log, Policy};
@@ -82,7 +82,7 @@ pub struct Usage<'a> {
     judge: UseJudge<'a>,
     #[cfg_attr(not(feature = "report"), allow(dead_code, reason = "only outputs name the person"))]
     pub(crate) person: Option<Person>,
-    /// The indexes of the events that have rows, in file order.
+    /// The indexes of the events that have uses to list, in file order.
     events: Vec<u32>,
     summary: UsageSummary,
     by_purpose: Vec<PurposeUse<'a>>,
@@ -94,7 +94,7 @@ pub struct Usage<'a> {
 
 impl<'a> Snapshot<'a> {
     /// Lists the uses of one owner's data in a log, or of everyone's. Each use is judged at its
-    /// event's time, or else at the snapshot's time.
+    /// event's time, or at the snapshot's time if the event has none.
     ///
     /// If `owner` is an account, it stands for its holder at the snapshot's time. Fails if `owner`
     /// is blank, `*`, or an account that has no holder then.
@@ -121,7 +121,8 @@ impl<'a> Snapshot<'a> {
     }
 }
 
-/// Looks up the owner that the caller named. `is_known` is set from the policy alone.
+/// Looks up the owner that the caller named. Sets `is_known` from the policy alone, and leaves
+/// [`Snapshot::usage`] to check the log.
 fn find_person(replay: &Replay, given: &str) -> Result<Person> {
     let Snapshot { policy, time } = replay.snapshot;
     if given.is_empty() || given == "*" {
@@ -152,7 +153,7 @@ impl<'a> Usage<'a> {
     }
 
     /// Calls `visit` on each of the [`Usage::uses`], and stops at the first error. Other threads
-    /// prepare the rows, which is quicker when there are millions.
+    /// prepare the uses, so this is quicker than the iterator when there are millions of uses.
     pub fn try_for_each<E>(
         &self,
         visit: impl FnMut(&DataUse<'a>) -> Result<(), E>,
@@ -164,7 +165,8 @@ impl<'a> Usage<'a> {
         try_for_each_row(&self.events, fill, visit)
     }
 
-    /// The totals of each purpose and object that has a use, sorted by those two names.
+    /// The totals for each pair of a purpose and an object that was used for it, sorted by purpose
+    /// and then by object.
     pub fn by_purpose(&self) -> &[PurposeUse<'a>] {
         &self.by_purpose
     }

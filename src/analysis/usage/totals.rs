@@ -1,4 +1,4 @@
-//! Counts the uses, in all and for each purpose and object.
+//! Counts the uses of data: the overall totals, and the totals for each pair of purpose and object.
 
 use std::collections::BTreeSet;
 
@@ -13,14 +13,14 @@ use crate::base::fault::Fault;
 use crate::base::names::Name;
 use crate::base::time::Time;
 
-/// The totals of a [`Usage`](super::Usage). If an owner was given, the counts are that owner's,
-/// except for `uses_without_owner`.
+/// The totals of a [`Usage`](super::Usage). If an owner was given, the counts cover only that
+/// owner's events, except for `uses_without_owner`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct UsageSummary {
     /// Events, with or without uses.
     pub events: usize,
-    /// Events whose task is an owner task, or has no row in `uses`.
+    /// Events whose task has no row in `uses`, or is a task that only the owner may do.
     pub events_without_uses: usize,
     /// Uses, allowed or not.
     pub uses: usize,
@@ -28,7 +28,7 @@ pub struct UsageSummary {
     pub not_allowed: usize,
     /// Owners whose data was used. The blank owner is not counted.
     pub owners: usize,
-    /// Uses in the whole log whose owner is blank, and so may be anyone.
+    /// Uses in the whole log whose owner is blank. Such a use may be of anyone's data.
     pub uses_without_owner: usize,
     /// The time of the whole log's earliest event, or `None` if no event has a time.
     pub first: Option<Time>,
@@ -50,7 +50,7 @@ pub struct PurposeUse<'a> {
     pub owners: usize,
     /// Uses that are not allowed.
     pub not_allowed: usize,
-    /// Every fault that one of the uses has.
+    /// The distinct faults of these uses.
     pub reasons: Vec<Fault>,
 }
 
@@ -98,6 +98,7 @@ impl Totals {
             }
             totals
         };
+        // `runs` are ranges of event indexes that together give the file order.
         let indexes = replay.log.runs.par_iter().flat_map(Clone::clone);
         indexes.fold(Self::default, add).reduce(Self::default, Self::append)
     }

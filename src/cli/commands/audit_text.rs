@@ -11,8 +11,8 @@ use crate::base::table::{Column, ColumnType};
 use crate::cli::output::Out;
 use crate::cli::output::text::{self, counted, name, number};
 
-/// A control is *quiet* if it passed and has no severity. Up to this many quiet controls are
-/// listed. If there are more, only their number is printed.
+/// A control is *quiet* if it passed and has no severity. If there are more quiet controls than
+/// this, none of them is listed, and only their number is printed.
 const MAX_QUIET_CONTROLS: usize = 5;
 
 pub(super) struct Layout {
@@ -83,8 +83,9 @@ fn kinds(out: &mut Out, summary: &Summary) -> io::Result<()> {
     out.line(format!("  The data of {people} was used without authorization."))
 }
 
-/// Prints the table of controls. An automatic control, which every policy has, is left out unless
-/// it was breached. Controls that passed may be shown only as a count: see [`MAX_QUIET_CONTROLS`].
+/// Prints the table of controls. An automatic (built-in) control, such as `dead-end`, is left out
+/// unless it was breached. Controls that passed may be shown only as a count: see
+/// [`MAX_QUIET_CONTROLS`].
 fn notable_controls(out: &mut Out, summary: &Summary, shown: usize) -> io::Result<()> {
     let is_breached = |result: &ControlResult| result.failed + result.accepted > 0;
     let all = summary.controls.iter();
@@ -103,8 +104,8 @@ fn notable_controls(out: &mut Out, summary: &Summary, shown: usize) -> io::Resul
     out.line(format!("  {count}{which} controls were tested and held. See them with --by control."))
 }
 
-/// Prints a table of controls: first the failed, then the untested, then the passed. The sort is
-/// stable, so each group keeps the summary's order, most severe first.
+/// Prints a table of controls: first the failed controls, then the untested ones, and then those
+/// that passed. The sort is stable, so each group keeps the summary's order, most severe first.
 fn controls(out: &mut Out, mut results: Vec<&ControlResult>, shown: usize) -> io::Result<()> {
     if results.is_empty() {
         return Ok(());
@@ -133,7 +134,7 @@ fn heading(column: &Column<ControlResult>) -> &str {
     if column.name() == "tested" { "cases tested" } else { column.name() }
 }
 
-/// Returns a cell of the table of controls. A number is aligned with the end of its heading.
+/// Returns a cell of the table of controls. A number is right-aligned under its heading.
 fn cell(column: &Column<ControlResult>, result: &ControlResult) -> String {
     let is_untested = column.name() == "tested" && result.tested == 0;
     let text = if is_untested { "not tested".to_owned() } else { text::cell(column, result) };

@@ -88,16 +88,17 @@ fn note_left_out(reviews: &[Review]) {
     }
 }
 
-/// The owners who have the same answer. Text shows each group once.
+/// The owners who have the same answer. The text output shows one answer for the whole group.
 struct Group<'a> {
     count: usize,
-    /// The first few of the owners.
+    /// The owners to name in the output: the first `shown` of the group (see [`print_text`]).
     owners: Vec<&'a str>,
     /// The result for the first owner, which is shown as the example.
     first: Check<'a>,
 }
 
-/// Prints the text output for one purpose.
+/// Prints the text output for one purpose. `absent` is the value of `--absent`, and `shown` is the
+/// most items that any list shows.
 fn print_text<'a>(
     out: &mut Out,
     rows: impl Iterator<Item = CheckRow<'a>>,

@@ -12,8 +12,8 @@ use crate::cli::output::{Format, Out, Rows};
 use crate::cli::results::{Table, conflicts_summary, conflicts_table};
 use crate::cli::session::{Exit, PolicyArgs, Result, Session, leak};
 
-/// The usual limit on a list's length is divided by this number for the list of roles, and for the
-/// list of each role's controls. Deriving these limits means that `--all` lifts them too.
+/// Two lists are shorter than the others: the roles that cause the most conflicts, and each role's
+/// controls. Their limit is [`Session::shown`] divided by this number, so `--all` lifts it too.
 const LINES_PER_ROLE: usize = 4;
 
 #[derive(clap::Args)]
@@ -108,8 +108,8 @@ fn roles(out: &mut Out, roles: &[RoleConflicts], shown: usize) -> io::Result<()>
     section(out, "Roles that conflict within themselves", &table, rows, flawed.count())
 }
 
-/// Prints a heading and a table of `rows`, which are the first of `total`. Prints nothing if
-/// `total` is 0.
+/// Prints a heading and a table of `rows`. `total` also counts the rows that were left out. Prints
+/// nothing if `total` is 0.
 fn section<R>(
     out: &mut Out,
     heading: &str,
@@ -125,6 +125,7 @@ fn section<R>(
     out.line("")?;
     out.line(heading)?;
     text::table(out, "  ", &lines)?;
+    // The `+ 1` allows for the header, which is one of `lines`.
     let more = total + 1 - lines.len();
     if more > 0 {
         out.line(format!("  ... and {} more. See them all with --all.", number(more)))?;

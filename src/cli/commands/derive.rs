@@ -62,7 +62,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         session.out.line(snapshot.count(&filter)?)?;
         return Ok(Exit::Clean);
     }
-    // Text says how many rows were left out, so it needs the total.
+    // The text format says how many rows were left out, so only that format needs the total.
     let total = if format == Format::Text { Some(snapshot.count(&filter)?) } else { None };
     let tuples = snapshot.derive(&filter)?;
     let shown = session.shown();

@@ -10,8 +10,8 @@ use crate::cli::output::text::{self, counted, name, short_list};
 use crate::cli::output::{Format, Rows};
 use crate::cli::session::{Exit, ReadArgs, Result, Session, leak};
 
-/// The limit on a section's lines, divided by this number, is the limit on the names in one line.
-/// One limit is derived from the other so that `--all` lifts both.
+/// A section shows up to [`Session::shown`] lines. Dividing that limit by this number gives the
+/// most names in one line, so `--all` lifts both limits.
 const LINES_PER_NAME: usize = 4;
 
 #[derive(clap::Args)]
@@ -101,7 +101,8 @@ fn heading(aspect: Aspect) -> &'static str {
     }
 }
 
-/// Describes in one sentence a group of differences that are the same except for `who`.
+/// Describes in one sentence a group of differences that are the same except for `who`, the subject
+/// or owner.
 fn sentence(group: &[Difference], most_names: usize) -> String {
     let Difference { aspect, purpose, what, shift, .. } = &group[0];
     let who = |noun| match group {
@@ -150,7 +151,8 @@ fn sentence(group: &[Difference], most_names: usize) -> String {
     }
 }
 
-/// Describes a group of [`Aspect::ActsFor`] differences, in which `*` means "not reserved".
+/// Describes a group of differences in who may act for a purpose. The subject `*` means that anyone
+/// may, so gaining `*` means that the purpose is no longer reserved.
 fn who_acts(group: &[Difference], most_names: usize) -> String {
     let (purpose, is_gained) = (group[0].purpose, group[0].shift == Shift::Gained);
     let subjects: Vec<_> = group.iter().map(|d| d.who).filter(|&who| who != "*").collect();

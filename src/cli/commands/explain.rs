@@ -12,7 +12,8 @@ use crate::cli::session::{
     AuditFlags, EventArgs, Exit, PolicyArgs, Result, Session, purpose, source,
 };
 
-/// An explanation takes several lines, so the usual limit on a list's length is divided by this.
+/// An explanation takes several lines, so the most explanations to print is [`Session::shown`]
+/// divided by this number.
 const LINES_PER_ANSWER: usize = 4;
 
 #[derive(clap::Args)]

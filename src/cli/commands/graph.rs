@@ -29,7 +29,7 @@ struct Style {
     colour: &'static str,
 }
 
-/// A separation or binding. `a` and `b` are indexes into the list of tasks from [`duties`].
+/// A separation or binding. `a` and `b` are indexes into the list of tasks that [`duties`] returns.
 struct Duty {
     a: usize,
     b: usize,

@@ -1,5 +1,5 @@
-//! `wherefore init`: starts a policy folder from exports and diagrams, and prints what it guessed
-//! and what to do next.
+//! `wherefore init`: drafts a policy folder from exported files and BPMN diagrams, and prints what
+//! it guessed and what to do next.
 
 use std::io;
 use std::path::PathBuf;
@@ -44,6 +44,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         }
     }
     io::Write::flush(out)?;
+    // Check that the new folder and the logs can be read. This comes last, so that the user sees
+    // the guesses even if the check fails.
     starter.try_out()?;
     Ok(Exit::Clean)
 }
@@ -56,6 +58,7 @@ fn outline(out: &mut Out, file: &Outline, shown: usize) -> io::Result<()> {
     } else if !file.columns.is_empty() {
         out.line(format!("  {}", counted(file.rows, "row")))?;
     }
+    // A file with no columns is a BPMN diagram, whose lanes say who does each task.
     let doer = if file.columns.is_empty() { "lane" } else { "subject" };
     for (noun, names) in [("column", &file.columns), ("task", &file.tasks), (doer, &file.people)] {
         if !names.is_empty() {

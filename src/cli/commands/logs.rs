@@ -1,4 +1,5 @@
-//! Reads a policy and its logs for `audit` and `usage`, and prints what both say about their inputs.
+//! Reads a policy and its logs for `audit` and `usage`, and prints the details of the input files
+//! that both commands include in their output.
 
 use std::io::Write;
 use std::path::PathBuf;

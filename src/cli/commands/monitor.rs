@@ -1,5 +1,6 @@
-//! `wherefore monitor`: reads requests and other commands, and prints a reply to each. With a
-//! journal, a grant, change or close is written to the journal before its reply is printed.
+//! `wherefore monitor`: reads requests and other commands, and prints a reply to each. If there is
+//! a journal, each granted request, policy change and closing of a case is written to it before the
+//! reply is printed.
 
 use std::borrow::Cow;
 use std::fmt::Write as _;
@@ -58,8 +59,9 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         args.input == Input::Json,
     )?;
     let format = if reader.is_json() && !session.has_format() { Format::Json } else { format };
-    // The warnings of a policy change are printed in its reply. Keeping them would use ever more
-    // memory in a long-running monitor, so keep them only if `--strict` must fail on them.
+    // The warnings of a policy change are printed in its reply. Collecting the warnings as well
+    // would use ever more memory in a long-running monitor, so collect them only under `--strict`,
+    // which fails at the end if there were any.
     let is_strict = session.is_strict();
     let mut warnings = Vec::new();
     let printer = Printer::new(&mut session.out, format)?;
@@ -82,6 +84,9 @@ struct Answer {
     reply: Reply,
 }
 
+/// Answers the input until it ends or standard output is closed. Lines that have already arrived
+/// are answered as a group, with one commit to the journal. If that commit fails, every reply in
+/// the group becomes a failure.
 fn serve(
     monitor: &Monitor,
     reader: &mut RequestReader,

@@ -54,8 +54,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let mut log = None;
     if !args.logs.is_empty() {
         let sources: Vec<_> = args.logs.iter().map(|path| source(path)).try_collect()?;
-        // Read every column that the query quotes, even if `wherefore.toml` lists it under
-        // `ignore`.
+        // Any quoted string in the query may name a column. Read each such column, even if
+        // `wherefore.toml` lists it under `ignore`.
         let quoted = args.query.iter().flat_map(|query| query.split('"').skip(1).step_by(2));
         let options = args.events.options(&args.policy)?.all_attributes().attributes(quoted);
         let read = leak(Log::read_all(sources, &options)?);
@@ -76,8 +76,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 
     let query = Query::new(runner.policy, query);
     let answers = query.as_ref().map_err(Clone::clone).and_then(|query| runner.ask(query));
-    // The policy warns of files and relations that it does not read. Drop such a warning if the
-    // query did read the file or relation.
+    // Loading the policy gives a warning for each file or relation that the policy does not use.
+    // Drop such a warning if the query did read the file or relation.
     let mut warnings = runner.policy.warnings().to_vec();
     if let (Ok(query), Ok(answers)) = (&query, &answers) {
         warnings.retain(|warning| match &warning.place {
@@ -96,7 +96,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
 impl QueryRunner<'_> {
     fn ask(&self, query: &Query) -> crate::Result<Answers> {
         let snapshot = self.policy.at(self.args.policy.reading.time());
-        // When queries come from standard input, each takes only the parameters that it names.
+        // When queries come from standard input, each query gets only the `--param` values that it
+        // mentions.
         let is_wanted =
             |name: &String| self.args.query.is_some() || query.parameters().contains(name);
         let given = self.args.parameters.iter().filter(|(name, _)| is_wanted(name));

@@ -40,7 +40,7 @@ impl Expected {
     }
 
     /// Whether the decision is as expected. A search that ran out of time shows nothing about the
-    /// policy, so such a search does not count as `deny`.
+    /// policy, so a denial with the reason `undecided` does not satisfy `deny`.
     fn is_met_by(&self, decision: &Decision) -> bool {
         match self {
             Self::Grant => decision.granted,
@@ -67,7 +67,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     let format = session.format(&[])?;
     let PolicyArgs { policy: folder, reading } = &args.policy;
     let files = test_files(&folder.join("tests"))?;
-    // Ignore the `[[log]]` entries of `wherefore.toml`, which describe exports and not test files.
+    // Ignore the `[[log]]` entries of `wherefore.toml`, which say how to read exported logs and do
+    // not apply to test files.
     let options = reading.options().policy(folder)?.config(&Config::default()).attributes(EXPECT);
     let builder = session.builder(folder, reading);
     let policy = if Config::load(folder)?.open_world() {
@@ -119,8 +120,8 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     Ok(Exit::of(Some(trials.iter().all(|trial| trial.passed))))
 }
 
-/// Lists the CSV files in `folder`. Any other file is an error, so that a test cannot be skipped
-/// silently. Hidden files, backups and Markdown are ignored.
+/// Lists the CSV files in `folder`. Hidden files, backups and Markdown are ignored. Any other file
+/// is an error, so that a test cannot be skipped silently.
 fn test_files(folder: &Path) -> Result<Vec<PathBuf>> {
     let advice = "tests are CSV files of requests with a column `expect`";
     let failed = |cause: &dyn std::fmt::Display| format!("{}: {cause}; {advice}", folder.display());

@@ -1,4 +1,5 @@
-//! `wherefore usage`: says what was done with whose data, use by use or for each purpose.
+//! `wherefore usage`: says what was done with whose data, with a row for each use or for each
+//! purpose and object.
 
 use std::io::Write;
 
@@ -86,7 +87,9 @@ fn print_rows(
         table = table.without("file");
     }
     let mut rows = Rows::new(out, format, table, shown)?;
-    // `Err(Ok(()))` stops early without an error, once further rows would not be seen.
+    // `push` returns `Ok(false)` once further rows would not be seen. Only an `Err` stops
+    // `try_for_each`, so that result becomes `Err(Ok(()))`, and a real failure becomes
+    // `Err(Err(error))`. `or_else` then removes the outer `Err`.
     let stopped = usage.try_for_each(|used| match rows.push(used) {
         Ok(true) => Ok(()),
         other => Err(other.map(drop)),
@@ -114,7 +117,8 @@ fn headline(usage: &Usage, warnings: usize) -> String {
     line + "."
 }
 
-/// Returns a line for each count that the rows do not show, unless the count is zero.
+/// Returns a line with the number of events that use no data, and a line with the number of uses
+/// that have no owner. A line is left out if its number is zero.
 fn caveats(summary: &UsageSummary) -> impl Iterator<Item = String> {
     let counts = [
         ("Events whose task uses no data", summary.events_without_uses),

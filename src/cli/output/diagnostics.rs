@@ -45,6 +45,7 @@ pub(crate) fn print(level: Level, diagnostic: &Diagnostic) {
     if let Some((line, column, text)) =
         place.and_then(|place| Some((place.line?, place.column?, place.text.as_deref()?)))
     {
+        // Show up to 200 bytes on each side of the column, and underline the character at it.
         let at = text.char_indices().nth(column as usize - 1).map_or(text.len(), |(at, _)| at);
         let (before, after) = (
             &text[text.ceil_char_boundary(at.saturating_sub(200))..at],
@@ -98,7 +99,7 @@ pub(crate) fn progress(length: Option<u64>, template: &str) -> ProgressBar {
         .with_finish(ProgressFinish::AndClear)
 }
 
-/// Wraps a source to show a progress bar while it is read. A small file gets no bar.
+/// Wraps a source to show a progress bar while it is read. A file of up to 4 MB gets no bar.
 pub(crate) fn reading(source: Source<'static>) -> Source<'static> {
     match std::fs::metadata(source.name()).ok().filter(|file| file.is_file()).map(|file| file.len())
     {

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-/// Escapes control characters, and the bidirectional embeddings, overrides and isolates.
+/// Escapes control characters, and the Unicode characters that change the direction of text
+/// (bidirectional embeddings, overrides and isolates), which could make a name read differently.
 pub(crate) fn escape(text: &str) -> Cow<'_, str> {
     let is_unsafe =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

@@ -11,9 +11,11 @@ use super::out::Out;
 pub(crate) use crate::analysis::report::words::{cell, counted, labelled, number};
 use crate::base::table::Table;
 
+/// A column is padded to at most this many characters. A longer cell is still printed in full.
 const MAX_PADDED_WIDTH: usize = 44;
 
-/// Joins the first `most` of `total` items with commas, and adds "and N more" for any others.
+/// Joins up to `most` items with commas. `total` is the length of the full list, and any items
+/// beyond `most` are counted at the end, like `a, b and 3 more`.
 pub(crate) fn short_list(
     items: impl IntoIterator<Item = impl Display>,
     total: usize,
@@ -54,8 +56,8 @@ pub(crate) fn table(out: &mut Out, indent: &str, rows: &[Vec<String>]) -> io::Re
     Ok(())
 }
 
-/// Prints that `more` items of a list were left out, and how to see them. `None` means that
-/// the number is unknown, and `Some(0)` prints nothing.
+/// Prints how many items of a list were left out, and how to see them. For `more`, `None` means
+/// that the number is unknown, and `Some(0)` prints nothing.
 pub(crate) fn print_omitted(out: &mut Out, more: Option<usize>) -> io::Result<()> {
     let more = match more {
         Some(0) => return Ok(()),
@@ -80,7 +82,7 @@ pub(crate) fn passed_over<'a>(inputs: &'a [&Input]) -> impl Iterator<Item = Stri
     })
 }
 
-/// Ends a text result with the lines of [`passed_over`], after a blank line.
+/// Prints a blank line and then the lines of [`passed_over`]. Prints nothing if every row was used.
 pub(crate) fn print_passed_over(out: &mut Out, inputs: &[&Input]) -> io::Result<()> {
     for (index, line) in passed_over(inputs).enumerate() {
         if index == 0 {

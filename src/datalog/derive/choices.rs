@@ -1,8 +1,9 @@
 //! Resolves one owner's history of choices into periods in which a use is allowed or refused.
 //!
-//! For each object of each purpose, the latest choice that holds decides. Say that an owner opts in
-//! from January, and opts out from March until May. The use is then allowed from January until
-//! March, refused from March until May, and allowed again from May.
+//! A *choice* is an opt-in (yes) or an opt-out (no), with a period in which it is in force. For
+//! each object of each purpose, the outcome at any time is set by the most recent choice in force.
+//! Say that an owner opts in from January, and opts out from March until May. The use is then
+//! allowed from January until March, refused from March until May, and allowed again from May.
 //!
 //! The result is stored like the owner's consents and withdrawals, so a decision costs the same
 //! with or without choices.
@@ -13,13 +14,15 @@ use super::holdings::Held;
 use crate::base::time::Period;
 use crate::facts::ChoiceRank;
 
-/// A choice, joined with one object of one purpose that it covers.
+/// A choice as it applies to one object of one purpose. In `held`, the group is the purpose and the
+/// bit is the object. A more recent choice has a higher `rank`, and a no wins a tie.
 pub(super) struct Vote {
     pub(super) held: Held,
     pub(super) rank: ChoiceRank,
 }
 
-/// The periods in which a yes decides, and those in which a no decides. Both lists are sorted.
+/// The periods in which the winning choice is a yes, and those in which it is a no. Both lists are
+/// sorted.
 #[derive(Default)]
 pub(super) struct Decided {
     pub(super) yes: Vec<Held>,
@@ -42,17 +45,21 @@ pub(super) fn resolve(mut votes: Vec<Vote>) -> Decided {
     decided
 }
 
-/// The times that higher-ranked choices have taken, as disjoint periods. The earliest is last,
-/// because choices arrive latest first.
+/// The times that higher-ranked choices have taken, as disjoint periods. The periods are sorted
+/// from latest to earliest. Choices arrive in that order too, so a new period usually goes at the
+/// end, where inserting is cheap.
 #[derive(Default)]
 struct Taken(Vec<Period>);
 
 impl Taken {
-    /// Takes `wanted`, and calls `won` with each part of it that was still free.
+    /// Marks the period `wanted` as taken, and calls `won` with each part of `wanted` that was
+    /// still free.
     fn take(&mut self, wanted: Period, mut won: impl FnMut(Period)) {
         if wanted.is_empty() {
             return;
         }
+        // `first..end` are the taken periods that overlap or touch `wanted`. The loop visits them
+        // from earliest to latest, reports the gaps, and merges them with `wanted` into one period.
         let first = self.0.partition_point(|taken| taken.from > wanted.until);
         let end = self.0.partition_point(|taken| taken.until >= wanted.from);
         let (mut merged, mut free_from) = (wanted, wanted.from);

@@ -44,9 +44,9 @@ pub(super) const NO_RELATIONSHIP: u32 = Name::BLANK.0;
 
 /// One person's spans, sorted by group.
 ///
-/// For a subject, a bit is a *need*: an action on an object that some task uses. The bit's group is
-/// the relationship that the subject must have to the owner. For an owner, a group is a purpose,
-/// and a bit is an object that the purpose's tasks use.
+/// For a subject, a bit is a *need*: an action on an object that some task requires, or the right
+/// to act for a purpose. The bit's group is the relationship that the subject must have to the
+/// owner. For an owner, a group is a purpose, and a bit is an object that the purpose's tasks use.
 #[derive(Clone, Default)]
 pub(super) struct Holdings(SmallVec<[Span; 2]>);
 
@@ -65,7 +65,7 @@ pub(super) struct Bounds {
     pub(super) ever: Set,
 }
 
-/// Bits that are given, and bits that are barred whether given or not.
+/// The given bits and the barred bits, kept apart. A bit can be in both sets.
 #[derive(Default)]
 pub(super) struct GivenAndBarred {
     pub(super) given: Set,
@@ -178,7 +178,8 @@ impl Holdings {
         tally.net()
     }
 
-    /// Whether [`Self::at`] would include all of `needs`, without building that set.
+    /// Whether the result of [`Self::at`] would include all of `needs`. This avoids building that
+    /// result.
     pub(super) fn cover(&self, needs: &Set, relationships: &[Name], time: Time) -> bool {
         let mut words = needs.words().iter().enumerate().filter(|(_, needed)| **needed != 0);
         words.all(|(word, &needed)| {
@@ -201,6 +202,7 @@ impl Holdings {
     /// Returns the needs that are given or barred by rows that require a relationship.
     pub(super) fn by_relationship(&self) -> GivenAndBarred {
         let mut tally = GivenAndBarred::default();
+        // `NO_RELATIONSHIP` is group 0, so the spans that require a relationship are at the end.
         self.0
             .iter()
             .rev()
@@ -209,8 +211,8 @@ impl Holdings {
         tally
     }
 
-    /// Returns one word of the bits that are given and barred at `time`. Also narrows `steady` to a
-    /// period in which the result stays the same.
+    /// Returns the bits of `group` that are given and barred at `time`, for the 64 bits at index
+    /// `word`. Also narrows `steady` to a period around `time` in which the result stays the same.
     #[inline(always)]
     pub(super) fn word(&self, group: u32, word: usize, time: Time, steady: &mut Period) -> Word {
         let mut both = Word::default();
@@ -231,6 +233,8 @@ impl Holdings {
     pub(super) fn bounds(&self) -> Bounds {
         let (mut always, mut ever) = (GivenAndBarred::default(), GivenAndBarred::default());
         for span in self.group(NO_RELATIONSHIP) {
+            // A grant with dates counts only toward `ever`. A prohibition with dates counts only
+            // against `always`.
             let lasting = span.period == Period::ALWAYS;
             if lasting || span.is_barred() {
                 always.add(span);

@@ -1,10 +1,11 @@
 //! Joins the stored rows with the hierarchies, to find each subject's and owner's [`Holdings`]: bit
 //! sets of what the rows about that person allow (*give*) or forbid (*bar*). The joins use the
 //! `datafrog` crate. The comment above each join states the join as a Datalog rule, in which `rcp`
-//! is the relation of permissions and `dcp` is the relation of consents.
+//! is the relation of permissions and `dcp` is the relation of consents. `reaching(Y, X)` means
+//! that a row about `Y` covers `X` through a hierarchy.
 //!
-//! No join combines the rows of two people. So people are derived in parallel, and a change to one
-//! person's rows means deriving only that person again.
+//! No join combines the rows of two people. So different people's holdings are derived in parallel,
+//! and a change to one person's rows means deriving only that person's holdings again.
 
 use std::sync::OnceLock;
 
@@ -21,7 +22,7 @@ use crate::base::names::Name;
 use crate::base::time::Period;
 use crate::facts::{Facts, Relation, Row};
 
-/// Two names as one number, which compares faster.
+/// Two names packed into one number, which is faster to compare than a tuple.
 type Pair = u64;
 
 /// One bit of one group in [`Holdings`].
@@ -67,6 +68,7 @@ impl JoinRow {
     }
 
     fn held(&self, Target { group, bit }: Target) -> Held {
+        // A permission that requires a relationship goes in that relationship's group.
         let group = if self.relationship == Name::BLANK { group } else { self.relationship.0 };
         Held { group, period: self.period, bit }
     }
@@ -93,7 +95,7 @@ impl Targets {
         })
     }
 
-    /// Returns the targets of one row.
+    /// Returns the bits that one row affects.
     fn of(&self, source: &JoinRow) -> impl Iterator<Item = Target> {
         let index = self.index(source.has_star());
         let rest = &index[index.partition_point(|(key, _)| *key < source.key)..];
@@ -101,8 +103,8 @@ impl Targets {
     }
 }
 
-/// One index for grants, and one for prohibitions. A grant covers a name's descendants, and a
-/// prohibition covers its ancestors too.
+/// One index for grants, and one for prohibitions. A grant covers the name in its row and that
+/// name's descendants. A prohibition also covers the name's ancestors.
 #[derive(Clone)]
 struct Reach {
     of_grant: Targets,
@@ -117,7 +119,8 @@ impl Reach {
 }
 
 /// The indexes that each person's rows are joined with. A *need* is an action on an object that
-/// some task uses. A *slot* is one object of one purpose.
+/// some task requires, or a *claim*: the right to act for a purpose. A *slot* is one object of one
+/// purpose.
 #[derive(Clone)]
 pub(super) struct Joins {
     need_by_action_object: Reach,
@@ -127,7 +130,8 @@ pub(super) struct Joins {
     given_to_all: Vec<Held>,
     /// The needs that every subject is forbidden, by rows whose subject is `*`.
     barred_to_all: Vec<Held>,
-    /// The purposes whose legal basis means that no choice counts.
+    /// The purposes that ignore owners' opt-ins and opt-outs because of their legal basis, such as
+    /// a contract.
     exempt_from_choices: Set<PurposeId>,
 }
 
@@ -269,7 +273,8 @@ impl Joins {
         !self.exempt_from_choices.contains(purpose)
     }
 
-    /// Joins an owner's choices with the slots that they cover, and finds when each one decides.
+    /// Joins an owner's choices with the slots that they cover, and finds the periods in which each
+    /// choice prevails over the others.
     fn decide_choices(&self, facts: &Facts, rows: &[Row]) -> Decided {
         if rows.is_empty() {
             return Decided::default();

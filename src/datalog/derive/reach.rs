@@ -1,4 +1,5 @@
-//! Answers questions about single rows and objects, for the pages of `usage`.
+//! Answers two questions for the HTML reports of `wherefore usage`: whether a row covers a name,
+//! and whether an owner has refused the use of an object.
 
 use super::consents::Consents;
 use super::hierarchy::Hierarchy;
@@ -7,7 +8,9 @@ use crate::base::names::Name;
 use crate::base::time::{Period, Time};
 
 impl Hierarchy {
-    /// Whether a row about `named` covers `name`. `named` must be `*` or one of the asked names.
+    /// Whether a row about `named` covers `name`. A row covers `named` and its descendants, and a
+    /// prohibition also covers the ancestors. `named` must be `*` or one of the names that were
+    /// passed to [`Hierarchy::new`].
     pub(crate) fn covers(&self, named: Name, name: Name, is_prohibition: bool) -> bool {
         named == Name::STAR
             || self.below(named).any(|below| below == name)
@@ -16,8 +19,9 @@ impl Hierarchy {
 }
 
 impl Consents {
-    /// Whether the owner's own no or withdrawal bars one object of the purpose at `time`. `slot` is
-    /// the object's index in the purpose's demands.
+    /// Whether the owner has refused the use of one object for `purpose` at `time`, by an opt-out
+    /// or a withdrawal. Rows for the owner `*` are not counted. `slot` is the object's index among
+    /// the objects that the purpose's tasks use (`Demands::objects`).
     pub(crate) fn refuses(&self, owner: Name, purpose: PurposeId, slot: usize, time: Time) -> bool {
         let mut steady = Period::ALWAYS;
         self.holdings(owner).is_some_and(|own| {
