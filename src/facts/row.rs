@@ -26,15 +26,16 @@ pub(crate) struct Row {
 }
 
 /// A row of `dcp` (consents) or `withdrawn`, rewritten as a row of `choices` (opt-ins and
-/// opt-outs). Only an entry with `next = true`, where each row lasts until a later row replaces it,
-/// gives such rows. A lint checks whether reading the file as `choices` would give other answers.
+/// opt-outs). A lint uses these rows to check whether reading the file as `choices` would give other
+/// answers. They are collected only for a file that `wherefore.toml` reads with
+/// `until = { next = true }`, since such a file is a history.
 #[derive(Clone, Copy)]
 pub(crate) struct ImpliedChoice {
     pub(crate) row: Row,
-    /// The relation that the entry fills: `dcp` or `withdrawn`.
+    /// The relation that the file is read into: `dcp` or `withdrawn`.
     pub(crate) relation: Relation,
-    /// Whether the row was left out of that relation, for example by `keep`. Such a row stands for
-    /// the opposite choice.
+    /// Whether a filter left the row out of that relation. A row that is left out of `dcp` counts
+    /// as an opt-out, and a row that is left out of `withdrawn` counts as an opt-in.
     pub(crate) is_passed_over: bool,
 }
 

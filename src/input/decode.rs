@@ -107,9 +107,9 @@ pub(super) fn unpack<'a>(reader: Reader<'a>, name: &str) -> io::Result<Reader<'a
 }
 
 /// Returns a reader that converts the text to UTF-8. The encoding is found from a byte-order mark,
-/// the zero bytes of UTF-16, or an XML declaration. The returned flag says whether an encoding was
-/// found, except that an XML declaration of UTF-8 does not count. If the flag is false, the bytes
-/// pass through unchecked. A file in [`FOREIGN`] is an error.
+/// the zero bytes of UTF-16, or an XML declaration. The returned flag says whether the reader
+/// decodes the bytes. It is false if they pass through unchecked, which they do when no encoding is
+/// found and when an XML declaration says UTF-8. A file in [`FOREIGN`] is an error.
 pub(super) fn transcode<'a>(reader: Reader<'a>, file: &str) -> io::Result<(Reader<'a>, bool)> {
     // Wait for as few bytes as possible, since a live stream may have sent only its first line.
     let (head, mut reader) = peek(reader, |head| match head {
@@ -287,9 +287,7 @@ impl Read for Unpacked<'_> {
     }
 }
 
-/// Refuses a decompression bomb: data that expands far more than real data does. `unpacked` may be
-/// at most `COMPRESSION_RATIO` times `packed` plus `DOCUMENT_BYTES`, and never more than
-/// `DECOMPRESSED_BYTES`.
+/// Refuses a decompression bomb: data that expands far more than real data does.
 pub(super) fn check_expansion(what: &str, packed: u64, unpacked: u64) -> Result<()> {
     let allowed = limits::DOCUMENT_BYTES + packed.saturating_mul(limits::COMPRESSION_RATIO);
     if unpacked <= allowed.min(limits::DECOMPRESSED_BYTES) {

@@ -65,9 +65,9 @@ impl NamesBySort {
 const PERSONAL: [Relation; 4] =
     [Relation::Rcp, Relation::Dcp, Relation::Choices, Relation::HasRole];
 
-/// The names that a policy uses, by [`Sort`]. The names in prohibitions, opt-outs and `acts_for`
-/// are not indexed, because the lints check those rows against this index. The names in `related`,
-/// `subjects` and `owners` are not indexed either.
+/// The names that a policy uses, by [`Sort`]. The lints look here for the names in prohibitions,
+/// opt-outs and `acts_for`. Those rows are left out, or a misspelt name would find itself and pass.
+/// The rows of `related`, `subjects` and `owners` are left out too.
 #[derive(Clone, Default)]
 pub(crate) struct Terms {
     /// The names in relations that are not about one person. When such a relation changes, the

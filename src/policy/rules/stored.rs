@@ -11,9 +11,8 @@ use crate::base::time::Time;
 use crate::datalog::lang::{Source, Value, Values};
 use crate::facts::{COLUMNS, Facts, Relation};
 
-/// The query planner's guess at the factor by which a given (bound) column reduces the number of
-/// matching rows. The key column, which names the subject or owner that a row is about, reduces the
-/// rows by the number of distinct keys instead.
+/// The query planner guesses that knowing one column's value leaves one row in this many. The guess
+/// is not needed for the column of subjects or owners, whose distinct values are counted.
 const SELECTIVITY: f64 = 30.0;
 
 /// The arguments of one lookup in a [`Source`], translated to the policy's names.

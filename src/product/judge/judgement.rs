@@ -131,9 +131,9 @@ impl<'a> Judge<'a> {
         prefetch(&self.policy.guards, batch);
     }
 
-    /// Judges the acts of a new case that come before the first faulty act, using a single
-    /// look-ahead for all those acts. Returns the case as it stands after those acts, and their
-    /// number. The count is 0 if this shortcut does not apply. Returns `None` if `acts` is empty.
+    /// Judges the *faultless prefix* of a new case, which ends just before its first faulty act. One
+    /// look-ahead covers the whole prefix. Returns the case after the prefix, and the prefix's
+    /// length, or 0 if this shortcut does not apply. Returns `None` if `acts` is empty.
     ///
     /// Suppose that permissions and consents do not change between the acts, and that the case has
     /// a completion after the last faultless act. Then the case has a completion after each earlier
