@@ -104,6 +104,10 @@ fn conclusion(usage: &Usage, person: &Person) -> Conclusion {
             ("warn", "These records are not enough to tell whether we used your data.".to_owned())
         }
         (0, _) => ("good", "These records show no use of your data.".to_owned()),
+        (_, 0) if is_open => {
+            let doubt = "We found no use that was not allowed, but our records may be incomplete";
+            ("warn", format!("{used}. {doubt}."))
+        }
         (1, 0) => ("good", format!("{used}, and that use was allowed.")),
         (1, _) => ("bad", format!("{used}, and that use was not allowed.")),
         (_, 0) => ("good", format!("{used}. Each of these uses was allowed.")),
