@@ -28,6 +28,10 @@ impl Stage {
         self.0.store(ANSWERING, Relaxed);
     }
 
+    pub(super) fn is_answering(&self) -> bool {
+        self.0.load(Relaxed) == ANSWERING
+    }
+
     pub(super) fn end_answer(&self) {
         self.0.store(IDLE, Relaxed);
     }

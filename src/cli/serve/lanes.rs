@@ -53,6 +53,10 @@ impl Lanes {
     /// Waits for a free thread of `lane`, or refuses the request if no thread becomes free in time.
     pub(super) async fn acquire(&self, lane: Lane) -> Result<OwnedSemaphorePermit> {
         let free = Arc::clone(&self.0[lane as usize]);
+        // A thread is usually free, and then no timer is needed.
+        if let Ok(permit) = Arc::clone(&free).try_acquire_owned() {
+            return Ok(permit);
+        }
         let Ok(Ok(permit)) = tokio::time::timeout(QUEUE_TIMEOUT, free.acquire_owned()).await else {
             let message = "the service is too busy, and did not begin this request";
             return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));

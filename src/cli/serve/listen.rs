@@ -88,13 +88,13 @@ pub(super) async fn serve(listener: TcpListener, service: Arc<Service>, stop: im
         tune(&stream);
         let stage = Arc::new(Stage::default());
         let stream = TokioIo::new(HeaderDeadline::new(stream, Arc::clone(&stage)));
-        let answer = answer.clone();
+        let (answer, watched) = (answer.clone(), Arc::clone(&stage));
         let answer = service_fn(move |request| answer(request, Arc::clone(&stage)));
         let connection = http.serve_connection(stream, answer);
         let connection = connections.watch(connection);
         tokio::spawn(async move {
             // Ignore the error: a broken connection affects only its own client.
-            let _ = repoll::run(connection).await;
+            let _ = repoll::run(connection, || watched.is_answering()).await;
             drop(permit);
         });
     }

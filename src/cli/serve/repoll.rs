@@ -39,17 +39,22 @@ impl Wake for Signal {
 
 /// Runs `future`. The returned future must always be polled by the same tokio task, because it
 /// keeps the waker from its first poll.
-pub(super) async fn run<T>(future: impl Future<Output = T>) -> T {
+///
+/// `awaits_thread` says whether the reply is being computed on another thread. In that case the
+/// second worker is woken after all, so that it is ready to send the reply.
+pub(super) async fn run<T>(future: impl Future<Output = T>, awaits_thread: impl Fn() -> bool) -> T {
     let task = poll_fn(|context| Poll::Ready(context.waker().clone())).await;
     let signal = Arc::new(Signal { state: AtomicU8::new(IDLE), task });
     let (waker, mut future) = (Waker::from(Arc::clone(&signal)), pin!(future));
     poll_fn(|context| {
-        for _ in 0..MAX_POLLS {
+        for polls in 0..MAX_POLLS {
             signal.state.store(POLLING, SeqCst);
             let polled = future.as_mut().poll(&mut Context::from_waker(&waker));
             let was_woken = signal.state.swap(IDLE, SeqCst) == WOKEN_WHILE_POLLING;
-            if polled.is_ready() || !was_woken {
+            if polled.is_ready() || (!was_woken && (polls == 0 || !awaits_thread())) {
                 return polled;
+            } else if !was_woken {
+                break;
             }
         }
         context.waker().wake_by_ref();
@@ -76,6 +81,6 @@ mod tests {
             }
             Poll::Pending
         });
-        assert_eq!(runtime.block_on(run(wakes_itself_or_is_woken)), 1000);
+        assert_eq!(runtime.block_on(run(wakes_itself_or_is_woken, || false)), 1000);
     }
 }
