@@ -34,6 +34,8 @@ pub(super) struct Encoding {
     pairs: BTreeMap<(usize, usize), Lit>,
     /// The steps that are already constrained to have at most one true variable.
     single: Set,
+    /// The classes of interchangeable users. See [`Staffing::break_symmetry`].
+    alike: Vec<Vec<usize>>,
 }
 
 /// Estimates the number of literals in the encoding.
@@ -62,7 +64,7 @@ impl Encoding {
         let cliques = problem.covering_cliques(meter)?;
         let largest = cliques.first().into_iter().flatten().copied();
         let steps = largest.chain(open.iter()).unique().collect_vec();
-        problem.break_symmetry(&steps, &extra.iter().flat_map(groups).collect_vec());
+        let alike = problem.break_symmetry(&steps, &extra.iter().flat_map(groups).collect_vec());
 
         let mut solver = Solver::default();
         let mut options = vec![Vec::new(); problem.users.len()];
@@ -70,8 +72,14 @@ impl Encoding {
             options[step] =
                 problem.users[step].iter().map(|u| (u, solver.variable(true))).collect();
         }
-        let mut this =
-            Self { solver, problem, options, pairs: BTreeMap::new(), single: Set::default() };
+        let mut this = Self {
+            solver,
+            problem,
+            options,
+            alike,
+            pairs: BTreeMap::new(),
+            single: Set::default(),
+        };
         for cover in this.problem.covers.clone() {
             let ways = cover.iter().flat_map(|step| this.literals(step)).collect_vec();
             this.solver.clause(&ways);
@@ -222,6 +230,7 @@ impl Encoding {
         }
         if steps.len() > SMALL_SCOPE || !steps.iter().all(|&step| required.contains(step)) {
             let user_literals = self.user_literals(steps);
+            self.use_alike_users_in_order(steps, &user_literals);
             let required = steps.iter().filter(|&&step| required.contains(step)).collect_vec();
             let users = &self.problem.users;
             let serves = |user| required.iter().positions(move |&&step| users[step].contains(user));
@@ -233,6 +242,23 @@ impl Encoding {
             let pairs = group.into_iter().array_combinations();
             let ways = pairs.filter_map(|[&a, &b]| self.same(a, b)).collect_vec();
             self.solver.clause(&ways);
+        }
+    }
+
+    /// Encodes "these steps use a user only if they use the previous user of the same class", for
+    /// each class that can do no other step. Otherwise the solver would try each set of users once
+    /// for every choice among their equals. `used` comes from [`Self::user_literals`].
+    fn use_alike_users_in_order(&mut self, steps: &[usize], used: &[Lit]) {
+        let used: BTreeMap<usize, Lit> =
+            self.by_user(steps).into_keys().zip(used.iter().copied()).collect();
+        let others = self.problem.open().minus(&steps.iter().copied().collect());
+        let elsewhere =
+            others.iter().fold(Set::default(), |all, step| all.or(&self.problem.users[step]));
+        for class in self.alike.iter().filter(|class| !elsewhere.contains(class[0])) {
+            for (&previous, &next) in class.iter().filter_map(|user| used.get(user)).tuple_windows()
+            {
+                self.solver.clause(&[!next, previous]);
+            }
         }
     }
 

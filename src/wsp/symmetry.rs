@@ -14,7 +14,9 @@ impl Staffing {
     /// can be swapped so that they first appear in ascending order. So, among the steps that these
     /// users may do, the first step needs only the first user, the second step needs only the first
     /// two users, and so on.
-    pub(super) fn break_symmetry(&mut self, steps: &[usize], groups: &[Set]) {
+    ///
+    /// Returns the classes of interchangeable users, each in ascending order.
+    pub(super) fn break_symmetry(&mut self, steps: &[usize], groups: &[Set]) -> Vec<Vec<usize>> {
         let mut traits: HashMap<usize, Set> = HashMap::default();
         for (index, users) in steps.iter().map(|&s| &self.users[s]).chain(groups).enumerate() {
             for user in users.iter() {
@@ -23,12 +25,15 @@ impl Staffing {
         }
         let mut kinds: HashMap<Set, Vec<usize>> = HashMap::default();
         traits.into_iter().for_each(|(user, traits)| kinds.entry(traits).or_default().push(user));
-        for (traits, mut alike) in kinds {
+        for (traits, alike) in &mut kinds {
             alike.sort_unstable();
             let open = traits.iter().filter_map(|index| steps.get(index));
             for (&step, needed) in open.zip(1..alike.len()) {
                 alike[needed..].iter().for_each(|&user| self.users[step].remove(user));
             }
         }
+        let mut classes: Vec<_> = kinds.into_values().filter(|alike| alike.len() > 1).collect();
+        classes.sort_unstable();
+        classes
     }
 }

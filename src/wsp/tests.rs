@@ -83,6 +83,34 @@ fn every_search_agrees_with_brute_force_on_every_kind_of_constraint() {
     assert!(counts.iter().all(|&count| count > 400), "{counts:?}");
 }
 
+/// Too large for brute force, so the learner is held to the pattern search.
+#[test]
+fn ordering_equal_users_under_a_wide_limit_changes_no_answer() {
+    let mut counts = [0; 2];
+    for (seed, mut rng) in seeds(300) {
+        let (rng, steps, users) = (&mut rng, 9, 9);
+        let mut instance = Instance::new(steps, users).unwrap();
+        let profiles = [80, 65, 50].map(|percent| random_ids(rng, steps, percent));
+        for user in 0..users {
+            let steps = profiles[rng.usize(..3)].clone();
+            instance.add(Constraint::Authorisations { user, steps }).unwrap();
+        }
+        for [a, b] in (0..steps).array_combinations().filter(|_| rng.u8(..4) == 0) {
+            instance.add(Constraint::Separation(a, b)).unwrap();
+        }
+        let scope = (rng.usize(..2)..steps).collect();
+        instance.add(Constraint::AtMost(rng.usize(3..=5), scope)).unwrap();
+        instance.add(constraint(rng, steps, users)).unwrap();
+        let searched = case_split::solve(&instance, &mut meter()).unwrap().is_some();
+        let learnt = Learner::of(&instance).and_then(|it| it.alone(&mut meter()).unwrap());
+        let accepted =
+            learnt.map(|staff| instance.accepts(&staff.into_iter().flatten().collect_vec()));
+        assert_eq!(accepted, searched.then_some(true), "seed {seed}: {instance}");
+        counts[usize::from(searched)] += 1;
+    }
+    assert!(counts.iter().all(|&count| count > 40), "{counts:?}");
+}
+
 fn staffing(rng: &mut Rng, steps: usize, users: usize) -> Staffing {
     let share = rng.u8(60..=120);
     let mut problem =
