@@ -11,24 +11,30 @@ use super::instance::{Constraint, Instance};
 use super::pattern;
 use crate::base::budget::{Meter, Undecided};
 
-/// Setting up a pattern search is charged to the budget as this many search nodes.
+/// Setting up a pattern search is charged to the budget as this many search nodes, plus one node
+/// for every [`CONSTRAINTS_PER_NODE`] constraints.
 const SETUP_NODES: usize = 32;
+const CONSTRAINTS_PER_NODE: usize = 2;
+
+/// Whether the constraint is one that this module splits into cases.
+pub(super) fn has_cases(constraint: &Constraint) -> bool {
+    matches!(constraint, Constraint::SuperUsers { .. } | Constraint::Dependent { .. })
+}
 
 /// Returns the user of each step, or `None` if there is no plan.
 pub(super) fn solve(
     instance: &Instance,
     meter: &mut Meter,
 ) -> Result<Option<Vec<usize>>, Undecided> {
-    let has_cases = |constraint: &&Constraint| {
-        matches!(constraint, Constraint::SuperUsers { .. } | Constraint::Dependent { .. })
-    };
-    if !instance.constraints().iter().any(|constraint| has_cases(&constraint)) {
+    if !instance.constraints().iter().any(has_cases) {
         return pattern::solve(instance, meter);
     }
-    let (left_out, plain): (Vec<_>, Vec<_>) = instance.constraints().iter().partition(has_cases);
+    let (left_out, plain): (Vec<_>, Vec<_>) =
+        instance.constraints().iter().partition(|it| has_cases(it));
     let mut untried: Vec<Vec<Constraint>> = vec![Vec::new()];
     while let Some(assumed) = untried.pop() {
-        (0..SETUP_NODES).try_for_each(|_| meter.tick())?;
+        (0..SETUP_NODES + instance.constraints().len() / CONSTRAINTS_PER_NODE)
+            .try_for_each(|_| meter.tick())?;
         let case = with_only(instance, plain.iter().copied().chain(&assumed))?;
         let Some(plan) = pattern::solve(&case, meter)? else { continue };
         let is_broken =

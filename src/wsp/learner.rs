@@ -15,6 +15,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
+use super::case_split;
 use super::cdcl::RunResult;
 use super::components::scope;
 use super::encode::{self, Encoding, SMALL_SCOPE};
@@ -39,7 +40,8 @@ const NODE_EFFORT: usize = 80;
 /// than an authorisation, a separation or a binding.
 const GOAL_EFFORT: usize = 16;
 /// The learner's *share* is its effort as a percentage of the effort spent on backtracking. `rate`
-/// chooses the share, using these three values.
+/// chooses the share, using these four values.
+const TINY_SHARE: usize = 1;
 const SMALL_SHARE: usize = 4;
 const EVEN_SHARE: usize = 100;
 const LARGE_SHARE: usize = 600;
@@ -171,7 +173,9 @@ impl fmt::Debug for Learner {
 /// Learning pays when a failure involves only a small part of the problem. With no goals, the share
 /// therefore shrinks as separations get denser. With goals, the share is small when there are many
 /// users per step and each at-most or at-least constraint has few steps. The reason is that more
-/// users slow the learner down, but do not slow backtracking in `pattern`.
+/// users slow the learner down, but do not slow backtracking in `pattern`. The share grows with the
+/// steps, since backtracking then repeats each failure under more unrelated choices. It is large if
+/// there are constraints that backtracking can only try case by case.
 fn rate(problem: &Staffing, extra: &[Constraint]) -> u64 {
     let open = problem.open();
     let steps = open.len().max(1);
@@ -188,10 +192,11 @@ fn rate(problem: &Staffing, extra: &[Constraint]) -> u64 {
     let percent = if goals == 0 {
         // The share is 100% when each step is separated from a tenth of the others.
         (steps * steps / (partners * partners).max(1)).clamp(SMALL_SHARE, LARGE_SHARE)
-    } else if users < MANY_USERS {
+    } else if users < MANY_USERS || extra.iter().any(case_split::has_cases) {
         LARGE_SHARE
     } else if small {
-        SMALL_SHARE
+        // The share is 100% when there are about three steps for each user of a step.
+        (4 * steps.pow(3) / users.pow(3)).clamp(TINY_SHARE, LARGE_SHARE)
     } else {
         EVEN_SHARE
     };

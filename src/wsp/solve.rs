@@ -54,9 +54,12 @@ impl Instance {
         Ok(Some(plan))
     }
 
-    /// Runs the backtracking search alone, for [`HEAD_START`] nodes plus one per step.
+    /// Runs the backtracking search alone, for [`HEAD_START`] nodes plus one per step, up to twice
+    /// [`HEAD_START`] in all. Each node of a long process is slow, and the learner is often quicker.
     fn head_start(&self, meter: &mut Meter) -> Result<Found, Undecided> {
-        meter.within(HEAD_START + self.steps() as u64, |meter| case_split::solve(self, meter))
+        meter.within(HEAD_START + (self.steps() as u64).min(HEAD_START), |meter| {
+            case_split::solve(self, meter)
+        })
     }
 
     /// Runs the backtracking search and the clause learner in turns, until either has an answer.
