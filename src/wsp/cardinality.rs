@@ -27,7 +27,7 @@ use super::classes::Classes;
 use super::matching::enough_users;
 use super::partitions::{
     ALL_POSITIONS, LARGE_SUBSETS, MAX_POSITIONS, MEMBERS, PAIR_SUBSETS, PAIRS, PARTITIONS,
-    PartitionSet, Partitions, TRIPLE_SUBSETS,
+    PartitionSet, Partitions, SMALL_SUBSETS,
 };
 use super::trail::{ANY_WIDTH, is_empty};
 use crate::base::bits::{count, word_ones};
@@ -174,15 +174,9 @@ impl SmallCardinality {
         }
         // Find the pairs to merge, which every option joins. Also find the pairs to separate, which
         // could still share a user but which no option joins.
-        let (mut merged, mut separated) = (0, 0);
-        for (i, j) in PAIRS {
-            let subset = 1 << i | 1 << j;
-            let always_joined = options & !pair(i, j) == 0;
-            let never_joined = options & pair(i, j) == 0;
-            let joinable = left & pair(i, j) != 0;
-            merged |= u64::from(always_joined) << subset;
-            separated |= u64::from(never_joined & joinable) << subset;
-        }
+        let of_options = self.partitions.spread(options);
+        let merged = PAIR_SUBSETS & !of_options.split;
+        let separated = PAIR_SUBSETS & !of_options.joined & self.partitions.spread(left).joined;
         for subset in
             word_ones((merged | separated) & self.partitions.subsets[distinct & ALL_POSITIONS])
         {
@@ -203,18 +197,16 @@ impl SmallCardinality {
         class: &[usize; MAX_POSITIONS],
         possible: PartitionSet,
     ) -> PartitionSummary {
-        let Partitions { within, blocks, subsets, .. } = self.partitions;
+        let Partitions { blocks, subsets, .. } = self.partitions;
         let distinct = PAIRS.iter().fold((1 << self.len) - 1, |all: usize, &(i, j)| {
             all & !(usize::from(class[i] == class[j]) << j)
         }) & ALL_POSITIONS;
-        let live = |subsets: [usize; 10]| {
-            subsets.iter().fold(0, |all, &s| all | u64::from(possible & within[s] != 0) << s)
-        };
         let (options, blocks) = (possible & self.tight, &blocks[distinct]);
         let sharing =
             (0..MAX_POSITIONS).fold(0, |all, i| all | u8::from(options & blocks[1 << i] == 0) << i);
         PartitionSummary {
-            joinable: ((live(PAIR_SUBSETS) | live(TRIPLE_SUBSETS)) & subsets[distinct]) as u32,
+            joinable: (self.partitions.spread(possible).joined & SMALL_SUBSETS & subsets[distinct])
+                as u32,
             distinct: distinct as u8,
             sharing: sharing & distinct as u8,
         }
@@ -257,11 +249,7 @@ impl SmallCardinality {
         if stale == 0 {
             return left;
         }
-        // Selects the subsets that lie within a block of some partition in `left`.
-        let live = |subsets: [usize; 10], left: PartitionSet| {
-            subsets.iter().fold(0, |all, &s| all | u64::from(left & within[s] != 0) << s)
-        };
-        for subset in word_ones(stale & (live(PAIR_SUBSETS, left) | live(TRIPLE_SUBSETS, left))) {
+        for subset in word_ones(stale & SMALL_SUBSETS & self.partitions.spread(left).joined) {
             let shared = shareable_by_few(classes, class, subset);
             left &= select_unpredictable(shared, !0, !within[subset & ALL_POSITIONS]);
         }

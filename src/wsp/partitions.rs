@@ -21,10 +21,10 @@ pub(super) type PartitionSet = u64;
 /// Every pair of positions.
 pub(super) const PAIRS: [(usize, usize); 10] =
     [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (0, 4), (1, 4), (2, 4), (3, 4)];
-/// The subsets of two positions.
-pub(super) const PAIR_SUBSETS: [usize; 10] = [3, 5, 6, 9, 10, 12, 17, 18, 20, 24];
-/// The subsets of three positions.
-pub(super) const TRIPLE_SUBSETS: [usize; 10] = [7, 11, 13, 14, 19, 21, 22, 25, 26, 28];
+/// The subsets of two positions. Bit `s` stands for subset `s`.
+pub(super) const PAIR_SUBSETS: u64 = subsets_of_size(2);
+/// The subsets of two or three positions.
+pub(super) const SMALL_SUBSETS: u64 = PAIR_SUBSETS | subsets_of_size(3);
 /// The first three positions in each subset. A smaller subset repeats its last position.
 pub(super) const MEMBERS: [[u8; 3]; 1 << MAX_POSITIONS] = {
     let mut members = [[0; 3]; 1 << MAX_POSITIONS];
@@ -65,6 +65,20 @@ pub(super) struct Partitions {
     pub(super) subsets: [u64; 1 << MAX_POSITIONS],
     /// `sized[n]` holds the partitions with `n` blocks.
     pub(super) sized: [PartitionSet; MAX_POSITIONS + 1],
+    /// `by_byte[i][b]` is [`Self::spread`] of the set whose `i`-th byte is `b` and whose other
+    /// bytes are zero, with `joined` in the low half and `split` in the high half.
+    by_byte: [[u64; 256]; BYTES],
+}
+
+/// The 52 partitions of five positions take this many bytes of a [`PartitionSet`].
+const BYTES: usize = 7;
+
+/// What a set of partitions does to each subset. Bit `s` stands for subset `s`.
+pub(super) struct Spread {
+    /// The subsets that lie within one block of some partition.
+    pub(super) joined: u64,
+    /// The subsets that some partition spreads over several blocks.
+    pub(super) split: u64,
 }
 
 /// The tables for each number of positions, from 0 to [`MAX_POSITIONS`].
@@ -76,6 +90,14 @@ impl Partitions {
     #[inline(always)]
     pub(super) fn pair(&self, i: usize, j: usize) -> PartitionSet {
         self.within[(1 << i | 1 << j) & ALL_POSITIONS]
+    }
+
+    /// Tests every subset against every partition in `set`, with one look-up for each byte.
+    #[inline(always)]
+    pub(super) fn spread(&self, set: PartitionSet) -> Spread {
+        let bytes = self.by_byte.iter().zip(set.to_le_bytes());
+        let both = bytes.fold(0, |all, (table, byte)| all | table[usize::from(byte)]);
+        Spread { joined: both & u64::from(u32::MAX), split: both >> 32 }
     }
 
     fn of(positions: usize) -> Self {
@@ -101,7 +123,16 @@ impl Partitions {
             word_ones((among & !subset) as u64)
                 .fold(within[subset], |all, more| all & !within[subset | 1 << more])
         };
+        let mut by_byte = [[0; 256]; BYTES];
+        for partition in 0..all.len() {
+            let place =
+                |subset: usize| subset + if within[subset] >> partition & 1 == 1 { 0 } else { 32 };
+            let both = (0..within.len()).fold(0, |both, subset| both | 1 << place(subset));
+            let (table, bit) = (&mut by_byte[partition / 8], 1 << (partition % 8));
+            (0..bit).for_each(|lower| table[bit | lower] = table[lower] | both);
+        }
         Self {
+            by_byte,
             within,
             blocks: (0..1 << MAX_POSITIONS)
                 .map(|among| std::array::from_fn(|subset| block(among, subset)))
