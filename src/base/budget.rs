@@ -315,6 +315,13 @@ impl Meter {
         result
     }
 
+    /// Starts a pool with the budget's number of threads. Returns `None` if that number is one, or
+    /// if no pool can be started. Never wait for the pool while holding a lock: see [`beside`].
+    pub(crate) fn pool(&self) -> Option<rayon::ThreadPool> {
+        let threads = Some(self.threads()).filter(|&threads| threads > 1)?;
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok()
+    }
+
     /// Runs `work` once on each thread that the budget allows, including this thread. If the other
     /// threads cannot be started, only this thread runs it.
     pub(crate) fn on_each_thread<T: Send>(&self, work: impl Fn() -> T + Sync) -> Vec<T> {

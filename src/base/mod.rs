@@ -20,3 +20,4 @@ pub(crate) mod table;
 mod throttle;
 pub(crate) mod time;
 pub(crate) mod verbatim;
+pub(crate) mod waves;

@@ -38,7 +38,7 @@ mod matching;
 mod matrix;
 mod partitions;
 mod pattern;
-mod plan_count;
+mod plans;
 mod presolve;
 mod propagation_queue;
 mod search;
@@ -52,4 +52,5 @@ mod text;
 mod trail;
 
 pub use instance::{Answer, Constraint, Instance, Outcome};
+pub(crate) use plans::Branch;
 pub(crate) use staffing::{Limit, Staffing};

@@ -3,7 +3,7 @@
 //!
 //! Two callers state their questions as this problem. One is the search in `pattern`. The other is
 //! a policy's look-ahead, which asks whether a case can still be completed. `solve_staffing` solves
-//! the problem, and `plan_count` counts its plans.
+//! the problem, and `plans` counts its plans.
 
 use crate::base::bits::Set;
 

@@ -2,8 +2,6 @@
 //! not reach the clause learner, because backtracking solves a small instance before the learner
 //! starts.
 
-use std::ops::ControlFlow;
-
 use fastrand::Rng;
 use itertools::Itertools;
 
@@ -179,15 +177,12 @@ fn plans_under_limits_are_counted_and_listed_exactly() {
             false => vec![None],
         });
         let plain = options.multi_cartesian_product().filter(|s| keeps(&problem, s)).collect_vec();
-        assert_eq!(problem.count(&mut meter()), Ok(plain.len().into()), "seed {seed}");
+        assert_eq!(problem.count(&meter()), Ok(plain.len().into()), "seed {seed}");
 
         let mut listed = Vec::new();
-        let flow = problem.each_plan(&mut meter(), &mut |staff| {
-            listed.push(staff.to_vec());
-            ControlFlow::Continue(())
-        });
+        problem.each_plan(&mut problem.root(), &mut |staff| listed.push(staff.to_vec()));
         listed.sort();
-        assert_eq!((flow, listed), (Ok(ControlFlow::Continue(())), plain), "seed {seed}");
+        assert_eq!(listed, plain, "seed {seed}");
     }
 }
 

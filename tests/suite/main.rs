@@ -56,6 +56,7 @@ mod numbers;
 #[cfg(feature = "serve")]
 mod openapi;
 mod parquet;
+mod plans;
 mod policy;
 mod policy_rules;
 mod policy_tests;

@@ -1,13 +1,14 @@
 //! `wherefore plans`: lists or counts the ways to assign subjects to the tasks in a purpose's
 //! duties.
 
+use std::io;
 use std::ops::ControlFlow;
 
 use crate::Filter;
 
 use super::derive::FilterArgs;
 use crate::base::table::Table;
-use crate::cli::output::{Format, Rows};
+use crate::cli::output::{Block, Format, Rows};
 use crate::cli::session::{Exit, PolicyArgs, Result, Session, purpose};
 
 #[derive(clap::Args)]
@@ -22,6 +23,15 @@ pub(crate) struct Args {
     /// Print only how many there are
     #[arg(long)]
     count: bool,
+}
+
+/// Returns the table that has a row for each plan, and a column for each of `tasks`.
+fn table<'a>(tasks: &[&str]) -> Table<[Option<&'a str>]> {
+    let mut table = Table::<[Option<&str>]>::new();
+    for (index, task) in tasks.iter().enumerate() {
+        table = table.text(task, move |plan| plan[index].unwrap_or_default());
+    }
+    table
 }
 
 pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
@@ -40,27 +50,31 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     session.print_warning_count(format)?;
     let (tasks, limit) = (plans.tasks(), args.limit.unwrap_or(usize::MAX));
     let shown = args.limit.unwrap_or(session.shown());
-    let mut table = Table::<[String]>::new();
-    for (index, task) in tasks.iter().enumerate() {
-        table = table.text(task, move |plan| &plan[index]);
-    }
-    let mut rows = Rows::new(&mut session.out, format, table, shown)?;
+    let mut rows = Rows::new(&mut session.out, format, table(&tasks), shown)?;
     let (mut found, mut written) = (0, Ok(true));
-    let mut subjects = vec![String::new(); tasks.len()];
-    let searched = plans.for_each(|plan| {
-        found += 1;
-        if found <= limit {
-            for (cell, subject) in subjects.iter_mut().zip(plan) {
-                subject.unwrap_or_default().clone_into(cell);
-            }
-            written = rows.push(&subjects);
-        }
-        if found < limit && matches!(written, Ok(true)) {
-            ControlFlow::Continue(())
-        } else {
-            ControlFlow::Break(())
-        }
-    });
+    // Counts `more` plans, and calls `print` with the number of them that are within the limit.
+    let mut take = |more: usize, print: &mut dyn FnMut(usize) -> io::Result<bool>| {
+        written = print(more.min(limit - found));
+        found += more;
+        let wants_more = found < limit && matches!(written, Ok(true));
+        if wants_more { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    let searched = if format == Format::Text {
+        plans.for_each_block(
+            |block: &mut Vec<Vec<_>>, plan| block.push(plan.to_vec()),
+            |block, more| {
+                take(more, &mut |count| {
+                    block[..count].iter().try_fold(true, |_, plan| rows.push(plan))
+                })
+            },
+        )
+    } else {
+        let (table, encoding) = (table(&tasks), rows.encoding());
+        plans.for_each_block(
+            |block: &mut Block, plan| block.push(&table, encoding, plan),
+            |block, more| take(more, &mut |count| rows.push_block(&block, count)),
+        )
+    };
     written?;
     match (format, found, tasks.len()) {
         (Format::Text, 0, _) if searched.is_ok() && !warnings.is_empty() => {

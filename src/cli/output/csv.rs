@@ -1,57 +1,43 @@
 //! Builds lines of CSV that are safe to open in a spreadsheet.
 
-use std::io::{self, Write};
-
 use super::escape::escape;
-use super::out::Out;
 
-/// The line that is being built. Its memory is reused for the next line.
-#[derive(Default)]
-pub(super) struct CsvLine(Vec<u8>);
-
-impl CsvLine {
-    /// Appends one cell. If `out` is a terminal, the cell's control characters are escaped.
-    #[inline]
-    pub(super) fn push(&mut self, out: &Out, cell: &str) {
-        let line = &mut self.0;
-        let cell = if out.is_terminal { escape(cell) } else { cell.into() };
-        // Unlike `any`, a fold has no early exit, so the compiler can vectorize it.
-        let needs_quotes = cell.bytes().fold(false, |any, byte| {
-            any | matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t')
-        });
-        if needs_quotes {
-            line.push(b'"');
-        }
-        // A leading apostrophe keeps a spreadsheet from running the cell as a formula.
-        if is_formula(&cell) {
-            line.push(b'\'');
-        }
-        if needs_quotes {
-            for (index, part) in cell.split('"').enumerate() {
-                if index > 0 {
-                    line.extend_from_slice(b"\"\"");
-                }
-                line.extend_from_slice(part.as_bytes());
+/// Appends one cell and a comma. For a terminal, the cell's control characters are escaped.
+#[inline]
+pub(super) fn push(line: &mut Vec<u8>, cell: &str, is_for_terminal: bool) {
+    let cell = if is_for_terminal { escape(cell) } else { cell.into() };
+    // Unlike `any`, a fold has no early exit, so the compiler can vectorize it.
+    let needs_quotes = cell
+        .bytes()
+        .fold(false, |any, byte| any | matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t'));
+    if needs_quotes {
+        line.push(b'"');
+    }
+    // A leading apostrophe keeps a spreadsheet from running the cell as a formula.
+    if is_formula(&cell) {
+        line.push(b'\'');
+    }
+    if needs_quotes {
+        for (index, part) in cell.split('"').enumerate() {
+            if index > 0 {
+                line.extend_from_slice(b"\"\"");
             }
-            line.push(b'"');
-        } else {
-            line.extend_from_slice(cell.as_bytes());
+            line.extend_from_slice(part.as_bytes());
         }
-        line.push(b',');
+        line.push(b'"');
+    } else {
+        line.extend_from_slice(cell.as_bytes());
     }
+    line.push(b',');
+}
 
-    /// Prints the line, and starts a new one.
-    #[inline]
-    pub(super) fn print(&mut self, out: &mut Out) -> io::Result<()> {
-        let line = &mut self.0;
-        // Drop the comma after the last cell.
-        line.pop();
-        // An empty line would be read as no row at all.
-        line.extend_from_slice(if line.is_empty() { b"\"\"\n" } else { b"\n" });
-        let written = out.write_all(line);
-        line.clear();
-        written
-    }
+/// Ends the line that began at the index `start`.
+#[inline]
+pub(super) fn end_line(bytes: &mut Vec<u8>, start: usize) {
+    // Drop the comma after the last cell.
+    bytes.truncate(start.max(bytes.len().saturating_sub(1)));
+    // An empty line would be read as no row at all.
+    bytes.extend_from_slice(if bytes.len() == start { b"\"\"\n" } else { b"\n" });
 }
 
 /// Whether a spreadsheet would take the cell for a formula. A negative number is not a formula.

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 
 use clap::ValueEnum;
 
-use super::csv::CsvLine;
+use super::block::{Block, Encoding};
 use super::out::Out;
-use super::text;
+use super::{csv, text};
 use crate::base::table::Table;
 
 #[derive(Clone, Copy, PartialEq, PartialOrd, ValueEnum)]
@@ -40,8 +40,8 @@ pub(crate) struct Rows<'a, R: ?Sized> {
     count: usize,
     /// The lines of text that wait to be aligned.
     pending: Vec<Vec<String>>,
-    csv_line: CsvLine,
-    cell_buffer: String,
+    /// The memory that each row of CSV or JSON is encoded in.
+    block: Block,
 }
 
 impl<'a, R: ?Sized> Rows<'a, R> {
@@ -52,17 +52,21 @@ impl<'a, R: ?Sized> Rows<'a, R> {
         table: Table<R>,
         shown: usize,
     ) -> io::Result<Self> {
-        let (mut pending, mut csv_line) = (Vec::new(), CsvLine::default());
+        let mut pending = Vec::new();
         match format {
             Format::Csv => {
-                table.columns().iter().for_each(|column| csv_line.push(out, column.name()));
-                csv_line.print(out)?;
+                let mut line = Vec::new();
+                table
+                    .columns()
+                    .iter()
+                    .for_each(|it| csv::push(&mut line, it.name(), out.is_terminal));
+                csv::end_line(&mut line, 0);
+                out.write_all(&line)?;
             }
             Format::Json => write!(out, "[")?,
             _ => pending.push(text::header(&table)),
         }
-        let cell_buffer = String::new();
-        Ok(Self { out, format, table, shown, count: 0, pending, csv_line, cell_buffer })
+        Ok(Self { out, format, table, shown, count: 0, pending, block: Block::default() })
     }
 
     /// Starts a table in CSV, which needs no call of [`Self::finish`].
@@ -76,15 +80,11 @@ impl<'a, R: ?Sized> Rows<'a, R> {
     pub(crate) fn push(&mut self, row: &R) -> io::Result<bool> {
         self.count += 1;
         match self.format {
-            Format::Csv => {
-                for column in self.table.columns() {
-                    self.csv_line.push(self.out, column.text(row, &mut self.cell_buffer));
-                }
-                self.csv_line.print(self.out)?;
-            }
-            Format::Json => {
-                writeln!(self.out, "{}", if self.count > 1 { "," } else { "" })?;
-                serde_json::to_writer(&mut *self.out, &self.table.record(row))?;
+            Format::Csv | Format::Json => {
+                self.block.clear();
+                let encoding = self.encoding();
+                self.block.push(&self.table, encoding, row);
+                self.block.print(1, self.count == 1, self.out)?;
             }
             _ if self.count > self.shown => return Ok(false),
             _ => {
@@ -94,6 +94,22 @@ impl<'a, R: ?Sized> Rows<'a, R> {
                 }
             }
         }
+        Ok(!self.out.closed)
+    }
+
+    /// Returns how rows are encoded, if the format is CSV or JSON.
+    pub(crate) fn encoding(&self) -> Encoding {
+        match self.format {
+            Format::Json => Encoding::Json,
+            _ => Encoding::Csv { is_for_terminal: self.out.is_terminal },
+        }
+    }
+
+    /// Prints the first `count` rows of a block, which has this table's [`Self::encoding`]. Returns
+    /// `false` once standard output is closed.
+    pub(crate) fn push_block(&mut self, block: &Block, count: usize) -> io::Result<bool> {
+        block.print(count, self.count == 0, self.out)?;
+        self.count += count;
         Ok(!self.out.closed)
     }
 
