@@ -190,6 +190,9 @@ impl fmt::Display for Instance {
             Constraint::Binding(a, b) => writeln!(f, "Binding-of-duty{}", list('s', &[*a, *b])),
             Constraint::AtMost(k, steps) => writeln!(f, "At-most-k {k}{}", list('s', steps)),
             Constraint::AtLeast(k, steps) => writeln!(f, "At-least-k {k}{}", list('s', steps)),
+            // The format needs at least one team. No plan satisfies a constraint with no teams, so
+            // write another constraint that no plan satisfies.
+            Constraint::OneTeam { teams, .. } if teams.is_empty() => writeln!(f, "At-least-k 1"),
             Constraint::OneTeam { steps, teams } => {
                 let teams: String = teams.iter().map(bracketed).collect();
                 writeln!(f, "One-team{}{teams}", list('s', steps))
