@@ -31,6 +31,7 @@ mod cliques;
 mod colouring;
 mod components;
 mod encode;
+mod export;
 mod goals;
 mod instance;
 mod learner;
@@ -51,6 +52,7 @@ mod tests;
 mod text;
 mod trail;
 
+pub use export::ExportFormat;
 pub use instance::{Answer, Constraint, Instance, Outcome};
 pub(crate) use plans::Branch;
 pub(crate) use staffing::{Limit, Staffing};
