@@ -51,6 +51,7 @@ mod symmetry;
 mod tests;
 mod text;
 mod trail;
+mod unsat_core;
 
 pub use export::ExportFormat;
 pub use instance::{Answer, Constraint, Instance, Outcome};
