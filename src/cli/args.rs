@@ -113,8 +113,10 @@ Example:
     Graph(graph::Args),
     /// Solve a workflow satisfiability instance in the common text format
     #[command(after_help = "\
-Example:
-  wherefore wsp facts/wsp/purchase.txt --stats")]
+Examples:
+  wherefore wsp facts/wsp/purchase.txt --stats
+  wherefore wsp facts/wsp/short-staffed.txt --core
+  wherefore wsp facts/wsp/short-staffed.txt --export dimacs")]
     Wsp(wsp::Args),
     /// Write a seeded random instance, as a WSP file or a policy folder
     #[command(after_help = "\
@@ -123,8 +125,10 @@ Example:
     Generate(generate::Args),
     /// Measure how the solver scales, into a CSV file and an SVG plot
     #[command(after_help = "\
-Example:
-  wherefore bench --sweep steps --steps 4,6,8 --exhaustive --timeout 0.1 --out results")]
+Here --timeout is 1 second by default.
+
+Examples:
+  wherefore bench --sweep steps --steps 4,6,8 --exhaustive --timeout 0.1 --out results
     Bench(bench::Args),
     /// Print a completion script for a shell
     #[command(after_help = "\

@@ -89,6 +89,7 @@ mod warnings;
 mod wide;
 mod workbooks;
 mod wsp;
+mod wsp_evidence;
 mod wsp_files;
 
 use seeds::seeds;

@@ -10,6 +10,7 @@ mod results;
 mod rows;
 mod tables;
 mod workflows;
+mod wsp;
 
 use crate::support::{Ran, command, feed};
 
