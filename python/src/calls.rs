@@ -4,7 +4,7 @@
 //! Python handles signals only on its main thread. So the work runs on a second thread, while the
 //! calling thread polls for signals and sets a stop flag if a handler raises.
 
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
@@ -29,12 +29,22 @@ pub(crate) fn is_stopped() -> bool {
     STOP.load(SeqCst)
 }
 
-/// A reader that fails once the call is interrupted.
+/// A reader or writer that fails once the call is interrupted.
 pub(crate) struct Stoppable<R>(pub(crate) R);
 
 impl<R: Read> Read for Stoppable<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if is_stopped() { Err(io::Error::other("stopped")) } else { self.0.read(buffer) }
+    }
+}
+
+impl<W: Write> Write for Stoppable<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if is_stopped() { Err(io::Error::other("stopped")) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }
 

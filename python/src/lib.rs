@@ -8,14 +8,12 @@ mod folder;
 mod monitor;
 mod policy;
 mod results;
+mod wsp;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use serde_json::json;
-use wherefore::wsp::{Answer, Instance};
-use wherefore::{Source, cli};
+use wherefore::cli;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -29,35 +27,12 @@ fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
     py.detach(|| std::panic::catch_unwind(|| cli::run(arguments)).unwrap_or(PANICKED))
 }
 
-#[derive(FromPyObject)]
-enum Problem {
-    Text(String),
-    File(PathBuf),
-}
-
-#[pyfunction]
-fn solve(py: Python<'_>, problem: Problem, effort: calls::Effort) -> PyResult<String> {
-    let budget = effort.budget()?;
-    effort.run(py, || {
-        let instance = Instance::read(match &problem {
-            Problem::Text(text) => Source::new("instance", text.as_bytes()),
-            Problem::File(path) => Source::open(path)?,
-        })?;
-        let outcome = instance.solve(budget);
-        let plan = match &outcome.answer {
-            Answer::Sat(plan) => Some(plan),
-            _ => None,
-        };
-        let answer = cli::results::answer_word(&outcome.answer);
-        Ok(json!({"answer": answer, "plan": plan, "nodes": outcome.nodes}).to_string())
-    })
-}
-
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;
-    module.add_function(wrap_pyfunction!(solve, module)?)?;
+    module.add_function(wrap_pyfunction!(wsp::solve, module)?)?;
+    module.add_function(wrap_pyfunction!(wsp::export_formula, module)?)?;
     module.add_class::<folder::Folder>()?;
     module.add_class::<folder::Log>()?;
     module.add_class::<monitor::Monitor>()?;

@@ -6,7 +6,7 @@ from ._native import __version__
 from ._policy import Policy
 from ._results import Answers, Audit, Checks, Conflicts, Explanation, Usage
 from ._table import Table
-from ._wsp import Solution, solve
+from ._wsp import Solution, export_formula, solve
 
 __all__ = [
     "Answers",
@@ -25,5 +25,6 @@ __all__ = [
     "UndecidedError",
     "Usage",
     "__version__",
+    "export_formula",
     "solve",
 ]

@@ -1,4 +1,4 @@
-"""Solves workflow satisfiability instances, without a policy."""
+"""Solves and exports workflow satisfiability instances, without a policy."""
 
 import json
 import pathlib
@@ -17,16 +17,32 @@ class Solution:
     plan: dict[str, str] | None
     """The user of each step, like `{"s1": "u3"}`."""
     nodes: int
+    core: str | None = None
+    """After `unsat`, if it was asked for: a minimal unsatisfiable core, in the text format."""
 
     def __bool__(self) -> bool:
         return self.answer == "sat"
 
 
-def solve(instance: Path, *, timeout: float = 60, threads: int | None = None) -> Solution:
-    """Solves an instance in the common text format: a path, or text of several lines."""
-    problem = instance if isinstance(instance, str) and "\n" in instance else pathlib.Path(instance)
-    outcome = json.loads(_native.solve(problem, Effort(timeout, threads)))
+def _problem(instance: Path) -> str | pathlib.Path:
+    return instance if isinstance(instance, str) and "\n" in instance else pathlib.Path(instance)
+
+
+def solve(
+    instance: Path, *, core: bool = False, timeout: float = 60, threads: int | None = None
+) -> Solution:
+    """Solves an instance in the common text format: a path, or text of several lines.
+
+    With `core`, also finds a minimal set of constraints that conflict, if there is no plan. That
+    search gets `timeout` seconds of its own, and raises `UndecidedError` if it needs more.
+    """
+    outcome = json.loads(_native.solve(_problem(instance), core, Effort(timeout, threads)))
     plan = None
     if outcome["plan"] is not None:
         plan = {f"s{step + 1}": f"u{user + 1}" for step, user in enumerate(outcome["plan"])}
-    return Solution(outcome["answer"], plan, outcome["nodes"])
+    return Solution(outcome["answer"], plan, outcome["nodes"], outcome["core"])
+
+
+def export_formula(instance: Path, path: Path, *, format: Literal["dimacs", "opb"]) -> None:
+    """Writes to `path` a formula that is satisfiable if and only if the instance is."""
+    _native.export_formula(_problem(instance), path, format)
