@@ -1,20 +1,18 @@
 //! `wherefore generate`: writes a seeded random instance of the workflow satisfiability problem
 //! (WSP), as a WSP file or as a policy folder.
 
-use std::fs;
 use std::io::Write;
-use std::path::{Path, PathBuf};
-
-use crate::wsp::{Constraint, Instance};
+use std::path::PathBuf;
 
 use super::family::Family;
+use super::policy::InstancePolicy;
 use super::shape::{Authorised, Shape};
 use crate::cli::session::{Exit, Result, Session};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Take from this family what is not given
-    #[arg(long, value_enum, conflicts_with = "policy")]
+    #[arg(long, value_enum)]
     family: Option<Family>,
     /// How many steps
     #[arg(long, value_name = "N", default_value_t = 20)]
@@ -32,13 +30,13 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", default_value_t = 0)]
     bindings: u16,
     /// How many constraints allow at most --bound users on --scope steps [default: 0]
-    #[arg(long, value_name = "N", conflicts_with = "policy")]
+    #[arg(long, value_name = "N")]
     at_most: Option<u16>,
     /// How many constraints ask for at least --bound users on --scope steps [default: 0]
-    #[arg(long, value_name = "N", conflicts_with = "policy")]
+    #[arg(long, value_name = "N")]
     at_least: Option<u16>,
     /// How many constraints keep --scope steps within one of 3 teams [default: 0]
-    #[arg(long, value_name = "N", conflicts_with = "policy")]
+    #[arg(long, value_name = "N")]
     teams: Option<u16>,
     /// How many steps those constraints are on [default: 5]
     #[arg(long, value_name = "N")]
@@ -68,6 +66,7 @@ impl Args {
             teams: self.teams.map_or(base.teams, usize::from),
             scope: self.scope.unwrap_or(base.scope),
             bound: self.bound.unwrap_or(base.bound),
+            ..base
         }
     }
 }
@@ -80,42 +79,10 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     session.format(&[])?;
     let instance = args.shape().instance(args.seed)?;
     match &args.policy {
-        Some(folder) => write_policy(folder, &instance)
+        Some(folder) => InstancePolicy::of(&instance)?
+            .write(folder)
             .map_err(|cause| format!("{}: {cause}", folder.display()))?,
         None => write!(session.out, "{instance}")?,
     }
     Ok(Exit::Clean)
-}
-
-/// Writes a policy whose one purpose is achievable if and only if the instance is satisfiable.
-/// Fails if the folder is not empty, or if the instance has counting or team constraints.
-fn write_policy(folder: &Path, instance: &Instance) -> Result<()> {
-    if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
-        return Err("the folder is not empty; give a new one".into());
-    }
-    let each_step =
-        |line: &dyn Fn(usize) -> String| (1..=instance.steps()).map(line).collect::<String>();
-    let [mut rcp, mut sod, mut bod] =
-        ["subject,action,object\n", "workflow,task1,task2\n", "workflow,task1,task2\n"]
-            .map(str::to_owned);
-    for constraint in instance.constraints() {
-        match constraint {
-            Constraint::Authorisations { user, steps } => {
-                rcp.extend(steps.iter().map(|step| format!("u{},run,s{}\n", user + 1, step + 1)))
-            }
-            Constraint::Separation(a, b) => sod += &format!("flow,s{},s{}\n", a + 1, b + 1),
-            Constraint::Binding(a, b) => bod += &format!("flow,s{},s{}\n", a + 1, b + 1),
-            _ => return Err("a policy has only separations and bindings".into()),
-        }
-    }
-    fs::create_dir_all(folder.join("workflows"))?;
-    let files = [
-        ("rcp.csv", rcp),
-        ("sod.csv", sod),
-        ("bod.csv", bod),
-        ("uses.csv", format!("task,action,object\n{}", each_step(&|s| format!("s{s},run,s{s}\n")))),
-        ("dcp.csv", format!("object,owner,purpose\n{}", each_step(&|s| format!("s{s},*,flow\n")))),
-        ("workflows/flow.ltlf", each_step(&|s| format!("F s{s} & G(s{s} -> WX G !s{s})\n"))),
-    ];
-    Ok(files.iter().try_for_each(|(name, text)| fs::write(folder.join(name), text))?)
 }

@@ -5,4 +5,5 @@ pub mod exhaustive;
 mod family;
 pub(crate) mod generate;
 mod plot;
+mod policy;
 pub mod shape;
