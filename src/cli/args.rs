@@ -129,6 +129,7 @@ Here --timeout is 1 second by default.
 
 Examples:
   wherefore bench --sweep steps --steps 4,6,8 --exhaustive --timeout 0.1 --out results
+  wherefore bench --count --sweep steps --steps 4,6 --samples 3 --out results")]
     Bench(bench::Args),
     /// Print a completion script for a shell
     #[command(after_help = "\

@@ -48,6 +48,7 @@ mod input;
 mod journal;
 mod journal_file;
 mod kills;
+mod lab;
 mod layers;
 mod live;
 mod model;

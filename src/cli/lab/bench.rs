@@ -1,23 +1,21 @@
-//! `wherefore bench`: times the solver on random instances. Each sweep varies one parameter and
-//! keeps the others at their base values.
+//! `wherefore bench`: times the solver, or the counting of plans, on random instances. Each sweep
+//! varies one parameter and keeps the others at their base values.
 
 use std::fmt::Write;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::Budget;
 use clap::ValueEnum;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::exhaustive;
 use super::family::Family;
 use super::generate::share;
+use super::job::{Job, Measurement};
 use super::plot::{self, Panel, Point, Series};
 use super::shape::{Authorised, Shape};
 use crate::base::table::Table;
 use crate::cli::output::{Rows, diagnostics};
-use crate::cli::results::answer_word;
 use crate::cli::session::{Exit, Result, Session};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum, Serialize)]
@@ -34,6 +32,10 @@ pub(crate) struct Args {
     /// Solve instances of this family
     #[arg(long, value_enum, conflicts_with_all = ["base_users", "base_density", "authorised", "at_most"])]
     family: Option<Family>,
+    /// Count the plans of each instance's policy. The defaults are then 8 to 20 steps (14 while
+    /// something else varies), 24 users, authorised 0.5 and density 0.3
+    #[arg(long, conflicts_with_all = ["family", "at_most", "exhaustive"])]
+    count: bool,
     /// What to vary [default: all, or with a family its steps]
     #[arg(long, value_enum, value_delimiter = ',')]
     sweep: Vec<Sweep>,
@@ -45,29 +47,30 @@ pub(crate) struct Args {
         long,
         value_name = "LIST",
         value_delimiter = ',',
-        default_value = "50,100,200,500,1000,2000,5000,20000"
+        default_value = "50,100,200,500,1000,2000,5000,20000",
+        default_value_if("count", "true", "12,16,24,32,48,64,96")
     )]
     users: Vec<usize>,
     /// The shares of separated pairs to try
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = share, default_value = "0,0.02,0.04,0.06,0.08,0.1,0.12,0.14,0.16,0.2,0.25")]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = share, default_value = "0,0.02,0.04,0.06,0.08,0.1,0.12,0.14,0.16,0.2,0.25", default_value_if("count", "true", "0.1,0.2,0.3,0.4,0.5,0.6,0.8"))]
     density: Vec<f64>,
     /// The numbers of threads to try [default: 1 up to one for each core]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     thread_counts: Vec<usize>,
     /// The steps while something else varies
-    #[arg(long, value_name = "N", default_value_t = 60)]
+    #[arg(long, value_name = "N", default_value_t = 60, default_value_if("count", "true", "14"))]
     base_steps: usize,
     /// The users while something else varies
-    #[arg(long, value_name = "N", default_value_t = 600)]
+    #[arg(long, value_name = "N", default_value_t = 600, default_value_if("count", "true", "24"))]
     base_users: usize,
     /// The density while something else varies
-    #[arg(long, value_name = "SHARE", default_value_t = 0.1, value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value_t = 0.1, default_value_if("count", "true", "0.3"), value_parser = share)]
     base_density: f64,
     /// The chance that a user may do a step
-    #[arg(long, value_name = "SHARE", default_value_t = 0.2, value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value_t = 0.2, default_value_if("count", "true", "0.5"), value_parser = share)]
     authorised: f64,
     /// How many constraints of at most 3 users on 5 steps there are for each step
-    #[arg(long, value_name = "SHARE", default_value_t = 0.53, value_parser = share)]
+    #[arg(long, value_name = "SHARE", default_value_t = 0.53, default_value_if("count", "true", "0"), value_parser = share)]
     at_most: f64,
     /// How many instances to solve at each point
     #[arg(long, value_name = "N", default_value_t = 15, value_parser = clap::value_parser!(u16).range(1..))]
@@ -95,7 +98,8 @@ struct Run {
     seed: u64,
     answer: &'static str,
     seconds: f64,
-    nodes: u64,
+    nodes: Option<u64>,
+    plans: Option<String>,
 }
 
 /// The parameters of the instances, and the number of threads, at one point of a sweep.
@@ -116,8 +120,19 @@ impl Args {
         }
     }
 
+    fn jobs(&self, sweep: Sweep) -> &'static [Job] {
+        if self.count {
+            &[Job::Count]
+        } else if self.exhaustive && sweep == Sweep::Steps {
+            &[Job::Solve, Job::Exhaustive]
+        } else {
+            &[Job::Solve]
+        }
+    }
+
     fn step_counts(&self) -> &[usize] {
         match (&self.steps[..], self.family) {
+            ([], None) if self.count => &[8, 10, 12, 14, 16, 18, 20],
             ([], None) => &[4, 6, 8, 10, 12, 15, 20, 30, 40, 50, 60],
             ([], Some(family)) => family.steps(),
             (given, _) => given,
@@ -174,40 +189,36 @@ impl Args {
             Some(family) => format!("the family {}, {steps} steps", family.get_name()),
             None => format!("{steps} steps, {users} users, density {density}"),
         };
-        format!("Median of {} random instances. Unless varied: {base}, one thread.", self.samples)
+        let median = if self.count { "Counting plans: median" } else { "Median" };
+        format!("{median} of {} random instances. Unless varied: {base}, one thread.", self.samples)
     }
 
-    /// Solves every sample of one point.
+    /// Runs `job` on every sample of one point.
     fn measure(
         &self,
         sweep: Sweep,
         setting: Setting,
-        solver: &'static str,
+        job: Job,
         timeout: Duration,
     ) -> Result<Vec<Run>> {
         let Setting { shape, threads, .. } = setting;
         let run = |sample: u16| {
             let seed = self.seed.wrapping_add(sample.into());
-            let (instance, started) = (shape.instance(seed)?, Instant::now());
-            let (answer, nodes) = if solver == "exhaustive" {
-                exhaustive::solve(&instance, timeout)
-            } else {
-                let outcome = instance.solve(Budget::default().timeout(timeout).threads(threads));
-                (outcome.answer, outcome.nodes)
-            };
-            let seconds = started.elapsed().as_secs_f64();
+            let Measurement { answer, seconds, nodes, plans } =
+                job.measure(&shape.instance(seed)?, timeout, threads)?;
             let Shape { steps, users, density, .. } = shape;
             Ok(Run {
                 sweep,
-                solver,
+                solver: job.name(),
                 steps,
                 users,
                 density,
                 threads,
                 seed,
-                answer: answer_word(&answer),
+                answer,
                 seconds,
                 nodes,
+                plans,
             })
         };
         (0..self.samples).map(run).collect()
@@ -226,16 +237,15 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
     );
     let mut panels = Vec::new();
     for &sweep in args.sweeps().iter().dedup() {
-        let mut series = vec![Series { solver: "wherefore", points: Vec::new() }];
-        if args.exhaustive && sweep == Sweep::Steps {
-            series.push(Series { solver: "exhaustive", points: Vec::new() });
-        }
+        let jobs = args.jobs(sweep);
+        let mut series =
+            jobs.iter().map(|job| Series { solver: job.name(), points: Vec::new() }).collect_vec();
         for setting in args.points(sweep) {
-            for Series { solver, points } in &mut series {
-                if *solver == "exhaustive" && points.last().is_some_and(Point::timed_out) {
+            for (&job, Series { points, .. }) in jobs.iter().zip(&mut series) {
+                if job == Job::Exhaustive && points.last().is_some_and(Point::timed_out) {
                     continue;
                 }
-                let runs = args.measure(sweep, setting, solver, timeout)?;
+                let runs = args.measure(sweep, setting, job, timeout)?;
                 runs.iter().try_for_each(|run| csv.serialize(run))?;
                 let share = |answer| {
                     runs.iter().filter(|run| run.answer == answer).count() as f64
@@ -260,7 +270,7 @@ pub(crate) fn run(session: &mut Session, args: &Args) -> Result<Exit> {
         };
         panels.push(Panel {
             axis,
-            logarithmic: sweep == Sweep::Users,
+            logarithmic: sweep == Sweep::Users && !args.count,
             with_sat: sweep == Sweep::Density,
             series,
         });

@@ -4,6 +4,7 @@ pub(crate) mod bench;
 pub mod exhaustive;
 mod family;
 pub(crate) mod generate;
+mod job;
 mod plot;
 mod policy;
 pub mod shape;
