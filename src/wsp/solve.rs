@@ -26,6 +26,9 @@ impl Instance {
     }
 
     fn search(&self, meter: &mut Meter) -> Result<Found, Undecided> {
+        if self.steps() == 0 {
+            return Ok(self.accepts(&[]).then(Vec::new));
+        }
         self.head_start(meter).or_else(|Undecided| self.search_by_components(meter))
     }
 

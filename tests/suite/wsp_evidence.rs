@@ -182,10 +182,6 @@ fn cores_are_unsatisfiable_and_minimal() {
     let mut largest = 0;
     for (seed, mut rng) in seeds(3000) {
         let instance = random(&mut rng);
-        // The solver panics on a cardinality constraint in an instance with no steps.
-        if instance.steps() == 0 {
-            continue;
-        }
         let core = instance.core(Budget::default().threads(1)).unwrap();
         assert_eq!(core.is_some(), plans(&instance).is_empty(), "seed {seed}: {instance}");
         let Some(core) = core else { continue };
