@@ -68,7 +68,7 @@ pub(crate) struct Common {
     /// How many threads to use [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// How long one search may take before its answer is undecided [default: 60]
+    /// How long one search may take before its answer is undecided [default: 60; 1 for bench and serve]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
 }
