@@ -109,7 +109,7 @@ type Stop = Result<(), Undecided>;
 const TASKS_PER_SUBTREE: usize = 5;
 const SUBTREES_PER_THREAD: usize = 16;
 /// A branch with at most this many plans is listed by one thread.
-const PLANS_PER_BRANCH: usize = 1 << 15;
+const PLANS_PER_BRANCH: usize = 1 << 13;
 /// This bounds the memory of a listing, which holds two waves of this many plans for each thread.
 const PLANS_PER_THREAD: usize = 1 << 17;
 
