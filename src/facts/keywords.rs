@@ -64,6 +64,19 @@ impl Basis {
         let text = cell.to_lowercase().split_whitespace().join(" ");
         // Drop the final `s`, so that the singular `legitimate interest` matches too.
         let is_mentioned = |basis: &Self| text.contains(basis.as_str().trim_end_matches('s'));
+        // A wrong basis could switch every opt-out off, so `non-contractual` is refused.
+        let is_negated = |basis: &Self| {
+            let before =
+                text.split(basis.as_str().trim_end_matches('s')).next().unwrap_or_default();
+            let mut words = before.rsplit(|c: char| !c.is_alphabetic());
+            let is_inside_word = words.next().is_some_and(|prefix| !prefix.is_empty());
+            is_inside_word
+                || words.take(2).any(|word| ["no", "non", "not", "without"].contains(&word))
+        };
+        if Self::ALL.iter().filter(|basis| is_mentioned(basis)).any(is_negated) {
+            return Err(Error::invalid(format!("`{cell}` does not plainly name a legal basis"))
+                .help("write only the basis that applies"));
+        }
         Self::ALL.into_iter().filter(is_mentioned).exactly_one().map_err(|mut mentioned| {
             let count = if mentioned.next().is_some() { "more than one" } else { "no" };
             Error::invalid(format!("`{cell}` names {count} legal basis"))
