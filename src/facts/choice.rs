@@ -3,9 +3,10 @@
 
 use super::keywords::NO;
 use super::relation::Relation;
-use super::row::Row;
+use super::row::{Origin, Row};
 use super::store::Facts;
-use crate::base::time::Time;
+use crate::base::error::{Error, Result};
+use crate::base::time::{Period, Time};
 
 /// Among the choices that are in force and apply to a use of data, the choice with the highest rank
 /// decides. A later choice ranks higher, and at equal times `no` ranks above `yes`.
@@ -16,6 +17,18 @@ pub(crate) struct ChoiceRank {
 }
 
 impl Facts {
+    /// Fails if a rule derives a choice that has a period. Rules join the periods of equal rows, so
+    /// a repeated opt-out would lose its own `from`, and an earlier opt-in could outrank it.
+    pub(crate) fn check_derived_choices(&self) -> Result<()> {
+        let is_derived = |row: &Row| self.origin(Relation::Choices, row) == Origin::RULE;
+        match self.all(Relation::Choices).find(|it| it.period != Period::ALWAYS && is_derived(it)) {
+            None => Ok(()),
+            Some(row) => Err(Error::invalid("a rule cannot tell when a choice was made")
+                .at(self.place(Relation::Choices, row))
+                .help("read dated choices from a file, with a [[source]] if it needs one")),
+        }
+    }
+
     /// Whether a row of `choices` says `no`.
     #[inline]
     pub(crate) fn is_no(&self, choice: &Row) -> bool {

@@ -10,7 +10,7 @@ use super::purpose::{Purpose, derive_guards};
 use super::structure::check_hierarchies;
 use crate::base::budget::Budget;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::facts::Facts;
+use crate::facts::{Facts, Relation};
 use crate::policy::rules::Program;
 
 /// The most times that [`run_rules`] runs the rules.
@@ -37,6 +37,9 @@ pub(super) fn run_rules(
         let more =
             if rules.stages().is_empty() { Vec::new() } else { facts.late_pattern_rows()? };
         if more.len() <= late.len() {
+            if rules.mentions(Relation::Choices.name()) {
+                facts.check_derived_choices()?;
+            }
             return Ok(warnings);
         }
         late = more;

@@ -266,3 +266,20 @@ fn a_diff_shows_who_may_act_the_basis_and_the_effect_of_choices() {
         assert_eq!(found.join(", "), expected);
     }
 }
+
+#[test]
+fn a_rule_never_loses_an_opt_out_in_silence() {
+    let with_rule = |rule: &str| {
+        let yes = facts("choices email kim ads yes").remove(0).valid(Some(day(2)), None);
+        Policy::builder().facts(facts(BASE)).fact(yes).version_2().rules(rule).build()
+    };
+    let undated = with_rule(r#"choices("*", O, "*", "no") :- owners(O)."#).unwrap();
+    assert_eq!(codes(undated.warnings()), ["undated-choice"]);
+    for (rule, expected) in [
+        (r#"choices(X, O, "*", C) :- choices(X, O, "ads", C)."#, "when a choice was made"),
+        (r#"acts_for("clerk", "ads", "2026-01-01")."#, "has 2 columns"),
+    ] {
+        let error = with_rule(rule).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}

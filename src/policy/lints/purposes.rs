@@ -7,7 +7,7 @@ use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, counted};
 use crate::base::names::Name;
 use crate::base::time::Time;
-use crate::facts::{Basis, Relation, Row};
+use crate::facts::{Basis, Origin, Relation, Row};
 
 /// Warns about a consent (a `dcp` row) whose owner is `*`, if it covers a purpose whose legal basis
 /// is consent. Such a purpose needs each owner to consent individually.
@@ -43,11 +43,13 @@ pub(super) fn consent_for_everyone(scope: Scope<'_>) -> Option<Diagnostic> {
     Some(scope.warning(Code::ConsentForEveryone, Relation::Dcp, row, message).help(help))
 }
 
-/// Warns if a change to a running policy adds an owner's choice with no `from`, and an opposite
-/// choice overrides it. A choice with no `from` counts as the earliest, although the sender surely
-/// meant it to be the latest.
+/// Warns if a rule or a live change adds an owner's choice with no `from`, and an opposite choice
+/// overrides it. A choice with no `from` counts as the earliest, which is seldom what was meant.
 pub(super) fn undated_choices(scope: Scope<'_>) -> Option<Diagnostic> {
-    scope.added?;
+    let is_live = scope.added.is_some();
+    if !is_live && !scope.policy.rules.mentions(Relation::Choices.name()) {
+        return None;
+    }
     let (facts, terms) = (&scope.policy.facts, &scope.policy.guards.terms);
     let overlap = |hierarchy, a, b| {
         terms.is_within(facts, hierarchy, a, b) || terms.is_within(facts, hierarchy, b, a)
@@ -62,7 +64,9 @@ pub(super) fn undated_choices(scope: Scope<'_>) -> Option<Diagnostic> {
                 && overlap(Relation::Subpurpose, this.purpose, other.purpose)
         })
     };
-    let undated = scope.rows(Relation::Choices).filter(|row| row.period.from == Time::MIN);
+    let undated = scope
+        .rows(Relation::Choices)
+        .filter(|row| row.period.from == Time::MIN && (is_live || row.origin == Origin::RULE));
     let found = undated.filter_map(|row| Some((row, overriding(row)?))).collect_vec();
     let &(new, old) = found.first()?;
     let mut message = format!(

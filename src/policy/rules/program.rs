@@ -292,9 +292,7 @@ fn read_files(
 fn hide_built_in_unless_meant(head: &Atom, facts: &mut Facts) {
     let Some(relation) = facts.relation(&head.relation) else { return };
     let is_related = relation == Relation::Related && head.terms.len() == relation.arity();
-    let is_declared = facts.is_version_2
-        && Relation::SINCE_VERSION_2.contains(&relation)
-        && head.terms.len() == relation.rule_arity();
+    let is_declared = facts.is_version_2 && Relation::SINCE_VERSION_2.contains(&relation);
     // The author means the built-in relation if the head names its columns, or if the policy has a
     // file or rows for that relation.
     let is_meant = is_related || is_declared || !head.headers.is_empty() || facts.has(relation);
