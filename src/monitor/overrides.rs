@@ -28,12 +28,14 @@ use crate::store::journal::ChangeRecord;
 /// Returns the journal record of `change`. `effect` holds the rows that the change really adds to
 /// `facts` and removes from them.
 pub(super) fn record_of(change: &Change, effect: Effect, facts: &Facts) -> ChangeRecord {
-    let is_standing = |fact: &&Fact| {
+    let is_standing = |fact: &Fact| {
+        // An opt-out with another date is a new decision, which an old removal must not undo.
+        let is_opt_out = |it: Relation| it == Relation::Choices && !it.row_grants(&fact.names);
         fact.period() == Period::ALWAYS
-            && facts.relation(&fact.relation).is_some_and(Relation::is_datable)
+            && facts.relation(&fact.relation).is_some_and(|it| it.is_datable() && !is_opt_out(it))
     };
     let canonical = |fact| effect::canonical(facts, fact);
-    let standing = change.remove.iter().filter(is_standing).map(canonical).collect_vec();
+    let standing = change.remove.iter().map(canonical).filter(is_standing).collect_vec();
     let names: HashSet<Names> = standing.iter().map(names_of).collect();
     let added = change.add.iter().map(canonical);
     let spared = added.filter(|fact| names.contains(&names_of(fact))).collect();

@@ -283,3 +283,22 @@ fn a_rule_never_loses_an_opt_out_in_silence() {
         assert!(error.contains(expected), "{error}");
     }
 }
+
+#[test]
+fn removing_an_opt_out_spares_the_next_one() {
+    let opt_out = facts("choices * kim * no").remove(0);
+    let policy = |days: &[i64]| {
+        let history = days.iter().map(|&from| opt_out.clone().valid(Some(day(from)), None));
+        Policy::builder()
+            .facts(facts(BASE))
+            .facts(facts("dcp * * *"))
+            .facts(history)
+            .build()
+            .unwrap()
+    };
+    let monitor = Monitor::new(policy(&[1]));
+    monitor.change(&Change::default().removing(opt_out.clone())).unwrap();
+    assert!(monitor.with_policy(may_mail));
+    monitor.reload_with(policy(&[1, 5])).unwrap();
+    assert!(!monitor.with_policy(may_mail));
+}
