@@ -302,3 +302,10 @@ fn removing_an_opt_out_spares_the_next_one() {
     monitor.reload_with(policy(&[1, 5])).unwrap();
     assert!(!monitor.with_policy(may_mail));
 }
+
+#[test]
+fn an_opt_out_is_repaired_by_a_later_opt_in() {
+    let why = shop().at(april()).explain_purpose("newsletter", Some("lee")).unwrap();
+    let opt_in = Fact::new("choices", ["email address", "lee", "newsletter", "yes"]);
+    assert_eq!(why.repair, Some(Change::default().adding(opt_in.valid(Some(april()), None))));
+}

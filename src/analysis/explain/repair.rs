@@ -18,7 +18,7 @@
 
 use itertools::Itertools;
 
-use super::derivation::Toward;
+use super::derivation::{Cited, Evidence, Toward};
 use super::hitting::{TooHard, hitting_set};
 use super::what_if::{Release, Restriction, WhatIf};
 use crate::base::bits::Set;
@@ -27,7 +27,7 @@ use crate::base::error::Result;
 use crate::base::minimal::minimal;
 use crate::base::names::Name;
 use crate::base::reason::Reason;
-use crate::facts::Fact;
+use crate::facts::{Fact, Relation};
 use crate::policy::Change;
 use crate::product::Solution;
 use crate::product::judge::NameText;
@@ -244,11 +244,19 @@ impl WhatIf<'_> {
                     "" => (format!("release {what} for {why} for every owner"), "*"),
                     who => (format!("have {who} release {what} for {why}"), who),
                 };
-                (
-                    text,
-                    Some(snapshot.consent_evidence(object, owner, purpose.name)),
-                    Fact::new("dcp", [what, who, why]),
-                )
+                let mut evidence = snapshot.consent_evidence(object, owner, purpose.name);
+                let mut fact = Fact::new("dcp", [what, who, why]);
+                if evidence.barred.iter().any(|chain| chain[0].0 == Relation::Choices) {
+                    // A new opt-in overrides the earlier opt-outs, and leaves the history whole.
+                    let is_outranked = |(relation, row): Cited| {
+                        relation == Relation::Choices && policy.facts.rank(row).made < snapshot.time
+                    };
+                    evidence.barred.retain(|chain| !is_outranked(chain[0]));
+                    evidence = Evidence::new(Vec::new(), evidence.barred);
+                    fact = Fact::new("choices", [what, who, why, "yes"])
+                        .valid(Some(snapshot.time), None);
+                }
+                (text, Some(evidence), fact)
             }
         };
         let mut reason = Reason::new(text);
