@@ -92,6 +92,7 @@ codes! {
     LostChoice = "lost-choice",
     UndatedChoice = "undated-choice",
     ConsentForEveryone = "consent-for-everyone",
+    MisspeltPurpose = "misspelt-purpose",
     IdleDuty = "idle-duty",
     UnknownControl = "unknown-control",
     DuplicateControl = "duplicate-control",

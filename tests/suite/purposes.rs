@@ -93,6 +93,7 @@ fn a_row_that_may_miss_its_aim_gets_a_warning() {
         ("choices email kim ads yes", &[][..]),
         ("choices email kim ads yes; choices email kim adds no", &["idle-prohibition"]),
         ("choices email kim ads yes; choices fax kim post yes; choices fax kim post no", &[]),
+        ("dcp * kim *; purposes adz  consent", &["misspelt-purpose"]),
         ("dcp * kim *; acts_for clerk adds", &["idle-prohibition"]),
         ("dcp * kim *; subpurpose ads all; acts_for clerk all", &[]),
         ("dcp email * all; subpurpose ads all; purposes ads  consent", &["consent-for-everyone"]),

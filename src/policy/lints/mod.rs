@@ -26,6 +26,7 @@ fn lint_rows(scope: Scope<'_>) -> Vec<Diagnostic> {
     warnings.extend(prohibitions::mismatched_names(scope));
     warnings.extend(prohibitions::overridden_consents(scope));
     warnings.extend(purposes::consent_for_everyone(scope));
+    warnings.extend(purposes::misspelt(scope));
     warnings.extend(purposes::undated_choices(scope));
     warnings.extend(relationships::unknown(scope));
     warnings.extend(rows::empty_periods(scope));

@@ -3,6 +3,7 @@
 use itertools::Itertools;
 
 use super::scope::Scope;
+use crate::base::bits::Set;
 use crate::base::codes::Code;
 use crate::base::error::{Diagnostic, counted};
 use crate::base::names::Name;
@@ -41,6 +42,21 @@ pub(super) fn consent_for_everyone(scope: Scope<'_>) -> Option<Diagnostic> {
     );
     let help = "list the owners who consented, or correct the basis".to_owned();
     Some(scope.warning(Code::ConsentForEveryone, Relation::Dcp, row, message).help(help))
+}
+
+/// Warns of a row of `purposes` whose purpose looks like a misspelling. A record of processing may
+/// well list other purposes that the policy has no workflow for.
+pub(super) fn misspelt(scope: Scope<'_>) -> Option<Diagnostic> {
+    let policy = scope.policy;
+    let described = policy.facts.all(Relation::Purposes).map(|row| row.as_description().purpose);
+    let described: Set<Name> = described.collect();
+    let others = policy.purposes.iter().map(|it| it.name).filter(|&it| !described.contains(it));
+    scope.rows(Relation::Purposes).find_map(|row| {
+        let name = Some(row.as_description().purpose).filter(|&it| policy.purpose(it).is_none())?;
+        let help = scope.hint(name, others.clone())?;
+        let message = format!("the policy has no purpose `{}`", policy.text(name));
+        Some(scope.warning(Code::MisspeltPurpose, Relation::Purposes, row, message).help(help))
+    })
 }
 
 /// Warns if a rule or a live change adds an owner's choice with no `from`, and an opposite choice
