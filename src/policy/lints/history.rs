@@ -9,13 +9,14 @@ use foldhash::HashMap;
 use itertools::Itertools;
 use rayon::prelude::*;
 
+use crate::base::bits::Set;
 use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, counted};
+use crate::base::error::{Diagnostic, counted, did_you_mean};
 use crate::base::names::Name;
 use crate::base::time::Time;
-use crate::datalog::derive::Disagreement;
-use crate::facts::lookalikes::spelling::{Domain, difference, look, normal};
-use crate::facts::{ImpliedChoice, Relation};
+use crate::datalog::derive::{Disagreement, Sort};
+use crate::facts::lookalikes::spelling::{Domain, look, normal};
+use crate::facts::{ImpliedChoice, Relation, Row};
 use crate::policy::{Policy, lookalikes};
 
 const READ_AS_CHOICES: &str = "read every row of the export as `choices`, with no `keep` and no \
@@ -25,7 +26,7 @@ pub(super) fn lint(policy: &Policy) -> Vec<Diagnostic> {
     if policy.facts.implied_choices.is_empty() {
         return Vec::new();
     }
-    other_spelling(policy).into_iter().chain(other_answer(policy)).collect()
+    [other_spelling, other_answer, for_every_owner].iter().filter_map(|lint| lint(policy)).collect()
 }
 
 /// Warns if reading the history as `choices` would change which objects some owner releases
@@ -70,40 +71,67 @@ fn other_answer(policy: &Policy) -> Option<Diagnostic> {
     Some(Diagnostic::new(Code::LostChoice, place, message).help(READ_AS_CHOICES.to_owned()))
 }
 
-/// Warns if a row that the entry's filters leave out, such as an opt-out, fails to end a kept row
-/// only because the two rows spell a name differently.
+/// Warns if a row that the entry's filters leave out, such as an opt-out, seems to miss an earlier
+/// row only because a name is spelled differently.
 fn other_spelling(policy: &Policy) -> Option<Diagnostic> {
     let facts = &policy.facts;
+    let (passed_over, kept): (Vec<&ImpliedChoice>, Vec<_>) =
+        facts.implied_choices.iter().partition(|it| it.is_passed_over);
+    let mut first_kept = HashMap::<Name, Time>::default();
+    let mut known = [(Sort::Object, Set::default()), (Sort::Purpose, Set::default())];
+    for row in kept.iter().map(|choice| &choice.row) {
+        let first = first_kept.entry(row.as_choice().owner).or_insert(Time::MAX);
+        *first = row.period.from.min(*first);
+        known[0].1.insert(row.as_choice().object);
+        known[1].1.insert(row.as_choice().purpose);
+    }
+    known
+        .iter_mut()
+        .for_each(|(sort, names)| names.add_all(policy.guards.terms.declared(facts, *sort)));
+    known[1].1.extend(policy.purposes.iter().map(|purpose| purpose.name));
+
     let twins = lookalikes::twins(facts);
-    let names = |choice: &ImpliedChoice| {
-        let row = choice.row.as_choice();
-        [row.object, row.owner, row.purpose]
-    };
-    let key = |choice: &ImpliedChoice| {
-        names(choice).map(|name| normal(&look(policy.text(name))).to_owned())
-    };
-    let doubtful = facts.implied_choices.iter();
-    let doubtful = doubtful.filter(|it| names(it).into_iter().any(|name| twins.contains(name)));
-    let (passed_over, kept): (Vec<_>, Vec<_>) = doubtful.partition(|it| it.is_passed_over);
-    let mut kept_by_key = HashMap::<_, Vec<_>>::default();
-    kept.into_iter().for_each(|it| kept_by_key.entry(key(it)).or_default().push(names(it)));
-    let may_be_one = |(a, b): &(Name, Name)| {
-        let [a, b] = [a, b].map(|&name| look(policy.text(name)));
+    let key = |name| normal(&look(policy.text(name))).to_owned();
+    let kept_twins = twins.iter().filter(|name| first_kept.contains_key(name));
+    let owners_by_key = kept_twins.into_group_map_by(|&name| key(name));
+    let may_be_one = |a, b| {
+        let [a, b] = [a, b].map(|name| look(policy.text(name)));
         Domain::split(&a).0.may_be(Domain::split(&b).0)
     };
-    let misspelling = |choice: &ImpliedChoice| {
-        kept_by_key.get(&key(choice))?.iter().find_map(|&other| {
-            let pairs = names(choice).into_iter().zip(other).filter(|(a, b)| a != b).collect_vec();
-            pairs.first().copied().filter(|_| pairs.iter().all(may_be_one))
+    let mut nearest_known = HashMap::<(usize, Name), Option<Name>>::default();
+    // Returns the name as it is written, and the name that it may stand for.
+    let mut misspelling = |row: &Row| {
+        let choice = row.as_choice();
+        let has_earlier_row =
+            |owner| first_kept.get(&owner).is_some_and(|&at| at <= row.period.from);
+        if twins.contains(choice.owner) {
+            let mut others = owners_by_key.get(&key(choice.owner)).into_iter().flatten().copied();
+            let is_meant = |&it: &Name| {
+                it != choice.owner && has_earlier_row(it) && may_be_one(it, choice.owner)
+            };
+            if let Some(other) = others.find(is_meant) {
+                return Some((choice.owner, other));
+            }
+        }
+        [choice.object, choice.purpose].into_iter().enumerate().find_map(|(column, name)| {
+            let known = &known[column].1;
+            if known.contains(name) || name == Name::STAR || !has_earlier_row(choice.owner) {
+                return None;
+            }
+            let is_near = |&other: &Name| {
+                key(other) == key(name)
+                    || did_you_mean(policy.text(name), [policy.text(other)]).is_some()
+            };
+            let near =
+                nearest_known.entry((column, name)).or_insert_with(|| known.iter().find(is_near));
+            Some((name, (*near)?))
         })
     };
-    let found = passed_over.into_iter().filter_map(|it| Some((it, misspelling(it)?))).collect_vec();
+    let found =
+        passed_over.into_iter().filter_map(|it| Some((it, misspelling(&it.row)?))).collect_vec();
     let &(choice, (written, other)) = found.first()?;
     let (written, other) = (policy.text(written), policy.text(other));
-    let mut message = format!(
-        "this row has `{written}`, so it does not end the row of `{other}`; they differ only in {}",
-        difference(written, other)
-    );
+    let mut message = format!("this row has `{written}`, so it does not end the row of `{other}`");
     if found.len() > 1 {
         message += &format!(" (likewise {})", counted(found.len() - 1, "other row"));
     }
@@ -112,5 +140,18 @@ fn other_spelling(policy: &Policy) -> Option<Diagnostic> {
          case; and {READ_AS_CHOICES}"
     );
     let place = facts.place(choice.relation, &choice.row);
+    Some(Diagnostic::new(Code::LostChoice, place, message).help(help))
+}
+
+/// Warns of an opt-out of every owner (`*`) that leaves the owners' own rows standing.
+fn for_every_owner(policy: &Policy) -> Option<Diagnostic> {
+    let history = &policy.facts.implied_choices;
+    let is_of_all = |choice: &&ImpliedChoice| choice.row.as_choice().owner == Name::STAR;
+    let is_opt_out = |it: &&ImpliedChoice| it.is_passed_over && it.relation == Relation::Dcp;
+    let opt_out = history.iter().filter(is_opt_out).find(is_of_all)?;
+    history.iter().find(|it| !it.is_passed_over && !is_of_all(it))?;
+    let message = "this row's owner is `*`, so it ends no row of a named owner";
+    let help = "a refusal for every owner belongs in `withdrawn`".to_owned();
+    let place = policy.facts.place(opt_out.relation, &opt_out.row);
     Some(Diagnostic::new(Code::LostChoice, place, message).help(help))
 }

@@ -69,6 +69,10 @@ fn every_kind_of_opt_out_that_next_cannot_see_gets_that_warning() {
         ("email,k2,ads", ("alias", "account,subject\nk2,kim"), true),
         ("email,lee,ads", ("dcp", "object,owner,purpose\nemail,*,ads"), true),
         ("email,lee,ads", ("owners", "owner\nkim"), false),
+        ("*,Kim,*", ("owners", "owner\nkim"), true),
+        ("email,kim,MARKETING", ("owners", "owner\nkim"), true),
+        ("e-mail,kim,ads", ("owners", "owner\nkim"), true),
+        ("email,*,ads", ("owners", "owner\nkim"), true),
         ("phone,kim,ads", ("owners", "owner\nkim"), false),
     ] {
         let copy = Copy::of("opt-out-other-level");
