@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use regex::Regex;
 
@@ -65,10 +66,13 @@ fn absolute(module: &[String], written: &str) -> ItemPath {
 }
 
 fn parse(module: &[String], source: &str) -> Module {
-    let pattern = |text| Regex::new(text).unwrap();
-    let before_tests = pattern(r"#\[cfg\(test\)\]\s*mod \w+ \{").split(source).next().unwrap();
-    let code = pattern("//.*").replace_all(before_tests, "");
-    let statement = pattern(r"(?m)^ *(pub\S* )?use ([^;]+);");
+    static PATTERNS: LazyLock<[Regex; 4]> = LazyLock::new(|| {
+        let tests = r"#\[cfg\(test\)\]\s*mod \w+ \{";
+        [tests, "//.*", r"(?m)^ *(pub\S* )?use ([^;]+);", r"(?-u)\b(crate|super)(::\w+)+"]
+            .map(|text| Regex::new(text).unwrap())
+    });
+    let [tests, comment, statement, inline_path] = &*PATTERNS;
+    let code = comment.replace_all(tests.split(source).next().unwrap(), "");
     let mut parsed = Module::default();
     for found in statement.captures_iter(&code) {
         for written in expand(&found[2]) {
@@ -83,7 +87,7 @@ fn parse(module: &[String], source: &str) -> Module {
         }
     }
     let rest = statement.replace_all(&code, "");
-    for inline in pattern(r"\b(crate|super)(::\w+)+").find_iter(&rest) {
+    for inline in inline_path.find_iter(&rest) {
         parsed.imports.push(absolute(module, inline.as_str()));
     }
     parsed
