@@ -9,7 +9,7 @@ use wherefore::{
 };
 
 use crate::model::{Case, Model, Reference, TASKS, day, random_fact, random_requests, trials};
-use crate::{facts, seeds};
+use crate::{costly, facts, seeds};
 
 /// A model without hierarchies or prohibitions, in which lifting one restriction lifts no other.
 fn flat_model(rng: &mut fastrand::Rng) -> Model {
@@ -131,7 +131,7 @@ fn causes_are_minimal_and_repairs_smallest() {
 #[test]
 fn repairs_work_with_hierarchies_and_prohibitions() {
     let mut repaired = 0;
-    for (trial, mut rng) in trials(200) {
+    for (trial, mut rng) in trials(costly(200)) {
         let model = trial.model(&mut rng);
         let policy = model.policy();
         for whose in Reference::new(&model, day(5)).checks() {
@@ -143,7 +143,7 @@ fn repairs_work_with_hierarchies_and_prohibitions() {
             }
         }
     }
-    assert!(repaired > 100);
+    assert!(repaired > costly(100));
 }
 
 #[test]
@@ -222,7 +222,7 @@ fn a_grant_is_traced_to_rows_and_rules() {
 
 #[test]
 fn absences_agree_with_brute_force() {
-    for (trial, mut rng) in trials(200).filter(|(trial, _)| !trial.is_crowded()) {
+    for (trial, mut rng) in trials(costly(200)).filter(|(trial, _)| !trial.is_crowded()) {
         let (mut model, absent, everything) =
             (trial.model(&mut rng), rng.usize(..=2), Filter::default());
         model.facts.extend(facts("subjects di").into_iter().filter(|_| rng.bool()));

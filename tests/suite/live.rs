@@ -6,12 +6,13 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use wherefore::{Change, Fault, Filter, Monitor, Request, Situation};
 
+use crate::costly;
 use crate::explain::changed;
 use crate::model::{Case, Reference, TASKS, day, random_deep_fact, random_fact, trials};
 
 #[test]
 fn new_uses_and_hierarchy_rows_give_the_answers_of_brute_force() {
-    for (trial, mut rng) in trials(15) {
+    for (trial, mut rng) in trials(costly(15)) {
         let mut model = trial.model(&mut rng);
         let monitor = Monitor::new(model.policy()).at(day(5));
         let mut reference = Reference::new(&model, day(5));

@@ -95,6 +95,12 @@ mod wsp_files;
 
 use seeds::seeds;
 
+/// A quarter of `count`, unless `WHEREFORE_SEEDS` is set. It keeps the tests with the slowest
+/// references short in an unoptimised build.
+fn costly<T: From<u8> + std::ops::Div<Output = T>>(count: T) -> T {
+    if std::env::var_os("WHEREFORE_SEEDS").is_some() { count } else { count / T::from(4) }
+}
+
 fn pick<T: Copy>(rng: &mut fastrand::Rng, items: &[T]) -> T {
     items[rng.usize(..items.len())]
 }

@@ -12,12 +12,12 @@ use wherefore::{
 
 use crate::explain::changed;
 use crate::model::{Case, Model, Reference, TASKS, day, random_fact, random_requests};
-use crate::{facts, seeds};
+use crate::{costly, facts, seeds};
 
 #[test]
 fn any_run_of_changes_gives_the_answers_of_a_fresh_policy() {
     let mut stranded = 0;
-    for (seed, mut rng) in seeds(150) {
+    for (seed, mut rng) in seeds(costly(150)) {
         let mut model = Model::random(&mut rng);
         let (monitor, mut cases) =
             (Monitor::new(model.policy()).at(day(5)), BTreeMap::<String, Case>::new());
@@ -78,7 +78,7 @@ fn any_run_of_changes_gives_the_answers_of_a_fresh_policy() {
             assert_eq!(monitor.with_policy(answers), answers(&model.policy()), "seed {seed}");
         }
     }
-    assert!(stranded > 20);
+    assert!(stranded > costly(20));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use wherefore::{AuditOptions, Fault, Filter, Log, Monitor, Policy, Request, Time, Verdict};
 
 use crate::model::{Case, Model, PURPOSES, Reference, TASKS, day, random_requests, trials};
-use crate::seeds;
+use crate::{costly, seeds};
 
 #[test]
 fn derive_and_query_agree_with_the_crepe_definition() {
@@ -53,7 +53,7 @@ fn derive_and_query_agree_with_the_crepe_definition() {
 #[test]
 fn check_and_plans_agree_with_brute_force() {
     let mut achievable = [0; 2];
-    for (trial, mut rng) in trials(100) {
+    for (trial, mut rng) in trials(costly(100)) {
         let (model, time, everything) =
             (trial.model(&mut rng), day(rng.i64(0..10)), Filter::default());
         let (policy, reference) = (model.policy(), Reference::new(&model, time));
@@ -105,7 +105,7 @@ fn check_and_plans_agree_with_brute_force() {
             assert_eq!(listed.into_iter().sorted().collect_vec(), expected, "{trial}");
         }
     }
-    assert!(achievable.iter().all(|&count| count > 50), "{achievable:?}");
+    assert!(achievable.iter().all(|&count| count > costly(50)), "{achievable:?}");
 }
 
 #[test]
@@ -149,7 +149,7 @@ fn references(model: &Model) -> impl FnMut(Option<Time>) -> std::rc::Rc<Referenc
 #[test]
 fn the_monitor_agrees_with_brute_force() {
     let mut seen = BTreeSet::new();
-    for (trial, mut rng) in trials(100) {
+    for (trial, mut rng) in trials(costly(100)) {
         let model = trial.model(&mut rng);
         let (monitor, mut reference, mut cases) =
             (Monitor::new(model.policy()), references(&model), HashMap::new());
@@ -194,7 +194,7 @@ fn the_shortcuts_of_the_reference_change_no_answer() {
 
 #[test]
 fn the_audit_agrees_with_brute_force() {
-    for (trial, mut rng) in trials(125) {
+    for (trial, mut rng) in trials(costly(125)) {
         let (model, closed, timed) = (trial.model(&mut rng), rng.bool(), rng.bool());
         let mut requests = trial.requests(&mut rng, 24);
         // Long faultless cases come from leaving out most of what is not even authorized.
@@ -214,7 +214,7 @@ fn the_audit_agrees_with_brute_force() {
 
 #[test]
 fn an_open_world_audit_agrees_with_brute_force() {
-    for (trial, mut rng) in trials(40).filter(|(trial, _)| !trial.is_crowded()) {
+    for (trial, mut rng) in trials(costly(40)).filter(|(trial, _)| !trial.is_crowded()) {
         let (mut model, closed) = (trial.model(&mut rng), rng.bool());
         let mut requests = trial.requests(&mut rng, 16);
         requests

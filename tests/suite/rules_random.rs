@@ -7,7 +7,7 @@ use itertools::Itertools;
 use wherefore::{Answers, Fact, Policy, Query, Snapshot, Time};
 
 use crate::rules_model::{Binding, Program, RELATIONS, Rows, Scope, matches};
-use crate::seeds;
+use crate::{costly, seeds};
 
 fn stored(rng: &mut Rng, program: &Program, names: i64) -> Vec<Rows> {
     let table = |relation: usize| {
@@ -98,7 +98,7 @@ fn check_all(
 fn every_form_agrees_with_naive_evaluation_whatever_is_asked() {
     let folder = tempfile::tempdir().unwrap();
     let mut derived = 0;
-    for (seed, mut rng) in seeds(200) {
+    for (seed, mut rng) in seeds(costly(200)) {
         let mut program = Program::random(&mut rng);
         program.with_headers = Some(0);
         let (stored, text) = (stored(&mut rng, &program, 4), program.text(&mut rng));
@@ -112,7 +112,7 @@ fn every_form_agrees_with_naive_evaluation_whatever_is_asked() {
         derived += whole[RELATIONS - 1].len();
         check_all(&mut rng, &policy, policy.now(), &program, &whole, &about);
     }
-    assert!(derived > 200, "the programs derive too little to show anything");
+    assert!(derived > costly(200), "the programs derive too little to show anything");
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn closures_of_every_shape_answer_in_part_as_in_whole() {
 #[test]
 fn rules_over_dated_rows_agree_with_evaluation_at_each_instant() {
     let second = |n: i64| Time::from_unix_micros(n * 1_000_000);
-    for (seed, mut rng) in seeds(60) {
+    for (seed, mut rng) in seeds(costly(60)) {
         let mut program = Program::random(&mut rng);
         program.names[0] = "has_role".to_owned();
         let mut stored = stored(&mut rng, &program, 4);

@@ -6,6 +6,7 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 use wherefore::{Fact, Log, Notation, Policy, Report, Request};
 
+use crate::costly;
 use crate::facts;
 use crate::model::{Model, PURPOSES, Reference, TASKS, day, trials};
 use crate::support::{Ran, command, feed, folder, path, run};
@@ -28,7 +29,7 @@ fn with_probes(model: &Model) -> Model {
 #[test]
 fn uses_agree_with_brute_force() {
     let mut seen = BTreeSet::new();
-    for (trial, mut rng) in trials(50).filter(|(trial, _)| !trial.is_crowded()) {
+    for (trial, mut rng) in trials(costly(50)).filter(|(trial, _)| !trial.is_crowded()) {
         let (model, requests) = (trial.model(&mut rng), trial.requests(&mut rng, 24));
         let (probed, mut references) = (with_probes(&model), BTreeMap::new());
         let (mut expected, mut without_uses) = (Vec::new(), 0);
