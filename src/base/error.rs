@@ -271,6 +271,15 @@ pub(crate) fn listing(items: impl IntoIterator<Item = impl fmt::Display>, most: 
     }
 }
 
+/// Returns a suffix such as " (likewise 2 other rows)", for a message about the first of `total`
+/// rows. The suffix is empty if there are no others.
+pub(crate) fn likewise_others(total: usize, noun: &str) -> String {
+    if total <= 1 {
+        return String::new();
+    }
+    format!(" (likewise {})", counted(total - 1, &format!("other {noun}")))
+}
+
 /// Formats a count with its noun, as in `1 row` or `2 rows`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

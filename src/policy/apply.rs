@@ -19,7 +19,7 @@ use super::rule_stages::run_rules;
 use super::structure::{STRUCTURE, check_hierarchies};
 use super::{lints, lookalikes};
 use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, Error, Result, counted};
+use crate::base::error::{Diagnostic, Error, Result, likewise_others};
 use crate::facts::{Fact, Facts, Origin, Relation, Row};
 use crate::policy::rules::Program;
 
@@ -75,9 +75,7 @@ impl Policy {
         left.retain(|fact| !effect.removed.contains(fact));
         let first = left.first()?;
         let mut message = format!("removing {removal} leaves {first} standing");
-        if left.len() > 1 {
-            message += &format!(" (likewise {})", counted(left.len() - 1, "other row"));
-        }
+        message += &likewise_others(left.len(), "row");
         let help = "to remove a row with a relationship, give that as a fourth name".to_owned();
         Some(Diagnostic::unplaced(Code::RemovalIncomplete, message).help(help))
     }

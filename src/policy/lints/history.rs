@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::base::bits::Set;
 use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, counted, did_you_mean};
+use crate::base::error::{Diagnostic, did_you_mean, likewise_others};
 use crate::base::names::Name;
 use crate::base::time::Time;
 use crate::datalog::derive::{Disagreement, Sort};
@@ -64,9 +64,7 @@ fn other_answer(policy: &Policy) -> Option<Diagnostic> {
         "`{who}` {actual} releases `{object}` for `{purpose}`{since}, though their latest choice \
          is a {latest}"
     );
-    if found.len() > 1 {
-        message += &format!(" (likewise {})", counted(found.len() - 1, "other owner"));
-    }
+    message += &likewise_others(found.len(), "owner");
     let place = facts.place(culprit.relation, &culprit.row);
     Some(Diagnostic::new(Code::LostChoice, place, message).help(READ_AS_CHOICES.to_owned()))
 }
@@ -132,9 +130,7 @@ fn other_spelling(policy: &Policy) -> Option<Diagnostic> {
     let &(choice, (written, other)) = found.first()?;
     let (written, other) = (policy.text(written), policy.text(other));
     let mut message = format!("this row has `{written}`, so it does not end the row of `{other}`");
-    if found.len() > 1 {
-        message += &format!(" (likewise {})", counted(found.len() - 1, "other row"));
-    }
+    message += &likewise_others(found.len(), "row");
     let help = format!(
         "if they are one, make the spellings agree, as `lower = true` on the field does for letter \
          case; and {READ_AS_CHOICES}"

@@ -8,7 +8,7 @@ use itertools::{Either, Itertools};
 use super::scope::Scope;
 use crate::base::bits::Set;
 use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, counted};
+use crate::base::error::{Diagnostic, likewise_others};
 use crate::base::names::Name;
 use crate::base::time::Time;
 use crate::datalog::derive::Sort;
@@ -190,9 +190,7 @@ pub(super) fn overridden_consents(scope: Scope<'_>) -> Option<Diagnostic> {
         "this later consent can never take effect, since the withdrawal at {} overrides it",
         facts.place(Relation::Withdrawn, withdrawal)
     );
-    if found.len() > 1 {
-        message += &format!(" (likewise {})", counted(found.len() - 1, "other consent"));
-    }
+    message += &likewise_others(found.len(), "consent");
     let help = "end the withdrawal with an `until`, at the time of the new consent".to_owned();
     Some(scope.warning(Code::OverriddenConsent, Relation::Dcp, consent, message).help(help))
 }

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::scope::Scope;
 use crate::base::bits::Set;
 use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, counted};
+use crate::base::error::{Diagnostic, likewise_others};
 use crate::base::names::Name;
 use crate::base::time::Time;
 use crate::facts::{Basis, Origin, Relation, Row};
@@ -89,9 +89,7 @@ pub(super) fn undated_choices(scope: Scope<'_>) -> Option<Diagnostic> {
         "this choice has no `from`, so it counts as the earliest, and {} overrides it",
         facts.fact(Relation::Choices, old)
     );
-    if found.len() > 1 {
-        message += &format!(" (likewise {})", counted(found.len() - 1, "other choice"));
-    }
+    message += &likewise_others(found.len(), "choice");
     let help = "give the time of the choice as `from`".to_owned();
     Some(scope.warning(Code::UndatedChoice, Relation::Choices, new, message).help(help))
 }

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use super::scope::Scope;
 use crate::base::bits::Set;
 use crate::base::codes::Code;
-use crate::base::error::{Diagnostic, counted};
+use crate::base::error::{Diagnostic, likewise_others};
 use crate::base::names::Name;
 use crate::datalog::derive::Sort;
 use crate::facts::{Relation, Row};
@@ -49,9 +49,7 @@ pub(super) fn empty_periods(scope: Scope<'_>) -> Vec<Diagnostic> {
         scope.rows(relation).filter(is_mistake).for_each(|row| never.push(row));
         let Some(first) = never.iter().min() else { continue };
         let mut message = "this row never holds, since `until` is not after `from`".to_owned();
-        if never.len() > 1 {
-            message += &format!(" (likewise {})", counted(never.len() - 1, "other row"));
-        }
+        message += &likewise_others(never.len(), "row");
         let help = "a date alone in `until` means the start of that day".to_owned();
         warnings.push(scope.warning(Code::EmptyPeriod, relation, first, message).help(help));
     }
